@@ -1,0 +1,56 @@
+"""Checks of arguments, with messages that name the argument and the place."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from isqa._types import Vector
+
+
+def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
+    if isinstance(value, Real) and math.isfinite(value):
+        number = float(value)
+        if number > 0 or (or_zero and number == 0):
+            return number
+    kind = "a finite number that is not negative" if or_zero else "a finite positive number"
+    raise ValueError(f"{name} must be {kind}, not {value!r}")
+
+
+def fraction(name: str, value: Any) -> float:
+    if isinstance(value, Real) and 0 < float(value) < 1:
+        return float(value)
+    raise ValueError(f"{name} must lie strictly between 0 and 1, not {value!r}")
+
+
+def count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least:
+        return int(value)
+    raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+
+def numbers(name: str, values: Any, *, infinite: bool = False) -> Vector:
+    """A float64 copy of `values`, with no NaN, and no infinity unless that is allowed."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        array = np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold real numbers: {error}") from None
+    refuse_where(name, array, np.isnan(array) if infinite else ~np.isfinite(array), "not finite")
+    return array
+
+
+def nonnegative(name: str, values: Any) -> Vector:
+    array = numbers(name, values)
+    refuse_where(name, array, array < 0, "negative")
+    return array
+
+
+def refuse_where(name: str, array: Any, bad: Any, fault: str) -> None:
+    """Name the first entry of `array` that `bad` marks."""
+    if np.any(bad):
+        place = tuple(np.argwhere(bad)[0].tolist())
+        index = str(list(place)) if place else ""
+        raise ValueError(f"{name}{index} is {array[place]}, which is {fault}")

@@ -1,0 +1,58 @@
+"""Writing a file so that it is either whole or absent."""
+
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path, and give it the name `path` once the block has succeeded."""
+    final = Path(path)
+    final.parent.mkdir(parents=True, exist_ok=True)
+    # The suffix stays, because writers choose their format by it.
+    scratch = final.with_name(f".partial-{uuid.uuid4().hex}{final.suffix}")
+    try:
+        yield scratch
+        scratch.replace(final)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def write_json(path: PathLike, content: dict[str, Any]) -> None:
+    write_text(path, json.dumps(content, indent=1) + "\n")
+
+
+def require_format(path: PathLike, found: object, newest: int) -> None:
+    """Refuse a stored file that this release would misread."""
+    if not isinstance(found, int):
+        raise ValueError(f"{path} has no format version, so isqa did not write it")
+    if found > newest:
+        raise ValueError(f"{path} has format {found}; this isqa reads up to {newest}: upgrade it")
+
+
+def sha256(path: PathLike) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def source_hash(*sources: Path) -> str:
+    """A digest of the given files, and of the Python files and templates in the given folders."""
+    digest = hashlib.sha256()
+    for source in sources:
+        for file in sorted(source.rglob("*")) if source.is_dir() else [source]:
+            if file == source or file.suffix in (".py", ".html", ".css"):
+                digest.update(file.read_bytes())
+    return digest.hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""The data matrix, curvature operators, and their numba kernels."""

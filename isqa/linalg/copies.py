@@ -1,0 +1,109 @@
+"""Copies of a part of a matrix, as it is or transposed (CSR to CSC, threaded)."""
+
+import numpy as np
+
+from isqa._types import Array, Indices
+from isqa.linalg.jit import kernel
+from isqa.linalg.rows import ONE, Rows, column, span, value
+from isqa.linalg.storage import csr_rows, frozen, index_type
+from isqa.linalg.threads import even_bounds, in_parallel, parts_for
+
+_TILE = 16  # Dense rows copied together, so that each write fills whole cache lines.
+
+
+def places_of(columns: Indices, width: int) -> Array:
+    """For each column its place among the increasing `columns`, or −1."""
+    places = np.full(width, -1, np.int32)
+    places[columns] = np.arange(columns.size)
+    return places
+
+
+def taken(rows: Rows, chosen: Indices) -> Rows:
+    """X[chosen]"""
+    if not isinstance(rows, tuple):
+        return frozen(rows[chosen])
+    pointers, indices, values = rows
+    starts, stops = pointers[chosen].astype(np.intp), pointers[chosen + 1].astype(np.intp)
+    kept = np.concatenate([[0], np.cumsum(stops - starts)])
+    positions = np.arange(kept[-1]) + np.repeat(starts - kept[:-1], stops - starts)
+    return csr_rows(kept, indices[positions], None if values is None else values[positions])
+
+
+def transposed(rows: Rows, width: int, used: Indices, columns: Indices, ones: bool) -> Rows:
+    """X[used, columns]′, with a last row of ones if asked."""
+    if isinstance(rows, tuple):
+        return _sparse_transposed(rows, used, places_of(columns, width), columns.size, ones)
+    out = np.empty((columns.size + ones, used.size), rows.dtype)
+    out[columns.size :] = 1
+    in_parallel(
+        lambda start, stop: _copy_tiles(rows, used, start, stop, columns, out),
+        even_bounds(used.size, parts_for(out.size)),
+    )
+    return frozen(out)
+
+
+@kernel
+def _copy_tiles(
+    rows: Array, used: Indices, start: int, stop: int, columns: Indices, out: Array
+) -> None:
+    for first in range(start, stop, _TILE):
+        for j in range(columns.size):
+            for k in range(first, min(first + _TILE, stop)):
+                out[j, k] = rows[used[k], columns[j]]
+
+
+def _sparse_transposed(
+    rows: tuple[Array, Array, Array | None], used: Indices, places: Array, size: int, ones: bool
+) -> Rows:
+    """A counting sort by column. Each thread gets its own stretch of every column."""
+    bounds = even_bounds(used.size, parts_for(rows[1].size * used.size / (rows[0].size - 1)))
+
+    def count(start: int, stop: int) -> Array:
+        counts = np.zeros(places.size, np.uint64)
+        _count_columns(rows, used[start:stop], counts)
+        return counts[places >= 0]
+
+    counts = np.array(in_parallel(count, bounds))
+    lengths = [np.zeros(1, np.uint64), counts.sum(axis=0), np.full(int(ones), used.size, np.uint64)]
+    pointers = np.cumsum(np.concatenate(lengths))
+    cursors = dict(zip(bounds, pointers[:size] + np.cumsum(counts, axis=0) - counts, strict=False))
+    indices = np.empty(pointers[-1], index_type(used.size))
+    values = None if rows[2] is None else np.empty(pointers[-1], rows[2].dtype)
+    in_parallel(
+        lambda a, b: _scatter(rows, used, a, b, places, cursors[a], indices, values), bounds
+    )
+    if ones:
+        indices[pointers[size] :] = np.arange(used.size)
+        if values is not None:
+            values[pointers[size] :] = 1
+    return csr_rows(pointers, indices, values)
+
+
+@kernel
+def _count_columns(rows: Rows, used: Indices, counts: Array) -> None:
+    for i in used:
+        first, last = span(rows, i)
+        for at in range(first, last):
+            counts[column(rows, at)] += ONE
+
+
+@kernel
+def _scatter(
+    rows: Rows,
+    used: Indices,
+    start: int,
+    stop: int,
+    places: Array,
+    cursors: Array,
+    indices: Array,
+    values: Array | None,
+) -> None:
+    for k in range(start, stop):
+        first, last = span(rows, used[k])
+        for at in range(first, last):
+            place = places[column(rows, at)]
+            if place >= 0:
+                indices[cursors[place]] = k
+                if values is not None:
+                    values[cursors[place]] = value(rows, used[k], at)
+                cursors[place] += ONE

@@ -1,0 +1,75 @@
+"""How kernels are compiled, and how long the compiler has worked."""
+
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import overload
+
+from isqa._files import source_hash
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without numba's runtime a kernel cannot allocate, and counts no references in its loops.
+# No option assumes finite values, so NaN and infinity still propagate.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+_REORDERED = {"contract", "reassoc", "nsz"}
+_SOURCES = source_hash(Path(__file__).parent)[:8]
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    # numba's disk cache watches only the file that defines a kernel, but names its entries after
+    # the function. With this suffix, an edit to any helper in this package gives new entries.
+    function.__qualname__ += f"_{_SOURCES}"
+    return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and keep on disk. Sums may be reordered, so that loops vectorise."""
+    return _compile(function, fastmath=_REORDERED)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a scalar helper into its callers, with its operations in the order written."""
+    return _compile(function, fastmath={"contract"}, forceinline=True)
+
+
+def in_kernels(function: Callable[..., Any], *, reorder: bool = True) -> Callable[[Function], Any]:
+    """Say what `function` means inside a kernel: the decorated chooser maps types to code."""
+    options = {**_OPTIONS, "fastmath": _REORDERED if reorder else {"contract"}, "forceinline": True}
+    return cast(Callable[[Function], Any], overload(function, jit_options=options, strict=False))
+
+
+class _CompilerTime(event.Listener):  # type: ignore[misc]
+    """Seconds in which some thread was compiling a kernel or loading one from disk."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._depth = 0
+        self._since = 0.0
+        self._lock = threading.Lock()
+
+    def on_start(self, _: event.Event) -> None:
+        with self._lock:
+            if self._depth == 0:
+                self._since = time.perf_counter()
+            self._depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        with self._lock:
+            self._depth -= 1
+            if self._depth == 0:
+                self.seconds += time.perf_counter() - self._since
+
+
+_compiler = _CompilerTime()
+event.register("numba:compiler_lock", _compiler)
+
+
+def clock() -> float:
+    """A wall clock in seconds that stands still while the compiler works."""
+    return time.perf_counter() - _compiler.seconds

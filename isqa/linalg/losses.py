@@ -1,0 +1,59 @@
+"""The built-in losses ℓ(z, y) of a prediction z, in the form that the fused pass calls."""
+
+from typing import NamedTuple
+
+from isqa._types import Vector
+from isqa.linalg.elementary import exp, log, log1p_unit
+from isqa.linalg.jit import kernel
+
+LOGISTIC, SQUARED, SQUARED_HINGE = range(3)
+
+
+class PlainLoss(NamedTuple):
+    """Σ weights[i] · ℓ(z[i], targets[i]), where `kind` and `parameter` say what ℓ is."""
+
+    kind: int
+    parameter: float
+    targets: Vector
+    weights: Vector
+
+
+@kernel
+def evaluate(
+    kind: int, parameter: float, y: Vector, w: Vector, z: Vector, slopes: Vector, bends: Vector
+) -> float:
+    """Return Σ w ℓ(z, y), and write w ℓ′ to `slopes` and w ℓ″ to `bends`."""
+    total = 0.0
+    if kind == LOGISTIC:
+        for i in range(z.size):
+            margin = y[i] * z[i]
+            small = exp(-abs(margin))
+            inverse = 1.0 / (1.0 + small)
+            total += w[i] * (log1p_unit(small) + max(-margin, 0.0))
+            slopes[i] = -w[i] * y[i] * inverse * (small if margin > 0.0 else 1.0)
+            bends[i] = w[i] * small * inverse * inverse
+    elif kind == SQUARED:
+        for i in range(z.size):
+            error = z[i] - y[i]
+            total += 0.5 * w[i] * error * error
+            slopes[i] = w[i] * error
+            bends[i] = w[i]
+    elif kind == SQUARED_HINGE:
+        for i in range(z.size):
+            shortfall = max(1.0 - y[i] * z[i], 0.0)
+            total += w[i] * shortfall * shortfall
+            slopes[i] = -2.0 * w[i] * y[i] * shortfall
+            bends[i] = 2.0 * w[i] if shortfall > 0.0 else 0.0
+    return total
+
+
+@kernel
+def logistic_conjugate(y: Vector, w: Vector, slopes: Vector) -> float:
+    """Σ w (p log p + (1 − p) log(1 − p)) for p = −y·slope/w, which must lie in [0, 1]."""
+    total = 0.0
+    for i in range(y.size):
+        p = min(-y[i] * slopes[i] / w[i], 1.0) if w[i] > 0.0 else 0.0
+        # From the nearer end, log(1 − p) keeps its digits when p is tiny.
+        p = min(p, 1.0 - p)
+        total += w[i] * (p * log(p) - (1.0 - p) * log1p_unit(p / (1.0 - p)))
+    return total

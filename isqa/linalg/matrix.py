@@ -1,0 +1,133 @@
+"""The data matrix, which owns every pass over the data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg import passes
+from isqa.linalg.gram import gram
+from isqa.linalg.losses import PlainLoss
+from isqa.linalg.rows import Rows
+from isqa.linalg.storage import checked_rows
+from isqa.linalg.threads import even_bounds, in_parallel, parts_for
+from isqa.linalg.copies import taken, transposed
+
+# Entries that the fused pass reads before it returns to them: they must stay in the L2 cache.
+_BATCH_ENTRIES = 16_384
+
+
+class Matrix:
+    """A sparse or dense matrix X. With `ones` it has one more column, of ones, that is not stored."""
+
+    def __init__(self, rows: Rows, height: int, width: int, *, ones: bool = False) -> None:
+        self.rows = rows
+        self.ones = ones
+        self.shape = (height, width + ones)
+        self.entries = int(rows[0][-1] - rows[0][0]) if isinstance(rows, tuple) else rows.size
+        self._width = width
+        self._bounds: dict[int, list[int]] = {}
+
+    @classmethod
+    def of(cls, X: Any, *, ones: bool = False) -> Matrix:
+        """Check a user's matrix and wrap it. It is never changed."""
+        if isinstance(X, Matrix):
+            return cls(X.rows, X.shape[0], X._width, ones=ones)
+        rows, shape = checked_rows(X)
+        return cls(rows, *shape, ones=ones)
+
+    def __matmul__(self, x: Vector) -> Vector:
+        out, offset = np.empty(self.shape[0]), self._offset(x)
+        self._each_range(lambda a, b: passes.multiply(self.rows, a, b, x, offset, out))
+        return out
+
+    def transposed_times(self, u: Vector) -> Vector:
+        """X′u"""
+        return self._sum_over_rows(passes.add_rows, u)
+
+    def column_squares(self, weights: Vector) -> Vector:
+        """diag(X′WX)"""
+        return self._sum_over_rows(passes.add_squares, weights)
+
+    def row_squares(self, weights: Vector) -> Vector:
+        """diag(XWX′)"""
+        out = np.empty(self.shape[0])
+        self._each_range(lambda a, b: passes.row_squares(self.rows, a, b, weights, out))
+        return out + self._offset(weights)
+
+    def loss_and_gradient(self, x: Vector, loss: PlainLoss) -> tuple[float, Array, Vector]:
+        """In one read of the data: the loss at z = Xx, the stack of z, ℓ′ and ℓ″, and X′ℓ′."""
+        out, offset, plain = np.empty((3, self.shape[0])), self._offset(x), tuple(loss)
+        batch = max(8, _BATCH_ENTRIES * self.shape[0] // (self.entries + self.shape[0] + 1) // 8 * 8)
+
+        def task(start: int, stop: int) -> tuple[float, Vector]:
+            part = np.zeros(self.shape[1])
+            arguments = (self.rows, start, stop, batch, x, offset, plain, out, part)
+            return passes.loss_and_gradient(*arguments), part  # type: ignore[arg-type]
+
+        values, parts = zip(*self._each_range(task), strict=True)
+        return sum(values), out, self._combined(parts, out[1])
+
+    def gram(self, weights: Vector, columns: Indices) -> Array:
+        """X′WX on the increasing `columns`."""
+        stored = columns[columns < self._width]
+        product = gram(self.rows, self._width, weights, stored)
+        if stored.size < columns.size:
+            product = np.pad(product, (0, 1))
+            product[-1] = product[:, -1] = self.transposed_times(weights)[columns]
+        return product
+
+    def transposed(self, rows: Indices, columns: Indices) -> Matrix:
+        """A copy of X[rows, columns]′, for increasing `columns`."""
+        stored = columns[columns < self._width]
+        copy = transposed(self.rows, self._width, rows, stored, stored.size < columns.size)
+        return Matrix(copy, columns.size, rows.size)
+
+    def row_range(self, start: int, stop: int) -> Matrix:
+        """A view of X[start:stop]."""
+        if isinstance(self.rows, tuple):
+            rows: Rows = (self.rows[0][start : stop + 1], *self.rows[1:])
+        else:
+            rows = self.rows[start:stop]
+        return Matrix(rows, int(stop - start), self._width, ones=self.ones)
+
+    def take(self, chosen: Indices) -> Matrix:
+        """A copy of X[chosen]."""
+        return Matrix(taken(self.rows, chosen), chosen.size, self._width, ones=self.ones)
+
+    def _offset(self, x: Vector) -> float:
+        """What the column of ones adds to each entry of Xx."""
+        if x.shape != (self.shape[1],):
+            raise ValueError(f"expected {self.shape[1]} entries, one a column, not {x.shape}")
+        return float(x[-1]) if self.ones else 0.0
+
+    def _sum_over_rows(self, add: Callable[..., None], factors: Vector) -> Vector:
+        if factors.shape != (self.shape[0],):
+            raise ValueError(f"expected {self.shape[0]} entries, one a row, not {factors.shape}")
+
+        def task(start: int, stop: int) -> Vector:
+            part = np.zeros(self.shape[1])
+            add(self.rows, start, stop, factors, part)
+            return part
+
+        return self._combined(self._each_range(task), factors)
+
+    def _combined(self, parts: Any, factors: Vector) -> Vector:
+        total: Vector = sum(parts[1:], parts[0])
+        if self.ones:
+            total[-1] = factors.sum()
+        return total
+
+    def _each_range(self, task: Callable[[int, int], Any]) -> list[Any]:
+        """Run `task` on ranges of rows that hold about equally many entries."""
+        parts = parts_for(self.entries + self.shape[0])
+        if parts not in self._bounds:
+            bounds = even_bounds(self.shape[0], parts)
+            if isinstance(self.rows, tuple):
+                shares = np.array(even_bounds(self.entries, parts)[1:-1], np.uint64)
+                bounds[1:-1] = np.searchsorted(self.rows[0], self.rows[0][0] + shares).tolist()
+            self._bounds[parts] = bounds
+        return in_parallel(task, self._bounds[parts])

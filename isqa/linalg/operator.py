@@ -1,0 +1,116 @@
+"""The matrix H of a subproblem."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.cores import Core, Explicit, Products
+from isqa.linalg.jit import kernel
+from isqa.linalg.rows import row_add, row_dot
+from isqa.linalg.storage import frozen
+
+NO_MATRIX = frozen(np.empty((0, 0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Operator:
+    """H = diag(shift) + scale·core + R diag(signs) R′, where R is the tall matrix `factors`.
+
+    ζI is a shift alone, L-BFGS a shift and factors, and a Hessian a core. Scaling, shifting and
+    restricting keep this form, so every inner solver works on every curvature.
+    """
+
+    shift: Vector
+    core: Core | None
+    scale: float
+    factors: Array
+    signs: Vector
+
+    @classmethod
+    def of(cls, H: Any, size: int) -> Operator:
+        """H from a number ζ (for ζI), a diagonal, a matrix, or anything that has `H @ v`."""
+        if isinstance(H, Operator):
+            return H
+        shift, core = np.zeros(size), None
+        if isinstance(H, Core):
+            core = H
+        elif sp.issparse(H) or not (np.isscalar(H) or isinstance(H, np.ndarray | list)):
+            core = Products(lambda v: np.ascontiguousarray(H @ v, np.float64), size)
+        elif np.shape(H) == (size, size):
+            core = Explicit(np.asarray(H, np.float64))
+        elif np.shape(H) in ((), (size,)):
+            shift += H
+        else:
+            raise ValueError(f"H has shape {np.shape(H)}, but the variable has {size} entries")
+        return cls(shift, core, 1.0, np.empty((size, 0)), np.empty(0))
+
+    def __matmul__(self, v: Vector) -> Vector:
+        out = self.shift * v
+        if self.core is not None:
+            out += self.scale * (self.core @ v)
+        if self.signs.size:
+            out += self.factors @ (self.signs * (v @ self.factors))
+        return out
+
+    def scaled(self, factor: float) -> Operator:
+        """factor · H"""
+        return replace(
+            self, shift=factor * self.shift, scale=factor * self.scale, signs=factor * self.signs
+        )
+
+    def shifted(self, amount: float | Vector) -> Operator:
+        """H + amount · I, or H + diag(amount)."""
+        return replace(self, shift=self.shift + amount)
+
+    def restricted(self, coordinates: Indices) -> Operator:
+        """H on the increasing `coordinates`."""
+        core = None if self.core is None else self.core.restricted(coordinates)
+        shift, factors = self.shift[coordinates], self.factors[coordinates]
+        return Operator(shift, core, self.scale, factors, self.signs)
+
+    @cached_property
+    def diagonal(self) -> Vector:
+        low_rank = self.shift + self.factors**2 @ self.signs
+        return low_rank if self.core is None else low_rank + self.scale * self.core.diagonal
+
+    @cached_property
+    def matrix(self) -> Array:
+        """H as an array."""
+        matrix: Array = (self.factors * self.signs) @ self.factors.T
+        matrix[np.diag_indices_from(matrix)] += self.shift
+        return matrix if self.core is None else matrix + self.scale * self.core.matrix
+
+    def plain(self) -> tuple[Any, ...] | None:
+        """H as arrays for `multiply`, or None if a product needs the data or Python code."""
+        if self.core is not None and not isinstance(self.core, Explicit):
+            return None
+        matrix = NO_MATRIX if self.core is None else frozen(self.core.matrix)
+        scratch = np.empty(self.signs.size)
+        return self.shift, matrix, self.scale, self.factors, self.signs, scratch
+
+
+@kernel
+def multiply(H: tuple[Any, ...], v: Vector, out: Vector) -> float:
+    """Write Hv and return v′Hv, for an H from `Operator.plain`. Zeros in v cost less."""
+    shift, matrix, scale, factors, signs, inner = H
+    inner[:] = 0.0
+    for j in range(v.size):
+        if v[j] != 0.0:
+            row_add(factors, j, v[j], inner)
+    for k in range(signs.size):
+        inner[k] *= signs[k]
+    for j in range(v.size):
+        out[j] = shift[j] * v[j] + row_dot(factors, j, inner)
+    for j in range(len(matrix)):
+        if v[j] != 0.0:
+            row_add(matrix, j, scale * v[j], out)
+    total = 0.0
+    for j in range(v.size):
+        total += v[j] * out[j]
+    return total

@@ -1,0 +1,150 @@
+"""From a matrix as users hold it to checked, read-only `Rows`."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from isqa import _checks
+from isqa._types import Array
+from isqa.linalg.jit import kernel
+from isqa.linalg.rows import ONE, Rows
+from isqa.linalg.threads import even_bounds, in_parallel, parts_for
+
+_NARROW = 2**16  # Up to this many columns, an index takes two bytes.
+_WIDEST = 2**32
+
+
+def index_type(width: int) -> type[np.unsignedinteger[Any]]:
+    return np.uint16 if width <= _NARROW else np.uint32
+
+
+def frozen(array: Array) -> Array:
+    """A read-only view: no kernel can change the data, and memory maps need no kernels of their own."""
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def csr_rows(pointers: Array, indices: Array, values: Array | None) -> Rows:
+    pointers = pointers.astype(np.uint64, copy=False)
+    return frozen(pointers), frozen(indices), None if values is None else frozen(values)
+
+
+def checked_rows(X: Any) -> tuple[Rows, tuple[int, int]]:
+    """X's rows and shape. C-ordered or CSR values in float64 or float32 are not copied."""
+    if not sp.issparse(X):
+        X = _as_floats(X)
+    if X.ndim != 2:
+        raise ValueError(f"X must have 2 dimensions, rows and columns, but its shape is {X.shape}")
+    height, width = map(int, X.shape)
+    if height == 0 or width == 0:
+        raise ValueError(f"X has no {'columns' if height else 'rows'}: its shape is {X.shape}")
+    if width >= _WIDEST:
+        raise ValueError(f"X has {width} columns; the most is {_WIDEST - 1}")
+    if sp.issparse(X):
+        return _sparse_rows(X), (height, width)
+    if not _survey(X.reshape(-1))[0]:
+        _checks.refuse_where("X", X, ~np.isfinite(X), "not finite")
+    return frozen(X), (height, width)
+
+
+def _as_floats(values: Any) -> Array:
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"its type is {array.dtype}")
+        return np.asarray(array, np.float32 if array.dtype == np.float32 else np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"X must be a matrix of real numbers: {error}") from None
+
+
+def _sparse_rows(X: Any) -> Rows:
+    if X.format != "csr":
+        X = _converted(X)
+    pointers = _checked_pointers(X)
+    stored, width = int(pointers[-1]), X.shape[1]
+    values, given = _as_floats(X.data[:stored]), frozen(np.ascontiguousarray(X.indices[:stored]))
+    indices = np.empty(stored, index_type(width))
+    surveys = in_parallel(
+        lambda start, stop: _copy_indices(pointers, given, start, stop, width, indices),
+        even_bounds(X.shape[0], parts_for(stored)),
+    )
+
+    def row_of(position: np.intp) -> int:
+        return int(np.searchsorted(pointers, position, side="right")) - 1
+
+    if not all(inside for inside, _ in surveys):
+        at = np.argmax((given < 0) | (given >= width))
+        raise ValueError(f"X has column index {given[at]} in row {row_of(at)}, but {width} columns")
+    if not all(increasing for _, increasing in surveys):
+        X = sp.csr_array((values, given, X.indptr), shape=X.shape, copy=True)
+        X.sum_duplicates()
+        return _sparse_rows(X)
+    finite, all_ones = _survey(values)
+    if not finite:
+        at = np.argmin(np.isfinite(values))
+        raise ValueError(f"X[{row_of(at)}, {given[at]}] is {values[at]}, which is not finite")
+    return csr_rows(pointers, indices, None if all_ones else values)
+
+
+def _converted(X: Any) -> Any:
+    """X as CSR. SciPy's converters trust the indices, so those are checked first."""
+    try:
+        if X.format in ("csc", "bsr"):
+            type(X)((X.data, X.indices, X.indptr), shape=X.shape).check_format(full_check=True)
+        elif X.format == "coo":
+            # Repeated entries must add up as numbers, not as booleans or small integers.
+            X = sp.coo_array((_as_floats(X.data), X.coords), shape=X.shape)
+    except ValueError as error:
+        raise ValueError(f"X is not a valid {X.format.upper()} matrix: {error}") from None
+    return X.tocsr()
+
+
+def _checked_pointers(X: Any) -> Array:
+    pointers = np.asarray(X.indptr)
+    stored = min(len(X.indices), len(X.data))
+    if len(pointers) != X.shape[0] + 1 or pointers[0] != 0 or pointers[-1] > stored:
+        raise ValueError(f"X.indptr does not describe {X.shape[0]} rows of {stored} entries")
+    _checks.refuse_where("X.indptr", pointers, pointers[:-1] > pointers[1:], "above the next one")
+    return pointers.astype(np.uint64)
+
+
+def _survey(values: Array) -> tuple[bool, bool]:
+    """Whether all values are finite, and whether all are 1."""
+    values = frozen(values)
+    counts = in_parallel(
+        lambda start, stop: _count_unusual(values[start:stop]),
+        even_bounds(values.size, parts_for(values.size / 4)),
+    )
+    not_finite, not_one = np.sum(counts, axis=0)
+    return not_finite == 0, not_one == 0
+
+
+@kernel
+def _count_unusual(values: Array) -> tuple[int, int]:
+    not_finite = not_one = 0
+    for at in range(values.size):
+        not_finite += not abs(values[at]) < np.inf
+        not_one += values[at] != 1
+    return not_finite, not_one
+
+
+@kernel
+def _copy_indices(
+    pointers: Array, given: Array, start: int, stop: int, width: int, out: Array
+) -> tuple[bool, bool]:
+    """Narrow the indices. Say whether all are in range, and whether each row's increase."""
+    first, last = pointers[start], pointers[stop]
+    outside = descents = 0
+    for at in range(first, last):
+        outside += (given[at] < 0) | (given[at] >= width)
+        out[at] = given[at]
+    # Counting over all rows at once vectorises; a descent is in order where a row begins.
+    for at in range(first + ONE, last):
+        descents += given[at] <= given[at - ONE]
+    for i in range(start + 1, stop):
+        at = pointers[i]
+        if first < at < pointers[i + 1]:
+            descents -= given[at] <= given[at - ONE]
+    return outside == 0, descents == 0

@@ -1,0 +1,104 @@
+"""Running one kernel on several ranges at once.
+
+Kernels release the GIL and run on a pool of Python threads. numba's own threading layers would save
+about 60 µs a call, but `workqueue` aborts when two threads call it, GNU OpenMP aborts after a fork,
+and parallel kernels take several times as long to compile.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import TypeVar
+
+import numba
+from threadpoolctl import ThreadpoolController
+
+Outcome = TypeVar("Outcome")
+
+# Multiplications that justify one more thread: fewer take about as long as waking it.
+_WORK_PER_THREAD = 100_000
+
+_limit: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+def thread_count() -> int:
+    """The limit set by `limited_to`, else numba's, which follows NUMBA_NUM_THREADS."""
+    return _limit.get() or int(numba.get_num_threads())
+
+
+def parts_for(work: float) -> int:
+    """The number of threads worth using for so many multiplications."""
+    return max(1, min(thread_count(), int(work // _WORK_PER_THREAD)))
+
+
+def even_bounds(size: int, parts: int) -> list[int]:
+    """The edges of `parts` nearly equal ranges that cover `range(size)`."""
+    return [size * part // parts for part in range(parts + 1)]
+
+
+def in_parallel(task: Callable[[int, int], Outcome], bounds: list[int]) -> list[Outcome]:
+    """`task(start, stop)` for each range. Outcomes come in order, so sums of them repeat."""
+    others = [_pool().submit(task, *edges) for edges in zip(bounds[1:-1], bounds[2:], strict=True)]
+    return [task(bounds[0], bounds[1]), *(other.result() for other in others)]
+
+
+@contextmanager
+def limited_to(threads: int | None) -> Iterator[None]:
+    """Use at most so many threads. BLAS gets one, and is called from each of ours instead.
+
+    Its idle threads spin, which would take cores from the kernels that run between its calls.
+    """
+    token = _limit.set(threads or thread_count())
+    try:
+        with _serial_blas:
+            yield
+    finally:
+        _limit.reset(token)
+
+
+class _SerialBlas:
+    """The limit is process-wide, so the first solve to begin sets it and the last one lifts it."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self._users = 0
+        self._restore = ExitStack()
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if self._users == 0:
+                self._restore.enter_context(_blas().limit(limits=1))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self._users -= 1
+            if self._users == 0:
+                self._restore.close()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (SciPy brings its own BLAS, which must be loaded to be found)
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(os.cpu_count() or 1, 2), thread_name_prefix="isqa")
+
+
+def _forget_threads() -> None:
+    """A forked child has none of its parent's threads, nor anyone to release their locks."""
+    _pool.cache_clear()
+    _serial_blas.lock = threading.Lock()
+
+
+_serial_blas = _SerialBlas()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_threads)

@@ -1,0 +1,1 @@
+"""The outer loop and its four choices: curvature, inner solver, accuracy and step."""

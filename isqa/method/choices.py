@@ -1,0 +1,101 @@
+"""The four choices as protocols, and the `Method` that holds one of each."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from isqa.method.line import Move
+from isqa.method.subproblem import Candidate, Subproblem
+from isqa.problems.problem import Problem
+from isqa.problems.smooth import Point
+
+Advance = Callable[[int], Candidate]
+Minimize = Callable[[Subproblem], Candidate]
+
+
+@dataclass(eq=False)
+class Context:
+    """What a choice knows of the run. A choice is immutable: what it remembers goes here.
+
+    `state` is its own and lasts for the run. It holds arrays and numbers only, so it can be saved.
+    An entry in `columns` joins this iteration's row of the trace.
+    """
+
+    iteration: int
+    seed: int
+    state: dict[str, Any] = field(default_factory=dict)
+    columns: dict[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """Random numbers that depend on the seed and the iteration alone."""
+        return np.random.default_rng([self.seed, self.iteration])
+
+
+@runtime_checkable
+class Curvature(Protocol):
+    """Which matrix models f near x. An optional `update(move, context)` is told how the step went."""
+
+    def matrix(self, point: Point, context: Context) -> Any:
+        """H, as an `Operator`, a matrix, a diagonal, or a number ζ for ζI."""
+
+
+@runtime_checkable
+class InnerSolver(Protocol):
+    """Which solver works on the subproblem."""
+
+    def start(self, subproblem: Subproblem, context: Context) -> Advance:
+        """Begin at d = 0. The function returned makes so many more iterations."""
+
+
+@runtime_checkable
+class Accuracy(Protocol):
+    """When the inner solver has done enough.
+
+    It is asked after every iteration, or after as many as an optional `interval(context)` returns.
+    """
+
+    def satisfied(self, candidate: Candidate, context: Context) -> bool: ...
+
+
+@runtime_checkable
+class Step(Protocol):
+    """How d is accepted: by a search along it, or by changing H and solving again."""
+
+    def take(
+        self, point: Point, subproblem: Subproblem, minimize: Minimize, context: Context
+    ) -> Move | None:
+        """The move from `point`, or None if no step lowers F."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """One choice of each kind. A choice may have `refusal(problem, method)`, to say why it cannot run."""
+
+    curvature: Curvature
+    inner: InnerSolver
+    accuracy: Accuracy
+    step: Step
+
+    def __post_init__(self) -> None:
+        protocols = (Curvature, InnerSolver, Accuracy, Step)
+        for (role, choice), protocol in zip(self._choices().items(), protocols, strict=True):
+            if isinstance(choice, type):
+                raise TypeError(f"{role} must be an instance: write {choice.__name__}()")
+            if not isinstance(choice, protocol):
+                raise TypeError(f"{role} must follow isqa.{protocol.__name__}; {choice!r} does not")
+
+    def refusal(self, problem: Problem) -> str | None:
+        """Why this method cannot solve `problem`, or None if it can."""
+        for choice in self._choices().values():
+            if hasattr(choice, "refusal") and (reason := choice.refusal(problem, self)):
+                return f"{type(choice).__name__} {reason}"
+        return None
+
+    def _choices(self) -> dict[str, Any]:
+        return {role.name: getattr(self, role.name) for role in fields(self)}

@@ -1,0 +1,1 @@
+"""Which matrix H models f near x."""

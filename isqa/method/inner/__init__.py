@@ -1,0 +1,1 @@
+"""Which solver works on the subproblem."""

@@ -1,0 +1,53 @@
+"""F along a direction, and the move that a step rule makes on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from isqa.method.subproblem import Candidate
+from isqa.problems.smooth import Point
+
+# Below this share of f, a difference of two values is mostly rounding.
+ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """One outer iteration: from `start` to `end` = x + step_size · d."""
+
+    start: Point
+    end: Point
+    candidate: Candidate
+    step_size: float
+    adjustments: int
+
+
+class Line:
+    """α ↦ F(x + αd). On a linear model, α = 1 reads the data once and other steps do not."""
+
+    def __init__(self, start: Point, candidate: Candidate) -> None:
+        self.start, self.candidate = start, candidate
+        self.far = start.term.at(candidate.point)
+        self._psi = candidate.subproblem.psi
+        self._last = (1.0, self.far)
+
+    def at(self, alpha: float) -> Point:
+        if alpha != self._last[0]:
+            x = self._psi.nearest(self.start.x + alpha * self.candidate.d)
+            self._last = (alpha, self.start.towards(self.far, alpha, x))
+        return self._last[1]
+
+    def change(self, alpha: float) -> float:
+        """F(x + αd) − F(x). It is NaN or ∞ where f overflows, and so fails every test."""
+        start, end = self.start, self.at(alpha)
+        smooth, regularizer = end.value - start.value, self._psi.change(start.x, end.x)
+        noise = ROUNDING * abs(start.value)
+        if abs(smooth + regularizer) < noise:
+            # Gradients still resolve the change, which lets a run get far enough to prove its gap.
+            trapezoid = self._psi.space.dot(start.gradient + end.gradient, end.x - start.x) / 2
+            if abs(trapezoid - smooth) < noise:
+                smooth = trapezoid
+        return smooth + regularizer
+
+    def move(self, alpha: float, adjustments: int = 0) -> Move:
+        return Move(self.start, self.at(alpha), self.candidate, alpha, adjustments)

@@ -1,0 +1,68 @@
+"""The one outer loop. Algorithms 1 and 2 of the paper differ only in the step rule (`step.py`)."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from isqa.linalg.operator import Operator
+from isqa.method.choices import Context, Method
+from isqa.method.line import Move
+from isqa.method.subproblem import Candidate, Subproblem
+from isqa.problems.problem import Problem
+from isqa.problems.smooth import Point
+
+# An accuracy rule that is never satisfied must not hang the run.
+MOST_INNER_ITERATIONS = 100_000
+
+
+class Loop:
+    """A run between two iterations: its point, its iteration count, and each choice's state."""
+
+    def __init__(self, problem: Problem, method: Method, start: Point, seed: int) -> None:
+        self.problem, self.method, self.point, self.seed = problem, method, start, seed
+        self.iteration = 0
+        self.states: dict[str, dict[str, Any]] = {role: {} for role in method._choices()}
+        self.columns: dict[str, float] = {}
+
+    def advance(self) -> Move | None:
+        """Make one outer iteration. None means that no step lowers F."""
+        method, point = self.method, self.point
+        self.columns = {"inner_iterations": 0}
+        curvature, inner, accuracy, step = (
+            Context(self.iteration, self.seed, state, self.columns) for state in self.states.values()
+        )
+
+        def minimize(subproblem: Subproblem) -> Candidate:
+            candidate = solve_subproblem(subproblem, method, inner, accuracy)
+            self.columns["inner_iterations"] += candidate.iterations
+            return candidate
+
+        H = Operator.of(method.curvature.matrix(point, curvature), point.x.size)
+        subproblem = Subproblem(point.x, point.gradient, H, self.problem.penalty)
+        move = method.step.take(point, subproblem, minimize, step)
+        if move is None:
+            return None
+        if hasattr(method.curvature, "update"):
+            method.curvature.update(move, curvature)
+        _ = move.end.gradient  # It is computed on demand, which could be off the clock.
+        self.point = move.end
+        self.iteration += 1
+        return move
+
+
+def solve_subproblem(
+    subproblem: Subproblem, method: Method, inner: Context, accuracy: Context
+) -> Candidate:
+    """Run the inner solver until Q(d) < 0 and the accuracy rule is satisfied, or it can do no more."""
+    rule = method.accuracy
+    interval = rule.interval(accuracy) if hasattr(rule, "interval") else 1
+    advance = method.inner.start(subproblem, inner)
+    for iterations in range(interval, MOST_INNER_ITERATIONS + interval, interval):
+        candidate = advance(interval)
+        candidate.iterations = iterations
+        if candidate.residual == 0 or not math.isfinite(candidate.value):
+            break
+        if candidate.value < 0 and rule.satisfied(candidate, accuracy):
+            break
+    return candidate

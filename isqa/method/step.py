@@ -1,0 +1,117 @@
+"""How d is accepted: the paper's Algorithms 1 and 2, and the exact line search."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from isqa import _checks
+from isqa.linalg.operator import Operator
+from isqa.method.choices import Context, Method, Minimize
+from isqa.method.line import Line, Move
+from isqa.method.subproblem import Candidate, Subproblem
+from isqa.problems.problem import Problem
+from isqa.problems.smooth import Point
+
+_SMALLEST_ALPHA = 1e-300  # Beyond it, 1/α overflows.
+
+
+@dataclass(frozen=True)
+class _SufficientDecrease:
+    beta: float = 0.5
+    gamma: float = 1e-4
+
+    def __post_init__(self) -> None:
+        _checks.fraction("beta", self.beta)
+        _checks.fraction("gamma", self.gamma)
+
+    def _alphas(self) -> Iterator[float]:
+        """1, β, β², …"""
+        alpha = 1.0
+        while alpha > _SMALLEST_ALPHA:
+            yield alpha
+            alpha *= self.beta
+
+
+@dataclass(frozen=True)
+class Backtracking(_SufficientDecrease):
+    """Algorithm 1: the first α in 1, β, β², … with F(x + αd) ≤ F(x) + αγΔ."""
+
+    def take(
+        self, point: Point, subproblem: Subproblem, minimize: Minimize, context: Context
+    ) -> Move | None:
+        candidate = minimize(subproblem)
+        if not _descends(candidate):
+            return None
+        line = Line(point, candidate)
+        for adjustments, alpha in enumerate(self._alphas()):
+            if line.change(alpha) <= alpha * self.gamma * candidate.delta:
+                return line.move(alpha, adjustments)
+            if not subproblem.psi.space.nonzeros(line.at(alpha).x - point.x):
+                break
+        return None
+
+
+@dataclass(frozen=True)
+class _ModifiedCurvature(_SufficientDecrease, ABC):
+    """Algorithm 2: the first H at which F(x) − F(x + d) ≥ −γQ(d) ≥ 0, and then a unit step."""
+
+    @abstractmethod
+    def _curvatures(self, initial: Operator) -> Iterator[Operator]: ...
+
+    def take(
+        self, point: Point, subproblem: Subproblem, minimize: Minimize, context: Context
+    ) -> Move | None:
+        for adjustments, H in enumerate(self._curvatures(subproblem.H)):
+            candidate = minimize(subproblem.with_curvature(H))
+            if candidate.value >= 0:
+                break
+            if _descends(candidate):
+                line = Line(point, candidate)
+                if -line.change(1.0) >= -self.gamma * candidate.value:
+                    return line.move(1.0, adjustments)
+        return None
+
+
+@dataclass(frozen=True)
+class ScaleH(_ModifiedCurvature):
+    """Variant 1 of Algorithm 2: try H⁰, H⁰/β, H⁰/β², …"""
+
+    def _curvatures(self, initial: Operator) -> Iterator[Operator]:
+        for alpha in self._alphas():
+            yield initial.scaled(1 / alpha)
+
+
+@dataclass(frozen=True)
+class DampH(_ModifiedCurvature):
+    """Variant 2 of Algorithm 2: try H⁰, H⁰ + I, H⁰ + I/β, … H⁰ may be indefinite."""
+
+    def _curvatures(self, initial: Operator) -> Iterator[Operator]:
+        yield initial
+        for alpha in self._alphas():
+            yield initial.shifted(1 / alpha)
+
+
+@dataclass(frozen=True)
+class ExactLineSearch:
+    """The α that minimises F(x + αd) for a quadratic f, capped at the largest feasible step."""
+
+    def refusal(self, problem: Problem, method: Method) -> str | None:
+        return None if problem.f.quadratic else "needs a quadratic f"
+
+    def take(
+        self, point: Point, subproblem: Subproblem, minimize: Minimize, context: Context
+    ) -> Move | None:
+        candidate = minimize(subproblem)
+        if not _descends(candidate):
+            return None
+        line, psi, d = Line(point, candidate), subproblem.psi, candidate.d
+        slope, bend = psi.space.dot(point.gradient, d), point.bend_towards(line.far)
+        return line.move(psi.line_minimum(point.x, d, slope, bend))
+
+
+def _descends(candidate: Candidate) -> bool:
+    """Whether Q(d) < 0, with no sign that Q curves downward: then d is a descent direction."""
+    return -math.inf < candidate.value < 0 and candidate.delta < 0

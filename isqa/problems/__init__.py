@@ -1,0 +1,1 @@
+"""Smooth terms f, regularizers ψ, and the dual bounds of their sums."""

@@ -1,0 +1,93 @@
+"""The dual of ℓ2-regularized squared-hinge loss minimisation."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from isqa._types import Vector
+from isqa.linalg.cores import Outer
+from isqa.linalg.operator import Operator
+from isqa.problems.linear import LinearPoint
+from isqa.problems.losses import SquaredHinge
+from isqa.problems.problem import Equivalent, Problem
+from isqa.problems.regularizers import Box, SquaredL2
+from isqa.problems.smooth import Point, SmoothTerm
+
+
+def squared_hinge_dual(X: Any, y: Any, C: float = 1.0) -> Problem:
+    """½ α′A′Aα − 1′α + ‖α‖²/(4C) over α ≥ 0, where column i of A is bᵢaᵢ."""
+    return SquaredHingeDual(DualTerm(SquaredHinge(X, y, C)), Box(lower=0.0))
+
+
+class DualTerm(SmoothTerm):
+    quadratic = has_dual = True
+
+    def __init__(self, loss: SquaredHinge) -> None:
+        self.loss = loss
+        self.shape = (loss.data.shape[0],)
+        self.ridge = 1 / (2 * loss.C)
+
+    def at(self, x: Vector) -> Multipliers:
+        return Multipliers(self, x, self.loss.data.transposed_times(self.loss.targets * x))
+
+    @cached_property
+    def hessian(self) -> Operator:
+        height, width = self.loss.data.shape
+        core = Outer(self.loss.data, self.loss.targets, np.ones(width), np.array([0, height]))
+        return Operator.of(core, height).shifted(self.ridge)
+
+
+class Multipliers(Point):
+    """Keeps the primal model w = Aα beside α."""
+
+    term: DualTerm
+
+    def __init__(self, term: DualTerm, x: Vector, model: Vector) -> None:
+        self.term, self.x, self.model = term, x, model
+        self.value = float(model @ model) / 2 + term.space.dot(x, term.ridge / 2 * x - 1)
+
+    @cached_property
+    def shortfalls(self) -> Vector:
+        """1 − b a′w for each row."""
+        return 1 - self.term.loss.targets * (self.term.loss.data @ self.model)
+
+    @cached_property
+    def gradient(self) -> Vector:
+        return self.term.ridge * self.x - self.shortfalls
+
+    def hessian(self) -> Operator:
+        return self.term.hessian
+
+    def towards(self, far: Point, alpha: float, x: Vector) -> Point:
+        assert isinstance(far, Multipliers)
+        return Multipliers(self.term, x, self.model + alpha * (far.model - self.model))
+
+    def bend_towards(self, far: Point) -> float:
+        assert isinstance(far, Multipliers)
+        image, d = far.model - self.model, far.x - self.x
+        return float(image @ image) + self.term.ridge * self.term.space.dot(d, d)
+
+
+class SquaredHingeDual(Problem):
+    f: DualTerm
+
+    def _lower_bound(self, point: Point, direction: Vector | None = None) -> float:
+        """Minus the primal objective at w = A(α + direction)."""
+        if direction is not None:
+            point = self.f.at(point.x + direction)
+        assert isinstance(point, Multipliers)
+        errors = np.maximum(point.shortfalls, 0)
+        loss = self.f.loss.C * self.f.space.dot(errors, errors)
+        return -float(point.model @ point.model) / 2 - loss
+
+    def _equivalent(self) -> Equivalent:
+        """The primal has one variable a column, not one a row. α = 2C·max(0, 1 − b a′w)."""
+
+        def multipliers(point: Point) -> Vector:
+            assert isinstance(point, LinearPoint)
+            return np.abs(point.slopes)
+
+        return Equivalent(Problem(self.f.loss, SquaredL2(1.0)), multipliers)

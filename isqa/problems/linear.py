@@ -1,0 +1,88 @@
+"""Linear models: f(x) = Σ wᵢ ℓ(aᵢ′x + intercept, yᵢ)."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from isqa import _checks
+from isqa._types import Array, Vector
+from isqa.linalg.cores import Normal
+from isqa.linalg.losses import PlainLoss, evaluate
+from isqa.linalg.matrix import Matrix
+from isqa.linalg.operator import Operator
+from isqa.problems.smooth import DualPoint, Point, SmoothTerm
+from isqa.problems.targets import one_per_row, row_weights
+
+
+class LinearModel(SmoothTerm):
+    """A loss on a data matrix. Value and gradient together cost one read of the data."""
+
+    has_dual = True
+    _kind: ClassVar[int]
+    _parameter = 0.0
+
+    def __init__(self, X: Any, y: Any, *, weights: Any = None, intercept: bool = False) -> None:
+        self.data = Matrix.of(X, ones=bool(intercept))
+        height, width = self.data.shape
+        self.intercepts = int(self.data.ones)
+        self.shape = (width - self.intercepts,)
+        self.targets = self._encode(one_per_row("y", y, height))
+        self.weights = row_weights(weights, height)
+
+    def _encode(self, y: Array) -> Vector:
+        return _checks.numbers("y", y)
+
+    @abstractmethod
+    def conjugate(self, slopes: Vector) -> float:
+        """Σ (wᵢ ℓᵢ)*(slopesᵢ), for slopes inside its domain."""
+
+    def nearest_slopes(self, slopes: Vector) -> Vector:
+        """The nearest point of the conjugate's domain."""
+        return slopes
+
+    @property
+    def plain(self) -> PlainLoss:
+        return PlainLoss(self._kind, self._parameter, self.targets, self.weights)
+
+    def at(self, x: Vector) -> LinearPoint:
+        value, per_row, gradient = self.data.loss_and_gradient(x, self.plain)
+        point = LinearPoint(self, x, value, per_row)
+        point.gradient = gradient
+        return point
+
+
+class LinearPoint(Point):
+    """Keeps the predictions Xx, and the loss's first and second derivative at each."""
+
+    term: LinearModel
+
+    def __init__(self, term: LinearModel, x: Vector, value: float, per_row: Array) -> None:
+        self.term, self.x, self.value = term, x, value
+        self.predictions, self.slopes, self.bends = per_row
+
+    @cached_property
+    def gradient(self) -> Vector:
+        return self.term.data.transposed_times(self.slopes)
+
+    def hessian(self) -> Operator:
+        core = Normal(self.term.data, self.bends, np.arange(self.x.size))
+        return Operator.of(core, self.x.size)
+
+    def towards(self, far: Point, alpha: float, x: Vector) -> Point:
+        assert isinstance(far, LinearPoint)
+        if not np.isfinite(far.predictions).all():
+            return self.term.at(x)
+        per_row = np.empty((3, self.slopes.size))
+        per_row[0] = self.predictions + alpha * (far.predictions - self.predictions)
+        return LinearPoint(self.term, x, evaluate(*self.term.plain, *per_row), per_row)
+
+    def dual(self, direction: Vector | None = None) -> DualPoint:
+        term, slopes, gradient = self.term, self.slopes, self.gradient
+        if direction is not None:
+            slopes = term.nearest_slopes(slopes + self.bends * (term.data @ direction))
+            gradient = term.data.transposed_times(slopes)
+        return DualPoint(-gradient, lambda scale: term.conjugate(slopes / scale))

@@ -1,0 +1,65 @@
+"""The losses on a data matrix. Their derivatives are in `isqa.linalg.losses`."""
+
+from typing import Any
+
+import numpy as np
+
+from isqa import _checks
+from isqa._types import Array, Vector
+from isqa.linalg import losses
+from isqa.problems.linear import LinearModel
+from isqa.problems.targets import signs_of
+
+
+class BinaryLoss(LinearModel):
+    """C Σ wᵢ ℓ(bᵢ aᵢ′x), where b is +1 for the larger of two labels and −1 for the other."""
+
+    def __init__(
+        self, X: Any, y: Any, C: float = 1.0, *, weights: Any = None, intercept: bool = False
+    ) -> None:
+        self.C = _checks.positive("C", C)
+        super().__init__(X, y, weights=weights, intercept=intercept)
+        self.weights *= self.C
+
+    def _encode(self, y: Array) -> Vector:
+        self.classes, signs = signs_of(y)
+        return signs
+
+
+class Logistic(BinaryLoss):
+    """C Σ log(1 + exp(−b a′x))"""
+
+    _kind = losses.LOGISTIC
+
+    def conjugate(self, slopes: Vector) -> float:
+        return losses.logistic_conjugate(self.targets, self.weights, slopes)
+
+    def nearest_slopes(self, slopes: Vector) -> Vector:
+        return self.targets * np.clip(self.targets * slopes, -self.weights, 0)
+
+
+class SquaredHinge(BinaryLoss):
+    """C Σ max(0, 1 − b a′x)²"""
+
+    _kind = losses.SQUARED_HINGE
+
+    def conjugate(self, slopes: Vector) -> float:
+        return float(slopes @ self.targets + _weighted_squares(slopes, self.weights) / 4)
+
+    def nearest_slopes(self, slopes: Vector) -> Vector:
+        return self.targets * np.minimum(self.targets * slopes, 0)
+
+
+class LeastSquares(LinearModel):
+    """½ Σ (a′x − y)²"""
+
+    _kind = losses.SQUARED
+    quadratic = True
+
+    def conjugate(self, slopes: Vector) -> float:
+        return float(slopes @ self.targets + _weighted_squares(slopes, self.weights) / 2)
+
+
+def _weighted_squares(slopes: Vector, weights: Vector) -> float:
+    """Σ slope²/weight. A row of zero weight has zero slope, and adds nothing."""
+    return float(slopes @ np.divide(slopes, weights, out=np.zeros_like(slopes), where=weights > 0))

@@ -1,0 +1,77 @@
+"""F = f + ψ."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from isqa import _checks
+from isqa._types import Array, Vector
+from isqa.linalg.separable import separable
+from isqa.problems.losses import Logistic
+from isqa.problems.penalty import Penalty, SeparablePenalty
+from isqa.problems.regularizers import L1, Regularizer
+from isqa.problems.smooth import Point, SmoothTerm
+
+
+class Equivalent(NamedTuple):
+    """A problem whose dual is the one asked for, and the map from its points to that one's."""
+
+    problem: Problem
+    map_back: Callable[[Point], Vector]
+
+
+class Problem:
+    """Minimise F = f + ψ. It owns the shape of x and the intercept; the loop sees one flat vector."""
+
+    def __init__(self, f: SmoothTerm, psi: Regularizer) -> None:
+        self.f, self.psi = f, psi
+        self.size = math.prod(f.shape) + f.intercepts
+        plain = np.hstack([psi._plain(f.shape), separable(f.intercepts)])
+        self.penalty: Penalty = SeparablePenalty(plain, f.space)
+
+    def objective(self, x: Any, intercept: Any = None) -> float:
+        """F at x, which is ∞ outside the domain of ψ."""
+        flat = self._flatten("x", x, intercept)
+        return self.f.at(flat).value + self.penalty.value(flat)
+
+    def _start(self, x0: Any) -> Vector:
+        if x0 is None:
+            return self.penalty.nearest(np.zeros(self.size))
+        flat = self._flatten("x0", x0, None)
+        if not math.isfinite(self.penalty.value(flat)):
+            start, inside = self._split(flat)[0], self._split(self.penalty.nearest(flat))[0]
+            _checks.refuse_where("x0", start, start != inside, "outside the domain of ψ")
+            raise ValueError("x0 is outside the domain of ψ")
+        return flat
+
+    def _flatten(self, name: str, x: Any, intercept: Any) -> Vector:
+        array = _checks.numbers(name, x)
+        if array.shape != self.f.shape:
+            raise ValueError(f"{name} has shape {array.shape}, but must have {self.f.shape}")
+        offsets = _checks.numbers("intercept", 0.0 if intercept is None else intercept)
+        return np.concatenate([array.reshape(-1), np.broadcast_to(offsets, self.f.intercepts)])
+
+    def _split(self, flat: Vector) -> tuple[Array, float | Vector]:
+        """x in its own shape, and the intercept."""
+        x, offsets = np.split(flat, [flat.size - self.f.intercepts])
+        return x.reshape(self.f.shape), offsets if offsets.size > 1 else float(offsets.sum())
+
+    def _lower_bound(self, point: Point, direction: Vector | None = None) -> float:
+        """A value D ≤ F*: the dual objective at the dual point of x + direction, made feasible."""
+        dual = point.dual(direction)
+        scale, conjugate = self.penalty.conjugate(dual.v)
+        return -dual.conjugate(scale) - conjugate if math.isfinite(conjugate) else -math.inf
+
+    def _equivalent(self) -> Equivalent | None:
+        return None
+
+
+def l1_logistic(
+    X: Any, y: Any, C: float = 1.0, *, weights: Any = None, intercept: bool = False
+) -> Problem:
+    """C Σ log(1 + exp(−b a′x)) + ‖x‖₁, the paper's main problem."""
+    return Problem(Logistic(X, y, C, weights=weights, intercept=intercept), L1(1.0))
