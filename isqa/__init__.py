@@ -3,6 +3,8 @@
 The names below are the public interface. Every other module and name is private.
 """
 
+from isqa._version import __version__
+from isqa.datasets.load import load
 from isqa.linalg.operator import Operator
 from isqa.method.accuracy import Exact, Fixed, Increasing
 from isqa.method.choices import Accuracy, Context, Curvature, InnerSolver, Method, Step
@@ -20,3 +22,5 @@ from isqa.problems.dual import squared_hinge_dual
 from isqa.problems.losses import LeastSquares, Logistic, SquaredHinge
 from isqa.problems.problem import Problem, l1_logistic
 from isqa.problems.regularizers import L1, Box, SquaredL2
+
+__all__ = ['Accuracy', 'Backtracking', 'BlockDiagonal', 'Box', 'Candidate', 'Context', 'ConvergenceWarning', 'Curvature', 'DampH', 'Exact', 'ExactLineSearch', 'Fixed', 'Increasing', 'InnerSolver', 'L1', 'LBFGS', 'LeastSquares', 'Line', 'Logistic', 'Method', 'Newton', 'Operator', 'Problem', 'RPCD', 'Result', 'ScaleH', 'SpaRSA', 'SquaredHinge', 'SquaredL2', 'Step', '__version__', 'l1_logistic', 'load', 'preset', 'solve', 'squared_hinge_dual']

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -18,13 +19,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # No option assumes finite values, so NaN and infinity still propagate.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 _REORDERED = {"contract", "reassoc", "nsz"}
-_SOURCES = source_hash(Path(__file__).parent)[:8]
+
+
+@cache
+def _helpers_hash(folder: Path) -> str:
+    return source_hash(Path(__file__).parent, folder)[:8]
 
 
 def _compile(function: Function, **options: Any) -> Function:
     # numba's disk cache watches only the file that defines a kernel, but names its entries after
-    # the function. With this suffix, an edit to any helper in this package gives new entries.
-    function.__qualname__ += f"_{_SOURCES}"
+    # the function. With this suffix, an edit to a helper, here or beside it, gives new entries.
+    function.__qualname__ += "_" + _helpers_hash(Path(function.__code__.co_filename).parent)
     return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function))
 
 

@@ -1,0 +1,3 @@
+from isqa.cli import main
+
+raise SystemExit(main())

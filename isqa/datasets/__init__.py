@@ -1,0 +1,1 @@
+"""The catalogue, downloads, readers, the cache and synthetic generators."""

@@ -1,0 +1,75 @@
+"""Getting a catalogue entry's file, and checking it before it takes its name."""
+
+from __future__ import annotations
+
+import shutil
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from filelock import FileLock
+
+from isqa._files import sha256
+from isqa.datasets.catalogue import BASE_URL, CATALOGUE, Entry
+from isqa.datasets.download import DownloadError, Patience, download, require_space
+from isqa.datasets.load import load
+
+
+@dataclass(frozen=True)
+class Access:
+    """Where files may come from: only `mirror` if it is given, and no network if `offline`."""
+
+    mirror: str | None = None
+    offline: bool = False
+    patience: Patience = field(default_factory=Patience)
+
+
+def held(name: str, folder: Path) -> Path | None:
+    return next((folder / file for file in CATALOGUE[name].files if (folder / file).exists()), None)
+
+
+def fetch(name: str, folder: Path, access: Access) -> Path:
+    """The checked file of a catalogue entry in `folder`, which gets it first if it must."""
+    entry = CATALOGUE[name]
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / f".{name}.lock"):
+        if path := held(name, folder):
+            verify(entry, path.name, path)
+            return path
+        reasons = []
+        for file in entry.files:
+            partial = folder / f"{file}.part"
+            try:
+                _transfer(file, partial, access)
+                verify(entry, file, partial)
+                return partial.replace(folder / file)
+            except DownloadError as error:
+                reasons.append(str(error))
+            except ValueError as error:
+                partial.unlink()
+                reasons.append(str(error))
+    raise DownloadError(f"{name} could not be had: {'; '.join(dict.fromkeys(reasons))}")
+
+
+def verify(entry: Entry, file: str, path: Path) -> None:
+    """Check the SHA-256 where one is known, and else the shape and the nonzeros."""
+    if expected := entry.files[file]:
+        if (found := sha256(path)) != expected:
+            raise ValueError(f"{path} has SHA-256 {found}, but {file} has {expected}")
+        return
+    X = load(path)[0]
+    shape, wanted = (*X.shape, X.size), (entry.rows, entry.columns, entry.nonzeros)
+    if shape != wanted:
+        raise ValueError(f"{path} has (rows, columns, nonzeros) {shape}, but {file} has {wanted}")
+
+
+def _transfer(file: str, partial: Path, access: Access) -> None:
+    source = access.mirror or BASE_URL
+    if source.startswith(("http://", "https://")):
+        if access.offline:
+            raise DownloadError("offline=true allows no download")
+        download(f"{source.rstrip('/')}/{file}", partial, access.patience)
+    elif (original := Path(source.removeprefix("file://"), file)).is_file():
+        require_space(partial.parent, original.stat().st_size)
+        shutil.copyfile(original, partial)
+    else:
+        raise DownloadError(f"the mirror has no file {original}")

@@ -1,0 +1,180 @@
+"""LIBSVM text, parsed a block at a time on several threads.
+
+The kernel reads ordinary lines. It hands any other to `libsvm_line`, which reads or refuses it.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from isqa._types import Array, Vector
+from isqa.datasets.decimals import decimal, whole_number
+from isqa.datasets.errors import Limits, ReadError
+from isqa.datasets.libsvm_line import parse_line
+from isqa.datasets.streams import LongLineError
+from isqa.linalg.jit import inlined, kernel
+from isqa.linalg.threads import thread_count
+
+_SPACE, _TAB, _NEWLINE, _HASH, _COLON, _Q, _I, _D = b" \t\n#:qid"
+_LARGEST_INDEX = 2**31 - 2  # Indices are held in 32 bits.
+
+
+class Piece(NamedTuple):
+    """Consecutive rows in CSR form, with indices as the file has them."""
+
+    labels: Vector
+    pointers: Array
+    indices: Array
+    values: Vector
+    lines: int
+
+
+def pieces(blocks: Iterator[bytes], limits: Limits) -> Iterator[Piece]:
+    lines_before = 0
+    try:
+        for piece in _in_order(blocks, min(limits.max_index, _LARGEST_INDEX)):
+            yield piece
+            lines_before += piece.lines
+    except LongLineError as error:
+        raise ReadError(error.cause, lines_before + 1) from None
+    except ReadError as error:
+        raise ReadError(error.cause, error.line and lines_before + error.line) from None
+
+
+def _in_order(blocks: Iterator[bytes], max_index: int) -> Iterator[Piece]:
+    threads = thread_count()
+    parsing: deque[Future[Piece]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        while True:
+            try:
+                block = next(blocks, None)
+            except ReadError:
+                yield from (piece.result() for piece in parsing)  # Earlier faults come first.
+                raise
+            if block is None:
+                break
+            parsing.append(pool.submit(parse_block, block, max_index))
+            if len(parsing) > threads:
+                yield parsing.popleft().result()
+        yield from (piece.result() for piece in parsing)
+
+
+def parse_block(block: bytes, max_index: int) -> Piece:
+    """Parse whole lines. An error's line counts from the start of the block."""
+    text = np.frombuffer(block, np.uint8)
+    lines, pairs = _count(text)
+    labels, values = np.empty(lines), np.empty(pairs)
+    pointers, indices = np.zeros(lines + 1, np.int64), np.empty(pairs, np.int32)
+    line_of_row = np.empty(lines, np.int64)
+    at = line = row = 0
+    while True:
+        at, line, row = _parse(
+            text, at, line, row, max_index, labels, pointers, indices, values, line_of_row
+        )
+        if at == text.size:
+            break
+        end, line = block.index(b"\n", at), line + 1
+        try:
+            parsed = parse_line(block[at:end].decode(errors="replace"), max_index)
+        except ReadError as error:
+            raise ReadError(error.cause, line) from None
+        if parsed:
+            pointers[row + 1] = pointers[row] + len(parsed[1])
+            entries = slice(pointers[row], pointers[row + 1])
+            labels[row], indices[entries], values[entries] = parsed
+            line_of_row[row] = line
+            row += 1
+        at = end + 1
+    stored = pointers[row]
+    piece = Piece(labels[:row], pointers[: row + 1], indices[:stored], values[:stored], lines)
+    return _sorted(piece, line_of_row)
+
+
+def _sorted(piece: Piece, line_of_row: Array) -> Piece:
+    shape = (piece.labels.size, _LARGEST_INDEX + 1)
+    rows = sp.csr_array((piece.values, piece.indices, piece.pointers.astype(np.int32)), shape=shape)
+    if rows.has_canonical_format:
+        return piece
+    rows.sort_indices()
+    repeats = np.setdiff1d(np.flatnonzero(np.diff(rows.indices) == 0) + 1, piece.pointers)
+    if repeats.size:
+        row = np.searchsorted(piece.pointers, repeats[0], side="right") - 1
+        cause = f"index {rows.indices[repeats[0]]} occurs twice in the row"
+        raise ReadError(cause, int(line_of_row[row]))
+    return piece._replace(indices=rows.indices, values=rows.data)
+
+
+@kernel
+def _count(text: Array) -> tuple[int, int]:
+    lines = pairs = 0
+    for at in range(text.size):
+        lines += text[at] == _NEWLINE
+        pairs += text[at] == _COLON
+    return lines, pairs
+
+
+@inlined
+def _skip_blanks(text: Array, at: int) -> int:
+    while text[at] == _SPACE or text[at] == _TAB:
+        at += 1
+    return at
+
+
+@inlined
+def _ends_row(byte: int) -> bool:
+    return byte in (_NEWLINE, _HASH)
+
+
+@inlined
+def _after_query_id(text: Array, at: int) -> int:
+    if text[at] == _Q and text[at + 1] == _I and text[at + 2] == _D and text[at + 3] == _COLON:
+        end = whole_number(text, at + 4)[1]
+        if end > at + 4:
+            return _skip_blanks(text, end)
+    return at
+
+
+@kernel
+def _parse(
+    text: Array,
+    start: int,
+    line: int,
+    row: int,
+    max_index: int,
+    labels: Vector,
+    pointers: Array,
+    indices: Array,
+    values: Vector,
+    line_of_row: Array,
+) -> tuple[int, int, int]:
+    """Read lines until one is unusual. Return where it starts, and the lines and rows so far."""
+    while start < text.size:
+        at = _skip_blanks(text, start)
+        if not _ends_row(text[at]):
+            number, end = decimal(text, at)
+            labels[row], stored = number, pointers[row]
+            at = _skip_blanks(text, end)
+            if at > end:
+                at = _after_query_id(text, at)
+            while at > end and number == number and not _ends_row(text[at]):
+                index, colon = whole_number(text, at)
+                if colon == at or text[colon] != _COLON or index > max_index:
+                    return start, line, row
+                number, end = decimal(text, _skip_blanks(text, colon + 1))
+                indices[stored], values[stored] = index, number
+                stored += 1
+                at = _skip_blanks(text, end)
+            if number != number or not _ends_row(text[at]):
+                return start, line, row
+            pointers[row + 1], line_of_row[row] = stored, line + 1
+            row += 1
+        while text[at] != _NEWLINE:
+            at += 1
+        start, line = at + 1, line + 1
+    return start, line, row

@@ -1,0 +1,69 @@
+"""Seeded stand-ins with the shape of rcv1 and epsilon. They never go by those names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from isqa._types import Array
+
+
+def text_like(rows: int, seed: int = 0, vocabulary: int = 47_236) -> tuple[sp.csr_matrix, Array]:
+    """Unit-length tf-idf rows from a topic model, about 73 nonzeros a row."""
+    rng = np.random.default_rng(seed)
+    topics = 100
+    background = 1.0 / (np.arange(vocabulary) + 40.0) ** 1.25
+    background /= background.sum()
+    words = background * rng.gamma(0.12, size=(topics, vocabulary))
+    words = 0.45 * background + 0.55 * words / words.sum(axis=1, keepdims=True)
+    cumulative = np.cumsum(words, axis=1)
+
+    main, second = rng.integers(topics, size=(2, rows))
+    lengths = np.clip(rng.lognormal(4.17, 0.72, rows), 4, 1500).astype(np.int64)
+    row_of = np.repeat(np.arange(rows, dtype=np.int32), lengths)
+    share = rng.uniform(0.5, 1.0, rows)
+    topic_of = np.where(rng.random(row_of.size) < share[row_of], main[row_of], second[row_of])
+    column = np.empty(row_of.size, dtype=np.int32)
+    for topic in range(topics):
+        where = np.flatnonzero(topic_of == topic)
+        column[where] = np.searchsorted(cumulative[topic], rng.random(where.size))
+    column = rng.permutation(vocabulary).astype(np.int32)[np.minimum(column, vocabulary - 1)]
+
+    X = sp.csr_matrix((np.ones(column.size), (row_of, column)), shape=(rows, vocabulary))
+    frequency = np.bincount(X.indices, minlength=vocabulary)
+    X.data = (1 + np.log(X.data)) * np.log((rows + 1) / (frequency + 0.5))[X.indices]
+    X.data /= np.repeat(np.sqrt(np.add.reduceat(X.data**2, X.indptr[:-1])), np.diff(X.indptr))
+    X.data = X.data.round(8)
+    y = np.where(main % 2 == 0, 1.0, -1.0)
+    y[rng.random(rows) < 0.01] *= -1
+    return X, y
+
+
+def dense_like(rows: int, seed: int = 0, features: int = 2_000) -> tuple[Array, Array]:
+    """Standardized, strongly correlated columns; unit-length rows; about 10% Bayes error."""
+    rng = np.random.default_rng(seed)
+    factors = 200
+    loadings = rng.standard_normal((factors, features)) / np.arange(1, factors + 1)[:, None] ** 0.8
+    loadings /= np.linalg.norm(loadings, axis=0)
+    noise = rng.uniform(0.15, 0.95, features)
+    loadings *= np.sqrt(1 - noise**2)
+    truth = rng.standard_normal(features) * (rng.random(features) < 0.4)
+    X = np.empty((rows, features))
+    for start in range(0, rows, 10_000):
+        block = X[start : start + 10_000]
+        block[:] = rng.standard_normal((len(block), factors)) @ loadings
+        block += noise * rng.standard_normal(block.shape)
+        block /= np.linalg.norm(block, axis=1, keepdims=True)
+        block.round(7, out=block)
+    score = X @ truth
+    y = np.where(5.0 * score / score.std() + rng.logistic(size=rows) > 0, 1.0, -1.0)
+    return X, y
+
+
+GENERATORS: dict[str, Callable[..., tuple[Any, Array]]] = {
+    "text_like": text_like,
+    "dense_like": dense_like,
+}
