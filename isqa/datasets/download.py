@@ -93,7 +93,9 @@ def _receive(response: Any, partial: Path, start: int, total: int | None) -> Non
 def require_space(folder: Path, needed: int) -> None:
     free = shutil.disk_usage(folder).free
     if needed > free:
-        raise DownloadError(f"{folder} needs {needed / 1e6:,.0f} MB, but has {free / 1e6:,.0f} free")
+        raise DownloadError(
+            f"{folder} needs {needed / 1e6:,.0f} MB, but has {free / 1e6:,.0f} free"
+        )
 
 
 def _size(path: Path) -> int:

@@ -48,7 +48,11 @@ def _scaled_panel(
 
 
 def _sparse_gram(
-    rows: tuple[Array, Array, Array | None], weights: Vector, used: Indices, places: Array, size: int
+    rows: tuple[Array, Array, Array | None],
+    weights: Vector,
+    used: Indices,
+    places: Array,
+    size: int,
 ) -> Array:
     def task(start: int, stop: int) -> Array:
         lower = np.zeros((size, size))

@@ -61,7 +61,9 @@ class Matrix:
     def loss_and_gradient(self, x: Vector, loss: PlainLoss) -> tuple[float, Array, Vector]:
         """In one read of the data: the loss at z = Xx, the stack of z, ℓ′ and ℓ″, and X′ℓ′."""
         out, offset, plain = np.empty((3, self.shape[0])), self._offset(x), tuple(loss)
-        batch = max(8, _BATCH_ENTRIES * self.shape[0] // (self.entries + self.shape[0] + 1) // 8 * 8)
+        batch = max(
+            8, _BATCH_ENTRIES * self.shape[0] // (self.entries + self.shape[0] + 1) // 8 * 8
+        )
 
         def task(start: int, stop: int) -> tuple[float, Vector]:
             part = np.zeros(self.shape[1])

@@ -79,8 +79,10 @@ class Certificate:
 class MappedCertificate(Certificate):
     """Describes the problem asked for while the loop runs on its dual: F and D trade places."""
 
-    def __init__(self, problem: Problem, tol: float, equivalent: Equivalent) -> None:
-        super().__init__(problem, tol)
+    def __init__(
+        self, problem: Problem, tol: float, known_bound: float | None, equivalent: Equivalent
+    ) -> None:
+        super().__init__(problem, tol, known_bound)
         self._solved, self._map_back = equivalent
         self.x = problem._start(None)
         self.objective = self.first_objective = problem.objective(self.x)

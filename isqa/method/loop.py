@@ -30,7 +30,8 @@ class Loop:
         method, point = self.method, self.point
         self.columns = {"inner_iterations": 0}
         curvature, inner, accuracy, step = (
-            Context(self.iteration, self.seed, state, self.columns) for state in self.states.values()
+            Context(self.iteration, self.seed, state, self.columns)
+            for state in self.states.values()
         )
 
         def minimize(subproblem: Subproblem) -> Candidate:

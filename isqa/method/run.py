@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from isqa._types import EPSILON, Vector
 from isqa.linalg.jit import clock
-from isqa.method.certificate import Certificate
+from isqa.method.certificate import Certificate, MappedCertificate
+from isqa.method.default import default_method
 from isqa.method.choices import Method
 from isqa.method.line import Move
 from isqa.method.loop import Loop
@@ -25,6 +27,22 @@ _NOTICEABLE = 0.9
 class Budget:
     iterations: float = math.inf
     seconds: float = math.inf
+
+
+def prepare_run(
+    problem: Problem,
+    method: Method | None,
+    tol: float,
+    x0: Any,
+    seed: int,
+    known_bound: float | None = None,
+) -> Run:
+    """A run at its start. The default method may run on an equivalent problem."""
+    certificate = Certificate(problem, tol, known_bound)
+    if method is None and x0 is None and (equivalent := problem._equivalent()):
+        certificate = MappedCertificate(problem, tol, known_bound, equivalent)
+        problem = equivalent.problem
+    return Run(problem, method or default_method(problem), certificate, problem._start(x0), seed)
 
 
 class Run:

@@ -8,12 +8,10 @@ from typing import Any
 
 from isqa import _checks
 from isqa.linalg.threads import limited_to
-from isqa.method.certificate import Certificate, MappedCertificate
 from isqa.method.choices import Method
-from isqa.method.default import default_method
 from isqa.method.presets import preset
 from isqa.method.result import ConvergenceWarning, Result
-from isqa.method.run import Budget, Run
+from isqa.method.run import Budget, prepare_run
 from isqa.problems.problem import Problem
 
 _DEFAULT_MAX_ITER = 10_000
@@ -42,18 +40,18 @@ def solve(
     tol, seed = _checks.positive("tol", tol, or_zero=True), _checks.count("seed", seed, least=0)
     budget = Budget(
         _DEFAULT_MAX_ITER if max_iter is None else _checks.count("max_iter", max_iter, least=0),
-        math.inf if max_time in (None, math.inf) else _checks.positive("max_time", max_time, or_zero=True),
+        math.inf
+        if max_time in (None, math.inf)
+        else _checks.positive("max_time", max_time, or_zero=True),
     )
-    certificate = Certificate(problem, tol)
-    if method is None and x0 is None and (equivalent := problem._equivalent()):
-        certificate, problem = MappedCertificate(problem, tol, equivalent), equivalent.problem
-
+    method = preset(method) if isinstance(method, str) else method
     with limited_to(None if threads is None else _checks.count("threads", threads)):
-        method = preset(method) if isinstance(method, str) else method or default_method(problem)
-        result = Run(problem, method, certificate, problem._start(x0), seed).finish(budget)
+        result = prepare_run(problem, method, tol, x0, seed).finish(budget)
 
     expected = ("converged", "max_time", "max_iter" if max_iter is not None else None)
     if result.status not in expected:
-        message = f"the solve ended as {result.status!r} with a gap of {result.gap:.1e} (tol {tol:g})"
+        message = (
+            f"the solve ended as {result.status!r} with a gap of {result.gap:.1e} (tol {tol:g})"
+        )
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return result

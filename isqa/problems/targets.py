@@ -33,7 +33,9 @@ def classes_of(y: Array) -> tuple[Array, Indices]:
     try:
         classes = np.unique(y)
     except TypeError:
-        raise ValueError("y mixes labels that cannot be ordered, such as numbers and text") from None
+        raise ValueError(
+            "y mixes labels that cannot be ordered, such as numbers and text"
+        ) from None
     return classes, np.searchsorted(classes, y)
 
 

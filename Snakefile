@@ -1,0 +1,14 @@
+"""data -> optimum -> one job per run -> tables -> statistics and claims -> figures -> report"""
+
+
+include: "workflows/rules/study.smk"
+include: "workflows/rules/data.smk"
+include: "workflows/rules/runs.smk"
+include: "workflows/rules/tables.smk"
+include: "workflows/rules/report.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        rules.report.output,

@@ -1,0 +1,90 @@
+"""What each rule of the workflow runs: `python -m isqa._jobs RULE JSON`.
+
+Each job imports only what it needs, because start-up is most of a small job's time.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from isqa.linalg.threads import limited_to
+from isqa.study import layout
+
+Job = dict[str, Any]
+
+
+def _cache_of(key: str) -> Path:
+    return Path(layout.DATASET.format(dataset=key)).parent
+
+
+def dataset(job: Job) -> None:
+    from isqa.datasets.fetch import Access
+    from isqa.datasets.source import prepare
+
+    access = Access(job["mirror"], job["offline"])
+    prepare(job["source"], _cache_of(job["key"]), Path(layout.DOWNLOADS), access)
+
+
+def optimum(job: Job) -> None:
+    from isqa.study.measure import certified_optimum
+    from isqa.study.record import stored_problem
+    from isqa.study.storage import write_facts
+
+    problem = stored_problem(_cache_of(job["dataset"]), job["problem"], job["C"])
+    path = Path(layout.OPTIMUM.format(dataset=job["dataset"], problem=job["key"]))
+    write_facts(path, certified_optimum(problem))
+
+
+def measure(job: Job) -> None:
+    from isqa.study.grid import Task
+    from isqa.study.record import record_run
+    from isqa.study.storage import read_facts
+
+    task, data = Task(**job["task"]), job["dataset"]
+    best = read_facts(Path(layout.OPTIMUM.format(dataset=data, problem=task.problem_key)))
+    record_run(Path(job["record"]), job["name"], _cache_of(data), task, best, job["limits"])
+
+
+def tables(job: Job) -> None:
+    from isqa.study.tables import collect
+
+    collect(list(map(Path, job["records"])), job["description"]).write(Path(layout.TABLES))
+
+
+def figures(job: Job) -> None:
+    from isqa.report.figures import save_figures
+    from isqa.study.storage import Tables
+
+    save_figures(Tables.read(Path(layout.TABLES)), Path(layout.FIGURES))
+
+
+def report(job: Job) -> None:
+    from isqa.report.page import write_page
+    from isqa.study.storage import Tables
+
+    write_page(Tables.read(Path(layout.TABLES)), Path(layout.FIGURES), Path(layout.REPORT))
+
+
+def main() -> None:
+    rules = {rule.__name__: rule for rule in (dataset, optimum, measure, tables, figures, report)}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("rule", choices=rules)
+    parser.add_argument("parts", nargs="+", help="JSON objects, or @FILE for a long one")
+    parser.add_argument("--threads", type=int)
+    arguments = parser.parse_args()
+    job: Job = {}
+    for part in arguments.parts:
+        job |= json.loads(Path(part[1:]).read_bytes() if part.startswith("@") else part)
+    try:
+        with limited_to(arguments.threads):
+            rules[arguments.rule](job)
+    except (ValueError, OSError) as error:
+        sys.exit(f"isqa: error: {error}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,80 @@
+"""Which figures a study has, and their files."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from isqa._files import atomic
+from isqa.report import convergence
+from isqa.report.steps import step_figure
+from isqa.report.style import print_style
+from isqa.study.layout import file_key
+from isqa.study.storage import Tables
+
+_ERROR = "The relative error is (F − F*)/|F*|."
+_SPREAD = "A curve against time is the median of the repeats, and its band spans them."
+
+
+class Illustration(NamedTuple):
+    stem: str
+    title: str
+    caption: str
+    draw: Callable[[], Figure]
+
+
+def illustrations(tables: Tables) -> list[Illustration]:
+    if not tables.study["paper_grid"]:
+        return [
+            Illustration(
+                file_key(f"{dataset} {problem} C{C:g}", C),
+                f"{dataset}: {problem}, C = {C:g}",
+                f"{_ERROR} {_SPREAD}",
+                partial(convergence.own_figure, runs),
+            )
+            for (dataset, problem, C), runs in tables.iterations.groupby(
+                ["dataset", "problem", "C"], sort=False
+            )
+        ]
+    return [
+        Illustration(
+            "figure-1",
+            "Figure 1. Inner iterations against outer iterations",
+            f"ℓ1 logistic regression by L-BFGS, with T iterations of SpaRSA a subproblem. {_ERROR}",
+            partial(convergence.figure_1, tables),
+        ),
+        Illustration(
+            "figure-2",
+            "Figure 2. Exact against inexact subproblems",
+            f"Algorithm 1 on ℓ1 logistic regression. {_SPREAD}",
+            partial(convergence.figure_2, tables),
+        ),
+        Illustration(
+            "figure-3",
+            "Figure 3. The squared-hinge dual",
+            f"A block-diagonal H, RPCD and the exact line search. {_SPREAD}",
+            partial(convergence.figure_3, tables),
+        ),
+        Illustration(
+            "steps",
+            "Step sizes and adjustments",
+            "The runs of Figure 1, on a logarithmic scale. Where a bar is absent, no iteration "
+            "needed so many adjustments.",
+            partial(step_figure, tables),
+        ),
+    ]
+
+
+def save_figures(tables: Tables, folder: Path) -> None:
+    """Write each figure as SVG and PDF."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with print_style():
+        for illustration in illustrations(tables):
+            figure = illustration.draw()
+            for suffix, date in (("svg", "Date"), ("pdf", "CreationDate")):
+                with atomic(folder / f"{illustration.stem}.{suffix}") as scratch:
+                    figure.savefig(scratch, metadata={date: None})

@@ -1,0 +1,73 @@
+"""How every figure looks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+PAGE_WIDTH = 7.0  # Inches: the text width of a two-column journal.
+PANEL_HEIGHT = 1.9
+ALGORITHM_TITLES = {
+    "line-search": "Algorithm 1",
+    "variant-1": "Algorithm 2, Variant 1",
+    "variant-2": "Algorithm 2, Variant 2",
+}
+DASHES = ["-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1))]
+
+
+@contextmanager
+def print_style() -> Iterator[None]:
+    settings = {
+        "font.size": 8,
+        **dict.fromkeys(["axes.titlesize", "axes.labelsize", "legend.fontsize"], 8),
+        **dict.fromkeys(["xtick.labelsize", "ytick.labelsize"], 7),
+        "font.family": "DejaVu Sans",
+        "axes.linewidth": 0.6,
+        "grid.linewidth": 0.4,
+        "grid.color": "0.9",
+        "lines.linewidth": 1.2,
+        "legend.frameon": False,
+        "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
+        "svg.hashsalt": "isqa",  # The same figure gives the same file.
+    }
+    with mpl.rc_context({**sns.axes_style("whitegrid"), **settings}):
+        yield
+
+
+def panels(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(PAGE_WIDTH, PANEL_HEIGHT * rows + 0.35), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def ordered_colours(count: int) -> list[Any]:
+    """Light to dark, so that the order survives colour blindness and grey print."""
+    return list(sns.color_palette("viridis_r", count + 1))[1:]
+
+
+def distinct_colours(count: int) -> list[Any]:
+    palette = sns.color_palette("colorblind")
+    return [palette[k] for k in (3, 0, 2, 4, 1, 9, 5, 7, 8, 6) * (count // 10 + 1)][:count]
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def not_run(axes: Axes) -> None:
+    axes.text(0.5, 0.5, "not run", ha="center", va="center", color="0.4", transform=axes.transAxes)
+    axes.tick_params(labelbottom=False, labelleft=False)
+    axes.grid(False)
+
+
+def shared_legend(figure: Figure, entries: dict[str, Any]) -> None:
+    if entries:
+        columns = min(len(entries), 6 if max(map(len, entries)) < 14 else 3)
+        labels = list(map(literal, entries))
+        figure.legend(list(entries.values()), labels, loc="outside upper center", ncols=columns)

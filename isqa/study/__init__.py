@@ -1,0 +1,1 @@
+"""The grid, one run to one record, optima, tables, statistics and claims."""

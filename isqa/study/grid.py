@@ -1,0 +1,78 @@
+"""Which runs a study makes."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from isqa.study.layout import file_key
+
+PAPER_T = (5, 10, 15, 20, 25, 30)
+ALGORITHMS = ("line-search", "variant-1", "variant-2")
+PRIMAL, DUAL = "l1-logistic", "squared-hinge-dual"
+
+
+@dataclass(frozen=True)
+class Task:
+    """A method on a problem. `variant` tells it from others of the same name on that problem."""
+
+    problem: str
+    C: float
+    method: str
+    variant: str
+    settings: str | dict[str, Any]
+
+    @property
+    def problem_key(self) -> str:
+        return file_key(f"{self.problem}-C{self.C:g}", self.C)
+
+
+def paper_tasks(figures: set[int]) -> list[Task]:
+    """The runs of the paper's figures. Figures 1 and 2 share one, which is made once."""
+    wanted: list[tuple[str, str, int | str]] = []
+    if 1 in figures:
+        wanted += [(PRIMAL, algorithm, T) for algorithm in ALGORITHMS for T in PAPER_T]
+    if 2 in figures:
+        wanted += [(PRIMAL, "line-search", accuracy) for accuracy in (30, "increasing", "exact")]
+    if 3 in figures:
+        wanted += [(DUAL, "block-diagonal", accuracy) for accuracy in (10, "increasing")]
+    return [_paper_task(*run) for run in dict.fromkeys(wanted)]
+
+
+def _paper_task(problem: str, preset: str, rule: int | str) -> Task:
+    variant, accuracy = (rule, rule) if isinstance(rule, str) else (f"T = {rule}", {"fixed": rule})
+    return Task(problem, 1.0, preset, variant, {"preset": preset, "accuracy": accuracy})
+
+
+def own_tasks(problems: list[dict[str, Any]], methods: dict[str, Any]) -> list[Task]:
+    tasks = [
+        Task(problem["name"], float(problem.get("C", 1)), name, ", ".join(axes), settings)
+        for problem, _ in expand(problems)
+        for name, method in methods.items()
+        for settings, axes in expand(method)
+    ]
+    return list({repr(task): task for task in tasks}.values())
+
+
+def expand(value: Any, key: str = "") -> Iterator[tuple[Any, list[str]]]:
+    """Each way to pick one entry of every list in `value`, with the picks in words."""
+    if isinstance(value, list):
+        if not value:
+            raise ValueError(f"the list for {key!r} is empty")
+        for entry in value:
+            for picked, words in expand(entry, key):
+                yield picked, [_in_words(key, picked)] if key else words
+    elif isinstance(value, dict):
+        for picks in itertools.product(*(expand(entry, name) for name, entry in value.items())):
+            picked = dict(zip(value, (pick for pick, _ in picks), strict=True))
+            yield picked, [word for _, words in picks for word in words]
+    else:
+        yield value, []
+
+
+def _in_words(key: str, picked: Any) -> str:
+    if isinstance(picked, dict):
+        return " ".join(_in_words(name, entry) for name, entry in picked.items())
+    return picked if isinstance(picked, str) else f"{'T' if key == 'fixed' else key} = {picked}"

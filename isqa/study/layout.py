@@ -1,0 +1,28 @@
+"""Where a study's files lie, relative to its working directory."""
+
+import hashlib
+import json
+import re
+from typing import Any
+
+DOWNLOADS = "data/downloads"
+DATASET = "data/cache/{dataset}/facts.json"
+OPTIMUM = "data/optima/{dataset}/{problem}.json"
+RECORD = "data/runs/{dataset}/{problem}/{run}.parquet"
+JOBS = "data/jobs"
+LOGS = "data/logs"
+
+TABLES = "reports/tables"
+TABLE_FILES = [
+    f"{TABLES}/{name}"
+    for name in ("iterations.parquet", "runs.csv", "acceptance.csv", "claims.csv", "study.json")
+]
+FIGURES = "reports/figures"
+REPORT = "reports/index.html"
+
+
+def file_key(name: str, content: Any) -> str:
+    """A file name that is safe whatever the user's `name`, and differs whenever `content` does."""
+    readable = re.sub(r"[^A-Za-z0-9.]+", "-", name).strip("-.")[:48] or "x"
+    digest = hashlib.sha256(json.dumps([name, content], sort_keys=True).encode()).hexdigest()
+    return f"{readable}-{digest[:8]}"

@@ -1,0 +1,168 @@
+"""A study and the workflow's config, as the jobs that Snakemake asks for.
+
+A job is JSON. Snakemake redoes it when that text changes, so it holds the hash of the job's code.
+"""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from isqa._files import source_hash, write_json
+from isqa.datasets.catalogue import BASE_URL, CATALOGUE
+from isqa.datasets.download import Patience
+from isqa.datasets.fetch import Access, fetch
+from isqa.study import layout
+from isqa.study.cost import expected_cost
+from isqa.study.grid import Task
+from isqa.study.provenance import PACKAGE, solver_hash
+from isqa.study.schema import WORKFLOWS, unknown, validate
+from isqa.study.study import Dataset, Study
+
+# The study can do without an optional data set, so it does not wait long for one.
+_BRIEF = Patience(timeout=10, attempts=2)
+
+
+def make_plan(config: dict[str, Any], folders: list[Path], *, fetching: bool = True) -> Plan:
+    """A relative path in `config` is looked for in each of `folders`."""
+    try:
+        validate(config, "config")
+    except ValueError as error:
+        raise ValueError(f"--config: {error}") from None
+    study = Study.read(_study_file(config.get("study", "default"), folders))
+    mirror = config.get("mirror")
+    if mirror and "://" not in mirror:
+        mirror = str(_located(mirror, folders))
+    access = Access(mirror, config.get("offline") in (True, "true"))
+    names = _selection(config, "datasets", [dataset.name for dataset in study.datasets])
+    figures = set(map(int, _selection(config, "figures", ["1", "2", "3"])))
+    datasets = [d for d in study.datasets if d.name in names and study.tasks(d, figures)]
+    missing = {d.name: why for d in datasets if (why := _why_missing(d, access, fetching))}
+    return Plan(study, [d for d in datasets if d.name not in missing], figures, access, missing)
+
+
+def _located(path: str, folders: list[Path]) -> Path:
+    places = [(folder / Path(path).expanduser()).resolve() for folder in folders]
+    return next((place for place in places if place.exists()), places[0])
+
+
+def _study_file(name: str, folders: list[Path]) -> Path:
+    built_in = {path.stem: path for path in sorted((WORKFLOWS / "studies").glob("*.yaml"))}
+    path = built_in.get(name) or _located(name, folders)
+    if not path.is_file():
+        raise ValueError(
+            f"there is no file {path}, and it is an {unknown('study', name, built_in)}"
+        )
+    return path
+
+
+def _selection(config: dict[str, Any], key: str, known: list[str]) -> list[str]:
+    given = config.get(key, known)
+    names = [str(name).strip() for name in (given if isinstance(given, list) else [given])]
+    names = [part.strip() for n in names for part in ([n] if n in known else n.split(","))]
+    for name in set(names) - set(known):
+        raise ValueError(f"--config {key}: {unknown('value', name, known)}")
+    return names
+
+
+def _why_missing(dataset: Dataset, access: Access, fetching: bool) -> str | None:
+    """An optional data set is fetched now, because the list of jobs depends on the outcome."""
+    name, downloads = dataset.source.get("catalogue", ""), Path(layout.DOWNLOADS)
+    cached = Path(layout.DATASET.format(dataset=dataset.key)).exists()
+    if not (dataset.optional and fetching) or cached:
+        return None
+    try:
+        fetch(name, downloads, replace(access, patience=_BRIEF))
+    except (OSError, ValueError) as error:
+        file = next(iter(CATALOGUE[name].files))
+        return (
+            f"{error}. To add it, save {BASE_URL}{file} as {downloads / file}, or pass "
+            "mirror=DIR_OR_URL for a place that has it, and run the workflow again."
+        )
+    return None
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study
+    datasets: list[Dataset]
+    figures: set[int]
+    access: Access
+    missing: dict[str, str]
+
+    @cached_property
+    def runs(self) -> dict[str, tuple[Dataset, Task]]:
+        """Each run under the path of its record."""
+        runs = {}
+        for dataset in self.datasets:
+            for task in self.study.tasks(dataset, self.figures):
+                settings = [task.settings, self.study.limits(task.problem)]
+                run = layout.file_key(f"{task.method} {task.variant}", settings)
+                path = layout.RECORD.format(dataset=dataset.key, problem=task.problem_key, run=run)
+                runs[path] = dataset, task
+        return runs
+
+    @property
+    def records(self) -> list[str]:
+        return list(self.runs)
+
+    @property
+    def access_json(self) -> str:
+        return json.dumps({"mirror": self.access.mirror, "offline": self.access.offline})
+
+    def notices(self, threads: int) -> list[str]:
+        """What the user should know before anything runs."""
+        pending = [
+            (dataset, task, self.study.limits(task.problem))
+            for path, (dataset, task) in self.runs.items()
+            if not Path(path).exists()
+        ]
+        missing = [
+            f"{name} is missing, so its runs are left out. {why}"
+            for name, why in self.missing.items()
+        ]
+        return missing + expected_cost(pending, threads)
+
+    def files_of(self, key: str) -> list[str]:
+        source = self._dataset(key).source
+        return [source["path"]] if "path" in source else []
+
+    def dataset_job(self, key: str) -> str:
+        source = self._dataset(key).source
+        code = source_hash(PACKAGE / "datasets/synthetic.py") if "generator" in source else None
+        return json.dumps({"key": key, "source": source, "code": code})
+
+    def optimum_job(self, dataset: str, problem: str) -> str:
+        task = next(task for _, task in self.runs.values() if task.problem_key == problem)
+        job = {"dataset": dataset, "key": problem, "problem": task.problem, "C": task.C}
+        return json.dumps({**job, "code": solver_hash()})
+
+    def run_job(self, dataset: str, problem: str, run: str) -> str:
+        record = layout.RECORD.format(dataset=dataset, problem=problem, run=run)
+        data, task = self.runs[record]
+        job = {"record": record, "dataset": dataset, "name": data.name, "task": asdict(task)}
+        return json.dumps({**job, "limits": self.study.limits(task.problem), "code": solver_hash()})
+
+    def tables_job(self) -> str:
+        """The job goes by file, since its list of records can be too long for a command line."""
+        description = {
+            "study": self.study.name,
+            "paper_grid": not self.study.own,
+            "datasets": {d.name: sorted(d.figures) for d in self.study.datasets},
+            "missing": self.missing,
+        }
+        code = source_hash(PACKAGE / "study")
+        job = {"description": description, "records": self.records, "code": code}
+        path = Path(layout.JOBS, layout.file_key("tables", job) + ".json")
+        if not path.exists():
+            write_json(path, job)
+        return f"@{path}"
+
+    def report_job(self) -> str:
+        return json.dumps({"code": source_hash(PACKAGE / "report")})
+
+    def _dataset(self, key: str) -> Dataset:
+        return next(dataset for dataset in self.datasets if dataset.key == key)

@@ -1,0 +1,40 @@
+"""What a result depends on, beyond its settings."""
+
+from __future__ import annotations
+
+import platform
+import re
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from isqa._files import source_hash
+from isqa._version import __version__
+from isqa.linalg.threads import thread_count
+
+PACKAGE = Path(__file__).parents[1]
+_SOLVER = ("linalg", "problems", "method", "study/measure.py", "study/methods.py")
+
+
+@cache
+def solver_hash() -> str:
+    """A hash of all the source that can change a run's iterates or its time."""
+    return source_hash(*(PACKAGE / part for part in _SOLVER))
+
+
+def provenance() -> dict[str, Any]:
+    return {
+        "isqa": __version__,
+        "source_hash": solver_hash(),
+        "python": platform.python_version(),
+        **{library: version(library) for library in ("numpy", "scipy", "numba")},
+        "processor": _processor(),
+        "threads": thread_count(),
+    }
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
+    return named[1] if named else platform.processor() or platform.machine()

@@ -1,0 +1,46 @@
+"""From records to tables."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from isqa.study.claims import judge_claims
+from isqa.study.statistics import KEYS, acceptance, first_within
+from isqa.study.storage import Tables, read_parquet
+
+LEVELS = {f"1e-{digits}": 10.0**-digits for digits in (1, 2, 4, 6, 8)}
+_TRACE = ["iteration", "seconds", "objective", "step_size", "adjustments", "relative_error"]
+
+
+def collect(records: list[Path], description: dict[str, Any]) -> Tables:
+    traces, rows = [], []
+    for path in records:
+        trace, stored = read_parquet(path)
+        keys = {**stored["keys"], "T": float(stored["keys"]["T"] or "nan")}
+        traces.append(trace.assign(**keys))
+        for repeat, status in enumerate(stored["statuses"]):
+            summary = _summary(trace[trace["repeat"] == repeat])
+            rows.append({**keys, "repeat": repeat, "status": status, **summary, **stored["facts"]})
+    first = [*KEYS, "repeat"]
+    iterations = pd.concat(traces or [pd.DataFrame(columns=first + _TRACE)], ignore_index=True)
+    iterations = iterations[first + [name for name in iterations if name not in first]]
+    runs = pd.DataFrame(rows) if rows else pd.DataFrame(columns=[*first, "status"])
+    iterations["T"], runs["T"] = iterations["T"].astype("Int64"), runs["T"].astype("Int64")
+    claims = judge_claims(
+        iterations if description["paper_grid"] else iterations[:0], runs, description
+    )
+    return Tables(description, iterations, runs, acceptance(iterations), claims)
+
+
+def _summary(trace: pd.DataFrame) -> dict[str, Any]:
+    last = trace.iloc[-1]
+    summary = {"iterations": int(last["iteration"]), "seconds": last["seconds"]}
+    summary["relative_error"] = last["relative_error"]
+    for name, level in LEVELS.items():
+        reached = first_within(trace, level)
+        summary[f"iterations_to_{name}"] = reached["iteration"].min()
+        summary[f"seconds_to_{name}"] = reached["seconds"].min()
+    return summary

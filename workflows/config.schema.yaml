@@ -1,0 +1,10 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+title: The keys of `snakemake --config`
+type: object
+additionalProperties: false
+properties:
+  study: {type: string, description: "default, paper, smoke, or the path of a study file."}
+  mirror: {type: string, description: A folder or URL that is the only source of named data sets.}
+  offline: {enum: [true, false, "true", "false"], description: Open no connection.}
+  datasets: {type: [string, array], description: "Only these data sets, separated by commas."}
+  figures: {type: [integer, string, array], description: "Only these of Figures 1, 2 and 3."}

@@ -1,0 +1,12 @@
+rule tables:
+    """Collect the records, and compute the statistics and the claims' verdicts from them."""
+    input:
+        plan.records,
+    output:
+        layout.TABLE_FILES,
+    log:
+        layout.LOGS + "/tables.log",
+    params:
+        job=lambda wildcards: plan.tables_job(),
+    shell:
+        JOB

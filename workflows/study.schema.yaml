@@ -1,0 +1,81 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+title: An isqa study
+type: object
+required: [datasets]
+additionalProperties: false
+properties:
+  datasets:
+    description: Each data set under the name that tables and figures give it.
+    type: object
+    minProperties: 1
+    additionalProperties: {$ref: "#/$defs/dataset"}
+  problems:
+    description: The problems that `methods` solve. The default is l1-logistic with C = 1.
+    type: array
+    minItems: 1
+    items:
+      type: object
+      required: [name]
+      additionalProperties: false
+      properties:
+        name: {enum: [l1-logistic, squared-hinge-dual]}
+        C:
+          type: [number, array]
+          exclusiveMinimum: 0
+          minItems: 1
+          items: {$ref: "#/$defs/positive"}
+  methods:
+    description: Each method under its name. Without this key, the study runs the paper's grid.
+    type: object
+    minProperties: 1
+    additionalProperties:
+      type: [string, object]
+      additionalProperties: false
+      properties: {preset: {}, curvature: {}, inner: {}, accuracy: {}, step: {}}
+  target:
+    description: A run ends once its relative error against F* is this small.
+    type: number
+    minimum: 1.0e-9
+    exclusiveMaximum: 1
+  budget: {$ref: "#/$defs/budget"}
+  dual_budget: {$ref: "#/$defs/budget"}
+  repeats: {$ref: "#/$defs/count"}
+  seed: {type: integer, minimum: 0}
+dependentRequired:
+  problems: [methods]
+
+$defs:
+  positive: {type: number, exclusiveMinimum: 0}
+  count: {type: integer, minimum: 1}
+  budget:
+    type: object
+    additionalProperties: false
+    properties:
+      iterations: {$ref: "#/$defs/count"}
+      seconds: {$ref: "#/$defs/positive"}
+  dataset:
+    type: object
+    additionalProperties: false
+    properties:
+      catalogue: {enum: [a9a, rcv1, epsilon]}
+      path: {type: string, description: Relative to the study file.}
+      bundled: {enum: [breast-cancer, digits]}
+      generator: {enum: [text_like, dense_like]}
+      rows: {$ref: "#/$defs/count"}
+      vocabulary: {$ref: "#/$defs/count"}
+      features: {$ref: "#/$defs/count"}
+      seed: {type: integer, minimum: 0}
+      optional:
+        description: Go on without this catalogue entry when it cannot be had.
+        type: boolean
+      figures:
+        description: The paper's figures that this data set is in. The default is all three.
+        type: array
+        items: {enum: [1, 2, 3]}
+    dependentRequired:
+      generator: [rows]
+      rows: [generator]
+      vocabulary: [generator]
+      features: [generator]
+      seed: [generator]
+      optional: [catalogue]
