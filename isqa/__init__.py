@@ -24,6 +24,9 @@ from isqa.problems.problem import Problem, l1_logistic
 from isqa.problems.regularizers import L1, Box, SquaredL2
 
 __all__ = [
+    "L1",
+    "LBFGS",
+    "RPCD",
     "Accuracy",
     "Backtracking",
     "BlockDiagonal",
@@ -38,8 +41,6 @@ __all__ = [
     "Fixed",
     "Increasing",
     "InnerSolver",
-    "L1",
-    "LBFGS",
     "LeastSquares",
     "Line",
     "Logistic",
@@ -47,7 +48,6 @@ __all__ = [
     "Newton",
     "Operator",
     "Problem",
-    "RPCD",
     "Result",
     "ScaleH",
     "SpaRSA",

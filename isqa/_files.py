@@ -31,8 +31,17 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
-def write_json(path: PathLike, content: dict[str, Any]) -> None:
-    write_text(path, json.dumps(content, indent=1) + "\n")
+def write_json(path: PathLike, content: dict[str, Any], version: int) -> None:
+    write_text(path, json.dumps({"format": version, **content}) + "\n")
+
+
+def read_json(path: PathLike, newest: int) -> dict[str, Any]:
+    try:
+        content = dict(json.loads(Path(path).read_bytes()))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged, or isqa did not write it: {error}") from None
+    require_format(path, content.pop("format", None), newest)
+    return content
 
 
 def require_format(path: PathLike, found: object, newest: int) -> None:

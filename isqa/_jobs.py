@@ -6,11 +6,13 @@ Each job imports only what it needs, because start-up is most of a small job's t
 from __future__ import annotations
 
 import argparse
+import gc
 import json
 import sys
 from pathlib import Path
 from typing import Any
 
+from isqa._files import read_json, write_json
 from isqa.linalg.threads import limited_to
 from isqa.study import layout
 
@@ -32,20 +34,20 @@ def dataset(job: Job) -> None:
 def optimum(job: Job) -> None:
     from isqa.study.measure import certified_optimum
     from isqa.study.record import stored_problem
-    from isqa.study.storage import write_facts
 
     problem = stored_problem(_cache_of(job["dataset"]), job["problem"], job["C"])
     path = Path(layout.OPTIMUM.format(dataset=job["dataset"], problem=job["key"]))
-    write_facts(path, certified_optimum(problem))
+    write_json(path, certified_optimum(problem), layout.RECORD_FORMAT)
 
 
 def measure(job: Job) -> None:
     from isqa.study.grid import Task
     from isqa.study.record import record_run
-    from isqa.study.storage import read_facts
 
     task, data = Task(**job["task"]), job["dataset"]
-    best = read_facts(Path(layout.OPTIMUM.format(dataset=data, problem=task.problem_key)))
+    best = read_json(
+        layout.OPTIMUM.format(dataset=data, problem=task.problem_key), layout.RECORD_FORMAT
+    )
     record_run(Path(job["record"]), job["name"], _cache_of(data), task, best, job["limits"])
 
 
@@ -87,4 +89,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    gc.freeze()  # The collector need not walk the imported modules, now or at exit.
     main()
+    gc.freeze()

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._files import atomic, require_format, write_json
+from isqa._files import atomic, read_json, write_json
 from isqa._types import Array
 
 FORMAT = 1
@@ -30,13 +29,11 @@ def store(folder: Path, X: Any, y: Array, **facts: Any) -> None:
         with atomic(folder / f"{name}.npy") as scratch:
             np.save(scratch, array, allow_pickle=False)
     shape = {"rows": rows, "columns": columns, "nonzeros": nonzeros, "dense": dense}
-    write_json(folder / FACTS, {"format": FORMAT, **shape, **facts})
+    write_json(folder / FACTS, shape | facts, FORMAT)
 
 
 def facts_of(folder: Path) -> dict[str, Any]:
-    facts: dict[str, Any] = json.loads((folder / FACTS).read_text(encoding="utf-8"))
-    require_format(folder / FACTS, facts.get("format"), FORMAT)
-    return facts
+    return read_json(folder / FACTS, FORMAT)
 
 
 def open_stored(folder: Path) -> tuple[Any, Array]:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
+from isqa.linalg.copies import places_of
 from isqa.linalg.jit import kernel
 from isqa.linalg.rows import ONE, Rows, column, span, value
 from isqa.linalg.threads import even_bounds, in_parallel, parts_for
-from isqa.linalg.copies import places_of
 
 # Rows per BLAS call: more would leave the cache, fewer would pay for adding up the results.
 _PANEL = 2048

@@ -9,12 +9,12 @@ import numpy as np
 
 from isqa._types import Array, Indices, Vector
 from isqa.linalg import passes
+from isqa.linalg.copies import taken, transposed
 from isqa.linalg.gram import gram
 from isqa.linalg.losses import PlainLoss
 from isqa.linalg.rows import Rows
 from isqa.linalg.storage import checked_rows
 from isqa.linalg.threads import even_bounds, in_parallel, parts_for
-from isqa.linalg.copies import taken, transposed
 
 # Entries that the fused pass reads before it returns to them: they must stay in the L2 cache.
 _BATCH_ENTRIES = 16_384

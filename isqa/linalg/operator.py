@@ -45,7 +45,7 @@ class Operator:
         elif np.shape(H) == (size, size):
             core = Explicit(np.asarray(H, np.float64))
         elif np.shape(H) in ((), (size,)):
-            shift += H
+            shift += np.asarray(H, np.float64)
         else:
             raise ValueError(f"H has shape {np.shape(H)}, but the variable has {size} entries")
         return cls(shift, core, 1.0, np.empty((size, 0)), np.empty(0))
@@ -76,7 +76,7 @@ class Operator:
 
     @cached_property
     def diagonal(self) -> Vector:
-        low_rank = self.shift + self.factors**2 @ self.signs
+        low_rank: Vector = self.shift + self.factors**2 @ self.signs
         return low_rank if self.core is None else low_rank + self.scale * self.core.diagonal
 
     @cached_property

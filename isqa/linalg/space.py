@@ -26,7 +26,7 @@ class Space:
         return float(np.sqrt(self.dot(a, a)))
 
     def nonzeros(self, a: Vector) -> int:
-        return int(self.total(np.count_nonzero(a)))
+        return int(self.total(int(np.count_nonzero(a))))
 
 
 LOCAL = Space()

@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
+from itertools import pairwise
 from typing import TypeVar
 
 import numba
@@ -42,7 +43,7 @@ def even_bounds(size: int, parts: int) -> list[int]:
 
 def in_parallel(task: Callable[[int, int], Outcome], bounds: list[int]) -> list[Outcome]:
     """`task(start, stop)` for each range. Outcomes come in order, so sums of them repeat."""
-    others = [_pool().submit(task, *edges) for edges in zip(bounds[1:-1], bounds[2:], strict=True)]
+    others = [_pool().submit(task, *edges) for edges in pairwise(bounds[1:])]
     return [task(bounds[0], bounds[1]), *(other.result() for other in others)]
 
 

@@ -26,7 +26,7 @@ def relative_gap(objective: float, bound: float, first_objective: float) -> floa
     """(F − D)/min(|F|, |D|), which bounds the relative error when D has the sign of F."""
     if max(abs(objective), objective - bound) <= 4 * EPSILON * abs(first_objective):
         return 0.0  # F* is 0 to within rounding.
-    if not (math.isfinite(bound) and (0 < bound or objective < 0)):
+    if not (math.isfinite(bound) and (bound > 0 or objective < 0)):
         return math.inf
     return max(abs(objective - bound) / min(abs(objective), abs(bound)), EPSILON)
 

@@ -34,7 +34,9 @@ class Line:
     def at(self, alpha: float) -> Point:
         if alpha != self._last[0]:
             x = self._psi.nearest(self.start.x + alpha * self.candidate.d)
-            self._last = (alpha, self.start.towards(self.far, alpha, x))
+            # Interpolation multiplies the start's rounding error by |1 − α|, which must not grow.
+            point = self.start.towards(self.far, alpha, x) if alpha < 2 else self.far.term.at(x)
+            self._last = (alpha, point)
         return self._last[1]
 
     def change(self, alpha: float) -> float:

@@ -11,8 +11,8 @@ import numpy as np
 from isqa._types import EPSILON, Vector
 from isqa.linalg.jit import clock
 from isqa.method.certificate import Certificate, MappedCertificate
-from isqa.method.default import default_method
 from isqa.method.choices import Method
+from isqa.method.default import default_method
 from isqa.method.line import Move
 from isqa.method.loop import Loop
 from isqa.method.result import Result, Status

@@ -62,7 +62,9 @@ class LinearPoint(Point):
 
     def __init__(self, term: LinearModel, x: Vector, value: float, per_row: Array) -> None:
         self.term, self.x, self.value = term, x, value
-        self.predictions, self.slopes, self.bends = per_row
+        self.predictions: Vector = per_row[0]
+        self.slopes: Vector = per_row[1]
+        self.bends: Vector = per_row[2]
 
     @cached_property
     def gradient(self) -> Vector:

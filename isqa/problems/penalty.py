@@ -72,7 +72,7 @@ class SeparablePenalty(Penalty):
 
     @cached_property
     def bounded(self) -> bool:
-        return bool(self.space.largest(np.isfinite(self.plain[separable.LOWER :]).any()))
+        return bool(self.space.largest(bool(np.isfinite(self.plain[separable.LOWER :]).any())))
 
     def value(self, x: Vector) -> float:
         outside = self.bounded and ((x < self.lower) | (x > self.upper)).any()
@@ -83,9 +83,9 @@ class SeparablePenalty(Penalty):
         return self.space.total(separable.change(self.plain, old, new))
 
     def prox(self, v: Vector, step: float) -> Vector:
-        new, unused = np.empty((2, v.size))
+        new, unused = np.empty(v.size), np.empty(v.size)
         separable.proximal_step(self.plain, v, np.zeros(v.size), 1 / step, new, unused)
-        return new  # type: ignore[no-any-return]
+        return new
 
     def proximal_step(
         self, x: Vector, slope: Vector, bend: float, new: Vector, step: Vector

@@ -105,6 +105,8 @@ def _draw(axes: Axes, runs: pd.DataFrame, by: str, looks: Looks, against: str) -
             spread = times.min(axis=1), times.max(axis=1)
             axes.fill_betweenx(errors, *spread, color=looks[label]["color"], alpha=0.2, linewidth=0)
     axes.set(yscale="log", xlabel=_AXES[against], ylabel="")
+    if (lowest := runs["relative_error"].min()) > 1e-3:  # So that two powers of ten are labelled.
+        axes.set_ylim(bottom=10.0 ** math.floor(math.log10(lowest)))
     axes.locator_params(axis="x", nbins=5, integer=against == "iteration")
 
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -23,7 +24,7 @@ DASHES = ["-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1))]
 
 @contextmanager
 def print_style() -> Iterator[None]:
-    settings = {
+    settings: Any = {
         "font.size": 8,
         **dict.fromkeys(["axes.titlesize", "axes.labelsize", "legend.fontsize"], 8),
         **dict.fromkeys(["xtick.labelsize", "ytick.labelsize"], 7),
@@ -33,6 +34,8 @@ def print_style() -> Iterator[None]:
         "grid.color": "0.9",
         "lines.linewidth": 1.2,
         "legend.frameon": False,
+        "figure.constrained_layout.h_pad": 0.07,
+        "figure.constrained_layout.w_pad": 0.06,
         "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
         "svg.hashsalt": "isqa",  # The same figure gives the same file.
     }
@@ -47,7 +50,7 @@ def panels(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
 
 def ordered_colours(count: int) -> list[Any]:
     """Light to dark, so that the order survives colour blindness and grey print."""
-    return list(sns.color_palette("viridis_r", count + 1))[1:]
+    return list(sns.color_palette("viridis", as_cmap=True)(np.linspace(0.92, 0, count)))
 
 
 def distinct_colours(count: int) -> list[Any]:

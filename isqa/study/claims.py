@@ -145,7 +145,8 @@ def few_adjustments(evidence: Evidence) -> Finding:
 @_claim(2, "Exact needs the fewest iterations", "fewer than the inexact versions")
 def exact_fewest(evidence: Evidence) -> Finding:
     """Exact needs fewer iterations than T = 30, and fewer than increasing."""
-    (exact, *others), words = _iterations(*map(evidence.run, ("exact", 30, "increasing")))
+    runs = evidence.run("exact"), evidence.run(30), evidence.run("increasing")
+    (exact, *others), words = _iterations(*runs)
     return exact < min(others), words
 
 

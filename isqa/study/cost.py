@@ -13,6 +13,7 @@ _LONG = 15 * 60  # Seconds from which a study announces its cost.
 _SECONDS_PER_ENTRY = 2.5e-9  # One thread's outer iteration, for each nonzero of the data.
 _SECONDS_PER_COLUMN = 1e-6  # The inner iterations of one outer iteration.
 _TYPICAL_ITERATIONS = 500
+_PROCESS_BYTES = 2**29
 _DUAL_PASSES = 12  # Ten of RPCD, and two for the gradient.
 _COMPRESSED_BYTES_PER_ENTRY = 5
 
@@ -28,14 +29,8 @@ class Size(NamedTuple):
 
     @property
     def memory_bytes(self) -> int:
-        return (
-            int(
-                2.5 * self.cached_bytes
-                if self.nonzeros < self.rows * self.columns
-                else 1.5 * self.cached_bytes
-            )
-            + 2**29
-        )
+        sparse = self.nonzeros < self.rows * self.columns
+        return int((2.5 if sparse else 1.5) * self.cached_bytes) + _PROCESS_BYTES
 
 
 def size_of(dataset: Dataset) -> Size:

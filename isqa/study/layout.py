@@ -5,10 +5,12 @@ import json
 import re
 from typing import Any
 
+RECORD_FORMAT = 1  # Of optima and runs.
+
 DOWNLOADS = "data/downloads"
 DATASET = "data/cache/{dataset}/facts.json"
 OPTIMUM = "data/optima/{dataset}/{problem}.json"
-RECORD = "data/runs/{dataset}/{problem}/{run}.parquet"
+RECORD = "data/runs/{dataset}/{problem}/{run}.json"
 JOBS = "data/jobs"
 LOGS = "data/logs"
 

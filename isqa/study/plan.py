@@ -158,7 +158,7 @@ class Plan:
         job = {"description": description, "records": self.records, "code": code}
         path = Path(layout.JOBS, layout.file_key("tables", job) + ".json")
         if not path.exists():
-            write_json(path, job)
+            write_json(path, job, version=1)
         return f"@{path}"
 
     def report_job(self) -> str:

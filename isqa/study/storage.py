@@ -1,43 +1,31 @@
-"""The stored forms of records and tables. Each carries its format's version."""
+"""The stored forms of the tables. Each carries its format's version."""
 
 from __future__ import annotations
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from isqa._files import atomic, require_format, write_json
+from isqa._files import atomic, read_json, require_format, write_json
 
 FORMAT = 1
 _FORMULA = r"^([=+\-@\t\r'])"  # A spreadsheet would run a cell that begins so.
 _TEXT_COLUMNS = ("dataset", "method", "variant", "origin", "source_hash", "data_sha256")
 
 
-def write_parquet(path: Path, frame: pd.DataFrame, **facts: Any) -> None:
+def write_parquet(path: Path, frame: pd.DataFrame) -> None:
     frame = frame.copy(deep=False)
-    frame.attrs = {"format": FORMAT, **facts}
+    frame.attrs = {"format": FORMAT}
     with atomic(path) as scratch:
         frame.to_parquet(scratch, index=False)
 
 
-def read_parquet(path: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
+def read_parquet(path: Path) -> pd.DataFrame:
     frame = pd.read_parquet(path)
-    facts, frame.attrs = frame.attrs, {}
-    require_format(path, facts.pop("format", None), FORMAT)
-    return frame, facts
-
-
-def write_facts(path: Path, facts: dict[str, Any]) -> None:
-    write_json(path, {"format": FORMAT, **facts})
-
-
-def read_facts(path: Path) -> dict[str, Any]:
-    facts: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
-    require_format(path, facts.pop("format", None), FORMAT)
-    return facts
+    require_format(path, frame.attrs.pop("format", None), FORMAT)
+    return frame
 
 
 def write_csv(path: Path, frame: pd.DataFrame) -> None:
@@ -70,10 +58,10 @@ class Tables:
         write_parquet(folder / "iterations.parquet", self.iterations)
         for name in ("runs", "acceptance", "claims"):
             write_csv(folder / f"{name}.csv", getattr(self, name))
-        write_facts(folder / "study.json", self.study)
+        write_json(folder / "study.json", self.study, FORMAT)
 
     @classmethod
     def read(cls, folder: Path) -> Tables:
         rest = [read_csv(folder / f"{name}.csv") for name in ("runs", "acceptance", "claims")]
-        iterations = read_parquet(folder / "iterations.parquet")[0]
-        return cls(read_facts(folder / "study.json"), iterations, *rest)
+        iterations = read_parquet(folder / "iterations.parquet")
+        return cls(read_json(folder / "study.json", FORMAT), iterations, *rest)

@@ -46,7 +46,9 @@ class Study:
         try:
             content = read_yaml(path)
             validate(content, "study")
-            datasets = [_dataset(*named, path.parent) for named in content["datasets"].items()]
+            datasets = [
+                _dataset(name, entry, path.parent) for name, entry in content["datasets"].items()
+            ]
             own = own_tasks(content.get("problems", [{"name": PRIMAL}]), content.get("methods", {}))
             for task in own:
                 _check(task)

@@ -7,9 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from isqa._files import read_json
 from isqa.study.claims import judge_claims
+from isqa.study.layout import RECORD_FORMAT
 from isqa.study.statistics import KEYS, acceptance, first_within
-from isqa.study.storage import Tables, read_parquet
+from isqa.study.storage import Tables
 
 LEVELS = {f"1e-{digits}": 10.0**-digits for digits in (1, 2, 4, 6, 8)}
 _TRACE = ["iteration", "seconds", "objective", "step_size", "adjustments", "relative_error"]
@@ -18,17 +20,22 @@ _TRACE = ["iteration", "seconds", "objective", "step_size", "adjustments", "rela
 def collect(records: list[Path], description: dict[str, Any]) -> Tables:
     traces, rows = [], []
     for path in records:
-        trace, stored = read_parquet(path)
-        keys = {**stored["keys"], "T": float(stored["keys"]["T"] or "nan")}
-        traces.append(trace.assign(**keys))
-        for repeat, status in enumerate(stored["statuses"]):
-            summary = _summary(trace[trace["repeat"] == repeat])
-            rows.append({**keys, "repeat": repeat, "status": status, **summary, **stored["facts"]})
+        record = read_json(path, RECORD_FORMAT)
+        keys, facts = record["keys"], record["facts"]
+        for repeat, run in enumerate(record["repeats"]):
+            trace = pd.DataFrame(run["trace"]).assign(**keys, repeat=repeat)
+            trace["relative_error"] = (trace["objective"] - facts["optimum"]) / abs(
+                facts["optimum"]
+            )
+            traces.append(trace.astype({"T": "Int64", "step_size": float, "model_value": float}))
+            rows.append(
+                {**keys, "repeat": repeat, "status": run["status"], **_summary(trace), **facts}
+            )
     first = [*KEYS, "repeat"]
     iterations = pd.concat(traces or [pd.DataFrame(columns=first + _TRACE)], ignore_index=True)
     iterations = iterations[first + [name for name in iterations if name not in first]]
     runs = pd.DataFrame(rows) if rows else pd.DataFrame(columns=[*first, "status"])
-    iterations["T"], runs["T"] = iterations["T"].astype("Int64"), runs["T"].astype("Int64")
+    runs["T"] = runs["T"].astype("Int64")
     claims = judge_claims(
         iterations if description["paper_grid"] else iterations[:0], runs, description
     )

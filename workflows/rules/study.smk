@@ -14,7 +14,8 @@ if "PWD" in os.environ:
     called_from.insert(0, Path(os.environ["PWD"]))
 
 try:
-    plan = make_plan(config, called_from, fetching=workflow.is_main_process and not workflow.dryrun)
+    fetching = workflow.is_main_process and not workflow.output_settings.dryrun
+    plan = make_plan(config, called_from, fetching=fetching)
 except (ValueError, OSError) as error:
     print(f"isqa: error: {error}", file=sys.stderr)
     raise SystemExit(2)

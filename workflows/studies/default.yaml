@@ -2,7 +2,7 @@
 # epsilon, and two small real sets. `figures` says which of the paper's figures a data set is in.
 datasets:
   a9a: {catalogue: a9a, optional: true, figures: [1, 2, 3]}
-  text-like: {generator: text_like, rows: 8000, vocabulary: 3000, figures: [1, 2, 3]}
+  text-like: {generator: text_like, rows: 5000, vocabulary: 3000, figures: [1, 2, 3]}
   dense-like: {generator: dense_like, rows: 3000, features: 200, figures: [2, 3]}
   digits: {bundled: digits, figures: [2, 3]}
   breast-cancer: {bundled: breast-cancer, figures: [2, 3]}

@@ -1,0 +1,38 @@
+# Every target sets up .venv first, from the versions pinned in constraints.txt.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: report test lint bench-quick lock
+
+report: .venv/has-isqa
+	$(BIN)/snakemake --cores all --rerun-incomplete $(if $(CONFIG),--config $(CONFIG))
+
+test: .venv/has-dev
+	$(BIN)/pytest --numprocesses auto --dist loadfile
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Runs each benchmark once, to show that it works. These times are no measurement.
+bench-quick: .venv/has-dev
+	$(BIN)/asv machine --yes
+	$(BIN)/asv run --environment existing --quick --show-stderr
+
+# Needs uv.
+lock:
+	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-annotate \
+		--no-header --output-file constraints.txt pyproject.toml
+
+.venv/has-isqa: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "isqa needs Python 3.11 or later: set PYTHON=")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/has-dev: .venv/has-isqa
+	$(INSTALL) --editable '.[dev]'
+	touch $@

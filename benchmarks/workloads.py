@@ -1,0 +1,25 @@
+"""Seeded data of three kinds, sized so that the whole suite takes minutes."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from isqa.datasets.synthetic import dense_like, text_like
+
+
+def one_hot(rows=32_561, attributes=14, levels=9):
+    """Categorical attributes with skewed levels: binary data of about the shape of a9a."""
+    rng = np.random.default_rng(0)
+    shares = 0.6 ** np.arange(levels)
+    columns = rng.choice(levels, (rows, attributes), p=shares / shares.sum())
+    columns += levels * np.arange(attributes)
+    pointers = np.arange(0, columns.size + 1, attributes)
+    X = sp.csr_matrix((np.ones(columns.size), columns.ravel(), pointers))
+    score = X @ rng.standard_normal(X.shape[1])
+    return X, np.where((score - score.mean()) / 2 + rng.logistic(size=rows) > 1, 1.0, -1.0)
+
+
+WORKLOADS = {
+    "one-hot": one_hot,
+    "text": lambda: text_like(10_000, vocabulary=10_000),
+    "dense": lambda: dense_like(5_000, features=400),
+}

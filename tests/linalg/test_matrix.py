@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from isqa.linalg import threads
+from isqa.linalg.losses import LOGISTIC, PlainLoss
+from isqa.linalg.matrix import Matrix
+
+FORMS = {
+    "dense": lambda X: X,
+    "sparse": sp.csr_matrix,
+    "binary": lambda X: sp.csr_matrix(X != 0),
+}
+
+
+@pytest.fixture(autouse=True, scope="module")
+def split_even_tiny_work():
+    with pytest.MonkeyPatch.context() as patch, threads.limited_to(3):
+        patch.setattr(threads, "_WORK_PER_THREAD", 1)
+        yield
+
+
+@pytest.mark.parametrize("form", FORMS)
+@given(st.integers(1, 40), st.integers(1, 12), st.floats(0, 1), st.booleans(), st.integers(0, 99))
+def test_every_pass_agrees_with_numpy(form, height, width, density, ones, seed):
+    rng = np.random.default_rng(seed)
+    X = FORMS[form](rng.standard_normal((height, width)) * (rng.random((height, width)) < density))
+    matrix = Matrix.of(X, ones=ones)
+    A = np.hstack([X.toarray() if sp.issparse(X) else X, np.ones((height, int(ones)))])
+    x, u = (
+        rng.standard_normal(A.shape[1]),
+        rng.standard_normal(height) * rng.integers(2, size=height),
+    )
+    rows, columns = np.flatnonzero(u), np.flatnonzero(rng.integers(2, size=A.shape[1]))
+    y, w = rng.choice([-1.0, 1.0], height), rng.random(height)
+    value, _, gradient = matrix.loss_and_gradient(x, PlainLoss(LOGISTIC, 0.0, y, w))
+    for ours, expected in [
+        (matrix @ x, A @ x),
+        (matrix.transposed_times(u), A.T @ u),
+        (matrix.column_squares(u), u @ A**2),
+        (matrix.row_squares(x), A**2 @ x),
+        (matrix.gram(u, columns), (A.T * u @ A)[np.ix_(columns, columns)]),
+        (matrix.transposed(rows, columns) @ u[rows], A[:, columns].T @ u),
+        (matrix.take(rows) @ x, A[rows] @ x),
+        (matrix.row_range(height // 2, height) @ x, A[height // 2 :] @ x),
+        (value, w @ np.logaddexp(0, -y * (A @ x))),
+        (gradient, A.T @ (-w * y / (1 + np.exp(y * (A @ x))))),
+    ]:
+        assert_allclose(ours, expected, atol=1e-12)
+
+
+def test_indices_beyond_two_bytes_are_kept():
+    X = sp.csr_matrix(([2.0, 3.0], ([0, 1], [65_536, 1])), shape=(2, 70_000))
+    assert (Matrix.of(X) @ np.arange(70_000.0)).tolist() == [131_072, 3]
+
+
+def test_a_vector_of_the_wrong_length_never_reaches_a_kernel():
+    with pytest.raises(ValueError, match="expected 3 entries"):
+        Matrix.of(np.eye(3)) @ np.ones(2)

@@ -1,0 +1,85 @@
+import shutil
+from collections import Counter
+
+import pytest
+
+from isqa.study.plan import make_plan
+
+OWN = """
+datasets:
+  mine: {path: mine.svm}
+problems:
+  - {name: l1-logistic, C: [1e-1, 1]}
+methods:
+  quasi-newton: {curvature: lbfgs, inner: sparsa, accuracy: {fixed: [5, 30]}, step: backtracking}
+  tuned: default
+"""
+
+
+@pytest.fixture
+def plan(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.svm").write_text("1 1:1\n")
+
+    def make(text=None, **config):
+        if text:
+            (tmp_path / "own.yaml").write_text(text)
+            config["study"] = "own.yaml"
+        return make_plan({"offline": True, **config}, [tmp_path])
+
+    return make
+
+
+def counts(plan):
+    return Counter(dataset.name for dataset, _ in plan.runs.values())
+
+
+def test_the_paper_study_makes_only_the_runs_of_its_figures(plan):
+    assert counts(plan(study="paper")) == {"a9a": 22, "rcv1": 22, "epsilon": 5}
+    assert counts(plan(study="paper", figures=1)) == {"a9a": 18, "rcv1": 18}
+    assert counts(plan(study="paper", figures="2,3", datasets="rcv1")) == {"rcv1": 5}
+
+
+def test_only_a_long_study_announces_its_cost(plan):
+    (notice,) = plan(study="paper").notices(threads=2)
+    assert all(word in notice for word in ("hours", "disk", "memory"))
+    assert plan(study="smoke").notices(threads=2) == []
+
+
+def test_the_default_study_goes_on_without_a9a_and_picks_it_up_later(plan, shared):
+    assert "a9a" not in counts(plan())
+    assert "data/downloads/a9a" in plan().notices(threads=2)[0]
+    shutil.copy(shared / "data/a9a", "data/downloads/a9a")
+    assert counts(plan())["a9a"] == 22
+
+
+def test_a_list_is_an_axis_of_the_grid(plan):
+    found = {(task.C, task.method, task.variant) for _, task in plan(OWN).runs.values()}
+    methods = [("quasi-newton", "T = 5"), ("quasi-newton", "T = 30"), ("tuned", "")]
+    assert found == {(C, *method) for C in (0.1, 1) for method in methods}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("methods", "methds", "did you mean 'methods'"),
+        ("lbfgs", "lbgfs", "methods.quasi-newton: curvature: .* did you mean 'lbfgs'"),
+        ("lbfgs", "{lbfgs: {memroy: 3}}", "did you mean 'memory'"),
+        ("[5, 30]", "0", "T must be a whole number"),
+        ("1e-1", "-1", r"problems\.0\.C"),
+        ("mine.svm", "other.svm", "there is no file"),
+        ("tuned", "quasi-newton", "line 8: 'quasi-newton' is"),
+        ("mine: {path: mine.svm}", "rcv1: {generator: text_like, rows: 9}", "real data set's name"),
+    ],
+)
+def test_a_fault_in_a_study_file_is_named(plan, old, new, message):
+    with pytest.raises(ValueError, match=f"own.yaml: .*{message}"):
+        plan(OWN.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    "config", [{"miror": "x"}, {"figures": 4}, {"datasets": "a9"}, {"study": "papr"}]
+)
+def test_a_fault_in_the_config_is_named(plan, config):
+    with pytest.raises(ValueError, match="unknown"):
+        plan(**config)

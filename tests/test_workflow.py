@@ -1,0 +1,86 @@
+"""The workflow end to end, on a copy of the project so that its source can be edited."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from support import ROOT
+
+SMALL = ("study=smoke", "figures=2,3")
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("a project's copy")
+    for part in ("isqa", "workflows"):
+        shutil.copytree(ROOT / part, folder / part)
+    shutil.copy(ROOT / "Snakefile", folder)
+    assert snakemake(folder, *SMALL).returncode == 0
+    return folder
+
+
+def snakemake(folder, *config, options=()):
+    command = [sys.executable, "-m", "snakemake", "--cores", "all", *options]
+    return subprocess.run(
+        [*command, "--config", "offline=true", *config],
+        cwd=folder,
+        env={**os.environ, "PYTHONPATH": str(folder), "PWD": str(folder)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+def pending_rules(folder, *config):
+    outcome = snakemake(folder, *SMALL, *config, options=["--dry-run"])
+    assert outcome.returncode == 0, outcome.stdout
+    return set(re.findall(r"^(?:local)?rule (\w+):", outcome.stdout, re.MULTILINE)) - {"all"}
+
+
+def test_a_study_ends_with_tables_figures_and_a_page_that_stands_alone(project):
+    reports = project / "reports"
+    runs = pd.read_csv(reports / "tables/runs.csv")
+    iterations = pd.read_parquet(reports / "tables/iterations.parquet")
+    assert len(runs) == 5 * 2
+    assert len(iterations) == (runs["iterations"] + 1).sum()
+    assert (runs["optimum_gap"] <= 1e-10).all()
+    assert (runs.loc[runs["status"] == "converged", "relative_error"] <= 1e-6).all()
+    verdicts = pd.read_csv(reports / "tables/claims.csv").query("dataset == 'tiny-text'")
+    assert ((verdicts["verdict"] == "not run") == (verdicts["figure"] == 1)).all()
+    assert len(list((reports / "figures").glob("figure-?.pdf"))) == 3
+    assert "not run" in (reports / "figures/figure-1.svg").read_text()
+    links = re.findall(r'(?:src|href)="(.)', (reports / "index.html").read_text())
+    assert set(links) == {"#", "d"}, "only anchors and data: addresses"
+
+
+def test_a_second_call_does_nothing_even_with_another_mirror(project):
+    assert pending_rules(project, "mirror=elsewhere") == set()
+
+
+@pytest.mark.parametrize(
+    ("file", "rules"),
+    [
+        ("isqa/method/step.py", {"optimum", "measure", "tables", "figures", "report"}),
+        ("isqa/study/claims.py", {"tables", "figures", "report"}),
+        ("isqa/report/convergence.py", {"figures", "report"}),
+        ("isqa/cli.py", set()),
+    ],
+)
+def test_an_edit_redoes_what_depends_on_it(project, file, rules):
+    source = (project / file).read_text()
+    (project / file).write_text(source + "# edited\n")
+    try:
+        assert pending_rules(project) == rules
+    finally:
+        (project / file).write_text(source)
+
+
+def test_a_failed_job_names_its_log(project, tmp_path):
+    outcome = snakemake(project, "study=paper", "datasets=a9a", options=["--directory", tmp_path])
+    assert outcome.returncode != 0
+    log = re.search(r"log: (\S+\.log)", outcome.stdout)[1]
+    assert "a9a could not be had" in (tmp_path / log).read_text()
