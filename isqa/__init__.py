@@ -6,24 +6,36 @@ The names below are the public interface. Every other module and name is private
 from isqa._version import __version__
 from isqa.datasets.load import load
 from isqa.linalg.operator import Operator
-from isqa.method.accuracy import Exact, Fixed, Increasing
+from isqa.method.accuracy import Eta, Exact, Fixed, Increasing
 from isqa.method.choices import Accuracy, Context, Curvature, InnerSolver, Method, Step
+from isqa.method.curvature.identity import ScaledIdentity
 from isqa.method.curvature.lbfgs import LBFGS
 from isqa.method.curvature.newton import BlockDiagonal, Newton
+from isqa.method.inner.bcd import BCD
+from isqa.method.inner.fista import FISTA
+from isqa.method.inner.primal_dual import PrimalDual
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.sparsa import SpaRSA
 from isqa.method.line import Line
+from isqa.method.path import path
 from isqa.method.presets import preset
 from isqa.method.result import ConvergenceWarning, Result
 from isqa.method.solve import solve
 from isqa.method.step import Backtracking, DampH, ExactLineSearch, ScaleH
 from isqa.method.subproblem import Candidate
+from isqa.problems.constraints import L2Ball, Simplex
+from isqa.problems.custom import Smooth
 from isqa.problems.dual import squared_hinge_dual
-from isqa.problems.losses import LeastSquares, Logistic, SquaredHinge
+from isqa.problems.losses import Huber, LeastSquares, Logistic, Poisson, SquaredHinge, StudentT
+from isqa.problems.multinomial import MultinomialLogistic
+from isqa.problems.norms import GroupL2, Nuclear, TotalVariation
 from isqa.problems.problem import Problem, l1_logistic
-from isqa.problems.regularizers import L1, Box, SquaredL2
+from isqa.problems.regularizer import Regularizer
+from isqa.problems.regularizers import L1, Box, ElasticNet, SquaredL2
 
 __all__ = [
+    "BCD",
+    "FISTA",
     "L1",
     "LBFGS",
     "RPCD",
@@ -36,27 +48,43 @@ __all__ = [
     "ConvergenceWarning",
     "Curvature",
     "DampH",
+    "ElasticNet",
+    "Eta",
     "Exact",
     "ExactLineSearch",
     "Fixed",
+    "GroupL2",
+    "Huber",
     "Increasing",
     "InnerSolver",
+    "L2Ball",
     "LeastSquares",
     "Line",
     "Logistic",
     "Method",
+    "MultinomialLogistic",
     "Newton",
+    "Nuclear",
     "Operator",
+    "Poisson",
+    "PrimalDual",
     "Problem",
+    "Regularizer",
     "Result",
     "ScaleH",
+    "ScaledIdentity",
+    "Simplex",
+    "Smooth",
     "SpaRSA",
     "SquaredHinge",
     "SquaredL2",
     "Step",
+    "StudentT",
+    "TotalVariation",
     "__version__",
     "l1_logistic",
     "load",
+    "path",
     "preset",
     "solve",
     "squared_hinge_dual",

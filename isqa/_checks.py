@@ -30,14 +30,18 @@ def count(name: str, value: Any, least: int = 1) -> int:
     raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
 
 
-def numbers(name: str, values: Any, *, infinite: bool = False) -> Vector:
-    """A float64 copy of `values`, with no NaN, and no infinity unless that is allowed."""
+def as_floats(name: str, values: Any) -> Vector:
     try:
-        if np.iscomplexobj(values):
-            raise TypeError("they are complex")
-        array = np.array(values, dtype=np.float64, order="C")
+        if values is None or np.iscomplexobj(values):
+            raise TypeError(f"it is {'None' if values is None else 'complex'}")
+        return np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold real numbers: {error}") from None
+
+
+def numbers(name: str, values: Any, *, infinite: bool = False) -> Vector:
+    """A float64 copy of `values`, with no NaN, and no infinity unless that is allowed."""
+    array = as_floats(name, values)
     refuse_where(name, array, np.isnan(array) if infinite else ~np.isfinite(array), "not finite")
     return array
 

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import combinations_with_replacement, pairwise
 from typing import Any
 
 import numpy as np
@@ -150,3 +150,35 @@ class Normal(Core):
         used = np.flatnonzero(self.weights)
         vectors = self.data.transposed(used, self.columns)
         return Outer(vectors, np.ones(self.size), self.weights[used], np.array([0, self.size]))
+
+
+@dataclass(eq=False)
+class Softmax(Core):
+    """The multinomial Hessian Σ wᵢ aᵢaᵢ′ ⊗ (diag(pᵢ) − pᵢpᵢ′). `shares` has a row for each class."""
+
+    data: Matrix
+    weights: Vector
+    shares: Array
+
+    def __post_init__(self) -> None:
+        self.size = self.data.shape[1] * len(self.shares)
+
+    def __matmul__(self, v: Vector) -> Vector:
+        moved = self.shares * self.data.times_each(v.reshape(-1, len(self.shares)))
+        slopes = self.weights * (moved - self.shares * moved.sum(axis=0))
+        return self.data.transposed_times_each(slopes).reshape(-1)
+
+    @cached_property
+    def matrix(self) -> Array:
+        classes, columns = len(self.shares), np.arange(self.data.shape[1])
+        matrix = np.empty((self.size, self.size))
+        for k, j in combinations_with_replacement(range(classes), 2):
+            bends = self.weights * self.shares[k] * abs((k == j) - self.shares[j])
+            block = self.data.gram(bends, columns) * (1 if k == j else -1)
+            matrix[k::classes, j::classes] = matrix[j::classes, k::classes] = block
+        return matrix
+
+    @cached_property
+    def diagonal(self) -> Vector:
+        bends = self.weights * self.shares * (1 - self.shares)
+        return np.column_stack([self.data.column_squares(row) for row in bends]).reshape(-1)

@@ -1,12 +1,13 @@
 """The built-in losses ℓ(z, y) of a prediction z, in the form that the fused pass calls."""
 
+import math
 from typing import NamedTuple
 
 from isqa._types import Vector
 from isqa.linalg.elementary import exp, log, log1p_unit
-from isqa.linalg.jit import kernel
+from isqa.linalg.jit import inlined, kernel
 
-LOGISTIC, SQUARED, SQUARED_HINGE = range(3)
+LOGISTIC, SQUARED, SQUARED_HINGE, HUBER, POISSON, STUDENT_T = range(6)
 
 
 class PlainLoss(NamedTuple):
@@ -44,7 +45,27 @@ def evaluate(
             total += w[i] * shortfall * shortfall
             slopes[i] = -2.0 * w[i] * y[i] * shortfall
             bends[i] = 2.0 * w[i] if shortfall > 0.0 else 0.0
+    else:
+        for i in range(z.size):
+            loss, slope, bend = _other_loss(kind, parameter, y[i], z[i])
+            # A row of zero weight counts for nothing, even where its loss overflows.
+            total += w[i] * loss if w[i] > 0.0 else 0.0
+            slopes[i], bends[i] = (w[i] * slope, w[i] * bend) if w[i] > 0.0 else (0.0, 0.0)
     return total
+
+
+@inlined
+def _other_loss(kind: int, parameter: float, y: float, z: float) -> tuple[float, float, float]:
+    error = z - y
+    if kind == HUBER:
+        slope = min(max(error, -parameter), parameter)
+        return slope * (error - 0.5 * slope), slope, 1.0 if abs(error) <= parameter else 0.0
+    if kind == POISSON:
+        mean = exp(z)
+        return mean - y * z, mean - y, mean
+    spread = parameter + error * error
+    bend = 2.0 * (parameter - error * error) / (spread * spread)
+    return math.log1p(error * error / parameter), 2.0 * error / spread, bend
 
 
 @kernel

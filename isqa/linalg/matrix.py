@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from isqa.linalg.threads import even_bounds, in_parallel, parts_for
 
 # Entries that the fused pass reads before it returns to them: they must stay in the L2 cache.
 _BATCH_ENTRIES = 16_384
+_ROUNDING = 1e-13  # Of a long sum, relative to the lengths of the two vectors.
 
 
 class Matrix:
@@ -41,12 +43,30 @@ class Matrix:
 
     def __matmul__(self, x: Vector) -> Vector:
         out, offset = np.empty(self.shape[0]), self._offset(x)
+        if not x[: self._width].any():
+            return np.full(self.shape[0], offset)
         self._each_range(lambda a, b: passes.multiply(self.rows, a, b, x, offset, out))
         return out
 
     def transposed_times(self, u: Vector) -> Vector:
         """X′u"""
         return self._sum_over_rows(passes.add_rows, u)
+
+    def times_each(self, columns: Array) -> Array:
+        """X times each column, as the rows of the result."""
+        return np.array([self @ column for column in np.ascontiguousarray(columns.T)])
+
+    def transposed_times_each(self, rows: Array) -> Array:
+        """X′ times each row, as the columns of the result."""
+        return np.column_stack([self.transposed_times(row) for row in rows])
+
+    def rounding_of_sums(self, u: Vector) -> Vector:
+        """A generous bound on the rounding error in each entry of X′u."""
+        return _ROUNDING * float(np.linalg.norm(u)) * self._column_norms
+
+    @cached_property
+    def _column_norms(self) -> Vector:
+        return np.sqrt(self.column_squares(np.ones(self.shape[0])))
 
     def column_squares(self, weights: Vector) -> Vector:
         """diag(X′WX)"""
@@ -76,6 +96,8 @@ class Matrix:
     def gram(self, weights: Vector, columns: Indices) -> Array:
         """X′WX on the increasing `columns`."""
         stored = columns[columns < self._width]
+        if stored.size == 0:
+            return np.full((columns.size, columns.size), weights.sum())
         product = gram(self.rows, self._width, weights, stored)
         if stored.size < columns.size:
             product = np.pad(product, (0, 1))

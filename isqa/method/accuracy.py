@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from isqa import _checks
+from isqa._types import EPSILON
 from isqa.method.choices import Context
 from isqa.method.subproblem import Candidate
 
@@ -61,3 +62,22 @@ class Exact:
     def satisfied(self, candidate: Candidate, context: Context) -> bool:
         small = candidate.residual**2 <= self.tol**2 * -candidate.value
         return small or candidate.iterations >= self.cap
+
+
+@dataclass(frozen=True)
+class Eta:
+    """The paper's condition Q(d) ≤ (1 − η) Q*, proven by a lower bound on Q*.
+
+    Each test costs a solve with H. Where Q is not strongly convex there is no such bound, and the
+    inner solver runs until its residual is lost in rounding.
+    """
+
+    eta: float = 0.1
+
+    def __post_init__(self) -> None:
+        _checks.fraction("eta", self.eta)
+
+    def satisfied(self, candidate: Candidate, context: Context) -> bool:
+        if candidate.value <= (1 - self.eta) * candidate.lower_bound:
+            return True
+        return candidate.residual**2 <= EPSILON**1.5 * -candidate.value

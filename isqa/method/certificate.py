@@ -3,91 +3,136 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from abc import ABC, abstractmethod
+from typing import Any
 
 from isqa._types import EPSILON, Vector
-from isqa.linalg.operator import Operator
-from isqa.method.accuracy import Exact
-from isqa.method.choices import Context
-from isqa.method.default import default_method
 from isqa.method.line import ROUNDING
-from isqa.method.loop import solve_subproblem
-from isqa.method.subproblem import Subproblem
+from isqa.method.reference import newton_step
 from isqa.problems.problem import Equivalent, Problem
 from isqa.problems.smooth import Point
 
 # A Newton step for the dual point is spent only on a run this long: a fast one closes its own gap.
 _FIRST_REFINEMENT = 20
 _REFINEMENT_SPACING = 1.3  # The next one waits for this many times as many iterations.
-_REFINEMENT_ACCURACY = Exact(1e-8, cap=2000)
 
 
 def relative_gap(objective: float, bound: float, first_objective: float) -> float:
     """(F − D)/min(|F|, |D|), which bounds the relative error when D has the sign of F."""
     if max(abs(objective), objective - bound) <= 4 * EPSILON * abs(first_objective):
         return 0.0  # F* is 0 to within rounding.
-    if not (math.isfinite(bound) and (bound > 0 or objective < 0)):
+    if not (math.isfinite(bound) and (bound > 0 or objective < 0)) or objective == 0:
         return math.inf
     return max(abs(objective - bound) / min(abs(objective), abs(bound)), EPSILON)
 
 
-class Certificate:
-    """The current x and F, and the best lower bound on F* so far."""
+class Certificate(ABC):
+    """The current x and F, and the `error` that must fall to `tol`."""
 
-    def __init__(self, problem: Problem, tol: float, known_bound: float | None = None) -> None:
+    x: Vector
+    objective = first_objective = gap = math.nan
+
+    def __init__(self, problem: Problem, tol: float) -> None:
         self.problem, self.tol = problem, tol
-        self.x: Vector
-        self.objective = self.first_objective = math.nan
-        self.bound = -math.inf if known_bound is None else known_bound
-        self._seeks_bound = known_bound is None
-        self._next_refinement: float = _FIRST_REFINEMENT
 
     @property
-    def gap(self) -> float:
-        return relative_gap(self.objective, self.bound, self.first_objective)
+    @abstractmethod
+    def error(self) -> float: ...
 
-    def observe(self, point: Point, iteration: int) -> None:
+    def observe(self, point: Point, iteration: int, split: Any) -> None:
         previous, objective = self.objective, point.value + self.problem.penalty.value(point.x)
         # The step rule measured a decrease more finely than these two sums can.
         rounded_up = 0 < objective - previous <= ROUNDING * abs(previous)
         self.x, self.objective = point.x, previous if rounded_up else objective
         if iteration == 0:
             self.first_objective = objective
-        if self._seeks_bound:
-            self.bound = max(self.bound, self.problem._lower_bound(point))
-            slowed = previous - objective <= self.tol * abs(objective)
-            if slowed and iteration >= self._next_refinement:
-                self._next_refinement = _REFINEMENT_SPACING * iteration
-                self.refine(point)
 
-    def refine(self, point: Point) -> None:
+    @abstractmethod
+    def conclude(self, point: Point, stalled: bool) -> None:
+        """Make a last effort, for a run that is ending unproven."""
+
+
+class Stationarity(Certificate):
+    """Without a dual bound: the stationarity residual, relative to that at the start."""
+
+    residual = scale = math.nan
+
+    @property
+    def error(self) -> float:
+        return self.residual / self.scale if self.residual else 0.0
+
+    def observe(self, point: Point, iteration: int, split: Any) -> None:
+        super().observe(point, iteration, split)
+        self.residual = self.problem.penalty.stationarity(point.x, point.gradient, split)
+        if iteration == 0:
+            self.scale = self.residual
+
+    def conclude(self, point: Point, stalled: bool) -> None:
+        if stalled:  # A start next to a solution leaves no room for a relative fall.
+            self.scale = max(self.scale, 1.0)
+
+
+class Bounded(Certificate):
+    """The gap to a lower `bound` on F*: one that is known beforehand, or one that a subclass finds."""
+
+    def __init__(self, problem: Problem, tol: float, bound: float = -math.inf) -> None:
+        super().__init__(problem, tol)
+        self.bound = bound
+
+    @property
+    def error(self) -> float:
+        return relative_gap(self.objective, self.bound, self.first_objective)
+
+    @property
+    def gap(self) -> float:  # type: ignore[override]
+        return self.error
+
+    def conclude(self, point: Point, stalled: bool) -> None:
+        """A known bound cannot be improved."""
+
+
+class DualityGap(Bounded):
+    """Keeps the best dual bound so far."""
+
+    _next_refinement: float = _FIRST_REFINEMENT
+
+    def observe(self, point: Point, iteration: int, split: Any) -> None:
+        previous = self.objective
+        super().observe(point, iteration, split)
+        if iteration == 0:
+            self.bound = self.problem._plain_bound(point)
+        self.bound = max(self.bound, self.problem._lower_bound(point, None, split))
+        slowed = previous - self.objective <= self.tol * abs(self.objective)
+        if slowed and iteration >= self._next_refinement:
+            self._next_refinement = _REFINEMENT_SPACING * iteration
+            self._refine(point)
+
+    def conclude(self, point: Point, stalled: bool) -> None:
+        if stalled:
+            self._refine(point)
+
+    def _refine(self, point: Point) -> None:
         """Try the dual point of a Newton step.
 
         The gap of the gradient's own dual point is of first order in the distance to x*, while the
         error in F is of second order. This one's gap is about the true error.
         """
-        if self.gap <= self.tol or not self._seeks_bound or self.problem._equivalent():
-            return
-        method = replace(default_method(self.problem), accuracy=_REFINEMENT_ACCURACY)
-        H = Operator.of(method.curvature.matrix(point, Context(0, 0)), point.x.size)
-        subproblem = Subproblem(point.x, point.gradient, H, self.problem.penalty)
-        candidate = solve_subproblem(subproblem, method, Context(0, 0), Context(0, 0))
-        if math.isfinite(candidate.value):
-            self.bound = max(self.bound, self.problem._lower_bound(point, candidate.d))
+        if self.gap > self.tol and not self.problem._equivalent():
+            step = newton_step(self.problem, point)
+            if math.isfinite(step.value):
+                self.bound = max(self.bound, self.problem._lower_bound(point, step.d, step.split))
 
 
-class MappedCertificate(Certificate):
+class Mapped(Bounded):
     """Describes the problem asked for while the loop runs on its dual: F and D trade places."""
 
-    def __init__(
-        self, problem: Problem, tol: float, known_bound: float | None, equivalent: Equivalent
-    ) -> None:
-        super().__init__(problem, tol, known_bound)
+    def __init__(self, problem: Problem, tol: float, bound: float, equivalent: Equivalent) -> None:
+        super().__init__(problem, tol, bound)
         self._solved, self._map_back = equivalent
         self.x = problem._start(None)
         self.objective = self.first_objective = problem.objective(self.x)
 
-    def observe(self, point: Point, iteration: int) -> None:
+    def observe(self, point: Point, iteration: int, split: Any) -> None:
         self.bound = max(self.bound, -point.value - self._solved.penalty.value(point.x))
         objective = -self._solved._lower_bound(point)
         if iteration > 0 and objective < self.objective:

@@ -3,17 +3,34 @@
 from __future__ import annotations
 
 from isqa.method.accuracy import Exact
-from isqa.method.choices import Method
+from isqa.method.choices import InnerSolver, Method
+from isqa.method.curvature.lbfgs import LBFGS
 from isqa.method.curvature.newton import Newton
+from isqa.method.inner.bcd import BCD, has_groups
+from isqa.method.inner.fista import FISTA
+from isqa.method.inner.primal_dual import PrimalDual
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.step import Backtracking
+from isqa.problems.multinomial import MultinomialLogistic
+from isqa.problems.penalty import Penalty, SimplePenalty
 from isqa.problems.problem import Problem
+from isqa.problems.separable_penalty import SeparablePenalty
 
 _EXPLICIT_UP_TO = 2000  # Beyond this many variables, forming H costs more than it saves.
 
 
 def default_method(problem: Problem) -> Method:
-    """Proximal Newton, with coordinate descent inside."""
-    if problem.size <= _EXPLICIT_UP_TO:
-        return Method(Newton(explicit=True), RPCD(), Exact(1e-4), Backtracking())
-    return Method(Newton(), RPCD(), Exact(1e-2, cap=100), Backtracking())
+    """Proximal Newton where the Hessian is convex and affordable, and else L-BFGS."""
+    f, inner = problem.f, default_inner(problem.penalty)
+    small = problem.size <= _EXPLICIT_UP_TO
+    if not f.has_dual or (isinstance(f, MultinomialLogistic) and not small):
+        return Method(LBFGS(), inner, Exact(1e-2, cap=100), Backtracking())
+    return Method(Newton(explicit=small), inner, Exact(1e-4 if small else 1e-2), Backtracking())
+
+
+def default_inner(psi: Penalty) -> InnerSolver:
+    if isinstance(psi, SeparablePenalty):
+        return RPCD()
+    if has_groups(psi):
+        return BCD()
+    return FISTA() if isinstance(psi, SimplePenalty) else PrimalDual()

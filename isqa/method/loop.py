@@ -13,7 +13,7 @@ from isqa.problems.problem import Problem
 from isqa.problems.smooth import Point
 
 # An accuracy rule that is never satisfied must not hang the run.
-MOST_INNER_ITERATIONS = 100_000
+MOST_INNER_ITERATIONS = 20_000
 
 
 class Loop:

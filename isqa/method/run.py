@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from isqa import _checks
 from isqa._types import EPSILON, Vector
 from isqa.linalg.jit import clock
-from isqa.method.certificate import Certificate, MappedCertificate
+from isqa.method.certificate import Bounded, Certificate, DualityGap, Mapped, Stationarity
 from isqa.method.choices import Method
 from isqa.method.default import default_method
 from isqa.method.line import Move
 from isqa.method.loop import Loop
+from isqa.method.progress import Callback, Progress, progress_bar
+from isqa.method.reference import measured_eta
 from isqa.method.result import Result, Status
 from isqa.problems.problem import Problem
 
@@ -35,14 +38,20 @@ def prepare_run(
     tol: float,
     x0: Any,
     seed: int,
-    known_bound: float | None = None,
+    optimum: float = -math.inf,
 ) -> Run:
-    """A run at its start. The default method may run on an equivalent problem."""
-    certificate = Certificate(problem, tol, known_bound)
+    """A run at its start. It is judged against `optimum` if that is known."""
+    x0, intercept = (x0.x, x0.intercept) if isinstance(x0, Result) else (x0, None)
+    problem = problem._shaped_like(x0)
+    certificate: Certificate
     if method is None and x0 is None and (equivalent := problem._equivalent()):
-        certificate = MappedCertificate(problem, tol, known_bound, equivalent)
-        problem = equivalent.problem
-    return Run(problem, method or default_method(problem), certificate, problem._start(x0), seed)
+        certificate, problem = Mapped(problem, tol, optimum, equivalent), equivalent.problem
+    elif optimum > -math.inf:
+        certificate = Bounded(problem, tol, optimum)
+    else:
+        certificate = (DualityGap if problem._has_bound else Stationarity)(problem, tol)
+    start = problem._start(x0, intercept)
+    return Run(problem, method or default_method(problem), certificate, start, seed)
 
 
 class Run:
@@ -54,23 +63,35 @@ class Run:
         if reason := method.refusal(problem):
             raise ValueError(f"this method cannot solve this problem: {reason}")
         self.certificate = certificate
+        self.called_off = False
         self.rows: list[dict[str, float]] = []
         began = clock()
         self.loop = Loop(problem, method, problem.f.at(start), seed)
-        finite = np.isfinite(self.loop.point.gradient).all()
         self.seconds = clock() - began
-        if not (finite and math.isfinite(self.loop.point.value)):
-            raise ValueError("f or its gradient overflows at the start; scale the data or x0 down")
+        if not math.isfinite(self.loop.point.value):
+            raise ValueError(
+                f"f is {self.loop.point.value} at the start; choose another x0 or scale"
+            )
+        gradient = self.loop.point.gradient
+        _checks.refuse_where("the first gradient", gradient, ~np.isfinite(gradient), "not finite")
         self._record(None)
-        self._last_progress = self.rows[0]
+        self._last_progress = (0, certificate.objective, certificate.error)
 
-    def finish(self, budget: Budget) -> Result:
+    def finish(
+        self, budget: Budget, callback: Callback | None = None, measure_eta: bool = False
+    ) -> Result:
         certificate, loop = self.certificate, self.loop
         # A trial point may overflow; the step rule then rejects it.
-        with np.errstate(over="ignore", invalid="ignore"):
-            while not (status := self._verdict(budget) or self._advance()):
-                pass
-            certificate.refine(loop.point)
+        with np.errstate(all="ignore"), progress_bar(certificate.tol) as show:
+            try:
+                while not (status := self._verdict(budget) or self._advance(measure_eta)):
+                    show(loop.iteration, certificate.objective, certificate.error)
+                    if callback and callback(self._progress()):
+                        status, self.called_off = "interrupted", True
+                        break
+                certificate.conclude(loop.point, stalled=status == "stalled")
+            except KeyboardInterrupt:
+                status = "interrupted"
         self.rows[-1]["gap"] = certificate.gap
         x, intercept = certificate.problem._split(certificate.x)
         return Result(
@@ -78,25 +99,32 @@ class Run:
             intercept=intercept,
             objective=certificate.objective,
             gap=certificate.gap,
-            status="converged" if certificate.gap <= certificate.tol else status,
+            status="converged" if certificate.error <= certificate.tol else status,
             iterations=len(self.rows) - 1,
             seconds=self.seconds,
             method=loop.method,
             _rows=self.rows,
         )
 
-    def _advance(self) -> Status | None:
+    def _advance(self, measure_eta: bool) -> Status | None:
         began = clock()
         move = self.loop.advance()
         if move is None:
             return "stalled"
         self.seconds += clock() - began
         self._record(move)
+        if measure_eta:
+            self.rows[-1]["eta"] = measured_eta(move.candidate, self.loop.method)
         return None
+
+    def _progress(self) -> Progress:
+        certificate = self.certificate
+        standing = (self.loop.iteration, self.seconds, certificate.objective, certificate.gap)
+        return Progress(*standing, *certificate.problem._split(certificate.x.copy()))
 
     def _record(self, move: Move | None) -> None:
         loop, certificate = self.loop, self.certificate
-        certificate.observe(loop.point, loop.iteration)
+        certificate.observe(loop.point, loop.iteration, move.candidate.split if move else None)
         problem = certificate.problem
         self.rows.append(
             {
@@ -114,16 +142,17 @@ class Run:
         )
 
     def _verdict(self, budget: Budget) -> Status | None:
-        now, then = self.rows[-1], self._last_progress
-        fell = then["objective"] - now["objective"] > 4 * EPSILON * abs(now["objective"])
-        if fell or now["gap"] < _NOTICEABLE * then["gap"]:
-            self._last_progress = now
-        if now["gap"] <= self.certificate.tol:
+        iteration, objective = self.loop.iteration, self.certificate.objective
+        error, (_, old_objective, old_error) = self.certificate.error, self._last_progress
+        if (
+            old_objective - objective > 4 * EPSILON * abs(objective)
+            or error < _NOTICEABLE * old_error
+        ):
+            self._last_progress = (iteration, objective, error)
+        if error <= self.certificate.tol:
             return "converged"
-        if now["iteration"] >= budget.iterations:
+        if iteration >= budget.iterations:
             return "max_iter"
         if self.loop.problem.f.space.largest(self.seconds) >= budget.seconds:
             return "max_time"
-        if now["iteration"] - self._last_progress["iteration"] >= _PATIENCE:
-            return "stalled"
-        return None
+        return "stalled" if iteration - self._last_progress[0] >= _PATIENCE else None

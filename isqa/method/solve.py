@@ -10,6 +10,7 @@ from isqa import _checks
 from isqa.linalg.threads import limited_to
 from isqa.method.choices import Method
 from isqa.method.presets import preset
+from isqa.method.progress import Callback
 from isqa.method.result import ConvergenceWarning, Result
 from isqa.method.run import Budget, prepare_run
 from isqa.problems.problem import Problem
@@ -27,11 +28,15 @@ def solve(
     x0: Any = None,
     seed: int = 0,
     threads: int | None = None,
+    callback: Callback | None = None,
+    measure_eta: bool = False,
 ) -> Result:
     """Minimise F until its relative error is proven to be at most `tol`.
 
     `method` is a `Method`, the name of a preset, or None for one chosen from the problem.
     `max_iter` (10,000 if not given) counts outer iterations, and `max_time` the method's seconds.
+    `x0` is an array or an earlier `Result`. `callback(progress)` ends the run by returning True, and
+    so does Ctrl-C. `measure_eta` adds the η that each iteration reached to the trace, off the clock.
     A run that ends unproven warns, unless it ends on a budget that the caller set.
     The same `seed` and number of `threads` give the same iterates.
     """
@@ -46,12 +51,12 @@ def solve(
     )
     method = preset(method) if isinstance(method, str) else method
     with limited_to(None if threads is None else _checks.count("threads", threads)):
-        result = prepare_run(problem, method, tol, x0, seed).finish(budget)
+        run = prepare_run(problem, method, tol, x0, seed)
+        result = run.finish(budget, callback, measure_eta)
 
     expected = ("converged", "max_time", "max_iter" if max_iter is not None else None)
-    if result.status not in expected:
-        message = (
-            f"the solve ended as {result.status!r} with a gap of {result.gap:.1e} (tol {tol:g})"
-        )
+    if result.status not in expected and not run.called_off:
+        reached = f"{'residual' if math.isnan(result.gap) else 'gap'} {run.certificate.error:.1e}"
+        message = f"the solve ended as {result.status!r}, at {reached} for tol={tol:g}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return result

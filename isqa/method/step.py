@@ -66,7 +66,7 @@ class _ModifiedCurvature(_SufficientDecrease, ABC):
     ) -> Move | None:
         for adjustments, H in enumerate(self._curvatures(subproblem.H)):
             candidate = minimize(subproblem.with_curvature(H))
-            if candidate.value >= 0:
+            if candidate.value >= 0 and candidate.residual == 0:
                 break
             if _descends(candidate):
                 line = Line(point, candidate)
@@ -109,9 +109,10 @@ class ExactLineSearch:
             return None
         line, psi, d = Line(point, candidate), subproblem.psi, candidate.d
         slope, bend = psi.space.dot(point.gradient, d), point.bend_towards(line.far)
-        return line.move(psi.line_minimum(point.x, d, slope, bend))
+        alpha = psi.line_minimum(point.x, d, slope, bend)
+        return line.move(alpha) if alpha > 0 else None
 
 
 def _descends(candidate: Candidate) -> bool:
     """Whether Q(d) < 0, with no sign that Q curves downward: then d is a descent direction."""
-    return -math.inf < candidate.value < 0 and candidate.delta < 0
+    return -math.inf < candidate.value < 0 and candidate.delta < 0 and not candidate.curves_downward

@@ -4,9 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from isqa._types import Vector
 from isqa.linalg.operator import Operator
+from isqa.linalg.space import Space
+from isqa.linalg.systems import Solver, solver_for
 from isqa.problems.penalty import Penalty
 
 
@@ -22,6 +27,24 @@ class Subproblem:
     def with_curvature(self, H: Operator) -> Subproblem:
         return replace(self, H=H)
 
+    @cached_property
+    def bend(self) -> float:
+        """A guess at the curvature: the scale of L-BFGS or ζI, and else H along the gradient."""
+        space = self.psi.space
+        if self.H.core is None:
+            return abs(space.largest(self.H.shift.max())) or 1.0
+        return bend_along(self.H, self.gradient, space)
+
+    @cached_property
+    def _solver(self) -> Solver:
+        return solver_for(self.H.shifted(self.psi.l2))
+
+
+def bend_along(H: Operator, v: Vector, space: Space) -> float:
+    """|v′Hv| / v′v, or 1 where that is 0."""
+    unit = v / (space.norm(v) or 1.0)
+    return abs(space.dot(unit, H @ unit)) or 1.0
+
 
 class Candidate:
     """An inner iterate, held as the feasible `point` x + d so that zeros and bounds stay exact.
@@ -31,6 +54,7 @@ class Candidate:
     """
 
     iterations = 0  # Set by the loop.
+    split: Any = None  # A primal-dual solver's multipliers, which bounds need.
 
     def __init__(
         self, subproblem: Subproblem, point: Vector, residual: float, value: float | None = None
@@ -58,3 +82,28 @@ class Candidate:
     def value(self) -> float:
         """Q(d)"""
         return self.delta + self.subproblem.psi.space.dot(self.d, self.product) / 2
+
+    @cached_property
+    def lower_bound(self) -> float:
+        """A value below Q*, from the subproblem's dual; −∞ unless Q is strongly convex.
+
+        With a minorant in place of ψ, Q is a quadratic, whose minimum costs one solve with H.
+        """
+        Q = self.subproblem
+        slope = Q.gradient + self.product
+        minorant = Q.psi.minorant(self.point, slope, Q.bend, self.split)
+        residual = slope + minorant.slope
+        try:
+            return self.value - minorant.slack - float(residual @ Q._solver(residual)) / 2
+        except np.linalg.LinAlgError:
+            return -np.inf
+
+    @property
+    def curves_downward(self) -> bool:
+        """Whether Q has negative curvature along d."""
+        psi = self.subproblem.psi
+        half_bend = self.value - self.delta + psi.space.dot(psi.l2 * self.d, self.d) / 2
+        if not half_bend < 0:
+            return False
+        # That difference may be rounding, so the product decides.
+        return psi.space.dot(self.d, self.product + psi.l2 * self.d) < 1e-8 * -abs(self.delta)

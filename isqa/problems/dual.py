@@ -74,7 +74,9 @@ class Multipliers(Point):
 class SquaredHingeDual(Problem):
     f: DualTerm
 
-    def _lower_bound(self, point: Point, direction: Vector | None = None) -> float:
+    def _lower_bound(
+        self, point: Point, direction: Vector | None = None, split: Any = None
+    ) -> float:
         """Minus the primal objective at w = A(α + direction)."""
         if direction is not None:
             point = self.f.at(point.x + direction)
@@ -82,6 +84,9 @@ class SquaredHingeDual(Problem):
         errors = np.maximum(point.shortfalls, 0)
         loss = self.f.loss.C * self.f.space.dot(errors, errors)
         return -float(point.model @ point.model) / 2 - loss
+
+    def _plain_bound(self, point: Point) -> float:
+        return -self.f.loss.C * self.size
 
     def _equivalent(self) -> Equivalent:
         """The primal has one variable a column, not one a row. α = 2C·max(0, 1 − b a′w)."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -36,9 +35,9 @@ class LinearModel(SmoothTerm):
     def _encode(self, y: Array) -> Vector:
         return _checks.numbers("y", y)
 
-    @abstractmethod
     def conjugate(self, slopes: Vector) -> float:
         """Σ (wᵢ ℓᵢ)*(slopesᵢ), for slopes inside its domain."""
+        raise NotImplementedError
 
     def nearest_slopes(self, slopes: Vector) -> Vector:
         """The nearest point of the conjugate's domain."""
@@ -87,4 +86,8 @@ class LinearPoint(Point):
         if direction is not None:
             slopes = term.nearest_slopes(slopes + self.bends * (term.data @ direction))
             gradient = term.data.transposed_times(slopes)
-        return DualPoint(-gradient, lambda scale: term.conjugate(slopes / scale))
+        return DualPoint(
+            -gradient,
+            lambda scale: term.conjugate(slopes / scale),
+            lambda: term.data.rounding_of_sums(slopes),
+        )

@@ -44,7 +44,7 @@ class SquaredHinge(BinaryLoss):
     _kind = losses.SQUARED_HINGE
 
     def conjugate(self, slopes: Vector) -> float:
-        return float(slopes @ self.targets + _weighted_squares(slopes, self.weights) / 4)
+        return float(slopes @ (self.targets + _per_weight(slopes, self.weights) / 4))
 
     def nearest_slopes(self, slopes: Vector) -> Vector:
         return self.targets * np.minimum(self.targets * slopes, 0)
@@ -57,9 +57,55 @@ class LeastSquares(LinearModel):
     quadratic = True
 
     def conjugate(self, slopes: Vector) -> float:
-        return float(slopes @ self.targets + _weighted_squares(slopes, self.weights) / 2)
+        return float(slopes @ (self.targets + _per_weight(slopes, self.weights) / 2))
 
 
-def _weighted_squares(slopes: Vector, weights: Vector) -> float:
-    """Σ slope²/weight. A row of zero weight has zero slope, and adds nothing."""
-    return float(slopes @ np.divide(slopes, weights, out=np.zeros_like(slopes), where=weights > 0))
+class Huber(LeastSquares):
+    """Σ h(a′x − y), where h(r) is ½ r² for |r| ≤ δ and δ (|r| − δ/2) beyond."""
+
+    _kind = losses.HUBER
+    quadratic = False
+
+    def __init__(
+        self, X: Any, y: Any, delta: float = 1.0, *, weights: Any = None, intercept: bool = False
+    ) -> None:
+        self._parameter = _checks.positive("delta", delta)
+        super().__init__(X, y, weights=weights, intercept=intercept)
+
+    def nearest_slopes(self, slopes: Vector) -> Vector:
+        return np.clip(slopes, -self._parameter * self.weights, self._parameter * self.weights)
+
+
+class Poisson(LinearModel):
+    """Σ (exp(a′x) − y a′x), for counts y ≥ 0."""
+
+    _kind = losses.POISSON
+
+    def _encode(self, y: Array) -> Vector:
+        return _checks.nonnegative("y", y)
+
+    def conjugate(self, slopes: Vector) -> float:
+        means = np.maximum(self.targets + _per_weight(slopes, self.weights), 0)
+        return float(self.weights @ (means * (np.log(np.where(means > 0, means, 1)) - 1)))
+
+    def nearest_slopes(self, slopes: Vector) -> Vector:
+        return np.maximum(slopes, -self.weights * self.targets)
+
+
+class StudentT(LinearModel):
+    """Σ log(1 + (a′x − y)²/ν). It is not convex, so a solve finds a stationary point."""
+
+    _kind = losses.STUDENT_T
+    convex = has_dual = False
+
+    def __init__(
+        self, X: Any, y: Any, nu: float = 1.0, *, weights: Any = None, intercept: bool = False
+    ) -> None:
+        self._parameter = _checks.positive("nu", nu)
+        super().__init__(X, y, weights=weights, intercept=intercept)
+
+
+def _per_weight(slopes: Vector, weights: Vector) -> Vector:
+    """A row of zero weight has zero slope, and adds nothing."""
+    ratios: Vector = np.divide(slopes, weights, out=np.zeros_like(slopes), where=weights > 0)
+    return ratios

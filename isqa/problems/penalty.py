@@ -4,33 +4,56 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
-from isqa._types import EPSILON, Array, Indices, Vector
-from isqa.linalg import separable
+from isqa._types import EPSILON, Array, Vector
 from isqa.linalg.space import LOCAL, Space
 
 
+class Minorant(NamedTuple):
+    """Around some x: ψ(x + d) ≥ ψ(x) − slack + slope′d + ½ d′diag(l2)d for every d."""
+
+    slope: Vector
+    slack: float
+
+
 class Penalty(ABC):
+    """Where a method takes `split`, that is the state of a primal-dual inner solver, or None."""
+
     space: Space = LOCAL
-    modulus = 0.0  # ψ is strongly convex with at least this modulus.
+    has_conjugate = True
+    l2: Any = 0.0  # ψ − ½ Σ l2·x² is still convex.
+    modulus = 0.0  # The least entry of l2.
 
     @abstractmethod
     def value(self, x: Vector) -> float: ...
-
-    @abstractmethod
-    def prox(self, v: Vector, step: float) -> Vector:
-        """argmin ψ(p) + ‖p − v‖² / (2·step)"""
 
     @abstractmethod
     def nearest(self, x: Vector) -> Vector:
         """A point of the domain near x, and x itself if that is inside."""
 
     @abstractmethod
-    def conjugate(self, v: Vector) -> tuple[float, float]:
-        """A scale s ≥ 1, and a bound on ψ*(v/s) that is finite if any such scale makes it so."""
+    def dual_norm(self, v: Vector) -> float:
+        """The least λ at which λψ holds x = 0 against the pull v, where any λ can."""
+
+    @abstractmethod
+    def scaled_conjugate(self, x: Vector, v: Vector, split: Any) -> tuple[float, float]:
+        """A scale s ≥ 1 and an upper bound on ψ*(v/s), given that v is 0 along `flat_directions`."""
+
+    @abstractmethod
+    def flat_directions(self, x: Vector, v: Vector, split: Any) -> Any:
+        """Orthonormal sparse columns along which ψ is constant near x, or None if there are none."""
+
+    @abstractmethod
+    def minorant(self, x: Vector, slope: Vector, bend: float, split: Any) -> Minorant:
+        """A minorant at x whose slope is near −slope. `bend` is the scale of the curvature."""
+
+    @abstractmethod
+    def stationarity(self, x: Vector, gradient: Vector, split: Any) -> float:
+        """‖G‖, the length of a unit proximal-gradient step. It is 0 only at a stationary point."""
 
     def change(self, old: Vector, new: Vector) -> float:
         return self.value(new) - self.value(old)
@@ -53,6 +76,26 @@ class Penalty(ABC):
         found = minimize_scalar(along, bounds=(0, far), options={"xatol": 1e-12 * min(secant, 1)}).x
         return float(min(1.0, far, found, key=along))
 
+
+class SimplePenalty(Penalty):
+    """A ψ with a cheap prox."""
+
+    @abstractmethod
+    def prox(self, v: Vector, step: float) -> Vector:
+        """argmin ψ(p) + ‖p − v‖² / (2·step)"""
+
+    @abstractmethod
+    def conjugate(self, v: Vector) -> float:
+        """ψ*(v) = sup v′x − ψ(x), for a v whose `excess` is 1."""
+
+    @abstractmethod
+    def pliant(self, x: Vector, v: Vector) -> Array:
+        """Where v may change a little and ψ* stay finite after scaling. Elsewhere v must be 0."""
+
+    def excess(self, v: Vector) -> float:
+        """The least s ≥ 1 at which ψ*(v/s) is finite."""
+        return max(self.dual_norm(v), 1.0)
+
     def proximal_step(
         self, x: Vector, slope: Vector, bend: float, new: Vector, step: Vector
     ) -> tuple[float, float]:
@@ -61,54 +104,31 @@ class Penalty(ABC):
         np.subtract(new, x, out=step)
         return self.space.dot(slope, step) + self.change(x, new), self.space.dot(step, step)
 
+    def scaled_conjugate(self, x: Vector, v: Vector, split: Any) -> tuple[float, float]:
+        scale = padded(self.excess(v))
+        return scale, self.conjugate(v / scale)
 
-class SeparablePenalty(Penalty):
-    """Σ l1·|x| + ½ l2·x² on a box. It reaches the kernels as the array `plain`."""
+    def flat_directions(self, x: Vector, v: Vector, split: Any) -> Any:
+        flat = np.flatnonzero(~self.pliant(x, v))
+        if flat.size == 0:
+            return None
+        return sp.csc_array(
+            (np.ones(flat.size), flat, np.arange(flat.size + 1)), (x.size, flat.size)
+        )
 
-    def __init__(self, plain: Array, space: Space = LOCAL) -> None:
-        self.plain, self.space = plain, space
-        self.l1, self.l2, self.lower, self.upper = plain
-        self.modulus = -space.largest(-self.l2.min(initial=np.inf))
+    def minorant(self, x: Vector, slope: Vector, bend: float, split: Any) -> Minorant:
+        touch = self.prox(x - slope / bend, 1 / bend)
+        return self.minorant_through(touch, bend * (x - touch) - slope, x)
 
-    @cached_property
-    def bounded(self) -> bool:
-        return bool(self.space.largest(bool(np.isfinite(self.plain[separable.LOWER :]).any())))
+    def stationarity(self, x: Vector, gradient: Vector, split: Any) -> float:
+        return self.space.norm(x - self.prox(x - gradient, 1.0))
 
-    def value(self, x: Vector) -> float:
-        outside = self.bounded and ((x < self.lower) | (x > self.upper)).any()
-        inside = separable.change(self.plain, np.zeros(x.size), x)
-        return self.space.total(np.inf if outside else inside)
+    def minorant_through(self, touch: Vector, subgradient: Vector, x: Vector) -> Minorant:
+        offset = x - touch
+        rise = self.space.dot(subgradient + self.l2 * offset / 2, offset)
+        return Minorant(subgradient + self.l2 * offset, max(self.change(touch, x) - rise, 0.0))
 
-    def change(self, old: Vector, new: Vector) -> float:
-        return self.space.total(separable.change(self.plain, old, new))
 
-    def prox(self, v: Vector, step: float) -> Vector:
-        new, unused = np.empty(v.size), np.empty(v.size)
-        separable.proximal_step(self.plain, v, np.zeros(v.size), 1 / step, new, unused)
-        return new
-
-    def proximal_step(
-        self, x: Vector, slope: Vector, bend: float, new: Vector, step: Vector
-    ) -> tuple[float, float]:
-        linear, length = separable.proximal_step(self.plain, x, slope, bend, new, step)
-        return self.space.total(linear), self.space.total(length)
-
-    def nearest(self, x: Vector) -> Vector:
-        return np.clip(x, self.lower, self.upper) if self.bounded else x
-
-    def conjugate(self, v: Vector) -> tuple[float, float]:
-        scale = self.space.largest(separable.excess(self.plain, v))
-        if scale > 1:
-            scale *= 1 + 2 * EPSILON  # So that rounding cannot leave v/s outside.
-        return scale, self.space.total(separable.conjugate(self.plain, v / scale))
-
-    def line_minimum(self, x: Vector, d: Vector, slope: float, bend: float) -> float:
-        if self.space.largest(self.l1.any()):
-            return super().line_minimum(x, d, slope, bend)
-        slope += self.space.dot(self.l2 * x, d)
-        bend += self.space.dot(self.l2 * d, d)
-        longest = max(-self.space.largest(-separable.longest_step(self.plain, x, d)), 1.0)
-        return min(-slope / bend, longest) if bend > 0 else 1.0
-
-    def restricted(self, coordinates: Indices) -> SeparablePenalty:
-        return SeparablePenalty(self.plain.take(coordinates, axis=1), self.space)
+def padded(scale: float) -> float:
+    """A little more than a scale above 1, so that rounding cannot leave v/scale outside a ball."""
+    return scale * (1 + 2 * EPSILON) if scale > 1 else scale

@@ -10,10 +10,11 @@ import numpy as np
 
 from isqa import _checks
 from isqa._types import Array, Vector
-from isqa.linalg.separable import separable
+from isqa.problems.assembly import assemble
+from isqa.problems.duality import dual_bound
 from isqa.problems.losses import Logistic
-from isqa.problems.penalty import Penalty, SeparablePenalty
-from isqa.problems.regularizers import L1, Regularizer
+from isqa.problems.regularizer import Regularizer, Sum
+from isqa.problems.regularizers import L1
 from isqa.problems.smooth import Point, SmoothTerm
 
 
@@ -27,21 +28,33 @@ class Equivalent(NamedTuple):
 class Problem:
     """Minimise F = f + ψ. It owns the shape of x and the intercept; the loop sees one flat vector."""
 
-    def __init__(self, f: SmoothTerm, psi: Regularizer) -> None:
-        self.f, self.psi = f, psi
-        self.size = math.prod(f.shape) + f.intercepts
-        plain = np.hstack([psi._plain(f.shape), separable(f.intercepts)])
-        self.penalty: Penalty = SeparablePenalty(plain, f.space)
+    def __init__(self, f: SmoothTerm, psi: Regularizer | None = None) -> None:
+        if not isinstance(f, SmoothTerm):
+            raise TypeError(f"f must be a loss or an isqa.Smooth, not {type(f).__name__}")
+        if not isinstance(psi, Regularizer | None):
+            raise TypeError(f"psi must be an isqa.Regularizer or None, not {type(psi).__name__}")
+        self.f, self.psi = f, Sum() if psi is None else psi
+        if f.shape:
+            self.size = math.prod(f.shape) + f.intercepts
+            self.penalty = assemble(self.psi._terms(f.shape), f.shape, f.intercepts, f.space)
 
     def objective(self, x: Any, intercept: Any = None) -> float:
         """F at x, which is ∞ outside the domain of ψ."""
-        flat = self._flatten("x", x, intercept)
-        return self.f.at(flat).value + self.penalty.value(flat)
+        problem = self._shaped_like(x)
+        flat = problem._flatten("x", x, intercept)
+        return problem.f.at(flat).value + problem.penalty.value(flat)
 
-    def _start(self, x0: Any) -> Vector:
+    def _shaped_like(self, x: Any) -> Problem:
+        return self if self.f.shape else Problem(self.f.shaped_like(x), self.psi)
+
+    @property
+    def _has_bound(self) -> bool:
+        return self.f.has_dual and self.penalty.has_conjugate
+
+    def _start(self, x0: Any, intercept: Any = None) -> Vector:
         if x0 is None:
             return self.penalty.nearest(np.zeros(self.size))
-        flat = self._flatten("x0", x0, None)
+        flat = self._flatten("x0", x0, intercept)
         if not math.isfinite(self.penalty.value(flat)):
             start, inside = self._split(flat)[0], self._split(self.penalty.nearest(flat))[0]
             _checks.refuse_where("x0", start, start != inside, "outside the domain of ψ")
@@ -60,11 +73,19 @@ class Problem:
         x, offsets = np.split(flat, [flat.size - self.f.intercepts])
         return x.reshape(self.f.shape), offsets if offsets.size > 1 else float(offsets.sum())
 
-    def _lower_bound(self, point: Point, direction: Vector | None = None) -> float:
-        """A value D ≤ F*: the dual objective at the dual point of x + direction, made feasible."""
-        dual = point.dual(direction)
-        scale, conjugate = self.penalty.conjugate(dual.v)
-        return -dual.conjugate(scale) - conjugate if math.isfinite(conjugate) else -math.inf
+    def _lower_bound(
+        self, point: Point, direction: Vector | None = None, split: Any = None
+    ) -> float:
+        """A value D ≤ F*, from the dual point of x + direction."""
+        return dual_bound(point, self.penalty, direction, split)
+
+    def _plain_bound(self, point: Point) -> float:
+        """min ℓ + min ψ, the dual objective at u = 0. It is F* when the data can be fitted exactly."""
+        zero = np.zeros(self.size)
+        return (
+            -point.dual().conjugate(math.inf)
+            - self.penalty.scaled_conjugate(point.x, zero, None)[1]
+        )
 
     def _equivalent(self) -> Equivalent | None:
         return None

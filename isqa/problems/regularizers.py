@@ -1,4 +1,4 @@
-"""The regularizers ψ that users name."""
+"""The regularizers that act on each entry of x alone. Their sums have an exact prox."""
 
 from __future__ import annotations
 
@@ -8,17 +8,8 @@ from typing import Any
 import numpy as np
 
 from isqa import _checks
-from isqa._types import Array, Vector
 from isqa.linalg.separable import separable
-
-Shape = tuple[int, ...]
-
-
-class Regularizer:
-    """A convex function ψ."""
-
-    def _plain(self, shape: Shape) -> Array:
-        raise NotImplementedError
+from isqa.problems.regularizer import Regularizer, Shape, Sum, Term, per_entry
 
 
 class L1(Regularizer):
@@ -27,8 +18,8 @@ class L1(Regularizer):
     def __init__(self, weight: Any = 1.0) -> None:
         self.weight = _checks.nonnegative("weight", weight)
 
-    def _plain(self, shape: Shape) -> Array:
-        return separable(math.prod(shape), l1=per_entry("weight", self.weight, shape))
+    def _terms(self, shape: Shape) -> list[Term]:
+        return [Term(separable(math.prod(shape), l1=per_entry("weight", self.weight, shape)))]
 
 
 class SquaredL2(Regularizer):
@@ -37,8 +28,17 @@ class SquaredL2(Regularizer):
     def __init__(self, weight: Any = 1.0) -> None:
         self.weight = _checks.nonnegative("weight", weight)
 
-    def _plain(self, shape: Shape) -> Array:
-        return separable(math.prod(shape), l2=per_entry("weight", self.weight, shape))
+    def _terms(self, shape: Shape) -> list[Term]:
+        return [Term(separable(math.prod(shape), l2=per_entry("weight", self.weight, shape)))]
+
+
+class ElasticNet(Sum):
+    """w (ρ ‖x‖₁ + ½ (1 − ρ) ‖x‖²), where ρ is `l1_ratio`."""
+
+    def __init__(self, weight: Any = 1.0, l1_ratio: float = 0.5) -> None:
+        if _checks.positive("l1_ratio", l1_ratio, or_zero=True) > 1:
+            raise ValueError(f"l1_ratio must be at most 1, not {l1_ratio!r}")
+        super().__init__((l1_ratio, L1(weight)), (1 - l1_ratio, SquaredL2(weight)))
 
 
 class Box(Regularizer):
@@ -48,13 +48,6 @@ class Box(Regularizer):
         self.lower = _checks.numbers("lower", lower, infinite=True)
         self.upper = _checks.numbers("upper", upper, infinite=True)
 
-    def _plain(self, shape: Shape) -> Array:
+    def _terms(self, shape: Shape) -> list[Term]:
         lower, upper = per_entry("lower", self.lower, shape), per_entry("upper", self.upper, shape)
-        _checks.refuse_where("lower", lower, lower > upper, "above upper")
-        return separable(math.prod(shape), lower=lower, upper=upper)
-
-
-def per_entry(name: str, values: Vector, shape: Shape) -> Vector:
-    if values.shape not in ((), shape):
-        raise ValueError(f"{name} has shape {values.shape}, but x has shape {shape}")
-    return np.broadcast_to(values, shape).reshape(-1)
+        return [Term(separable(math.prod(shape), lower=lower, upper=upper))]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from isqa._types import Vector
 from isqa.linalg.operator import Operator
@@ -12,22 +12,26 @@ from isqa.linalg.space import LOCAL, Space
 
 
 class DualPoint(NamedTuple):
-    """For f(x) = ℓ(Xx) and some u: v = −X′u, and the function s ↦ ℓ*(u/s) for s ≥ 1."""
+    """For f(x) = ℓ(Xx) and some u: v = −X′u, the map s ↦ ℓ*(u/s), and the rounding error of v."""
 
     v: Vector
     conjugate: Callable[[float], float]
+    rounding: Callable[[], Vector]
 
 
 class SmoothTerm(ABC):
     """f, as a function of one flat vector: the entries of x, then any intercepts."""
 
-    shape: tuple[int, ...]
+    shape: tuple[int, ...]  # Empty until a start is given, if f does not know it.
     intercepts = 0
     convex = True
     quadratic = False
     has_hessian = True
     has_dual = False
     space: Space = LOCAL
+
+    def shaped_like(self, x: Any) -> SmoothTerm:
+        return self
 
     @abstractmethod
     def at(self, x: Vector) -> Point: ...

@@ -6,10 +6,14 @@ import inspect
 from dataclasses import replace
 from typing import Any
 
-from isqa.method.accuracy import Exact, Fixed, Increasing
+from isqa.method.accuracy import Eta, Exact, Fixed, Increasing
 from isqa.method.choices import Method
+from isqa.method.curvature.identity import ScaledIdentity
 from isqa.method.curvature.lbfgs import LBFGS
 from isqa.method.curvature.newton import BlockDiagonal, Newton
+from isqa.method.inner.bcd import BCD
+from isqa.method.inner.fista import FISTA
+from isqa.method.inner.primal_dual import PrimalDual
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.sparsa import SpaRSA
 from isqa.method.presets import PRESETS
@@ -17,9 +21,20 @@ from isqa.method.step import Backtracking, DampH, ExactLineSearch, ScaleH
 from isqa.study.schema import unknown
 
 CHOICES: dict[str, dict[str, type]] = {
-    "curvature": {"lbfgs": LBFGS, "block-diagonal": BlockDiagonal, "newton": Newton},
-    "inner": {"sparsa": SpaRSA, "rpcd": RPCD},
-    "accuracy": {"fixed": Fixed, "increasing": Increasing, "exact": Exact},
+    "curvature": {
+        "lbfgs": LBFGS,
+        "block-diagonal": BlockDiagonal,
+        "newton": Newton,
+        "scaled-identity": ScaledIdentity,
+    },
+    "inner": {
+        "sparsa": SpaRSA,
+        "rpcd": RPCD,
+        "fista": FISTA,
+        "bcd": BCD,
+        "primal-dual": PrimalDual,
+    },
+    "accuracy": {"fixed": Fixed, "increasing": Increasing, "exact": Exact, "eta": Eta},
     "step": {
         "backtracking": Backtracking,
         "scale-h": ScaleH,

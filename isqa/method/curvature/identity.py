@@ -2,14 +2,51 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
+from isqa import _checks
+from isqa.method.choices import Context
+from isqa.method.line import Move
+from isqa.method.subproblem import bend_along
 from isqa.problems.smooth import Point
+
+_STREAK = 3  # First tries accepted in a row, after which ζ is halved.
+
+
+@dataclass(frozen=True)
+class ScaledIdentity:
+    """H = ζI, which makes the method proximal gradient. A given `zeta` is fixed unless `adaptive`.
+
+    The adaptive rules are those of Section 4. Under Algorithm 1, ζ grows by the factor that the step
+    was shortened by. Under Algorithm 2, it starts from the last iteration's final value. Under both,
+    it shrinks after several first tries were accepted.
+    """
+
+    zeta: float | None = None
+    adaptive: bool = False
+
+    def __post_init__(self) -> None:
+        if self.zeta is not None:
+            _checks.positive("zeta", self.zeta)
+
+    def matrix(self, point: Point, context: Context) -> float:
+        if not context.state:
+            context.state.update(zeta=self.zeta or bend_along_gradient(point), streak=0)
+        context.columns["zeta"] = zeta = float(context.state["zeta"])
+        return zeta
+
+    def update(self, move: Move, context: Context) -> None:
+        if self.adaptive or self.zeta is None:
+            state = context.state
+            state["streak"] = 0 if move.adjustments else (state["streak"] + 1) % _STREAK
+            state["zeta"] = move.candidate.subproblem.bend / move.step_size
+            if not move.adjustments and state["streak"] == 0:
+                state["zeta"] /= 2
 
 
 def bend_along_gradient(point: Point) -> float:
-    """|g′∇²f g| / g′g, the scale of a first step; 1 where that says nothing."""
+    """The scale of a first step: the curvature along the gradient, or one that keeps the step short."""
     space = point.term.space
-    length = space.norm(point.gradient)
-    if length == 0:
-        return 1.0
-    unit = point.gradient / length
-    return abs(space.dot(unit, point.hessian() @ unit)) or 1.0
+    if point.term.has_hessian:
+        return bend_along(point.hessian(), point.gradient, space)
+    return space.norm(point.gradient) / max(space.norm(point.x), 1.0) or 1.0

@@ -7,11 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from isqa import _checks
-from isqa.linalg.cores import Explicit
+from isqa.linalg.cores import Explicit, Products
 from isqa.linalg.operator import Operator
 from isqa.linalg.threads import even_bounds
-from isqa.method.choices import Context
+from isqa.method.choices import Context, Method
+from isqa.method.curvature.identity import bend_along_gradient
 from isqa.method.line import Move
+from isqa.method.step import DampH
+from isqa.problems.problem import Problem
 from isqa.problems.smooth import Point
 
 _LEAST_DAMPING = 1e-14  # Enough to outweigh rounding in a singular Hessian.
@@ -25,8 +28,18 @@ class _DampedHessian:
     ζ starts at `damping`. It falls tenfold after a first try is accepted, and else rises as much.
     """
 
-    def _damped(self, H: Operator, damping: float, context: Context) -> Operator:
-        scales = np.abs(H.diagonal)
+    def refusal(self, problem: Problem, method: Method) -> str | None:
+        if not problem.f.has_hessian:
+            return "needs the Hessian: give Smooth a hessian_product"
+        if not (problem.f.convex or isinstance(method.step, DampH)):
+            return "can be indefinite on a nonconvex f, which only DampH copes with"
+        return None
+
+    def _damped(self, H: Operator, point: Point, damping: float, context: Context) -> Operator:
+        if isinstance(H.core, Products):  # Its diagonal would cost a product for each entry.
+            scales = np.full(point.x.size, bend_along_gradient(point))
+        else:
+            scales = np.abs(H.diagonal)
         scales[scales == 0] = scales.mean() or 1.0
         return H.shifted(context.state.setdefault("damping", damping) * scales)
 
@@ -53,7 +66,7 @@ class Newton(_DampedHessian):
         H = point.hessian()
         if self.explicit and H.core is not None:
             H = replace(H, core=Explicit(H.core.matrix))
-        return self._damped(H, self.damping, context)
+        return self._damped(H, point, self.damping, context)
 
 
 @dataclass(frozen=True)
@@ -72,4 +85,4 @@ class BlockDiagonal(_DampedHessian):
         if H.core is not None:
             edges = np.unique(even_bounds(point.x.size, self.blocks))
             H = replace(H, core=H.core.block_diagonal(edges))
-        return self._damped(H, self.damping, context)
+        return self._damped(H, point, self.damping, context)

@@ -6,32 +6,57 @@ When both are plain arrays, the solver's loop is compiled whole. When a product 
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from isqa._types import Vector
 from isqa.linalg import operator, separable
-from isqa.linalg.jit import in_kernels
+from isqa.linalg.jit import in_kernels, kernel
 from isqa.linalg.space import LOCAL
-from isqa.method.subproblem import Subproblem
-from isqa.problems.penalty import Penalty, SeparablePenalty
+from isqa.method.choices import Advance, Method
+from isqa.method.subproblem import Candidate, Subproblem
+from isqa.problems.penalty import SimplePenalty
+from isqa.problems.problem import Problem
+from isqa.problems.separable_penalty import SeparablePenalty
+
+# The least ratio of one curvature to another that counts; below minus this, Q curves downward.
+FLAT = 1e-10
 
 
-def model_of(subproblem: Subproblem, loop: Any) -> tuple[tuple[Any, Any], Callable[..., Any]]:
-    """The arguments for `multiply` and `proximal_step`, and the form of `loop` that takes them."""
+class ProximalGradient:
+    def refusal(self, problem: Problem, method: Method) -> str | None:
+        return None if isinstance(problem.penalty, SimplePenalty) else "needs a ψ with a cheap prox"
+
+
+def by_steps(subproblem: Subproblem, loop: Any, vectors: int) -> Advance:
+    """Drive `loop(count, H, psi, modulus, numbers, work)`, which returns Q's change and the residual.
+
+    `work` begins with the point and Q's smooth slope there. `numbers` begins with the curvature.
+    """
     H, psi = subproblem.H.plain(), subproblem.psi
     if H is not None and isinstance(psi, SeparablePenalty) and psi.space is LOCAL:
-        return (H, psi.plain), loop
-    return (subproblem, psi), getattr(loop, "py_func", loop)
+        model: tuple[Any, Any] = (H, psi.plain)
+    else:
+        model, loop = (subproblem, psi), getattr(loop, "py_func", loop)
+    work, numbers = np.zeros((vectors, subproblem.x.size)), np.array([subproblem.bend, 0.0])
+    work[0], work[1] = subproblem.x, subproblem.gradient
+    value = 0.0
+
+    def advance(count: int) -> Candidate:
+        nonlocal value
+        change, residual = loop(count, *model, psi.modulus, numbers, work)
+        value += change
+        return Candidate(subproblem, work[0].copy(), residual, value)
+
+    return advance
 
 
-def first_bend(subproblem: Subproblem) -> float:
-    """A first guess at Q's curvature: the scale of L-BFGS or ζI, else H along the gradient."""
-    H, space = subproblem.H, subproblem.psi.space
-    if H.core is None:
-        return space.largest(H.shift.max(initial=0.0)) or 1.0
-    unit = subproblem.gradient / (space.norm(subproblem.gradient) or 1.0)
-    return abs(space.dot(unit, H @ unit)) or 1.0
+@kernel
+def accept(point: Vector, trial: Vector, slope: Vector, product: Vector) -> None:
+    for j in range(point.size):
+        point[j] = trial[j]
+        slope[j] += product[j]
 
 
 def multiply(subproblem: Subproblem, v: Vector, out: Vector) -> float:
@@ -41,7 +66,7 @@ def multiply(subproblem: Subproblem, v: Vector, out: Vector) -> float:
 
 
 def proximal_step(
-    psi: Penalty, x: Vector, slope: Vector, bend: float, new: Vector, step: Vector
+    psi: SimplePenalty, x: Vector, slope: Vector, bend: float, new: Vector, step: Vector
 ) -> tuple[float, float]:
     return psi.proximal_step(x, slope, bend, new, step)
 

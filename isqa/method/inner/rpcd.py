@@ -6,10 +6,11 @@ import math
 from dataclasses import dataclass
 
 from isqa.linalg.coordinates import CoordinateDescent
+from isqa.linalg.groups import GroupDescent
 from isqa.method.choices import Advance, Context, Method
 from isqa.method.subproblem import Candidate, Subproblem
-from isqa.problems.penalty import SeparablePenalty
 from isqa.problems.problem import Problem
+from isqa.problems.separable_penalty import SeparablePenalty
 
 
 @dataclass(frozen=True)
@@ -22,13 +23,16 @@ class RPCD:
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
         Q, psi = subproblem, subproblem.psi
         assert isinstance(psi, SeparablePenalty)
-        descent = CoordinateDescent(Q.x, Q.gradient, Q.H, psi.plain, context.rng)
-        value = 0.0
+        return by_sweeps(Q, CoordinateDescent(Q.x, Q.gradient, Q.H, psi.plain, context.rng))
 
-        def advance(count: int) -> Candidate:
-            nonlocal value
-            change, movement = descent.sweep(count)
-            value += psi.space.total(change)
-            return Candidate(Q, descent.point.copy(), math.sqrt(psi.space.total(movement)), value)
 
-        return advance
+def by_sweeps(subproblem: Subproblem, descent: CoordinateDescent | GroupDescent) -> Advance:
+    value, space = 0.0, subproblem.psi.space
+
+    def advance(count: int) -> Candidate:
+        nonlocal value
+        change, movement = descent.sweep(count)
+        value += space.total(change)
+        return Candidate(subproblem, descent.point.copy(), math.sqrt(space.total(movement)), value)
+
+    return advance

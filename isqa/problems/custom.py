@@ -1,0 +1,79 @@
+"""A user's own smooth function."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from isqa import _checks
+from isqa._types import Array, Vector
+from isqa.linalg.cores import Products
+from isqa.linalg.operator import Operator
+from isqa.problems.smooth import Point, SmoothTerm
+
+
+class Smooth(SmoothTerm):
+    """f from `value(x)`, `gradient(x)` and, for Newton's method, `hessian_product(x, v)`.
+
+    x has the shape of the `x0` that `solve` is given. Outside its domain, `value` may be NaN or ∞.
+    Say `convex=False` if the Hessian can be indefinite, and `quadratic=True` for an exact line search.
+    """
+
+    def __init__(
+        self,
+        value: Callable[[Array], float],
+        gradient: Callable[[Array], Any],
+        hessian_product: Callable[[Array, Array], Any] | None = None,
+        *,
+        convex: bool = True,
+        quadratic: bool = False,
+    ) -> None:
+        if not (callable(value) and callable(gradient)):
+            raise TypeError("value and gradient must be functions of x")
+        self.functions = {"value": value, "gradient": gradient, "hessian_product": hessian_product}
+        self.has_hessian = hessian_product is not None
+        self.convex, self.quadratic, self.shape = convex, quadratic, ()
+
+    def shaped_like(self, x: Any) -> Smooth:
+        shaped = copy.copy(self)
+        shaped.shape = np.shape(x)
+        if not shaped.shape or 0 in shaped.shape:
+            raise ValueError("a Smooth function needs x0, an array that gives x its shape")
+        return shaped
+
+    def at(self, x: Vector) -> Point:
+        return Evaluation(self, x)
+
+    def call(self, name: str, *vectors: Vector) -> Any:
+        """The user's function gets copies, which it may change."""
+        function: Any = self.functions[name]
+        return function(*(vector.reshape(self.shape).copy() for vector in vectors))
+
+    def vector(self, name: str, *vectors: Vector) -> Vector:
+        returned = _checks.numbers(f"{name}(x)", self.call(name, *vectors))
+        if returned.shape != self.shape:
+            raise ValueError(f"{name}(x) has shape {returned.shape}, but x has {self.shape}")
+        return returned.reshape(-1)
+
+
+class Evaluation(Point):
+    term: Smooth
+
+    def __init__(self, term: Smooth, x: Vector) -> None:
+        self.term, self.x = term, x
+        value = _checks.as_floats("value(x)", term.call("value", x))
+        if value.size != 1:
+            raise ValueError(f"value(x) must be one number, but has shape {value.shape}")
+        self.value = value.item()
+
+    @cached_property
+    def gradient(self) -> Vector:
+        return self.term.vector("gradient", self.x)
+
+    def hessian(self) -> Operator:
+        core = Products(lambda v: self.term.vector("hessian_product", self.x, v), self.x.size)
+        return Operator.of(core, self.x.size)

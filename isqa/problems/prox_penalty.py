@@ -1,0 +1,54 @@
+"""A regularizer with a prox, as a function of the flat vector."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from isqa._types import Array, Vector
+from isqa.problems.norms import DisjointGroups
+from isqa.problems.penalty import SimplePenalty
+from isqa.problems.regularizer import Shape
+
+
+class ProxPenalty(SimplePenalty):
+    """weight · h on the leading entries, in their `shape`. The intercepts after them are free."""
+
+    def __init__(self, h: Any, weight: float, shape: Shape) -> None:
+        self.h, self.weight, self.shape = h, weight, shape
+        self.size = math.prod(shape)
+        self.is_norm = hasattr(h, "dual_norm")
+        self.has_conjugate = self.is_norm or hasattr(h, "conjugate")
+
+    def value(self, x: Vector) -> float:
+        return self.weight * float(self.h.value(self._shaped(x)))
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        leading = np.asarray(self.h.prox(self._shaped(v), step * self.weight), np.float64)
+        if leading.shape != self.shape or np.isnan(leading).any():
+            fault = "NaN" if leading.shape == self.shape else f"shape {leading.shape}"
+            raise ValueError(f"{type(self.h).__name__}.prox returned {fault} for x of {self.shape}")
+        return np.concatenate([leading.reshape(-1), v[self.size :]])
+
+    def nearest(self, x: Vector) -> Vector:
+        # With a vanishing step, the prox is the projection onto the domain.
+        return x if not self.h.constraint or self.value(x) < math.inf else self.prox(x, 1e-30)
+
+    def conjugate(self, v: Vector) -> float:
+        if self.is_norm:
+            return 0.0
+        return self.weight * float(self.h.conjugate(self._shaped(v) / self.weight))
+
+    def dual_norm(self, v: Vector) -> float:
+        return float(self.h.dual_norm(self._shaped(v))) / self.weight if self.is_norm else 0.0
+
+    def pliant(self, x: Vector, v: Vector) -> Array:
+        mask = np.zeros(x.size, bool)
+        mask[: self.size] = self.h.penalised if isinstance(self.h, DisjointGroups) else True
+        return mask
+
+    def _shaped(self, x: Vector) -> Array:
+        """A copy, since a user's function may write to its argument."""
+        return x[: self.size].reshape(self.shape).copy()
