@@ -57,4 +57,8 @@ def refuse_where(name: str, array: Any, bad: Any, fault: str) -> None:
     if np.any(bad):
         place = tuple(np.argwhere(bad)[0].tolist())
         index = str(list(place)) if place else ""
-        raise ValueError(f"{name}{index} is {array[place]}, which is {fault}")
+        raise ValueError(f"{name}{index} is {spelt(array[place])}, which is {fault}")
+
+
+def spelt(value: Any) -> str:
+    return "NaN" if str(value) == "nan" else str(value)

@@ -51,10 +51,26 @@ def measure(job: Job) -> None:
     record_run(Path(job["record"]), job["name"], _cache_of(data), task, best, job["limits"])
 
 
+def theory(job: Job) -> None:
+    from isqa.study.record import stored_problem
+    from isqa.study.theory import eta_table, theory_table
+
+    record = {
+        "theory": theory_table().to_dict("list"),
+        "eta": {"iteration": [], "eta": [], "T": []},
+    }
+    for facts in job["data"]:
+        problem = stored_problem(Path(facts).parent, "l1-logistic", C=1.0)
+        record["eta"] = eta_table(problem).dropna().to_dict("list")
+    write_json(layout.THEORY, record, layout.RECORD_FORMAT)
+
+
 def tables(job: Job) -> None:
     from isqa.study.tables import collect
 
-    collect(list(map(Path, job["records"])), job["description"]).write(Path(layout.TABLES))
+    records, description = list(map(Path, job["records"])), job["description"]
+    bounds = None if description["theory"] is None else Path(layout.THEORY)
+    collect(records, description, bounds).write(Path(layout.TABLES))
 
 
 def figures(job: Job) -> None:
@@ -72,7 +88,9 @@ def report(job: Job) -> None:
 
 
 def main() -> None:
-    rules = {rule.__name__: rule for rule in (dataset, optimum, measure, tables, figures, report)}
+    rules = {
+        rule.__name__: rule for rule in (dataset, optimum, measure, theory, tables, figures, report)
+    }
     parser = argparse.ArgumentParser()
     parser.add_argument("rule", choices=rules)
     parser.add_argument("parts", nargs="+", help="JSON objects, or @FILE for a long one")

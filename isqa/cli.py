@@ -9,14 +9,16 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from isqa._files import atomic
 from isqa._version import __version__
-from isqa.datasets.load import load
+from isqa.datasets.load import read
 from isqa.method.presets import PRESETS
 from isqa.method.result import ConvergenceWarning
 from isqa.method.solve import solve
 from isqa.problems.named import PROBLEMS
+from isqa.study.model import Model
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -48,6 +50,16 @@ def _parser() -> argparse.ArgumentParser:
     add("--threads", type=int, metavar="N")
     add("--json", action="store_true", help="print one JSON object")
     add("--trace", type=Path, metavar="FILE", help="write each iteration, as CSV or .parquet")
+    add("--intercept", action="store_true", help="fit an unpenalised intercept (l1-logistic)")
+    add("--save", type=Path, metavar="MODEL", help="write the model, for isqa predict")
+
+    command = commands.add_parser("predict", help="apply a saved model to a data file")
+    command.set_defaults(command=_predict)
+    add = command.add_argument
+    add("model", type=Path, metavar="MODEL")
+    add("data", type=Path, metavar="DATA", help="it may have fewer or more columns than the model")
+    add("--output", type=Path, metavar="FILE", help="write each row's label and score, as CSV")
+    add("--json", action="store_true", help="print one JSON object")
     return parser
 
 
@@ -60,21 +72,25 @@ def _positive(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a finite positive number")
 
 
-def _check_output(path: Path | None, *inputs: Path) -> None:
+def _check_output(path: Path | None, *others: Path | None) -> None:
     """Refuse before the work what would fail after it, or destroy an input."""
     if path is None:
         return
     if path.is_dir() or not path.parent.is_dir():
         raise ValueError(f"cannot write {path}: it is a folder, or its folder does not exist")
-    if path.exists() and any(path.samefile(other) for other in inputs):
-        raise ValueError(f"cannot write {path}: it is an input")
+    if any(other and other.resolve() == path.resolve() for other in others):
+        raise ValueError(f"cannot write {path}: another argument names the same file")
 
 
 def _solve(arguments: argparse.Namespace) -> int:
     _check_output(arguments.trace, arguments.data)
-    X, y = load(arguments.data)
+    _check_output(arguments.save, arguments.data, arguments.trace)
+    if arguments.intercept and arguments.problem != "l1-logistic":
+        raise ValueError(f"{arguments.problem} has no intercept")
+    X, y, reading = read(arguments.data)
+    options = {"intercept": True} if arguments.intercept else {}
     try:
-        problem = PROBLEMS[arguments.problem](X, y, C=arguments.C)
+        problem = PROBLEMS[arguments.problem](X, y, C=arguments.C, **options)
     except ValueError as error:
         raise ValueError(f"{arguments.data}: {error}") from None
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
@@ -89,10 +105,37 @@ def _solve(arguments: argparse.Namespace) -> int:
         "seconds": result.seconds,
         "nonzeros": int((result.x != 0).sum()),
     }
-    lines = "\n".join(f"{key:<11}{value}" for key, value in summary.items())
-    print(json.dumps(summary) if arguments.json else lines)
+    _show(summary, arguments.json)
+    if arguments.save:
+        facts = {"problem": arguments.problem, "C": arguments.C, **summary}
+        Model.of(problem, result, reading).save(arguments.save, **facts)
     if arguments.trace:
         with atomic(arguments.trace) as scratch:
             write = result.trace.to_parquet if scratch.suffix == ".parquet" else result.trace.to_csv
             write(scratch, index=False)
     return 0 if result.status == "converged" else 1
+
+
+def _predict(arguments: argparse.Namespace) -> int:
+    _check_output(arguments.output, arguments.model, arguments.data)
+    model = Model.read(arguments.model)
+    X, y, _ = read(arguments.data, **model.reading)
+    scores = model.scores(X)
+    labels = model.classes[(scores > 0).astype(int)]
+    # Labels that the model does not know are placeholders, and say nothing of its accuracy.
+    known = set(y.tolist()) <= set(model.classes.tolist())
+    _show({"rows": len(y), "accuracy": (labels == y).mean() if known else None}, arguments.json)
+    if arguments.output:
+        import pandas as pd
+
+        from isqa.study.storage import as_text
+
+        with atomic(arguments.output) as scratch:
+            table = pd.DataFrame({"label": labels, "score": scores}).convert_dtypes()
+            as_text(table).to_csv(scratch, index=False)
+    return 0
+
+
+def _show(summary: dict[str, Any], as_json: bool) -> None:
+    lines = "\n".join(f"{key:<11}{value}" for key, value in summary.items() if value is not None)
+    print(json.dumps(summary) if as_json else lines)

@@ -43,3 +43,22 @@ def test_bad_input_exits_with_2_and_one_line_that_names_the_file(tmp_path, capsy
 def test_the_trace_cannot_replace_the_data(data):
     assert main(["solve", data, "--trace", data]) == 2
     assert isqa.load(data)[0].shape == (60, 8)
+
+
+@pytest.mark.parametrize("flags", [[], ["--intercept"], ["--problem", "squared-hinge-dual"]])
+def test_a_model_of_a9a_predicts_its_narrower_test_file(shared, tmp_path, capsys, flags):
+    model = str(tmp_path / "model.json")
+    assert main(["solve", str(shared / "data/a9a"), "--save", model, *flags]) == 0
+    assert main(["predict", model, str(shared / "data/a9a.t"), "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out.splitlines()[-1])
+    assert printed == {"rows": 16_281, "accuracy": pytest.approx(0.85, abs=0.002)}
+
+
+def test_predict_keeps_the_training_files_numbering_and_ignores_new_columns(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "train").write_text("3 0:1\n7 1:1\n" * 9)
+    (tmp_path / "test").write_text("0 1:1 50:9\n0 1:-1\n")
+    assert main(["solve", "train", "--save", "model"]) == 0
+    assert main(["predict", "model", "test", "--output", "out.csv"]) == 0
+    assert pd.read_csv("out.csv")["label"].tolist() == [7, 3]
+    assert main(["predict", "train", "test"]) == 2

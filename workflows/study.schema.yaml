@@ -41,6 +41,12 @@ properties:
   dual_budget: {$ref: "#/$defs/budget"}
   repeats: {$ref: "#/$defs/count"}
   seed: {type: integer, minimum: 0}
+  theory:
+    description: Check the paper's bounds, and measure η against T on the data set named here.
+    type: object
+    additionalProperties: false
+    properties:
+      eta: {type: string}
 dependentRequired:
   problems: [methods]
 

@@ -84,7 +84,8 @@ def _sparse_rows(X: Any) -> Rows:
     finite, all_ones = _survey(values)
     if not finite:
         at = np.argmin(np.isfinite(values))
-        raise ValueError(f"X[{row_of(at)}, {given[at]}] is {values[at]}, which is not finite")
+        entry = _checks.spelt(values[at])
+        raise ValueError(f"X[{row_of(at)}, {given[at]}] is {entry}, which is not finite")
     return csr_rows(pointers, indices, None if all_ones else values)
 
 

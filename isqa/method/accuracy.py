@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from isqa import _checks
-from isqa._types import EPSILON
 from isqa.method.choices import Context
 from isqa.method.subproblem import Candidate
 
 # Inner iterations between two tests of a residual: more waste iterations, fewer waste calls.
 _CHECK_EVERY = 10
+_SETTLED = 1e-24  # The squared residual, relative to |Q|, that rounding leaves.
 
 
 @dataclass(frozen=True)
@@ -80,4 +80,4 @@ class Eta:
     def satisfied(self, candidate: Candidate, context: Context) -> bool:
         if candidate.value <= (1 - self.eta) * candidate.lower_bound:
             return True
-        return candidate.residual**2 <= EPSILON**1.5 * -candidate.value
+        return candidate.residual**2 <= _SETTLED * -candidate.value

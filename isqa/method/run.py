@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from isqa import _checks
-from isqa._types import EPSILON, Vector
+from isqa._types import EPSILON, Array, Vector
 from isqa.linalg.jit import clock
 from isqa.method.certificate import Bounded, Certificate, DualityGap, Mapped, Stationarity
 from isqa.method.choices import Method
@@ -32,6 +32,11 @@ class Budget:
     seconds: float = math.inf
 
 
+class Start(NamedTuple):
+    x: Array
+    intercept: Any
+
+
 def prepare_run(
     problem: Problem,
     method: Method | None,
@@ -41,7 +46,7 @@ def prepare_run(
     optimum: float = -math.inf,
 ) -> Run:
     """A run at its start. It is judged against `optimum` if that is known."""
-    x0, intercept = (x0.x, x0.intercept) if isinstance(x0, Result) else (x0, None)
+    x0, intercept = (x0.x, x0.intercept) if isinstance(x0, Result | Start) else (x0, None)
     problem = problem._shaped_like(x0)
     certificate: Certificate
     if method is None and x0 is None and (equivalent := problem._equivalent()):

@@ -13,6 +13,7 @@ from isqa._files import atomic
 from isqa.report import convergence
 from isqa.report.steps import step_figure
 from isqa.report.style import print_style
+from isqa.report.theory import bounds_figure, eta_figure
 from isqa.study.layout import file_key
 from isqa.study.storage import Tables
 
@@ -69,11 +70,34 @@ def illustrations(tables: Tables) -> list[Illustration]:
     ]
 
 
+def theory_illustrations(tables: Tables) -> list[Illustration]:
+    if "theory" not in tables.extras:
+        return []
+    return [
+        Illustration(
+            "theory",
+            "The bounds over the measured runs",
+            "Bounds on Δ and α lie below the runs, and all others above. The error ratio is "
+            "(F − F*) after an iteration over that before. “η exactly” is the worst inner solver "
+            "that the theory allows: it shortens the exact solution until Q(d) = (1 − η) Q*.",
+            partial(bounds_figure, tables.extras["theory"]),
+        ),
+        Illustration(
+            "eta",
+            f"The η that T inner iterations reach on {tables.study['theory'].get('eta', 'data')}",
+            "Algorithm 1 to a gap of 1e-6. η = 1 − Q(d)/Q*, with Q* from a far longer solve of the "
+            "same subproblem. The theory needs η to stay below 1. Left: quartiles and full range. "
+            "Right: a running median over 25 iterations, in the same colours.",
+            partial(eta_figure, tables.extras["eta"]),
+        ),
+    ]
+
+
 def save_figures(tables: Tables, folder: Path) -> None:
     """Write each figure as SVG and PDF."""
     folder.mkdir(parents=True, exist_ok=True)
     with print_style():
-        for illustration in illustrations(tables):
+        for illustration in illustrations(tables) + theory_illustrations(tables):
             figure = illustration.draw()
             for suffix, date in (("svg", "Date"), ("pdf", "CreationDate")):
                 with atomic(folder / f"{illustration.stem}.{suffix}") as scratch:

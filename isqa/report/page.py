@@ -11,8 +11,8 @@ import jinja2
 import pandas as pd
 
 from isqa._files import write_text
-from isqa.report.figures import illustrations
-from isqa.report.style import ALGORITHM_TITLES
+from isqa.report.figures import Illustration, illustrations, theory_illustrations
+from isqa.report.theory import PANELS
 from isqa.study.statistics import KEYS
 from isqa.study.storage import Tables
 
@@ -41,11 +41,14 @@ def write_page(tables: Tables, figures: Path, path: Path) -> None:
         elsewhere=[
             name for name in claims["dataset"].unique() if name not in tables.study["datasets"]
         ],
-        figures=[
-            (figure, base64.b64encode((figures / f"{figure.stem}.svg").read_bytes()).decode())
-            for figure in illustrations(tables)
+        figures=_embedded(illustrations(tables), figures),
+        theory_figures=_embedded(theory_illustrations(tables), figures),
+        bounds=[
+            (check, PANELS[check], rows["holds"])
+            for check, rows in tables.extras.get("theory", pd.DataFrame({"check": []})).groupby(
+                "check", sort=False
+            )
         ],
-        algorithms=ALGORITHM_TITLES,
         acceptance=_records(tables.acceptance),
         runs=_run_summaries(runs),
         datasets=_distinct(runs, ["dataset"]),
@@ -54,6 +57,12 @@ def write_page(tables: Tables, figures: Path, path: Path) -> None:
         machines=_distinct(runs, _MACHINE),
     )
     write_text(path, page)
+
+
+def _embedded(figures: list[Illustration], folder: Path) -> list[tuple[Illustration, str]]:
+    return [
+        (f, base64.b64encode((folder / f"{f.stem}.svg").read_bytes()).decode()) for f in figures
+    ]
 
 
 def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:

@@ -11,6 +11,7 @@ DOWNLOADS = "data/downloads"
 DATASET = "data/cache/{dataset}/facts.json"
 OPTIMUM = "data/optima/{dataset}/{problem}.json"
 RECORD = "data/runs/{dataset}/{problem}/{run}.json"
+THEORY = "data/runs/theory.json"
 JOBS = "data/jobs"
 LOGS = "data/logs"
 

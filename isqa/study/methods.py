@@ -11,9 +11,7 @@ from isqa.method.choices import Method
 from isqa.method.curvature.identity import ScaledIdentity
 from isqa.method.curvature.lbfgs import LBFGS
 from isqa.method.curvature.newton import BlockDiagonal, Newton
-from isqa.method.inner.bcd import BCD
 from isqa.method.inner.fista import FISTA
-from isqa.method.inner.primal_dual import PrimalDual
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.sparsa import SpaRSA
 from isqa.method.presets import PRESETS
@@ -31,8 +29,6 @@ CHOICES: dict[str, dict[str, type]] = {
         "sparsa": SpaRSA,
         "rpcd": RPCD,
         "fista": FISTA,
-        "bcd": BCD,
-        "primal-dual": PrimalDual,
     },
     "accuracy": {"fixed": Fixed, "increasing": Increasing, "exact": Exact, "eta": Eta},
     "step": {

@@ -146,6 +146,20 @@ class Plan:
         job = {"record": record, "dataset": dataset, "name": data.name, "task": asdict(task)}
         return json.dumps({**job, "limits": self.study.limits(task.problem), "code": solver_hash()})
 
+    @property
+    def has_theory(self) -> bool:
+        """A selection of figures asks for those alone."""
+        return "theory" in self.study.content and len(self.figures) == 3
+
+    @property
+    def theory_inputs(self) -> list[str]:
+        name = self.study.content.get("theory", {}).get("eta")
+        return [layout.DATASET.format(dataset=d.key) for d in self.datasets if d.name == name]
+
+    def theory_job(self) -> str:
+        code = solver_hash() + source_hash(*sorted((PACKAGE / "study").glob("theory*.py")))
+        return json.dumps({"data": self.theory_inputs, "code": code})
+
     def tables_job(self) -> str:
         """The job goes by file, since its list of records can be too long for a command line."""
         description = {
@@ -153,6 +167,7 @@ class Plan:
             "paper_grid": not self.study.own,
             "datasets": {d.name: sorted(d.figures) for d in self.study.datasets},
             "missing": self.missing,
+            "theory": self.study.content["theory"] if self.has_theory else None,
         }
         code = source_hash(PACKAGE / "study")
         job = {"description": description, "records": self.records, "code": code}

@@ -11,6 +11,8 @@ import pandas as pd
 from isqa._files import atomic, read_json, require_format, write_json
 
 FORMAT = 1
+_CSV = ("runs", "acceptance", "claims")
+_EXTRAS = ("theory", "eta")
 _FORMULA = r"^([=+\-@\t\r'])"  # A spreadsheet would run a cell that begins so.
 _TEXT_COLUMNS = ("dataset", "method", "variant", "origin", "source_hash", "data_sha256")
 
@@ -28,11 +30,14 @@ def read_parquet(path: Path) -> pd.DataFrame:
     return frame
 
 
-def write_csv(path: Path, frame: pd.DataFrame) -> None:
+def as_text(frame: pd.DataFrame) -> pd.DataFrame:
     """Text that a spreadsheet would run gets an apostrophe in front, which `read_csv` removes."""
+    return frame.replace(_FORMULA, r"'\1", regex=True)
+
+
+def write_csv(path: Path, frame: pd.DataFrame) -> None:
     with atomic(path) as scratch:
-        safe = frame.replace(_FORMULA, r"'\1", regex=True)
-        safe.assign(format=FORMAT).to_csv(scratch, index=False)
+        as_text(frame).assign(format=FORMAT).to_csv(scratch, index=False)
 
 
 def read_csv(path: Path) -> pd.DataFrame:
@@ -53,15 +58,20 @@ class Tables:
     runs: pd.DataFrame
     acceptance: pd.DataFrame
     claims: pd.DataFrame
+    extras: dict[str, pd.DataFrame]  # Tables that only some studies have, by name.
 
     def write(self, folder: Path) -> None:
         write_parquet(folder / "iterations.parquet", self.iterations)
-        for name in ("runs", "acceptance", "claims"):
-            write_csv(folder / f"{name}.csv", getattr(self, name))
+        for name, table in ({name: getattr(self, name) for name in _CSV} | self.extras).items():
+            write_csv(folder / f"{name}.csv", table)
+        for name in set(_EXTRAS) - set(self.extras):  # An earlier study's.
+            (folder / f"{name}.csv").unlink(missing_ok=True)
         write_json(folder / "study.json", self.study, FORMAT)
 
     @classmethod
     def read(cls, folder: Path) -> Tables:
-        rest = [read_csv(folder / f"{name}.csv") for name in ("runs", "acceptance", "claims")]
-        iterations = read_parquet(folder / "iterations.parquet")
-        return cls(read_json(folder / "study.json", FORMAT), iterations, *rest)
+        runs, acceptance, claims = (read_csv(folder / f"{name}.csv") for name in _CSV)
+        paths = {name: folder / f"{name}.csv" for name in _EXTRAS}
+        extras = {name: read_csv(path) for name, path in paths.items() if path.exists()}
+        study, iterations = read_json(folder / "study.json", FORMAT), folder / "iterations.parquet"
+        return cls(study, read_parquet(iterations), runs, acceptance, claims, extras)

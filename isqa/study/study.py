@@ -50,6 +50,8 @@ class Study:
                 _dataset(name, entry, path.parent) for name, entry in content["datasets"].items()
             ]
             own = own_tasks(content.get("problems", [{"name": PRIMAL}]), content.get("methods", {}))
+            if (eta := content.get("theory", {}).get("eta")) not in (None, *content["datasets"]):
+                raise ValueError(f"theory.eta: {unknown('data set', eta, content['datasets'])}")
             for task in own:
                 _check(task)
         except ValueError as error:

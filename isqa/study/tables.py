@@ -17,7 +17,7 @@ LEVELS = {f"1e-{digits}": 10.0**-digits for digits in (1, 2, 4, 6, 8)}
 _TRACE = ["iteration", "seconds", "objective", "step_size", "adjustments", "relative_error"]
 
 
-def collect(records: list[Path], description: dict[str, Any]) -> Tables:
+def collect(records: list[Path], description: dict[str, Any], theory: Path | None = None) -> Tables:
     traces, rows = [], []
     for path in records:
         record = read_json(path, RECORD_FORMAT)
@@ -39,7 +39,9 @@ def collect(records: list[Path], description: dict[str, Any]) -> Tables:
     claims = judge_claims(
         iterations if description["paper_grid"] else iterations[:0], runs, description
     )
-    return Tables(description, iterations, runs, acceptance(iterations), claims)
+    stored = read_json(theory, RECORD_FORMAT) if theory else {}
+    extras = {name: pd.DataFrame(columns) for name, columns in stored.items()}
+    return Tables(description, iterations, runs, acceptance(iterations), claims, extras)
 
 
 def _summary(trace: pd.DataFrame) -> dict[str, Any]:

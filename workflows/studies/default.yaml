@@ -11,3 +11,4 @@ budget: {iterations: 3000, seconds: 30}
 # The 16-block method is slow on a9a, so the dual's runs end on their budget.
 dual_budget: {iterations: 500, seconds: 30}
 repeats: 3
+theory: {eta: a9a}

@@ -7,3 +7,4 @@ target: 1.0e-8
 budget: {iterations: 3000, seconds: 1800}
 dual_budget: {iterations: 2000, seconds: 1800}
 repeats: 3
+theory: {eta: a9a}

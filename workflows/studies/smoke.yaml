@@ -6,3 +6,4 @@ target: 1.0e-6
 budget: {iterations: 300, seconds: 10}
 dual_budget: {iterations: 50, seconds: 10}
 repeats: 2
+theory: {eta: tiny-text}

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from support import classification
+
+import isqa
+
+X, Y = classification(columns=6)
+VECTORS = arrays(float, 6, elements=st.floats(-50, 50).map(lambda v: round(v, 6)))
+WITH_PROX = {
+    "none": None,
+    "l1": isqa.L1([0, 1, 2, 3, 4, 5]),
+    "squared l2": isqa.SquaredL2(3),
+    "elastic net + box": isqa.ElasticNet(2) + isqa.Box(-1, [0, 1, 2, 3, 4, np.inf]),
+    "box without zero": isqa.L1() + isqa.Box(2, 5),
+    "groups": isqa.GroupL2([[0, 3], [1, 2, 5]], [2, 7]),
+    "nuclear": 2 * isqa.Nuclear(3, (2, 3)),
+    "ball": isqa.L2Ball(2),
+    "simplex": isqa.Simplex(3),
+}
+
+
+@pytest.mark.parametrize("name", WITH_PROX)
+@given(v=VECTORS, other=VECTORS, step=st.floats(1e-2, 10))
+def test_a_prox_has_the_properties_that_define_it(name, v, other, step):
+    psi = isqa.Problem(isqa.LeastSquares(X, Y), WITH_PROX[name]).penalty
+    p, q = psi.prox(v, step), psi.prox(other, step)
+    subgradient = (v - p) / step
+    assert np.isfinite(psi.value(p))
+    assert psi.value(q) >= psi.value(p) + subgradient @ (q - p) - 1e-7
+    assert (p - q) @ (p - q) <= (p - q) @ (v - other) + 1e-8
+    scale, conjugate = psi.scaled_conjugate(p, subgradient * psi.pliant(p, subgradient), None)
+    assert scale == pytest.approx(1)
+    assert psi.value(p) + conjugate == pytest.approx(subgradient @ p, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        isqa.Huber(X, Y, 0.5, intercept=True),
+        isqa.Poisson(X, Y + 1, weights=np.arange(60)),
+        isqa.StudentT(X, Y, 2, intercept=True),
+        isqa.SquaredHinge(X, Y, 3),
+        isqa.MultinomialLogistic(X, np.arange(60) % 3, 2, weights=np.arange(60), intercept=True),
+    ],
+    ids=lambda loss: type(loss).__name__,
+)
+def test_a_losss_derivatives_agree_with_differences(loss):
+    x, d = np.random.default_rng(0).standard_normal((2, isqa.Problem(loss).size)) / 2
+    here, ahead, behind = loss.at(x), loss.at(x + 1e-6 * d), loss.at(x - 1e-6 * d)
+    H = here.hessian()
+    assert here.gradient @ d == pytest.approx((ahead.value - behind.value) / 2e-6)
+    assert H @ d == pytest.approx((ahead.gradient - behind.gradient) / 2e-6, rel=1e-5)
+    assert H.matrix @ d == pytest.approx(H @ d)
+    assert H.diagonal == pytest.approx(np.diag(H.matrix))
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: isqa.L1([1, -1]), r"weight\[1\] is -1"),
+        (lambda: isqa.L1([1, 1]), r"weight has shape \(2,\)"),
+        (lambda: isqa.Box(0, 1) + isqa.Box(2, 3), r"lower\[0\] is 2"),
+        (lambda: isqa.GroupL2([[0], [1, 6]]), r"groups\[1\]\[1\] is 6"),
+        (lambda: isqa.Nuclear(), "needs a matrix"),
+        (lambda: isqa.TotalVariation(shape=(2, 2)), "x has 6 entries"),
+        (lambda: isqa.Box(1, 2) + isqa.L2Ball(1), "no point in common"),
+    ],
+)
+def test_a_faulty_regularizer_is_refused(make, message):
+    with pytest.raises(ValueError, match=message):
+        isqa.solve(isqa.Problem(isqa.LeastSquares(X, Y), make()))
