@@ -6,9 +6,10 @@ The names below are the public interface. Every other module and name is private
 from isqa._version import __version__
 from isqa.datasets.load import load
 from isqa.linalg.operator import Operator
-from isqa.method.accuracy import Eta, Exact, Fixed, Increasing
+from isqa.method.accuracy import Adaptive, Eta, Exact, Fixed, Increasing
 from isqa.method.choices import Accuracy, Context, Curvature, InnerSolver, Method, Step
 from isqa.method.curvature.identity import ScaledIdentity
+from isqa.method.curvature.lazy_newton import LazyNewton
 from isqa.method.curvature.lbfgs import LBFGS
 from isqa.method.curvature.newton import BlockDiagonal, Newton
 from isqa.method.inner.bcd import BCD
@@ -16,6 +17,7 @@ from isqa.method.inner.fista import FISTA
 from isqa.method.inner.primal_dual import PrimalDual
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.sparsa import SpaRSA
+from isqa.method.inner.subspace import Polished, WorkingSet
 from isqa.method.line import Line
 from isqa.method.path import path
 from isqa.method.presets import preset
@@ -40,6 +42,7 @@ __all__ = [
     "LBFGS",
     "RPCD",
     "Accuracy",
+    "Adaptive",
     "Backtracking",
     "BlockDiagonal",
     "Box",
@@ -58,6 +61,7 @@ __all__ = [
     "Increasing",
     "InnerSolver",
     "L2Ball",
+    "LazyNewton",
     "LeastSquares",
     "Line",
     "Logistic",
@@ -67,6 +71,7 @@ __all__ = [
     "Nuclear",
     "Operator",
     "Poisson",
+    "Polished",
     "PrimalDual",
     "Problem",
     "Regularizer",
@@ -81,6 +86,7 @@ __all__ = [
     "Step",
     "StudentT",
     "TotalVariation",
+    "WorkingSet",
     "__version__",
     "l1_logistic",
     "load",

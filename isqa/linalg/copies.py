@@ -1,4 +1,4 @@
-"""Copies of a part of a matrix, as it is or transposed (CSR to CSC, threaded)."""
+"""A transposed copy of a part of a matrix (CSR to CSC, threaded)."""
 
 import numpy as np
 
@@ -16,17 +16,6 @@ def places_of(columns: Indices, width: int) -> Array:
     places = np.full(width, -1, np.int32)
     places[columns] = np.arange(columns.size)
     return places
-
-
-def taken(rows: Rows, chosen: Indices) -> Rows:
-    """X[chosen]"""
-    if not isinstance(rows, tuple):
-        return frozen(rows[chosen])
-    pointers, indices, values = rows
-    starts, stops = pointers[chosen].astype(np.intp), pointers[chosen + 1].astype(np.intp)
-    kept = np.concatenate([[0], np.cumsum(stops - starts)])
-    positions = np.arange(kept[-1]) + np.repeat(starts - kept[:-1], stops - starts)
-    return csr_rows(kept, indices[positions], None if values is None else values[positions])
 
 
 def transposed(rows: Rows, width: int, used: Indices, columns: Indices, ones: bool) -> Rows:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations_with_replacement, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
+from isqa.linalg.gram import submatrix
 from isqa.linalg.matrix import Matrix
 from isqa.linalg.storage import frozen
 
@@ -74,111 +75,55 @@ class Explicit(Core):
         return self.matrix @ v
 
     def restricted(self, coordinates: Indices) -> Core:
-        return Explicit(self.matrix.take(coordinates, axis=0).take(coordinates, axis=1))
+        return Explicit(submatrix(self.matrix, coordinates))
 
 
 class Outer(Core):
     """B = S V W V′ S, for signs S and weights W, without the entries that join two blocks.
 
-    Row j of V belongs to coordinate j, so a coordinate step costs that row's entries.
+    Row picks[j] of V belongs to coordinate j, so a coordinate step costs that row's entries.
     """
 
-    def __init__(self, vectors: Matrix, signs: Vector, weights: Vector, edges: Indices) -> None:
+    def __init__(
+        self,
+        vectors: Matrix,
+        signs: Vector,
+        weights: Vector,
+        edges: Indices,
+        picks: Indices | None = None,
+    ) -> None:
         self.vectors, self.signs, self.weights, self.edges = vectors, signs, weights, edges
         self.size = signs.size
+        self.picks = np.arange(self.size) if picks is None else picks
 
     def __matmul__(self, v: Vector) -> Vector:
-        signed, out = self.signs * v, np.empty(self.size)
-        for start, stop in pairwise(self.edges):
-            block = self.vectors.row_range(start, stop)
-            out[start:stop] = block @ (self.weights * block.transposed_times(signed[start:stop]))
-        return self.signs * out
+        signed, out = np.zeros(self.vectors.shape[0]), np.empty(self.vectors.shape[0])
+        signed[self.picks] = self.signs * v
+        for start, stop in pairwise(np.unique(self.edges)):
+            rows = slice(self.picks[start], self.picks[stop - 1] + 1)
+            block = self.vectors.row_range(rows.start, rows.stop)
+            out[rows] = block @ (self.weights * block.transposed_times(signed[rows]))
+        return self.signs * out[self.picks]
 
     def restricted(self, coordinates: Indices) -> Core:
-        vectors, edges = self.vectors.take(coordinates), np.searchsorted(coordinates, self.edges)
-        return Outer(vectors, self.signs[coordinates], self.weights, edges)
+        edges = np.searchsorted(coordinates, self.edges)
+        part = Outer(
+            self.vectors, self.signs[coordinates], self.weights, edges, self.picks[coordinates]
+        )
+        part.diagonal = self.diagonal[coordinates]
+        return part
 
     def block_diagonal(self, edges: Indices) -> Core:
-        blocks = Outer(self.vectors, self.signs, self.weights, np.union1d(self.edges, edges))
+        blocks = Outer(
+            self.vectors, self.signs, self.weights, np.union1d(self.edges, edges), self.picks
+        )
         blocks.diagonal = self.diagonal
         return blocks
 
     @cached_property
     def diagonal(self) -> Vector:
-        return self.vectors.row_squares(self.weights)
+        return self.vectors.row_squares(self.weights)[self.picks]
 
     def for_coordinates(self) -> tuple[Any, Indices, int]:
         weights = None if (self.weights == 1).all() else self.weights
-        return (self.vectors.rows, self.signs, weights), self.edges, self.weights.size
-
-
-@dataclass(eq=False)
-class Normal(Core):
-    """B = X′WX on some columns: the Hessian of a linear model. Nothing is formed until it is read."""
-
-    data: Matrix
-    weights: Vector
-    columns: Indices
-
-    def __post_init__(self) -> None:
-        self.size = self.columns.size
-
-    def __matmul__(self, v: Vector) -> Vector:
-        padded = np.zeros(self.data.shape[1])
-        padded[self.columns] = v
-        return self.data.transposed_times(self.weights * (self.data @ padded))[self.columns]
-
-    def restricted(self, coordinates: Indices) -> Core:
-        return replace(self, columns=self.columns[coordinates])
-
-    def block_diagonal(self, edges: Indices) -> Core:
-        return self._by_columns.block_diagonal(edges)
-
-    @cached_property
-    def matrix(self) -> Array:
-        return self.data.gram(self.weights, self.columns)
-
-    @cached_property
-    def diagonal(self) -> Vector:
-        return self.data.column_squares(self.weights)[self.columns]
-
-    def for_coordinates(self) -> tuple[Any, Indices, int]:
-        return self._by_columns.for_coordinates()
-
-    @cached_property
-    def _by_columns(self) -> Outer:
-        used = np.flatnonzero(self.weights)
-        vectors = self.data.transposed(used, self.columns)
-        return Outer(vectors, np.ones(self.size), self.weights[used], np.array([0, self.size]))
-
-
-@dataclass(eq=False)
-class Softmax(Core):
-    """The multinomial Hessian Σ wᵢ aᵢaᵢ′ ⊗ (diag(pᵢ) − pᵢpᵢ′). `shares` has a row for each class."""
-
-    data: Matrix
-    weights: Vector
-    shares: Array
-
-    def __post_init__(self) -> None:
-        self.size = self.data.shape[1] * len(self.shares)
-
-    def __matmul__(self, v: Vector) -> Vector:
-        moved = self.shares * self.data.times_each(v.reshape(-1, len(self.shares)))
-        slopes = self.weights * (moved - self.shares * moved.sum(axis=0))
-        return self.data.transposed_times_each(slopes).reshape(-1)
-
-    @cached_property
-    def matrix(self) -> Array:
-        classes, columns = len(self.shares), np.arange(self.data.shape[1])
-        matrix = np.empty((self.size, self.size))
-        for k, j in combinations_with_replacement(range(classes), 2):
-            bends = self.weights * self.shares[k] * abs((k == j) - self.shares[j])
-            block = self.data.gram(bends, columns) * (1 if k == j else -1)
-            matrix[k::classes, j::classes] = matrix[j::classes, k::classes] = block
-        return matrix
-
-    @cached_property
-    def diagonal(self) -> Vector:
-        bends = self.weights * self.shares * (1 - self.shares)
-        return np.column_stack([self.data.column_squares(row) for row in bends]).reshape(-1)
+        return (self.vectors.rows, self.signs, weights, self.picks), self.edges, self.weights.size

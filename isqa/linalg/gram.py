@@ -6,35 +6,78 @@ from isqa._types import Array, Indices, Vector
 from isqa.linalg.copies import places_of
 from isqa.linalg.jit import kernel
 from isqa.linalg.rows import ONE, Rows, column, span, value
+from isqa.linalg.storage import frozen
 from isqa.linalg.threads import even_bounds, in_parallel, parts_for
 
 # Rows per BLAS call: more would leave the cache, fewer would pay for adding up the results.
 _PANEL = 2048
+_FLOAT32_RANGE = 1e25  # Sums of squares beyond it, or below its inverse, are redone in float64.
+
+Known = tuple[Indices, Array]  # Increasing columns, and X′WX on them.
 
 
-def gram(rows: Rows, width: int, weights: Vector, columns: Indices) -> Array:
-    used = np.flatnonzero(weights)
+def gram(
+    rows: Rows, width: int, weights: Vector, columns: Indices, known: Known | None, rough: bool
+) -> Array:
+    used = np.flatnonzero(weights != 0)
     if isinstance(rows, tuple):
         return _sparse_gram(rows, weights, used, places_of(columns, width), columns.size)
-    return _dense_gram(rows, weights, used, columns)
+    if known is None or known[0].size < columns.size / 2:
+        return _dense_strip(rows, weights, used, columns, 0, rough)
+    old, size = known[0], known[0].size
+    if size == columns.size:
+        return known[1]
+    order = np.concatenate([old, np.setdiff1d(columns, old, assume_unique=True)])
+    strip = _dense_strip(rows, weights, used, order, size, rough)
+    back = np.argsort(order)
+    return submatrix(np.block([[known[1], strip[:, :size].T], [strip]]), back)
 
 
-def _dense_gram(rows: Array, weights: Vector, used: Indices, columns: Indices) -> Array:
+def submatrix(matrix: Array, chosen: Indices) -> Array:
+    out = np.empty((chosen.size, chosen.size))
+    _gather(frozen(matrix), chosen, out)
+    return out
+
+
+@kernel
+def _gather(matrix: Array, chosen: Indices, out: Array) -> None:
+    for i in range(chosen.size):
+        row = matrix[chosen[i]]
+        for j in range(chosen.size):
+            out[i, j] = row[np.uint64(chosen[j])]
+
+
+def _dense_strip(
+    rows: Array, weights: Vector, used: Indices, columns: Indices, skip: int, rough: bool
+) -> Array:
+    """The rows of X′WX from `skip` on."""
+
     def task(start: int, stop: int) -> Array:
-        total = np.zeros((columns.size, columns.size))
-        buffer = np.empty((min(_PANEL, stop - start), columns.size))
+        dtype = np.float32 if rough else np.float64
+        total, term = np.zeros((2, columns.size - skip, columns.size), dtype)
+        buffer = np.empty((min(_PANEL, stop - start), columns.size), dtype)
         for first in range(start, stop, _PANEL):
             chosen = used[first : min(first + _PANEL, stop)]
             panel, signs = buffer[: chosen.size], np.sign(weights[chosen])
             _scaled_panel(rows, weights, chosen, columns, panel)
             # NumPy halves the work when it sees a matrix times its own transpose.
-            total += panel.T @ (panel if signs.min() > 0 else signs[:, None] * panel)
-        return total
+            right = panel if signs.min() > 0 else signs[:, None] * panel
+            with np.errstate(all="ignore"):
+                total += np.matmul(panel[:, skip:].T, right, out=term)
+        return np.asarray(total)
 
-    first, *others = in_parallel(
-        task, even_bounds(used.size, parts_for(used.size * columns.size**2 / 16))
-    )
-    return sum(others, first)
+    work = used.size * columns.size * (1 + (columns.size - skip) / 16)
+    first, *others = in_parallel(task, even_bounds(used.size, parts_for(work)))
+    strip = first.astype(np.float64)
+    for other in others:
+        strip += other
+    squares = np.abs(np.diagonal(strip, skip))
+    if rough and not (squares.max() < _FLOAT32_RANGE and squares.min() > 1 / _FLOAT32_RANGE):
+        # A column of zeros is exact in any precision.
+        odd = columns[skip:][~((squares < _FLOAT32_RANGE) & (squares > 1 / _FLOAT32_RANGE))]
+        if rows[np.ix_(used, odd)].any():
+            return _dense_strip(rows, weights, used, columns, skip, rough=False)
+    return strip
 
 
 @kernel

@@ -10,8 +10,8 @@ import numpy as np
 
 from isqa._types import Array, Indices, Vector
 from isqa.linalg import passes
-from isqa.linalg.copies import taken, transposed
-from isqa.linalg.gram import gram
+from isqa.linalg.copies import transposed
+from isqa.linalg.gram import Known, gram
 from isqa.linalg.losses import PlainLoss
 from isqa.linalg.rows import Rows
 from isqa.linalg.storage import checked_rows
@@ -19,6 +19,7 @@ from isqa.linalg.threads import even_bounds, in_parallel, parts_for
 
 # Entries that the fused pass reads before it returns to them: they must stay in the L2 cache.
 _BATCH_ENTRIES = 16_384
+_SURVEYED = 50_000  # Entries from which the length of each column is estimated.
 _ROUNDING = 1e-13  # Of a long sum, relative to the lengths of the two vectors.
 
 
@@ -30,6 +31,7 @@ class Matrix:
         self.ones = ones
         self.shape = (height, width + ones)
         self.entries = int(rows[0][-1] - rows[0][0]) if isinstance(rows, tuple) else rows.size
+        self.sparse = isinstance(rows, tuple)
         self._width = width
         self._bounds: dict[int, list[int]] = {}
 
@@ -68,6 +70,19 @@ class Matrix:
     def _column_norms(self) -> Vector:
         return np.sqrt(self.column_squares(np.ones(self.shape[0])))
 
+    def normal_product(self, weights: Vector, v: Vector) -> Vector:
+        """X′WXv, in one read of the rows whose weight is not zero."""
+        offset = self._offset(v)
+
+        def task(start: int, stop: int) -> Vector:
+            part = np.zeros(self.shape[1])
+            total = passes.add_normal_product(self.rows, start, stop, weights, v, offset, part)
+            part[self._width :] = total
+            return part
+
+        first, *others = self._each_range(task)
+        return np.asarray(sum(others, first))
+
     def column_squares(self, weights: Vector) -> Vector:
         """diag(X′WX)"""
         return self._sum_over_rows(passes.add_squares, weights)
@@ -93,12 +108,20 @@ class Matrix:
         values, parts = zip(*self._each_range(task), strict=True)
         return sum(values), out, self._combined(parts, out[1])
 
-    def gram(self, weights: Vector, columns: Indices) -> Array:
-        """X′WX on the increasing `columns`."""
+    def gram(
+        self, weights: Vector, columns: Indices, known: Known | None = None, rough: bool = False
+    ) -> Array:
+        """X′WX on the increasing `columns`, which include any that it is `known` on.
+
+        If it may be `rough`, dense products are formed in float32.
+        """
         stored = columns[columns < self._width]
         if stored.size == 0:
             return np.full((columns.size, columns.size), weights.sum())
-        product = gram(self.rows, self._width, weights, stored)
+        if known is not None:
+            size = np.searchsorted(known[0], self._width)
+            known = known[0][:size], known[1][:size, :size]
+        product = gram(self.rows, self._width, weights, stored, known, rough)
         if stored.size < columns.size:
             product = np.pad(product, (0, 1))
             product[-1] = product[:, -1] = self.transposed_times(weights)[columns]
@@ -118,9 +141,16 @@ class Matrix:
             rows = self.rows[start:stop]
         return Matrix(rows, int(stop - start), self._width, ones=self.ones)
 
-    def take(self, chosen: Indices) -> Matrix:
-        """A copy of X[chosen]."""
-        return Matrix(taken(self.rows, chosen), chosen.size, self._width, ones=self.ones)
+    @cached_property
+    def column_shares(self) -> Vector:
+        """About what share of the rows has an entry in each column."""
+        if not isinstance(self.rows, tuple):
+            return np.ones(self.shape[1])
+        stride = max(1, self.entries // _SURVEYED) | 1
+        counts = np.bincount(self.rows[1][::stride].astype(np.intp), minlength=self.shape[1])
+        shares = (counts + 0.1 * (stride > 1)) * stride / self.shape[0]
+        shares[self._width :] = 1
+        return shares
 
     def _offset(self, x: Vector) -> float:
         """What the column of ones adds to each entry of Xx."""

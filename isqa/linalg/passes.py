@@ -67,3 +67,17 @@ def loss_and_gradient(
         total += evaluate(kind, parameter, y[a:b], w[a:b], z[a:b], slopes[a:b], bends[a:b])
         add_rows(rows, a, b, slopes, gradient)
     return total
+
+
+@kernel
+def add_normal_product(
+    rows: Rows, start: int, stop: int, weights: Vector, v: Vector, offset: float, out: Vector
+) -> float:
+    """out += X′W(Xv + offset). Return the sum of W(Xv + offset)."""
+    total = 0.0
+    for i in range(start, stop):
+        if weights[i] != 0.0:
+            factor = weights[i] * (row_dot(rows, i, v) + offset)
+            row_add(rows, i, factor, out)
+            total += factor
+    return total

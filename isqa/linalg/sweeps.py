@@ -38,23 +38,23 @@ def core_move(core: Any, j: int, step: float, state: Vector) -> None:
 def _choose_slope(core: Any, j: Any, state: Any) -> Any:
     if isinstance(core, types.Array):
         return lambda core, j, state: state[j] if state.size else 0.0
-    return lambda core, j, state: core[1][j] * row_dot(core[0], j, state)
+    return lambda core, j, state: core[1][j] * row_dot(core[0], core[3][j], state)
 
 
 @in_kernels(core_move)
 def _choose_move(core: Any, j: Any, step: Any, state: Any) -> Any:
     def weighted(core: Any, j: int, step: float, state: Vector) -> None:
-        vectors, signs, weights = core
+        vectors, signs, weights, picks = core
         factor = step * signs[j]
-        first, last = span(vectors, j)
+        first, last = span(vectors, picks[j])
         for at in range(first, last):
             i = column(vectors, at)
-            state[i] += factor * weights[i] * value(vectors, j, at)
+            state[i] += factor * weights[i] * value(vectors, picks[j], at)
 
     if isinstance(core, types.Array):
         return lambda core, j, step, state: row_add(core, j, step, state)
     if core[2] == types.none:
-        return lambda core, j, step, state: row_add(core[0], j, step * core[1][j], state)
+        return lambda core, j, step, state: row_add(core[0], core[3][j], step * core[1][j], state)
     return weighted
 
 

@@ -81,3 +81,31 @@ class Eta:
         if candidate.value <= (1 - self.eta) * candidate.lower_bound:
             return True
         return candidate.residual**2 <= _SETTLED * -candidate.value
+
+
+@dataclass(frozen=True)
+class Adaptive:
+    """Until an inner iteration adds at most `share` of the decrease so far, or for `cap` iterations.
+
+    While outer iterations converge fast, the model is good, and the share falls with their rate.
+    """
+
+    share: float = 0.01
+    cap: int = 300
+
+    def __post_init__(self) -> None:
+        _checks.fraction("share", self.share)
+        _checks.count("cap", self.cap)
+
+    def interval(self, context: Context) -> int:
+        # About four tests a subproblem: each costs as much as an iteration on a small one.
+        state = context.state
+        state["before"] = state.pop("decrease", 0.0)
+        return min(max(2, int(state.get("iterations", 0)) // 3), self.cap)
+
+    def satisfied(self, candidate: Candidate, context: Context) -> bool:
+        state, decrease = context.state, -candidate.value
+        state.update(decrease=decrease, iterations=candidate.iterations)
+        rate = min(10 * decrease / state["before"], 1.0) if state["before"] else 1.0
+        small = candidate.residual**2 <= self.share * max(rate, 1e-3) * decrease
+        return small or candidate.iterations >= self.cap

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections import deque
 from typing import Any
 
 from isqa._types import EPSILON, Vector
@@ -12,8 +13,8 @@ from isqa.method.reference import newton_step
 from isqa.problems.problem import Equivalent, Problem
 from isqa.problems.smooth import Point
 
-# A Newton step for the dual point is spent only on a run this long: a fast one closes its own gap.
-_FIRST_REFINEMENT = 20
+# A Newton step for the dual point is spent only if so many iterations shrank the gap by less than this.
+_WINDOW, _BRISK = 10, 30
 _REFINEMENT_SPACING = 1.3  # The next one waits for this many times as many iterations.
 
 
@@ -38,6 +39,11 @@ class Certificate(ABC):
     @property
     @abstractmethod
     def error(self) -> float: ...
+
+    @property
+    def merit(self) -> float:
+        """The value that the loop lowers."""
+        return self.objective
 
     def observe(self, point: Point, iteration: int, split: Any) -> None:
         previous, objective = self.objective, point.value + self.problem.penalty.value(point.x)
@@ -94,7 +100,10 @@ class Bounded(Certificate):
 class DualityGap(Bounded):
     """Keeps the best dual bound so far."""
 
-    _next_refinement: float = _FIRST_REFINEMENT
+    def __init__(self, problem: Problem, tol: float) -> None:
+        super().__init__(problem, tol)
+        self._next_refinement: float = _WINDOW
+        self._gaps: deque[float] = deque(maxlen=_WINDOW)
 
     def observe(self, point: Point, iteration: int, split: Any) -> None:
         previous = self.objective
@@ -103,7 +112,9 @@ class DualityGap(Bounded):
             self.bound = self.problem._plain_bound(point)
         self.bound = max(self.bound, self.problem._lower_bound(point, None, split))
         slowed = previous - self.objective <= self.tol * abs(self.objective)
-        if slowed and iteration >= self._next_refinement:
+        self._gaps.append(self.gap)
+        lagging = self._gaps[-1] >= self._gaps[0] / _BRISK
+        if slowed and lagging and iteration >= self._next_refinement:
             self._next_refinement = _REFINEMENT_SPACING * iteration
             self._refine(point)
 
@@ -132,8 +143,13 @@ class Mapped(Bounded):
         self.x = problem._start(None)
         self.objective = self.first_objective = problem.objective(self.x)
 
+    @property
+    def merit(self) -> float:
+        return self._solved_objective
+
     def observe(self, point: Point, iteration: int, split: Any) -> None:
-        self.bound = max(self.bound, -point.value - self._solved.penalty.value(point.x))
+        self._solved_objective = point.value + self._solved.penalty.value(point.x)
+        self.bound = max(self.bound, -self._solved_objective)
         objective = -self._solved._lower_bound(point)
         if iteration > 0 and objective < self.objective:
             self.x, self.objective = self._map_back(point), objective

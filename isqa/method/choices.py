@@ -22,7 +22,8 @@ Minimize = Callable[[Subproblem], Candidate]
 class Context:
     """What a choice knows of the run. A choice is immutable: what it remembers goes here.
 
-    `state` is its own and lasts for the run. It holds arrays and numbers only, so it can be saved.
+    `state` is its own and lasts for the run. It holds arrays and numbers only, so it can be saved;
+    an entry whose name begins with `_` is a cache of any type, and is not.
     An entry in `columns` joins this iteration's row of the trace.
     """
 

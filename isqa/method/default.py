@@ -2,27 +2,36 @@
 
 from __future__ import annotations
 
-from isqa.method.accuracy import Exact
+from dataclasses import replace
+
+from isqa.method.accuracy import Adaptive, Exact
 from isqa.method.choices import InnerSolver, Method
+from isqa.method.curvature.lazy_newton import LazyNewton
 from isqa.method.curvature.lbfgs import LBFGS
 from isqa.method.curvature.newton import Newton
 from isqa.method.inner.bcd import BCD, has_groups
 from isqa.method.inner.fista import FISTA
 from isqa.method.inner.primal_dual import PrimalDual
 from isqa.method.inner.rpcd import RPCD
+from isqa.method.inner.subspace import Polished, WorkingSet
 from isqa.method.step import Backtracking
+from isqa.problems.linear import LinearModel
 from isqa.problems.multinomial import MultinomialLogistic
 from isqa.problems.penalty import Penalty, SimplePenalty
 from isqa.problems.problem import Problem
 from isqa.problems.separable_penalty import SeparablePenalty
 
-_EXPLICIT_UP_TO = 2000  # Beyond this many variables, forming H costs more than it saves.
+EXPLICIT_UP_TO = 2000  # Beyond this many variables, forming H costs more than it saves.
+_DENSE_FIRST, _SPARSE_FIRST = 1000, 20_000  # In a first working set; a dense column costs far more.
 
 
 def default_method(problem: Problem) -> Method:
     """Proximal Newton where the Hessian is convex and affordable, and else L-BFGS."""
     f, inner = problem.f, default_inner(problem.penalty)
-    small = problem.size <= _EXPLICIT_UP_TO
+    small = problem.size <= EXPLICIT_UP_TO
+    if isinstance(f, LinearModel) and f.convex and isinstance(inner, WorkingSet):
+        inner = replace(inner, first=_SPARSE_FIRST if f.data.sparse else _DENSE_FIRST)
+        return Method(LazyNewton(), inner, Adaptive(), Backtracking())
     if not f.has_dual or (isinstance(f, MultinomialLogistic) and not small):
         return Method(LBFGS(), inner, Exact(1e-2, cap=100), Backtracking())
     return Method(Newton(explicit=small), inner, Exact(1e-4 if small else 1e-2), Backtracking())
@@ -30,7 +39,7 @@ def default_method(problem: Problem) -> Method:
 
 def default_inner(psi: Penalty) -> InnerSolver:
     if isinstance(psi, SeparablePenalty):
-        return RPCD()
+        return WorkingSet(Polished(RPCD()))
     if has_groups(psi):
         return BCD()
     return FISTA() if isinstance(psi, SimplePenalty) else PrimalDual()

@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from isqa.linalg.operator import Operator
-from isqa.method.choices import Context, Method
+from isqa.method.choices import Accuracy, Context, InnerSolver, Method
 from isqa.method.line import Move
 from isqa.method.subproblem import Candidate, Subproblem
 from isqa.problems.problem import Problem
@@ -35,7 +35,9 @@ class Loop:
         )
 
         def minimize(subproblem: Subproblem) -> Candidate:
-            candidate = solve_subproblem(subproblem, method, inner, accuracy)
+            candidate = solve_subproblem(
+                subproblem, method.inner, method.accuracy, (inner, accuracy)
+            )
             self.columns["inner_iterations"] += candidate.iterations
             return candidate
 
@@ -53,12 +55,12 @@ class Loop:
 
 
 def solve_subproblem(
-    subproblem: Subproblem, method: Method, inner: Context, accuracy: Context
+    subproblem: Subproblem, solver: InnerSolver, rule: Accuracy, contexts: tuple[Context, Context]
 ) -> Candidate:
     """Run the inner solver until Q(d) < 0 and the accuracy rule is satisfied, or it can do no more."""
-    rule = method.accuracy
+    inner, accuracy = contexts
     interval = rule.interval(accuracy) if hasattr(rule, "interval") else 1
-    advance = method.inner.start(subproblem, inner)
+    advance = solver.start(subproblem, inner)
     for iterations in range(interval, MOST_INNER_ITERATIONS + interval, interval):
         candidate = advance(interval)
         candidate.iterations = iterations

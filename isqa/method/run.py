@@ -80,7 +80,7 @@ class Run:
         gradient = self.loop.point.gradient
         _checks.refuse_where("the first gradient", gradient, ~np.isfinite(gradient), "not finite")
         self._record(None)
-        self._last_progress = (0, certificate.objective, certificate.error)
+        self._last_progress = (0, certificate.merit, certificate.error)
 
     def finish(
         self, budget: Budget, callback: Callback | None = None, measure_eta: bool = False
@@ -119,7 +119,7 @@ class Run:
         self.seconds += clock() - began
         self._record(move)
         if measure_eta:
-            self.rows[-1]["eta"] = measured_eta(move.candidate, self.loop.method)
+            self.rows[-1]["eta"] = measured_eta(move.candidate)
         return None
 
     def _progress(self) -> Progress:
@@ -147,7 +147,7 @@ class Run:
         )
 
     def _verdict(self, budget: Budget) -> Status | None:
-        iteration, objective = self.loop.iteration, self.certificate.objective
+        iteration, objective = self.loop.iteration, self.certificate.merit
         error, (_, old_objective, old_error) = self.certificate.error, self._last_progress
         if (
             old_objective - objective > 4 * EPSILON * abs(objective)

@@ -9,7 +9,7 @@ import numpy as np
 
 from isqa import _checks
 from isqa._types import Array, Vector
-from isqa.linalg.cores import Normal
+from isqa.linalg.hessians import Normal
 from isqa.linalg.losses import PlainLoss, evaluate
 from isqa.linalg.matrix import Matrix
 from isqa.linalg.operator import Operator

@@ -37,6 +37,7 @@ def test_every_pass_agrees_with_numpy(form, height, width, density, ones, seed):
     rows, columns = np.flatnonzero(u), np.flatnonzero(rng.integers(2, size=A.shape[1]))
     y, w = rng.choice([-1.0, 1.0], height), rng.random(height)
     value, _, gradient = matrix.loss_and_gradient(x, PlainLoss(LOGISTIC, 0.0, y, w))
+    everything, known = np.arange(A.shape[1]), (columns, matrix.gram(u, columns))
     for ours, expected in [
         (matrix @ x, A @ x),
         (matrix.transposed_times(u), A.T @ u),
@@ -44,7 +45,8 @@ def test_every_pass_agrees_with_numpy(form, height, width, density, ones, seed):
         (matrix.row_squares(x), A**2 @ x),
         (matrix.gram(u, columns), (A.T * u @ A)[np.ix_(columns, columns)]),
         (matrix.transposed(rows, columns) @ u[rows], A[:, columns].T @ u),
-        (matrix.take(rows) @ x, A[rows] @ x),
+        (matrix.normal_product(u, x), A.T @ (u * (A @ x))),
+        (matrix.gram(u, everything, known), A.T * u @ A),
         (matrix.row_range(height // 2, height) @ x, A[height // 2 :] @ x),
         (value, w @ np.logaddexp(0, -y * (A @ x))),
         (gradient, A.T @ (-w * y / (1 + np.exp(y * (A @ x))))),

@@ -40,7 +40,7 @@ def test_the_lower_bound_and_the_measured_eta_agree_with_cvxpy(name, direct_up_t
     for count in (1, 1, 3, 300):
         candidate = advance(count)
         assert candidate.lower_bound <= best + 1e-6
-        eta = measured_eta(candidate, isqa.preset("line-search"))
+        eta = measured_eta(candidate)
         assert eta == pytest.approx(1 - candidate.value / best, abs=1e-6)
     assert candidate.lower_bound == pytest.approx(best, rel=1e-6)
 

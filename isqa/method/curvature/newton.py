@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from isqa import _checks
+from isqa._types import Vector
 from isqa.linalg.cores import Explicit, Products
 from isqa.linalg.operator import Operator
 from isqa.linalg.threads import even_bounds
@@ -36,17 +37,25 @@ class _DampedHessian:
         return None
 
     def _damped(self, H: Operator, point: Point, damping: float, context: Context) -> Operator:
-        if isinstance(H.core, Products):  # Its diagonal would cost a product for each entry.
-            scales = np.full(point.x.size, bend_along_gradient(point))
-        else:
-            scales = np.abs(H.diagonal)
-        scales[scales == 0] = scales.mean() or 1.0
+        # With products alone, the diagonal would cost one for each entry.
+        products = isinstance(H.core, Products)
+        scales = bend_along_gradient(point) if products else usable_scales(H.diagonal)
         return H.shifted(context.state.setdefault("damping", damping) * scales)
 
     def update(self, move: Move, context: Context) -> None:
-        damping = context.state["damping"]
-        damping *= _DAMPING_FACTOR ** (move.adjustments or -1)
-        context.state["damping"] = damping and min(max(damping, _LEAST_DAMPING), 1.0)
+        context.state["damping"] = next_damping(context.state["damping"], move)
+
+
+def usable_scales(diagonal: Vector) -> Vector:
+    """|diagonal|, with its mean in place of any zero."""
+    scales: Vector = np.abs(diagonal)
+    scales[scales == 0] = scales.mean() or 1.0
+    return scales
+
+
+def next_damping(damping: float, move: Move) -> float:
+    damping *= _DAMPING_FACTOR ** min(move.adjustments or -1, 14)
+    return damping and min(max(damping, _LEAST_DAMPING), 1.0)
 
 
 @dataclass(frozen=True)

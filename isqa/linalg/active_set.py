@@ -1,0 +1,87 @@
+"""Newton steps on the coordinates where a separable ψ is smooth, by Cholesky factorisation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.jit import kernel
+from isqa.linalg.separable import L1, L2, LOWER, UPPER
+
+# Relative ridges, tried in turn: the smallest that makes a singular H definite despite rounding.
+_RIDGES = (1e-13, 1e-9, 1e-5)
+
+
+def smooth_coordinates(psi: Array, x: Vector) -> Indices:
+    return np.flatnonzero(((x != 0) | (psi[L1] == 0)) & (psi[LOWER] < x) & (x < psi[UPPER]))
+
+
+def face_minimum(H: Array, psi: Array, x: Vector, slope: Vector) -> Vector:
+    """Lower slope′d + ½ d′Hd + ψ(x + d) without crossing a kink or a bound, and return x + d.
+
+    A coordinate that reaches one stays there. That costs O(n²), after one O(n³) factorisation.
+    """
+    from scipy.linalg.lapack import dpotrf
+
+    diagonal = np.diagonal(H) + psi[L2]
+    for ridge in _RIDGES:
+        matrix = H.copy()
+        np.fill_diagonal(matrix, diagonal * (1 + ridge))
+        lower, failed = dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+        if not failed:
+            point = x.copy()
+            gradient = slope + psi[L1] * np.sign(x) + psi[L2] * x
+            _descend(lower.T, psi, point, gradient, np.empty(x.size))
+            return point
+    return x
+
+
+@kernel
+def _descend(root: Array, psi: Array, x: Vector, gradient: Vector, step: Vector) -> None:
+    """H = root′root for the upper triangle of `root`."""
+    for _ in range(x.size):
+        _solve(root, gradient, step)
+        length, blocker, wall = 1.0, -1, 0.0
+        for j in range(x.size):
+            stop = psi[UPPER, j] if step[j] > 0.0 else psi[LOWER, j]
+            if psi[L1, j] > 0.0 and x[j] * step[j] < 0.0 and abs(x[j]) < abs(stop - x[j]):
+                stop = 0.0
+            if step[j] != 0.0 and (stop - x[j]) / step[j] < length:
+                length, blocker, wall = (stop - x[j]) / step[j], j, stop
+        for j in range(x.size):
+            x[j] = min(max(x[j] + length * step[j], psi[LOWER, j]), psi[UPPER, j])
+            gradient[j] *= 1.0 - length
+        if blocker < 0:
+            return
+        x[blocker], gradient[blocker] = wall, 0.0
+        _remove(root, blocker)
+
+
+@kernel
+def _solve(root: Array, gradient: Vector, step: Vector) -> None:
+    """step = −H⁻¹·gradient"""
+    for i in range(step.size):
+        step[i] = -gradient[i]
+    for i in range(step.size):
+        step[i] /= root[i, i]
+        row, rest, factor = root[i, i + 1 :], step[i + 1 :], step[i]
+        for j in range(row.size):
+            rest[j] -= factor * row[j]
+    for i in range(step.size - 1, -1, -1):
+        row, rest, total = root[i, i + 1 :], step[i + 1 :], 0.0
+        for j in range(row.size):
+            total += row[j] * rest[j]
+        step[i] = (step[i] - total) / root[i, i]
+
+
+@kernel
+def _remove(root: Array, gone: int) -> None:
+    """Turn coordinate `gone` into a row and column of the identity, by Givens rotations."""
+    for i in range(gone + 1, len(root)):
+        row, spare = root[i, i:], root[gone, i:]
+        length = np.hypot(row[0], spare[0])
+        cosine, sine = row[0] / length, spare[0] / length
+        for j in range(row.size):
+            row[j], spare[j] = cosine * row[j] + sine * spare[j], cosine * spare[j] - sine * row[j]
+    for i in range(len(root)):
+        root[min(i, gone), max(i, gone)] = 1.0 if i == gone else 0.0

@@ -1,0 +1,74 @@
+"""A small model of what the forms of X′WX cost. The unit is a nanosecond on two threads.
+
+Only ratios matter, and those differ little between current processors.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isqa._types import Indices
+from isqa.linalg.matrix import Matrix
+
+_SPARSE_PASS, _DENSE_PASS = 1.2, 0.3  # For each entry.
+_ROW, _COLUMN, _OVERHEAD = 5.0, 200.0, 7e5  # The loss, the BFGS pairs, and Python.
+_SPARSE_PAIR, _DENSE_PAIR = 0.6, 0.018  # One product in a Gram matrix.
+_GRAM_ENTRY = 5.0  # Clearing, adding up and copying it.
+_SPARSE_COPY, _DENSE_COPY = 8.0, 3.0  # Transposing one entry.
+_SPARSE_STEP, _DENSE_STEP, _GRAM_STEP = 3.0, 1.0, 0.4  # For each entry of a coordinate.
+_SWEEPS = 15  # Passes of coordinate descent in an outer iteration.
+_USES = 3  # Outer iterations that one form serves.
+_FACTORISED = 400  # Up to this size a Gram matrix always pays: it copes with any condition number.
+_GRAM_COPIES = 4  # Of a Gram matrix that are in memory at once.
+_MEMORY_SHARE, _MEMORY_FLOOR = 0.4, 2**27  # Of the data's bytes that they may take.
+
+
+class Cost(NamedTuple):
+    forming: float
+    each_use: float
+
+    @property
+    def total(self) -> float:
+        return self.forming + _USES * self.each_use
+
+
+def iteration_cost(data: Matrix) -> float:
+    """Of an outer iteration, apart from its Hessian."""
+    height, width = data.shape
+    entries = data.entries * (_SPARSE_PASS if data.sparse else _DENSE_PASS)
+    return entries + height * _ROW + width * _COLUMN + _OVERHEAD
+
+
+def hessian_cost(data: Matrix, rows: float, columns: Indices) -> Cost:
+    """Of X′WX on so many rows, in its cheaper form."""
+    return (_gram_cost if gram_pays(data, rows, columns) else _copy_cost)(data, rows, columns)
+
+
+def gram_pays(data: Matrix, rows: float, columns: Indices) -> bool:
+    if columns.size <= _FACTORISED:
+        return True
+    fits = _GRAM_COPIES * 8 * columns.size**2 <= max(_MEMORY_SHARE * 8 * data.entries, _MEMORY_FLOOR)
+    return fits and _gram_cost(data, rows, columns).total <= _copy_cost(data, rows, columns).total
+
+
+def _gram_cost(data: Matrix, rows: float, columns: Indices) -> Cost:
+    length = float(data.column_shares[columns].sum())
+    if data.sparse:  # Rows differ in length, which adds to the mean of its square.
+        row = _SPARSE_PAIR * (0.7 * length**2 + data.entries / data.shape[0])
+    else:
+        row = _DENSE_PAIR * length**2 / 2 + _DENSE_PASS * data.shape[1]
+    return Cost(rows * row + _GRAM_ENTRY * columns.size**2, _SWEEPS * _GRAM_STEP * columns.size**2)
+
+
+def _copy_cost(data: Matrix, rows: float, columns: Indices) -> Cost:
+    copy, step = (_SPARSE_COPY, _SPARSE_STEP) if data.sparse else (_DENSE_COPY, _DENSE_STEP)
+    entries = rows * float(data.column_shares[columns].sum())
+    return Cost(entries * copy, entries * _SWEEPS * step)
+
+
+def columns_to_copy(data: Matrix, wanted: Indices) -> Indices:
+    """All columns if that adds little, so that a later working set needs no second copy."""
+    shares = data.column_shares
+    return np.arange(shares.size) if shares.sum() <= 1.5 * shares[wanted].sum() else wanted

@@ -1,0 +1,137 @@
+"""The Hessians of linear models. Nothing is formed until it is read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.cores import Core, Explicit, Outer
+from isqa.linalg.costs import columns_to_copy, gram_pays
+from isqa.linalg.gram import Known, submatrix
+from isqa.linalg.matrix import Matrix
+
+_NARROW = 150
+
+
+@dataclass(eq=False)
+class Normal(Core):
+    """B = X′WX on some columns: the Hessian of a linear model. Nothing is formed until it is read."""
+
+    data: Matrix
+    weights: Vector
+    columns: Indices
+
+    def __post_init__(self) -> None:
+        self.size = self.columns.size
+
+    def __matmul__(self, v: Vector) -> Vector:
+        padded = np.zeros(self.data.shape[1])
+        padded[self.columns] = v
+        return self.data.normal_product(self.weights, padded)[self.columns]
+
+    def restricted(self, coordinates: Indices) -> Core:
+        return replace(self, columns=self.columns[coordinates])
+
+    def block_diagonal(self, edges: Indices) -> Core:
+        return self._by_columns.block_diagonal(edges)
+
+    @cached_property
+    def matrix(self) -> Array:
+        return self.data.gram(self.weights, self.columns)
+
+    @cached_property
+    def diagonal(self) -> Vector:
+        return self.data.column_squares(self.weights)[self.columns]
+
+    def for_coordinates(self) -> tuple[Any, Indices, int]:
+        return self._by_columns.for_coordinates()
+
+    @cached_property
+    def _by_columns(self) -> Outer:
+        used = np.flatnonzero(self.weights != 0)
+        vectors = self.data.transposed(used, self.columns)
+        return Outer(vectors, np.ones(self.size), self.weights[used], np.array([0, self.size]))
+
+
+class Reusable(Normal):
+    """X′WX for several iterations. A restriction takes the cheaper of two forms, and is kept.
+
+    One is a Gram matrix, which grows by the columns that are asked for; the other a copy of columns.
+    """
+
+    def __init__(self, data: Matrix, weights: Vector, rough: bool) -> None:
+        super().__init__(data, weights, np.arange(data.shape[1]))
+        self.rough = rough
+        self._gram: Known | None = None
+        self._copy: tuple[Indices, Core] | None = None
+
+    def __matmul__(self, v: Vector) -> Vector:
+        if self._gram and self._gram[0].size == self.size:
+            return self._gram[1] @ v
+        return super().__matmul__(v)
+
+    @cached_property
+    def diagonal(self) -> Vector:
+        if self.size <= _NARROW:  # The whole matrix will be wanted, and has it for free.
+            return self.restricted(self.columns).diagonal
+        return self.data.column_squares(self.weights)
+
+    def restricted(self, coordinates: Indices) -> Core:
+        if self._gram and (places := _places(coordinates, self._gram[0])) is not None:
+            whole = places.size == self._gram[0].size
+            return Explicit(self._gram[1] if whole else submatrix(self._gram[1], places))
+        if self._copy and (places := _places(coordinates, self._copy[0])) is not None:
+            return self._copy[1].restricted(places)
+        rows = int(np.count_nonzero(self.weights != 0))
+        if gram_pays(self.data, rows, coordinates):
+            columns = np.union1d(self._gram[0], coordinates) if self._gram else coordinates
+            if not gram_pays(self.data, rows, columns):
+                columns, self._gram = coordinates, None
+            self._gram = columns, self.data.gram(self.weights, columns, self._gram, self.rough)
+        else:
+            self._copy = None  # Its memory is free for the new one.
+            columns = columns_to_copy(self.data, coordinates)
+            self._copy = columns, Normal(self.data, self.weights, columns)._by_columns
+        return self.restricted(coordinates)
+
+
+def _places(wanted: Indices, held: Indices) -> Indices | None:
+    places = np.searchsorted(held, wanted)
+    return places if places[-1] < held.size and (held[places] == wanted).all() else None
+
+
+@dataclass(eq=False)
+class Softmax(Core):
+    """The multinomial Hessian Σ wᵢ aᵢaᵢ′ ⊗ (diag(pᵢ) − pᵢpᵢ′). `shares` has a row for each class."""
+
+    data: Matrix
+    weights: Vector
+    shares: Array
+
+    def __post_init__(self) -> None:
+        self.size = self.data.shape[1] * len(self.shares)
+
+    def __matmul__(self, v: Vector) -> Vector:
+        moved = self.shares * self.data.times_each(v.reshape(-1, len(self.shares)))
+        slopes = self.weights * (moved - self.shares * moved.sum(axis=0))
+        return self.data.transposed_times_each(slopes).reshape(-1)
+
+    @cached_property
+    def matrix(self) -> Array:
+        classes, columns = len(self.shares), np.arange(self.data.shape[1])
+        matrix = np.empty((self.size, self.size))
+        for k, j in combinations_with_replacement(range(classes), 2):
+            bends = self.weights * self.shares[k] * abs((k == j) - self.shares[j])
+            block = self.data.gram(bends, columns) * (1 if k == j else -1)
+            matrix[k::classes, j::classes] = matrix[j::classes, k::classes] = block
+        return matrix
+
+    @cached_property
+    def diagonal(self) -> Vector:
+        bends = self.weights * self.shares * (1 - self.shares)
+        return np.column_stack([self.data.column_squares(row) for row in bends]).reshape(-1)

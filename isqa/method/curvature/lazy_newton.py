@@ -1,0 +1,168 @@
+"""A Hessian that is formed only as often, and as exactly, as pays."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from isqa import _checks
+from isqa._types import Indices, Vector
+from isqa.linalg.bfgs import bfgs_factors
+from isqa.linalg.costs import Cost, hessian_cost, iteration_cost
+from isqa.linalg.hessians import Reusable
+from isqa.linalg.matrix import Matrix
+from isqa.linalg.operator import Operator
+from isqa.method.choices import Context, Method
+from isqa.method.curvature.newton import next_damping, usable_scales
+from isqa.method.line import Move
+from isqa.problems.linear import LinearModel, LinearPoint
+from isqa.problems.problem import Problem
+from isqa.problems.smooth import Point
+
+# Costs are in iterations, that is, in passes over the data.
+_AFFORDABLE = 8.0  # The exact Hessian is used from the start if it costs no more.
+_DRIFT_COST = 15.0  # Iterations lost to a model whose row weights have changed by their own size.
+_GOOD_RATE = 0.2  # An iteration that shrinks |Q| by less counts as partly wasted.
+_WASTE_REPEATS = 3.0  # Waste so far is expected to recur this many times without a better model.
+_ROWS_PER_COLUMN = 2  # In a first sample. Fewer leave it singular, more delay the first step.
+_SAMPLE_GROWTH = 4
+_SHRINKAGE = 0.1  # Towards the diagonal, for a sample of as many rows as columns.
+_ROUGH_FROM = 200  # Columns from which float32 saves time.
+_ROUGH_DAMPING = 1e-6  # Enough to outweigh its rounding.
+_FIRST_DAMPING = 1e-8
+
+
+@dataclass(frozen=True)
+class LazyNewton:
+    """A model of a linear model's Hessian X′WX, corrected by BFGS on the last `memory` steps.
+
+    It begins as the best form that is affordable: exact, from rows sampled by their curvature (dense
+    data), or the diagonal (sparse data). It is renewed when W has drifted, and made more exact when
+    slow progress has cost what that would. Costs come from a model, not a clock, so runs repeat.
+    The trace column `hessian_rows` has the rows in use, and 0 for the diagonal.
+    """
+
+    memory: int = 10
+
+    def __post_init__(self) -> None:
+        _checks.count("memory", self.memory)
+
+    def refusal(self, problem: Problem, method: Method) -> str | None:
+        if isinstance(problem.f, LinearModel) and problem.f.convex:
+            return None
+        return "needs a convex loss of one prediction a row"
+
+    def matrix(self, point: Point, context: Context) -> Operator:
+        assert isinstance(point, LinearPoint)
+        state, data = context.state, point.term.data
+        if (form := _new_form(point, state)) is not None:
+            rows, rough = form
+            state.update(rows=rows, rough=rough, waste=0.0, bends=point.bends)
+            state["weights"] = _sampled(point.bends, rows, context.rng)
+            state["images"] = np.empty((0, point.x.size))
+            if rows or "steps" not in state:  # Only the diagonal knows less than the old pairs.
+                state["steps"] = state["changes"] = state["images"]
+            state.pop("_model", None)
+        if "_model" not in state:
+            state["_model"] = _model(data, state)
+        context.columns["hessian_rows"] = state["rows"]
+
+        # The mean weight is cheap to follow, and is most of the change in W.
+        growth = point.bends.sum() / (state["bends"].sum() or 1.0) or 1.0
+        damping = state.setdefault("damping", _FIRST_DAMPING)
+        model, scales = state["_model"]
+        H: Operator = model.shifted(damping * scales).scaled(growth)
+        if not len(state["steps"]):
+            return H
+        steps, known = state["steps"], len(state["images"])
+        state["images"] = np.array([*state["images"], *(model @ step for step in steps[known:])])
+        images = growth * (state["images"] + damping * scales * steps)
+        factors, signs = bfgs_factors(steps, state["changes"], images)
+        return replace(H, factors=factors, signs=signs)
+
+    def update(self, move: Move, context: Context) -> None:
+        state, decrease = context.state, -move.candidate.value
+        state["damping"] = next_damping(state["damping"], move)
+        rate, state["decrease"] = decrease / state.get("decrease", math.inf), decrease
+        if move.adjustments:
+            state["waste"] += 1
+        elif rate > _GOOD_RATE:
+            state["waste"] += min(1 - math.log(rate) / math.log(_GOOD_RATE), 1.0)
+        if move.end.term.quadratic and state["rows"] == state["bends"].size and not state["rough"]:
+            return  # The model is exact everywhere.
+        s, y = move.end.x - move.start.x, move.end.gradient - move.start.gradient
+        if s @ y > 0:
+            dropped = max(len(state["steps"]) + 1 - self.memory, 0)
+            state["steps"] = np.concatenate([state["steps"][dropped:], s[None]])
+            state["changes"] = np.concatenate([state["changes"][dropped:], y[None]])
+            state["images"] = state["images"][dropped:]
+
+
+def _new_form(point: LinearPoint, state: dict[str, Any]) -> tuple[int, bool] | None:
+    """The rows and the roughness of the model to form now, or None to keep the present one."""
+    data, height = point.term.data, point.bends.size
+    columns = np.flatnonzero(point.x) if point.x.any() else np.arange(point.x.size)
+    rough = not data.sparse and columns.size >= _ROUGH_FROM
+    curved, rows = int(np.count_nonzero(point.bends > 0)), state.get("rows", 0)
+
+    def cost(rows: int) -> Cost:
+        if rows == 0:
+            return Cost(iteration_cost(data) / 2, 0.0)
+        return hessian_cost(data, min(rows, curved), columns)
+
+    present = cost(rows)
+    iteration = iteration_cost(data) + present.each_use
+    affordable = rows < height and sum(cost(height)) <= _AFFORDABLE * iteration
+    if affordable or not state:
+        return (height if affordable else _more_rows(data, columns, -1)), rough
+    drift = 0.0 if point.term.quadratic else _drift(state["bends"], point.bends)
+    wasted = _WASTE_REPEATS * state["waste"] * iteration
+    if rows < height and sum(cost(better := _more_rows(data, columns, rows))) <= wasted:
+        return better, rough
+    if rows == height and (drift > 0 or state["rough"]) and present.forming <= wasted:
+        return rows, rough and drift > 1 / _DRIFT_COST
+    return (rows, state["rough"]) if present.forming <= (_DRIFT_COST * drift - 1) * iteration else None
+
+
+def _more_rows(data: Matrix, columns: Indices, rows: int) -> int:
+    """The next form after one of so many rows; −1 asks for the first."""
+    height = data.shape[0]
+    if data.sparse:  # A sample would miss the rare columns.
+        return 0 if rows < 0 else height
+    wanted = max(_SAMPLE_GROWTH * rows, _ROWS_PER_COLUMN * columns.size, height // 20)
+    return wanted if wanted <= height / 2 else height
+
+
+def _drift(old: Vector, new: Vector) -> float:
+    """How far the weights have moved, apart from a common factor; between 0 and 2."""
+    return float(np.abs(new / (new.sum() or 1.0) - old / (old.sum() or 1.0)).sum())
+
+
+def _sampled(bends: Vector, rows: int, rng: np.random.Generator) -> Vector:
+    """Weights that are nonzero on about so many rows, and are `bends` on average."""
+    if not 0 < rows < bends.size or rows >= np.count_nonzero(bends > 0):
+        return bends
+    chances = np.minimum(bends * (rows / bends.sum()), 1)
+    drawn = np.flatnonzero(np.diff(np.floor(chances.cumsum() + rng.random()), prepend=0))
+    weights = np.zeros(bends.size)
+    weights[drawn] = bends[drawn] / chances[drawn]
+    return weights
+
+
+def _model(data: Matrix, state: dict[str, Any]) -> tuple[Operator, Vector]:
+    """The uncorrected H, and the scale of each coordinate."""
+    size, rows, core = (
+        data.shape[1],
+        state["rows"],
+        Reusable(data, state["weights"], state["rough"]),
+    )
+    scales = usable_scales(core.diagonal)
+    if rows == 0:
+        return Operator.of(scales, size), scales
+    share = _ROUGH_DAMPING * state["rough"]
+    if rows < data.shape[0]:
+        share += _SHRINKAGE * min(size / rows, 1)
+    return Operator.of(core, size).scaled(1 - share).shifted(share * scales), scales
