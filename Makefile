@@ -3,10 +3,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: report test lint bench-quick lock
+.PHONY: report race test lint bench-quick lock
 
 report: .venv/has-isqa
 	$(BIN)/snakemake --cores all --rerun-incomplete $(if $(CONFIG),--config $(CONFIG))
+
+race: .venv/has-peers
+	$(MAKE) report CONFIG="study=race $(CONFIG)"
 
 test: .venv/has-dev
 	$(BIN)/pytest --numprocesses auto --dist loadfile
@@ -31,6 +34,10 @@ lock:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "isqa needs Python 3.11 or later: set PYTHON=")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(INSTALL) --editable .
+	touch $@
+
+.venv/has-peers: .venv/has-isqa
+	$(INSTALL) --editable '.[peers]'
 	touch $@
 
 .venv/has-dev: .venv/has-isqa

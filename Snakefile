@@ -5,6 +5,7 @@ include: "workflows/rules/study.smk"
 include: "workflows/rules/data.smk"
 include: "workflows/rules/runs.smk"
 include: "workflows/rules/theory.smk"
+include: "workflows/rules/race.smk"
 include: "workflows/rules/tables.smk"
 include: "workflows/rules/report.smk"
 

@@ -11,7 +11,10 @@ from .workloads import WORKLOADS
 
 
 class DataPasses:
-    params = (list(WORKLOADS), ["check", "multiply", "transposed", "fused", "gram", "copy"])
+    params = (
+        list(WORKLOADS),
+        ["check", "multiply", "transposed", "fused", "normal", "gram", "rough", "copy"],
+    )
     param_names = ("workload", "kernel")
 
     def setup(self, workload, kernel):
@@ -25,6 +28,8 @@ class DataPasses:
             "transposed": lambda: data.transposed_times(u),
             "fused": lambda: loss.at(x),
             "gram": lambda: data.gram(u, columns[:400]),
+            "normal": lambda: data.normal_product(u, x),
+            "rough": lambda: data.gram(u, columns[:400], rough=True),
             "copy": lambda: data.transposed(rows, columns),
         }[kernel]
         self.time_kernel(workload, kernel)
@@ -33,9 +38,12 @@ class DataPasses:
         with limited_to(None):
             self.kernel()
 
+    def peakmem_kernel(self, workload, kernel):
+        self.time_kernel(workload, kernel)
+
 
 class InnerSolvers:
-    params = ["sparsa on l-bfgs", "rpcd on 16 blocks", "rpcd on a gram matrix"]
+    params = ["sparsa on l-bfgs", "rpcd on 16 blocks", "rpcd on a gram matrix", "polished"]
     param_names = ("solver",)
 
     def setup(self, solver):
@@ -51,7 +59,9 @@ class InnerSolvers:
             curvature = isqa.BlockDiagonal() if "blocks" in solver else isqa.Newton(explicit=True)
         H = curvature.matrix(point, context)
         self.subproblem = Subproblem(point.x, point.gradient, H, problem.penalty)
-        self.solver = isqa.SpaRSA() if "sparsa" in solver else isqa.RPCD()
+        self.solver = {"sparsa": isqa.SpaRSA, "rpcd": isqa.RPCD, "polished": isqa.Polished}[
+            solver.split()[0]
+        ]()
         self.time_30_iterations(solver)
 
     def time_30_iterations(self, solver):

@@ -24,6 +24,9 @@ class Solve:
     def time_solve(self, workload, method):
         self.solve(method)
 
+    def peakmem_solve(self, workload, method):
+        self.solve(method)
+
     def track_iterations(self, workload, method):
         return self.result.iterations
 

@@ -1,5 +1,7 @@
 """Seeded data of three kinds, sized so that the whole suite takes minutes."""
 
+import os
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -18,8 +20,14 @@ def one_hot(rows=32_561, attributes=14, levels=9):
     return X, np.where((score - score.mean()) / 2 + rng.logistic(size=rows) > 1, 1.0, -1.0)
 
 
+# With ISQA_BENCH_FULL=1 they have the sizes that docs/performance.md reports.
+FULL = bool(os.environ.get("ISQA_BENCH_FULL"))
 WORKLOADS = {
-    "one-hot": one_hot,
-    "text": lambda: text_like(10_000, vocabulary=10_000),
-    "dense": lambda: dense_like(5_000, features=400),
+    "one-hot": lambda factor=1: one_hot(32_561 * factor),
+    "text": lambda factor=1: (
+        text_like(200_000 * factor) if FULL else text_like(4000 * factor, vocabulary=5000)
+    ),
+    "dense": lambda factor=1: (
+        dense_like(40_000 * factor) if FULL else dense_like(3000 * factor, features=300)
+    ),
 }

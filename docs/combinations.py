@@ -9,10 +9,30 @@ import isqa
 from isqa.method.default import default_inner
 
 CHOICES = {
-    "curvature": [isqa.LBFGS(), isqa.Newton(), isqa.BlockDiagonal(3), isqa.ScaledIdentity()],
-    "inner": [isqa.SpaRSA(), isqa.FISTA(), isqa.RPCD(), isqa.BCD(), isqa.PrimalDual()],
-    "accuracy": [isqa.Fixed(5), isqa.Increasing(), isqa.Exact(), isqa.Eta(0.1)],
-    "step": [isqa.Backtracking(), isqa.ScaleH(), isqa.DampH(), isqa.ExactLineSearch()],
+    "curvature": [
+        isqa.LBFGS(),
+        isqa.Newton(),
+        isqa.BlockDiagonal(3),
+        isqa.ScaledIdentity(),
+        isqa.LazyNewton(),
+    ],
+    "inner": [
+        isqa.SpaRSA(),
+        isqa.FISTA(),
+        isqa.RPCD(),
+        isqa.BCD(),
+        isqa.PrimalDual(),
+        isqa.WorkingSet(first=1),
+        isqa.Polished(),
+    ],
+    "accuracy": [isqa.Fixed(5), isqa.Increasing(), isqa.Exact(), isqa.Eta(0.1), isqa.Adaptive()],
+    "step": [
+        isqa.Backtracking(),
+        isqa.ScaleH(),
+        isqa.DampH(),
+        isqa.ExactLineSearch(),
+        isqa.Extrapolating(),
+    ],
 }
 
 rng = np.random.default_rng(0)

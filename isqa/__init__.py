@@ -23,7 +23,7 @@ from isqa.method.path import path
 from isqa.method.presets import preset
 from isqa.method.result import ConvergenceWarning, Result
 from isqa.method.solve import solve
-from isqa.method.step import Backtracking, DampH, ExactLineSearch, ScaleH
+from isqa.method.step import Backtracking, DampH, ExactLineSearch, Extrapolating, ScaleH
 from isqa.method.subproblem import Candidate
 from isqa.problems.constraints import L2Ball, Simplex
 from isqa.problems.custom import Smooth
@@ -55,6 +55,7 @@ __all__ = [
     "Eta",
     "Exact",
     "ExactLineSearch",
+    "Extrapolating",
     "Fixed",
     "GroupL2",
     "Huber",

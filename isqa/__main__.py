@@ -1,3 +1,3 @@
-from isqa.cli import main
+from isqa.cli import run
 
-raise SystemExit(main())
+raise SystemExit(run())

@@ -65,12 +65,22 @@ def theory(job: Job) -> None:
     write_json(layout.THEORY, record, layout.RECORD_FORMAT)
 
 
+def race(job: Job) -> None:
+    from isqa.datasets.cache import open_stored
+    from isqa.estimators import SparseLogisticRegression
+    from isqa.study.race import race_record
+
+    X, y = open_stored(_cache_of(job["dataset"]))
+    record = race_record(X, y, job, SparseLogisticRegression)
+    write_json(layout.RACE.format(dataset=job["dataset"]), record, layout.RECORD_FORMAT)
+
+
 def tables(job: Job) -> None:
     from isqa.study.tables import collect
 
     records, description = list(map(Path, job["records"])), job["description"]
     bounds = None if description["theory"] is None else Path(layout.THEORY)
-    collect(records, description, bounds).write(Path(layout.TABLES))
+    collect(records, description, bounds, list(map(Path, job["races"]))).write(Path(layout.TABLES))
 
 
 def figures(job: Job) -> None:
@@ -89,7 +99,8 @@ def report(job: Job) -> None:
 
 def main() -> None:
     rules = {
-        rule.__name__: rule for rule in (dataset, optimum, measure, theory, tables, figures, report)
+        rule.__name__: rule
+        for rule in (dataset, optimum, measure, theory, race, tables, figures, report)
     }
     parser = argparse.ArgumentParser()
     parser.add_argument("rule", choices=rules)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import json
 import math
 import sys
@@ -14,6 +15,7 @@ from typing import Any
 from isqa._files import atomic
 from isqa._version import __version__
 from isqa.datasets.load import read
+from isqa.linalg.jit import announce_compiling
 from isqa.method.presets import PRESETS
 from isqa.method.result import ConvergenceWarning
 from isqa.method.solve import solve
@@ -23,6 +25,7 @@ from isqa.study.model import Model
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    announce_compiling()
     try:
         return int(arguments.command(arguments))
     except (ValueError, OSError, MemoryError) as error:
@@ -30,6 +33,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 130
+
+
+def run() -> int:
+    """The entry point. The garbage collector need not walk the imported modules, now or at exit."""
+    gc.freeze()
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def _parser() -> argparse.ArgumentParser:

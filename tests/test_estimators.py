@@ -15,7 +15,7 @@ from isqa import estimators
 from isqa.estimators import ElasticNet, GroupLasso, Lasso, SparseLogisticRegression
 
 X, SIGNS = classification(rows=120)
-THREE = np.array(["a", "b", "c"])[(SIGNS > 0) * 1 + (np.arange(120) % 2)]
+THREE = np.array(["a", "b", "c"])[(SIGNS > 0) * 1 + (X[:, 0] > np.sin(np.arange(120)))]
 VALUES = X @ np.arange(8.0) + SIGNS + 5
 WEIGHTS = np.random.default_rng(0).uniform(0.5, 1.5, 120)
 TIGHT = {"tol": 1e-11, "max_iter": 100_000}

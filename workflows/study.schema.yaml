@@ -19,13 +19,9 @@ properties:
       additionalProperties: false
       properties:
         name: {enum: [l1-logistic, squared-hinge-dual]}
-        C:
-          type: [number, array]
-          exclusiveMinimum: 0
-          minItems: 1
-          items: {$ref: "#/$defs/positive"}
+        C: {$ref: "#/$defs/C"}
   methods:
-    description: Each method under its name. Without this key, the study runs the paper's grid.
+    description: Each method under its name. With neither this nor `race`, it is the paper's grid.
     type: object
     minProperties: 1
     additionalProperties:
@@ -41,6 +37,18 @@ properties:
   dual_budget: {$ref: "#/$defs/budget"}
   repeats: {$ref: "#/$defs/count"}
   seed: {type: integer, minimum: 0}
+  race:
+    description: For each data set, the problems on which isqa races its peers.
+    type: object
+    additionalProperties:
+      type: array
+      items:
+        type: object
+        required: [name]
+        additionalProperties: false
+        properties:
+          name: {enum: [l1-logistic, classifier, squared-hinge-dual, lasso, lasso-path]}
+          C: {$ref: "#/$defs/C"}
   theory:
     description: Check the paper's bounds, and measure η against T on the data set named here.
     type: object
@@ -52,6 +60,11 @@ dependentRequired:
 
 $defs:
   positive: {type: number, exclusiveMinimum: 0}
+  C:
+    type: [number, array]
+    exclusiveMinimum: 0
+    minItems: 1
+    items: {$ref: "#/$defs/positive"}
   count: {type: integer, minimum: 1}
   budget:
     type: object
@@ -63,10 +76,13 @@ $defs:
     type: object
     additionalProperties: false
     properties:
-      catalogue: {enum: [a9a, rcv1, epsilon]}
+      catalogue: {enum: [a9a, rcv1, epsilon, a9a.t, w8a, mushrooms, news20, heart_scale]}
       path: {type: string, description: Relative to the study file.}
       bundled: {enum: [breast-cancer, digits]}
-      generator: {enum: [text_like, dense_like]}
+      generator: {enum: [text_like, dense_like, click_like]}
+      positive:
+        description: Make two classes of many, with odd labels as +1.
+        enum: [odd]
       rows: {$ref: "#/$defs/count"}
       vocabulary: {$ref: "#/$defs/count"}
       features: {$ref: "#/$defs/count"}

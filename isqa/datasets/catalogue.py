@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-BASE_URL = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets/binary/"
+BASE_URL = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets/"
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,11 @@ class Entry:
     rows: int
     columns: int
     nonzeros: int
+    folder: str = "binary"
+
+    @property
+    def base_url(self) -> str:
+        return f"{BASE_URL}{self.folder}/"
 
 
 CATALOGUE = {
@@ -41,5 +46,37 @@ CATALOGUE = {
         rows=400_000,
         columns=2_000,
         nonzeros=800_000_000,
+    ),
+    # These checksums are of copies from public repositories.
+    "a9a.t": Entry(
+        {"a9a.t": "1f448a153f0320399a7e40836eb207655b0bde0f21fc941cc472193daa9f5de9"},
+        rows=16_281,
+        columns=122,
+        nonzeros=225_731,
+    ),
+    "w8a": Entry(
+        {"w8a": "6a9fa8fd5f524303240a5db07d4b3d4a51e8b7b4b20a914105d8e3e8c81640f2"},
+        rows=49_749,
+        columns=300,
+        nonzeros=579_586,
+    ),
+    "mushrooms": Entry(
+        {"mushrooms": "f39a4eb628dc61a7d43760815b061c9e497aa728ce1ad8bde57a09ef6043b538"},
+        rows=8_124,
+        columns=112,
+        nonzeros=170_604,
+    ),
+    "news20": Entry(
+        {"news20.bz2": "8c79851f6f5fdc5540a0d04a5ab728353c42d26b84e73f93bda301c06c15ffe9"},
+        rows=15_935,
+        columns=62_061,
+        nonzeros=1_272_569,
+        folder="multiclass",
+    ),
+    "heart_scale": Entry(
+        {"heart_scale": "86b479f1bfead9891393056bae38628cd669aa6675a2b98b019c44d55498805a"},
+        rows=270,
+        columns=13,
+        nonzeros=3_378,
     ),
 }

@@ -9,7 +9,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from isqa._files import sha256
-from isqa.datasets.catalogue import BASE_URL, CATALOGUE, Entry
+from isqa.datasets.catalogue import CATALOGUE, Entry
 from isqa.datasets.download import DownloadError, Patience, download, require_space
 from isqa.datasets.load import load
 
@@ -39,7 +39,7 @@ def fetch(name: str, folder: Path, access: Access) -> Path:
         for file in entry.files:
             partial = folder / f"{file}.part"
             try:
-                _transfer(file, partial, access)
+                _transfer(access.mirror or entry.base_url, file, partial, access)
                 verify(entry, file, partial)
                 return partial.replace(folder / file)
             except DownloadError as error:
@@ -62,8 +62,7 @@ def verify(entry: Entry, file: str, path: Path) -> None:
         raise ValueError(f"{path} has (rows, columns, nonzeros) {shape}, but {file} has {wanted}")
 
 
-def _transfer(file: str, partial: Path, access: Access) -> None:
-    source = access.mirror or BASE_URL
+def _transfer(source: str, file: str, partial: Path, access: Access) -> None:
     if source.startswith(("http://", "https://")):
         if access.offline:
             raise DownloadError("offline=true allows no download")

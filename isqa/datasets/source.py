@@ -6,6 +6,7 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import scipy.sparse as sp
 
 from isqa._files import sha256
@@ -23,6 +24,7 @@ Source = dict[str, Any]
 def prepare(source: Source, folder: Path, downloads: Path, access: Access) -> None:
     """Parse or generate a data set, and store it in `folder` with its checksum and origin."""
     options = dict(source)
+    positive = options.pop("positive", None)
     if name := options.pop("generator", None):
         X, y = GENERATORS[name](**options)
         arguments = ", ".join(f"{key}={value}" for key, value in options.items())
@@ -36,6 +38,8 @@ def prepare(source: Source, folder: Path, downloads: Path, access: Access) -> No
         X, y = load(path, **options)
         origin = f"{path.name}, from the LIBSVM collection (Chang and Lin)" if name else path.name
         checksum = sha256(path)
+    if positive == "odd":
+        y, origin = np.where(y % 2 == 1, 1.0, -1.0), f"{origin}; odd labels against even"
     cache.store(folder, X, y, origin=origin, sha256=checksum)
 
 

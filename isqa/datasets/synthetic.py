@@ -1,4 +1,4 @@
-"""Seeded stand-ins with the shape of rcv1 and epsilon. They never go by those names."""
+"""Seeded stand-ins with the shape of rcv1, epsilon and click logs. They never go by such names."""
 
 from __future__ import annotations
 
@@ -63,7 +63,28 @@ def dense_like(rows: int, seed: int = 0, features: int = 2_000) -> tuple[Array, 
     return X, y
 
 
+def click_like(rows: int, seed: int = 0, features: int = 2**20) -> tuple[sp.csr_matrix, Array]:
+    """20 categorical fields of Zipf-distributed values, hashed; float32; about 1% positive labels."""
+    rng = np.random.default_rng(seed)
+    sizes = np.geomspace(10, 10_000_000, 20)
+    columns = np.empty((rows, sizes.size), np.int32)
+    for field, size in enumerate(sizes):
+        value = np.exp(rng.random(rows) * np.log(size)).astype(np.uint64)
+        mixed = (value * np.uint64(sizes.size) + np.uint64(field)) * np.uint64(0x9E3779B97F4A7C15)
+        columns[:, field] = (mixed >> np.uint64(32)) % np.uint64(features)
+    columns.sort(axis=1)
+    pointers = np.arange(0, columns.size + 1, sizes.size)
+    X = sp.csr_matrix(
+        (np.ones(columns.size, np.float32), columns.ravel(), pointers), (rows, features)
+    )
+    X.sum_duplicates()
+    truth = rng.standard_normal(features) * (rng.random(features) < 0.2)
+    score = X @ truth.astype(np.float32) + rng.logistic(size=rows)
+    return X, np.where(score > np.quantile(score, 0.99), 1.0, -1.0)
+
+
 GENERATORS: dict[str, Callable[..., tuple[Any, Array]]] = {
     "text_like": text_like,
     "dense_like": dense_like,
+    "click_like": click_like,
 }

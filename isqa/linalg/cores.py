@@ -16,6 +16,10 @@ from isqa.linalg.gram import submatrix
 from isqa.linalg.matrix import Matrix
 from isqa.linalg.storage import frozen
 
+_STORED_ENTRY = (
+    10  # A step reads and writes through an entry of V, which costs this many of a matrix.
+)
+
 
 class Core(ABC):
     """A symmetric matrix B. Products are all that it must give; the rest can be had from them."""
@@ -47,6 +51,10 @@ class Core(ABC):
     @cached_property
     def diagonal(self) -> Vector:
         return np.diagonal(self.matrix).copy()
+
+    @property
+    def entries(self) -> float:
+        return self.size**2
 
     def for_coordinates(self) -> tuple[Any, Indices, int]:
         """What coordinate descent reads, the edges of its blocks, and the length of their state."""
@@ -123,6 +131,20 @@ class Outer(Core):
     @cached_property
     def diagonal(self) -> Vector:
         return self.vectors.row_squares(self.weights)[self.picks]
+
+    @cached_property
+    def matrix(self) -> Array:
+        rows = self.vectors.transposed(self.picks, np.arange(self.weights.size))
+        matrix = rows.gram(self.weights, np.arange(self.size))
+        matrix *= self.signs
+        matrix *= self.signs[:, None]
+        for start, stop in pairwise(self.edges):
+            matrix[start:stop, :start] = matrix[start:stop, stop:] = 0
+        return matrix
+
+    @property
+    def entries(self) -> float:
+        return _STORED_ENTRY * self.vectors.entries * self.size / self.vectors.shape[0]
 
     def for_coordinates(self) -> tuple[Any, Indices, int]:
         weights = None if (self.weights == 1).all() else self.weights

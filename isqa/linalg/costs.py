@@ -15,11 +15,14 @@ from isqa.linalg.matrix import Matrix
 _SPARSE_PASS, _DENSE_PASS = 1.2, 0.3  # For each entry.
 _ROW, _COLUMN, _OVERHEAD = 5.0, 200.0, 7e5  # The loss, the BFGS pairs, and Python.
 _SPARSE_PAIR, _DENSE_PAIR = 0.6, 0.018  # One product in a Gram matrix.
-_GRAM_ENTRY = 5.0  # Clearing, adding up and copying it.
+_GRAM_ENTRY = 8.0  # Clearing, adding up and copying it.
 _SPARSE_COPY, _DENSE_COPY = 8.0, 3.0  # Transposing one entry.
 _SPARSE_STEP, _DENSE_STEP, _GRAM_STEP = 3.0, 1.0, 0.4  # For each entry of a coordinate.
+_SWEEP_OVERHEAD = 2.5e4
+_CHOLESKY = 0.01  # For each cubed size.
+_LARGEST_FACTOR = 5000  # Its matrices take 600 MB.
 _SWEEPS = 15  # Passes of coordinate descent in an outer iteration.
-_USES = 3  # Outer iterations that one form serves.
+_USES = 2  # Outer iterations that one form serves.
 _FACTORISED = 400  # Up to this size a Gram matrix always pays: it copes with any condition number.
 _GRAM_COPIES = 4  # Of a Gram matrix that are in memory at once.
 _MEMORY_SHARE, _MEMORY_FLOOR = 0.4, 2**27  # Of the data's bytes that they may take.
@@ -49,7 +52,9 @@ def hessian_cost(data: Matrix, rows: float, columns: Indices) -> Cost:
 def gram_pays(data: Matrix, rows: float, columns: Indices) -> bool:
     if columns.size <= _FACTORISED:
         return True
-    fits = _GRAM_COPIES * 8 * columns.size**2 <= max(_MEMORY_SHARE * 8 * data.entries, _MEMORY_FLOOR)
+    fits = _GRAM_COPIES * 8 * columns.size**2 <= max(
+        _MEMORY_SHARE * 8 * data.entries, _MEMORY_FLOOR
+    )
     return fits and _gram_cost(data, rows, columns).total <= _copy_cost(data, rows, columns).total
 
 
@@ -72,3 +77,12 @@ def columns_to_copy(data: Matrix, wanted: Indices) -> Indices:
     """All columns if that adds little, so that a later working set needs no second copy."""
     shares = data.column_shares
     return np.arange(shares.size) if shares.sum() <= 1.5 * shares[wanted].sum() else wanted
+
+
+def sweep_cost(entries: float) -> float:
+    """Of one pass of coordinate descent, with its share of Python, on an H of so many entries."""
+    return entries * _GRAM_STEP + _SWEEP_OVERHEAD
+
+
+def factorisation_cost(size: int) -> float:
+    return size**2 * (_GRAM_ENTRY + size * _CHOLESKY) if size <= _LARGEST_FACTOR else np.inf

@@ -5,7 +5,7 @@ import numpy as np
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.copies import places_of
 from isqa.linalg.jit import kernel
-from isqa.linalg.rows import ONE, Rows, column, span, value
+from isqa.linalg.rows import ONE, TWO, Rows, column, span, value
 from isqa.linalg.storage import frozen
 from isqa.linalg.threads import even_bounds, in_parallel, parts_for
 
@@ -105,9 +105,10 @@ def _sparse_gram(
 
     row_length = rows[1].size / weights.size
     first, *others = in_parallel(task, even_bounds(used.size, parts_for(used.size * row_length**2)))
-    total = sum(others, first)
-    _mirror(total)
-    return total
+    for other in others:
+        _add_lower(other, first)
+    _mirror(first)
+    return first
 
 
 @kernel
@@ -127,10 +128,24 @@ def _add_lower_triangle(
             place = places[column(rows, at)]
             kept[length], values[length] = place, value(rows, i, at)
             length += np.uint64(place >= 0)
-        for a in range(length):
-            target, factor = lower[kept[a]], weights[i] * values[a]
+        odd = length & ONE
+        if odd:
+            lower[kept[0], kept[0]] += weights[i] * values[0] ** 2
+        # Two rows at a time halve the loads and the mispredicted loop ends.
+        for a in range(odd, length, TWO):
+            one, other = lower[kept[a]], lower[kept[a + ONE]]
+            first_factor, second_factor = weights[i] * values[a], weights[i] * values[a + ONE]
             for b in range(a + ONE):
-                target[kept[b]] += factor * values[b]
+                one[kept[b]] += first_factor * values[b]
+                other[kept[b]] += second_factor * values[b]
+            other[kept[a + ONE]] += second_factor * values[a + ONE]
+
+
+@kernel
+def _add_lower(lower: Array, total: Array) -> None:
+    for i in range(lower.shape[0]):
+        for j in range(i + 1):
+            total[i, j] += lower[i, j]
 
 
 @kernel

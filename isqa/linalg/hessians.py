@@ -15,8 +15,6 @@ from isqa.linalg.costs import columns_to_copy, gram_pays
 from isqa.linalg.gram import Known, submatrix
 from isqa.linalg.matrix import Matrix
 
-_NARROW = 150
-
 
 @dataclass(eq=False)
 class Normal(Core):
@@ -74,12 +72,6 @@ class Reusable(Normal):
         if self._gram and self._gram[0].size == self.size:
             return self._gram[1] @ v
         return super().__matmul__(v)
-
-    @cached_property
-    def diagonal(self) -> Vector:
-        if self.size <= _NARROW:  # The whole matrix will be wanted, and has it for free.
-            return self.restricted(self.columns).diagonal
-        return self.data.column_squares(self.weights)
 
     def restricted(self, coordinates: Indices) -> Core:
         if self._gram and (places := _places(coordinates, self._gram[0])) is not None:

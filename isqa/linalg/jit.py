@@ -1,5 +1,6 @@
 """How kernels are compiled, and how long the compiler has worked."""
 
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -73,6 +74,30 @@ class _CompilerTime(event.Listener):  # type: ignore[misc]
 
 _compiler = _CompilerTime()
 event.register("numba:compiler_lock", _compiler)
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says once that kernels are being compiled. Loading one from disk is no such event."""
+
+    def __init__(self) -> None:
+        self.wanted = sys.stderr is not None and sys.stderr.isatty()
+
+    def on_start(self, compiling: event.Event) -> None:
+        if self.wanted and compiling.data["dispatcher"].py_func.__module__.startswith("isqa."):
+            self.wanted = False
+            print("isqa: compiling kernels; later calls load them from disk", file=sys.stderr)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+_announcer = _Announcer()
+event.register("numba:compile", _announcer)
+
+
+def announce_compiling() -> None:
+    """Say so off a terminal too."""
+    _announcer.wanted = True
 
 
 def clock() -> float:

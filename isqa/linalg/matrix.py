@@ -64,10 +64,10 @@ class Matrix:
 
     def rounding_of_sums(self, u: Vector) -> Vector:
         """A generous bound on the rounding error in each entry of X′u."""
-        return _ROUNDING * float(np.linalg.norm(u)) * self._column_norms
+        return _ROUNDING * float(np.linalg.norm(u)) * self.column_norms
 
     @cached_property
-    def _column_norms(self) -> Vector:
+    def column_norms(self) -> Vector:
         return np.sqrt(self.column_squares(np.ones(self.shape[0])))
 
     def normal_product(self, weights: Vector, v: Vector) -> Vector:

@@ -86,6 +86,11 @@ class Operator:
         matrix[np.diag_indices_from(matrix)] += self.shift
         return matrix if self.core is None else matrix + self.scale * self.core.matrix
 
+    @property
+    def entries(self) -> float:
+        """The work of a pass over all coordinates, in entries of a dense matrix."""
+        return self.factors.size + (0 if self.core is None else self.core.entries)
+
     def plain(self) -> tuple[Any, ...] | None:
         """H as arrays for `multiply`, or None if a product needs the data or Python code."""
         if self.core is not None and not isinstance(self.core, Explicit):

@@ -5,13 +5,11 @@ about 60 µs a call, but `workqueue` aborts when two threads call it, GNU OpenMP
 and parallel kernels take several times as long to compile.
 """
 
-import ctypes
 import os
-import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
@@ -25,7 +23,6 @@ Outcome = TypeVar("Outcome")
 # Multiplications that justify one more thread: fewer take about as long as waking it.
 _WORK_PER_THREAD = 100_000
 
-_LINUX = sys.platform == "linux"
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
@@ -46,7 +43,7 @@ def even_bounds(size: int, parts: int) -> list[int]:
 
 def in_parallel(task: Callable[[int, int], Outcome], bounds: list[int]) -> list[Outcome]:
     """`task(start, stop)` for each range. Outcomes come in order, so sums of them repeat."""
-    others = _pool().start(task, bounds[1:]) if len(bounds) > 2 else []
+    others = [_pool().submit(task, *edges) for edges in pairwise(bounds[1:])]
     return [task(bounds[0], bounds[1]), *(other.result() for other in others)]
 
 
@@ -92,35 +89,9 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-class _Pool:
-    """Worker threads that keep off the caller's processor.
-
-    In a virtual machine, Linux often wakes a thread on the waker's processor while another is idle.
-    The two then take turns, and a kernel of a millisecond gains nothing from its second thread.
-    """
-
-    def __init__(self) -> None:
-        self._workers: list[int] = []
-        self._avoided: tuple[int, int] | None = None
-        self._executor = ThreadPoolExecutor(
-            max(os.cpu_count() or 1, 2),
-            "isqa",
-            lambda: self._workers.append(threading.get_native_id()),
-        )
-        self._processor = getattr(ctypes.CDLL(None), "sched_getcpu", None) if _LINUX else None
-
-    def start(
-        self, task: Callable[[int, int], Outcome], bounds: list[int]
-    ) -> list[Future[Outcome]]:
-        if self._processor and (here := (self._processor(), len(self._workers))) != self._avoided:
-            self._avoided, allowed = here, os.sched_getaffinity(0)
-            with suppress(OSError):  # A sandbox may forbid it, which costs only speed.
-                for worker in self._workers:
-                    os.sched_setaffinity(worker, allowed - {here[0]} or allowed)
-        return [self._executor.submit(task, *edges) for edges in pairwise(bounds)]
-
-
-_pool = cache(_Pool)
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(os.cpu_count() or 1, 2), thread_name_prefix="isqa")
 
 
 def _forget_threads() -> None:

@@ -10,7 +10,6 @@ from isqa.method.subproblem import Candidate
 
 # Inner iterations between two tests of a residual: more waste iterations, fewer waste calls.
 _CHECK_EVERY = 10
-_SETTLED = 1e-24  # The squared residual, relative to |Q|, that rounding leaves.
 
 
 @dataclass(frozen=True)
@@ -78,9 +77,7 @@ class Eta:
         _checks.fraction("eta", self.eta)
 
     def satisfied(self, candidate: Candidate, context: Context) -> bool:
-        if candidate.value <= (1 - self.eta) * candidate.lower_bound:
-            return True
-        return candidate.residual**2 <= _SETTLED * -candidate.value
+        return candidate.value <= (1 - self.eta) * candidate.lower_bound or candidate.settled
 
 
 @dataclass(frozen=True)
@@ -90,7 +87,7 @@ class Adaptive:
     While outer iterations converge fast, the model is good, and the share falls with their rate.
     """
 
-    share: float = 0.01
+    share: float = 0.05
     cap: int = 300
 
     def __post_init__(self) -> None:

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
+from isqa.linalg.costs import gram_pays
+from isqa.linalg.matrix import Matrix
 from isqa.method.accuracy import Adaptive, Exact
 from isqa.method.choices import InnerSolver, Method
-from isqa.method.curvature.lazy_newton import LazyNewton
+from isqa.method.curvature.lazy_newton import LazyNewton, starts_exact
 from isqa.method.curvature.lbfgs import LBFGS
 from isqa.method.curvature.newton import Newton
 from isqa.method.inner.bcd import BCD, has_groups
@@ -14,7 +18,7 @@ from isqa.method.inner.fista import FISTA
 from isqa.method.inner.primal_dual import PrimalDual
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.subspace import Polished, WorkingSet
-from isqa.method.step import Backtracking
+from isqa.method.step import Backtracking, Extrapolating
 from isqa.problems.linear import LinearModel
 from isqa.problems.multinomial import MultinomialLogistic
 from isqa.problems.penalty import Penalty, SimplePenalty
@@ -22,7 +26,7 @@ from isqa.problems.problem import Problem
 from isqa.problems.separable_penalty import SeparablePenalty
 
 EXPLICIT_UP_TO = 2000  # Beyond this many variables, forming H costs more than it saves.
-_DENSE_FIRST, _SPARSE_FIRST = 1000, 20_000  # In a first working set; a dense column costs far more.
+_FIRST_ON_A_DIAGONAL = 50_000
 
 
 def default_method(problem: Problem) -> Method:
@@ -30,11 +34,23 @@ def default_method(problem: Problem) -> Method:
     f, inner = problem.f, default_inner(problem.penalty)
     small = problem.size <= EXPLICIT_UP_TO
     if isinstance(f, LinearModel) and f.convex and isinstance(inner, WorkingSet):
-        inner = replace(inner, first=_SPARSE_FIRST if f.data.sparse else _DENSE_FIRST)
-        return Method(LazyNewton(), inner, Adaptive(), Backtracking())
+        return _for_a_linear_model(f.data, inner)
     if not f.has_dual or (isinstance(f, MultinomialLogistic) and not small):
         return Method(LBFGS(), inner, Exact(1e-2, cap=100), Backtracking())
     return Method(Newton(explicit=small), inner, Exact(1e-4 if small else 1e-2), Backtracking())
+
+
+def _for_a_linear_model(data: Matrix, inner: WorkingSet) -> Method:
+    """A working set may be large where H starts as a diagonal, since coordinates then cost little.
+
+    A longer step is tried where the Hessian costs several times as much as the try.
+    """
+    height, width = data.shape
+    exact, columns = starts_exact(data), np.arange(width)
+    if data.sparse and not exact:
+        inner = replace(inner, first=_FIRST_ON_A_DIAGONAL)
+    step = Extrapolating() if exact and gram_pays(data, height, columns) else Backtracking()
+    return Method(LazyNewton(), inner, Adaptive(), step)
 
 
 def default_inner(psi: Penalty) -> InnerSolver:

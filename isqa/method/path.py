@@ -11,7 +11,7 @@ from isqa import _checks
 from isqa._types import Array, Vector
 from isqa.method.choices import Method
 from isqa.method.result import Result
-from isqa.method.solve import solve
+from isqa.method.solve import Options, solve
 from isqa.problems.problem import Problem
 
 _NULL_MODEL_TOL = 1e-10
@@ -50,6 +50,7 @@ def path(
     Without `weights`, `count` values fall geometrically from the least λ at which the solution is
     zero to `ratio` times that. `options` go to every `solve`. An interrupt ends the path early.
     """
+    settings, loop = Options(**options), None
     problem = problem._shaped_like(x0.x if isinstance(x0, Result) else x0)
     if weights is None:
         steps = np.geomspace(1, _checks.fraction("ratio", ratio), _checks.count("count", count))
@@ -60,7 +61,7 @@ def path(
         raise ValueError(f"weights must be a list of numbers, but has shape {weights.shape}")
     results: list[Result] = []
     for weight in weights:
-        x0 = solve(Problem(problem.f, weight * problem.psi), method, x0=x0, **options)
+        x0, loop = settings.solve(Problem(problem.f, weight * problem.psi), method, x0, loop)
         results.append(x0)
         if x0.status == "interrupted":
             break

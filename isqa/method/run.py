@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isqa import _checks
-from isqa._types import EPSILON, Array, Vector
+from isqa._types import EPSILON, Array
 from isqa.linalg.jit import clock
 from isqa.method.certificate import Bounded, Certificate, DualityGap, Mapped, Stationarity
 from isqa.method.choices import Method
@@ -44,8 +44,12 @@ def prepare_run(
     x0: Any,
     seed: int,
     optimum: float = -math.inf,
+    previous: Loop | None = None,
 ) -> Run:
-    """A run at its start. It is judged against `optimum` if that is known."""
+    """A run at its start. It is judged against `optimum` if that is known.
+
+    `previous` is a loop on the same f that ended at `x0`, whose point and curvature are taken over.
+    """
     x0, intercept = (x0.x, x0.intercept) if isinstance(x0, Result | Start) else (x0, None)
     problem = problem._shaped_like(x0)
     certificate: Certificate
@@ -56,23 +60,23 @@ def prepare_run(
     else:
         certificate = (DualityGap if problem._has_bound else Stationarity)(problem, tol)
     start = problem._start(x0, intercept)
-    return Run(problem, method or default_method(problem), certificate, start, seed)
+    method = method or default_method(problem)
+    if reason := method.refusal(problem):
+        raise ValueError(f"this method cannot solve this problem: {reason}")
+    began = clock()
+    loop = Loop(problem, method, previous.point if previous else problem.f.at(start), seed)
+    if previous and previous.method.curvature == method.curvature:
+        loop.states["curvature"] = previous.states["curvature"]
+    return Run(loop, certificate, clock() - began)
 
 
 class Run:
-    """Drives the loop on `problem` until `certificate` meets its tolerance or the budget ends."""
+    """Drives `loop` until `certificate` meets its tolerance or the budget ends."""
 
-    def __init__(
-        self, problem: Problem, method: Method, certificate: Certificate, start: Vector, seed: int
-    ) -> None:
-        if reason := method.refusal(problem):
-            raise ValueError(f"this method cannot solve this problem: {reason}")
-        self.certificate = certificate
+    def __init__(self, loop: Loop, certificate: Certificate, seconds: float) -> None:
+        self.loop, self.certificate, self.seconds = loop, certificate, seconds
         self.called_off = False
         self.rows: list[dict[str, float]] = []
-        began = clock()
-        self.loop = Loop(problem, method, problem.f.at(start), seed)
-        self.seconds = clock() - began
         if not math.isfinite(self.loop.point.value):
             raise ValueError(
                 f"f is {self.loop.point.value} at the start; choose another x0 or scale"

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import warnings
+from dataclasses import dataclass
 from typing import Any
 
 from isqa import _checks
 from isqa.linalg.threads import limited_to
 from isqa.method.choices import Method
+from isqa.method.loop import Loop
 from isqa.method.presets import preset
 from isqa.method.progress import Callback
 from isqa.method.result import ConvergenceWarning, Result
@@ -40,23 +42,53 @@ def solve(
     A run that ends unproven warns, unless it ends on a budget that the caller set.
     The same `seed` and number of `threads` give the same iterates.
     """
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be an isqa.Problem, not {type(problem).__name__}")
-    tol, seed = _checks.positive("tol", tol, or_zero=True), _checks.count("seed", seed, least=0)
-    budget = Budget(
-        _DEFAULT_MAX_ITER if max_iter is None else _checks.count("max_iter", max_iter, least=0),
-        math.inf
-        if max_time in (None, math.inf)
-        else _checks.positive("max_time", max_time, or_zero=True),
-    )
-    method = preset(method) if isinstance(method, str) else method
-    with limited_to(None if threads is None else _checks.count("threads", threads)):
-        run = prepare_run(problem, method, tol, x0, seed)
-        result = run.finish(budget, callback, measure_eta)
+    options = Options(tol, max_iter, max_time, seed, threads, callback, measure_eta)
+    return options.solve(problem, method, x0)[0]
 
-    expected = ("converged", "max_time", "max_iter" if max_iter is not None else None)
-    if result.status not in expected and not run.called_off:
-        reached = f"{'residual' if math.isnan(result.gap) else 'gap'} {run.certificate.error:.1e}"
-        message = f"the solve ended as {result.status!r}, at {reached} for tol={tol:g}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return result
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments that `solve` and `path` share."""
+
+    tol: float = 1e-6
+    max_iter: int | None = None
+    max_time: float | None = None
+    seed: int = 0
+    threads: int | None = None
+    callback: Callback | None = None
+    measure_eta: bool = False
+
+    def __post_init__(self) -> None:
+        _checks.positive("tol", self.tol, or_zero=True)
+        _checks.count("seed", self.seed, least=0)
+        if self.max_iter is not None:
+            _checks.count("max_iter", self.max_iter, least=0)
+        if self.max_time not in (None, math.inf):
+            _checks.positive("max_time", self.max_time, or_zero=True)
+        if self.threads is not None:
+            _checks.count("threads", self.threads)
+
+    def solve(
+        self, problem: Problem, method: Method | str | None, x0: Any, previous: Loop | None = None
+    ) -> tuple[Result, Loop]:
+        if not isinstance(problem, Problem):
+            raise TypeError(f"problem must be an isqa.Problem, not {type(problem).__name__}")
+        if not isinstance(method, Method | str | None):
+            raise TypeError(f"method must be an isqa.Method or a preset's name, not {method!r}")
+        method = preset(method) if isinstance(method, str) else method
+        budget = Budget(
+            _DEFAULT_MAX_ITER if self.max_iter is None else self.max_iter,
+            math.inf if self.max_time is None else self.max_time,
+        )
+        with limited_to(self.threads):
+            run = prepare_run(problem, method, self.tol, x0, self.seed, previous=previous)
+            result = run.finish(budget, self.callback, self.measure_eta)
+
+        expected = ("converged", "max_time", None if self.max_iter is None else "max_iter")
+        if result.status not in expected and not run.called_off:
+            reached = (
+                f"{'residual' if math.isnan(result.gap) else 'gap'} {run.certificate.error:.1e}"
+            )
+            message = f"the solve ended as {result.status!r}, at {reached} for tol={self.tol:g}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        return result, run.loop

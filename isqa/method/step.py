@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from isqa import _checks
 from isqa.linalg.operator import Operator
@@ -13,9 +13,13 @@ from isqa.method.choices import Context, Method, Minimize
 from isqa.method.line import Line, Move
 from isqa.method.subproblem import Candidate, Subproblem
 from isqa.problems.problem import Problem
+from isqa.problems.separable_penalty import SeparablePenalty
 from isqa.problems.smooth import Point
 
 _SMALLEST_ALPHA = 1e-300  # Beyond it, 1/α overflows.
+# A longer step is tried from this steepness on, and is longer by a multiple of it.
+_STEEP, _BOLDNESS, _LONGEST = 0.12, 4.0, 3.0
+_RESOLVED = 1e-10  # A smaller relative decrease could not be told from rounding.
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,37 @@ class Backtracking(_SufficientDecrease):
             if not subproblem.psi.space.nonzeros(line.at(alpha).x - point.x):
                 break
         return None
+
+
+@dataclass(frozen=True)
+class Extrapolating(Backtracking):
+    """Algorithm 1, and then one try beyond a unit step if F still falls steeply there.
+
+    That pays on losses that flatten, such as the logistic, whose Newton steps are too short.
+    The try stops each coordinate at zero or at its bound, and costs one evaluation of f.
+    """
+
+    def refusal(self, problem: Problem, method: Method) -> str | None:
+        return None if isinstance(problem.penalty, SeparablePenalty) else "needs a separable ψ"
+
+    def take(
+        self, point: Point, subproblem: Subproblem, minimize: Minimize, context: Context
+    ) -> Move | None:
+        move, psi = super().take(point, subproblem, minimize, context), subproblem.psi
+        if move is None or move.adjustments:
+            return move
+        assert isinstance(psi, SeparablePenalty)
+        end, d = move.end, move.candidate.d
+        flattening = psi.space.dot(end.gradient - point.gradient + psi.l2 * d / 2, d)
+        steepness = 1 + flattening / move.candidate.delta  # F's slope at α = 1, over that at 0.
+        if steepness < _STEEP or -move.candidate.value < _RESOLVED * abs(end.value):
+            return move
+        alpha = min(1 + _BOLDNESS * steepness, _LONGEST)
+        x = point.x + alpha * d
+        x[(x * end.x <= 0) & (psi.l1 > 0)] = 0
+        far = point.term.at(psi.nearest(x))
+        better = far.value - end.value + psi.change(end.x, far.x) < 0
+        return replace(move, end=far, step_size=alpha) if better else move
 
 
 @dataclass(frozen=True)

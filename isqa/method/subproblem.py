@@ -14,6 +14,8 @@ from isqa.linalg.space import Space
 from isqa.linalg.systems import Solver, solver_for
 from isqa.problems.penalty import Penalty
 
+SETTLED = 1e-24  # The squared residual, relative to |Q|, that rounding leaves.
+
 
 @dataclass(frozen=True, eq=False)
 class Subproblem:
@@ -97,6 +99,11 @@ class Candidate:
             return self.value - minorant.slack - float(residual @ Q._solver(residual)) / 2
         except np.linalg.LinAlgError:
             return -np.inf
+
+    @property
+    def settled(self) -> bool:
+        """Whether the last inner step was lost in rounding."""
+        return self.residual**2 <= SETTLED * -self.value
 
     @property
     def curves_downward(self) -> bool:

@@ -16,6 +16,7 @@ from isqa.report.theory import PANELS
 from isqa.study.statistics import KEYS
 from isqa.study.storage import Tables
 
+_CONTEST = ["dataset", "problem", "C"]
 _MACHINE = ["isqa", "source_hash", "python", "numpy", "scipy", "numba", "processor", "threads"]
 
 
@@ -49,6 +50,12 @@ def write_page(tables: Tables, figures: Path, path: Path) -> None:
                 "check", sort=False
             )
         ],
+        contests=[
+            _contest(rows)
+            for _, rows in tables.extras.get("race", pd.DataFrame(columns=_CONTEST)).groupby(
+                _CONTEST, sort=False
+            )
+        ],
         acceptance=_records(tables.acceptance),
         runs=_run_summaries(runs),
         datasets=_distinct(runs, ["dataset"]),
@@ -63,6 +70,16 @@ def _embedded(figures: list[Illustration], folder: Path) -> list[tuple[Illustrat
     return [
         (f, base64.b64encode((folder / f"{f.stem}.svg").read_bytes()).decode()) for f in figures
     ]
+
+
+def _contest(rows: pd.DataFrame) -> dict[str, Any]:
+    ours, *peers = _records(rows)
+    timed = [peer for peer in peers if pd.notna(peer["ratio"])]
+    return {
+        "ours": ours,
+        "peers": peers,
+        "best": min(timed, key=lambda p: p["ratio"], default=None),
+    }
 
 
 def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:

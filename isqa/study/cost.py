@@ -41,6 +41,8 @@ def size_of(dataset: Dataset) -> Size:
         return Size(entry.rows, entry.columns, entry.nonzeros)
     if source.get("generator") == "text_like":
         return Size(source["rows"], source.get("vocabulary", 47_236), 73 * source["rows"])
+    if source.get("generator") == "click_like":
+        return Size(source["rows"], source.get("features", 2**20), 20 * source["rows"])
     if "generator" in source:
         columns = source.get("features", 2000)
         return Size(source["rows"], columns, source["rows"] * columns)

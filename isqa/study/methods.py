@@ -6,16 +6,18 @@ import inspect
 from dataclasses import replace
 from typing import Any
 
-from isqa.method.accuracy import Eta, Exact, Fixed, Increasing
+from isqa.method.accuracy import Adaptive, Eta, Exact, Fixed, Increasing
 from isqa.method.choices import Method
 from isqa.method.curvature.identity import ScaledIdentity
+from isqa.method.curvature.lazy_newton import LazyNewton
 from isqa.method.curvature.lbfgs import LBFGS
 from isqa.method.curvature.newton import BlockDiagonal, Newton
 from isqa.method.inner.fista import FISTA
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.sparsa import SpaRSA
+from isqa.method.inner.subspace import Polished, WorkingSet
 from isqa.method.presets import PRESETS
-from isqa.method.step import Backtracking, DampH, ExactLineSearch, ScaleH
+from isqa.method.step import Backtracking, DampH, ExactLineSearch, Extrapolating, ScaleH
 from isqa.study.schema import unknown
 
 CHOICES: dict[str, dict[str, type]] = {
@@ -24,15 +26,25 @@ CHOICES: dict[str, dict[str, type]] = {
         "block-diagonal": BlockDiagonal,
         "newton": Newton,
         "scaled-identity": ScaledIdentity,
+        "lazy-newton": LazyNewton,
     },
     "inner": {
         "sparsa": SpaRSA,
         "rpcd": RPCD,
         "fista": FISTA,
+        "working-set": WorkingSet,
+        "polished": Polished,
     },
-    "accuracy": {"fixed": Fixed, "increasing": Increasing, "exact": Exact, "eta": Eta},
+    "accuracy": {
+        "fixed": Fixed,
+        "increasing": Increasing,
+        "exact": Exact,
+        "eta": Eta,
+        "adaptive": Adaptive,
+    },
     "step": {
         "backtracking": Backtracking,
+        "extrapolating": Extrapolating,
         "scale-h": ScaleH,
         "damp-h": DampH,
         "exact-line-search": ExactLineSearch,
@@ -40,6 +52,7 @@ CHOICES: dict[str, dict[str, type]] = {
 }
 _ALGORITHMS: dict[type, str] = {
     Backtracking: "line-search",
+    Extrapolating: "line-search",
     ExactLineSearch: "line-search",
     ScaleH: "variant-1",
     DampH: "variant-2",
@@ -78,6 +91,8 @@ def _build_choice(role: str, choice: Any) -> Any:
     try:
         for key in settings.keys() - known:
             raise ValueError(unknown("setting", key, known))
+        if "inner" in settings:
+            settings = {**settings, "inner": _build_choice("inner", settings["inner"])}
         return kind(**settings)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{role}.{name}: {error}") from None

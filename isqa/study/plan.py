@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from isqa._files import source_hash, write_json
-from isqa.datasets.catalogue import BASE_URL, CATALOGUE
+from isqa.datasets.catalogue import CATALOGUE
 from isqa.datasets.download import Patience
 from isqa.datasets.fetch import Access, fetch
 from isqa.study import layout
 from isqa.study.cost import expected_cost
 from isqa.study.grid import Task
+from isqa.study.peers import installed_versions
 from isqa.study.provenance import PACKAGE, solver_hash
 from isqa.study.schema import WORKFLOWS, unknown, validate
 from isqa.study.study import Dataset, Study
@@ -39,7 +40,8 @@ def make_plan(config: dict[str, Any], folders: list[Path], *, fetching: bool = T
     access = Access(mirror, config.get("offline") in (True, "true"))
     names = _selection(config, "datasets", [dataset.name for dataset in study.datasets])
     figures = set(map(int, _selection(config, "figures", ["1", "2", "3"])))
-    datasets = [d for d in study.datasets if d.name in names and study.tasks(d, figures)]
+    datasets = [d for d in study.datasets if d.name in names]
+    datasets = [d for d in datasets if study.tasks(d, figures) or study.contests(d)]
     missing = {d.name: why for d in datasets if (why := _why_missing(d, access, fetching))}
     return Plan(study, [d for d in datasets if d.name not in missing], figures, access, missing)
 
@@ -79,7 +81,7 @@ def _why_missing(dataset: Dataset, access: Access, fetching: bool) -> str | None
     except (OSError, ValueError) as error:
         file = next(iter(CATALOGUE[name].files))
         return (
-            f"{error}. To add it, save {BASE_URL}{file} as {downloads / file}, or pass "
+            f"{error}. To add it, save {CATALOGUE[name].base_url}{file} as {downloads / file}, or pass "
             "mirror=DIR_OR_URL for a place that has it, and run the workflow again."
         )
     return None
@@ -160,17 +162,45 @@ class Plan:
         code = solver_hash() + source_hash(*sorted((PACKAGE / "study").glob("theory*.py")))
         return json.dumps({"data": self.theory_inputs, "code": code})
 
+    @cached_property
+    def races(self) -> dict[str, dict[str, Any]]:
+        """Each data set's contests under the path of their record."""
+        limits = self.study.limits("")
+        return {
+            layout.RACE.format(dataset=dataset.key): {
+                "dataset": dataset.key,
+                "name": dataset.name,
+                "contests": contests,
+                "repeats": limits["repeats"],
+                "budget": limits["budget"]["seconds"],
+            }
+            for dataset in self.datasets
+            if (contests := self.study.contests(dataset))
+        }
+
+    def race_job(self, dataset: str) -> str:
+        code = source_hash(
+            *(PACKAGE / f"study/{name}.py" for name in ("race", "peers", "contests"))
+        )
+        job = self.races[layout.RACE.format(dataset=dataset)]
+        return json.dumps({**job, "code": solver_hash() + code, "peers": installed_versions()})
+
     def tables_job(self) -> str:
         """The job goes by file, since its list of records can be too long for a command line."""
         description = {
             "study": self.study.name,
-            "paper_grid": not self.study.own,
+            "paper_grid": self.study.is_paper_grid,
             "datasets": {d.name: sorted(d.figures) for d in self.study.datasets},
             "missing": self.missing,
             "theory": self.study.content["theory"] if self.has_theory else None,
         }
         code = source_hash(PACKAGE / "study")
-        job = {"description": description, "records": self.records, "code": code}
+        job = {
+            "description": description,
+            "records": self.records,
+            "races": list(self.races),
+            "code": code,
+        }
         path = Path(layout.JOBS, layout.file_key("tables", job) + ".json")
         if not path.exists():
             write_json(path, job, version=1)

@@ -12,9 +12,9 @@ from isqa._files import atomic, read_json, require_format, write_json
 
 FORMAT = 1
 _CSV = ("runs", "acceptance", "claims")
-_EXTRAS = ("theory", "eta")
+_EXTRAS = ("theory", "eta", "race")
 _FORMULA = r"^([=+\-@\t\r'])"  # A spreadsheet would run a cell that begins so.
-_TEXT_COLUMNS = ("dataset", "method", "variant", "origin", "source_hash", "data_sha256")
+_TEXT_COLUMNS = ("dataset", "method", "variant", "origin", "source_hash", "data_sha256", "version")
 
 
 def write_parquet(path: Path, frame: pd.DataFrame) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from isqa.datasets.catalogue import CATALOGUE
 from isqa.datasets.source import Source
 from isqa.datasets.synthetic import GENERATORS
-from isqa.study.grid import DUAL, PRIMAL, Task, own_tasks, paper_tasks
+from isqa.study.grid import DUAL, PRIMAL, Task, expand, own_tasks, paper_tasks
 from isqa.study.layout import file_key
 from isqa.study.methods import build_method
 from isqa.study.schema import read_yaml, unknown, validate
@@ -34,7 +34,7 @@ class Dataset:
 
 @dataclass(frozen=True)
 class Study:
-    """`own` holds the tasks of a study that names its methods; without them it is the paper's grid."""
+    """`own` holds the tasks of a study that names its methods."""
 
     name: str
     datasets: list[Dataset]
@@ -50,8 +50,9 @@ class Study:
                 _dataset(name, entry, path.parent) for name, entry in content["datasets"].items()
             ]
             own = own_tasks(content.get("problems", [{"name": PRIMAL}]), content.get("methods", {}))
-            if (eta := content.get("theory", {}).get("eta")) not in (None, *content["datasets"]):
-                raise ValueError(f"theory.eta: {unknown('data set', eta, content['datasets'])}")
+            eta = content.get("theory", {}).get("eta")
+            for name in {*content.get("race", {}), eta} - {None, *content["datasets"]}:
+                raise ValueError(unknown("data set", name, content["datasets"]))
             for task in own:
                 _check(task)
         except ValueError as error:
@@ -59,7 +60,18 @@ class Study:
         return cls(path.stem, datasets, own, content)
 
     def tasks(self, dataset: Dataset, figures: set[int]) -> list[Task]:
-        return self.own or paper_tasks(figures & dataset.figures)
+        return paper_tasks(figures & dataset.figures) if self.is_paper_grid else self.own
+
+    @property
+    def is_paper_grid(self) -> bool:
+        return not (self.own or "race" in self.content)
+
+    def contests(self, dataset: Dataset) -> list[tuple[str, float]]:
+        """The problems and values of C that are raced on this data set."""
+        entries = self.content.get("race", {}).get(dataset.name, [])
+        return [
+            (entry["name"], float(entry.get("C", 1))) for entry, _ in expand(entries or {}) if entry
+        ]
 
     def limits(self, problem: str) -> dict[str, Any]:
         """What ends a run on this problem, and how it is repeated."""
@@ -83,7 +95,7 @@ def _dataset(name: str, entry: dict[str, Any], folder: Path) -> Dataset:
         if name.lower() in CATALOGUE:
             raise ValueError(f"datasets.{name}: synthetic data cannot take a real data set's name")
         known = inspect.signature(GENERATORS[source["generator"]]).parameters
-        for key in source.keys() - {"generator", *known}:
+        for key in source.keys() - {"generator", "positive", *known}:
             raise ValueError(f"datasets.{name}: {unknown('key', key, known)}")
     return Dataset(name, source, optional, frozenset(figures))
 

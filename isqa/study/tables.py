@@ -17,7 +17,9 @@ LEVELS = {f"1e-{digits}": 10.0**-digits for digits in (1, 2, 4, 6, 8)}
 _TRACE = ["iteration", "seconds", "objective", "step_size", "adjustments", "relative_error"]
 
 
-def collect(records: list[Path], description: dict[str, Any], theory: Path | None = None) -> Tables:
+def collect(
+    records: list[Path], description: dict[str, Any], theory: Path | None, races: list[Path]
+) -> Tables:
     traces, rows = [], []
     for path in records:
         record = read_json(path, RECORD_FORMAT)
@@ -41,7 +43,18 @@ def collect(records: list[Path], description: dict[str, Any], theory: Path | Non
     )
     stored = read_json(theory, RECORD_FORMAT) if theory else {}
     extras = {name: pd.DataFrame(columns) for name, columns in stored.items()}
+    if races:
+        extras["race"] = _race_table([read_json(path, RECORD_FORMAT) for path in races])
     return Tables(description, iterations, runs, acceptance(iterations), claims, extras)
+
+
+def _race_table(records: list[dict[str, Any]]) -> pd.DataFrame:
+    """`ratio` is a solver's time over ours. For one that was stopped, both are lower bounds."""
+    table = pd.DataFrame([row | record["facts"] for record in records for row in record["rows"]])
+    table = table.reindex(columns=dict.fromkeys([*table, "seconds", "seconds_to_proof"]))
+    contest = [table[key] for key in ("dataset", "problem", "C")]
+    ours = table["seconds"].where(table["solver"] == "isqa").groupby(contest).transform("first")
+    return table.assign(ratio=table["seconds"] / ours)
 
 
 def _summary(trace: pd.DataFrame) -> dict[str, Any]:

@@ -14,16 +14,17 @@ PAIRS = [
     for one, other in product(CHOICES[first], CHOICES[second])
 ]
 HESSIANS = {isqa.Newton, isqa.BlockDiagonal}
+SEPARABLE = {isqa.RPCD, isqa.WorkingSet, isqa.Polished, isqa.Extrapolating}
 # What each problem rules out, stated apart from the code.
 RULED_OUT = {
     "quadratic f": {isqa.BCD, isqa.PrimalDual},
-    "the dual": {isqa.BCD, isqa.PrimalDual},
+    "the dual": {isqa.LazyNewton, isqa.BCD, isqa.PrimalDual},
     "convex f": {isqa.BCD, isqa.PrimalDual, isqa.ExactLineSearch},
-    "nonconvex f": {isqa.BCD, isqa.PrimalDual, isqa.ExactLineSearch},
-    "no Hessian": {isqa.BCD, isqa.PrimalDual, isqa.ExactLineSearch, *HESSIANS},
-    "groups": {isqa.RPCD, isqa.PrimalDual},
-    "other prox": {isqa.RPCD, isqa.BCD, isqa.PrimalDual},
-    "no cheap prox": {isqa.RPCD, isqa.BCD, isqa.SpaRSA, isqa.FISTA},
+    "nonconvex f": {isqa.LazyNewton, isqa.BCD, isqa.PrimalDual, isqa.ExactLineSearch},
+    "no Hessian": {isqa.LazyNewton, isqa.BCD, isqa.PrimalDual, isqa.ExactLineSearch, *HESSIANS},
+    "groups": {*SEPARABLE, isqa.PrimalDual},
+    "other prox": {*SEPARABLE, isqa.BCD, isqa.PrimalDual},
+    "no cheap prox": {*SEPARABLE, isqa.BCD, isqa.SpaRSA, isqa.FISTA},
 }
 
 

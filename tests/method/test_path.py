@@ -26,8 +26,9 @@ def test_a_lasso_path_is_scikit_learns():
 )
 def test_a_path_starts_at_the_last_weight_with_a_zero_solution(psi):
     problem = isqa.Problem(isqa.Logistic(X + 1, Y, intercept=True), psi)
-    first, second = isqa.path(problem, count=2, ratio=0.99, tol=1e-9).x[:, :7]
-    assert np.abs(first).max() < 1e-7 < 1e-4 < np.abs(second).max()
+    first, second = isqa.path(problem, count=2, ratio=0.99, tol=1e-9).x
+    assert np.abs(first[:7]).max() < 1e-7
+    assert (np.abs(second) > 1e-4).sum() > (np.abs(first) > 1e-4).sum()
 
 
 def test_warm_starts_save_iterations():

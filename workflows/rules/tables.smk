@@ -2,6 +2,7 @@ rule tables:
     """Collect the records, and compute the statistics and the claims' verdicts from them."""
     input:
         plan.records,
+        list(plan.races),
         [layout.THEORY] if plan.has_theory else [],
     output:
         layout.TABLE_FILES,

@@ -25,8 +25,10 @@ from isqa.problems.smooth import Point
 # Costs are in iterations, that is, in passes over the data.
 _AFFORDABLE = 8.0  # The exact Hessian is used from the start if it costs no more.
 _DRIFT_COST = 15.0  # Iterations lost to a model whose row weights have changed by their own size.
+_DRIFT_ROWS = 5000  # That drift is measured on.
 _GOOD_RATE = 0.2  # An iteration that shrinks |Q| by less counts as partly wasted.
 _WASTE_REPEATS = 3.0  # Waste so far is expected to recur this many times without a better model.
+_WORKING_SET = 1.5
 _ROWS_PER_COLUMN = 2  # In a first sample. Fewer leave it singular, more delay the first step.
 _SAMPLE_GROWTH = 4
 _SHRINKAGE = 0.1  # Towards the diagonal, for a sample of as many rows as columns.
@@ -61,7 +63,7 @@ class LazyNewton:
         if (form := _new_form(point, state)) is not None:
             rows, rough = form
             state.update(rows=rows, rough=rough, waste=0.0, bends=point.bends)
-            state["weights"] = _sampled(point.bends, rows, context.rng)
+            state["weights"] = _sampled(point.bends, rows, context)
             state["images"] = np.empty((0, point.x.size))
             if rows or "steps" not in state:  # Only the diagonal knows less than the old pairs.
                 state["steps"] = state["changes"] = state["images"]
@@ -86,7 +88,9 @@ class LazyNewton:
     def update(self, move: Move, context: Context) -> None:
         state, decrease = context.state, -move.candidate.value
         state["damping"] = next_damping(state["damping"], move)
-        rate, state["decrease"] = decrease / state.get("decrease", math.inf), decrease
+        # On a path, the state is taken over from another problem, whose last decrease says nothing.
+        rate = decrease / state["decrease"] if context.iteration else 0.0
+        state["decrease"] = decrease
         if move.adjustments:
             state["waste"] += 1
         elif rate > _GOOD_RATE:
@@ -101,10 +105,19 @@ class LazyNewton:
             state["images"] = state["images"][dropped:]
 
 
+def starts_exact(data: Matrix) -> bool:
+    """Whether the exact Hessian on all columns is affordable."""
+    cost = hessian_cost(data, data.shape[0], np.arange(data.shape[1]))
+    return sum(cost) <= _AFFORDABLE * iteration_cost(data)
+
+
 def _new_form(point: LinearPoint, state: dict[str, Any]) -> tuple[int, bool] | None:
     """The rows and the roughness of the model to form now, or None to keep the present one."""
     data, height = point.term.data, point.bends.size
-    columns = np.flatnonzero(point.x) if point.x.any() else np.arange(point.x.size)
+    support = np.flatnonzero(point.x != 0)
+    # A working set is larger than the support, so a dense one is costed as such.
+    wider = min(int(_WORKING_SET * support.size) or point.x.size, point.x.size)
+    columns = support if data.sparse and support.size else np.arange(wider)
     rough = not data.sparse and columns.size >= _ROUGH_FROM
     curved, rows = int(np.count_nonzero(point.bends > 0)), state.get("rows", 0)
 
@@ -119,12 +132,16 @@ def _new_form(point: LinearPoint, state: dict[str, Any]) -> tuple[int, bool] | N
     if affordable or not state:
         return (height if affordable else _more_rows(data, columns, -1)), rough
     drift = 0.0 if point.term.quadratic else _drift(state["bends"], point.bends)
+    if 0 < rows < height:  # A new sample would be no nearer than its own noise.
+        drift -= math.sqrt(columns.size / rows) / 2
     wasted = _WASTE_REPEATS * state["waste"] * iteration
     if rows < height and sum(cost(better := _more_rows(data, columns, rows))) <= wasted:
         return better, rough
     if rows == height and (drift > 0 or state["rough"]) and present.forming <= wasted:
         return rows, rough and drift > 1 / _DRIFT_COST
-    return (rows, state["rough"]) if present.forming <= (_DRIFT_COST * drift - 1) * iteration else None
+    return (
+        (rows, state["rough"]) if present.forming <= (_DRIFT_COST * drift - 1) * iteration else None
+    )
 
 
 def _more_rows(data: Matrix, columns: Indices, rows: int) -> int:
@@ -138,15 +155,17 @@ def _more_rows(data: Matrix, columns: Indices, rows: int) -> int:
 
 def _drift(old: Vector, new: Vector) -> float:
     """How far the weights have moved, apart from a common factor; between 0 and 2."""
+    stride = max(new.size // _DRIFT_ROWS, 1) | 1
+    old, new = old[::stride], new[::stride]
     return float(np.abs(new / (new.sum() or 1.0) - old / (old.sum() or 1.0)).sum())
 
 
-def _sampled(bends: Vector, rows: int, rng: np.random.Generator) -> Vector:
-    """Weights that are nonzero on about so many rows, and are `bends` on average."""
-    if not 0 < rows < bends.size or rows >= np.count_nonzero(bends > 0):
+def _sampled(bends: Vector, rows: int, context: Context) -> Vector:
+    """Weights that are nonzero on at most about so many rows, and are `bends` on average."""
+    if rows in (0, bends.size) or not bends.any():
         return bends
     chances = np.minimum(bends * (rows / bends.sum()), 1)
-    drawn = np.flatnonzero(np.diff(np.floor(chances.cumsum() + rng.random()), prepend=0))
+    drawn = np.flatnonzero(np.diff(np.floor(chances.cumsum() + context.rng.random()), prepend=0))
     weights = np.zeros(bends.size)
     weights[drawn] = bends[drawn] / chances[drawn]
     return weights
@@ -159,7 +178,11 @@ def _model(data: Matrix, state: dict[str, Any]) -> tuple[Operator, Vector]:
         state["rows"],
         Reusable(data, state["weights"], state["rough"]),
     )
-    scales = usable_scales(core.diagonal)
+    if rows == data.shape[0]:
+        # Unlike H's diagonal, this still damps a column whose rows have all lost their curvature.
+        scales = usable_scales(data.column_norms**2 * state["bends"].mean())
+    else:
+        scales = usable_scales(core.diagonal)
     if rows == 0:
         return Operator.of(scales, size), scales
     share = _ROUGH_DAMPING * state["rough"]

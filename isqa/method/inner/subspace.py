@@ -11,18 +11,16 @@ from isqa import _checks
 from isqa._types import Indices, Vector
 from isqa.linalg import separable
 from isqa.linalg.active_set import face_minimum, smooth_coordinates
-from isqa.linalg.cores import Explicit
+from isqa.linalg.costs import factorisation_cost, sweep_cost
 from isqa.method.choices import Advance, Context, InnerSolver, Method
 from isqa.method.inner.rpcd import RPCD
-from isqa.method.subproblem import Candidate, Subproblem
+from isqa.method.subproblem import SETTLED, Candidate, Subproblem
 from isqa.problems.problem import Problem
 from isqa.problems.separable_penalty import SeparablePenalty
 
 _FIRST_REVIEW = 60  # Iterations after which a working set is chosen again; the wait then doubles.
 _SPARE = 0.2  # Room for coordinates that would not move yet, as a share of those that would.
-# A factorisation costs about as much as this many passes of coordinate descent for each coordinate.
-_PASSES_PER_COORDINATE = 0.05
-_LARGEST_FACE = 3000
+_HARD = 50  # Iterations from which a subproblem counts as hard.
 
 
 @dataclass(frozen=True)
@@ -54,8 +52,7 @@ class WorkingSet(_Wrapper):
 
         def advance(count: int) -> Candidate:
             nonlocal base, latest, iterations, review, chosen, advance_part
-            fresh = iterations >= review or latest.residual == 0
-            if fresh:
+            if iterations >= review:
                 base, review = latest, max(_FIRST_REVIEW, 2 * iterations)
                 around = _recentred(base)
                 chosen = self._choose(around)
@@ -67,8 +64,9 @@ class WorkingSet(_Wrapper):
             part, iterations = advance_part(count), iterations + count
             point = _replaced(base.point, chosen, part.point)
             latest = Candidate(subproblem, point, part.residual, base.value + part.value)
-            if part.residual == 0 and part.value < 0:  # Only the working set is known to be done.
-                return Candidate(subproblem, point, math.ulp(0), latest.value)
+            if latest.settled and part.value < SETTLED * latest.value and chosen.size < point.size:
+                review = iterations  # Only the working set is known to be done.
+                return advance(count)
             return latest
 
         return advance
@@ -89,35 +87,40 @@ class WorkingSet(_Wrapper):
 class Polished(_Wrapper):
     """Follows iterations of `inner` with exact Newton steps on the coordinates where ψ is smooth.
 
-    Their progress does not depend on the condition of H. They are taken when H is a matrix or of low
-    rank, and only as often as keeps their cost near that of `inner`.
+    Their progress does not depend on the condition of H. Each needs a factorisation, so one is made
+    only when the iterations since the last have cost about as much.
     """
 
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
-        advance_part, H, psi = self.inner.start(subproblem, context), subproblem.H, subproblem.psi
+        advance_part, psi = self.inner.start(subproblem, context), subproblem.psi
         assert isinstance(psi, SeparablePenalty)
-        if not isinstance(H.core, Explicit | None):
-            return advance_part
-        base, waited = _origin(subproblem), 0
+        base, restart, state = _origin(subproblem), False, context.state
+        entries = subproblem.H.entries
+        # Only hard subproblems save up for a factorisation in a later one.
+        state["spent"] = state.get("spent", 0.0) * (state.pop("iterations", 0) >= _HARD)
 
         def advance(count: int) -> Candidate:
-            nonlocal base, waited, advance_part
-            if waited == 0 and base.value < 0:
-                advance_part = self.inner.start(_recentred(base), context)
-            part, waited = advance_part(count), waited + count
+            nonlocal base, restart, advance_part
+            if restart:
+                advance_part, restart = self.inner.start(_recentred(base), context), False
+            part = advance_part(count)
+            state["spent"] += count * sweep_cost(entries)
+            state["iterations"] = state.get("iterations", 0) + count
             rough = Candidate(subproblem, part.point, part.residual, base.value + part.value)
             face = smooth_coordinates(psi.plain, rough.point)
-            due = _PASSES_PER_COORDINATE * face.size <= waited and 0 < face.size <= _LARGEST_FACE
+            due = face.size > 0 and factorisation_cost(face.size) <= state["spent"]
             if not (due and part.residual and math.isfinite(rough.value)):
                 return rough
-            Q = _restricted(_recentred(rough), face)
+            Q, state["spent"] = _restricted(_recentred(rough), face), 0.0
             minimum = face_minimum(Q.H.matrix, psi.plain.take(face, axis=1), Q.x, Q.gradient)
             gain = -Candidate(Q, minimum, 0.0).value
             if not gain > 0:
                 return rough
-            residual = math.sqrt(part.residual**2 + 2 * gain)
-            point = _replaced(rough.point, face, minimum)
-            base, waited = Candidate(subproblem, point, residual, rough.value - gain), 0
+            point, residual = _replaced(rough.point, face, minimum), part.residual**2 + 2 * gain
+            base, restart = (
+                Candidate(subproblem, point, math.sqrt(residual), rough.value - gain),
+                True,
+            )
             return base
 
         return advance

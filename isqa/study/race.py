@@ -1,0 +1,180 @@
+"""Time to a true relative error, at each solver's loosest tolerance that gets there.
+
+An entrant runs in a forked process, so that it can be stopped, and a crash is only a marked row.
+"""
+
+from __future__ import annotations
+
+import multiprocessing
+import statistics
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib.metadata import PackageNotFoundError, version
+from multiprocessing.connection import Connection
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from isqa._types import Array
+from isqa._version import __version__
+from isqa.linalg.threads import thread_count
+from isqa.problems.targets import signs_of
+from isqa.study.contests import CLASSIFIER, LASSO, LASSO_PATH, Answer, Contest
+from isqa.study.peers import PEERS, Fit, Peer
+from isqa.study.provenance import provenance
+
+TARGET = 1e-6
+_LADDER = [10.0**-digits for digits in range(14)]
+_HALF_RUNG = 10**0.5
+_BEATEN = 1.5  # A peer is stopped once one fit takes this many times the fastest peer's.
+_LEAST_PATIENCE = 0.5  # Seconds, below which stopping a peer would save nothing.
+_SET_UP_SECONDS = 600.0
+_WARM_UP_ROWS, _WARM_UP_COLUMNS = 300, 50
+
+
+class OutOfRaceError(Exception):
+    """Why an entrant has no time."""
+
+
+def race_record(X: Any, y: Array, job: dict[str, Any], classifier: Any) -> dict[str, Any]:
+    """All contests on one data set. `classifier` is our estimator, which lies in a higher layer."""
+    X, rows = X.copy(), []  # Out of its memory map, as a user would hold it.
+    for kind, C in job["contests"]:
+        targets = np.array(y) if kind in (LASSO, LASSO_PATH) else signs_of(y)[1]
+        entrants = race(
+            Contest(kind, X, targets, C),
+            our_entry(classifier),
+            thread_count(),
+            job["repeats"],
+            job["budget"],
+        )
+        rows += [{"dataset": job["name"], "problem": kind, "C": C, **row} for row in entrants]
+        print(*rows[-len(entrants) :], sep="\n", flush=True)
+    return {"rows": rows, "facts": provenance()}
+
+
+def race(
+    contest: Contest, ours: Peer, threads: int, repeats: int, budget: float
+) -> list[dict[str, Any]]:
+    """A row for isqa and one for each peer that solves this kind of problem."""
+    _ = contest.optima
+    rows, patience = [], budget
+    for name, peer in {"isqa": ours, **PEERS}.items():
+        if contest.kind not in peer.kinds:
+            continue
+        row: dict[str, Any] = {"solver": name, "status": "finished"}
+        try:
+            row["version"] = __version__ if peer is ours else version(peer.distribution)
+            with _entrant(contest, peer, threads, patience) as attempt:
+                row |= _best_setting(attempt, repeats)
+                if peer is ours:
+                    row["seconds_to_proof"] = statistics.median(
+                        attempt(TARGET)[0] for _ in range(repeats)
+                    )
+                else:
+                    patience = min(patience, max(_BEATEN * row["seconds"], _LEAST_PATIENCE))
+        except PackageNotFoundError:
+            row["status"] = "not installed"
+        except TimeoutError:
+            row |= {"status": "stopped", "seconds": patience}
+        except OutOfRaceError as reason:
+            row["status"] = str(reason)
+        rows.append(row)
+    return rows
+
+
+def _best_setting(attempt: Callable[[float], tuple[float, float]], repeats: int) -> dict[str, Any]:
+    for tol in _LADDER:
+        seconds, error = attempt(tol)
+        if error <= TARGET:
+            break
+    else:
+        raise OutOfRaceError(f"its error stayed at {error:.0e}")
+    if (looser := attempt(tol * _HALF_RUNG))[1] <= TARGET:
+        tol, (seconds, error) = tol * _HALF_RUNG, looser
+    if error < -TARGET / 10:
+        raise OutOfRaceError("its objective is below the proven F*, which is a bug")
+    times = [seconds, *(attempt(tol)[0] for _ in range(repeats - 1))]
+    spread = {"fastest": min(times), "slowest": max(times)}
+    return {"seconds": statistics.median(times), **spread, "tol": tol, "error": error}
+
+
+@contextmanager
+def _entrant(
+    contest: Contest, peer: Peer, threads: int, patience: float
+) -> Iterator[Callable[[float], tuple[float, float]]]:
+    """Yield a function from a tolerance to the seconds and the error of one fit."""
+    if (
+        peer.distribution == "skglm"
+    ):  # It compiles anew in each process, unless it inherits the code.
+        _warm_up(contest, peer, threads)
+    context = multiprocessing.get_context("fork")
+    here, there = context.Pipe()
+    process = context.Process(target=_serve, args=(there, contest, peer, threads))
+    process.start()
+    there.close()
+
+    def receive(seconds: float) -> Any:
+        if not here.poll(seconds):
+            raise TimeoutError
+        try:
+            message = here.recv()
+        except EOFError:
+            message = "it crashed"
+        if isinstance(message, str):
+            raise OutOfRaceError(message)
+        return message
+
+    def attempt(tol: float) -> tuple[float, float]:
+        here.send(tol)
+        seconds, answer = receive(patience)
+        return seconds, contest.error(answer)
+
+    try:
+        receive(_SET_UP_SECONDS)
+        yield attempt
+    finally:
+        process.kill()
+        process.join()
+
+
+def _serve(pipe: Connection, contest: Contest, peer: Peer, threads: int) -> None:
+    warnings.simplefilter("ignore")
+    try:
+        _warm_up(contest, peer, threads)
+        fit = peer.prepare(contest, threads)
+        with threadpool_limits(threads):
+            pipe.send(None)
+            while tol := pipe.recv():
+                began = time.perf_counter()
+                answer = fit(tol)
+                pipe.send((time.perf_counter() - began, answer))
+    except Exception as error:
+        pipe.send(f"it failed: {type(error).__name__}: {error}"[:200])
+
+
+def _warm_up(contest: Contest, peer: Peer, threads: int) -> None:
+    stride = max(len(contest.y) // _WARM_UP_ROWS, 1)
+    X, y = contest.X[::stride, :_WARM_UP_COLUMNS].copy(), contest.y[::stride].copy()
+    y[:2] = 1, -1
+    with warnings.catch_warnings(action="ignore"):
+        peer.prepare(replace(contest, X=X, y=y), threads)(1e-3)
+
+
+def our_entry(classifier: Any) -> Peer:
+    """isqa as an entrant."""
+
+    def prepare(contest: Contest, threads: int) -> Fit:
+        def estimate(tol: float) -> Answer:
+            model = classifier(C=contest.C, tol=tol, max_iter=1000).fit(contest.X, contest.y)
+            return Answer(model.coef_[0], model.intercept_[0])
+
+        return estimate if contest.kind == CLASSIFIER else lambda tol: contest.isqa(tol)[0]
+
+    return Peer(
+        "isqa-opt", tuple({kind for peer in PEERS.values() for kind in peer.kinds}), prepare
+    )
