@@ -64,8 +64,9 @@ class WorkingSet(_Wrapper):
             part, iterations = advance_part(count), iterations + count
             point = _replaced(base.point, chosen, part.point)
             latest = Candidate(subproblem, point, part.residual, base.value + part.value)
-            if latest.settled and part.value < SETTLED * latest.value and chosen.size < point.size:
-                review = iterations  # Only the working set is known to be done.
+            gained = part.value < SETTLED * latest.value
+            if latest.settled and gained and _others_would_move(latest, chosen):
+                review = iterations
                 return advance(count)
             return latest
 
@@ -73,8 +74,7 @@ class WorkingSet(_Wrapper):
 
     def _choose(self, Q: Subproblem) -> Indices:
         assert isinstance(Q.psi, SeparablePenalty)
-        urge, smooth = np.empty(Q.x.size), smooth_coordinates(Q.psi.plain, Q.x)
-        separable.violations(Q.psi.plain, Q.x, Q.gradient, urge)
+        urge, smooth = _urges(Q), smooth_coordinates(Q.psi.plain, Q.x)
         urge[smooth] = np.inf
         wanted = int((1 + _SPARE) * np.count_nonzero(urge > 0))
         size = min(wanted, smooth.size + max(self.first, smooth.size))
@@ -124,6 +124,19 @@ class Polished(_Wrapper):
             return base
 
         return advance
+
+
+def _urges(Q: Subproblem) -> Vector:
+    assert isinstance(Q.psi, SeparablePenalty)
+    urges = np.empty(Q.x.size)
+    separable.violations(Q.psi.plain, Q.x, Q.gradient, urges)
+    return urges
+
+
+def _others_would_move(candidate: Candidate, chosen: Indices) -> bool:
+    if chosen.size == candidate.point.size:
+        return False
+    return bool((np.delete(_urges(_recentred(candidate)), chosen) > 0).any())
 
 
 def _origin(subproblem: Subproblem) -> Candidate:
