@@ -24,3 +24,7 @@ def soft_threshold(v, amount):
 def subproblem_at(problem, x, H=None):
     point = problem.f.at(x)
     return Subproblem(x, point.gradient, H or point.hessian(), problem.penalty)
+
+
+def dense(X):
+    return X.toarray() if hasattr(X, "toarray") else X

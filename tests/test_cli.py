@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 from sklearn.datasets import dump_svmlight_file
@@ -62,3 +63,28 @@ def test_predict_keeps_the_training_files_numbering_and_ignores_new_columns(tmp_
     assert main(["predict", "model", "test", "--output", "out.csv"]) == 0
     assert pd.read_csv("out.csv")["label"].tolist() == [7, 3]
     assert main(["predict", "train", "test"]) == 2
+
+
+def test_predict_matches_a_tables_columns_by_name(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    X, y = classification()
+    table = pd.DataFrame(X).add_prefix("x").assign(kind=np.where(y > 0, "good", "bad"))
+    table.to_csv("train.csv", index=False)
+    table.iloc[:, ::-1].assign(extra=9).to_csv("reversed.csv", index=False)
+    table[["kind", "x0"]].to_csv("lacking.csv", index=False)
+    assert main(["solve", "train.csv", "--label", "kind", "--save", "model"]) == 0
+    for name in ("train", "reversed"):
+        assert main(["predict", "model", f"{name}.csv", "--output", name]) == 0
+    pd.testing.assert_frame_equal(pd.read_csv("train"), pd.read_csv("reversed"))
+    assert main(["predict", "model", "lacking.csv"]) == 2
+    assert "needs exactly one column named 'x" in capsys.readouterr().err
+
+
+def test_data_is_listed_fetched_and_verified(shared, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["data", "get", "heart_scale", "--offline"]) == 2
+    assert main(["data", "get", "heart_scale", "--mirror", str(shared / "data")]) == 0
+    assert main(["data", "list"]) == main(["data", "verify"]) == 0
+    assert "3,378  data/downloads/heart_scale\nheart_scale: ok" in capsys.readouterr().out
+    (tmp_path / "data/downloads/heart_scale").write_text("1 1:1\n")
+    assert main(["data", "verify"]) == main(["data", "verify", "a9a"]) == 1

@@ -33,20 +33,26 @@ def fetch(name: str, folder: Path, access: Access) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / f".{name}.lock"):
         if path := held(name, folder):
-            verify(entry, path.name, path)
+            try:
+                verify(entry, path.name, path)
+            except ValueError as error:
+                raise ValueError(f"{error}; delete it to get it again") from None
             return path
         reasons = []
         for file in entry.files:
             partial = folder / f"{file}.part"
-            try:
-                _transfer(access.mirror or entry.base_url, file, partial, access)
-                verify(entry, file, partial)
-                return partial.replace(folder / file)
-            except DownloadError as error:
-                reasons.append(str(error))
-            except ValueError as error:
-                partial.unlink()
-                reasons.append(str(error))
+            # What an earlier call left may be the start of another version of the file.
+            for _ in range(1 + partial.exists()):
+                try:
+                    _transfer(access.mirror or entry.base_url, file, partial, access)
+                    verify(entry, file, partial)
+                    return partial.replace(folder / file)
+                except DownloadError as error:
+                    reasons.append(str(error))
+                    break
+                except ValueError as error:
+                    partial.unlink(missing_ok=True)
+                    reasons.append(str(error))
     raise DownloadError(f"{name} could not be had: {'; '.join(dict.fromkeys(reasons))}")
 
 

@@ -14,8 +14,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from isqa._types import Array, Vector
+from isqa.datasets.contents import Contents, Options, extend
 from isqa.datasets.decimals import decimal, whole_number
-from isqa.datasets.errors import Limits, ReadError
+from isqa.datasets.errors import ReadError
 from isqa.datasets.libsvm_line import parse_line
 from isqa.datasets.streams import LongLineError
 from isqa.linalg.jit import inlined, kernel
@@ -32,14 +33,47 @@ class Piece(NamedTuple):
     pointers: Array
     indices: Array
     values: Vector
+    line_of_row: Array
     lines: int
 
+    def line_with(self, index: int) -> int:
+        """The first line that has this index."""
+        row = np.searchsorted(self.pointers, np.argmax(self.indices == index), side="right") - 1
+        return int(self.line_of_row[row])
 
-def pieces(blocks: Iterator[bytes], limits: Limits) -> Iterator[Piece]:
+
+def read(blocks: Iterator[bytes], options: Options) -> Contents:
+    labels, pointers = np.empty(0), np.zeros(1, np.int64)
+    indices, values = np.empty(0, np.int32), np.empty(0)
+    zero_based, largest, widest_line = options.zero_based, -1, 0
+    for piece in _pieces(blocks, options):
+        if not zero_based and piece.indices.min(initial=1) == 0:
+            if zero_based is False:
+                raise ReadError("it has index 0, but indices should start at 1", piece.line_with(0))
+            zero_based = True
+        if (last := int(piece.indices.max(initial=-1))) > largest:
+            largest, widest_line = last, piece.line_with(last)
+        extend(labels, piece.labels)
+        extend(pointers, piece.pointers[1:] + indices.size)
+        extend(indices, piece.indices)
+        extend(values, piece.values)
+    if labels.size == 0:
+        raise ReadError("the file has no rows")
+    if not zero_based:
+        indices -= 1
+    width = max(largest + bool(zero_based), 0)
+    if width > (options.columns or width):
+        raise ReadError(f"index {largest} lies beyond columns={options.columns}", widest_line)
+    X = sp.csr_matrix((values, indices, pointers), shape=(labels.size, options.columns or width))
+    return Contents(X, labels, {"zero_based": bool(zero_based)})
+
+
+def _pieces(blocks: Iterator[bytes], options: Options) -> Iterator[Piece]:
+    """With their lines, and those of any error, counted from the start of the file."""
     lines_before = 0
     try:
-        for piece in _in_order(blocks, min(limits.max_index, _LARGEST_INDEX)):
-            yield piece
+        for piece in _in_order(blocks, min(options.max_index, _LARGEST_INDEX)):
+            yield piece._replace(line_of_row=lines_before + piece.line_of_row)
             lines_before += piece.lines
     except LongLineError as error:
         raise ReadError(error.cause, lines_before + 1) from None
@@ -92,11 +126,11 @@ def parse_block(block: bytes, max_index: int) -> Piece:
             row += 1
         at = end + 1
     stored = pointers[row]
-    piece = Piece(labels[:row], pointers[: row + 1], indices[:stored], values[:stored], lines)
-    return _sorted(piece, line_of_row)
+    rows = labels[:row], pointers[: row + 1], indices[:stored], values[:stored]
+    return _sorted(Piece(*rows, line_of_row[:row], lines))
 
 
-def _sorted(piece: Piece, line_of_row: Array) -> Piece:
+def _sorted(piece: Piece) -> Piece:
     shape = (piece.labels.size, _LARGEST_INDEX + 1)
     rows = sp.csr_array((piece.values, piece.indices, piece.pointers.astype(np.int32)), shape=shape)
     if rows.has_canonical_format:
@@ -106,7 +140,7 @@ def _sorted(piece: Piece, line_of_row: Array) -> Piece:
     if repeats.size:
         row = np.searchsorted(piece.pointers, repeats[0], side="right") - 1
         cause = f"index {rows.indices[repeats[0]]} occurs twice in the row"
-        raise ReadError(cause, int(line_of_row[row]))
+        raise ReadError(cause, int(piece.line_of_row[row]))
     return piece._replace(indices=rows.indices, values=rows.data)
 
 

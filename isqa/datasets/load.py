@@ -1,65 +1,110 @@
-"""`isqa.load`."""
+"""`isqa.load`, which tells a file's format by its content."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import hashlib
+import re
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import scipy.sparse as sp
+from filelock import FileLock
 
 from isqa._files import PathLike
 from isqa._types import Array
-from isqa.datasets import libsvm, streams
-from isqa.datasets.errors import Limits, ReadError
+from isqa.datasets import cache as stored
+from isqa.datasets import libsvm, npz, streams, table
+from isqa.datasets.contents import Contents, Options
+from isqa.datasets.errors import ReadError
+from isqa.datasets.libsvm_line import NUMBER
+
+_SAMPLED_LINES = 200
+_HAS_PAIRS = re.compile(rf"\s*(?:{NUMBER}(?:,{NUMBER})*,?\s+)?(?:qid|[-+]?[0-9.]+):".encode())
+_HAS_FIELDS = re.compile(rb"[^\s,;|][\s,;|]+[^\s,;|]")
+_OTHER_FORMATS = {
+    rb"\s*<(?:!doctype|html|head|body|\?xml)": "an HTML or XML page, not data",
+    rb"version https://git-lfs": "a Git LFS pointer, not data",
+    rb"\s*[\[{]": "JSON, which isqa does not read",
+    rb"\x93NUMPY": "a single NumPy array; save X and y together with numpy.savez",
+    rb"PAR1": "Parquet; read it with pandas, and pass the columns to isqa",
+    rb"\x28\xb5\x2f\xfd": "compressed with zstd; isqa reads gzip, bzip2 and xz",
+    rb"[^\0]*\0": "binary, or UTF-16 without a byte order mark",
+}
 
 
-def load(path: PathLike) -> tuple[Any, Array]:
-    """Read LIBSVM text, plain or compressed, as a SciPy CSR matrix and its labels.
+def load(
+    path: PathLike,
+    *,
+    zero_based: bool | None = None,
+    label: str | int | None = None,
+    header: bool | None = None,
+    columns: int | None = None,
+    max_index: int = Options.max_index,
+    max_line: int = Options.max_line,
+    max_bytes: int = Options.max_bytes,
+    cache: PathLike | None = None,
+) -> tuple[Any, Array]:
+    """Read LIBSVM text, CSV, TSV or `.npz`, plain or as gzip, bzip2 or xz. Return X and the labels.
 
-    Indices start at 0 if index 0 occurs anywhere in the file, and else at 1.
+    LIBSVM indices are `zero_based` if index 0 occurs, and X is as wide as they reach, or `columns`.
+    In a table, `label` is a column's name or its place from 0: by default the one named "label", and
+    else the first. `header` says whether the table has one, where that cannot be seen.
+    A file that passes `max_index`, `max_line` or `max_bytes` (once decompressed) is refused.
+    With `cache`, a folder, the file is parsed once and then opened by memory map.
     """
-    return read(path)[:2]
+    options = Options(zero_based, label, header, columns, max_index, max_line, max_bytes)
+    return read(Path(path), options, cache)[:2]
 
 
-def read(path: PathLike, zero_based: bool | None = None) -> tuple[Any, Array, dict[str, Any]]:
-    """X, y, and the options that make another file's columns mean the same."""
-    limits = Limits()
+def read(path: Path, options: Options, cache: PathLike | None = None) -> Contents:
+    if cache is not None:
+        path = cached(path, options, Path(cache))
+    if (path / stored.FACTS).exists():
+        return Contents(*stored.open_stored(path), stored.facts_of(path).get("reading", {}))
     try:
-        text = streams.as_utf8(streams.decompressed(Path(path), limits))
-        return _joined(libsvm.pieces(streams.whole_lines(text, limits), limits), zero_based)
+        contents = _parsed(path, options)
+        if options.columns not in (None, width := contents.X.shape[1]):
+            raise ReadError(f"it has {width} columns beside the label, not {options.columns}")
+        return contents
     except ReadError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _joined(
-    pieces: Iterable[libsvm.Piece], zero_based: bool | None
-) -> tuple[Any, Array, dict[str, Any]]:
-    labels, pointers = np.empty(0), np.zeros(1, np.int64)
-    indices, values = np.empty(0, np.int32), np.empty(0)
-    for piece in pieces:
-        _extend(labels, piece.labels)
-        _extend(pointers, piece.pointers[1:] + indices.size)
-        _extend(indices, piece.indices)
-        _extend(values, piece.values)
-    if labels.size == 0:
-        raise ReadError("the file has no rows")
-    has_zero = bool(indices.min(initial=1) == 0)
-    if has_zero and zero_based is False:
-        raise ReadError("it has index 0, but its indices should start at 1")
-    if not (zero_based := zero_based or has_zero):
-        indices -= 1
-    shape = (labels.size, int(indices.max(initial=-1)) + 1)
-    return (
-        sp.csr_matrix((values, indices, pointers), shape=shape),
-        labels,
-        {"zero_based": zero_based},
-    )
+def cached(path: Path, options: Options, cache: Path) -> Path:
+    """The folder in `cache` that holds this version of the file, parsed."""
+    facts = path.stat()
+    identity = repr((str(path.resolve()), facts.st_size, facts.st_mtime_ns, options, stored.FORMAT))
+    folder = cache / hashlib.sha256(identity.encode()).hexdigest()[:24]
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / ".lock"):
+        if not (folder / stored.FACTS).exists():
+            X, y, reading = read(path, options)
+            stored.store(folder, X, y, origin=path.name, reading=reading)
+    return folder
 
 
-def _extend(array: Array, more: Array) -> None:
-    """Grow in place. A large array is remapped, not copied, so memory peaks near its final size."""
-    size = array.size
-    array.resize(size + more.size, refcheck=False)
-    array[size:] = more
+def _parsed(path: Path, options: Options) -> Contents:
+    first, blocks = _peeked(streams.decompressed(path, options))
+    if first.startswith(npz.MAGIC):
+        return npz.read(path, blocks, options)
+    first, blocks = _peeked(streams.as_utf8(blocks))
+    for pattern, kind in _OTHER_FORMATS.items():
+        if re.match(pattern, first[:1024], re.IGNORECASE):
+            raise ReadError(f"the file is {kind}", line=1)
+    reader = table.read if _is_table(first) else libsvm.read
+    return reader(streams.whole_lines(blocks, options), options)
+
+
+def _peeked(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    first = next(blocks, b"")
+    return first, chain([first], blocks)
+
+
+def _is_table(text: bytes) -> bool:
+    """Whether more of the first lines have plain fields than index:value pairs."""
+    lines = re.split(rb"[\r\n]+", text, maxsplit=_SAMPLED_LINES)[:_SAMPLED_LINES]
+    starts = [line[:200].partition(b"#")[0] for line in lines]
+    fields = [line for line in starts if _HAS_FIELDS.search(line) and not _HAS_PAIRS.match(line)]
+    with_pairs = [line for line in starts if re.search(rb"(?:^|\s)(?:qid|[0-9]+):", line)]
+    return len(fields) > len(with_pairs)

@@ -12,7 +12,7 @@ _TILE = 16  # Dense rows copied together, so that each write fills whole cache l
 
 
 def places_of(columns: Indices, width: int) -> Array:
-    """For each column its place among the increasing `columns`, or −1."""
+    """For each column its place among `columns`, or −1."""
     places = np.full(width, -1, np.int32)
     places[columns] = np.arange(columns.size)
     return places

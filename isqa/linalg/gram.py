@@ -1,10 +1,12 @@
 """X′WX as an explicit matrix, on some of the columns. Rows of zero weight cost nothing."""
 
+from typing import Any
+
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.copies import places_of
-from isqa.linalg.jit import kernel
+from isqa.linalg.jit import inlined, kernel
 from isqa.linalg.rows import ONE, TWO, Rows, column, span, value
 from isqa.linalg.storage import frozen
 from isqa.linalg.threads import even_bounds, in_parallel, parts_for
@@ -20,15 +22,19 @@ def gram(
     rows: Rows, width: int, weights: Vector, columns: Indices, known: Known | None, rough: bool
 ) -> Array:
     used = np.flatnonzero(weights != 0)
-    if isinstance(rows, tuple):
-        return _sparse_gram(rows, weights, used, places_of(columns, width), columns.size)
+
+    def rows_from(skip: int, order: Indices) -> Array:
+        if isinstance(rows, tuple):
+            return _sparse_strip(rows, weights, used, places_of(order, width), order.size, skip)
+        return _dense_strip(rows, weights, used, order, skip, rough)
+
     if known is None or known[0].size < columns.size / 2:
-        return _dense_strip(rows, weights, used, columns, 0, rough)
+        return rows_from(0, columns)
     old, size = known[0], known[0].size
     if size == columns.size:
         return known[1]
     order = np.concatenate([old, np.setdiff1d(columns, old, assume_unique=True)])
-    strip = _dense_strip(rows, weights, used, order, size, rough)
+    strip = rows_from(size, order)
     back = np.argsort(order)
     return submatrix(np.block([[known[1], strip[:, :size].T], [strip]]), back)
 
@@ -90,25 +96,61 @@ def _scaled_panel(
             out[k, j] = root * row[np.uint64(columns[j])]
 
 
-def _sparse_gram(
+def _sparse_strip(
     rows: tuple[Array, Array, Array | None],
     weights: Vector,
     used: Indices,
     places: Array,
     size: int,
+    skip: int,
 ) -> Array:
     def task(start: int, stop: int) -> Array:
-        lower = np.zeros((size, size))
+        out = np.zeros((size - skip, size))
         scratch = np.empty(size + 1, np.uint32), np.empty(size + 1)
-        _add_lower_triangle(rows, weights, used[start:stop], places, *scratch, lower)
-        return lower
+        add = _add_last_rows if skip else _add_lower_triangle
+        add(rows, weights, used[start:stop], places, *scratch, out)
+        return out
 
     row_length = rows[1].size / weights.size
     first, *others = in_parallel(task, even_bounds(used.size, parts_for(used.size * row_length**2)))
+    if skip:
+        return np.asarray(sum(others, first))
     for other in others:
         _add_lower(other, first)
     _mirror(first)
     return first
+
+
+@inlined
+def _keep(rows: Rows, i: int, places: Array, kept: Array, values: Vector) -> Any:
+    """List the places and values of row i's chosen columns, and return their number."""
+    first, last = span(rows, i)
+    length = np.uint64(0)
+    for at in range(first, last):
+        place = places[column(rows, at)]
+        kept[length], values[length] = place, value(rows, i, at)
+        length += np.uint64(place >= 0)
+    return length
+
+
+@kernel
+def _add_last_rows(
+    rows: Rows,
+    weights: Vector,
+    used: Indices,
+    places: Array,
+    kept: Array,
+    values: Vector,
+    out: Array,
+) -> None:
+    skip = out.shape[1] - out.shape[0]
+    for i in used:
+        length = _keep(rows, i, places, kept, values)
+        for a in range(length):
+            if kept[a] >= skip:
+                row, factor = out[kept[a] - skip], weights[i] * values[a]
+                for b in range(length):
+                    row[kept[b]] += factor * values[b]
 
 
 @kernel
@@ -122,12 +164,7 @@ def _add_lower_triangle(
     lower: Array,
 ) -> None:
     for i in used:
-        first, last = span(rows, i)
-        length = np.uint64(0)
-        for at in range(first, last):
-            place = places[column(rows, at)]
-            kept[length], values[length] = place, value(rows, i, at)
-            length += np.uint64(place >= 0)
+        length = _keep(rows, i, places, kept, values)
         odd = length & ONE
         if odd:
             lower[kept[0], kept[0]] += weights[i] * values[0] ** 2

@@ -70,6 +70,15 @@ class Matrix:
     def column_norms(self) -> Vector:
         return np.sqrt(self.column_squares(np.ones(self.shape[0])))
 
+    @cached_property
+    def entry_sizes(self) -> Vector:
+        """The root mean square of the entries that each column stores."""
+        counts = np.full(self.shape[1], float(self.shape[0]))
+        if isinstance(self.rows, tuple):
+            pattern = Matrix((*self.rows[:2], None), self.shape[0], self._width, ones=self.ones)
+            counts = pattern.column_norms**2
+        return np.asarray(self.column_norms / np.sqrt(np.maximum(counts, 1)))
+
     def normal_product(self, weights: Vector, v: Vector) -> Vector:
         """X′WXv, in one read of the rows whose weight is not zero."""
         offset = self._offset(v)

@@ -51,7 +51,8 @@ def checked_rows(X: Any) -> tuple[Rows, tuple[int, int]]:
 
 def _as_floats(values: Any) -> Array:
     try:
-        array = np.asarray(values)
+        masked = isinstance(values, np.ma.MaskedArray)
+        array = np.asarray(values.astype(np.float64).filled(np.nan) if masked else values)
         if array.dtype.kind in "cmM":
             raise TypeError(f"its type is {array.dtype}")
         return np.asarray(array, np.float32 if array.dtype == np.float32 else np.float64, order="C")

@@ -10,6 +10,7 @@ from typing import Any
 from isqa._types import EPSILON, Vector
 from isqa.method.line import ROUNDING
 from isqa.method.reference import newton_step
+from isqa.method.subproblem import Candidate
 from isqa.problems.problem import Equivalent, Problem
 from isqa.problems.smooth import Point
 
@@ -116,22 +117,29 @@ class DualityGap(Bounded):
         lagging = self._gaps[-1] >= self._gaps[0] / _BRISK
         if slowed and lagging and iteration >= self._next_refinement:
             self._next_refinement = _REFINEMENT_SPACING * iteration
-            self._refine(point)
+            self._refine(point, stalled=False)
 
     def conclude(self, point: Point, stalled: bool) -> None:
         if stalled:
-            self._refine(point)
+            self._refine(point, stalled)
 
-    def _refine(self, point: Point) -> None:
+    def _refine(self, point: Point, stalled: bool) -> None:
         """Try the dual point of a Newton step.
 
         The gap of the gradient's own dual point is of first order in the distance to x*, while the
         error in F is of second order. This one's gap is about the true error.
         """
-        if self.gap > self.tol and not self.problem._equivalent():
-            step = newton_step(self.problem, point)
+
+        def try_out(step: Candidate) -> bool:
             if math.isfinite(step.value):
                 self.bound = max(self.bound, self.problem._lower_bound(point, step.d, step.split))
+            out_of_reach = not stalled and -step.value > self.tol * abs(self.objective)
+            return self.gap <= self.tol or out_of_reach
+
+        if self.gap > self.tol and not self.problem._equivalent():
+            step = newton_step(self.problem, point, try_out)
+            if self.gap > self.tol:
+                try_out(step)
 
 
 class Mapped(Bounded):

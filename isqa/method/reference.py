@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 from isqa.linalg.cores import Explicit
 from isqa.linalg.hessians import Normal, Reusable, Softmax
 from isqa.method.accuracy import Exact
-from isqa.method.choices import Context, InnerSolver
+from isqa.method.choices import Accuracy, Context, InnerSolver
 from isqa.method.curvature.newton import usable_scales
 from isqa.method.default import EXPLICIT_UP_TO, default_inner
 from isqa.method.inner.fista import FISTA
@@ -24,7 +25,19 @@ _DAMPING = 1e-13
 _FOR_ETA = Exact(1e-7, cap=20_000)
 
 
-def newton_step(problem: Problem, point: Point) -> Candidate:
+@dataclass(frozen=True)
+class _Until:
+    enough: Callable[[Candidate], bool]
+
+    def interval(self, context: Context) -> int:
+        return _FOR_A_DUAL_POINT.interval(context)
+
+    def satisfied(self, candidate: Candidate, context: Context) -> bool:
+        return self.enough(candidate) or _FOR_A_DUAL_POINT.satisfied(candidate, context)
+
+
+def newton_step(problem: Problem, point: Point, enough: Callable[[Candidate], bool]) -> Candidate:
+    """The step with the exact Hessian, solved closely or until it is `enough`."""
     inner, H = default_inner(problem.penalty), point.hessian()
     if isinstance(H.core, Normal) and isinstance(inner, WorkingSet):
         H = replace(H, core=Reusable(H.core.data, H.core.weights, rough=False))
@@ -33,9 +46,7 @@ def newton_step(problem: Problem, point: Point) -> Candidate:
     elif isinstance(H.core, Softmax) and isinstance(problem.penalty, SimplePenalty):
         inner = FISTA()  # It has products, but no coordinates to step along.
     H = H.shifted(_DAMPING * usable_scales(H.diagonal))
-    return _solved(
-        Subproblem(point.x, point.gradient, H, problem.penalty), inner, _FOR_A_DUAL_POINT
-    )
+    return _solved(Subproblem(point.x, point.gradient, H, problem.penalty), inner, _Until(enough))
 
 
 def measured_eta(candidate: Candidate) -> float:
@@ -44,5 +55,5 @@ def measured_eta(candidate: Candidate) -> float:
     return 1 - candidate.value / min(best, candidate.value) if math.isfinite(best) else math.nan
 
 
-def _solved(subproblem: Subproblem, inner: InnerSolver, accuracy: Exact) -> Candidate:
+def _solved(subproblem: Subproblem, inner: InnerSolver, accuracy: Accuracy) -> Candidate:
     return solve_subproblem(subproblem, inner, accuracy, (Context(0, 0), Context(0, 0)))

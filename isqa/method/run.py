@@ -48,7 +48,7 @@ def prepare_run(
 ) -> Run:
     """A run at its start. It is judged against `optimum` if that is known.
 
-    `previous` is a loop on the same f that ended at `x0`, whose point and curvature are taken over.
+    `previous` is a loop on the same f that ended at `x0`, whose point and state are taken over.
     """
     x0, intercept = (x0.x, x0.intercept) if isinstance(x0, Result | Start) else (x0, None)
     problem = problem._shaped_like(x0)
@@ -59,14 +59,17 @@ def prepare_run(
         certificate = Bounded(problem, tol, optimum)
     else:
         certificate = (DualityGap if problem._has_bound else Stationarity)(problem, tol)
-    start = problem._start(x0, intercept)
+    start, began = problem._start(x0, intercept), clock()
+    if method is None and x0 is None and problem.f.intercepts:
+        # Unbalanced labels would otherwise pull on every column at first.
+        start[-problem.f.intercepts :] = problem.f.intercept_alone()
     method = method or default_method(problem)
     if reason := method.refusal(problem):
         raise ValueError(f"this method cannot solve this problem: {reason}")
-    began = clock()
     loop = Loop(problem, method, previous.point if previous else problem.f.at(start), seed)
-    if previous and previous.method.curvature == method.curvature:
-        loop.states["curvature"] = previous.states["curvature"]
+    for role in ("curvature", "inner"):
+        if previous and getattr(previous.method, role) == getattr(method, role):
+            loop.states[role] = previous.states[role]
     return Run(loop, certificate, clock() - began)
 
 

@@ -16,6 +16,8 @@ from isqa.linalg.operator import Operator
 from isqa.problems.smooth import DualPoint, Point, SmoothTerm
 from isqa.problems.targets import one_per_row, row_weights
 
+_INTERCEPT_STEPS = 10
+
 
 class LinearModel(SmoothTerm):
     """A loss on a data matrix. Value and gradient together cost one read of the data."""
@@ -52,6 +54,22 @@ class LinearModel(SmoothTerm):
         point = LinearPoint(self, x, value, per_row)
         point.gradient = gradient
         return point
+
+    def intercept_alone(self) -> float:
+        """By Newton's method, which reads no data for it."""
+        per_row, trial = np.empty((3, self.targets.size)), 0.0
+        best = lowest = np.inf
+        for _ in range(_INTERCEPT_STEPS * self.intercepts):
+            per_row[0] = trial
+            value = evaluate(*self.plain, *per_row)
+            slope, bend = per_row[1:].sum(axis=1)
+            if not value < lowest:
+                break
+            best, lowest = trial, value
+            if not (bend > 0 and slope**2 > 1e-4 * bend * abs(value)):
+                break
+            trial -= slope / bend
+        return best if lowest < np.inf else 0.0
 
 
 class LinearPoint(Point):

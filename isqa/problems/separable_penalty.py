@@ -76,5 +76,11 @@ class SeparablePenalty(SimplePenalty):
         longest = max(-self.space.largest(-separable.longest_step(self.plain, x, d)), 1.0)
         return min(-slope / bend, longest) if bend > 0 else 1.0
 
+    def violations(self, x: Vector, gradient: Vector) -> Vector:
+        """The steepest rate at which each coordinate can lower F: negative if it is held fast."""
+        rates = np.empty(x.size)
+        separable.violations(self.plain, x, gradient, rates)
+        return rates
+
     def restricted(self, coordinates: Indices) -> SeparablePenalty:
         return SeparablePenalty(self.plain.take(coordinates, axis=1), self.space)

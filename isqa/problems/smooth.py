@@ -36,6 +36,10 @@ class SmoothTerm(ABC):
     @abstractmethod
     def at(self, x: Vector) -> Point: ...
 
+    def intercept_alone(self) -> float:
+        """About the best intercept for x = 0."""
+        return 0.0
+
 
 class Point(ABC):
     """f at one x: its `value`, its `gradient` and, on request, its Hessian."""

@@ -2,13 +2,16 @@
 
 import hashlib
 import json
+import os
 import re
 from typing import Any
 
 RECORD_FORMAT = 1  # Of optima and runs.
 
-DOWNLOADS = "data/downloads"
-DATASET = "data/cache/{dataset}/facts.json"
+# Studies that name the same folder here share their downloads and their parsed data.
+SHARED = os.path.expanduser(os.environ.get("ISQA_DATA") or "data")
+DOWNLOADS = f"{SHARED}/downloads"
+DATASET = SHARED + "/cache/{dataset}/facts.json"
 OPTIMUM = "data/optima/{dataset}/{problem}.json"
 RECORD = "data/runs/{dataset}/{problem}/{run}.json"
 RACE = "data/races/{dataset}.json"

@@ -40,10 +40,16 @@ class Model:
         assert isinstance(f, BinaryLoss)
         return cls(f.classes, np.flatnonzero(w), w[w != 0], float(result.intercept), reading)
 
-    def scores(self, X: Any) -> Vector:
-        """A column that X lacks is zero, and one that the model never saw has no weight."""
-        w, known = np.zeros(X.shape[1]), self.columns < X.shape[1]
-        w[self.columns[known]] = self.coefficients[known]
+    def scores(self, X: Any, names: list[str] | None = None) -> Vector:
+        """A column that the model never saw has no weight. One that X lacks is zero, unless named."""
+        columns, trained = self.columns, self.reading.get("names")
+        if names and trained and names != trained:
+            for name in (trained[j] for j in columns):
+                if names.count(name) != 1 or trained.count(name) != 1:
+                    raise ValueError(f"the model needs exactly one column named {name!r}")
+            columns = np.array([names.index(trained[j]) for j in columns], np.intp)
+        w, known = np.zeros(X.shape[1]), columns < X.shape[1]
+        w[columns[known]] = self.coefficients[known]
         return np.asarray(X @ w + self.intercept)
 
     def save(self, path: Path, **facts: Any) -> None:

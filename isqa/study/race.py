@@ -31,9 +31,13 @@ TARGET = 1e-6
 _LADDER = [10.0**-digits for digits in range(14)]
 _HALF_RUNG = 10**0.5
 _BEATEN = 1.5  # A peer is stopped once one fit takes this many times the fastest peer's.
+_OUTRUN = 12.0  # Or this many times ours.
+_REPEATED_BELOW = 5.0  # Seconds. A longer fit varies little, and is timed once.
 _LEAST_PATIENCE = 0.5  # Seconds, below which stopping a peer would save nothing.
 _SET_UP_SECONDS = 600.0
 _WARM_UP_ROWS, _WARM_UP_COLUMNS = 300, 50
+
+Attempt = Callable[[float], tuple[float, float]]  # From a tolerance to one fit's seconds and error.
 
 
 class OutOfRaceError(Exception):
@@ -62,7 +66,7 @@ def race(
 ) -> list[dict[str, Any]]:
     """A row for isqa and one for each peer that solves this kind of problem."""
     _ = contest.optima
-    rows, patience = [], budget
+    rows, patience = [], max(budget, _SET_UP_SECONDS)
     for name, peer in {"isqa": ours, **PEERS}.items():
         if contest.kind not in peer.kinds:
             continue
@@ -72,9 +76,11 @@ def race(
             with _entrant(contest, peer, threads, patience) as attempt:
                 row |= _best_setting(attempt, repeats)
                 if peer is ours:
-                    row["seconds_to_proof"] = statistics.median(
-                        attempt(TARGET)[0] for _ in range(repeats)
-                    )
+                    proofs = _repeated(attempt, TARGET, attempt(TARGET)[0], repeats)
+                    row["seconds_to_proof"] = statistics.median(proofs)
+                    # No peer is stopped before it has lost.
+                    allowed = min(budget, max(_OUTRUN * row["seconds"], _LEAST_PATIENCE))
+                    patience = max(allowed, _BEATEN * row["seconds"])
                 else:
                     patience = min(patience, max(_BEATEN * row["seconds"], _LEAST_PATIENCE))
         except PackageNotFoundError:
@@ -87,7 +93,11 @@ def race(
     return rows
 
 
-def _best_setting(attempt: Callable[[float], tuple[float, float]], repeats: int) -> dict[str, Any]:
+def _repeated(attempt: Attempt, tol: float, first: float, repeats: int) -> list[float]:
+    return [first, *(attempt(tol)[0] for _ in range(repeats - 1) if first < _REPEATED_BELOW)]
+
+
+def _best_setting(attempt: Attempt, repeats: int) -> dict[str, Any]:
     for tol in _LADDER:
         seconds, error = attempt(tol)
         if error <= TARGET:
@@ -98,19 +108,15 @@ def _best_setting(attempt: Callable[[float], tuple[float, float]], repeats: int)
         tol, (seconds, error) = tol * _HALF_RUNG, looser
     if error < -TARGET / 10:
         raise OutOfRaceError("its objective is below the proven F*, which is a bug")
-    times = [seconds, *(attempt(tol)[0] for _ in range(repeats - 1))]
+    times = _repeated(attempt, tol, seconds, repeats)
     spread = {"fastest": min(times), "slowest": max(times)}
     return {"seconds": statistics.median(times), **spread, "tol": tol, "error": error}
 
 
 @contextmanager
-def _entrant(
-    contest: Contest, peer: Peer, threads: int, patience: float
-) -> Iterator[Callable[[float], tuple[float, float]]]:
-    """Yield a function from a tolerance to the seconds and the error of one fit."""
-    if (
-        peer.distribution == "skglm"
-    ):  # It compiles anew in each process, unless it inherits the code.
+def _entrant(contest: Contest, peer: Peer, threads: int, patience: float) -> Iterator[Attempt]:
+    # skglm compiles anew in each process, unless it inherits the code.
+    if peer.distribution == "skglm":
         _warm_up(contest, peer, threads)
     context = multiprocessing.get_context("fork")
     here, there = context.Pipe()

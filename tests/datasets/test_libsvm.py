@@ -1,6 +1,10 @@
 import bz2
 import gzip
 import lzma
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from sklearn.datasets import load_svmlight_file
@@ -35,3 +39,10 @@ def test_real_files_read_as_scikit_learn_reads_them(shared, name):
     )
     assert (theirs != X).nnz == 0
     assert (y == labels).all()
+
+
+def test_mutated_files_give_only_results_and_refusals(tmp_path):
+    # A cache of its own, because numba would load kernels that have no bounds checks.
+    checked = {**os.environ, "NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    fuzz = Path(__file__).with_name("fuzz.py")
+    assert subprocess.run([sys.executable, fuzz, "5000"], env=checked).returncode == 0

@@ -26,5 +26,5 @@ race:
   wide-dense: [{name: l1-logistic, C: 10}]
   tall-dense: [{name: l1-logistic}]
   click-like: [{name: classifier}]
-budget: {seconds: 60}
+budget: {seconds: 20}
 repeats: 3

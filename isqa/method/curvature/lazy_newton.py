@@ -20,6 +20,7 @@ from isqa.method.curvature.newton import next_damping, usable_scales
 from isqa.method.line import Move
 from isqa.problems.linear import LinearModel, LinearPoint
 from isqa.problems.problem import Problem
+from isqa.problems.separable_penalty import SeparablePenalty
 from isqa.problems.smooth import Point
 
 # Costs are in iterations, that is, in passes over the data.
@@ -35,6 +36,9 @@ _SHRINKAGE = 0.1  # Towards the diagonal, for a sample of as many rows as column
 _ROUGH_FROM = 200  # Columns from which float32 saves time.
 _ROUGH_DAMPING = 1e-6  # Enough to outweigh its rounding.
 _FIRST_DAMPING = 1e-8
+_ROWS_PER_SPARSE_COLUMN = 15
+# Damping in proportion to each coordinate's pull: after a short step, its decay, and its end.
+_CAUTION, _RELAXING, _LEAST_CAUTION = 0.5, 0.6, 0.01
 
 
 @dataclass(frozen=True)
@@ -76,12 +80,15 @@ class LazyNewton:
         growth = point.bends.sum() / (state["bends"].sum() or 1.0) or 1.0
         damping = state.setdefault("damping", _FIRST_DAMPING)
         model, scales = state["_model"]
-        H: Operator = model.shifted(damping * scales).scaled(growth)
+        shift = damping * scales
+        if state["rows"] and state.get("caution", 0) > _LEAST_CAUTION:
+            shift = shift + state["pull"] * data.entry_sizes * (state["caution"] / growth)
+        H: Operator = model.shifted(shift).scaled(growth)
         if not len(state["steps"]):
             return H
         steps, known = state["steps"], len(state["images"])
         state["images"] = np.array([*state["images"], *(model @ step for step in steps[known:])])
-        images = growth * (state["images"] + damping * scales * steps)
+        images = growth * (state["images"] + shift * steps)
         factors, signs = bfgs_factors(steps, state["changes"], images)
         return replace(H, factors=factors, signs=signs)
 
@@ -91,6 +98,8 @@ class LazyNewton:
         # On a path, the state is taken over from another problem, whose last decrease says nothing.
         rate = decrease / state["decrease"] if context.iteration else 0.0
         state["decrease"] = decrease
+        if not move.end.term.quadratic:
+            _adapt_caution(move, state)
         if move.adjustments:
             state["waste"] += 1
         elif rate > _GOOD_RATE:
@@ -105,6 +114,19 @@ class LazyNewton:
             state["images"] = state["images"][dropped:]
 
 
+def _adapt_caution(move: Move, state: dict[str, Any]) -> None:
+    """After a short step, damp each coordinate so that its own pull cannot move a prediction far.
+
+    A rare column whose rows have lost their curvature overshoots, and shortens every other's step.
+    """
+    end, psi = move.end, move.candidate.subproblem.psi
+    state["caution"] = _CAUTION if move.adjustments else state.get("caution", 0.0) * _RELAXING
+    if not isinstance(psi, SeparablePenalty):
+        state["caution"] = 0.0
+    elif state["caution"] > _LEAST_CAUTION:
+        state["pull"] = np.maximum(psi.violations(end.x, end.gradient), 0)
+
+
 def starts_exact(data: Matrix) -> bool:
     """Whether the exact Hessian on all columns is affordable."""
     cost = hessian_cost(data, data.shape[0], np.arange(data.shape[1]))
@@ -114,7 +136,7 @@ def starts_exact(data: Matrix) -> bool:
 def _new_form(point: LinearPoint, state: dict[str, Any]) -> tuple[int, bool] | None:
     """The rows and the roughness of the model to form now, or None to keep the present one."""
     data, height = point.term.data, point.bends.size
-    support = np.flatnonzero(point.x != 0)
+    support = np.flatnonzero(point.x[: point.term.shape[0]] != 0)
     # A working set is larger than the support, so a dense one is costed as such.
     wider = min(int(_WORKING_SET * support.size) or point.x.size, point.x.size)
     columns = support if data.sparse and support.size else np.arange(wider)
@@ -129,13 +151,17 @@ def _new_form(point: LinearPoint, state: dict[str, Any]) -> tuple[int, bool] | N
     present = cost(rows)
     iteration = iteration_cost(data) + present.each_use
     affordable = rows < height and sum(cost(height)) <= _AFFORDABLE * iteration
+    if state and data.sparse and _more_rows(point, columns, 0) < height:
+        affordable = False  # A sample of so tall a matrix does as well for less.
     if affordable or not state:
-        return (height if affordable else _more_rows(data, columns, -1)), rough
+        return (height if affordable else _more_rows(point, columns, -1)), rough
     drift = 0.0 if point.term.quadratic else _drift(state["bends"], point.bends)
     if 0 < rows < height:  # A new sample would be no nearer than its own noise.
         drift -= math.sqrt(columns.size / rows) / 2
     wasted = _WASTE_REPEATS * state["waste"] * iteration
-    if rows < height and sum(cost(better := _more_rows(data, columns, rows))) <= wasted:
+    if data.sparse and 0 < rows < height:  # There, the inner solver causes most of the waste.
+        wasted /= 2 * _WASTE_REPEATS
+    if rows < height and sum(cost(better := _more_rows(point, columns, rows))) <= wasted:
         return better, rough
     if rows == height and (drift > 0 or state["rough"]) and present.forming <= wasted:
         return rows, rough and drift > 1 / _DRIFT_COST
@@ -144,11 +170,14 @@ def _new_form(point: LinearPoint, state: dict[str, Any]) -> tuple[int, bool] | N
     )
 
 
-def _more_rows(data: Matrix, columns: Indices, rows: int) -> int:
+def _more_rows(point: LinearPoint, columns: Indices, rows: int) -> int:
     """The next form after one of so many rows; −1 asks for the first."""
-    height = data.shape[0]
-    if data.sparse:  # A sample would miss the rare columns.
-        return 0 if rows < 0 else height
+    data, height = point.term.data, point.bends.size
+    if data.sparse and rows < 0:  # How many columns a sample must cover is not yet known.
+        return 0
+    if data.sparse:  # The exact Hessian of a quadratic is formed only once.
+        wanted = max(_SAMPLE_GROWTH * rows, _ROWS_PER_SPARSE_COLUMN * columns.size, height // 20)
+        return wanted if wanted <= height / 3 and not point.term.quadratic else height
     wanted = max(_SAMPLE_GROWTH * rows, _ROWS_PER_COLUMN * columns.size, height // 20)
     return wanted if wanted <= height / 2 else height
 
@@ -181,6 +210,11 @@ def _model(data: Matrix, state: dict[str, Any]) -> tuple[Operator, Vector]:
     if rows == data.shape[0]:
         # Unlike H's diagonal, this still damps a column whose rows have all lost their curvature.
         scales = usable_scales(data.column_norms**2 * state["bends"].mean())
+    elif data.sparse and rows:
+        # A column that few sampled rows meet falls back on its exact diagonal.
+        scales = usable_scales(data.column_squares(state["bends"]))
+        met = scales * rows / state["bends"].sum() / usable_scales(data.entry_sizes) ** 2
+        return Operator.of(core, size).shifted(scales / (1 + met)), scales
     else:
         scales = usable_scales(core.diagonal)
     if rows == 0:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from isqa import _checks
 from isqa._types import Indices, Vector
-from isqa.linalg import separable
 from isqa.linalg.active_set import face_minimum, smooth_coordinates
 from isqa.linalg.costs import factorisation_cost, sweep_cost
+from isqa.linalg.operator import Operator
 from isqa.method.choices import Advance, Context, InnerSolver, Method
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.subproblem import SETTLED, Candidate, Subproblem
@@ -21,6 +22,8 @@ from isqa.problems.separable_penalty import SeparablePenalty
 _FIRST_REVIEW = 60  # Iterations after which a working set is chosen again; the wait then doubles.
 _SPARE = 0.2  # Room for coordinates that would not move yet, as a share of those that would.
 _HARD = 50  # Iterations from which a subproblem counts as hard.
+_HEAVIEST = 1500  # Coordinates that are factorised when all would cost too much.
+_FORMING = 6  # Iterations that forming their matrix is worth.
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class WorkingSet(_Wrapper):
 
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
         base, iterations, review = _origin(subproblem), 0, 0
-        chosen, advance_part = np.empty(0, np.intp), None
+        chosen, advance_part = context.state.get("chosen", np.empty(0, np.intp)), None
         latest = base
 
         def advance(count: int) -> Candidate:
@@ -55,7 +58,7 @@ class WorkingSet(_Wrapper):
             if iterations >= review:
                 base, review = latest, max(_FIRST_REVIEW, 2 * iterations)
                 around = _recentred(base)
-                chosen = self._choose(around)
+                chosen = context.state["chosen"] = self._choose(around, chosen)
                 context.columns["working_set"] = chosen.size
                 if chosen.size == 0:
                     return Candidate(subproblem, base.point, 0.0, base.value)
@@ -72,12 +75,15 @@ class WorkingSet(_Wrapper):
 
         return advance
 
-    def _choose(self, Q: Subproblem) -> Indices:
+    def _choose(self, Q: Subproblem, last: Indices) -> Indices:
         assert isinstance(Q.psi, SeparablePenalty)
         urge, smooth = _urges(Q), smooth_coordinates(Q.psi.plain, Q.x)
         urge[smooth] = np.inf
-        wanted = int((1 + _SPARE) * np.count_nonzero(urge > 0))
-        size = min(wanted, smooth.size + max(self.first, smooth.size))
+        moving = np.count_nonzero(urge > 0)
+        size = min(int((1 + _SPARE) * moving), smooth.size + max(self.first, smooth.size))
+        # The same set again finds its part of H already formed.
+        if 0 < last.size <= (1 + _SPARE) * size and np.count_nonzero(urge[last] > 0) == moving:
+            return last
         if size >= urge.size or size == 0:
             return np.arange(min(size, urge.size))
         return np.sort(np.argpartition(-urge, size - 1)[:size])
@@ -88,14 +94,15 @@ class Polished(_Wrapper):
     """Follows iterations of `inner` with exact Newton steps on the coordinates where ψ is smooth.
 
     Their progress does not depend on the condition of H. Each needs a factorisation, so one is made
-    only when the iterations since the last have cost about as much.
+    only when the iterations since the last have cost about as much. Of very many coordinates it takes
+    the heaviest, whose near dependence, as among one-hot columns, slows coordinate descent most.
     """
 
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
         advance_part, psi = self.inner.start(subproblem, context), subproblem.psi
         assert isinstance(psi, SeparablePenalty)
         base, restart, state = _origin(subproblem), False, context.state
-        entries = subproblem.H.entries
+        sweep = sweep_cost(subproblem.H.entries)
         # Only hard subproblems save up for a factorisation in a later one.
         state["spent"] = state.get("spent", 0.0) * (state.pop("iterations", 0) >= _HARD)
 
@@ -104,14 +111,17 @@ class Polished(_Wrapper):
             if restart:
                 advance_part, restart = self.inner.start(_recentred(base), context), False
             part = advance_part(count)
-            state["spent"] += count * sweep_cost(entries)
+            state["spent"] += count * sweep
+            # The first round is no sign of a hard subproblem.
+            state["spent_lately"] = state.get("spent_lately", 0.0) + count * sweep * (
+                "iterations" in state
+            )
             state["iterations"] = state.get("iterations", 0) + count
             rough = Candidate(subproblem, part.point, part.residual, base.value + part.value)
-            face = smooth_coordinates(psi.plain, rough.point)
-            due = face.size > 0 and factorisation_cost(face.size) <= state["spent"]
-            if not (due and part.residual and math.isfinite(rough.value)):
+            face = _affordable(smooth_coordinates(psi.plain, rough.point), subproblem.H, state)
+            if not (face.size and part.residual and math.isfinite(rough.value)):
                 return rough
-            Q, state["spent"] = _restricted(_recentred(rough), face), 0.0
+            Q = _restricted(_recentred(rough), face)
             minimum = face_minimum(Q.H.matrix, psi.plain.take(face, axis=1), Q.x, Q.gradient)
             gain = -Candidate(Q, minimum, 0.0).value
             if not gain > 0:
@@ -126,11 +136,21 @@ class Polished(_Wrapper):
         return advance
 
 
+def _affordable(face: Indices, H: Operator, state: dict[str, Any]) -> Indices:
+    """The coordinates to factorise now: all of the face, its heaviest, or none."""
+    if factorisation_cost(face.size) <= state["spent"]:
+        state["spent"] = state["spent_lately"] = 0.0
+        return face
+    cost = 2 * factorisation_cost(_HEAVIEST) + _FORMING * sweep_cost(H.entries)
+    if face.size > _HEAVIEST and H.core is not None and cost <= state["spent_lately"]:
+        state["spent_lately"] = 0.0
+        return np.sort(face[np.argsort(-H.diagonal[face])[:_HEAVIEST]])
+    return face[:0]
+
+
 def _urges(Q: Subproblem) -> Vector:
     assert isinstance(Q.psi, SeparablePenalty)
-    urges = np.empty(Q.x.size)
-    separable.violations(Q.psi.plain, Q.x, Q.gradient, urges)
-    return urges
+    return Q.psi.violations(Q.x, Q.gradient)
 
 
 def _others_would_move(candidate: Candidate, chosen: Indices) -> bool:

@@ -1,21 +1,18 @@
-"""The `isqa` command. Exit status: 0 done or converged, 1 not converged, 2 bad input."""
+"""`isqa solve` and `isqa predict`."""
 
 from __future__ import annotations
 
 import argparse
-import gc
 import json
 import math
-import sys
 import warnings
-from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from isqa._files import atomic
-from isqa._version import __version__
+from isqa.datasets.contents import Contents, Options
 from isqa.datasets.load import read
-from isqa.linalg.jit import announce_compiling
 from isqa.method.presets import PRESETS
 from isqa.method.result import ConvergenceWarning
 from isqa.method.solve import solve
@@ -23,36 +20,13 @@ from isqa.problems.named import PROBLEMS
 from isqa.study.model import Model
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
-    announce_compiling()
-    try:
-        return int(arguments.command(arguments))
-    except (ValueError, OSError, MemoryError) as error:
-        print(f"isqa: error: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        return 130
-
-
-def run() -> int:
-    """The entry point. The garbage collector need not walk the imported modules, now or at exit."""
-    gc.freeze()
-    try:
-        return main()
-    finally:
-        gc.freeze()
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="isqa", epilog=__doc__)
-    parser.add_argument("--version", action="version", version=f"isqa {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-
+def add_commands(commands: Any) -> None:
     command = commands.add_parser("solve", help="fit a model to a data file")
     command.set_defaults(command=_solve)
     add = command.add_argument
-    add("data", type=Path, metavar="DATA", help="LIBSVM text, plain or compressed")
+    add(
+        "data", type=Path, metavar="DATA", help="LIBSVM text, CSV, TSV or .npz, plain or compressed"
+    )
     add("--problem", choices=PROBLEMS, default="l1-logistic")
     add("-C", type=_positive, default=1.0, help="the weight of the loss (default: 1)")
     add("--tol", type=_positive, default=1e-6, help="the relative error to prove (default: 1e-6)")
@@ -64,6 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--trace", type=Path, metavar="FILE", help="write each iteration, as CSV or .parquet")
     add("--intercept", action="store_true", help="fit an unpenalised intercept (l1-logistic)")
     add("--save", type=Path, metavar="MODEL", help="write the model, for isqa predict")
+    _add_reading(command)
 
     command = commands.add_parser("predict", help="apply a saved model to a data file")
     command.set_defaults(command=_predict)
@@ -72,7 +47,24 @@ def _parser() -> argparse.ArgumentParser:
     add("data", type=Path, metavar="DATA", help="it may have fewer or more columns than the model")
     add("--output", type=Path, metavar="FILE", help="write each row's label and score, as CSV")
     add("--json", action="store_true", help="print one JSON object")
-    return parser
+    _add_reading(command)
+
+
+def _add_reading(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("reading DATA").add_argument
+    either = argparse.BooleanOptionalAction
+    add("--zero-based", action=either, help="LIBSVM indices start at 0 (default: if 0 occurs)")
+    add("--label", type=_column, metavar="COLUMN", help="a table's label, by name or place from 0")
+    add("--header", action=either, help="a table has a header (default: if it looks like one)")
+    add("--columns", type=int, metavar="N", help="the width of X")
+    for limit in ("max_index", "max_line", "max_bytes"):
+        default = f"default: {getattr(Options, limit):,}"
+        add(f"--{limit.replace('_', '-')}", type=int, metavar="N", help=default)
+    add("--cache", type=Path, metavar="DIR", help="parse once, and then open by memory map")
+
+
+def _column(text: str) -> str | int:
+    return int(text) if text.isdecimal() else text
 
 
 def _positive(text: str) -> float:
@@ -94,12 +86,18 @@ def _check_output(path: Path | None, *others: Path | None) -> None:
         raise ValueError(f"cannot write {path}: another argument names the same file")
 
 
+def _read(arguments: argparse.Namespace, defaults: dict[str, Any]) -> Contents:
+    given = defaults | {key: value for key, value in vars(arguments).items() if value is not None}
+    options = {field.name: given[field.name] for field in fields(Options) if field.name in given}
+    return read(arguments.data, Options(**options), arguments.cache)
+
+
 def _solve(arguments: argparse.Namespace) -> int:
     _check_output(arguments.trace, arguments.data)
     _check_output(arguments.save, arguments.data, arguments.trace)
     if arguments.intercept and arguments.problem != "l1-logistic":
         raise ValueError(f"{arguments.problem} has no intercept")
-    X, y, reading = read(arguments.data)
+    X, y, reading = _read(arguments, {})
     options = {"intercept": True} if arguments.intercept else {}
     try:
         problem = PROBLEMS[arguments.problem](X, y, C=arguments.C, **options)
@@ -115,7 +113,7 @@ def _solve(arguments: argparse.Namespace) -> int:
         "status": result.status,
         "iterations": result.iterations,
         "seconds": result.seconds,
-        "nonzeros": int((result.x != 0).sum()),
+        "nonzeros": int(result._rows[-1]["nonzeros"]),
     }
     _show(summary, arguments.json)
     if arguments.save:
@@ -131,8 +129,11 @@ def _solve(arguments: argparse.Namespace) -> int:
 def _predict(arguments: argparse.Namespace) -> int:
     _check_output(arguments.output, arguments.model, arguments.data)
     model = Model.read(arguments.model)
-    X, y, _ = read(arguments.data, **model.reading)
-    scores = model.scores(X)
+    X, y, reading = _read(arguments, model.reading)
+    try:
+        scores = model.scores(X, reading.get("names"))
+    except ValueError as error:
+        raise ValueError(f"{arguments.data}: {error}") from None
     labels = model.classes[(scores > 0).astype(int)]
     # Labels that the model does not know are placeholders, and say nothing of its accuracy.
     known = set(y.tolist()) <= set(model.classes.tolist())

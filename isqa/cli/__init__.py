@@ -1,0 +1,38 @@
+"""The `isqa` command. Exit status: 0 done or converged, 1 not converged or failed, 2 bad input."""
+
+from __future__ import annotations
+
+import argparse
+import gc
+import sys
+from collections.abc import Sequence
+
+from isqa._version import __version__
+from isqa.cli import data, fit
+from isqa.linalg.jit import announce_compiling
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="isqa", epilog=__doc__)
+    parser.add_argument("--version", action="version", version=f"isqa {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in (fit, data):
+        module.add_commands(commands)
+    arguments = parser.parse_args(argv)
+    announce_compiling()
+    try:
+        return int(arguments.command(arguments))
+    except (ValueError, OSError, MemoryError) as error:
+        print(f"isqa: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+
+
+def run() -> int:
+    """The entry point. The garbage collector need not walk the imported modules, now or at exit."""
+    gc.freeze()
+    try:
+        return main()
+    finally:
+        gc.freeze()

@@ -1,0 +1,61 @@
+"""NumPy's `.npz`: the labels `y`, and either `X` or the arrays that `scipy.sparse.save_npz` writes."""
+
+from __future__ import annotations
+
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from isqa.datasets.contents import Contents, Options
+from isqa.datasets.errors import ReadError
+from isqa.linalg.storage import checked_rows
+from isqa.problems.targets import classes_of, one_per_row
+
+MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, MemoryError)
+
+
+def read(path: Path, blocks: Iterator[bytes], options: Options) -> Contents:
+    with path.open("rb") as file:
+        source = file if file.peek(4).startswith(MAGIC) else io.BytesIO(b"".join(blocks))
+        try:
+            with np.load(source, allow_pickle=False) as archive:
+                X, y = _arrays(archive, options)
+            y = one_per_row("y", y, checked_rows(X)[1][0])
+            classes_of(y)
+        except _DAMAGE as error:
+            raise ReadError(f"the archive is cut short or damaged: {error}") from None
+        except (TypeError, ValueError) as error:
+            raise ReadError(str(error)) from None
+    return Contents(X.tocsr() if sp.issparse(X) else X, y, {})
+
+
+def _arrays(archive: Any, options: Options) -> tuple[Any, Any]:
+    if sum(member.file_size for member in archive.zip.infolist()) > options.max_bytes:
+        raise ReadError(f"it holds more than max_bytes={options.max_bytes:,} bytes")
+    names = {name.lower(): name for name in archive}
+
+    def array(name: str) -> Any:
+        if name.lower() not in names:
+            raise ReadError(f"it has no array {name!r}, only {', '.join(archive) or 'none'}")
+        return archive[names[name.lower()]]
+
+    y = array(options.label if isinstance(options.label, str) else "y")
+    if "x" in names or "data" not in names or "shape" not in names:
+        return array("X"), y
+    shape = tuple(array("shape").tolist())
+    if max(shape) > options.max_index:
+        raise ReadError(f"its shape {shape} is too large: max_index is {options.max_index:,}")
+    kind = array("format").astype(str).item() if "format" in names else "csr"
+    if kind == "coo":
+        return sp.coo_matrix((array("data"), (array("row"), array("col"))), shape), y
+    if kind not in ("csr", "csc"):
+        raise ReadError(f"its sparse format is {kind!r}; save it as CSR")
+    parts = array("data"), array("indices"), array("indptr")
+    return (sp.csr_matrix if kind == "csr" else sp.csc_matrix)(parts, shape), y
