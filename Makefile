@@ -6,7 +6,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint c
 .PHONY: report race test lint bench-quick lock
 
 report: .venv/has-isqa
-	$(BIN)/snakemake --cores all --rerun-incomplete $(if $(CONFIG),--config $(CONFIG))
+	$(BIN)/snakemake --cores all $(if $(CONFIG),--config $(CONFIG))
 
 race: .venv/has-peers
 	$(MAKE) report CONFIG="study=race $(CONFIG)"

@@ -5,6 +5,7 @@ The names below are the public interface. Every other module and name is private
 
 from isqa._version import __version__
 from isqa.datasets.load import load
+from isqa.linalg.matrix import shard
 from isqa.linalg.operator import Operator
 from isqa.method.accuracy import Adaptive, Eta, Exact, Fixed, Increasing
 from isqa.method.choices import Accuracy, Context, Curvature, InnerSolver, Method, Step
@@ -93,6 +94,7 @@ __all__ = [
     "load",
     "path",
     "preset",
+    "shard",
     "solve",
     "squared_hinge_dual",
 ]

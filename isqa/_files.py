@@ -62,6 +62,6 @@ def source_hash(*sources: Path) -> str:
     digest = hashlib.sha256()
     for source in sources:
         for file in sorted(source.rglob("*")) if source.is_dir() else [source]:
-            if file == source or file.suffix in (".py", ".html", ".css"):
+            if file == source or file.suffix in (".py", ".html", ".css", ".js"):
                 digest.update(file.read_bytes())
     return digest.hexdigest()[:16]

@@ -12,6 +12,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from isqa._exits import status_of
 from isqa._files import read_json, write_json
 from isqa.linalg.threads import limited_to
 from isqa.study import layout
@@ -32,27 +33,37 @@ def dataset(job: Job) -> None:
 
 
 def optimum(job: Job) -> None:
-    from isqa.study.measure import certified_optimum
-    from isqa.study.record import stored_problem
+    from isqa.datasets.cache import open_stored
+    from isqa.study.problems import certified_optimum
 
-    problem = stored_problem(_cache_of(job["dataset"]), job["problem"], job["C"])
+    X, y = open_stored(_cache_of(job["dataset"]))
     path = Path(layout.OPTIMUM.format(dataset=job["dataset"], problem=job["key"]))
-    write_json(path, certified_optimum(problem), layout.RECORD_FORMAT)
+    write_json(
+        path, certified_optimum(job["problem"], X, y, Path(job["folder"])), layout.RECORD_FORMAT
+    )
 
 
 def measure(job: Job) -> None:
+    from isqa.linalg.ranks import Ranks
+    from isqa.linalg.space import LOCAL
     from isqa.study.grid import Task
-    from isqa.study.record import record_run
+    from isqa.study.record import Trial
 
-    task, data = Task(**job["task"]), job["dataset"]
-    best = read_json(
-        layout.OPTIMUM.format(dataset=data, problem=task.problem_key), layout.RECORD_FORMAT
+    task, data = Task(**job["task"]), _cache_of(job["dataset"])
+    path = layout.OPTIMUM.format(dataset=job["dataset"], problem=task.problem_key)
+    best, ranks = (
+        read_json(path, layout.RECORD_FORMAT),
+        Ranks(job["comm"]) if job["comm"] else LOCAL,
     )
-    record_run(Path(job["record"]), job["name"], _cache_of(data), task, best, job["limits"])
+    trial = Trial(
+        job["name"], data, task, best, job["limits"], job["uses"], Path(job["folder"]), ranks
+    )
+    trial.record(Path(job["record"]))
 
 
 def theory(job: Job) -> None:
-    from isqa.study.record import stored_problem
+    from isqa.datasets.cache import open_stored
+    from isqa.problems.problem import l1_logistic
     from isqa.study.theory import eta_table, theory_table
 
     record = {
@@ -60,7 +71,7 @@ def theory(job: Job) -> None:
         "eta": {"iteration": [], "eta": [], "T": []},
     }
     for facts in job["data"]:
-        problem = stored_problem(Path(facts).parent, "l1-logistic", C=1.0)
+        problem = l1_logistic(*open_stored(Path(facts).parent))
         record["eta"] = eta_table(problem).dropna().to_dict("list")
     write_json(layout.THEORY, record, layout.RECORD_FORMAT)
 
@@ -94,14 +105,15 @@ def report(job: Job) -> None:
     from isqa.report.page import write_page
     from isqa.study.storage import Tables
 
-    write_page(Tables.read(Path(layout.TABLES)), Path(layout.FIGURES), Path(layout.REPORT))
+    write_page(Tables.read(Path(layout.TABLES)), Path(layout.REPORTS))
 
 
-def main() -> None:
+def main() -> int:
     rules = {
         rule.__name__: rule
         for rule in (dataset, optimum, measure, theory, race, tables, figures, report)
     }
+    rules["measure_on_ranks"] = measure
     parser = argparse.ArgumentParser()
     parser.add_argument("rule", choices=rules)
     parser.add_argument("parts", nargs="+", help="JSON objects, or @FILE for a long one")
@@ -110,14 +122,16 @@ def main() -> None:
     job: Job = {}
     for part in arguments.parts:
         job |= json.loads(Path(part[1:]).read_bytes() if part.startswith("@") else part)
-    try:
+
+    def command(comm: Any) -> None:
         with limited_to(arguments.threads):
-            rules[arguments.rule](job)
-    except (ValueError, OSError) as error:
-        sys.exit(f"isqa: error: {error}")
+            rules[arguments.rule]({**job, "comm": comm})
+
+    return status_of(command, may_be_spread=arguments.rule == "measure_on_ranks")
 
 
 if __name__ == "__main__":
     gc.freeze()  # The collector need not walk the imported modules, now or at exit.
-    main()
+    status = main()
     gc.freeze()
+    sys.exit(status)

@@ -18,16 +18,38 @@ properties:
       required: [name]
       additionalProperties: false
       properties:
-        name: {enum: [l1-logistic, squared-hinge-dual]}
+        name: {enum: [l1-logistic, squared-hinge-dual, logistic, squared-hinge, least-squares]}
         C: {$ref: "#/$defs/C"}
+        C_multiple:
+          description: C as a multiple of the value at which the solution turns nonzero.
+          $ref: "#/$defs/C"
+        regularizer: {type: [string, object, array]}
   methods:
-    description: Each method under its name. With neither this nor `race`, it is the paper's grid.
+    description: Each method under its name. Without this, `peers` and `race`, it is the paper's grid.
     type: object
     minProperties: 1
     additionalProperties:
       type: [string, object]
-      additionalProperties: false
-      properties: {preset: {}, curvature: {}, inner: {}, accuracy: {}, step: {}}
+      if: {anyOf: [{required: [use]}, {required: [command]}]}
+      then:
+        description: An outside solver. Its other keys are its settings.
+        properties: {use: {type: string}, command: {type: string, pattern: '\S'}}
+      else:
+        additionalProperties: false
+        properties: {preset: {}, curvature: {}, inner: {}, accuracy: {}, step: {}, use: {}, command: {}}
+  peers:
+    type: array
+    minItems: 1
+    items:
+      enum: [liblinear, liblinear-primal, liblinear-dual, scikit-learn, cyanure, glum, skglm, celer]
+  metrics:
+    description: Columns to add, each `accuracy` or `file.py:function`.
+    type: object
+    additionalProperties: {type: string}
+  ranks: {$ref: "#/$defs/count"}
+  patience:
+    description: Seconds beyond its budget after which a silent solver counts as hung.
+    $ref: "#/$defs/positive"
   target:
     description: A run ends once its relative error against F* is this small.
     type: number
@@ -55,8 +77,6 @@ properties:
     additionalProperties: false
     properties:
       eta: {type: string}
-dependentRequired:
-  problems: [methods]
 
 $defs:
   positive: {type: number, exclusiveMinimum: 0}
@@ -78,6 +98,21 @@ $defs:
     properties:
       catalogue: {enum: [a9a, rcv1, epsilon, a9a.t, w8a, mushrooms, news20, heart_scale]}
       path: {type: string, description: Relative to the study file.}
+      file: {type: string, pattern: '^[^/\\.][^/\\]*$', description: A name at `url` or the mirror.}
+      url: {type: string}
+      sha256: {type: string, pattern: "^[0-9a-f]{64}$"}
+      test:
+        description: A file, a catalogue name, or the share of the rows to hold out.
+        type: [string, number]
+        exclusiveMinimum: 0
+        exclusiveMaximum: 1
+      label: {type: [string, integer]}
+      header: {type: boolean}
+      zero_based: {type: boolean}
+      columns: {$ref: "#/$defs/count"}
+      max_index: {$ref: "#/$defs/count"}
+      max_line: {$ref: "#/$defs/count"}
+      max_bytes: {$ref: "#/$defs/count"}
       bundled: {enum: [breast-cancer, digits]}
       generator: {enum: [text_like, dense_like, click_like]}
       positive:
@@ -101,3 +136,5 @@ $defs:
       features: [generator]
       seed: [generator]
       optional: [catalogue]
+      file: [sha256]
+      url: [file]

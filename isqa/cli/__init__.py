@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import argparse
 import gc
-import sys
 from collections.abc import Sequence
+from typing import Any
 
+from isqa._exits import status_of
 from isqa._version import __version__
 from isqa.cli import data, fit
 from isqa.linalg.jit import announce_compiling
@@ -19,14 +20,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     for module in (fit, data):
         module.add_commands(commands)
     arguments = parser.parse_args(argv)
-    announce_compiling()
-    try:
+
+    def command(comm: Any) -> int:
+        arguments.comm = comm
+        if comm is None or comm.Get_rank() == 0:
+            announce_compiling()
         return int(arguments.command(arguments))
-    except (ValueError, OSError, MemoryError) as error:
-        print(f"isqa: error: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        return 130
+
+    return status_of(command, may_be_spread="may_be_spread" in arguments)
 
 
 def run() -> int:

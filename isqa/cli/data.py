@@ -42,7 +42,7 @@ def _list(arguments: argparse.Namespace) -> int:
     print(f"{'name':<12}{'rows':>9}{'columns':>9}{'nonzeros':>13}  file")
     for name, entry in CATALOGUE.items():
         sizes = f"{entry.rows:>9,}{entry.columns:>9,}{entry.nonzeros:>13,}"
-        print(f"{name:<12}{sizes}  {held(name, Path(DOWNLOADS)) or '-'}")
+        print(f"{name:<12}{sizes}  {held(entry, Path(DOWNLOADS)) or '-'}")
     return 0
 
 
@@ -57,7 +57,7 @@ def _get(arguments: argparse.Namespace) -> int:
 def _verify(arguments: argparse.Namespace) -> int:
     from isqa.datasets.fetch import held, verify
 
-    paths = {name: held(name, Path(DOWNLOADS)) for name in arguments.names or CATALOGUE}
+    paths = {name: held(CATALOGUE[name], Path(DOWNLOADS)) for name in arguments.names or CATALOGUE}
     paths = {name: path for name, path in paths.items() if path or arguments.names}
     faults = 0
     for name, path in paths.items():

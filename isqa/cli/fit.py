@@ -6,15 +6,17 @@ import argparse
 import json
 import math
 import warnings
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from isqa._files import atomic
 from isqa.datasets.contents import Contents, Options
 from isqa.datasets.load import read
+from isqa.datasets.shares import WHOLE, Share
+from isqa.linalg.ranks import Ranks
+from isqa.method.curvature.newton import blocks_of
 from isqa.method.presets import PRESETS
-from isqa.method.result import ConvergenceWarning
+from isqa.method.result import ConvergenceWarning, Result
 from isqa.method.solve import solve
 from isqa.problems.named import PROBLEMS
 from isqa.study.model import Model
@@ -22,7 +24,7 @@ from isqa.study.model import Model
 
 def add_commands(commands: Any) -> None:
     command = commands.add_parser("solve", help="fit a model to a data file")
-    command.set_defaults(command=_solve)
+    command.set_defaults(command=_solve, may_be_spread=True)
     add = command.add_argument
     add(
         "data", type=Path, metavar="DATA", help="LIBSVM text, CSV, TSV or .npz, plain or compressed"
@@ -36,6 +38,7 @@ def add_commands(commands: Any) -> None:
     add("--threads", type=int, metavar="N")
     add("--json", action="store_true", help="print one JSON object")
     add("--trace", type=Path, metavar="FILE", help="write each iteration, as CSV or .parquet")
+    add("--checkpoint", type=Path, metavar="FILE", help="save the state there, and resume from it")
     add("--intercept", action="store_true", help="fit an unpenalised intercept (l1-logistic)")
     add("--save", type=Path, metavar="MODEL", help="write the model, for isqa predict")
     _add_reading(command)
@@ -86,27 +89,37 @@ def _check_output(path: Path | None, *others: Path | None) -> None:
         raise ValueError(f"cannot write {path}: another argument names the same file")
 
 
-def _read(arguments: argparse.Namespace, defaults: dict[str, Any]) -> Contents:
+def _read(
+    arguments: argparse.Namespace, defaults: dict[str, Any], share: Share = WHOLE
+) -> Contents:
     given = defaults | {key: value for key, value in vars(arguments).items() if value is not None}
-    options = {field.name: given[field.name] for field in fields(Options) if field.name in given}
-    return read(arguments.data, Options(**options), arguments.cache)
+    return read(arguments.data, Options.among(given), arguments.cache, share)
 
 
 def _solve(arguments: argparse.Namespace) -> int:
     _check_output(arguments.trace, arguments.data)
     _check_output(arguments.save, arguments.data, arguments.trace)
+    _check_output(arguments.checkpoint, arguments.data, arguments.trace, arguments.save)
     if arguments.intercept and arguments.problem != "l1-logistic":
         raise ValueError(f"{arguments.problem} has no intercept")
-    X, y, reading = _read(arguments, {})
+    blocks = blocks_of(PRESETS.get(arguments.method))
+    share = WHOLE if arguments.comm is None else Share(Ranks(arguments.comm), blocks)
+    X, y, reading = _read(arguments, {}, share)
     options = {"intercept": True} if arguments.intercept else {}
     try:
         problem = PROBLEMS[arguments.problem](X, y, C=arguments.C, **options)
     except ValueError as error:
         raise ValueError(f"{arguments.data}: {error}") from None
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        settings = {key: vars(arguments)[key] for key in ("tol", "max_iter", "max_time", "threads")}
-        result = solve(problem, arguments.method, **settings)
+        settings = ("tol", "max_iter", "max_time", "threads", "checkpoint")
+        result = solve(problem, arguments.method, **{key: vars(arguments)[key] for key in settings})
+    model = Model.of(problem, result, reading) if arguments.save else None
+    if share.ranks.rank == 0:
+        _write_out(arguments, result, model)
+    return 0 if result.status == "converged" else 1
 
+
+def _write_out(arguments: argparse.Namespace, result: Result, model: Model | None) -> None:
     summary = {
         "objective": result.objective,
         "gap": result.gap if math.isfinite(result.gap) else None,
@@ -116,14 +129,12 @@ def _solve(arguments: argparse.Namespace) -> int:
         "nonzeros": int(result._rows[-1]["nonzeros"]),
     }
     _show(summary, arguments.json)
-    if arguments.save:
-        facts = {"problem": arguments.problem, "C": arguments.C, **summary}
-        Model.of(problem, result, reading).save(arguments.save, **facts)
+    if model:
+        model.save(arguments.save, problem=arguments.problem, C=arguments.C, **summary)
     if arguments.trace:
         with atomic(arguments.trace) as scratch:
             write = result.trace.to_parquet if scratch.suffix == ".parquet" else result.trace.to_csv
             write(scratch, index=False)
-    return 0 if result.status == "converged" else 1
 
 
 def _predict(arguments: argparse.Namespace) -> int:

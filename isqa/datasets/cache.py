@@ -14,6 +14,7 @@ from isqa._types import Array
 
 FORMAT = 1
 FACTS = "facts.json"
+TEST = "test"  # The folder, of the same form, that holds a test part.
 _ENTRIES_AT_ONCE = 2**21
 _DENSE_FROM = 2 / 3  # From this share of nonzeros on, indices would cost more than the zeros.
 

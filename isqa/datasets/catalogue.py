@@ -12,14 +12,10 @@ class Entry:
     """`files` maps each name that the data goes by to its SHA-256, or to None if none is known."""
 
     files: dict[str, str | None]
-    rows: int
-    columns: int
-    nonzeros: int
-    folder: str = "binary"
-
-    @property
-    def base_url(self) -> str:
-        return f"{BASE_URL}{self.folder}/"
+    rows: int = 0
+    columns: int = 0
+    nonzeros: int = 0
+    base_url: str = f"{BASE_URL}binary/"
 
 
 CATALOGUE = {
@@ -71,7 +67,7 @@ CATALOGUE = {
         rows=15_935,
         columns=62_061,
         nonzeros=1_272_569,
-        folder="multiclass",
+        base_url=f"{BASE_URL}multiclass/",
     ),
     "heart_scale": Entry(
         {"heart_scale": "86b479f1bfead9891393056bae38628cd669aa6675a2b98b019c44d55498805a"},

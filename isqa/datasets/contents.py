@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 from isqa import _checks
@@ -20,6 +20,12 @@ class Options:
     max_index: int = 2**28
     max_line: int = 2**26
     max_bytes: int = 2**37
+
+    @classmethod
+    def among(cls, given: dict[str, Any]) -> Options:
+        return cls(
+            **{field.name: given[field.name] for field in fields(cls) if field.name in given}
+        )
 
     def __post_init__(self) -> None:
         for limit in ("max_index", "max_line", "max_bytes"):

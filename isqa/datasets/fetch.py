@@ -23,16 +23,19 @@ class Access:
     patience: Patience = field(default_factory=Patience)
 
 
-def held(name: str, folder: Path) -> Path | None:
-    return next((folder / file for file in CATALOGUE[name].files if (folder / file).exists()), None)
+def held(entry: Entry, folder: Path) -> Path | None:
+    return next((folder / file for file in entry.files if (folder / file).exists()), None)
 
 
 def fetch(name: str, folder: Path, access: Access) -> Path:
     """The checked file of a catalogue entry in `folder`, which gets it first if it must."""
-    entry = CATALOGUE[name]
+    return fetch_entry(name, CATALOGUE[name], folder, access)
+
+
+def fetch_entry(name: str, entry: Entry, folder: Path, access: Access) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / f".{name}.lock"):
-        if path := held(name, folder):
+        if path := held(entry, folder):
             try:
                 verify(entry, path.name, path)
             except ValueError as error:
@@ -69,6 +72,8 @@ def verify(entry: Entry, file: str, path: Path) -> None:
 
 
 def _transfer(source: str, file: str, partial: Path, access: Access) -> None:
+    if not source:
+        raise DownloadError("it has no url, and there is no mirror")
     if source.startswith(("http://", "https://")):
         if access.offline:
             raise DownloadError("offline=true allows no download")

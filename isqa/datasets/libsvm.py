@@ -20,6 +20,7 @@ from isqa.datasets.errors import ReadError
 from isqa.datasets.libsvm_line import parse_line
 from isqa.datasets.streams import LongLineError
 from isqa.linalg.jit import inlined, kernel
+from isqa.linalg.space import LOCAL, Space
 from isqa.linalg.threads import thread_count
 
 _SPACE, _TAB, _NEWLINE, _HASH, _COLON, _Q, _I, _D = b" \t\n#:qid"
@@ -42,7 +43,7 @@ class Piece(NamedTuple):
         return int(self.line_of_row[row])
 
 
-def read(blocks: Iterator[bytes], options: Options) -> Contents:
+def read(blocks: Iterator[bytes], options: Options, ranks: Space = LOCAL) -> Contents:
     labels, pointers = np.empty(0), np.zeros(1, np.int64)
     indices, values = np.empty(0, np.int32), np.empty(0)
     zero_based, largest, widest_line = options.zero_based, -1, 0
@@ -57,14 +58,16 @@ def read(blocks: Iterator[bytes], options: Options) -> Contents:
         extend(pointers, piece.pointers[1:] + indices.size)
         extend(indices, piece.indices)
         extend(values, piece.values)
-    if labels.size == 0:
+    if ranks.total(labels.size) == 0:
         raise ReadError("the file has no rows")
+    zero_based = any(ranks.each(zero_based))
     if not zero_based:
         indices -= 1
     width = max(largest + bool(zero_based), 0)
     if width > (options.columns or width):
         raise ReadError(f"index {largest} lies beyond columns={options.columns}", widest_line)
-    X = sp.csr_matrix((values, indices, pointers), shape=(labels.size, options.columns or width))
+    shape = (labels.size, options.columns or int(ranks.largest(width)))
+    X = sp.csr_matrix((values, indices, pointers), shape=shape)
     return Contents(X, labels, {"zero_based": bool(zero_based)})
 
 

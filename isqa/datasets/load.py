@@ -11,6 +11,7 @@ from typing import Any
 
 from filelock import FileLock
 
+from isqa import _checks
 from isqa._files import PathLike
 from isqa._types import Array
 from isqa.datasets import cache as stored
@@ -18,6 +19,9 @@ from isqa.datasets import libsvm, npz, streams, table
 from isqa.datasets.contents import Contents, Options
 from isqa.datasets.errors import ReadError
 from isqa.datasets.libsvm_line import NUMBER
+from isqa.datasets.shares import WHOLE, Share
+from isqa.linalg.matrix import Matrix
+from isqa.linalg.ranks import Ranks
 
 _SAMPLED_LINES = 200
 _HAS_PAIRS = re.compile(rf"\s*(?:{NUMBER}(?:,{NUMBER})*,?\s+)?(?:qid|[-+]?[0-9.]+):".encode())
@@ -44,6 +48,8 @@ def load(
     max_line: int = Options.max_line,
     max_bytes: int = Options.max_bytes,
     cache: PathLike | None = None,
+    comm: Any = None,
+    blocks: int | None = None,
 ) -> tuple[Any, Array]:
     """Read LIBSVM text, CSV, TSV or `.npz`, plain or as gzip, bzip2 or xz. Return X and the labels.
 
@@ -52,23 +58,28 @@ def load(
     else the first. `header` says whether the table has one, where that cannot be seen.
     A file that passes `max_index`, `max_line` or `max_bytes` (once decompressed) is refused.
     With `cache`, a folder, the file is parsed once and then opened by memory map.
+    With mpi4py's `comm`, each rank gets its own rows, as by `shard`: whole `blocks`, if that is given.
     """
     options = Options(zero_based, label, header, columns, max_index, max_line, max_bytes)
-    return read(Path(path), options, cache)[:2]
+    share = (
+        WHOLE if comm is None else Share(Ranks(comm), blocks and _checks.count("blocks", blocks))
+    )
+    return read(Path(path), options, cache, share)[:2]
 
 
-def read(path: Path, options: Options, cache: PathLike | None = None) -> Contents:
+def read(
+    path: Path, options: Options, cache: PathLike | None = None, share: Share = WHOLE
+) -> Contents:
+    """`path` may also be a folder of the cache."""
     if cache is not None:
         path = cached(path, options, Path(cache))
-    if (path / stored.FACTS).exists():
-        return Contents(*stored.open_stored(path), stored.facts_of(path).get("reading", {}))
     try:
-        contents = _parsed(path, options)
-        if options.columns not in (None, width := contents.X.shape[1]):
-            raise ReadError(f"it has {width} columns beside the label, not {options.columns}")
-        return contents
+        X, y, reading = _parsed(path, options, share)
+        if options.columns not in (None, X.shape[1]):
+            raise ReadError(f"it has {X.shape[1]} columns beside the label, not {options.columns}")
     except ReadError as error:
         raise ValueError(f"{path}: {error}") from None
+    return Contents(X if share is WHOLE else Matrix.spread(X, share.ranks), y, reading)
 
 
 def cached(path: Path, options: Options, cache: Path) -> Path:
@@ -84,16 +95,26 @@ def cached(path: Path, options: Options, cache: Path) -> Path:
     return folder
 
 
-def _parsed(path: Path, options: Options) -> Contents:
+def _parsed(path: Path, options: Options, share: Share) -> Contents:
+    def own_rows(X: Any, y: Array, reading: dict[str, Any]) -> Contents:
+        return Contents(*share.of_arrays(X, y), reading)
+
+    if (path / stored.FACTS).exists():
+        return own_rows(*stored.open_stored(path), stored.facts_of(path).get("reading", {}))
     first, blocks = _peeked(streams.decompressed(path, options))
     if first.startswith(npz.MAGIC):
-        return npz.read(path, blocks, options)
+        return own_rows(*npz.read(path, blocks, options))
     first, blocks = _peeked(streams.as_utf8(blocks))
     for pattern, kind in _OTHER_FORMATS.items():
         if re.match(pattern, first[:1024], re.IGNORECASE):
             raise ReadError(f"the file is {kind}", line=1)
-    reader = table.read if _is_table(first) else libsvm.read
-    return reader(streams.whole_lines(blocks, options), options)
+    lines = streams.whole_lines(blocks, options)
+    if _is_table(first):
+        return own_rows(*table.read(lines, options))
+    if share.ranks.size > 1:
+        again = streams.whole_lines(streams.as_utf8(streams.decompressed(path, options)), options)
+        lines = share.of_text(again, lines)
+    return libsvm.read(lines, options, share.ranks)
 
 
 def _peeked(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:

@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from isqa._types import Array, Vector
 from isqa.method.result import ConvergenceWarning, Result
-from isqa.method.run import Start
+from isqa.method.start import Start
 from isqa.problems.problem import Problem
 from isqa.problems.targets import row_weights
 

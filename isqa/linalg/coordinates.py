@@ -11,7 +11,9 @@ from isqa.linalg.jit import kernel
 from isqa.linalg.operator import Operator
 from isqa.linalg.rows import row_dot
 from isqa.linalg.separable import coordinate_change, coordinate_minimum
+from isqa.linalg.space import LOCAL, Space
 from isqa.linalg.sweeps import core_move, core_of, core_slope, shuffle
+from isqa.linalg.tally import tally
 from isqa.linalg.threads import even_bounds, in_parallel, parts_for
 
 _STEP_WORK = 20  # A coordinate step costs about as much as this many multiplications.
@@ -21,7 +23,13 @@ class CoordinateDescent:
     """Lowers g′(p − x) + ½ (p − x)′H(p − x) + ψ(p), starting from p = x."""
 
     def __init__(
-        self, x: Vector, gradient: Vector, H: Operator, psi: Array, rng: np.random.Generator
+        self,
+        x: Vector,
+        gradient: Vector,
+        H: Operator,
+        psi: Array,
+        rng: np.random.Generator,
+        space: Space = LOCAL,
     ) -> None:
         core, edges, state_size = core_of(H)
         if H.signs.size and edges.size > 2:
@@ -32,17 +40,22 @@ class CoordinateDescent:
         self._core, self._psi, self._edges = core, psi, edges
         self._states = np.zeros((blocks, state_size)), np.zeros((blocks, H.signs.size))
         self._order = np.arange(x.size)
-        # A seed for each block makes the iterates independent of the number of threads.
-        self._seeds = rng.integers(2**64, size=blocks, dtype=np.uint64)
+        # A seed for each block makes the iterates independent of the number of threads and ranks.
+        before, all_blocks = space.place(blocks)
+        self._seeds = rng.integers(2**64, size=all_blocks, dtype=np.uint64)[
+            before : before + blocks
+        ]
+        self._data_entries = H.core.data_entries if H.core else 0
 
     def sweep(self, passes: int) -> tuple[float, float]:
         """Return the change of the objective, and Σ Hⱼⱼ δⱼ² over the last pass."""
         blocks = self._seeds.size
         outcomes = np.zeros((blocks, 2))
+        tally.entries += passes * self._data_entries
         arguments = (self._model, self._core, self._psi, self.point, *self._states, self._edges)
         in_parallel(
             lambda a, b: _sweep(a, b, passes, *arguments, self._order, self._seeds, outcomes),
-            even_bounds(blocks, min(blocks, parts_for(_STEP_WORK * passes * self.point.size))),
+            even_bounds(blocks, min(blocks or 1, parts_for(_STEP_WORK * passes * self.point.size))),
         )
         change, movement = outcomes.sum(axis=0)
         return float(change), float(movement)

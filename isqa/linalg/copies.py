@@ -45,7 +45,7 @@ def _sparse_transposed(
     rows: tuple[Array, Array, Array | None], used: Indices, places: Array, size: int, ones: bool
 ) -> Rows:
     """A counting sort by column. Each thread gets its own stretch of every column."""
-    bounds = even_bounds(used.size, parts_for(rows[1].size * used.size / (rows[0].size - 1)))
+    bounds = even_bounds(used.size, parts_for(rows[1].size * used.size / rows[0].size))
 
     def count(start: int, stop: int) -> Array:
         counts = np.zeros(places.size, np.uint64)

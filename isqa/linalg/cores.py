@@ -16,9 +16,8 @@ from isqa.linalg.gram import submatrix
 from isqa.linalg.matrix import Matrix
 from isqa.linalg.storage import frozen
 
-_STORED_ENTRY = (
-    10  # A step reads and writes through an entry of V, which costs this many of a matrix.
-)
+# A step reads and writes through an entry of V, which costs this many of a matrix.
+_STORED_ENTRY = 10
 
 
 class Core(ABC):
@@ -55,6 +54,11 @@ class Core(ABC):
     @property
     def entries(self) -> float:
         return self.size**2
+
+    @property
+    def data_entries(self) -> float:
+        """Of the data or a copy of it, that a pass over all coordinates reads."""
+        return 0
 
     def for_coordinates(self) -> tuple[Any, Indices, int]:
         """What coordinate descent reads, the edges of its blocks, and the length of their state."""
@@ -144,7 +148,11 @@ class Outer(Core):
 
     @property
     def entries(self) -> float:
-        return _STORED_ENTRY * self.vectors.entries * self.size / self.vectors.shape[0]
+        return _STORED_ENTRY * self.data_entries
+
+    @property
+    def data_entries(self) -> float:
+        return self.vectors.entries * self.size / max(self.vectors.shape[0], 1)
 
     def for_coordinates(self) -> tuple[Any, Indices, int]:
         weights = None if (self.weights == 1).all() else self.weights

@@ -24,6 +24,7 @@ _LARGEST_FACTOR = 5000  # Its matrices take 600 MB.
 _SWEEPS = 15  # Passes of coordinate descent in an outer iteration.
 _USES = 2  # Outer iterations that one form serves.
 _FACTORISED = 400  # Up to this size a Gram matrix always pays: it copes with any condition number.
+_GATHERED_BYTES = 40  # For each entry of a copy that is put together from several processes.
 _GRAM_COPIES = 4  # Of a Gram matrix that are in memory at once.
 _MEMORY_SHARE, _MEMORY_FLOOR = 0.4, 2**27  # Of the data's bytes that they may take.
 
@@ -39,9 +40,9 @@ class Cost(NamedTuple):
 
 def iteration_cost(data: Matrix) -> float:
     """Of an outer iteration, apart from its Hessian."""
-    height, width = data.shape
-    entries = data.entries * (_SPARSE_PASS if data.sparse else _DENSE_PASS)
-    return entries + height * _ROW + width * _COLUMN + _OVERHEAD
+    entries = data.all_entries * (_SPARSE_PASS if data.sparse else _DENSE_PASS)
+    shared = (entries + data.all_rows * _ROW) / data.space.size
+    return shared + data.shape[1] * _COLUMN + _OVERHEAD
 
 
 def hessian_cost(data: Matrix, rows: float, columns: Indices) -> Cost:
@@ -52,24 +53,29 @@ def hessian_cost(data: Matrix, rows: float, columns: Indices) -> Cost:
 def gram_pays(data: Matrix, rows: float, columns: Indices) -> bool:
     if columns.size <= _FACTORISED:
         return True
-    fits = _GRAM_COPIES * 8 * columns.size**2 <= max(
-        _MEMORY_SHARE * 8 * data.entries, _MEMORY_FLOOR
-    )
+    fits = _GRAM_COPIES * 8 * columns.size**2 <= _spare_bytes(data)
     return fits and _gram_cost(data, rows, columns).total <= _copy_cost(data, rows, columns).total
+
+
+def _spare_bytes(data: Matrix) -> float:
+    return max(_MEMORY_SHARE * 8 * data.all_entries / data.space.size, _MEMORY_FLOOR)
 
 
 def _gram_cost(data: Matrix, rows: float, columns: Indices) -> Cost:
     length = float(data.column_shares[columns].sum())
     if data.sparse:  # Rows differ in length, which adds to the mean of its square.
-        row = _SPARSE_PAIR * (0.7 * length**2 + data.entries / data.shape[0])
+        row = _SPARSE_PAIR * (0.7 * length**2 + data.all_entries / data.all_rows)
     else:
         row = _DENSE_PAIR * length**2 / 2 + _DENSE_PASS * data.shape[1]
-    return Cost(rows * row + _GRAM_ENTRY * columns.size**2, _SWEEPS * _GRAM_STEP * columns.size**2)
+    forming = rows * row / data.space.size + _GRAM_ENTRY * columns.size**2
+    return Cost(forming, _SWEEPS * _GRAM_STEP * columns.size**2)
 
 
 def _copy_cost(data: Matrix, rows: float, columns: Indices) -> Cost:
     copy, step = (_SPARSE_COPY, _SPARSE_STEP) if data.sparse else (_DENSE_COPY, _DENSE_STEP)
     entries = rows * float(data.column_shares[columns].sum())
+    if data.space.size > 1 and _GATHERED_BYTES * entries > _spare_bytes(data):
+        return Cost(np.inf, np.inf)  # Every process would need the whole copy.
     return Cost(entries * copy, entries * _SWEEPS * step)
 
 

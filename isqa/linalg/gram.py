@@ -8,6 +8,7 @@ from isqa._types import Array, Indices, Vector
 from isqa.linalg.copies import places_of
 from isqa.linalg.jit import inlined, kernel
 from isqa.linalg.rows import ONE, TWO, Rows, column, span, value
+from isqa.linalg.space import Space
 from isqa.linalg.storage import frozen
 from isqa.linalg.threads import even_bounds, in_parallel, parts_for
 
@@ -19,14 +20,21 @@ Known = tuple[Indices, Array]  # Increasing columns, and X′WX on them.
 
 
 def gram(
-    rows: Rows, width: int, weights: Vector, columns: Indices, known: Known | None, rough: bool
+    rows: Rows,
+    width: int,
+    weights: Vector,
+    columns: Indices,
+    known: Known | None,
+    rough: bool,
+    space: Space,
 ) -> Array:
     used = np.flatnonzero(weights != 0)
 
     def rows_from(skip: int, order: Indices) -> Array:
         if isinstance(rows, tuple):
-            return _sparse_strip(rows, weights, used, places_of(order, width), order.size, skip)
-        return _dense_strip(rows, weights, used, order, skip, rough)
+            places = places_of(order, width)
+            return space.sum(_sparse_strip(rows, weights, used, places, order.size, skip))
+        return space.sum(_dense_strip(rows, weights, used, order, skip, rough))
 
     if known is None or known[0].size < columns.size / 2:
         return rows_from(0, columns)
@@ -111,7 +119,7 @@ def _sparse_strip(
         add(rows, weights, used[start:stop], places, *scratch, out)
         return out
 
-    row_length = rows[1].size / weights.size
+    row_length = rows[1].size / max(weights.size, 1)
     first, *others = in_parallel(task, even_bounds(used.size, parts_for(used.size * row_length**2)))
     if skip:
         return np.asarray(sum(others, first))

@@ -46,6 +46,10 @@ class Normal(Core):
     def diagonal(self) -> Vector:
         return self.data.column_squares(self.weights)[self.columns]
 
+    @property
+    def data_entries(self) -> float:
+        return self._by_columns.data_entries
+
     def for_coordinates(self) -> tuple[Any, Indices, int]:
         return self._by_columns.for_coordinates()
 
@@ -53,7 +57,8 @@ class Normal(Core):
     def _by_columns(self) -> Outer:
         used = np.flatnonzero(self.weights != 0)
         vectors = self.data.transposed(used, self.columns)
-        return Outer(vectors, np.ones(self.size), self.weights[used], np.array([0, self.size]))
+        weights = np.concatenate(self.data.space.each(self.weights[used]))
+        return Outer(vectors, np.ones(self.size), weights, np.array([0, self.size]))
 
 
 class Reusable(Normal):
@@ -79,7 +84,7 @@ class Reusable(Normal):
             return Explicit(self._gram[1] if whole else submatrix(self._gram[1], places))
         if self._copy and (places := _places(coordinates, self._copy[0])) is not None:
             return self._copy[1].restricted(places)
-        rows = int(np.count_nonzero(self.weights != 0))
+        rows = self.data.space.nonzeros(self.weights != 0)
         if gram_pays(self.data, rows, coordinates):
             columns = np.union1d(self._gram[0], coordinates) if self._gram else coordinates
             if not gram_pays(self.data, rows, columns):

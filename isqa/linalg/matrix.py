@@ -7,14 +7,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from isqa._types import Array, Indices, Vector
 from isqa.linalg import passes
 from isqa.linalg.copies import transposed
 from isqa.linalg.gram import Known, gram
 from isqa.linalg.losses import PlainLoss
+from isqa.linalg.ranks import Ranks
 from isqa.linalg.rows import Rows
-from isqa.linalg.storage import checked_rows
+from isqa.linalg.space import LOCAL, Space
+from isqa.linalg.storage import checked_rows, frozen, index_type
+from isqa.linalg.tally import tally
 from isqa.linalg.threads import even_bounds, in_parallel, parts_for
 
 # Entries that the fused pass reads before it returns to them: they must stay in the L2 cache.
@@ -24,14 +28,21 @@ _ROUNDING = 1e-13  # Of a long sum, relative to the lengths of the two vectors.
 
 
 class Matrix:
-    """A sparse or dense matrix X. With `ones` it has one more column, of ones, that is not stored."""
+    """A sparse or dense matrix X. With `ones` it has one more column, of ones, that is not stored.
 
-    def __init__(self, rows: Rows, height: int, width: int, *, ones: bool = False) -> None:
-        self.rows = rows
-        self.ones = ones
+    Its rows may be spread over the processes of `space`. Then `shape`, `entries` and every vector
+    with an entry for each row are this process's part, and sums over rows cover all processes.
+    """
+
+    def __init__(
+        self, rows: Rows, height: int, width: int, *, ones: bool = False, space: Space = LOCAL
+    ) -> None:
+        self.rows, self.ones, self.space = rows, ones, space
         self.shape = (height, width + ones)
         self.entries = int(rows[0][-1] - rows[0][0]) if isinstance(rows, tuple) else rows.size
         self.sparse = isinstance(rows, tuple)
+        self.first_row, self.all_rows = space.place(height)
+        self.all_entries = int(space.total(self.entries))
         self._width = width
         self._bounds: dict[int, list[int]] = {}
 
@@ -39,9 +50,25 @@ class Matrix:
     def of(cls, X: Any, *, ones: bool = False) -> Matrix:
         """Check a user's matrix and wrap it. It is never changed."""
         if isinstance(X, Matrix):
-            return cls(X.rows, X.shape[0], X._width, ones=ones)
+            return cls(X.rows, X.shape[0], X._width, ones=ones, space=X.space)
         rows, shape = checked_rows(X)
         return cls(rows, *shape, ones=ones)
+
+    @classmethod
+    def spread(cls, X: Any, space: Space) -> Matrix:
+        """From each process's rows, of which it may have none. A sparse part may lack last columns."""
+        if space.largest(sp.issparse(X)) and not sp.issparse(X):
+            X = sp.csr_array(X)
+        rows, (height, width) = checked_rows(X, may_be_empty=True)
+        widest = int(space.largest(width))
+        if width != widest and not isinstance(rows, tuple):
+            raise ValueError(f"X has {width} columns on rank {space.rank}, but {widest} on another")
+        if isinstance(rows, tuple):
+            rows = rows[0], frozen(rows[1].astype(index_type(widest), copy=False)), rows[2]
+        matrix = cls(rows, height, widest, space=space)
+        if not (matrix.all_rows and widest):
+            raise ValueError(f"X has no {'columns' if matrix.all_rows else 'rows'} on any rank")
+        return matrix
 
     def __matmul__(self, x: Vector) -> Vector:
         out, offset = np.empty(self.shape[0]), self._offset(x)
@@ -64,7 +91,7 @@ class Matrix:
 
     def rounding_of_sums(self, u: Vector) -> Vector:
         """A generous bound on the rounding error in each entry of X′u."""
-        return _ROUNDING * float(np.linalg.norm(u)) * self.column_norms
+        return _ROUNDING * self.space.norm(u) * self.column_norms
 
     @cached_property
     def column_norms(self) -> Vector:
@@ -73,10 +100,10 @@ class Matrix:
     @cached_property
     def entry_sizes(self) -> Vector:
         """The root mean square of the entries that each column stores."""
-        counts = np.full(self.shape[1], float(self.shape[0]))
+        counts = np.full(self.shape[1], float(self.all_rows))
         if isinstance(self.rows, tuple):
             pattern = Matrix((*self.rows[:2], None), self.shape[0], self._width, ones=self.ones)
-            counts = pattern.column_norms**2
+            counts = self.space.sum(pattern.column_norms**2)
         return np.asarray(self.column_norms / np.sqrt(np.maximum(counts, 1)))
 
     def normal_product(self, weights: Vector, v: Vector) -> Vector:
@@ -90,7 +117,7 @@ class Matrix:
             return part
 
         first, *others = self._each_range(task)
-        return np.asarray(sum(others, first))
+        return self.space.sum(sum(others, first))
 
     def column_squares(self, weights: Vector) -> Vector:
         """diag(X′WX)"""
@@ -103,7 +130,10 @@ class Matrix:
         return out + self._offset(weights)
 
     def loss_and_gradient(self, x: Vector, loss: PlainLoss) -> tuple[float, Array, Vector]:
-        """In one read of the data: the loss at z = Xx, the stack of z, ℓ′ and ℓ″, and X′ℓ′."""
+        """In one read of the data: the loss at z = Xx, the stack of z, ℓ′ and ℓ″, and X′ℓ′.
+
+        X′ℓ′ is this process's part, so that a rejected step sends no vector.
+        """
         out, offset, plain = np.empty((3, self.shape[0])), self._offset(x), tuple(loss)
         batch = max(
             8, _BATCH_ENTRIES * self.shape[0] // (self.entries + self.shape[0] + 1) // 8 * 8
@@ -115,7 +145,7 @@ class Matrix:
             return passes.loss_and_gradient(*arguments), part  # type: ignore[arg-type]
 
         values, parts = zip(*self._each_range(task), strict=True)
-        return sum(values), out, self._combined(parts, out[1])
+        return self.space.total(sum(values)), out, self._combined(parts, out[1])
 
     def gram(
         self, weights: Vector, columns: Indices, known: Known | None = None, rough: bool = False
@@ -126,24 +156,29 @@ class Matrix:
         """
         stored = columns[columns < self._width]
         if stored.size == 0:
-            return np.full((columns.size, columns.size), weights.sum())
+            return np.full((columns.size, columns.size), self.space.total(weights.sum()))
         if known is not None:
             size = np.searchsorted(known[0], self._width)
             known = known[0][:size], known[1][:size, :size]
-        product = gram(self.rows, self._width, weights, stored, known, rough)
+        self._count_rows(np.count_nonzero(weights))
+        product = gram(self.rows, self._width, weights, stored, known, rough, self.space)
         if stored.size < columns.size:
             product = np.pad(product, (0, 1))
             product[-1] = product[:, -1] = self.transposed_times(weights)[columns]
         return product
 
     def transposed(self, rows: Indices, columns: Indices) -> Matrix:
-        """A copy of X[rows, columns]′, for increasing `columns`."""
+        """A copy of X[rows, columns]′, for increasing `columns`. Each process gets all of it."""
         stored = columns[columns < self._width]
+        self._count_rows(rows.size)
         copy = transposed(self.rows, self._width, rows, stored, stored.size < columns.size)
-        return Matrix(copy, columns.size, rows.size)
+        if self.space is LOCAL:
+            return Matrix(copy, columns.size, rows.size)
+        parts = self.space.each(_as_array(copy, (columns.size, rows.size)))
+        return Matrix.of(sp.hstack(parts) if self.sparse else np.hstack(parts))
 
     def row_range(self, start: int, stop: int) -> Matrix:
-        """A view of X[start:stop]."""
+        """A view of this process's X[start:stop], as a matrix that is not spread."""
         if isinstance(self.rows, tuple):
             rows: Rows = (self.rows[0][start : stop + 1], *self.rows[1:])
         else:
@@ -157,7 +192,7 @@ class Matrix:
             return np.ones(self.shape[1])
         stride = max(1, self.entries // _SURVEYED) | 1
         counts = np.bincount(self.rows[1][::stride].astype(np.intp), minlength=self.shape[1])
-        shares = (counts + 0.1 * (stride > 1)) * stride / self.shape[0]
+        shares = self.space.sum((counts + 0.1 * (stride > 1)) * stride) / self.all_rows
         shares[self._width :] = 1
         return shares
 
@@ -176,7 +211,7 @@ class Matrix:
             add(self.rows, start, stop, factors, part)
             return part
 
-        return self._combined(self._each_range(task), factors)
+        return self.space.sum(self._combined(self._each_range(task), factors))
 
     def _combined(self, parts: Any, factors: Vector) -> Vector:
         total: Vector = sum(parts[1:], parts[0])
@@ -184,8 +219,12 @@ class Matrix:
             total[-1] = factors.sum()
         return total
 
+    def _count_rows(self, rows: float) -> None:
+        tally.entries += self.entries * rows / max(self.shape[0], 1)
+
     def _each_range(self, task: Callable[[int, int], Any]) -> list[Any]:
         """Run `task` on ranges of rows that hold about equally many entries."""
+        tally.entries += self.entries
         parts = parts_for(self.entries + self.shape[0])
         if parts not in self._bounds:
             bounds = even_bounds(self.shape[0], parts)
@@ -194,3 +233,20 @@ class Matrix:
                 bounds[1:-1] = np.searchsorted(self.rows[0], self.rows[0][0] + shares).tolist()
             self._bounds[parts] = bounds
         return in_parallel(task, self._bounds[parts])
+
+
+def _as_array(rows: Rows, shape: tuple[int, int]) -> Any:
+    if not isinstance(rows, tuple):
+        return rows
+    pointers, indices, values = rows
+    values = np.ones(indices.size) if values is None else values
+    return sp.csr_array((values, indices.astype(np.int64), pointers.astype(np.int64)), shape)
+
+
+def shard(X: Any, comm: Any) -> Matrix:
+    """This process's rows of a matrix whose other rows lie on the other ranks of mpi4py's `comm`.
+
+    A loss takes it as X, with the labels and weights of these rows. All ranks must then make the
+    same calls.
+    """
+    return Matrix.spread(X, Ranks(comm))

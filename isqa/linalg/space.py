@@ -1,15 +1,25 @@
-"""Reductions over the variable."""
+"""Reductions over a vector that may be spread over processes."""
+
+from typing import Any
 
 import numpy as np
 
-from isqa._types import Vector
+from isqa._types import Array, Vector
 
 
 class Space:
-    """Where a variable lives. Every sum, norm and stop decision over it goes through here.
+    """Where a variable lives, or the rows of the data. Every sum and decision over them goes here.
 
-    This space is one process. One that is spread over several overrides `total` and `largest`.
+    This space is one process; `Ranks` is several.
     """
+
+    rank, size = 0, 1
+    threads: int | None = None  # This process's share of its machine.
+    bytes_sent, seconds = 0, 0.0
+
+    def sum(self, part: Array) -> Array:
+        """The sum of each process's `part`, which may be overwritten."""
+        return part
 
     def total(self, part: float) -> float:
         """The sum of each process's `part`."""
@@ -19,13 +29,22 @@ class Space:
         """The maximum of each process's `part`."""
         return float(part)
 
+    def each(self, part: Any) -> list[Any]:
+        """Each process's `part`, in order."""
+        return [part]
+
+    def place(self, count: int) -> tuple[int, int]:
+        """How many items the earlier processes have, and how many all have."""
+        counts = self.each(count)
+        return sum(counts[: self.rank]), sum(counts)
+
     def dot(self, a: Vector, b: Vector) -> float:
         return self.total(a.dot(b))
 
     def norm(self, a: Vector) -> float:
         return float(np.sqrt(self.dot(a, a)))
 
-    def nonzeros(self, a: Vector) -> int:
+    def nonzeros(self, a: Array) -> int:
         return int(self.total(int(np.count_nonzero(a))))
 
 

@@ -31,14 +31,14 @@ def csr_rows(pointers: Array, indices: Array, values: Array | None) -> Rows:
     return frozen(pointers), frozen(indices), None if values is None else frozen(values)
 
 
-def checked_rows(X: Any) -> tuple[Rows, tuple[int, int]]:
+def checked_rows(X: Any, may_be_empty: bool = False) -> tuple[Rows, tuple[int, int]]:
     """X's rows and shape. C-ordered or CSR values in float64 or float32 are not copied."""
     if not sp.issparse(X):
         X = _as_floats(X)
     if X.ndim != 2:
         raise ValueError(f"X must have 2 dimensions, rows and columns, but its shape is {X.shape}")
     height, width = map(int, X.shape)
-    if height == 0 or width == 0:
+    if (height == 0 or width == 0) and not may_be_empty:
         raise ValueError(f"X has no {'columns' if height else 'rows'}: its shape is {X.shape}")
     if width >= _WIDEST:
         raise ValueError(f"X has {width} columns; the most is {_WIDEST - 1}")

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections import deque
 from typing import Any
+
+import numpy as np
 
 from isqa._types import EPSILON, Vector
 from isqa.method.line import ROUNDING
@@ -104,7 +105,7 @@ class DualityGap(Bounded):
     def __init__(self, problem: Problem, tol: float) -> None:
         super().__init__(problem, tol)
         self._next_refinement: float = _WINDOW
-        self._gaps: deque[float] = deque(maxlen=_WINDOW)
+        self._gaps = np.empty(0)
 
     def observe(self, point: Point, iteration: int, split: Any) -> None:
         previous = self.objective
@@ -113,7 +114,7 @@ class DualityGap(Bounded):
             self.bound = self.problem._plain_bound(point)
         self.bound = max(self.bound, self.problem._lower_bound(point, None, split))
         slowed = previous - self.objective <= self.tol * abs(self.objective)
-        self._gaps.append(self.gap)
+        self._gaps = np.append(self._gaps, self.gap)[-_WINDOW:]
         lagging = self._gaps[-1] >= self._gaps[0] / _BRISK
         if slowed and lagging and iteration >= self._next_refinement:
             self._next_refinement = _REFINEMENT_SPACING * iteration

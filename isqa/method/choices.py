@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -97,6 +98,10 @@ class Method:
             if hasattr(choice, "refusal") and (reason := choice.refusal(problem, self)):
                 return f"{type(choice).__name__} {reason}"
         return None
+
+    def _description(self) -> str:
+        """The same in every process, so without the address of a user's object."""
+        return re.sub(" at 0x[0-9a-fA-F]+", "", repr(self))
 
     def _choices(self) -> dict[str, Any]:
         return {role.name: getattr(self, role.name) for role in fields(self)}

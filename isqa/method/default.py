@@ -45,11 +45,10 @@ def _for_a_linear_model(data: Matrix, inner: WorkingSet) -> Method:
 
     A longer step is tried where the Hessian costs several times as much as the try.
     """
-    height, width = data.shape
-    exact, columns = starts_exact(data), np.arange(width)
+    exact, columns = starts_exact(data), np.arange(data.shape[1])
     if data.sparse and not exact:
         inner = replace(inner, first=_FIRST_ON_A_DIAGONAL)
-    step = Extrapolating() if exact and gram_pays(data, height, columns) else Backtracking()
+    step = Extrapolating() if exact and gram_pays(data, data.all_rows, columns) else Backtracking()
     return Method(LazyNewton(), inner, Adaptive(), step)
 
 

@@ -30,9 +30,9 @@ Callback = Callable[[Progress], bool | None]
 
 
 @contextmanager
-def progress_bar(tol: float) -> Iterator[Callable[[int, float, float], None]]:
+def progress_bar(tol: float, shown: bool) -> Iterator[Callable[[int, float, float], None]]:
     """Yield `show(iteration, objective, error)`. The bar is full when the error has fallen to `tol`."""
-    if sys.stderr is None or not sys.stderr.isatty():
+    if not (shown and sys.stderr and sys.stderr.isatty()):
         yield lambda *_: None
         return
     from tqdm import tqdm

@@ -6,7 +6,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from isqa.linalg.cores import Explicit
+from isqa.linalg.costs import hessian_cost
 from isqa.linalg.hessians import Normal, Reusable, Softmax
 from isqa.method.accuracy import Exact
 from isqa.method.choices import Accuracy, Context, InnerSolver
@@ -40,7 +43,11 @@ def newton_step(problem: Problem, point: Point, enough: Callable[[Candidate], bo
     """The step with the exact Hessian, solved closely or until it is `enough`."""
     inner, H = default_inner(problem.penalty), point.hessian()
     if isinstance(H.core, Normal) and isinstance(inner, WorkingSet):
-        H = replace(H, core=Reusable(H.core.data, H.core.weights, rough=False))
+        data = H.core.data
+        if hessian_cost(data, data.all_rows, np.flatnonzero(point.x)).forming == math.inf:
+            inner = WorkingSet(FISTA())  # Coordinate steps would need the rows of every rank.
+        else:
+            H = replace(H, core=Reusable(data, H.core.weights, rough=False))
     elif H.core is not None and problem.size <= EXPLICIT_UP_TO:
         H = replace(H, core=Explicit(H.core.matrix))
     elif isinstance(H.core, Softmax) and isinstance(problem.penalty, SimplePenalty):

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
+import json
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from isqa import _checks
-from isqa._types import EPSILON, Array
-from isqa.linalg.jit import clock
-from isqa.method.certificate import Bounded, Certificate, DualityGap, Mapped, Stationarity
-from isqa.method.choices import Method
-from isqa.method.default import default_method
+from isqa._files import PathLike
+from isqa._types import EPSILON, Vector
+from isqa.method.certificate import Certificate
+from isqa.method.checkpoint import Checkpoint, State, numbers_of
 from isqa.method.line import Move
 from isqa.method.loop import Loop
+from isqa.method.meter import Meter
 from isqa.method.progress import Callback, Progress, progress_bar
 from isqa.method.reference import measured_eta
 from isqa.method.result import Result, Status
-from isqa.problems.problem import Problem
 
 # A run has stalled after this many iterations in which neither F nor the gap fell noticeably.
 _PATIENCE = 30
@@ -32,77 +33,45 @@ class Budget:
     seconds: float = math.inf
 
 
-class Start(NamedTuple):
-    x: Array
-    intercept: Any
+class Watch(NamedTuple):
+    """What looks at each iterate, off the clock. `judge` gives columns for its row of the trace."""
 
-
-def prepare_run(
-    problem: Problem,
-    method: Method | None,
-    tol: float,
-    x0: Any,
-    seed: int,
-    optimum: float = -math.inf,
-    previous: Loop | None = None,
-) -> Run:
-    """A run at its start. It is judged against `optimum` if that is known.
-
-    `previous` is a loop on the same f that ended at `x0`, whose point and state are taken over.
-    """
-    x0, intercept = (x0.x, x0.intercept) if isinstance(x0, Result | Start) else (x0, None)
-    problem = problem._shaped_like(x0)
-    certificate: Certificate
-    if method is None and x0 is None and (equivalent := problem._equivalent()):
-        certificate, problem = Mapped(problem, tol, optimum, equivalent), equivalent.problem
-    elif optimum > -math.inf:
-        certificate = Bounded(problem, tol, optimum)
-    else:
-        certificate = (DualityGap if problem._has_bound else Stationarity)(problem, tol)
-    start, began = problem._start(x0, intercept), clock()
-    if method is None and x0 is None and problem.f.intercepts:
-        # Unbalanced labels would otherwise pull on every column at first.
-        start[-problem.f.intercepts :] = problem.f.intercept_alone()
-    method = method or default_method(problem)
-    if reason := method.refusal(problem):
-        raise ValueError(f"this method cannot solve this problem: {reason}")
-    loop = Loop(problem, method, previous.point if previous else problem.f.at(start), seed)
-    for role in ("curvature", "inner"):
-        if previous and getattr(previous.method, role) == getattr(method, role):
-            loop.states[role] = previous.states[role]
-    return Run(loop, certificate, clock() - began)
+    callback: Callback | None = None
+    measure_eta: bool = False
+    judge: Callable[[Vector], dict[str, float]] | None = None
 
 
 class Run:
     """Drives `loop` until `certificate` meets its tolerance or the budget ends."""
 
-    def __init__(self, loop: Loop, certificate: Certificate, seconds: float) -> None:
-        self.loop, self.certificate, self.seconds = loop, certificate, seconds
+    def __init__(self, loop: Loop, certificate: Certificate, meter: Meter, watch: Watch) -> None:
+        self.loop, self.certificate, self.meter, self.watch = loop, certificate, meter, watch
         self.called_off = False
         self.rows: list[dict[str, float]] = []
-        if not math.isfinite(self.loop.point.value):
-            raise ValueError(
-                f"f is {self.loop.point.value} at the start; choose another x0 or scale"
-            )
-        gradient = self.loop.point.gradient
+        self._ranks = loop.problem.f.ranks
+        if not math.isfinite(loop.point.value):
+            raise ValueError(f"f is {loop.point.value} at the start; choose another x0 or scale")
+        if watch.measure_eta and loop.problem.f.space.size > 1:
+            raise ValueError("measure_eta needs a variable that is not spread over ranks")
+        gradient = loop.point.gradient
         _checks.refuse_where("the first gradient", gradient, ~np.isfinite(gradient), "not finite")
         self._record(None)
-        self._last_progress = (0, certificate.merit, certificate.error)
+        self._last_progress = (0.0, certificate.merit, certificate.error)
 
-    def finish(
-        self, budget: Budget, callback: Callback | None = None, measure_eta: bool = False
-    ) -> Result:
-        certificate, loop = self.certificate, self.loop
+    def finish(self, budget: Budget, checkpoint: PathLike | None = None) -> Result:
+        """With `checkpoint`, it goes on from the state in that file, and keeps the file up to date."""
+        certificate = self.certificate
+        saves = checkpoint and Checkpoint(checkpoint, self.loop, type(certificate).__name__)
+        if saves and (state := saves.load()):
+            self._restore(state)
         # A trial point may overflow; the step rule then rejects it.
-        with np.errstate(all="ignore"), progress_bar(certificate.tol) as show:
+        with np.errstate(all="ignore"):
             try:
-                while not (status := self._verdict(budget) or self._advance(measure_eta)):
-                    show(loop.iteration, certificate.objective, certificate.error)
-                    if callback and callback(self._progress()):
-                        status, self.called_off = "interrupted", True
-                        break
-                certificate.conclude(loop.point, stalled=status == "stalled")
+                status = self._iterate(budget, saves or None)
+                certificate.conclude(self.loop.point, stalled=status == "stalled")
             except KeyboardInterrupt:
+                if self._ranks.size > 1:  # The other ranks may be at another point.
+                    raise
                 status = "interrupted"
         self.rows[-1]["gap"] = certificate.gap
         x, intercept = certificate.problem._split(certificate.x)
@@ -113,35 +82,48 @@ class Run:
             gap=certificate.gap,
             status="converged" if certificate.error <= certificate.tol else status,
             iterations=len(self.rows) - 1,
-            seconds=self.seconds,
-            method=loop.method,
+            seconds=self.meter.spent["seconds"],
+            method=self.loop.method,
             _rows=self.rows,
         )
 
-    def _advance(self, measure_eta: bool) -> Status | None:
-        began = clock()
-        move = self.loop.advance()
+    def _iterate(self, budget: Budget, saves: Checkpoint | None) -> Status:
+        certificate, callback = self.certificate, self.watch.callback
+        with progress_bar(certificate.tol, shown=self._ranks.rank == 0) as show:
+            while not (status := self._verdict(budget) or self._advance()):
+                show(self.loop.iteration, certificate.objective, certificate.error)
+                if saves and saves.due:
+                    saves.save(self._state())
+                if callback and self._ranks.largest(bool(callback(self._progress()))):
+                    status, self.called_off = "interrupted", True
+                    break
+        if saves:
+            saves.save(self._state())
+        return status
+
+    def _advance(self) -> Status | None:
+        with self.meter.running():
+            move = self.loop.advance()
         if move is None:
             return "stalled"
-        self.seconds += clock() - began
         self._record(move)
-        if measure_eta:
+        if self.watch.measure_eta:
             self.rows[-1]["eta"] = measured_eta(move.candidate)
         return None
 
     def _progress(self) -> Progress:
-        certificate = self.certificate
-        standing = (self.loop.iteration, self.seconds, certificate.objective, certificate.gap)
+        certificate, seconds = self.certificate, self.meter.spent["seconds"]
+        standing = (self.loop.iteration, seconds, certificate.objective, certificate.gap)
         return Progress(*standing, *certificate.problem._split(certificate.x.copy()))
 
     def _record(self, move: Move | None) -> None:
-        loop, certificate = self.loop, self.certificate
+        loop, certificate, judge = self.loop, self.certificate, self.watch.judge
         certificate.observe(loop.point, loop.iteration, move.candidate.split if move else None)
         problem = certificate.problem
         self.rows.append(
             {
                 "iteration": loop.iteration,
-                "seconds": self.seconds,
+                **self.meter.spent,
                 "objective": certificate.objective,
                 "gap": certificate.gap,
                 "step_size": move.step_size if move else math.nan,
@@ -150,12 +132,17 @@ class Run:
                 "model_value": move.candidate.value if move else math.nan,
                 "nonzeros": problem.f.space.nonzeros(certificate.x[: math.prod(problem.f.shape)]),
                 **loop.columns,
+                **(judge(certificate.x) if judge else {}),
             }
         )
 
     def _verdict(self, budget: Budget) -> Status | None:
         iteration, objective = self.loop.iteration, self.certificate.merit
         error, (_, old_objective, old_error) = self.certificate.error, self._last_progress
+        if len(set(self._ranks.each(repr((float(objective), float(error)))))) > 1:
+            raise ValueError(
+                "the ranks round differently: give them one kind of processor and NumPy"
+            )
         if (
             old_objective - objective > 4 * EPSILON * abs(objective)
             or error < _NOTICEABLE * old_error
@@ -165,6 +152,34 @@ class Run:
             return "converged"
         if iteration >= budget.iterations:
             return "max_iter"
-        if self.loop.problem.f.space.largest(self.seconds) >= budget.seconds:
+        if self.meter.spent["seconds"] >= budget.seconds:
             return "max_time"
         return "stalled" if iteration - self._last_progress[0] >= _PATIENCE else None
+
+    def _state(self) -> State:
+        choices = {
+            role: {name: value for name, value in state.items() if not name.startswith("_")}
+            for role, state in self.loop.states.items()
+        }
+        return choices | {
+            "point": numbers_of(self.loop.point),
+            "certificate": numbers_of(self.certificate),
+            "spent": self.meter.spent,
+            "run": {
+                "rows": json.dumps(self.rows, default=float).encode(),
+                "last": self._last_progress,
+            },
+        }
+
+    def _restore(self, state: State) -> None:
+        loop = self.loop
+        self.rows, self._last_progress = (
+            json.loads(state["run"]["rows"]),
+            tuple(state["run"]["last"]),
+        )
+        self.meter.spent, loop.iteration = state["spent"], len(self.rows) - 1
+        loop.states = {role: state.get(role, {}) for role in loop.states}
+        # The saved arrays replace the new point's, whose rounding may differ.
+        loop.point = loop.problem.f.at(state["point"]["x"])
+        vars(loop.point).update(state["point"])
+        vars(self.certificate).update(state["certificate"], tol=self.certificate.tol)

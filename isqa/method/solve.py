@@ -8,13 +8,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from isqa import _checks
+from isqa._files import PathLike
 from isqa.linalg.threads import limited_to
 from isqa.method.choices import Method
 from isqa.method.loop import Loop
 from isqa.method.presets import preset
 from isqa.method.progress import Callback
 from isqa.method.result import ConvergenceWarning, Result
-from isqa.method.run import Budget, prepare_run
+from isqa.method.run import Budget, Watch
+from isqa.method.start import prepare_run
 from isqa.problems.problem import Problem
 
 _DEFAULT_MAX_ITER = 10_000
@@ -32,6 +34,7 @@ def solve(
     threads: int | None = None,
     callback: Callback | None = None,
     measure_eta: bool = False,
+    checkpoint: PathLike | None = None,
 ) -> Result:
     """Minimise F until its relative error is proven to be at most `tol`.
 
@@ -39,11 +42,12 @@ def solve(
     `max_iter` (10,000 if not given) counts outer iterations, and `max_time` the method's seconds.
     `x0` is an array or an earlier `Result`. `callback(progress)` ends the run by returning True, and
     so does Ctrl-C. `measure_eta` adds the η that each iteration reached to the trace, off the clock.
+    With `checkpoint`, the state is saved in that file as the run goes, and a later call resumes it.
     A run that ends unproven warns, unless it ends on a budget that the caller set.
     The same `seed` and number of `threads` give the same iterates.
     """
     options = Options(tol, max_iter, max_time, seed, threads, callback, measure_eta)
-    return options.solve(problem, method, x0)[0]
+    return options.solve(problem, method, x0, checkpoint=checkpoint)[0]
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,12 @@ class Options:
             _checks.count("threads", self.threads)
 
     def solve(
-        self, problem: Problem, method: Method | str | None, x0: Any, previous: Loop | None = None
+        self,
+        problem: Problem,
+        method: Method | str | None,
+        x0: Any,
+        previous: Loop | None = None,
+        checkpoint: PathLike | None = None,
     ) -> tuple[Result, Loop]:
         if not isinstance(problem, Problem):
             raise TypeError(f"problem must be an isqa.Problem, not {type(problem).__name__}")
@@ -80,9 +89,12 @@ class Options:
             _DEFAULT_MAX_ITER if self.max_iter is None else self.max_iter,
             math.inf if self.max_time is None else self.max_time,
         )
-        with limited_to(self.threads):
-            run = prepare_run(problem, method, self.tol, x0, self.seed, previous=previous)
-            result = run.finish(budget, self.callback, self.measure_eta)
+        watch = Watch(self.callback, self.measure_eta)
+        with limited_to(self.threads or problem.f.ranks.threads):
+            run = prepare_run(
+                problem, method, self.tol, x0, self.seed, previous=previous, watch=watch
+            )
+            result = run.finish(budget, checkpoint)
 
         expected = ("converged", "max_time", None if self.max_iter is None else "max_iter")
         if result.status not in expected and not run.called_off:

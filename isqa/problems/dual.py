@@ -26,7 +26,7 @@ class DualTerm(SmoothTerm):
     quadratic = has_dual = True
 
     def __init__(self, loss: SquaredHinge) -> None:
-        self.loss = loss
+        self.loss, self.data, self.space = loss, loss.data, loss.ranks
         self.shape = (loss.data.shape[0],)
         self.ridge = 1 / (2 * loss.C)
 
@@ -35,8 +35,14 @@ class DualTerm(SmoothTerm):
 
     @cached_property
     def hessian(self) -> Operator:
+        """Without the entries that join the rows of two processes."""
         height, width = self.loss.data.shape
-        core = Outer(self.loss.data, self.loss.targets, np.ones(width), np.array([0, height]))
+        core = Outer(
+            self.loss.data.row_range(0, height),
+            self.loss.targets,
+            np.ones(width),
+            np.array([0, height]),
+        )
         return Operator.of(core, height).shifted(self.ridge)
 
 
@@ -86,7 +92,7 @@ class SquaredHingeDual(Problem):
         return -float(point.model @ point.model) / 2 - loss
 
     def _plain_bound(self, point: Point) -> float:
-        return -self.f.loss.C * self.size
+        return -self.f.loss.C * self.f.loss.data.all_rows
 
     def _equivalent(self) -> Equivalent:
         """The primal has one variable a column, not one a row. α = 2C·max(0, 1 − b a′w)."""

@@ -23,6 +23,7 @@ class LinearModel(SmoothTerm):
     """A loss on a data matrix. Value and gradient together cost one read of the data."""
 
     has_dual = True
+    data: Matrix
     _kind: ClassVar[int]
     _parameter = 0.0
 
@@ -32,7 +33,7 @@ class LinearModel(SmoothTerm):
         self.intercepts = int(self.data.ones)
         self.shape = (width - self.intercepts,)
         self.targets = self._encode(one_per_row("y", y, height))
-        self.weights = row_weights(weights, height)
+        self.weights = row_weights(weights, height, self.ranks)
 
     def _encode(self, y: Array) -> Vector:
         return _checks.numbers("y", y)
@@ -51,9 +52,11 @@ class LinearModel(SmoothTerm):
 
     def at(self, x: Vector) -> LinearPoint:
         value, per_row, gradient = self.data.loss_and_gradient(x, self.plain)
-        point = LinearPoint(self, x, value, per_row)
-        point.gradient = gradient
-        return point
+        return LinearPoint(self, x, value, per_row, gradient)
+
+    def from_predictions(self, per_row: Array) -> float:
+        """f at the predictions `per_row[0]`. The other two rows get ℓ′ and ℓ″."""
+        return self.ranks.total(evaluate(*self.plain, *per_row))
 
     def intercept_alone(self) -> float:
         """By Newton's method, which reads no data for it."""
@@ -61,8 +64,8 @@ class LinearModel(SmoothTerm):
         best = lowest = np.inf
         for _ in range(_INTERCEPT_STEPS * self.intercepts):
             per_row[0] = trial
-            value = evaluate(*self.plain, *per_row)
-            slope, bend = per_row[1:].sum(axis=1)
+            value = self.from_predictions(per_row)
+            slope, bend = self.ranks.sum(per_row[1:].sum(axis=1))
             if not value < lowest:
                 break
             best, lowest = trial, value
@@ -77,15 +80,24 @@ class LinearPoint(Point):
 
     term: LinearModel
 
-    def __init__(self, term: LinearModel, x: Vector, value: float, per_row: Array) -> None:
-        self.term, self.x, self.value = term, x, value
+    def __init__(
+        self,
+        term: LinearModel,
+        x: Vector,
+        value: float,
+        per_row: Array,
+        own_gradient: Vector | None = None,
+    ) -> None:
+        self.term, self.x, self.value, self._own_gradient = term, x, value, own_gradient
         self.predictions: Vector = per_row[0]
         self.slopes: Vector = per_row[1]
         self.bends: Vector = per_row[2]
 
     @cached_property
     def gradient(self) -> Vector:
-        return self.term.data.transposed_times(self.slopes)
+        if self._own_gradient is None:
+            return self.term.data.transposed_times(self.slopes)
+        return self.term.ranks.sum(self._own_gradient)
 
     def hessian(self) -> Operator:
         core = Normal(self.term.data, self.bends, np.arange(self.x.size))
@@ -93,11 +105,11 @@ class LinearPoint(Point):
 
     def towards(self, far: Point, alpha: float, x: Vector) -> Point:
         assert isinstance(far, LinearPoint)
-        if not np.isfinite(far.predictions).all():
+        if self.term.ranks.largest(not np.isfinite(far.predictions).all()):
             return self.term.at(x)
         per_row = np.empty((3, self.slopes.size))
         per_row[0] = self.predictions + alpha * (far.predictions - self.predictions)
-        return LinearPoint(self.term, x, evaluate(*self.term.plain, *per_row), per_row)
+        return LinearPoint(self.term, x, self.term.from_predictions(per_row), per_row)
 
     def dual(self, direction: Vector | None = None) -> DualPoint:
         term, slopes, gradient = self.term, self.slopes, self.gradient
@@ -106,6 +118,6 @@ class LinearPoint(Point):
             gradient = term.data.transposed_times(slopes)
         return DualPoint(
             -gradient,
-            lambda scale: term.conjugate(slopes / scale),
+            lambda scale: term.ranks.total(term.conjugate(slopes / scale)),
             lambda: term.data.rounding_of_sums(slopes),
         )

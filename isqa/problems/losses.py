@@ -22,7 +22,7 @@ class BinaryLoss(LinearModel):
         self.weights *= self.C
 
     def _encode(self, y: Array) -> Vector:
-        self.classes, signs = signs_of(y)
+        self.classes, signs = signs_of(y, self.ranks)
         return signs
 
 

@@ -20,11 +20,14 @@ class MultinomialLogistic(SmoothTerm):
     """C Σ (log Σₖ exp(a′xₖ) − a′x_y). Column k of x belongs to `classes[k]`."""
 
     has_dual = True
+    data: Matrix
 
     def __init__(
         self, X: Any, y: Any, C: float = 1.0, *, weights: Any = None, intercept: bool = False
     ) -> None:
         self.data = Matrix.of(X, ones=bool(intercept))
+        if self.ranks.size > 1:
+            raise ValueError("MultinomialLogistic cannot take a matrix that is spread over ranks")
         height, width = self.data.shape
         self.classes, places = classes_of(one_per_row("y", y, height))
         if self.classes.size < 2:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from isqa._types import Vector
+from isqa.linalg.matrix import Matrix
 from isqa.linalg.operator import Operator
 from isqa.linalg.space import LOCAL, Space
 
@@ -28,7 +29,13 @@ class SmoothTerm(ABC):
     quadratic = False
     has_hessian = True
     has_dual = False
-    space: Space = LOCAL
+    space: Space = LOCAL  # Of the variable.
+    data: Matrix | None = None
+
+    @property
+    def ranks(self) -> Space:
+        """The processes that solve together."""
+        return LOCAL if self.data is None else self.data.space
 
     def shaped_like(self, x: Any) -> SmoothTerm:
         return self

@@ -1,20 +1,26 @@
-"""A rough forecast of what a long study will take."""
+"""A rough forecast of what a study will take, for its user and for a scheduler."""
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from isqa.datasets.cache import facts_of
 from isqa.datasets.catalogue import CATALOGUE
 from isqa.study.grid import DUAL, Task
+from isqa.study.layout import DATASET, DOWNLOADS
 from isqa.study.study import Dataset
 
 _LONG = 15 * 60  # Seconds from which a study announces its cost.
 _SECONDS_PER_ENTRY = 2.5e-9  # One thread's outer iteration, for each nonzero of the data.
 _SECONDS_PER_COLUMN = 1e-6  # The inner iterations of one outer iteration.
 _TYPICAL_ITERATIONS = 500
-_PROCESS_BYTES = 2**29
-_DUAL_PASSES = 12  # Ten of RPCD, and two for the gradient.
+_PROCESS_BYTES = 2**30
+_BYTES_PER_COLUMN = 1000  # The pairs of L-BFGS, and the vectors of the inner solver.
+_PREPARING = 1e-6  # Seconds for each nonzero, to download and parse it or to find F*.
+_START_UP = 600  # Seconds to compile, and to spare.
+_DUAL_PASSES = 13  # Ten of RPCD, two for the gradient, and one to judge.
 _COMPRESSED_BYTES_PER_ENTRY = 5
 
 
@@ -28,14 +34,25 @@ class Size(NamedTuple):
         return min(12 * self.nonzeros, 8 * self.rows * self.columns)
 
     @property
-    def memory_bytes(self) -> int:
-        sparse = self.nonzeros < self.rows * self.columns
-        return int((2.5 if sparse else 1.5) * self.cached_bytes) + _PROCESS_BYTES
+    def parsing_bytes(self) -> int:
+        return 13 * self.nonzeros + _PROCESS_BYTES
+
+    def solving_bytes(self, ranks: int = 1) -> int:
+        """Of each rank."""
+        factor = 2.5 if self.nonzeros < self.rows * self.columns else 1.5
+        return (
+            int(factor * self.cached_bytes / ranks)
+            + _BYTES_PER_COLUMN * self.columns
+            + _PROCESS_BYTES
+        )
 
 
 def size_of(dataset: Dataset) -> Size:
-    """The size from the catalogue, the generator's arguments or the file's length."""
-    source = dataset.source
+    """The size from the cache, the catalogue, the generator's arguments or the file's length."""
+    source, facts = dataset.source, Path(DATASET.format(dataset=dataset.key))
+    if facts.exists():
+        stored = facts_of(facts.parent)
+        return Size(stored["rows"], stored["columns"], stored["nonzeros"])
     if "catalogue" in source:
         entry = CATALOGUE[source["catalogue"]]
         return Size(entry.rows, entry.columns, entry.nonzeros)
@@ -46,8 +63,8 @@ def size_of(dataset: Dataset) -> Size:
     if "generator" in source:
         columns = source.get("features", 2000)
         return Size(source["rows"], columns, source["rows"] * columns)
-    length = Path(source["path"]).stat().st_size if "path" in source else 0
-    nonzeros = length // _COMPRESSED_BYTES_PER_ENTRY
+    file = Path(source.get("path") or f"{DOWNLOADS}/{source.get('file')}")
+    nonzeros = file.stat().st_size // _COMPRESSED_BYTES_PER_ENTRY if file.is_file() else 0
     return Size(nonzeros, 100, nonzeros)
 
 
@@ -57,23 +74,34 @@ def run_seconds(size: Size, problem: str, limits: dict[str, Any], threads: int) 
     if problem == DUAL:
         seconds = budget["iterations"] * _DUAL_PASSES * one_pass
     else:
-        iteration = one_pass + size.columns * _SECONDS_PER_COLUMN
+        iteration = 2 * one_pass + size.columns * _SECONDS_PER_COLUMN
         seconds = min(budget["iterations"], _TYPICAL_ITERATIONS) * iteration
     return float(limits["repeats"] * min(seconds, budget["seconds"]))
+
+
+def preparing_minutes(size: Size) -> int:
+    """A time limit for getting a data set, or for its optimum."""
+    return math.ceil((_START_UP + 10 * _PREPARING * size.nonzeros) / 60)
+
+
+def run_minutes(limits: dict[str, Any]) -> int:
+    """A time limit for all repeats of a run. Judging can take as long as the method."""
+    seconds: float = limits["repeats"] * limits["budget"]["seconds"]
+    return math.ceil((_START_UP + 2.5 * seconds) / 60)
 
 
 def expected_cost(runs: list[tuple[Dataset, Task, dict[str, Any]]], threads: int) -> list[str]:
     """One notice if these runs will take long, and else none."""
     sizes = {dataset.name: size_of(dataset) for dataset, _, _ in runs}
     seconds = sum(
-        run_seconds(sizes[dataset.name], task.problem, limits, threads)
+        run_seconds(sizes[dataset.name], task.problem["name"], limits, threads)
         for dataset, task, limits in runs
     )
     if seconds < _LONG:
         return []
     most = sum(limits["repeats"] * limits["budget"]["seconds"] for _, _, limits in runs)
     disk = sum(s.cached_bytes + _COMPRESSED_BYTES_PER_ENTRY * s.nonzeros for s in sizes.values())
-    memory = max(size.memory_bytes for size in sizes.values())
+    memory = max(max(size.parsing_bytes, size.solving_bytes()) for size in sizes.values())
     return [
         f"This study has {len(runs)} runs to make. On {threads} threads, expect about "
         f"{seconds / 3600:.1f} hours (their budgets allow {most / 3600:.0f}), "

@@ -16,17 +16,25 @@ PRIMAL, DUAL = "l1-logistic", "squared-hinge-dual"
 
 @dataclass(frozen=True)
 class Task:
-    """A method on a problem. `variant` tells it from others of the same name on that problem."""
+    """A method on a problem, which is an entry of a study's `problems` with one pick from each list.
 
-    problem: str
-    C: float
+    `variant` tells the method from others of the same name.
+    """
+
+    problem: dict[str, Any]
     method: str
     variant: str
     settings: str | dict[str, Any]
 
     @property
     def problem_key(self) -> str:
-        return file_key(f"{self.problem}-C{self.C:g}", self.C)
+        return file_key(self.problem["name"], self.problem)
+
+    @property
+    def problem_title(self) -> str:
+        if "regularizer" not in self.problem:
+            return str(self.problem["name"])
+        return f"{self.problem['name']} + {_in_words('', self.problem['regularizer'])}"
 
 
 def paper_tasks(figures: set[int]) -> list[Task]:
@@ -43,17 +51,24 @@ def paper_tasks(figures: set[int]) -> list[Task]:
 
 def _paper_task(problem: str, preset: str, rule: int | str) -> Task:
     variant, accuracy = (rule, rule) if isinstance(rule, str) else (f"T = {rule}", {"fixed": rule})
-    return Task(problem, 1.0, preset, variant, {"preset": preset, "accuracy": accuracy})
+    return Task(
+        {"name": problem, "C": 1.0}, preset, variant, {"preset": preset, "accuracy": accuracy}
+    )
 
 
 def own_tasks(problems: list[dict[str, Any]], methods: dict[str, Any]) -> list[Task]:
     tasks = [
-        Task(problem["name"], float(problem.get("C", 1)), name, ", ".join(axes), settings)
+        Task(_with_a_weight(problem), name, ", ".join(axes), settings)
         for problem, _ in expand(problems)
         for name, method in methods.items()
         for settings, axes in expand(method)
     ]
     return list({repr(task): task for task in tasks}.values())
+
+
+def _with_a_weight(problem: dict[str, Any]) -> dict[str, Any]:
+    key = "C_multiple" if "C_multiple" in problem else "C"
+    return {**problem, key: float(problem.get(key, 1))}
 
 
 def expand(value: Any, key: str = "") -> Iterator[tuple[Any, list[str]]]:

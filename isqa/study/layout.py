@@ -14,16 +14,39 @@ DOWNLOADS = f"{SHARED}/downloads"
 DATASET = SHARED + "/cache/{dataset}/facts.json"
 OPTIMUM = "data/optima/{dataset}/{problem}.json"
 RECORD = "data/runs/{dataset}/{problem}/{run}.json"
+SPREAD_RECORD = "data/runs-on-ranks/{dataset}/{problem}/{run}.json"
+CHECKPOINTS = "data/checkpoints"
 RACE = "data/races/{dataset}.json"
 THEORY = "data/runs/theory.json"
 JOBS = "data/jobs"
 LOGS = "data/logs"
 
+# Together these name a run.
+KEYS = ["dataset", "problem", "C", "method", "variant", "algorithm", "strategy", "T"]
+RESERVED_COLUMNS = {
+    *KEYS,
+    *(
+        "repeat",
+        "status",
+        "note",
+        "iteration",
+        "iterations",
+        "seconds",
+        "passes",
+        "objective",
+        "gap",
+    ),
+    *("relative_error", "step_size", "adjustments", "model_value", "nonzeros", "tol", "format"),
+    *("rows", "columns", "target", "seed", "threads", "ranks", "optimum"),
+}
+
+REPORTS = "reports"
 TABLES = "reports/tables"
 TABLE_FILES = [
     f"{TABLES}/{name}"
     for name in ("iterations.parquet", "runs.csv", "acceptance.csv", "claims.csv", "study.json")
 ]
+BENCHMARKS = "benchmarks/index.html"  # Beside the report.
 FIGURES = "reports/figures"
 REPORT = "reports/index.html"
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from isqa.method.accuracy import Adaptive, Eta, Exact, Fixed, Increasing
@@ -12,12 +13,16 @@ from isqa.method.curvature.identity import ScaledIdentity
 from isqa.method.curvature.lazy_newton import LazyNewton
 from isqa.method.curvature.lbfgs import LBFGS
 from isqa.method.curvature.newton import BlockDiagonal, Newton
+from isqa.method.inner.bcd import BCD
 from isqa.method.inner.fista import FISTA
+from isqa.method.inner.primal_dual import PrimalDual
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.sparsa import SpaRSA
 from isqa.method.inner.subspace import Polished, WorkingSet
 from isqa.method.presets import PRESETS
 from isqa.method.step import Backtracking, DampH, ExactLineSearch, Extrapolating, ScaleH
+from isqa.problems.regularizers import L1, ElasticNet, SquaredL2
+from isqa.study.plugins import use
 from isqa.study.schema import unknown
 
 CHOICES: dict[str, dict[str, type]] = {
@@ -32,6 +37,8 @@ CHOICES: dict[str, dict[str, type]] = {
         "sparsa": SpaRSA,
         "rpcd": RPCD,
         "fista": FISTA,
+        "bcd": BCD,
+        "primal-dual": PrimalDual,
         "working-set": WorkingSet,
         "polished": Polished,
     },
@@ -49,7 +56,9 @@ CHOICES: dict[str, dict[str, type]] = {
         "damp-h": DampH,
         "exact-line-search": ExactLineSearch,
     },
+    "regularizer": {"l1": L1, "squared-l2": SquaredL2, "elastic-net": ElasticNet},
 }
+_ROLES = ("curvature", "inner", "accuracy", "step")
 _ALGORITHMS: dict[type, str] = {
     Backtracking: "line-search",
     Extrapolating: "line-search",
@@ -59,15 +68,20 @@ _ALGORITHMS: dict[type, str] = {
 }
 
 
-def build_method(settings: str | dict[str, Any]) -> Method | None:
+def is_outside(settings: str | dict[str, Any]) -> bool:
+    """Whether these settings name a whole solver that is not ours."""
+    return isinstance(settings, dict) and bool(settings.keys() & {"use", "command", "peer"})
+
+
+def build_method(settings: str | dict[str, Any], folder: Path) -> Method | None:
     """`default` (which gives None), a preset's name, or choices by role that may amend a `preset`."""
     if settings == "default":
         return None
     given = {"preset": settings} if isinstance(settings, str) else dict(settings)
     name = given.pop("preset", None)
-    choices = {role: _build_choice(role, choice) for role, choice in given.items()}
+    choices = {role: build_choice(role, choice, folder) for role, choice in given.items()}
     if name is None:
-        if missing := [role for role in CHOICES if role not in choices]:
+        if missing := [role for role in _ROLES if role not in choices]:
             raise ValueError(f"it lacks {', '.join(missing)}; give all four choices, or a preset")
         return Method(**choices)
     if not isinstance(name, str) or name not in PRESETS:
@@ -75,27 +89,37 @@ def build_method(settings: str | dict[str, Any]) -> Method | None:
     return replace(PRESETS[name], **choices)
 
 
-def _build_choice(role: str, choice: Any) -> Any:
-    """`name`, `{name: first setting}` or `{name: {setting: value}}`."""
+def build_choice(role: str, choice: Any, folder: Path) -> Any:
+    """`name`, `{name: first setting}`, `{name: {setting: value}}` or `{use: file.py:Name, …}`."""
     if isinstance(choice, str):
-        choice = {choice: {}}
-    if not isinstance(choice, dict) or len(choice) != 1:
+        choice = {"use": choice} if ".py:" in choice else {choice: {}}
+    if not isinstance(choice, dict) or (len(choice) != 1 and "use" not in choice):
         raise ValueError(f"{role}: write a name, or {{name: settings}}, not {choice!r}")
-    ((name, settings),) = choice.items()
-    if name not in CHOICES[role]:
-        raise ValueError(f"{role}: {unknown('name', name, CHOICES[role])}")
-    kind = CHOICES[role][name]
-    known = list(inspect.signature(kind).parameters)
+    if "use" in choice:
+        settings = dict(choice)
+        kind = use(name := settings.pop("use"), folder)
+    else:
+        ((name, settings),) = choice.items()
+        if name not in CHOICES[role]:
+            raise ValueError(f"{role}: {unknown('name', name, CHOICES[role])}")
+        kind = CHOICES[role][name]
     if not isinstance(settings, dict):
-        settings = {} if settings is None else {known[0] if known else settings: settings}
+        first = next(iter(inspect.signature(kind).parameters), settings)
+        settings = {} if settings is None else {first: settings}
     try:
-        for key in settings.keys() - known:
-            raise ValueError(unknown("setting", key, known))
+        check_settings(kind, settings)
         if "inner" in settings:
-            settings = {**settings, "inner": _build_choice("inner", settings["inner"])}
+            settings = {**settings, "inner": build_choice("inner", settings["inner"], folder)}
         return kind(**settings)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{role}.{name}: {error}") from None
+
+
+def check_settings(function: Any, settings: dict[str, Any]) -> None:
+    known = inspect.signature(function).parameters
+    if not any(parameter.kind == parameter.VAR_KEYWORD for parameter in known.values()):
+        for key in settings.keys() - known:
+            raise ValueError(unknown("setting", key, known))
 
 
 def table_keys(method: Method) -> dict[str, Any]:

@@ -5,7 +5,7 @@ A peer's input is converted to the form it likes best beforehand, off its clock.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
@@ -124,9 +124,9 @@ PEERS = {
 }
 
 
-def installed_versions() -> dict[str, str]:
+def installed_versions(names: Iterable[str]) -> dict[str, str]:
     versions = {}
-    for peer in PEERS.values():
+    for peer in (PEERS[name] for name in names):
         with suppress(PackageNotFoundError):
             versions[peer.distribution] = version(peer.distribution)
     return versions

@@ -5,6 +5,7 @@ A job is JSON. Snakemake redoes it when that text changes, so it holds the hash 
 
 from __future__ import annotations
 
+import importlib.util
 import json
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -15,10 +16,11 @@ from isqa._files import source_hash, write_json
 from isqa.datasets.catalogue import CATALOGUE
 from isqa.datasets.download import Patience
 from isqa.datasets.fetch import Access, fetch
-from isqa.study import layout
-from isqa.study.cost import expected_cost
+from isqa.study import cost, layout
 from isqa.study.grid import Task
-from isqa.study.peers import installed_versions
+from isqa.study.methods import is_outside
+from isqa.study.peers import PEERS, installed_versions
+from isqa.study.plugins import dependencies
 from isqa.study.provenance import PACKAGE, solver_hash
 from isqa.study.schema import WORKFLOWS, unknown, validate
 from isqa.study.study import Dataset, Study
@@ -43,7 +45,11 @@ def make_plan(config: dict[str, Any], folders: list[Path], *, fetching: bool = T
     datasets = [d for d in study.datasets if d.name in names]
     datasets = [d for d in datasets if study.tasks(d, figures) or study.contests(d)]
     missing = {d.name: why for d in datasets if (why := _why_missing(d, access, fetching))}
-    return Plan(study, [d for d in datasets if d.name not in missing], figures, access, missing)
+    ranks = config.get("ranks", study.content.get("ranks", 1))
+    if ranks > 1 and not importlib.util.find_spec("mpi4py"):
+        raise ValueError(f"ranks={ranks} needs the extra isqa-opt[mpi]")
+    present = [dataset for dataset in datasets if dataset.name not in missing]
+    return Plan(study, present, figures, access, missing, ranks)
 
 
 def _located(path: str, folders: list[Path]) -> Path:
@@ -94,17 +100,22 @@ class Plan:
     figures: set[int]
     access: Access
     missing: dict[str, str]
+    ranks: int
 
     @cached_property
     def runs(self) -> dict[str, tuple[Dataset, Task]]:
-        """Each run under the path of its record."""
+        """Each run under the path of its record. Only our own methods run on several ranks."""
         runs = {}
         for dataset in self.datasets:
             for task in self.study.tasks(dataset, self.figures):
-                settings = [task.settings, self.study.limits(task.problem)]
+                ranks = 1 if is_outside(task.settings) else self.ranks
+                settings = [task.settings, self._limits(task), ranks]
                 run = layout.file_key(f"{task.method} {task.variant}", settings)
-                path = layout.RECORD.format(dataset=dataset.key, problem=task.problem_key, run=run)
-                runs[path] = dataset, task
+                pattern = layout.RECORD if ranks == 1 else layout.SPREAD_RECORD
+                runs[pattern.format(dataset=dataset.key, problem=task.problem_key, run=run)] = (
+                    dataset,
+                    task,
+                )
         return runs
 
     @property
@@ -112,13 +123,15 @@ class Plan:
         return list(self.runs)
 
     @property
-    def access_json(self) -> str:
-        return json.dumps({"mirror": self.access.mirror, "offline": self.access.offline})
+    def setting(self) -> str:
+        """What every job may need, but is no reason to redo one."""
+        places = {"folder": str(self.study.path.parent), "mirror": self.access.mirror}
+        return json.dumps({**places, "offline": self.access.offline})
 
     def notices(self, threads: int) -> list[str]:
         """What the user should know before anything runs."""
         pending = [
-            (dataset, task, self.study.limits(task.problem))
+            (dataset, task, self._limits(task))
             for path, (dataset, task) in self.runs.items()
             if not Path(path).exists()
         ]
@@ -126,11 +139,16 @@ class Plan:
             f"{name} is missing, so its runs are left out. {why}"
             for name, why in self.missing.items()
         ]
-        return missing + expected_cost(pending, threads)
+        return missing + cost.expected_cost(pending, threads)
 
     def files_of(self, key: str) -> list[str]:
-        source = self._dataset(key).source
-        return [source["path"]] if "path" in source else []
+        return self._dataset(key).files
+
+    def size_of(self, key: str) -> cost.Size:
+        return cost.size_of(self._dataset(key))
+
+    def minutes_of(self, record: str) -> int:
+        return cost.run_minutes(self._limits(self.runs[record][1]))
 
     def dataset_job(self, key: str) -> str:
         source = self._dataset(key).source
@@ -138,15 +156,21 @@ class Plan:
         return json.dumps({"key": key, "source": source, "code": code})
 
     def optimum_job(self, dataset: str, problem: str) -> str:
-        task = next(task for _, task in self.runs.values() if task.problem_key == problem)
-        job = {"dataset": dataset, "key": problem, "problem": task.problem, "C": task.C}
+        entry = next(task for _, task in self.runs.values() if task.problem_key == problem).problem
+        job = {"dataset": dataset, "key": problem, "problem": entry, "uses": self._uses(entry)}
         return json.dumps({**job, "code": solver_hash()})
 
-    def run_job(self, dataset: str, problem: str, run: str) -> str:
-        record = layout.RECORD.format(dataset=dataset, problem=problem, run=run)
+    def run_job(self, record: str) -> str:
         data, task = self.runs[record]
-        job = {"record": record, "dataset": dataset, "name": data.name, "task": asdict(task)}
-        return json.dumps({**job, "limits": self.study.limits(task.problem), "code": solver_hash()})
+        limits, code = self._limits(task), solver_hash()
+        uses = self._uses([task.problem, task.settings, limits["metrics"]])
+        if isinstance(task.settings, dict) and is_outside(task.settings):
+            code += source_hash(PACKAGE / "study/outside.py", PACKAGE / "study/peers.py")
+            uses["libraries"] |= installed_versions(
+                [task.settings["peer"]] if "peer" in task.settings else []
+            )
+        job = {"record": record, "dataset": data.key, "name": data.name, "task": asdict(task)}
+        return json.dumps({**job, "limits": limits, "uses": uses, "code": code})
 
     @property
     def has_theory(self) -> bool:
@@ -183,15 +207,18 @@ class Plan:
             *(PACKAGE / f"study/{name}.py" for name in ("race", "peers", "contests"))
         )
         job = self.races[layout.RACE.format(dataset=dataset)]
-        return json.dumps({**job, "code": solver_hash() + code, "peers": installed_versions()})
+        return json.dumps({**job, "code": solver_hash() + code, "peers": installed_versions(PEERS)})
 
     def tables_job(self) -> str:
         """The job goes by file, since its list of records can be too long for a command line."""
         description = {
-            "study": self.study.name,
+            "study": self.study.path.stem,
             "paper_grid": self.study.is_paper_grid,
             "datasets": {d.name: sorted(d.figures) for d in self.study.datasets},
             "missing": self.missing,
+            "metrics": list(self.study.content.get("metrics", {})),
+            "content": self.study.content,
+            "sources": self._sources(),
             "theory": self.study.content["theory"] if self.has_theory else None,
         }
         code = source_hash(PACKAGE / "study")
@@ -207,7 +234,25 @@ class Plan:
         return f"@{path}"
 
     def report_job(self) -> str:
-        return json.dumps({"code": source_hash(PACKAGE / "report")})
+        benchmarks = Path(layout.REPORTS, layout.BENCHMARKS).exists()
+        return json.dumps({"code": source_hash(PACKAGE / "report"), "benchmarks": benchmarks})
+
+    def _limits(self, task: Task) -> dict[str, Any]:
+        return self.study.limits(task.problem["name"])
+
+    def _uses(self, settings: Any) -> dict[str, dict[str, str]]:
+        return dependencies(settings, self.study.path.parent)
+
+    def _sources(self) -> dict[str, str]:
+        """The text of the user's Python files, which results keep so that they can be redone."""
+        paths = {
+            name: self.study.path.parent / name for name in self._uses(self.study.content)["files"]
+        }
+        return {
+            name: path.read_text("utf-8", "replace")
+            for name, path in paths.items()
+            if path.suffix == ".py" and path.is_file()
+        }
 
     def _dataset(self, key: str) -> Dataset:
         return next(dataset for dataset in self.datasets if dataset.key == key)

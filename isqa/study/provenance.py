@@ -14,7 +14,12 @@ from isqa._version import __version__
 from isqa.linalg.threads import thread_count
 
 PACKAGE = Path(__file__).parents[1]
-_SOLVER = ("linalg", "problems", "method", "study/measure.py", "study/methods.py")
+_SOLVER = (
+    "linalg",
+    "problems",
+    "method",
+    *(f"study/{name}.py" for name in ("measure", "methods", "problems", "judge")),
+)
 
 
 @cache
@@ -28,7 +33,7 @@ def provenance() -> dict[str, Any]:
         "isqa": __version__,
         "source_hash": solver_hash(),
         "python": platform.python_version(),
-        **{library: version(library) for library in ("numpy", "scipy", "numba")},
+        **{library: version(library) for library in ("numpy", "scipy", "numba", "llvmlite")},
         "processor": _processor(),
         "threads": thread_count(),
     }

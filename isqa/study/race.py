@@ -5,7 +5,6 @@ An entrant runs in a forked process, so that it can be stopped, and a crash is o
 
 from __future__ import annotations
 
-import multiprocessing
 import statistics
 import time
 import warnings
@@ -26,6 +25,7 @@ from isqa.problems.targets import signs_of
 from isqa.study.contests import CLASSIFIER, LASSO, LASSO_PATH, Answer, Contest
 from isqa.study.peers import PEERS, Fit, Peer
 from isqa.study.provenance import provenance
+from isqa.study.worker import CrashError, forked
 
 TARGET = 1e-6
 _LADDER = [10.0**-digits for digits in range(14)]
@@ -87,6 +87,8 @@ def race(
             row["status"] = "not installed"
         except TimeoutError:
             row |= {"status": "stopped", "seconds": patience}
+        except CrashError as reason:
+            row["status"] = f"it failed: {reason}"
         except OutOfRaceError as reason:
             row["status"] = str(reason)
         rows.append(row)
@@ -118,49 +120,27 @@ def _entrant(contest: Contest, peer: Peer, threads: int, patience: float) -> Ite
     # skglm compiles anew in each process, unless it inherits the code.
     if peer.distribution == "skglm":
         _warm_up(contest, peer, threads)
-    context = multiprocessing.get_context("fork")
-    here, there = context.Pipe()
-    process = context.Process(target=_serve, args=(there, contest, peer, threads))
-    process.start()
-    there.close()
+    with forked(lambda pipe: _serve(pipe, contest, peer, threads)) as worker:
 
-    def receive(seconds: float) -> Any:
-        if not here.poll(seconds):
-            raise TimeoutError
-        try:
-            message = here.recv()
-        except EOFError:
-            message = "it crashed"
-        if isinstance(message, str):
-            raise OutOfRaceError(message)
-        return message
+        def attempt(tol: float) -> tuple[float, float]:
+            worker.pipe.send(tol)
+            seconds, answer = worker.receive(patience)
+            return seconds, contest.error(answer)
 
-    def attempt(tol: float) -> tuple[float, float]:
-        here.send(tol)
-        seconds, answer = receive(patience)
-        return seconds, contest.error(answer)
-
-    try:
-        receive(_SET_UP_SECONDS)
+        worker.receive(_SET_UP_SECONDS)
         yield attempt
-    finally:
-        process.kill()
-        process.join()
 
 
 def _serve(pipe: Connection, contest: Contest, peer: Peer, threads: int) -> None:
     warnings.simplefilter("ignore")
-    try:
-        _warm_up(contest, peer, threads)
-        fit = peer.prepare(contest, threads)
-        with threadpool_limits(threads):
-            pipe.send(None)
-            while tol := pipe.recv():
-                began = time.perf_counter()
-                answer = fit(tol)
-                pipe.send((time.perf_counter() - began, answer))
-    except Exception as error:
-        pipe.send(f"it failed: {type(error).__name__}: {error}"[:200])
+    _warm_up(contest, peer, threads)
+    fit = peer.prepare(contest, threads)
+    with threadpool_limits(threads):
+        pipe.send(None)
+        while tol := pipe.recv():
+            began = time.perf_counter()
+            answer = fit(tol)
+            pipe.send((time.perf_counter() - began, answer))
 
 
 def _warm_up(contest: Contest, peer: Peer, threads: int) -> None:

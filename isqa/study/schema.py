@@ -11,7 +11,10 @@ from typing import Any
 import jsonschema
 import yaml
 
-WORKFLOWS = Path(__file__).parents[2] / "workflows"
+# An installed package carries the workflow. In a checkout, it lies beside the package.
+_PACKAGED = Path(__file__).parents[1] / "_workflow"
+SNAKEFILE = (_PACKAGED if _PACKAGED.is_dir() else _PACKAGED.parents[1]) / "Snakefile"
+WORKFLOWS = SNAKEFILE.with_name("workflows")
 
 
 class _Loader(yaml.SafeLoader):

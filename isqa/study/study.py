@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,13 +12,17 @@ from typing import Any
 from isqa.datasets.catalogue import CATALOGUE
 from isqa.datasets.source import Source
 from isqa.datasets.synthetic import GENERATORS
+from isqa.problems.named import PROBLEMS
+from isqa.study import layout, outside
 from isqa.study.grid import DUAL, PRIMAL, Task, expand, own_tasks, paper_tasks
-from isqa.study.layout import file_key
-from isqa.study.methods import build_method
+from isqa.study.judge import build_metric
+from isqa.study.methods import build_choice, build_method, is_outside
+from isqa.study.peers import PEERS
 from isqa.study.schema import read_yaml, unknown, validate
 
-_KINDS = ("catalogue", "path", "bundled", "generator")
+_KINDS = ("catalogue", "path", "file", "bundled", "generator")
 _BUDGET = {"iterations": 10_000, "seconds": 60}
+_DEFAULTS = {"target": 1e-6, "repeats": 3, "seed": 0, "patience": 120, "metrics": {}}
 
 
 @dataclass(frozen=True)
@@ -27,44 +33,53 @@ class Dataset:
     figures: frozenset[int]
 
     @property
+    def files(self) -> list[str]:
+        """The user's own."""
+        named = (self.source.get(key) for key in ("path", "test"))
+        return [name for name in named if isinstance(name, str) and name not in CATALOGUE]
+
+    @property
     def key(self) -> str:
-        # Not the path: a study that is moved keeps its results, and a changed file is noticed.
-        return file_key(self.name, {**self.source, "path": None})
+        # A study that is moved keeps its results. Only a shared cache must tell files by their place.
+        shared = layout.SHARED != "data"
+        source = {k: v for k, v in self.source.items() if shared or v not in self.files}
+        return layout.file_key(self.name, source)
 
 
 @dataclass(frozen=True)
 class Study:
     """`own` holds the tasks of a study that names its methods."""
 
-    name: str
+    path: Path
     datasets: list[Dataset]
     own: list[Task]
     content: dict[str, Any]
 
     @classmethod
     def read(cls, path: Path) -> Study:
-        try:
+        folder = path.resolve().parent
+        with _at(str(path)):
             content = read_yaml(path)
             validate(content, "study")
             datasets = [
-                _dataset(name, entry, path.parent) for name, entry in content["datasets"].items()
+                _dataset(name, entry, folder) for name, entry in content["datasets"].items()
             ]
-            own = own_tasks(content.get("problems", [{"name": PRIMAL}]), content.get("methods", {}))
             eta = content.get("theory", {}).get("eta")
             for name in {*content.get("race", {}), eta} - {None, *content["datasets"]}:
                 raise ValueError(unknown("data set", name, content["datasets"]))
-            for task in own:
-                _check(task)
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
-        return cls(path.stem, datasets, own, content)
+            for name, metric in content.get("metrics", {}).items():
+                with _at(f"metrics.{name}"):
+                    if name in layout.RESERVED_COLUMNS:
+                        raise ValueError("the tables already have a column of that name")
+                    build_metric(metric, folder)
+            return cls(path.resolve(), datasets, _own(content, folder), content)
 
     def tasks(self, dataset: Dataset, figures: set[int]) -> list[Task]:
         return paper_tasks(figures & dataset.figures) if self.is_paper_grid else self.own
 
     @property
     def is_paper_grid(self) -> bool:
-        return not (self.own or "race" in self.content)
+        return not self.content.keys() & {"methods", "peers", "race"}
 
     def contests(self, dataset: Dataset) -> list[tuple[str, float]]:
         """The problems and values of C that are raced on this data set."""
@@ -74,12 +89,21 @@ class Study:
         ]
 
     def limits(self, problem: str) -> dict[str, Any]:
-        """What ends a run on this problem, and how it is repeated."""
+        """What ends a run on this problem, how it is repeated, and what is measured."""
         budget = _BUDGET | self.content.get("budget", {})
         if problem == DUAL:
             budget |= self.content.get("dual_budget", {})
-        defaults = {"target": 1e-6, "repeats": 3, "seed": 0}
-        return {"budget": budget} | {key: self.content.get(key, defaults[key]) for key in defaults}
+        return {"budget": budget} | {
+            key: self.content.get(key, _DEFAULTS[key]) for key in _DEFAULTS
+        }
+
+
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{place}: {error}") from None
 
 
 def _dataset(name: str, entry: dict[str, Any], folder: Path) -> Dataset:
@@ -87,21 +111,50 @@ def _dataset(name: str, entry: dict[str, Any], folder: Path) -> Dataset:
     optional, figures = source.pop("optional", False), source.pop("figures", [1, 2, 3])
     if sum(kind in source for kind in _KINDS) != 1:
         raise ValueError(f"datasets.{name}: give exactly one of {', '.join(_KINDS)}")
-    if "path" in source:
-        source["path"] = str((folder / Path(source["path"]).expanduser()).resolve())
-        if not Path(source["path"]).is_file():
-            raise ValueError(f"datasets.{name}.path: there is no file {source['path']}")
+    for key in ("path", "test"):
+        if isinstance(source.get(key), str) and (key == "path" or source[key] not in CATALOGUE):
+            source[key] = str((folder / Path(source[key]).expanduser()).resolve())
+            if not Path(source[key]).is_file():
+                raise ValueError(f"datasets.{name}.{key}: there is no file {source[key]}")
     if "generator" in source:
         if name.lower() in CATALOGUE:
             raise ValueError(f"datasets.{name}: synthetic data cannot take a real data set's name")
         known = inspect.signature(GENERATORS[source["generator"]]).parameters
-        for key in source.keys() - {"generator", "positive", *known}:
+        for key in source.keys() - {"generator", "positive", "test", *known}:
             raise ValueError(f"datasets.{name}: {unknown('key', key, known)}")
     return Dataset(name, source, optional, frozenset(figures))
 
 
-def _check(task: Task) -> None:
-    try:
-        build_method(task.settings)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"methods.{task.method}: {error}") from None
+def _own(content: dict[str, Any], folder: Path) -> list[Task]:
+    """A peer runs only on the problems that it solves."""
+    methods, peers = content.get("methods", {}), content.get("peers", [])
+    for name in set(methods) & set(peers):
+        raise ValueError(f"methods.{name}: a peer has this name too")
+    if "problems" in content and not (methods or peers):
+        raise ValueError("problems: they need `methods` or `peers` to solve them")
+    problems = content.get("problems", [{"name": PRIMAL}])
+    tasks = own_tasks(problems, methods)
+    for task in tasks:
+        with _at("problems"):
+            _check_problem(task.problem, folder)
+        with _at(f"methods.{task.method}"):
+            if isinstance(task.settings, dict) and is_outside(task.settings):
+                outside.check(task.settings, folder)
+            else:
+                build_method(task.settings, folder)
+    by_peers = own_tasks(problems, {name: {"peer": name} for name in peers})
+    by_peers = [task for task in by_peers if task.problem["name"] in PEERS[task.method].kinds]
+    for name in set(peers) - {task.method for task in by_peers}:
+        raise ValueError(f"peers: {name} solves none of the study's problems")
+    return tasks + by_peers
+
+
+def _check_problem(entry: dict[str, Any], folder: Path) -> None:
+    if "C" in entry and "C_multiple" in entry:
+        raise ValueError("give C or C_multiple, not both")
+    if "C_multiple" in entry and entry["name"] == DUAL:
+        raise ValueError(f"the solution of {DUAL} is never zero, so give C")
+    if "regularizer" in entry:
+        if entry["name"] in PROBLEMS:
+            raise ValueError(f"{entry['name']} has its regularizer; name a loss, such as logistic")
+        build_choice("regularizer", entry["regularizer"], folder)

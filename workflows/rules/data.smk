@@ -8,8 +8,10 @@ rule dataset:
         layout.LOGS + "/dataset/{dataset}.log",
     params:
         job=lambda wildcards: plan.dataset_job(wildcards.dataset),
-        # A function that takes `input` is not tracked: another mirror is no reason to redo runs.
-        access=lambda wildcards, input: plan.access_json,
-    threads: workflow.cores
+    threads: THREADS
+    resources:
+        machine=1,
+        mem_mb=lambda wildcards: plan.size_of(wildcards.dataset).parsing_bytes // 10**6,
+        runtime=preparing_minutes,
     shell:
-        JOB + " {params.access:q}"
+        JOB

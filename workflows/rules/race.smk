@@ -8,6 +8,10 @@ rule race:
         layout.LOGS + "/race/{dataset}.log",
     params:
         job=lambda wildcards: plan.race_job(wildcards.dataset),
-    threads: workflow.cores
+    threads: THREADS
+    resources:
+        machine=1,
+        mem_mb=lambda wildcards: 3 * solving_mb(wildcards),  # Peers copy the data.
+        runtime=240,
     shell:
-        JOB + " --threads {threads}"
+        JOB

@@ -1,11 +1,13 @@
 """Read the configuration, and say what the other rules have in common."""
 
 import os
+import shutil
 import sys
 from pathlib import Path
 
+from filelock import FileLock, Timeout
 
-from isqa.study import layout
+from isqa.study import cost, layout
 from isqa.study.plan import make_plan
 
 # Snakemake has moved to --directory by now. Paths in the config start where it was called.
@@ -14,19 +16,37 @@ if "PWD" in os.environ:
     called_from.insert(0, Path(os.environ["PWD"]))
 
 try:
-    fetching = workflow.is_main_process and not workflow.output_settings.dryrun
-    plan = make_plan(config, called_from, fetching=fetching)
+    for_real = workflow.is_main_process and not workflow.output_settings.dryrun
+    if for_real:
+        # Unlike Snakemake's own lock, this one ends with its process, however that ends.
+        lock = FileLock(".snakemake/isqa.lock")
+        lock.acquire(timeout=1)
+    plan = make_plan(config, called_from, fetching=for_real)
 except (ValueError, OSError) as error:
-    print(f"isqa: error: {error}", file=sys.stderr)
+    busy = f"another workflow is running in {Path.cwd()}"
+    print(f"isqa: error: {busy if isinstance(error, Timeout) else error}", file=sys.stderr)
     raise SystemExit(2)
 
+# A timed job takes all cores, or the one unit of `machine` that the default profile offers.
+THREADS = config.get("threads") or workflow.cores
+RANK_THREADS = config.get("threads") or max(workflow.cores // plan.ranks, 1)
+
 if workflow.is_main_process:
-    for notice in plan.notices(workflow.cores):
+    for notice in plan.notices(RANK_THREADS * plan.ranks):
         logger.warning(notice)
 
 # Each rule calls the function of its name in isqa._jobs, with its parameters as JSON.
-PYTHON = sys.executable
-JOB = "{PYTHON:q} -m isqa._jobs {rule} {params.job:q} > {log:q} 2>&1"
+PYTHON, SETTING = sys.executable, plan.setting
+MPIEXEC = shutil.which("mpiexec", path=Path(PYTHON).parent) or "mpiexec"
+JOB = "{PYTHON:q} -m isqa._jobs {rule} {params.job:q} {SETTING:q} --threads {threads} > {log:q} 2>&1"
+
+
+def solving_mb(wildcards, ranks=1):
+    return plan.size_of(wildcards.dataset).solving_bytes(ranks) // 10**6
+
+
+def preparing_minutes(wildcards):
+    return cost.preparing_minutes(plan.size_of(wildcards.dataset))
 
 
 wildcard_constraints:

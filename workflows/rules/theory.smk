@@ -8,6 +8,8 @@ rule theory:
         layout.LOGS + "/theory.log",
     params:
         job=lambda wildcards: plan.theory_job(),
-    threads: workflow.cores
+    threads: THREADS
+    resources:
+        machine=1,
     shell:
-        JOB + " --threads {threads}"
+        JOB

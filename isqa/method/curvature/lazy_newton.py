@@ -67,7 +67,7 @@ class LazyNewton:
         if (form := _new_form(point, state)) is not None:
             rows, rough = form
             state.update(rows=rows, rough=rough, waste=0.0, bends=point.bends)
-            state["weights"] = _sampled(point.bends, rows, context)
+            state["weights"] = _sampled(data, point.bends, rows, context)
             state["images"] = np.empty((0, point.x.size))
             if rows or "steps" not in state:  # Only the diagonal knows less than the old pairs.
                 state["steps"] = state["changes"] = state["images"]
@@ -77,7 +77,7 @@ class LazyNewton:
         context.columns["hessian_rows"] = state["rows"]
 
         # The mean weight is cheap to follow, and is most of the change in W.
-        growth = point.bends.sum() / (state["bends"].sum() or 1.0) or 1.0
+        growth = _total(data, point.bends) / (_total(data, state["bends"]) or 1.0) or 1.0
         damping = state.setdefault("damping", _FIRST_DAMPING)
         model, scales = state["_model"]
         shift = damping * scales
@@ -104,7 +104,9 @@ class LazyNewton:
             state["waste"] += 1
         elif rate > _GOOD_RATE:
             state["waste"] += min(1 - math.log(rate) / math.log(_GOOD_RATE), 1.0)
-        if move.end.term.quadratic and state["rows"] == state["bends"].size and not state["rough"]:
+        term = move.end.term
+        assert isinstance(term, LinearModel)
+        if term.quadratic and state["rows"] == term.data.all_rows and not state["rough"]:
             return  # The model is exact everywhere.
         s, y = move.end.x - move.start.x, move.end.gradient - move.start.gradient
         if s @ y > 0:
@@ -129,19 +131,19 @@ def _adapt_caution(move: Move, state: dict[str, Any]) -> None:
 
 def starts_exact(data: Matrix) -> bool:
     """Whether the exact Hessian on all columns is affordable."""
-    cost = hessian_cost(data, data.shape[0], np.arange(data.shape[1]))
+    cost = hessian_cost(data, data.all_rows, np.arange(data.shape[1]))
     return sum(cost) <= _AFFORDABLE * iteration_cost(data)
 
 
 def _new_form(point: LinearPoint, state: dict[str, Any]) -> tuple[int, bool] | None:
     """The rows and the roughness of the model to form now, or None to keep the present one."""
-    data, height = point.term.data, point.bends.size
+    data, height = point.term.data, point.term.data.all_rows
     support = np.flatnonzero(point.x[: point.term.shape[0]] != 0)
     # A working set is larger than the support, so a dense one is costed as such.
     wider = min(int(_WORKING_SET * support.size) or point.x.size, point.x.size)
     columns = support if data.sparse and support.size else np.arange(wider)
     rough = not data.sparse and columns.size >= _ROUGH_FROM
-    curved, rows = int(np.count_nonzero(point.bends > 0)), state.get("rows", 0)
+    curved, rows = data.space.nonzeros(point.bends > 0), state.get("rows", 0)
 
     def cost(rows: int) -> Cost:
         if rows == 0:
@@ -149,13 +151,15 @@ def _new_form(point: LinearPoint, state: dict[str, Any]) -> tuple[int, bool] | N
         return hessian_cost(data, min(rows, curved), columns)
 
     present = cost(rows)
+    if present.forming == math.inf:
+        return 0, rough
     iteration = iteration_cost(data) + present.each_use
     affordable = rows < height and sum(cost(height)) <= _AFFORDABLE * iteration
     if state and data.sparse and _more_rows(point, columns, 0) < height:
         affordable = False  # A sample of so tall a matrix does as well for less.
     if affordable or not state:
         return (height if affordable else _more_rows(point, columns, -1)), rough
-    drift = 0.0 if point.term.quadratic else _drift(state["bends"], point.bends)
+    drift = 0.0 if point.term.quadratic else _drift(data, state["bends"], point.bends)
     if 0 < rows < height:  # A new sample would be no nearer than its own noise.
         drift -= math.sqrt(columns.size / rows) / 2
     wasted = _WASTE_REPEATS * state["waste"] * iteration
@@ -172,7 +176,7 @@ def _new_form(point: LinearPoint, state: dict[str, Any]) -> tuple[int, bool] | N
 
 def _more_rows(point: LinearPoint, columns: Indices, rows: int) -> int:
     """The next form after one of so many rows; −1 asks for the first."""
-    data, height = point.term.data, point.bends.size
+    data, height = point.term.data, point.term.data.all_rows
     if data.sparse and rows < 0:  # How many columns a sample must cover is not yet known.
         return 0
     if data.sparse:  # The exact Hessian of a quadratic is formed only once.
@@ -182,18 +186,22 @@ def _more_rows(point: LinearPoint, columns: Indices, rows: int) -> int:
     return wanted if wanted <= height / 2 else height
 
 
-def _drift(old: Vector, new: Vector) -> float:
+def _total(data: Matrix, per_row: Vector) -> float:
+    return data.space.total(per_row.sum())
+
+
+def _drift(data: Matrix, old: Vector, new: Vector) -> float:
     """How far the weights have moved, apart from a common factor; between 0 and 2."""
-    stride = max(new.size // _DRIFT_ROWS, 1) | 1
+    stride = max(data.all_rows // _DRIFT_ROWS, 1) | 1
     old, new = old[::stride], new[::stride]
-    return float(np.abs(new / (new.sum() or 1.0) - old / (old.sum() or 1.0)).sum())
+    return _total(data, np.abs(new / (_total(data, new) or 1.0) - old / (_total(data, old) or 1.0)))
 
 
-def _sampled(bends: Vector, rows: int, context: Context) -> Vector:
+def _sampled(data: Matrix, bends: Vector, rows: int, context: Context) -> Vector:
     """Weights that are nonzero on at most about so many rows, and are `bends` on average."""
-    if rows in (0, bends.size) or not bends.any():
+    if rows in (0, data.all_rows) or not (total := _total(data, bends)):
         return bends
-    chances = np.minimum(bends * (rows / bends.sum()), 1)
+    chances = np.minimum(bends * (rows / total), 1)
     drawn = np.flatnonzero(np.diff(np.floor(chances.cumsum() + context.rng.random()), prepend=0))
     weights = np.zeros(bends.size)
     weights[drawn] = bends[drawn] / chances[drawn]
@@ -202,24 +210,21 @@ def _sampled(bends: Vector, rows: int, context: Context) -> Vector:
 
 def _model(data: Matrix, state: dict[str, Any]) -> tuple[Operator, Vector]:
     """The uncorrected H, and the scale of each coordinate."""
-    size, rows, core = (
-        data.shape[1],
-        state["rows"],
-        Reusable(data, state["weights"], state["rough"]),
-    )
-    if rows == data.shape[0]:
+    size, rows, total = data.shape[1], state["rows"], _total(data, state["bends"])
+    core = Reusable(data, state["weights"], state["rough"])
+    if rows == data.all_rows:
         # Unlike H's diagonal, this still damps a column whose rows have all lost their curvature.
-        scales = usable_scales(data.column_norms**2 * state["bends"].mean())
+        scales = usable_scales(data.column_norms**2 * (total / rows))
     elif data.sparse and rows:
         # A column that few sampled rows meet falls back on its exact diagonal.
         scales = usable_scales(data.column_squares(state["bends"]))
-        met = scales * rows / state["bends"].sum() / usable_scales(data.entry_sizes) ** 2
+        met = scales * rows / (total or 1.0) / usable_scales(data.entry_sizes) ** 2
         return Operator.of(core, size).shifted(scales / (1 + met)), scales
     else:
         scales = usable_scales(core.diagonal)
     if rows == 0:
         return Operator.of(scales, size), scales
     share = _ROUGH_DAMPING * state["rough"]
-    if rows < data.shape[0]:
+    if rows < data.all_rows:
         share += _SHRINKAGE * min(size / rows, 1)
     return Operator.of(core, size).scaled(1 - share).shifted(share * scales), scales

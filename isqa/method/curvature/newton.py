@@ -49,7 +49,8 @@ class _DampedHessian:
 def usable_scales(diagonal: Vector) -> Vector:
     """|diagonal|, with its mean in place of any zero."""
     scales: Vector = np.abs(diagonal)
-    scales[scales == 0] = scales.mean() or 1.0
+    if not scales.all():
+        scales[scales == 0] = scales.mean() or 1.0
     return scales
 
 
@@ -89,9 +90,23 @@ class BlockDiagonal(_DampedHessian):
         _checks.count("blocks", self.blocks)
         _checks.positive("damping", self.damping, or_zero=True)
 
+    def refusal(self, problem: Problem, method: Method) -> str | None:
+        before, size = problem.f.space.place(problem.size)
+        if problem.f.space.largest(before not in even_bounds(size, self.blocks)):
+            return f"needs whole blocks on each rank: load the data with blocks={self.blocks}"
+        return super().refusal(problem, method)
+
     def matrix(self, point: Point, context: Context) -> Operator:
         H = point.hessian()
         if H.core is not None:
-            edges = np.unique(even_bounds(point.x.size, self.blocks))
-            H = replace(H, core=H.core.block_diagonal(edges))
+            before, size = point.term.space.place(point.x.size)
+            edges = np.clip(np.array(even_bounds(size, self.blocks)) - before, 0, point.x.size)
+            H = replace(H, core=H.core.block_diagonal(np.unique(edges)))
         return self._damped(H, point, self.damping, context)
+
+
+def blocks_of(method: Method | None) -> int | None:
+    """The number of blocks of rows that must not be split between ranks."""
+    return (
+        method.curvature.blocks if method and isinstance(method.curvature, BlockDiagonal) else None
+    )

@@ -23,7 +23,9 @@ class RPCD:
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
         Q, psi = subproblem, subproblem.psi
         assert isinstance(psi, SeparablePenalty)
-        return by_sweeps(Q, CoordinateDescent(Q.x, Q.gradient, Q.H, psi.plain, context.rng))
+        return by_sweeps(
+            Q, CoordinateDescent(Q.x, Q.gradient, Q.H, psi.plain, context.rng, psi.space)
+        )
 
 
 def by_sweeps(subproblem: Subproblem, descent: CoordinateDescent | GroupDescent) -> Advance:
