@@ -16,7 +16,7 @@ SMALL = ("study=smoke", "figures=2,3")
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     folder = tmp_path_factory.mktemp("a project's copy")
-    for part in ("isqa", "workflows"):
+    for part in ("isqa", "workflows", "profiles"):
         shutil.copytree(ROOT / part, folder / part)
     shutil.copy(ROOT / "Snakefile", folder)
     assert snakemake(folder, *SMALL).returncode == 0
@@ -53,7 +53,8 @@ def test_a_study_ends_with_tables_figures_and_a_page_that_stands_alone(project):
     assert ((verdicts["verdict"] == "not run") == (verdicts["figure"] == 1)).all()
     assert len(list((reports / "figures").glob("figure-?.pdf"))) == 3
     assert "not run" in (reports / "figures/figure-1.svg").read_text()
-    links = re.findall(r'(?:src|href)="(.)', (reports / "index.html").read_text())
+    page = re.sub("<script>.*?</script>", "", (reports / "index.html").read_text(), flags=re.DOTALL)
+    links = re.findall(r'(?:src|href)="(.)', page)
     assert set(links) == {"#", "d"}, "only anchors and data: addresses"
 
 
@@ -67,7 +68,7 @@ def test_a_second_call_does_nothing_even_with_another_mirror(project):
         ("isqa/method/step.py", {"optimum", "measure", "tables", "figures", "report"}),
         ("isqa/study/claims.py", {"tables", "figures", "report"}),
         ("isqa/report/convergence.py", {"figures", "report"}),
-        ("isqa/cli.py", set()),
+        ("isqa/cli/fit.py", set()),
     ],
 )
 def test_an_edit_redoes_what_depends_on_it(project, file, rules):

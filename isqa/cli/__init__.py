@@ -9,7 +9,7 @@ from typing import Any
 
 from isqa._exits import status_of
 from isqa._version import __version__
-from isqa.cli import data, fit
+from isqa.cli import data, fit, study
 from isqa.linalg.jit import announce_compiling
 
 
@@ -17,7 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="isqa", epilog=__doc__)
     parser.add_argument("--version", action="version", version=f"isqa {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (fit, data):
+    for module in (fit, study, data):
         module.add_commands(commands)
     arguments = parser.parse_args(argv)
 

@@ -41,7 +41,7 @@ class Matrix:
         self.shape = (height, width + ones)
         self.entries = int(rows[0][-1] - rows[0][0]) if isinstance(rows, tuple) else rows.size
         self.sparse = isinstance(rows, tuple)
-        self.first_row, self.all_rows = space.place(height)
+        self.all_rows = sum(space.each(height))
         self.all_entries = int(space.total(self.entries))
         self._width = width
         self._bounds: dict[int, list[int]] = {}
@@ -160,7 +160,7 @@ class Matrix:
         if known is not None:
             size = np.searchsorted(known[0], self._width)
             known = known[0][:size], known[1][:size, :size]
-        self._count_rows(np.count_nonzero(weights))
+        self._count_rows(int(np.count_nonzero(weights)))
         product = gram(self.rows, self._width, weights, stored, known, rough, self.space)
         if stored.size < columns.size:
             product = np.pad(product, (0, 1))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -11,10 +11,13 @@ from matplotlib.figure import Figure
 
 from isqa._files import atomic
 from isqa.report import convergence
+from isqa.report.curves import AXES, curves, instance_title
+from isqa.report.profiles import COSTS, profile_figure
 from isqa.report.steps import step_figure
-from isqa.report.style import print_style
+from isqa.report.style import distinct_looks, print_style
 from isqa.report.theory import bounds_figure, eta_figure
-from isqa.study.layout import file_key
+from isqa.study.layout import INSTANCE, file_key
+from isqa.study.statistics import labels
 from isqa.study.storage import Tables
 
 _ERROR = "The relative error is (F − F*)/|F*|."
@@ -30,17 +33,7 @@ class Illustration(NamedTuple):
 
 def illustrations(tables: Tables) -> list[Illustration]:
     if not tables.study["paper_grid"]:
-        return [
-            Illustration(
-                file_key(f"{dataset} {problem} C{C:g}", C),
-                f"{dataset}: {problem}, C = {C:g}",
-                f"{_ERROR} {_SPREAD}",
-                partial(convergence.own_figure, runs),
-            )
-            for (dataset, problem, C), runs in tables.iterations.groupby(
-                ["dataset", "problem", "C"], sort=False
-            )
-        ]
+        return list(_own_illustrations(tables))
     return [
         Illustration(
             "figure-1",
@@ -68,6 +61,34 @@ def illustrations(tables: Tables) -> list[Illustration]:
             partial(step_figure, tables),
         ),
     ]
+
+
+def _own_illustrations(tables: Tables) -> Iterator[Illustration]:
+    """A solver has the same look in all of them."""
+    if tables.runs.empty:
+        return
+    looks = distinct_looks(labels(tables.runs).unique().tolist())
+    for kind, cost in COSTS.items():
+        yield Illustration(
+            f"profile-{kind}",
+            "Performance profile" if kind == "ratio" else f"Data profile, in {kind}",
+            f"The share of all instances that a solver takes to the target, against {cost}.",
+            partial(profile_figure, tables.profiles, kind, looks),
+        )
+    views = [(against, "relative_error") for against in AXES]
+    views += [("seconds", metric) for metric in tables.study["metrics"]]
+    for (dataset, problem, C), runs in curves(tables).groupby(INSTANCE, sort=False):
+        for against, quantity in views:
+            if quantity in runs and len(runs.dropna(subset=[against, quantity])):
+                view = against if quantity == "relative_error" else quantity
+                yield Illustration(
+                    file_key(
+                        f"{dataset[:16]} C{C:.3g} {view}", [dataset, problem, C, against, quantity]
+                    ),
+                    instance_title(dataset, problem, C),
+                    _SPREAD if against == "seconds" else "",
+                    partial(convergence.own_figure, runs, looks, against, quantity),
+                )
 
 
 def theory_illustrations(tables: Tables) -> list[Illustration]:

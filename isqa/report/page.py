@@ -9,18 +9,36 @@ from typing import Any
 
 import jinja2
 import pandas as pd
+from plotly.offline import get_plotlyjs
 
 from isqa._files import write_text
+from isqa.report.curves import instance_title
+from isqa.report.explorer import explorer_data
 from isqa.report.figures import Illustration, illustrations, theory_illustrations
+from isqa.report.latex import write_latex
 from isqa.report.theory import PANELS
-from isqa.study.statistics import KEYS
+from isqa.study.layout import BENCHMARKS, INSTANCE, RUN
+from isqa.study.statistics import ENDED_WELL, LEVELS
 from isqa.study.storage import Tables
 
-_CONTEST = ["dataset", "problem", "C"]
-_MACHINE = ["isqa", "source_hash", "python", "numpy", "scipy", "numba", "processor", "threads"]
+_MACHINE = [
+    "isqa",
+    "source_hash",
+    "python",
+    "numpy",
+    "scipy",
+    "numba",
+    "processor",
+    "threads",
+    "ranks",
+]
+_MOST_FIGURES = 40  # More would make the page heavy.
+
+Row = dict[str, Any]
 
 
-def write_page(tables: Tables, figures: Path, path: Path) -> None:
+def write_page(tables: Tables, reports: Path) -> None:
+    """The figures must be in `reports` already. The tables' LaTeX is written beside their CSV."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("isqa.report"),
         autoescape=True,
@@ -30,49 +48,56 @@ def write_page(tables: Tables, figures: Path, path: Path) -> None:
     )
     environment.tests["missing"] = pd.isna
     environment.filters["from_json"] = json.loads
-    runs, claims = tables.runs, tables.claims
-    judged = claims[claims["verdict"] != "not run"]
-    shown = claims[claims["dataset"].isin(tables.study["datasets"])]
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    runs, figures = tables.runs, illustrations(tables)
     page = environment.get_template("page.html").render(
         study=tables.study,
-        claims=[_records(rows) for _, rows in shown.groupby("claim", sort=False)],
-        tally={
-            name: rows["verdict"].tolist() for name, rows in judged.groupby("dataset", sort=False)
-        },
-        elsewhere=[
-            name for name in claims["dataset"].unique() if name not in tables.study["datasets"]
-        ],
-        figures=_embedded(illustrations(tables), figures),
-        theory_figures=_embedded(theory_illustrations(tables), figures),
+        **_verdicts(tables),
+        explorer=explorer_data(tables),
+        plotly=get_plotlyjs(),
+        figures=_embedded(figures[:_MOST_FIGURES], reports),
+        further_figures=len(figures[_MOST_FIGURES:]),
+        theory_figures=_embedded(theory_illustrations(tables), reports),
         bounds=[
             (check, PANELS[check], rows["holds"])
-            for check, rows in tables.extras.get("theory", pd.DataFrame({"check": []})).groupby(
-                "check", sort=False
-            )
+            for check, rows in _extra(tables, "theory", "check")
         ],
-        contests=[
-            _contest(rows)
-            for _, rows in tables.extras.get("race", pd.DataFrame(columns=_CONTEST)).groupby(
-                _CONTEST, sort=False
-            )
-        ],
-        acceptance=_records(tables.acceptance),
-        runs=_run_summaries(runs),
+        contests=[_contest(rows) for _, rows in _extra(tables, "race", INSTANCE)],
+        instances=_instances(tables),
+        levels=LEVELS,
+        marked=_distinct(runs[~runs["status"].isin(ENDED_WELL)], RUN),
+        repeats=runs["repeat"].max() + 1,
         datasets=_distinct(runs, ["dataset"]),
-        optima=_distinct(runs, ["dataset", "problem", "C"]),
-        limits=_distinct(runs, ["problem"]),
+        optima=_distinct(runs, INSTANCE),
+        limits=_distinct(runs, ["problem", "target", "max_iter", "max_time", "seed"]),
         machines=_distinct(runs, _MACHINE),
+        libraries=sorted({pin for pins in runs.get("libraries", []) for pin in pins.split()}),
+        benchmarks=BENCHMARKS if (reports / BENCHMARKS).exists() else None,
     )
-    write_text(path, page)
+    write_latex(tables, reports / "tables")
+    write_text(reports / "index.html", page)
 
 
-def _embedded(figures: list[Illustration], folder: Path) -> list[tuple[Illustration, str]]:
-    return [
-        (f, base64.b64encode((folder / f"{f.stem}.svg").read_bytes()).decode()) for f in figures
-    ]
+def _verdicts(tables: Tables) -> dict[str, Any]:
+    claims = tables.claims
+    judged, own = claims["verdict"] != "not run", claims["dataset"].isin(tables.study["datasets"])
+    return {
+        "claims": [_records(rows) for _, rows in claims[own].groupby("claim", sort=False)],
+        "tally": claims[judged].groupby("dataset", sort=False)["verdict"].agg(list).to_dict(),
+        "elsewhere": claims.loc[~own, "dataset"].unique().tolist(),
+    }
 
 
-def _contest(rows: pd.DataFrame) -> dict[str, Any]:
+def _embedded(figures: list[Illustration], reports: Path) -> list[tuple[Illustration, str]]:
+    pictures = [(reports / "figures" / f"{figure.stem}.svg").read_bytes() for figure in figures]
+    return [(f, base64.b64encode(svg).decode()) for f, svg in zip(figures, pictures, strict=True)]
+
+
+def _extra(tables: Tables, name: str, by: Any) -> Any:
+    return tables.extras[name].groupby(by, sort=False) if name in tables.extras else []
+
+
+def _contest(rows: pd.DataFrame) -> Row:
     ours, *peers = _records(rows)
     timed = [peer for peer in peers if pd.notna(peer["ratio"])]
     return {
@@ -82,17 +107,27 @@ def _contest(rows: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+def _instances(tables: Tables) -> list[Row]:
+    """Each run is shown by its last repeat, which is the one that failed if any did."""
+    runs: dict[Any, Row] = {_key(row): row | {"levels": []} for row in _records(tables.runs)}
+    for row in _records(tables.accuracy):
+        runs[_key(row)]["levels"].append(row)
+    instances: dict[Any, Row] = {}
+    for key, run in runs.items():
+        empty = {"title": instance_title(*key[:3]), "runs": [], "acceptance": []}
+        instances.setdefault(key[:3], empty)["runs"].append(run)
+    for row in _records(tables.acceptance):
+        instances[_key(row)[:3]]["acceptance"].append(row)
+    return list(instances.values())
+
+
+def _key(row: Row) -> tuple[Any, ...]:
+    return tuple(row[key] for key in RUN)
+
+
+def _records(frame: pd.DataFrame) -> list[Row]:
     return list(frame.to_dict("records"))
 
 
-def _distinct(runs: pd.DataFrame, columns: list[str]) -> list[dict[str, Any]]:
+def _distinct(runs: pd.DataFrame, columns: list[str]) -> list[Row]:
     return [] if runs.empty else _records(runs.drop_duplicates(columns))
-
-
-def _run_summaries(runs: pd.DataFrame) -> list[dict[str, Any]]:
-    """Each run's first repeat, with the spread of all repeats' times."""
-    return [
-        {**repeats.iloc[0], "repeats": len(repeats), "times": repeats["seconds"].describe()}
-        for _, repeats in runs.groupby(KEYS, dropna=False, sort=False)
-    ]

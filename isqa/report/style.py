@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,8 +12,10 @@ import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 PAGE_WIDTH = 7.0  # Inches: the text width of a two-column journal.
+COLUMN_WIDTH = 3.4
 PANEL_HEIGHT = 1.9
 ALGORITHM_TITLES = {
     "line-search": "Algorithm 1",
@@ -20,6 +23,10 @@ ALGORITHM_TITLES = {
     "variant-2": "Algorithm 2, Variant 2",
 }
 DASHES = ["-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1))]
+_LEGEND_WIDTH = 48  # Characters.
+_MOST_LABELS = 60
+
+Looks = dict[str, dict[str, Any]]
 
 
 @contextmanager
@@ -46,6 +53,31 @@ def print_style() -> Iterator[None]:
 def panels(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
     figure = Figure(figsize=(PAGE_WIDTH, PANEL_HEIGHT * rows + 0.35), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def column(looks: Looks) -> tuple[Figure, Axes]:
+    """One panel of a column's width, with the legend for `looks` below it."""
+    shown = dict(list(looks.items())[:_MOST_LABELS])
+    names = [textwrap.fill(label, _LEGEND_WIDTH) for label in shown]
+    across = 2 if max(map(len, names), default=0) < _LEGEND_WIDTH // 2 - 3 else 1
+    lines = sum(name.count("\n") + 1 for name in names) / across
+    figure = Figure(figsize=(COLUMN_WIDTH, 2.4 + 0.17 * lines), layout="constrained")
+    if shown:
+        title = f"The first {len(shown)} of {len(looks)}" if shown != looks else None
+        handles, names = (
+            [Line2D([], [], **look) for look in shown.values()],
+            list(map(literal, names)),
+        )
+        figure.legend(handles, names, loc="outside lower center", ncols=across, title=title)
+    return figure, figure.subplots()
+
+
+def distinct_looks(labels: list[str]) -> Looks:
+    colours = distinct_colours(len(labels))
+    return {
+        label: {"color": colours[k], "linestyle": DASHES[k % len(DASHES)]}
+        for k, label in enumerate(labels)
+    }
 
 
 def ordered_colours(count: int) -> list[Any]:

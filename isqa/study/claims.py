@@ -211,11 +211,15 @@ def judge_claims(
     rows = []
     for name, figures in datasets.items():
         own = iterations[iterations["dataset"] == name]
-        threads = "" if own.empty else runs.loc[runs["dataset"] == name, "threads"].max()
-        evidence = Evidence(name, own, f"1 node with {threads} threads")
+        evidence = Evidence(name, own, "" if own.empty else _setup(runs[runs["dataset"] == name]))
         rows += [_row(claim, evidence) for claim in CLAIMS if claim.figure in figures]
     order = [claim.text for claim in CLAIMS]
     return pd.DataFrame(sorted(rows, key=lambda row: order.index(row[0])), columns=_COLUMNS)
+
+
+def _setup(runs: pd.DataFrame) -> str:
+    threads, ranks = runs["threads"].max(), runs["ranks"].max()
+    return f"{'1 node' if ranks == 1 else f'{ranks} ranks, each'} with {threads} threads"
 
 
 def _row(claim: Claim, evidence: Evidence) -> list[Any]:

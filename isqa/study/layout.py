@@ -1,10 +1,18 @@
-"""Where a study's files lie, relative to its working directory."""
+"""Where the workflow lies, and a study's files, which are relative to its working directory."""
 
 import hashlib
 import json
 import os
 import re
+from pathlib import Path
 from typing import Any
+
+# An installed package carries the workflow. In a checkout, it lies beside the package.
+_PACKAGED = Path(__file__).resolve().parents[1] / "_workflow"
+SNAKEFILE = (_PACKAGED if _PACKAGED.is_dir() else _PACKAGED.parents[1]) / "Snakefile"
+WORKFLOWS = SNAKEFILE.with_name("workflows")
+DEFAULT_PROFILE = SNAKEFILE.parent / "profiles/default"
+SLURM_PROFILE = WORKFLOWS / "profiles/slurm"
 
 RECORD_FORMAT = 1  # Of optima and runs.
 
@@ -21,8 +29,9 @@ THEORY = "data/runs/theory.json"
 JOBS = "data/jobs"
 LOGS = "data/logs"
 
-# Together these name a run.
-KEYS = ["dataset", "problem", "C", "method", "variant", "algorithm", "strategy", "T"]
+INSTANCE = ["dataset", "problem", "C"]
+RUN = [*INSTANCE, "method", "variant"]
+KEYS = [*RUN, "algorithm", "strategy", "T"]  # With the paper's words for the method.
 RESERVED_COLUMNS = {
     *KEYS,
     *(
@@ -44,7 +53,10 @@ REPORTS = "reports"
 TABLES = "reports/tables"
 TABLE_FILES = [
     f"{TABLES}/{name}"
-    for name in ("iterations.parquet", "runs.csv", "acceptance.csv", "claims.csv", "study.json")
+    for name in (
+        *("iterations.parquet", "solutions.parquet", "study.json", "versions.txt"),
+        *("runs.csv", "acceptance.csv", "claims.csv", "accuracy.csv", "profiles.csv"),
+    )
 ]
 BENCHMARKS = "benchmarks/index.html"  # Beside the report.
 FIGURES = "reports/figures"

@@ -22,7 +22,7 @@ from isqa.study.methods import is_outside
 from isqa.study.peers import PEERS, installed_versions
 from isqa.study.plugins import dependencies
 from isqa.study.provenance import PACKAGE, solver_hash
-from isqa.study.schema import WORKFLOWS, unknown, validate
+from isqa.study.schema import unknown, validate
 from isqa.study.study import Dataset, Study
 
 # The study can do without an optional data set, so it does not wait long for one.
@@ -35,7 +35,7 @@ def make_plan(config: dict[str, Any], folders: list[Path], *, fetching: bool = T
         validate(config, "config")
     except ValueError as error:
         raise ValueError(f"--config: {error}") from None
-    study = Study.read(_study_file(config.get("study", "default"), folders))
+    study = Study.read(study_file(config.get("study", "default"), folders))
     mirror = config.get("mirror")
     if mirror and "://" not in mirror:
         mirror = str(_located(mirror, folders))
@@ -57,8 +57,8 @@ def _located(path: str, folders: list[Path]) -> Path:
     return next((place for place in places if place.exists()), places[0])
 
 
-def _study_file(name: str, folders: list[Path]) -> Path:
-    built_in = {path.stem: path for path in sorted((WORKFLOWS / "studies").glob("*.yaml"))}
+def study_file(name: str, folders: list[Path]) -> Path:
+    built_in = {path.stem: path for path in sorted((layout.WORKFLOWS / "studies").glob("*.yaml"))}
     path = built_in.get(name) or _located(name, folders)
     if not path.is_file():
         raise ValueError(

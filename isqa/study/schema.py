@@ -11,10 +11,7 @@ from typing import Any
 import jsonschema
 import yaml
 
-# An installed package carries the workflow. In a checkout, it lies beside the package.
-_PACKAGED = Path(__file__).parents[1] / "_workflow"
-SNAKEFILE = (_PACKAGED if _PACKAGED.is_dir() else _PACKAGED.parents[1]) / "Snakefile"
-WORKFLOWS = SNAKEFILE.with_name("workflows")
+from isqa.study.layout import WORKFLOWS
 
 
 class _Loader(yaml.SafeLoader):

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from isqa._files import atomic, read_json, require_format, write_json
+from isqa._files import atomic, read_json, require_format, write_json, write_text
+from isqa.study.layout import TABLES
 
 FORMAT = 1
-_CSV = ("runs", "acceptance", "claims")
+_PARQUET = ("iterations", "solutions")
+_CSV = ("runs", "acceptance", "accuracy", "profiles", "claims")
 _EXTRAS = ("theory", "eta", "race")
 _FORMULA = r"^([=+\-@\t\r'])"  # A spreadsheet would run a cell that begins so.
-_TEXT_COLUMNS = ("dataset", "method", "variant", "origin", "source_hash", "data_sha256", "version")
+_TEXT_COLUMNS = (
+    *("dataset", "method", "variant", "solver", "note", "origin", "libraries", "files"),
+    *("source_hash", "data_sha256", "version"),
+)
 
 
 def write_parquet(path: Path, frame: pd.DataFrame) -> None:
@@ -25,13 +31,17 @@ def write_parquet(path: Path, frame: pd.DataFrame) -> None:
 
 
 def read_parquet(path: Path) -> pd.DataFrame:
-    frame = pd.read_parquet(path)
+    try:
+        frame = pd.read_parquet(path)
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
     require_format(path, frame.attrs.pop("format", None), FORMAT)
     return frame
 
 
 def as_text(frame: pd.DataFrame) -> pd.DataFrame:
     """Text that a spreadsheet would run gets an apostrophe in front, which `read_csv` removes."""
+    frame = frame.rename(columns=lambda name: re.sub(_FORMULA, r"'\1", name))
     return frame.replace(_FORMULA, r"'\1", regex=True)
 
 
@@ -42,10 +52,21 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
 
 def read_csv(path: Path) -> pd.DataFrame:
     text = dict.fromkeys(_TEXT_COLUMNS, str)
-    frame = pd.read_csv(
-        path, converters=text, keep_default_na=False, na_values=[""], float_precision="round_trip"
+    try:
+        frame = pd.read_csv(
+            path,
+            converters=text,
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",
+        )
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+    found = int(max(frame.pop("format"), default=FORMAT)) if "format" in frame else None
+    require_format(path, found, FORMAT)
+    frame = frame.fillna(dict.fromkeys(text, "")).rename(
+        columns=lambda name: name.removeprefix("'")
     )
-    require_format(path, int(max(frame.pop("format"), default=FORMAT)), FORMAT)
     return frame.replace(r"^'", "", regex=True)
 
 
@@ -55,23 +76,44 @@ class Tables:
 
     study: dict[str, Any]
     iterations: pd.DataFrame
+    solutions: pd.DataFrame
     runs: pd.DataFrame
     acceptance: pd.DataFrame
+    accuracy: pd.DataFrame
+    profiles: pd.DataFrame
     claims: pd.DataFrame
     extras: dict[str, pd.DataFrame]  # Tables that only some studies have, by name.
 
+    @property
+    def small(self) -> dict[str, pd.DataFrame]:
+        """Those that are kept as CSV."""
+        return {name: getattr(self, name) for name in _CSV} | self.extras
+
     def write(self, folder: Path) -> None:
-        write_parquet(folder / "iterations.parquet", self.iterations)
-        for name, table in ({name: getattr(self, name) for name in _CSV} | self.extras).items():
+        for name in _PARQUET:
+            write_parquet(folder / f"{name}.parquet", getattr(self, name))
+        for name, table in self.small.items():
             write_csv(folder / f"{name}.csv", table)
         for name in set(_EXTRAS) - set(self.extras):  # An earlier study's.
-            (folder / f"{name}.csv").unlink(missing_ok=True)
+            for suffix in ("csv", "tex"):
+                (folder / f"{name}.{suffix}").unlink(missing_ok=True)
+        pins = [f"{name}=={number}\n" for name, number in self.study["versions"].items()]
+        write_text(folder / "versions.txt", "".join(pins))
         write_json(folder / "study.json", self.study, FORMAT)
 
     @classmethod
     def read(cls, folder: Path) -> Tables:
-        runs, acceptance, claims = (read_csv(folder / f"{name}.csv") for name in _CSV)
+        study = read_json(folder / "study.json", FORMAT)
+        tables = {name: read_parquet(folder / f"{name}.parquet") for name in _PARQUET}
+        tables |= {name: read_csv(folder / f"{name}.csv") for name in _CSV}
         paths = {name: folder / f"{name}.csv" for name in _EXTRAS}
         extras = {name: read_csv(path) for name, path in paths.items() if path.exists()}
-        study, iterations = read_json(folder / "study.json", FORMAT), folder / "iterations.parquet"
-        return cls(study, read_parquet(iterations), runs, acceptance, claims, extras)
+        return cls(study, extras=extras, **tables)
+
+
+def tables_in(results: Path) -> Path:
+    """`results` is a study's working directory, its `reports` or their `tables`."""
+    for folder in (results / TABLES, results / "tables", results):
+        if (folder / "study.json").is_file():
+            return folder
+    raise ValueError(f"{results} holds no results: there is no {TABLES}/study.json")

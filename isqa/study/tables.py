@@ -5,64 +5,93 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from isqa._files import read_json
+from isqa.study import statistics
 from isqa.study.claims import judge_claims
-from isqa.study.layout import RECORD_FORMAT
-from isqa.study.statistics import KEYS, acceptance, first_within
+from isqa.study.layout import INSTANCE, KEYS, RECORD_FORMAT
+from isqa.study.provenance import versions
 from isqa.study.storage import Tables
 
-LEVELS = {f"1e-{digits}": 10.0**-digits for digits in (1, 2, 4, 6, 8)}
-_TRACE = ["iteration", "seconds", "objective", "step_size", "adjustments", "relative_error"]
+_TRACE = ["iteration", "seconds", "passes", "objective", "step_size", "adjustments"]
+_COUNTS = ["iterations", "iteration", "adjustments", "inner_iterations", "nonzeros"]
 
 
 def collect(
     records: list[Path], description: dict[str, Any], theory: Path | None, races: list[Path]
 ) -> Tables:
-    traces, rows = [], []
+    traces, rows, solutions = [], [], []
     for path in records:
         record = read_json(path, RECORD_FORMAT)
         keys, facts = record["keys"], record["facts"]
         for repeat, run in enumerate(record["repeats"]):
-            trace = pd.DataFrame(run["trace"]).assign(**keys, repeat=repeat)
+            trace = pd.DataFrame(
+                run["trace"], columns=list(dict.fromkeys([*_TRACE, *run["trace"]])), dtype=float
+            )
             trace["relative_error"] = (trace["objective"] - facts["optimum"]) / abs(
                 facts["optimum"]
             )
-            traces.append(trace.astype({"T": "Int64", "step_size": float, "model_value": float}))
-            rows.append(
-                {**keys, "repeat": repeat, "status": run["status"], **_summary(trace), **facts}
-            )
-    first = [*KEYS, "repeat"]
-    iterations = pd.concat(traces or [pd.DataFrame(columns=first + _TRACE)], ignore_index=True)
-    iterations = iterations[first + [name for name in iterations if name not in first]]
-    runs = pd.DataFrame(rows) if rows else pd.DataFrame(columns=[*first, "status"])
-    runs["T"] = runs["T"].astype("Int64")
-    claims = judge_claims(
-        iterations if description["paper_grid"] else iterations[:0], runs, description
-    )
+            summary = _summary(trace, run["status"], facts["target"], description["metrics"])
+            outcome = {"repeat": repeat, "status": run["status"], "note": run["note"]}
+            rows.append(keys | outcome | summary | facts)
+            traces += [trace.assign(**keys, repeat=repeat)] if len(trace) else []
+            solutions += [keys | run["x"]] if "x" in run else []
     stored = read_json(theory, RECORD_FORMAT) if theory else {}
     extras = {name: pd.DataFrame(columns) for name, columns in stored.items()}
     if races:
         extras["race"] = _race_table([read_json(path, RECORD_FORMAT) for path in races])
-    return Tables(description, iterations, runs, acceptance(iterations), claims, extras)
+    return derived(
+        description | {"versions": versions(rows)},
+        _ordered(pd.concat(traces or [pd.DataFrame()]), ["repeat", *_TRACE, "relative_error"]),
+        _ordered(pd.DataFrame(rows), ["repeat", "status", "note"]),
+        _ordered(pd.DataFrame(solutions), ["size", "index", "value"]),
+        extras,
+    )
+
+
+def derived(
+    study: dict[str, Any],
+    iterations: pd.DataFrame,
+    runs: pd.DataFrame,
+    solutions: pd.DataFrame,
+    extras: dict[str, pd.DataFrame],
+) -> Tables:
+    """What was measured, with the statistics and verdicts that follow from it."""
+    claims = judge_claims(iterations if study["paper_grid"] else iterations[:0], runs, study)
+    figures = (
+        statistics.acceptance(iterations),
+        statistics.accuracy(runs),
+        statistics.profiles(runs),
+    )
+    return Tables(study, iterations, solutions, runs, *figures, claims, extras)
+
+
+def _ordered(table: pd.DataFrame, first: list[str]) -> pd.DataFrame:
+    table = table.reindex(columns=list(dict.fromkeys([*KEYS, *first, *table])))
+    counts = {name: "Int64" if table[name].hasnans else int for name in _COUNTS if name in table}
+    return table.astype(counts | {"T": "Int64"}).reset_index(drop=True)
+
+
+def _summary(trace: pd.DataFrame, status: str, target: float, metrics: list[str]) -> dict[str, Any]:
+    """A run that fell below the bound on F* has reached nothing."""
+    last = trace.iloc[-1] if len(trace) else {}
+    summary = {name: last.get(column, np.nan) for column, name in statistics.COSTS.items()}
+    summary |= {name: last.get(name, np.nan) for name in ("relative_error", *metrics)}
+    errors, costs = trace["relative_error"].to_numpy(), trace[list(statistics.COSTS)].to_numpy()
+    for name, level in (statistics.LEVELS | {"target": target}).items():
+        reached = costs[(errors <= level) & (status != "below-bound")]
+        for k, cost in enumerate(statistics.COSTS.values()):
+            summary[f"{cost}_to_{name}"] = reached[0, k] if len(reached) else np.nan
+    return summary
 
 
 def _race_table(records: list[dict[str, Any]]) -> pd.DataFrame:
     """`ratio` is a solver's time over ours. For one that was stopped, both are lower bounds."""
     table = pd.DataFrame([row | record["facts"] for record in records for row in record["rows"]])
-    table = table.reindex(columns=dict.fromkeys([*table, "seconds", "seconds_to_proof"]))
-    contest = [table[key] for key in ("dataset", "problem", "C")]
+    times = ["seconds", "fastest", "slowest", "seconds_to_proof"]
+    table = table.reindex(columns=list(dict.fromkeys([*table, *times])))
+    contest = [table[key] for key in INSTANCE]
     ours = table["seconds"].where(table["solver"] == "isqa").groupby(contest).transform("first")
     return table.assign(ratio=table["seconds"] / ours)
-
-
-def _summary(trace: pd.DataFrame) -> dict[str, Any]:
-    last = trace.iloc[-1]
-    summary = {"iterations": int(last["iteration"]), "seconds": last["seconds"]}
-    summary["relative_error"] = last["relative_error"]
-    for name, level in LEVELS.items():
-        reached = first_within(trace, level)
-        summary[f"iterations_to_{name}"] = reached["iteration"].min()
-        summary[f"seconds_to_{name}"] = reached["seconds"].min()
-    return summary

@@ -51,7 +51,7 @@ def trace(problem, algorithm, rule, length, adjusted=(), seconds=(1, 1.1), shape
 
 def judged(runs, dataset="toy"):
     iterations = pd.concat(trace(*key, **run) for key, run in runs.items()).assign(dataset=dataset)
-    summary = pd.DataFrame({"dataset": [dataset], "threads": [2]})
+    summary = pd.DataFrame({"dataset": [dataset], "threads": [2], "ranks": [1]})
     table = claims.judge_claims(
         iterations, summary, {"paper_grid": True, "datasets": {dataset: [1, 2, 3]}}
     )

@@ -54,7 +54,7 @@ def test_the_default_study_goes_on_without_a9a_and_picks_it_up_later(plan, share
 
 
 def test_a_list_is_an_axis_of_the_grid(plan):
-    found = {(task.C, task.method, task.variant) for _, task in plan(OWN).runs.values()}
+    found = {(task.problem["C"], task.method, task.variant) for _, task in plan(OWN).runs.values()}
     methods = [("quasi-newton", "T = 5"), ("quasi-newton", "T = 30"), ("tuned", "")]
     assert found == {(C, *method) for C in (0.1, 1) for method in methods}
 

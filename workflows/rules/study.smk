@@ -38,7 +38,7 @@ if workflow.is_main_process:
 # Each rule calls the function of its name in isqa._jobs, with its parameters as JSON.
 PYTHON, SETTING = sys.executable, plan.setting
 MPIEXEC = shutil.which("mpiexec", path=Path(PYTHON).parent) or "mpiexec"
-JOB = "{PYTHON:q} -m isqa._jobs {rule} {params.job:q} {SETTING:q} --threads {threads} > {log:q} 2>&1"
+JOB = "{PYTHON:q} -P -m isqa._jobs {rule} {params.job:q} {SETTING:q} --threads {threads} > {log:q} 2>&1"
 
 
 def solving_mb(wildcards, ranks=1):

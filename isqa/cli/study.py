@@ -1,0 +1,122 @@
+"""`isqa init`, `run`, `report` and `compare`."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import subprocess
+import sys
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from isqa._files import write_text
+from isqa.study import layout
+
+
+def add_commands(commands: Any) -> None:
+    command = commands.add_parser("init", help="write an example study")
+    command.set_defaults(command=_init)
+    command.add_argument("folder", type=Path, metavar="DIR")
+
+    command = commands.add_parser("run", help="run a study, and write its report")
+    command.set_defaults(command=_run)
+    add = command.add_argument
+    add("study", metavar="STUDY", help="a study file, or default, paper, smoke, race or full-size")
+    add(
+        "--directory", type=Path, metavar="DIR", help="for data/ and reports/ (default: the file's)"
+    )
+    add("--cores", default="all", metavar="N")
+    add("--config", nargs="+", default=[], metavar="KEY=VALUE", help="mirror, offline, ranks, …")
+    add("--dry-run", action="store_true", help="only list what would be done")
+    add("--slurm", action="store_true", help="submit each job to SLURM")
+
+    command = commands.add_parser("report", help="draw results again, or merge several sets")
+    command.set_defaults(command=_report)
+    add = command.add_argument
+    add("results", type=Path, nargs="+", metavar="DIR")
+    add("--output", type=Path, metavar="DIR", help="default: in place for one, and else merged/")
+
+    command = commands.add_parser("compare", help="say what changed; status 1 on a regression")
+    command.set_defaults(command=_compare)
+    command.add_argument("before", type=Path, metavar="A")
+    command.add_argument("after", type=Path, metavar="B")
+
+
+def _init(arguments: argparse.Namespace) -> int:
+    files = {
+        arguments.folder / name: layout.WORKFLOWS / "example" / name
+        for name in ("study.yaml", "mine.py")
+    }
+    for path in filter(Path.exists, files):
+        raise ValueError(f"{path} exists already, so nothing was written")
+    for path, example in files.items():
+        write_text(path, example.read_text("utf-8"))
+    print(
+        f"Wrote {' and '.join(map(str, files))}. Next: isqa run {arguments.folder / 'study.yaml'}"
+    )
+    return 0
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from isqa.study.plan import study_file
+
+    study = study_file(arguments.study, [Path.cwd()])
+    beside = Path.cwd() if study.is_relative_to(layout.WORKFLOWS / "studies") else study.parent
+    directory = (arguments.directory or beside).resolve()
+    profile = layout.SLURM_PROFILE if arguments.slurm else layout.DEFAULT_PROFILE
+    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(layout.SNAKEFILE)]
+    command += ["--directory", str(directory), "--workflow-profile", str(profile)]
+    command += [] if arguments.slurm else ["--cores", arguments.cores]
+    command += ["--dry-run"] if arguments.dry_run else ["--quiet", "rules", "host"]
+    command += [
+        "--config",
+        f"study={json.dumps(str(study), ensure_ascii=False)}",
+        *arguments.config,
+    ]
+    if status := subprocess.call(command):
+        return 2 if status == 2 else 1
+    if not arguments.dry_run:
+        print(f"The report is {directory / layout.REPORT}")
+    return 0
+
+
+def _report(arguments: argparse.Namespace) -> int:
+    from isqa.report.figures import save_figures
+    from isqa.report.page import write_page
+    from isqa.study.merge import merge
+    from isqa.study.storage import Tables, tables_in
+
+    folders = {tables_in(results).resolve(): str(results) for results in arguments.results}
+    first, *others = folders
+    reports = arguments.output or (Path("merged") if others else first.parent)
+    in_place = (reports / "tables").resolve() in folders
+    if in_place and others:
+        raise ValueError(f"--output {reports} would overwrite results that are being merged")
+    results = {name: Tables.read(folder) for folder, name in folders.items()}
+    tables = merge(results) if others else results[folders[first]]
+    if not in_place:
+        tables.write(reports / "tables")
+    save_figures(tables, reports / "figures")
+    write_page(tables, reports)
+    print(f"The report is {reports / 'index.html'}")
+    return 0
+
+
+def _compare(arguments: argparse.Namespace) -> int:
+    from isqa.study.compare import compare
+    from isqa.study.storage import Tables, tables_in
+
+    changes = compare(
+        *(Tables.read(tables_in(path)) for path in (arguments.before, arguments.after))
+    )
+    kinds = [change.kind for change in changes]
+    for kind, group in groupby(
+        sorted(changes, key=lambda c: kinds.index(c.kind)), lambda c: c.kind
+    ):
+        print(f"{kind.capitalize()}:")
+        for change in group:
+            print(f"  {change.text}{'  REGRESSION' if change.regression else ''}")
+    regressions = sum(change.regression for change in changes)
+    print(f"Changes: {len(changes)}. Regressions: {regressions}.")
+    return 1 if regressions else 0

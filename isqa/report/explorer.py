@@ -1,0 +1,56 @@
+"""The data of the page's interactive plot, which `templates/explorer.js` draws with Plotly."""
+
+from __future__ import annotations
+
+import html
+import math
+from typing import Any
+
+import pandas as pd
+from matplotlib.colors import to_hex
+
+from isqa.report.curves import AXES, curves, instance_title, thinned
+from isqa.report.style import distinct_colours
+from isqa.study.layout import INSTANCE, RUN
+from isqa.study.storage import Tables
+
+_POINTS = 60_000  # In all, so that the page stays quick. The tables have every point.
+_LEAST_POINTS = 30  # Of one curve.
+_DASHES = ["solid", "dash", "dot", "dashdot"]
+
+
+def explorer_data(tables: Tables) -> dict[str, Any] | None:
+    """Plotly reads a name as HTML, so names that go to it are escaped."""
+    table = curves(tables)
+    if table.empty:
+        return None
+    most = max(_POINTS // len(table.drop_duplicates(RUN)), _LEAST_POINTS)
+    quantities = {"relative_error": "relative error"}
+    quantities |= {name: name for name in tables.study["metrics"] if name in table}
+    columns, names = [*AXES, "fastest", "slowest", *quantities], table["label"].unique()
+    lines = {
+        name: {"color": to_hex(colour), "dash": _DASHES[k % len(_DASHES)]}
+        for k, (name, colour) in enumerate(zip(names, distinct_colours(len(names)), strict=True))
+    }
+    instances = [
+        {
+            "title": instance_title(*instance),
+            "curves": [
+                {
+                    "name": html.escape(name, quote=False),
+                    "line": lines[name],
+                    "values": _rounded(thinned(curve, most)[columns]),
+                }
+                for name, curve in runs.groupby("label", sort=False)
+            ],
+        }
+        for instance, runs in table.groupby(INSTANCE, sort=False)
+    ]
+    return {"instances": instances, "axes": AXES, "quantities": quantities}
+
+
+def _rounded(curve: pd.DataFrame) -> dict[str, list[float | None]]:
+    return {
+        name: [float(f"{value:.5g}") if math.isfinite(value) else None for value in values]
+        for name, values in curve.astype(float).to_dict("list").items()
+    }
