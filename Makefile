@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: report race test lint bench-quick lock
+.PHONY: report race test lint bench bench-compare bench-quick docs lock
 
 report: .venv/has-isqa
 	$(BIN)/snakemake --cores all $(if $(CONFIG),--config $(CONFIG))
@@ -12,7 +12,7 @@ race: .venv/has-peers
 	$(MAKE) report CONFIG="study=race $(CONFIG)"
 
 test: .venv/has-dev
-	$(BIN)/pytest --numprocesses auto --dist loadfile
+	$(BIN)/pytest --numprocesses auto --dist loadgroup
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
@@ -20,10 +20,28 @@ lint: .venv/has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+RANGE ?= HEAD~5..HEAD
+BASE ?= HEAD~1
+
+# The next `make report` links to these pages.
+bench: .venv/has-dev
+	$(BIN)/asv machine --yes
+	$(BIN)/asv run --skip-existing-successful $(ASV) $(RANGE)
+	$(BIN)/asv publish
+
+# Fails if a benchmark is 1.3 times worse than at BASE. Less than that is within a busy machine's noise.
+bench-compare: .venv/has-dev
+	$(BIN)/asv machine --yes
+	$(BIN)/asv continuous --factor 1.3 --split --show-stderr $(ASV) $(BASE) HEAD
+
 # Runs each benchmark once, to show that it works. These times are no measurement.
 bench-quick: .venv/has-dev
 	$(BIN)/asv machine --yes
 	$(BIN)/asv run --environment existing --quick --show-stderr
+
+docs: .venv/has-isqa
+	$(BIN)/python docs/api.py
+	$(BIN)/python docs/combinations.py
 
 # Needs uv.
 lock:

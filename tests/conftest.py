@@ -18,3 +18,11 @@ def shared():
 @pytest.fixture(scope="session")
 def a9a(shared):
     return isqa.load(shared / "data/a9a")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a costly fixture go to one worker: those of a file, and all of harness/."""
+    for item in items:
+        group = "harness" if item.path.parent.name == "harness" else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))

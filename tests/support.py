@@ -1,13 +1,19 @@
 """Small data and helpers that several test files use."""
 
+import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from isqa.method.subproblem import Subproblem
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
+HOSTILE = "<b>50%_R&D</b>"
+MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+needs_mpi = pytest.mark.skipif(not MPIEXEC, reason="needs mpiexec")
 
 
 def classification(rows=60, columns=8, seed=0, density=0.7):

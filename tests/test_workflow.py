@@ -8,7 +8,7 @@ import sys
 
 import pandas as pd
 import pytest
-from support import ROOT
+from support import ROOT, needs_mpi
 
 SMALL = ("study=smoke", "figures=2,3")
 
@@ -85,3 +85,18 @@ def test_a_failed_job_names_its_log(project, tmp_path):
     assert outcome.returncode != 0
     log = re.search(r"log: (\S+\.log)", outcome.stdout)[1]
     assert "a9a could not be had" in (tmp_path / log).read_text()
+
+
+@needs_mpi
+def test_a_study_on_two_ranks_has_the_iterates_of_one_process(project, tmp_path):
+    config = ("study=smoke", "figures=3", "ranks=2")
+    outcome = snakemake(project, *config, options=["--directory", tmp_path])
+    assert outcome.returncode == 0, outcome.stdout
+    spread, alone = (
+        pd.read_parquet(folder / "reports/tables/iterations.parquet").query(
+            "dataset == 'tiny-dense' and iteration <= 10"
+        )
+        for folder in (tmp_path, project)
+    )
+    assert spread["objective"].tolist() == pytest.approx(alone["objective"].tolist(), rel=1e-9)
+    assert (spread["bytes_sent"] > 0).all()

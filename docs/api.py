@@ -1,0 +1,55 @@
+"""Writes api.md from the public names' signatures and docstrings."""
+
+import inspect
+import re
+from pathlib import Path
+
+import isqa
+import isqa.estimators
+
+INTRODUCTION = """# API reference
+
+These names, the [commands](solve.md#command-line), the [config keys](reproduce.md) and the
+[study file](studies.md) are public, and keep working in later releases. All else is private.
+`make docs` writes this page from the code.
+"""
+SECTIONS = {
+    "Data": ("isqa.datasets", "isqa.linalg.matrix"),
+    "Problems": ("isqa.problems",),
+    "Solving": tuple(f"isqa.method.{name}" for name in ("solve", "path", "result", "presets")),
+    "Choices": tuple(f"isqa.method.{name}" for name in ("curvature", "inner", "accuracy", "step")),
+    "Writing a choice": ("isqa.method", "isqa.linalg"),
+    "isqa.estimators": ("isqa.estimators",),
+}
+
+
+def signature(thing):
+    if getattr(thing, "_is_protocol", False) or thing is isqa.ConvergenceWarning:
+        return ""
+    parameters = [
+        parameter.replace(annotation=parameter.empty)
+        for name, parameter in inspect.signature(thing).parameters.items()
+        if name != "self" and not name.startswith("_")
+    ]
+    return re.sub("<factory>", "…", str(inspect.Signature(parameters)))
+
+
+def entry(thing):
+    lines = [f"### `{thing.__name__}{signature(thing)}`", "", inspect.getdoc(thing), ""]
+    for name, member in vars(thing).items() if inspect.isclass(thing) else ():
+        if not name.startswith(("_", "set_")) and inspect.isfunction(member) and member.__doc__:
+            lines.append(f"- `{name}{signature(member)}`: {' '.join(member.__doc__.split())}")
+    return "\n".join(lines).rstrip() + "\n"
+
+
+def page():
+    public = [getattr(module, name) for module in (isqa, isqa.estimators) for name in module.__all__]
+    sections = {title: [f"## {title}\n"] for title in SECTIONS}
+    for thing in filter(callable, public):
+        title = next(title for title, at in SECTIONS.items() if thing.__module__.startswith(at))
+        sections[title].append(entry(thing))
+    return "\n".join([INTRODUCTION, *(part for parts in sections.values() for part in parts)])
+
+
+if __name__ == "__main__":
+    Path(__file__).with_suffix(".md").write_text(page(), encoding="utf-8")

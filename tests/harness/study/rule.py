@@ -1,0 +1,6 @@
+class Few:
+    def __init__(self, count):
+        self.count = count
+
+    def satisfied(self, candidate, context):
+        return candidate.iterations >= self.count

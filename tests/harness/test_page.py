@@ -1,0 +1,91 @@
+"""The report in a browser with no network, and its names in every format."""
+
+import csv
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from support import HOSTILE
+
+
+def needs(*programs):
+    return pytest.mark.skipif(not all(map(shutil.which, programs)), reason=f"needs {programs}")
+
+
+@pytest.fixture
+def page(results):
+    with sync_playwright() as playwright:
+        # Chromium itself would look up its maker's hosts.
+        unplugged = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=unplugged)
+        page, faults = browser.new_page(offline=True), []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
+        page.goto((results / "reports/index.html").as_uri())
+        yield page
+        assert not faults
+
+
+@needs("chromium")
+def test_the_plot_hides_switches_zooms_and_hovers(page):
+    page.select_option("[name=axis]", "iteration")
+    expect(page.locator(".xtitle")).to_have_text("outer iteration")
+    curves = page.locator(".scatterlayer .trace")
+    count = curves.count()
+    page.locator(".legendtoggle").first.click()
+    expect(curves).to_have_count(count - 1)
+
+    page.locator(".scatterlayer .point").first.hover(force=True)
+    expect(page.locator(".hovertext")).to_have_count(1)
+
+    box, span = page.locator(".nsewdrag").bounding_box(), "plot.layout.xaxis.range[1]"
+    whole = page.evaluate(span)
+    page.mouse.move(box["x"] + 30, box["y"] + 30)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 200, steps=5)
+    page.mouse.up()
+    page.wait_for_function(f"{span} < 0.7 * {whole}")
+
+    page.select_option("[name=quantity]", "@support")
+    page.check("[name=logarithmic]")
+    expect(page.locator(".ytitle")).to_have_text("@support")
+    assert page.evaluate("plot.layout.xaxis.type") == "log"
+
+
+@needs("chromium")
+def test_names_stay_text_on_the_page_which_fits_a_phone(page):
+    assert page.locator("b").count() == 0
+    expect(page.locator("summary")).to_contain_text(HOSTILE)
+    assert page.locator(".legendtext").all_text_contents()[:2] == ["=1+1", "$x^$ </script>"]
+    expect(page.get_by_role("alert")).to_contain_text("hung")
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.reload()
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_names_stay_text_in_csv_and_figures(results):
+    for table in (results / "reports/tables").glob("*.csv"):
+        cells = [cell for row in csv.reader(table.read_text("utf-8").splitlines()) for cell in row]
+        assert not [cell for cell in cells if cell.startswith(("=", "@"))]
+    svgs = list((results / "reports/figures").glob("*.svg"))
+    assert len(svgs) == 3 + 3 + 2
+    for svg in svgs:
+        assert ElementTree.parse(svg).getroot().get("width") == f"{3.4 * 72:g}pt"
+
+
+@needs("pdflatex", "pdftotext")
+def test_the_latex_compiles_and_names_stay_text_there_and_in_pdf_figures(results, tmp_path):
+    def text_of(pdf):
+        return subprocess.check_output(["pdftotext", pdf, "-"], text=True)
+
+    tables = [shutil.copy(path, tmp_path) for path in (results / "reports/tables").glob("*.tex")]
+    assert len(tables) == 5
+    head = r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{booktabs,longtable,times}"
+    body = "".join(rf"\input{{{path.name}}}" for path in tmp_path.iterdir())
+    (tmp_path / "all.tex").write_text(rf"{head}\begin{{document}}\tiny{body}\end{{document}}")
+    subprocess.run(["pdflatex", "-halt-on-error", "all"], cwd=tmp_path, check=True)
+    assert HOSTILE in text_of(tmp_path / "all.pdf")
+    assert "$x^$ </script>" in text_of(results / "reports/figures/profile-ratio.pdf")

@@ -1,0 +1,52 @@
+"""Run by mpiexec: solves on all ranks, whose outcomes rank 0 prints as JSON."""
+
+import json
+import sys
+
+import numpy as np
+from mpi4py import MPI
+
+import isqa
+
+comm = MPI.COMM_WORLD
+
+
+def on_a_file(path):
+    primal = isqa.l1_logistic(*isqa.load(path, comm=comm))
+    dual = isqa.squared_hinge_dual(*isqa.load(path, comm=comm, blocks=16))
+    found = {"l1-logistic": isqa.solve(primal, tol=1e-9), "dual": isqa.solve(dual, tol=1e-9)}
+    for name in ("line-search", "variant-1", "variant-2", "block-diagonal"):
+        found[name] = isqa.solve(dual if name == "block-diagonal" else primal, name, max_iter=10)
+    return {name: result.trace.to_dict("list") for name, result in found.items()}
+
+
+def lopsided(path):
+    """Rank 0 has no rows, or the negative class without the last column. Rank 1 has the rest."""
+    X, y = isqa.load(path)
+    found = {}
+    for case, first in {"empty": np.zeros(len(y), bool), "one class": y < 0}.items():
+        own = first if comm.rank == 0 else ~first
+        width = X[own].indices.max(initial=-1) + 1
+        part = isqa.shard(X[own][:, :width] if width else X[own], comm)
+        found[case] = [
+            isqa.solve(problem, tol=1e-9).objective
+            for problem in (
+                isqa.l1_logistic(part, y[own], intercept=True),
+                isqa.squared_hinge_dual(part, y[own]),
+                isqa.Problem(isqa.LeastSquares(part, y[own]), isqa.GroupL2([[0, 1], [2, 3]], 2)),
+            )
+        ]
+    return found
+
+
+def failing(path):
+    def callback(progress):
+        if comm.rank == 1:
+            raise RuntimeError("only rank 1 fails")
+
+    isqa.solve(isqa.l1_logistic(*isqa.load(path, comm=comm)), callback=callback)
+
+
+outcome = globals()[sys.argv[1]](sys.argv[2])
+if comm.rank == 0:
+    print(json.dumps(outcome))
