@@ -43,7 +43,9 @@ def entry(thing):
 
 
 def page():
-    public = [getattr(module, name) for module in (isqa, isqa.estimators) for name in module.__all__]
+    public = [
+        getattr(module, name) for module in (isqa, isqa.estimators) for name in module.__all__
+    ]
     sections = {title: [f"## {title}\n"] for title in SECTIONS}
     for thing in filter(callable, public):
         title = next(title for title, at in SECTIONS.items() if thing.__module__.startswith(at))

@@ -36,7 +36,10 @@ def test_the_api_reference_is_that_of_the_code():
 
 def test_the_manuals_whole_study_is_short_and_valid(tmp_path):
     page = ROOT / "docs/studies.md"
-    (study,), (code,) = re.findall(r"```yaml\n(.*?)```", page.read_text("utf-8"), re.DOTALL), examples(page)
+    (study,), (code,) = (
+        re.findall(r"```yaml\n(.*?)```", page.read_text("utf-8"), re.DOTALL),
+        examples(page),
+    )
     assert (study + code).count("\n") < 40
     for name, text in {"study.yaml": study, "mine.py": code, "measurements.csv": ""}.items():
         (tmp_path / name).write_text(text)

@@ -23,6 +23,9 @@ from isqa.linalg.threads import even_bounds, in_parallel, parts_for
 
 # Entries that the fused pass reads before it returns to them: they must stay in the L2 cache.
 _BATCH_ENTRIES = 16_384
+# Where columns are few, sums over rows go by fixed blocks, and then pairwise. They then round alike on any
+# number of threads, and on 2, 4, 8… ranks, which matters because SpaRSA magnifies rounding 10¹¹ times.
+_FIXED_BLOCKS, _LEAST_ENTRIES_PER_SUM = 64, 25
 _SURVEYED = 50_000  # Entries from which the length of each column is estimated.
 _ROUNDING = 1e-13  # Of a long sum, relative to the lengths of the two vectors.
 
@@ -41,10 +44,10 @@ class Matrix:
         self.shape = (height, width + ones)
         self.entries = int(rows[0][-1] - rows[0][0]) if isinstance(rows, tuple) else rows.size
         self.sparse = isinstance(rows, tuple)
-        self.all_rows = sum(space.each(height))
+        self._first_row, self.all_rows = space.place(height)
         self.all_entries = int(space.total(self.entries))
         self._width = width
-        self._bounds: dict[int, list[int]] = {}
+        self._divisions: dict[int, tuple[Indices, list[int]]] = {}
 
     @classmethod
     def of(cls, X: Any, *, ones: bool = False) -> Matrix:
@@ -79,7 +82,7 @@ class Matrix:
 
     def transposed_times(self, u: Vector) -> Vector:
         """X′u"""
-        return self._sum_over_rows(passes.add_rows, u)
+        return self._summed(passes.add_rows, u)
 
     def times_each(self, columns: Array) -> Array:
         """X times each column, as the rows of the result."""
@@ -108,20 +111,11 @@ class Matrix:
 
     def normal_product(self, weights: Vector, v: Vector) -> Vector:
         """X′WXv, in one read of the rows whose weight is not zero."""
-        offset = self._offset(v)
-
-        def task(start: int, stop: int) -> Vector:
-            part = np.zeros(self.shape[1])
-            total = passes.add_normal_product(self.rows, start, stop, weights, v, offset, part)
-            part[self._width :] = total
-            return part
-
-        first, *others = self._each_range(task)
-        return self.space.sum(sum(others, first))
+        return self._summed(passes.add_normal_product, weights, v, self._offset(v))
 
     def column_squares(self, weights: Vector) -> Vector:
         """diag(X′WX)"""
-        return self._sum_over_rows(passes.add_squares, weights)
+        return self._summed(passes.add_squares, weights)
 
     def row_squares(self, weights: Vector) -> Vector:
         """diag(XWX′)"""
@@ -135,17 +129,10 @@ class Matrix:
         X′ℓ′ is this process's part, so that a rejected step sends no vector.
         """
         out, offset, plain = np.empty((3, self.shape[0])), self._offset(x), tuple(loss)
-        batch = max(
-            8, _BATCH_ENTRIES * self.shape[0] // (self.entries + self.shape[0] + 1) // 8 * 8
-        )
-
-        def task(start: int, stop: int) -> tuple[float, Vector]:
-            part = np.zeros(self.shape[1])
-            arguments = (self.rows, start, stop, batch, x, offset, plain, out, part)
-            return passes.loss_and_gradient(*arguments), part  # type: ignore[arg-type]
-
-        values, parts = zip(*self._each_range(task), strict=True)
-        return self.space.total(sum(values)), out, self._combined(parts, out[1])
+        row_length = self.all_entries / max(self.all_rows, 1) + 1
+        batch = 8 * max(int(_BATCH_ENTRIES / row_length / 8), 1)
+        gradient, values = self._own_sum(passes.loss_and_gradient, batch, x, offset, plain, out)
+        return self.space.total(sum(values)), out, gradient
 
     def gram(
         self, weights: Vector, columns: Indices, known: Known | None = None, rough: bool = False
@@ -202,37 +189,50 @@ class Matrix:
             raise ValueError(f"expected {self.shape[1]} entries, one a column, not {x.shape}")
         return float(x[-1]) if self.ones else 0.0
 
-    def _sum_over_rows(self, add: Callable[..., None], factors: Vector) -> Vector:
+    def _summed(self, add: Callable[..., None], factors: Vector, *arguments: Any) -> Vector:
         if factors.shape != (self.shape[0],):
             raise ValueError(f"expected {self.shape[0]} entries, one a row, not {factors.shape}")
+        return self.space.sum(self._own_sum(add, factors, *arguments)[0])
 
-        def task(start: int, stop: int) -> Vector:
-            part = np.zeros(self.shape[1])
-            add(self.rows, start, stop, factors, part)
-            return part
-
-        return self.space.sum(self._combined(self._each_range(task), factors))
-
-    def _combined(self, parts: Any, factors: Vector) -> Vector:
-        total: Vector = sum(parts[1:], parts[0])
-        if self.ones:
-            total[-1] = factors.sum()
-        return total
+    def _own_sum(self, add: Callable[..., Any], *arguments: Any) -> tuple[Vector, list[Any]]:
+        """Over this process's rows, with what the kernel returned on each thread."""
+        edges, shares = self._begin_pass()
+        sums, step = np.zeros((len(edges) - 1, self._width + 1)), 1
+        returned = in_parallel(
+            lambda a, b: add(self.rows, edges[a:], sums[a:b], *arguments), shares
+        )
+        while step < len(sums):
+            sums[: -step : 2 * step] += sums[step :: 2 * step]
+            step *= 2
+        return sums[0, : self.shape[1]].copy(), returned
 
     def _count_rows(self, rows: float) -> None:
         tally.entries += self.entries * rows / max(self.shape[0], 1)
 
-    def _each_range(self, task: Callable[[int, int], Any]) -> list[Any]:
-        """Run `task` on ranges of rows that hold about equally many entries."""
+    def _each_range(self, task: Callable[[int, int], None]) -> None:
+        edges, shares = self._begin_pass()
+        in_parallel(task, edges[shares].tolist())
+
+    def _begin_pass(self) -> tuple[Indices, list[int]]:
+        """The edges of the blocks of rows, and where each thread's blocks begin and end."""
         tally.entries += self.entries
-        parts = parts_for(self.entries + self.shape[0])
-        if parts not in self._bounds:
-            bounds = even_bounds(self.shape[0], parts)
-            if isinstance(self.rows, tuple):
-                shares = np.array(even_bounds(self.entries, parts)[1:-1], np.uint64)
-                bounds[1:-1] = np.searchsorted(self.rows[0], self.rows[0][0] + shares).tolist()
-            self._bounds[parts] = bounds
-        return in_parallel(task, self._bounds[parts])
+        threads = parts_for(self.entries + self.shape[0])
+        if threads not in self._divisions:
+            self._divisions[threads] = self._divided(threads)
+        return self._divisions[threads]
+
+    def _divided(self, threads: int) -> tuple[Indices, list[int]]:
+        """Each thread gets about equally many entries."""
+        edges = np.array(even_bounds(self.shape[0], threads))
+        if isinstance(self.rows, tuple):
+            entries = np.array(even_bounds(self.entries, threads)[1:-1], np.uint64)
+            edges[1:-1] = np.searchsorted(self.rows[0], self.rows[0][0] + entries)
+        too_wide = self.all_entries < _FIXED_BLOCKS * _LEAST_ENTRIES_PER_SUM * self._width
+        if too_wide or threads * self.space.size > _FIXED_BLOCKS:
+            return edges, list(range(threads + 1))
+        fixed = np.array(even_bounds(self.all_rows, _FIXED_BLOCKS))
+        fixed = np.clip(fixed - self._first_row, 0, self.shape[0])
+        return fixed, [int(np.abs(fixed - edge).argmin()) for edge in edges]
 
 
 def _as_array(rows: Rows, shape: tuple[int, int]) -> Any:

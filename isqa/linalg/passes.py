@@ -1,6 +1,10 @@
-"""Kernels that read the rows `start` to `stop` of the data once."""
+"""Kernels that read some rows of the data once.
 
-from isqa._types import Array, Vector
+Those that sum over rows take the `edges` of consecutive blocks, and add each block's sum to its own row
+of `sums`. The last column of `sums` is that of a column of ones.
+"""
+
+from isqa._types import Array, Indices, Vector
 from isqa.linalg.jit import kernel
 from isqa.linalg.losses import evaluate
 from isqa.linalg.rows import Rows, column, row_add, row_dot, span, value
@@ -14,21 +18,34 @@ def multiply(rows: Rows, start: int, stop: int, x: Vector, offset: float, out: V
 
 
 @kernel
-def add_rows(rows: Rows, start: int, stop: int, u: Vector, out: Vector) -> None:
-    """out += X′u"""
+def _add_range(rows: Rows, start: int, stop: int, u: Vector, out: Vector) -> None:
+    total = 0.0
     for i in range(start, stop):
         if u[i] != 0.0:
             row_add(rows, i, u[i], out)
+            total += u[i]
+    out[-1] += total
 
 
 @kernel
-def add_squares(rows: Rows, start: int, stop: int, weights: Vector, out: Vector) -> None:
-    """out += diag(X′WX)"""
-    for i in range(start, stop):
-        if weights[i] != 0.0:
-            first, last = span(rows, i)
-            for at in range(first, last):
-                out[column(rows, at)] += weights[i] * value(rows, i, at) ** 2
+def add_rows(rows: Rows, edges: Indices, sums: Array, u: Vector) -> None:
+    """X′u"""
+    for k in range(len(sums)):
+        _add_range(rows, edges[k], edges[k + 1], u, sums[k])
+
+
+@kernel
+def add_squares(rows: Rows, edges: Indices, sums: Array, weights: Vector) -> None:
+    """diag(X′WX)"""
+    for k in range(len(sums)):
+        out, total = sums[k], 0.0
+        for i in range(edges[k], edges[k + 1]):
+            if weights[i] != 0.0:
+                first, last = span(rows, i)
+                for at in range(first, last):
+                    out[column(rows, at)] += weights[i] * value(rows, i, at) ** 2
+                total += weights[i]
+        out[-1] += total
 
 
 @kernel
@@ -45,39 +62,40 @@ def row_squares(rows: Rows, start: int, stop: int, weights: Vector, out: Vector)
 @kernel
 def loss_and_gradient(
     rows: Rows,
-    start: int,
-    stop: int,
+    edges: Indices,
+    sums: Array,
     batch: int,
     x: Vector,
     offset: float,
     loss: tuple[int, float, Vector, Vector],
     out: Array,
-    gradient: Vector,
 ) -> float:
-    """Return the loss, write z = Xx + offset, ℓ′ and ℓ″ to `out`, and add X′ℓ′ to `gradient`.
+    """X′ℓ′. Return the loss, and write z = Xx + offset, ℓ′ and ℓ″ to `out`.
 
     A batch of rows is still in the cache when it is needed again, so memory is read once.
     """
     kind, parameter, y, w = loss
     z, slopes, bends = out[0], out[1], out[2]
     total = 0.0
-    for a in range(start, stop, batch):
-        b = min(a + batch, stop)
-        multiply(rows, a, b, x, offset, z)
-        total += evaluate(kind, parameter, y[a:b], w[a:b], z[a:b], slopes[a:b], bends[a:b])
-        add_rows(rows, a, b, slopes, gradient)
+    for k in range(len(sums)):
+        for a in range(edges[k], edges[k + 1], batch):
+            b = min(a + batch, edges[k + 1])
+            multiply(rows, a, b, x, offset, z)
+            total += evaluate(kind, parameter, y[a:b], w[a:b], z[a:b], slopes[a:b], bends[a:b])
+            _add_range(rows, a, b, slopes, sums[k])
     return total
 
 
 @kernel
 def add_normal_product(
-    rows: Rows, start: int, stop: int, weights: Vector, v: Vector, offset: float, out: Vector
-) -> float:
-    """out += X′W(Xv + offset). Return the sum of W(Xv + offset)."""
-    total = 0.0
-    for i in range(start, stop):
-        if weights[i] != 0.0:
-            factor = weights[i] * (row_dot(rows, i, v) + offset)
-            row_add(rows, i, factor, out)
-            total += factor
-    return total
+    rows: Rows, edges: Indices, sums: Array, weights: Vector, v: Vector, offset: float
+) -> None:
+    """X′W(Xv + offset)"""
+    for k in range(len(sums)):
+        out, total = sums[k], 0.0
+        for i in range(edges[k], edges[k + 1]):
+            if weights[i] != 0.0:
+                factor = weights[i] * (row_dot(rows, i, v) + offset)
+                row_add(rows, i, factor, out)
+                total += factor
+        out[-1] += total

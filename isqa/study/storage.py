@@ -64,9 +64,9 @@ def read_csv(path: Path) -> pd.DataFrame:
         raise ValueError(f"{path} is damaged: {error}") from None
     found = int(max(frame.pop("format"), default=FORMAT)) if "format" in frame else None
     require_format(path, found, FORMAT)
-    frame = frame.fillna(dict.fromkeys(text, "")).rename(
-        columns=lambda name: name.removeprefix("'")
-    )
+    for name in text.keys() & set(frame):
+        frame[name] = frame[name].astype(str).where(frame[name].notna(), "")
+    frame = frame.rename(columns=lambda name: name.removeprefix("'"))
     return frame.replace(r"^'", "", regex=True)
 
 

@@ -19,7 +19,9 @@ def page(results):
     with sync_playwright() as playwright:
         # Chromium itself would look up its maker's hosts.
         unplugged = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=unplugged)
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=unplugged
+        )
         page, faults = browser.new_page(offline=True), []
         page.on("pageerror", lambda error: faults.append(error))
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))

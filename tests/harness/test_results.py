@@ -40,7 +40,9 @@ def with_verdict(tables, verdict):
         (lambda t: with_verdict(t, "differs"), 1, "holds -> differs"),
     ],
 )
-def test_compare_names_each_change_and_fails_on_a_regression(tables, tmp_path, capsys, change, status, words):
+def test_compare_names_each_change_and_fails_on_a_regression(
+    tables, tmp_path, capsys, change, status, words
+):
     tables = with_verdict(tables, "holds")
     tables.write(tmp_path / "a")
     change(tables).write(tmp_path / "b")
@@ -48,7 +50,9 @@ def test_compare_names_each_change_and_fails_on_a_regression(tables, tmp_path, c
     assert words in capsys.readouterr().out
 
 
-def test_report_merges_results_and_tells_repeated_runs_apart(results, tables, tmp_path, monkeypatch):
+def test_report_merges_results_and_tells_repeated_runs_apart(
+    results, tables, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
     tables.write(tmp_path / "later")
     assert main(["report", str(results), "later"]) == 0

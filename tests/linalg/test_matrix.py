@@ -4,10 +4,13 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from support import classification
 
+import isqa
 from isqa.linalg import threads
 from isqa.linalg.losses import LOGISTIC, PlainLoss
 from isqa.linalg.matrix import Matrix
+from isqa.linalg.threads import limited_to
 
 FORMS = {
     "dense": lambda X: X,
@@ -62,3 +65,15 @@ def test_indices_beyond_two_bytes_are_kept():
 def test_a_vector_of_the_wrong_length_never_reaches_a_kernel():
     with pytest.raises(ValueError, match="expected 3 entries"):
         Matrix.of(np.eye(3)) @ np.ones(2)
+
+
+def test_sums_over_the_rows_of_tall_data_round_alike_on_any_number_of_threads():
+    X, y = classification(rows=50_001, columns=12)
+    loss, x = isqa.Logistic(X, y, intercept=True), np.linspace(-1, 1, 13)
+    gradients = []
+    for count in (1, 2, 3):
+        with limited_to(count):
+            gradients.append(loss.at(x).gradient)
+    slopes = -y / (1 + np.exp(y * (X @ x[:-1] + 1)))
+    np.testing.assert_allclose(gradients[0], [*X.T @ slopes, slopes.sum()], rtol=1e-11)
+    assert np.ptp(gradients, axis=0).max() == 0

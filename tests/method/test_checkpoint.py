@@ -24,7 +24,9 @@ def test_a_killed_run_resumes_with_the_same_iterates_and_its_clock(name, tmp_pat
     options, seen = {"tol": 0, "max_iter": 15}, []
     with pytest.raises(KilledError):
         isqa.solve(problem, name, checkpoint=tmp_path / "state", callback=kill_at_7, **options)
-    resumed = isqa.solve(problem, name, checkpoint=tmp_path / "state", callback=seen.append, **options)
+    resumed = isqa.solve(
+        problem, name, checkpoint=tmp_path / "state", callback=seen.append, **options
+    )
     straight = isqa.solve(problem, name, **options)
     assert seen[0].iteration == 8
     assert np.array_equal(resumed.x, straight.x)

@@ -43,7 +43,9 @@ def small(tmp_path):
 
 
 @pytest.mark.parametrize("ranks", SIZES)
-def test_on_a9a_the_default_reaches_the_optimum_and_the_presets_keep_their_iterates(ranks, shared, a9a):
+def test_on_a9a_the_default_reaches_the_optimum_and_the_presets_keep_their_iterates(
+    ranks, shared, a9a
+):
     traces = printed(ranks, SOLVES, "on_a_file", shared / "data/a9a")
     optima = json.loads((shared / "data/optima.json").read_text())["a9a"]
     for name, problem in {"l1-logistic": "l1-logistic", "dual": "squared-hinge-dual"}.items():

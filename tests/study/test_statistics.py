@@ -12,7 +12,11 @@ SECONDS = {
 }
 RUNS = pd.DataFrame(
     {"dataset": dataset, "problem": "f", "C": 1, "method": method, "variant": "", "repeat": repeat}
-    | {f"{cost}_to_{name}": seconds for cost in ("seconds", "passes", "iterations") for name in [*LEVELS, "target"]}
+    | {
+        f"{cost}_to_{name}": seconds
+        for cost in ("seconds", "passes", "iterations")
+        for name in [*LEVELS, "target"]
+    }
     for (dataset, method), times in SECONDS.items()
     for repeat, seconds in enumerate(times)
 )
@@ -20,7 +24,11 @@ RUNS = pd.DataFrame(
 
 def test_a_profile_counts_the_instances_that_most_repeats_solved():
     table = profiles(RUNS).set_index("profile")
-    assert table.loc["ratio"].to_numpy().tolist() == [["fast", 1, 0.5], ["slow", 1, 0.5], ["slow", 4, 1]]
+    assert table.loc["ratio"].to_numpy().tolist() == [
+        ["fast", 1, 0.5],
+        ["slow", 1, 0.5],
+        ["slow", 4, 1],
+    ]
     assert table.loc["seconds", "cost"].tolist() == [1, 4, 8]
 
 
