@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from isqa._types import Array, Vector
 from isqa.linalg.jit import kernel
+from isqa.linalg.threads import even_bounds, in_parallel, parts_for
 
 # A pair is left out when s′Bs has lost this share of its digits to cancellation.
 _PIVOT_FLOOR = 1e-13
+_PANEL = 2048  # Coordinates at a time, which stay in the cache.
 
 
 def bfgs_factors(steps: Array, changes: Array, start_times_steps: Array) -> tuple[Array, Vector]:
@@ -18,11 +23,25 @@ def bfgs_factors(steps: Array, changes: Array, start_times_steps: Array) -> tupl
     B₀ − [B₀S Y] [[S′B₀S, L], [L′, −D]]⁻¹ [B₀S Y]′, where S′Y = L + D + U; R holds its
     factorisation. The cost is O(n m²) for m pairs.
     """
-    pairs = len(steps)
-    basis = np.concatenate([changes, start_times_steps])
+    pairs, size = steps.shape
     mixing, signs = np.zeros((2 * pairs, 2 * pairs)), np.zeros(2 * pairs)
-    _factorise(steps @ basis.T, mixing, signs)
-    return basis.T @ mixing.T, signs
+    factors, bounds = np.empty((size, 2 * pairs)), even_bounds(size, parts_for(steps.size))
+
+    def bases(start: int, stop: int) -> Iterator[tuple[slice, Array]]:
+        for first in range(start, stop, _PANEL):
+            part = slice(first, min(first + _PANEL, stop))
+            yield part, np.concatenate([changes[:, part], start_times_steps[:, part]])
+
+    def products(start: int, stop: int) -> Any:
+        return sum(steps[:, part] @ basis.T for part, basis in bases(start, stop))
+
+    def mix(start: int, stop: int) -> None:
+        for part, basis in bases(start, stop):
+            np.matmul(basis.T, mixing.T, out=factors[part])
+
+    _factorise(np.sum(in_parallel(products, bounds), axis=0), mixing, signs)
+    in_parallel(mix, bounds)
+    return factors, signs
 
 
 @kernel

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.extending import overload
+from llvmlite import ir
+from numba.core import cgutils, event
+from numba.extending import intrinsic, overload
 
 from isqa._files import source_hash
 
@@ -48,6 +49,23 @@ def in_kernels(function: Callable[..., Any], *, reorder: bool = True) -> Callabl
     """Say what `function` means inside a kernel: the decorated chooser maps types to code."""
     options = {**_OPTIONS, "fastmath": _REORDERED if reorder else {"contract"}, "forceinline": True}
     return cast(Callable[[Function], Any], overload(function, jit_options=options, strict=False))
+
+
+def _prefetch(_: Any, array: Any, position: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        if array == numba.none:
+            return
+        start = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(start, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, *map(cgutils.int32_t, (0, 3, 1))])  # Read, keep, data.
+
+    return numba.void(array, position), build
+
+
+# In a kernel, asks for array[position] to be cached. The array may be None, or end before that.
+prefetch = intrinsic(_prefetch)
 
 
 class _CompilerTime(event.Listener):  # type: ignore[misc]

@@ -23,6 +23,9 @@ from isqa.linalg.threads import even_bounds, in_parallel, parts_for
 
 # Entries that the fused pass reads before it returns to them: they must stay in the L2 cache.
 _BATCH_ENTRIES = 16_384
+_BATCH_WIDTHS = (
+    32  # But wide x and X′ℓ′ push each other out of it, so they should seldom take turns.
+)
 # Where columns are few, sums over rows go by fixed blocks, and then pairwise. They then round alike on any
 # number of threads, and on 2, 4, 8… ranks, which matters because SpaRSA magnifies rounding 10¹¹ times.
 _FIXED_BLOCKS, _LEAST_ENTRIES_PER_SUM = 64, 25
@@ -130,7 +133,8 @@ class Matrix:
         """
         out, offset, plain = np.empty((3, self.shape[0])), self._offset(x), tuple(loss)
         row_length = self.all_entries / max(self.all_rows, 1) + 1
-        batch = 8 * max(int(_BATCH_ENTRIES / row_length / 8), 1)
+        entries = max(_BATCH_ENTRIES, _BATCH_WIDTHS * self._width * self.sparse)
+        batch = 8 * max(int(entries / row_length / 8), 1)
         gradient, values = self._own_sum(passes.loss_and_gradient, batch, x, offset, plain, out)
         return self.space.total(sum(values)), out, gradient
 

@@ -7,23 +7,21 @@ of `sums`. The last column of `sums` is that of a column of ones.
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.jit import kernel
 from isqa.linalg.losses import evaluate
-from isqa.linalg.rows import Rows, column, row_add, row_dot, span, value
+from isqa.linalg.rows import Rows, column, range_add, range_dots, row_add, row_dot, span, value
 
 
 @kernel
 def multiply(rows: Rows, start: int, stop: int, x: Vector, offset: float, out: Vector) -> None:
     """out = X x + offset"""
-    for i in range(start, stop):
-        out[i] = row_dot(rows, i, x) + offset
+    range_dots(rows, start, stop, x, offset, out)
 
 
 @kernel
 def _add_range(rows: Rows, start: int, stop: int, u: Vector, out: Vector) -> None:
+    range_add(rows, start, stop, u, out)
     total = 0.0
-    for i in range(start, stop):
-        if u[i] != 0.0:
-            row_add(rows, i, u[i], out)
-            total += u[i]
+    for factor in u[start:stop]:
+        total += factor
     out[-1] += total
 
 

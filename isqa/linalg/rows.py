@@ -10,12 +10,13 @@ import numpy as np
 from numba import types
 
 from isqa._types import Array, Vector
-from isqa.linalg.jit import in_kernels
+from isqa.linalg.jit import in_kernels, prefetch
 
 Rows = Array | tuple[Array, Array, Array | None]
 
 _KERNELS_ONLY = "only a kernel can call this"
 ONE, TWO, THREE, FOUR = (np.uint64(number) for number in (1, 2, 3, 4))
+_AHEAD = np.uint64(512)  # Entries. The processor's own prefetching stops at the end of each page.
 
 
 def span(rows: Rows, i: int) -> tuple[Any, Any]:
@@ -31,13 +32,23 @@ def value(rows: Rows, i: int, position: Any) -> float:
     raise NotImplementedError(_KERNELS_ONLY)
 
 
-def row_dot(rows: Rows, i: int, x: Vector) -> float:
-    """rows[i] · x"""
+def row_dot(rows: Rows, i: int, x: Vector, in_order: bool = False) -> float:
+    """rows[i] · x. If rows are read `in_order`, later ones are fetched meanwhile."""
     raise NotImplementedError(_KERNELS_ONLY)
 
 
-def row_add(rows: Rows, i: int, factor: float, out: Vector) -> None:
+def row_add(rows: Rows, i: int, factor: float, out: Vector, in_order: bool = False) -> None:
     """out += factor · rows[i]"""
+    raise NotImplementedError(_KERNELS_ONLY)
+
+
+def range_dots(rows: Rows, start: int, stop: int, x: Vector, offset: float, out: Vector) -> None:
+    """out = Xx + offset on these rows. Dense ones go in fours, which keeps more reads in flight."""
+    raise NotImplementedError(_KERNELS_ONLY)
+
+
+def range_add(rows: Rows, start: int, stop: int, u: Vector, out: Vector) -> None:
+    """out += X′u on these rows."""
     raise NotImplementedError(_KERNELS_ONLY)
 
 
@@ -69,8 +80,8 @@ def _value(rows: Any, i: Any, position: Any) -> Any:
 
 
 @in_kernels(row_dot)
-def _dense_row_dot(rows: Any, i: Any, x: Any) -> Any:
-    def dot(rows: Any, i: int, x: Vector) -> float:
+def _dense_row_dot(rows: Any, i: Any, x: Any, in_order: Any = False) -> Any:
+    def dot(rows: Any, i: int, x: Vector, in_order: bool = False) -> float:
         total = 0.0
         for j in range(rows.shape[1]):
             total += rows[i, j] * x[j]
@@ -80,12 +91,14 @@ def _dense_row_dot(rows: Any, i: Any, x: Any) -> Any:
 
 
 @in_kernels(row_dot, reorder=False)
-def _sparse_row_dot(rows: Any, i: Any, x: Any) -> Any:
+def _sparse_row_dot(rows: Any, i: Any, x: Any, in_order: Any = False) -> Any:
     # Four scalar sums beat the gather instructions that the compiler would choose.
-    def dot(rows: Rows, i: int, x: Vector) -> float:
+    def dot(rows: Rows, i: int, x: Vector, in_order: bool = False) -> float:
         at, stop = span(rows, i)
         a = b = c = d = 0.0
         while at + FOUR <= stop:
+            if in_order:
+                prefetch(rows[2], at + _AHEAD)
             a += value(rows, i, at) * x[column(rows, at)]
             b += value(rows, i, at + ONE) * x[column(rows, at + ONE)]
             c += value(rows, i, at + TWO) * x[column(rows, at + TWO)]
@@ -100,10 +113,67 @@ def _sparse_row_dot(rows: Any, i: Any, x: Any) -> Any:
 
 
 @in_kernels(row_add)
-def _row_add(rows: Any, i: Any, factor: Any, out: Any) -> Any:
-    def add(rows: Rows, i: int, factor: float, out: Vector) -> None:
+def _row_add(rows: Any, i: Any, factor: Any, out: Any, in_order: Any = False) -> Any:
+    def dense(rows: Any, i: int, factor: float, out: Vector, in_order: bool = False) -> None:
         start, stop = span(rows, i)
         for at in range(start, stop):
-            out[column(rows, at)] += factor * value(rows, i, at)
+            out[at] += factor * value(rows, i, at)
 
-    return add
+    def sparse(rows: Rows, i: int, factor: float, out: Vector, in_order: bool = False) -> None:
+        at, stop = span(rows, i)
+        while in_order and at + FOUR <= stop:
+            prefetch(rows[2], at + _AHEAD)
+            out[column(rows, at)] += factor * value(rows, i, at)
+            out[column(rows, at + ONE)] += factor * value(rows, i, at + ONE)
+            out[column(rows, at + TWO)] += factor * value(rows, i, at + TWO)
+            out[column(rows, at + THREE)] += factor * value(rows, i, at + THREE)
+            at += FOUR
+        for rest in range(at, stop):
+            out[column(rows, rest)] += factor * value(rows, i, rest)
+
+    return dense if _is_dense(rows) else sparse
+
+
+@in_kernels(range_dots)
+def _range_dots(rows: Any, start: Any, stop: Any, x: Any, offset: Any, out: Any) -> Any:
+    def dense(rows: Any, start: int, stop: int, x: Vector, offset: float, out: Vector) -> None:
+        rest = stop - (stop - start) % 4
+        for i in range(start, rest, 4):
+            first, second, third, fourth = rows[i], rows[i + 1], rows[i + 2], rows[i + 3]
+            a = b = c = d = 0.0
+            for j in range(first.size):
+                a += first[j] * x[j]
+                b += second[j] * x[j]
+                c += third[j] * x[j]
+                d += fourth[j] * x[j]
+            out[i], out[i + 1] = a + offset, b + offset
+            out[i + 2], out[i + 3] = c + offset, d + offset
+        for i in range(rest, stop):
+            out[i] = row_dot(rows, i, x) + offset
+
+    def sparse(rows: Rows, start: int, stop: int, x: Vector, offset: float, out: Vector) -> None:
+        for i in range(start, stop):
+            out[i] = row_dot(rows, i, x, True) + offset
+
+    return dense if _is_dense(rows) else sparse
+
+
+@in_kernels(range_add)
+def _range_add(rows: Any, start: Any, stop: Any, u: Any, out: Any) -> Any:
+    def dense(rows: Any, start: int, stop: int, u: Vector, out: Vector) -> None:
+        rest = stop - (stop - start) % 4
+        for i in range(start, rest, 4):
+            first, second, third, fourth = rows[i], rows[i + 1], rows[i + 2], rows[i + 3]
+            a, b, c, d = u[i], u[i + 1], u[i + 2], u[i + 3]
+            if a != 0.0 or b != 0.0 or c != 0.0 or d != 0.0:
+                for j in range(first.size):
+                    out[j] += a * first[j] + b * second[j] + c * third[j] + d * fourth[j]
+        for i in range(rest, stop):
+            row_add(rows, i, u[i], out)
+
+    def sparse(rows: Rows, start: int, stop: int, u: Vector, out: Vector) -> None:
+        for i in range(start, stop):
+            if u[i] != 0.0:
+                row_add(rows, i, u[i], out, True)
+
+    return dense if _is_dense(rows) else sparse

@@ -21,6 +21,8 @@ _TEXT_COLUMNS = (
     *("dataset", "method", "variant", "solver", "note", "origin", "libraries", "files"),
     *("source_hash", "data_sha256", "version"),
 )
+_ROUNDS_EXACTLY = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+_EXACT_FLOATS = {} if _ROUNDS_EXACTLY else {"float_precision": "round_trip"}
 
 
 def write_parquet(path: Path, frame: pd.DataFrame) -> None:
@@ -54,11 +56,7 @@ def read_csv(path: Path) -> pd.DataFrame:
     text = dict.fromkeys(_TEXT_COLUMNS, str)
     try:
         frame = pd.read_csv(
-            path,
-            converters=text,
-            keep_default_na=False,
-            na_values=[""],
-            float_precision="round_trip",
+            path, converters=text, keep_default_na=False, na_values=[""], **_EXACT_FLOATS
         )
     except ValueError as error:
         raise ValueError(f"{path} is damaged: {error}") from None

@@ -88,7 +88,9 @@ class LazyNewton:
             return H
         steps, known = state["steps"], len(state["images"])
         state["images"] = np.array([*state["images"], *(model @ step for step in steps[known:])])
-        images = growth * (state["images"] + shift * steps)
+        images = shift * steps
+        images += state["images"]
+        images *= growth
         factors, signs = bfgs_factors(steps, state["changes"], images)
         return replace(H, factors=factors, signs=signs)
 
