@@ -49,16 +49,19 @@ def gram(
 
 def submatrix(matrix: Array, chosen: Indices) -> Array:
     out = np.empty((chosen.size, chosen.size))
-    _gather(frozen(matrix), chosen, out)
+    in_parallel(
+        lambda start, stop: _gather(frozen(matrix), chosen[start:stop], chosen, out[start:stop]),
+        even_bounds(chosen.size, parts_for(out.size)),
+    )
     return out
 
 
 @kernel
-def _gather(matrix: Array, chosen: Indices, out: Array) -> None:
-    for i in range(chosen.size):
-        row = matrix[chosen[i]]
-        for j in range(chosen.size):
-            out[i, j] = row[np.uint64(chosen[j])]
+def _gather(matrix: Array, rows: Indices, columns: Indices, out: Array) -> None:
+    for i in range(rows.size):
+        row = matrix[rows[i]]
+        for j in range(columns.size):
+            out[i, j] = row[np.uint64(columns[j])]
 
 
 def _dense_strip(
@@ -77,14 +80,18 @@ def _dense_strip(
             # NumPy halves the work when it sees a matrix times its own transpose.
             right = panel if signs.min() > 0 else signs[:, None] * panel
             with np.errstate(all="ignore"):
-                total += np.matmul(panel[:, skip:].T, right, out=term)
+                np.matmul(panel[:, skip:].T, right, out=total if first == start else term)
+                if first > start:
+                    total += term
         return np.asarray(total)
 
     work = used.size * columns.size * (1 + (columns.size - skip) / 16)
-    first, *others = in_parallel(task, even_bounds(used.size, parts_for(work)))
-    strip = first.astype(np.float64)
-    for other in others:
-        strip += other
+    parts = in_parallel(task, even_bounds(used.size, parts_for(work)))
+    strip = np.empty(parts[0].shape)
+    in_parallel(
+        lambda start, stop: _add_up(parts, start, stop, strip),
+        even_bounds(len(strip), len(parts)),
+    )
     squares = np.abs(np.diagonal(strip, skip))
     if rough and not (squares.max() < _FLOAT32_RANGE and squares.min() > 1 / _FLOAT32_RANGE):
         # A column of zeros is exact in any precision.
@@ -92,6 +99,12 @@ def _dense_strip(
         if rows[np.ix_(used, odd)].any():
             return _dense_strip(rows, weights, used, columns, skip, rough=False)
     return strip
+
+
+def _add_up(parts: list[Array], start: int, stop: int, out: Array) -> None:
+    out[start:stop] = parts[0][start:stop]
+    for part in parts[1:]:
+        out[start:stop] += part[start:stop]
 
 
 @kernel

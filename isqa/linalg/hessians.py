@@ -72,6 +72,7 @@ class Reusable(Normal):
         self.rough = rough
         self._gram: Known | None = None
         self._copy: tuple[Indices, Core] | None = None
+        self._last: tuple[Indices, Core] | None = None
 
     def __matmul__(self, v: Vector) -> Vector:
         if self._gram and self._gram[0].size == self.size:
@@ -79,6 +80,12 @@ class Reusable(Normal):
         return super().__matmul__(v)
 
     def restricted(self, coordinates: Indices) -> Core:
+        if not (self._last and np.array_equal(coordinates, self._last[0])):
+            self._last = None  # Its memory is free for the new one.
+            self._last = coordinates, self._formed(coordinates)
+        return self._last[1]
+
+    def _formed(self, coordinates: Indices) -> Core:
         if self._gram and (places := _places(coordinates, self._gram[0])) is not None:
             whole = places.size == self._gram[0].size
             return Explicit(self._gram[1] if whole else submatrix(self._gram[1], places))
@@ -91,10 +98,10 @@ class Reusable(Normal):
                 columns, self._gram = coordinates, None
             self._gram = columns, self.data.gram(self.weights, columns, self._gram, self.rough)
         else:
-            self._copy = None  # Its memory is free for the new one.
+            self._copy = None
             columns = columns_to_copy(self.data, coordinates)
             self._copy = columns, Normal(self.data, self.weights, columns)._by_columns
-        return self.restricted(coordinates)
+        return self._formed(coordinates)
 
 
 def _places(wanted: Indices, held: Indices) -> Indices | None:

@@ -40,9 +40,10 @@ def add_squares(rows: Rows, edges: Indices, sums: Array, weights: Vector) -> Non
         for i in range(edges[k], edges[k + 1]):
             if weights[i] != 0.0:
                 first, last = span(rows, i)
+                weight = weights[i]
                 for at in range(first, last):
-                    out[column(rows, at)] += weights[i] * value(rows, i, at) ** 2
-                total += weights[i]
+                    out[column(rows, at)] += weight * value(rows, i, at) ** 2
+                total += weight
         out[-1] += total
 
 

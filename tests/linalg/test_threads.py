@@ -43,7 +43,7 @@ def test_threads_limits_kernels_and_blas_and_is_lifted_afterwards(monkeypatch, t
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
     def spy(*arguments):
-        calls.append((threading.get_ident(), arguments[1]))
+        calls.append((threading.get_ident(), arguments[1][0]))
         return kernel(*arguments)
 
     problem, calls, during = isqa.l1_logistic(*classification(20_000, 30)), [], set()
