@@ -76,7 +76,7 @@ class Reusable(Normal):
 
     def __matmul__(self, v: Vector) -> Vector:
         if self._gram and self._gram[0].size == self.size:
-            return self._gram[1] @ v
+            return Explicit(self._gram[1]) @ v
         return super().__matmul__(v)
 
     def restricted(self, coordinates: Indices) -> Core:

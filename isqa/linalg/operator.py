@@ -71,7 +71,7 @@ class Operator:
     def restricted(self, coordinates: Indices) -> Operator:
         """H on the increasing `coordinates`."""
         core = None if self.core is None else self.core.restricted(coordinates)
-        shift, factors = self.shift[coordinates], self.factors[coordinates]
+        shift, factors = self.shift[coordinates], self.factors.take(coordinates, axis=0)
         return Operator(shift, core, self.scale, factors, self.signs)
 
     @cached_property

@@ -7,6 +7,7 @@ import numpy as np
 from isqa import _checks
 from isqa._types import Array, Vector
 from isqa.linalg import losses
+from isqa.linalg.threads import even_bounds, in_parallel, parts_for
 from isqa.problems.linear import LinearModel
 from isqa.problems.targets import signs_of
 
@@ -32,7 +33,12 @@ class Logistic(BinaryLoss):
     _kind = losses.LOGISTIC
 
     def conjugate(self, slopes: Vector) -> float:
-        return losses.logistic_conjugate(self.targets, self.weights, slopes)
+        y, w = self.targets, self.weights
+        parts = in_parallel(
+            lambda a, b: losses.logistic_conjugate(y[a:b], w[a:b], slopes[a:b]),
+            even_bounds(y.size, parts_for(3 * y.size)),
+        )
+        return float(sum(parts))
 
     def nearest_slopes(self, slopes: Vector) -> Vector:
         return self.targets * np.clip(self.targets * slopes, -self.weights, 0)
