@@ -6,6 +6,7 @@ cores: 100000  # The scheduler does the sharing out; `threads=` says what one pr
 latency-wait: 60
 rerun-incomplete: true
 nolock: true
+show-failed-logs: true
 default-resources: {mem_mb: 2000, runtime: 30}
 set-resources:  # Timed runs ask for whole nodes.
   measure: {slurm_extra: "'--exclusive'"}
