@@ -1,0 +1,68 @@
+"""Two MPI ranks of one thread against one. As a program, this file is what each rank runs."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from pathlib import Path
+
+import isqa
+
+
+def on_this_rank(path):
+    from mpi4py import MPI
+
+    comm = MPI.COMM_WORLD
+    X, y = isqa.load(path, comm=comm)
+
+    def seconds(method):
+        problem = isqa.l1_logistic(X, y)
+        return isqa.solve(problem, method, max_iter=100, threads=1).seconds
+
+    figures = {m or "default": min(seconds(m) for _ in range(4)) for m in (None, "line-search")}
+    tracemalloc.start()
+    _kept = isqa.l1_logistic(*isqa.load(path, comm=comm))
+    figures["bytes"] = max(comm.allgather(tracemalloc.get_traced_memory()[0]))
+    if comm.rank == 0:
+        print(json.dumps(figures))
+
+
+def on_ranks(count, path):
+    mpiexec = Path(sys.executable).with_name("mpiexec")
+    command = [mpiexec, "-n", str(count), sys.executable, "-P", __file__, path]
+    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+
+
+class TwoRanks:
+    unit = "ratio"
+    timeout = 900
+
+    def setup_cache(self):
+        from sklearn.datasets import dump_svmlight_file
+
+        from .workloads import WORKLOADS
+
+        if not Path(sys.executable).with_name("mpiexec").exists():
+            return {}
+        with tempfile.NamedTemporaryFile() as file:
+            dump_svmlight_file(*WORKLOADS["text"](), file.name)
+            one, two = on_ranks(1, file.name), on_ranks(2, file.name)
+        return {name: one[name] / two[name] for name in one}
+
+    def setup(self, ratios):
+        if not ratios:
+            raise NotImplementedError("needs the mpiexec of the dev extra")  # asv skips on this.
+
+    def track_speed_of_the_default(self, ratios):
+        return ratios["default"]
+
+    def track_speed_of_algorithm_1(self, ratios):
+        return ratios["line-search"]
+
+    def track_share_of_the_data_on_each(self, ratios):
+        return 1 / ratios["bytes"]
+
+
+if __name__ == "__main__":
+    on_this_rank(sys.argv[1])
