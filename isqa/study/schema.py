@@ -58,6 +58,8 @@ def validate(content: Any, schema_name: str) -> None:
         message = unknown("key", next(key for key in error.instance if key not in known), known)
     elif error.validator == "enum":
         message = unknown("value", error.instance, error.validator_value)
+    elif error.instance is None:
+        message = "it is empty"
     place = ".".join(map(str, error.absolute_path))
     raise ValueError(f"{place}: {message}" if place else message)
 

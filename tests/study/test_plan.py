@@ -67,6 +67,7 @@ def test_a_list_is_an_axis_of_the_grid(plan):
         ("lbfgs", "{lbfgs: {memroy: 3}}", "did you mean 'memory'"),
         ("[5, 30]", "0", "T must be a whole number"),
         ("1e-1", "-1", r"problems\.0\.C"),
+        ("{path: mine.svm}", "", "datasets.mine: it is empty"),
         ("mine.svm", "other.svm", "there is no file"),
         ("tuned", "quasi-newton", "line 8: 'quasi-newton' is"),
         ("mine: {path: mine.svm}", "rcv1: {generator: text_like, rows: 9}", "real data set's name"),
