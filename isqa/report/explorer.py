@@ -38,6 +38,7 @@ def explorer_data(tables: Tables) -> dict[str, Any] | None:
             "curves": [
                 {
                     "name": html.escape(name, quote=False),
+                    "words": name.lower(),
                     "line": lines[name],
                     "values": _rounded(thinned(curve, most)[columns]),
                 }

@@ -58,6 +58,21 @@ def test_the_plot_hides_switches_zooms_and_hovers(page):
 
 
 @needs("chromium")
+def test_of_a_thousand_curves_the_plot_draws_some_and_finds_any(page):
+    page.evaluate(
+        """instances[0].curves = Array.from({length: 1000}, (_, k) =>
+            ({...instances[0].curves[0], name: `Run ${k}`, words: `run ${k}`}))"""
+    )
+    page.select_option("[name=axis]", "iteration")
+    expect(page.get_by_role("status")).to_contain_text("60 of 1000 curves")
+    expect(page.locator(".legendtext")).to_have_count(60)
+    page.fill("[name=names]", "987 RUN")
+    page.press("[name=names]", "Enter")
+    expect(page.locator(".legendtext")).to_have_text(["Run 987"])
+    expect(page.locator("#more")).to_be_empty()
+
+
+@needs("chromium")
 def test_names_stay_text_on_the_page_which_fits_a_phone(page):
     assert page.locator("b").count() == 0
     expect(page.locator("summary")).to_contain_text(HOSTILE)

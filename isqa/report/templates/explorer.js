@@ -1,5 +1,6 @@
 "use strict";
 const MOST_BANDS = 30; // More would hide the curves.
+const MOST_CURVES = 60; // Plotly takes seconds over a legend of many hundreds.
 const { instances } = JSON.parse(document.getElementById("curves").textContent);
 const form = document.getElementById("controls");
 const plot = document.getElementById("plot");
@@ -20,10 +21,21 @@ function band({ values, line }, y) {
   };
 }
 
+function chosenCurves() {
+  const { instance, axis, names } = form.elements;
+  const words = names.value.toLowerCase().split(" ");
+  const matching = instances[instance.value].curves.filter(
+    (c) => c.values[axis.value].some((x) => x !== null) && words.every((word) => c.words.includes(word)),
+  );
+  const more = `The first ${MOST_CURVES} of ${matching.length} curves. Type part of a name to see others.`;
+  document.getElementById("more").textContent = matching.length > MOST_CURVES ? more : "";
+  return matching.slice(0, MOST_CURVES);
+}
+
 function draw() {
-  const { instance, quantity, axis, logarithmic } = form.elements;
+  const { quantity, axis, logarithmic } = form.elements;
   const hidden = new Set((plot.data || []).filter((t) => t.visible === "legendonly").map((t) => t.name));
-  const curves = instances[instance.value].curves.filter((c) => c.values[axis.value].some((x) => x !== null));
+  const curves = chosenCurves();
   const traces = curves.flatMap((curve) => {
     const [x, y] = [curve.values[axis.value], curve.values[quantity.value]];
     const parts = [{ x, y, line: curve.line, mode: x.length < 20 ? "lines+markers" : "lines" }];
@@ -47,5 +59,6 @@ function draw() {
   Plotly.react(plot, traces, layout, { ...options, modeBarButtonsToRemove: ["select2d", "lasso2d"] });
 }
 
-form.addEventListener("change", draw);
+form.addEventListener("input", draw);
+form.addEventListener("submit", (event) => event.preventDefault());
 draw();
