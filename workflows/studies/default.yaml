@@ -6,9 +6,9 @@ datasets:
   dense-like: {generator: dense_like, rows: 3000, features: 200, figures: [2, 3]}
   digits: {bundled: digits, figures: [2, 3]}
   breast-cancer: {bundled: breast-cancer, figures: [2, 3]}
-target: 1.0e-8
+target: 1.0e-6
 budget: {iterations: 3000, seconds: 30}
 # The 16-block method is slow on a9a, so the dual's runs end on their budget.
-dual_budget: {iterations: 500, seconds: 30}
+dual_budget: {iterations: 250, seconds: 30}
 repeats: 3
 theory: {eta: a9a}
