@@ -17,7 +17,9 @@ SMALL = ("study=smoke", "figures=2,3")
 def project(tmp_path_factory):
     folder = tmp_path_factory.mktemp("a project's copy")
     for part in ("isqa", "workflows", "profiles"):
-        shutil.copytree(ROOT / part, folder / part)
+        # Other processes are writing caches, whose temporary files come and go.
+        passing = shutil.ignore_patterns("*.tmp.*", "*.pyc.*")
+        shutil.copytree(ROOT / part, folder / part, ignore=passing)
     shutil.copy(ROOT / "Snakefile", folder)
     assert snakemake(folder, *SMALL).returncode == 0
     return folder
