@@ -9,6 +9,8 @@ from pathlib import Path
 
 import isqa
 
+MPIEXEC = Path(sys.executable).with_name("mpiexec")
+
 
 def on_this_rank(path):
     from mpi4py import MPI
@@ -29,8 +31,7 @@ def on_this_rank(path):
 
 
 def on_ranks(count, path):
-    mpiexec = Path(sys.executable).with_name("mpiexec")
-    command = [mpiexec, "-n", str(count), sys.executable, "-P", __file__, path]
+    command = [MPIEXEC, "-n", str(count), sys.executable, "-P", __file__, path]
     return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
 
 
@@ -43,7 +44,7 @@ class TwoRanks:
 
         from .workloads import WORKLOADS
 
-        if not Path(sys.executable).with_name("mpiexec").exists():
+        if not MPIEXEC.exists():
             return {}
         with tempfile.NamedTemporaryFile() as file:
             dump_svmlight_file(*WORKLOADS["text"](), file.name)
