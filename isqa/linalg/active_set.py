@@ -6,14 +6,66 @@ import numpy as np
 
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.jit import kernel
-from isqa.linalg.separable import L1, L2, LOWER, UPPER
+from isqa.linalg.rows import row_add
+from isqa.linalg.separable import L1, L2, LOWER, UPPER, coordinate_change, coordinate_minimum
 
 # Relative ridges, tried in turn: the smallest that makes a singular H definite despite rounding.
 _RIDGES = (1e-13, 1e-9, 1e-5)
 
 
 def smooth_coordinates(psi: Array, x: Vector) -> Indices:
-    return np.flatnonzero(((x != 0) | (psi[L1] == 0)) & (psi[LOWER] < x) & (x < psi[UPPER]))
+    out = np.empty(x.size, np.intp)
+    return out[: _list_smooth(psi, x, out)]
+
+
+@kernel
+def _list_smooth(psi: Array, x: Vector, out: Indices) -> int:
+    count = 0
+    for j in range(x.size):
+        if (x[j] != 0.0 or psi[L1, j] == 0.0) and psi[LOWER, j] < x[j] < psi[UPPER, j]:
+            out[count] = j
+            count += 1
+    return count
+
+
+@kernel
+def sweep_in_order(
+    H: Array, psi: Array, x: Vector, slope: Vector, target: Vector, passes: int
+) -> tuple[float, float]:
+    """Move x to `target` if that is lower, then minimise along each coordinate in turn.
+
+    The objective is ψ plus a quadratic whose `slope` at x is kept up to date. Return its change,
+    and Σ Hⱼⱼ δⱼ² over the passes.
+    """
+    change = movement = 0.0
+    for j in range(x.size):
+        if target[j] != x[j]:
+            bent = 0.0
+            for k in range(x.size):
+                bent += H[j, k] * (target[k] - x[k])
+            change += (slope[j] + bent / 2) * (target[j] - x[j])
+            change += coordinate_change(psi, j, x[j], target[j])
+    if change < 0.0:
+        for j in range(x.size):
+            if target[j] != x[j]:
+                row_add(H, j, target[j] - x[j], slope)
+                x[j] = target[j]
+    else:
+        change = 0.0
+    for _ in range(passes):
+        for j in range(x.size):
+            new = coordinate_minimum(psi, j, x[j], slope[j], H[j, j])
+            step = new - x[j]
+            if step == 0.0:
+                continue
+            if H[j, j] < 0.0 or not abs(step) < np.inf:
+                return -np.inf, movement  # The objective falls without end along this coordinate.
+            bend = H[j, j] * step * step
+            change += slope[j] * step + bend / 2 + coordinate_change(psi, j, x[j], new)
+            movement += bend
+            x[j] = new
+            row_add(H, j, step, slope)
+    return change, movement
 
 
 def face_minimum(H: Array, psi: Array, x: Vector, slope: Vector) -> Vector:

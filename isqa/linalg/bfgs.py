@@ -2,42 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
 
 from isqa._types import Array, Vector
 from isqa.linalg.jit import kernel
-from isqa.linalg.threads import even_bounds, in_parallel, parts_for
+from isqa.linalg.threads import in_parallel, thread_bounds
 
 # A pair is left out when s′Bs has lost this share of its digits to cancellation.
 _PIVOT_FLOOR = 1e-13
 _PANEL = 2048  # Coordinates at a time, which stay in the cache.
 
 
-def bfgs_factors(steps: Array, changes: Array, start_times_steps: Array) -> tuple[Array, Vector]:
+def bfgs_factors(
+    pairs: int, size: int, panel: Callable[[slice], tuple[Array, Array]], room: int = 0
+) -> tuple[Array, Vector]:
     """R and signs such that B₀ + R diag(signs) R′ is B₀ after a BFGS update by each pair (s, y).
 
-    The rows of the arguments are s, y and B₀s, oldest first. The compact form is
+    On a range of coordinates, `panel` gives S′ and [Y B₀S]′, oldest pair first. The compact form is
     B₀ − [B₀S Y] [[S′B₀S, L], [L′, −D]]⁻¹ [B₀S Y]′, where S′Y = L + D + U; R holds its
-    factorisation. The cost is O(n m²) for m pairs.
+    factorisation, after `room` columns that are left to the caller. The cost is O(n m²) for m pairs.
     """
-    pairs, size = steps.shape
     mixing, signs = np.zeros((2 * pairs, 2 * pairs)), np.zeros(2 * pairs)
-    factors, bounds = np.empty((size, 2 * pairs)), even_bounds(size, parts_for(steps.size))
+    factors, bounds = np.empty((size, room + 2 * pairs)), thread_bounds(size, pairs * size)
+    panel_at = lru_cache(1)(lambda first, last: panel(slice(first, last)))
 
-    def bases(start: int, stop: int) -> Iterator[tuple[slice, Array]]:
-        for first in range(start, stop, _PANEL):
-            part = slice(first, min(first + _PANEL, stop))
-            yield part, np.concatenate([changes[:, part], start_times_steps[:, part]])
+    def ranges(start: int, stop: int) -> Iterator[tuple[int, int]]:
+        return pairwise([*range(start, stop, _PANEL), stop])
 
     def products(start: int, stop: int) -> Any:
-        return sum(steps[:, part] @ basis.T for part, basis in bases(start, stop))
+        return sum(steps @ basis.T for steps, basis in starmap(panel_at, ranges(start, stop)))
 
     def mix(start: int, stop: int) -> None:
-        for part, basis in bases(start, stop):
-            np.matmul(basis.T, mixing.T, out=factors[part])
+        for first, last in ranges(start, stop):
+            np.matmul(panel_at(first, last)[1].T, mixing.T, out=factors[first:last, room:])
 
     _factorise(np.sum(in_parallel(products, bounds), axis=0), mixing, signs)
     in_parallel(mix, bounds)

@@ -6,7 +6,7 @@ from isqa._types import Array, Indices
 from isqa.linalg.jit import kernel
 from isqa.linalg.rows import ONE, Rows, column, span, value
 from isqa.linalg.storage import csr_rows, frozen, index_type
-from isqa.linalg.threads import even_bounds, in_parallel, parts_for
+from isqa.linalg.threads import in_parallel, thread_bounds
 
 _TILE = 16  # Dense rows copied together, so that each write fills whole cache lines.
 
@@ -26,7 +26,7 @@ def transposed(rows: Rows, width: int, used: Indices, columns: Indices, ones: bo
     out[columns.size :] = 1
     in_parallel(
         lambda start, stop: _copy_tiles(rows, used, start, stop, columns, out),
-        even_bounds(used.size, parts_for(out.size)),
+        thread_bounds(used.size, out.size),
     )
     return frozen(out)
 
@@ -45,7 +45,7 @@ def _sparse_transposed(
     rows: tuple[Array, Array, Array | None], used: Indices, places: Array, size: int, ones: bool
 ) -> Rows:
     """A counting sort by column. Each thread gets its own stretch of every column."""
-    bounds = even_bounds(used.size, parts_for(rows[1].size * used.size / rows[0].size))
+    bounds = thread_bounds(used.size, rows[1].size * used.size / rows[0].size)
 
     def count(start: int, stop: int) -> Array:
         counts = np.zeros(places.size, np.uint64)

@@ -15,7 +15,7 @@ from isqa._types import Array, Indices, Vector
 from isqa.linalg.gram import submatrix
 from isqa.linalg.matrix import Matrix
 from isqa.linalg.storage import frozen
-from isqa.linalg.threads import even_bounds, in_parallel, parts_for
+from isqa.linalg.threads import in_parallel, thread_bounds
 
 # A step reads and writes through an entry of V, which costs this many of a matrix.
 _STORED_ENTRY = 10
@@ -85,7 +85,7 @@ class Explicit(Core):
         self.size = len(matrix)
 
     def __matmul__(self, v: Vector) -> Vector:
-        bounds = even_bounds(self.size, parts_for(self.size**2 / 8))
+        bounds = thread_bounds(self.size, self.size**2 / 8)
         return np.concatenate(in_parallel(lambda a, b: self.matrix[a:b] @ v, bounds))
 
     def restricted(self, coordinates: Indices) -> Core:

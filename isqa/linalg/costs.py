@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isqa._types import Indices
+from isqa.linalg.factors import STRIDES
 from isqa.linalg.matrix import Matrix
 
 _SPARSE_PASS, _DENSE_PASS = 1.2, 0.3  # For each entry.
@@ -48,6 +49,13 @@ def iteration_cost(data: Matrix) -> float:
 def hessian_cost(data: Matrix, rows: float, columns: Indices) -> Cost:
     """Of X′WX on so many rows, in its cheaper form."""
     return (_gram_cost if gram_pays(data, rows, columns) else _copy_cost)(data, rows, columns)
+
+
+def factor_cost(data: Matrix, rows: float, rank: int) -> Cost:
+    """Of a diagonal plus so many factors, fitted to dense rows."""
+    entry = sum(1 / stride for stride in STRIDES) * (2 * rank * _DENSE_PAIR + 2 * _DENSE_PASS)
+    size = data.shape[1]
+    return Cost(rows * size * entry / data.space.size, _SWEEPS * _GRAM_STEP * 2 * rank * size)
 
 
 def gram_pays(data: Matrix, rows: float, columns: Indices) -> bool:

@@ -10,7 +10,7 @@ from isqa.linalg.jit import inlined, kernel
 from isqa.linalg.rows import ONE, TWO, Rows, column, span, value
 from isqa.linalg.space import Space
 from isqa.linalg.storage import frozen
-from isqa.linalg.threads import even_bounds, in_parallel, parts_for
+from isqa.linalg.threads import even_bounds, in_parallel, thread_bounds
 
 # Rows per BLAS call: more would leave the cache, fewer would pay for adding up the results.
 _PANEL = 2048
@@ -51,7 +51,7 @@ def submatrix(matrix: Array, chosen: Indices) -> Array:
     out = np.empty((chosen.size, chosen.size))
     in_parallel(
         lambda start, stop: _gather(frozen(matrix), chosen[start:stop], chosen, out[start:stop]),
-        even_bounds(chosen.size, parts_for(out.size)),
+        thread_bounds(chosen.size, out.size),
     )
     return out
 
@@ -86,7 +86,7 @@ def _dense_strip(
         return np.asarray(total)
 
     work = used.size * columns.size * (1 + (columns.size - skip) / 16)
-    parts = in_parallel(task, even_bounds(used.size, parts_for(work)))
+    parts = in_parallel(task, thread_bounds(used.size, work))
     strip = np.empty(parts[0].shape)
     in_parallel(
         lambda start, stop: _add_up(parts, start, stop, strip),
@@ -133,7 +133,7 @@ def _sparse_strip(
         return out
 
     row_length = rows[1].size / max(weights.size, 1)
-    first, *others = in_parallel(task, even_bounds(used.size, parts_for(used.size * row_length**2)))
+    first, *others = in_parallel(task, thread_bounds(used.size, used.size * row_length**2))
     if skip:
         return np.asarray(sum(others, first))
     for other in others:

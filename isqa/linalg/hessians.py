@@ -79,6 +79,10 @@ class Reusable(Normal):
             return Explicit(self._gram[1]) @ v
         return super().__matmul__(v)
 
+    @cached_property
+    def matrix(self) -> Array:
+        return self.restricted(self.columns).matrix
+
     def restricted(self, coordinates: Indices) -> Core:
         if not (self._last and np.array_equal(coordinates, self._last[0])):
             self._last = None  # Its memory is free for the new one.

@@ -23,9 +23,8 @@ from isqa.linalg.threads import even_bounds, in_parallel, parts_for
 
 # Entries that the fused pass reads before it returns to them: they must stay in the L2 cache.
 _BATCH_ENTRIES = 16_384
-_BATCH_WIDTHS = (
-    32  # But wide x and X′ℓ′ push each other out of it, so they should seldom take turns.
-)
+# But wide x and X′ℓ′ push each other out of it, so they should seldom take turns.
+_BATCH_WIDTHS = 32
 # Where columns are few, sums over rows go by fixed blocks, and then pairwise. They then round alike on any
 # number of threads, and on 2, 4, 8… ranks, which matters because SpaRSA magnifies rounding 10¹¹ times.
 _FIXED_BLOCKS, _LEAST_ENTRIES_PER_SUM = 64, 25

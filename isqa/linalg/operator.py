@@ -82,9 +82,12 @@ class Operator:
     @cached_property
     def matrix(self) -> Array:
         """H as an array."""
-        matrix: Array = (self.factors * self.signs) @ self.factors.T
-        matrix[np.diag_indices_from(matrix)] += self.shift
-        return matrix if self.core is None else matrix + self.scale * self.core.matrix
+        size = self.shift.size
+        matrix = np.zeros((size, size)) if self.core is None else self.scale * self.core.matrix
+        if self.signs.size:
+            matrix += (self.factors * self.signs) @ self.factors.T
+        matrix.flat[:: size + 1] += self.shift
+        return matrix
 
     @property
     def entries(self) -> float:

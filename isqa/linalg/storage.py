@@ -9,7 +9,7 @@ from isqa import _checks
 from isqa._types import Array
 from isqa.linalg.jit import kernel
 from isqa.linalg.rows import ONE, Rows
-from isqa.linalg.threads import even_bounds, in_parallel, parts_for
+from isqa.linalg.threads import in_parallel, thread_bounds
 
 _NARROW = 2**16  # Up to this many columns, an index takes two bytes.
 _WIDEST = 2**32
@@ -69,7 +69,7 @@ def _sparse_rows(X: Any) -> Rows:
     indices = np.empty(stored, index_type(width))
     surveys = in_parallel(
         lambda start, stop: _copy_indices(pointers, given, start, stop, width, indices),
-        even_bounds(X.shape[0], parts_for(stored)),
+        thread_bounds(X.shape[0], stored),
     )
 
     def row_of(position: np.intp) -> int:
@@ -117,7 +117,7 @@ def _survey(values: Array) -> tuple[bool, bool]:
     values = frozen(values)
     counts = in_parallel(
         lambda start, stop: _count_unusual(values[start:stop]),
-        even_bounds(values.size, parts_for(values.size / 4)),
+        thread_bounds(values.size, values.size / 4),
     )
     not_finite, not_one = np.sum(counts, axis=0)
     return not_finite == 0, not_one == 0

@@ -41,8 +41,15 @@ def even_bounds(size: int, parts: int) -> list[int]:
     return [size * part // parts for part in range(parts + 1)]
 
 
+def thread_bounds(size: int, work: float) -> list[int]:
+    """The edges of a range for each thread that so many multiplications justify."""
+    return even_bounds(size, parts_for(work))
+
+
 def in_parallel(task: Callable[[int, int], Outcome], bounds: list[int]) -> list[Outcome]:
     """`task(start, stop)` for each range. Outcomes come in order, so sums of them repeat."""
+    if len(bounds) == 2:
+        return [task(*bounds)]
     others = [_pool().submit(task, *edges) for edges in pairwise(bounds[1:])]
     return [task(bounds[0], bounds[1]), *(other.result() for other in others)]
 

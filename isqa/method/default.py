@@ -10,9 +10,11 @@ from isqa.linalg.costs import gram_pays
 from isqa.linalg.matrix import Matrix
 from isqa.method.accuracy import Adaptive, Exact
 from isqa.method.choices import InnerSolver, Method
-from isqa.method.curvature.lazy_newton import LazyNewton, starts_exact
+from isqa.method.curvature.forms import first_form
+from isqa.method.curvature.lazy_newton import LazyNewton
 from isqa.method.curvature.lbfgs import LBFGS
 from isqa.method.curvature.newton import Newton
+from isqa.method.inner.active_set import ActiveSet
 from isqa.method.inner.bcd import BCD, has_groups
 from isqa.method.inner.fista import FISTA
 from isqa.method.inner.primal_dual import PrimalDual
@@ -26,7 +28,8 @@ from isqa.problems.problem import Problem
 from isqa.problems.separable_penalty import SeparablePenalty
 
 EXPLICIT_UP_TO = 2000  # Beyond this many variables, forming H costs more than it saves.
-_FIRST_ON_A_DIAGONAL = 50_000
+_FEW_COLUMNS = 400  # Up to here, factorising H costs no more than the Python around sweeps.
+_FIRST_WHERE_CHEAP = 50_000
 
 
 def default_method(problem: Problem) -> Method:
@@ -41,13 +44,16 @@ def default_method(problem: Problem) -> Method:
 
 
 def _for_a_linear_model(data: Matrix, inner: WorkingSet) -> Method:
-    """A working set may be large where H starts as a diagonal, since coordinates then cost little.
+    """A working set may be large where further coordinates cost little: as factors, or if sparse.
 
     A longer step is tried where the Hessian costs several times as much as the try.
     """
-    exact, columns = starts_exact(data), np.arange(data.shape[1])
-    if data.sparse and not exact:
-        inner = replace(inner, first=_FIRST_ON_A_DIAGONAL)
+    form, columns = first_form(data), np.arange(data.shape[1])
+    exact = form.rows == data.all_rows
+    if columns.size <= _FEW_COLUMNS:
+        inner = WorkingSet(ActiveSet())
+    elif data.sparse or form.rank:
+        inner = replace(inner, first=_FIRST_WHERE_CHEAP)
     step = Extrapolating() if exact and gram_pays(data, data.all_rows, columns) else Backtracking()
     return Method(LazyNewton(), inner, Adaptive(), step)
 

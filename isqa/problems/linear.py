@@ -51,6 +51,10 @@ class LinearModel(SmoothTerm):
         return PlainLoss(self._kind, self._parameter, self.targets, self.weights)
 
     def at(self, x: Vector) -> LinearPoint:
+        if not x[: self.shape[0]].any():  # The usual start needs no product Xx.
+            per_row = np.empty((3, self.targets.size))
+            per_row[0] = self.data @ x
+            return LinearPoint(self, x, self.from_predictions(per_row), per_row)
         value, per_row, gradient = self.data.loss_and_gradient(x, self.plain)
         return LinearPoint(self, x, value, per_row, gradient)
 

@@ -7,7 +7,7 @@ import numpy as np
 from isqa import _checks
 from isqa._types import Array, Vector
 from isqa.linalg import losses
-from isqa.linalg.threads import even_bounds, in_parallel, parts_for
+from isqa.linalg.threads import in_parallel, thread_bounds
 from isqa.problems.linear import LinearModel
 from isqa.problems.targets import signs_of
 
@@ -36,7 +36,7 @@ class Logistic(BinaryLoss):
         y, w = self.targets, self.weights
         parts = in_parallel(
             lambda a, b: losses.logistic_conjugate(y[a:b], w[a:b], slopes[a:b]),
-            even_bounds(y.size, parts_for(3 * y.size)),
+            thread_bounds(y.size, 3 * y.size),
         )
         return float(sum(parts))
 

@@ -1,0 +1,90 @@
+"""X′WX as a diagonal plus a few factors, which hold the directions that columns have in common."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.jit import kernel
+from isqa.linalg.matrix import Matrix
+from isqa.linalg.operator import Operator
+from isqa.linalg.tally import tally
+from isqa.linalg.threads import in_parallel, thread_bounds
+
+STRIDES = (8, 4, 1)  # Of the rows that each round reads. Early rounds need only be roughly right.
+_PANEL = 512  # Rows, which stay in the cache between their two products.
+_LEAST_REST = 1e-3  # Of each diagonal entry that the factors leave: the model stays definite.
+_RIDGE = 1e-8  # For data of lower rank than is asked for.
+
+
+def centred(data: Matrix, weights: Vector, diagonal: Vector) -> Operator:
+    """One factor for the mean row. It is exact if the centred columns are uncorrelated."""
+    mean = data.transposed_times(weights) / np.sqrt(data.space.total(weights.sum()) or 1.0)
+    return _with_diagonal(mean[:, None], diagonal)
+
+
+def factor_model(data: Matrix, weights: Vector, diagonal: Vector, rank: int) -> Operator:
+    """Factor analysis of dense rows, in float32. It costs O(rank) for each entry of a weighted row.
+
+    With A = √W X, a round takes the part of A′A that lies in the span of AG. The next G is those
+    factors over the diagonal that they leave, so that the rest is near a diagonal in relative terms.
+    """
+    used, lengths = np.flatnonzero(weights != 0), np.sqrt(diagonal)
+    first = used[:: max(used.size // rank, 1)][:rank]
+    guess = np.zeros((lengths.size, rank))
+    guess[:, : first.size] = _panel(data, weights, first, lengths).T
+    guess = data.space.sum(guess)
+    for stride in STRIDES:
+        products, inner, squares = _sketch(data, weights, used[::stride], lengths, guess)
+        inner[np.diag_indices(rank)] = np.diagonal(inner) * (1 + _RIDGE) + np.finfo(float).tiny
+        factors = products @ np.linalg.inv(np.linalg.cholesky(inner)).T
+        rest = _with_diagonal(factors, squares).shift
+        guess = np.divide(factors, rest[:, None], np.zeros_like(factors), where=rest[:, None] > 0)
+    return _with_diagonal(factors * lengths[:, None], diagonal)
+
+
+def _with_diagonal(factors: Array, diagonal: Vector) -> Operator:
+    rest = np.maximum(diagonal - np.einsum("jk,jk->j", factors, factors), _LEAST_REST * diagonal)
+    return Operator(rest, None, 1.0, factors, np.ones(factors.shape[1]))
+
+
+def _sketch(
+    data: Matrix, weights: Vector, used: Indices, lengths: Vector, guess: Array
+) -> list[Array]:
+    """A′AG, G′A′AG and diag(A′A), on these rows and for columns that are divided by `lengths`."""
+    G, rank = guess.astype(np.float32), guess.shape[1]
+
+    def task(start: int, stop: int) -> list[Any]:
+        sums: list[Any] = [np.zeros(G.shape, G.dtype), np.zeros((rank, rank)), np.zeros(len(G))]
+        for first in range(start, stop, _PANEL):
+            A = _panel(data, weights, used[first : min(first + _PANEL, stop)], lengths)
+            AG = A @ G
+            exact = AG.astype(np.float64)  # Its Gram matrix must stay semidefinite.
+            sums[0] += A.T @ AG
+            sums[1] += exact.T @ exact
+            sums[2] += np.einsum("ij,ij->j", A, A)
+        return sums
+
+    tally.entries += used.size * lengths.size
+    parts = in_parallel(task, thread_bounds(used.size, used.size * G.size / 16))
+    return [
+        data.space.sum(np.array(sums, np.float64).sum(axis=0)) for sums in zip(*parts, strict=True)
+    ]
+
+
+def _panel(data: Matrix, weights: Vector, chosen: Indices, lengths: Vector) -> Array:
+    assert not isinstance(data.rows, tuple)
+    out = np.empty((chosen.size, lengths.size), np.float32)
+    _fill(data.rows, weights, chosen, 1 / lengths, out)
+    return out
+
+
+@kernel
+def _fill(rows: Array, weights: Vector, chosen: Indices, scales: Vector, out: Array) -> None:
+    for k in range(chosen.size):
+        row, root = rows[chosen[k]], np.sqrt(weights[chosen[k]])
+        out[k, -1] = root * scales[-1]  # A column of ones, unless the next lines overwrite it.
+        for j in range(row.size):
+            out[k, j] = root * row[j] * scales[j]

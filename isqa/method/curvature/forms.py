@@ -1,0 +1,162 @@
+"""The forms that a model of X′WX can take: which one pays now, and how it is built."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from isqa._types import Indices, Vector
+from isqa.linalg.costs import Cost, factor_cost, hessian_cost, iteration_cost
+from isqa.linalg.factors import centred, factor_model
+from isqa.linalg.hessians import Reusable
+from isqa.linalg.matrix import Matrix
+from isqa.linalg.operator import Operator
+from isqa.method.curvature.newton import usable_scales
+from isqa.method.curvature.pairs import probe
+from isqa.problems.linear import LinearPoint
+
+# Costs are in iterations, that is, in passes over the data.
+_AFFORDABLE = 8.0  # The exact Hessian is used from the start if it costs no more.
+_DRIFT_COST = 15.0  # Iterations lost to a model whose row weights have changed by their own size.
+_CRUDENESS = 1.0  # The drift that is no worse than the neglect of correlations in factors.
+_WASTE_REPEATS = 3.0  # Waste so far is expected to recur this many times without a better model.
+_WORKING_SET = 1.5
+_ROWS_PER_COLUMN = 2  # In a first sample. Fewer leave it singular, more delay the first step.
+_ROWS_PER_SPARSE_COLUMN = 15
+_RANK, _ROWS_PER_FACTOR = 160, 30  # More of either cost as much as the iterations that they save.
+_SAMPLE_GROWTH = 4
+_SHRINKAGE = 0.1  # Towards the diagonal, for a sample of as many rows as columns.
+_ROUGH_FROM = 200  # Columns from which float32 saves time.
+_ROUGH_DAMPING = 1e-6  # Enough to outweigh its rounding.
+
+
+class Form(NamedTuple):
+    """X′WX on so many sampled rows. It is `rough` in float32, and a `rank` reduces it to factors."""
+
+    rows: int
+    rough: bool = False
+    rank: int = 0
+
+
+_CENTRED = Form(0, rank=1)  # It reads every row, but counts as the least of samples.
+
+
+def first_form(data: Matrix) -> Form:
+    """The best that is affordable before anything is known of the support."""
+    height, columns = data.all_rows, np.arange(data.shape[1])
+    rough = _may_be_rough(data, columns)
+    if sum(hessian_cost(data, height, columns)) <= _AFFORDABLE * iteration_cost(data):
+        return Form(height, rough)
+    if data.sparse:
+        return _CENTRED
+    sample = Form(_more_rows(data, columns, 0), rough)
+    factors = Form(max(_ROWS_PER_FACTOR * _RANK, height // 20), True, _RANK)
+    cheaper = sum(_cost(data, factors, columns)) < sum(_cost(data, sample, columns))
+    return factors if cheaper and factors.rows <= height / 2 else sample
+
+
+def next_form(point: LinearPoint, form: Form, state: dict[str, Any]) -> Form | None:
+    """What to form now, or None to keep the present model."""
+    data, height = point.term.data, point.term.data.all_rows
+    support = np.flatnonzero(point.x[: point.term.shape[0]] != 0)
+    # A working set is larger than the support, so a dense one is costed as such.
+    wider = min(int(_WORKING_SET * support.size) or point.x.size, point.x.size)
+    columns = support if data.sparse and support.size else np.arange(wider)
+    rough, curved = _may_be_rough(data, columns), data.space.nonzeros(point.bends > 0)
+
+    def cost(form: Form) -> Cost:
+        return _cost(data, form._replace(rows=min(form.rows, curved)), columns)
+
+    present, exact = cost(form), Form(height, rough)
+    if present.forming == math.inf:
+        return _CENTRED
+    iteration = iteration_cost(data) + present.each_use
+    if form.rows < height:
+        better = Form(_more_rows(data, columns, form.rows), rough)
+        if data.sparse and point.term.quadratic:  # Its exact Hessian is formed only once.
+            better = exact
+        # A sample of a tall sparse matrix does as well for less.
+        tall = data.sparse and not point.term.quadratic and _more_rows(data, columns, 0) < height
+        if not tall and sum(cost(exact)) <= _AFFORDABLE * iteration:
+            return exact
+    drift = 0.0 if point.term.quadratic else _drift(data, state["bends"], point.bends)
+    if form.rank:
+        drift -= _CRUDENESS
+    elif form.rows < height:  # A new sample would be no nearer than its own noise.
+        drift -= math.sqrt(columns.size / form.rows) / 2
+    wasted = _WASTE_REPEATS * state["waste"] * iteration
+    if data.sparse and 0 < form.rows < height:  # There, the inner solver causes most of the waste.
+        wasted /= 2 * _WASTE_REPEATS
+    if form.rows < height and sum(cost(better)) <= wasted:
+        return better
+    if form.rows == height and (drift > 0 or form.rough) and present.forming <= wasted:
+        return Form(height, rough and drift > 1 / _DRIFT_COST)
+    return form if present.forming <= (_DRIFT_COST * drift - 1) * iteration else None
+
+
+def _may_be_rough(data: Matrix, columns: Indices) -> bool:
+    return not data.sparse and columns.size >= _ROUGH_FROM
+
+
+def _cost(data: Matrix, form: Form, columns: Indices) -> Cost:
+    if form == _CENTRED:
+        return Cost(iteration_cost(data), 0.0)
+    if form.rank:
+        return factor_cost(data, form.rows, form.rank)
+    return hessian_cost(data, form.rows, columns)
+
+
+def _more_rows(data: Matrix, columns: Indices, rows: int) -> int:
+    """The size of the next sample after one of so many rows."""
+    per_column, most = (_ROWS_PER_SPARSE_COLUMN, 1 / 3) if data.sparse else (_ROWS_PER_COLUMN, 0.5)
+    wanted = max(_SAMPLE_GROWTH * rows, per_column * columns.size, data.all_rows // 20)
+    return wanted if wanted <= most * data.all_rows else data.all_rows
+
+
+def total(data: Matrix, per_row: Vector) -> float:
+    return data.space.total(per_row.sum())
+
+
+def _drift(data: Matrix, old: Vector, new: Vector) -> float:
+    """How far the weights have moved, apart from a common factor; between 0 and 2."""
+    old, new = probe(data, old), probe(data, new)
+    return total(data, np.abs(new / (total(data, new) or 1.0) - old / (total(data, old) or 1.0)))
+
+
+def sampled(data: Matrix, bends: Vector, rows: int, offset: float) -> Vector:
+    """Weights that are nonzero on at most about so many rows.
+
+    They are `bends` on average over an `offset` between 0 and 1.
+    """
+    if not (whole := total(data, bends)):
+        return bends
+    chances = np.minimum(bends * (rows / whole), 1)
+    drawn = np.flatnonzero(np.diff(np.floor(chances.cumsum() + offset), prepend=0))
+    weights = np.zeros(bends.size)
+    weights[drawn] = bends[drawn] / chances[drawn]
+    return weights
+
+
+def model_of(data: Matrix, form: Form, bends: Vector, weights: Vector) -> tuple[Operator, Vector]:
+    """The uncorrected H for these `weights`, which stand for `bends`, and each coordinate's scale."""
+    size, rows, whole = data.shape[1], form.rows, total(data, bends)
+    core = Operator.of(Reusable(data, weights, form.rough), size)
+    if rows == data.all_rows:
+        # Unlike H's diagonal, this still damps a column whose rows have all lost their curvature.
+        scales, share = usable_scales(data.column_norms**2 * (whole / rows)), 0.0
+    elif data.sparse and rows:
+        # A column that few sampled rows meet falls back on its exact diagonal.
+        scales = usable_scales(data.column_squares(bends))
+        met = scales * rows / (whole or 1.0) / usable_scales(data.entry_sizes) ** 2
+        return core.shifted(scales / (1 + met)), scales
+    else:
+        scales = usable_scales(data.column_squares(weights))
+        if form == _CENTRED:
+            return centred(data, weights, scales), scales
+        if form.rank:
+            return factor_model(data, weights, scales, form.rank), scales
+        share = _SHRINKAGE * min(size / rows, 1)
+    share += _ROUGH_DAMPING * form.rough
+    return (core.scaled(1 - share).shifted(share * scales) if share else core), scales
