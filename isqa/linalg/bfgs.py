@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from functools import lru_cache
-from itertools import pairwise, starmap
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,28 +16,28 @@ _PIVOT_FLOOR = 1e-13
 _PANEL = 2048  # Coordinates at a time, which stay in the cache.
 
 
-def bfgs_factors(
-    pairs: int, size: int, panel: Callable[[slice], tuple[Array, Array]], room: int = 0
-) -> tuple[Array, Vector]:
+def bfgs_factors(steps: Array, changes: Array, start_times_steps: Array) -> tuple[Array, Vector]:
     """R and signs such that B₀ + R diag(signs) R′ is B₀ after a BFGS update by each pair (s, y).
 
-    On a range of coordinates, `panel` gives S′ and [Y B₀S]′, oldest pair first. The compact form is
+    The rows of the arguments are s, y and B₀s, oldest first. The compact form is
     B₀ − [B₀S Y] [[S′B₀S, L], [L′, −D]]⁻¹ [B₀S Y]′, where S′Y = L + D + U; R holds its
-    factorisation, after `room` columns that are left to the caller. The cost is O(n m²) for m pairs.
+    factorisation. The cost is O(n m²) for m pairs.
     """
+    pairs, size = steps.shape
     mixing, signs = np.zeros((2 * pairs, 2 * pairs)), np.zeros(2 * pairs)
-    factors, bounds = np.empty((size, room + 2 * pairs)), thread_bounds(size, pairs * size)
-    panel_at = lru_cache(1)(lambda first, last: panel(slice(first, last)))
+    factors, bounds = np.empty((size, 2 * pairs)), thread_bounds(size, steps.size)
 
-    def ranges(start: int, stop: int) -> Iterator[tuple[int, int]]:
-        return pairwise([*range(start, stop, _PANEL), stop])
+    def bases(start: int, stop: int) -> Iterator[tuple[slice, Array]]:
+        for first in range(start, stop, _PANEL):
+            part = slice(first, min(first + _PANEL, stop))
+            yield part, np.concatenate([changes[:, part], start_times_steps[:, part]])
 
     def products(start: int, stop: int) -> Any:
-        return sum(steps @ basis.T for steps, basis in starmap(panel_at, ranges(start, stop)))
+        return sum(steps[:, part] @ basis.T for part, basis in bases(start, stop))
 
     def mix(start: int, stop: int) -> None:
-        for first, last in ranges(start, stop):
-            np.matmul(panel_at(first, last)[1].T, mixing.T, out=factors[first:last, room:])
+        for part, basis in bases(start, stop):
+            np.matmul(basis.T, mixing.T, out=factors[part])
 
     _factorise(np.sum(in_parallel(products, bounds), axis=0), mixing, signs)
     in_parallel(mix, bounds)

@@ -14,7 +14,7 @@ from isqa.linalg.factors import STRIDES
 from isqa.linalg.matrix import Matrix
 
 _SPARSE_PASS, _DENSE_PASS = 1.2, 0.3  # For each entry.
-_ROW, _COLUMN, _OVERHEAD = 5.0, 200.0, 7e5  # The loss, the BFGS pairs, and Python.
+_ROW, _COLUMN, _OVERHEAD = 5.0, 50.0, 7e5  # The loss, the work on vectors, and Python.
 _SPARSE_PAIR, _DENSE_PAIR = 0.6, 0.018  # One product in a Gram matrix.
 _GRAM_ENTRY = 8.0  # Clearing, adding up and copying it.
 _SPARSE_COPY, _DENSE_COPY = 8.0, 3.0  # Transposing one entry.

@@ -19,10 +19,9 @@ _LEAST_REST = 1e-3  # Of each diagonal entry that the factors leave: the model s
 _RIDGE = 1e-8  # For data of lower rank than is asked for.
 
 
-def centred(data: Matrix, weights: Vector, diagonal: Vector) -> Operator:
-    """One factor for the mean row. It is exact if the centred columns are uncorrelated."""
-    mean = data.transposed_times(weights) / np.sqrt(data.space.total(weights.sum()) or 1.0)
-    return _with_diagonal(mean[:, None], diagonal)
+def centred(sums: Vector, total_weight: float, diagonal: Vector) -> Operator:
+    """One factor for the mean row, from X′w. It is exact if the centred columns are uncorrelated."""
+    return _with_diagonal(sums[:, None] / np.sqrt(total_weight or 1.0), diagonal)
 
 
 def factor_model(data: Matrix, weights: Vector, diagonal: Vector, rank: int) -> Operator:

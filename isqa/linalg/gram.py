@@ -7,7 +7,7 @@ import numpy as np
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.copies import places_of
 from isqa.linalg.jit import inlined, kernel
-from isqa.linalg.rows import ONE, TWO, Rows, column, span, value
+from isqa.linalg.rows import FOUR, ONE, THREE, TWO, Rows, column, span, value
 from isqa.linalg.space import Space
 from isqa.linalg.storage import frozen
 from isqa.linalg.threads import even_bounds, in_parallel, thread_bounds
@@ -186,17 +186,22 @@ def _add_lower_triangle(
 ) -> None:
     for i in used:
         length = _keep(rows, i, places, kept, values)
-        odd = length & ONE
-        if odd:
-            lower[kept[0], kept[0]] += weights[i] * values[0] ** 2
-        # Two rows at a time halve the loads and the mispredicted loop ends.
-        for a in range(odd, length, TWO):
-            one, other = lower[kept[a]], lower[kept[a + ONE]]
-            first_factor, second_factor = weights[i] * values[a], weights[i] * values[a + ONE]
+        weight, odd = weights[i], length & THREE
+        for a in range(odd):
             for b in range(a + ONE):
-                one[kept[b]] += first_factor * values[b]
-                other[kept[b]] += second_factor * values[b]
-            other[kept[a + ONE]] += second_factor * values[a + ONE]
+                lower[kept[a], kept[b]] += weight * values[a] * values[b]
+        # Four rows at a time save loads and mispredicted loop ends. They spill above the diagonal.
+        for a in range(odd, length, FOUR):
+            first, p = lower[kept[a]], weight * values[a]
+            second, q = lower[kept[a + ONE]], weight * values[a + ONE]
+            third, r = lower[kept[a + TWO]], weight * values[a + TWO]
+            fourth, s = lower[kept[a + THREE]], weight * values[a + THREE]
+            for b in range(a + FOUR):
+                place, entry = kept[b], values[b]
+                first[place] += p * entry
+                second[place] += q * entry
+                third[place] += r * entry
+                fourth[place] += s * entry
 
 
 @kernel

@@ -119,6 +119,11 @@ class Matrix:
         """diag(X′WX)"""
         return self._summed(passes.add_squares, weights)
 
+    def column_moments(self, weights: Vector) -> tuple[Vector, Vector]:
+        """X′w and diag(X′WX), in one read."""
+        both = self._own_sum(passes.add_moments, weights, dtype=complex)[0]
+        return self.space.sum(both.real.copy()), self.space.sum(both.imag.copy())
+
     def row_squares(self, weights: Vector) -> Vector:
         """diag(XWX′)"""
         out = np.empty(self.shape[0])
@@ -197,13 +202,16 @@ class Matrix:
             raise ValueError(f"expected {self.shape[0]} entries, one a row, not {factors.shape}")
         return self.space.sum(self._own_sum(add, factors, *arguments)[0])
 
-    def _own_sum(self, add: Callable[..., Any], *arguments: Any) -> tuple[Vector, list[Any]]:
+    def _own_sum(
+        self, add: Callable[..., Any], *arguments: Any, dtype: type = float
+    ) -> tuple[Array, list[Any]]:
         """Over this process's rows, with what the kernel returned on each thread."""
         edges, shares = self._begin_pass()
-        sums, step = np.zeros((len(edges) - 1, self._width + 1)), 1
+        sums: Array = np.zeros((len(edges) - 1, self._width + 1), dtype)
         returned = in_parallel(
             lambda a, b: add(self.rows, edges[a:], sums[a:b], *arguments), shares
         )
+        step = 1
         while step < len(sums):
             sums[: -step : 2 * step] += sums[step :: 2 * step]
             step *= 2

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -60,19 +61,20 @@ class Operator:
 
     def scaled(self, factor: float) -> Operator:
         """factor · H"""
-        return replace(
-            self, shift=factor * self.shift, scale=factor * self.scale, signs=factor * self.signs
-        )
+        shift, signs = factor * self.shift, factor * self.signs
+        return Operator(shift, self.core, factor * self.scale, self.factors, signs)
 
     def shifted(self, amount: float | Vector) -> Operator:
         """H + amount · I, or H + diag(amount)."""
-        return replace(self, shift=self.shift + amount)
+        return Operator(self.shift + amount, self.core, self.scale, self.factors, self.signs)
 
     def restricted(self, coordinates: Indices) -> Operator:
         """H on the increasing `coordinates`."""
         core = None if self.core is None else self.core.restricted(coordinates)
-        shift, factors = self.shift[coordinates], self.factors.take(coordinates, axis=0)
-        return Operator(shift, core, self.scale, factors, self.signs)
+        return Operator(self.shift[coordinates], core, self.scale, *self._factors_on(coordinates))
+
+    def _factors_on(self, coordinates: Indices) -> tuple[Array, Vector]:
+        return self.factors.take(coordinates, axis=0), self.signs
 
     @cached_property
     def diagonal(self) -> Vector:
@@ -101,6 +103,23 @@ class Operator:
         matrix = NO_MATRIX if self.core is None else frozen(self.core.matrix)
         scratch = np.empty(self.signs.size)
         return self.shift, matrix, self.scale, self.factors, self.signs, scratch
+
+
+class Deferred(Operator):
+    """`base` with other factors, which are built only on the coordinates that are asked for."""
+
+    def __init__(self, base: Operator, build: Callable[[Indices], tuple[Array, Vector]]) -> None:
+        vars(self).update(shift=base.shift, core=base.core, scale=base.scale, _build=build)
+
+    def _factors_on(self, coordinates: Indices) -> tuple[Array, Vector]:
+        return cast(tuple[Array, Vector], vars(self)["_build"](coordinates))
+
+    @cached_property
+    def _whole(self) -> tuple[Array, Vector]:
+        return self._factors_on(np.arange(self.shift.size))
+
+    factors = property(lambda self: self._whole[0])
+    signs = property(lambda self: self._whole[1])
 
 
 @kernel

@@ -48,6 +48,21 @@ def add_squares(rows: Rows, edges: Indices, sums: Array, weights: Vector) -> Non
 
 
 @kernel
+def add_moments(rows: Rows, edges: Indices, sums: Array, weights: Vector) -> None:
+    """X′w + i·diag(X′WX). As one complex number, the two sums of a column share a cache line."""
+    for k in range(len(sums)):
+        out, total = sums[k], 0.0
+        for i in range(edges[k], edges[k + 1]):
+            first, last = span(rows, i)
+            weight = weights[i]
+            for at in range(first, last):
+                entry = value(rows, i, at)
+                out[column(rows, at)] += complex(weight * entry, weight * entry * entry)
+            total += weight
+        out[-1] += complex(total, total)
+
+
+@kernel
 def row_squares(rows: Rows, start: int, stop: int, weights: Vector, out: Vector) -> None:
     """out = diag(XWX′)"""
     for i in range(start, stop):

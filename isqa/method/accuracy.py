@@ -10,6 +10,7 @@ from isqa.method.subproblem import Candidate
 
 # Inner iterations between two tests of a residual: more waste iterations, fewer waste calls.
 _CHECK_EVERY = 10
+_WITHOUT_A_CORE = 0.01
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ class Adaptive:
     """Until an inner iteration adds at most `share` of the decrease so far, or for `cap` iterations.
 
     While outer iterations converge fast, the model is good, and the share falls with their rate.
+    It is a hundredth where H is a diagonal plus factors, on which iterations cost little.
     """
 
     share: float = 0.05
@@ -104,5 +106,6 @@ class Adaptive:
         state, decrease = context.state, -candidate.value
         state.update(decrease=decrease, iterations=candidate.iterations)
         rate = min(10 * decrease / state["before"], 1.0) if state["before"] else 1.0
-        small = candidate.residual**2 <= self.share * max(rate, 1e-3) * decrease
+        share = self.share * (_WITHOUT_A_CORE if candidate.subproblem.H.core is None else 1.0)
+        small = candidate.residual**2 <= share * max(rate, 1e-3) * decrease
         return small or candidate.iterations >= self.cap

@@ -17,6 +17,7 @@ from isqa.problems.smooth import Point
 
 # A Newton step for the dual point is spent only if so many iterations shrank the gap by less than this.
 _WINDOW, _BRISK = 10, 30
+_WORTHWHILE = 3  # A bound that costs a pass over the data should shrink the gap so many times.
 _REFINEMENT_SPACING = 1.3  # The next one waits for this many times as many iterations.
 
 
@@ -106,13 +107,15 @@ class DualityGap(Bounded):
         super().__init__(problem, tol)
         self._next_refinement: float = _WINDOW
         self._gaps = np.empty(0)
+        self._split: Any = None
 
     def observe(self, point: Point, iteration: int, split: Any) -> None:
         previous = self.objective
         super().observe(point, iteration, split)
         if iteration == 0:
             self.bound = self.problem._plain_bound(point)
-        self.bound = max(self.bound, self.problem._lower_bound(point, None, split))
+        useful = max(self.gap / _WORTHWHILE, 2 * self.tol)
+        self._improve(point, split, self.objective - abs(self.objective) / (1 + 1 / useful))
         slowed = previous - self.objective <= self.tol * abs(self.objective)
         self._gaps = np.append(self._gaps, self.gap)[-_WINDOW:]
         lagging = self._gaps[-1] >= self._gaps[0] / _BRISK
@@ -121,8 +124,14 @@ class DualityGap(Bounded):
             self._refine(point, stalled=False)
 
     def conclude(self, point: Point, stalled: bool) -> None:
+        if self.gap > self.tol:
+            self._improve(point, self._split, -math.inf)
         if stalled:
             self._refine(point, stalled)
+
+    def _improve(self, point: Point, split: Any, wanted: float) -> None:
+        self._split = split
+        self.bound = max(self.bound, self.problem._lower_bound(point, None, split, wanted))
 
     def _refine(self, point: Point, stalled: bool) -> None:
         """Try the dual point of a Newton step.

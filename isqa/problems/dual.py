@@ -81,7 +81,11 @@ class SquaredHingeDual(Problem):
     f: DualTerm
 
     def _lower_bound(
-        self, point: Point, direction: Vector | None = None, split: Any = None
+        self,
+        point: Point,
+        direction: Vector | None = None,
+        split: Any = None,
+        wanted: float = -np.inf,
     ) -> float:
         """Minus the primal objective at w = A(α + direction)."""
         if direction is not None:

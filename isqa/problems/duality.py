@@ -11,17 +11,20 @@ from isqa._types import Vector
 from isqa.linalg.operator import Operator
 from isqa.linalg.systems import conjugate_gradients, least_squares
 from isqa.problems.penalty import Penalty
-from isqa.problems.smooth import Point
+from isqa.problems.smooth import DualPoint, Point
 
 _DIRECT_UP_TO = 2000  # Flat directions beyond which their system is solved by conjugate gradients.
 _CORRECTIONS = 3  # A correction can free more coordinates, or be cut short by the loss's domain.
 
 
-def dual_bound(point: Point, psi: Penalty, direction: Vector | None, split: Any) -> float:
+def dual_bound(
+    point: Point, psi: Penalty, direction: Vector | None, split: Any, wanted: float = -math.inf
+) -> float:
     """D at the dual point of x + direction, once that is made feasible; −∞ if it cannot be.
 
     Where ψ is flat, as in an intercept, X′u must vanish, and a Newton step along those directions
     makes it so. Where ψ is a norm, X′u must lie in its dual ball, and u is scaled down.
+    That step reads the data, so it is left out if D looks like falling short of the value `wanted`.
     """
     x = point.x if direction is None else psi.nearest(point.x + direction)
     dual = point.dual(direction)
@@ -31,14 +34,21 @@ def dual_bound(point: Point, psi: Penalty, direction: Vector | None, split: Any)
         if (flat := psi.flat_directions(x, v, split)) is not None:
             leftover = flat.T @ v
             if not (np.abs(leftover) <= abs(flat).T @ dual.rounding()).all():
+                if wanted > -math.inf and _value(dual, psi, x, v - flat @ leftover, split) < wanted:
+                    return -math.inf
+                wanted = -math.inf
                 step = step + flat @ _solve_along(point.hessian(), flat, leftover)
                 dual = point.dual(step)
                 continue
             v, allowance = v - flat @ leftover, float(np.abs(leftover) @ np.abs(flat.T @ x))
-        scale, conjugate = psi.scaled_conjugate(x, v, split)
-        bound = -dual.conjugate(scale) - conjugate - allowance
+        bound = _value(dual, psi, x, v, split) - allowance
         return bound if math.isfinite(bound) else -math.inf
     return -math.inf
+
+
+def _value(dual: DualPoint, psi: Penalty, x: Vector, v: Vector, split: Any) -> float:
+    scale, conjugate = psi.scaled_conjugate(x, v, split)
+    return -dual.conjugate(scale) - conjugate
 
 
 def _solve_along(H: Operator, flat: Any, right: Vector) -> Vector:

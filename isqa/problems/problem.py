@@ -74,10 +74,14 @@ class Problem:
         return x.reshape(self.f.shape), offsets if offsets.size > 1 else float(offsets.sum())
 
     def _lower_bound(
-        self, point: Point, direction: Vector | None = None, split: Any = None
+        self,
+        point: Point,
+        direction: Vector | None = None,
+        split: Any = None,
+        wanted: float = -math.inf,
     ) -> float:
-        """A value D ≤ F*, from the dual point of x + direction."""
-        return dual_bound(point, self.penalty, direction, split)
+        """A value D ≤ F*, from the dual point of x + direction. One below `wanted` may be −∞."""
+        return dual_bound(point, self.penalty, direction, split, wanted)
 
     def _plain_bound(self, point: Point) -> float:
         """min ℓ + min ψ, the dual objective at u = 0. It is F* when the data can be fitted exactly."""

@@ -50,6 +50,5 @@ def test_compact_bfgs_is_dense_bfgs(size, pairs, seed):
     B = 3.0 * np.eye(size)
     for s, y in zip(steps, changes, strict=True):
         B = B - np.outer(B @ s, B @ s) / (s @ B @ s) + np.outer(y, y) / (s @ y)
-    basis = np.concatenate([changes, 3.0 * steps])
-    factors, signs = bfgs_factors(pairs, size, lambda part: (steps[:, part], basis[:, part]))
+    factors, signs = bfgs_factors(steps, changes, 3.0 * steps)
     assert_allclose(3.0 * np.eye(size) + factors * signs @ factors.T, B, atol=1e-9)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isqa._types import Indices, Vector
-from isqa.linalg.costs import Cost, factor_cost, hessian_cost, iteration_cost
+from isqa.linalg.costs import Cost, factor_cost, gram_pays, hessian_cost, iteration_cost
 from isqa.linalg.factors import centred, factor_model
 from isqa.linalg.hessians import Reusable
 from isqa.linalg.matrix import Matrix
@@ -21,7 +21,11 @@ from isqa.problems.linear import LinearPoint
 _AFFORDABLE = 8.0  # The exact Hessian is used from the start if it costs no more.
 _DRIFT_COST = 15.0  # Iterations lost to a model whose row weights have changed by their own size.
 _CRUDENESS = 1.0  # The drift that is no worse than the neglect of correlations in factors.
+_GOOD_RATE = 0.2  # An iteration that shrinks |Q| by less counts as partly wasted.
+_PACE_MEMORY = 0.8  # A shorter one would take a few slow iterations for a trend.
 _WASTE_REPEATS = 3.0  # Waste so far is expected to recur this many times without a better model.
+_STALE = 0.9  # Wasted iterations after which a diagonal is renewed.
+_WIDE = 2  # Columns for each row.
 _WORKING_SET = 1.5
 _ROWS_PER_COLUMN = 2  # In a first sample. Fewer leave it singular, more delay the first step.
 _ROWS_PER_SPARSE_COLUMN = 15
@@ -47,14 +51,25 @@ def first_form(data: Matrix) -> Form:
     """The best that is affordable before anything is known of the support."""
     height, columns = data.all_rows, np.arange(data.shape[1])
     rough = _may_be_rough(data, columns)
-    if sum(hessian_cost(data, height, columns)) <= _AFFORDABLE * iteration_cost(data):
+    if (exact := sum(hessian_cost(data, height, columns))) <= _AFFORDABLE * iteration_cost(data):
         return Form(height, rough)
-    if data.sparse:
-        return _CENTRED
+    if data.sparse:  # With few rows for so many columns, a diagonal says nothing.
+        wide = columns.size > _WIDE * height and exact < math.inf
+        return Form(height) if wide else _CENTRED
     sample = Form(_more_rows(data, columns, 0), rough)
     factors = Form(max(_ROWS_PER_FACTOR * _RANK, height // 20), True, _RANK)
     cheaper = sum(_cost(data, factors, columns)) < sum(_cost(data, sample, columns))
     return factors if cheaper and factors.rows <= height / 2 else sample
+
+
+def note_progress(state: dict[str, Any], decrease: float, shortened: bool, first: bool) -> None:
+    """Keep the `pace`, which is 1 for iterations at a good rate, and the iterations wasted."""
+    # On a path, the state is taken over from another problem, whose last decrease says nothing.
+    pace = 1.0 if first else math.log(decrease / state["decrease"]) / math.log(_GOOD_RATE)
+    pace = -1.0 if shortened else pace
+    state["decrease"] = decrease
+    state["waste"] += min(max(1 - pace, 0.0), 1.0)
+    state["pace"] = _PACE_MEMORY * state.get("pace", 1.0) + (1 - _PACE_MEMORY) * pace
 
 
 def next_form(point: LinearPoint, form: Form, state: dict[str, Any]) -> Form | None:
@@ -75,11 +90,10 @@ def next_form(point: LinearPoint, form: Form, state: dict[str, Any]) -> Form | N
     iteration = iteration_cost(data) + present.each_use
     if form.rows < height:
         better = Form(_more_rows(data, columns, form.rows), rough)
-        if data.sparse and point.term.quadratic:  # Its exact Hessian is formed only once.
+        # A sparse sample misses rare columns, and a quadratic's exact Hessian is formed only once.
+        if data.sparse and (point.term.quadratic or not gram_pays(data, better.rows, columns)):
             better = exact
-        # A sample of a tall sparse matrix does as well for less.
-        tall = data.sparse and not point.term.quadratic and _more_rows(data, columns, 0) < height
-        if not tall and sum(cost(exact)) <= _AFFORDABLE * iteration:
+        if (better == exact or not data.sparse) and sum(cost(exact)) <= _AFFORDABLE * iteration:
             return exact
     drift = 0.0 if point.term.quadratic else _drift(data, state["bends"], point.bends)
     if form.rank:
@@ -87,10 +101,14 @@ def next_form(point: LinearPoint, form: Form, state: dict[str, Any]) -> Form | N
     elif form.rows < height:  # A new sample would be no nearer than its own noise.
         drift -= math.sqrt(columns.size / form.rows) / 2
     wasted = _WASTE_REPEATS * state["waste"] * iteration
-    if data.sparse and 0 < form.rows < height:  # There, the inner solver causes most of the waste.
-        wasted /= 2 * _WASTE_REPEATS
-    if form.rows < height and sum(cost(better)) <= wasted:
-        return better
+    if form.rows < height:
+        # Slow iterations can still be the faster way, if good ones would cost much more.
+        slower = state["pace"] * (iteration_cost(data) + cost(better).each_use) <= iteration
+        if slower and sum(cost(better)) <= wasted:
+            return better
+    stale = state["waste"] - state["waste_before"] >= _STALE and not point.term.quadratic
+    if form == _CENTRED and stale:  # The drift of a few rows can spoil a rare column's diagonal.
+        return form
     if form.rows == height and (drift > 0 or form.rough) and present.forming <= wasted:
         return Form(height, rough and drift > 1 / _DRIFT_COST)
     return form if present.forming <= (_DRIFT_COST * drift - 1) * iteration else None
@@ -142,6 +160,10 @@ def sampled(data: Matrix, bends: Vector, rows: int, offset: float) -> Vector:
 def model_of(data: Matrix, form: Form, bends: Vector, weights: Vector) -> tuple[Operator, Vector]:
     """The uncorrected H for these `weights`, which stand for `bends`, and each coordinate's scale."""
     size, rows, whole = data.shape[1], form.rows, total(data, bends)
+    if form == _CENTRED:
+        sums, squares = data.column_moments(bends)
+        scales = usable_scales(squares)
+        return centred(sums, whole, scales), scales
     core = Operator.of(Reusable(data, weights, form.rough), size)
     if rows == data.all_rows:
         # Unlike H's diagonal, this still damps a column whose rows have all lost their curvature.
@@ -153,8 +175,6 @@ def model_of(data: Matrix, form: Form, bends: Vector, weights: Vector) -> tuple[
         return core.shifted(scales / (1 + met)), scales
     else:
         scales = usable_scales(data.column_squares(weights))
-        if form == _CENTRED:
-            return centred(data, weights, scales), scales
         if form.rank:
             return factor_model(data, weights, scales, form.rank), scales
         share = _SHRINKAGE * min(size / rows, 1)

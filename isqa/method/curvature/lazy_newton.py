@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from isqa import _checks
+from isqa._types import Vector
 from isqa.linalg.operator import Operator
 from isqa.method.choices import Context, Method
-from isqa.method.curvature.forms import Form, first_form, model_of, next_form, sampled, total
+from isqa.method.curvature.forms import (
+    Form,
+    first_form,
+    model_of,
+    next_form,
+    note_progress,
+    sampled,
+    total,
+)
 from isqa.method.curvature.newton import next_damping
 from isqa.method.curvature.pairs import Pairs
 from isqa.method.line import Move
@@ -20,7 +28,6 @@ from isqa.problems.problem import Problem
 from isqa.problems.separable_penalty import SeparablePenalty
 from isqa.problems.smooth import Point
 
-_GOOD_RATE = 0.2  # An iteration that shrinks |Q| by less counts as partly wasted.
 _FIRST_DAMPING = 1e-8
 # Damping in proportion to each coordinate's pull: after a short step, its decay, and its end.
 _CAUTION, _RELAXING, _LEAST_CAUTION = 0.5, 0.6, 0.01
@@ -60,24 +67,18 @@ class LazyNewton:
         growth = 1.0 if form else total(data, point.bends) / (total(data, state["bends"]) or 1.0)
         model, scales = state["_model"]
         shift = state.setdefault("damping", _FIRST_DAMPING) * scales
-        if not state["rank"] and state.get("caution", 0) > _LEAST_CAUTION:
-            shift = shift + state["pull"] * data.entry_sizes * (state["caution"] / (growth or 1.0))
-        return Pairs(state).corrected(model, shift, growth or 1.0, point)
+        if "pulls" in state:
+            shift += _caution(state, state["pulls"] * data.entry_sizes / (growth or 1.0), scales)
+        return Pairs(state).corrected(model.shifted(shift).scaled(growth or 1.0), point)
 
     def update(self, move: Move, context: Context) -> None:
         assert isinstance(move.start, LinearPoint)
         assert isinstance(move.end, LinearPoint)
         state, decrease, term = context.state, -move.candidate.value, move.end.term
         state["damping"] = next_damping(state["damping"], move)
-        # On a path, the state is taken over from another problem, whose last decrease says nothing.
-        rate = decrease / state["decrease"] if context.iteration else 0.0
-        state["decrease"] = decrease
+        note_progress(state, decrease, bool(move.adjustments), first=not context.iteration)
         if not term.quadratic:
             _adapt_caution(move, state)
-        if move.adjustments:
-            state["waste"] += 1
-        elif rate > _GOOD_RATE:
-            state["waste"] += min(1 - math.log(rate) / math.log(_GOOD_RATE), 1.0)
         if not (term.quadratic and _form(state) == Form(term.data.all_rows)):  # Else it is exact.
             Pairs(state).add(move.start, move.end, self.memory)
 
@@ -90,7 +91,9 @@ def _renew(form: Form, point: LinearPoint, context: Context) -> None:
     state, data, weights = context.state, point.term.data, point.bends
     if 0 < form.rows < data.all_rows:
         weights = sampled(data, weights, form.rows, context.rng.random())
-    state.update(form._asdict(), waste=0.0, bends=point.bends, weights=weights)
+    if not (form.rank and state and form == _form(state)):  # New factors are no better a form.
+        state.update(waste=0.0)
+    state.update(form._asdict(), waste_before=state["waste"], bends=point.bends, weights=weights)
     state.pop("_model", None)
     pairs = Pairs(state)
     pairs.images.clear()
@@ -99,13 +102,24 @@ def _renew(form: Form, point: LinearPoint, context: Context) -> None:
 
 
 def _adapt_caution(move: Move, state: dict[str, Any]) -> None:
-    """After a short step, damp each coordinate so that its own pull cannot move a prediction far.
+    """From the first short step on, note how hard the slope of F pulls on each coordinate."""
+    end, psi = move.end, move.candidate.subproblem.psi
+    state["caution"] = _CAUTION if move.adjustments else state.get("caution", 0.0) * _RELAXING
+    state.pop("pulls", None)
+    least = 0.0 if state["rank"] else _LEAST_CAUTION
+    if isinstance(psi, SeparablePenalty) and state["caution"] > least:
+        state["pulls"] = np.maximum(psi.violations(end.x, end.gradient), 0)
+
+
+def _caution(state: dict[str, Any], pulls: Vector, scales: Vector) -> Vector:
+    """Damping that keeps a coordinate's own pull from moving a prediction far.
 
     A rare column whose rows have lost their curvature overshoots, and shortens every other's step.
     """
-    end, psi = move.end, move.candidate.subproblem.psi
-    state["caution"] = _CAUTION if move.adjustments else state.get("caution", 0.0) * _RELAXING
-    if not isinstance(psi, SeparablePenalty):
-        state["caution"] = 0.0
-    elif state["caution"] > _LEAST_CAUTION:
-        state["pull"] = np.maximum(psi.violations(end.x, end.gradient), 0)
+    if not state["rank"]:
+        return pulls * float(state["caution"])
+    # Here `scales` is the diagonal. Where curvature grows like eᶻ, a Newton step of t should be log(1 + t).
+    shift, far = np.zeros(pulls.size), np.flatnonzero(pulls > scales)
+    needed = pulls[far] / (1 + np.log1p(pulls[far] / scales[far]))
+    shift[far] = np.maximum(needed - scales[far], 0)
+    return shift

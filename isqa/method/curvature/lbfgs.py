@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from isqa import _checks
-from isqa._types import Array
 from isqa.linalg.bfgs import bfgs_factors
 from isqa.linalg.operator import Operator
 from isqa.method.choices import Context
@@ -35,11 +34,7 @@ class LBFGS:
         if not context.state:
             return bend_along_gradient(point)
         steps, changes, scale = (context.state[name] for name in ("steps", "changes", "scale"))
-
-        def panel(part: slice) -> tuple[Array, Array]:
-            return steps[:, part], np.concatenate([changes[:, part], scale * steps[:, part]])
-
-        factors, signs = bfgs_factors(len(steps), point.x.size, panel)
+        factors, signs = bfgs_factors(steps, changes, scale * steps)
         return Operator(np.full(point.x.size, scale), None, 1.0, factors, signs)
 
     def update(self, move: Move, context: Context) -> None:

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Vector
+from isqa._types import Array, Indices, Vector
 from isqa.linalg.bfgs import bfgs_factors
 from isqa.linalg.matrix import Matrix
-from isqa.linalg.operator import Operator
+from isqa.linalg.operator import Deferred, Operator
 from isqa.problems.linear import LinearPoint
 
-_PROBED_ROWS = 5000  # Enough for a ratio of two sums over all rows.
+_PROBED_ROWS = 2000  # Enough for a ratio of two sums over all rows.
 _MOST_AGEING = 10.0  # A step along rare columns meets few of them, so its ratio may be far off.
-_PARTS = ("steps", "changes", "shifts", "secants", "images")
+_PARTS = ("steps", "changes", "images", "shifts", "secants")
 
 
 def probe(data: Matrix, per_row: Vector) -> Vector:
@@ -25,14 +24,14 @@ def probe(data: Matrix, per_row: Vector) -> Vector:
 class Pairs:
     """A view of the pairs (s, y) in a curvature's state.
 
-    With each are kept (Xs)² and s′y on the probed rows, and the product of the model with s.
+    With each are kept (Xs)² and s′y on the probed rows, and the product of the model's core with s.
     """
 
     def __init__(self, state: dict[str, Any]) -> None:
         for name in _PARTS:
             state[name] = list(state.get(name, ()))
         self._parts = [state[name] for name in _PARTS]
-        self.steps, self.changes, self.shifts, self.secants, self.images = self._parts
+        self.steps, self.changes, self.images, self.shifts, self.secants = self._parts
 
     def clear(self) -> None:
         for part in self._parts:
@@ -44,32 +43,43 @@ class Pairs:
             return
         shift = probe(data, end.predictions) - probe(data, start.predictions)
         secant = data.space.dot(shift, probe(data, end.slopes) - probe(data, start.slopes))
-        for part, new in zip(self._parts, (s, y, shift**2, secant), strict=False):
-            part.append(new)
+        self.steps.append(s)
+        self.changes.append(y)
+        self.shifts.append(shift**2)
+        self.secants.append(secant)
         if len(self.steps) > memory:
             for part in self._parts:
                 del part[:1]
 
-    def corrected(
-        self, model: Operator, shift: Vector, growth: float, point: LinearPoint
-    ) -> Operator:
-        """growth · (model + diag(shift)), updated by each pair."""
-        H, count, room = model.shifted(shift).scaled(growth), len(self.steps), model.signs.size
-        if not count:
+    def corrected(self, H: Operator, point: LinearPoint) -> Operator:
+        """H, updated by each pair. Its core must be the one that the images are of."""
+        if not self.steps:
             return H
-        self.images += [model @ step for step in self.steps[len(self.images) :]]
-        scales = np.append(self._ageing(point), np.full(count, growth))[:, None]
+        if H.core is not None:
+            self.images += [H.core @ step for step in self.steps[len(self.images) :]]
+        stored, ageing = [list(part) for part in self._parts], self._ageing(point)
+        moved = np.zeros(H.shift.size, bool)
+        for step in self.steps:
+            moved |= step != 0
 
-        def panel(part: slice) -> tuple[Array, Array]:
-            vectors = np.array([v[part] for v in (*self.steps, *self.changes, *self.images)])
-            steps, basis = vectors[:count], vectors[count:]
-            basis[count:] += shift[part] * steps
-            basis *= scales
-            return steps, basis
+        def factors_on(coordinates: Indices) -> tuple[Array, Vector]:
+            # Every step is zero elsewhere, so these entries decide the update.
+            needed = moved.copy()
+            needed[coordinates] = True
+            at = np.flatnonzero(needed)
+            steps, changes, images = (np.array([v.take(at) for v in part]) for part in stored[:3])
+            known = H.factors.take(at, axis=0)
+            products = H.shift.take(at) * steps
+            if H.core is not None:
+                products += H.scale * images
+            if H.signs.size:
+                products += (steps @ known * H.signs) @ known.T
+            changes *= ageing[:, None]
+            factors, signs = bfgs_factors(steps, changes, products)
+            rows = np.searchsorted(at, coordinates)
+            return np.hstack([known[rows], factors[rows]]), np.append(H.signs, signs)
 
-        factors, signs = bfgs_factors(count, shift.size, panel, room)
-        factors[:, :room] = H.factors
-        return replace(H, factors=factors, signs=np.append(H.signs, signs))
+        return Deferred(H, factors_on)
 
     def _ageing(self, point: LinearPoint) -> Vector:
         """The curvature along each step now, over that while it was taken. It reads no data."""

@@ -20,6 +20,7 @@ from isqa.problems.problem import Problem
 from isqa.problems.separable_penalty import SeparablePenalty
 
 _FIRST_REVIEW = 60  # Iterations after which a working set is chosen again; the wait then doubles.
+_WITHOUT_A_CORE = 5  # Times as many, since they cost little beside a product on all coordinates.
 _SPARE = 0.2  # Room for coordinates that would not move yet, as a share of those that would.
 _HARD = 50  # Iterations from which a subproblem counts as hard.
 _HEAVIEST = 1500  # Coordinates that are factorised when all would cost too much.
@@ -51,12 +52,12 @@ class WorkingSet(_Wrapper):
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
         base, iterations, review = _origin(subproblem), 0, 0
         chosen, advance_part = context.state.get("chosen", np.empty(0, np.intp)), None
-        latest = base
+        latest, patience = base, _FIRST_REVIEW * (1 if subproblem.H.core else _WITHOUT_A_CORE)
 
         def advance(count: int) -> Candidate:
             nonlocal base, latest, iterations, review, chosen, advance_part
             if iterations >= review:
-                base, review = latest, max(_FIRST_REVIEW, 2 * iterations)
+                base, review = latest, max(patience, 2 * iterations)
                 around = _recentred(base)
                 chosen = context.state["chosen"] = self._choose(around, chosen)
                 context.columns["working_set"] = chosen.size
