@@ -4,7 +4,7 @@ import numpy as np
 
 from isqa._types import Array, Indices
 from isqa.linalg.jit import kernel
-from isqa.linalg.rows import ONE, Rows, column, span, value
+from isqa.linalg.rows import ONE, Rows, column, look_ahead, span, value
 from isqa.linalg.storage import csr_rows, frozen, index_type
 from isqa.linalg.threads import in_parallel, thread_bounds
 
@@ -73,6 +73,7 @@ def _count_columns(rows: Rows, used: Indices, counts: Array) -> None:
     for i in used:
         first, last = span(rows, i)
         for at in range(first, last):
+            look_ahead(rows, at, counts)
             counts[column(rows, at)] += ONE
 
 
@@ -90,6 +91,7 @@ def _scatter(
     for k in range(start, stop):
         first, last = span(rows, used[k])
         for at in range(first, last):
+            look_ahead(rows, at, places)
             place = places[column(rows, at)]
             if place >= 0:
                 indices[cursors[place]] = k

@@ -7,7 +7,7 @@ import numpy as np
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.copies import places_of
 from isqa.linalg.jit import inlined, kernel
-from isqa.linalg.rows import FOUR, ONE, THREE, TWO, Rows, column, span, value
+from isqa.linalg.rows import FOUR, ONE, THREE, TWO, Rows, column, look_ahead, span, value
 from isqa.linalg.space import Space
 from isqa.linalg.storage import frozen
 from isqa.linalg.threads import even_bounds, in_parallel, thread_bounds
@@ -148,6 +148,7 @@ def _keep(rows: Rows, i: int, places: Array, kept: Array, values: Vector) -> Any
     first, last = span(rows, i)
     length = np.uint64(0)
     for at in range(first, last):
+        look_ahead(rows, at, places)
         place = places[column(rows, at)]
         kept[length], values[length] = place, value(rows, i, at)
         length += np.uint64(place >= 0)

@@ -7,7 +7,17 @@ of `sums`. The last column of `sums` is that of a column of ones.
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.jit import kernel
 from isqa.linalg.losses import evaluate
-from isqa.linalg.rows import Rows, column, range_add, range_dots, row_add, row_dot, span, value
+from isqa.linalg.rows import (
+    Rows,
+    column,
+    look_ahead,
+    range_add,
+    range_dots,
+    row_add,
+    row_dot,
+    span,
+    value,
+)
 
 
 @kernel
@@ -42,6 +52,7 @@ def add_squares(rows: Rows, edges: Indices, sums: Array, weights: Vector) -> Non
                 first, last = span(rows, i)
                 weight = weights[i]
                 for at in range(first, last):
+                    look_ahead(rows, at, out)
                     out[column(rows, at)] += weight * value(rows, i, at) ** 2
                 total += weight
         out[-1] += total
@@ -56,6 +67,7 @@ def add_moments(rows: Rows, edges: Indices, sums: Array, weights: Vector) -> Non
             first, last = span(rows, i)
             weight = weights[i]
             for at in range(first, last):
+                look_ahead(rows, at, out)
                 entry = value(rows, i, at)
                 out[column(rows, at)] += complex(weight * entry, weight * entry * entry)
             total += weight
@@ -69,6 +81,7 @@ def row_squares(rows: Rows, start: int, stop: int, weights: Vector, out: Vector)
         first, last = span(rows, i)
         total = 0.0
         for at in range(first, last):
+            look_ahead(rows, at, weights)
             total += weights[column(rows, at)] * value(rows, i, at) ** 2
         out[i] = total
 

@@ -17,6 +17,10 @@ Rows = Array | tuple[Array, Array, Array | None]
 _KERNELS_ONLY = "only a kernel can call this"
 ONE, TWO, THREE, FOUR = (np.uint64(number) for number in (1, 2, 3, 4))
 _AHEAD = np.uint64(512)  # Entries. The processor's own prefetching stops at the end of each page.
+_CACHED, _IN_FLIGHT = (
+    2**18,
+    np.uint64(128),
+)  # Entries of x that a cache holds, and that are asked for.
 
 
 def span(rows: Rows, i: int) -> tuple[Any, Any]:
@@ -29,6 +33,11 @@ def column(rows: Rows, position: Any) -> Any:
 
 
 def value(rows: Rows, i: int, position: Any) -> float:
+    raise NotImplementedError(_KERNELS_ONLY)
+
+
+def look_ahead(rows: Rows, position: Any, x: Array) -> None:
+    """If x is too long for the cache, ask for the entry that a later position will need."""
     raise NotImplementedError(_KERNELS_ONLY)
 
 
@@ -79,6 +88,16 @@ def _value(rows: Any, i: Any, position: Any) -> Any:
     return lambda rows, i, position: np.float64(rows[2][position])
 
 
+@in_kernels(look_ahead)
+def _look_ahead(rows: Any, position: Any, x: Any) -> Any:
+    def wide(rows: Any, position: Any, x: Array) -> None:
+        if x.size > _CACHED:
+            prefetch(x, rows[1][min(position + _IN_FLIGHT, np.uint64(rows[1].size - 1))])
+
+    narrow = _is_dense(rows) or rows[1].dtype == types.uint16
+    return (lambda rows, position, x: None) if narrow else wide
+
+
 @in_kernels(row_dot)
 def _dense_row_dot(rows: Any, i: Any, x: Any, in_order: Any = False) -> Any:
     def dot(rows: Any, i: int, x: Vector, in_order: bool = False) -> float:
@@ -99,12 +118,15 @@ def _sparse_row_dot(rows: Any, i: Any, x: Any, in_order: Any = False) -> Any:
         while at + FOUR <= stop:
             if in_order:
                 prefetch(rows[2], at + _AHEAD)
+            for k in range(FOUR):
+                look_ahead(rows, at + k, x)
             a += value(rows, i, at) * x[column(rows, at)]
             b += value(rows, i, at + ONE) * x[column(rows, at + ONE)]
             c += value(rows, i, at + TWO) * x[column(rows, at + TWO)]
             d += value(rows, i, at + THREE) * x[column(rows, at + THREE)]
             at += FOUR
         while at < stop:
+            look_ahead(rows, at, x)
             a += value(rows, i, at) * x[column(rows, at)]
             at += ONE
         return (a + b) + (c + d)
@@ -123,12 +145,15 @@ def _row_add(rows: Any, i: Any, factor: Any, out: Any, in_order: Any = False) ->
         at, stop = span(rows, i)
         while in_order and at + FOUR <= stop:
             prefetch(rows[2], at + _AHEAD)
+            for k in range(FOUR):
+                look_ahead(rows, at + k, out)
             out[column(rows, at)] += factor * value(rows, i, at)
             out[column(rows, at + ONE)] += factor * value(rows, i, at + ONE)
             out[column(rows, at + TWO)] += factor * value(rows, i, at + TWO)
             out[column(rows, at + THREE)] += factor * value(rows, i, at + THREE)
             at += FOUR
         for rest in range(at, stop):
+            look_ahead(rows, rest, out)
             out[column(rows, rest)] += factor * value(rows, i, rest)
 
     return dense if _is_dense(rows) else sparse

@@ -10,7 +10,7 @@ from numba import types
 from isqa._types import Indices, Vector
 from isqa.linalg.jit import in_kernels, inlined
 from isqa.linalg.operator import NO_MATRIX, Operator
-from isqa.linalg.rows import column, row_add, row_dot, span, value
+from isqa.linalg.rows import column, look_ahead, row_add, row_dot, span, value
 
 # Knuth's 64-bit linear congruential generator; only its high bits are used.
 _MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
@@ -48,6 +48,8 @@ def _choose_move(core: Any, j: Any, step: Any, state: Any) -> Any:
         factor = step * signs[j]
         first, last = span(vectors, picks[j])
         for at in range(first, last):
+            look_ahead(vectors, at, weights)
+            look_ahead(vectors, at, state)
             i = column(vectors, at)
             state[i] += factor * weights[i] * value(vectors, picks[j], at)
 
