@@ -21,6 +21,7 @@ CHOICES = {
         isqa.FISTA(),
         isqa.RPCD(),
         isqa.BCD(),
+        isqa.ActiveSet(),
         isqa.PrimalDual(),
         isqa.WorkingSet(first=1),
         isqa.Polished(),

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
+from isqa.linalg.copies import places_of
 from isqa.linalg.gram import submatrix
 from isqa.linalg.matrix import Matrix
 from isqa.linalg.storage import frozen
@@ -90,6 +91,43 @@ class Explicit(Core):
 
     def restricted(self, coordinates: Indices) -> Core:
         return Explicit(submatrix(self.matrix, coordinates))
+
+
+class Partial(Core):
+    """B is `block` on the increasing `coordinates`, and zero elsewhere."""
+
+    def __init__(self, block: Core, coordinates: Indices, size: int) -> None:
+        self.block, self.coordinates, self.size = block, coordinates, size
+
+    def __matmul__(self, v: Vector) -> Vector:
+        return self._padded(self.block @ v[self.coordinates])
+
+    def restricted(self, coordinates: Indices) -> Core:
+        both = np.intersect1d(self.coordinates, coordinates, True, return_indices=True)
+        return Partial(self.block.restricted(both[1]), both[2], coordinates.size)
+
+    @cached_property
+    def diagonal(self) -> Vector:
+        return self._padded(self.block.diagonal)
+
+    @cached_property
+    def matrix(self) -> Array:
+        matrix = np.zeros((self.size, self.size))
+        matrix[np.ix_(self.coordinates, self.coordinates)] = self.block.matrix
+        return matrix
+
+    @property
+    def entries(self) -> float:
+        return self.block.entries
+
+    def for_coordinates(self) -> tuple[Any, Indices, int]:
+        core = frozen(self.block.matrix), places_of(self.coordinates, self.size)
+        return core, np.array([0, self.size]), self.block.size
+
+    def _padded(self, values: Vector) -> Vector:
+        out = np.zeros(self.size)
+        out[self.coordinates] = values
+        return out
 
 
 class Outer(Core):

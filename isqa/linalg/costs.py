@@ -22,6 +22,8 @@ _SPARSE_STEP, _DENSE_STEP, _GRAM_STEP = 3.0, 1.0, 0.4  # For each entry of a coo
 _SWEEP_OVERHEAD = 2.5e4
 _CHOLESKY = 0.01  # For each cubed size.
 _LARGEST_FACTOR = 5000  # Its matrices take 600 MB.
+HEAVIEST = 1500  # Coordinates that are factorised when all would cost too much.
+_FACTORISATIONS = 3  # Of those, in an outer iteration.
 _SWEEPS = 15  # Passes of coordinate descent in an outer iteration.
 _USES = 2  # Outer iterations that one form serves.
 _FACTORISED = 400  # Up to this size a Gram matrix always pays: it copes with any condition number.
@@ -96,6 +98,13 @@ def columns_to_copy(data: Matrix, wanted: Indices) -> Indices:
 def sweep_cost(entries: float) -> float:
     """Of one pass of coordinate descent, with its share of Python, on an H of so many entries."""
     return entries * _GRAM_STEP + _SWEEP_OVERHEAD
+
+
+def heavy_columns(data: Matrix) -> int:
+    """The size of a block that can be factorised a few times for the cost of an iteration."""
+    sizes = np.arange(1, min(HEAVIEST, data.shape[1]) + 1)
+    costs = _FACTORISATIONS * sizes**2 * (_GRAM_ENTRY + sizes * _CHOLESKY)
+    return max(int(np.count_nonzero(costs <= iteration_cost(data))), 1)
 
 
 def factorisation_cost(size: int) -> float:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
+from isqa.linalg.cores import Explicit, Partial
 from isqa.linalg.jit import kernel
 from isqa.linalg.matrix import Matrix
 from isqa.linalg.operator import Operator
@@ -17,11 +19,28 @@ STRIDES = (8, 4, 1)  # Of the rows that each round reads. Early rounds need only
 _PANEL = 512  # Rows, which stay in the cache between their two products.
 _LEAST_REST = 1e-3  # Of each diagonal entry that the factors leave: the model stays definite.
 _RIDGE = 1e-8  # For data of lower rank than is asked for.
+_BLOCK_RIDGE = 0.01  # Of the lightest column in a block, against the noise of a sample.
 
 
 def centred(sums: Vector, total_weight: float, diagonal: Vector) -> Operator:
     """One factor for the mean row, from X′w. It is exact if the centred columns are uncorrelated."""
     return _with_diagonal(sums[:, None] / np.sqrt(total_weight or 1.0), diagonal)
+
+
+def with_heavy_block(H: Operator, data: Matrix, sample: Vector, size: int) -> Operator:
+    """A `centred` H in which the heaviest columns have their covariance on the `sample` of weights.
+
+    Those of a one-hot field add up to a constant, which no diagonal can express.
+    """
+    diagonal, lone = H.diagonal, H.shift > 2 * _LEAST_REST * H.diagonal
+    heavy = np.sort(np.argpartition(-diagonal, size - 1)[:size])
+    sums, total = data.transposed_times(sample)[heavy], data.space.total(sample.sum())
+    block = data.gram(sample, heavy) - np.outer(sums, sums / (total or 1.0))
+    # A column that the sample all but missed keeps half of its variance.
+    missed = np.maximum(lone[heavy] * H.shift[heavy] / 2 - np.diagonal(block), 0)
+    shift = H.shift.copy()
+    shift[heavy] = missed + _BLOCK_RIDGE * diagonal[heavy].min() + _RIDGE * diagonal[heavy]
+    return replace(H, shift=shift, core=Partial(Explicit(block), heavy, shift.size))
 
 
 def factor_model(data: Matrix, weights: Vector, diagonal: Vector, rank: int) -> Operator:

@@ -38,6 +38,8 @@ def core_move(core: Any, j: int, step: float, state: Vector) -> None:
 def _choose_slope(core: Any, j: Any, state: Any) -> Any:
     if isinstance(core, types.Array):
         return lambda core, j, state: state[j] if state.size else 0.0
+    if len(core) == 2:
+        return lambda core, j, state: state[core[1][j]] if core[1][j] >= 0 else 0.0
     return lambda core, j, state: core[1][j] * row_dot(core[0], core[3][j], state)
 
 
@@ -53,8 +55,15 @@ def _choose_move(core: Any, j: Any, step: Any, state: Any) -> Any:
             i = column(vectors, at)
             state[i] += factor * weights[i] * value(vectors, picks[j], at)
 
+    def partial(core: Any, j: int, step: float, state: Vector) -> None:
+        block, places = core
+        if places[j] >= 0:
+            row_add(block, places[j], step, state)
+
     if isinstance(core, types.Array):
         return lambda core, j, step, state: row_add(core, j, step, state)
+    if len(core) == 2:
+        return partial
     if core[2] == types.none:
         return lambda core, j, step, state: row_add(core[0], core[3][j], step * core[1][j], state)
     return weighted

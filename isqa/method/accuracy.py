@@ -104,8 +104,11 @@ class Adaptive:
 
     def satisfied(self, candidate: Candidate, context: Context) -> bool:
         state, decrease = context.state, -candidate.value
-        state.update(decrease=decrease, iterations=candidate.iterations)
+        cheap = candidate.subproblem.H.core is None
+        # The next H may have a core, and the count of cheap iterations says nothing of that one.
+        usual = min(candidate.iterations, 3 * _CHECK_EVERY) if cheap else candidate.iterations
+        state.update(decrease=decrease, iterations=usual)
         rate = min(10 * decrease / state["before"], 1.0) if state["before"] else 1.0
-        share = self.share * (_WITHOUT_A_CORE if candidate.subproblem.H.core is None else 1.0)
+        share = self.share * (_WITHOUT_A_CORE if cheap else 1.0)
         small = candidate.residual**2 <= share * max(rate, 1e-3) * decrease
         return small or candidate.iterations >= self.cap

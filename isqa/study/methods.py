@@ -13,6 +13,7 @@ from isqa.method.curvature.identity import ScaledIdentity
 from isqa.method.curvature.lazy_newton import LazyNewton
 from isqa.method.curvature.lbfgs import LBFGS
 from isqa.method.curvature.newton import BlockDiagonal, Newton
+from isqa.method.inner.active_set import ActiveSet
 from isqa.method.inner.bcd import BCD
 from isqa.method.inner.fista import FISTA
 from isqa.method.inner.primal_dual import PrimalDual
@@ -38,6 +39,7 @@ CHOICES: dict[str, dict[str, type]] = {
         "rpcd": RPCD,
         "fista": FISTA,
         "bcd": BCD,
+        "active-set": ActiveSet,
         "primal-dual": PrimalDual,
         "working-set": WorkingSet,
         "polished": Polished,

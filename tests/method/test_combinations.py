@@ -14,7 +14,7 @@ PAIRS = [
     for one, other in product(CHOICES[first], CHOICES[second])
 ]
 HESSIANS = {isqa.Newton, isqa.BlockDiagonal}
-SEPARABLE = {isqa.RPCD, isqa.WorkingSet, isqa.Polished, isqa.Extrapolating}
+SEPARABLE = {isqa.RPCD, isqa.ActiveSet, isqa.WorkingSet, isqa.Polished, isqa.Extrapolating}
 # What each problem rules out, stated apart from the code.
 RULED_OUT = {
     "quadratic f": {isqa.BCD, isqa.PrimalDual},

@@ -8,8 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isqa._types import Indices, Vector
-from isqa.linalg.costs import Cost, factor_cost, gram_pays, hessian_cost, iteration_cost
-from isqa.linalg.factors import centred, factor_model
+from isqa.linalg.costs import (
+    Cost,
+    factor_cost,
+    gram_pays,
+    heavy_columns,
+    hessian_cost,
+    iteration_cost,
+)
+from isqa.linalg.factors import centred, factor_model, with_heavy_block
 from isqa.linalg.hessians import Reusable
 from isqa.linalg.matrix import Matrix
 from isqa.linalg.operator import Operator
@@ -28,7 +35,7 @@ _STALE = 0.9  # Wasted iterations after which a diagonal is renewed.
 _WIDE = 2  # Columns for each row.
 _WORKING_SET = 1.5
 _ROWS_PER_COLUMN = 2  # In a first sample. Fewer leave it singular, more delay the first step.
-_ROWS_PER_SPARSE_COLUMN = 15
+_ROWS_PER_SPARSE_COLUMN, _ROWS_PER_HEAVY_COLUMN = 15, 200
 _RANK, _ROWS_PER_FACTOR = 160, 30  # More of either cost as much as the iterations that they save.
 _SAMPLE_GROWTH = 4
 _SHRINKAGE = 0.1  # Towards the diagonal, for a sample of as many rows as columns.
@@ -37,14 +44,18 @@ _ROUGH_DAMPING = 1e-6  # Enough to outweigh its rounding.
 
 
 class Form(NamedTuple):
-    """X′WX on so many sampled rows. It is `rough` in float32, and a `rank` reduces it to factors."""
+    """X′WX on so many sampled rows. It is `rough` in float32, and a `rank` reduces it to factors.
+
+    At rank 1, the diagonal and the mean row are exact, and the sample serves a `block` of columns.
+    """
 
     rows: int
     rough: bool = False
     rank: int = 0
+    block: int = 0
 
 
-_CENTRED = Form(0, rank=1)  # It reads every row, but counts as the least of samples.
+_CENTRED = Form(0, rank=1)
 
 
 def first_form(data: Matrix) -> Form:
@@ -89,7 +100,7 @@ def next_form(point: LinearPoint, form: Form, state: dict[str, Any]) -> Form | N
         return _CENTRED
     iteration = iteration_cost(data) + present.each_use
     if form.rows < height:
-        better = Form(_more_rows(data, columns, form.rows), rough)
+        better = Form(_more_rows(data, columns, 0 if form.block else form.rows), rough)
         # A sparse sample misses rare columns, and a quadratic's exact Hessian is formed only once.
         if data.sparse and (point.term.quadratic or not gram_pays(data, better.rows, columns)):
             better = exact
@@ -106,9 +117,11 @@ def next_form(point: LinearPoint, form: Form, state: dict[str, Any]) -> Form | N
         slower = state["pace"] * (iteration_cost(data) + cost(better).each_use) <= iteration
         if slower and sum(cost(better)) <= wasted:
             return better
-    stale = state["waste"] - state["waste_before"] >= _STALE and not point.term.quadratic
-    if form == _CENTRED and stale:  # The drift of a few rows can spoil a rare column's diagonal.
-        return form
+    # The drift of a few rows is enough to spoil a rare column's diagonal.
+    if form.rank == 1 and state["waste"] - state["waste_before"] >= _STALE:
+        size = heavy_columns(data)
+        blocked = Form(min(_ROWS_PER_HEAVY_COLUMN * size, height // 2), rank=1, block=size)
+        return None if blocked == form and point.term.quadratic else blocked
     if form.rows == height and (drift > 0 or form.rough) and present.forming <= wasted:
         return Form(height, rough and drift > 1 / _DRIFT_COST)
     return form if present.forming <= (_DRIFT_COST * drift - 1) * iteration else None
@@ -119,7 +132,7 @@ def _may_be_rough(data: Matrix, columns: Indices) -> bool:
 
 
 def _cost(data: Matrix, form: Form, columns: Indices) -> Cost:
-    if form == _CENTRED:
+    if form.rank == 1:
         return Cost(iteration_cost(data), 0.0)
     if form.rank:
         return factor_cost(data, form.rows, form.rank)
@@ -160,10 +173,11 @@ def sampled(data: Matrix, bends: Vector, rows: int, offset: float) -> Vector:
 def model_of(data: Matrix, form: Form, bends: Vector, weights: Vector) -> tuple[Operator, Vector]:
     """The uncorrected H for these `weights`, which stand for `bends`, and each coordinate's scale."""
     size, rows, whole = data.shape[1], form.rows, total(data, bends)
-    if form == _CENTRED:
+    if form.rank == 1:
         sums, squares = data.column_moments(bends)
         scales = usable_scales(squares)
-        return centred(sums, whole, scales), scales
+        H = centred(sums, whole, scales)
+        return (with_heavy_block(H, data, weights, form.block) if form.block else H), scales
     core = Operator.of(Reusable(data, weights, form.rough), size)
     if rows == data.all_rows:
         # Unlike H's diagonal, this still damps a column whose rows have all lost their curvature.

@@ -84,14 +84,14 @@ class LazyNewton:
 
 
 def _form(state: dict[str, Any]) -> Form:
-    return Form(state["rows"], state["rough"], state["rank"])
+    return Form(*(state[name] for name in Form._fields))
 
 
 def _renew(form: Form, point: LinearPoint, context: Context) -> None:
     state, data, weights = context.state, point.term.data, point.bends
     if 0 < form.rows < data.all_rows:
         weights = sampled(data, weights, form.rows, context.rng.random())
-    if not (form.rank and state and form == _form(state)):  # New factors are no better a form.
+    if not (form.rank and form.rank == state.get("rank")):  # New factors are no better a form.
         state.update(waste=0.0)
     state.update(form._asdict(), waste_before=state["waste"], bends=point.bends, weights=weights)
     state.pop("_model", None)

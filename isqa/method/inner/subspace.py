@@ -11,7 +11,8 @@ import numpy as np
 from isqa import _checks
 from isqa._types import Indices, Vector
 from isqa.linalg.active_set import face_minimum, smooth_coordinates
-from isqa.linalg.costs import factorisation_cost, sweep_cost
+from isqa.linalg.cores import Partial
+from isqa.linalg.costs import HEAVIEST, factorisation_cost, sweep_cost
 from isqa.linalg.operator import Operator
 from isqa.method.choices import Advance, Context, InnerSolver, Method
 from isqa.method.inner.rpcd import RPCD
@@ -23,7 +24,6 @@ _FIRST_REVIEW = 60  # Iterations after which a working set is chosen again; the 
 _WITHOUT_A_CORE = 5  # Times as many, since they cost little beside a product on all coordinates.
 _SPARE = 0.2  # Room for coordinates that would not move yet, as a share of those that would.
 _HARD = 50  # Iterations from which a subproblem counts as hard.
-_HEAVIEST = 1500  # Coordinates that are factorised when all would cost too much.
 _FORMING = 6  # Iterations that forming their matrix is worth.
 
 
@@ -142,10 +142,12 @@ def _affordable(face: Indices, H: Operator, state: dict[str, Any]) -> Indices:
     if factorisation_cost(face.size) <= state["spent"]:
         state["spent"] = state["spent_lately"] = 0.0
         return face
-    cost = 2 * factorisation_cost(_HEAVIEST) + _FORMING * sweep_cost(H.entries)
-    if face.size > _HEAVIEST and H.core is not None and cost <= state["spent_lately"]:
+    if isinstance(H.core, Partial):  # Its block was sized for this.
+        return np.intersect1d(face, H.core.coordinates, assume_unique=True)
+    cost = 2 * factorisation_cost(HEAVIEST) + _FORMING * sweep_cost(H.entries)
+    if face.size > HEAVIEST and H.core is not None and cost <= state["spent_lately"]:
         state["spent_lately"] = 0.0
-        return np.sort(face[np.argsort(-H.diagonal[face])[:_HEAVIEST]])
+        return np.sort(face[np.argsort(-H.diagonal[face])[:HEAVIEST]])
     return face[:0]
 
 
