@@ -3,17 +3,18 @@
 import numpy as np
 
 import isqa
+from isqa.linalg.factors import centred, factor_model, with_heavy_block
 from isqa.linalg.matrix import Matrix
 from isqa.linalg.threads import limited_to
 from isqa.method.subproblem import Subproblem
 
-from .workloads import WORKLOADS
+from .workloads import WORKLOADS, clicks
 
 
 class DataPasses:
     params = (
         list(WORKLOADS),
-        ["check", "multiply", "transposed", "fused", "normal", "gram", "rough", "copy"],
+        ["check", "multiply", "transposed", "fused", "moments", "normal", "gram", "rough", "copy"],
     )
     param_names = ("workload", "kernel")
 
@@ -27,6 +28,7 @@ class DataPasses:
             "multiply": lambda: data @ x,
             "transposed": lambda: data.transposed_times(u),
             "fused": lambda: loss.at(x),
+            "moments": lambda: data.column_moments(u),
             "gram": lambda: data.gram(u, columns[:400]),
             "normal": lambda: data.normal_product(u, x),
             "rough": lambda: data.gram(u, columns[:400], rough=True),
@@ -42,8 +44,40 @@ class DataPasses:
         self.time_kernel(workload, kernel)
 
 
+class Hessians:
+    """The forms that are a diagonal plus factors, and a pass whose vector outgrows the cache."""
+
+    params = ["factors", "heavy block", "wide pass"]
+    param_names = ("kernel",)
+
+    def setup(self, kernel):
+        X, y = WORKLOADS["dense"]() if kernel == "factors" else clicks()
+        loss, u = isqa.Logistic(X, y), np.full(y.size, 0.25)
+        sums, squares = loss.data.column_moments(u)
+        H, sample = centred(sums, u.sum(), squares), u * (np.arange(u.size) % 8 == 0)
+        self.kernel = {
+            "factors": lambda: factor_model(loss.data, sample, squares / 8, 160),
+            "heavy block": lambda: with_heavy_block(H, loss.data, sample, 1000),
+            "wide pass": lambda: loss.at(sums / u.size),
+        }[kernel]
+        self.time_kernel(kernel)
+
+    def time_kernel(self, kernel):
+        with limited_to(None):
+            self.kernel()
+
+    def peakmem_kernel(self, kernel):
+        self.time_kernel(kernel)
+
+
 class InnerSolvers:
-    params = ["sparsa on l-bfgs", "rpcd on 16 blocks", "rpcd on a gram matrix", "polished"]
+    params = [
+        "sparsa on l-bfgs",
+        "rpcd on 16 blocks",
+        "rpcd on a gram matrix",
+        "polished",
+        "active",
+    ]
     param_names = ("solver",)
 
     def setup(self, solver):
@@ -59,10 +93,12 @@ class InnerSolvers:
             curvature = isqa.BlockDiagonal() if "blocks" in solver else isqa.Newton(explicit=True)
         H = curvature.matrix(point, context)
         self.subproblem = Subproblem(point.x, point.gradient, H, problem.penalty)
-        self.solver = {"sparsa": isqa.SpaRSA, "rpcd": isqa.RPCD, "polished": isqa.Polished}[
-            solver.split()[0]
-        ]()
+        kinds = {"sparsa": isqa.SpaRSA, "polished": isqa.Polished, "active": isqa.ActiveSet}
+        self.solver = kinds.get(solver.split()[0], isqa.RPCD)()
         self.time_30_iterations(solver)
 
     def time_30_iterations(self, solver):
         self.solver.start(self.subproblem, isqa.Context(0, 0))(30)
+
+    def peakmem_30_iterations(self, solver):
+        self.time_30_iterations(solver)

@@ -5,7 +5,7 @@ import os
 import numpy as np
 import scipy.sparse as sp
 
-from isqa.datasets.synthetic import dense_like, text_like
+from isqa.datasets.synthetic import click_like, dense_like, text_like
 
 
 def one_hot(rows=32_561, attributes=14, levels=9):
@@ -31,3 +31,7 @@ WORKLOADS = {
         dense_like(40_000 * factor) if FULL else dense_like(3000 * factor, features=300)
     ),
 }
+
+
+def clicks():
+    return click_like(5_000_000 if FULL else 50_000)

@@ -10,13 +10,14 @@ import numpy as np
 
 from isqa._types import EPSILON, Vector
 from isqa.method.line import ROUNDING
-from isqa.method.reference import newton_step
+from isqa.method.reference import newton_step, sweeps_the_data
 from isqa.method.subproblem import Candidate
 from isqa.problems.problem import Equivalent, Problem
 from isqa.problems.smooth import Point
 
-# A Newton step for the dual point is spent only if so many iterations shrank the gap by less than this.
-_WINDOW, _BRISK = 10, 30
+# A Newton step for the dual point is spent only if so many iterations shrank the gap by less than this,
+# or by less than the third number if the step may take hundreds of passes over the data.
+_WINDOW, _BRISK, _SLUGGISH = 10, 30, 3
 _WORTHWHILE = 3  # A bound that costs a pass over the data should shrink the gap so many times.
 _REFINEMENT_SPACING = 1.3  # The next one waits for this many times as many iterations.
 
@@ -118,8 +119,7 @@ class DualityGap(Bounded):
         self._improve(point, split, self.objective - abs(self.objective) / (1 + 1 / useful))
         slowed = previous - self.objective <= self.tol * abs(self.objective)
         self._gaps = np.append(self._gaps, self.gap)[-_WINDOW:]
-        lagging = self._gaps[-1] >= self._gaps[0] / _BRISK
-        if slowed and lagging and iteration >= self._next_refinement:
+        if slowed and iteration >= self._next_refinement and self._lagging(point):
             self._next_refinement = _REFINEMENT_SPACING * iteration
             self._refine(point, stalled=False)
 
@@ -128,6 +128,11 @@ class DualityGap(Bounded):
             self._improve(point, self._split, -math.inf)
         if stalled:
             self._refine(point, stalled)
+
+    def _lagging(self, point: Point) -> bool:
+        if self._gaps[-1] < self._gaps[0] / _BRISK:
+            return False
+        return self._gaps[-1] >= self._gaps[0] / _SLUGGISH or not sweeps_the_data(point)
 
     def _improve(self, point: Point, split: Any, wanted: float) -> None:
         self._split = split

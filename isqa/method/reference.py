@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from isqa.linalg.cores import Explicit
-from isqa.linalg.costs import hessian_cost
+from isqa.linalg.costs import gram_pays, hessian_cost
 from isqa.linalg.hessians import Normal, Reusable, Softmax
 from isqa.method.accuracy import Exact
 from isqa.method.choices import Accuracy, Context, InnerSolver
@@ -19,6 +19,7 @@ from isqa.method.inner.fista import FISTA
 from isqa.method.inner.subspace import WorkingSet
 from isqa.method.loop import solve_subproblem
 from isqa.method.subproblem import Candidate, Subproblem
+from isqa.problems.linear import LinearPoint
 from isqa.problems.penalty import SimplePenalty
 from isqa.problems.problem import Problem
 from isqa.problems.smooth import Point
@@ -54,6 +55,14 @@ def newton_step(problem: Problem, point: Point, enough: Callable[[Candidate], bo
         inner = FISTA()  # It has products, but no coordinates to step along.
     H = H.shifted(_DAMPING * usable_scales(H.diagonal))
     return _solved(Subproblem(point.x, point.gradient, H, problem.penalty), inner, _Until(enough))
+
+
+def sweeps_the_data(point: Point) -> bool:
+    """Whether each inner iteration of a `newton_step` on a linear model would read its data."""
+    if not isinstance(point, LinearPoint):
+        return False
+    data = point.term.data
+    return not gram_pays(data, data.all_rows, np.flatnonzero(point.x))
 
 
 def measured_eta(candidate: Candidate) -> float:

@@ -45,6 +45,7 @@ def test_every_pass_agrees_with_numpy(form, height, width, density, ones, seed):
         (matrix @ x, A @ x),
         (matrix.transposed_times(u), A.T @ u),
         (matrix.column_squares(u), u @ A**2),
+        (matrix.column_moments(u), [u @ A, u @ A**2]),
         (matrix.row_squares(x), A**2 @ x),
         (matrix.gram(u, columns), (A.T * u @ A)[np.ix_(columns, columns)]),
         (matrix.transposed(rows, columns) @ u[rows], A[:, columns].T @ u),
@@ -60,6 +61,15 @@ def test_every_pass_agrees_with_numpy(form, height, width, density, ones, seed):
 def test_indices_beyond_two_bytes_are_kept():
     X = sp.csr_matrix(([2.0, 3.0], ([0, 1], [65_536, 1])), shape=(2, 70_000))
     assert (Matrix.of(X) @ np.arange(70_000.0)).tolist() == [131_072, 3]
+
+
+def test_passes_that_look_ahead_in_a_long_vector_agree_with_scipy():
+    rng = np.random.default_rng(0)
+    X = sp.random_array((50, 300_000), density=4e-5, format="csr", rng=rng)
+    matrix, x, u = Matrix.of(X), rng.standard_normal(300_000), rng.standard_normal(50)
+    assert_allclose(matrix @ x, X @ x)
+    assert_allclose(matrix.transposed_times(u), X.T @ u)
+    assert_allclose(matrix.column_moments(u)[1], X.power(2).T @ u)
 
 
 def test_a_vector_of_the_wrong_length_never_reaches_a_kernel():

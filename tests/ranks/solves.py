@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 import isqa
+from isqa.datasets.synthetic import click_like, dense_like
 
 comm = MPI.COMM_WORLD
 
@@ -36,6 +37,16 @@ def lopsided(path):
                 isqa.Problem(isqa.LeastSquares(part, y[own]), isqa.GroupL2([[0, 1], [2, 3]], 2)),
             )
         ]
+    return found
+
+
+def with_factors(_):
+    found = []
+    for X, y in (dense_like(12_000, features=1500), click_like(100_000, features=2**16)):
+        own = slice(comm.rank, None, comm.size)
+        spread = isqa.solve(isqa.l1_logistic(isqa.shard(X[own], comm), y[own], intercept=True))
+        alone = isqa.solve(isqa.l1_logistic(X, y, intercept=True))
+        found.append([spread.trace["hessian_factors"][1], spread.objective / alone.objective])
     return found
 
 

@@ -71,6 +71,12 @@ def test_a_rank_may_lack_rows_a_class_or_the_last_column(small):
     assert printed(2, SOLVES, "lopsided", small) == {"empty": alone, "one class": alone}
 
 
+def test_hessians_of_a_few_factors_work_on_ranks():
+    factors, ratios = zip(*printed(2, SOLVES, "with_factors", ""), strict=True)
+    assert factors == (160, 1)
+    assert ratios == pytest.approx((1, 1), abs=1e-6)
+
+
 def test_the_command_prints_once_and_saves_the_whole_model(small, tmp_path):
     options = ["--problem", "squared-hinge-dual", "--tol", "1e-12", "--save", tmp_path / "model"]
     assert printed(2, "-m", "isqa", "solve", small, "--json", *options)["status"] == "converged"
