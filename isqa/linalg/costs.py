@@ -26,7 +26,7 @@ HEAVIEST = 1500  # Coordinates that are factorised when all would cost too much.
 _FACTORISATIONS = 3  # Of those, in an outer iteration.
 _SWEEPS = 15  # Passes of coordinate descent in an outer iteration.
 _USES = 2  # Outer iterations that one form serves.
-_FACTORISED = 400  # Up to this size a Gram matrix always pays: it copes with any condition number.
+FACTORISED = 400  # Up to this size a Gram matrix always pays: it copes with any condition number.
 _GATHERED_BYTES = 40  # For each entry of a copy that is put together from several processes.
 _GRAM_COPIES = 4  # Of a Gram matrix that are in memory at once.
 _MEMORY_SHARE, _MEMORY_FLOOR = 0.4, 2**27  # Of the data's bytes that they may take.
@@ -61,7 +61,7 @@ def factor_cost(data: Matrix, rows: float, rank: int) -> Cost:
 
 
 def gram_pays(data: Matrix, rows: float, columns: Indices) -> bool:
-    if columns.size <= _FACTORISED:
+    if columns.size <= FACTORISED:
         return True
     fits = _GRAM_COPIES * 8 * columns.size**2 <= _spare_bytes(data)
     return fits and _gram_cost(data, rows, columns).total <= _copy_cost(data, rows, columns).total

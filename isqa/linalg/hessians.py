@@ -11,7 +11,7 @@ import numpy as np
 
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.cores import Core, Explicit, Outer
-from isqa.linalg.costs import columns_to_copy, gram_pays
+from isqa.linalg.costs import FACTORISED, columns_to_copy, gram_pays
 from isqa.linalg.gram import Known, submatrix
 from isqa.linalg.matrix import Matrix
 
@@ -98,6 +98,8 @@ class Reusable(Normal):
         rows = self.data.space.nonzeros(self.weights != 0)
         if gram_pays(self.data, rows, coordinates):
             columns = np.union1d(self._gram[0], coordinates) if self._gram else coordinates
+            if self.size <= FACTORISED:  # On all columns, it spares later products their pass.
+                columns = columns_to_copy(self.data, columns)
             if not gram_pays(self.data, rows, columns):
                 columns, self._gram = coordinates, None
             self._gram = columns, self.data.gram(self.weights, columns, self._gram, self.rough)
