@@ -32,10 +32,11 @@ _GOOD_RATE = 0.2  # An iteration that shrinks |Q| by less counts as partly waste
 _PACE_MEMORY = 0.8  # A shorter one would take a few slow iterations for a trend.
 _WASTE_REPEATS = 3.0  # Waste so far is expected to recur this many times without a better model.
 _STALE = 0.9  # Wasted iterations after which a diagonal is renewed.
+_BLOCK_AFTER = 2.5  # Wasted iterations after which the heaviest columns get a block.
 _WIDE = 2  # Columns for each row.
-_WORKING_SET = 1.5
+_JOINING = 0.4  # Columns in a working set that are not in the support, for each that is.
 _ROWS_PER_COLUMN = 2  # In a first sample. Fewer leave it singular, more delay the first step.
-_ROWS_PER_SPARSE_COLUMN, _ROWS_PER_HEAVY_COLUMN = 15, 200
+_ROWS_PER_SPARSE_COLUMN, _ROWS_PER_HEAVY_COLUMN = 15, 100
 _RANK, _ROWS_PER_FACTOR = 160, 30  # More of either cost as much as the iterations that they save.
 _SAMPLE_GROWTH = 4
 _SHRINKAGE = 0.1  # Towards the diagonal, for a sample of as many rows as columns.
@@ -86,10 +87,7 @@ def note_progress(state: dict[str, Any], decrease: float, shortened: bool, first
 def next_form(point: LinearPoint, form: Form, state: dict[str, Any]) -> Form | None:
     """What to form now, or None to keep the present model."""
     data, height = point.term.data, point.term.data.all_rows
-    support = np.flatnonzero(point.x[: point.term.shape[0]] != 0)
-    # A working set is larger than the support, so a dense one is costed as such.
-    wider = min(int(_WORKING_SET * support.size) or point.x.size, point.x.size)
-    columns = support if data.sparse and support.size else np.arange(wider)
+    columns = _likely_working_set(point)
     rough, curved = _may_be_rough(data, columns), data.space.nonzeros(point.bends > 0)
 
     def cost(form: Form) -> Cost:
@@ -119,12 +117,20 @@ def next_form(point: LinearPoint, form: Form, state: dict[str, Any]) -> Form | N
             return better
     # The drift of a few rows is enough to spoil a rare column's diagonal.
     if form.rank == 1 and state["waste"] - state["waste_before"] >= _STALE:
-        size = heavy_columns(data)
-        blocked = Form(min(_ROWS_PER_HEAVY_COLUMN * size, height // 2), rank=1, block=size)
-        return None if blocked == form and point.term.quadratic else blocked
+        size = heavy_columns(data) if state["waste"] >= _BLOCK_AFTER else 0
+        fresh = Form(min(_ROWS_PER_HEAVY_COLUMN * size, height // 2), rank=1, block=size)
+        return None if fresh == form and point.term.quadratic else fresh
     if form.rows == height and (drift > 0 or form.rough) and present.forming <= wasted:
         return Form(height, rough and drift > 1 / _DRIFT_COST)
     return form if present.forming <= (_DRIFT_COST * drift - 1) * iteration else None
+
+
+def _likely_working_set(point: LinearPoint) -> Indices:
+    """The support, and some other columns that stand for those about to join it."""
+    chosen = point.x != 0
+    support = np.count_nonzero(chosen[: point.term.shape[0]])
+    chosen[np.flatnonzero(~chosen)[: int(_JOINING * support) if support else None]] = True
+    return np.flatnonzero(chosen)
 
 
 def _may_be_rough(data: Matrix, columns: Indices) -> bool:

@@ -23,7 +23,7 @@ from isqa.problems.separable_penalty import SeparablePenalty
 _FIRST_REVIEW = 60  # Iterations after which a working set is chosen again; the wait then doubles.
 _WITHOUT_A_CORE = 5  # Times as many, since they cost little beside a product on all coordinates.
 _SPARE = 0.2  # Room for coordinates that would not move yet, as a share of those that would.
-_HARD = 50  # Iterations from which a subproblem counts as hard.
+_HARD = 20  # Iterations from which a subproblem counts as hard.
 _FORMING = 6  # Iterations that forming their matrix is worth.
 
 
