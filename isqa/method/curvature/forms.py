@@ -32,7 +32,6 @@ _GOOD_RATE = 0.2  # An iteration that shrinks |Q| by less counts as partly waste
 _PACE_MEMORY = 0.8  # A shorter one would take a few slow iterations for a trend.
 _WASTE_REPEATS = 3.0  # Waste so far is expected to recur this many times without a better model.
 _STALE = 0.9  # Wasted iterations after which a diagonal is renewed.
-_BLOCK_AFTER = 2.5  # Wasted iterations after which the heaviest columns get a block.
 _WIDE = 2  # Columns for each row.
 _JOINING = 0.4  # Columns in a working set that are not in the support, for each that is.
 _ROWS_PER_COLUMN = 2  # In a first sample. Fewer leave it singular, more delay the first step.
@@ -117,8 +116,7 @@ def next_form(point: LinearPoint, form: Form, state: dict[str, Any]) -> Form | N
             return better
     # The drift of a few rows is enough to spoil a rare column's diagonal.
     if form.rank == 1 and state["waste"] - state["waste_before"] >= _STALE:
-        size = heavy_columns(data) if state["waste"] >= _BLOCK_AFTER else 0
-        fresh = Form(min(_ROWS_PER_HEAVY_COLUMN * size, height // 2), rank=1, block=size)
+        fresh = _blocked(data, state["waste"] * iteration) or _CENTRED
         return None if fresh == form and point.term.quadratic else fresh
     if form.rows == height and (drift > 0 or form.rough) and present.forming <= wasted:
         return Form(height, rough and drift > 1 / _DRIFT_COST)
@@ -131,6 +129,14 @@ def _likely_working_set(point: LinearPoint) -> Indices:
     support = np.count_nonzero(chosen[: point.term.shape[0]])
     chosen[np.flatnonzero(~chosen)[: int(_JOINING * support) if support else None]] = True
     return np.flatnonzero(chosen)
+
+
+def _blocked(data: Matrix, budget: float) -> Form | None:
+    size = heavy_columns(data)
+    rows = min(_ROWS_PER_HEAVY_COLUMN * size, data.all_rows // 2)
+    commonest = np.argpartition(-data.column_shares, size - 1)[:size]
+    affordable = hessian_cost(data, rows, commonest).total <= budget
+    return Form(rows, rank=1, block=size) if affordable else None
 
 
 def _may_be_rough(data: Matrix, columns: Indices) -> bool:

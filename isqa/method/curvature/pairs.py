@@ -76,8 +76,11 @@ class Pairs:
                 products += (steps @ known * H.signs) @ known.T
             changes *= ageing[:, None]
             factors, signs = bfgs_factors(steps, changes, products)
-            rows = np.searchsorted(at, coordinates)
-            return np.hstack([known[rows], factors[rows]]), np.append(H.signs, signs)
+            if known.size:
+                factors = np.hstack([known, factors])
+            if at.size > coordinates.size:
+                factors = factors.take(np.searchsorted(at, coordinates), axis=0)
+            return factors, np.append(H.signs, signs)
 
         return Deferred(H, factors_on)
 
