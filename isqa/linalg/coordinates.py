@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
-from isqa.linalg.jit import kernel
+from isqa.linalg.jit import inlined, kernel, prefetch
 from isqa.linalg.operator import Operator
 from isqa.linalg.rows import row_dot
 from isqa.linalg.separable import coordinate_change, coordinate_minimum
@@ -17,6 +17,8 @@ from isqa.linalg.tally import tally
 from isqa.linalg.threads import even_bounds, in_parallel, parts_for
 
 _STEP_WORK = 20  # A coordinate step costs about as much as this many multiplications.
+_CACHED, _LINE = 2**16, 8  # Numbers that a cache holds, and that one of its lines does.
+_AHEAD = 4  # Steps, which take as long as a read from the last cache.
 
 
 class CoordinateDescent:
@@ -61,6 +63,21 @@ class CoordinateDescent:
         return float(change), float(movement)
 
 
+@inlined
+def _fetch(j: int, model: tuple[Any, ...], psi: Array, point: Vector) -> None:
+    """Ask for what a step on coordinate j reads, since no processor foresees a random order."""
+    x, gradient, diagonal, shift, _, factors, signs = model
+    prefetch(point, j)
+    prefetch(x, j)
+    prefetch(gradient, j)
+    prefetch(diagonal, j)
+    prefetch(shift, j)
+    for row in range(len(psi)):
+        prefetch(psi, row * x.size + j)
+    for k in range(0, signs.size + _LINE - 1, _LINE):
+        prefetch(factors, j * signs.size + k)
+
+
 @kernel
 def _sweep(
     first: int,
@@ -78,6 +95,7 @@ def _sweep(
     outcomes: Array,
 ) -> None:
     x, gradient, diagonal, shift, scale, factors, signs = model
+    scattered = factors.size + 9 * x.size > _CACHED
     for block in range(first, last):
         order = orders[edges[block] : edges[block + 1]]
         core_state, factor_state = core_states[block], factor_states[block]
@@ -85,8 +103,10 @@ def _sweep(
         for _ in range(passes):
             seeds[block] = shuffle(order, seeds[block])
             movement = 0.0
-            for signed in order:
-                j: Any = np.uint64(signed)
+            for at in range(order.size):
+                if scattered:
+                    _fetch(order[min(at + _AHEAD, order.size - 1)], model, psi, point)
+                j: Any = np.uint64(order[at])
                 old = point[j]
                 slope = gradient[j] + shift[j] * (old - x[j]) + row_dot(factors, j, factor_state)
                 slope += scale * core_slope(core, j, core_state)
