@@ -24,7 +24,7 @@ _FIRST_REVIEW = 60  # Iterations after which a working set is chosen again; the 
 _WITHOUT_A_CORE = 5  # Times as many, since they cost little beside a product on all coordinates.
 _SPARE = 0.2  # Room for coordinates that would not move yet, as a share of those that would.
 _HARD = 20  # Iterations from which a subproblem counts as hard.
-_FORMING = 6  # Iterations that forming their matrix is worth.
+_FORMING = 20  # Iterations on a copy of the data that forming its Gram matrix is worth.
 
 
 @dataclass(frozen=True)
@@ -139,12 +139,13 @@ class Polished(_Wrapper):
 
 def _affordable(face: Indices, H: Operator, state: dict[str, Any]) -> Indices:
     """The coordinates to factorise now: all of the face, its heaviest, or none."""
-    if factorisation_cost(face.size) <= state["spent"]:
+    forming = _FORMING * sweep_cost(H.entries) if H.core and H.core.data_entries else 0.0
+    if factorisation_cost(face.size) + forming <= state["spent"]:
         state["spent"] = state["spent_lately"] = 0.0
         return face
     if isinstance(H.core, Partial):  # Its block was sized for this.
         return np.intersect1d(face, H.core.coordinates, assume_unique=True)
-    cost = 2 * factorisation_cost(HEAVIEST) + _FORMING * sweep_cost(H.entries)
+    cost = 2 * factorisation_cost(HEAVIEST) + forming
     if face.size > HEAVIEST and H.core is not None and cost <= state["spent_lately"]:
         state["spent_lately"] = 0.0
         return np.sort(face[np.argsort(-H.diagonal[face])[:HEAVIEST]])
