@@ -16,9 +16,9 @@ SMALL = ("study=smoke", "figures=2,3")
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     folder = tmp_path_factory.mktemp("a project's copy")
+    # Other processes are writing caches, whose temporary files come and go.
+    passing = shutil.ignore_patterns("*.tmp.*", "*.pyc.*")
     for part in ("isqa", "workflows", "profiles"):
-        # Other processes are writing caches, whose temporary files come and go.
-        passing = shutil.ignore_patterns("*.tmp.*", "*.pyc.*")
         shutil.copytree(ROOT / part, folder / part, ignore=passing)
     shutil.copy(ROOT / "Snakefile", folder)
     assert snakemake(folder, *SMALL).returncode == 0

@@ -86,7 +86,7 @@ class Adaptive:
     """Until an inner iteration adds at most `share` of the decrease so far, or for `cap` iterations.
 
     While outer iterations converge fast, the model is good, and the share falls with their rate.
-    It is a hundredth where H is a diagonal plus factors, on which iterations cost little.
+    It is divided by 100 where H is a diagonal plus factors, as in L-BFGS: iterations cost little.
     """
 
     share: float = 0.05

@@ -115,8 +115,10 @@ class DualityGap(Bounded):
         super().observe(point, iteration, split)
         if iteration == 0:
             self.bound = self.problem._plain_bound(point)
-        useful = max(self.gap / _WORTHWHILE, 2 * self.tol)
-        self._improve(point, split, self.objective - abs(self.objective) / (1 + 1 / useful))
+        useful = max(self.gap / _WORTHWHILE, 2 * self.tol, EPSILON)
+        wanted = self.objective - abs(self.objective) / (1 + 1 / useful)
+        # Now and then any gain counts, or slow progress would look like none.
+        self._improve(point, split, -math.inf if iteration and not iteration % _WINDOW else wanted)
         slowed = previous - self.objective <= self.tol * abs(self.objective)
         self._gaps = np.append(self._gaps, self.gap)[-_WINDOW:]
         if slowed and iteration >= self._next_refinement and self._lagging(point):

@@ -31,7 +31,7 @@ class Subproblem:
 
     @cached_property
     def bend(self) -> float:
-        """A guess at the curvature: the scale of L-BFGS or ζI, and else H along the gradient."""
+        """A guess at the curvature: H along the gradient, or without a core its largest shift."""
         space = self.psi.space
         if self.H.core is None:
             return abs(space.largest(self.H.shift.max())) or 1.0

@@ -23,8 +23,8 @@ def dual_bound(
     """D at the dual point of x + direction, once that is made feasible; −∞ if it cannot be.
 
     Where ψ is flat, as in an intercept, X′u must vanish, and a Newton step along those directions
-    makes it so. Where ψ is a norm, X′u must lie in its dual ball, and u is scaled down.
-    That step reads the data, so it is left out if D looks like falling short of the value `wanted`.
+    makes it so. It reads the data, so it is left out if D looks like falling short of `wanted`.
+    Where ψ is a norm, X′u must lie in its dual ball, and u is scaled down.
     """
     x = point.x if direction is None else psi.nearest(point.x + direction)
     dual = point.dual(direction)
@@ -32,15 +32,19 @@ def dual_bound(
     for _ in range(_CORRECTIONS + 1):
         v, allowance = dual.v, 0.0
         if (flat := psi.flat_directions(x, v, split)) is not None:
-            leftover = flat.T @ v
+            leftover, along = flat.T @ v, flat.T @ x
+            v = v - flat @ leftover
             if not (np.abs(leftover) <= abs(flat).T @ dual.rounding()).all():
-                if wanted > -math.inf and _value(dual, psi, x, v - flat @ leftover, split) < wanted:
+                if (
+                    wanted > -math.inf
+                    and _value(dual, psi, x, v, split) - leftover @ along < wanted
+                ):
                     return -math.inf
                 wanted = -math.inf
                 step = step + flat @ _solve_along(point.hessian(), flat, leftover)
                 dual = point.dual(step)
                 continue
-            v, allowance = v - flat @ leftover, float(np.abs(leftover) @ np.abs(flat.T @ x))
+            allowance = float(np.abs(leftover) @ np.abs(along))
         bound = _value(dual, psi, x, v, split) - allowance
         return bound if math.isfinite(bound) else -math.inf
     return -math.inf

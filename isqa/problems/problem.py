@@ -80,7 +80,7 @@ class Problem:
         split: Any = None,
         wanted: float = -math.inf,
     ) -> float:
-        """A value D ≤ F*, from the dual point of x + direction. One below `wanted` may be −∞."""
+        """A value D ≤ F*, from the dual point of x + direction. It may be −∞ if `wanted` looks far."""
         return dual_bound(point, self.penalty, direction, split, wanted)
 
     def _plain_bound(self, point: Point) -> float:

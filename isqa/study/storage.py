@@ -21,6 +21,7 @@ _TEXT_COLUMNS = (
     *("dataset", "method", "variant", "solver", "note", "origin", "libraries", "files"),
     *("source_hash", "data_sha256", "version"),
 )
+# From 3.1 on, pandas always reads floats exactly, and warns of the option.
 _ROUNDS_EXACTLY = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _EXACT_FLOATS = {} if _ROUNDS_EXACTLY else {"float_precision": "round_trip"}
 

@@ -65,3 +65,18 @@ def test_a_users_smooth_function_takes_a_psi_with_no_prox():
     f = isqa.Smooth(lambda x: ((x - signal) ** 2).sum() / 2, lambda x: x - signal)
     result = isqa.solve(isqa.Problem(f, isqa.TotalVariation(1)), x0=np.zeros(10))
     assert result.x == pytest.approx(np.repeat([0.2, 3.8], 5), abs=1e-4)
+
+
+def test_a_tolerance_of_zero_is_met_where_the_optimum_is_zero():
+    problem = isqa.Problem(isqa.LeastSquares(np.eye(3), np.zeros(3)), isqa.L1())
+    assert isqa.solve(problem, tol=0).status == "converged"
+
+
+@pytest.mark.parametrize("offset", [-1e4, 0, 1e4])
+def test_a_large_intercept_does_not_delay_the_proof(offset):
+    X, y = classification()
+    problem = isqa.Problem(isqa.Huber(X + 1, y + offset, intercept=True), isqa.SquaredL2())
+    start = isqa.solve(isqa.Problem(problem.f, isqa.SquaredL2(100)))
+    trace = isqa.solve(problem, "line-search", x0=start).trace
+    errors = trace["objective"] / isqa.solve(problem, tol=1e-12).objective - 1
+    assert errors.iloc[-2] > 1e-10

@@ -111,7 +111,7 @@ def next_form(point: LinearPoint, form: Form, state: dict[str, Any]) -> Form | N
     wasted = _WASTE_REPEATS * state["waste"] * iteration
     if form.rows < height:
         # Slow iterations can still be the faster way, if good ones would cost much more.
-        slower = state["pace"] * (iteration_cost(data) + cost(better).each_use) <= iteration
+        slower = state.get("pace", 1) * (iteration_cost(data) + cost(better).each_use) <= iteration
         if slower and sum(cost(better)) <= wasted:
             return better
     # The drift of a few rows is enough to spoil a rare column's diagonal.

@@ -40,8 +40,8 @@ class LazyNewton:
     It begins as the best form that is affordable: exact, from rows sampled by their curvature, or a
     diagonal plus a few factors. It is renewed when W has drifted, and made more exact when slow
     progress has cost what that would. Costs come from a model, not a clock, so runs repeat.
-    The trace has the rows in use as `hessian_rows` (0 for the diagonal and the mean row), and any
-    factors as `hessian_factors`.
+    The trace has the rows in use as `hessian_rows`, and any factors as `hessian_factors`. One factor
+    is the mean row, beside the exact diagonal; rows then serve only a block of the heaviest columns.
     """
 
     memory: int = 10

@@ -11,7 +11,7 @@ import numpy as np
 from isqa import _checks
 from isqa._types import Indices, Vector
 from isqa.linalg.active_set import face_minimum, smooth_coordinates
-from isqa.linalg.cores import Partial
+from isqa.linalg.cores import Outer, Partial
 from isqa.linalg.costs import HEAVIEST, factorisation_cost, sweep_cost
 from isqa.linalg.operator import Operator
 from isqa.method.choices import Advance, Context, InnerSolver, Method
@@ -97,6 +97,7 @@ class Polished(_Wrapper):
     Their progress does not depend on the condition of H. Each needs a factorisation, so one is made
     only when the iterations since the last have cost about as much. Of very many coordinates it takes
     the heaviest, whose near dependence, as among one-hot columns, slows coordinate descent most.
+    If H has a block for those alone, that is factorised after every round.
     """
 
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
@@ -139,7 +140,7 @@ class Polished(_Wrapper):
 
 def _affordable(face: Indices, H: Operator, state: dict[str, Any]) -> Indices:
     """The coordinates to factorise now: all of the face, its heaviest, or none."""
-    forming = _FORMING * sweep_cost(H.entries) if H.core and H.core.data_entries else 0.0
+    forming = _FORMING * sweep_cost(H.entries) if isinstance(H.core, Outer) else 0.0
     if factorisation_cost(face.size) + forming <= state["spent"]:
         state["spent"] = state["spent_lately"] = 0.0
         return face
