@@ -18,7 +18,7 @@ from isqa.problems.smooth import Point
 
 _SMALLEST_ALPHA = 1e-300  # Beyond it, 1/α overflows.
 # A longer step is tried from this steepness on, and is longer by a multiple of it.
-_STEEP, _BOLDNESS, _LONGEST = 0.12, 4.0, 3.0
+_STEEP, _BOLDNESS, _LONGEST = 0.2, 4.0, 3.0
 _RESOLVED = 1e-10  # A smaller relative decrease could not be told from rounding.
 
 

@@ -72,6 +72,7 @@ def test_empty_repeated_and_huge_columns_and_weightless_rows_do_not_upset_factor
 
 def test_a_path_goes_on_after_a_solve_that_could_make_no_step():
     problem = isqa.l1_logistic(*data("text"))
-    found = isqa.path(problem, [1e6, 1], tol=0, max_iter=20)
+    with pytest.warns(isqa.ConvergenceWarning):
+        found = isqa.path(problem, [1e6, 1], tol=0, max_iter=20)
     assert found.results[0].iterations == 0
     assert found.results[1].objective == pytest.approx(isqa.solve(problem).objective)
