@@ -11,6 +11,7 @@ from isqa.method.subproblem import Candidate
 # Inner iterations between two tests of a residual: more waste iterations, fewer waste calls.
 _CHECK_EVERY = 10
 _WITHOUT_A_CORE = 0.01
+_LONG = 16  # Inner iterations that cost as much as the outer one that more of them might save.
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Eta:
 class Adaptive:
     """Until an inner iteration adds at most `share` of the decrease so far, or for `cap` iterations.
 
-    While outer iterations converge fast, the model is good, and the share falls with their rate.
+    While outer iterations converge fast, the model is good, and a short solve's share falls too.
     It is divided by 100 where H is a diagonal plus factors, as in L-BFGS: iterations cost little.
     """
 
@@ -110,5 +111,7 @@ class Adaptive:
         state.update(decrease=decrease, iterations=usual)
         rate = min(10 * decrease / state["before"], 1.0) if state["before"] else 1.0
         share = self.share * (_WITHOUT_A_CORE if cheap else 1.0)
-        small = candidate.residual**2 <= share * max(rate, 1e-3) * decrease
+        if cheap or candidate.iterations < _LONG:
+            share *= max(rate, 1e-3)
+        small = candidate.residual**2 <= share * decrease
         return small or candidate.iterations >= self.cap
