@@ -12,6 +12,7 @@ import numpy as np
 from isqa._types import Indices
 from isqa.linalg.factors import STRIDES
 from isqa.linalg.matrix import Matrix
+from isqa.linalg.rows import CACHED
 
 _SPARSE_PASS, _DENSE_PASS = 1.2, 0.3  # For each entry.
 _ROW, _COLUMN, _OVERHEAD = 5.0, 50.0, 7e5  # The loss, the work on vectors, and Python.
@@ -19,10 +20,7 @@ _SPARSE_PAIR, _DENSE_PAIR = 0.6, 0.018  # One product in a Gram matrix.
 _GRAM_ENTRY = 8.0  # Clearing, adding up and copying it.
 _SPARSE_COPY, _DENSE_COPY = 8.0, 3.0  # Transposing one entry.
 _SPARSE_STEP, _DENSE_STEP, _GRAM_STEP = 3.0, 1.0, 0.4  # For each entry of a coordinate.
-_CACHED_ROWS, _MISSING = (
-    2**18,
-    4.0,
-)  # With more rows, a sparse step misses the cache and slows so much.
+_MISSING = 4.0  # A sparse step slows so much once a vector over the rows outgrows the cache.
 _SWEEP_OVERHEAD = 2.5e4
 _CHOLESKY = 0.01  # For each cubed size.
 _LARGEST_FACTOR = 5000  # Its matrices take 600 MB.
@@ -90,7 +88,7 @@ def _copy_cost(data: Matrix, rows: float, columns: Indices) -> Cost:
     entries = rows * float(data.column_shares[columns].sum())
     if data.space.size > 1 and _GATHERED_BYTES * entries > _spare_bytes(data):
         return Cost(np.inf, np.inf)  # Every process would need the whole copy.
-    if data.sparse and rows > _CACHED_ROWS:
+    if data.sparse and rows > CACHED:
         step *= _MISSING
     return Cost(entries * copy, entries * _SWEEPS * step)
 

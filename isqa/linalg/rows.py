@@ -17,10 +17,8 @@ Rows = Array | tuple[Array, Array, Array | None]
 _KERNELS_ONLY = "only a kernel can call this"
 ONE, TWO, THREE, FOUR = (np.uint64(number) for number in (1, 2, 3, 4))
 _AHEAD = np.uint64(512)  # Entries. The processor's own prefetching stops at the end of each page.
-_CACHED, _IN_FLIGHT = (
-    2**18,
-    np.uint64(128),
-)  # Entries of x that a cache holds, and that are asked for.
+CACHED = 2**18  # Entries of a vector that a cache holds.
+_IN_FLIGHT = np.uint64(128)  # Entries of a longer one that are asked for ahead.
 
 
 def span(rows: Rows, i: int) -> tuple[Any, Any]:
@@ -91,7 +89,7 @@ def _value(rows: Any, i: Any, position: Any) -> Any:
 @in_kernels(look_ahead)
 def _look_ahead(rows: Any, position: Any, x: Any) -> Any:
     def wide(rows: Any, position: Any, x: Array) -> None:
-        if x.size > _CACHED:
+        if x.size > CACHED:
             prefetch(x, rows[1][min(position + _IN_FLIGHT, np.uint64(rows[1].size - 1))])
 
     narrow = _is_dense(rows) or rows[1].dtype == types.uint16

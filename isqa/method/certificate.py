@@ -111,14 +111,14 @@ class DualityGap(Bounded):
         self._split: Any = None
 
     def observe(self, point: Point, iteration: int, split: Any) -> None:
-        previous = self.objective
+        previous, self._split = self.objective, split
         super().observe(point, iteration, split)
         if iteration == 0:
             self.bound = self.problem._plain_bound(point)
         useful = max(self.gap / _WORTHWHILE, 2 * self.tol, EPSILON)
         wanted = self.objective - abs(self.objective) / (1 + 1 / useful)
         # Now and then any gain counts, or slow progress would look like none.
-        self._improve(point, split, -math.inf if iteration and not iteration % _WINDOW else wanted)
+        self._improve(point, -math.inf if iteration and not iteration % _WINDOW else wanted)
         slowed = previous - self.objective <= self.tol * abs(self.objective)
         self._gaps = np.append(self._gaps, self.gap)[-_WINDOW:]
         if slowed and iteration >= self._next_refinement and self._lagging(point):
@@ -127,7 +127,7 @@ class DualityGap(Bounded):
 
     def conclude(self, point: Point, stalled: bool) -> None:
         if self.gap > self.tol:
-            self._improve(point, self._split, -math.inf)
+            self._improve(point, -math.inf)
         if stalled:
             self._refine(point, stalled)
 
@@ -136,9 +136,8 @@ class DualityGap(Bounded):
             return False
         return self._gaps[-1] >= self._gaps[0] / _SLUGGISH or not sweeps_the_data(point)
 
-    def _improve(self, point: Point, split: Any, wanted: float) -> None:
-        self._split = split
-        self.bound = max(self.bound, self.problem._lower_bound(point, None, split, wanted))
+    def _improve(self, point: Point, wanted: float) -> None:
+        self.bound = max(self.bound, self.problem._lower_bound(point, None, self._split, wanted))
 
     def _refine(self, point: Point, stalled: bool) -> None:
         """Try the dual point of a Newton step.

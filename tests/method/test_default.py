@@ -8,7 +8,6 @@ import scipy.sparse as sp
 
 import isqa
 from isqa.datasets.synthetic import click_like, dense_like, text_like
-from isqa.method.checkpoint import Checkpoint
 
 # Each with the rank of the factors that it should begin with.
 DATA = {
@@ -48,8 +47,7 @@ def test_it_meets_the_optimality_conditions_in_tens_of_iterations(name, loss):
 
 
 @pytest.mark.parametrize("name", DATA)
-def test_it_resumes_from_a_checkpoint_with_the_same_iterates(name, tmp_path, monkeypatch):
-    monkeypatch.setattr(Checkpoint, "every", np.inf)
+def test_it_resumes_from_a_checkpoint_with_the_same_iterates(name, tmp_path):
     problem, options = isqa.l1_logistic(*data(name), 2, intercept=True), {"tol": 0, "max_iter": 6}
     isqa.solve(problem, max_iter=4, checkpoint=tmp_path / "state")
     resumed = isqa.solve(problem, checkpoint=tmp_path / "state", **options)

@@ -80,7 +80,7 @@ def note_progress(state: dict[str, Any], decrease: float, shortened: bool, first
     pace = -1.0 if shortened else pace
     state["decrease"] = decrease
     state["waste"] += min(max(1 - pace, 0.0), 1.0)
-    state["pace"] = _PACE_MEMORY * state.get("pace", 1.0) + (1 - _PACE_MEMORY) * pace
+    state["pace"] = _PACE_MEMORY * state["pace"] + (1 - _PACE_MEMORY) * pace
 
 
 def next_form(point: LinearPoint, form: Form, state: dict[str, Any]) -> Form | None:
@@ -111,7 +111,7 @@ def next_form(point: LinearPoint, form: Form, state: dict[str, Any]) -> Form | N
     wasted = _WASTE_REPEATS * state["waste"] * iteration
     if form.rows < height:
         # Slow iterations can still be the faster way, if good ones would cost much more.
-        slower = state.get("pace", 1) * (iteration_cost(data) + cost(better).each_use) <= iteration
+        slower = state["pace"] * (iteration_cost(data) + cost(better).each_use) <= iteration
         if slower and sum(cost(better)) <= wasted:
             return better
     # The drift of a few rows is enough to spoil a rare column's diagonal.
@@ -194,7 +194,7 @@ def model_of(data: Matrix, form: Form, bends: Vector, weights: Vector) -> tuple[
     if rows == data.all_rows:
         # Unlike H's diagonal, this still damps a column whose rows have all lost their curvature.
         scales, share = usable_scales(data.column_norms**2 * (whole / rows)), 0.0
-    elif data.sparse and rows:
+    elif data.sparse:
         # A column that few sampled rows meet falls back on its exact diagonal.
         scales = usable_scales(data.column_squares(bends))
         met = scales * rows / (whole or 1.0) / usable_scales(data.entry_sizes) ** 2

@@ -94,6 +94,7 @@ def _renew(form: Form, point: LinearPoint, context: Context) -> None:
     if not (form.rank and form.rank == state.get("rank")):  # New factors are no better a form.
         state.update(waste=0.0)
     state.update(form._asdict(), waste_before=state["waste"], bends=point.bends, weights=weights)
+    state.setdefault("pace", 1.0)
     state.pop("_model", None)
     pairs = Pairs(state)
     pairs.images.clear()
