@@ -8,9 +8,7 @@ from isqa._types import Array, Indices, Vector
 from isqa.linalg.jit import kernel
 from isqa.linalg.rows import row_add
 from isqa.linalg.separable import L1, L2, LOWER, UPPER, coordinate_change, coordinate_minimum
-
-# Relative ridges, tried in turn: the smallest that makes a singular H definite despite rounding.
-_RIDGES = (1e-13, 1e-9, 1e-5)
+from isqa.linalg.systems import RIDGES, cholesky
 
 
 def smooth_coordinates(psi: Array, x: Vector) -> Indices:
@@ -73,19 +71,11 @@ def face_minimum(H: Array, psi: Array, x: Vector, slope: Vector) -> Vector:
 
     A coordinate that reaches one stays there. That costs O(n²), after one O(n³) factorisation.
     """
-    from scipy.linalg.lapack import dpotrf
-
-    diagonal = np.diagonal(H) + psi[L2]
-    for ridge in _RIDGES:
-        matrix = H.copy()
-        np.fill_diagonal(matrix, diagonal * (1 + ridge))
-        lower, failed = dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
-        if not failed:
-            point = x.copy()
-            gradient = slope + psi[L1] * np.sign(x) + psi[L2] * x
-            _descend(lower.T, psi, point, gradient, np.empty(x.size))
-            return point
-    return x
+    point = x.copy()
+    if (lower := cholesky(H, np.diagonal(H) + psi[L2], RIDGES)) is not None:
+        gradient = slope + psi[L1] * np.sign(x) + psi[L2] * x
+        _descend(lower.T, psi, point, gradient, np.empty(x.size))
+    return point
 
 
 @kernel

@@ -1,10 +1,12 @@
 """A transposed copy of a part of a matrix (CSR to CSC, threaded)."""
 
+from typing import Any
+
 import numpy as np
 
 from isqa._types import Array, Indices
 from isqa.linalg.jit import kernel
-from isqa.linalg.rows import ONE, Rows, column, look_ahead, span, value
+from isqa.linalg.rows import ONE, Rows, Stored, column, look_ahead, span, stored_of, value
 from isqa.linalg.storage import csr_rows, frozen, index_type
 from isqa.linalg.threads import in_parallel, thread_bounds
 
@@ -18,11 +20,11 @@ def places_of(columns: Indices, width: int) -> Array:
     return places
 
 
-def transposed(rows: Rows, width: int, used: Indices, columns: Indices, ones: bool) -> Rows:
+def transposed(rows: Rows, width: int, used: Indices, columns: Indices, ones: bool) -> Stored:
     """X[used, columns]′, with a last row of ones if asked."""
-    if isinstance(rows, tuple):
+    if isinstance(stored_of(rows), tuple):
         return _sparse_transposed(rows, used, places_of(columns, width), columns.size, ones)
-    out = np.empty((columns.size + ones, used.size), rows.dtype)
+    out = np.empty((columns.size + ones, used.size), _type_of_entries(rows))
     out[columns.size :] = 1
     in_parallel(
         lambda start, stop: _copy_tiles(rows, used, start, stop, columns, out),
@@ -31,21 +33,28 @@ def transposed(rows: Rows, width: int, used: Indices, columns: Indices, ones: bo
     return frozen(out)
 
 
+def _type_of_entries(rows: Rows) -> Any:
+    """None if all are 1, and so need not be stored."""
+    if stored_of(rows) is not rows:
+        return np.float64
+    values: Any = rows[2] if isinstance(rows, tuple) else rows
+    return None if values is None else values.dtype
+
+
 @kernel
 def _copy_tiles(
-    rows: Array, used: Indices, start: int, stop: int, columns: Indices, out: Array
+    rows: Rows, used: Indices, start: int, stop: int, columns: Indices, out: Array
 ) -> None:
     for first in range(start, stop, _TILE):
         for j in range(columns.size):
             for k in range(first, min(first + _TILE, stop)):
-                out[j, k] = rows[used[k], columns[j]]
+                out[j, k] = value(rows, used[k], np.uint64(columns[j]))
 
 
-def _sparse_transposed(
-    rows: tuple[Array, Array, Array | None], used: Indices, places: Array, size: int, ones: bool
-) -> Rows:
+def _sparse_transposed(rows: Rows, used: Indices, places: Array, size: int, ones: bool) -> Stored:
     """A counting sort by column. Each thread gets its own stretch of every column."""
-    bounds = thread_bounds(used.size, rows[1].size * used.size / rows[0].size)
+    stored, kind = stored_of(rows), _type_of_entries(rows)
+    bounds = thread_bounds(used.size, stored[1].size * used.size / stored[0].size)
 
     def count(start: int, stop: int) -> Array:
         counts = np.zeros(places.size, np.uint64)
@@ -57,7 +66,7 @@ def _sparse_transposed(
     pointers = np.cumsum(np.concatenate(lengths))
     cursors = dict(zip(bounds, pointers[:size] + np.cumsum(counts, axis=0) - counts, strict=False))
     indices = np.empty(pointers[-1], index_type(used.size))
-    values = None if rows[2] is None else np.empty(pointers[-1], rows[2].dtype)
+    values = None if kind is None else np.empty(pointers[-1], kind)
     in_parallel(
         lambda a, b: _scatter(rows, used, a, b, places, cursors[a], indices, values), bounds
     )

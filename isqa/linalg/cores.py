@@ -19,7 +19,7 @@ from isqa.linalg.storage import frozen
 from isqa.linalg.threads import in_parallel, thread_bounds
 
 # A step reads and writes through an entry of V, which costs this many of a matrix.
-_STORED_ENTRY = 10
+STORED_ENTRY = 10
 
 
 class Core(ABC):
@@ -52,6 +52,11 @@ class Core(ABC):
     @cached_property
     def diagonal(self) -> Vector:
         return np.diagonal(self.matrix).copy()
+
+    @property
+    def rank(self) -> int:
+        """An upper bound."""
+        return self.size
 
     @property
     def entries(self) -> float:
@@ -188,7 +193,7 @@ class Outer(Core):
 
     @property
     def entries(self) -> float:
-        return _STORED_ENTRY * self.data_entries
+        return STORED_ENTRY * self.data_entries
 
     @property
     def data_entries(self) -> float:

@@ -55,6 +55,7 @@ def _polynomial(coefficients: list[float]) -> Any:
 _bits_of = _reinterpretation(types.float64, types.int64)
 _float_of = _reinterpretation(types.int64, types.float64)
 _exp_series = _polynomial([1 / math.factorial(k) for k in range(14)])
+_exp_tail_series = _polynomial([1 / math.factorial(k + 2) for k in range(14)])
 _atanh_series = _polynomial([2 / (2 * k + 3) for k in range(16)])
 
 
@@ -74,6 +75,13 @@ def exp(x: float) -> float:
     power: float = _exp_series(rest) * _float_of((_bits_of(shifted) + 1023) << 52)
     power = 0.0 if x < -708.0 else power
     return math.inf if x > 709.0 else power
+
+
+@inlined
+def exp_tail(x: float) -> float:
+    """eˣ − 1 − x, which keeps its digits near 0."""
+    near: float = x * x * _exp_tail_series(x)
+    return near if abs(x) < 0.5 else exp(x) - 1.0 - x
 
 
 @inlined

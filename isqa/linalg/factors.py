@@ -12,6 +12,7 @@ from isqa.linalg.cores import Explicit, Partial
 from isqa.linalg.jit import kernel
 from isqa.linalg.matrix import Matrix
 from isqa.linalg.operator import Operator
+from isqa.linalg.rows import Rows, span, value
 from isqa.linalg.tally import tally
 from isqa.linalg.threads import in_parallel, thread_bounds
 
@@ -93,16 +94,15 @@ def _sketch(
 
 
 def _panel(data: Matrix, weights: Vector, chosen: Indices, lengths: Vector) -> Array:
-    assert not isinstance(data.rows, tuple)
     out = np.empty((chosen.size, lengths.size), np.float32)
     _fill(data.rows, weights, chosen, 1 / lengths, out)
     return out
 
 
 @kernel
-def _fill(rows: Array, weights: Vector, chosen: Indices, scales: Vector, out: Array) -> None:
+def _fill(rows: Rows, weights: Vector, chosen: Indices, scales: Vector, out: Array) -> None:
     for k in range(chosen.size):
-        row, root = rows[chosen[k]], np.sqrt(weights[chosen[k]])
+        i, root = chosen[k], np.sqrt(weights[chosen[k]])
         out[k, -1] = root * scales[-1]  # A column of ones, unless the next lines overwrite it.
-        for j in range(row.size):
-            out[k, j] = root * row[j] * scales[j]
+        for j in range(span(rows, i)[1]):
+            out[k, j] = root * value(rows, i, j) * scales[j]

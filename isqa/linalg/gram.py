@@ -7,7 +7,7 @@ import numpy as np
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.copies import places_of
 from isqa.linalg.jit import inlined, kernel
-from isqa.linalg.rows import FOUR, ONE, THREE, TWO, Rows, column, look_ahead, span, value
+from isqa.linalg.rows import FOUR, ONE, THREE, TWO, Rows, column, look_ahead, span, stored_of, value
 from isqa.linalg.space import Space
 from isqa.linalg.storage import frozen
 from isqa.linalg.threads import even_bounds, in_parallel, thread_bounds
@@ -31,7 +31,7 @@ def gram(
     used = np.flatnonzero(weights != 0)
 
     def rows_from(skip: int, order: Indices) -> Array:
-        if isinstance(rows, tuple):
+        if isinstance(stored_of(rows), tuple):
             places = places_of(order, width)
             return space.sum(_sparse_strip(rows, weights, used, places, order.size, skip))
         return space.sum(_dense_strip(rows, weights, used, order, skip, rough))
@@ -65,7 +65,7 @@ def _gather(matrix: Array, rows: Indices, columns: Indices, out: Array) -> None:
 
 
 def _dense_strip(
-    rows: Array, weights: Vector, used: Indices, columns: Indices, skip: int, rough: bool
+    rows: Rows, weights: Vector, used: Indices, columns: Indices, skip: int, rough: bool
 ) -> Array:
     """The rows of X′WX from `skip` on."""
 
@@ -96,7 +96,7 @@ def _dense_strip(
     if rough and not (squares.max() < _FLOAT32_RANGE and squares.min() > 1 / _FLOAT32_RANGE):
         # A column of zeros is exact in any precision.
         odd = columns[skip:][~((squares < _FLOAT32_RANGE) & (squares > 1 / _FLOAT32_RANGE))]
-        if rows[np.ix_(used, odd)].any():
+        if not isinstance(rows, np.ndarray) or rows[np.ix_(used, odd)].any():
             return _dense_strip(rows, weights, used, columns, skip, rough=False)
     return strip
 
@@ -109,16 +109,16 @@ def _add_up(parts: list[Array], start: int, stop: int, out: Array) -> None:
 
 @kernel
 def _scaled_panel(
-    rows: Array, weights: Vector, chosen: Indices, columns: Indices, out: Array
+    rows: Rows, weights: Vector, chosen: Indices, columns: Indices, out: Array
 ) -> None:
     for k in range(chosen.size):
-        row, root = rows[chosen[k]], np.sqrt(abs(weights[chosen[k]]))
+        i, root = chosen[k], np.sqrt(abs(weights[chosen[k]]))
         for j in range(columns.size):
-            out[k, j] = root * row[np.uint64(columns[j])]
+            out[k, j] = root * value(rows, i, np.uint64(columns[j]))
 
 
 def _sparse_strip(
-    rows: tuple[Array, Array, Array | None],
+    rows: Rows,
     weights: Vector,
     used: Indices,
     places: Array,
@@ -132,7 +132,7 @@ def _sparse_strip(
         add(rows, weights, used[start:stop], places, *scratch, out)
         return out
 
-    row_length = rows[1].size / max(weights.size, 1)
+    row_length = stored_of(rows)[1].size / max(weights.size, 1)
     first, *others = in_parallel(task, thread_bounds(used.size, used.size * row_length**2))
     if skip:
         return np.asarray(sum(others, first))

@@ -13,10 +13,14 @@ from isqa.linalg.rows import row_dot
 from isqa.linalg.sweeps import core_move, core_of, core_slope, shuffle
 
 _MARGIN = 1.05  # A group's curvature is raised this far past the largest seen, to spare retries.
+_ROOT_STEPS = 50  # Newton's method needs about five.
 
 
 class GroupDescent:
-    """Makes a proximal-gradient step in each group, with a curvature that it learns on the way."""
+    """Makes a proximal-gradient step in each group, in a multiple of the metric diag(H).
+
+    So the scale of a column does not matter. The multiple is learnt on the way.
+    """
 
     def __init__(
         self,
@@ -29,19 +33,21 @@ class GroupDescent:
     ) -> None:
         core, edges, state_size = core_of(H)
         block_of = np.searchsorted(edges, np.arange(x.size), side="right") - 1
-        sizes, bends = np.bincount(labels, minlength=weights.size), np.zeros(weights.size)
-        np.maximum.at(bends, labels, H.diagonal)
-        bends[bends == 0] = bends.max() or 1.0
+        sizes, largest = np.bincount(labels, minlength=weights.size), np.zeros(weights.size)
+        np.maximum.at(largest, labels, H.diagonal)
+        largest[largest == 0] = largest.max() or 1.0
+        metric = np.where(H.diagonal > 0, H.diagonal, largest[labels])
         self.point = x.copy()
         states = np.zeros((edges.size - 1, state_size)), np.zeros(H.signs.size)
         self._model = (x, gradient, H.shift, H.scale, H.factors, H.signs, core, block_of, *states)
         starts = np.concatenate([[0], np.cumsum(sizes)])
-        self._groups = (np.argsort(labels, kind="stable"), starts, weights, bends)
-        self._order, self._work = np.arange(weights.size), np.empty((2, sizes.max()))
+        members = np.argsort(labels, kind="stable")
+        self._groups = (members, starts, weights, metric[members], np.ones(weights.size))
+        self._order, self._work = np.arange(weights.size), np.empty((4, sizes.max()))
         self._seed = rng.integers(2**64, size=1, dtype=np.uint64)
 
     def sweep(self, passes: int) -> tuple[float, float]:
-        """Return the change of the objective, and Σ bend·‖δ‖² over the last pass."""
+        """Return the change of the objective, and the last pass's squared length in that metric."""
         arguments = (self._model, self._groups, self.point, self._order, self._seed, self._work)
         return _sweep(passes, *arguments)
 
@@ -63,29 +69,53 @@ def _move(model: tuple[Any, ...], point: Vector, j: int, new: float) -> None:
 
 
 @kernel
+def _norm_of_prox(pulls: Vector, bends: Vector, weight: float) -> float:
+    """‖p‖ for the p that minimises ½ Σ bends·p² − pulls′p + weight·‖p‖.
+
+    It is 0, or the root t of ‖pulls / (bends·t + weight)‖ = 1. The reciprocal of that length is
+    concave in t, so Newton's method rises to the root without passing it.
+    """
+    t = 0.0
+    for k in range(pulls.size):
+        t = max(t, (abs(pulls[k]) - weight) / bends[k])
+    for _ in range(_ROOT_STEPS):
+        square = slope = 0.0
+        for k in range(pulls.size):
+            inverse = 1.0 / (bends[k] * t + weight)
+            square += (pulls[k] * inverse) ** 2
+            slope += (pulls[k] * inverse) ** 2 * bends[k] * inverse
+        rise = square * (np.sqrt(square) - 1.0) / slope
+        if not rise > 1e-15 * t:
+            break
+        t += rise
+    return t
+
+
+@kernel
 def _group_step(
-    model: tuple[Any, ...], members: Indices, weight: float, bend: float, point: Vector, work: Array
+    model: tuple[Any, ...], members: Indices, weight: float, point: Vector, work: Array
 ) -> tuple[float, float, float]:
-    """Take the step. Return the change of the objective, ‖δ‖² and δ′Hδ."""
-    old, slopes = work[0], work[1]
-    before = reach = 0.0
+    """Step in the metric `work[2]`. Return the objective's change, δ's squared length, and δ′Hδ."""
+    old, slopes, bends, pulls = work[0], work[1], work[2], work[3, : members.size]
+    before = 0.0
     for k, j in enumerate(members):
         old[k], slopes[k] = point[j], _slope(model, point, j)
+        pulls[k] = bends[k] * old[k] - slopes[k]
         before += old[k] ** 2
-        reach += (old[k] - slopes[k] / bend) ** 2
-    kept = max(1.0 - weight / (bend * np.sqrt(reach)), 0.0) if reach > 0.0 else 0.0
-    if kept == 0.0 and before == 0.0:
+    norm = _norm_of_prox(pulls, bends, weight)
+    if norm == 0.0 and before == 0.0:
         return 0.0, 0.0, 0.0
     for k, j in enumerate(members):
-        _move(model, point, j, kept * (old[k] - slopes[k] / bend))
-    linear = length = quadratic = growth = 0.0
+        _move(model, point, j, pulls[k] / (bends[k] + weight / norm) if norm > 0.0 else 0.0)
+    linear = length = quadratic = growth = after = 0.0
     for k, j in enumerate(members):
         step = point[j] - old[k]
         linear += slopes[k] * step
-        length += step * step
+        length += bends[k] * step * step
         quadratic += step * (_slope(model, point, j) - slopes[k])
         growth += step * (point[j] + old[k])
-    norm_change = growth / (kept * np.sqrt(reach) + np.sqrt(before))
+        after += point[j] ** 2
+    norm_change = growth / (np.sqrt(after) + np.sqrt(before)) if growth != 0.0 else 0.0
     return linear + quadratic / 2 + weight * norm_change, length, quadratic
 
 
@@ -99,21 +129,23 @@ def _sweep(
     seed: Array,
     work: Array,
 ) -> tuple[float, float]:
-    members, starts, weights, bends = groups
+    members, starts, weights, metric, multiples = groups
     total = movement = 0.0
     for _ in range(passes):
         seed[0], movement = shuffle(order, seed[0]), 0.0
         for g in order:
             own = members[starts[g] : starts[g + 1]]
-            change, length, quadratic = _group_step(model, own, weights[g], bends[g], point, work)
+            for k in range(own.size):
+                work[2, k] = multiples[g] * metric[starts[g] + k]
+            change, length, quadratic = _group_step(model, own, weights[g], point, work)
             if not abs(change) < np.inf:
                 return -np.inf, np.inf
-            movement += bends[g] * length
+            movement += length
             if change > 0.0:  # The curvature was too small, so the step is taken back.
                 for k, j in enumerate(own):
                     _move(model, point, j, work[0, k])
             else:
                 total += change
-            if quadratic > bends[g] * length:
-                bends[g] = min(_MARGIN * quadratic / length, own.size * bends[g])
+            if quadratic > length:
+                multiples[g] = min(_MARGIN * multiples[g] * quadratic / length, own.size)
     return total, movement

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
-from isqa.linalg.cores import Core, Explicit, Outer
+from isqa.linalg.cores import STORED_ENTRY, Core, Explicit, Outer
 from isqa.linalg.costs import FACTORISED, columns_to_copy, gram_pays
 from isqa.linalg.gram import Known, submatrix
 from isqa.linalg.matrix import Matrix
@@ -45,6 +45,10 @@ class Normal(Core):
     @cached_property
     def diagonal(self) -> Vector:
         return self.data.column_squares(self.weights)[self.columns]
+
+    @property
+    def rank(self) -> int:
+        return self.data.all_rows
 
     @property
     def data_entries(self) -> float:
@@ -117,31 +121,68 @@ def _places(wanted: Indices, held: Indices) -> Indices | None:
 
 @dataclass(eq=False)
 class Softmax(Core):
-    """The multinomial Hessian Σ wᵢ aᵢaᵢ′ ⊗ (diag(pᵢ) − pᵢpᵢ′). `shares` has a row for each class."""
+    """The multinomial Hessian Σ wᵢ aᵢaᵢ′ ⊗ (diag(pᵢ) − pᵢpᵢ′), on some `coordinates`.
+
+    `shares` holds p, with a row for each class, and `others` holds 1 − p.
+    """
 
     data: Matrix
     weights: Vector
     shares: Array
+    others: Array
+    coordinates: Indices
 
     def __post_init__(self) -> None:
-        self.size = self.data.shape[1] * len(self.shares)
+        self.size = self.coordinates.size
+        self._columns, self._classes = np.divmod(self.coordinates, len(self.shares))
 
     def __matmul__(self, v: Vector) -> Vector:
-        moved = self.shares * self.data.times_each(v.reshape(-1, len(self.shares)))
+        padded = np.zeros((self.data.shape[1], len(self.shares)))
+        padded[self._columns, self._classes] = v
+        moved = self.shares * self.data.times_each(padded)
         slopes = self.weights * (moved - self.shares * moved.sum(axis=0))
-        return self.data.transposed_times_each(slopes).reshape(-1)
+        return self.data.transposed_times_each(slopes)[self._columns, self._classes]
+
+    def restricted(self, coordinates: Indices) -> Core:
+        part = replace(self, coordinates=self.coordinates[coordinates])
+        part.diagonal = self.diagonal[coordinates]
+        return part
 
     @cached_property
     def matrix(self) -> Array:
-        classes, columns = len(self.shares), np.arange(self.data.shape[1])
         matrix = np.empty((self.size, self.size))
-        for k, j in combinations_with_replacement(range(classes), 2):
-            bends = self.weights * self.shares[k] * abs((k == j) - self.shares[j])
-            block = self.data.gram(bends, columns) * (1 if k == j else -1)
-            matrix[k::classes, j::classes] = matrix[j::classes, k::classes] = block
+        for k, j in combinations_with_replacement(np.unique(self._classes), 2):
+            first, second = np.flatnonzero(self._classes == k), np.flatnonzero(self._classes == j)
+            both = np.concatenate([self._columns[first], self._columns[second]])
+            columns, places = np.unique(both, return_inverse=True)
+            bends = self.weights * self.shares[k] * (self.others[k] if k == j else self.shares[j])
+            block = self.data.gram(bends, columns)[np.ix_(*np.split(places, [first.size]))]
+            matrix[np.ix_(first, second)] = block if k == j else -block
+            matrix[np.ix_(second, first)] = matrix[np.ix_(first, second)].T
         return matrix
 
     @cached_property
     def diagonal(self) -> Vector:
-        bends = self.weights * self.shares * (1 - self.shares)
-        return np.column_stack([self.data.column_squares(row) for row in bends]).reshape(-1)
+        squares = [
+            self.data.column_squares(row) for row in self.weights * self.shares * self.others
+        ]
+        return np.array(squares)[self._classes, self._columns]
+
+    @property
+    def entries(self) -> float:
+        return STORED_ENTRY * self.data_entries
+
+    @property
+    def data_entries(self) -> float:
+        return float(self.data.column_shares[self._columns].sum()) * self.weights.size
+
+    def for_coordinates(self) -> tuple[Any, Indices, int]:
+        """A step costs its column's entries. The state is each score's change, and their mean."""
+        vectors, picks = self._by_columns
+        core = vectors.rows, picks, self._classes, self.shares, self.weights
+        return core, np.array([0, self.size]), self.shares.size + self.weights.size
+
+    @cached_property
+    def _by_columns(self) -> tuple[Matrix, Indices]:
+        columns, picks = np.unique(self._columns, return_inverse=True)
+        return self.data.transposed(np.arange(self.weights.size), columns), picks

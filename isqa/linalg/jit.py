@@ -4,6 +4,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -32,7 +33,10 @@ def _compile(function: Function, **options: Any) -> Function:
     # numba's disk cache watches only the file that defines a kernel, but names its entries after
     # the function. With this suffix, an edit to a helper, here or beside it, gives new entries.
     function.__qualname__ += "_" + _helpers_hash(Path(function.__code__.co_filename).parent)
-    return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function))
+    compiled = numba.njit(nogil=True, **_OPTIONS, **options)(function)
+    with suppress(RuntimeError):  # No folder can be written to, so each process compiles anew.
+        compiled.enable_caching()
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from isqa._types import Vector
-from isqa.linalg.elementary import exp, log, log1p_unit
+from isqa.linalg.elementary import exp, exp_tail, log, log1p_unit
 from isqa.linalg.jit import inlined, kernel
 
 LOGISTIC, SQUARED, SQUARED_HINGE, HUBER, POISSON, STUDENT_T = range(6)
@@ -23,7 +23,7 @@ class PlainLoss(NamedTuple):
 def evaluate(
     kind: int, parameter: float, y: Vector, w: Vector, z: Vector, slopes: Vector, bends: Vector
 ) -> float:
-    """Return Σ w ℓ(z, y), and write w ℓ′ to `slopes` and w ℓ″ to `bends`."""
+    """Return Σ w (ℓ(z, y) − inf ℓ), and write w ℓ′ to `slopes` and w ℓ″ to `bends`."""
     total = 0.0
     if kind == LOGISTIC:
         for i in range(z.size):
@@ -35,36 +35,44 @@ def evaluate(
             bends[i] = w[i] * small * inverse * inverse
     elif kind == SQUARED:
         for i in range(z.size):
-            error = z[i] - y[i]
-            total += 0.5 * w[i] * error * error
-            slopes[i] = w[i] * error
-            bends[i] = w[i]
+            slopes[i], bends[i] = w[i] * (z[i] - y[i]), w[i]
+            total += 0.5 * slopes[i] * (z[i] - y[i])
     elif kind == SQUARED_HINGE:
         for i in range(z.size):
             shortfall = max(1.0 - y[i] * z[i], 0.0)
             total += w[i] * shortfall * shortfall
             slopes[i] = -2.0 * w[i] * y[i] * shortfall
             bends[i] = 2.0 * w[i] if shortfall > 0.0 else 0.0
-    else:
+    elif kind == POISSON:
         for i in range(z.size):
-            loss, slope, bend = _other_loss(kind, parameter, y[i], z[i])
+            loss, slope, bend = _poisson(y[i], z[i])
             # A row of zero weight counts for nothing, even where its loss overflows.
             total += w[i] * loss if w[i] > 0.0 else 0.0
-            slopes[i], bends[i] = (w[i] * slope, w[i] * bend) if w[i] > 0.0 else (0.0, 0.0)
+            slopes[i] = w[i] * slope if w[i] > 0.0 else 0.0
+            bends[i] = w[i] * bend if w[i] > 0.0 else 0.0
+    else:
+        for i in range(z.size):
+            loss, slope, bend = _robust(kind, parameter, z[i] - y[i] if w[i] > 0.0 else 0.0)
+            total += w[i] * loss
+            slopes[i], bends[i] = w[i] * slope, w[i] * bend
     return total
 
 
 @inlined
-def _other_loss(kind: int, parameter: float, y: float, z: float) -> tuple[float, float, float]:
-    error = z - y
+def _poisson(y: float, z: float) -> tuple[float, float, float]:
+    """Half the deviance. Written in z − log y, it keeps its digits where counts are large."""
+    mean, error = exp(z), z - log(y)
+    tail = exp_tail(error)
+    return (y * tail, y * (tail + error), mean) if y > 0.0 else (mean, mean, mean)
+
+
+@inlined
+def _robust(kind: int, parameter: float, error: float) -> tuple[float, float, float]:
     if kind == HUBER:
         slope = min(max(error, -parameter), parameter)
         return slope * (error - 0.5 * slope), slope, 1.0 if abs(error) <= parameter else 0.0
-    if kind == POISSON:
-        mean = exp(z)
-        return mean - y * z, mean - y, mean
     spread = parameter + error * error
-    bend = 2.0 * (parameter - error * error) / (spread * spread)
+    bend = 2.0 * (parameter - error * error) / spread / spread
     return math.log1p(error * error / parameter), 2.0 * error / spread, bend
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -15,11 +16,11 @@ from isqa.linalg.copies import transposed
 from isqa.linalg.gram import Known, gram
 from isqa.linalg.losses import PlainLoss
 from isqa.linalg.ranks import Ranks
-from isqa.linalg.rows import Rows
+from isqa.linalg.rows import Rows, Stored, stored_of
 from isqa.linalg.space import LOCAL, Space
 from isqa.linalg.storage import checked_rows, frozen, index_type
 from isqa.linalg.tally import tally
-from isqa.linalg.threads import even_bounds, in_parallel, parts_for
+from isqa.linalg.threads import even_bounds, in_parallel, parts_for, thread_bounds
 
 # Entries that the fused pass reads before it returns to them: they must stay in the L2 cache.
 _BATCH_ENTRIES = 16_384
@@ -29,7 +30,6 @@ _BATCH_WIDTHS = 32
 # number of threads, and on 2, 4, 8… ranks, which matters because SpaRSA magnifies rounding 10¹¹ times.
 _FIXED_BLOCKS, _LEAST_ENTRIES_PER_SUM = 64, 25
 _SURVEYED = 50_000  # Entries from which the length of each column is estimated.
-_ROUNDING = 1e-13  # Of a long sum, relative to the lengths of the two vectors.
 
 
 class Matrix:
@@ -40,40 +40,64 @@ class Matrix:
     """
 
     def __init__(
-        self, rows: Rows, height: int, width: int, *, ones: bool = False, space: Space = LOCAL
+        self,
+        rows: Rows,
+        height: int,
+        width: int,
+        *,
+        ones: bool = False,
+        space: Space = LOCAL,
+        squares: float = np.inf,
     ) -> None:
         self.rows, self.ones, self.space = rows, ones, space
+        self._stored = stored = stored_of(rows)
         self.shape = (height, width + ones)
-        self.entries = int(rows[0][-1] - rows[0][0]) if isinstance(rows, tuple) else rows.size
-        self.sparse = isinstance(rows, tuple)
+        self.sparse = isinstance(stored, tuple)
+        self.entries = int(stored[0][-1] - stored[0][0] if self.sparse else height * width)
         self._first_row, self.all_rows = space.place(height)
         self.all_entries = int(space.total(self.entries))
-        self._width = width
+        self._width, self._squares = width, squares
         self._divisions: dict[int, tuple[Indices, list[int]]] = {}
 
     @classmethod
     def of(cls, X: Any, *, ones: bool = False) -> Matrix:
         """Check a user's matrix and wrap it. It is never changed."""
         if isinstance(X, Matrix):
-            return cls(X.rows, X.shape[0], X._width, ones=ones, space=X.space)
-        rows, shape = checked_rows(X)
-        return cls(rows, *shape, ones=ones)
+            return cls(X.rows, X.shape[0], X._width, ones=ones, space=X.space, squares=X._squares)
+        rows, shape, squares = checked_rows(X)
+        return cls(rows, *shape, ones=ones, squares=squares)
 
     @classmethod
     def spread(cls, X: Any, space: Space) -> Matrix:
         """From each process's rows, of which it may have none. A sparse part may lack last columns."""
         if space.largest(sp.issparse(X)) and not sp.issparse(X):
             X = sp.csr_array(X)
-        rows, (height, width) = checked_rows(X, may_be_empty=True)
+        rows, (height, width), squares = checked_rows(X, may_be_empty=True)
         widest = int(space.largest(width))
         if width != widest and not isinstance(rows, tuple):
             raise ValueError(f"X has {width} columns on rank {space.rank}, but {widest} on another")
         if isinstance(rows, tuple):
             rows = rows[0], frozen(rows[1].astype(index_type(widest), copy=False)), rows[2]
-        matrix = cls(rows, height, widest, space=space)
+        matrix = cls(rows, height, widest, space=space, squares=space.total(squares))
         if not (matrix.all_rows and widest):
             raise ValueError(f"X has no {'columns' if matrix.all_rows else 'rows'} on any rank")
         return matrix
+
+    def centred(self, shifts: Vector) -> Matrix:
+        """With shifts[j] taken from each stored entry of column j. Nothing is copied."""
+        rows = self._stored, frozen(shifts)
+        return Matrix(rows, self.shape[0], self._width, ones=self.ones, space=self.space)
+
+    def sample(self, rows: Indices) -> Any:
+        """Each process's `rows` as they are stored, in one array or CSR matrix."""
+        if isinstance(self._stored, tuple):
+            pointers, indices, values = self._stored
+            starts, stops = pointers[rows].astype(np.intp), pointers[rows + 1].astype(np.intp)
+            at = np.concatenate([np.empty(0, np.intp), *map(np.arange, starts, stops)])
+            edges = np.append(0, np.cumsum(stops - starts))
+            own = edges, indices[at], None if values is None else values[at]
+            return sp.vstack(self.space.each(_as_array(own, (rows.size, self._width))), "csr")
+        return np.vstack(self.space.each(self._stored[rows]))
 
     def __matmul__(self, x: Vector) -> Vector:
         out, offset = np.empty(self.shape[0]), self._offset(x)
@@ -94,22 +118,23 @@ class Matrix:
         """X′ times each row, as the columns of the result."""
         return np.column_stack([self.transposed_times(row) for row in rows])
 
-    def rounding_of_sums(self, u: Vector) -> Vector:
-        """A generous bound on the rounding error in each entry of X′u."""
-        return _ROUNDING * self.space.norm(u) * self.column_norms
+    @property
+    def norm_bound(self) -> float:
+        """An upper bound on the Frobenius norm that reads no data. It may be ∞."""
+        return math.sqrt(self._squares + self.ones * self.all_rows)
 
-    @cached_property
-    def column_norms(self) -> Vector:
-        return np.sqrt(self.column_squares(np.ones(self.shape[0])))
+    def column_counts(self, weights: Vector) -> Vector:
+        """For each column, the sum of `weights` over the rows in which it stores an entry."""
+        if not isinstance(self._stored, tuple):
+            return np.full(self.shape[1], self.space.total(weights.sum()))
+        pattern = Matrix((*self._stored[:2], None), self.shape[0], self._width, ones=self.ones)
+        return self.space.sum(pattern.column_squares(weights))
 
-    @cached_property
-    def entry_sizes(self) -> Vector:
-        """The root mean square of the entries that each column stores."""
-        counts = np.full(self.shape[1], float(self.all_rows))
-        if isinstance(self.rows, tuple):
-            pattern = Matrix((*self.rows[:2], None), self.shape[0], self._width, ones=self.ones)
-            counts = self.space.sum(pattern.column_norms**2)
-        return np.asarray(self.column_norms / np.sqrt(np.maximum(counts, 1)))
+    def digest(self) -> int:
+        """A 64-bit hash of this process's nonzero entries, however they are stored."""
+        bounds = thread_bounds(self.shape[0], self.entries)
+        parts = in_parallel(lambda a, b: passes.hash_entries(self._stored, a, b), bounds)
+        return sum(map(int, parts)) % 2**64
 
     def normal_product(self, weights: Vector, v: Vector) -> Vector:
         """X′WXv, in one read of the rows whose weight is not zero."""
@@ -174,19 +199,22 @@ class Matrix:
 
     def row_range(self, start: int, stop: int) -> Matrix:
         """A view of this process's X[start:stop], as a matrix that is not spread."""
-        if isinstance(self.rows, tuple):
-            rows: Rows = (self.rows[0][start : stop + 1], *self.rows[1:])
-        else:
-            rows = self.rows[start:stop]
+        stored = self._stored
+        part: Stored = (
+            (stored[0][start : stop + 1], *stored[1:])
+            if isinstance(stored, tuple)
+            else stored[start:stop]
+        )
+        rows: Rows = part if stored is self.rows else (part, self.rows[1])
         return Matrix(rows, int(stop - start), self._width, ones=self.ones)
 
     @cached_property
     def column_shares(self) -> Vector:
         """About what share of the rows has an entry in each column."""
-        if not isinstance(self.rows, tuple):
+        if not self.sparse:
             return np.ones(self.shape[1])
         stride = max(1, self.entries // _SURVEYED) | 1
-        counts = np.bincount(self.rows[1][::stride].astype(np.intp), minlength=self.shape[1])
+        counts = np.bincount(self._stored[1][::stride].astype(np.intp), minlength=self.shape[1])
         shares = self.space.sum((counts + 0.1 * (stride > 1)) * stride) / self.all_rows
         shares[self._width :] = 1
         return shares
@@ -235,9 +263,9 @@ class Matrix:
     def _divided(self, threads: int) -> tuple[Indices, list[int]]:
         """Each thread gets about equally many entries."""
         edges = np.array(even_bounds(self.shape[0], threads))
-        if isinstance(self.rows, tuple):
+        if self.sparse:
             entries = np.array(even_bounds(self.entries, threads)[1:-1], np.uint64)
-            edges[1:-1] = np.searchsorted(self.rows[0], self.rows[0][0] + entries)
+            edges[1:-1] = np.searchsorted(self._stored[0], self._stored[0][0] + entries)
         too_wide = self.all_entries < _FIXED_BLOCKS * _LEAST_ENTRIES_PER_SUM * self._width
         if too_wide or threads * self.space.size > _FIXED_BLOCKS:
             return edges, list(range(threads + 1))
@@ -246,7 +274,7 @@ class Matrix:
         return fixed, [int(np.abs(fixed - edge).argmin()) for edge in edges]
 
 
-def _as_array(rows: Rows, shape: tuple[int, int]) -> Any:
+def _as_array(rows: Stored, shape: tuple[int, int]) -> Any:
     if not isinstance(rows, tuple):
         return rows
     pointers, indices, values = rows

@@ -4,8 +4,12 @@ Those that sum over rows take the `edges` of consecutive blocks, and add each bl
 of `sums`. The last column of `sums` is that of a column of ones.
 """
 
+from typing import Any
+
+import numpy as np
+
 from isqa._types import Array, Indices, Vector
-from isqa.linalg.jit import kernel
+from isqa.linalg.jit import inlined, kernel
 from isqa.linalg.losses import evaluate
 from isqa.linalg.rows import (
     Rows,
@@ -126,3 +130,25 @@ def add_normal_product(
                 row_add(rows, i, factor, out)
                 total += factor
         out[-1] += total
+
+
+@inlined
+def _mixed(bits: Any) -> Any:
+    """The finaliser of SplitMix64: each bit of the input changes about half of the output's."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def hash_entries(rows: Rows, start: int, stop: int) -> Any:
+    """The sum of a hash of (row, column, value) over the nonzero entries, modulo 2⁶⁴."""
+    total = np.uint64(0)
+    for i in range(start, stop):
+        first, last = span(rows, i)
+        row = _mixed(np.uint64(i + 1))
+        for at in range(first, last):
+            entry = np.float64(value(rows, i, at))
+            if entry != 0.0:
+                total += _mixed(_mixed(row + column(rows, at)) ^ entry.view(np.uint64))
+    return total

@@ -2,6 +2,7 @@
 
 `Rows` is a C-ordered 2-D array, or the CSR triple (pointers, indices, values). The triple's values
 are None when all are 1. Its indices are unsigned, which spares numba a test for negative ones.
+The pair (rows, shifts) is either of them with shifts[j] taken from each stored entry of column j.
 """
 
 from typing import Any
@@ -12,13 +13,18 @@ from numba import types
 from isqa._types import Array, Vector
 from isqa.linalg.jit import in_kernels, prefetch
 
-Rows = Array | tuple[Array, Array, Array | None]
+Stored = Array | tuple[Array, Array, Array | None]
+Rows = Stored | tuple[Stored, Vector]
 
 _KERNELS_ONLY = "only a kernel can call this"
 ONE, TWO, THREE, FOUR = (np.uint64(number) for number in (1, 2, 3, 4))
 _AHEAD = np.uint64(512)  # Entries. The processor's own prefetching stops at the end of each page.
 CACHED = 2**18  # Entries of a vector that a cache holds.
 _IN_FLIGHT = np.uint64(128)  # Entries of a longer one that are asked for ahead.
+
+
+def stored_of(rows: Rows) -> Stored:
+    return rows[0] if isinstance(rows, tuple) and len(rows) == 2 else rows
 
 
 def span(rows: Rows, i: int) -> tuple[Any, Any]:
@@ -63,8 +69,14 @@ def _is_dense(rows: Any) -> bool:
     return isinstance(rows, types.Array)
 
 
+def _is_centred(rows: Any) -> bool:
+    return not _is_dense(rows) and len(rows) == 2
+
+
 @in_kernels(span)
 def _span(rows: Any, i: Any) -> Any:
+    if _is_centred(rows):
+        return lambda rows, i: span(rows[0], i)
     if _is_dense(rows):
         return lambda rows, i: (np.uint64(0), np.uint64(rows.shape[1]))
     return lambda rows, i: (rows[0][np.uint64(i)], rows[0][np.uint64(i) + ONE])
@@ -72,13 +84,17 @@ def _span(rows: Any, i: Any) -> Any:
 
 @in_kernels(column)
 def _column(rows: Any, position: Any) -> Any:
+    if _is_centred(rows):
+        return lambda rows, position: column(rows[0], position)
     if _is_dense(rows):
         return lambda rows, position: position
     return lambda rows, position: rows[1][position]
 
 
-@in_kernels(value)
+@in_kernels(value, reorder=False)
 def _value(rows: Any, i: Any, position: Any) -> Any:
+    if _is_centred(rows):
+        return lambda rows, i, at: value(rows[0], i, at) - rows[1][column(rows[0], at)]
     if _is_dense(rows):
         return lambda rows, i, position: np.float64(rows[np.uint64(i), position])
     if rows[2] == types.none:
@@ -92,7 +108,7 @@ def _look_ahead(rows: Any, position: Any, x: Any) -> Any:
         if x.size > CACHED:
             prefetch(x, rows[1][min(position + _IN_FLIGHT, np.uint64(rows[1].size - 1))])
 
-    narrow = _is_dense(rows) or rows[1].dtype == types.uint16
+    narrow = _is_dense(rows) or _is_centred(rows) or rows[1].dtype == types.uint16
     return (lambda rows, position, x: None) if narrow else wide
 
 
@@ -104,13 +120,19 @@ def _dense_row_dot(rows: Any, i: Any, x: Any, in_order: Any = False) -> Any:
             total += rows[i, j] * x[j]
         return total
 
-    return dot if _is_dense(rows) else None
+    def centred(rows: Rows, i: int, x: Vector, in_order: bool = False) -> float:
+        total, (start, stop) = 0.0, span(rows, i)
+        for at in range(start, stop):
+            total += value(rows, i, at) * x[column(rows, at)]
+        return total
+
+    return dot if _is_dense(rows) else centred if _is_centred(rows) else None
 
 
 @in_kernels(row_dot, reorder=False)
 def _sparse_row_dot(rows: Any, i: Any, x: Any, in_order: Any = False) -> Any:
     # Four scalar sums beat the gather instructions that the compiler would choose.
-    def dot(rows: Rows, i: int, x: Vector, in_order: bool = False) -> float:
+    def dot(rows: Any, i: int, x: Vector, in_order: bool = False) -> float:
         at, stop = span(rows, i)
         a = b = c = d = 0.0
         while at + FOUR <= stop:
@@ -129,17 +151,17 @@ def _sparse_row_dot(rows: Any, i: Any, x: Any, in_order: Any = False) -> Any:
             at += ONE
         return (a + b) + (c + d)
 
-    return None if _is_dense(rows) else dot
+    return None if _is_dense(rows) or _is_centred(rows) else dot
 
 
 @in_kernels(row_add)
 def _row_add(rows: Any, i: Any, factor: Any, out: Any, in_order: Any = False) -> Any:
-    def dense(rows: Any, i: int, factor: float, out: Vector, in_order: bool = False) -> None:
+    def plain(rows: Any, i: int, factor: float, out: Vector, in_order: bool = False) -> None:
         start, stop = span(rows, i)
         for at in range(start, stop):
-            out[at] += factor * value(rows, i, at)
+            out[column(rows, at)] += factor * value(rows, i, at)
 
-    def sparse(rows: Rows, i: int, factor: float, out: Vector, in_order: bool = False) -> None:
+    def sparse(rows: Any, i: int, factor: float, out: Vector, in_order: bool = False) -> None:
         at, stop = span(rows, i)
         while in_order and at + FOUR <= stop:
             prefetch(rows[2], at + _AHEAD)
@@ -154,7 +176,7 @@ def _row_add(rows: Any, i: Any, factor: Any, out: Any, in_order: Any = False) ->
             look_ahead(rows, rest, out)
             out[column(rows, rest)] += factor * value(rows, i, rest)
 
-    return dense if _is_dense(rows) else sparse
+    return plain if _is_dense(rows) or _is_centred(rows) else sparse
 
 
 @in_kernels(range_dots)

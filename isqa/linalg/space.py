@@ -29,6 +29,9 @@ class Space:
         """The maximum of each process's `part`."""
         return float(part)
 
+    def smallest(self, part: float) -> float:
+        return -self.largest(-part)
+
     def each(self, part: Any) -> list[Any]:
         """Each process's `part`, in order."""
         return [part]

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from isqa import _checks
 from isqa._types import Array
 from isqa.linalg.jit import kernel
-from isqa.linalg.rows import ONE, Rows
+from isqa.linalg.rows import ONE, Stored
 from isqa.linalg.threads import in_parallel, thread_bounds
 
 _NARROW = 2**16  # Up to this many columns, an index takes two bytes.
@@ -26,13 +26,13 @@ def frozen(array: Array) -> Array:
     return view
 
 
-def csr_rows(pointers: Array, indices: Array, values: Array | None) -> Rows:
+def csr_rows(pointers: Array, indices: Array, values: Array | None) -> Stored:
     pointers = pointers.astype(np.uint64, copy=False)
     return frozen(pointers), frozen(indices), None if values is None else frozen(values)
 
 
-def checked_rows(X: Any, may_be_empty: bool = False) -> tuple[Rows, tuple[int, int]]:
-    """X's rows and shape. C-ordered or CSR values in float64 or float32 are not copied."""
+def checked_rows(X: Any, may_be_empty: bool = False) -> tuple[Stored, tuple[int, int], float]:
+    """X's rows, shape and sum of squares. C-ordered or CSR floats are not copied."""
     if not sp.issparse(X):
         X = _as_floats(X)
     if X.ndim != 2:
@@ -43,10 +43,12 @@ def checked_rows(X: Any, may_be_empty: bool = False) -> tuple[Rows, tuple[int, i
     if width >= _WIDEST:
         raise ValueError(f"X has {width} columns; the most is {_WIDEST - 1}")
     if sp.issparse(X):
-        return _sparse_rows(X), (height, width)
-    if not _survey(X.reshape(-1))[0]:
+        rows, squares = _sparse_rows(X)
+        return rows, (height, width), squares
+    squares = _survey(X.reshape(-1))[0]
+    if not np.isfinite(squares):
         _checks.refuse_where("X", X, ~np.isfinite(X), "not finite")
-    return frozen(X), (height, width)
+    return frozen(X), (height, width), squares
 
 
 def _as_floats(values: Any) -> Array:
@@ -60,7 +62,7 @@ def _as_floats(values: Any) -> Array:
         raise ValueError(f"X must be a matrix of real numbers: {error}") from None
 
 
-def _sparse_rows(X: Any) -> Rows:
+def _sparse_rows(X: Any) -> tuple[Stored, float]:
     if X.format != "csr":
         X = _converted(X)
     pointers = _checked_pointers(X)
@@ -82,12 +84,12 @@ def _sparse_rows(X: Any) -> Rows:
         X = sp.csr_array((values, given, X.indptr), shape=X.shape, copy=True)
         X.sum_duplicates()
         return _sparse_rows(X)
-    finite, all_ones = _survey(values)
-    if not finite:
+    squares, all_ones = _survey(values)
+    if not (np.isfinite(squares) or np.isfinite(values).all()):
         at = np.argmin(np.isfinite(values))
         entry = _checks.spelt(values[at])
         raise ValueError(f"X[{row_of(at)}, {given[at]}] is {entry}, which is not finite")
-    return csr_rows(pointers, indices, None if all_ones else values)
+    return csr_rows(pointers, indices, None if all_ones else values), squares
 
 
 def _converted(X: Any) -> Any:
@@ -112,24 +114,24 @@ def _checked_pointers(X: Any) -> Array:
     return pointers.astype(np.uint64)
 
 
-def _survey(values: Array) -> tuple[bool, bool]:
-    """Whether all values are finite, and whether all are 1."""
+def _survey(values: Array) -> tuple[float, bool]:
+    """The sum of squares, which is finite only if all values are, and whether all are 1."""
     values = frozen(values)
-    counts = in_parallel(
-        lambda start, stop: _count_unusual(values[start:stop]),
+    parts = in_parallel(
+        lambda start, stop: _squares_and_others(values[start:stop]),
         thread_bounds(values.size, values.size / 4),
     )
-    not_finite, not_one = np.sum(counts, axis=0)
-    return not_finite == 0, not_one == 0
+    squares, not_one = map(sum, zip(*parts, strict=True))
+    return squares, not_one == 0
 
 
 @kernel
-def _count_unusual(values: Array) -> tuple[int, int]:
-    not_finite = not_one = 0
+def _squares_and_others(values: Array) -> tuple[float, int]:
+    squares, not_one = 0.0, 0
     for at in range(values.size):
-        not_finite += not abs(values[at]) < np.inf
+        squares += float(np.float64(values[at]) ** 2)
         not_one += values[at] != 1
-    return not_finite, not_one
+    return squares, not_one
 
 
 @kernel

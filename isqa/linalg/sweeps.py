@@ -36,10 +36,25 @@ def core_move(core: Any, j: int, step: float, state: Vector) -> None:
 
 @in_kernels(core_slope)
 def _choose_slope(core: Any, j: Any, state: Any) -> Any:
+    def softmax(core: Any, j: int, state: Vector) -> float:
+        vectors, picks, classes, shares, weights = core
+        share, own, mean = (
+            shares[classes[j]],
+            state[classes[j] * weights.size :],
+            state[shares.size :],
+        )
+        total, (first, last) = 0.0, span(vectors, picks[j])
+        for at in range(first, last):
+            i = column(vectors, at)
+            total += value(vectors, picks[j], at) * weights[i] * share[i] * (own[i] - mean[i])
+        return total
+
     if isinstance(core, types.Array):
         return lambda core, j, state: state[j] if state.size else 0.0
     if len(core) == 2:
         return lambda core, j, state: state[core[1][j]] if core[1][j] >= 0 else 0.0
+    if len(core) == 5:
+        return softmax
     return lambda core, j, state: core[1][j] * row_dot(core[0], core[3][j], state)
 
 
@@ -60,10 +75,25 @@ def _choose_move(core: Any, j: Any, step: Any, state: Any) -> Any:
         if places[j] >= 0:
             row_add(block, places[j], step, state)
 
+    def softmax(core: Any, j: int, step: float, state: Vector) -> None:
+        vectors, picks, classes, shares, weights = core
+        share, own, mean = (
+            shares[classes[j]],
+            state[classes[j] * weights.size :],
+            state[shares.size :],
+        )
+        first, last = span(vectors, picks[j])
+        for at in range(first, last):
+            i, moved = column(vectors, at), step * value(vectors, picks[j], at)
+            own[i] += moved
+            mean[i] += share[i] * moved
+
     if isinstance(core, types.Array):
         return lambda core, j, step, state: row_add(core, j, step, state)
     if len(core) == 2:
         return partial
+    if len(core) == 5:
+        return softmax
     if core[2] == types.none:
         return lambda core, j, step, state: row_add(core[0], core[3][j], step * core[1][j], state)
     return weighted

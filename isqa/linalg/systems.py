@@ -9,12 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from isqa._types import Array, Vector
+from isqa.linalg import deadline
 from isqa.linalg.operator import Operator
 
 Solver = Callable[[Vector], Vector]
 
 _DIRECT_UP_TO = 1000  # Beyond this size, a dense factorisation costs more than iterating.
 _MOST_ITERATIONS = 1000
+RIDGES = (1e-13, 1e-9, 1e-5)  # The smallest makes a singular H definite despite rounding.
+_LEAST_PIVOT = 4e-15  # Of a matrix with a unit diagonal. A smaller one is rounding.
 
 
 def solver_for(H: Operator, extra: Any = None, tol: float = 1e-12) -> Solver:
@@ -44,7 +47,7 @@ def conjugate_gradients(
     direction = precondition(residual)
     size = first = residual @ direction
     for _ in range(_MOST_ITERATIONS):
-        if size <= tol**2 * first:
+        if size <= tol**2 * first or deadline.passed():
             break
         image = product(direction)
         if not (bend := direction @ image) > 0:
@@ -59,11 +62,48 @@ def conjugate_gradients(
     return x
 
 
-def least_squares(matrix: Array, right: Vector) -> Vector:
-    """A solution of a semidefinite system that does not depend on the scale of its columns."""
+def semidefinite_solver(matrix: Array) -> Solver:
+    """r ↦ a solution of a semidefinite system, whatever the scale of its columns.
+
+    It is zero in each column that depends on others. It costs one pivoted Cholesky factorisation.
+    """
+    from scipy.linalg.lapack import dpotrs, dpstrf
+
     scales = np.sqrt(np.abs(np.diagonal(matrix)))
     scales[scales == 0] = 1
-    scaled = matrix / scales / scales[:, None]
-    if not np.isfinite(scaled).all():
-        return np.zeros(right.size)
-    return np.asarray(np.linalg.lstsq(scaled, right / scales, rcond=1e-14)[0] / scales)
+    scaled, rank = matrix / scales / scales[:, None], 0
+    if np.isfinite(scaled).all():
+        root, pivots, rank, _ = dpstrf(scaled.T, tol=_LEAST_PIVOT, overwrite_a=True)
+    if rank == 0:
+        return np.zeros_like
+    root, kept = np.asfortranarray(root[:rank, :rank]), pivots[:rank] - 1
+
+    def solve(right: Vector) -> Vector:
+        solution = np.zeros(right.size)
+        solution[kept] = dpotrs(root, right[kept] / scales[kept])[0] / scales[kept]
+        return solution
+
+    return solve
+
+
+def definite_solver(matrix: Array) -> Solver:
+    """r ↦ matrix⁻¹r, with the least ridge that lets Cholesky's method through."""
+    from scipy.linalg.lapack import dpotrs
+
+    root = cholesky(matrix, np.diagonal(matrix), (0.0, 1e-15, *RIDGES))
+    if root is None or not np.isfinite(np.diagonal(root)).all():
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    return lambda right: np.asarray(dpotrs(root, right, lower=True)[0])
+
+
+def cholesky(matrix: Array, diagonal: Vector, ridges: tuple[float, ...]) -> Array | None:
+    """The lower factor of `matrix` with this `diagonal`, raised by the first share that suffices."""
+    from scipy.linalg.lapack import dpotrf
+
+    for ridge in ridges:
+        raised = matrix.copy()
+        np.fill_diagonal(raised, diagonal * (1 + ridge))
+        lower, failed = dpotrf(raised.T, lower=True, overwrite_a=True, clean=False)
+        if not failed:
+            return np.asarray(lower)
+    return None

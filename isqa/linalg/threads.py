@@ -9,11 +9,11 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 from threadpoolctl import ThreadpoolController
@@ -28,7 +28,16 @@ _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
 def thread_count() -> int:
     """The limit set by `limited_to`, else numba's, which follows NUMBA_NUM_THREADS."""
-    return _limit.get() or int(numba.get_num_threads())
+    return _limit.get() or _numbas_threads()
+
+
+def _numbas_threads() -> int:
+    """Asking numba would start its threading layer, and fix multiprocessing's start method."""
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())
 
 
 def parts_for(work: float) -> int:
@@ -60,12 +69,14 @@ def limited_to(threads: int | None) -> Iterator[None]:
 
     Its idle threads spin, which would take cores from the kernels that run between its calls.
     """
-    token = _limit.set(threads or thread_count())
+    before, user = _limit.get(), object()
     try:
-        with _serial_blas:
-            yield
+        _limit.set(threads or thread_count())
+        _serial_blas.begin(user)
+        yield
     finally:
-        _limit.reset(token)
+        _limit.set(before)
+        _serial_blas.end(user)
 
 
 class _SerialBlas:
@@ -73,20 +84,25 @@ class _SerialBlas:
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self._users = 0
-        self._restore = ExitStack()
+        self._users: set[object] = set()
+        self._original: Any = None
 
-    def __enter__(self) -> None:
+    def begin(self, user: object) -> None:
         with self.lock:
-            if self._users == 0:
-                self._restore.enter_context(_blas().limit(limits=1))
-            self._users += 1
+            self._users.add(user)
+            if self._original is None:
+                self._original = _blas().limit()
+                _blas().limit(limits=1)
+                # threadpoolctl heeds no other thread until this one has left such a block.
+                with _blas().limit():
+                    pass
 
-    def __exit__(self, *_: object) -> None:
+    def end(self, user: object) -> None:
         with self.lock:
-            self._users -= 1
-            if self._users == 0:
-                self._restore.close()
+            self._users.discard(user)
+            if self._original is not None and not self._users:
+                with self._original:
+                    self._original = None
 
 
 @cache

@@ -9,9 +9,13 @@ from typing import Any
 import numpy as np
 
 from isqa._types import EPSILON, Vector
+from isqa.linalg import deadline
+from isqa.method.default import EXPLICIT_UP_TO
 from isqa.method.line import ROUNDING
-from isqa.method.reference import newton_step, sweeps_the_data
+from isqa.method.reference import barrier_guesses, newton_step, sweeps_the_data
 from isqa.method.subproblem import Candidate
+from isqa.problems.data_term import DataPoint
+from isqa.problems.duality import Guess, refined_bound
 from isqa.problems.problem import Equivalent, Problem
 from isqa.problems.smooth import Point
 
@@ -20,22 +24,24 @@ from isqa.problems.smooth import Point
 _WINDOW, _BRISK, _SLUGGISH = 10, 30, 3
 _WORTHWHILE = 3  # A bound that costs a pass over the data should shrink the gap so many times.
 _REFINEMENT_SPACING = 1.3  # The next one waits for this many times as many iterations.
+_NEWTON_STEPS = 4  # On a quadratic f, one solves it and the others mend its rounding.
+_CHEAP_BARRIER = 300  # Variables up to which a barrier method is tried before the run has stalled.
+_NEGLIGIBLE = 1e-3  # Of the tolerance. Less rounding than this is not worth a closer estimate.
 
 
-def relative_gap(objective: float, bound: float, first_objective: float) -> float:
-    """(F − D)/min(|F|, |D|), which bounds the relative error when D has the sign of F."""
-    if max(abs(objective), objective - bound) <= 4 * EPSILON * abs(first_objective):
-        return 0.0  # F* is 0 to within rounding.
-    if not (math.isfinite(bound) and (bound > 0 or objective < 0)) or objective == 0:
+def relative_gap(objective: float, difference: float) -> float:
+    """(F − D)/min(|F|, |D|) for D = F − difference. It bounds the relative error if D has F's sign."""
+    if not (math.isfinite(objective + difference) and (objective < 0 or objective > difference)):
         return math.inf
-    return max(abs(objective - bound) / min(abs(objective), abs(bound)), EPSILON)
+    return max(difference / min(abs(objective), abs(objective - difference)), EPSILON)
 
 
 class Certificate(ABC):
     """The current x and F, and the `error` that must fall to `tol`."""
 
     x: Vector
-    objective = first_objective = gap = math.nan
+    net_value = gap = math.nan  # F without the constant of f.
+    met = False  # Set only once every check has been passed.
 
     def __init__(self, problem: Problem, tol: float) -> None:
         self.problem, self.tol = problem, tol
@@ -45,41 +51,29 @@ class Certificate(ABC):
     def error(self) -> float: ...
 
     @property
+    def objective(self) -> float:
+        return self.net_value + self.problem.f.constant
+
+    @property
     def merit(self) -> float:
         """The value that the loop lowers."""
-        return self.objective
+        return self.net_value
 
-    def observe(self, point: Point, iteration: int, split: Any) -> None:
-        previous, objective = self.objective, point.value + self.problem.penalty.value(point.x)
-        # The step rule measured a decrease more finely than these two sums can.
-        rounded_up = 0 < objective - previous <= ROUNDING * abs(previous)
-        self.x, self.objective = point.x, previous if rounded_up else objective
-        if iteration == 0:
-            self.first_objective = objective
+    @abstractmethod
+    def observe(self, point: Point, iteration: int, candidate: Candidate | None) -> None:
+        """Judge the point that `candidate` has led to."""
 
     @abstractmethod
     def conclude(self, point: Point, stalled: bool) -> None:
         """Make a last effort, for a run that is ending unproven."""
 
-
-class Stationarity(Certificate):
-    """Without a dual bound: the stationarity residual, relative to that at the start."""
-
-    residual = scale = math.nan
-
-    @property
-    def error(self) -> float:
-        return self.residual / self.scale if self.residual else 0.0
-
-    def observe(self, point: Point, iteration: int, split: Any) -> None:
-        super().observe(point, iteration, split)
-        self.residual = self.problem.penalty.stationarity(point.x, point.gradient, split)
-        if iteration == 0:
-            self.scale = self.residual
-
-    def conclude(self, point: Point, stalled: bool) -> None:
-        if stalled:  # A start next to a solution leaves no room for a relative fall.
-            self.scale = max(self.scale, 1.0)
+    def _take(self, point: Point) -> None:
+        previous, value = self.net_value, point.net_value + self.problem.penalty.value(point.x)
+        # The step rule measured a decrease more finely than these two sums can.
+        rounded_up = 0 < value - previous <= ROUNDING * abs(previous)
+        self._understated = value - previous if rounded_up else 0.0
+        value = math.inf if math.isnan(value) else value
+        self.x, self.net_value = point.x, previous if rounded_up else value
 
 
 class Bounded(Certificate):
@@ -87,18 +81,28 @@ class Bounded(Certificate):
 
     def __init__(self, problem: Problem, tol: float, bound: float = -math.inf) -> None:
         super().__init__(problem, tol)
-        self.bound = bound
+        self.bound = bound - problem.f.constant
+        self.rounding = 0.0  # By which F and the bound may be off.
 
     @property
     def error(self) -> float:
-        return relative_gap(self.objective, self.bound, self.first_objective)
+        return relative_gap(self.objective, abs(self.net_value - self.bound) + self.rounding)
 
     @property
     def gap(self) -> float:  # type: ignore[override]
         return self.error
 
+    def observe(self, point: Point, iteration: int, candidate: Candidate | None) -> None:
+        self._take(point)
+        self.met = self.error <= self.tol
+
     def conclude(self, point: Point, stalled: bool) -> None:
         """A known bound cannot be improved."""
+
+    def _rounding_at(self, point: Point) -> float:
+        """Once in F, and once in the bound."""
+        negligible = _NEGLIGIBLE * self.tol * min(abs(self.net_value), abs(self.objective))
+        return 2 * (point.rounding(negligible) + EPSILON * abs(self.net_value))
 
 
 class DualityGap(Bounded):
@@ -106,30 +110,62 @@ class DualityGap(Bounded):
 
     def __init__(self, problem: Problem, tol: float) -> None:
         super().__init__(problem, tol)
+        self.bound = self._least_penalty = problem._plain_bound()
         self._next_refinement: float = _WINDOW
         self._gaps = np.empty(0)
         self._split: Any = None
+        self._exact_fit = False
 
-    def observe(self, point: Point, iteration: int, split: Any) -> None:
-        previous, self._split = self.objective, split
-        super().observe(point, iteration, split)
-        if iteration == 0:
-            self.bound = self.problem._plain_bound(point)
+    @property
+    def error(self) -> float:
+        """The larger of the gaps with and without the constant of f."""
+        if self._exact_fit:
+            return 0.0
+        difference = abs(self.net_value - self.bound) + self.rounding
+        return max(super().error, relative_gap(self.net_value, difference))
+
+    def observe(self, point: Point, iteration: int, candidate: Candidate | None) -> None:
+        previous, self._split = self.net_value, candidate.split if candidate else None
+        self._take(point)
         useful = max(self.gap / _WORTHWHILE, 2 * self.tol, EPSILON)
-        wanted = self.objective - abs(self.objective) / (1 + 1 / useful)
+        wanted = self.net_value - abs(self.net_value) / (1 + 1 / useful)
         # Now and then any gain counts, or slow progress would look like none.
         self._improve(point, -math.inf if iteration and not iteration % _WINDOW else wanted)
-        slowed = previous - self.objective <= self.tol * abs(self.objective)
+        slowed = previous - self.net_value <= self.tol * abs(self.net_value)
         self._gaps = np.append(self._gaps, self.gap)[-_WINDOW:]
         if slowed and iteration >= self._next_refinement and self._lagging(point):
             self._next_refinement = _REFINEMENT_SPACING * iteration
             self._refine(point, stalled=False)
+        if self.gap <= self.tol:
+            self._confirm(point)
 
     def conclude(self, point: Point, stalled: bool) -> None:
-        if self.gap > self.tol:
+        point = self._confirm(point)
+        if not self.met:
             self._improve(point, -math.inf)
-        if stalled:
-            self._refine(point, stalled)
+            if stalled:
+                self._refine(point, stalled)
+            self.met = self.gap <= self.tol
+
+    def _take(self, point: Point) -> None:
+        super()._take(point)
+        self.rounding = 0.0
+        self._exact_fit = (
+            self._least_penalty == 0
+            and point.is_exact_fit()
+            and not self.problem.penalty.value(point.x)
+        )
+
+    def _confirm(self, point: Point) -> Point:
+        """Judge F at the very x that is returned, and count its rounding into the gap."""
+        exact_fit = self._exact_fit and point.inherited is None
+        point = self.problem._as_returned(point)
+        self._take(point)
+        if exact_fit and isinstance(point, DataPoint):  # Only the intercept has been rounded since.
+            self._exact_fit |= self.net_value <= 4 * EPSILON * point.term.null_value
+        self.rounding = self._understated + self._rounding_at(point)
+        self.met = self.gap <= self.tol
+        return point
 
     def _lagging(self, point: Point) -> bool:
         if self._gaps[-1] < self._gaps[0] / _BRISK:
@@ -137,7 +173,8 @@ class DualityGap(Bounded):
         return self._gaps[-1] >= self._gaps[0] / _SLUGGISH or not sweeps_the_data(point)
 
     def _improve(self, point: Point, wanted: float) -> None:
-        self.bound = max(self.bound, self.problem._lower_bound(point, None, self._split, wanted))
+        if math.isfinite(self.net_value) and not self._exact_fit:
+            self.bound = max(self.bound, self.problem._lower_bound(point, self._split, wanted))
 
     def _refine(self, point: Point, stalled: bool) -> None:
         """Try the dual point of a Newton step.
@@ -145,35 +182,75 @@ class DualityGap(Bounded):
         The gap of the gradient's own dual point is of first order in the distance to x*, while the
         error in F is of second order. This one's gap is about the true error.
         """
+        problem, allowed = self.problem, self.tol * min(abs(self.net_value), abs(self.objective))
+        hopeless = self.gap <= self.tol or not math.isfinite(self.net_value) or deadline.passed()
+        if hopeless or not isinstance(point, DataPoint):
+            return
 
-        def try_out(step: Candidate) -> bool:
-            if math.isfinite(step.value):
-                self.bound = max(self.bound, self.problem._lower_bound(point, step.d, step.split))
-            out_of_reach = not stalled and -step.value > self.tol * abs(self.objective)
-            return self.gap <= self.tol or out_of_reach
+        def proves(guess: Guess) -> bool:
+            self.bound = max(self.bound, refined_bound(point, problem.penalty, guess))
+            return self.gap <= self.tol
 
-        if self.gap > self.tol and not self.problem._equivalent():
-            step = newton_step(self.problem, point, try_out)
-            if self.gap > self.tol:
-                try_out(step)
+        def ends(step: Candidate) -> bool:
+            proven = math.isfinite(step.value) and proves(Guess(step.point, step.split))
+            return proven or (not stalled and -step.value > allowed)
+
+        step = newton_step(problem, point, point.hessian(), ends)
+        affordable = problem.size <= (EXPLICIT_UP_TO if stalled else _CHEAP_BARRIER)
+        if self.gap > self.tol and not ends(step) and affordable and self.rounding < allowed:
+            any(map(proves, barrier_guesses(problem, point, allowed)))
 
 
 class Mapped(Bounded):
     """Describes the problem asked for while the loop runs on its dual: F and D trade places."""
 
-    def __init__(self, problem: Problem, tol: float, bound: float, equivalent: Equivalent) -> None:
+    def __init__(
+        self, problem: Problem, tol: float, bound: float, equivalent: Equivalent, start: Point
+    ) -> None:
         super().__init__(problem, tol, bound)
-        self._solved, self._map_back = equivalent
-        self.x = problem._start(None)
-        self.objective = self.first_objective = problem.objective(self.x)
+        self._equivalent, self._known, self._best = equivalent, bound, start
+        self._next_refinement: float = 2 * _WINDOW
+        self._take(start)
 
     @property
     def merit(self) -> float:
         return self._solved_objective
 
-    def observe(self, point: Point, iteration: int, split: Any) -> None:
-        self._solved_objective = point.value + self._solved.penalty.value(point.x)
-        self.bound = max(self.bound, -self._solved_objective)
-        objective = -self._solved._lower_bound(point)
-        if iteration > 0 and objective < self.objective:
-            self.x, self.objective = self._map_back(point), objective
+    def observe(self, point: Point, iteration: int, candidate: Candidate | None) -> None:
+        self._judge(point)
+        if iteration > 0:
+            self._offer(self._equivalent.map_back(point))
+        if due := iteration >= self._next_refinement:
+            self._next_refinement = 2 * iteration
+        if due or self.gap <= self.tol:
+            self.conclude(point, stalled=due)
+
+    def conclude(self, point: Point, stalled: bool) -> None:
+        self._judge(self._equivalent.problem._as_returned(point))
+        if self._known == -math.inf:
+            if stalled and self.problem.size <= EXPLICIT_UP_TO and self.problem.f.space.size == 1:
+                self._refine()
+            self.rounding = self._rounding_at(self._best)
+        self.met = self.gap <= self.tol
+
+    def _judge(self, point: Point) -> None:
+        self._solved_objective = point.net_value + self._equivalent.problem.penalty.value(point.x)
+        self.bound, self.rounding = max(self._known, -self._solved_objective), 0.0
+
+    def _offer(self, point: Point) -> None:
+        if point.net_value < self.net_value:
+            self._best = point
+            self._take(point)
+
+    def _refine(self) -> None:
+        """Take Newton steps on the problem asked for.
+
+        On separable data at a large C, each α is a margin's distance from 1, which rounding hides.
+        """
+        point = self._best if self.net_value < 0 else self.problem.f.at(self.problem._start(None))
+        for _ in range(_NEWTON_STEPS):
+            if self.gap <= self.tol or deadline.passed():
+                return
+            point = point.term.at(newton_step(self.problem, point, point.hessian()).point)
+            self._offer(point)
+            self.bound = max(self.bound, self.problem._lower_bound(point))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import time
 import warnings
 import zipfile
@@ -12,25 +11,26 @@ from typing import Any
 import numpy as np
 
 from isqa._files import PathLike, atomic, require_format
-from isqa.method.loop import Loop
+from isqa._types import Array
+from isqa.method.identity import Identity
 
-FORMAT = 1
+FORMAT = 2
 State = dict[str, dict[str, Any]]  # Arrays and numbers, by their owner and their name.
 
 
+class CheckpointError(ValueError):
+    """A checkpoint is damaged, or is of another run."""
+
+
 class Checkpoint:
-    """Belongs to the run that `loop` is about to begin, and refuses a file from any other."""
+    """Belongs to the run of this `identity`, and refuses a file from any other."""
 
     every = 30.0  # Seconds between two saves.
 
-    def __init__(self, path: PathLike, loop: Loop, kind: str) -> None:
-        self.path, self._ranks = Path(path), loop.problem.f.ranks
+    def __init__(self, path: PathLike, identity: Identity) -> None:
+        self.path, self._identity, self._ranks = Path(path), identity, identity.problem.f.ranks
+        self._digest = identity.digest()
         self._saved_at = time.monotonic()
-        point, method = loop.point, loop.method._description()
-        # These sums tell problems apart, and their first digits are the same on any machine.
-        marks = [point.value, abs(point.gradient).sum(), loop.problem.penalty.value(point.x + 1)]
-        facts = [kind, method, loop.seed, point.x.size, [f"{mark:.8e}" for mark in marks]]
-        self._identity = hashlib.sha256(repr(self._ranks.each(facts)).encode()).hexdigest()
 
     @property
     def due(self) -> bool:
@@ -48,27 +48,54 @@ class Checkpoint:
             warnings.warn(f"no checkpoint: {odd[0][2:]} is no array or number", stacklevel=2)
         elif self._ranks.rank == 0:
             with atomic(self.path) as scratch, scratch.open("wb") as file:
-                np.savez(file, format=FORMAT, identity=self._identity, **arrays)
+                np.savez(file, format=FORMAT, identity=self._digest, names=[*arrays], **arrays)
         self._saved_at = time.monotonic()
 
     def load(self) -> State:
         """Empty if nothing was saved."""
         if not self._ranks.largest(self.path.exists()):
             return {}
+        arrays = self._arrays()
+        version = arrays["format"].tolist() if "format" in arrays else None
+        require_format(self.path, version, FORMAT)
+        if version != 1 and not set(arrays.get("names", ["names"])) <= set(arrays):
+            raise self.damaged("some of its arrays are missing")
+        found = str(arrays.get("identity"))
+        if not (
+            self._identity.may_be_of_format_1(found) if version == 1 else found == self._digest
+        ):
+            raise self.foreign()
         state: State = {}
-        if not zipfile.is_zipfile(self.path):
-            raise ValueError(f"{self.path} is not a checkpoint")
-        with np.load(self.path, allow_pickle=False) as arrays:
-            require_format(
-                self.path, arrays["format"].item() if "format" in arrays else None, FORMAT
-            )
-            if arrays["identity"] != self._identity:
-                raise ValueError(f"{self.path} is of another problem, method, seed or set of ranks")
-            for key in (key for key in arrays if key.startswith(f"{self._ranks.rank}/")):
+        for key, array in arrays.items():
+            if key.startswith(f"{self._ranks.rank}/") and key.count("/") >= 2:
                 _, owner, name = key.split("/", 2)
-                array = arrays[key]
                 state.setdefault(owner, {})[name] = array if array.ndim else array.item()
+        if not state:
+            raise self.foreign()
         return state
+
+    def damaged(self, cause: object) -> CheckpointError:
+        return CheckpointError(f"{self.path} is damaged, so delete it to start again: {cause}")
+
+    def foreign(self) -> CheckpointError:
+        return CheckpointError(
+            f"{self.path} is of another problem, method, seed, start or set of ranks"
+        )
+
+    def _arrays(self) -> dict[str, Array]:
+        """All of them, so that every checksum in the archive is tested."""
+        with self.path.open("rb") as file:
+            if not zipfile.is_zipfile(file):
+                raise CheckpointError(f"{self.path} is not a checkpoint, or is cut short")
+            try:
+                with zipfile.ZipFile(file) as archive:
+                    if name := archive.testzip():
+                        raise ValueError(f"{name} has the wrong checksum")
+                file.seek(0)
+                with np.load(file, allow_pickle=False) as arrays:
+                    return {key: np.asarray(arrays[key]) for key in arrays}
+            except Exception as error:  # Damage can raise almost anything in zipfile or NumPy.
+                raise self.damaged(error) from None
 
 
 def numbers_of(owner: object) -> dict[str, Any]:

@@ -83,6 +83,8 @@ class Method:
     inner: InnerSolver
     accuracy: Accuracy
     step: Step
+    # The default also picks the start, and may solve an equivalent problem. It does so when reused.
+    _is_default: bool = field(default=False, repr=False, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
         protocols = (Curvature, InnerSolver, Accuracy, Step)
@@ -94,6 +96,8 @@ class Method:
 
     def refusal(self, problem: Problem) -> str | None:
         """Why this method cannot solve `problem`, or None if it can."""
+        if self._is_default and (equivalent := problem._equivalent()):
+            problem = equivalent.problem
         for choice in self._choices().values():
             if hasattr(choice, "refusal") and (reason := choice.refusal(problem, self)):
                 return f"{type(choice).__name__} {reason}"
@@ -104,4 +108,4 @@ class Method:
         return re.sub(" at 0x[0-9a-fA-F]+", "", repr(self))
 
     def _choices(self) -> dict[str, Any]:
-        return {role.name: getattr(self, role.name) for role in fields(self)}
+        return {role.name: getattr(self, role.name) for role in fields(self) if role.compare}

@@ -13,16 +13,17 @@ from isqa.method.choices import InnerSolver, Method
 from isqa.method.curvature.forms import first_form
 from isqa.method.curvature.lazy_newton import LazyNewton
 from isqa.method.curvature.lbfgs import LBFGS
-from isqa.method.curvature.newton import Newton
+from isqa.method.curvature.newton import Newton, Reweighted
 from isqa.method.inner.active_set import ActiveSet
 from isqa.method.inner.bcd import BCD, has_groups
 from isqa.method.inner.fista import FISTA
+from isqa.method.inner.interior_point import InteriorPoint
 from isqa.method.inner.primal_dual import PrimalDual
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.subspace import Polished, WorkingSet
-from isqa.method.step import Backtracking, Extrapolating
+from isqa.method.step import Backtracking, Extrapolating, Minimising
 from isqa.problems.linear import LinearModel
-from isqa.problems.multinomial import MultinomialLogistic
+from isqa.problems.losses import Huber, SquaredHinge
 from isqa.problems.penalty import Penalty, SimplePenalty
 from isqa.problems.problem import Problem
 from isqa.problems.separable_penalty import SeparablePenalty
@@ -33,14 +34,38 @@ _FIRST_WHERE_CHEAP = 50_000
 
 
 def default_method(problem: Problem) -> Method:
-    """Proximal Newton where the Hessian is convex and affordable, and else L-BFGS."""
+    """Proximal Newton where a convex model of the Hessian is affordable, and else L-BFGS."""
+    equivalent = problem._equivalent()
+    problem = equivalent.problem if equivalent else problem
+    method = replace(_chosen(problem), _is_default=True)
+    return (
+        replace(method, step=Minimising())
+        if isinstance(problem.f, SquaredHinge | Huber)
+        else method
+    )
+
+
+def _chosen(problem: Problem) -> Method:
     f, inner = problem.f, default_inner(problem.penalty)
-    small = problem.size <= EXPLICIT_UP_TO
+    small, by_coordinates = problem.size <= EXPLICIT_UP_TO, isinstance(inner, WorkingSet | BCD)
     if isinstance(f, LinearModel) and f.convex and isinstance(inner, WorkingSet):
         return _for_a_linear_model(f.data, inner)
-    if not f.has_dual or (isinstance(f, MultinomialLogistic) and not small):
-        return Method(LBFGS(), inner, Exact(1e-2, cap=100), Backtracking())
-    return Method(Newton(explicit=small), inner, Exact(1e-4 if small else 1e-2), Backtracking())
+    products_pay = isinstance(f, LinearModel) and f.convex
+    if f.data is None or not (small or products_pay or (by_coordinates and f.ranks.size == 1)):
+        return Method(LBFGS(safeguard=0), inner, Exact(1e-2, cap=100), Backtracking())
+    curvature = (Newton if f.convex else Reweighted)(explicit=small)
+    if not small:
+        accuracy = Adaptive() if isinstance(inner, WorkingSet) else Exact(1e-2)
+        return Method(curvature, inner, accuracy, Backtracking())
+    return Method(curvature, explicit_inner(problem), Exact(1e-4), Backtracking())
+
+
+def explicit_inner(problem: Problem) -> InnerSolver:
+    """For an H that is held as a matrix. It copes with any scale of the columns."""
+    inner = default_inner(problem.penalty)
+    if not isinstance(inner, WorkingSet):
+        return InteriorPoint(inner)
+    return WorkingSet(ActiveSet()) if problem.size <= _FEW_COLUMNS else inner
 
 
 def _for_a_linear_model(data: Matrix, inner: WorkingSet) -> Method:

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
+from isqa._types import Vector
 from isqa.method.subproblem import Candidate
 from isqa.problems.smooth import Point
 
 # Below this share of f, a difference of two values is mostly rounding.
 ROUNDING = 1e-13
+_SHRUNK = (
+    1e-3  # Once f has fallen so far by interpolated steps, it is computed from the data again.
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,22 +39,29 @@ class Line:
     def at(self, alpha: float) -> Point:
         if alpha != self._last[0]:
             x = self._psi.nearest(self.start.x + alpha * self.candidate.d)
-            # Interpolation multiplies the start's rounding error by |1 − α|, which must not grow.
-            point = self.start.towards(self.far, alpha, x) if alpha < 2 else self.far.term.at(x)
-            self._last = (alpha, point)
+            self._last = (alpha, self._interpolated(alpha, x) or self.far.term.at(x))
         return self._last[1]
+
+    def _interpolated(self, alpha: float, x: Vector) -> Point | None:
+        """None where the start's rounding error would grow, or would be large beside the new f."""
+        start = self.start
+        if alpha >= 2 or (point := start.towards(self.far, alpha, x)) is None:
+            return None
+        point.inherited = max(start.inherited or 0.0, abs(start.net_value))
+        return None if _SHRUNK * point.inherited > abs(point.net_value) else point
 
     def change(self, alpha: float) -> float:
         """F(x + αd) − F(x). It is NaN or ∞ where f overflows, and so fails every test."""
         start, end = self.start, self.at(alpha)
-        smooth, regularizer = end.value - start.value, self._psi.change(start.x, end.x)
-        noise = ROUNDING * abs(start.value)
+        smooth, regularizer = end.net_value - start.net_value, self._psi.change(start.x, end.x)
+        noise = ROUNDING * abs(start.net_value)
         if abs(smooth + regularizer) < noise:
             # Gradients still resolve the change, which lets a run get far enough to prove its gap.
             trapezoid = self._psi.space.dot(start.gradient + end.gradient, end.x - start.x) / 2
             if abs(trapezoid - smooth) < noise:
                 smooth = trapezoid
-        return smooth + regularizer
+        change = smooth + regularizer
+        return change if change > -math.inf else math.nan
 
     def move(self, alpha: float, adjustments: int = 0) -> Move:
         return Move(self.start, self.at(alpha), self.candidate, alpha, adjustments)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from isqa.linalg import deadline
 from isqa.linalg.operator import Operator
-from isqa.method.choices import Accuracy, Context, InnerSolver, Method
+from isqa.method.choices import Accuracy, Advance, Context, InnerSolver, Method
 from isqa.method.line import Move
 from isqa.method.subproblem import Candidate, Subproblem
 from isqa.problems.problem import Problem
@@ -14,6 +15,7 @@ from isqa.problems.smooth import Point
 
 # An accuracy rule that is never satisfied must not hang the run.
 MOST_INNER_ITERATIONS = 20_000
+_BETWEEN_LOOKS = 30  # The most inner iterations between two looks at the deadline.
 
 
 class Loop:
@@ -62,10 +64,19 @@ def solve_subproblem(
     interval = rule.interval(accuracy) if hasattr(rule, "interval") else 1
     advance = solver.start(subproblem, inner)
     for iterations in range(interval, MOST_INNER_ITERATIONS + interval, interval):
-        candidate = advance(interval)
-        candidate.iterations = iterations
-        if candidate.residual == 0 or not math.isfinite(candidate.value):
+        candidate, undone = _advanced(advance, interval)
+        candidate.iterations = iterations - undone
+        if candidate.residual == 0 or not math.isfinite(candidate.value) or deadline.passed():
             break
         if candidate.value < 0 and rule.satisfied(candidate, accuracy):
             break
     return candidate
+
+
+def _advanced(advance: Advance, count: int) -> tuple[Candidate, int]:
+    """After `count` iterations, with the number of them that time did not allow."""
+    while count > _BETWEEN_LOOKS and deadline.is_set():
+        candidate, count = advance(_BETWEEN_LOOKS), count - _BETWEEN_LOOKS
+        if deadline.passed():
+            return candidate, count
+    return advance(count), 0

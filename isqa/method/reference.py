@@ -3,29 +3,34 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from isqa.linalg.cores import Explicit
-from isqa.linalg.costs import gram_pays, hessian_cost
-from isqa.linalg.hessians import Normal, Reusable, Softmax
+from isqa.linalg.costs import FACTORISED, gram_pays, hessian_cost
+from isqa.linalg.hessians import Normal, Reusable
+from isqa.linalg.operator import Operator
+from isqa.linalg.systems import semidefinite_solver
 from isqa.method.accuracy import Exact
 from isqa.method.choices import Accuracy, Context, InnerSolver
-from isqa.method.curvature.newton import usable_scales
-from isqa.method.default import EXPLICIT_UP_TO, default_inner
+from isqa.method.curvature.newton import damping_scales
+from isqa.method.default import EXPLICIT_UP_TO, default_inner, explicit_inner
 from isqa.method.inner.fista import FISTA
+from isqa.method.inner.interior_point import central_path
 from isqa.method.inner.subspace import WorkingSet
 from isqa.method.loop import solve_subproblem
 from isqa.method.subproblem import Candidate, Subproblem
+from isqa.problems.composite import Composite
+from isqa.problems.duality import Guess
 from isqa.problems.linear import LinearPoint
-from isqa.problems.penalty import SimplePenalty
 from isqa.problems.problem import Problem
 from isqa.problems.smooth import Point
 
 _FOR_A_DUAL_POINT = Exact(1e-6, cap=500)
 _DAMPING = 1e-13
+_GUESSES = 4  # Further along the central path, rounding would only spoil them.
 _FOR_ETA = Exact(1e-7, cap=20_000)
 
 
@@ -40,9 +45,16 @@ class _Until:
         return self.enough(candidate) or _FOR_A_DUAL_POINT.satisfied(candidate, context)
 
 
-def newton_step(problem: Problem, point: Point, enough: Callable[[Candidate], bool]) -> Candidate:
-    """The step with the exact Hessian, solved closely or until it is `enough`."""
-    inner, H = default_inner(problem.penalty), point.hessian()
+def newton_step(
+    problem: Problem,
+    point: Point,
+    H: Operator,
+    enough: Callable[[Candidate], bool] = lambda _: False,
+) -> Candidate:
+    """The step with the Hessian H, solved closely or until it is `enough`."""
+    inner = (
+        explicit_inner(problem) if problem.size <= FACTORISED else default_inner(problem.penalty)
+    )
     if isinstance(H.core, Normal) and isinstance(inner, WorkingSet):
         data = H.core.data
         if hessian_cost(data, data.all_rows, np.flatnonzero(point.x)).forming == math.inf:
@@ -51,10 +63,33 @@ def newton_step(problem: Problem, point: Point, enough: Callable[[Candidate], bo
             H = replace(H, core=Reusable(data, H.core.weights, rough=False))
     elif H.core is not None and problem.size <= EXPLICIT_UP_TO:
         H = replace(H, core=Explicit(H.core.matrix))
-    elif isinstance(H.core, Softmax) and isinstance(problem.penalty, SimplePenalty):
-        inner = FISTA()  # It has products, but no coordinates to step along.
-    H = H.shifted(_DAMPING * usable_scales(H.diagonal))
-    return _solved(Subproblem(point.x, point.gradient, H, problem.penalty), inner, _Until(enough))
+        inner = explicit_inner(problem)
+    return closely_solved(_damped(problem, point, H), inner, enough)
+
+
+def closely_solved(
+    subproblem: Subproblem, inner: InnerSolver, enough: Callable[[Candidate], bool]
+) -> Candidate:
+    return _solved(subproblem, inner, _Until(enough))
+
+
+def barrier_guesses(problem: Problem, point: Point, gap: float) -> Iterator[Guess]:
+    """Points of the Newton step's central path, from the first that is within `gap` of its end."""
+    H = Operator.of(point.hessian().matrix, point.x.size)
+    solve, tried = semidefinite_solver(H.matrix), 0
+    for stage in central_path(_damped(problem, point, H)):
+        if stage.gap <= gap:
+            candidate = stage.candidate()
+            yield Guess(candidate.point, candidate.split, solve)
+            if isinstance(problem.penalty, Composite):  # Its dual may have no interior.
+                yield Guess(candidate.point, candidate.split._replace(interior=False), solve)
+            if (tried := tried + 1) == _GUESSES:
+                return
+
+
+def _damped(problem: Problem, point: Point, H: Operator) -> Subproblem:
+    damped = H.shifted(_DAMPING * damping_scales(point, H))
+    return Subproblem(point.x, point.gradient, damped, problem.penalty)
 
 
 def sweeps_the_data(point: Point) -> bool:

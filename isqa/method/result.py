@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -21,7 +22,11 @@ class ConvergenceWarning(UserWarning):
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`gap` bounds the relative error of `objective`. `seconds` is the time of the method alone."""
+    """`gap` bounds the relative error of `objective`.
+
+    `seconds` is the time of the method alone. `wall_seconds` is that of the whole call, with the proof.
+    Neither counts compiling.
+    """
 
     x: Array = field(repr=False)
     intercept: float | Vector = field(repr=False)
@@ -32,6 +37,7 @@ class Result:
     seconds: float
     method: Method = field(repr=False)
     _rows: list[dict[str, float]] = field(repr=False)
+    wall_seconds: float = math.nan
 
     @cached_property
     def trace(self) -> pd.DataFrame:

@@ -2,29 +2,34 @@
 
 from __future__ import annotations
 
+import copy
 import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from isqa import _checks
 from isqa._files import PathLike
 from isqa._types import EPSILON, Vector
+from isqa.linalg import deadline
 from isqa.method.certificate import Certificate
 from isqa.method.checkpoint import Checkpoint, State, numbers_of
-from isqa.method.line import Move
+from isqa.method.identity import Identity
+from isqa.method.line import ROUNDING, Move
 from isqa.method.loop import Loop
 from isqa.method.meter import Meter
 from isqa.method.progress import Callback, Progress, progress_bar
 from isqa.method.reference import measured_eta
 from isqa.method.result import Result, Status
+from isqa.problems.smooth import Point
 
 # A run has stalled after this many iterations in which neither F nor the gap fell noticeably.
 _PATIENCE = 30
 _NOTICEABLE = 0.9
+_AGREEMENT = 1e-9  # Between what a checkpoint holds and what is computed from its x.
 
 
 @dataclass(frozen=True)
@@ -41,46 +46,61 @@ class Watch(NamedTuple):
     judge: Callable[[Vector], dict[str, float]] | None = None
 
 
+class Refuge(NamedTuple):
+    """A point to go on from if the run gets stuck above its `value` of F, or else `at_once`."""
+
+    point: Point
+    value: float
+    at_once: bool
+
+
 class Run:
     """Drives `loop` until `certificate` meets its tolerance or the budget ends."""
 
-    def __init__(self, loop: Loop, certificate: Certificate, meter: Meter, watch: Watch) -> None:
+    def __init__(
+        self,
+        loop: Loop,
+        certificate: Certificate,
+        meter: Meter,
+        watch: Watch,
+        identity: Identity,
+        refuge: Refuge | None = None,
+    ) -> None:
         self.loop, self.certificate, self.meter, self.watch = loop, certificate, meter, watch
-        self.called_off = False
+        self.called_off = self.interrupted = False
         self.rows: list[dict[str, float]] = []
-        self._ranks = loop.problem.f.ranks
-        if not math.isfinite(loop.point.value):
-            raise ValueError(f"f is {loop.point.value} at the start; choose another x0 or scale")
+        self._ranks, self._identity, self._refuge = loop.problem.f.ranks, identity, refuge
+        self._unobserved = copy.copy(certificate)
         if watch.measure_eta and loop.problem.f.space.size > 1:
             raise ValueError("measure_eta needs a variable that is not spread over ranks")
-        gradient = loop.point.gradient
-        _checks.refuse_where("the first gradient", gradient, ~np.isfinite(gradient), "not finite")
         self._record(None)
         self._last_progress = (0.0, certificate.merit, certificate.error)
 
+    @np.errstate(all="ignore")  # A trial point may overflow; the step rule then rejects it.
     def finish(self, budget: Budget, checkpoint: PathLike | None = None) -> Result:
         """With `checkpoint`, it goes on from the state in that file, and keeps the file up to date."""
-        certificate = self.certificate
-        saves = checkpoint and Checkpoint(checkpoint, self.loop, type(certificate).__name__)
+        saves = Checkpoint(checkpoint, self._identity) if checkpoint else None
         if saves and (state := saves.load()):
-            self._restore(state)
-        # A trial point may overflow; the step rule then rejects it.
-        with np.errstate(all="ignore"):
-            try:
-                status = self._iterate(budget, saves or None)
+            self._restore(state, saves)
+        certificate = self.certificate
+        try:
+            status = self._iterate(budget, saves)
+            if not certificate.met:
                 certificate.conclude(self.loop.point, stalled=status == "stalled")
-            except KeyboardInterrupt:
-                if self._ranks.size > 1:  # The other ranks may be at another point.
-                    raise
-                status = "interrupted"
-        self.rows[-1]["gap"] = certificate.gap
+        except KeyboardInterrupt:
+            if self._ranks.size > 1:  # The other ranks may be at another point.
+                raise
+            status, self.interrupted = "interrupted", True
+        if status == "stalled" and deadline.passed():
+            status = "max_time"
+        self.rows[-1].update(objective=certificate.objective, gap=certificate.gap)
         x, intercept = certificate.problem._split(certificate.x)
         return Result(
             x=x,
             intercept=intercept,
             objective=certificate.objective,
             gap=certificate.gap,
-            status="converged" if certificate.error <= certificate.tol else status,
+            status="converged" if certificate.met else status,
             iterations=len(self.rows) - 1,
             seconds=self.meter.spent["seconds"],
             method=self.loop.method,
@@ -102,14 +122,24 @@ class Run:
         return status
 
     def _advance(self) -> Status | None:
+        loop, refuge = self.loop, self._refuge
         with self.meter.running():
-            move = self.loop.advance()
+            at_once = refuge and refuge.at_once and loop.iteration == 0
+            move = None if at_once or self._is_stuck else loop.advance()
+            if move is None and refuge and refuge.value < self.certificate.merit:
+                loop.point, loop.states = refuge.point, {role: {} for role in loop.states}
+                self._refuge, self._last_progress = None, (loop.iteration, math.inf, math.inf)
+                move = loop.advance()
         if move is None:
             return "stalled"
         self._record(move)
         if self.watch.measure_eta:
             self.rows[-1]["eta"] = measured_eta(move.candidate)
         return None
+
+    @property
+    def _is_stuck(self) -> bool:
+        return self.loop.iteration - self._last_progress[0] >= _PATIENCE
 
     def _progress(self) -> Progress:
         certificate, seconds = self.certificate, self.meter.spent["seconds"]
@@ -118,7 +148,7 @@ class Run:
 
     def _record(self, move: Move | None) -> None:
         loop, certificate, judge = self.loop, self.certificate, self.watch.judge
-        certificate.observe(loop.point, loop.iteration, move.candidate.split if move else None)
+        certificate.observe(loop.point, loop.iteration, move.candidate if move else None)
         problem = certificate.problem
         self.rows.append(
             {
@@ -148,13 +178,13 @@ class Run:
             or error < _NOTICEABLE * old_error
         ):
             self._last_progress = (iteration, objective, error)
-        if error <= self.certificate.tol:
+        if self.certificate.met:
             return "converged"
         if iteration >= budget.iterations:
             return "max_iter"
-        if self.meter.spent["seconds"] >= budget.seconds:
+        if self.meter.spent["seconds"] >= budget.seconds or deadline.passed():
             return "max_time"
-        return "stalled" if iteration - self._last_progress[0] >= _PATIENCE else None
+        return None
 
     def _state(self) -> State:
         choices = {
@@ -163,7 +193,6 @@ class Run:
         }
         return choices | {
             "point": numbers_of(self.loop.point),
-            "certificate": numbers_of(self.certificate),
             "spent": self.meter.spent,
             "run": {
                 "rows": json.dumps(self.rows, default=float).encode(),
@@ -171,15 +200,52 @@ class Run:
             },
         }
 
-    def _restore(self, state: State) -> None:
+    def _restore(self, state: State, saves: Checkpoint) -> None:
+        """Nothing that the file says about F or its bound is believed: both are computed again."""
         loop = self.loop
-        self.rows, self._last_progress = (
-            json.loads(state["run"]["rows"]),
-            tuple(state["run"]["last"]),
-        )
-        self.meter.spent, loop.iteration = state["spent"], len(self.rows) - 1
+        try:
+            rows, saved = json.loads(state["run"]["rows"]), state["point"]
+            first, gap = (abs(float(rows[0]["objective"])), float(rows[-1]["gap"]))
+            last, spent = (
+                tuple(state["run"]["last"]),
+                {k: state["spent"][k] for k in self.meter.spent},
+            )
+            x = _checks.numbers("x", saved["x"]).reshape(loop.point.x.shape)
+            if (
+                "net_value" not in saved
+            ):  # Format 1 has the user's intercepts, and f with its constant.
+                x = loop.problem._inward(x)
+                saved = saved | {"net_value": saved.pop("value") - loop.problem.f.constant}
+        except (IndexError, KeyError, TypeError, ValueError) as error:
+            raise saves.damaged(repr(error)) from None
+        point = loop.problem.f.at(x)
+        if len(rows) > 1 and not self._agrees(point, saved, first):
+            raise saves.foreign()
+        self.rows, self._last_progress, self.meter.spent = rows, last, spent
+        loop.point, loop.iteration = point, len(rows) - 1
         loop.states = {role: state.get(role, {}) for role in loop.states}
-        # The saved arrays replace the new point's, whose rounding may differ.
-        loop.point = loop.problem.f.at(state["point"]["x"])
-        vars(loop.point).update(state["point"])
-        vars(self.certificate).update(state["certificate"], tol=self.certificate.tol)
+        self.certificate = self._unobserved
+        self.certificate.observe(point, loop.iteration, None)
+        if not self.certificate.met and not gap > self.certificate.tol:
+            self.certificate.conclude(point, stalled=gap <= self.certificate.tol)
+        loop.point = _with_the_rounding_of(saved, point)
+
+    def _agrees(self, point: Point, saved: dict[str, Any], first: float) -> bool:
+        """Whether x is feasible, and f there is as it was saved."""
+        slack = _AGREEMENT * abs(point.value) + ROUNDING * first
+        feasible = math.isfinite(self.loop.problem.penalty.value(point.x))
+        return feasible and abs(point.net_value - saved["net_value"]) <= slack
+
+
+def _with_the_rounding_of(saved: dict[str, Any], point: Point) -> Point:
+    """A copy with the saved arrays, so that the iterates repeat, if those differ by rounding alone."""
+    own, inheriting = numbers_of(point), copy.copy(point)
+    shared = {name: saved[name] for name in own.keys() & saved.keys()}
+    if saved.get("inherited") is None or not all(
+        np.shape(array) == np.shape(own[name])
+        and np.abs(array - own[name]).max() <= _AGREEMENT * np.abs(own[name]).max()
+        for name, array in shared.items()
+    ):
+        return point
+    vars(inheriting).update(shared, inherited=saved["inherited"])
+    return inheriting

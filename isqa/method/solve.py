@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from isqa import _checks
 from isqa._files import PathLike
-from isqa.linalg.threads import limited_to
+from isqa.linalg import deadline
+from isqa.linalg.jit import clock
+from isqa.linalg.threads import limited_to, thread_count
 from isqa.method.choices import Method
 from isqa.method.loop import Loop
 from isqa.method.presets import preset
 from isqa.method.progress import Callback
 from isqa.method.result import ConvergenceWarning, Result
-from isqa.method.run import Budget, Watch
+from isqa.method.run import Budget, Run, Watch
 from isqa.method.start import prepare_run
 from isqa.problems.problem import Problem
 
@@ -39,7 +43,7 @@ def solve(
     """Minimise F until its relative error is proven to be at most `tol`.
 
     `method` is a `Method`, the name of a preset, or None for one chosen from the problem.
-    `max_iter` (10,000 if not given) counts outer iterations, and `max_time` the method's seconds.
+    `max_iter` (10,000 if not given) counts outer iterations, and `max_time` the whole call's seconds.
     `x0` is an array or an earlier `Result`. `callback(progress)` ends the run by returning True, and
     so does Ctrl-C. `measure_eta` adds the η that each iteration reached to the trace, off the clock.
     With `checkpoint`, the state is saved in that file as the run goes, and a later call resumes it.
@@ -61,6 +65,7 @@ class Options:
     threads: int | None = None
     callback: Callback | None = None
     measure_eta: bool = False
+    began: float = field(default_factory=clock, init=False)  # `max_time` counts from here.
 
     def __post_init__(self) -> None:
         _checks.positive("tol", self.tol, or_zero=True)
@@ -79,7 +84,7 @@ class Options:
         x0: Any,
         previous: Loop | None = None,
         checkpoint: PathLike | None = None,
-    ) -> tuple[Result, Loop]:
+    ) -> tuple[Result, Run]:
         if not isinstance(problem, Problem):
             raise TypeError(f"problem must be an isqa.Problem, not {type(problem).__name__}")
         if not isinstance(method, Method | str | None):
@@ -89,8 +94,8 @@ class Options:
             _DEFAULT_MAX_ITER if self.max_iter is None else self.max_iter,
             math.inf if self.max_time is None else self.max_time,
         )
-        watch = Watch(self.callback, self.measure_eta)
-        with limited_to(self.threads or problem.f.ranks.threads):
+        watch, began = Watch(self.callback, self.measure_eta), clock()
+        with self.limits(problem):
             run = prepare_run(
                 problem, method, self.tol, x0, self.seed, previous=previous, watch=watch
             )
@@ -103,4 +108,12 @@ class Options:
             )
             message = f"the solve ended as {result.status!r}, at {reached} for tol={self.tol:g}"
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
-        return result, run.loop
+        return replace(result, wall_seconds=clock() - began), run
+
+    @contextmanager
+    def limits(self, problem: Problem) -> Iterator[None]:
+        """Ranks repeat some sums, so they need one number of threads to round them alike."""
+        ranks, seconds = problem.f.ranks, math.inf if self.max_time is None else self.max_time
+        threads = int(ranks.smallest(self.threads or ranks.threads or thread_count()))
+        with limited_to(threads), deadline.at(self.began + seconds, ranks):
+            yield

@@ -8,10 +8,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from isqa import _checks
+from isqa.linalg import deadline
 from isqa.linalg.operator import Operator
 from isqa.method.choices import Context, Method, Minimize
 from isqa.method.line import Line, Move
 from isqa.method.subproblem import Candidate, Subproblem
+from isqa.problems.linear import LinearModel, LinearPoint
 from isqa.problems.problem import Problem
 from isqa.problems.separable_penalty import SeparablePenalty
 from isqa.problems.smooth import Point
@@ -49,11 +51,14 @@ class Backtracking(_SufficientDecrease):
         candidate = minimize(subproblem)
         if not _descends(candidate):
             return None
-        line = Line(point, candidate)
+        return self._along(Line(point, candidate))
+
+    def _along(self, line: Line) -> Move | None:
+        start, candidate = line.start, line.candidate
         for adjustments, alpha in enumerate(self._alphas()):
             if line.change(alpha) <= alpha * self.gamma * candidate.delta:
                 return line.move(alpha, adjustments)
-            if not subproblem.psi.space.nonzeros(line.at(alpha).x - point.x):
+            if not start.term.space.nonzeros(line.at(alpha).x - start.x):
                 break
         return None
 
@@ -79,14 +84,53 @@ class Extrapolating(Backtracking):
         end, d = move.end, move.candidate.d
         flattening = psi.space.dot(end.gradient - point.gradient + psi.l2 * d / 2, d)
         steepness = 1 + flattening / move.candidate.delta  # F's slope at α = 1, over that at 0.
-        if steepness < _STEEP or -move.candidate.value < _RESOLVED * abs(end.value):
+        if steepness < _STEEP or -move.candidate.value < _RESOLVED * abs(end.net_value):
             return move
         alpha = min(1 + _BOLDNESS * steepness, _LONGEST)
         x = point.x + alpha * d
         x[(x * end.x <= 0) & (psi.l1 > 0)] = 0
         far = point.term.at(psi.nearest(x))
-        better = far.value - end.value + psi.change(end.x, far.x) < 0
+        better = far.net_value - end.net_value + psi.change(end.x, far.x) < 0
         return replace(move, end=far, step_size=alpha) if better else move
+
+
+@dataclass(frozen=True)
+class Minimising(Backtracking):
+    """Algorithm 1, and then on to the least F along d if the step had to be shortened.
+
+    On a piecewise quadratic loss, a shortened step ends just before the kink that spoilt the unit
+    step, and the next H would miss that kink again. The least F lies just beyond it.
+    Like the exact line search, it reports no adjustments, so H is not damped for a kink.
+    """
+
+    def refusal(self, problem: Problem, method: Method) -> str | None:
+        return (
+            None if isinstance(problem.f, LinearModel) else "needs a loss of one prediction a row"
+        )
+
+    def _along(self, line: Line) -> Move | None:
+        from scipy.optimize import brentq
+
+        move, start, far = super()._along(line), line.start, line.far
+        if move is None or not move.adjustments:
+            return move
+        assert isinstance(start, LinearPoint)
+        assert isinstance(far, LinearPoint)
+        lowest, short, long = (
+            line.change(move.step_size),
+            move.step_size,
+            move.step_size / self.beta,
+        )
+        psi_slope = line.candidate.subproblem.psi.change(start.x, move.end.x) / short
+
+        def slope(alpha: float) -> float:
+            return start.slope_towards(far, alpha) + psi_slope
+
+        if slope(short) < 0 < slope(long):
+            alpha = brentq(slope, short, long, xtol=_SMALLEST_ALPHA, disp=False) * (1 + 1e-14)
+            if line.change(alpha) < lowest:
+                return line.move(alpha)
+        return replace(move, adjustments=0)
 
 
 @dataclass(frozen=True)
@@ -101,12 +145,12 @@ class _ModifiedCurvature(_SufficientDecrease, ABC):
     ) -> Move | None:
         for adjustments, H in enumerate(self._curvatures(subproblem.H)):
             candidate = minimize(subproblem.with_curvature(H))
-            if candidate.value >= 0 and candidate.residual == 0:
-                break
             if _descends(candidate):
                 line = Line(point, candidate)
                 if -line.change(1.0) >= -self.gamma * candidate.value:
                     return line.move(1.0, adjustments)
+            if (candidate.value >= 0 and candidate.residual == 0) or deadline.passed():
+                break
         return None
 
 

@@ -45,7 +45,7 @@ def assemble(terms: list[Term], shape: Shape, intercepts: int = 0, space: Space 
     # The box comes last, so that its bounds are met exactly.
     constraints: list[SimplePenalty] = [part for part in direct if part.h.constraint]
     constraints += [base] if base.bounded else []
-    return Composite([*((part, sp.eye_array(size)) for part in parts), *mapped], constraints)
+    return Composite(parts, mapped, constraints, size)
 
 
 def _add(total: Array, plain: Array, weight: float) -> None:

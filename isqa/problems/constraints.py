@@ -23,7 +23,7 @@ class L2Ball(Regularizer):
         return 0.0 if np.linalg.norm(x) <= self.radius * (1 + _SLACK) else np.inf
 
     def prox(self, v: Array, step: float) -> Array:
-        return v * (self.radius / max(float(np.linalg.norm(v)), self.radius))
+        return np.multiply(v, self.radius / max(float(np.linalg.norm(v)), self.radius))
 
     def conjugate(self, v: Array) -> float:
         return self.radius * float(np.linalg.norm(v))
@@ -39,10 +39,10 @@ class Simplex(Regularizer):
 
     def value(self, x: Array) -> float:
         slack = _SLACK * self.total
-        return 0.0 if x.min() >= -slack and abs(x.sum() - self.total) <= slack else np.inf
+        return 0.0 if np.min(x) >= -slack and abs(np.sum(x) - self.total) <= slack else np.inf
 
     def prox(self, v: Array, step: float) -> Array:
-        v = v - v.max()  # The projection is the same, and no digits are lost to a large offset.
+        v = v - np.max(v)  # The projection is the same, and no digits are lost to a large offset.
         descending = -np.sort(-v, axis=None)
         level = ((np.cumsum(descending) - self.total) / np.arange(1, v.size + 1)).max()
         inside: Array = np.maximum(v - level, 0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,10 @@ from isqa._types import Array, Vector
 from isqa.linalg.cores import Products
 from isqa.linalg.operator import Operator
 from isqa.problems.smooth import Point, SmoothTerm
+
+_DIFFERENCE = 1e-6  # The first step of a finite difference, relative to x.
+_GROWTH, _MOST_DIFFERENCES = 1e3, 10
+_RESOLVED = 1e-16  # Of f: the least change along that step that is more than rounding.
 
 
 class Smooth(SmoothTerm):
@@ -68,12 +73,31 @@ class Evaluation(Point):
         value = _checks.as_floats("value(x)", term.call("value", x))
         if value.size != 1:
             raise ValueError(f"value(x) must be one number, but has shape {value.shape}")
-        self.value = value.item()
+        self.net_value = value.item()
 
     @cached_property
     def gradient(self) -> Vector:
         return self.term.vector("gradient", self.x)
 
     def hessian(self) -> Operator:
-        core = Products(lambda v: self.term.vector("hessian_product", self.x, v), self.x.size)
-        return Operator.of(core, self.x.size)
+        """From `hessian_product`, or else from differences of gradients."""
+        return Operator.of(Products(self._product, self.x.size), self.x.size)
+
+    def _product(self, v: Vector) -> Vector:
+        if self.term.has_hessian:
+            return self.term.vector("hessian_product", self.x, v)
+        if not v.any():
+            return np.zeros(v.size)
+        # f has no known scale, so the step grows from a short one until its effect is resolved.
+        step = _DIFFERENCE * (np.linalg.norm(self.x[v != 0]) or _DIFFERENCE**2) / np.linalg.norm(v)
+        product = np.zeros(v.size)
+        for _ in range(_MOST_DIFFERENCES):
+            for signed in (step, -step):
+                with suppress(ValueError):  # It is outside the domain of f.
+                    ahead = self.term.vector("gradient", self.x + signed * v)
+                    product = (ahead - self.gradient) / signed
+                    break
+            if abs(product @ v) * step**2 > _RESOLVED * abs(self.value):
+                break
+            step *= _GROWTH
+        return product

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Vector
+from isqa._types import EPSILON, Vector
 from isqa.linalg.cores import Outer
 from isqa.linalg.operator import Operator
 from isqa.problems.linear import LinearPoint
@@ -23,7 +23,7 @@ def squared_hinge_dual(X: Any, y: Any, C: float = 1.0) -> Problem:
 
 
 class DualTerm(SmoothTerm):
-    quadratic = has_dual = True
+    quadratic = True
 
     def __init__(self, loss: SquaredHinge) -> None:
         self.loss, self.data, self.space = loss, loss.data, loss.ranks
@@ -32,6 +32,9 @@ class DualTerm(SmoothTerm):
 
     def at(self, x: Vector) -> Multipliers:
         return Multipliers(self, x, self.loss.data.transposed_times(self.loss.targets * x))
+
+    def identity(self) -> list[Any]:
+        return ["dual", *self.loss.identity()]
 
     @cached_property
     def hessian(self) -> Operator:
@@ -53,7 +56,7 @@ class Multipliers(Point):
 
     def __init__(self, term: DualTerm, x: Vector, model: Vector) -> None:
         self.term, self.x, self.model = term, x, model
-        self.value = float(model @ model) / 2 + term.space.dot(x, term.ridge / 2 * x - 1)
+        self.net_value = float(model @ model) / 2 + term.space.dot(x, term.ridge / 2 * x - 1)
 
     @cached_property
     def shortfalls(self) -> Vector:
@@ -67,7 +70,7 @@ class Multipliers(Point):
     def hessian(self) -> Operator:
         return self.term.hessian
 
-    def towards(self, far: Point, alpha: float, x: Vector) -> Point:
+    def towards(self, far: Point, alpha: float, x: Vector) -> Point | None:
         assert isinstance(far, Multipliers)
         return Multipliers(self.term, x, self.model + alpha * (far.model - self.model))
 
@@ -76,33 +79,37 @@ class Multipliers(Point):
         image, d = far.model - self.model, far.x - self.x
         return float(image @ image) + self.term.ridge * self.term.space.dot(d, d)
 
+    def rounding(self, negligible: float) -> float:
+        """An error δ in w = Aα moves ½‖w‖² by w′δ + ½‖δ‖²."""
+        loss = self.term.loss
+        error = EPSILON * self.term.space.norm(self.x) * loss.data.norm_bound
+        of_model = loss.rounding_of_value(self.x, self.model, negligible) + error**2 / 2
+        return super().rounding(negligible) + of_model
+
 
 class SquaredHingeDual(Problem):
     f: DualTerm
+    _has_bound = True
 
-    def _lower_bound(
-        self,
-        point: Point,
-        direction: Vector | None = None,
-        split: Any = None,
-        wanted: float = -np.inf,
-    ) -> float:
-        """Minus the primal objective at w = A(α + direction)."""
-        if direction is not None:
-            point = self.f.at(point.x + direction)
+    def _lower_bound(self, point: Point, split: Any = None, wanted: float = -np.inf) -> float:
+        """Minus the primal objective at w = Aα."""
         assert isinstance(point, Multipliers)
         errors = np.maximum(point.shortfalls, 0)
         loss = self.f.loss.C * self.f.space.dot(errors, errors)
         return -float(point.model @ point.model) / 2 - loss
 
-    def _plain_bound(self, point: Point) -> float:
+    def _plain_bound(self) -> float:
         return -self.f.loss.C * self.f.loss.data.all_rows
 
     def _equivalent(self) -> Equivalent:
         """The primal has one variable a column, not one a row. α = 2C·max(0, 1 − b a′w)."""
 
-        def multipliers(point: Point) -> Vector:
+        def multipliers(point: Point) -> Point:
             assert isinstance(point, LinearPoint)
-            return np.abs(point.slopes)
+            return Multipliers(self.f, np.abs(point.slopes), -point.gradient)
 
-        return Equivalent(Problem(self.f.loss, SquaredL2(1.0)), multipliers)
+        def model(point: Point) -> Vector:
+            assert isinstance(point, Multipliers)
+            return point.model
+
+        return Equivalent(Problem(self.f.loss, SquaredL2(1.0)), multipliers, model)

@@ -3,49 +3,93 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from isqa._types import Vector
+from isqa.linalg import deadline
 from isqa.linalg.operator import Operator
-from isqa.linalg.systems import conjugate_gradients, least_squares
+from isqa.linalg.systems import Solver, conjugate_gradients, semidefinite_solver
+from isqa.problems.data_term import DataPoint
 from isqa.problems.penalty import Penalty
-from isqa.problems.smooth import DualPoint, Point
+from isqa.problems.smooth import DualPoint
 
 _DIRECT_UP_TO = 2000  # Flat directions beyond which their system is solved by conjugate gradients.
-_CORRECTIONS = 3  # A correction can free more coordinates, or be cut short by the loss's domain.
+_FEW = 50  # Flat directions that are still corrected when time is up.
+_CORRECTIONS = 4  # A correction can free more coordinates, or be cut short by the loss's domain.
 
 
-def dual_bound(
-    point: Point, psi: Penalty, direction: Vector | None, split: Any, wanted: float = -math.inf
+class Guess(NamedTuple):
+    """A better x than the point's, and the `split` of the inner solver that found it.
+
+    If that solver knows a subgradient of ψ there, `solve` applies the inverse of ∇²f, so that the
+    dual point can be moved until −X′u is that subgradient.
+    """
+
+    x: Vector
+    split: Any = None
+    solve: Solver | None = None
+
+
+def dual_bound(point: DataPoint, psi: Penalty, split: Any, wanted: float = -math.inf) -> float:
+    """D at the gradient's own dual point. It may be −∞ if it looks like falling short of `wanted`."""
+    return _feasible_bound(point, psi, point.dual(), Guess(point.x, split), wanted)
+
+
+def refined_bound(point: DataPoint, psi: Penalty, guess: Guess) -> float:
+    """D at the dual point of a guess. Its gap is of second order in the distance to x*."""
+    dual, subgradient = point.dual().moved(guess.x - point.x), psi.subgradient(guess.split)
+    bound = -math.inf
+    for _ in range(1 + 2 * bool(guess.solve)):
+        if guess.solve:
+            dual = dual.moved(guess.solve(dual.v - subgradient))
+        bound = max(bound, _feasible_bound(point, psi, dual, guess, forgiving=True))
+        if (np.abs(dual.v - subgradient) <= dual.rounding()).all():
+            break
+    return bound
+
+
+def _feasible_bound(
+    point: DataPoint,
+    psi: Penalty,
+    dual: DualPoint,
+    guess: Guess,
+    wanted: float = -math.inf,
+    forgiving: bool = False,
 ) -> float:
-    """D at the dual point of x + direction, once that is made feasible; −∞ if it cannot be.
+    """D once `dual` is made feasible, or −∞ if it cannot be.
 
     Where ψ is flat, as in an intercept, X′u must vanish, and a Newton step along those directions
-    makes it so. It reads the data, so it is left out if D looks like falling short of `wanted`.
-    Where ψ is a norm, X′u must lie in its dual ball, and u is scaled down.
+    makes it so. Where ψ is a norm, X′u must lie in its dual ball, and u is scaled down.
+    An error in X′u that is within its rounding cannot be removed, and is charged at |x| instead.
+    If `forgiving`, that holds for the whole distance to the guess's subgradient, which matters
+    where a weight in ψ is as small as that rounding.
     """
-    x = point.x if direction is None else psi.nearest(point.x + direction)
-    dual = point.dual(direction)
-    step = np.zeros(x.size) if direction is None else direction
+    x, split = guess.x, guess.split
     for _ in range(_CORRECTIONS + 1):
-        v, allowance = dual.v, 0.0
+        v, charge = dual.v, 0.0
+        if not np.isfinite(v).all():
+            break
+        if forgiving:
+            subgradient, rounding = psi.subgradient(split), dual.rounding()
+            forgiven = np.clip(v - subgradient, -rounding, rounding)
+            v, charge = subgradient + (v - subgradient - forgiven), np.abs(forgiven) @ np.abs(x)
         if (flat := psi.flat_directions(x, v, split)) is not None:
-            leftover, along = flat.T @ v, flat.T @ x
-            v = v - flat @ leftover
+            leftover, along, unforgiven = flat.T @ dual.v, flat.T @ x, flat.T @ v
+            v = v - flat @ unforgiven
             if not (np.abs(leftover) <= abs(flat).T @ dual.rounding()).all():
-                if (
+                hopeless = (
                     wanted > -math.inf
                     and _value(dual, psi, x, v, split) - leftover @ along < wanted
-                ):
-                    return -math.inf
+                )
+                if hopeless or (flat.shape[1] > _FEW and deadline.passed()):
+                    break
                 wanted = -math.inf
-                step = step + flat @ _solve_along(point.hessian(), flat, leftover)
-                dual = point.dual(step)
+                dual = dual.moved(flat @ _solve_along(point.hessian(), flat, leftover))
                 continue
-            allowance = float(np.abs(leftover) @ np.abs(along))
-        bound = _value(dual, psi, x, v, split) - allowance
+            charge += np.abs(unforgiven) @ np.abs(along)
+        bound = _value(dual, psi, x, v, split) - float(charge)
         return bound if math.isfinite(bound) else -math.inf
     return -math.inf
 
@@ -66,4 +110,4 @@ def _solve_along(H: Operator, flat: Any, right: Vector) -> Vector:
         reduced = H.restricted(np.sort(flat.indices).astype(np.intp)).matrix[np.ix_(order, order)]
     else:
         reduced = np.array([flat.T @ (H @ column.toarray()) for column in flat.T])
-    return least_squares(reduced, right)
+    return semidefinite_solver(reduced)(right)

@@ -1,5 +1,6 @@
 """The losses on a data matrix. Their derivatives are in `isqa.linalg.losses`."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,13 @@ import numpy as np
 from isqa import _checks
 from isqa._types import Array, Vector
 from isqa.linalg import losses
+from isqa.linalg.operator import Operator
 from isqa.linalg.threads import in_parallel, thread_bounds
-from isqa.problems.linear import LinearModel
+from isqa.problems.linear import ConvexModel, LinearModel, LinearPoint
 from isqa.problems.targets import signs_of
 
 
-class BinaryLoss(LinearModel):
+class BinaryLoss(ConvexModel):
     """C Σ wᵢ ℓ(bᵢ aᵢ′x), where b is +1 for the larger of two labels and −1 for the other."""
 
     def __init__(
@@ -31,6 +33,7 @@ class Logistic(BinaryLoss):
     """C Σ log(1 + exp(−b a′x))"""
 
     _kind = losses.LOGISTIC
+    attains_zero = False
 
     def conjugate(self, slopes: Vector) -> float:
         y, w = self.targets, self.weights
@@ -50,20 +53,20 @@ class SquaredHinge(BinaryLoss):
     _kind = losses.SQUARED_HINGE
 
     def conjugate(self, slopes: Vector) -> float:
-        return float(slopes @ (self.targets + _per_weight(slopes, self.weights) / 4))
+        return float(slopes @ (self.targets + self.per_weight(slopes) / 4))
 
     def nearest_slopes(self, slopes: Vector) -> Vector:
         return self.targets * np.minimum(self.targets * slopes, 0)
 
 
-class LeastSquares(LinearModel):
+class LeastSquares(ConvexModel):
     """½ Σ (a′x − y)²"""
 
     _kind = losses.SQUARED
-    quadratic = True
+    quadratic = _of_residuals = True
 
     def conjugate(self, slopes: Vector) -> float:
-        return float(slopes @ (self.targets + _per_weight(slopes, self.weights) / 2))
+        return float(slopes @ (self.targets + self.per_weight(slopes) / 2))
 
 
 class Huber(LeastSquares):
@@ -82,17 +85,34 @@ class Huber(LeastSquares):
         return np.clip(slopes, -self._parameter * self.weights, self._parameter * self.weights)
 
 
-class Poisson(LinearModel):
+class Poisson(ConvexModel):
     """Σ (exp(a′x) − y a′x), for counts y ≥ 0."""
 
     _kind = losses.POISSON
 
+    def __init__(self, X: Any, y: Any, *, weights: Any = None, intercept: bool = False) -> None:
+        super().__init__(X, y, weights=weights, intercept=intercept)
+        counts = self.targets
+        self._logs = np.log(np.where(counts > 0, counts, 1))
+        # This is f where every mean equals its count. The rest is half the deviance.
+        self.constant = self.ranks.dot(self.weights, counts * (1 - self._logs))
+        self.attains_zero = not self.ranks.nonzeros((counts == 0) & (self.weights > 0))
+
     def _encode(self, y: Array) -> Vector:
         return _checks.nonnegative("y", y)
 
+    def intercept_alone(self) -> float:
+        mean = self.ranks.dot(self.weights, self.targets) / self.ranks.total(self.weights.sum())
+        return math.log(mean) if mean > 0 else 0.0
+
     def conjugate(self, slopes: Vector) -> float:
-        means = np.maximum(self.targets + _per_weight(slopes, self.weights), 0)
-        return float(self.weights @ (means * (np.log(np.where(means > 0, means, 1)) - 1)))
+        counts = self.targets
+        errors = np.maximum(self.per_weight(slopes), -counts)
+        means = counts + errors
+        with np.errstate(all="ignore"):
+            logs = np.where(counts > 0, np.log1p(errors / counts), np.log(means))
+        divergences = means * np.where(np.isneginf(logs), 0, logs) - errors
+        return float(self.weights @ (divergences + errors * self._logs))
 
     def nearest_slopes(self, slopes: Vector) -> Vector:
         return np.maximum(slopes, -self.weights * self.targets)
@@ -103,6 +123,7 @@ class StudentT(LinearModel):
 
     _kind = losses.STUDENT_T
     convex = has_dual = False
+    _of_residuals = True
 
     def __init__(
         self, X: Any, y: Any, nu: float = 1.0, *, weights: Any = None, intercept: bool = False
@@ -110,8 +131,10 @@ class StudentT(LinearModel):
         self._parameter = _checks.positive("nu", nu)
         super().__init__(X, y, weights=weights, intercept=intercept)
 
+    def convex_hessian(self, point: LinearPoint, share: float) -> Operator:
+        """X′WX, where no row has less than this `share` of the curvature ℓ′(r)/r.
 
-def _per_weight(slopes: Vector, weights: Vector) -> Vector:
-    """A row of zero weight has zero slope, and adds nothing."""
-    ratios: Vector = np.divide(slopes, weights, out=np.zeros_like(slopes), where=weights > 0)
-    return ratios
+        At a share of 1, the quadratic model lies above f, as in reweighted least squares.
+        """
+        majorising = 2 * self.weights / (self._parameter + (point.predictions - self.targets) ** 2)
+        return point.hessian(np.maximum(point.bends, share * majorising))

@@ -80,17 +80,22 @@ class Nuclear(Regularizer):
 
     def prox(self, v: Array, step: float) -> Array:
         left, singular, right = np.linalg.svd(self._matrix(v), full_matrices=False)
-        return np.reshape(left * np.maximum(singular - step * self.weight, 0) @ right, v.shape)
+        shrunk = np.maximum(singular - step * self.weight, 0)
+        return np.reshape(left * shrunk @ right, np.shape(v))
 
     def dual_norm(self, v: Array) -> float:
         return float(np.linalg.norm(self._matrix(v), 2)) / self.weight
 
     def _matrix(self, x: Array) -> Array:
-        return x.reshape(self.shape or x.shape)
+        return _checks.numbers("x", x).reshape(self._as_matrix(np.shape(x)))
+
+    def _as_matrix(self, shape: Shape) -> Shape:
+        if len(viewed := viewed_as("Nuclear", self.shape, shape)) != 2:
+            raise ValueError("Nuclear needs a matrix: give it shape=(rows, columns)")
+        return viewed
 
     def _terms(self, shape: Shape) -> list[Term]:
-        if len(viewed_as("Nuclear", self.shape, shape)) != 2:
-            raise ValueError("Nuclear needs a matrix: give it shape=(rows, columns)")
+        self._as_matrix(shape)
         return [Term(self)] if self.weight else []
 
 

@@ -52,8 +52,12 @@ class Penalty(ABC):
         """A minorant at x whose slope is near −slope. `bend` is the scale of the curvature."""
 
     @abstractmethod
-    def stationarity(self, x: Vector, gradient: Vector, split: Any) -> float:
-        """‖G‖, the length of a unit proximal-gradient step. It is 0 only at a stationary point."""
+    def prox(self, v: Vector, step: float) -> Vector:
+        """argmin ψ(p) + ‖p − v‖² / (2·step)"""
+
+    def subgradient(self, split: Any) -> Any:
+        """The subgradient of ψ that `split` holds, or 0 without one."""
+        return 0.0 if split is None else split.y
 
     def change(self, old: Vector, new: Vector) -> float:
         return self.value(new) - self.value(old)
@@ -79,10 +83,6 @@ class Penalty(ABC):
 
 class SimplePenalty(Penalty):
     """A ψ with a cheap prox."""
-
-    @abstractmethod
-    def prox(self, v: Vector, step: float) -> Vector:
-        """argmin ψ(p) + ‖p − v‖² / (2·step)"""
 
     @abstractmethod
     def conjugate(self, v: Vector) -> float:
@@ -119,9 +119,6 @@ class SimplePenalty(Penalty):
     def minorant(self, x: Vector, slope: Vector, bend: float, split: Any) -> Minorant:
         touch = self.prox(x - slope / bend, 1 / bend)
         return self.minorant_through(touch, bend * (x - touch) - slope, x)
-
-    def stationarity(self, x: Vector, gradient: Vector, split: Any) -> float:
-        return self.space.norm(x - self.prox(x - gradient, 1.0))
 
     def minorant_through(self, touch: Vector, subgradient: Vector, x: Vector) -> Minorant:
         offset = x - touch

@@ -11,6 +11,7 @@ import numpy as np
 from isqa import _checks
 from isqa._types import Array, Vector
 from isqa.problems.assembly import assemble
+from isqa.problems.data_term import DataPoint
 from isqa.problems.duality import dual_bound
 from isqa.problems.losses import Logistic
 from isqa.problems.regularizer import Regularizer, Sum
@@ -19,10 +20,11 @@ from isqa.problems.smooth import Point, SmoothTerm
 
 
 class Equivalent(NamedTuple):
-    """A problem whose dual is the one asked for, and the map from its points to that one's."""
+    """A problem whose dual is the one asked for, and the maps between their points."""
 
     problem: Problem
-    map_back: Callable[[Point], Vector]
+    map_back: Callable[[Point], Point]
+    map_forth: Callable[[Point], Vector]
 
 
 class Problem:
@@ -41,8 +43,9 @@ class Problem:
     def objective(self, x: Any, intercept: Any = None) -> float:
         """F at x, which is ∞ outside the domain of ψ."""
         problem = self._shaped_like(x)
-        flat = problem._flatten("x", x, intercept)
-        return problem.f.at(flat).value + problem.penalty.value(flat)
+        flat = problem._flatten("x", x, 0.0 if intercept is None else intercept)
+        with np.errstate(all="ignore"):
+            return problem.f.at(flat).value + problem.penalty.value(flat)
 
     def _shaped_like(self, x: Any) -> Problem:
         return self if self.f.shape else Problem(self.f.shaped_like(x), self.psi)
@@ -55,41 +58,50 @@ class Problem:
         if x0 is None:
             return self.penalty.nearest(np.zeros(self.size))
         flat = self._flatten("x0", x0, intercept)
-        if not math.isfinite(self.penalty.value(flat)):
+        if not math.isfinite(
+            self.penalty.value(flat)
+        ):  # If ψ only overflows, x0 is its own nearest.
             start, inside = self._split(flat)[0], self._split(self.penalty.nearest(flat))[0]
             _checks.refuse_where("x0", start, start != inside, "outside the domain of ψ")
-            raise ValueError("x0 is outside the domain of ψ")
         return flat
 
     def _flatten(self, name: str, x: Any, intercept: Any) -> Vector:
+        """Without an `intercept`, it is the one that absorbs the large means in the data."""
         array = _checks.numbers(name, x)
         if array.shape != self.f.shape:
             raise ValueError(f"{name} has shape {array.shape}, but must have {self.f.shape}")
         offsets = _checks.numbers("intercept", 0.0 if intercept is None else intercept)
-        return np.concatenate([array.reshape(-1), np.broadcast_to(offsets, self.f.intercepts)])
+        flat = np.append(array, np.broadcast_to(offsets, self.f.intercepts))
+        return flat if intercept is None else self._inward(flat)
+
+    def _inward(self, flat: Vector) -> Vector:
+        """From intercepts on the user's data to those on the centred data."""
+        if self.f.origin is None:
+            return flat
+        x, offsets = np.split(flat, [flat.size - self.f.intercepts])
+        return np.append(x, self.f.origin.inward(x.reshape(self.f.shape), offsets))
 
     def _split(self, flat: Vector) -> tuple[Array, float | Vector]:
         """x in its own shape, and the intercept."""
-        x, offsets = np.split(flat, [flat.size - self.f.intercepts])
-        return x.reshape(self.f.shape), offsets if offsets.size > 1 else float(offsets.sum())
+        size = flat.size - self.f.intercepts
+        x, offsets = flat[:size].reshape(self.f.shape), flat[size:]
+        offsets = self.f.origin.outward(x, offsets) if self.f.origin else offsets
+        return x, offsets if offsets.size > 1 else float(offsets.sum())
 
-    def _lower_bound(
-        self,
-        point: Point,
-        direction: Vector | None = None,
-        split: Any = None,
-        wanted: float = -math.inf,
-    ) -> float:
-        """A value D ≤ F*, from the dual point of x + direction. It may be −∞ if `wanted` looks far."""
-        return dual_bound(point, self.penalty, direction, split, wanted)
+    def _as_returned(self, point: Point) -> Point:
+        """f at exactly the x and intercept that a user gets, from the data itself."""
+        x = self._inward(np.append(*self._split(point.x))) if self.f.origin else point.x
+        return point if point.inherited is None and np.array_equal(x, point.x) else self.f.at(x)
 
-    def _plain_bound(self, point: Point) -> float:
-        """min ℓ + min ψ, the dual objective at u = 0. It is F* when the data can be fitted exactly."""
+    def _lower_bound(self, point: Point, split: Any = None, wanted: float = -math.inf) -> float:
+        """A value D ≤ F*, without f's constant. It may be −∞ if `wanted` looks far."""
+        assert isinstance(point, DataPoint)
+        return dual_bound(point, self.penalty, split, wanted)
+
+    def _plain_bound(self) -> float:
+        """min ψ, the dual objective at u = 0. It is F* when the data can be fitted exactly."""
         zero = np.zeros(self.size)
-        return (
-            -point.dual().conjugate(math.inf)
-            - self.penalty.scaled_conjugate(point.x, zero, None)[1]
-        )
+        return -self.penalty.scaled_conjugate(zero, zero, None)[1]
 
     def _equivalent(self) -> Equivalent | None:
         return None

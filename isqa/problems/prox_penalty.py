@@ -23,11 +23,19 @@ class ProxPenalty(SimplePenalty):
         self.has_conjugate = self.is_norm or hasattr(h, "conjugate")
 
     def value(self, x: Vector) -> float:
+        if not np.isfinite(x).all():
+            return math.inf
         return self.weight * float(self.h.value(self._shaped(x)))
 
     def prox(self, v: Vector, step: float) -> Vector:
+        if not (np.isfinite(v).all() and math.isfinite(step * self.weight)):
+            return np.full(
+                v.size, np.nan
+            )  # An overflow, which the caller rejects. h never sees it.
         leading = np.asarray(self.h.prox(self._shaped(v), step * self.weight), np.float64)
         if leading.shape != self.shape or np.isnan(leading).any():
+            if leading.shape == self.shape and not math.isfinite(v @ v):
+                return np.full(v.size, np.nan)
             fault = "NaN" if leading.shape == self.shape else f"shape {leading.shape}"
             raise ValueError(f"{type(self.h).__name__}.prox returned {fault} for x of {self.shape}")
         return np.concatenate([leading.reshape(-1), v[self.size :]])
@@ -42,6 +50,8 @@ class ProxPenalty(SimplePenalty):
         return self.weight * float(self.h.conjugate(self._shaped(v) / self.weight))
 
     def dual_norm(self, v: Vector) -> float:
+        if not np.isfinite(v).all():
+            return math.inf
         return float(self.h.dual_norm(self._shaped(v))) / self.weight if self.is_norm else 0.0
 
     def pliant(self, x: Vector, v: Vector) -> Array:

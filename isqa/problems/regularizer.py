@@ -36,11 +36,20 @@ class Regularizer:
     __array_ufunc__ = None  # So that a NumPy number times a regularizer comes here.
 
     def value(self, x: Array) -> float:
-        raise NotImplementedError
+        """ψ(x), which is ∞ outside its domain."""
+        array = _checks.numbers("x", x)
+        return float(self._penalty(array.shape).value(array.reshape(-1)))
 
     def prox(self, v: Array, step: float) -> Array:
         """argmin ψ(p) + ‖p − v‖² / (2·step)"""
-        raise NotImplementedError
+        array, step = _checks.numbers("v", v), _checks.positive("step", step, or_zero=True)
+        penalty, flat = self._penalty(array.shape), array.reshape(-1)
+        return np.reshape(penalty.prox(flat, step) if step else penalty.nearest(flat), array.shape)
+
+    def _penalty(self, shape: Shape) -> Any:
+        from isqa.problems.assembly import assemble  # It is built on this module.
+
+        return assemble(self._terms(shape or (1,)), shape or (1,))
 
     def __add__(self, other: Regularizer) -> Regularizer:
         return Sum((1.0, self), (1.0, other)) if isinstance(other, Regularizer) else NotImplemented

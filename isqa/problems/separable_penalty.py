@@ -18,7 +18,7 @@ class SeparablePenalty(SimplePenalty):
     def __init__(self, plain: Array, space: Space = LOCAL) -> None:
         self.plain, self.space = plain, space
         self.l1, self.l2, self.lower, self.upper = plain
-        self.modulus = -space.largest(-self.l2.min(initial=np.inf))
+        self.modulus = space.smallest(self.l2.min(initial=np.inf))
 
     @cached_property
     def bounded(self) -> bool:
@@ -73,7 +73,7 @@ class SeparablePenalty(SimplePenalty):
             return super().line_minimum(x, d, slope, bend)
         slope += self.space.dot(self.l2 * x, d)
         bend += self.space.dot(self.l2 * d, d)
-        longest = max(-self.space.largest(-separable.longest_step(self.plain, x, d)), 1.0)
+        longest = max(self.space.smallest(separable.longest_step(self.plain, x, d)), 1.0)
         return min(-slope / bend, longest) if bend > 0 else 1.0
 
     def violations(self, x: Vector, gradient: Vector) -> Vector:

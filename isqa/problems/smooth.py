@@ -3,21 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
-from isqa._types import Vector
+from isqa._types import EPSILON, Vector
 from isqa.linalg.matrix import Matrix
 from isqa.linalg.operator import Operator
 from isqa.linalg.space import LOCAL, Space
-
-
-class DualPoint(NamedTuple):
-    """For f(x) = ℓ(Xx) and some u: v = −X′u, the map s ↦ ℓ*(u/s), and the rounding error of v."""
-
-    v: Vector
-    conjugate: Callable[[float], float]
-    rounding: Callable[[], Vector]
+from isqa.problems.centring import Origin
 
 
 class SmoothTerm(ABC):
@@ -31,6 +23,8 @@ class SmoothTerm(ABC):
     has_dual = False
     space: Space = LOCAL  # Of the variable.
     data: Matrix | None = None
+    constant = 0.0  # A part of f that is kept apart, so that it cannot hide an error in the rest.
+    origin: Origin | None = None  # Where the flat vector's intercepts are measured from.
 
     @property
     def ranks(self) -> Space:
@@ -43,9 +37,13 @@ class SmoothTerm(ABC):
     @abstractmethod
     def at(self, x: Vector) -> Point: ...
 
-    def intercept_alone(self) -> float:
-        """About the best intercept for x = 0."""
+    def intercept_alone(self) -> Any:
+        """About the best intercepts for x = 0."""
         return 0.0
+
+    def identity(self) -> list[Any]:
+        """The arrays and numbers that define f, as far as they can be seen."""
+        return []
 
 
 class Point(ABC):
@@ -53,7 +51,13 @@ class Point(ABC):
 
     term: SmoothTerm
     x: Vector
-    value: float
+    net_value: float  # f without its constant.
+    # If this point was interpolated, the largest |net_value| whose rounding it has inherited.
+    inherited: float | None = None
+
+    @property
+    def value(self) -> float:
+        return self.net_value + self.term.constant
 
     @property
     @abstractmethod
@@ -62,14 +66,36 @@ class Point(ABC):
     @abstractmethod
     def hessian(self) -> Operator: ...
 
-    def towards(self, far: Point, alpha: float, x: Vector) -> Point:
-        """f at x = self.x + α (far.x − self.x). A linear model needs no data for it."""
-        return self.term.at(x)
+    def towards(self, far: Point, alpha: float, x: Vector) -> Point | None:
+        """f at x = self.x + α (far.x − self.x) by interpolation, or None if f does not allow it."""
+        return None
 
     def bend_towards(self, far: Point) -> float:
         """d′∇²f d for d = far.x − self.x, if f is quadratic."""
         return self.term.space.dot(far.gradient - self.gradient, far.x - self.x)
 
-    def dual(self, direction: Vector | None = None) -> DualPoint:
-        """The dual point of x, or to first order that of x + direction."""
-        raise NotImplementedError
+    def rounding(self, negligible: float) -> float:
+        """How far rounding may have moved f, or a dual bound near it. A `negligible` one is rough."""
+        return EPSILON * abs(self.net_value)
+
+    def is_exact_fit(self) -> bool:
+        """Whether `net_value` is 0 as nearly as float64 can tell."""
+        return False
+
+
+class DualPoint(ABC):
+    """For f(x) = ℓ(Xx), a point u in the domain of ℓ*. It keeps v = −X′u."""
+
+    v: Vector
+
+    @abstractmethod
+    def conjugate(self, scale: float) -> float:
+        """ℓ*(u/scale), for ℓ without its constant."""
+
+    @abstractmethod
+    def rounding(self) -> Vector:
+        """How far rounding may have moved each entry of v."""
+
+    @abstractmethod
+    def moved(self, direction: Vector) -> DualPoint:
+        """The u that goes with a step of x, to first order. Then v falls by ∇²f · direction."""

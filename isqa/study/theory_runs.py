@@ -82,7 +82,7 @@ class Case:
                     "error": before - best.objective,
                     "contraction": (after - best.objective) / (before - best.objective),
                     "distance_H": (x - best.x) @ H @ (x - best.x),
-                    "G2": psi.stationarity(x, move.start.gradient, None) ** 2,
+                    "G2": np.sum((x - psi.prox(x - move.start.gradient, 1.0)) ** 2),
                 }
             )
         return pd.DataFrame(rows)

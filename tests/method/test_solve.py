@@ -79,10 +79,10 @@ def test_a_choice_keeps_state_for_one_run_and_adds_columns():
 
 @pytest.mark.parametrize(
     ("objective", "bound", "gap"),
-    [(3, 2, 0.5), (-2, -3, 0.5), (1, -1, np.inf), (1, -np.inf, np.inf), (1e-17, 0, 0)],
+    [(3, 2, 0.5), (-2, -3, 0.5), (1, -1, np.inf), (1, -np.inf, np.inf)],
 )
 def test_the_gap_is_relative_to_the_smaller_of_two_values_of_one_sign(objective, bound, gap):
-    assert relative_gap(objective, bound, first_objective=10) == gap
+    assert relative_gap(objective, objective - bound) == gap
 
 
 def test_importing_isqa_loads_no_heavy_library():

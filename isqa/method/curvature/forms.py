@@ -22,7 +22,7 @@ from isqa.linalg.matrix import Matrix
 from isqa.linalg.operator import Operator
 from isqa.method.curvature.newton import usable_scales
 from isqa.method.curvature.pairs import probe
-from isqa.problems.linear import LinearPoint
+from isqa.problems.linear import LinearModel, LinearPoint
 
 # Costs are in iterations, that is, in passes over the data.
 _AFFORDABLE = 8.0  # The exact Hessian is used from the start if it costs no more.
@@ -182,8 +182,11 @@ def sampled(data: Matrix, bends: Vector, rows: int, offset: float) -> Vector:
     return weights
 
 
-def model_of(data: Matrix, form: Form, bends: Vector, weights: Vector) -> tuple[Operator, Vector]:
+def model_of(
+    term: LinearModel, form: Form, bends: Vector, weights: Vector
+) -> tuple[Operator, Vector]:
     """The uncorrected H for these `weights`, which stand for `bends`, and each coordinate's scale."""
+    data = term.data
     size, rows, whole = data.shape[1], form.rows, total(data, bends)
     if form.rank == 1:
         sums, squares = data.column_moments(bends)
@@ -193,11 +196,14 @@ def model_of(data: Matrix, form: Form, bends: Vector, weights: Vector) -> tuple[
     core = Operator.of(Reusable(data, weights, form.rough), size)
     if rows == data.all_rows:
         # Unlike H's diagonal, this still damps a column whose rows have all lost their curvature.
-        scales, share = usable_scales(data.column_norms**2 * (whole / rows)), 0.0
+        scales, share = (
+            usable_scales(term.column_norms**2 * (whole / total(data, term.weights))),
+            0.0,
+        )
     elif data.sparse:
         # A column that few sampled rows meet falls back on its exact diagonal.
         scales = usable_scales(data.column_squares(bends))
-        met = scales * rows / (whole or 1.0) / usable_scales(data.entry_sizes) ** 2
+        met = scales * rows / (whole or 1.0) / usable_scales(term.entry_sizes) ** 2
         return core.shifted(scales / (1 + met)), scales
     else:
         scales = usable_scales(data.column_squares(weights))

@@ -60,7 +60,7 @@ class LazyNewton:
         if form := next_form(point, _form(state), state) if state else first_form(data):
             _renew(form, point, context)
         if "_model" not in state:
-            state["_model"] = model_of(data, _form(state), state["bends"], state["weights"])
+            state["_model"] = model_of(point.term, _form(state), state["bends"], state["weights"])
         context.columns.update(hessian_rows=state["rows"], hessian_factors=state["rank"])
 
         # The mean weight is cheap to follow, and is most of the change in W.
@@ -68,7 +68,8 @@ class LazyNewton:
         model, scales = state["_model"]
         shift = state.setdefault("damping", _FIRST_DAMPING) * scales
         if "pulls" in state:
-            shift += _caution(state, state["pulls"] * data.entry_sizes / (growth or 1.0), scales)
+            pulls = state["pulls"] * point.term.entry_sizes / (growth or 1.0)
+            shift += _caution(state, pulls, scales)
         return Pairs(state).corrected(model.shifted(shift).scaled(growth or 1.0), point)
 
     def update(self, move: Move, context: Context) -> None:

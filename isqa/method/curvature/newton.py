@@ -15,11 +15,17 @@ from isqa.method.choices import Context, Method
 from isqa.method.curvature.identity import bend_along_gradient
 from isqa.method.line import Move
 from isqa.method.step import DampH
+from isqa.problems.data_term import DataTerm
+from isqa.problems.linear import LinearPoint
+from isqa.problems.losses import StudentT
 from isqa.problems.problem import Problem
 from isqa.problems.smooth import Point
 
 _LEAST_DAMPING = 1e-14  # Enough to outweigh rounding in a singular Hessian.
 _DAMPING_FACTOR = 10.0
+_LEAST_SHARE = (
+    1e-3  # Of an outlier's curvature in reweighted least squares. Less lets steps overshoot.
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,7 @@ class _DampedHessian:
     def _damped(self, H: Operator, point: Point, damping: float, context: Context) -> Operator:
         # With products alone, the diagonal would cost one for each entry.
         products = isinstance(H.core, Products)
-        scales = bend_along_gradient(point) if products else usable_scales(H.diagonal)
+        scales = bend_along_gradient(point) if products else damping_scales(point, H)
         return H.shifted(context.state.setdefault("damping", damping) * scales)
 
     def update(self, move: Move, context: Context) -> None:
@@ -52,6 +58,16 @@ def usable_scales(diagonal: Vector) -> Vector:
     if not scales.all():
         scales[scales == 0] = scales.mean() or 1.0
     return scales
+
+
+def damping_scales(point: Point, H: Operator) -> Vector:
+    """H's diagonal. A column whose rows have lost their curvature gets one that suits its scale."""
+    scales = np.abs(H.diagonal)
+    if isinstance(point.term, DataTerm) and not scales.all():
+        squares = np.repeat(point.term.column_norms**2, scales.size // point.term.data.shape[1])
+        typical = np.mean(scales[squares > 0] / squares[squares > 0]) if scales.any() else 1.0
+        scales = np.where(scales > 0, scales, typical * squares)
+    return usable_scales(scales)
 
 
 def next_damping(damping: float, move: Move) -> float:
@@ -77,6 +93,30 @@ class Newton(_DampedHessian):
         if self.explicit and H.core is not None:
             H = replace(H, core=Explicit(H.core.matrix))
         return self._damped(H, point, self.damping, context)
+
+
+@dataclass(frozen=True)
+class Reweighted:
+    """For Student's t: the Hessian, with every row's curvature raised until it is positive.
+
+    It begins as iteratively reweighted least squares, and nears Newton's method while steps succeed.
+    """
+
+    explicit: bool = False
+
+    def refusal(self, problem: Problem, method: Method) -> str | None:
+        return None if isinstance(problem.f, StudentT) else "needs the loss StudentT"
+
+    def matrix(self, point: Point, context: Context) -> Operator:
+        assert isinstance(point, LinearPoint)
+        assert isinstance(point.term, StudentT)
+        H = point.term.convex_hessian(point, context.state.setdefault("share", 1.0))
+        if self.explicit and H.core is not None:
+            H = replace(H, core=Explicit(H.core.matrix))
+        return H.shifted(_LEAST_DAMPING * damping_scales(point, H))
+
+    def update(self, move: Move, context: Context) -> None:
+        context.state["share"] = max(next_damping(context.state["share"], move), _LEAST_SHARE)
 
 
 @dataclass(frozen=True)

@@ -51,8 +51,8 @@ def _iterate(
         linear, length = proximal_step(psi, point, shifted, bend, trial, step)
         if (length == 0.0 and momentum == 0.0) or bend == math.inf:
             return total, 0.0
-        quadratic = multiply(H, step, product)
-        if quadratic + modulus * length < -FLAT * bend * length:
+        quadratic = multiply(H, step, product) if length < math.inf else math.nan
+        if not quadratic + modulus * length >= -FLAT * bend * length:  # NaN is an overflow.
             return -math.inf, math.inf
         correction, stride, stride_bend = _measure_stride(momentum, work)
         change = linear + correction + quadratic / 2

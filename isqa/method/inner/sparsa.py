@@ -43,8 +43,8 @@ def _iterate(
             linear, length = proximal_step(psi, point, slope, bend, trial, step)
             if length == 0.0 or bend == math.inf:
                 return total, 0.0
-            quadratic = multiply(H, step, product)
-            if quadratic + modulus * length < -FLAT * bend * length:
+            quadratic = multiply(H, step, product) if length < math.inf else math.nan
+            if not quadratic + modulus * length >= -FLAT * bend * length:  # NaN is an overflow.
                 return -math.inf, math.inf
             change = linear + quadratic / 2
             if change <= -_DECREASE * bend * length / 2:

@@ -81,7 +81,11 @@ class WorkingSet(_Wrapper):
         urge, smooth = _urges(Q), smooth_coordinates(Q.psi.plain, Q.x)
         urge[smooth] = np.inf
         moving = np.count_nonzero(urge > 0)
-        size = min(int((1 + _SPARE) * moving), smooth.size + max(self.first, smooth.size))
+        joining = max(self.first, smooth.size)
+        if Q.H.core and not Q.psi.l2.any():
+            # A solution needs no more coordinates than H has rank, and more are slow to leave again.
+            joining = min(joining, max(2 * Q.H.core.rank - smooth.size, 1 + smooth.size // 10))
+        size = min(int((1 + _SPARE) * moving), smooth.size + joining)
         # The same set again finds its part of H already formed.
         if 0 < last.size <= (1 + _SPARE) * size and np.count_nonzero(urge[last] > 0) == moving:
             return last

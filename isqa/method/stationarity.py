@@ -1,0 +1,162 @@
+"""The stopping test where there is no dual bound: how much a Newton step would still lower F.
+
+Unlike the length of a gradient, that depends neither on the start nor on the units of x or of F.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from isqa._types import EPSILON, Array, Vector
+from isqa.linalg import deadline
+from isqa.linalg.operator import Operator
+from isqa.method.certificate import Certificate
+from isqa.method.curvature.newton import usable_scales
+from isqa.method.default import EXPLICIT_UP_TO, default_inner
+from isqa.method.inner.fista import FISTA
+from isqa.method.reference import closely_solved, newton_step
+from isqa.method.subproblem import Candidate, Subproblem, bend_along
+from isqa.problems.linear import LinearPoint
+from isqa.problems.losses import StudentT
+from isqa.problems.penalty import SimplePenalty
+from isqa.problems.problem import Problem
+from isqa.problems.separable_penalty import SeparablePenalty
+from isqa.problems.smooth import Point
+from isqa.problems.smoothing import Smoothing
+
+_FORMED_UP_TO = 500  # Variables. The Hessian of a user's f costs a few gradients for each.
+_UNRESOLVED = 1e-26  # Of x′Hx. A smaller decrease moves x in its last three digits only.
+_UNSEEN = 1e-13  # Of F or of x′Hx. A line search may not see a smaller decrease.
+_ZERO = 1e-30  # If F and the decrease are both smaller, there is no scale left to go by.
+_FLAT = 1e-13  # A coordinate without curvature gets this share of the one that would double it.
+_RAY = 1.001  # An F without a lower bound still falls between x and this multiple of it.
+_SPACING = 1.1  # After a failed test, the next waits for this many times as many iterations.
+
+
+class Stationarity(Certificate):
+    """`error` is √(δ/S), for the decrease δ of a Newton step and the scale S of F."""
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        super().__init__(problem, tol)
+        self._error, self._next_test = math.inf, 0.0
+
+    @property
+    def error(self) -> float:
+        return self._error
+
+    def observe(self, point: Point, iteration: int, candidate: Candidate | None) -> None:
+        """The method's own model says when the test, which costs more, is worth making."""
+        self._take(point)
+        if candidate is None:
+            return
+        decrease, space = -candidate.value, point.term.space
+        self._error = math.sqrt(decrease / abs(self.net_value)) if self.net_value else 0.0
+        still = space.norm(candidate.d) <= math.sqrt(_UNRESOLVED) * 100 * space.norm(point.x)
+        if (
+            self._error <= 10 * self.tol or still or decrease <= _ZERO
+        ) and iteration >= self._next_test:
+            self._next_test = _SPACING * iteration
+            self._test(point, stalled=False)
+
+    def conclude(self, point: Point, stalled: bool) -> None:
+        if stalled:
+            self._test(point, stalled)
+        else:
+            self._take(self.problem._as_returned(point))
+
+    def _test(self, point: Point, stalled: bool) -> None:
+        point = point if point.inherited is None else self.problem.f.at(point.x)
+        self._take(point)
+        size, H = abs(self.net_value), _convex_hessian(point)
+        if not math.isfinite(size) or H is None or self._falls_along_a_ray(point):
+            self._error = math.inf
+            return
+        reach = _reach(point, H)
+        # A constant in a user's f would inflate |F|. A built-in loss has none.
+        scale = size if point.term.data else min(size, reach)
+        floor = _UNSEEN * max(size, reach) if stalled else _UNRESOLVED * reach
+        floor = _ZERO if size <= _ZERO else floor
+        decrease = _newton_decrease(self.problem, point, H, max(self.tol**2 * scale, floor))
+        self._error = (
+            0.0 if decrease <= floor else math.sqrt(decrease / scale) if scale else math.inf
+        )
+        if self._error <= self.tol and not deadline.passed():
+            tested = self.net_value
+            self._take(self.problem._as_returned(point))  # Its intercept is rounded.
+            zero = 4 * EPSILON * point.term.null_value if isinstance(point, LinearPoint) else 0.0
+            self.met = self.net_value - tested <= self.tol * size + zero
+
+    def _falls_along_a_ray(self, point: Point) -> bool:
+        if self.net_value >= 0:
+            return False
+        x = self.problem.penalty.nearest(_RAY * point.x)
+        further = self.problem.f.at(x).net_value + self.problem.penalty.value(x)
+        return further < self.net_value * (1 + max(self.tol, _UNSEEN))
+
+
+def _convex_hessian(point: Point) -> Operator | None:
+    """∇²f, or a semidefinite matrix of its size. None if it overflows."""
+    if isinstance(point, LinearPoint) and isinstance(point.term, StudentT):
+        return point.term.convex_hessian(point, share=1.0)
+    H = point.hessian()
+    if point.term.data or _by_products(point):
+        return H
+    matrix = (H.matrix + H.matrix.T) / 2
+    if not np.isfinite(matrix).all():
+        return None
+    lost = _FLAT * np.abs(point.gradient) / np.where(point.x != 0, np.abs(point.x), 1)
+    return Operator.of(_absolute(matrix), point.x.size).shifted(lost)
+
+
+def _absolute(matrix: Array) -> Array:
+    """With the signs of its eigenvalues dropped, once its diagonal is scaled to 1."""
+    scales = np.sqrt(usable_scales(np.diagonal(matrix)))
+    values, vectors = np.linalg.eigh(matrix / scales / scales[:, None])
+    return np.asarray((vectors * np.abs(values)) @ vectors.T * scales * scales[:, None])
+
+
+def _by_products(point: Point) -> bool:
+    return point.term.data is None and point.x.size > _FORMED_UP_TO
+
+
+def _reach(point: Point, H: Operator) -> float:
+    """|x′Hx|, by which f changes over a distance of the size of x."""
+    return abs(point.term.space.dot(point.x, H @ point.x))
+
+
+def _newton_decrease(problem: Problem, point: Point, H: Operator, enough: float) -> float:
+    """−Q* for the curvature H, or any value above `enough` once it is known to be larger."""
+
+    def too_large(step: Candidate) -> bool:
+        return -step.value > enough
+
+    if _by_products(point):
+        return _decrease_by_products(
+            Subproblem(point.x, point.gradient, H, problem.penalty), too_large
+        )
+    step = newton_step(problem, point, H, too_large)
+    if not math.isfinite(step.value):
+        return math.inf
+    has_barrier = problem.size <= EXPLICIT_UP_TO and Smoothing.of(problem.penalty, problem.size)
+    separable = isinstance(problem.penalty, SeparablePenalty)
+    return -step.value + (0.0 if separable or has_barrier else _left_by(step))
+
+
+def _left_by(step: Candidate) -> float:
+    """What coordinate steps would still gain. A solver with one step length misses small columns."""
+    Q = step.subproblem
+    slope: Vector = Q.gradient + step.product
+    minorant = Q.psi.minorant(step.point, slope, Q.bend, step.split)
+    return float((slope + minorant.slope) ** 2 @ (1 / (Q.H.diagonal + Q.psi.l2))) / 2
+
+
+def _decrease_by_products(Q: Subproblem, too_large: Callable[[Candidate], bool]) -> float:
+    """The larger decrease of two models: H along the gradient times I, and H if ψ has a cheap prox."""
+    plain = Q.with_curvature(Operator.of(bend_along(Q.H, Q.gradient, Q.psi.space), Q.x.size))
+    steps = [closely_solved(plain, default_inner(Q.psi), too_large)]
+    if isinstance(Q.psi, SimplePenalty) and not too_large(steps[0]):
+        steps.append(closely_solved(Q, FISTA(), too_large))
+    return max((-step.value for step in steps if math.isfinite(step.value)), default=math.inf)

@@ -1,0 +1,156 @@
+"""F in extended precision, and cvxpy's minimiser of it. Neither uses isqa's losses or penalties."""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+
+WIDE = np.longdouble
+_FEASIBLE = 1e-11
+
+
+def objective(case, x, intercept):
+    """F without the constant of the Poisson loss, and that constant."""
+    X, y, x = case.X.astype(WIDE), case.y.astype(WIDE), np.asarray(x, WIDE)
+    if case.loss == "dual":
+        model = X.T @ (y * x)
+        value = model @ model / 2 - x.sum() + x @ x / (4 * WIDE(case.parameter))
+        return (value if x.min() >= 0 else np.inf), 0
+    counted, constant = case.weights > 0, 0
+    z, y, weights = (X @ x + intercept)[counted], y[counted], case.weights[counted]
+    if case.loss == "poisson":
+        constant = weights @ (y - y * np.log(np.where(y > 0, y, 1)))
+    return weights @ _losses(case, z, y) + sum(_term(x, *term) for term in case.terms), constant
+
+
+def _losses(case, z, y):
+    parameter = WIDE(case.parameter)
+    if case.loss == "multinomial":
+        margins = z - np.take_along_axis(z, y.astype(int)[:, None], axis=1)
+        return parameter * np.logaddexp.reduce(margins, axis=1)
+    if case.loss == "poisson":
+        excess = z - np.log(np.where(y > 0, y, 1))
+        return np.where(y > 0, y * (np.expm1(excess) - excess), np.exp(z))
+    r = np.abs(z - y)
+    return {
+        "logistic": parameter * np.logaddexp(0, -y * z),
+        "squared-hinge": parameter * np.maximum(1 - y * z, 0) ** 2,
+        "least-squares": r**2 / 2,
+        "huber": np.where(r <= parameter, r**2 / 2, parameter * (r - parameter / 2)),
+        "student-t": np.log1p(r**2 / parameter),
+    }[case.loss]
+
+
+def _differences(x, shape, library):
+    """Along each axis, with a zero at the end."""
+    image = library.reshape(x, shape, order="C")
+    steps = [np.eye(n, k=1) - np.diag([1.0] * (n - 1) + [0]) for n in shape]
+    return [steps[0] @ image] + [image @ step.T for step in steps[1:]]
+
+
+def _term(x, name, own):
+    if name in ("Box", "L2Ball", "Simplex"):
+        return 0 if np.allclose(_feasible(x, [(name, own)]), x, _FEASIBLE, 0) else np.inf
+    if name == "TotalVariation":
+        steps = np.array(_differences(x, own["shape"], np))
+        return (
+            own["weight"] * (np.sqrt((steps**2).sum(0)) if own["isotropic"] else abs(steps)).sum()
+        )
+    if name == "GroupL2":
+        return own["weight"] * sum(np.sqrt((x[group] ** 2).sum()) for group in own["groups"])
+    if name == "Nuclear":
+        return own["weight"] * np.linalg.norm(x.reshape(own["shape"]).astype(float), "nuc")
+    return (own["weight"] * (np.abs(x) if name == "L1" else x**2 / 2)).sum()
+
+
+def _feasible(x, terms):
+    for name, own in terms:
+        if name == "Box":
+            x = np.clip(x, own["lower"], own["upper"])
+        elif name == "L2Ball":
+            x = x / max(np.sqrt((x**2).sum()) / own["radius"], 1)
+        elif name == "Simplex":
+            x = np.maximum(x, 0) * own["total"] / np.maximum(x, 0).sum()
+    return x
+
+
+def rival(case, x, intercept):
+    """cvxpy's (x, intercept), or None if it fails. It gets centred columns of unit length.
+
+    On Student's t, it minimises the convex model that lies above F and touches it at the given x.
+    """
+    counted = case.weights > 0
+    X, y, weights = case.X[counted].astype(WIDE), case.y[counted], case.weights[counted]
+    means = X.mean(axis=0) * case.intercept
+    level = y.mean() * (case.intercept and case.loss in ("least-squares", "huber", "student-t"))
+    unit = 1.0
+    if case.loss in ("least-squares", "huber", "student-t"):
+        unit = np.abs(y - level).mean() or 1.0
+    if case.loss == "student-t":
+        weights = 2 * weights / (case.parameter + (X @ x + intercept - y).astype(float) ** 2)
+    lengths = np.abs(X - means).max(axis=0).astype(float)
+    lengths[lengths == 0] = 1
+    # A column that ψ holds down gets the scale of ψ instead.
+    scales = np.minimum(unit / lengths, _reach(case, x)).reshape(-1, *[1] * (len(case.shape) - 1))
+    scaled, offset = cp.Variable(case.shape), cp.Variable((1, *case.shape[1:]))
+    z = ((X - means) * scales.ravel() / unit).astype(float) @ scaled
+    z += np.full((len(y), 1), case.intercept) @ offset
+    own = cp.multiply(scales, scaled)
+    terms = case.terms if case.loss != "dual" else [("SquaredL2", {"weight": 1.0})]
+    parts = [_convex_term(own, *term) for term in terms]
+    total = weights @ _convex_losses(case, z, (y - level) / unit, unit) + sum(p[0] for p in parts)
+    size = float(abs(objective(case, x, intercept)[0]))
+    goal = cp.Minimize(total / (size if 1e-200 < size < np.inf else 1.0))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            cp.Problem(goal, [c for part in parts for c in part[1:]]).solve(cp.CLARABEL)
+    except KeyboardInterrupt:
+        raise
+    except BaseException:  # Clarabel may also panic.
+        return None
+    if scaled.value is None or not np.isfinite(scaled.value).all():
+        return None
+    found = _feasible(scales * scaled.value.astype(WIDE), case.terms)
+    offsets = unit * offset.value[0].astype(WIDE) + level - means @ found
+    return found, offsets * case.intercept
+
+
+def _reach(case, x):
+    return 100 * float(np.abs(x).max()) or np.inf if case.terms else np.inf
+
+
+def _convex_losses(case, z, y, unit):
+    if case.loss == "multinomial":
+        return case.parameter * (cp.log_sum_exp(z, axis=1) - z[np.arange(len(y)), y.astype(int)])
+    if case.loss == "poisson":
+        logs = np.log(np.where(y > 0, y, 1))
+        return cp.multiply(np.exp(logs), cp.exp(z - logs)) - cp.multiply(y, z - logs) - y
+    if case.loss == "logistic":
+        return case.parameter * cp.logistic(-cp.multiply(y, z))
+    if case.loss in ("squared-hinge", "dual"):
+        return case.parameter * cp.square(cp.pos(1 - cp.multiply(y, z)))
+    squares = cp.huber(z - y, case.parameter / unit) if case.loss == "huber" else cp.square(z - y)
+    return unit**2 / 2 * squares
+
+
+def _convex_term(x, name, own):
+    """Its value, followed by its constraints."""
+    flat = cp.vec(x, order="C")
+    if name == "Box":
+        size = own["upper"] if np.isfinite(own["upper"]) else 1.0
+        return [0, x / size >= own["lower"] / size] + [x / size <= 1] * int(size == own["upper"])
+    if name == "L2Ball":
+        return [0, cp.norm(flat / own["radius"]) <= 1]
+    if name == "Simplex":
+        return [0, x / own["total"] >= 0, cp.sum(x / own["total"]) == 1]
+    if name == "SquaredL2":
+        return [cp.sum_squares(np.sqrt(own["weight"]) * x) / 2]
+    weighted = cp.multiply(own["weight"], x)
+    if name == "TotalVariation":
+        steps = cp.vstack([cp.vec(s, order="C") for s in _differences(weighted, own["shape"], cp)])
+        return [cp.sum(cp.norm(steps, axis=0) if own["isotropic"] else cp.abs(steps))]
+    if name == "GroupL2":
+        return [sum(cp.norm(cp.vec(weighted[group], order="C")) for group in own["groups"])]
+    if name == "Nuclear":
+        return [cp.normNuc(cp.reshape(weighted, own["shape"], order="C"))]
+    return [cp.sum(cp.abs(weighted))]
