@@ -5,6 +5,7 @@ from __future__ import annotations
 import shutil
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import quote
 
 from filelock import FileLock
 
@@ -38,6 +39,8 @@ def fetch_entry(name: str, entry: Entry, folder: Path, access: Access) -> Path:
         if path := held(entry, folder):
             try:
                 verify(entry, path.name, path)
+            except MemoryError:
+                raise
             except ValueError as error:
                 raise ValueError(f"{error}; delete it to get it again") from None
             return path
@@ -53,6 +56,8 @@ def fetch_entry(name: str, entry: Entry, folder: Path, access: Access) -> Path:
                 except DownloadError as error:
                     reasons.append(str(error))
                     break
+                except MemoryError:  # The file may be right, so it stays.
+                    raise
                 except ValueError as error:
                     partial.unlink(missing_ok=True)
                     reasons.append(str(error))
@@ -77,7 +82,7 @@ def _transfer(source: str, file: str, partial: Path, access: Access) -> None:
     if source.startswith(("http://", "https://")):
         if access.offline:
             raise DownloadError("offline=true allows no download")
-        download(f"{source.rstrip('/')}/{file}", partial, access.patience)
+        download(f"{source.rstrip('/')}/{quote(file)}", partial, access.patience)
     elif (original := Path(source.removeprefix("file://"), file)).is_file():
         require_space(partial.parent, original.stat().st_size)
         shutil.copyfile(original, partial)

@@ -4,7 +4,9 @@ import hashlib
 import multiprocessing
 import shutil
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
@@ -25,17 +27,23 @@ class Handler(BaseHTTPRequestHandler):
         fault = self.server.faults.pop(0) if self.server.faults else None
         start = int(self.headers.get("Range", "bytes=0-")[6:-1])
         self.server.starts.append(start)
+        self.server.asked.append((self.path, self.headers.get("If-Range")))
         if start >= len(TEXT):
             fault = 416
         if isinstance(fault, int):
-            return self.answer(fault, b"", {"Location": "/moved/toy.svm", "Retry-After": "3600"})
+            return self.answer(
+                fault, b"", {"Location": "/moved/toy.svm", "Retry-After": self.server.wait}
+            )
         if fault == "html":
             return self.answer(200, b"\n<!DOCTYPE html><title>Down for maintenance</title>")
         body = TEXT.replace(b"7", b"8") if fault == "changed" else TEXT
         start *= fault != "ignores range"
-        part = {"Content-Range": f"bytes {start}-{len(body) - 1}/{len(body)}"} if start else {}
+        stop = min(start + 20_000, len(body)) if fault in ("short", "no total") else len(body)
+        total = "*" if fault == "no total" else len(body)
+        is_part = start > 0 or stop < len(body)
+        part = {"Content-Range": f"bytes {start}-{stop - 1}/{total}"} if is_part else {}
         sent = 1000 if fault in ("drops", "stalls") else None
-        self.answer(206 if start else 200, body[start:], part, sent)
+        self.answer(206 if is_part else 200, body[start:stop], part | self.server.version, sent)
         if fault == "stalls":
             self.rfile.read(1)  # Until the client gives up.
 
@@ -56,7 +64,8 @@ def server(monkeypatch):
     monkeypatch.setitem(CATALOGUE, "toy", entry)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.faults, server.starts = [], []
+        server.faults, server.starts, server.asked = [], [], []
+        server.wait, server.version = "3600", {}
         server.access = Access(f"http://127.0.0.1:{server.server_port}", patience=BRIEF)
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield server
@@ -71,6 +80,8 @@ def server(monkeypatch):
         (["stalls"], [0, 1000]),
         (["drops", 302], [0, 1000, 1000]),
         ([429, 503], [0, 0, 0]),
+        (["drops", "short", "short"], [0, 1000, 21_000, 41_000]),
+        (["drops", *["no total"] * 3], [0, 1000, 21_000, 41_000, len(TEXT)]),
     ],
     ids=str,
 )
@@ -100,6 +111,46 @@ def test_what_an_earlier_call_left_is_completed_or_replaced(server, tmp_path, le
     (tmp_path / "toy.svm.part").write_bytes(left)
     assert fetch("toy", tmp_path, server.access).read_bytes() == TEXT
     assert server.starts[0] == len(left)
+
+
+def test_a_complete_file_that_was_left_is_kept(server, tmp_path):
+    (tmp_path / "toy.svm.part").write_bytes(TEXT)
+    assert fetch("toy", tmp_path, server.access).read_bytes() == TEXT
+    assert server.starts == [len(TEXT)]
+
+
+@pytest.mark.parametrize(
+    ("form", "wait"), [("date", 500), ("500", 500), ("soon", 3), ("9999", 600)]
+)
+def test_retry_after_is_seconds_or_a_date(server, tmp_path, monkeypatch, form, wait):
+    server.wait = formatdate(time.time() + 500, usegmt=True) if form == "date" else form
+    server.faults += [503]
+    monkeypatch.setattr(time, "sleep", (waits := []).append)
+    patience = Patience(first_wait=3, longest_wait=600)
+    fetch("toy", tmp_path, Access(server.access.mirror, patience=patience))
+    assert waits == [pytest.approx(wait, rel=0.2)]
+
+
+DATE = "Mon, 01 Jan 2024 00:00:00 GMT"
+
+
+@pytest.mark.parametrize(
+    ("version", "sent"),
+    [({"ETag": '"v1"'}, '"v1"'), ({"ETag": 'W/"v1"', "Last-Modified": DATE}, DATE), ({}, None)],
+)
+def test_a_resume_names_the_version_even_in_a_later_call(server, tmp_path, version, sent):
+    server.version, server.faults = version, ["drops", 404]
+    with pytest.raises(OSError, match="404"):
+        fetch("toy", tmp_path, server.access)
+    assert fetch("toy", tmp_path, server.access).read_bytes() == TEXT
+    assert [validator for _, validator in server.asked] == [None, sent, sent]
+    assert not list(tmp_path.glob("*.part*"))
+
+
+def test_a_files_name_is_quoted_in_the_url(server, tmp_path, monkeypatch):
+    monkeypatch.setitem(CATALOGUE, "toy", Entry({"5% #ä?.svm": hashlib.sha256(TEXT).hexdigest()}))
+    assert fetch("toy", tmp_path, server.access).name == "5% #ä?.svm"
+    assert server.asked == [("/5%25%20%23%C3%A4%3F.svm", None)]
 
 
 def test_a_full_disk_is_noticed_before_the_transfer(server, tmp_path, monkeypatch):
