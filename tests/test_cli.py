@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -78,6 +79,56 @@ def test_predict_matches_a_tables_columns_by_name(tmp_path, monkeypatch, capsys)
     pd.testing.assert_frame_equal(pd.read_csv("train"), pd.read_csv("reversed"))
     assert main(["predict", "model", "lacking.csv"]) == 2
     assert "needs exactly one column named 'x" in capsys.readouterr().err
+
+
+@pytest.fixture
+def table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    X, y = classification(columns=3, density=1)
+    return pd.DataFrame(X).add_prefix("x").assign(Class=(y > 0).astype(int))
+
+
+def test_solve_names_the_label_and_warns_in_one_line_also_from_the_cache(table, capsys):
+    table.assign(x0=table.x0 > 0).to_csv("table.csv", index=False)
+    for _ in range(2):
+        assert main(["solve", "table.csv", "--cache", "cache"]) == 0
+        out, err = capsys.readouterr()
+        (line,) = (line for line in err.splitlines() if "compiling" not in line)
+        assert out.split()[:2] == ["label", "x0"]
+        assert re.fullmatch(r"isqa: warning: table\.csv: .*x0.*Class.*--label", line)
+
+
+@pytest.mark.parametrize(
+    ("header", "flags", "new"),
+    [
+        (True, "--label Class --drop note", lambda t: t.drop(columns=["Class", "note"])),
+        (True, "--label Class --drop 4", lambda t: t.drop(columns="Class").iloc[:, ::-1]),
+        (True, "--label Class --drop note", lambda t: t.assign(Class="", name="Ann")),
+        (True, "--label Class --drop note --drop x1 --drop x2", lambda t: t[["x0"]]),
+        (False, "--label 3 --drop 4", lambda t: t.drop(columns="Class")),
+        (False, "--label 3 --drop 4", lambda t: t.drop(columns=["Class", "note"])),
+        (False, "--label 3 --drop 4", lambda t: t.assign(Class="?")),
+    ],
+)
+def test_new_rows_need_no_label(table, header, flags, new):
+    table = table.assign(note="fine")
+    table.to_csv("train.csv", index=False, header=header)
+    new(table).to_csv("new.csv", index=False, header=header)
+    assert main(["solve", "train.csv", "--save", "model", *flags.split()]) == 0
+    for name in ("train", "new"):
+        assert main(["predict", "model", f"{name}.csv", "--output", name]) == 0
+    pd.testing.assert_frame_equal(pd.read_csv("train"), pd.read_csv("new"))
+
+
+def test_new_libsvm_rows_and_arrays_need_no_label(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "train").write_text("3 1:1\n7 2:1\n" * 9)
+    (tmp_path / "new").write_text("2:1\n1:1 2:0\n")
+    np.savez("new.npz", X=[[0, 1], [1, 0]])
+    assert main(["solve", "train", "--save", "model"]) == 0
+    for name in ("new", "new.npz"):
+        assert main(["predict", "model", name, "--output", "out.csv"]) == 0
+        assert pd.read_csv("out.csv")["label"].tolist() == [7, 3]
 
 
 def test_data_is_listed_fetched_and_verified(shared, tmp_path, monkeypatch, capsys):

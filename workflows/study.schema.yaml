@@ -107,6 +107,7 @@ $defs:
         exclusiveMinimum: 0
         exclusiveMaximum: 1
       label: {type: [string, integer]}
+      drop: {type: [string, integer, array], items: {type: [string, integer]}}
       header: {type: boolean}
       zero_based: {type: boolean}
       columns: {$ref: "#/$defs/count"}

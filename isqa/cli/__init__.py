@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import gc
+import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,7 +29,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             announce_compiling()
         return int(arguments.command(arguments))
 
-    return status_of(command, may_be_spread="may_be_spread" in arguments)
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        return status_of(command, may_be_spread="may_be_spread" in arguments)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print("isqa: warning:", *str(message).splitlines(), file=sys.stderr)
 
 
 def run() -> int:

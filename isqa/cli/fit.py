@@ -12,6 +12,7 @@ from typing import Any
 from isqa._files import atomic
 from isqa.datasets.contents import Contents, Options
 from isqa.datasets.load import read
+from isqa.datasets.memory import blamed_on
 from isqa.datasets.shares import WHOLE, Share
 from isqa.linalg.ranks import Ranks
 from isqa.method.curvature.newton import blocks_of
@@ -19,6 +20,7 @@ from isqa.method.presets import PRESETS
 from isqa.method.result import ConvergenceWarning, Result
 from isqa.method.solve import solve
 from isqa.problems.named import PROBLEMS
+from isqa.problems.problem import Problem
 from isqa.study.model import Model
 
 
@@ -47,7 +49,7 @@ def add_commands(commands: Any) -> None:
     command.set_defaults(command=_predict)
     add = command.add_argument
     add("model", type=Path, metavar="MODEL")
-    add("data", type=Path, metavar="DATA", help="it may have fewer or more columns than the model")
+    add("data", type=Path, metavar="DATA", help="it needs no label, and may have other columns")
     add("--output", type=Path, metavar="FILE", help="write each row's label and score, as CSV")
     add("--json", action="store_true", help="print one JSON object")
     _add_reading(command)
@@ -58,6 +60,13 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     either = argparse.BooleanOptionalAction
     add("--zero-based", action=either, help="LIBSVM indices start at 0 (default: if 0 occurs)")
     add("--label", type=_column, metavar="COLUMN", help="a table's label, by name or place from 0")
+    add(
+        "--drop",
+        type=_column,
+        action="append",
+        metavar="COLUMN",
+        help="leave it out; may be repeated",
+    )
     add("--header", action=either, help="a table has a header (default: if it looks like one)")
     add("--columns", type=int, metavar="N", help="the width of X")
     for limit in ("max_index", "max_line", "max_bytes"):
@@ -90,9 +99,12 @@ def _check_output(path: Path | None, *others: Path | None) -> None:
 
 
 def _read(
-    arguments: argparse.Namespace, defaults: dict[str, Any], share: Share = WHOLE
+    arguments: argparse.Namespace, model: Model | None = None, share: Share = WHOLE
 ) -> Contents:
-    given = defaults | {key: value for key, value in vars(arguments).items() if value is not None}
+    given = {key: value for key, value in vars(arguments).items() if value is not None}
+    given["model"] = model and model.reading
+    if model:
+        given.setdefault("zero_based", model.reading.get("zero_based"))
     return read(arguments.data, Options.among(given), arguments.cache, share)
 
 
@@ -104,22 +116,31 @@ def _solve(arguments: argparse.Namespace) -> int:
         raise ValueError(f"{arguments.problem} has no intercept")
     blocks = blocks_of(PRESETS.get(arguments.method))
     share = WHOLE if arguments.comm is None else Share(Ranks(arguments.comm), blocks)
-    X, y, reading = _read(arguments, {}, share)
-    options = {"intercept": True} if arguments.intercept else {}
-    try:
-        problem = PROBLEMS[arguments.problem](X, y, C=arguments.C, **options)
-    except ValueError as error:
-        raise ValueError(f"{arguments.data}: {error}") from None
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        settings = ("tol", "max_iter", "max_time", "threads", "checkpoint")
-        result = solve(problem, arguments.method, **{key: vars(arguments)[key] for key in settings})
-    model = Model.of(problem, result, reading) if arguments.save else None
+    contents = _read(arguments, share=share)
+    with blamed_on(arguments.data):
+        problem = _problem(arguments, contents)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            keys = ("tol", "max_iter", "max_time", "threads", "checkpoint")
+            result = solve(problem, arguments.method, **{key: vars(arguments)[key] for key in keys})
+    model = Model.of(problem, result, contents.reading) if arguments.save else None
     if share.ranks.rank == 0:
-        _write_out(arguments, result, model)
+        _write_out(arguments, result, model, contents.reading.get("label"))
     return 0 if result.status == "converged" else 1
 
 
-def _write_out(arguments: argparse.Namespace, result: Result, model: Model | None) -> None:
+def _problem(arguments: argparse.Namespace, contents: Contents) -> Problem:
+    options = {"intercept": True} if arguments.intercept else {}
+    try:
+        return PROBLEMS[arguments.problem](contents.X, contents.y, C=arguments.C, **options)
+    except ValueError as error:
+        label = contents.reading.get("label")
+        taken = "" if label is None else f" (the label is column {label!r}; --label chooses it)"
+        raise ValueError(f"{arguments.data}: {error}{taken}") from None
+
+
+def _write_out(
+    arguments: argparse.Namespace, result: Result, model: Model | None, label: str | int | None
+) -> None:
     summary = {
         "objective": result.objective,
         "gap": result.gap if math.isfinite(result.gap) else None,
@@ -128,7 +149,7 @@ def _write_out(arguments: argparse.Namespace, result: Result, model: Model | Non
         "seconds": result.seconds,
         "nonzeros": int(result._rows[-1]["nonzeros"]),
     }
-    _show(summary, arguments.json)
+    _show(summary if label is None else {"label": label} | summary, arguments.json)
     if model:
         model.save(arguments.save, problem=arguments.problem, C=arguments.C, **summary)
     if arguments.trace:
@@ -140,15 +161,15 @@ def _write_out(arguments: argparse.Namespace, result: Result, model: Model | Non
 def _predict(arguments: argparse.Namespace) -> int:
     _check_output(arguments.output, arguments.model, arguments.data)
     model = Model.read(arguments.model)
-    X, y, reading = _read(arguments, model.reading)
-    try:
-        scores = model.scores(X, reading.get("names"))
-    except ValueError as error:
-        raise ValueError(f"{arguments.data}: {error}") from None
+    X, y, reading = _read(arguments, model)
+    with blamed_on(arguments.data):
+        try:
+            scores = model.scores(X, reading.get("names"))
+        except ValueError as error:
+            raise ValueError(f"{arguments.data}: {error}") from None
     labels = model.classes[(scores > 0).astype(int)]
-    # Labels that the model does not know are placeholders, and say nothing of its accuracy.
-    known = set(y.tolist()) <= set(model.classes.tolist())
-    _show({"rows": len(y), "accuracy": (labels == y).mean() if known else None}, arguments.json)
+    summary = {"rows": len(y), "accuracy": model.accuracy(scores, y)}
+    _show(summary if arguments.json else {"label": reading.get("label")} | summary, arguments.json)
     if arguments.output:
         import pandas as pd
 

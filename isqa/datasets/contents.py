@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from isqa import _checks
 from isqa._types import Array
@@ -20,6 +23,8 @@ class Options:
     max_index: int = 2**28
     max_line: int = 2**26
     max_bytes: int = 2**37
+    drop: Any = ()  # Names and places. One alone becomes a tuple too.
+    model: dict[str, Any] | None = None  # The `reading` of a model that these rows are for.
 
     @classmethod
     def among(cls, given: dict[str, Any]) -> Options:
@@ -34,17 +39,29 @@ class Options:
             _checks.count("columns", self.columns)
         if not isinstance(self.label, str | None):
             _checks.count("label", self.label, least=0)
+        drop = () if self.drop is None else self.drop
+        keys = drop if isinstance(drop, Iterable) and not isinstance(drop, str) else [drop]
+        checked = [str(k) if isinstance(k, str) else _checks.count("drop", k, 0) for k in keys]
+        object.__setattr__(self, "drop", tuple(checked))
         for flag in ("zero_based", "header"):
             if getattr(self, flag) not in (True, False, None):
                 raise ValueError(f"{flag} must be True, False or None, not {getattr(self, flag)!r}")
 
 
 class Contents(NamedTuple):
-    """`reading` holds what makes another file's columns mean the same: options, and `names`."""
+    """`reading` holds what makes another file's columns mean the same: options, and `names`.
+
+    It also holds the `warnings` that reading gave, so that a cache can give them again.
+    """
 
     X: Any
     y: Array
     reading: dict[str, Any]
+
+
+def no_labels(rows: int) -> Array:
+    """Placeholders for new rows. No model has such a class."""
+    return np.full(rows, "")
 
 
 def extend(array: Array, more: Array) -> None:

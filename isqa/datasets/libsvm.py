@@ -18,6 +18,7 @@ from isqa.datasets.contents import Contents, Options, extend
 from isqa.datasets.decimals import decimal, whole_number
 from isqa.datasets.errors import ReadError
 from isqa.datasets.libsvm_line import parse_line
+from isqa.datasets.memory import Forecast
 from isqa.datasets.streams import LongLineError
 from isqa.linalg.jit import inlined, kernel
 from isqa.linalg.space import LOCAL, Space
@@ -43,7 +44,9 @@ class Piece(NamedTuple):
         return int(self.line_of_row[row])
 
 
-def read(blocks: Iterator[bytes], options: Options, ranks: Space = LOCAL) -> Contents:
+def read(
+    blocks: Iterator[bytes], options: Options, forecast: Forecast, ranks: Space = LOCAL
+) -> Contents:
     labels, pointers = np.empty(0), np.zeros(1, np.int64)
     indices, values = np.empty(0, np.int32), np.empty(0)
     zero_based, largest, widest_line = options.zero_based, -1, 0
@@ -58,6 +61,7 @@ def read(blocks: Iterator[bytes], options: Options, ranks: Space = LOCAL) -> Con
         extend(pointers, piece.pointers[1:] + indices.size)
         extend(indices, piece.indices)
         extend(values, piece.values)
+        forecast.require_room(sum(part.nbytes for part in (labels, pointers, indices, values)))
     if ranks.total(labels.size) == 0:
         raise ReadError("the file has no rows")
     zero_based = any(ranks.each(zero_based))

@@ -6,11 +6,15 @@ import re
 from isqa.datasets.errors import ReadError, shown
 
 NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+MINUS_SIGNS = str.maketrans(
+    dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}\N{FULLWIDTH HYPHEN-MINUS}", "-")
+)
 
 
 def parse_line(line: str, max_index: int) -> tuple[float, list[int], list[float]] | None:
     """The label, indices and values of a line, or None if it holds no row."""
-    tokens = re.sub(r":\s+", ":", line.partition("#")[0].lstrip("\ufeff")).split()
+    text = line.partition("#")[0].lstrip("\ufeff").translate(MINUS_SIGNS)
+    tokens = re.sub(r":\s+", ":", text).split()
     if not tokens:
         return None
     label, indices, values = _label(tokens[0]), [], []

@@ -2,32 +2,42 @@
 
 from __future__ import annotations
 
-import io
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from isqa.datasets.contents import Contents, Options
+from isqa.datasets import memory
+from isqa.datasets.contents import Contents, Options, no_labels
 from isqa.datasets.errors import ReadError
 from isqa.linalg.storage import checked_rows
 from isqa.problems.targets import classes_of, one_per_row
 
 MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, MemoryError)
+_SPOOLED_FROM = 2**26  # Bytes of a compressed archive beyond which it is unpacked to disk.
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, TokenError)
 
 
 def read(path: Path, blocks: Iterator[bytes], options: Options) -> Contents:
-    with path.open("rb") as file:
-        source = file if file.peek(4).startswith(MAGIC) else io.BytesIO(b"".join(blocks))
+    with ExitStack() as files:
+        source: Any = files.enter_context(path.open("rb"))
+        if not source.peek(4).startswith(MAGIC):  # An archive is not read from front to back.
+            source = files.enter_context(tempfile.SpooledTemporaryFile(_SPOOLED_FROM))
+            for block in blocks:
+                source.write(block)
+            source.seek(0)
         try:
             with np.load(source, allow_pickle=False) as archive:
                 X, y = _arrays(archive, options)
-            y = one_per_row("y", y, checked_rows(X)[1][0])
+            rows = checked_rows(X)[1][0]
+            y = no_labels(rows) if y is None else one_per_row("y", y, rows)
             classes_of(y)
         except _DAMAGE as error:
             raise ReadError(f"the archive is cut short or damaged: {error}") from None
@@ -37,16 +47,22 @@ def read(path: Path, blocks: Iterator[bytes], options: Options) -> Contents:
 
 
 def _arrays(archive: Any, options: Options) -> tuple[Any, Any]:
-    if sum(member.file_size for member in archive.zip.infolist()) > options.max_bytes:
+    sizes = {m.filename.removesuffix(".npy"): m.file_size for m in archive.zip.infolist()}
+    if sum(sizes.values()) > options.max_bytes:
         raise ReadError(f"it holds more than max_bytes={options.max_bytes:,} bytes")
     names = {name.lower(): name for name in archive}
 
     def array(name: str) -> Any:
         if name.lower() not in names:
             raise ReadError(f"it has no array {name!r}, only {', '.join(archive) or 'none'}")
-        return archive[names[name.lower()]]
+        member = names[name.lower()]
+        memory.require(sizes[member])
+        return archive[member]
 
-    y = array(options.label if isinstance(options.label, str) else "y")
+    label = (options.model or {}).get("label") if options.label is None else options.label
+    label = label if isinstance(label, str) else "y"
+    is_optional = options.model is not None and options.label is None
+    y = None if is_optional and label.lower() not in names else array(label)
     if "x" in names or "data" not in names or "shape" not in names:
         return array("X"), y
     shape = tuple(array("shape").tolist())

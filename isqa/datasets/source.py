@@ -29,10 +29,17 @@ def prepare(source: Source, folder: Path, downloads: Path, access: Access) -> No
     options = dict(source)
     positive, test = options.pop("positive", None), options.pop("test", None)
     (X, y, reading), origin, checksum = _obtained(options, downloads, access)
-    parts = [(X, y)]
+    parts, doubts = [(X, y)], reading.get("warnings", [])
     if isinstance(test, str):
         path = fetch(test, downloads, access) if test in CATALOGUE else Path(test)
-        parts.append(_like(read(path, Options.among(options | reading)), X, reading, path))
+        parts.append(
+            _like(
+                read(path, Options.among(options | reading | {"drop": options.get("drop")})),
+                X,
+                reading,
+                path,
+            )
+        )
     elif test:
         held_out = np.random.default_rng(0).permutation(len(y)) < max(round(test * len(y)), 1)
         parts = [(X[rows], y[rows]) for rows in (~held_out, held_out)]
@@ -45,7 +52,8 @@ def prepare(source: Source, folder: Path, downloads: Path, access: Access) -> No
         if test:
             _require_known_classes(parts[0][1], parts[1][1])
             cache.store(folder / cache.TEST, *parts[1])
-        cache.store(folder, *parts[0], origin=origin, sha256=checksum, has_test=bool(test))
+        facts = {"origin": origin, "sha256": checksum, "has_test": bool(test), "warnings": doubts}
+        cache.store(folder, *parts[0], **facts)
 
 
 def _obtained(source: Source, downloads: Path, access: Access) -> tuple[Contents, str, str]:

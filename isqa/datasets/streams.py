@@ -8,89 +8,66 @@ import gzip
 import lzma
 import os
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from io import BufferedReader
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
+import filetype
+from charset_normalizer.utils import identify_sig_or_bom
+
+from isqa.datasets import decoders
 from isqa.datasets.contents import Options
 from isqa.datasets.errors import ReadError
-from isqa.linalg.threads import thread_count
+from isqa.datasets.memory import Forecast
 
 BLOCK = 2**21  # Bytes parsed at once: enough to hide Python, few enough to stay in the cache.
 _PARALLEL_FROM = 2**20  # Bytes of bzip2. Fewer hold too few of its blocks to share out.
-_END_OF_BZIP2 = 0x177245385090  # 48 bits, and then a checksum of 32 and up to 7 of padding.
-
-
-def _open_bzip2(file: Any) -> Any:
-    """The parallel decoder gets only files that end properly; Python's says what ails the rest."""
-    if not file.seekable() or os.fstat(file.fileno()).st_size < _PARALLEL_FROM:
-        return bz2.open(file)
-    file.seek(-11, os.SEEK_END)
-    tail = int.from_bytes(file.read())
-    file.seek(0)
-    if all((tail >> 32 + padding) % 2**48 != _END_OF_BZIP2 for padding in range(8)):
-        return bz2.open(file)
-    import indexed_bzip2
-
-    return indexed_bzip2.open(file.name, parallelization=thread_count())
-
-
-_OPENERS: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": _open_bzip2,
-    b"\xfd7zXZ\x00": lzma.open,
-}
-_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 class LongLineError(ReadError):
     """The line after those already yielded is too long. The reader knows its number."""
 
 
-def decompressed(path: Path, options: Options) -> Iterator[bytes]:
+def decompressed(path: Path, options: Options, forecast: Forecast) -> Iterator[bytes]:
     with path.open("rb") as file:
-        magic = file.peek(8)
-        opener = next((o for prefix, o in _OPENERS.items() if magic.startswith(prefix)), None)
-        with opener(file) if opener else file as stream:
-            size = 0
-            while block := _read(stream, compressed=opener is not None):
-                size += len(block)
-                if size > options.max_bytes:
-                    raise ReadError(f"it holds more than max_bytes={options.max_bytes:,} bytes")
-                yield block
+        length, size = os.fstat(file.fileno()).st_size, 0  # A pipe has the length 0.
+        for block, used in _decoded(file, length):
+            size += len(block)
+            if size > options.max_bytes:
+                raise ReadError(f"it holds more than max_bytes={options.max_bytes:,} bytes")
+            forecast.share_read = used / length if 0 < used < length else 1
+            yield block
 
 
-def _read(stream: Any, compressed: bool) -> bytes:
+def _decoded(file: BufferedReader, length: int) -> decoders.Decoded:
+    kind = filetype.guess_extension(file.peek(8)[:8])
     try:
-        return bytes(stream.read(BLOCK))
-    except EOFError:
-        raise ReadError("the compressed file is cut short") from None
-    except (OSError, RuntimeError, ValueError, zlib.error, lzma.LZMAError) as error:
-        if not compressed:
+        if kind == "bz2" and length >= _PARALLEL_FROM:
+            yield from decoders.parallel_bzip2(file, BLOCK)
+        elif decoder := {"bz2": bz2.BZ2Decompressor, "xz": lzma.LZMADecompressor}.get(kind):
+            yield from decoders.each_stream(file, BLOCK, decoder)
+        else:
+            stream = gzip.open(file) if kind == "gz" else file  # noqa: SIM115
+            while block := stream.read(BLOCK):
+                yield block, file.tell() if length else 0
+    except (EOFError, OSError, RuntimeError, ValueError, zlib.error, lzma.LZMAError) as error:
+        if kind not in ("gz", "bz2", "xz"):
             raise
-        raise ReadError(f"the compressed file is damaged: {error}") from None
+        raise ReadError(f"the compressed file is cut short or damaged: {error}") from None
 
 
 def as_utf8(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """Only a byte order mark changes the encoding, so that nothing is guessed."""
     first = next(blocks, b"")
-    encoding = next((name for mark, name in _ENCODINGS.items() if first.startswith(mark)), None)
-    if encoding is None:
-        yield first.removeprefix(codecs.BOM_UTF8)
-        yield from blocks
+    encoding, mark = identify_sig_or_bom(first)
+    if encoding in (None, "utf_8"):
+        yield from chain([first.removeprefix(mark)], blocks)
         return
-    decoder = codecs.getincrementaldecoder(encoding)()
     try:
-        yield decoder.decode(first).encode()
-        for block in blocks:
-            yield decoder.decode(block).encode()
-        decoder.decode(b"", final=True)
+        yield from map(str.encode, codecs.iterdecode(chain([first], blocks), str(encoding)))
     except UnicodeDecodeError as error:
-        raise ReadError(f"it begins as {encoding} but is not: {error.reason}") from None
+        raise ReadError(f"it begins as {error.encoding} but is not: {error.reason}") from None
 
 
 def whole_lines(blocks: Iterator[bytes], options: Options) -> Iterator[bytes]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -11,12 +12,12 @@ from typing import NamedTuple
 
 from isqa.datasets.contents import Options
 from isqa.datasets.errors import ReadError, shown
-from isqa.datasets.libsvm_line import NUMBER
+from isqa.datasets.numerals import is_number, is_truth
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "?", "inf", "-inf"}
 _SEPARATORS = "\t;,| "
 _SAMPLED_ROWS = 100
-_NUMERIC = re.compile(NUMBER.replace(r"\.", "[.,]"))
+_GAP = re.compile(r"[0-9][, ](?=[0-9]{3})")
 
 
 class Row(NamedTuple):
@@ -31,8 +32,19 @@ class Layout(NamedTuple):
     first_line: int  # Of the data, after any titles and the header.
     width: int
     names: list[str] | None
-    label: int
-    features: list[int]
+    header_line: int
+    empty: set[int]  # Columns that have nothing in the first rows.
+
+    def place(self, column: int) -> str:
+        name = self.names[column] if self.names else ""
+        return f"column {column + 1}" + (f" ({shown(name)[1:-1]})" if name else "")
+
+    def key(self, column: int) -> str | int:
+        """What chooses this column in an option."""
+        names = self.names or []
+        return (
+            names[column] if names and names[column] and names.count(names[column]) == 1 else column
+        )
 
 
 def rows_of(lines: Iterable[str], separator: str) -> Iterator[Row]:
@@ -49,27 +61,40 @@ def rows_of(lines: Iterable[str], separator: str) -> Iterator[Row]:
         raise ReadError(f"{error}; a quote may be left open", reader.line_num) from None
 
 
-def is_number(cell: str) -> bool:
-    """With a decimal point or a decimal comma."""
-    return bool(_NUMERIC.fullmatch(cell.strip()))
+def is_comment(row: Row) -> bool:
+    return row.cells[0].startswith("#") and not any(map(_is_value, row.cells[1:]))
+
+
+def folded(text: str) -> str:
+    """Without letter case and Unicode form."""
+    return unicodedata.normalize("NFKC", text).casefold()
 
 
 def layout_of(lines: list[str], options: Options) -> Layout:
+    model = options.model or {}
+    label = model.get("label") if options.label is None else options.label
+    drop = {*options.drop, *model.get("drop", [])}
+    remarks = {folded(key) for key in drop if isinstance(key, str)}
+    named = {folded(label) if isinstance(label, str) else "label", *remarks}
     samples = {mark: _sample(lines, mark) for mark in _SEPARATORS}
-    separator = max(samples, key=lambda mark: sum(_numbers(row) for row in samples[mark]))
-    rows, wanted = samples[separator], options.label if isinstance(options.label, str) else "label"
-    start = next((k for k, row in enumerate(rows) if _is_data(row, wanted)), None)
+    separator = max(samples, key=lambda mark: _merit(samples[mark], mark, remarks))
+    rows = samples[separator]
+    truths = {j for row in rows[1:] for j, cell in enumerate(row.cells) if is_truth(cell)}
+    start = next((k for k, row in enumerate(rows) if _is_data(row, named, truths, len(drop))), None)
     if start is None:
-        raise ReadError("the file has no rows of numbers", line=rows[0].line if rows else None)
+        cause = "the file has no rows of numbers" + ("; drop can leave words out" * (len(rows) > 1))
+        raise ReadError(cause, line=rows[0].line if rows else None)
     width = Counter(len(row.cells) for row in rows[start:]).most_common(1)[0][0]
-    at = _header_at(rows, start, width, wanted, options.header)
+    at = _header_at(rows, start, width, named, options.header)
     names = None if at is None else _names(rows[at])
+    data = [row for row in rows[start if at is None else at + 1 :] if not is_comment(row)]
     width = len(names) if names else width
-    # pandas and R write row numbers in a first column that has no name.
-    columns = list(range(bool(names and not names[0] and options.label != 0), width))
-    label = _label_at(names, columns, options.label, rows[at or 0].line)
+    while width in drop and any(len(row.cells) > width for row in data):
+        width += 1  # Few rows may have a remark, and its column may have no name.
+    names = names and names + [""] * (width - len(names))
+    empty = set(range(width)) - _filled(data) if data else set()
     first_line = rows[start].line if at is None else rows[at].line + 1
-    return Layout(separator, first_line, width, names, label, [j for j in columns if j != label])
+    return Layout(separator, first_line, width, names, rows[at or 0].line, empty)
 
 
 def _sample(lines: list[str], separator: str) -> list[Row]:
@@ -79,8 +104,25 @@ def _sample(lines: list[str], separator: str) -> list[Row]:
         return []
 
 
-def _numbers(row: Row) -> int:
-    return sum(map(is_number, row.cells)) if len(row.cells) > 1 else 0
+def _merit(rows: list[Row], separator: str, remarks: set[str]) -> tuple[bool, int]:
+    """Whether a separator lays bare the names of dropped columns, and how many numbers."""
+    rows = [row for row in rows if len(row.cells) > 1]
+    is_named = any(remarks & set(map(folded, _names(row))) for row in rows if remarks)
+    values = [[cell for cell in row.cells if _is_value(cell)] for row in rows]
+    count = sum(map(len, values))
+    has_header = len(rows) > 1 and not values[0] and len(rows[0].cells) == len(rows[1].cells)
+    if separator in "\t;|" or (separator == "," and has_header):
+        # A comma or a space would cut 1,234,567 or 1 234 567 into more numbers, and so win.
+        count += len(_GAP.findall(";".join(map(";".join, values))))
+    return is_named, count
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_truth(cell)
+
+
+def _filled(rows: list[Row]) -> set[int]:
+    return {j for row in rows for j, cell in enumerate(row.cells) if cell.strip()}
 
 
 def _names(row: Row) -> list[str]:
@@ -89,48 +131,37 @@ def _names(row: Row) -> list[str]:
     return names[1:] if row.cells[0] == "#" else names
 
 
-def _is_data(row: Row, label: str) -> bool:
-    """Generous, so that a faulty first row is refused and not skipped as a title."""
-    names = [name.casefold() for name in _names(row)]
-    if row.cells[0].startswith("#") or label.casefold() in names:
+def _is_data(row: Row, named: set[str], truths: set[int], dropped: int) -> bool:
+    """Generous, so that a faulty first row is refused and not skipped as a title.
+
+    Outside the columns `truths`, "true" is more likely a name than a value.
+    """
+    names = list(map(folded, _names(row)))
+    if row.cells[0].startswith("#") or named.intersection(names):
         return False
-    values = sum(is_number(name) or name in MISSING - {""} for name in names)
-    return 2 * values >= sum(map(bool, names)) and values > 0
+    values = sum(
+        is_number(name) or name in MISSING - {""} or (j in truths and is_truth(name))
+        for j, name in enumerate(names)
+    )
+    return 2 * values >= sum(map(bool, names)) - dropped and values > 0
 
 
 def _header_at(
-    rows: list[Row], start: int, width: int, label: str, header: bool | None
+    rows: list[Row], start: int, width: int, named: set[str], header: bool | None
 ) -> int | None:
     if header is False:
         return None
     for k in range(start):
-        if len(names := _names(rows[k])) > 1 and label.casefold() in map(str.casefold, names):
+        if len(names := _names(rows[k])) > 1 and named.intersection(map(folded, names)):
             return k
-    if start and sum(map(bool, _names(rows[start - 1]))) >= max(width - 1, 2):
+    filled = _filled(rows[start:]) & set(range(width))
+    if start and sum(map(bool, _names(rows[start - 1]))) >= max(len(filled) - 1, min(width, 2)):
         return start - 1
     cells = [cell.strip() for cell in rows[start].cells]
     counting = [[str(j + base) for j in range(len(cells) - 1)] for base in (0, 1)]
-    if header or (cells[1:] in counting and not cells[0]):
+    if header or (cells[1:] in counting and not cells[0] and 0 in filled):
         return start
     if width > 3 and (cells[1:] in counting or cells[:-1] in counting):
         cause = "the row counts upward, so it may be a header; say header=True or header=False"
         raise ReadError(cause, rows[start].line)
     return None
-
-
-def _label_at(
-    names: list[str] | None, columns: list[int], label: str | int | None, line: int
-) -> int:
-    if not isinstance(label, str | None):
-        if label not in columns:
-            raise ReadError(f"label={label} is none of its columns 0 to {columns[-1]}", line)
-        return label
-    wanted, known = label or "label", names or []
-    places = [j for j, name in enumerate(known) if name == wanted]
-    places = places or [j for j, name in enumerate(known) if name.casefold() == wanted.casefold()]
-    if len(places) > 1:
-        raise ReadError(f"{len(places)} columns are named {wanted!r}", line)
-    if label and not places:
-        there = f"the header is {shown(', '.join(known))}" if known else "there is no header"
-        raise ReadError(f"no column is named {label!r}: {there}", line)
-    return places[0] if places else columns[0]

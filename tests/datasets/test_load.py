@@ -6,6 +6,7 @@ import io
 import lzma
 import tracemalloc
 
+import indexed_bzip2
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -138,6 +139,36 @@ def test_parallel_bzip2_reads_all_streams_and_notices_damage(load, monkeypatch):
         with pytest.raises(ValueError, match="cut short"):
             load(packed[:at])
         with pytest.raises(ValueError, match=r"data: (the compressed file|line)"):
+            load(packed[:at] + bytes([packed[at] ^ 16]) + packed[at + 1 :])
+
+
+@pytest.mark.parametrize(
+    ("pack", "parallel_from"),
+    [(gzip.compress, 0), (lzma.compress, 0), (bz2.compress, 10**9), (bz2.compress, 20)],
+)
+def test_damage_to_a_later_stream_never_ends_the_data(load, monkeypatch, pack, parallel_from):
+    monkeypatch.setattr(streams, "_PARALLEL_FROM", parallel_from)
+    stream, outcomes = pack(b"1 1:1\n0 1:2\n"), []
+    assert len(load(stream + pack(b"") + stream + bytes(512))[1]) == 4
+    for at in range(1, len(stream)):
+        flipped = stream[: at - 1] + bytes([stream[at - 1] ^ 16]) + stream[at:]
+        for rest in (flipped, flipped + stream, stream[:at]):
+            try:
+                outcomes.append(len(load(stream + rest)[1]) == 2 + 2 * len(rest) / len(stream))
+            except ValueError as error:
+                outcomes.append("cut short or damaged" in str(error))
+    assert all(outcomes)
+
+
+def test_parallel_bzip2_skips_no_block_whose_mark_is_damaged(load, monkeypatch, tmp_path):
+    monkeypatch.setattr(streams, "_PARALLEL_FROM", 20)
+    packed = bz2.compress(b"".join(b"1 1:%d\n" % k for k in range(50_000)), 1)
+    assert len(load(packed)[1]) == 50_000
+    with indexed_bzip2.open(str(tmp_path / "data")) as stream:
+        marks = [bit // 8 + 2 for bit in stream.block_offsets() if bit // 8 + 2 < len(packed)]
+    assert len(marks) > 4
+    for at in marks:
+        with pytest.raises(ValueError, match=r"damaged|line \d"):
             load(packed[:at] + bytes([packed[at] ^ 16]) + packed[at + 1 :])
 
 

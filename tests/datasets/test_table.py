@@ -32,6 +32,9 @@ def load(tmp_path):
         PLAIN.replace("label,a", 'label,"a\nin cm"'),
         "Exported 12:30,,\nYear 2024, second batch\n\n" + PLAIN,
         "sep=,\n" + PLAIN,
+        PLAIN.replace(",", ",,"),
+        PLAIN.replace("label", "y").replace(",", ",,,"),
+        "".join(f",,{line}\n" for line in PLAIN.splitlines()),
         "# " + PLAIN + "# the end\n",
         "# b,label,a\n0.5,1,-2\n3,-1,0.25\n1,1,7\n",
         pd.DataFrame(X).assign(label=[1, -1, 1]).to_csv(),
@@ -44,6 +47,60 @@ def test_ordinary_forms_give_the_same_table(load, text, encoding):
 
 def test_words_keep_their_accents_from_windows(load):
     assert load("label;größe\nsüß;1\nsauer;2\n", "cp1252") == ([[1], [2]], ["süß", "sauer"])
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-8-sig", "utf-16", "utf-32"])
+@pytest.mark.parametrize("word", ["é", "Ålö", "œ€", "sí", "À"])
+@pytest.mark.parametrize("before", [0, 500])
+def test_a_lone_accent_is_read_rightly_wherever_it_is(load, encoding, word, before):
+    assert load("label,a\n" + "no,1\n" * before + f"{word},2\n", encoding)[1][-1] == word
+
+
+@pytest.mark.parametrize(
+    ("separator", "cells", "values"),
+    [
+        (",", ['"1,234"', '"55,384.66"', "1.234"], [1234, 55384.66, 1.234]),
+        (";", ["1.001", "55.384,66", "1,234"], [1001, 55384.66, 1.234]),
+        (";", [*["1.001"] * 60_000, "1.234.567"], [*[1001] * 60_000, 1234567]),
+        (";", ["1.001", "2.500"], [1.001, 2.5]),
+        ("\t", ["1,234,567,890", "12,34,567"], [1234567890, 1234567]),
+        (",", ["1 234 567", "7 654 321"], [1234567, 7654321]),
+        (";", ["1\N{NARROW NO-BREAK SPACE}234,5", "1'234"], [1234.5, 1234]),
+        (",", ["\N{MINUS SIGN}1.5", "1e\N{MINUS SIGN}2", "\N{EN DASH}3"], [-1.5, 0.01, -3]),
+        (",", ["TRUE", "false", "True"], [1, 0, 1]),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_a_spreadsheets_numbers_are_read(load, separator, cells, values):
+    text = f"label{separator}pay\n" + "".join(f"ill{separator}{cell}\n" for cell in cells)
+    assert load(text) == ([[value] for value in values], ["ill"] * len(values))
+
+
+@pytest.mark.parametrize(
+    "cells", ["1,234.5;1.234,5", "1,23,4;1", "1.234;0,5", "1,234;2,345", "–;1"]
+)
+def test_unclear_numbers_are_refused(load, cells):
+    with pytest.raises(ValueError, match="line 2"):
+        load(f"label;a;b\n1;{cells}\n")
+
+
+def test_true_and_false_are_numbers_unless_they_are_names_or_among_words(load):
+    assert load("True,False,True\nFALSE,True,True\n") == ([[0, 1], [1, 1]], [1, 0])
+    assert load("y,true\n1,5\n0,6\n") == ([[5], [6]], [1, 0])
+    assert load("label,a\ntrue,5\nmaybe,6\n")[1] == ["true", "maybe"]
+
+
+def test_labels_that_differ_only_in_unicode_form_are_one_class(load):
+    assert load("label,a\ncafe\N{COMBINING ACUTE ACCENT},1\ncafé,2\n")[1] == ["café", "café"]
+
+
+REMARKS = "y,note,a,b,more\n1,see 3 or 4 of 5 in 6,0.5,-2,x\n-1,,3,0.25\n1,fine,1,7,\n"
+
+
+def test_columns_are_dropped_by_name_or_place(load):
+    assert load(REMARKS, drop=["Note", 4]) == (X, [1, -1, 1])
+    assert load("1,0.5,-2\n-1,3,0.25,odd\n1,1,7\n", drop=3) == (X, [1, -1, 1])
+    assert load("name,y,a\nAnn,ill,1\nBo,well,2\n", drop="name") == ([[1], [2]], ["ill", "well"])
 
 
 def test_the_label_can_be_named_or_placed(load):
@@ -72,9 +129,16 @@ def test_the_label_can_be_named_or_placed(load):
         ("0,1,2,3\n4,5,6,9\n", {}, "line 1: .*may be a header"),
         ("label,a,b\n", {}, "no rows"),
         (PLAIN, {"label": "class"}, "line 1: no column is named 'class'"),
+        (PLAIN, {"drop": "c"}, "line 1: no column is named 'c'"),
+        (PLAIN, {"drop": 3}, "drop=3 is none of its columns"),
+        (PLAIN, {"drop": "label"}, "the label.* is also dropped"),
+        ("1 1:1\n", {"drop": 1}, "CSV and TSV only"),
+        (REMARKS, {"drop": "more"}, r"line 2: .*column 2 \(note\).*drop can"),
+        ("y,a,b\n" + "1,,2\n" * 400 + "1,3,2\n", {}, "line 2: empty field in column 2"),
         (PLAIN, {"columns": 3}, "2 columns beside the label"),
         (PLAIN.replace("3", "333"), {"max_line": 9}, "line 3: .*max_line"),
     ],
+    ids=lambda value: str(value)[:40],
 )
 def test_a_fault_is_refused_with_its_place(load, text, options, message):
     with pytest.raises(ValueError, match=f"table: .*{message}"):
