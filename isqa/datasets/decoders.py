@@ -10,8 +10,6 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
-from isqa.linalg.threads import thread_count
-
 # Each block of content, and how many bytes of the file it and those before it came from.
 Decoded = Iterator[tuple[bytes, int]]
 
@@ -44,10 +42,10 @@ def each_stream(file: BinaryIO, size: int, new_decoder: Callable[[], Any]) -> De
             block = b""
 
 
-def parallel_bzip2(file: BinaryIO, size: int) -> Decoded:
+def parallel_bzip2(file: BinaryIO, size: int, threads: int) -> Decoded:
     import indexed_bzip2
 
-    with indexed_bzip2.open(file.name, parallelization=thread_count()) as stream:
+    with indexed_bzip2.open(file.name, parallelization=threads) as stream:
         while block := stream.read(size):
             yield block, stream.tell_compressed() // 8
         offsets = sorted(stream.block_offsets())[:-1]  # The last is where the decoder stopped.

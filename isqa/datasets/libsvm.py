@@ -18,11 +18,10 @@ from isqa.datasets.contents import Contents, Options, extend
 from isqa.datasets.decimals import decimal, whole_number
 from isqa.datasets.errors import ReadError
 from isqa.datasets.libsvm_line import parse_line
-from isqa.datasets.memory import Forecast
+from isqa.datasets.memory import Forecast, affordable_threads, warm_up
 from isqa.datasets.streams import LongLineError
 from isqa.linalg.jit import inlined, kernel
 from isqa.linalg.space import LOCAL, Space
-from isqa.linalg.threads import thread_count
 
 _SPACE, _TAB, _NEWLINE, _HASH, _COLON, _Q, _I, _D = b" \t\n#:qid"
 _LARGEST_INDEX = 2**31 - 2  # Indices are held in 32 bits.
@@ -89,7 +88,8 @@ def _pieces(blocks: Iterator[bytes], options: Options) -> Iterator[Piece]:
 
 
 def _in_order(blocks: Iterator[bytes], max_index: int) -> Iterator[Piece]:
-    threads = thread_count()
+    warm_up(_parse_a_line)
+    threads = affordable_threads()
     parsing: deque[Future[Piece]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         while True:
@@ -104,6 +104,10 @@ def _in_order(blocks: Iterator[bytes], max_index: int) -> Iterator[Piece]:
             if len(parsing) > threads:
                 yield parsing.popleft().result()
         yield from (piece.result() for piece in parsing)
+
+
+def _parse_a_line() -> None:
+    parse_block(b"1 1:1\n", 1)
 
 
 def parse_block(block: bytes, max_index: int) -> Piece:

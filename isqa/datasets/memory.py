@@ -5,14 +5,17 @@ from __future__ import annotations
 import errno
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
 import psutil
 
+from isqa.linalg.threads import thread_count
+
 _RESERVE = 2**27  # Bytes left for threads and compiled code, which cannot fail cleanly.
+_PER_THREAD = 2**28  # Bytes of address space for a thread's stack, heap and blocks.
 _FORECAST_FROM = 2**25  # Bytes held. Fewer say too little about the rest of the file.
 _FORECAST_ERROR = 1.5  # The start of a file may be so much fuller than its rest.
 
@@ -46,9 +49,22 @@ class Forecast:
             raise _shortage(held + max(rest, min(held, _RESERVE)), held + free)
 
 
-def require(needed: int) -> None:
-    if needed > (free := free_bytes()):
+def require(size: int) -> None:
+    """Room for an array of so many bytes, and for working with it."""
+    if (needed := size + min(size, _RESERVE)) > (free := free_bytes()):
         raise _shortage(needed, free)
+
+
+@cache
+def warm_up(run_kernels: Callable[[], object]) -> None:
+    """Load compiled code before the data takes its room, since LLVM and BLAS abort without it."""
+    require(_RESERVE // 2)
+    run_kernels()
+
+
+def affordable_threads() -> int:
+    """They may take half of the free memory."""
+    return max(1, min(thread_count(), free_bytes() // (2 * _PER_THREAD)))
 
 
 def _shortage(needed: float, free: int) -> MemoryError:

@@ -26,6 +26,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, Runtim
 
 
 def read(path: Path, blocks: Iterator[bytes], options: Options) -> Contents:
+    memory.warm_up(_check_a_row)
     with ExitStack() as files:
         source: Any = files.enter_context(path.open("rb"))
         if not source.peek(4).startswith(MAGIC):  # An archive is not read from front to back.
@@ -36,6 +37,8 @@ def read(path: Path, blocks: Iterator[bytes], options: Options) -> Contents:
         try:
             with np.load(source, allow_pickle=False) as archive:
                 X, y = _arrays(archive, options)
+            if sp.issparse(X) or X.dtype not in (np.float32, np.float64) or np.isfortran(X):
+                memory.require(8 * X.size)  # Checking it makes a copy.
             rows = checked_rows(X)[1][0]
             y = no_labels(rows) if y is None else one_per_row("y", y, rows)
             classes_of(y)
@@ -44,6 +47,10 @@ def read(path: Path, blocks: Iterator[bytes], options: Options) -> Contents:
         except (TypeError, ValueError) as error:
             raise ReadError(str(error)) from None
     return Contents(X.tocsr() if sp.issparse(X) else X, y, {})
+
+
+def _check_a_row() -> None:
+    checked_rows(np.ones((1, 1)))
 
 
 def _arrays(archive: Any, options: Options) -> tuple[Any, Any]:

@@ -96,7 +96,9 @@ class Numerals:
         try:
             return finite_number(text, f"the field in {column}")
         except ReadError as error:
-            advice = "; drop can leave the column out" if text[0].isalpha() else ""
+            advice = (
+                "; if the column holds remarks, drop can leave it out" if text[0].isalpha() else ""
+            )
             raise ReadError(error.cause + advice, line) from None
 
     @property

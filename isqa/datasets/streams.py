@@ -19,7 +19,7 @@ from charset_normalizer.utils import identify_sig_or_bom
 from isqa.datasets import decoders
 from isqa.datasets.contents import Options
 from isqa.datasets.errors import ReadError
-from isqa.datasets.memory import Forecast
+from isqa.datasets.memory import Forecast, affordable_threads
 
 BLOCK = 2**21  # Bytes parsed at once: enough to hide Python, few enough to stay in the cache.
 _PARALLEL_FROM = 2**20  # Bytes of bzip2. Fewer hold too few of its blocks to share out.
@@ -43,8 +43,8 @@ def decompressed(path: Path, options: Options, forecast: Forecast) -> Iterator[b
 def _decoded(file: BufferedReader, length: int) -> decoders.Decoded:
     kind = filetype.guess_extension(file.peek(8)[:8])
     try:
-        if kind == "bz2" and length >= _PARALLEL_FROM:
-            yield from decoders.parallel_bzip2(file, BLOCK)
+        if kind == "bz2" and length >= _PARALLEL_FROM and (threads := affordable_threads()) > 1:
+            yield from decoders.parallel_bzip2(file, BLOCK, threads)
         elif decoder := {"bz2": bz2.BZ2Decompressor, "xz": lzma.LZMADecompressor}.get(kind):
             yield from decoders.each_stream(file, BLOCK, decoder)
         else:

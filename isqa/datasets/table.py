@@ -20,13 +20,17 @@ from isqa.datasets.table_columns import Columns, columns_of
 from isqa.datasets.table_layout import MISSING, Layout, Row, is_comment, layout_of, rows_of
 
 _SAMPLED_LINES = 300
+_SAMPLED_BYTES = 2**21  # Of a wide table, fewer lines are sampled.
+_FEWEST_LINES = 10
 _CELLS_AT_ONCE = 100_000
 _BYTES_PER_LABEL = 32  # In a list, and then in an array.
 
 
 def read(blocks: Iterator[bytes], options: Options, forecast: Forecast) -> Contents:
     lines = _lines(blocks)
-    sample = list(islice(lines, _SAMPLED_LINES))
+    sample = list(islice(lines, _FEWEST_LINES))
+    longest = max(map(len, sample), default=1)
+    sample += islice(lines, min(_SAMPLED_LINES - len(sample), _SAMPLED_BYTES // longest))
     layout = layout_of(sample, options)
     columns = columns_of(layout, options)
     rows = (

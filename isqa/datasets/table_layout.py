@@ -17,6 +17,7 @@ from isqa.datasets.numerals import is_number, is_truth
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "?", "inf", "-inf"}
 _SEPARATORS = "\t;,| "
 _SAMPLED_ROWS = 100
+_SAMPLED_CELLS = 1000  # Of each row, to choose the separator.
 _GAP = re.compile(r"[0-9][, ](?=[0-9]{3})")
 
 
@@ -108,7 +109,7 @@ def _merit(rows: list[Row], separator: str, remarks: set[str]) -> tuple[bool, in
     """Whether a separator lays bare the names of dropped columns, and how many numbers."""
     rows = [row for row in rows if len(row.cells) > 1]
     is_named = any(remarks & set(map(folded, _names(row))) for row in rows if remarks)
-    values = [[cell for cell in row.cells if _is_value(cell)] for row in rows]
+    values = [[cell for cell in row.cells[:_SAMPLED_CELLS] if _is_value(cell)] for row in rows]
     count = sum(map(len, values))
     has_header = len(rows) > 1 and not values[0] and len(rows[0].cells) == len(rows[1].cells)
     if separator in "\t;|" or (separator == "," and has_header):
