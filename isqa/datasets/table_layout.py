@@ -26,6 +26,7 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+    fields: int  # With those blanks.
 
 
 class Layout(NamedTuple):
@@ -54,10 +55,11 @@ def rows_of(lines: Iterable[str], separator: str) -> Iterator[Row]:
     reader = csv.reader(trimmed, delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
+            fields = len(cells)
             while cells and not cells[-1].strip():
                 cells.pop()
             if cells:
-                yield Row(reader.line_num, cells)
+                yield Row(reader.line_num, cells, fields)
     except csv.Error as error:
         raise ReadError(f"{error}; a quote may be left open", reader.line_num) from None
 
@@ -78,9 +80,9 @@ def layout_of(lines: list[str], options: Options) -> Layout:
     remarks = {folded(key) for key in drop if isinstance(key, str)}
     named = {folded(label) if isinstance(label, str) else "label", *remarks}
     samples = {mark: _sample(lines, mark) for mark in _SEPARATORS}
-    separator = max(samples, key=lambda mark: _merit(samples[mark], mark, remarks))
+    separator = max(samples, key=lambda mark: _merit(samples, mark, remarks))
     rows = samples[separator]
-    truths = {j for row in rows[1:] for j, cell in enumerate(row.cells) if is_truth(cell)}
+    truths = {j: row.line for row in rows for j, cell in enumerate(row.cells) if is_truth(cell)}
     start = next((k for k, row in enumerate(rows) if _is_data(row, named, truths, len(drop))), None)
     if start is None:
         cause = "the file has no rows of numbers" + ("; drop can leave words out" * (len(rows) > 1))
@@ -93,7 +95,8 @@ def layout_of(lines: list[str], options: Options) -> Layout:
     while width in drop and any(len(row.cells) > width for row in data):
         width += 1  # Few rows may have a remark, and its column may have no name.
     names = names and names + [""] * (width - len(names))
-    empty = set(range(width)) - _filled(data) if data else set()
+    # A header that is wider than every row shows a stray separator, not an empty column.
+    empty = set(range(min(width, max((row.fields for row in data), default=0)))) - _filled(data)
     first_line = rows[start].line if at is None else rows[at].line + 1
     return Layout(separator, first_line, width, names, rows[at or 0].line, empty)
 
@@ -105,17 +108,25 @@ def _sample(lines: list[str], separator: str) -> list[Row]:
         return []
 
 
-def _merit(rows: list[Row], separator: str, remarks: set[str]) -> tuple[bool, int]:
+def _merit(samples: dict[str, list[Row]], separator: str, remarks: set[str]) -> tuple[bool, int]:
     """Whether a separator lays bare the names of dropped columns, and how many numbers."""
-    rows = [row for row in rows if len(row.cells) > 1]
+    rows = [row for row in samples[separator] if len(row.cells) > 1]
     is_named = any(remarks & set(map(folded, _names(row))) for row in rows if remarks)
-    values = [[cell for cell in row.cells[:_SAMPLED_CELLS] if _is_value(cell)] for row in rows]
-    count = sum(map(len, values))
-    has_header = len(rows) > 1 and not values[0] and len(rows[0].cells) == len(rows[1].cells)
-    if separator in "\t;|" or (separator == "," and has_header):
+    values = [
+        cell.strip() for row in rows for cell in row.cells[:_SAMPLED_CELLS] if _is_value(cell)
+    ]
+    if separator in "\t;|" or (_has_header(samples[separator]) and not _has_header(samples[" "])):
         # A comma or a space would cut 1,234,567 or 1 234 567 into more numbers, and so win.
-        count += len(_GAP.findall(";".join(map(";".join, values))))
-    return is_named, count
+        return is_named, len(values) + len(_GAP.findall(";".join(values)))
+    return is_named, sum(
+        " " not in value for value in values
+    )  # 1 234,5 is more likely two numbers.
+
+
+def _has_header(rows: list[Row]) -> bool:
+    """Whether the first row is words, and as wide as every other."""
+    is_even = len({len(row.cells) for row in rows}) == 1
+    return is_even and len(rows[0].cells) > 1 and not any(map(is_number, rows[0].cells))
 
 
 def _is_value(cell: str) -> bool:
@@ -132,16 +143,18 @@ def _names(row: Row) -> list[str]:
     return names[1:] if row.cells[0] == "#" else names
 
 
-def _is_data(row: Row, named: set[str], truths: set[int], dropped: int) -> bool:
+def _is_data(row: Row, named: set[str], truths: dict[int, int], dropped: int) -> bool:
     """Generous, so that a faulty first row is refused and not skipped as a title.
 
-    Outside the columns `truths`, "true" is more likely a name than a value.
+    "True" is a name unless its column has another below: `truths` gives the last line of each.
     """
     names = list(map(folded, _names(row)))
     if row.cells[0].startswith("#") or named.intersection(names):
         return False
     values = sum(
-        is_number(name) or name in MISSING - {""} or (j in truths and is_truth(name))
+        is_number(name)
+        or name in MISSING - {""}
+        or (is_truth(name) and truths.get(j, 0) > row.line)
         for j, name in enumerate(names)
     )
     return 2 * values >= sum(map(bool, names)) - dropped and values > 0

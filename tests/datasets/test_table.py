@@ -84,9 +84,13 @@ def test_unclear_numbers_are_refused(load, cells):
         load(f"label;a;b\n1;{cells}\n")
 
 
+def test_a_space_before_three_digits_still_separates_columns(load):
+    assert load("1 348,30\n-1 749,43\n") == ([[348.3], [749.43]], [1, -1])
+
+
 def test_true_and_false_are_numbers_unless_they_are_names_or_among_words(load):
     assert load("True,False,True\nFALSE,True,True\n") == ([[0, 1], [1, 1]], [1, 0])
-    assert load("y,true\n1,5\n0,6\n") == ([[5], [6]], [1, 0])
+    assert load("Title\ny,true\n1,5\n0,6\n") == ([[5], [6]], [1, 0])
     assert load("label,a\ntrue,5\nmaybe,6\n")[1] == ["true", "maybe"]
 
 
@@ -129,6 +133,7 @@ def test_the_label_can_be_named_or_placed(load):
         ("0,1,2,3\n4,5,6,9\n", {}, "line 1: .*may be a header"),
         ("label,a,b\n", {}, "no rows"),
         (PLAIN, {"label": "class"}, "line 1: no column is named 'class'"),
+        ("w,kg,label,a\n1,0,5\n2,1,6\n", {}, "line 2: empty field in column 4"),
         (PLAIN, {"drop": "c"}, "line 1: no column is named 'c'"),
         (PLAIN, {"drop": 3}, "drop=3 is none of its columns"),
         (PLAIN, {"drop": "label"}, "the label.* is also dropped"),
