@@ -4,15 +4,23 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn import linear_model
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import GridSearchCV
+from sklearn.feature_selection import SelectFromModel
+from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from support import classification
 
 from isqa import estimators
-from isqa.estimators import ElasticNet, GroupLasso, Lasso, SparseLogisticRegression
+from isqa.estimators import (
+    ElasticNet,
+    GroupLasso,
+    Lasso,
+    SparseLogisticRegression,
+    SparseLogisticRegressionCV,
+)
 
 X, SIGNS = classification(rows=120)
 THREE = np.array(["a", "b", "c"])[(SIGNS > 0) * 1 + (X[:, 0] > np.sin(np.arange(120)))]
@@ -100,3 +108,104 @@ def test_a_warm_start_resumes_from_the_last_fit(kind, y):
 def test_an_unproven_fit_warns_as_scikit_learn_does():
     with pytest.warns(ConvergenceWarning):
         SparseLogisticRegression(max_iter=1).fit(X, SIGNS)
+
+
+def twin(name, **options):
+    """scikit-learn's estimator and ours with its parameters. Its releases differ in what they take."""
+    kind = getattr(linear_model, name)
+    if lacking := options.keys() - kind().get_params():
+        pytest.skip(f"this scikit-learn has no {lacking}")
+    theirs = kind(**options)
+    ours = getattr(estimators, name.replace("Logistic", "SparseLogistic"))(**theirs.get_params())
+    return ours, theirs
+
+
+SAGA = {"solver": "saga", "tol": 1e-8, "max_iter": 5000}
+GRID = {"Cs": [0.03, 0.3], "cv": 3, "scoring": "neg_log_loss", **SAGA}
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        *((name, {}) for name in ("LogisticRegression", "LogisticRegressionCV")),
+        *((name, {}) for name in ("Lasso", "ElasticNet")),
+        ("ElasticNet", {"l1_ratio": 1}),
+        ("LogisticRegression", {"l1_ratio": 1, "C": 0.3, **SAGA}),
+        ("LogisticRegression", {"l1_ratio": 0.5, "C": 0.3, **SAGA}),
+        ("LogisticRegression", {"penalty": "l1", "C": 0.3, **SAGA}),
+        ("LogisticRegression", {"alpha": 5, **SAGA}),
+        ("LogisticRegressionCV", {"alphas": [30, 3], **SAGA}),
+        ("LogisticRegressionCV", {"l1_ratios": [1], **GRID}),
+        ("LogisticRegressionCV", {"penalty": "l1", **GRID}),
+        ("LogisticRegressionCV", {"l1_ratios": np.array([0.2, 0.9]), "refit": False, **GRID}),
+        ("LogisticRegressionCV", {"class_weight": "balanced", "refit": False, **GRID}),
+    ],
+)
+def test_a_twins_parameters_give_its_model_and_its_selection(name, options):
+    y = SIGNS if "Logistic" in name else VALUES
+    ours, theirs = (SelectFromModel(model).fit(X, y) for model in twin(name, **options))
+    close = {"abs": 1e-3} if options.get("tol") else {"abs": 0.02, "rel": 0.05}
+    assert ours.estimator_.coef_ == pytest.approx(theirs.estimator_.coef_, **close)
+    assert ours.get_support().tolist() == theirs.get_support().tolist()
+    assert np.shape(getattr(ours.estimator_, "C_", 0)) == np.shape(
+        getattr(theirs.estimator_, "C_", 0)
+    )
+
+
+@pytest.mark.parametrize(("l1_ratio", "penalty"), [(None, "l1"), (0, "l2"), (0.5, "elasticnet")])
+def test_the_attribute_penalty_is_the_one_in_effect(l1_ratio, penalty):
+    assert clone(SparseLogisticRegression(l1_ratio=l1_ratio)).penalty == penalty
+
+
+def test_groups_decide_the_folds():
+    groups = np.arange(120) % 7
+    by_groups = SparseLogisticRegressionCV(Cs=2, cv=GroupKFold(3)).fit(X, SIGNS, groups=groups)
+    listed = SparseLogisticRegressionCV(Cs=2, cv=list(GroupKFold(3).split(X, SIGNS, groups)))
+    assert (by_groups.scores_ == listed.fit(X, SIGNS).scores_).all()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("scoring", [None, "neg_log_loss", "neg_brier_score"])
+@pytest.mark.parametrize("refit", [True, False])
+@pytest.mark.parametrize("common", [SIGNS, np.ones(120)], ids=["three", "two"])
+def test_cross_validation_copes_with_a_class_of_one_row(scoring, refit, common):
+    y = np.concatenate([[2], common[1:]])
+    model = SparseLogisticRegressionCV(Cs=[0.1, 1], cv=3, scoring=scoring, refit=refit).fit(X, y)
+    assert np.isfinite(model.scores_).all()
+    assert np.mean(model.predict(X) == y) > 0.7
+
+
+@pytest.mark.parametrize("class_weight", [None, "balanced", {"b": 0}])
+@pytest.mark.parametrize("kind", [SparseLogisticRegression, SparseLogisticRegressionCV])
+def test_a_weightless_class_is_never_predicted(kind, class_weight):
+    weights = None if class_weight == {"b": 0} else THREE != "b"
+    options = {"warm_start": True} if kind is SparseLogisticRegression else {"Cs": [0.1, 1]}
+    model = kind(class_weight=class_weight, **options)
+    model.fit(X, THREE, weights).fit(X, THREE, weights)
+    assert model.classes_.tolist() == ["a", "b", "c"]
+    assert model.predict_proba(X)[:, 1].max() < 1e-15
+    assert model.score(X, THREE, THREE != "b") > 0.8
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("fit_intercept", [True, False])
+@pytest.mark.parametrize("y", [np.where(SIGNS > 0, "a", "b"), THREE], ids=["two", "three"])
+def test_a_weightless_class_gives_scikit_learns_probabilities(y, fit_intercept):
+    models = twin(
+        "LogisticRegression", class_weight={"b": 0}, fit_intercept=fit_intercept, tol=1e-9
+    )
+    ours, theirs = (model.fit(X, y).predict_proba(X) for model in models)
+    assert ours == pytest.approx(theirs, abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", [SparseLogisticRegression, SparseLogisticRegressionCV])
+def test_a_pickle_with_fewer_arguments_keeps_its_meaning(kind):
+    ratio = {"l1_ratio": 0} if kind is SparseLogisticRegression else {"l1_ratios": [0], "Cs": 2}
+    model = kind(solver="saga", **ratio).fit(X, SIGNS)
+    absent = {"_penalty", "alpha", "alphas", "refit", "use_legacy_attributes"}
+    state = {name: value for name, value in vars(model).items() if name not in absent}
+    loaded = kind.__new__(kind)
+    loaded.__setstate__(state | {"penalty": "l1"})
+    assert (loaded.predict(X) == model.predict(X)).all()
+    assert clone(loaded).fit(X, SIGNS).coef_ == pytest.approx(model.coef_)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import expit, log_expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin
+from sklearn.utils import assert_all_finite
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
@@ -19,18 +20,60 @@ from isqa.method.choices import Method
 from isqa.method.presets import PRESETS
 from isqa.method.result import Result
 from isqa.method.solve import solve
+from isqa.method.start import Start
 from isqa.problems.losses import Logistic
 from isqa.problems.multinomial import MultinomialLogistic
 from isqa.problems.problem import Problem
 from isqa.problems.regularizers import ElasticNet
 from isqa.problems.smooth import SmoothTerm
-from isqa.problems.targets import classes_of
+from isqa.problems.targets import classes_of, row_weights
 
-_SOLVERS = ("auto", "lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
+_THEIR_SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
+_SOLVERS = ("auto", *_THEIR_SOLVERS)
+_PENALTIES = ("auto", "l1", "l2", "elasticnet", None)
+_NEGLIGIBLE = 40.0  # A class whose score is lower by this much has a probability below rounding.
+
+
+def is_word(value: Any, word: str) -> bool:
+    """scikit-learn marks an argument that was not given by "deprecated" or "warn"."""
+    return isinstance(value, str) and value == word
+
+
+class Training(NamedTuple):
+    """The rows of one fit. `fitted` marks the classes in `loss`, which is None if there is only one."""
+
+    X: Any
+    loss: SmoothTerm | None
+    fitted: Array
 
 
 class LogisticClassifier(ClassifierMixin, LinearEstimator):
     """Prediction, and the parts of a fit that do not depend on how C is chosen."""
+
+    @property
+    def penalty(self) -> Any:
+        """The penalty in effect, by which `SelectFromModel` sets its threshold."""
+        try:
+            ratios = set(self._ratios_in_effect())
+        except (TypeError, ValueError):  # `fit` says what is wrong.
+            return self._penalty
+        name = "l1" if ratios == {1} else "l2" if ratios == {0} else "elasticnet"
+        return None if self._penalty is None else name
+
+    @penalty.setter
+    def penalty(self, given: Any) -> None:
+        self._penalty = given
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return {**super().get_params(deep), "penalty": self._penalty}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle that holds `penalty` under its own name spells the default "l1"."""
+        state = dict(state)
+        if "penalty" in state:
+            given = state.pop("penalty")
+            state["_penalty"] = "auto" if given == "l1" else given
+        super().__setstate__(state)
 
     def decision_function(self, X: Any) -> Array:
         scores = self._scores(X)
@@ -58,34 +101,47 @@ class LogisticClassifier(ClassifierMixin, LinearEstimator):
             raise ValueError(f"y must have two classes or more, but has one class: {y[0]!r}")
         return X, places, sample_weights(sample_weight, len(y))
 
-    def _loss(self, X: Any, places: Indices, weights: Vector) -> SmoothTerm:
-        if np.count_nonzero(np.bincount(places)) < self.classes_.size:
-            raise ValueError(
-                "a training fold lacks one of the classes; use fewer or stratified folds"
-            )
-        if self.class_weight is not None:
-            labels = {
-                "classes": self.classes_,
-                "y": self.classes_[places],
-                "sample_weight": weights,
-            }
-            weights = weights * compute_class_weight(self.class_weight, **labels)[places]
-        if self.classes_.size == 2:
-            return Logistic(X, 2.0 * places - 1, weights=weights, intercept=self.fit_intercept)
-        return MultinomialLogistic(X, places, weights=weights, intercept=self.fit_intercept)
+    def _with_class_weights(self, places: Indices, weights: Vector) -> Vector:
+        if self.class_weight is None:
+            return weights
+        if is_word(self.class_weight, "balanced"):  # Among the classes that have weight.
+            totals = np.bincount(places, weights)
+            shares = totals.sum() / np.count_nonzero(totals) / np.where(totals > 0, totals, 1)
+        else:
+            shares = compute_class_weight(self.class_weight, classes=self.classes_, y=self.classes_)
+        return row_weights(weights * shares[places], len(places))
+
+    def _training(self, X: Any, places: Indices, weights: Vector) -> Training:
+        """A class without weight is left out, since its best intercept is −∞."""
+        fitted = np.full(self.classes_.size, True)
+        if self.fit_intercept:
+            fitted = np.bincount(places, row_weights(weights, len(places))) > 0
+        options = {"weights": weights, "intercept": self.fit_intercept}
+        if fitted.sum() == 1:
+            assert_all_finite(X, input_name="X")  # No problem is built that would check it.
+            return Training(X, None, fitted)
+        if fitted.size == 2:
+            return Training(X, Logistic(X, 2.0 * places - 1, **options), fitted)
+        labels = np.where(fitted[places], places, fitted.argmax())
+        return Training(X, MultinomialLogistic(X, labels, **options), fitted)
 
     def _l1_ratio(self, given: float | None) -> float:
-        if self.penalty not in ("l1", "l2", "elasticnet", None):
-            raise ValueError(
-                f"penalty must be 'l1', 'l2', 'elasticnet' or None, not {self.penalty!r}"
-            )
-        if self.penalty == "elasticnet" and given is None:
+        penalty = self._penalty
+        if penalty == "deprecated":
+            return 0.0 if given is None else given
+        if penalty not in _PENALTIES:
+            raise ValueError(f"penalty must be one of {_PENALTIES}, not {penalty!r}")
+        if penalty == "elasticnet" and given is None:
             raise ValueError("penalty='elasticnet' needs an l1_ratio")
-        return 0.0 if self.penalty == "l2" else 1.0 if given is None else given
+        if penalty == "l2":
+            return 0.0
+        # scikit-learn's get_params() has its default l1_ratio=0 beside penalty="l1".
+        overruled = penalty == "l1" and self.solver in _THEIR_SOLVERS
+        return 1.0 if given is None or overruled else given
 
     def _weight(self, C: float) -> float:
         """The penalty's weight beside the plain sum of losses."""
-        return 0.0 if self.penalty is None or math.inf == C else 1 / _checks.positive("C", C)
+        return 0.0 if self._penalty is None or math.inf == C else 1 / _checks.positive("C", C)
 
     def _options(self) -> dict[str, Any]:
         own = isinstance(self.solver, Method) or self.solver in PRESETS
@@ -96,27 +152,55 @@ class LogisticClassifier(ClassifierMixin, LinearEstimator):
             )
         return {**super()._options(), "method": self.solver if own else None}
 
-    def _adopt(self, result: Result) -> None:
-        self.coef_ = np.atleast_2d(result.x.T)
-        self.intercept_ = np.zeros(len(self.coef_)) + result.intercept
-        if len(self.coef_) > 1:  # Only differences between the intercepts matter.
-            self.intercept_ -= self.intercept_.mean()
-        self.n_iter_ = np.array([result.iterations])
+    def _fit_at(self, training: Training, C: float, ratio: float, *, warm: bool = False) -> None:
+        psi, options = ElasticNet(self._weight(C), ratio), self._options()
+        with reporting() as results:
+            if training.loss:
+                problem = Problem(training.loss, psi)
+                x0 = self._start(problem, training.fitted) if warm else None
+                results.append(solve(problem, x0=x0, **options))
+        self._adopt(training, *results)
+
+    def _start(self, problem: Problem, fitted: Array) -> Start | None:
+        if len(self.coef_) != (fitted.size if fitted.size > 2 else 1):
+            return None
+        rows = fitted if fitted.size > 2 else 0
+        intercept = self.intercept_[rows] if self.fit_intercept else None
+        return warm_start(problem, self.coef_[rows].T, intercept)
+
+    def _adopt(self, training: Training, result: Result | None = None) -> None:
+        X, _, fitted = training
+        coef, intercept = np.zeros((fitted.size, X.shape[1])), np.zeros(fitted.size)
+        if result:
+            rows = fitted if fitted.size > 2 else 1
+            coef[rows], intercept[rows] = result.x.T, result.intercept
+        if not fitted.all():
+            best = (X @ coef[fitted].T + intercept[fitted]).max(axis=1)
+            intercept[~fitted] = best.min() - _NEGLIGIBLE
+        # Only differences between the intercepts matter.
+        if fitted.size == 2:
+            self.coef_, self.intercept_ = coef[1:], np.diff(intercept)
+        else:
+            self.coef_, self.intercept_ = coef, intercept - intercept[fitted].mean()
+        self.n_iter_ = np.array([result.iterations if result else 0])
 
 
 class SparseLogisticRegression(LogisticClassifier):
     """scikit-learn's `LogisticRegression`, with the ℓ1 penalty by default.
 
-    An `l1_ratio` gives the elastic net, unless `penalty` is "l2" or None. Any of scikit-learn's
-    solver names means the tuned default; `solver` may also be a preset's name or an `isqa.Method`.
+    An `l1_ratio` gives the elastic net, and `alpha` is 1/C. Any of scikit-learn's solver names
+    means the tuned default; `solver` may also be a preset's name or an `isqa.Method`.
     `dual`, `intercept_scaling`, `verbose` and `n_jobs` have no effect.
     """
 
+    alpha: float | None = None  # For a pickle that lacks it.
+
     def __init__(
         self,
-        penalty: str | None = "l1",
+        penalty: str | None = "auto",
         *,
         C: float = 1.0,
+        alpha: float | None = None,
         l1_ratio: float | None = None,
         dual: bool = False,
         tol: float = 1e-4,
@@ -134,15 +218,22 @@ class SparseLogisticRegression(LogisticClassifier):
         self.fit_intercept, self.warm_start, self.solver = fit_intercept, warm_start, solver
         self.tol, self.max_iter, self.random_state = tol, max_iter, random_state
         self.dual, self.intercept_scaling = dual, intercept_scaling
-        self.verbose, self.n_jobs = verbose, n_jobs
+        self.alpha, self.verbose, self.n_jobs = alpha, verbose, n_jobs
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        psi = ElasticNet(self._weight(self.C), self._l1_ratio(self.l1_ratio))
-        problem, x0 = Problem(self._loss(*self._prepared(X, y, sample_weight)), psi), None
-        if self.warm_start and hasattr(self, "coef_"):
-            x = self.coef_[0] if len(self.coef_) == 1 else self.coef_.T
-            x0 = warm_start(problem, x, self.intercept_ if self.fit_intercept else None)
-        with reporting() as results:
-            results.append(solve(problem, x0=x0, **self._options()))
-        self._adopt(results[0])
+        C, ratio = self._C(), self._l1_ratio(self.l1_ratio)
+        X, places, weights = self._prepared(X, y, sample_weight)
+        training = self._training(X, places, self._with_class_weights(places, weights))
+        self._fit_at(training, C, ratio, warm=self.warm_start and hasattr(self, "coef_"))
         return self
+
+    def _C(self) -> float:
+        if self.alpha is not None and self.C in (1, "deprecated"):
+            alpha = _checks.positive("alpha", self.alpha, or_zero=True)
+            return 1 / alpha if alpha else math.inf
+        if self.alpha not in (None, 1):
+            raise ValueError("give C or alpha, not both")
+        return self.C
+
+    def _ratios_in_effect(self) -> list[float]:
+        return [self._l1_ratio(self.l1_ratio)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from itertools import zip_longest
 from numbers import Integral
 from typing import Any, Self
 
@@ -14,10 +15,9 @@ from sklearn.utils.parallel import Parallel, delayed
 from isqa import _checks
 from isqa._types import Array, Indices, Vector
 from isqa.estimators._base import reporting
-from isqa.estimators._logistic import LogisticClassifier
+from isqa.estimators._logistic import LogisticClassifier, is_word
 from isqa.method.choices import Method
 from isqa.method.path import path
-from isqa.method.solve import solve
 from isqa.problems.problem import Problem
 from isqa.problems.regularizers import ElasticNet
 
@@ -25,19 +25,27 @@ from isqa.problems.regularizers import ElasticNet
 class SparseLogisticRegressionCV(LogisticClassifier):
     """scikit-learn's `LogisticRegressionCV`, with the ℓ1 penalty by default.
 
-    `Cs` is a list, or a number of values between 1e-4 and 1e4. `scores_` has an entry for each fold,
-    ℓ1 ratio and C. The best `C_` and `l1_ratio_` are refitted on all the data; a tie goes to the
-    smaller C.
+    `Cs` is a list, or a number of values between 1e-4 and 1e4, and `alphas` is 1/Cs. `scores_` has an
+    entry for each fold, ℓ1 ratio and C. The best `C_` and `l1_ratio_` are refitted on all the data;
+    a tie goes to the smaller C. Without `refit`, the model is the mean of each fold's best.
     """
+
+    # For a pickle that lacks them.
+    alphas: Any = None
+    refit: bool = True
+    dual: bool = False
+    intercept_scaling: float = 1
+    use_legacy_attributes: bool | str = False
 
     def __init__(
         self,
         *,
         Cs: Any = 10,
+        alphas: Any = None,
         l1_ratios: Any = None,
         fit_intercept: bool = True,
         cv: Any = None,
-        penalty: str = "l1",
+        penalty: str = "auto",
         scoring: Any = None,
         solver: str | Method = "auto",
         tol: float = 1e-4,
@@ -46,55 +54,133 @@ class SparseLogisticRegressionCV(LogisticClassifier):
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: Any = None,
+        refit: bool = True,
+        dual: bool = False,
+        intercept_scaling: float = 1,
+        use_legacy_attributes: bool | str = False,
     ) -> None:
         self.Cs, self.l1_ratios, self.penalty = Cs, l1_ratios, penalty
         self.cv, self.scoring, self.n_jobs, self.verbose = cv, scoring, n_jobs, verbose
         self.fit_intercept, self.class_weight, self.solver = fit_intercept, class_weight, solver
         self.tol, self.max_iter, self.random_state = tol, max_iter, random_state
+        self.alphas, self.refit, self.use_legacy_attributes = alphas, refit, use_legacy_attributes
+        self.dual, self.intercept_scaling = dual, intercept_scaling
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """`groups` goes to the splitter `cv`."""
         X, places, weights = self._prepared(X, y, sample_weight)
-        Cs = np.logspace(-4, 4, int(self.Cs)) if isinstance(self.Cs, Integral) else self.Cs
-        self.Cs_ = np.sort(_checks.numbers("Cs", Cs, infinite=True))
-        ratios = [None] if self.l1_ratios is None else self.l1_ratios
-        self.l1_ratios_ = np.array([self._l1_ratio(ratio) for ratio in ratios])
-        folds = check_cv(self.cv, places, classifier=True).split(X, places)
-        scores = Parallel(self.n_jobs, verbose=self.verbose)(
-            delayed(self._score_path)(X, places, weights, *fold, ratio, sample_weight is not None)
+        self.Cs_, self.l1_ratios_ = self._Cs(), np.array(self._ratios(), float)
+        scoring_weights = None if sample_weight is None else weights
+        weights = self._with_class_weights(places, weights)
+        folds = check_cv(self.cv, places, classifier=True).split(X, places, groups)
+        paths = Parallel(self.n_jobs, verbose=self.verbose)(
+            delayed(self._score_path)(X, places, weights, scoring_weights, *fold, ratio)
             for fold in folds
             for ratio in self.l1_ratios_
         )
-        self.scores_ = np.reshape(scores, (-1, self.l1_ratios_.size, self.Cs_.size))
-        best_C, best_ratio = divmod(self.scores_.mean(axis=0).T.argmax(), self.l1_ratios_.size)
-        self.C_, self.l1_ratio_ = float(self.Cs_[best_C]), float(self.l1_ratios_[best_ratio])
-        psi = ElasticNet(self._weight(self.C_), self.l1_ratio_)
-        with reporting() as results:
-            results.append(solve(Problem(self._loss(X, places, weights), psi), **self._options()))
-        self._adopt(results[0])
+        self.scores_: Any = np.reshape(
+            [scores for scores, _ in paths], (-1, self.l1_ratios_.size, self.Cs_.size)
+        )
+        # A fold that has no score, such as the AUC of a single class, has no say.
+        scored = np.flatnonzero(~np.isnan(self.scores_).all(axis=(1, 2)))
+        if not scored.size:
+            raise ValueError(f"scoring={self.scoring!r} is undefined on every fold")
+        scores = np.where(np.isnan(self.scores_), -np.inf, self.scores_)[scored]
+        tables = [scores.mean(axis=0)] if self.refit else scores
+        Cs, ratios = np.divmod([table.T.argmax() for table in tables], self.l1_ratios_.size)
+        self.C_: Any = float(self.Cs_[Cs].mean())
+        self.l1_ratio_: Any = float(self.l1_ratios_[ratios].mean())
+        if self.refit:
+            self._fit_at(self._training(X, places, weights), self.C_, self.l1_ratio_)
+        else:
+            best = [paths[k][1] for k in scored * self.l1_ratios_.size + ratios]
+            self.coef_ = np.mean([model.coef_ for model in best], axis=0)
+            self.intercept_ = np.mean([model.intercept_ for model in best], axis=0)
+            self.n_iter_ = np.max([model.n_iter_ for model in best], axis=0)
+        if self.use_legacy_attributes in (True, "warn"):
+            self._repeat_for_each_class()
         return self
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The `scoring` that chose C, which is accuracy by default."""
         options = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return float(check_scoring(self, self.scoring or "accuracy")(self, X, y, **options))
+        scoring = None if is_word(self.scoring, "warn") else self.scoring
+        return float(check_scoring(self, scoring or "accuracy")(self, X, y, **options))
+
+    def _Cs(self) -> Vector:
+        def is_default(grid: Any) -> bool:
+            return is_word(grid, "deprecated") or (isinstance(grid, Integral) and int(grid) == 10)
+
+        inverse = self.alphas is not None and is_default(self.Cs)
+        if not (inverse or self.alphas is None or is_default(self.alphas)):
+            raise ValueError("give Cs or alphas, not both")
+        name, grid = ("alphas", self.alphas) if inverse else ("Cs", self.Cs)
+        if isinstance(grid, Integral):
+            powers = (4, -4) if inverse else (-4, 4)
+            grid = np.logspace(*powers, _checks.count(name, grid))
+        values = _checks.numbers(name, grid, infinite=True)
+        with np.errstate(divide="ignore"):
+            return np.sort(1 / values if inverse else values)
+
+    def _ratios(self) -> list[float]:
+        unset = self.l1_ratios is None or is_word(self.l1_ratios, "warn")
+        return [self._l1_ratio(ratio) for ratio in ([None] if unset else self.l1_ratios)]
+
+    def _ratios_in_effect(self) -> list[float]:
+        return list(np.ravel(self.l1_ratio_)) if hasattr(self, "l1_ratio_") else self._ratios()
 
     def _score_path(
         self,
         X: Any,
         places: Indices,
         weights: Vector,
+        scoring_weights: Vector | None,
         train: Array,
         test: Array,
         ratio: float,
-        weighted: bool,
-    ) -> list[float]:
-        problem = Problem(self._loss(X[train], places[train], weights[train]), ElasticNet(1, ratio))
+    ) -> tuple[list[float], Self | None]:
+        """The score of each C, and the best model unless there will be a refit."""
+        rows, row_weights = _with_every_class(train, places, weights)
+        training = self._training(X[rows], places[rows], row_weights)
         with reporting() as results:
-            results += path(problem, [self._weight(C) for C in self.Cs_], **self._options()).results
-        held_out = X[test], self.classes_[places[test]], weights[test] if weighted else None
-        model, scores = copy.copy(self), []
-        model.__dict__.pop("feature_names_in_", None)  # X is an array by now.
-        for result in results:
-            model._adopt(result)
-            scores.append(model.score(*held_out))
-        return scores
+            if training.loss:
+                problem = Problem(training.loss, ElasticNet(1, ratio))
+                results += path(
+                    problem, list(map(self._weight, self.Cs_)), **self._options()
+                ).results
+        models = [copy.copy(self) for _ in self.Cs_]
+        for model, result in zip_longest(models, results):
+            model.__dict__.pop("feature_names_in_", None)  # X is an array by now.
+            model._adopt(training, result)
+
+        def scores_on(rows: Array, weights: Vector | None) -> list[float]:
+            held_out = X[rows], self.classes_[places[rows]], weights
+            return [model.score(*held_out) for model in models]
+
+        rows, row_weights = _with_every_class(test, places, scoring_weights)
+        try:
+            scores = scores_on(test, None if scoring_weights is None else scoring_weights[test])
+        except (
+            ValueError
+        ):  # A score such as the log loss needs to see every class, and some weight.
+            if len(rows) == len(places[test]) and row_weights.any():
+                raise
+            scores = scores_on(rows, row_weights) if row_weights.any() else [np.nan] * len(models)
+        return scores, None if self.refit else models[np.nan_to_num(scores, nan=-np.inf).argmax()]
+
+    def _repeat_for_each_class(self) -> None:
+        """The shapes that scikit-learn calls legacy."""
+        classes = self.classes_[-len(self.coef_) :]
+        self.C_, self.l1_ratio_ = (np.full(len(classes), v) for v in (self.C_, self.l1_ratio_))
+        unset = self.l1_ratios is None or is_word(self.l1_ratios, "warn")
+        scores = self.scores_[:, 0] if unset else self.scores_.swapaxes(1, 2)
+        self.scores_ = dict.fromkeys(classes, scores)
+
+
+def _with_every_class(fold: Array, places: Indices, weights: Vector | None) -> tuple[Array, Vector]:
+    """A fold's rows and their weights, with a weightless row for each class that it lacks."""
+    rows = np.arange(len(places))[fold]
+    lacking = np.flatnonzero(np.bincount(places[rows], minlength=places.max() + 1) == 0)
+    added = np.array([np.argmax(places == place) for place in lacking], int)
+    own = np.ones(len(rows)) if weights is None else weights[rows]
+    return np.concatenate([rows, added]), np.concatenate([own, np.zeros(len(added))])
