@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -85,6 +86,13 @@ def expand(value: Any, key: str = "") -> Iterator[tuple[Any, list[str]]]:
             yield picked, [word for _, words in picks for word in words]
     else:
         yield value, []
+
+
+def grid_size(value: Any) -> int:
+    """How many picks `expand` makes, without making them."""
+    if isinstance(value, list):
+        return max(sum(map(grid_size, value)), 1)
+    return math.prod(map(grid_size, value.values())) if isinstance(value, dict) else 1
 
 
 def _in_words(key: str, picked: Any) -> str:

@@ -14,7 +14,7 @@ from isqa.datasets.source import Source
 from isqa.datasets.synthetic import GENERATORS
 from isqa.problems.named import PROBLEMS
 from isqa.study import layout, outside
-from isqa.study.grid import DUAL, PRIMAL, Task, expand, own_tasks, paper_tasks
+from isqa.study.grid import DUAL, PRIMAL, Task, expand, grid_size, own_tasks, paper_tasks
 from isqa.study.judge import build_metric
 from isqa.study.methods import build_choice, build_method, is_outside
 from isqa.study.peers import PEERS
@@ -23,6 +23,8 @@ from isqa.study.schema import read_yaml, unknown, validate
 _KINDS = ("catalogue", "path", "file", "bundled", "generator")
 _BUDGET = {"iterations": 10_000, "seconds": 60}
 _DEFAULTS = {"target": 1e-6, "repeats": 3, "seed": 0, "patience": 120, "metrics": {}}
+_MOST_RUNS = 100_000
+_LONGEST_MESSAGE = 600
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class Study:
         with _at(str(path)):
             content = read_yaml(path)
             validate(content, "study")
+            _check_size(content)
             datasets = [
                 _dataset(name, entry, folder) for name, entry in content["datasets"].items()
             ]
@@ -79,7 +82,7 @@ class Study:
 
     @property
     def is_paper_grid(self) -> bool:
-        return not self.content.keys() & {"methods", "peers", "race"}
+        return _is_paper_grid(self.content)
 
     def contests(self, dataset: Dataset) -> list[tuple[str, float]]:
         """The problems and values of C that are raced on this data set."""
@@ -102,8 +105,26 @@ class Study:
 def _at(place: str) -> Iterator[None]:
     try:
         yield
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{place}: {error}") from None
+    except (OverflowError, TypeError, ValueError) as error:
+        message = " ".join(str(error).splitlines())
+        if len(message) > _LONGEST_MESSAGE:  # It quotes a large part of the file.
+            message = f"{message[: _LONGEST_MESSAGE // 2]} … {message[-_LONGEST_MESSAGE // 2 :]}"
+        raise ValueError(f"{place}: {message}") from None
+
+
+def _is_paper_grid(content: dict[str, Any]) -> bool:
+    return not content.keys() & {"methods", "peers", "race"}
+
+
+def _check_size(content: dict[str, Any]) -> None:
+    solvers = sum(map(grid_size, content.get("methods", {}).values())) + len(
+        content.get("peers", [])
+    )
+    if _is_paper_grid(content):
+        solvers = len(paper_tasks({1, 2, 3}))
+    runs = len(content["datasets"]) * grid_size(content.get("problems")) * solvers
+    if runs + sum(map(grid_size, content.get("race", {}).values())) > _MOST_RUNS:
+        raise ValueError(f"its grid exceeds the limit of {_MOST_RUNS:,} runs")
 
 
 def _dataset(name: str, entry: dict[str, Any], folder: Path) -> Dataset:

@@ -78,6 +78,38 @@ def test_a_fault_in_a_study_file_is_named(plan, old, new, message):
         plan(OWN.replace(old, new))
 
 
+AXIS = list(range(1, 401))
+ALIASES = ", ".join(f"&a{k} [{', '.join([f'*a{k - 1}'] * 9)}]" for k in range(1, 11))
+CHAIN = ", ".join(f"&a{k} [*a{k - 1}]" for k in range(1, 99))
+ABSURD = {
+    "deep": ("seed: " + "[" * 5000 + "]" * 5000, "32 levels"),
+    "deep by aliases": (f"seed: [&a0 [1], {CHAIN}]", "32 levels"),
+    "cyclic": ("seed: &x {a: [*x]}", "32 levels"),
+    "multiplied": (f"seed: [&a0 [1], {ALIASES}]", "50,000 values"),
+    "multiplied text": (f"seed: [&a {'x' * 9000}{', *a' * 200}]", "1,000,000 characters"),
+    "long value": ("seed: 1" + ":1" * 9000, "10,000 characters"),
+    "huge": ("#" * 1_000_000, "1,000,000 bytes"),
+    "grid": (f"methods: {{a: {{command: x, b: {AXIS}, c: {AXIS}, d: {AXIS}}}}}", "100,000 runs"),
+}
+
+
+@pytest.mark.parametrize("name", ABSURD)
+def test_an_absurd_study_is_refused_with_its_limit(plan, name):
+    text, limit = ABSURD[name]
+    with pytest.raises(ValueError, match=f"own.yaml: .*the limit of {limit}"):
+        plan("datasets: {mine: {path: mine.svm}}\n" + text)
+
+
+def test_an_error_quotes_only_a_part_of_a_long_value(plan):
+    with pytest.raises(ValueError, match=r"seed: \[1, 2, .{,600} is not of type"):
+        plan(f"{OWN}seed: {AXIS}")
+
+
+def test_aliases_and_merges_within_the_limits_work(plan):
+    methods = "  a: &a {preset: line-search}\n  b: {<<: *a, inner: fista}\n"
+    assert counts(plan(OWN + methods)) == {"mine": 10}
+
+
 @pytest.mark.parametrize(
     "config", [{"miror": "x"}, {"figures": 4}, {"datasets": "a9"}, {"study": "papr"}]
 )
