@@ -13,4 +13,4 @@ include: "workflows/rules/report.smk"
 rule all:
     default_target: True
     input:
-        rules.report.output,
+        plan.outputs,  # All of them, or Snakemake would not miss one on the way to the report.

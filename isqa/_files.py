@@ -35,11 +35,26 @@ def write_json(path: PathLike, content: dict[str, Any], version: int) -> None:
     write_text(path, json.dumps({"format": version, **content}) + "\n")
 
 
-def read_json(path: PathLike, newest: int) -> dict[str, Any]:
+@contextmanager
+def naming_damage(path: PathLike) -> Iterator[None]:
+    """Turn a failure to make sense of a stored file into an error that names it."""
     try:
+        yield
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RuntimeError,
+        TypeError,
+        ValueError,
+    ) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else " ".join(str(error).split())
+        raise ValueError(f"{path} is damaged, or isqa did not write it: {cause}") from None
+
+
+def read_json(path: PathLike, newest: int) -> dict[str, Any]:
+    with naming_damage(path):
         content = dict(json.loads(Path(path).read_bytes()))
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged, or isqa did not write it: {error}") from None
     require_format(path, content.pop("format", None), newest)
     return content
 

@@ -16,6 +16,7 @@ from isqa._exits import status_of
 from isqa._files import read_json, write_json
 from isqa.linalg.threads import limited_to
 from isqa.study import layout
+from isqa.study.checksums import seal
 
 Job = dict[str, Any]
 
@@ -24,12 +25,18 @@ def _cache_of(key: str) -> Path:
     return Path(layout.DATASET.format(dataset=key)).parent
 
 
+def _write(path: str, record: dict[str, Any]) -> None:
+    write_json(path, record, layout.RECORD_FORMAT)
+    seal(path)
+
+
 def dataset(job: Job) -> None:
     from isqa.datasets.fetch import Access
     from isqa.datasets.source import prepare
 
     access = Access(job["mirror"], job["offline"])
     prepare(job["source"], _cache_of(job["key"]), Path(layout.DOWNLOADS), access)
+    seal(layout.DATASET.format(dataset=job["key"]), _cache_of(job["key"]).rglob("*"))
 
 
 def optimum(job: Job) -> None:
@@ -37,10 +44,8 @@ def optimum(job: Job) -> None:
     from isqa.study.problems import certified_optimum
 
     X, y = open_stored(_cache_of(job["dataset"]))
-    path = Path(layout.OPTIMUM.format(dataset=job["dataset"], problem=job["key"]))
-    write_json(
-        path, certified_optimum(job["problem"], X, y, Path(job["folder"])), layout.RECORD_FORMAT
-    )
+    path = layout.OPTIMUM.format(dataset=job["dataset"], problem=job["key"])
+    _write(path, certified_optimum(job["problem"], X, y, Path(job["folder"])))
 
 
 def measure(job: Job) -> None:
@@ -59,6 +64,8 @@ def measure(job: Job) -> None:
         job["name"], data, task, best, job["limits"], job["uses"], Path(job["folder"]), ranks
     )
     trial.record(Path(job["record"]))
+    if ranks.rank == 0:
+        seal(job["record"])
 
 
 def theory(job: Job) -> None:
@@ -73,7 +80,7 @@ def theory(job: Job) -> None:
     for facts in job["data"]:
         problem = l1_logistic(*open_stored(Path(facts).parent))
         record["eta"] = eta_table(problem).dropna().to_dict("list")
-    write_json(layout.THEORY, record, layout.RECORD_FORMAT)
+    _write(layout.THEORY, record)
 
 
 def race(job: Job) -> None:
@@ -83,7 +90,7 @@ def race(job: Job) -> None:
 
     X, y = open_stored(_cache_of(job["dataset"]))
     record = race_record(X, y, job, SparseLogisticRegression)
-    write_json(layout.RACE.format(dataset=job["dataset"]), record, layout.RECORD_FORMAT)
+    _write(layout.RACE.format(dataset=job["dataset"]), record)
 
 
 def tables(job: Job) -> None:
@@ -92,6 +99,8 @@ def tables(job: Job) -> None:
     records, description = list(map(Path, job["records"])), job["description"]
     bounds = None if description["theory"] is None else Path(layout.THEORY)
     collect(records, description, bounds, list(map(Path, job["races"]))).write(Path(layout.TABLES))
+    extras = (Path(layout.TABLES, f"{name}.csv") for name in layout.EXTRA_TABLES)
+    seal(layout.TABLE_FILES[0], [*map(Path, layout.TABLE_FILES), *extras])
 
 
 def figures(job: Job) -> None:
@@ -99,6 +108,7 @@ def figures(job: Job) -> None:
     from isqa.study.storage import Tables
 
     save_figures(Tables.read(Path(layout.TABLES)), Path(layout.FIGURES))
+    seal(layout.FIGURES, Path(layout.FIGURES).iterdir())
 
 
 def report(job: Job) -> None:
@@ -106,6 +116,7 @@ def report(job: Job) -> None:
     from isqa.study.storage import Tables
 
     write_page(Tables.read(Path(layout.TABLES)), Path(layout.REPORTS))
+    seal(layout.REPORT, map(Path, layout.LATEX_FILES))
 
 
 def main() -> int:

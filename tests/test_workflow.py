@@ -68,6 +68,10 @@ def test_a_second_call_does_nothing_even_with_another_mirror(project):
     ("file", "rules"),
     [
         ("isqa/method/step.py", {"optimum", "measure", "tables", "figures", "report"}),
+        (
+            "isqa/datasets/table.py",
+            {"dataset", "optimum", "measure", "tables", "figures", "report"},
+        ),
         ("isqa/study/claims.py", {"tables", "figures", "report"}),
         ("isqa/report/convergence.py", {"figures", "report"}),
         ("isqa/cli/fit.py", set()),
@@ -80,6 +84,23 @@ def test_an_edit_redoes_what_depends_on_it(project, file, rules):
         assert pending_rules(project) == rules
     finally:
         (project / file).write_text(source)
+
+
+def test_lost_and_damaged_files_are_made_again(project):
+    def first(pattern):
+        return min(project.glob(pattern))
+
+    record, table = first("data/runs/*dense*/*/*.json"), first("reports/tables/runs.csv")
+    lost = [first("reports/tables/*.tex"), first("reports/figures/*.pdf")]
+    record.write_text('{"format": 1}')
+    for file in lost:
+        file.unlink()
+    outcome = snakemake(project, *SMALL)
+    assert outcome.returncode == 0, outcome.stdout
+    assert f"{record.name} is damaged" in outcome.stdout
+    assert len(re.findall(r"rule measure:", outcome.stdout)) == 1
+    assert len(pd.read_csv(table)) == 5 * 2
+    assert all(file.exists() for file in lost)
 
 
 def test_a_failed_job_names_its_log(project, tmp_path):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 import json
-import subprocess
 import sys
+from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -60,6 +60,7 @@ def _init(arguments: argparse.Namespace) -> int:
 
 def _run(arguments: argparse.Namespace) -> int:
     from isqa.study.plan import study_file
+    from isqa.study.processes import run_workflow
 
     study = study_file(arguments.study, [Path.cwd()])
     beside = Path.cwd() if study.is_relative_to(layout.WORKFLOWS / "studies") else study.parent
@@ -74,7 +75,12 @@ def _run(arguments: argparse.Namespace) -> int:
         f"study={json.dumps(str(study), ensure_ascii=False)}",
         *arguments.config,
     ]
-    if status := subprocess.call(command):
+    status = run_workflow(command, submits=arguments.slurm)
+    if status < 0:
+        with suppress(OSError):  # After a hang-up, there may be no terminal.
+            print("isqa: interrupted", file=sys.stderr)
+        return 128 - status
+    if status:
         return 2 if status == 2 else 1
     if not arguments.dry_run:
         print(f"The report is {directory / layout.REPORT}")
@@ -96,6 +102,7 @@ def _report(arguments: argparse.Namespace) -> int:
     results = {name: Tables.read(folder) for folder, name in folders.items()}
     tables = merge(results) if others else results[folders[first]]
     if not in_place:
+        (reports / "index.html").unlink(missing_ok=True)  # It shows the tables that now go.
         tables.write(reports / "tables")
     save_figures(tables, reports / "figures")
     write_page(tables, reports)

@@ -16,7 +16,9 @@ from isqa.linalg.jit import clock
 from isqa.linalg.space import Space
 from isqa.linalg.threads import thread_count
 
-_LAUNCHED = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_LAUNCHED = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
+# srun counts the tasks of any step. They are an MPI job only if it also gives them one of these.
+_WIRED_UP = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID")
 # Seconds in which rank 0 can report an error that all ranks have, so that it is printed once.
 _DEFERENCE = 2.0
 
@@ -60,8 +62,9 @@ class Ranks(Space):
 
 
 def launched_world() -> Any:
-    """The communicator, if this process is one of several that mpiexec or srun started."""
-    size = next((int(os.environ[name]) for name in _LAUNCHED if name in os.environ), 1)
+    """The communicator, if mpiexec or srun started this process as one of several MPI ranks."""
+    names = [*_LAUNCHED, "SLURM_STEP_NUM_TASKS"] if os.environ.keys() & _WIRED_UP else _LAUNCHED
+    size = next((int(os.environ[name]) for name in names if name in os.environ), 1)
     if size == 1:
         return None
     try:

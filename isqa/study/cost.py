@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -50,9 +51,9 @@ class Size(NamedTuple):
 def size_of(dataset: Dataset) -> Size:
     """The size from the cache, the catalogue, the generator's arguments or the file's length."""
     source, facts = dataset.source, Path(DATASET.format(dataset=dataset.key))
-    if facts.exists():
+    with suppress(OSError, ValueError, KeyError, TypeError):  # The cache may be absent or damaged.
         stored = facts_of(facts.parent)
-        return Size(stored["rows"], stored["columns"], stored["nonzeros"])
+        return Size(*(int(stored[key]) for key in Size._fields))
     if "catalogue" in source:
         entry = CATALOGUE[source["catalogue"]]
         return Size(entry.rows, entry.columns, entry.nonzeros)

@@ -29,7 +29,20 @@ def build_metric(name: str, folder: Path) -> Metric:
     return accuracy if name == "accuracy" else use(name, folder)
 
 
-class Judge:
+class Optimum:
+    """F*, with the gap that proves it."""
+
+    def __init__(self, optimum: dict[str, float]) -> None:
+        self._optimum, self._slack = optimum["optimum"], optimum["optimum_gap"] + _ROUNDING
+
+    def error(self, row: dict[str, float]) -> float:
+        return (row["objective"] - self._optimum) / abs(self._optimum)
+
+    def is_below_the_bound(self, row: dict[str, float]) -> bool:
+        return self.error(row) < -self._slack
+
+
+class Judge(Optimum):
     """`metrics` are functions of the linear model w, on `sample`. Two classes reach them as ±1."""
 
     def __init__(
@@ -39,8 +52,8 @@ class Judge:
         metrics: dict[str, Metric],
         sample: tuple[Any, Array],
     ) -> None:
-        self.problem, self._metrics, self._optimum = problem, metrics, optimum["optimum"]
-        self._slack = optimum["optimum_gap"] + _ROUNDING
+        super().__init__(optimum)
+        self.problem, self._metrics = problem, metrics
         equivalent = problem._equivalent()
         self.primal = equivalent.problem if equivalent else problem
         X, y = sample
@@ -56,12 +69,6 @@ class Judge:
     def of_primal(self, w: Vector) -> dict[str, float]:
         """A solver that gives no α is credited with the primal's error, since both have one F*."""
         return self._row(2 * self._optimum + self.primal.objective(w), w)
-
-    def error(self, row: dict[str, float]) -> float:
-        return (row["objective"] - self._optimum) / abs(self._optimum)
-
-    def is_below_the_bound(self, row: dict[str, float]) -> bool:
-        return self.error(row) < -self._slack
 
     def _row(self, objective: float, w: Vector) -> dict[str, float]:
         scores = {name: float(f(w.copy(), *self._sample)) for name, f in self._metrics.items()}

@@ -26,6 +26,7 @@ SPREAD_RECORD = "data/runs-on-ranks/{dataset}/{problem}/{run}.json"
 CHECKPOINTS = "data/checkpoints"
 RACE = "data/races/{dataset}.json"
 THEORY = "data/runs/theory.json"
+CHECKSUMS = "data/checksums"
 JOBS = "data/jobs"
 LOGS = "data/logs"
 
@@ -51,16 +52,20 @@ RESERVED_COLUMNS = {
 
 REPORTS = "reports"
 TABLES = "reports/tables"
+CSV_TABLES = ("runs", "acceptance", "accuracy", "profiles", "claims")
+EXTRA_TABLES = ("theory", "eta", "race")  # Only some studies have these.
+LATEX_FILES = [f"{TABLES}/{name}.tex" for name in (*CSV_TABLES, *EXTRA_TABLES)]
 TABLE_FILES = [
     f"{TABLES}/{name}"
     for name in (
         *("iterations.parquet", "solutions.parquet", "study.json", "versions.txt"),
-        *("runs.csv", "acceptance.csv", "claims.csv", "accuracy.csv", "profiles.csv"),
+        *(f"{table}.csv" for table in CSV_TABLES),
     )
 ]
 BENCHMARKS = "benchmarks/index.html"  # Beside the report.
 FIGURES = "reports/figures"
 REPORT = "reports/index.html"
+DRAWN = [REPORT, FIGURES, *LATEX_FILES]  # What is made from the tables, and must go with them.
 
 
 def file_key(name: str, content: Any) -> str:

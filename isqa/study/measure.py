@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 import time
 from collections.abc import Callable
 from contextlib import closing
@@ -16,11 +17,16 @@ from isqa._types import Vector
 from isqa.method.choices import Method
 from isqa.method.run import Budget, Watch
 from isqa.method.start import prepare_run
+from isqa.problems.problem import Problem
 from isqa.study.judge import Judge
 from isqa.study.outside import Iterate, Iterates
 
 _WARM_UP = Budget(iterations=2)  # Loads the kernels, and brings the data into memory.
 _HEARTBEAT = 0.5  # Seconds between two signs of life.
+_AMBIGUOUS = (
+    "X is square, so x could be α or the primal model: give the method "
+    "`returns: dual` or `returns: primal`"
+)
 
 
 @dataclass
@@ -63,19 +69,34 @@ def run_ours(
             result.status, result._rows, np.concatenate(judge.problem.f.space.each(result.x))
         )
 
+    def resumed(checkpoint: Path) -> Repeat:
+        budget = Budget(**limits["budget"])
+        try:
+            return run(budget, checkpoint)
+        except ValueError as error:
+            if str(checkpoint) not in str(error):
+                raise
+            print(f"{error}; the run starts afresh", file=sys.stderr)
+        judge.problem.f.ranks.each(None)  # Wait until no rank is reading the file.
+        checkpoint.unlink(missing_ok=True)
+        return run(budget, checkpoint)
+
     number = 0
     run(_WARM_UP, None)
     for number in range(limits["repeats"]):
-        tell(number, run(Budget(**limits["budget"]), saves / f"{number}.npz"))
+        tell(number, resumed(saves / f"{number}.npz"))
 
 
 def run_theirs(
     start: Callable[[], Iterates], judge: Judge, limits: dict[str, Any], tell: Tell
 ) -> None:
     with closing(start()) as warm_up:
-        next(warm_up, None)
+        first = next(warm_up, None)
+    if first and len(_readings(first, judge)) > 1:
+        tell(0, Repeat("refused", note=_AMBIGUOUS))
+        return
     for number in range(limits["repeats"]):
-        last, status = Iterate(np.zeros(judge.problem.size), 0.0), "stalled"
+        last, status = Iterate(np.zeros(judge.problem.size), 0.0, returns="dual"), "stalled"
         tell(number, Repeat(rows=[_row(0, last, judge)]))
         with closing(start()) as iterates:
             for iteration, last in enumerate(iterates, start=1):
@@ -86,12 +107,22 @@ def run_theirs(
         tell(number, Repeat(status, x=last.x))
 
 
+def _readings(iterate: Iterate, judge: Judge) -> list[Callable[[Vector], dict[str, float]]]:
+    """The ways to judge x that its size allows. Of two, the solver's own word picks one."""
+    ways: dict[str, tuple[Problem, Any]] = {"dual": (judge.problem, judge)}
+    if judge.primal is not judge.problem:
+        ways["primal"] = judge.primal, judge.of_primal
+    fitting = {name: way for name, (problem, way) in ways.items() if problem.size == iterate.x.size}
+    return [fitting[iterate.returns]] if iterate.returns in fitting else list(fitting.values())
+
+
 def _row(iteration: int, iterate: Iterate, judge: Judge) -> dict[str, float]:
-    x, sizes = iterate.x, {judge.primal.size: judge.of_primal, judge.problem.size: judge.__call__}
-    if x.size not in sizes:
-        raise ValueError(f"its x has {x.size} entries, not {judge.problem.size}")
+    x, readings = iterate.x, _readings(iterate, judge)
+    if len(readings) != 1:
+        wrong_size = f"its x has {x.size} entries, not {judge.problem.size}"
+        raise ValueError(_AMBIGUOUS if readings else wrong_size)
     with np.errstate(all="ignore"):
-        judged = sizes[x.size](x) if np.isfinite(x).all() else {"objective": math.nan}
+        judged = readings[0](x) if np.isfinite(x).all() else {"objective": math.nan}
     row = {"iteration": iteration, "seconds": iterate.seconds, "tol": iterate.tol}
     return row | judged | {"nonzeros": int(np.count_nonzero(x))}
 

@@ -27,19 +27,24 @@ from isqa.study.contests import Contest
 from isqa.study.methods import check_settings
 from isqa.study.peers import PEERS
 from isqa.study.plugins import use
+from isqa.study.processes import signal_family
 from isqa.study.schema import unknown
-from isqa.study.worker import signal_family
 
 LADDER = [10.0**-digits for digits in range(1, 15)]
 _GIVEN = ("C", "tol", "threads", "seed")
+_RETURNS = ("primal", "dual")
 
 
 class Iterate(NamedTuple):
-    """On a ladder, `seconds` is the time of the one fit at `tol`."""
+    """On a ladder, `seconds` is the time of the one fit at `tol`.
+
+    `returns` is what the solver says that x is, on the dual: "primal", "dual" or nothing.
+    """
 
     x: Vector
     seconds: float
     tol: float = np.nan
+    returns: str = ""
 
 
 Iterates = Generator[Iterate, None, None]
@@ -50,7 +55,10 @@ def check(settings: dict[str, Any], folder: Path) -> None:
     own = _own(settings)
     if "use" in settings:
         function = use(settings["use"], folder)
-        check_settings(function, own)
+        passed = _passed(settings, function)
+        check_settings(function, passed)
+        if "returns" in own.keys() - passed and own["returns"] not in _RETURNS:
+            raise ValueError(f"returns: {unknown('value', own['returns'], _RETURNS)}")
         if not (inspect.isgeneratorfunction(function) or is_ladder(settings, folder)):
             raise ValueError(f"{settings['use']} must take `tol`, or yield its iterates")
     elif "command" in settings:
@@ -76,19 +84,25 @@ def prepared(
     """Yield a function that starts one run. Input is converted here, off the clock."""
     given: dict[str, Any] = {"C": contest.C, "threads": threads, "seed": seed}
     ladder = is_ladder(settings, folder)
+    returns = settings["returns"] if settings.get("returns") in _RETURNS else ""
     if "peer" in settings:
         fit = PEERS[settings["peer"]].prepare(contest, threads)
-        yield lambda: _climb(lambda tol: _timed(fit(tol).x for _ in [0]))
+        yield lambda: _climb(lambda tol: _timed((fit(tol).x for _ in [0]), "primal"))
     elif "use" in settings:
         function = use(settings["use"], folder)
         named = inspect.signature(function).parameters
-        given = {key: value for key, value in given.items() if key in named} | _own(settings)
+        given = {key: value for key, value in given.items() if key in named}
+        given |= _passed(settings, function)
 
         def call(**tol: float) -> Any:
             return function(contest.X, contest.y, **given, **tol)
 
         yield (
-            lambda: _climb(lambda t: _timed(call(tol=t) for _ in [0])) if ladder else _timed(call())
+            lambda: (
+                _climb(lambda t: _timed((call(tol=t) for _ in [0]), returns))
+                if ladder
+                else _timed(call(), returns)
+            )
         )
     else:
         with tempfile.TemporaryDirectory() as scratch:
@@ -96,13 +110,20 @@ def prepared(
 
             def run(**tol: float) -> Iterates:
                 words = shlex.split(settings["command"])
-                return _printed([word.format(**given, **tol) for word in words], folder)
+                return _printed([word.format(**given, **tol) for word in words], folder, returns)
 
             yield lambda: _climb(lambda tol: run(tol=tol)) if ladder else run()
 
 
 def _own(settings: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if key not in ("use", "command")}
+
+
+def _passed(settings: dict[str, Any], function: Any) -> dict[str, Any]:
+    """`returns` is meant for us, and reaches only a function that can take it."""
+    known = inspect.signature(function).parameters
+    takes = "returns" in known or any(p.kind == p.VAR_KEYWORD for p in known.values())
+    return {key: value for key, value in _own(settings).items() if takes or key != "returns"}
 
 
 def _placeholders(command: str) -> set[str]:
@@ -116,16 +137,17 @@ def _climb(run: Callable[[float], Iterates]) -> Iterates:
         yield iterates[-1]._replace(tol=tol)
 
 
-def _timed(answers: Iterator[Any]) -> Iterates:
-    """An answer is x, or a fitted estimator."""
+def _timed(answers: Iterator[Any], returns: str) -> Iterates:
+    """An answer is x, or a fitted estimator, whose coefficients are the primal model."""
     seconds, began = 0.0, time.perf_counter()
     for answer in answers:
         seconds += time.perf_counter() - began
-        yield Iterate(np.array(getattr(answer, "coef_", answer), np.float64).ravel(), seconds)
+        x = np.array(getattr(answer, "coef_", answer), np.float64).ravel()
+        yield Iterate(x, seconds, returns=returns or ("primal" if hasattr(answer, "coef_") else ""))
         began = time.perf_counter()
 
 
-def _printed(words: list[str], folder: Path) -> Iterates:
+def _printed(words: list[str], folder: Path, returns: str) -> Iterates:
     """Each line `x V1 V2 …` is an iterate. After a line `seconds T`, the program's own clock counts."""
     seconds, reported, began = 0.0, None, time.perf_counter()
     with subprocess.Popen(words, cwd=folder, stdout=subprocess.PIPE) as program:
@@ -138,7 +160,7 @@ def _printed(words: list[str], folder: Path) -> Iterates:
                     seconds += time.perf_counter() - began
                     signal_family(program.pid, signal.SIGSTOP)
                     x = np.array(line.split()[1:], np.float64)
-                    yield Iterate(x, seconds if reported is None else reported)
+                    yield Iterate(x, seconds if reported is None else reported, returns=returns)
                     signal_family(program.pid, signal.SIGCONT)
                     began = time.perf_counter()
             if program.wait():

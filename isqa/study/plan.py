@@ -17,16 +17,18 @@ from isqa.datasets.catalogue import CATALOGUE
 from isqa.datasets.download import Patience
 from isqa.datasets.fetch import Access, fetch
 from isqa.study import cost, layout
+from isqa.study.checksums import fault_of
 from isqa.study.grid import Task
 from isqa.study.methods import is_outside
 from isqa.study.peers import PEERS, installed_versions
 from isqa.study.plugins import dependencies
-from isqa.study.provenance import PACKAGE, solver_hash
+from isqa.study.provenance import PACKAGE, reader_hash, solver_hash
 from isqa.study.schema import unknown, validate
 from isqa.study.study import Dataset, Study
 
 # The study can do without an optional data set, so it does not wait long for one.
 _BRIEF = Patience(timeout=10, attempts=2)
+_PRESENTED = (layout.TABLE_FILES[0], layout.FIGURES, layout.REPORT)
 
 
 def make_plan(config: dict[str, Any], folders: list[Path], *, fetching: bool = True) -> Plan:
@@ -79,8 +81,8 @@ def _selection(config: dict[str, Any], key: str, known: list[str]) -> list[str]:
 def _why_missing(dataset: Dataset, access: Access, fetching: bool) -> str | None:
     """An optional data set is fetched now, because the list of jobs depends on the outcome."""
     name, downloads = dataset.source.get("catalogue", ""), Path(layout.DOWNLOADS)
-    cached = Path(layout.DATASET.format(dataset=dataset.key)).exists()
-    if not (dataset.optional and fetching) or cached:
+    cache = layout.DATASET.format(dataset=dataset.key)
+    if not (dataset.optional and fetching) or fault_of(cache) is None:
         return None
     try:
         fetch(name, downloads, replace(access, patience=_BRIEF))
@@ -123,6 +125,34 @@ class Plan:
         return list(self.runs)
 
     @property
+    def outputs(self) -> list[str]:
+        """The first output of every job."""
+        optima = (
+            layout.OPTIMUM.format(dataset=dataset.key, problem=task.problem_key)
+            for dataset, task in self.runs.values()
+        )
+        return [
+            *(layout.DATASET.format(dataset=dataset.key) for dataset in self.datasets),
+            *dict.fromkeys(optima),
+            *self.runs,
+            *self.races,
+            *([layout.THEORY] if self.has_theory else []),
+            *_PRESENTED,
+        ]
+
+    @cached_property
+    def spoilt(self) -> dict[str, str]:
+        """The outputs that exist but must be made again, each with its fault."""
+        faults = {path: fault_of(path) for path in self.outputs if Path(path).exists()}
+        # New results will replace the report anyway. Until they are there, a sound one stays.
+        pending = any(faults.get(path, "") is not None for path in {*self.outputs} - {*_PRESENTED})
+        return {
+            path: fault
+            for path, fault in faults.items()
+            if fault is not None and (fault or not (pending and path in _PRESENTED))
+        }
+
+    @property
     def setting(self) -> str:
         """What every job may need, but is no reason to redo one."""
         places = {"folder": str(self.study.path.parent), "mirror": self.access.mirror}
@@ -133,13 +163,14 @@ class Plan:
         pending = [
             (dataset, task, self._limits(task))
             for path, (dataset, task) in self.runs.items()
-            if not Path(path).exists()
+            if not Path(path).exists() or path in self.spoilt
         ]
         missing = [
             f"{name} is missing, so its runs are left out. {why}"
             for name, why in self.missing.items()
         ]
-        return missing + cost.expected_cost(pending, threads)
+        harmed = [f"{fault}, so it is made again." for fault in self.spoilt.values() if fault]
+        return missing + harmed + cost.expected_cost(pending, threads)
 
     def files_of(self, key: str) -> list[str]:
         return self._dataset(key).files
@@ -151,9 +182,7 @@ class Plan:
         return cost.run_minutes(self._limits(self.runs[record][1]))
 
     def dataset_job(self, key: str) -> str:
-        source = self._dataset(key).source
-        code = source_hash(PACKAGE / "datasets/synthetic.py") if "generator" in source else None
-        return json.dumps({"key": key, "source": source, "code": code})
+        return json.dumps({"key": key, "source": self._dataset(key).source, "code": reader_hash()})
 
     def optimum_job(self, dataset: str, problem: str) -> str:
         entry = next(task for _, task in self.runs.values() if task.problem_key == problem).problem
@@ -165,7 +194,6 @@ class Plan:
         limits, code = self._limits(task), solver_hash()
         uses = self._uses([task.problem, task.settings, limits["metrics"]])
         if isinstance(task.settings, dict) and is_outside(task.settings):
-            code += source_hash(PACKAGE / "study/outside.py", PACKAGE / "study/peers.py")
             uses["libraries"] |= installed_versions(
                 [task.settings["peer"]] if "peer" in task.settings else []
             )
@@ -183,8 +211,7 @@ class Plan:
         return [layout.DATASET.format(dataset=d.key) for d in self.datasets if d.name == name]
 
     def theory_job(self) -> str:
-        code = solver_hash() + source_hash(*sorted((PACKAGE / "study").glob("theory*.py")))
-        return json.dumps({"data": self.theory_inputs, "code": code})
+        return json.dumps({"data": self.theory_inputs, "code": solver_hash()})
 
     @cached_property
     def races(self) -> dict[str, dict[str, Any]]:
@@ -203,11 +230,8 @@ class Plan:
         }
 
     def race_job(self, dataset: str) -> str:
-        code = source_hash(
-            *(PACKAGE / f"study/{name}.py" for name in ("race", "peers", "contests"))
-        )
         job = self.races[layout.RACE.format(dataset=dataset)]
-        return json.dumps({**job, "code": solver_hash() + code, "peers": installed_versions(PEERS)})
+        return json.dumps({**job, "code": solver_hash(), "peers": installed_versions(PEERS)})
 
     def tables_job(self) -> str:
         """The job goes by file, since its list of records can be too long for a command line."""
@@ -229,8 +253,7 @@ class Plan:
             "code": code,
         }
         path = Path(layout.JOBS, layout.file_key("tables", job) + ".json")
-        if not path.exists():
-            write_json(path, job, version=1)
+        write_json(path, job, version=1)
         return f"@{path}"
 
     def report_job(self) -> str:

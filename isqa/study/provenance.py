@@ -15,18 +15,33 @@ from isqa.linalg.threads import thread_count
 
 PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
-_SOLVER = (
-    "linalg",
-    "problems",
-    "method",
-    *(f"study/{name}.py" for name in ("measure", "methods", "problems", "judge")),
+# The hashes name what they leave out, so that a new or a moved file counts until it is listed.
+_AFTER_THE_RUNS = (
+    *("report", "cli", "__main__.py", "_workflow"),
+    *(
+        f"study/{name}.py"
+        for name in ("claims", "compare", "evidence", "merge", "statistics", "storage", "tables")
+    ),
 )
+_AFTER_THE_DATA = (*_AFTER_THE_RUNS, "estimators", "method", "study")
 
 
 @cache
 def solver_hash() -> str:
     """A hash of all the source that can change a run's iterates or its time."""
-    return source_hash(*(PACKAGE / part for part in _SOLVER))
+    return _hash_without(_AFTER_THE_RUNS)
+
+
+@cache
+def reader_hash() -> str:
+    """A hash of all the source that can change a cached data set."""
+    return _hash_without(_AFTER_THE_DATA)
+
+
+def _hash_without(parts: tuple[str, ...]) -> str:
+    left_out = {PACKAGE / part for part in parts}
+    files = sorted(PACKAGE.rglob("*.py"))
+    return source_hash(*(file for file in files if left_out.isdisjoint([file, *file.parents])))
 
 
 def provenance() -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Time to a true relative error, at each solver's loosest tolerance that gets there.
 
-An entrant runs in a forked process, so that it can be stopped, and a crash is only a marked row.
+An entrant runs in a process of its own, so that it can be stopped, and a crash is only a marked row.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ from isqa.problems.targets import signs_of
 from isqa.study.contests import CLASSIFIER, LASSO, LASSO_PATH, Answer, Contest
 from isqa.study.peers import PEERS, Fit, Peer
 from isqa.study.provenance import provenance
-from isqa.study.worker import CrashError, forked
+from isqa.study.worker import CrashError, spawned
 
 TARGET = 1e-6
 _LADDER = [10.0**-digits for digits in range(14)]
@@ -46,7 +46,7 @@ class OutOfRaceError(Exception):
 
 def race_record(X: Any, y: Array, job: dict[str, Any], classifier: Any) -> dict[str, Any]:
     """All contests on one data set. `classifier` is our estimator, which lies in a higher layer."""
-    X, rows = X.copy(), []  # Out of its memory map, as a user would hold it.
+    rows = []
     for kind, C in job["contests"]:
         targets = np.array(y) if kind in (LASSO, LASSO_PATH) else signs_of(y)[1]
         entrants = race(
@@ -117,10 +117,7 @@ def _best_setting(attempt: Attempt, repeats: int) -> dict[str, Any]:
 
 @contextmanager
 def _entrant(contest: Contest, peer: Peer, threads: int, patience: float) -> Iterator[Attempt]:
-    # skglm compiles anew in each process, unless it inherits the code.
-    if peer.distribution == "skglm":
-        _warm_up(contest, peer, threads)
-    with forked(lambda pipe: _serve(pipe, contest, peer, threads)) as worker:
+    with spawned(lambda pipe: _serve(pipe, contest, peer, threads)) as worker:
 
         def attempt(tol: float) -> tuple[float, float]:
             worker.pipe.send(tol)
@@ -133,6 +130,7 @@ def _entrant(contest: Contest, peer: Peer, threads: int, patience: float) -> Ite
 
 def _serve(pipe: Connection, contest: Contest, peer: Peer, threads: int) -> None:
     warnings.simplefilter("ignore")
+    contest = replace(contest, X=contest.X.copy())  # Writable, as a user would hold it.
     _warm_up(contest, peer, threads)
     fit = peer.prepare(contest, threads)
     with threadpool_limits(threads):

@@ -6,8 +6,9 @@ import math
 import shutil
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
@@ -27,12 +28,15 @@ from isqa.method.start import refusal
 from isqa.study import layout, outside
 from isqa.study.contests import Contest
 from isqa.study.grid import Task
-from isqa.study.judge import Judge, build_metric
+from isqa.study.judge import Judge, Optimum, build_metric
 from isqa.study.measure import Repeat, Tell, run_ours, run_theirs
 from isqa.study.methods import build_method, is_outside, table_keys
 from isqa.study.problems import build_problem
 from isqa.study.provenance import provenance
-from isqa.study.worker import CrashError, forked
+from isqa.study.worker import CrashError, spawned
+
+# The tables' words for a method, and the function that makes its repeats or the reason why none can.
+Setup = tuple[dict[str, Any], Callable[[Tell], None] | Repeat]
 
 
 @dataclass(frozen=True)
@@ -53,8 +57,9 @@ class Trial:
         # A saved state is good for these settings, code and data alone.
         identity = [self.optimum, self.uses, self.limits, stored["sha256"], machine]
         saves = Path(layout.CHECKPOINTS, layout.file_key(path.stem, [str(path), identity]))
-        theirs = is_outside(self.task.settings)
-        words, repeats = self._theirs() if theirs else self._ours(saves)
+        repeats: list[Repeat] = []
+        run = self._on_ranks if self.ranks is not LOCAL else self._in_a_worker
+        words = run(saves, repeats)
         if self.ranks.rank > 0:
             return
         budget, problem = self.limits["budget"], self.task.problem
@@ -101,22 +106,22 @@ class Trial:
         sample = cache.open_stored(self.data / cache.TEST if has_test else self.data)
         return Judge(problem, self.optimum, metrics, sample)
 
-    def _ours(self, saves: Path) -> tuple[dict[str, Any], list[Repeat]]:
+    def _ours(self, saves: Path) -> Setup:
         judge, method = self._judge, self._method
         chosen = method or default_method(judge.primal)
         words = {**table_keys(chosen), "choices": chosen._description()}
         if method and (reason := refusal(judge.problem, method)):
-            return words, [Repeat("refused", note=reason)]
+            return words, Repeat("refused", note=reason)
         settings = (method, judge, self.optimum["optimum"], self.limits, saves)
-        return words, self._supervised(lambda tell: run_ours(*settings, tell))
+        return words, partial(run_ours, *settings)
 
-    def _theirs(self) -> tuple[dict[str, Any], list[Repeat]]:
+    def _theirs(self) -> Setup:
         settings, judge, threads = self.task.settings, self._judge, thread_count()
         assert isinstance(settings, dict)
         strategy = "ladder" if outside.is_ladder(settings, self.folder) else "iterates"
         words = {"algorithm": "outside", "strategy": strategy, "choices": repr(settings)}
         if "peer" in settings and not self.uses["libraries"]:
-            return words, [Repeat("not-installed", note="install isqa-opt[peers]")]
+            return words, Repeat("not-installed", note="install isqa-opt[peers]")
 
         def work(tell: Tell) -> None:
             # A copy, since other solvers may not cope with a read-only memory map.
@@ -131,38 +136,61 @@ class Trial:
             ):
                 run_theirs(start, judge, self.limits, tell)
 
-        return words, self._supervised(work)
+        return words, work
 
-    def _supervised(self, work: Callable[[Tell], None]) -> list[Repeat]:
-        """On several ranks there is no worker: a fault there ends the job, and leaves no record."""
-        repeats = [Repeat()]
+    def _work(self, saves: Path, send: Callable[[Any], None]) -> None:
+        """Send the method's words, and then each piece of news with its repeat's number."""
+        words, work = self._theirs() if is_outside(self.task.settings) else self._ours(saves)
+        send(words)
+        if isinstance(work, Repeat):
+            send((0, work))
+        else:
+            work(lambda *news: send(news))
 
-        def hear(number: int, news: Repeat) -> None:
-            repeats.extend(Repeat() for _ in range(number + 1 - len(repeats)))
-            repeats[number] = Repeat(news.status, repeats[number].rows, news.x, news.note)
-            repeats[number].rows += news.rows
+    def _on_ranks(self, saves: Path, repeats: list[Repeat]) -> dict[str, Any]:
+        """There is no worker here: a fault ends the job, and leaves no record."""
+        messages: list[Any] = []
+        self._work(saves, messages.append)
+        for news in messages[1:]:
+            _hear(repeats, *news)
+        return dict(messages[0])
 
-        if self.ranks is not LOCAL:
-            work(hear)
-            return repeats
-        silence = self.limits["budget"]["seconds"] + self.limits["patience"]
-        with forked(lambda pipe: work(lambda *news: pipe.send(news)), self.folder) as worker:
+    def _in_a_worker(self, saves: Path, repeats: list[Repeat]) -> dict[str, Any]:
+        """Only the worker opens the data and the user's code, so neither is loaded twice."""
+
+        def work(pipe: Connection) -> None:
+            replace(self, ranks=LOCAL)._work(saves, pipe.send)  # A copy of LOCAL is not LOCAL.
+            pipe.send(None)
+
+        silence, fault = self.limits["budget"]["seconds"] + self.limits["patience"], None
+        with spawned(work, self.folder) as worker:
             try:
-                while (finished := sum(r.status != "running" for r in repeats)) < self.limits[
-                    "repeats"
-                ]:
-                    hear(*worker.receive(silence))
-            except TimeoutError:
-                hear(finished, Repeat("hung", note=f"no iterate for {silence:g} seconds"))
+                words = dict(worker.receive(None))
             except CrashError as error:
-                hear(finished, Repeat("crashed", note=str(error)))
-        return repeats
+                raise ValueError(f"the run could not be set up: {error}") from None
+            try:
+                while news := worker.receive(silence):
+                    _hear(repeats, *news)
+            except TimeoutError:
+                fault = Repeat("hung", note=f"no iterate for {silence:g} seconds")
+            except CrashError as error:
+                fault = Repeat("crashed", note=str(error))
+        finished = sum(repeat.status != "running" for repeat in repeats)
+        if fault and finished < self.limits["repeats"]:
+            _hear(repeats, finished, fault)
+        return words
 
     def _checked(self, repeat: Repeat) -> Repeat:
-        if any(map(self._judge.is_below_the_bound, repeat.rows)):
+        if any(map(Optimum(self.optimum).is_below_the_bound, repeat.rows)):
             note = "F fell below the certified bound on F*, which is a bug"
             return Repeat("below-bound", repeat.rows, repeat.x, note)
         return repeat
+
+
+def _hear(repeats: list[Repeat], number: int, news: Repeat) -> None:
+    repeats.extend(Repeat() for _ in range(number + 1 - len(repeats)))
+    repeats[number] = Repeat(news.status, repeats[number].rows, news.x, news.note)
+    repeats[number].rows += news.rows
 
 
 def _stored(repeat: Repeat, keep_x: bool) -> dict[str, Any]:

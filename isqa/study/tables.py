@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from isqa._files import read_json
+from isqa._files import naming_damage, read_json
 from isqa.study import statistics
 from isqa.study.claims import judge_claims
 from isqa.study.layout import INSTANCE, KEYS, RECORD_FORMAT
@@ -25,23 +25,23 @@ def collect(
     traces, rows, solutions = [], [], []
     for path in records:
         record = read_json(path, RECORD_FORMAT)
-        keys, facts = record["keys"], record["facts"]
-        for repeat, run in enumerate(record["repeats"]):
-            trace = pd.DataFrame(
-                run["trace"], columns=list(dict.fromkeys([*_TRACE, *run["trace"]])), dtype=float
-            )
-            trace["relative_error"] = (trace["objective"] - facts["optimum"]) / abs(
-                facts["optimum"]
-            )
-            summary = _summary(trace, run["status"], facts["target"], description["metrics"])
-            outcome = {"repeat": repeat, "status": run["status"], "note": run["note"]}
-            rows.append(keys | outcome | summary | facts)
-            traces += [trace.assign(**keys, repeat=repeat)] if len(trace) else []
-            solutions += [keys | run["x"]] if "x" in run else []
-    stored = read_json(theory, RECORD_FORMAT) if theory else {}
-    extras = {name: pd.DataFrame(columns) for name, columns in stored.items()}
+        with naming_damage(path):
+            keys, facts = record["keys"], record["facts"]
+            for repeat, run in enumerate(record["repeats"]):
+                trace = pd.DataFrame(
+                    run["trace"], columns=list(dict.fromkeys([*_TRACE, *run["trace"]])), dtype=float
+                )
+                trace["relative_error"] = (trace["objective"] - facts["optimum"]) / abs(
+                    facts["optimum"]
+                )
+                summary = _summary(trace, run["status"], facts["target"], description["metrics"])
+                outcome = {"repeat": repeat, "status": run["status"], "note": run["note"]}
+                rows.append(keys | outcome | summary | facts)
+                traces += [trace.assign(**keys, repeat=repeat)] if len(trace) else []
+                solutions += [keys | run["x"]] if "x" in run else []
+    extras = _theory_tables(theory) if theory else {}
     if races:
-        extras["race"] = _race_table([read_json(path, RECORD_FORMAT) for path in races])
+        extras["race"] = _race_table([row for path in races for row in _race_rows(path)])
     return derived(
         description | {"versions": versions(rows)},
         _ordered(pd.concat(traces or [pd.DataFrame()]), ["repeat", *_TRACE, "relative_error"]),
@@ -87,9 +87,21 @@ def _summary(trace: pd.DataFrame, status: str, target: float, metrics: list[str]
     return summary
 
 
-def _race_table(records: list[dict[str, Any]]) -> pd.DataFrame:
+def _theory_tables(path: Path) -> dict[str, pd.DataFrame]:
+    record = read_json(path, RECORD_FORMAT)
+    with naming_damage(path):
+        return {name: pd.DataFrame(record[name]) for name in ("theory", "eta")}
+
+
+def _race_rows(path: Path) -> list[dict[str, Any]]:
+    record = read_json(path, RECORD_FORMAT)
+    with naming_damage(path):
+        return [row | record["facts"] for row in record["rows"]]
+
+
+def _race_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     """`ratio` is a solver's time over ours. For one that was stopped, both are lower bounds."""
-    table = pd.DataFrame([row | record["facts"] for record in records for row in record["rows"]])
+    table = pd.DataFrame(rows)
     times = ["seconds", "fastest", "slowest", "seconds_to_proof"]
     table = table.reindex(columns=list(dict.fromkeys([*table, *times])))
     contest = [table[key] for key in INSTANCE]

@@ -1,21 +1,28 @@
-"""A forked process for code that may crash or hang, so that either is only a marked row."""
+"""A process for code that may crash or hang, so that either is only a marked row.
+
+It is a fresh interpreter, because a fork of one that has used BLAS can crash on macOS.
+"""
 
 from __future__ import annotations
 
 import errno
+import gc
 import multiprocessing
 import signal
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import psutil
+import cloudpickle
 
+from isqa.linalg.threads import limited_to, thread_count
 from isqa.study.plugins import described
+from isqa.study.processes import leaving_no_process, signal_family
 
 
 class CrashError(Exception):
@@ -26,13 +33,13 @@ class Worker(NamedTuple):
     pipe: Connection
     process: BaseProcess
 
-    def receive(self, seconds: float) -> Any:
+    def receive(self, seconds: float | None) -> Any:
         """Its next message. TimeoutError means that it stayed silent for so long."""
         if not self.pipe.poll(seconds):
             raise TimeoutError
         try:
             message = self.pipe.recv()
-        except EOFError:
+        except (EOFError, ConnectionError):
             self.process.join()
             code = self.process.exitcode or 0
             raise CrashError(
@@ -44,36 +51,33 @@ class Worker(NamedTuple):
 
 
 @contextmanager
-def forked(work: Callable[[Connection], None], folder: Path = Path()) -> Iterator[Worker]:
-    """Run `work(pipe)`. An exception is described by its place in the files of `folder`."""
-    context = multiprocessing.get_context("fork")
+def spawned(work: Callable[[Connection], None], folder: Path = Path()) -> Iterator[Worker]:
+    """Run a copy of `work(pipe)`. An exception is described by its place in the files of `folder`."""
+    context = multiprocessing.get_context("spawn")
     here, there = context.Pipe()
-
-    def guarded() -> None:
-        here.close()  # So that it ends at its next message, should this process be killed.
+    process = context.Process(target=_guarded, args=(there, folder, thread_count()))
+    resource_tracker.ensure_running()  # It serves all workers, so it must not end with this one.
+    with leaving_no_process(), here:
+        process.start()
+        there.close()
         try:
-            work(there)
-        except Exception as error:
-            traceback.print_exc()
-            # A full disk is no fault of the solver, and must not be recorded as one.
-            full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
-            there.send(error if full else CrashError(described(error, folder)[:300]))
+            with suppress(ConnectionError):  # `receive` will say how it died.
+                here.send_bytes(cloudpickle.dumps(work))
+            yield Worker(here, process)
+        finally:
+            if process.is_alive():
+                signal_family(process.pid, signal.SIGKILL)
+            process.join()
 
-    process = context.Process(target=guarded)
-    process.start()
-    there.close()
+
+def _guarded(pipe: Connection, folder: Path, threads: int) -> None:
+    gc.freeze()  # The collector need not walk the imported modules.
+    multiprocessing.set_start_method(None, force=True)  # A user's solver gets the usual one.
     try:
-        yield Worker(here, process)
-    finally:
-        if process.is_alive():
-            signal_family(process.pid, signal.SIGKILL)
-        process.join()
-
-
-def signal_family(pid: int | None, number: int) -> None:
-    """Send a signal to a child and to all that it has started."""
-    with suppress(psutil.NoSuchProcess):
-        child = psutil.Process(pid)
-        for member in [child, *child.children(recursive=True)]:
-            with suppress(psutil.NoSuchProcess):
-                member.send_signal(number)
+        with limited_to(threads):
+            pipe.recv()(pipe)
+    except Exception as error:
+        traceback.print_exc()
+        # A full disk is no fault of the solver, and must not be recorded as one.
+        full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+        pipe.send(error if full else CrashError(described(error, folder)[:300]))

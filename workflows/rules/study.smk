@@ -8,6 +8,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from isqa.study import cost, layout
+from isqa.study.checksums import discard, withdraw_stale_report
 from isqa.study.plan import make_plan
 
 # Snakemake has moved to --directory by now. Paths in the config start where it was called.
@@ -22,6 +23,9 @@ try:
         lock = FileLock(".snakemake/isqa.lock")
         lock.acquire(timeout=1)
     plan = make_plan(config, called_from, fetching=for_real)
+    if for_real:
+        discard(plan.spoilt)
+        withdraw_stale_report()
 except (ValueError, OSError) as error:
     busy = f"another workflow is running in {Path.cwd()}"
     print(f"isqa: error: {busy if isinstance(error, Timeout) else error}", file=sys.stderr)
@@ -47,6 +51,10 @@ def solving_mb(wildcards, ranks=1):
 
 def preparing_minutes(wildcards):
     return cost.preparing_minutes(plan.size_of(wildcards.dataset))
+
+
+onerror:
+    withdraw_stale_report()
 
 
 wildcard_constraints:

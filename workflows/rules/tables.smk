@@ -11,4 +11,4 @@ rule tables:
     params:
         job=lambda wildcards: plan.tables_job(),
     shell:
-        JOB
+        "rm -rf {layout.DRAWN:q}; " + JOB  # Snakemake has just removed the old tables.

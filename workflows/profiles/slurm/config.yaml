@@ -3,6 +3,7 @@
 executor: slurm
 jobs: 50
 cores: 100000  # The scheduler does the sharing out; `threads=` says what one process gets.
+configfile: defaults.yaml
 latency-wait: 60
 rerun-incomplete: true
 nolock: true

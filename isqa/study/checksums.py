@@ -1,0 +1,65 @@
+"""What each job of the workflow wrote, so that a lost or damaged file is made again.
+
+Snakemake knows only whether a job's declared outputs exist. A job is known here by the first of them.
+"""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from isqa._files import read_json, sha256, write_json
+from isqa.study import layout
+from isqa.study.provenance import reader_hash, solver_hash
+
+_FORMAT = 1
+
+
+def seal(output: str, files: Iterable[Path] = ()) -> None:
+    """Note the checksums of `output` and the job's other `files`."""
+    path, code = _seal_of(output)
+    folder = Path(output).parent
+    own = [file for file in (Path(output), *files) if file.is_file() and file.name[0] != "."]
+    checksums = {str(file.relative_to(folder)): sha256(file) for file in own}
+    write_json(path, {"code": code, "files": checksums}, _FORMAT)
+
+
+def fault_of(output: str) -> str | None:
+    """Why the job must be done again, if it must. The text is empty unless a file has come to harm."""
+    path, code = _seal_of(output)
+    try:
+        sealed = read_json(path, _FORMAT)
+        if sealed["code"] != code:
+            return ""
+        files = {Path(output).parent / name: sha for name, sha in sealed["files"].items()}
+    except (OSError, ValueError, KeyError, AttributeError):
+        return ""
+    for file, checksum in files.items():
+        if not file.is_file():
+            return f"{file} is missing"
+        if sha256(file) != checksum:
+            return f"{file} is damaged"
+    return None
+
+
+def discard(outputs: Iterable[str]) -> None:
+    for path in map(Path, outputs):
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)
+
+
+def withdraw_stale_report() -> None:
+    """Remove what was drawn from the tables, if one of these is lost or damaged."""
+    if fault_of(layout.TABLE_FILES[0]) or not all(map(Path.exists, map(Path, layout.TABLE_FILES))):
+        discard(layout.DRAWN)
+
+
+def _seal_of(output: str) -> tuple[Path, str]:
+    """Its file and the hash of the job's code. A data set's seal is shared, as its cache is."""
+    path = Path(output)
+    if path.parent.parent == Path(layout.DATASET).parent.parent:
+        return path.with_name(".checksums"), reader_hash()
+    return Path(layout.CHECKSUMS, layout.file_key(path.stem, output)), solver_hash()

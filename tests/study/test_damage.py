@@ -1,0 +1,127 @@
+"""Stored files that are lost or damaged, and the hash of the code that made them."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from support import ROOT, classification
+
+import isqa
+from isqa.study import checksums, layout, provenance
+from isqa.study.judge import Judge
+from isqa.study.measure import run_ours
+from isqa.study.plan import make_plan
+from isqa.study.storage import Tables
+from isqa.study.tables import collect
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_with_stored_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/formats/1", tmp_path / "stored"))
+
+
+@pytest.fixture
+def outputs():
+    """Of the smoke study, as if it had run."""
+    outputs = smoke().outputs
+    for output in outputs:
+        Path(output).parent.mkdir(parents=True, exist_ok=True)
+        Path(output).write_text("sound")
+        checksums.seal(output)
+    return outputs
+
+
+def smoke():
+    return make_plan({"study": "smoke", "offline": True, "figures": "1,2,3"}, [Path()])
+
+
+def test_only_the_damaged_output_is_spoilt(outputs):
+    assert smoke().spoilt == {}
+    for output in {Path(output).parts[:2]: output for output in outputs}.values():
+        Path(output).write_text("found")
+        assert smoke().spoilt == {output: f"{output} is damaged"}
+        assert smoke().notices(threads=2) == [f"{output} is damaged, so it is made again."]
+        Path(output).write_text("sound")
+
+
+def test_a_job_is_spoilt_by_the_loss_of_a_file_beside_its_output(outputs):
+    array = Path(outputs[0]).with_name("y.npy")
+    array.touch()
+    checksums.seal(outputs[0], [array])
+    array.unlink()
+    assert smoke().spoilt == {outputs[0]: f"{array} is missing"}
+
+
+def test_other_code_spoils_the_runs_but_leaves_the_report_until_they_are_redone(
+    outputs, monkeypatch
+):
+    monkeypatch.setattr(checksums, "solver_hash", lambda: "other")
+    assert {Path(path).parts[1] for path in smoke().spoilt} == {"optima", "runs"}
+
+
+def test_a_report_goes_when_a_table_is_lost(outputs):
+    for table in layout.TABLE_FILES:
+        Path(table).touch()
+    checksums.withdraw_stale_report()
+    assert Path(layout.REPORT).exists()
+    Path(layout.TABLE_FILES[-1]).unlink()
+    checksums.withdraw_stale_report()
+    assert not Path(layout.REPORT).exists()
+
+
+@pytest.mark.parametrize("text", ["", "[1]", '{"format": 1}', "[" * 10**5], ids=len)
+@pytest.mark.parametrize("name", ["runs/dense-paper.json", "theory.json", "race.json"])
+def test_a_damaged_record_is_refused_by_name(name, text):
+    Path(name).write_text(text)
+    with pytest.raises(ValueError, match=f"{name} is damaged"):
+        collect(
+            [*Path("runs").iterdir()], {"metrics": []}, Path("theory.json"), [Path("race.json")]
+        )
+
+
+@pytest.mark.parametrize("name", ["study.json", "runs.csv", "theory.csv", "iterations.parquet"])
+def test_a_table_that_is_cut_short_or_lost_is_refused_by_name(name):
+    path = Path("tables", name)
+    path.write_bytes(path.read_bytes()[:-9])
+    with pytest.raises(ValueError, match=f"{name} is damaged"):
+        Tables.read(path.parent)
+    path.unlink()
+    with pytest.raises((ValueError, OSError), match=name):
+        Tables.read(path.parent)
+
+
+def test_a_table_that_lacks_whole_rows_is_refused_by_name():
+    Tables.read(Path("tables")).write(Path("new"))
+    path = Path("new/runs.csv")
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[:-1]))
+    with pytest.raises(ValueError, match=r"runs\.csv is damaged"):
+        Tables.read(path.parent)
+
+
+def test_a_run_with_a_damaged_checkpoint_starts_afresh():
+    problem, news = isqa.l1_logistic(*classification()), []
+    best = isqa.solve(problem, tol=1e-10).objective
+    judge = Judge(problem, {"optimum": best, "optimum_gap": 1e-10}, {}, (None, None))
+    limits = {"target": 1e-6, "seed": 0, "repeats": 1, "budget": {"iterations": 99, "seconds": 99}}
+    Path("0.npz").write_text("damaged")
+    run_ours(None, judge, best, limits, Path(), lambda _, repeat: news.append(repeat))
+    assert (news[-1].status, news[-1].rows[0]["iteration"]) == ("converged", 0)
+
+
+@pytest.mark.parametrize("file", ["datasets/table.py", "estimators/_base.py", "new/module.py"])
+def test_a_runs_hash_covers_any_file_that_it_does_not_leave_out(file, tmp_path, monkeypatch):
+    monkeypatch.setattr(provenance, "PACKAGE", tmp_path)
+    before = provenance.solver_hash.__wrapped__()
+    (tmp_path / file).parent.mkdir()
+    (tmp_path / file).write_text("# new")
+    assert provenance.solver_hash.__wrapped__() != before
+
+
+@pytest.mark.parametrize("left_out", [provenance._AFTER_THE_RUNS, provenance._AFTER_THE_DATA])
+def test_code_within_a_hash_imports_none_that_it_leaves_out(left_out):
+    names = "|".join(part.removesuffix(".py").replace("/", r"\.") for part in left_out)
+    for file in provenance.PACKAGE.rglob("*.py"):
+        name = file.relative_to(provenance.PACKAGE).as_posix()
+        if not name.startswith((*left_out, "_jobs.py", "__init__.py")):  # These import all parts.
+            assert not re.findall(rf"from isqa\.(?:{names})\b", file.read_text("utf-8")), name
