@@ -61,8 +61,10 @@ def _init(arguments: argparse.Namespace) -> int:
 def _run(arguments: argparse.Namespace) -> int:
     from isqa.study.plan import study_file
     from isqa.study.processes import run_workflow
+    from isqa.study.study import checked_content
 
     study = study_file(arguments.study, [Path.cwd()])
+    checked_content(study)  # Snakemake takes seconds to start.
     beside = Path.cwd() if study.is_relative_to(layout.WORKFLOWS / "studies") else study.parent
     directory = (arguments.directory or beside).resolve()
     profile = layout.SLURM_PROFILE if arguments.slurm else layout.DEFAULT_PROFILE

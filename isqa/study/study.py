@@ -59,11 +59,8 @@ class Study:
 
     @classmethod
     def read(cls, path: Path) -> Study:
-        folder = path.resolve().parent
+        folder, content = path.resolve().parent, checked_content(path)
         with _at(str(path)):
-            content = read_yaml(path)
-            validate(content, "study")
-            _check_size(content)
             datasets = [
                 _dataset(name, entry, folder) for name, entry in content["datasets"].items()
             ]
@@ -99,6 +96,15 @@ class Study:
         return {"budget": budget} | {
             key: self.content.get(key, _DEFAULTS[key]) for key in _DEFAULTS
         }
+
+
+def checked_content(path: Path) -> dict[str, Any]:
+    """A study file that has the right form and is within the limits. None of the user's code runs."""
+    with _at(str(path)):
+        content = read_yaml(path)
+        validate(content, "study")
+        _check_size(content)
+    return dict(content)
 
 
 @contextmanager
