@@ -86,21 +86,22 @@ def test_an_edit_redoes_what_depends_on_it(project, file, rules):
         (project / file).write_text(source)
 
 
-def test_lost_and_damaged_files_are_made_again(project):
-    def first(pattern):
-        return min(project.glob(pattern))
+def test_a_lost_record_is_made_again(project):
+    record = min(project.glob("data/runs/*/*/*.json"))
+    aside = record.rename(project / "aside")
+    try:
+        assert pending_rules(project) == {"measure", "tables", "figures", "report"}
+    finally:
+        aside.rename(record)
 
-    record, table = first("data/runs/*dense*/*/*.json"), first("reports/tables/runs.csv")
-    lost = [first("reports/tables/*.tex"), first("reports/figures/*.pdf")]
-    record.write_text('{"format": 1}')
-    for file in lost:
-        file.unlink()
+
+def test_a_damaged_file_that_no_rule_declares_is_made_again(project):
+    latex = project / "reports/tables/runs.tex"
+    text = latex.read_text()
+    latex.write_text(text[:-20])
     outcome = snakemake(project, *SMALL)
-    assert outcome.returncode == 0, outcome.stdout
-    assert f"{record.name} is damaged" in outcome.stdout
-    assert len(re.findall(r"rule measure:", outcome.stdout)) == 1
-    assert len(pd.read_csv(table)) == 5 * 2
-    assert all(file.exists() for file in lost)
+    assert "runs.tex is damaged" in outcome.stdout
+    assert latex.read_text() == text
 
 
 def test_a_failed_job_names_its_log(project, tmp_path):

@@ -46,7 +46,7 @@ class OutOfRaceError(Exception):
 
 def race_record(X: Any, y: Array, job: dict[str, Any], classifier: Any) -> dict[str, Any]:
     """All contests on one data set. `classifier` is our estimator, which lies in a higher layer."""
-    rows = []
+    X, rows = X.copy(), []  # Out of its memory map, as a user would hold it.
     for kind, C in job["contests"]:
         targets = np.array(y) if kind in (LASSO, LASSO_PATH) else signs_of(y)[1]
         entrants = race(
@@ -130,7 +130,6 @@ def _entrant(contest: Contest, peer: Peer, threads: int, patience: float) -> Ite
 
 def _serve(pipe: Connection, contest: Contest, peer: Peer, threads: int) -> None:
     warnings.simplefilter("ignore")
-    contest = replace(contest, X=contest.X.copy())  # Writable, as a user would hold it.
     _warm_up(contest, peer, threads)
     fit = peer.prepare(contest, threads)
     with threadpool_limits(threads):
