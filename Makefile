@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: report race test lint bench bench-compare bench-quick docs lock
+.PHONY: report race test campaign lint bench bench-compare bench-quick docs lock
 
 report: .venv/has-isqa
 	$(BIN)/snakemake --cores all $(if $(CONFIG),--config $(CONFIG))
@@ -13,6 +13,10 @@ race: .venv/has-peers
 
 test: .venv/has-dev
 	$(BIN)/pytest --numprocesses auto --dist loadgroup
+
+# Tries 5,000 hard problems, and fails if a `converged` is false. It takes about ten minutes.
+campaign: .venv/has-dev
+	$(BIN)/python tests/campaign/campaign.py
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

@@ -136,7 +136,7 @@ class LogisticClassifier(ClassifierMixin, LinearEstimator):
         if penalty == "l2":
             return 0.0
         # scikit-learn's get_params() has its default l1_ratio=0 beside penalty="l1".
-        overruled = penalty == "l1" and self.solver in _THEIR_SOLVERS
+        overruled = penalty == "l1" and given == 0 and self.solver in _THEIR_SOLVERS
         return 1.0 if given is None or overruled else given
 
     def _weight(self, C: float) -> float:

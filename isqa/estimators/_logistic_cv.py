@@ -148,6 +148,8 @@ class SparseLogisticRegressionCV(LogisticClassifier):
                 results += path(
                     problem, list(map(self._weight, self.Cs_)), **self._options()
                 ).results
+                if len(results) < self.Cs_.size:
+                    raise KeyboardInterrupt
         models = [copy.copy(self) for _ in self.Cs_]
         for model, result in zip_longest(models, results):
             model.__dict__.pop("feature_names_in_", None)  # X is an array by now.

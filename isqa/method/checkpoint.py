@@ -57,7 +57,10 @@ class Checkpoint:
             return {}
         arrays = self._arrays()
         version = arrays["format"].tolist() if "format" in arrays else None
-        require_format(self.path, version, FORMAT)
+        try:
+            require_format(self.path, version, FORMAT)
+        except ValueError as error:
+            raise CheckpointError(error) from None
         if version != 1 and not set(arrays.get("names", ["names"])) <= set(arrays):
             raise self.damaged("some of its arrays are missing")
         found = str(arrays.get("identity"))

@@ -13,7 +13,7 @@ from isqa.method.choices import InnerSolver, Method
 from isqa.method.curvature.forms import first_form
 from isqa.method.curvature.lazy_newton import LazyNewton
 from isqa.method.curvature.lbfgs import LBFGS
-from isqa.method.curvature.newton import Newton, Reweighted
+from isqa.method.curvature.newton import ConvexNewton, Newton
 from isqa.method.inner.active_set import ActiveSet
 from isqa.method.inner.bcd import BCD, has_groups
 from isqa.method.inner.fista import FISTA
@@ -22,6 +22,7 @@ from isqa.method.inner.primal_dual import PrimalDual
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.subspace import Polished, WorkingSet
 from isqa.method.step import Backtracking, Extrapolating, Minimising
+from isqa.problems.custom import FORMED_UP_TO
 from isqa.problems.linear import LinearModel
 from isqa.problems.losses import Huber, SquaredHinge
 from isqa.problems.penalty import Penalty, SimplePenalty
@@ -53,11 +54,18 @@ def _chosen(problem: Problem) -> Method:
     products_pay = isinstance(f, LinearModel) and f.convex
     if f.data is None or not (small or products_pay or (by_coordinates and f.ranks.size == 1)):
         return Method(LBFGS(safeguard=0), inner, Exact(1e-2, cap=100), Backtracking())
-    curvature = (Newton if f.convex else Reweighted)(explicit=small)
+    curvature = (Newton if f.convex else ConvexNewton)(explicit=small)
     if not small:
         accuracy = Adaptive() if isinstance(inner, WorkingSet) else Exact(1e-2)
         return Method(curvature, inner, accuracy, Backtracking())
     return Method(curvature, explicit_inner(problem), Exact(1e-4), Backtracking())
+
+
+def second_method(problem: Problem) -> Method | None:
+    """For when L-BFGS fails on a user's f, as it does where the entries of x differ much in scale."""
+    if problem.f.data is not None or problem.size > FORMED_UP_TO:
+        return None
+    return Method(ConvexNewton(), explicit_inner(problem), Exact(1e-4), Backtracking())
 
 
 def explicit_inner(problem: Problem) -> InnerSolver:

@@ -52,9 +52,9 @@ def path(
     zero to `ratio` times that. `options` go to every `solve`, but `max_time` bounds the whole path.
     Ctrl-C ends it early, and it then has the points so far.
     """
-    settings, grid, results = Options(**options), np.empty(0), list[Result]()
+    grid, results = np.empty(0), list[Result]()
     try:
-        problem = _checked(problem, x0)
+        settings, problem = Options(**options), _checked(problem, x0)
         if weights is None:
             steps = np.geomspace(1, _checks.fraction("ratio", ratio), _checks.count("count", count))
             largest, x0 = _null_model(problem, x0, settings)
@@ -98,7 +98,9 @@ def _null_model(problem: Problem, x0: Any, settings: Options) -> tuple[float, Re
     if not guess > 0:
         raise ValueError("no weight makes this ψ give a zero solution, or all do: pass `weights`")
     start = None if problem.f.data else problem._split(zero)[0]
-    fitting = Options(_NULL_MODEL_TOL, None, settings.max_time, threads=settings.threads)
+    fitting = Options(
+        _NULL_MODEL_TOL, None, settings.max_time, threads=settings.threads, began=settings.began
+    )
     while True:
         weight = _HEADROOM * guess
         null, run = fitting.solve(Problem(problem.f, weight * problem.psi), None, start)

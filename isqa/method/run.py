@@ -17,6 +17,7 @@ from isqa._types import EPSILON, Vector
 from isqa.linalg import deadline
 from isqa.method.certificate import Certificate
 from isqa.method.checkpoint import Checkpoint, State, numbers_of
+from isqa.method.choices import Method
 from isqa.method.identity import Identity
 from isqa.method.line import ROUNDING, Move
 from isqa.method.loop import Loop
@@ -47,11 +48,12 @@ class Watch(NamedTuple):
 
 
 class Refuge(NamedTuple):
-    """A point to go on from if the run gets stuck above its `value` of F, or else `at_once`."""
+    """How a run goes on if it gets stuck above this `value` of F, or reaches this `iteration`."""
 
-    point: Point
     value: float
-    at_once: bool
+    iteration: float
+    point: Point | None = None
+    method: Method | None = None
 
 
 class Run:
@@ -103,7 +105,7 @@ class Run:
             status="converged" if certificate.met else status,
             iterations=len(self.rows) - 1,
             seconds=self.meter.spent["seconds"],
-            method=self.loop.method,
+            method=self._identity.method,
             _rows=self.rows,
         )
 
@@ -122,12 +124,13 @@ class Run:
         return status
 
     def _advance(self) -> Status | None:
-        loop, refuge = self.loop, self._refuge
+        loop, refuge, merit = self.loop, self._refuge, self.certificate.merit
         with self.meter.running():
-            at_once = refuge and refuge.at_once and loop.iteration == 0
-            move = None if at_once or self._is_stuck else loop.advance()
-            if move is None and refuge and refuge.value < self.certificate.merit:
-                loop.point, loop.states = refuge.point, {role: {} for role in loop.states}
+            due = refuge and loop.iteration >= refuge.iteration and refuge.value < merit
+            move = None if due or self._is_stuck else loop.advance()
+            if move is None and refuge and refuge.value < merit:
+                loop.point, loop.method = refuge.point or loop.point, refuge.method or loop.method
+                loop.states = {role: {} for role in loop.states}
                 self._refuge, self._last_progress = None, (loop.iteration, math.inf, math.inf)
                 move = loop.advance()
         if move is None:
@@ -223,6 +226,8 @@ class Run:
             raise saves.foreign()
         self.rows, self._last_progress, self.meter.spent = rows, last, spent
         loop.point, loop.iteration = point, len(rows) - 1
+        if loop.iteration and self._refuge and not self._refuge.iteration:
+            self._refuge = None  # It has been taken.
         loop.states = {role: state.get(role, {}) for role in loop.states}
         self.certificate = self._unobserved
         self.certificate.observe(point, loop.iteration, None)
@@ -241,11 +246,13 @@ def _with_the_rounding_of(saved: dict[str, Any], point: Point) -> Point:
     """A copy with the saved arrays, so that the iterates repeat, if those differ by rounding alone."""
     own, inheriting = numbers_of(point), copy.copy(point)
     shared = {name: saved[name] for name in own.keys() & saved.keys()}
-    if saved.get("inherited") is None or not all(
-        np.shape(array) == np.shape(own[name])
-        and np.abs(array - own[name]).max() <= _AGREEMENT * np.abs(own[name]).max()
-        for name, array in shared.items()
-    ):
+
+    def differs(new: Any, old: Any) -> bool:
+        slack = _AGREEMENT * np.abs(old).max(initial=0)
+        return np.shape(new) != np.shape(old) or not np.allclose(new, old, rtol=0, atol=slack)
+
+    foreign = any(differs(array, own[name]) for name, array in shared.items())
+    if point.term.ranks.largest(foreign or "inherited" not in saved):
         return point
     vars(inheriting).update(shared, inherited=saved["inherited"])
     return inheriting

@@ -65,7 +65,7 @@ class Options:
     threads: int | None = None
     callback: Callback | None = None
     measure_eta: bool = False
-    began: float = field(default_factory=clock, init=False)  # `max_time` counts from here.
+    began: float = field(default_factory=clock)  # `max_time` counts from here.
 
     def __post_init__(self) -> None:
         _checks.positive("tol", self.tol, or_zero=True)

@@ -8,30 +8,25 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-import numpy as np
-
-from isqa._types import EPSILON, Array, Vector
+from isqa._types import EPSILON, Vector
 from isqa.linalg import deadline
 from isqa.linalg.operator import Operator
 from isqa.method.certificate import Certificate
-from isqa.method.curvature.newton import usable_scales
 from isqa.method.default import EXPLICIT_UP_TO, default_inner
 from isqa.method.inner.fista import FISTA
 from isqa.method.reference import closely_solved, newton_step
 from isqa.method.subproblem import Candidate, Subproblem, bend_along
-from isqa.problems.linear import LinearPoint
-from isqa.problems.losses import StudentT
+from isqa.problems.custom import FORMED_UP_TO
+from isqa.problems.data_term import DataPoint
 from isqa.problems.penalty import SimplePenalty
 from isqa.problems.problem import Problem
 from isqa.problems.separable_penalty import SeparablePenalty
 from isqa.problems.smooth import Point
 from isqa.problems.smoothing import Smoothing
 
-_FORMED_UP_TO = 500  # Variables. The Hessian of a user's f costs a few gradients for each.
 _UNRESOLVED = 1e-26  # Of x′Hx. A smaller decrease moves x in its last three digits only.
 _UNSEEN = 1e-13  # Of F or of x′Hx. A line search may not see a smaller decrease.
 _ZERO = 1e-30  # If F and the decrease are both smaller, there is no scale left to go by.
-_FLAT = 1e-13  # A coordinate without curvature gets this share of the one that would double it.
 _RAY = 1.001  # An F without a lower bound still falls between x and this multiple of it.
 _SPACING = 1.1  # After a failed test, the next waits for this many times as many iterations.
 
@@ -70,11 +65,11 @@ class Stationarity(Certificate):
     def _test(self, point: Point, stalled: bool) -> None:
         point = point if point.inherited is None else self.problem.f.at(point.x)
         self._take(point)
-        size, H = abs(self.net_value), _convex_hessian(point)
-        if not math.isfinite(size) or H is None or self._falls_along_a_ray(point):
+        size, H = abs(self.net_value), point.convex_hessian(caution=1.0)
+        if not math.isfinite(size) or self._falls_along_a_ray(point):
             self._error = math.inf
             return
-        reach = _reach(point, H)
+        reach = abs(float(point.x @ (H @ point.x)))  # f changes so much over the size of x.
         # A constant in a user's f would inflate |F|. A built-in loss has none.
         scale = size if point.term.data else min(size, reach)
         floor = _UNSEEN * max(size, reach) if stalled else _UNRESOLVED * reach
@@ -86,7 +81,7 @@ class Stationarity(Certificate):
         if self._error <= self.tol and not deadline.passed():
             tested = self.net_value
             self._take(self.problem._as_returned(point))  # Its intercept is rounded.
-            zero = 4 * EPSILON * point.term.null_value if isinstance(point, LinearPoint) else 0.0
+            zero = 4 * EPSILON * point.term.null_value if isinstance(point, DataPoint) else 0.0
             self.met = self.net_value - tested <= self.tol * size + zero
 
     def _falls_along_a_ray(self, point: Point) -> bool:
@@ -97,43 +92,13 @@ class Stationarity(Certificate):
         return further < self.net_value * (1 + max(self.tol, _UNSEEN))
 
 
-def _convex_hessian(point: Point) -> Operator | None:
-    """∇²f, or a semidefinite matrix of its size. None if it overflows."""
-    if isinstance(point, LinearPoint) and isinstance(point.term, StudentT):
-        return point.term.convex_hessian(point, share=1.0)
-    H = point.hessian()
-    if point.term.data or _by_products(point):
-        return H
-    matrix = (H.matrix + H.matrix.T) / 2
-    if not np.isfinite(matrix).all():
-        return None
-    lost = _FLAT * np.abs(point.gradient) / np.where(point.x != 0, np.abs(point.x), 1)
-    return Operator.of(_absolute(matrix), point.x.size).shifted(lost)
-
-
-def _absolute(matrix: Array) -> Array:
-    """With the signs of its eigenvalues dropped, once its diagonal is scaled to 1."""
-    scales = np.sqrt(usable_scales(np.diagonal(matrix)))
-    values, vectors = np.linalg.eigh(matrix / scales / scales[:, None])
-    return np.asarray((vectors * np.abs(values)) @ vectors.T * scales * scales[:, None])
-
-
-def _by_products(point: Point) -> bool:
-    return point.term.data is None and point.x.size > _FORMED_UP_TO
-
-
-def _reach(point: Point, H: Operator) -> float:
-    """|x′Hx|, by which f changes over a distance of the size of x."""
-    return abs(point.term.space.dot(point.x, H @ point.x))
-
-
 def _newton_decrease(problem: Problem, point: Point, H: Operator, enough: float) -> float:
     """−Q* for the curvature H, or any value above `enough` once it is known to be larger."""
 
     def too_large(step: Candidate) -> bool:
         return -step.value > enough
 
-    if _by_products(point):
+    if point.term.data is None and point.x.size > FORMED_UP_TO:
         return _decrease_by_products(
             Subproblem(point.x, point.gradient, H, problem.penalty), too_large
         )

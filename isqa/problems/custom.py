@@ -16,6 +16,8 @@ from isqa.linalg.cores import Products
 from isqa.linalg.operator import Operator
 from isqa.problems.smooth import Point, SmoothTerm
 
+FORMED_UP_TO = 500  # Variables. Forming the Hessian costs a few gradients for each.
+_FLAT = 1e-13  # A coordinate without curvature gets this share of the one that would double it.
 _DIFFERENCE = 1e-6  # The first step of a finite difference, relative to x.
 _GROWTH, _MOST_DIFFERENCES = 1e3, 10
 _RESOLVED = 1e-16  # Of f: the least change along that step that is more than rounding.
@@ -82,6 +84,21 @@ class Evaluation(Point):
     def hessian(self) -> Operator:
         """From `hessian_product`, or else from differences of gradients."""
         return Operator.of(Products(self._product, self.x.size), self.x.size)
+
+    def convex_hessian(self, caution: float) -> Operator:
+        """Without the signs of its eigenvalues, once its diagonal is 1. Beyond a size, as it is."""
+        if self.x.size > FORMED_UP_TO:
+            return self.hessian()
+        matrix = self.hessian().matrix
+        scales = np.sqrt(np.abs(np.diagonal(matrix)))
+        scales[scales == 0] = 1
+        scaled = (matrix + matrix.T) / 2 / scales / scales[:, None]
+        values, vectors = np.linalg.eigh(
+            scaled if np.isfinite(scaled).all() else np.zeros_like(scaled)
+        )
+        absolute = (vectors * np.abs(values)) @ vectors.T * scales * scales[:, None]
+        least = _FLAT * np.abs(self.gradient) / np.where(self.x != 0, np.abs(self.x), 1)
+        return Operator.of(absolute, self.x.size).shifted(least)
 
     def _product(self, v: Vector) -> Vector:
         if self.term.has_hessian:

@@ -65,6 +65,9 @@ class LinearModel(DataTerm):
         counts = self.data.column_counts(self.weights)
         return np.asarray(self.column_norms / np.sqrt(np.where(counts > 0, counts, 1)))
 
+    def convex_bends(self, point: LinearPoint, caution: float) -> Vector:
+        return point.bends
+
     def intercept_alone(self) -> float:
         """By Newton's method, which reads no data for it."""
         per_row, trial = np.empty((3, self.targets.size)), 0.0
@@ -119,9 +122,13 @@ class LinearPoint(DataPoint):
             return self.term.data.transposed_times(self.slopes)
         return self.term.ranks.sum(self._own_gradient)
 
-    def hessian(self, bends: Vector | None = None) -> Operator:
-        """X′WX, where W holds ℓ″ or the `bends` given."""
-        weights = self.bends if bends is None else bends
+    def hessian(self) -> Operator:
+        return self._normal(self.bends)
+
+    def convex_hessian(self, caution: float) -> Operator:
+        return self._normal(self.term.convex_bends(self, caution))
+
+    def _normal(self, weights: Vector) -> Operator:
         return Operator.of(Normal(self.term.data, weights, np.arange(self.x.size)), self.x.size)
 
     def towards(self, far: Point, alpha: float, x: Vector) -> Point | None:

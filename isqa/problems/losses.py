@@ -8,7 +8,6 @@ import numpy as np
 from isqa import _checks
 from isqa._types import Array, Vector
 from isqa.linalg import losses
-from isqa.linalg.operator import Operator
 from isqa.linalg.threads import in_parallel, thread_bounds
 from isqa.problems.linear import ConvexModel, LinearModel, LinearPoint
 from isqa.problems.targets import signs_of
@@ -131,10 +130,7 @@ class StudentT(LinearModel):
         self._parameter = _checks.positive("nu", nu)
         super().__init__(X, y, weights=weights, intercept=intercept)
 
-    def convex_hessian(self, point: LinearPoint, share: float) -> Operator:
-        """X′WX, where no row has less than this `share` of the curvature ℓ′(r)/r.
-
-        At a share of 1, the quadratic model lies above f, as in reweighted least squares.
-        """
+    def convex_bends(self, point: LinearPoint, caution: float) -> Vector:
+        """No row gets less than this share of ℓ′(r)/r, with which the model would lie above f."""
         majorising = 2 * self.weights / (self._parameter + (point.predictions - self.targets) ** 2)
-        return point.hessian(np.maximum(point.bends, share * majorising))
+        return np.maximum(point.bends, caution * majorising)

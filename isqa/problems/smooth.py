@@ -66,6 +66,10 @@ class Point(ABC):
     @abstractmethod
     def hessian(self) -> Operator: ...
 
+    def convex_hessian(self, caution: float) -> Operator:
+        """∇²f if f is convex, and else a semidefinite model of it, with a `caution` from 0 to 1."""
+        return self.hessian()
+
     def towards(self, far: Point, alpha: float, x: Vector) -> Point | None:
         """f at x = self.x + α (far.x − self.x) by interpolation, or None if f does not allow it."""
         return None

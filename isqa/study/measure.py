@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from isqa._types import Vector
+from isqa.method.checkpoint import CheckpointError
 from isqa.method.choices import Method
 from isqa.method.run import Budget, Watch
 from isqa.method.start import prepare_run
@@ -73,9 +74,7 @@ def run_ours(
         budget = Budget(**limits["budget"])
         try:
             return run(budget, checkpoint)
-        except ValueError as error:
-            if str(checkpoint) not in str(error):
-                raise
+        except CheckpointError as error:
             print(f"{error}; the run starts afresh", file=sys.stderr)
         judge.problem.f.ranks.each(None)  # Wait until no rank is reading the file.
         checkpoint.unlink(missing_ok=True)

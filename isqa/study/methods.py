@@ -21,7 +21,7 @@ from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.sparsa import SpaRSA
 from isqa.method.inner.subspace import Polished, WorkingSet
 from isqa.method.presets import PRESETS
-from isqa.method.step import Backtracking, DampH, ExactLineSearch, Extrapolating, ScaleH
+from isqa.method.step import Backtracking, DampH, ExactLineSearch, Extrapolating, Minimising, ScaleH
 from isqa.problems.regularizers import L1, ElasticNet, SquaredL2
 from isqa.study.plugins import use
 from isqa.study.schema import unknown
@@ -64,6 +64,7 @@ _ROLES = ("curvature", "inner", "accuracy", "step")
 _ALGORITHMS: dict[type, str] = {
     Backtracking: "line-search",
     Extrapolating: "line-search",
+    Minimising: "line-search",
     ExactLineSearch: "line-search",
     ScaleH: "variant-1",
     DampH: "variant-2",

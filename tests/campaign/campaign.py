@@ -48,10 +48,10 @@ def outcome(seed):
             return Outcome(seed, not case.method, result.status, note=f"{case}: {result.gap:.0e}")
         start = result if case.loss == "student-t" else None
         finer = isqa.solve(problem, x0=start, tol=TOL**1.5, threads=1, max_time=SECONDS)
-    with np.errstate(all="ignore"):
-        return _judged(case, result, finer)
+    return _judged(case, result, finer)
 
 
+@np.errstate(all="ignore")
 def _judged(case, result, finer):
     ours, constant = truth.objective(case, result.x, result.intercept)
     rivals = [truth.objective(case, finer.x, finer.intercept)[0]]

@@ -22,3 +22,11 @@ def test_the_logistic_conjugate_is_the_entropy():
     for p in [0, 1, 0.5, *np.geomspace(1e-200, 0.999, 300)]:
         found = losses.logistic_conjugate(one, one, -p * one)
         assert_allclose(found, xlogy(p, p) + xlog1py(1 - p, -p), rtol=3e-15)
+
+
+def test_the_poisson_deviance_keeps_its_digits_at_large_counts():
+    counts, excess = np.full(1, 1e12), 1e-6
+    found = losses.evaluate(
+        losses.POISSON, 0.0, counts, np.ones(1), np.log(counts) + excess, *np.empty((2, 1))
+    )
+    assert_allclose(found, 1e12 * (np.expm1(excess) - excess), rtol=1e-7)

@@ -26,13 +26,19 @@ def split_even_tiny_work():
         yield
 
 
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    ("form", "centred"), [*((form, False) for form in FORMS), ("dense", True), ("sparse", True)]
+)
 @given(st.integers(1, 40), st.integers(1, 12), st.floats(0, 1), st.booleans(), st.integers(0, 99))
-def test_every_pass_agrees_with_numpy(form, height, width, density, ones, seed):
+def test_every_pass_agrees_with_numpy(form, centred, height, width, density, ones, seed):
     rng = np.random.default_rng(seed)
     X = FORMS[form](rng.standard_normal((height, width)) * (rng.random((height, width)) < density))
     matrix = Matrix.of(X, ones=ones)
     A = np.hstack([X.toarray() if sp.issparse(X) else X, np.ones((height, int(ones)))])
+    if centred:
+        shifts = rng.standard_normal(width)
+        matrix = matrix.centred(shifts)
+        A[:, :width] -= shifts * ((A[:, :width] != 0) | (form == "dense"))
     x, u = (
         rng.standard_normal(A.shape[1]),
         rng.standard_normal(height) * rng.integers(2, size=height),

@@ -54,3 +54,35 @@ def test_threads_limits_kernels_and_blas_and_is_lifted_afterwards(monkeypatch, t
     assert len({start for _, start in calls}) == threads
     assert (len({thread for thread, _ in calls}) > 1) == (threads > 1)
     assert (during, blas()) == ({1}, before)
+
+
+UNTOUCHED = """
+import multiprocessing, numba, numpy as np, isqa, threadpoolctl
+from concurrent.futures import ThreadPoolExecutor
+
+X = np.random.default_rng(0).standard_normal((200, 20))
+fit = lambda C: isqa.solve(isqa.l1_logistic(X, X[:, 0] > X[:, 1] ** 2, C))
+blas = lambda: {i["num_threads"] for i in threadpoolctl.threadpool_info() if i["user_api"] == "blas"}
+before = blas()
+for _ in range(15):
+    list(ThreadPoolExecutor(6).map(fit, np.geomspace(0.05, 10, 12)))
+    assert blas() == before
+multiprocessing.set_start_method("spawn")
+try:
+    raise SystemExit(f"numba has started {numba.threading_layer()}")
+except ValueError:
+    pass
+"""
+
+
+def test_solves_leave_blas_numba_and_multiprocessing_as_they_were():
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "2"}
+    assert subprocess.run([sys.executable, "-c", UNTOUCHED], env=environment).returncode == 0
+
+
+def test_it_works_where_no_folder_can_keep_compiled_code():
+    # With this setting and no folder for it, numba has nowhere to write, as in a read-only install.
+    environment = {**os.environ, "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
+    environment.pop("NUMBA_CACHE_DIR", None)
+    code = "import isqa; print(isqa.L1().value([3, -4]))"
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment).strip() == b"7.0"

@@ -90,3 +90,24 @@ def test_importing_isqa_loads_no_heavy_library():
         "import isqa, sys; print({'pandas', 'matplotlib', 'sklearn', 'mpi4py'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        isqa.l1_logistic(X, Y, intercept=True),
+        isqa.squared_hinge_dual(X, Y),
+        isqa.Problem(isqa.StudentT(X, Y), isqa.TotalVariation()),
+    ],
+)
+def test_the_method_of_a_result_gives_that_result_again(problem):
+    first = isqa.solve(problem)
+    assert np.array_equal(isqa.solve(problem, first.method).x, first.x)
+
+
+def test_the_duals_f_takes_another_psi_but_no_path():
+    dual = isqa.squared_hinge_dual(X, Y)
+    boxed = isqa.solve(isqa.Problem(dual.f, isqa.Box(0, 99)))
+    assert boxed.objective == pytest.approx(isqa.solve(dual).objective)
+    with pytest.raises(ValueError, match="the dual has no path"):
+        isqa.path(dual, [1.0, 0.5])

@@ -6,6 +6,7 @@ from hypothesis.extra.numpy import arrays
 from support import classification
 
 import isqa
+from isqa.problems.smoothing import Smoothing
 
 X, Y = classification(columns=6)
 VECTORS = arrays(float, 6, elements=st.floats(-50, 50).map(lambda v: round(v, 6)))
@@ -72,3 +73,42 @@ def test_a_losss_derivatives_agree_with_differences(loss):
 def test_a_faulty_regularizer_is_refused(make, message):
     with pytest.raises(ValueError, match=message):
         isqa.solve(isqa.Problem(isqa.LeastSquares(X, Y), make()))
+
+
+@pytest.mark.parametrize(
+    ("psi", "value", "prox"),
+    [
+        (isqa.L1(), 7, [2, -3]),
+        (isqa.SquaredL2(), 12.5, [1.5, -2]),
+        (isqa.ElasticNet(2), 19.5, [1, -1.5]),
+        (isqa.GroupL2([[0, 1]]), 5, [2.4, -3.2]),
+        (isqa.GroupL2([[0], [0]]), 6, [1, -4]),
+        (isqa.Nuclear(1, (2, 1)), 5, [2.4, -3.2]),
+        (2 * isqa.TotalVariation(), 14, [1, -2]),
+        (isqa.Box(0, 1), np.inf, [1, 0]),
+        (isqa.L2Ball(), np.inf, [0.6, -0.8]),
+        (isqa.Simplex(), np.inf, [1, 0]),
+        (isqa.L1() + isqa.TotalVariation() + isqa.Box(-1.5, 3), np.inf, [1, -1.5]),
+    ],
+)
+def test_a_built_in_regularizer_has_a_value_and_a_prox(psi, value, prox):
+    assert psi.value([3, -4]) == pytest.approx(value)
+    assert psi.prox([3, -4], 1) == pytest.approx(prox, abs=1e-10)
+
+
+def test_a_regularizer_without_a_prox_says_what_it_lacks():
+    with pytest.raises(TypeError, match="must define value"):
+        isqa.Regularizer().prox([1.0], 1.0)
+
+
+@pytest.mark.parametrize("name", WITH_PROX)
+def test_a_barriers_derivatives_agree_with_differences(name):
+    smoothing = Smoothing.of(isqa.Problem(isqa.LeastSquares(X, Y), WITH_PROX[name]).penalty, 6)
+    x, d = np.random.default_rng(0).standard_normal((2, 6))
+    x, h = smoothing.inside(x), 1e-6
+    gradient, drift, hessian = smoothing.derivatives(x, 0.7)
+    values = [smoothing.value(x + step * d, 0.7) for step in (h, -h)]
+    along = [smoothing.derivatives(x + step * d, 0.7)[0] for step in (h, -h)]
+    in_mu = [smoothing.derivatives(x, 0.7 * np.exp(step))[0] for step in (h, -h)]
+    for ours, (ahead, behind) in [(gradient @ d, values), (hessian @ d, along), (drift, in_mu)]:
+        assert ours == pytest.approx((ahead - behind) / (2 * h), rel=1e-6, abs=1e-7)

@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 import isqa
-from isqa.datasets.synthetic import click_like, dense_like
+from isqa.datasets.synthetic import click_like, dense_like, text_like
 
 comm = MPI.COMM_WORLD
 
@@ -48,6 +48,21 @@ def with_factors(_):
         alone = isqa.solve(isqa.l1_logistic(X, y, intercept=True))
         found.append([spread.trace["hessian_factors"][1], spread.objective / alone.objective])
     return found
+
+
+def uneven_threads(_):
+    X, y = text_like(4000, vocabulary=30_000)
+    own = slice(comm.rank, None, comm.size)
+    problem = isqa.l1_logistic(isqa.shard(X[own], comm), y[own])
+    return isqa.solve(problem, "line-search", threads=1 + comm.rank, max_iter=20).iterations
+
+
+def shifted(path):
+    X, y = isqa.load(path)
+    X, own = X.toarray() + 1e9 * (np.arange(X.shape[1]) == 0), slice(comm.rank, None, comm.size)
+    f = isqa.LeastSquares(isqa.shard(X[own], comm), y[own] + 1e9, intercept=True)
+    result = isqa.solve(isqa.Problem(f, isqa.L1()), x0=np.full(X.shape[1], 1e200), max_time=60)
+    return [result.status, result.objective]
 
 
 def failing(path):

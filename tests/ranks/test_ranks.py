@@ -71,6 +71,17 @@ def test_a_rank_may_lack_rows_a_class_or_the_last_column(small):
     assert printed(2, SOLVES, "lopsided", small) == {"empty": alone, "one class": alone}
 
 
+def test_ranks_may_have_different_numbers_of_threads():
+    assert printed(2, SOLVES, "uneven_threads", "") == 20
+
+
+def test_ranks_agree_on_large_means_and_on_leaving_a_far_start(small):
+    alone = isqa.solve(
+        isqa.Problem(isqa.LeastSquares(*isqa.load(small), intercept=True), isqa.L1())
+    )
+    assert printed(2, SOLVES, "shifted", small) == ["converged", pytest.approx(alone.objective)]
+
+
 def test_hessians_of_a_few_factors_work_on_ranks():
     factors, ratios = zip(*printed(2, SOLVES, "with_factors", ""), strict=True)
     assert factors == (160, 1)

@@ -31,7 +31,7 @@ class LBFGS:
         _checks.positive("safeguard", self.safeguard, or_zero=True)
 
     def matrix(self, point: Point, context: Context) -> Operator | float:
-        if not context.state:
+        if "steps" not in context.state:
             return bend_along_gradient(point)
         steps, changes, scale = (context.state[name] for name in ("steps", "changes", "scale"))
         factors, signs = bfgs_factors(steps, changes, scale * steps)

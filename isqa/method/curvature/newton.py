@@ -16,14 +16,12 @@ from isqa.method.curvature.identity import bend_along_gradient
 from isqa.method.line import Move
 from isqa.method.step import DampH
 from isqa.problems.data_term import DataTerm
-from isqa.problems.linear import LinearPoint
-from isqa.problems.losses import StudentT
 from isqa.problems.problem import Problem
 from isqa.problems.smooth import Point
 
 _LEAST_DAMPING = 1e-14  # Enough to outweigh rounding in a singular Hessian.
 _DAMPING_FACTOR = 10.0
-_LEAST_SHARE = (
+_LEAST_CAUTION = (
     1e-3  # Of an outlier's curvature in reweighted least squares. Less lets steps overshoot.
 )
 
@@ -96,27 +94,23 @@ class Newton(_DampedHessian):
 
 
 @dataclass(frozen=True)
-class Reweighted:
-    """For Student's t: the Hessian, with every row's curvature raised until it is positive.
+class ConvexNewton:
+    """A semidefinite model of the Hessian of an f that need not be convex.
 
-    It begins as iteratively reweighted least squares, and nears Newton's method while steps succeed.
+    On Student's t it begins as iteratively reweighted least squares, and nears Newton's method while
+    steps succeed.
     """
 
     explicit: bool = False
 
-    def refusal(self, problem: Problem, method: Method) -> str | None:
-        return None if isinstance(problem.f, StudentT) else "needs the loss StudentT"
-
     def matrix(self, point: Point, context: Context) -> Operator:
-        assert isinstance(point, LinearPoint)
-        assert isinstance(point.term, StudentT)
-        H = point.term.convex_hessian(point, context.state.setdefault("share", 1.0))
+        H = point.convex_hessian(context.state.setdefault("caution", 1.0))
         if self.explicit and H.core is not None:
             H = replace(H, core=Explicit(H.core.matrix))
         return H.shifted(_LEAST_DAMPING * damping_scales(point, H))
 
     def update(self, move: Move, context: Context) -> None:
-        context.state["share"] = max(next_damping(context.state["share"], move), _LEAST_SHARE)
+        context.state["caution"] = max(next_damping(context.state["caution"], move), _LEAST_CAUTION)
 
 
 @dataclass(frozen=True)

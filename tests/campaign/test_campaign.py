@@ -1,0 +1,25 @@
+"""A slice of `make campaign`, and proof that its judge can fail."""
+
+from dataclasses import replace
+
+import campaign
+import pytest
+from cases import draw
+
+import isqa
+
+
+def test_no_converged_is_false_and_the_default_proves_nearly_all(monkeypatch):
+    monkeypatch.setattr(campaign, "SECONDS", 60)  # A test does not measure time.
+    monkeypatch.setattr(campaign, "_OTHER_METHODS", {"max_iter": 10, "max_time": 0.2})
+    outcomes = [campaign.outcome(seed) for seed in range(100)]
+    assert [each for each in outcomes if each.status in ("false", "crashed")] == []
+    default = [each for each in outcomes if each.by_default]
+    assert sum(each.confirmed for each in default) >= 0.9 * len(default)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_cvxpy_alone_exposes_a_run_that_ended_too_soon(seed):
+    case = replace(draw(seed), terms=[("L1", {"weight": 0.0})])
+    forged = replace(isqa.solve(case.problem(), max_iter=0), status="converged")
+    assert campaign._judged(case, forged, finer=forged).status == "false"
