@@ -10,7 +10,7 @@ import numpy as np
 
 from isqa._types import EPSILON, Vector
 from isqa.linalg import deadline
-from isqa.method.default import EXPLICIT_UP_TO
+from isqa.method.default import EXPLICIT_UP_TO, needs_barriers
 from isqa.method.line import ROUNDING
 from isqa.method.reference import barrier_guesses, newton_step, sweeps_the_data
 from isqa.method.subproblem import Candidate
@@ -114,7 +114,7 @@ class DualityGap(Bounded):
         self._next_refinement: float = _WINDOW
         self._gaps = np.empty(0)
         self._split: Any = None
-        self._exact_fit = False
+        self._exact_fit, self._may_ignore_psi = False, True
 
     @property
     def error(self) -> float:
@@ -133,6 +133,8 @@ class DualityGap(Bounded):
         self._improve(point, -math.inf if iteration and not iteration % _WINDOW else wanted)
         slowed = previous - self.net_value <= self.tol * abs(self.net_value)
         self._gaps = np.append(self._gaps, self.gap)[-_WINDOW:]
+        if slowed and self._may_ignore_psi and self.gap > self.tol:
+            self._ignore_psi(point)
         if slowed and iteration >= self._next_refinement and self._lagging(point):
             self._next_refinement = _REFINEMENT_SPACING * iteration
             self._refine(point, stalled=False)
@@ -143,6 +145,8 @@ class DualityGap(Bounded):
         point = self._confirm(point)
         if not self.met:
             self._improve(point, -math.inf)
+            if stalled and self._may_ignore_psi:
+                self._ignore_psi(point)
             if stalled:
                 self._refine(point, stalled)
             self.met = self.gap <= self.tol
@@ -176,6 +180,17 @@ class DualityGap(Bounded):
         if math.isfinite(self.net_value) and not self._exact_fit:
             self.bound = max(self.bound, self.problem._lower_bound(point, self._split, wanted))
 
+    def _ignore_psi(self, point: Point) -> None:
+        """Where ψ adds less than the tolerance, min f + min ψ is a good bound. It is tried once."""
+        if (
+            isinstance(point, DataPoint)
+            and 0 < self.problem.penalty.value(point.x) <= self.tol * self.net_value / 2
+        ):
+            self._may_ignore_psi = False
+            self.bound = max(
+                self.bound, Problem(self.problem.f)._lower_bound(point) + self._least_penalty
+            )
+
     def _refine(self, point: Point, stalled: bool) -> None:
         """Try the dual point of a Newton step.
 
@@ -197,6 +212,7 @@ class DualityGap(Bounded):
 
         step = newton_step(problem, point, point.hessian(), ends)
         affordable = problem.size <= (EXPLICIT_UP_TO if stalled else _CHEAP_BARRIER)
+        affordable = affordable or needs_barriers(problem)
         if self.gap > self.tol and not ends(step) and affordable and self.rounding < allowed:
             any(map(proves, barrier_guesses(problem, point, allowed)))
 

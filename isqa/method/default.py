@@ -23,6 +23,7 @@ from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.subspace import Polished, WorkingSet
 from isqa.method.step import Backtracking, Extrapolating, Minimising
 from isqa.problems.custom import FORMED_UP_TO
+from isqa.problems.data_term import DataTerm
 from isqa.problems.linear import LinearModel
 from isqa.problems.losses import Huber, SquaredHinge
 from isqa.problems.penalty import Penalty, SimplePenalty
@@ -30,6 +31,8 @@ from isqa.problems.problem import Problem
 from isqa.problems.separable_penalty import SeparablePenalty
 
 EXPLICIT_UP_TO = 2000  # Beyond this many variables, forming H costs more than it saves.
+_BARRIERS_UP_TO = 5000  # The same, where nothing else would converge. H then takes 200 MB.
+_UNEVEN = 1e3  # The ratio of the lengths of two columns from which that is so.
 _FEW_COLUMNS = 400  # Up to here, factorising H costs no more than the Python around sweeps.
 _FIRST_WHERE_CHEAP = 50_000
 
@@ -48,7 +51,8 @@ def default_method(problem: Problem) -> Method:
 
 def _chosen(problem: Problem) -> Method:
     f, inner = problem.f, default_inner(problem.penalty)
-    small, by_coordinates = problem.size <= EXPLICIT_UP_TO, isinstance(inner, WorkingSet | BCD)
+    by_coordinates = isinstance(inner, WorkingSet | BCD)
+    small = problem.size <= EXPLICIT_UP_TO or needs_barriers(problem)
     if isinstance(f, LinearModel) and f.convex and isinstance(inner, WorkingSet):
         return _for_a_linear_model(f.data, inner)
     products_pay = isinstance(f, LinearModel) and f.convex
@@ -59,6 +63,15 @@ def _chosen(problem: Problem) -> Method:
         accuracy = Adaptive() if isinstance(inner, WorkingSet) else Exact(1e-2)
         return Method(curvature, inner, accuracy, Backtracking())
     return Method(curvature, explicit_inner(problem), Exact(1e-4), Backtracking())
+
+
+def needs_barriers(problem: Problem) -> bool:
+    """Whether columns differ so in scale that one step length cannot serve, and H can be formed."""
+    by_coordinates = isinstance(default_inner(problem.penalty), WorkingSet | BCD)
+    if by_coordinates or not isinstance(problem.f, DataTerm) or problem.size > _BARRIERS_UP_TO:
+        return False
+    norms = problem.f.column_norms
+    return bool(norms.max() > _UNEVEN * norms.min(where=norms > 0, initial=np.inf))
 
 
 def second_method(problem: Problem) -> Method | None:

@@ -16,7 +16,7 @@ from isqa.linalg.systems import semidefinite_solver
 from isqa.method.accuracy import Exact
 from isqa.method.choices import Accuracy, Context, InnerSolver
 from isqa.method.curvature.newton import damping_scales
-from isqa.method.default import EXPLICIT_UP_TO, default_inner, explicit_inner
+from isqa.method.default import EXPLICIT_UP_TO, default_inner, explicit_inner, needs_barriers
 from isqa.method.inner.fista import FISTA
 from isqa.method.inner.interior_point import central_path
 from isqa.method.inner.subspace import WorkingSet
@@ -61,7 +61,7 @@ def newton_step(
             inner = WorkingSet(FISTA())  # Coordinate steps would need the rows of every rank.
         else:
             H = replace(H, core=Reusable(data, H.core.weights, rough=False))
-    elif H.core is not None and problem.size <= EXPLICIT_UP_TO:
+    elif H.core is not None and (problem.size <= EXPLICIT_UP_TO or needs_barriers(problem)):
         H = replace(H, core=Explicit(H.core.matrix))
         inner = explicit_inner(problem)
     return closely_solved(_damped(problem, point, H), inner, enough)

@@ -67,7 +67,7 @@ class Smoothing:
             drift[part] += own.drift
             entries.append(own.hessian)
         (rows, columns), values = self._pattern, np.concatenate(entries)
-        if sp.issparse(self.K):
+        if sp.issparse(self.K) and values.size < z.size**2 / 10:
             return gradient, drift, sp.csr_array((values, (rows, columns)), (z.size, z.size))
         hessian: Array = np.bincount(rows * z.size + columns, values, z.size**2)
         return gradient, drift, hessian.reshape(z.size, z.size)
