@@ -8,6 +8,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from isqa._types import EPSILON, Vector
 from isqa.linalg import deadline
 from isqa.linalg.operator import Operator
@@ -73,8 +75,10 @@ class Stationarity(Certificate):
         # A constant in a user's f would inflate |F|. A built-in loss has none.
         scale = size if point.term.data else min(size, reach)
         floor = _UNSEEN * max(size, reach) if stalled else _UNRESOLVED * reach
-        floor = _ZERO if size <= _ZERO else floor
-        decrease = _newton_decrease(self.problem, point, H, max(self.tol**2 * scale, floor))
+        floor = _ZERO if size <= _ZERO and not point.term.data else floor
+        decrease = _newton_decrease(
+            self.problem, point, H, max(self.tol**2 * scale, floor), self.tol
+        )
         self._error = (
             0.0 if decrease <= floor else math.sqrt(decrease / scale) if scale else math.inf
         )
@@ -92,7 +96,9 @@ class Stationarity(Certificate):
         return further < self.net_value * (1 + max(self.tol, _UNSEEN))
 
 
-def _newton_decrease(problem: Problem, point: Point, H: Operator, enough: float) -> float:
+def _newton_decrease(
+    problem: Problem, point: Point, H: Operator, enough: float, tol: float
+) -> float:
     """−Q* for the curvature H, or any value above `enough` once it is known to be larger."""
 
     def too_large(step: Candidate) -> bool:
@@ -107,7 +113,9 @@ def _newton_decrease(problem: Problem, point: Point, H: Operator, enough: float)
         return math.inf
     has_barrier = problem.size <= EXPLICIT_UP_TO and Smoothing.of(problem.penalty, problem.size)
     separable = isinstance(problem.penalty, SeparablePenalty)
-    return -step.value + (0.0 if separable or has_barrier else _left_by(step))
+    # Where H is singular, its damping holds d back, and hides this much over the size of x.
+    hidden = float(np.abs((step.subproblem.H.shift - H.shift) * step.d) @ np.abs(point.x))
+    return -step.value + tol * hidden + (0.0 if separable or has_barrier else _left_by(step))
 
 
 def _left_by(step: Candidate) -> float:

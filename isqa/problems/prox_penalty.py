@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from isqa._types import Array, Vector
+from isqa.problems.constraints import Simplex
 from isqa.problems.norms import DisjointGroups
 from isqa.problems.penalty import SimplePenalty
 from isqa.problems.regularizer import Shape
@@ -41,8 +42,13 @@ class ProxPenalty(SimplePenalty):
         return np.concatenate([leading.reshape(-1), v[self.size :]])
 
     def nearest(self, x: Vector) -> Vector:
-        # With a vanishing step, the prox is the projection onto the domain.
-        return x if not self.h.constraint or self.value(x) < math.inf else self.prox(x, 1e-30)
+        if self.h.constraint and not self.value(x) < math.inf:
+            return self.prox(x, 1e-30)  # With a vanishing step, it is the projection.
+        if isinstance(
+            self.h, Simplex
+        ):  # Its `value` forgives rounding, but no weight may be negative.
+            return np.append(np.maximum(x[: self.size], 0), x[self.size :])
+        return x
 
     def conjugate(self, v: Vector) -> float:
         if self.is_norm:

@@ -8,11 +8,12 @@ from cases import draw
 
 import isqa
 
+ONCE_WRONG = [842, 981, 1328, 2566]
+
 
 def test_no_converged_is_false_and_the_default_proves_nearly_all(monkeypatch):
     monkeypatch.setattr(campaign, "SECONDS", 60)  # A test does not measure time.
-    monkeypatch.setattr(campaign, "_OTHER_METHODS", {"max_iter": 10, "max_time": 0.2})
-    outcomes = [campaign.outcome(seed) for seed in range(100)]
+    outcomes = [campaign.outcome(seed) for seed in [*range(80), *ONCE_WRONG]]
     assert [each for each in outcomes if each.status in ("false", "crashed")] == []
     default = [each for each in outcomes if each.by_default]
     assert sum(each.confirmed for each in default) >= 0.9 * len(default)

@@ -77,7 +77,8 @@ class LazyNewton:
         assert isinstance(move.end, LinearPoint)
         state, decrease, term = context.state, -move.candidate.value, move.end.term
         state["damping"] = next_damping(state["damping"], move)
-        note_progress(state, decrease, bool(move.adjustments), first=not context.iteration)
+        first = not context.iteration or "decrease" not in state
+        note_progress(state, decrease, bool(move.adjustments), first=first)
         if not term.quadratic:
             _adapt_caution(move, state)
         if not (term.quadratic and _form(state) == Form(term.data.all_rows)):  # Else it is exact.
