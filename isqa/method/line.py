@@ -11,9 +11,8 @@ from isqa.problems.smooth import Point
 
 # Below this share of f, a difference of two values is mostly rounding.
 ROUNDING = 1e-13
-_SHRUNK = (
-    1e-3  # Once f has fallen so far by interpolated steps, it is computed from the data again.
-)
+# Once f has fallen so far by interpolated steps, it is computed from the data again.
+_SHRUNK = 1e-3
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from isqa.linalg.operator import Operator
 from isqa.method.certificate import Certificate
 from isqa.method.default import EXPLICIT_UP_TO, default_inner
 from isqa.method.inner.fista import FISTA
+from isqa.method.inner.interior_point import minimiser
 from isqa.method.reference import closely_solved, newton_step
 from isqa.method.subproblem import Candidate, Subproblem, bend_along
 from isqa.problems.custom import FORMED_UP_TO
@@ -113,6 +114,9 @@ def _newton_decrease(
         return math.inf
     has_barrier = problem.size <= EXPLICIT_UP_TO and Smoothing.of(problem.penalty, problem.size)
     separable = isinstance(problem.penalty, SeparablePenalty)
+    if has_barrier and not (separable or too_large(step) or problem.size > FORMED_UP_TO):
+        # On an ill-conditioned H, first-order steps are so short that they seem to have converged.
+        step = min(step, minimiser(step.subproblem) or step, key=lambda each: each.value)
     # Where H is singular, its damping holds d back, and hides this much over the size of x.
     hidden = float(np.abs((step.subproblem.H.shift - H.shift) * step.d) @ np.abs(point.x))
     return -step.value + tol * hidden + (0.0 if separable or has_barrier else _left_by(step))

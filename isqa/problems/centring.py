@@ -16,9 +16,8 @@ from isqa.linalg.matrix import Matrix
 
 _SAMPLED_ROWS = 64
 _FAR = 16  # A mean is taken out if it is this many times as large as any deviation from it.
-_SPLITTER = (
-    2.0**27 + 1
-)  # It cuts a float64 into two halves whose products are exact (Dekker, 1971).
+# It cuts a float64 into two halves whose products are exact (Dekker, 1971).
+_SPLITTER = 2.0**27 + 1
 
 
 class Origin(NamedTuple):

@@ -66,7 +66,7 @@ def _judged(case, result, finer):
         theirs = truth.rival(case, result.x, result.intercept)
         rivals.append(bound := truth.objective(case, *theirs)[0] if theirs else np.nan)
     best = np.nanmin([ours, *rivals])
-    allowed = TOL * min(abs(best), abs(best + constant))
+    allowed = TOL * min(abs(best), abs(best + constant)) + np.finfo(float).tiny
     if result.gap == 0 or case.loss == "student-t":
         centre = np.median(case.y) * (case.intercept and case.loss in ("least-squares", "huber"))
         allowed += _ZERO * truth.objective(case, np.zeros(case.shape), centre)[0]

@@ -21,9 +21,8 @@ from isqa.problems.smooth import Point
 
 _LEAST_DAMPING = 1e-14  # Enough to outweigh rounding in a singular Hessian.
 _DAMPING_FACTOR = 10.0
-_LEAST_CAUTION = (
-    1e-3  # Of an outlier's curvature in reweighted least squares. Less lets steps overshoot.
-)
+# Of an outlier's curvature in reweighted least squares. Less lets steps overshoot.
+_LEAST_CAUTION = 1e-3
 
 
 @dataclass(frozen=True)

@@ -20,10 +20,8 @@ from isqa.problems.problem import Problem
 from isqa.problems.smoothing import Smoothing
 
 _ACCURACY = 1e-6  # Of Q, at which a solve ends.
-_SHRINKING, _FASTEST_SHRINKING = (
-    0.05,
-    1e-4,
-)  # Of μ between two stages; it is squared after an easy one.
+# Of μ between two stages. It is squared after an easy one.
+_SHRINKING, _FASTEST_SHRINKING = 0.05, 1e-4
 _CENTRED = 1e-2  # The squared Newton decrement at which a stage ends.
 _MOST_STAGES, _MOST_STEPS, _MOST_HALVINGS = 60, 40, 40
 _SPREAD = 1e4  # Of H's diagonal, beyond which a solver with one step length is not even tried.
