@@ -1,11 +1,8 @@
-"""data -> optimum -> one job per run -> tables -> statistics and claims -> figures -> report"""
+"""data -> optima -> runs -> tables -> statistics and claims -> figures -> report"""
 
 
 include: "workflows/rules/study.smk"
-include: "workflows/rules/data.smk"
-include: "workflows/rules/runs.smk"
-include: "workflows/rules/theory.smk"
-include: "workflows/rules/race.smk"
+include: "workflows/rules/batches.smk"
 include: "workflows/rules/tables.smk"
 include: "workflows/rules/report.smk"
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import isqa
-from isqa.linalg.threads import even_bounds, in_parallel, thread_count
+from isqa.runtime.threads import even_bounds, in_parallel, thread_count
 
 from .workloads import WORKLOADS
 

@@ -5,7 +5,7 @@ import os
 import numpy as np
 import scipy.sparse as sp
 
-from isqa.datasets.synthetic import click_like, dense_like, text_like
+from isqa.datasets.sources.synthetic import click_like, dense_like, text_like
 
 
 def one_hot(rows=32_561, attributes=14, levels=9):

@@ -14,9 +14,12 @@ These names, the [commands](solve.md#command-line), the [config keys](reproduce.
 `make docs` writes this page from the code.
 """
 SECTIONS = {
-    "Data": ("isqa.datasets", "isqa.linalg.matrix"),
+    "Data": ("isqa.datasets", "isqa.linalg.data"),
     "Problems": ("isqa.problems",),
-    "Solving": tuple(f"isqa.method.{name}" for name in ("solve", "path", "result", "presets")),
+    "Solving": ("isqa.solving", "isqa.method.presets"),
+    "Choices": ("isqa.tuned", *(f"isqa.method.{n}" for n in ("curvature", "inner", "accuracy", "step"))),
+    "Writing a choice": ("isqa.method", "isqa.linalg"),
+}" for name in ("solve", "path", "result", "presets")),
     "Choices": tuple(f"isqa.method.{name}" for name in ("curvature", "inner", "accuracy", "step")),
     "Writing a choice": ("isqa.method", "isqa.linalg"),
     "isqa.estimators": ("isqa.estimators",),

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import isqa
-from isqa.method.default import default_inner
+from isqa.tuned.default import default_inner
 
 CHOICES = {
     "curvature": [

@@ -3,39 +3,49 @@
 The names below are the public interface. Every other module and name is private.
 """
 
+from isqa import _moved  # noqa: F401
 from isqa._version import __version__
-from isqa.datasets.load import load
-from isqa.linalg.matrix import shard
-from isqa.linalg.operator import Operator
-from isqa.method.accuracy import Adaptive, Eta, Exact, Fixed, Increasing
+from isqa.datasets.readers.load import load
+from isqa.linalg.data.matrix import shard
+from isqa.linalg.operators.operator import Operator
+from isqa.method.accuracy import Eta, Exact, Fixed, Increasing
 from isqa.method.choices import Accuracy, Context, Curvature, InnerSolver, Method, Step
 from isqa.method.curvature.identity import ScaledIdentity
-from isqa.method.curvature.lazy_newton import LazyNewton
 from isqa.method.curvature.lbfgs import LBFGS
 from isqa.method.curvature.newton import BlockDiagonal, Newton
-from isqa.method.inner.active_set import ActiveSet
 from isqa.method.inner.bcd import BCD
 from isqa.method.inner.fista import FISTA
 from isqa.method.inner.primal_dual import PrimalDual
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.sparsa import SpaRSA
-from isqa.method.inner.subspace import Polished, WorkingSet
 from isqa.method.line import Line
-from isqa.method.path import path
 from isqa.method.presets import preset
-from isqa.method.result import ConvergenceWarning, Result
-from isqa.method.solve import solve
-from isqa.method.step import Backtracking, DampH, ExactLineSearch, Extrapolating, ScaleH
+from isqa.method.step import Backtracking, DampH, ExactLineSearch, ScaleH
 from isqa.method.subproblem import Candidate
-from isqa.problems.constraints import L2Ball, Simplex
-from isqa.problems.custom import Smooth
 from isqa.problems.dual import squared_hinge_dual
-from isqa.problems.losses import Huber, LeastSquares, Logistic, Poisson, SquaredHinge, StudentT
-from isqa.problems.multinomial import MultinomialLogistic
-from isqa.problems.norms import GroupL2, Nuclear, TotalVariation
 from isqa.problems.problem import Problem, l1_logistic
-from isqa.problems.regularizer import Regularizer
-from isqa.problems.regularizers import L1, Box, ElasticNet, SquaredL2
+from isqa.problems.regularizers.constraints import L2Ball, Simplex
+from isqa.problems.regularizers.norms import GroupL2, Nuclear, TotalVariation
+from isqa.problems.regularizers.regularizer import Regularizer
+from isqa.problems.regularizers.separable import L1, Box, ElasticNet, SquaredL2
+from isqa.problems.smooth.custom import Smooth
+from isqa.problems.smooth.losses import (
+    Huber,
+    LeastSquares,
+    Logistic,
+    Poisson,
+    SquaredHinge,
+    StudentT,
+)
+from isqa.problems.smooth.multinomial import MultinomialLogistic
+from isqa.solving.path import path
+from isqa.solving.result import ConvergenceWarning, Result
+from isqa.solving.solve import solve
+from isqa.tuned.accuracy import Adaptive
+from isqa.tuned.curvature.lazy_newton import LazyNewton
+from isqa.tuned.inner.active_set import ActiveSet
+from isqa.tuned.inner.subspace import Polished, WorkingSet
+from isqa.tuned.step import Extrapolating
 
 __all__ = [
     "BCD",

@@ -12,117 +12,89 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from isqa._exits import status_of
-from isqa._files import read_json, write_json
-from isqa.linalg.threads import limited_to
-from isqa.study import layout
-from isqa.study.checksums import seal
+from isqa.papers import PAPER
+from isqa.runtime.exits import status_of
+from isqa.runtime.files import write_json
+from isqa.runtime.threads import limited_to
+from isqa.study.config import layout
+from isqa.study.workflow.checksums import fault_of, seal
 
 Job = dict[str, Any]
 
 
-def _cache_of(key: str) -> Path:
-    return Path(layout.DATASET.format(dataset=key)).parent
+def _pending(batch: Job) -> list[Job]:
+    return [job for job in batch["jobs"] if fault_of(job["output"], job["stamp"]) is not None]
 
 
-def _write(path: str, record: dict[str, Any]) -> None:
-    write_json(path, record, layout.RECORD_FORMAT)
-    seal(path)
+def _write(job: Job, record: dict[str, Any]) -> None:
+    write_json(job["output"], record, layout.RECORD_FORMAT)
+    seal(job["output"], job["stamp"])
 
 
-def dataset(job: Job) -> None:
-    from isqa.datasets.fetch import Access
-    from isqa.datasets.source import prepare
+def dataset(batch: Job) -> None:
+    from isqa.datasets.sources.fetch import Access
+    from isqa.datasets.sources.source import prepare
 
-    access = Access(job["mirror"], job["offline"])
-    prepare(job["source"], _cache_of(job["key"]), Path(layout.DOWNLOADS), access)
-    seal(layout.DATASET.format(dataset=job["key"]), _cache_of(job["key"]).rglob("*"))
-
-
-def optimum(job: Job) -> None:
-    from isqa.datasets.cache import open_stored
-    from isqa.study.problems import certified_optimum
-
-    X, y = open_stored(_cache_of(job["dataset"]))
-    path = layout.OPTIMUM.format(dataset=job["dataset"], problem=job["key"])
-    _write(path, certified_optimum(job["problem"], X, y, Path(job["folder"])))
+    for job in _pending(batch):
+        folder, access = Path(job["output"]).parent, Access(batch["mirror"], batch["offline"])
+        prepare(job["source"], folder, Path(layout.DOWNLOADS), access)
+        seal(job["output"], job["stamp"], folder.rglob("*"))
 
 
-def measure(job: Job) -> None:
-    from isqa.linalg.ranks import Ranks
-    from isqa.linalg.space import LOCAL
-    from isqa.study.grid import Task
-    from isqa.study.record import Trial
+def optimum(batch: Job) -> None:
+    from isqa.datasets.readers.cache import open_stored
+    from isqa.study.running.optimum import certified_optimum
 
-    task, data = Task(**job["task"]), _cache_of(job["dataset"])
-    path = layout.OPTIMUM.format(dataset=job["dataset"], problem=task.problem_key)
-    best, ranks = (
-        read_json(path, layout.RECORD_FORMAT),
-        Ranks(job["comm"]) if job["comm"] else LOCAL,
-    )
-    trial = Trial(
-        job["name"], data, task, best, job["limits"], job["uses"], Path(job["folder"]), ranks
-    )
-    trial.record(Path(job["record"]))
-    if ranks.rank == 0:
-        seal(job["record"])
+    for job in _pending(batch):
+        X, y = open_stored(Path(job["data"]))
+        _write(job, certified_optimum(job["problem"], X, y, Path(batch["folder"])))
 
 
-def theory(job: Job) -> None:
-    from isqa.datasets.cache import open_stored
-    from isqa.problems.problem import l1_logistic
-    from isqa.study.theory import eta_table, theory_table
+def measure(batch: Job) -> None:
+    from isqa.runtime.ranks import Ranks
+    from isqa.runtime.space import LOCAL
+    from isqa.study.running.batch import measured
 
-    record = {
-        "theory": theory_table().to_dict("list"),
-        "eta": {"iteration": [], "eta": [], "T": []},
-    }
-    for facts in job["data"]:
-        problem = l1_logistic(*open_stored(Path(facts).parent))
-        record["eta"] = eta_table(problem).dropna().to_dict("list")
-    _write(layout.THEORY, record)
+    ranks = Ranks(batch["comm"]) if batch["comm"] else LOCAL
+    # All ranks must agree on the list, before the first of them writes a record.
+    for job in measured(ranks.each(_pending(batch))[0], Path(batch["folder"]), ranks):
+        seal(job["output"], job["stamp"])
 
 
-def race(job: Job) -> None:
-    from isqa.datasets.cache import open_stored
-    from isqa.estimators import SparseLogisticRegression
-    from isqa.study.race import race_record
-
-    X, y = open_stored(_cache_of(job["dataset"]))
-    record = race_record(X, y, job, SparseLogisticRegression)
-    _write(layout.RACE.format(dataset=job["dataset"]), record)
+def theory(batch: Job) -> None:
+    for job in _pending(batch):
+        _write(job, PAPER.theory(job["data"] and Path(job["data"])))
 
 
 def tables(job: Job) -> None:
-    from isqa.study.tables import collect
+    from isqa.study.results.tables import collect
 
     records, description = list(map(Path, job["records"])), job["description"]
-    bounds = None if description["theory"] is None else Path(layout.THEORY)
-    collect(records, description, bounds, list(map(Path, job["races"]))).write(Path(layout.TABLES))
+    records += [] if description["theory"] is None else [Path(layout.THEORY)]
+    collect(records, description, PAPER).write(Path(layout.TABLES))
     extras = (Path(layout.TABLES, f"{name}.csv") for name in layout.EXTRA_TABLES)
-    seal(layout.TABLE_FILES[0], [*map(Path, layout.TABLE_FILES), *extras])
+    seal(layout.TABLE_FILES[0], files=[*map(Path, layout.TABLE_FILES), *extras])
 
 
 def figures(job: Job) -> None:
     from isqa.report.figures import save_figures
-    from isqa.study.storage import Tables
+    from isqa.study.results.storage import Tables
 
-    save_figures(Tables.read(Path(layout.TABLES)), Path(layout.FIGURES))
-    seal(layout.FIGURES, Path(layout.FIGURES).iterdir())
+    save_figures(Tables.read(Path(layout.TABLES)), Path(layout.FIGURES), PAPER)
+    seal(layout.FIGURES, files=Path(layout.FIGURES).iterdir())
 
 
 def report(job: Job) -> None:
     from isqa.report.page import write_page
-    from isqa.study.storage import Tables
+    from isqa.study.results.storage import Tables
 
-    write_page(Tables.read(Path(layout.TABLES)), Path(layout.REPORTS))
-    seal(layout.REPORT, map(Path, layout.LATEX_FILES))
+    write_page(Tables.read(Path(layout.TABLES)), Path(layout.REPORTS), PAPER)
+    seal(layout.REPORT, files=map(Path, layout.LATEX_FILES))
 
 
 def main() -> int:
     rules = {
-        rule.__name__: rule
-        for rule in (dataset, optimum, measure, theory, race, tables, figures, report)
+        rule.__name__: rule for rule in (dataset, optimum, measure, theory, tables, figures, report)
     }
     rules["measure_on_ranks"] = measure
     parser = argparse.ArgumentParser()

@@ -4,7 +4,8 @@ import api
 import pytest
 from support import ROOT
 
-from isqa.study.study import Study
+from isqa.papers import PAPER
+from isqa.study.config.study import Study
 
 PAGES = [
     page for page in sorted((ROOT / "docs").glob("*.md")) if "```python" in page.read_text("utf-8")
@@ -43,5 +44,5 @@ def test_the_manuals_whole_study_is_short_and_valid(tmp_path):
     assert (study + code).count("\n") < 40
     for name, text in {"study.yaml": study, "mine.py": code, "measurements.csv": ""}.items():
         (tmp_path / name).write_text(text)
-    assert len(Study.read(tmp_path / "study.yaml").own) == 6
-    assert Study.read(ROOT / "workflows/example/study.yaml").own
+    assert len(Study.read(tmp_path / "study.yaml", PAPER).own) == 6
+    assert Study.read(ROOT / "workflows/example/study.yaml", PAPER).own

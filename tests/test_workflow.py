@@ -69,10 +69,10 @@ def test_a_second_call_does_nothing_even_with_another_mirror(project):
     [
         ("isqa/method/step.py", {"optimum", "measure", "tables", "figures", "report"}),
         (
-            "isqa/datasets/table.py",
+            "isqa/datasets/readers/table.py",
             {"dataset", "optimum", "measure", "tables", "figures", "report"},
         ),
-        ("isqa/study/claims.py", {"tables", "figures", "report"}),
+        ("isqa/papers/lee_wright/claims.py", {"tables", "figures", "report"}),
         ("isqa/report/convergence.py", {"figures", "report"}),
         ("isqa/cli/fit.py", set()),
     ],

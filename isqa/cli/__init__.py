@@ -9,10 +9,10 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from isqa._exits import status_of
 from isqa._version import __version__
 from isqa.cli import data, fit, study
-from isqa.linalg.jit import announce_compiling
+from isqa.runtime.exits import status_of
+from isqa.runtime.jit import announce_compiling
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -6,8 +6,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from isqa.datasets.catalogue import CATALOGUE
-from isqa.study.layout import DOWNLOADS
+from isqa.datasets.sources.catalogue import CATALOGUE
+from isqa.study.config.layout import DOWNLOADS
 
 
 def add_commands(commands: Any) -> None:
@@ -37,7 +37,7 @@ def _known(name: str) -> str:
 
 
 def _list(arguments: argparse.Namespace) -> int:
-    from isqa.datasets.fetch import held
+    from isqa.datasets.sources.fetch import held
 
     print(f"{'name':<12}{'rows':>9}{'columns':>9}{'nonzeros':>13}  file")
     for name, entry in CATALOGUE.items():
@@ -47,7 +47,7 @@ def _list(arguments: argparse.Namespace) -> int:
 
 
 def _get(arguments: argparse.Namespace) -> int:
-    from isqa.datasets.fetch import Access, fetch
+    from isqa.datasets.sources.fetch import Access, fetch
 
     for name in arguments.names:
         print(fetch(name, Path(DOWNLOADS), Access(arguments.mirror, arguments.offline)))
@@ -55,7 +55,7 @@ def _get(arguments: argparse.Namespace) -> int:
 
 
 def _verify(arguments: argparse.Namespace) -> int:
-    from isqa.datasets.fetch import held, verify
+    from isqa.datasets.sources.fetch import held, verify
 
     paths = {name: held(CATALOGUE[name], Path(DOWNLOADS)) for name in arguments.names or CATALOGUE}
     paths = {name: path for name, path in paths.items() if path or arguments.names}

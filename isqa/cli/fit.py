@@ -9,19 +9,19 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from isqa._files import atomic
-from isqa.datasets.contents import Contents, Options
-from isqa.datasets.load import read
-from isqa.datasets.memory import blamed_on
-from isqa.datasets.shares import WHOLE, Share
-from isqa.linalg.ranks import Ranks
+from isqa._saved_model import Model
+from isqa.datasets.readers.contents import Contents, Options
+from isqa.datasets.readers.load import read
+from isqa.datasets.readers.memory import blamed_on
+from isqa.datasets.readers.shares import WHOLE, Share
 from isqa.method.curvature.newton import blocks_of
 from isqa.method.presets import PRESETS
-from isqa.method.result import ConvergenceWarning, Result
-from isqa.method.solve import solve
 from isqa.problems.named import PROBLEMS
 from isqa.problems.problem import Problem
-from isqa.study.model import Model
+from isqa.runtime.files import atomic
+from isqa.runtime.ranks import Ranks
+from isqa.solving.result import ConvergenceWarning, Result
+from isqa.solving.solve import solve
 
 
 def add_commands(commands: Any) -> None:
@@ -173,7 +173,7 @@ def _predict(arguments: argparse.Namespace) -> int:
     if arguments.output:
         import pandas as pd
 
-        from isqa.study.storage import as_text
+        from isqa.study.results.storage import as_text
 
         with atomic(arguments.output) as scratch:
             table = pd.DataFrame({"label": labels, "score": scores}).convert_dtypes()

@@ -10,8 +10,9 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from isqa._files import write_text
-from isqa.study import layout
+from isqa.papers import PAPER
+from isqa.runtime.files import write_text
+from isqa.study.config import layout
 
 
 def add_commands(commands: Any) -> None:
@@ -59,9 +60,9 @@ def _init(arguments: argparse.Namespace) -> int:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from isqa.study.plan import study_file
-    from isqa.study.processes import run_workflow
-    from isqa.study.study import checked_content
+    from isqa.runtime.processes import run_workflow
+    from isqa.study.config.study import checked_content
+    from isqa.study.workflow.plan import study_file
 
     study = study_file(arguments.study, [Path.cwd()])
     checked_content(study)  # Snakemake takes seconds to start.
@@ -92,8 +93,8 @@ def _run(arguments: argparse.Namespace) -> int:
 def _report(arguments: argparse.Namespace) -> int:
     from isqa.report.figures import save_figures
     from isqa.report.page import write_page
-    from isqa.study.merge import merge
-    from isqa.study.storage import Tables, tables_in
+    from isqa.study.results.merge import merge
+    from isqa.study.results.storage import Tables, tables_in
 
     folders = {tables_in(results).resolve(): str(results) for results in arguments.results}
     first, *others = folders
@@ -102,19 +103,19 @@ def _report(arguments: argparse.Namespace) -> int:
     if in_place and others:
         raise ValueError(f"--output {reports} would overwrite results that are being merged")
     results = {name: Tables.read(folder) for folder, name in folders.items()}
-    tables = merge(results) if others else results[folders[first]]
+    tables = merge(results, PAPER) if others else results[folders[first]]
     if not in_place:
         (reports / "index.html").unlink(missing_ok=True)  # It shows the tables that now go.
         tables.write(reports / "tables")
-    save_figures(tables, reports / "figures")
-    write_page(tables, reports)
+    save_figures(tables, reports / "figures", PAPER)
+    write_page(tables, reports, PAPER)
     print(f"The report is {reports / 'index.html'}")
     return 0
 
 
 def _compare(arguments: argparse.Namespace) -> int:
-    from isqa.study.compare import compare
-    from isqa.study.storage import Tables, tables_in
+    from isqa.study.results.compare import compare
+    from isqa.study.results.storage import Tables, tables_in
 
     changes = compare(
         *(Tables.read(tables_in(path)) for path in (arguments.before, arguments.after))

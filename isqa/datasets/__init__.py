@@ -1,1 +1,1 @@
-"""The catalogue, downloads, readers, the cache and synthetic generators."""
+"""From a file, a name or a generator to X and y. Nothing here solves."""

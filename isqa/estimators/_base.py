@@ -15,10 +15,10 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from isqa._types import Array, Vector
-from isqa.method.result import ConvergenceWarning, Result
-from isqa.method.start import Start
 from isqa.problems.problem import Problem
-from isqa.problems.targets import row_weights
+from isqa.problems.smooth.targets import row_weights
+from isqa.solving.result import ConvergenceWarning, Result
+from isqa.solving.start import Start
 
 # isqa checks that X is finite, on all threads, as it builds the problem.
 FIT_CHECKS = {"accept_sparse": "csr", "dtype": [np.float64, np.float32], "ensure_all_finite": False}

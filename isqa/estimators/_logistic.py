@@ -18,15 +18,15 @@ from isqa._types import Array, Indices, Vector
 from isqa.estimators._base import FIT_CHECKS, LinearEstimator, reporting, sample_weights, warm_start
 from isqa.method.choices import Method
 from isqa.method.presets import PRESETS
-from isqa.method.result import Result
-from isqa.method.solve import solve
-from isqa.method.start import Start
-from isqa.problems.losses import Logistic
-from isqa.problems.multinomial import MultinomialLogistic
 from isqa.problems.problem import Problem
-from isqa.problems.regularizers import ElasticNet
-from isqa.problems.smooth import SmoothTerm
-from isqa.problems.targets import classes_of, row_weights
+from isqa.problems.regularizers.separable import ElasticNet
+from isqa.problems.smooth.losses import Logistic
+from isqa.problems.smooth.multinomial import MultinomialLogistic
+from isqa.problems.smooth.targets import classes_of, row_weights
+from isqa.problems.smooth.term import SmoothTerm
+from isqa.solving.result import Result
+from isqa.solving.solve import solve
+from isqa.solving.start import Start
 
 _THEIR_SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
 _SOLVERS = ("auto", *_THEIR_SOLVERS)

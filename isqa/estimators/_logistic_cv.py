@@ -17,9 +17,9 @@ from isqa._types import Array, Indices, Vector
 from isqa.estimators._base import reporting
 from isqa.estimators._logistic import LogisticClassifier, is_word
 from isqa.method.choices import Method
-from isqa.method.path import path
 from isqa.problems.problem import Problem
-from isqa.problems.regularizers import ElasticNet
+from isqa.problems.regularizers.separable import ElasticNet
+from isqa.solving.path import path
 
 
 class SparseLogisticRegressionCV(LogisticClassifier):

@@ -13,13 +13,13 @@ from sklearn.utils.validation import validate_data
 from isqa import _checks
 from isqa._types import Array
 from isqa.estimators._base import FIT_CHECKS, LinearEstimator, reporting, sample_weights, warm_start
-from isqa.linalg.matrix import Matrix
-from isqa.method.solve import solve
-from isqa.problems import regularizers
-from isqa.problems.losses import LeastSquares
-from isqa.problems.norms import GroupL2
+from isqa.linalg.data.matrix import Matrix
 from isqa.problems.problem import Problem
-from isqa.problems.regularizer import Regularizer
+from isqa.problems.regularizers import separable as regularizers
+from isqa.problems.regularizers.norms import GroupL2
+from isqa.problems.regularizers.regularizer import Regularizer
+from isqa.problems.smooth.losses import LeastSquares
+from isqa.solving.solve import solve
 
 
 class _PenalisedRegression(MultiOutputMixin, RegressorMixin, LinearEstimator):

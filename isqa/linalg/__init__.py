@@ -1,1 +1,4 @@
-"""The data matrix, curvature operators, and their numba kernels."""
+"""Arrays and kernels: the data matrix, the operator H, and the inner solvers' loops.
+
+Only this layer knows how the data is stored. It knows no problem and no method.
+"""

@@ -10,8 +10,6 @@ from isqa.method.subproblem import Candidate
 
 # Inner iterations between two tests of a residual: more waste iterations, fewer waste calls.
 _CHECK_EVERY = 10
-_WITHOUT_A_CORE = 0.01
-_LONG = 16  # Inner iterations that cost as much as the outer one that more of them might save.
 
 
 @dataclass(frozen=True)
@@ -80,38 +78,3 @@ class Eta:
 
     def satisfied(self, candidate: Candidate, context: Context) -> bool:
         return candidate.value <= (1 - self.eta) * candidate.lower_bound or candidate.settled
-
-
-@dataclass(frozen=True)
-class Adaptive:
-    """Until an inner iteration adds at most `share` of the decrease so far, or for `cap` iterations.
-
-    While outer iterations converge fast, the model is good, and a short solve's share falls too.
-    It is divided by 100 where H is a diagonal plus factors, as in L-BFGS: iterations cost little.
-    """
-
-    share: float = 0.05
-    cap: int = 300
-
-    def __post_init__(self) -> None:
-        _checks.fraction("share", self.share)
-        _checks.count("cap", self.cap)
-
-    def interval(self, context: Context) -> int:
-        # About four tests a subproblem: each costs as much as an iteration on a small one.
-        state = context.state
-        state["before"] = state.pop("decrease", 0.0)
-        return min(max(2, int(state.get("iterations", 0)) // 3), self.cap)
-
-    def satisfied(self, candidate: Candidate, context: Context) -> bool:
-        state, decrease = context.state, -candidate.value
-        cheap = candidate.subproblem.H.core is None
-        # The next H may have a core, and the count of cheap iterations says nothing of that one.
-        usual = min(candidate.iterations, 3 * _CHECK_EVERY) if cheap else candidate.iterations
-        state.update(decrease=decrease, iterations=usual)
-        rate = min(10 * decrease / state["before"], 1.0) if state["before"] else 1.0
-        share = self.share * (_WITHOUT_A_CORE if cheap else 1.0)
-        if cheap or candidate.iterations < _LONG:
-            share *= max(rate, 1e-3)
-        small = candidate.residual**2 <= share * decrease
-        return small or candidate.iterations >= self.cap

@@ -6,17 +6,18 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
 from isqa.method.line import Move
 from isqa.method.subproblem import Candidate, Subproblem
 from isqa.problems.problem import Problem
-from isqa.problems.smooth import Point
+from isqa.problems.smooth.term import Point
 
 Advance = Callable[[int], Candidate]
 Minimize = Callable[[Subproblem], Candidate]
+State = TypeVar("State")
 
 
 @dataclass(eq=False)
@@ -37,6 +38,13 @@ class Context:
     def rng(self) -> np.random.Generator:
         """Random numbers that depend on the seed and the iteration alone."""
         return np.random.default_rng([self.seed, self.iteration])
+
+
+def state_of(kind: type[State], context: Context) -> State:
+    """A dataclass whose fields are the entries of `context.state`. An unset one has its default."""
+    state = object.__new__(kind)
+    state.__dict__ = context.state
+    return state
 
 
 @runtime_checkable
@@ -83,8 +91,6 @@ class Method:
     inner: InnerSolver
     accuracy: Accuracy
     step: Step
-    # The default also picks the start, and may solve an equivalent problem. It does so when reused.
-    _is_default: bool = field(default=False, repr=False, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
         protocols = (Curvature, InnerSolver, Accuracy, Step)
@@ -96,8 +102,6 @@ class Method:
 
     def refusal(self, problem: Problem) -> str | None:
         """Why this method cannot solve `problem`, or None if it can."""
-        if self._is_default and (equivalent := problem._equivalent()):
-            problem = equivalent.problem
         for choice in self._choices().values():
             if hasattr(choice, "refusal") and (reason := choice.refusal(problem, self)):
                 return f"{type(choice).__name__} {reason}"
@@ -108,4 +112,4 @@ class Method:
         return re.sub(" at 0x[0-9a-fA-F]+", "", repr(self))
 
     def _choices(self) -> dict[str, Any]:
-        return {role.name: getattr(self, role.name) for role in fields(self) if role.compare}
+        return {role.name: getattr(self, role.name) for role in fields(self)}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from isqa._types import Vector
 from isqa.method.subproblem import Candidate
-from isqa.problems.smooth import Point
+from isqa.problems.smooth.term import Point
 
 # Below this share of f, a difference of two values is mostly rounding.
 ROUNDING = 1e-13

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from isqa.linalg import deadline
-from isqa.linalg.operator import Operator
+from isqa.linalg.operators.operator import Operator
 from isqa.method.choices import Accuracy, Advance, Context, InnerSolver, Method
 from isqa.method.line import Move
 from isqa.method.subproblem import Candidate, Subproblem
 from isqa.problems.problem import Problem
-from isqa.problems.smooth import Point
+from isqa.problems.smooth.term import Point
+from isqa.runtime import deadline
 
 # An accuracy rule that is never satisfied must not hang the run.
 MOST_INNER_ITERATIONS = 20_000
@@ -43,7 +43,7 @@ class Loop:
             self.columns["inner_iterations"] += candidate.iterations
             return candidate
 
-        H = Operator.of(method.curvature.matrix(point, curvature), point.x.size)
+        H = Operator.of(method.curvature.matrix(point, curvature), point.x.size, point.term.space)
         subproblem = Subproblem(point.x, point.gradient, H, self.problem.penalty)
         move = method.step.take(point, subproblem, minimize, step)
         if move is None:

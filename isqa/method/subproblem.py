@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from isqa._types import Vector
-from isqa.linalg.operator import Operator
-from isqa.linalg.space import Space
-from isqa.linalg.systems import Solver, solver_for
-from isqa.problems.penalty import Penalty
+from isqa.linalg.operators.operator import Operator
+from isqa.linalg.operators.systems import Solver, solver_for
+from isqa.problems.penalties.penalty import Penalty
 
 SETTLED = 1e-24  # The squared residual, relative to |Q|, that rounding leaves.
 
@@ -30,22 +29,15 @@ class Subproblem:
         return replace(self, H=H)
 
     @cached_property
-    def bend(self) -> float:
+    def curvature_estimate(self) -> float:
         """A guess at the curvature: H along the gradient, or without a core its largest shift."""
-        space = self.psi.space
         if self.H.core is None:
-            return abs(space.largest(self.H.shift.max())) or 1.0
-        return bend_along(self.H, self.gradient, space)
+            return abs(self.H.space.largest(self.H.shift.max())) or 1.0
+        return self.H.rayleigh_quotient(self.gradient)
 
     @cached_property
     def _solver(self) -> Solver:
         return solver_for(self.H.shifted(self.psi.l2))
-
-
-def bend_along(H: Operator, v: Vector, space: Space) -> float:
-    """|v′Hv| / v′v, or 1 where that is 0."""
-    unit = v / (space.norm(v) or 1.0)
-    return abs(space.dot(unit, H @ unit)) or 1.0
 
 
 class Candidate:
@@ -93,7 +85,7 @@ class Candidate:
         """
         Q = self.subproblem
         slope = Q.gradient + self.product
-        minorant = Q.psi.minorant(self.point, slope, Q.bend, self.split)
+        minorant = Q.psi.minorant(self.point, slope, Q.curvature_estimate, self.split)
         residual = slope + minorant.slope
         try:
             return self.value - minorant.slack - float(residual @ Q._solver(residual)) / 2
@@ -109,8 +101,8 @@ class Candidate:
     def curves_downward(self) -> bool:
         """Whether Q has negative curvature along d."""
         psi = self.subproblem.psi
-        half_bend = self.value - self.delta + psi.space.dot(psi.l2 * self.d, self.d) / 2
-        if not half_bend < 0:
+        half_curvature = self.value - self.delta + psi.space.dot(psi.l2 * self.d, self.d) / 2
+        if not half_curvature < 0:
             return False
         # That difference may be rounding, so the product decides.
         return psi.space.dot(self.d, self.product + psi.l2 * self.d) < 1e-8 * -abs(self.delta)

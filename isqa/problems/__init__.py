@@ -1,1 +1,1 @@
-"""Smooth terms f, regularizers ψ, and the dual bounds of their sums."""
+"""F = f + ψ, and lower bounds on its least value. Nothing here iterates on F."""

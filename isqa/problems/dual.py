@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from isqa._types import EPSILON, Vector
-from isqa.linalg.cores import Outer
-from isqa.linalg.operator import Operator
-from isqa.problems.linear import LinearPoint
-from isqa.problems.losses import SquaredHinge
+from isqa.linalg.operators.cores import Outer
+from isqa.linalg.operators.operator import Operator
 from isqa.problems.problem import Equivalent, Problem
-from isqa.problems.regularizers import Box, SquaredL2
-from isqa.problems.smooth import Point, SmoothTerm
+from isqa.problems.regularizers.separable import Box, SquaredL2
+from isqa.problems.smooth.linear import LinearPoint
+from isqa.problems.smooth.losses import SquaredHinge
+from isqa.problems.smooth.term import Point, SmoothTerm
 
 
 def squared_hinge_dual(X: Any, y: Any, C: float = 1.0) -> Problem:
@@ -46,7 +46,7 @@ class DualTerm(SmoothTerm):
             np.ones(width),
             np.array([0, height]),
         )
-        return Operator.of(core, height).shifted(self.ridge)
+        return Operator.of(core, height, self.space).shifted(self.ridge)
 
 
 class Multipliers(Point):
@@ -74,7 +74,7 @@ class Multipliers(Point):
         assert isinstance(far, Multipliers)
         return Multipliers(self.term, x, self.model + alpha * (far.model - self.model))
 
-    def bend_towards(self, far: Point) -> float:
+    def curvature_towards(self, far: Point) -> float:
         assert isinstance(far, Multipliers)
         image, d = far.model - self.model, far.x - self.x
         return float(image @ image) + self.term.ridge * self.term.space.dot(d, d)

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isqa._types import Vector
-from isqa.linalg import deadline
-from isqa.linalg.operator import Operator
-from isqa.linalg.systems import Solver, conjugate_gradients, semidefinite_solver
-from isqa.problems.data_term import DataPoint
-from isqa.problems.penalty import Penalty
-from isqa.problems.smooth import DualPoint
+from isqa.linalg.operators.operator import Operator
+from isqa.linalg.operators.systems import Solver, conjugate_gradients, semidefinite_solver
+from isqa.problems.penalties.penalty import Penalty
+from isqa.problems.smooth.data_term import DataPoint
+from isqa.problems.smooth.term import DualPoint
+from isqa.runtime import deadline
 
 _DIRECT_UP_TO = 2000  # Flat directions beyond which their system is solved by conjugate gradients.
 _FEW = 50  # Flat directions that are still corrected when time is up.

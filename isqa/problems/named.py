@@ -5,7 +5,5 @@ from collections.abc import Callable
 from isqa.problems.dual import squared_hinge_dual
 from isqa.problems.problem import Problem, l1_logistic
 
-PROBLEMS: dict[str, Callable[..., Problem]] = {
-    "l1-logistic": l1_logistic,
-    "squared-hinge-dual": squared_hinge_dual,
-}
+PRIMAL, DUAL = "l1-logistic", "squared-hinge-dual"
+PROBLEMS: dict[str, Callable[..., Problem]] = {PRIMAL: l1_logistic, DUAL: squared_hinge_dual}

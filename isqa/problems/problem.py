@@ -10,13 +10,13 @@ import numpy as np
 
 from isqa import _checks
 from isqa._types import Array, Vector
-from isqa.problems.assembly import assemble
-from isqa.problems.data_term import DataPoint
 from isqa.problems.duality import dual_bound
-from isqa.problems.losses import Logistic
-from isqa.problems.regularizer import Regularizer, Sum
-from isqa.problems.regularizers import L1
-from isqa.problems.smooth import Point, SmoothTerm
+from isqa.problems.penalties.assembly import assemble
+from isqa.problems.regularizers.regularizer import Regularizer, Sum
+from isqa.problems.regularizers.separable import L1
+from isqa.problems.smooth.data_term import DataPoint
+from isqa.problems.smooth.losses import Logistic
+from isqa.problems.smooth.term import Point, SmoothTerm
 
 
 class Equivalent(NamedTuple):

@@ -1,1 +1,1 @@
-"""Tables in, figures and HTML out. Nothing here runs a solver."""
+"""Tables in, figures and HTML out. Nothing here runs a solver or knows a paper."""

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from isqa.study.layout import KEYS
-from isqa.study.statistics import labels
-from isqa.study.storage import Tables
+from isqa.study.config.layout import KEYS
+from isqa.study.results.statistics import labels
+from isqa.study.results.storage import Tables
 
 AXES = {"iteration": "outer iteration", "seconds": "seconds", "passes": "passes over the data"}
 LOWEST = 1e-10  # F* is proven no further.

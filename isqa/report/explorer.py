@@ -11,8 +11,8 @@ from matplotlib.colors import to_hex
 
 from isqa.report.curves import AXES, curves, instance_title, thinned
 from isqa.report.style import distinct_colours
-from isqa.study.layout import INSTANCE, RUN
-from isqa.study.storage import Tables
+from isqa.study.config.layout import INSTANCE, RUN
+from isqa.study.results.storage import Tables
 
 _POINTS = 60_000  # In all, so that the page stays quick. The tables have every point.
 _LEAST_POINTS = 30  # Of one curve.

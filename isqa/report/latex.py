@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 from pylatexenc.latexencode import UnicodeToLatexEncoder
 
-from isqa._files import write_text
-from isqa.study.layout import INSTANCE, RUN
-from isqa.study.storage import Tables
+from isqa.runtime.files import write_text
+from isqa.study.config.layout import INSTANCE, RUN
+from isqa.study.results.storage import Tables
 
 # Of a wide table, a page has room for these columns.
 _SHOWN = {
@@ -30,6 +30,10 @@ _MATHEMATICS = "αβγδεζηθκλμνξπρστφχψωΓΔΘΛΠΣΦΨΩℓ�
 def write_latex(tables: Tables, folder: Path) -> None:
     shown = _SHOWN | {"runs": _SHOWN["runs"] + tables.study["metrics"]}
     for name, table in tables.small.items():
+        if (
+            name == "claims" and not tables.study["paper_grid"]
+        ):  # The first release stored it anyway.
+            continue
         write_text(folder / f"{name}.tex", _longtable(table.reindex(columns=shown.get(name))))
 
 

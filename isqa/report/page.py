@@ -11,36 +11,25 @@ import jinja2
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-from isqa._files import write_text
 from isqa.report.curves import instance_title
 from isqa.report.explorer import explorer_data
-from isqa.report.figures import Illustration, illustrations, theory_illustrations
+from isqa.report.figures import Illustrated, Illustration, illustrations
 from isqa.report.latex import write_latex
-from isqa.report.theory import PANELS
-from isqa.study.layout import BENCHMARKS, INSTANCE, RUN
-from isqa.study.statistics import ENDED_WELL, LEVELS
-from isqa.study.storage import Tables
+from isqa.runtime.files import write_text
+from isqa.study.config.layout import BENCHMARKS, INSTANCE, RUN
+from isqa.study.results.statistics import ENDED_WELL, LEVELS
+from isqa.study.results.storage import Tables
 
-_MACHINE = [
-    "isqa",
-    "source_hash",
-    "python",
-    "numpy",
-    "scipy",
-    "numba",
-    "processor",
-    "threads",
-    "ranks",
-]
+_MACHINE = ["source_hash", "python", "numpy", "scipy", "numba", "processor", "threads", "ranks"]
 _MOST_FIGURES = 40  # More would make the page heavy.
 
 Row = dict[str, Any]
 
 
-def write_page(tables: Tables, reports: Path) -> None:
+def write_page(tables: Tables, reports: Path, paper: Illustrated) -> None:
     """The figures must be in `reports` already. The tables' LaTeX is written beside their CSV."""
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("isqa.report"),
+        loader=jinja2.ChoiceLoader(list(map(jinja2.PackageLoader, ["isqa.report", paper.package]))),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -49,20 +38,19 @@ def write_page(tables: Tables, reports: Path) -> None:
     environment.tests["missing"] = pd.isna
     environment.filters["from_json"] = json.loads
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    runs, figures = tables.runs, illustrations(tables)
-    page = environment.get_template("page.html").render(
+    runs, figures = tables.runs, illustrations(tables, paper)
+    shown = [f for k, f in enumerate(figures) if k < _MOST_FIGURES or f.section != "figures"]
+    contests = (
+        tables.extras["race"].groupby(INSTANCE, sort=False) if "race" in tables.extras else []
+    )
+    page = environment.get_template("paper.html").render(
         study=tables.study,
-        **_verdicts(tables),
+        **paper.page_parts(tables),
         explorer=explorer_data(tables),
         plotly=get_plotlyjs(),
-        figures=_embedded(figures[:_MOST_FIGURES], reports),
-        further_figures=len(figures[_MOST_FIGURES:]),
-        theory_figures=_embedded(theory_illustrations(tables), reports),
-        bounds=[
-            (check, PANELS[check], rows["holds"])
-            for check, rows in _extra(tables, "theory", "check")
-        ],
-        contests=[_contest(rows) for _, rows in _extra(tables, "race", INSTANCE)],
+        figures=_embedded(shown, reports),
+        further_figures=len(figures) - len(shown),
+        contests=[_contest(rows) for _, rows in contests],
         instances=_instances(tables),
         levels=LEVELS,
         marked=_distinct(runs[~runs["status"].isin(ENDED_WELL)], RUN),
@@ -78,23 +66,9 @@ def write_page(tables: Tables, reports: Path) -> None:
     write_text(reports / "index.html", page)
 
 
-def _verdicts(tables: Tables) -> dict[str, Any]:
-    claims = tables.claims
-    judged, own = claims["verdict"] != "not run", claims["dataset"].isin(tables.study["datasets"])
-    return {
-        "claims": [_records(rows) for _, rows in claims[own].groupby("claim", sort=False)],
-        "tally": claims[judged].groupby("dataset", sort=False)["verdict"].agg(list).to_dict(),
-        "elsewhere": claims.loc[~own, "dataset"].unique().tolist(),
-    }
-
-
 def _embedded(figures: list[Illustration], reports: Path) -> list[tuple[Illustration, str]]:
     pictures = [(reports / "figures" / f"{figure.stem}.svg").read_bytes() for figure in figures]
     return [(f, base64.b64encode(svg).decode()) for f, svg in zip(figures, pictures, strict=True)]
-
-
-def _extra(tables: Tables, name: str, by: Any) -> Any:
-    return tables.extras[name].groupby(by, sort=False) if name in tables.extras else []
 
 
 def _contest(rows: pd.DataFrame) -> Row:

@@ -17,11 +17,6 @@ from matplotlib.lines import Line2D
 PAGE_WIDTH = 7.0  # Inches: the text width of a two-column journal.
 COLUMN_WIDTH = 3.4
 PANEL_HEIGHT = 1.9
-ALGORITHM_TITLES = {
-    "line-search": "Algorithm 1",
-    "variant-1": "Algorithm 2, Variant 1",
-    "variant-2": "Algorithm 2, Variant 2",
-}
 DASHES = ["-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1))]
 _LEGEND_WIDTH = 48  # Characters.
 _MOST_LABELS = 60

@@ -1,1 +1,1 @@
-"""The grid, one run to one record, optima, tables, statistics and claims."""
+"""The one harness: a study file to runs, runs to records, and records to tables. It knows no paper."""

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import isqa
-from isqa.datasets.libsvm import parse_block
-from isqa.datasets.libsvm_line import parse_line
+from isqa.datasets.readers.libsvm import parse_block
+from isqa.datasets.readers.libsvm_line import parse_line
 
 SAMPLES = [
     path.read_bytes()

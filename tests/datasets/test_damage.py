@@ -10,9 +10,9 @@ import pytest
 from support import ROOT, dense
 
 import isqa
+from isqa._saved_model import Model
 from isqa.cli import main
-from isqa.datasets import cache
-from isqa.study.model import Model
+from isqa.datasets.readers import cache
 
 RELEASED = ROOT / "tests/formats/1"
 TEXTS = ["1 1:1 5:2\n0 2:3\n", "label,a,b\nyes,1,2\nno,3,4\n"]
@@ -82,7 +82,7 @@ def test_arrays_without_checksums_must_fit_together(tmp_path, file, change):
 def test_other_reader_code_parses_the_file_again(tmp_path, monkeypatch):
     (tmp_path / "data").write_text(TEXTS[0])
     for code in ("old", "old", "new"):
-        module = importlib.import_module("isqa.datasets.load")
+        module = importlib.import_module("isqa.datasets.readers.load")
         monkeypatch.setattr(module, "source_hash", lambda _, code=code: code)
         isqa.load(tmp_path / "data", cache=tmp_path / "cache")
     assert len(list((tmp_path / "cache").iterdir())) == 2

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import isqa
-from isqa.datasets.fetch import Access
-from isqa.datasets.source import prepare
+from isqa.datasets.sources.fetch import Access
+from isqa.datasets.sources.source import prepare
 
 pytestmark = pytest.mark.filterwarnings("error")
 rng = np.random.default_rng(0)

@@ -12,9 +12,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from isqa.datasets.catalogue import CATALOGUE, Entry
-from isqa.datasets.download import Patience
-from isqa.datasets.fetch import Access, fetch
+from isqa.datasets.sources.catalogue import CATALOGUE, Entry
+from isqa.datasets.sources.download import Patience
+from isqa.datasets.sources.fetch import Access, fetch
 
 TEXT = b"".join(b"1 1:%d\n" % number for number in range(5000))
 BRIEF = Patience(timeout=0.5, attempts=3, first_wait=0.001, longest_wait=0.01)

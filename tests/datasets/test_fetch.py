@@ -2,8 +2,8 @@ import hashlib
 
 import pytest
 
-from isqa.datasets.catalogue import CATALOGUE, Entry
-from isqa.datasets.fetch import Access, fetch
+from isqa.datasets.sources.catalogue import CATALOGUE, Entry
+from isqa.datasets.sources.fetch import Access, fetch
 
 TEXT = b"1 1:0.5 3:2\n-1 2:7\n"
 

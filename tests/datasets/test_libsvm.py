@@ -10,7 +10,7 @@ import pytest
 from sklearn.datasets import load_svmlight_file
 
 import isqa
-from isqa.datasets import streams
+from isqa.datasets.readers import streams
 
 TEXT = b"+1 1:0.5 3:-2e1\n-1\n# a comment\n-1 2:7 # 9:9\n"
 

@@ -16,7 +16,7 @@ from hypothesis.extra.numpy import arrays
 from support import dense
 
 import isqa
-from isqa.datasets import streams
+from isqa.datasets.readers import streams
 
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
 TABLES = arrays(

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import isqa
-from isqa.datasets import memory
-from isqa.datasets.catalogue import CATALOGUE, Entry
-from isqa.datasets.fetch import Access, fetch
+from isqa.datasets.readers import memory
+from isqa.datasets.sources.catalogue import CATALOGUE, Entry
+from isqa.datasets.sources.fetch import Access, fetch
 
 LIBSVM = b"1 1:1 2:1 3:1 4:1 5:1 6:1 7:1 8:1\n" * 2**15
 TABLE = (b"1" + b",0" * 999 + b"\n") * 2**9

@@ -10,11 +10,12 @@ import pytest
 import scipy.sparse as sp
 
 import isqa
-from isqa._files import read_json
 from isqa.cli import main
-from isqa.study.layout import RECORD_FORMAT
-from isqa.study.storage import Tables
-from isqa.study.tables import collect
+from isqa.papers import PAPER
+from isqa.runtime.files import read_json
+from isqa.study.config.layout import RECORD_FORMAT
+from isqa.study.results.storage import Tables
+from isqa.study.results.tables import collect
 
 VERSIONS = sorted(Path(__file__).parent.glob("[0-9]*"))
 
@@ -47,15 +48,16 @@ def test_an_optimum_is_its_problems(stored, problem):
 
 def test_records_give_the_tables_that_were_stored_with_them(stored):
     tables, records = Tables.read(stored / "tables"), sorted((stored / "runs").iterdir())
-    again = collect(records, tables.study, stored / "theory.json", [stored / "race.json"])
+    again = collect([*records, stored / "theory.json", stored / "race.json"], tables.study, PAPER)
     assert (len(tables.iterations), len(tables.runs)) == (26, 8)
-    assert set(tables.extras) == {"theory", "eta", "race"}
+    assert set(tables.extras) == {"claims", "theory", "eta", "race"}
     again.write(stored / "again")
     again = Tables.read(stored / "again")
     for name in ("iterations", "solutions", "runs"):
         old = getattr(tables, name)
         pd.testing.assert_frame_equal(getattr(again, name)[old.columns], old)
-    for name, old in tables.extras.items():
+    for name in ("theory", "eta", "race"):
+        old = tables.extras[name]
         pd.testing.assert_frame_equal(again.extras[name][old.columns], old)
 
 

@@ -11,7 +11,7 @@ import yaml
 from support import HOSTILE, classification
 
 from isqa.cli import main
-from isqa.study.storage import Tables
+from isqa.study.results.storage import Tables
 
 STUDY = {
     "datasets": {HOSTILE: {"path": "my data.csv", "test": 0.25}},

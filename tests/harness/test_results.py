@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 from isqa.cli import main
-from isqa.study.merge import merge
-from isqa.study.storage import Tables
+from isqa.papers import PAPER
+from isqa.study.results.merge import merge
+from isqa.study.results.storage import Tables
 
 
 def changed(tables, **factors):
@@ -23,7 +24,8 @@ def with_runs(tables, **columns):
 
 
 def with_verdict(tables, verdict):
-    return replace(tables, claims=tables.claims.assign(verdict=verdict))
+    claims = pd.DataFrame({"claim": ["It is fast"], "dataset": ["toy"], "verdict": [verdict]})
+    return replace(tables, extras={"claims": claims})
 
 
 @pytest.mark.parametrize(
@@ -65,10 +67,15 @@ def test_report_merges_results_and_tells_repeated_runs_apart(
 
 def test_different_data_under_one_name_is_not_merged(tables):
     with pytest.raises(ValueError, match="different data"):
-        merge({"a": tables, "b": with_runs(tables, data_sha256="0")})
+        merge({"a": tables, "b": with_runs(tables, data_sha256="0")}, PAPER)
 
 
 def test_tables_come_back_as_they_were_written(tables, tmp_path):
     tables.write(tmp_path)
     for name, table in Tables.read(tmp_path).small.items():
         pd.testing.assert_frame_equal(table, tables.small[name])
+
+
+def test_a_users_study_gets_nothing_of_the_paper(results):
+    assert not list(results.glob("reports/tables/claims.*"))
+    assert "Wright" not in (results / "reports/index.html").read_text("utf-8")

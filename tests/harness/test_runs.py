@@ -4,11 +4,12 @@ from importlib.metadata import version
 import numpy as np
 import pytest
 
-import isqa
 from isqa.cli import main
-from isqa.datasets.cache import open_stored
-from isqa.study.judge import Judge
-from isqa.study.statistics import labels
+from isqa.datasets.readers.cache import open_stored
+from isqa.papers import PAPER
+from isqa.study.results.statistics import labels
+from isqa.study.running.judge import is_below_the_bound
+from isqa.study.workflow.plan import make_plan
 
 
 def test_each_kind_of_solver_converges_and_each_fault_is_a_marked_row(tables):
@@ -39,22 +40,22 @@ def test_the_kept_x_has_the_recorded_error_and_metrics(results, tables):
 
 
 def test_a_value_below_the_certified_bound_is_flagged():
-    problem = isqa.l1_logistic(np.eye(2), [1, -1])
-    judge = Judge(problem, {"optimum": 100.0, "optimum_gap": 1e-10}, {}, (None, None))
-    assert judge.is_below_the_bound({"objective": 100 - 1e-7})
-    assert not judge.is_below_the_bound({"objective": 100 - 1e-9})
+    best = {"optimum": 100.0, "optimum_gap": 1e-10}
+    assert is_below_the_bound(100 - 1e-7, best)
+    assert not is_below_the_bound(100 - 1e-9, best)
 
 
 @pytest.mark.parametrize(("file", "redone"), [("rule.py", 1), ("program.py", 1), ("new.py", 0)])
-def test_an_edit_redoes_only_the_runs_that_use_the_file(results, capfd, file, redone):
+def test_an_edit_redoes_only_the_runs_that_use_the_file(results, monkeypatch, file, redone):
+    monkeypatch.chdir(results)
     path = results / file
     source = path.read_text() if path.exists() else ""
     path.write_text(source + "# edited\n")
     try:
-        assert main(["run", str(results / "study.yaml"), "--dry-run"]) == 0
+        plan = make_plan({"study": "study.yaml"}, [results], PAPER)
+        assert sum(len(batch.faults) for batch in plan.batches.values()) == redone
     finally:
         path.write_text(source)
-    assert len(re.findall(r"rule measure:", "".join(capfd.readouterr()))) == redone
 
 
 def test_init_overwrites_nothing(tmp_path, capsys):

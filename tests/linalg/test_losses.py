@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.special import expit, xlog1py, xlogy
 
-from isqa.linalg import losses
+from isqa.linalg.data import losses
 
 
 def test_the_logistic_loss_keeps_its_digits_at_every_margin():

@@ -7,16 +7,12 @@ from numpy.testing import assert_allclose
 from support import classification
 
 import isqa
-from isqa.linalg import threads
-from isqa.linalg.losses import LOGISTIC, PlainLoss
-from isqa.linalg.matrix import Matrix
-from isqa.linalg.threads import limited_to
+from isqa.linalg.data.losses import LOGISTIC, PlainLoss
+from isqa.linalg.data.matrix import Matrix
+from isqa.runtime import threads
+from isqa.runtime.threads import limited_to
 
-FORMS = {
-    "dense": lambda X: X,
-    "sparse": sp.csr_matrix,
-    "binary": lambda X: sp.csr_matrix(X != 0),
-}
+FORMS = {"dense": lambda X: X, "sparse": sp.csr_matrix, "binary": lambda X: sp.csr_matrix(X != 0)}
 
 
 @pytest.fixture(autouse=True, scope="module")

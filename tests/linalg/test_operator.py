@@ -8,9 +8,9 @@ from scipy.linalg import block_diag
 from support import classification
 
 import isqa
-from isqa.linalg.bfgs import bfgs_factors
-from isqa.linalg.cores import Explicit, Partial
-from isqa.linalg.operator import Deferred
+from isqa.linalg.operators.bfgs import bfgs_factors
+from isqa.linalg.operators.cores import Explicit, Partial
+from isqa.linalg.operators.operator import Deferred
 
 X, Y = classification(rows=9, columns=9)
 SIGNED, ODD = X * Y[:, None], np.arange(1, 9, 2)

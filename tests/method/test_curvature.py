@@ -7,7 +7,7 @@ from scipy.optimize import rosen, rosen_der, rosen_hess_prod
 from support import classification, soft_threshold
 
 import isqa
-from isqa.method.curvature.pairs import Pairs
+from isqa.tuned.curvature.pairs import Pairs
 
 X, Y = classification()
 LASSO = isqa.Problem(isqa.LeastSquares(X, Y), isqa.L1(2))

@@ -4,8 +4,8 @@ import pytest
 from support import classification, subproblem_at
 
 import isqa
-from isqa.linalg import systems
-from isqa.method.reference import measured_eta
+from isqa.linalg.operators import systems
+from isqa.solving.proof.newton_step import measured_eta
 
 X, Y = classification()
 START = np.linspace(-1, 1, 8)

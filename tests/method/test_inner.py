@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from support import classification, soft_threshold, subproblem_at
 
 import isqa
-from isqa.linalg.cores import Partial
+from isqa.linalg.operators.cores import Partial
 
 X, Y = classification()
 START = np.linspace(-1, 1, 8)
@@ -43,18 +43,18 @@ def test_an_inner_solver_descends_to_the_minimum_of_q(solver, kind):
 
 def test_sparsa_takes_monotone_spectral_steps():
     Q = subproblem_at(PROBLEM, START, curvature("low rank"))
-    H, p, bend = Q.H.matrix, START, 9.0
+    H, p, zeta = Q.H.matrix, START, 9.0
 
     def model(p):
         return Q.gradient @ (p - START) + (p - START) @ H @ (p - START) / 2 + abs(p).sum()
 
     for _ in range(6):
         while True:
-            s = soft_threshold(p - (Q.gradient + H @ (p - START)) / bend, 1 / bend) - p
-            if model(p + s) <= model(p) - 0.01 * bend * s @ s / 2:
+            s = soft_threshold(p - (Q.gradient + H @ (p - START)) / zeta, 1 / zeta) - p
+            if model(p + s) <= model(p) - 0.01 * zeta * s @ s / 2:
                 break
-            bend *= 2
-        p, bend = p + s, s @ H @ s / (s @ s)
+            zeta *= 2
+        p, zeta = p + s, s @ H @ s / (s @ s)
     assert_allclose(isqa.SpaRSA().start(Q, isqa.Context(0, 0))(6).point, p)
 
 

@@ -6,7 +6,7 @@ from hypothesis.extra.numpy import arrays
 from support import classification
 
 import isqa
-from isqa.problems.smoothing import Smoothing
+from isqa.problems.penalties.smoothing import Smoothing
 
 X, Y = classification(columns=6)
 VECTORS = arrays(float, 6, elements=st.floats(-50, 50).map(lambda v: round(v, 6)))
@@ -32,7 +32,7 @@ def test_a_prox_has_the_properties_that_define_it(name, v, other, step):
     assert np.isfinite(psi.value(p))
     assert psi.value(q) >= psi.value(p) + subgradient @ (q - p) - 1e-7
     assert (p - q) @ (p - q) <= (p - q) @ (v - other) + 1e-8
-    scale, conjugate = psi.scaled_conjugate(p, subgradient * psi.pliant(p, subgradient), None)
+    scale, conjugate = psi.scaled_conjugate(p, subgradient * psi.penalised_at(p, subgradient), None)
     assert scale == pytest.approx(1)
     assert psi.value(p) + conjugate == pytest.approx(subgradient @ p, abs=1e-6)
 

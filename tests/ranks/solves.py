@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 import isqa
-from isqa.datasets.synthetic import click_like, dense_like, text_like
+from isqa.datasets.sources.synthetic import click_like, dense_like, text_like
 
 comm = MPI.COMM_WORLD
 

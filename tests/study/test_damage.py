@@ -8,12 +8,16 @@ import pytest
 from support import ROOT, classification
 
 import isqa
-from isqa.study import checksums, layout, provenance
-from isqa.study.judge import Judge
-from isqa.study.measure import run_ours
-from isqa.study.plan import make_plan
-from isqa.study.storage import Tables
-from isqa.study.tables import collect
+from isqa.papers import PAPER
+from isqa.study.config import layout
+from isqa.study.config.problems import Instance
+from isqa.study.results.storage import Tables
+from isqa.study.results.tables import collect
+from isqa.study.running import provenance
+from isqa.study.running.judge import Judge
+from isqa.study.running.measure import run_ours
+from isqa.study.workflow import batches, checksums
+from isqa.study.workflow.plan import make_plan
 
 
 @pytest.fixture(autouse=True)
@@ -24,40 +28,50 @@ def in_a_folder_with_stored_files(tmp_path, monkeypatch):
 @pytest.fixture
 def outputs():
     """Of the smoke study, as if it had run."""
-    outputs = smoke().outputs
-    for output in outputs:
+    jobs = [job for batch in smoke().batches.values() for job in batch.jobs]
+    outputs = {job["output"]: job["stamp"] for job in jobs} | dict.fromkeys(
+        smoke().outputs[-3:], ""
+    )
+    for output, stamp in outputs.items():
         Path(output).parent.mkdir(parents=True, exist_ok=True)
         Path(output).write_text("sound")
-        checksums.seal(output)
+        checksums.seal(output, stamp)
     return outputs
 
 
+def pending():
+    return {output: f for batch in smoke().batches.values() for output, f in batch.faults.items()}
+
+
 def smoke():
-    return make_plan({"study": "smoke", "offline": True, "figures": "1,2,3"}, [Path()])
+    return make_plan({"study": "smoke", "offline": True, "figures": "1,2,3"}, [Path()], PAPER)
 
 
 def test_only_the_damaged_output_is_spoilt(outputs):
     assert smoke().spoilt == {}
     for output in {Path(output).parts[:2]: output for output in outputs}.values():
         Path(output).write_text("found")
-        assert smoke().spoilt == {output: f"{output} is damaged"}
+        assert len(smoke().spoilt) == 1
+        assert pending().keys() <= {output}
         assert smoke().notices(threads=2) == [f"{output} is damaged, so it is made again."]
         Path(output).write_text("sound")
 
 
 def test_a_job_is_spoilt_by_the_loss_of_a_file_beside_its_output(outputs):
-    array = Path(outputs[0]).with_name("y.npy")
+    facts = next(iter(outputs))
+    array = Path(facts).with_name("y.npy")
     array.touch()
-    checksums.seal(outputs[0], [array])
+    checksums.seal(facts, outputs[facts], [array])
     array.unlink()
-    assert smoke().spoilt == {outputs[0]: f"{array} is missing"}
+    assert pending() == {facts: f"{array} is missing"}
 
 
 def test_other_code_spoils_the_runs_but_leaves_the_report_until_they_are_redone(
     outputs, monkeypatch
 ):
-    monkeypatch.setattr(checksums, "solver_hash", lambda: "other")
-    assert {Path(path).parts[1] for path in smoke().spoilt} == {"optima", "runs"}
+    monkeypatch.setattr(batches, "solver_hash", lambda: "other")
+    assert {Path(path).parts[1] for path in pending()} == {"optima", "runs"}
+    assert layout.REPORT not in smoke().spoilt
 
 
 def test_a_report_goes_when_a_table_is_lost(outputs):
@@ -75,9 +89,7 @@ def test_a_report_goes_when_a_table_is_lost(outputs):
 def test_a_damaged_record_is_refused_by_name(name, text):
     Path(name).write_text(text)
     with pytest.raises(ValueError, match=f"{name} is damaged"):
-        collect(
-            [*Path("runs").iterdir()], {"metrics": []}, Path("theory.json"), [Path("race.json")]
-        )
+        collect([Path(name)], {"metrics": []}, PAPER)
 
 
 @pytest.mark.parametrize("name", ["study.json", "runs.csv", "theory.csv", "iterations.parquet"])
@@ -100,12 +112,12 @@ def test_a_table_that_lacks_whole_rows_is_refused_by_name():
 
 
 def test_a_run_with_a_damaged_checkpoint_starts_afresh():
-    problem, news = isqa.l1_logistic(*classification()), []
-    best = isqa.solve(problem, tol=1e-10).objective
-    judge = Judge(problem, {"optimum": best, "optimum_gap": 1e-10}, {}, (None, None))
+    instance, news = Instance({"name": "l1-logistic"}, *classification(), 1.0), []
+    best = isqa.solve(instance.problem, tol=1e-10).objective
+    judge = Judge(instance, {"optimum": best}, {}, classification())
     limits = {"target": 1e-6, "seed": 0, "repeats": 1, "budget": {"iterations": 99, "seconds": 99}}
     Path("0.npz").write_text("damaged")
-    run_ours(None, judge, best, limits, Path(), lambda _, repeat: news.append(repeat))
+    run_ours(None, judge, limits, Path(), lambda told: news.append(told[1]))
     assert (news[-1].status, news[-1].rows[0]["iteration"]) == ("converged", 0)
 
 

@@ -1,14 +1,13 @@
 """What an outside solver returns for the dual."""
 
-import numpy as np
 import pytest
 from support import classification
 
 import isqa
-from isqa.study import outside
-from isqa.study.contests import DUAL, Contest
-from isqa.study.judge import Judge
-from isqa.study.measure import run_theirs
+from isqa.study.config.outside import check
+from isqa.study.config.problems import Instance
+from isqa.study.running import outside
+from isqa.study.running.judge import AmbiguousError, Judge
 
 SOLVERS = """
 import types
@@ -46,18 +45,20 @@ def test_only_a_square_x_needs_the_solvers_word(tmp_path, rows, function, settin
     (tmp_path / "solvers.py").write_text(SOLVERS)
     settings = {"use": f"solvers.py:{function}", **settings}
     X, y = classification(rows, columns=8)
-    problem, news = isqa.squared_hinge_dual(X, y), []
-    best = {"optimum": isqa.solve(problem, tol=1e-10).objective, "optimum_gap": 1e-10}
-    limits = {"target": 1e-4, "repeats": 1, "budget": {"iterations": 2, "seconds": np.inf}}
-    outside.check(settings, tmp_path)
-    with outside.prepared(settings, tmp_path, Contest(DUAL, X, y, 1.0), 1, 0) as start:
-        judge = Judge(problem, best, {}, (X, y))
-        run_theirs(start, judge, limits, lambda _, repeat: news.append(repeat))
-    assert news[-1].status == status
-    assert ("returns: primal" in news[-1].note) == (status == "refused")
+    instance = Instance({"name": "squared-hinge-dual"}, X, y, 1.0, tmp_path)
+    best = isqa.solve(instance.problem, tol=1e-10).objective
+    judge = Judge(instance, {"optimum": best}, {}, (X, y))
+    check(settings, tmp_path)
+    with outside.prepared(settings, instance, 1, 0) as start:
+        answer = outside.fitted(start, 0.1)
+    if status == "refused":
+        with pytest.raises(AmbiguousError, match="returns: primal"):
+            judge.of_answer(answer.x, answer.returns)
+    else:
+        assert judge.of_answer(answer.x, answer.returns)["objective"] == pytest.approx(best, 1e-4)
 
 
 def test_a_misspelt_word_is_refused_at_once(tmp_path):
     (tmp_path / "solvers.py").write_text(SOLVERS)
     with pytest.raises(ValueError, match="did you mean 'primal'"):
-        outside.check({"use": "solvers.py:primal", "returns": "primel"}, tmp_path)
+        check({"use": "solvers.py:primal", "returns": "primel"}, tmp_path)

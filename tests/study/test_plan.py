@@ -3,7 +3,8 @@ from collections import Counter
 
 import pytest
 
-from isqa.study.plan import make_plan
+from isqa.papers import PAPER
+from isqa.study.workflow.plan import make_plan
 
 OWN = """
 datasets:
@@ -25,13 +26,13 @@ def plan(tmp_path, monkeypatch):
         if text:
             (tmp_path / "own.yaml").write_text(text)
             config["study"] = "own.yaml"
-        return make_plan({"offline": True, **config}, [tmp_path])
+        return make_plan({"offline": True, **config}, [tmp_path], PAPER)
 
     return make
 
 
 def counts(plan):
-    return Counter(dataset.name for dataset, _ in plan.runs.values())
+    return Counter(job["name"] for _, job in plan.runs)
 
 
 def test_the_paper_study_makes_only_the_runs_of_its_figures(plan):
@@ -54,7 +55,8 @@ def test_the_default_study_goes_on_without_a9a_and_picks_it_up_later(plan, share
 
 
 def test_a_list_is_an_axis_of_the_grid(plan):
-    found = {(task.problem["C"], task.method, task.variant) for _, task in plan(OWN).runs.values()}
+    tasks = [job["task"] for _, job in plan(OWN).runs]
+    found = {(task["problem"]["C"], task["method"], task["variant"]) for task in tasks}
     methods = [("quasi-newton", "T = 5"), ("quasi-newton", "T = 30"), ("tuned", "")]
     assert found == {(C, *method) for C in (0.1, 1) for method in methods}
 

@@ -10,9 +10,9 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from isqa.linalg.ranks import launched_world
-from isqa.study import layout
-from isqa.study.worker import spawned
+from isqa.runtime.ranks import launched_world
+from isqa.study.config import layout
+from isqa.study.running.worker import spawned
 
 # A stopped program, one that ignores signals, and one that has left its parent and its session.
 WORKFLOW = """
@@ -34,7 +34,7 @@ except KeyboardInterrupt:
 
 def supervised(command, submits):
     script = f"""
-from isqa.study.processes import run_workflow
+from isqa.runtime.processes import run_workflow
 raise SystemExit(-run_workflow({command!r}, submits={submits}))
 """
     return subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True)

@@ -1,41 +1,99 @@
-import os
-import time
+"""The race: its problems, its evaluator and its rules."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from support import classification
+from support import ROOT, classification
 
-from isqa.estimators import SparseLogisticRegression
-from isqa.study import race
-from isqa.study.contests import CLASSIFIER, DUAL, LASSO, LASSO_PATH, LOGISTIC, Answer, Contest
-from isqa.study.peers import PEERS, Peer
+from isqa.cli import main
+from isqa.study.config.outside import OURS, PEERS, installed
+from isqa.study.config.problems import Instance
+from isqa.study.running import race
+from isqa.study.running.judge import Judge, relative_error
+from isqa.study.running.optimum import certified_optimum
+from isqa.study.running.outside import Iterate, fitted, prepared
 
-OURS = race.our_entry(SparseLogisticRegression)
-
-
-@pytest.mark.parametrize("kind", [LOGISTIC, CLASSIFIER, DUAL, LASSO, LASSO_PATH])
-def test_the_evaluator_agrees_with_our_proof_and_rejects_a_worse_answer(kind):
-    contest = Contest(kind, *classification(), 5.0)
-    answer = contest.isqa(1e-8)[0]
-    assert abs(contest.error(answer)) <= 1e-8
-    assert contest.error(answer._replace(x=0.9 * answer.x)) > 1e-4
+X, y = classification(rows=200)
+C = 5.0
 
 
-def test_only_a_peer_that_reaches_the_error_gets_a_time(monkeypatch):
-    def peer(fit):
-        return Peer("numpy", (LOGISTIC,), lambda contest, threads: lambda tol: fit(tol, contest))
+def judge_of(kind):
+    entry = {"name": kind, "C": C, "race": True}
+    return Judge(Instance(entry, X, y, C), certified_optimum(entry, X, y, None), {}, (X, y))
 
-    peers = {
-        "scikit-learn": PEERS["scikit-learn"],
-        "wrong": peer(lambda tol, contest: Answer(np.zeros(contest.X.shape[1]))),
-        "dies": peer(lambda tol, contest: os._exit(3)),
-        "endless": peer(lambda tol, contest: tol == 1 and time.sleep(3600)),
-        "absent": Peer("no-such-distribution", (LOGISTIC,), None),
-    }
-    monkeypatch.setattr(race, "PEERS", peers)
-    rows = race.race(Contest(LOGISTIC, *classification(), 1.0), OURS, 1, 2, 20)
-    ours, _, wrong, dies, endless, absent = (row["status"] for row in rows)
-    assert (ours, endless, absent) == ("finished", "stopped", "not installed")
-    assert "error stayed" in wrong
-    assert "exit status 3" in dies
-    assert all(row["error"] <= 1e-6 for row in rows if row["status"] == "finished")
+
+def by_numpy(kind, x):
+    """F at each weight."""
+    if kind == "squared-hinge-dual":
+        return np.sum((X.T @ (y * x)) ** 2) / 2 - x.sum() + x @ x / (4 * C)
+    if kind.startswith("lasso"):
+        x = x.reshape(-1, 8)
+        weights = np.abs(X.T @ y).max() * np.geomspace(1, 1 / C, 100)[-len(x) :]
+        return ((x @ X.T - y) ** 2).sum(axis=1) / 2 + weights * abs(x).sum(axis=1)
+    return C * np.logaddexp(0, -y * (X @ x[:8] + x[8:].sum())).sum() + abs(x[:8]).sum()
+
+
+@pytest.mark.parametrize("kind", PEERS[OURS].kinds)
+def test_the_evaluator_gives_the_worst_relative_error(kind):
+    judge = judge_of(kind)
+    with prepared({"peer": OURS}, judge.instance, 1, 0) as start:
+        x = fitted(start, 1e-9).x
+    expected = np.max(relative_error(by_numpy(kind, 0.9 * x), by_numpy(kind, x)))
+    found = relative_error(judge.of_answer(0.9 * x, "dual")["objective"], judge.optimum)
+    assert found == pytest.approx(expected, abs=1e-7)
+    assert found > 1e-4
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("peer", sorted(PEERS.keys() - {OURS}))
+def test_each_peer_solves_the_problem_that_it_is_judged_on(peer):
+    if not installed(peer):
+        pytest.skip("needs the extra `peers`")
+    for judge in map(judge_of, PEERS[peer].kinds):
+        with prepared({"peer": peer}, judge.instance, 1, 0) as start:
+            answer = fitted(start, 1e-8)
+        objective = judge.of_answer(answer.x, answer.returns)["objective"]
+        assert abs(relative_error(objective, judge.optimum)) < 1e-6
+
+
+@pytest.mark.parametrize(("enough", "tol"), [(1e-3, 1e-3), (5e-3, 10**-2.5), (0, None)])
+def test_a_solver_is_timed_at_its_loosest_tolerance_that_gets_there(enough, tol):
+    judge, news = judge_of("l1-logistic"), []
+    with prepared({"peer": OURS}, judge.instance, 1, 0) as start:
+        x = fitted(start, 1e-9).x
+    limits = {"patience": 9, "target": 1e-6, "repeats": 2}
+    race.run_race(
+        lambda tol: [Iterate(x * (tol <= enough), 1.0)], judge, limits, False, news.append
+    )
+    repeats = [message[1] for message in news if isinstance(message, tuple)]
+    if tol:
+        assert [repeat.rows[0]["tol"] for repeat in repeats] == pytest.approx([tol, tol])
+    else:
+        assert "error stayed" in repeats[0].note
+
+
+@pytest.mark.parametrize(
+    ("times", "patience"),
+    [({}, 600), ({OURS: 1}, 12), ({OURS: 1, "glum": 2}, 3), ({OURS: 30}, 45), ({OURS: 0.01}, 0.5)],
+)
+def test_a_peer_is_stopped_once_it_has_lost(monkeypatch, times, patience):
+    monkeypatch.setattr(race, "race_row", dict)
+    rows = [{"solver": name, "seconds": s, "status": "finished"} for name, s in times.items()]
+    assert race.patience_after(rows, budget=20) == patience
+
+
+def test_a_race_is_a_study_that_ends_in_the_released_table(tmp_path):
+    (tmp_path / "race.yaml").write_text(
+        "datasets: {toy: {generator: dense_like, rows: 99, features: 5}}\n"
+        "race: {toy: [{name: squared-hinge-dual, C: 2}]}"
+    )
+    assert main(["run", str(tmp_path / "race.yaml"), "--config", "offline=true"]) == 0
+    table = pd.read_csv(tmp_path / "reports/tables/race.csv")
+    released = pd.read_csv(ROOT / "tests/formats/1/tables/race.csv")
+    assert list(table) == list(released)
+    assert table["solver"].tolist() == [OURS, "liblinear-primal", "liblinear-dual"]
+    ours = table.iloc[0]
+    assert (ours["status"], ours["ratio"], ours["C"]) == ("finished", 1, 2)
+    assert ours["error"] <= 1e-6 < ours["seconds_to_proof"]
+    assert set(table["status"]) <= {"finished", "not installed"}
+    assert not list(tmp_path.glob("reports/tables/claims.*"))

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from isqa.study.statistics import LEVELS, accuracy, profiles
+from isqa.study.results.statistics import LEVELS, accuracy, profiles
 
 # Seconds to the target of three repeats.
 SECONDS = {

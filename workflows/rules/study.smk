@@ -7,9 +7,11 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from isqa.study import cost, layout
-from isqa.study.checksums import discard, withdraw_stale_report
-from isqa.study.plan import make_plan
+from isqa.papers import PAPER
+from isqa.study.config import layout
+from isqa.study.workflow import forecast
+from isqa.study.workflow.checksums import discard, withdraw_stale_report
+from isqa.study.workflow.plan import by_file, make_plan
 
 # Snakemake has moved to --directory by now. Paths in the config start where it was called.
 called_from = [Path.cwd(), Path(workflow.main_snakefile).parent]
@@ -17,12 +19,13 @@ if "PWD" in os.environ:
     called_from.insert(0, Path(os.environ["PWD"]))
 
 try:
-    for_real = workflow.is_main_process and not workflow.output_settings.dryrun
+    dry = workflow.output_settings.dryrun
+    for_real = workflow.is_main_process and not dry
     if for_real:
         # Unlike Snakemake's own lock, this one ends with its process, however that ends.
         lock = FileLock(".snakemake/isqa.lock")
         lock.acquire(timeout=1)
-    plan = make_plan(config, called_from, fetching=for_real)
+    plan = make_plan(config, called_from, PAPER, fetching=for_real, dry=dry)
     if for_real:
         discard(plan.spoilt)
         withdraw_stale_report()
@@ -45,19 +48,5 @@ MPIEXEC = shutil.which("mpiexec", path=Path(PYTHON).parent) or "mpiexec"
 JOB = "{PYTHON:q} -P -m isqa._jobs {rule} {params.job:q} {SETTING:q} --threads {threads} > {log:q} 2>&1"
 
 
-def solving_mb(wildcards, ranks=1):
-    return plan.size_of(wildcards.dataset).solving_bytes(ranks) // 10**6
-
-
-def preparing_minutes(wildcards):
-    return cost.preparing_minutes(plan.size_of(wildcards.dataset))
-
-
 onerror:
     withdraw_stale_report()
-
-
-wildcard_constraints:
-    dataset="[^/]+",
-    problem="[^/]+",
-    run="[^/]+",

@@ -1,9 +1,7 @@
 rule tables:
     """Collect the records, and compute the statistics and the claims' verdicts from them."""
     input:
-        plan.records,
-        list(plan.races),
-        [layout.THEORY] if plan.has_theory else [],
+        list(plan.batches),
     output:
         layout.TABLE_FILES,
     log:

@@ -1,1 +1,1 @@
-"""Which matrix H models f near x."""
+"""Which matrix H models f near x: the choices of the paper's Section 4."""

@@ -5,12 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from isqa import _checks
-from isqa.method.choices import Context
+from isqa.method.choices import Context, state_of
 from isqa.method.line import Move
-from isqa.method.subproblem import bend_along
-from isqa.problems.smooth import Point
+from isqa.problems.smooth.term import Point
 
 _STREAK = 3  # First tries accepted in a row, after which ζ is halved.
+
+
+@dataclass
+class _State:
+    zeta: float = 0.0
+    streak: int = 0
 
 
 @dataclass(frozen=True)
@@ -30,23 +35,23 @@ class ScaledIdentity:
             _checks.positive("zeta", self.zeta)
 
     def matrix(self, point: Point, context: Context) -> float:
-        if not context.state:
-            context.state.update(zeta=self.zeta or bend_along_gradient(point), streak=0)
-        context.columns["zeta"] = zeta = float(context.state["zeta"])
-        return zeta
+        state = state_of(_State, context)
+        state.zeta = state.zeta or self.zeta or curvature_along_gradient(point)
+        context.columns["zeta"] = float(state.zeta)
+        return float(state.zeta)
 
     def update(self, move: Move, context: Context) -> None:
         if self.adaptive or self.zeta is None:
-            state = context.state
-            state["streak"] = 0 if move.adjustments else (state["streak"] + 1) % _STREAK
-            state["zeta"] = move.candidate.subproblem.bend / move.step_size
-            if not move.adjustments and state["streak"] == 0:
-                state["zeta"] /= 2
+            state = state_of(_State, context)
+            state.streak = 0 if move.adjustments else (state.streak + 1) % _STREAK
+            state.zeta = move.candidate.subproblem.curvature_estimate / move.step_size
+            if not move.adjustments and state.streak == 0:
+                state.zeta /= 2
 
 
-def bend_along_gradient(point: Point) -> float:
+def curvature_along_gradient(point: Point) -> float:
     """The scale of a first step: the curvature along the gradient, or one that keeps the step short."""
     space = point.term.space
     if point.term.has_hessian:
-        return bend_along(point.hessian(), point.gradient, space)
+        return point.hessian().rayleigh_quotient(point.gradient)
     return space.norm(point.gradient) / max(space.norm(point.x), 1.0) or 1.0

@@ -7,12 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from isqa import _checks
-from isqa.linalg.bfgs import bfgs_factors
-from isqa.linalg.operator import Operator
-from isqa.method.choices import Context
-from isqa.method.curvature.identity import bend_along_gradient
+from isqa._types import Array
+from isqa.linalg.operators.bfgs import bfgs_factors
+from isqa.linalg.operators.operator import Operator
+from isqa.method.choices import Context, state_of
+from isqa.method.curvature.identity import curvature_along_gradient
 from isqa.method.line import Move
-from isqa.problems.smooth import Point
+from isqa.problems.smooth.term import Point
+
+
+@dataclass
+class _Pairs:
+    steps: Array  # A row for each s, oldest first.
+    changes: Array  # The same for y.
+    scale: float = 0.0  # It is 0 until there is a pair.
 
 
 @dataclass(frozen=True)
@@ -31,17 +39,17 @@ class LBFGS:
         _checks.positive("safeguard", self.safeguard, or_zero=True)
 
     def matrix(self, point: Point, context: Context) -> Operator | float:
-        if "steps" not in context.state:
-            return bend_along_gradient(point)
-        steps, changes, scale = (context.state[name] for name in ("steps", "changes", "scale"))
-        factors, signs = bfgs_factors(steps, changes, scale * steps)
-        return Operator(np.full(point.x.size, scale), None, 1.0, factors, signs)
+        pairs = state_of(_Pairs, context)
+        if not pairs.scale:
+            return curvature_along_gradient(point)
+        factors, signs = bfgs_factors(pairs.steps, pairs.changes, pairs.scale * pairs.steps)
+        return Operator(np.full(point.x.size, pairs.scale), None, 1.0, factors, signs)
 
     def update(self, move: Move, context: Context) -> None:
         s, y = move.end.x - move.start.x, move.end.gradient - move.start.gradient
-        space, state = move.end.term.space, context.state
+        space, pairs = move.end.term.space, state_of(_Pairs, context)
         overlap = space.dot(s, y)
         if overlap > 0 and overlap >= self.safeguard * space.dot(s, s):
-            state["scale"] = space.dot(y, y) / overlap
-            for name, newest in (("steps", s[None]), ("changes", y[None])):
-                state[name] = np.concatenate([state.get(name, newest[:0]), newest])[-self.memory :]
+            pairs.steps = np.vstack([pairs.steps, s] if pairs.scale else [s])[-self.memory :]
+            pairs.changes = np.vstack([pairs.changes, y] if pairs.scale else [y])[-self.memory :]
+            pairs.scale = space.dot(y, y) / overlap

@@ -8,21 +8,24 @@ import numpy as np
 
 from isqa import _checks
 from isqa._types import Vector
-from isqa.linalg.cores import Explicit, Products
-from isqa.linalg.operator import Operator
-from isqa.linalg.threads import even_bounds
-from isqa.method.choices import Context, Method
-from isqa.method.curvature.identity import bend_along_gradient
+from isqa.linalg.operators.cores import Products
+from isqa.linalg.operators.operator import Operator
+from isqa.method.choices import Context, Method, state_of
+from isqa.method.curvature.identity import curvature_along_gradient
 from isqa.method.line import Move
 from isqa.method.step import DampH
-from isqa.problems.data_term import DataTerm
 from isqa.problems.problem import Problem
-from isqa.problems.smooth import Point
+from isqa.problems.smooth.data_term import DataTerm
+from isqa.problems.smooth.term import Point
+from isqa.runtime.threads import even_bounds
 
-_LEAST_DAMPING = 1e-14  # Enough to outweigh rounding in a singular Hessian.
+LEAST_DAMPING = 1e-14  # Enough to outweigh rounding in a singular Hessian.
 _DAMPING_FACTOR = 10.0
-# Of an outlier's curvature in reweighted least squares. Less lets steps overshoot.
-_LEAST_CAUTION = 1e-3
+
+
+@dataclass
+class Damped:
+    damping: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,14 @@ class _DampedHessian:
     def _damped(self, H: Operator, point: Point, damping: float, context: Context) -> Operator:
         # With products alone, the diagonal would cost one for each entry.
         products = isinstance(H.core, Products)
-        scales = bend_along_gradient(point) if products else damping_scales(point, H)
-        return H.shifted(context.state.setdefault("damping", damping) * scales)
+        scales = curvature_along_gradient(point) if products else damping_scales(point, H)
+        state = state_of(Damped, context)
+        state.damping = state.damping if context.state else damping
+        return H.shifted(state.damping * scales)
 
     def update(self, move: Move, context: Context) -> None:
-        context.state["damping"] = next_damping(context.state["damping"], move)
+        state = state_of(Damped, context)
+        state.damping = next_damping(state.damping, move)
 
 
 def usable_scales(diagonal: Vector) -> Vector:
@@ -69,7 +75,7 @@ def damping_scales(point: Point, H: Operator) -> Vector:
 
 def next_damping(damping: float, move: Move) -> float:
     damping *= _DAMPING_FACTOR ** min(move.adjustments or -1, 14)
-    return damping and min(max(damping, _LEAST_DAMPING), 1.0)
+    return damping and min(max(damping, LEAST_DAMPING), 1.0)
 
 
 @dataclass(frozen=True)
@@ -86,30 +92,8 @@ class Newton(_DampedHessian):
         _checks.positive("damping", self.damping, or_zero=True)
 
     def matrix(self, point: Point, context: Context) -> Operator:
-        H = point.hessian()
-        if self.explicit and H.core is not None:
-            H = replace(H, core=Explicit(H.core.matrix))
+        H = point.hessian().formed() if self.explicit else point.hessian()
         return self._damped(H, point, self.damping, context)
-
-
-@dataclass(frozen=True)
-class ConvexNewton:
-    """A semidefinite model of the Hessian of an f that need not be convex.
-
-    On Student's t it begins as iteratively reweighted least squares, and nears Newton's method while
-    steps succeed.
-    """
-
-    explicit: bool = False
-
-    def matrix(self, point: Point, context: Context) -> Operator:
-        H = point.convex_hessian(context.state.setdefault("caution", 1.0))
-        if self.explicit and H.core is not None:
-            H = replace(H, core=Explicit(H.core.matrix))
-        return H.shifted(_LEAST_DAMPING * damping_scales(point, H))
-
-    def update(self, move: Move, context: Context) -> None:
-        context.state["caution"] = max(next_damping(context.state["caution"], move), _LEAST_CAUTION)
 
 
 @dataclass(frozen=True)

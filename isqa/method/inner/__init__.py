@@ -1,1 +1,1 @@
-"""Which solver works on the subproblem."""
+"""Which solver works on the subproblem. Each is a textbook method."""

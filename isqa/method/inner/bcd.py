@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isqa.linalg.groups import GroupDescent
+from isqa.linalg.descent.groups import GroupDescent
 from isqa.method.choices import Advance, Context, Method
 from isqa.method.inner.rpcd import by_sweeps
 from isqa.method.subproblem import Subproblem
-from isqa.problems.norms import DisjointGroups
-from isqa.problems.penalty import Penalty
+from isqa.problems.penalties.penalty import Penalty
+from isqa.problems.penalties.proximal import ProxPenalty
 from isqa.problems.problem import Problem
-from isqa.problems.prox_penalty import ProxPenalty
+from isqa.problems.regularizers.norms import DisjointGroups
 
 
 def has_groups(psi: Penalty) -> bool:

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from isqa._types import Array
-from isqa.linalg.jit import kernel
 from isqa.method.choices import Advance, Context
-from isqa.method.inner.model import (
+from isqa.method.inner.proximal_gradient import (
     FLAT,
     ProximalGradient,
     accept,
@@ -18,6 +17,7 @@ from isqa.method.inner.model import (
     proximal_step,
 )
 from isqa.method.subproblem import Subproblem
+from isqa.runtime.jit import kernel
 
 _GROWTH = 2.0  # The factor by which backtracking raises the estimate of ‖H‖.
 
@@ -45,23 +45,23 @@ def _iterate(
     )
     total = residual = 0.0
     while count > 0:
-        bend, streak = numbers[0], numbers[1]
+        curvature, streak = numbers[0], numbers[1]
         momentum = max(streak - 1.0, 0.0) / (streak + 2.0)
-        _shift_slope(momentum, bend, work)
-        linear, length = proximal_step(psi, point, shifted, bend, trial, step)
-        if (length == 0.0 and momentum == 0.0) or bend == math.inf:
+        _shift_slope(momentum, curvature, work)
+        linear, length = proximal_step(psi, point, shifted, curvature, trial, step)
+        if (length == 0.0 and momentum == 0.0) or curvature == math.inf:
             return total, 0.0
         quadratic = multiply(H, step, product) if length < math.inf else math.nan
-        if not quadratic + modulus * length >= -FLAT * bend * length:  # NaN is an overflow.
+        if not quadratic + modulus * length >= -FLAT * curvature * length:  # NaN is an overflow.
             return -math.inf, math.inf
-        correction, stride, stride_bend = _measure_stride(momentum, work)
+        correction, stride, stride_curvature = _measure_stride(momentum, work)
         change = linear + correction + quadratic / 2
-        if not stride_bend <= bend * stride * (1 + FLAT):
+        if not stride_curvature <= curvature * stride * (1 + FLAT):
             numbers[0] *= _GROWTH
         elif change < 0.0:
             accept(point, trial, slope, product)
             _remember(work)
-            total, residual, count = total + change, math.sqrt(bend * stride), count - 1
+            total, residual, count = total + change, math.sqrt(curvature * stride), count - 1
             numbers[1] += 1
         elif momentum == 0.0:
             return total, 0.0
@@ -71,23 +71,23 @@ def _iterate(
 
 
 @kernel
-def _shift_slope(momentum: float, bend: float, work: Array) -> None:
+def _shift_slope(momentum: float, curvature: float, work: Array) -> None:
     slope, shifted, last_step, last_product = work[1], work[5], work[6], work[7]
     for j in range(slope.size):
-        shifted[j] = slope[j] + momentum * (last_product[j] - bend * last_step[j])
+        shifted[j] = slope[j] + momentum * (last_product[j] - curvature * last_step[j])
 
 
 @kernel
 def _measure_stride(momentum: float, work: Array) -> tuple[float, float, float]:
     """(slope − shifted)′step, and ‖δ‖² and δ′Hδ for the stride δ from the extrapolated point."""
     slope, step, product, shifted = work[1], work[3], work[4], work[5]
-    correction = stride = stride_bend = 0.0
+    correction = stride = stride_curvature = 0.0
     for j in range(slope.size):
         delta = step[j] - momentum * work[6, j]
         correction += (slope[j] - shifted[j]) * step[j]
         stride += delta * delta
-        stride_bend += delta * (product[j] - momentum * work[7, j])
-    return correction, stride, stride_bend
+        stride_curvature += delta * (product[j] - momentum * work[7, j])
+    return correction, stride, stride_curvature
 
 
 @kernel

@@ -7,11 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isqa.method.choices import Advance, Context, Method
+from isqa._types import Vector
+from isqa.method.choices import Advance, Context, Method, state_of
 from isqa.method.subproblem import Candidate, Subproblem
-from isqa.problems.composite import Composite, Split
+from isqa.problems.penalties.admm import ADMM
+from isqa.problems.penalties.composite import Composite, Split
 from isqa.problems.problem import Problem
-from isqa.problems.splitting import Splitting
+
+
+@dataclass
+class _State:
+    rho: float = 0.0
+    multipliers: Vector | None = None
 
 
 @dataclass(frozen=True)
@@ -27,18 +34,17 @@ class PrimalDual:
         return "is for a ψ with no cheap prox, and this one has one"
 
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
-        Q, state = subproblem, context.state
-        run = Splitting(
-            Q.psi, Q.x, Q.gradient, Q.H, state.get("rho", Q.bend), state.get("multipliers")
-        )
+        Q, state = subproblem, state_of(_State, context)
+        rho = state.rho or Q.curvature_estimate
+        run = ADMM(Q.psi, Q.x, Q.gradient, Q.H, rho, state.multipliers)
 
         def advance(count: int) -> Candidate:
             try:
                 residual = run.advance(count)
             except np.linalg.LinAlgError:
-                state.pop("rho", None)
+                state.rho = 0.0
                 return Candidate(Q, Q.x, math.inf, -math.inf)
-            state.update(multipliers=run.y, rho=run.rho)
+            state.multipliers, state.rho = run.y, run.rho
             candidate = Candidate(Q, run.point, residual)
             candidate.split = Split(run.z, run.y)
             if candidate.curves_downward:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from isqa.linalg.coordinates import CoordinateDescent
-from isqa.linalg.groups import GroupDescent
+from isqa.linalg.descent.coordinates import CoordinateDescent
+from isqa.linalg.descent.groups import GroupDescent
 from isqa.method.choices import Advance, Context, Method
 from isqa.method.subproblem import Candidate, Subproblem
+from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
-from isqa.problems.separable_penalty import SeparablePenalty
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from isqa._types import Array
-from isqa.linalg.jit import kernel
 from isqa.method.choices import Advance, Context
-from isqa.method.inner.model import (
+from isqa.method.inner.proximal_gradient import (
     FLAT,
     ProximalGradient,
     accept,
@@ -18,8 +17,9 @@ from isqa.method.inner.model import (
     proximal_step,
 )
 from isqa.method.subproblem import Subproblem
+from isqa.runtime.jit import kernel
 
-_DECREASE = 0.01  # A step must lower Q by this share of ½·bend·‖step‖².
+_DECREASE = 0.01  # A step must lower Q by this share of ½·curvature·‖step‖².
 _GROWTH = 2.0  # The curvature's factor after a rejection.
 
 
@@ -38,21 +38,23 @@ def _iterate(
     point, slope, trial, step, product = work[0], work[1], work[2], work[3], work[4]
     total = residual = 0.0
     for _ in range(count):
-        bend = numbers[0]
+        curvature = numbers[0]
         while True:
-            linear, length = proximal_step(psi, point, slope, bend, trial, step)
-            if length == 0.0 or bend == math.inf:
+            linear, length = proximal_step(psi, point, slope, curvature, trial, step)
+            if length == 0.0 or curvature == math.inf:
                 return total, 0.0
             quadratic = multiply(H, step, product) if length < math.inf else math.nan
-            if not quadratic + modulus * length >= -FLAT * bend * length:  # NaN is an overflow.
+            if (
+                not quadratic + modulus * length >= -FLAT * curvature * length
+            ):  # NaN is an overflow.
                 return -math.inf, math.inf
             change = linear + quadratic / 2
-            if change <= -_DECREASE * bend * length / 2:
+            if change <= -_DECREASE * curvature * length / 2:
                 break
             if linear >= 0.0:  # A proximal step lowers this part, unless it is lost in rounding.
                 return total, 0.0
-            bend *= _GROWTH
+            curvature *= _GROWTH
         accept(point, trial, slope, product)
-        total, residual = total + change, math.sqrt(bend * length)
-        numbers[0] = max(quadratic / length, FLAT * bend)
+        total, residual = total + change, math.sqrt(curvature * length)
+        numbers[0] = max(quadratic / length, FLAT * curvature)
     return total, residual

@@ -12,4 +12,3 @@ default-resources: {mem_mb: 2000, runtime: 30}
 set-resources:  # Timed runs ask for whole nodes.
   measure: {slurm_extra: "'--exclusive'"}
   measure_on_ranks: {slurm_extra: "'--exclusive'"}
-  race: {slurm_extra: "'--exclusive'"}

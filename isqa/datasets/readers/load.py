@@ -1,0 +1,179 @@
+"""`isqa.load`, which tells a file's format by its content."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+
+from isqa import _checks
+from isqa._types import Array
+from isqa.datasets.readers import cache as stored
+from isqa.datasets.readers import libsvm, npz, streams, table
+from isqa.datasets.readers.contents import Contents, Options, no_labels
+from isqa.datasets.readers.doubts import about_spelling
+from isqa.datasets.readers.errors import ReadError
+from isqa.datasets.readers.libsvm_line import NUMBER
+from isqa.datasets.readers.memory import Forecast, blamed_on
+from isqa.datasets.readers.shares import WHOLE, Share
+from isqa.linalg.data.matrix import Matrix
+from isqa.runtime.files import PathLike, source_hash
+from isqa.runtime.ranks import Ranks
+
+_SAMPLED_LINES = 200
+_HAS_PAIRS = re.compile(rf"\s*(?:{NUMBER}(?:,{NUMBER})*,?\s+)?(?:qid|[-+]?[0-9.]+):".encode())
+_NO_LABEL = re.compile(rb"(?m)^(?=[ \t]*(?:qid|[0-9]+):)")
+_HAS_FIELDS = re.compile(rb"[^\s,;|][\s,;|]+[^\s,;|]")
+_OTHER_FORMATS = {
+    rb"\s*<(?:!doctype|html|head|body|\?xml)": "an HTML or XML page, not data",
+    rb"version https://git-lfs": "a Git LFS pointer, not data",
+    rb"\s*[\[{]": "JSON, which isqa does not read",
+    rb"\x93NUMPY": "a single NumPy array; save X and y together with numpy.savez",
+    rb"PAR1": "Parquet; read it with pandas, and pass the columns to isqa",
+    rb"\x28\xb5\x2f\xfd": "compressed with zstd; isqa reads gzip, bzip2 and xz",
+    rb"[^\0]*\0": "binary, or UTF-16 without a byte order mark",
+}
+
+
+def load(
+    path: PathLike,
+    *,
+    zero_based: bool | None = None,
+    label: str | int | None = None,
+    header: bool | None = None,
+    drop: str | int | Sequence[str | int] | None = None,
+    columns: int | None = None,
+    max_index: int = Options.max_index,
+    max_line: int = Options.max_line,
+    max_bytes: int = Options.max_bytes,
+    cache: PathLike | None = None,
+    comm: Any = None,
+    blocks: int | None = None,
+) -> tuple[Any, Array]:
+    """Read LIBSVM text, CSV, TSV or `.npz`, plain or as gzip, bzip2 or xz. Return X and the labels.
+
+    LIBSVM indices are `zero_based` if index 0 occurs, and X is as wide as they reach, or `columns`.
+    In a table, `label` is a column's name or its place from 0: by default the one named "label", and
+    else the first. `header` says whether the table has one, where that cannot be seen.
+    `drop` leaves out one column of a table or several, by name or place. A doubtful table warns.
+    A file that passes `max_index`, `max_line` or `max_bytes` (once decompressed) is refused.
+    With `cache`, a folder, the file is parsed once and then opened by memory map.
+    With mpi4py's `comm`, each rank gets its own rows, as by `shard`: whole `blocks`, if that is given.
+    """
+    options = Options(zero_based, label, header, columns, max_index, max_line, max_bytes, drop)
+    share = (
+        WHOLE if comm is None else Share(Ranks(comm), blocks and _checks.count("blocks", blocks))
+    )
+    return read(Path(path), options, cache, share)[:2]
+
+
+def read(
+    path: Path, options: Options, cache: PathLike | None = None, share: Share = WHOLE
+) -> Contents:
+    """`path` may also be a folder of the cache."""
+    try:
+        with blamed_on(path):
+            if cache is None:
+                X, y, reading = _parsed(path, options, share)
+            else:
+                X, y, reading = _own_rows(_cached(path, options, Path(cache)), share)
+            if share is not WHOLE:
+                X = Matrix.spread(X, share.ranks)
+    except ReadError as error:
+        raise ValueError(f"{path}: {error}") from None
+    for doubt in reading.get("warnings", []) if share.ranks.rank == 0 else []:
+        warnings.warn(f"{path}: {doubt}", stacklevel=3)
+    return Contents(X, y, reading)
+
+
+def _cached(path: Path, options: Options, cache: Path) -> Contents:
+    """A folder in `cache` holds this version of the file, as this version of the readers parsed it."""
+    facts, readers = path.stat(), source_hash(Path(__file__).parent)
+    identity = repr((str(path.resolve()), facts.st_size, facts.st_mtime_ns, options, readers))
+    folder = cache / hashlib.sha256(identity.encode()).hexdigest()[:24]
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / ".lock"):
+        try:
+            if stored.facts_of(folder)["files"]:  # Without checksums, it is not as it was written.
+                return _opened(folder)
+        except MemoryError:
+            raise
+        except ValueError:
+            pass  # It is absent or damaged, and is made anew.
+        X, y, reading = _parsed(path, options, WHOLE)
+        stored.store(folder, X, y, origin=path.name, reading=reading)
+        del X, y  # The memory map may need their address space.
+        return _opened(folder)
+
+
+def _opened(folder: Path) -> Contents:
+    return Contents(*stored.open_stored(folder), stored.facts_of(folder)["reading"])
+
+
+def _own_rows(whole: Contents, share: Share) -> Contents:
+    return Contents(*share.of_arrays(whole.X, whole.y), whole.reading)
+
+
+def _parsed(path: Path, options: Options, share: Share) -> Contents:
+    contents = _own_rows(_opened(path), share) if path.is_dir() else _of_file(path, options, share)
+    if options.columns not in (None, width := contents.X.shape[1]):
+        raise ReadError(f"it has {width} columns beside the label, not {options.columns}")
+    if options.drop and "drop" not in contents.reading:
+        raise ReadError("drop leaves out columns of CSV and TSV only")
+    return contents
+
+
+def _of_file(path: Path, options: Options, share: Share) -> Contents:
+    forecast = Forecast()
+    first, blocks = _peeked(streams.decompressed(path, options, forecast))
+    if first.startswith(npz.MAGIC):
+        return _own_rows(_with_classes_merged(npz.read(path, blocks, options)), share)
+    first, blocks = _peeked(streams.as_utf8(blocks))
+    for pattern, kind in _OTHER_FORMATS.items():
+        if re.match(pattern, first[:1024], re.IGNORECASE):
+            raise ReadError(f"the file is {kind}", line=1)
+    lines, model = streams.whole_lines(blocks, options), options.model
+    # New rows for a model of one feature have a single field.
+    if _is_table(first) or (model and "label" in model and b":" not in first):
+        return _own_rows(_with_classes_merged(table.read(lines, options, forecast)), share)
+    if model is not None and _NO_LABEL.search(first):
+        X, y, reading = libsvm.read((_NO_LABEL.sub(b"0 ", b) for b in lines), options, forecast)
+        return Contents(X, no_labels(len(y)), reading)
+    if share.ranks.size > 1:
+        again = streams.as_utf8(streams.decompressed(path, options, Forecast()))
+        # A rank holds only some of the rows, so the share of the file that is read says nothing.
+        lines, forecast = share.of_text(streams.whole_lines(again, options), lines), Forecast()
+    return libsvm.read(lines, options, forecast, share.ranks)
+
+
+def _with_classes_merged(contents: Contents) -> Contents:
+    """Words that differ only in Unicode form look the same, so they are one class."""
+    X, y, reading = contents
+    if y.dtype.kind != "U":
+        return contents
+    words, places = np.unique(y, return_inverse=True)
+    classes = [unicodedata.normalize("NFC", word) for word in words.tolist()]
+    doubts = [*reading.get("warnings", []), *about_spelling(sorted(set(classes)))]
+    return Contents(X, np.array(classes)[places], reading | {"warnings": doubts})
+
+
+def _peeked(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    first = next(blocks, b"")
+    return first, chain([first], blocks)
+
+
+def _is_table(text: bytes) -> bool:
+    """Whether more of the first lines have plain fields than index:value pairs."""
+    lines = re.split(rb"[\r\n]+", text, maxsplit=_SAMPLED_LINES)[:_SAMPLED_LINES]
+    starts = [line[:200].partition(b"#")[0] for line in lines]
+    fields = [line for line in starts if _HAS_FIELDS.search(line) and not _HAS_PAIRS.match(line)]
+    with_pairs = [line for line in starts if re.search(rb"(?:^|\s)(?:qid|[0-9]+):", line)]
+    return len(fields) > len(with_pairs)

@@ -1,0 +1,100 @@
+"""A file as blocks of whole UTF-8 lines, whatever its compression, encoding and line ends."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import gzip
+import lzma
+import os
+import zlib
+from collections.abc import Iterator
+from io import BufferedReader
+from itertools import chain
+from pathlib import Path
+
+import filetype
+from charset_normalizer.utils import identify_sig_or_bom
+
+from isqa.datasets.readers import decoders
+from isqa.datasets.readers.contents import Options
+from isqa.datasets.readers.errors import ReadError
+from isqa.datasets.readers.memory import Forecast, affordable_threads
+
+BLOCK = 2**21  # Bytes parsed at once: enough to hide Python, few enough to stay in the cache.
+_PARALLEL_FROM = 2**20  # Bytes of bzip2. Fewer hold too few of its blocks to share out.
+
+
+class LongLineError(ReadError):
+    """The line after those already yielded is too long. The reader knows its number."""
+
+
+def decompressed(path: Path, options: Options, forecast: Forecast) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        length, size = os.fstat(file.fileno()).st_size, 0  # A pipe has the length 0.
+        for block, used in _decoded(file, length):
+            size += len(block)
+            if size > options.max_bytes:
+                raise ReadError(f"it holds more than max_bytes={options.max_bytes:,} bytes")
+            forecast.share_read = used / length if 0 < used < length else 1
+            yield block
+
+
+def _decoded(file: BufferedReader, length: int) -> decoders.Decoded:
+    kind = filetype.guess_extension(file.peek(8)[:8])
+    try:
+        if kind == "bz2" and length >= _PARALLEL_FROM and (threads := affordable_threads()) > 1:
+            yield from decoders.parallel_bzip2(file, BLOCK, threads)
+        elif decoder := {"bz2": bz2.BZ2Decompressor, "xz": lzma.LZMADecompressor}.get(kind):
+            yield from decoders.each_stream(file, BLOCK, decoder)
+        else:
+            stream = gzip.open(file) if kind == "gz" else file  # noqa: SIM115
+            while block := stream.read(BLOCK):
+                yield block, file.tell() if length else 0
+    except (EOFError, OSError, RuntimeError, ValueError, zlib.error, lzma.LZMAError) as error:
+        if kind not in ("gz", "bz2", "xz"):
+            raise
+        raise ReadError(f"the compressed file is cut short or damaged: {error}") from None
+
+
+def as_utf8(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """Only a byte order mark changes the encoding, so that nothing is guessed."""
+    first = next(blocks, b"")
+    encoding, mark = identify_sig_or_bom(first)
+    if encoding in (None, "utf_8"):
+        yield from chain([first.removeprefix(mark)], blocks)
+        return
+    try:
+        yield from map(str.encode, codecs.iterdecode(chain([first], blocks), str(encoding)))
+    except UnicodeDecodeError as error:
+        raise ReadError(f"it begins as {error.encoding} but is not: {error.reason}") from None
+
+
+def whole_lines(blocks: Iterator[bytes], options: Options) -> Iterator[bytes]:
+    """Blocks that each end with a line feed, which is their only kind of line end."""
+    pending, after_return = b"", False
+    for raw in blocks:
+        block = raw.removeprefix(b"\n") if after_return else raw
+        after_return = raw.endswith(b"\r")
+        if b"\r" in block:
+            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        block = pending + block
+        end = block.rfind(b"\n") + 1
+        too_long = _first_long_line(block, options.max_line)
+        if whole := block[: end if too_long is None else too_long]:
+            yield whole
+        if too_long is not None:
+            raise LongLineError(f"the line is longer than max_line={options.max_line:,} bytes")
+        pending = block[end:]
+    if pending:
+        yield pending + b"\n"
+
+
+def _first_long_line(block: bytes, longest: int) -> int | None:
+    start = 0
+    while len(block) - start > longest:
+        end = block.rfind(b"\n", start, start + longest + 1)
+        if end < 0:
+            return start
+        start = end + 1
+    return None

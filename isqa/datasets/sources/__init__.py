@@ -1,0 +1,1 @@
+"""Where a study's data comes from: the catalogue, downloads and generators."""

@@ -1,0 +1,101 @@
+"""Where a study's data set comes from, and how it gets into the cache."""
+
+from __future__ import annotations
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from filelock import FileLock
+
+from isqa._types import Array
+from isqa.datasets.readers import cache
+from isqa.datasets.readers.contents import Contents, Options
+from isqa.datasets.readers.load import read
+from isqa.datasets.sources.bundled import CREDITS, bundled
+from isqa.datasets.sources.catalogue import CATALOGUE, Entry
+from isqa.datasets.sources.fetch import Access, fetch, fetch_entry
+from isqa.datasets.sources.synthetic import GENERATORS
+from isqa.runtime.files import sha256
+
+# It has one of the keys `catalogue`, `file`, `path`, `bundled` and `generator`, and that one's options.
+Source = dict[str, Any]
+
+
+def prepare(source: Source, folder: Path, downloads: Path, access: Access) -> None:
+    """Parse or generate a data set, and store it in `folder` with its checksum and origin."""
+    options = dict(source)
+    positive, test = options.pop("positive", None), options.pop("test", None)
+    (X, y, reading), origin, checksum = _obtained(options, downloads, access)
+    parts, doubts = [(X, y)], reading.get("warnings", [])
+    if isinstance(test, str):
+        path = fetch(test, downloads, access) if test in CATALOGUE else Path(test)
+        parts.append(
+            _like(
+                read(path, Options.among(options | reading | {"drop": options.get("drop")})),
+                X,
+                reading,
+                path,
+            )
+        )
+    elif test:
+        held_out = np.random.default_rng(0).permutation(len(y)) < max(round(test * len(y)), 1)
+        parts = [(X[rows], y[rows]) for rows in (~held_out, held_out)]
+        origin, checksum = f"{origin}; without a test part of {test:.0%}", _digest(*parts[0])
+    if positive == "odd":
+        parts = [(X, np.where(y % 2 == 1, 1.0, -1.0)) for X, y in parts]
+        origin += "; odd labels against even"
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / ".lock"):  # Another study may share this cache.
+        if test:
+            _require_known_classes(parts[0][1], parts[1][1])
+            cache.store(folder / cache.TEST, *parts[1])
+        facts = {"origin": origin, "sha256": checksum, "has_test": bool(test), "warnings": doubts}
+        cache.store(folder, *parts[0], **facts)
+
+
+def _obtained(source: Source, downloads: Path, access: Access) -> tuple[Contents, str, str]:
+    """The data, its origin and its checksum."""
+    options = dict(source)
+    if name := options.pop("generator", None):
+        X, y = GENERATORS[name](**options)
+        arguments = ", ".join(f"{key}={value}" for key, value in options.items())
+        return Contents(X, y, {}), f"synthetic: {name}({arguments})", _digest(X, y)
+    if name := options.get("bundled"):
+        X, y = bundled(name)
+        return Contents(X, y, {}), CREDITS[name], _digest(X, y)
+    if name := options.get("catalogue"):
+        path = fetch(name, downloads, access)
+        origin = f"{path.name}, from the LIBSVM collection (Chang and Lin)"
+    elif "file" in options:
+        entry = Entry({options["file"]: options["sha256"]}, base_url=options.get("url", ""))
+        path = fetch_entry(options["file"], entry, downloads, access)
+        origin = path.name
+    else:
+        path = Path(options["path"])
+        origin = path.name
+    return read(path, Options.among(options)), origin, sha256(path)
+
+
+def _like(test: Contents, X: Any, reading: dict[str, Any], path: Path) -> tuple[Any, Array]:
+    """A test part with the columns of X. Only LIBSVM text may have fewer or more."""
+    if sp.issparse(test.X):
+        test.X.resize(test.X.shape[0], X.shape[1])
+    if test.X.shape[1] != X.shape[1] or test.reading.get("names") != reading.get("names"):
+        raise ValueError(f"{path} must have the same columns as the training part, in its order")
+    return test.X, test.y
+
+
+def _require_known_classes(y: Array, test: Array) -> None:
+    classes = set(np.unique(y).tolist())
+    if len(classes) == 2 and (others := set(np.unique(test).tolist()) - classes):
+        raise ValueError(f"the test part has the label {others.pop()!r}, which training lacks")
+
+
+def _digest(X: Any, y: Array) -> str:
+    digest = hashlib.sha256()
+    for array in (X.data, X.indices, X.indptr, y) if sp.issparse(X) else (X, y):
+        digest.update(array.data if array.flags.c_contiguous else array.tobytes())
+    return digest.hexdigest()

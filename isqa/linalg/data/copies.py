@@ -1,0 +1,118 @@
+"""Copies of a part of the data: transposed, or in single precision."""
+
+from typing import Any
+
+import numpy as np
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.data.rows import ONE, Rows, Stored, column, look_ahead, span, stored_of, value
+from isqa.linalg.data.storage import csr_rows, frozen, index_type
+from isqa.runtime.jit import kernel
+from isqa.runtime.threads import in_parallel, thread_bounds
+
+_TILE = 16  # Dense rows copied together, so that each write fills whole cache lines.
+
+
+def places_of(columns: Indices, width: int) -> Array:
+    """For each column its place among `columns`, or −1."""
+    places = np.full(width, -1, np.int32)
+    places[columns] = np.arange(columns.size)
+    return places
+
+
+def transposed(rows: Rows, width: int, used: Indices, columns: Indices, ones: bool) -> Stored:
+    """X[used, columns]′, with a last row of ones if asked."""
+    if isinstance(stored_of(rows), tuple):
+        return _sparse_transposed(rows, used, places_of(columns, width), columns.size, ones)
+    out = np.empty((columns.size + ones, used.size), _type_of_entries(rows))
+    out[columns.size :] = 1
+    in_parallel(
+        lambda start, stop: _copy_tiles(rows, used, start, stop, columns, out),
+        thread_bounds(used.size, out.size),
+    )
+    return frozen(out)
+
+
+def _type_of_entries(rows: Rows) -> Any:
+    """None if all are 1, and so need not be stored."""
+    if stored_of(rows) is not rows:
+        return np.float64
+    values: Any = rows[2] if isinstance(rows, tuple) else rows
+    return None if values is None else values.dtype
+
+
+@kernel
+def _copy_tiles(
+    rows: Rows, used: Indices, start: int, stop: int, columns: Indices, out: Array
+) -> None:
+    for first in range(start, stop, _TILE):
+        for j in range(columns.size):
+            for k in range(first, min(first + _TILE, stop)):
+                out[j, k] = value(rows, used[k], np.uint64(columns[j]))
+
+
+def _sparse_transposed(rows: Rows, used: Indices, places: Array, size: int, ones: bool) -> Stored:
+    """A counting sort by column. Each thread gets its own stretch of every column."""
+    stored, kind = stored_of(rows), _type_of_entries(rows)
+    bounds = thread_bounds(used.size, stored[1].size * used.size / stored[0].size)
+
+    def count(start: int, stop: int) -> Array:
+        counts = np.zeros(places.size, np.uint64)
+        _count_columns(rows, used[start:stop], counts)
+        return counts[places >= 0]
+
+    counts = np.array(in_parallel(count, bounds))
+    lengths = [np.zeros(1, np.uint64), counts.sum(axis=0), np.full(int(ones), used.size, np.uint64)]
+    pointers = np.cumsum(np.concatenate(lengths))
+    cursors = dict(zip(bounds, pointers[:size] + np.cumsum(counts, axis=0) - counts, strict=False))
+    indices = np.empty(pointers[-1], index_type(used.size))
+    values = None if kind is None else np.empty(pointers[-1], kind)
+    in_parallel(
+        lambda a, b: _scatter(rows, used, a, b, places, cursors[a], indices, values), bounds
+    )
+    if ones:
+        indices[pointers[size] :] = np.arange(used.size)
+        if values is not None:
+            values[pointers[size] :] = 1
+    return csr_rows(pointers, indices, values)
+
+
+@kernel
+def _count_columns(rows: Rows, used: Indices, counts: Array) -> None:
+    for i in used:
+        first, last = span(rows, i)
+        for at in range(first, last):
+            look_ahead(rows, at, counts)
+            counts[column(rows, at)] += ONE
+
+
+@kernel
+def _scatter(
+    rows: Rows,
+    used: Indices,
+    start: int,
+    stop: int,
+    places: Array,
+    cursors: Array,
+    indices: Array,
+    values: Array | None,
+) -> None:
+    for k in range(start, stop):
+        first, last = span(rows, used[k])
+        for at in range(first, last):
+            look_ahead(rows, at, places)
+            place = places[column(rows, at)]
+            if place >= 0:
+                indices[cursors[place]] = k
+                if values is not None:
+                    values[cursors[place]] = value(rows, used[k], at)
+                cursors[place] += ONE
+
+
+@kernel
+def fill_scaled(rows: Rows, weights: Vector, chosen: Indices, scales: Vector, out: Array) -> None:
+    for k in range(chosen.size):
+        i, root = chosen[k], np.sqrt(weights[chosen[k]])
+        out[k, -1] = root * scales[-1]  # A column of ones, unless the next lines overwrite it.
+        for j in range(span(rows, i)[1]):
+            out[k, j] = root * value(rows, i, j) * scales[j]

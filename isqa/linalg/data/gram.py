@@ -1,0 +1,224 @@
+"""X′WX as an explicit matrix, on some of the columns. Rows of zero weight cost nothing."""
+
+from typing import Any
+
+import numpy as np
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.data.copies import places_of
+from isqa.linalg.data.rows import (
+    FOUR,
+    ONE,
+    THREE,
+    TWO,
+    Rows,
+    column,
+    look_ahead,
+    span,
+    stored_of,
+    value,
+)
+from isqa.linalg.data.storage import frozen
+from isqa.runtime.jit import inlined, kernel
+from isqa.runtime.space import Space
+from isqa.runtime.threads import even_bounds, in_parallel, thread_bounds
+
+# Rows per BLAS call: more would leave the cache, fewer would pay for adding up the results.
+_PANEL = 2048
+_FLOAT32_RANGE = 1e25  # Sums of squares beyond it, or below its inverse, are redone in float64.
+
+Known = tuple[Indices, Array]  # Increasing columns, and X′WX on them.
+
+
+def gram(
+    rows: Rows,
+    width: int,
+    weights: Vector,
+    columns: Indices,
+    known: Known | None,
+    rough: bool,
+    space: Space,
+) -> Array:
+    used = np.flatnonzero(weights != 0)
+
+    def rows_from(skip: int, order: Indices) -> Array:
+        if isinstance(stored_of(rows), tuple):
+            places = places_of(order, width)
+            return space.sum(_sparse_strip(rows, weights, used, places, order.size, skip))
+        return space.sum(_dense_strip(rows, weights, used, order, skip, rough))
+
+    if known is None or known[0].size < columns.size / 2:
+        return rows_from(0, columns)
+    old, size = known[0], known[0].size
+    if size == columns.size:
+        return known[1]
+    order = np.concatenate([old, np.setdiff1d(columns, old, assume_unique=True)])
+    strip = rows_from(size, order)
+    back = np.argsort(order)
+    return submatrix(np.block([[known[1], strip[:, :size].T], [strip]]), back)
+
+
+def submatrix(matrix: Array, chosen: Indices) -> Array:
+    out = np.empty((chosen.size, chosen.size))
+    in_parallel(
+        lambda start, stop: _gather(frozen(matrix), chosen[start:stop], chosen, out[start:stop]),
+        thread_bounds(chosen.size, out.size),
+    )
+    return out
+
+
+@kernel
+def _gather(matrix: Array, rows: Indices, columns: Indices, out: Array) -> None:
+    for i in range(rows.size):
+        row = matrix[rows[i]]
+        for j in range(columns.size):
+            out[i, j] = row[np.uint64(columns[j])]
+
+
+def _dense_strip(
+    rows: Rows, weights: Vector, used: Indices, columns: Indices, skip: int, rough: bool
+) -> Array:
+    """The rows of X′WX from `skip` on."""
+
+    def task(start: int, stop: int) -> Array:
+        dtype = np.float32 if rough else np.float64
+        total, term = np.zeros((2, columns.size - skip, columns.size), dtype)
+        buffer = np.empty((min(_PANEL, stop - start), columns.size), dtype)
+        for first in range(start, stop, _PANEL):
+            chosen = used[first : min(first + _PANEL, stop)]
+            panel, signs = buffer[: chosen.size], np.sign(weights[chosen])
+            _scaled_panel(rows, weights, chosen, columns, panel)
+            # NumPy halves the work when it sees a matrix times its own transpose.
+            right = panel if signs.min() > 0 else signs[:, None] * panel
+            with np.errstate(all="ignore"):
+                np.matmul(panel[:, skip:].T, right, out=total if first == start else term)
+                if first > start:
+                    total += term
+        return np.asarray(total)
+
+    work = used.size * columns.size * (1 + (columns.size - skip) / 16)
+    parts = in_parallel(task, thread_bounds(used.size, work))
+    strip = np.empty(parts[0].shape)
+    in_parallel(
+        lambda start, stop: _add_up(parts, start, stop, strip), even_bounds(len(strip), len(parts))
+    )
+    squares = np.abs(np.diagonal(strip, skip))
+    if rough and not (squares.max() < _FLOAT32_RANGE and squares.min() > 1 / _FLOAT32_RANGE):
+        # A column of zeros is exact in any precision.
+        odd = columns[skip:][~((squares < _FLOAT32_RANGE) & (squares > 1 / _FLOAT32_RANGE))]
+        if not isinstance(rows, np.ndarray) or rows[np.ix_(used, odd)].any():
+            return _dense_strip(rows, weights, used, columns, skip, rough=False)
+    return strip
+
+
+def _add_up(parts: list[Array], start: int, stop: int, out: Array) -> None:
+    out[start:stop] = parts[0][start:stop]
+    for part in parts[1:]:
+        out[start:stop] += part[start:stop]
+
+
+@kernel
+def _scaled_panel(
+    rows: Rows, weights: Vector, chosen: Indices, columns: Indices, out: Array
+) -> None:
+    for k in range(chosen.size):
+        i, root = chosen[k], np.sqrt(abs(weights[chosen[k]]))
+        for j in range(columns.size):
+            out[k, j] = root * value(rows, i, np.uint64(columns[j]))
+
+
+def _sparse_strip(
+    rows: Rows, weights: Vector, used: Indices, places: Array, size: int, skip: int
+) -> Array:
+    def task(start: int, stop: int) -> Array:
+        out = np.zeros((size - skip, size))
+        scratch = np.empty(size + 1, np.uint32), np.empty(size + 1)
+        add = _add_last_rows if skip else _add_lower_triangle
+        add(rows, weights, used[start:stop], places, *scratch, out)
+        return out
+
+    row_length = stored_of(rows)[1].size / max(weights.size, 1)
+    first, *others = in_parallel(task, thread_bounds(used.size, used.size * row_length**2))
+    if skip:
+        return np.asarray(sum(others, first))
+    for other in others:
+        _add_lower(other, first)
+    _mirror(first)
+    return first
+
+
+@inlined
+def _keep(rows: Rows, i: int, places: Array, kept: Array, values: Vector) -> Any:
+    """List the places and values of row i's chosen columns, and return their number."""
+    first, last = span(rows, i)
+    length = np.uint64(0)
+    for at in range(first, last):
+        look_ahead(rows, at, places)
+        place = places[column(rows, at)]
+        kept[length], values[length] = place, value(rows, i, at)
+        length += np.uint64(place >= 0)
+    return length
+
+
+@kernel
+def _add_last_rows(
+    rows: Rows,
+    weights: Vector,
+    used: Indices,
+    places: Array,
+    kept: Array,
+    values: Vector,
+    out: Array,
+) -> None:
+    skip = out.shape[1] - out.shape[0]
+    for i in used:
+        length = _keep(rows, i, places, kept, values)
+        for a in range(length):
+            if kept[a] >= skip:
+                row, factor = out[kept[a] - skip], weights[i] * values[a]
+                for b in range(length):
+                    row[kept[b]] += factor * values[b]
+
+
+@kernel
+def _add_lower_triangle(
+    rows: Rows,
+    weights: Vector,
+    used: Indices,
+    places: Array,
+    kept: Array,
+    values: Vector,
+    lower: Array,
+) -> None:
+    for i in used:
+        length = _keep(rows, i, places, kept, values)
+        weight, odd = weights[i], length & THREE
+        for a in range(odd):
+            for b in range(a + ONE):
+                lower[kept[a], kept[b]] += weight * values[a] * values[b]
+        # Four rows at a time save loads and mispredicted loop ends. They spill above the diagonal.
+        for a in range(odd, length, FOUR):
+            first, p = lower[kept[a]], weight * values[a]
+            second, q = lower[kept[a + ONE]], weight * values[a + ONE]
+            third, r = lower[kept[a + TWO]], weight * values[a + TWO]
+            fourth, s = lower[kept[a + THREE]], weight * values[a + THREE]
+            for b in range(a + FOUR):
+                place, entry = kept[b], values[b]
+                first[place] += p * entry
+                second[place] += q * entry
+                third[place] += r * entry
+                fourth[place] += s * entry
+
+
+@kernel
+def _add_lower(lower: Array, total: Array) -> None:
+    for i in range(lower.shape[0]):
+        for j in range(i + 1):
+            total[i, j] += lower[i, j]
+
+
+@kernel
+def _mirror(lower: Array) -> None:
+    for i in range(lower.shape[0]):
+        for j in range(i):
+            lower[j, i] = lower[i, j]

@@ -1,0 +1,297 @@
+"""The data matrix, which owns every pass over the data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.data import passes
+from isqa.linalg.data.copies import fill_scaled, transposed
+from isqa.linalg.data.gram import Known, gram
+from isqa.linalg.data.losses import PlainLoss
+from isqa.linalg.data.rows import Rows, Stored, stored_of
+from isqa.linalg.data.storage import checked_rows, frozen, index_type
+from isqa.linalg.data.tally import tally
+from isqa.runtime.ranks import Ranks
+from isqa.runtime.space import LOCAL, Space
+from isqa.runtime.threads import even_bounds, in_parallel, parts_for, thread_bounds
+
+# Entries that the fused pass reads before it returns to them: they must stay in the L2 cache.
+_BATCH_ENTRIES = 16_384
+# But wide x and X′ℓ′ push each other out of it, so they should seldom take turns.
+_BATCH_WIDTHS = 32
+# Where columns are few, sums over rows go by fixed blocks, and then pairwise. They then round alike on any
+# number of threads, and on 2, 4, 8… ranks, which matters because SpaRSA magnifies rounding 10¹¹ times.
+_FIXED_BLOCKS, _LEAST_ENTRIES_PER_SUM = 64, 25
+_SURVEYED = 50_000  # Entries from which the length of each column is estimated.
+
+
+class Matrix:
+    """A sparse or dense matrix X. With `ones` it has one more column, of ones, that is not stored.
+
+    Its rows may be spread over the processes of `space`. Then `shape`, `entries` and every vector
+    with an entry for each row are this process's part, and sums over rows cover all processes.
+    """
+
+    def __init__(
+        self,
+        rows: Rows,
+        height: int,
+        width: int,
+        *,
+        ones: bool = False,
+        space: Space = LOCAL,
+        squares: float = np.inf,
+    ) -> None:
+        self.rows, self.ones, self.space = rows, ones, space
+        self._stored = stored = stored_of(rows)
+        self.shape = (height, width + ones)
+        self.sparse = isinstance(stored, tuple)
+        self.entries = int(stored[0][-1] - stored[0][0] if self.sparse else height * width)
+        self._first_row, self.all_rows = space.place(height)
+        self.all_entries = int(space.total(self.entries))
+        self._width, self._squares = width, squares
+        self._divisions: dict[int, tuple[Indices, list[int]]] = {}
+
+    @classmethod
+    def of(cls, X: Any, *, ones: bool = False) -> Matrix:
+        """Check a user's matrix and wrap it. It is never changed."""
+        if isinstance(X, Matrix):
+            return cls(X.rows, X.shape[0], X._width, ones=ones, space=X.space, squares=X._squares)
+        rows, shape, squares = checked_rows(X)
+        return cls(rows, *shape, ones=ones, squares=squares)
+
+    @classmethod
+    def spread(cls, X: Any, space: Space) -> Matrix:
+        """From each process's rows, of which it may have none. A sparse part may lack last columns."""
+        if space.largest(sp.issparse(X)) and not sp.issparse(X):
+            X = sp.csr_array(X)
+        rows, (height, width), squares = checked_rows(X, may_be_empty=True)
+        widest = int(space.largest(width))
+        if width != widest and not isinstance(rows, tuple):
+            raise ValueError(f"X has {width} columns on rank {space.rank}, but {widest} on another")
+        if isinstance(rows, tuple):
+            rows = rows[0], frozen(rows[1].astype(index_type(widest), copy=False)), rows[2]
+        matrix = cls(rows, height, widest, space=space, squares=space.total(squares))
+        if not (matrix.all_rows and widest):
+            raise ValueError(f"X has no {'columns' if matrix.all_rows else 'rows'} on any rank")
+        return matrix
+
+    def centred(self, shifts: Vector) -> Matrix:
+        """With shifts[j] taken from each stored entry of column j. Nothing is copied."""
+        rows = self._stored, frozen(shifts)
+        return Matrix(rows, self.shape[0], self._width, ones=self.ones, space=self.space)
+
+    def sample(self, rows: Indices) -> Any:
+        """Each process's `rows` as they are stored, in one array or CSR matrix."""
+        if isinstance(self._stored, tuple):
+            pointers, indices, values = self._stored
+            starts, stops = pointers[rows].astype(np.intp), pointers[rows + 1].astype(np.intp)
+            at = np.concatenate([np.empty(0, np.intp), *map(np.arange, starts, stops)])
+            edges = np.append(0, np.cumsum(stops - starts))
+            own = edges, indices[at], None if values is None else values[at]
+            return sp.vstack(self.space.each(_as_array(own, (rows.size, self._width))), "csr")
+        return np.vstack(self.space.each(self._stored[rows]))
+
+    def __matmul__(self, x: Vector) -> Vector:
+        out, offset = np.empty(self.shape[0]), self._offset(x)
+        if not x[: self._width].any():
+            return np.full(self.shape[0], offset)
+        self._each_range(lambda a, b: passes.multiply(self.rows, a, b, x, offset, out))
+        return out
+
+    def transposed_times(self, u: Vector) -> Vector:
+        """X′u"""
+        return self._summed(passes.add_rows, u)
+
+    def times_each(self, columns: Array) -> Array:
+        """X times each column, as the rows of the result."""
+        return np.array([self @ column for column in np.ascontiguousarray(columns.T)])
+
+    def transposed_times_each(self, rows: Array) -> Array:
+        """X′ times each row, as the columns of the result."""
+        return np.column_stack([self.transposed_times(row) for row in rows])
+
+    @property
+    def norm_bound(self) -> float:
+        """An upper bound on the Frobenius norm that reads no data. It may be ∞."""
+        return math.sqrt(self._squares + self.ones * self.all_rows)
+
+    def column_counts(self, weights: Vector) -> Vector:
+        """For each column, the sum of `weights` over the rows in which it stores an entry."""
+        if not isinstance(self._stored, tuple):
+            return np.full(self.shape[1], self.space.total(weights.sum()))
+        pattern = Matrix((*self._stored[:2], None), self.shape[0], self._width, ones=self.ones)
+        return self.space.sum(pattern.column_squares(weights))
+
+    def digest(self) -> int:
+        """A 64-bit hash of this process's nonzero entries, however they are stored."""
+        bounds = thread_bounds(self.shape[0], self.entries)
+        parts = in_parallel(lambda a, b: passes.hash_entries(self._stored, a, b), bounds)
+        return sum(map(int, parts)) % 2**64
+
+    def normal_product(self, weights: Vector, v: Vector) -> Vector:
+        """X′WXv, in one read of the rows whose weight is not zero."""
+        return self._summed(passes.add_normal_product, weights, v, self._offset(v))
+
+    def column_squares(self, weights: Vector) -> Vector:
+        """diag(X′WX)"""
+        return self._summed(passes.add_squares, weights)
+
+    def column_moments(self, weights: Vector) -> tuple[Vector, Vector]:
+        """X′w and diag(X′WX), in one read."""
+        both = self._own_sum(passes.add_moments, weights, dtype=complex)[0]
+        return self.space.sum(both.real.copy()), self.space.sum(both.imag.copy())
+
+    def row_squares(self, weights: Vector) -> Vector:
+        """diag(XWX′)"""
+        out = np.empty(self.shape[0])
+        self._each_range(lambda a, b: passes.row_squares(self.rows, a, b, weights, out))
+        return out + self._offset(weights)
+
+    def loss_and_gradient(self, x: Vector, loss: PlainLoss) -> tuple[float, Array, Vector]:
+        """In one read of the data: the loss at z = Xx, the stack of z, ℓ′ and ℓ″, and X′ℓ′.
+
+        X′ℓ′ is this process's part, so that a rejected step sends no vector.
+        """
+        out, offset, plain = np.empty((3, self.shape[0])), self._offset(x), tuple(loss)
+        row_length = self.all_entries / max(self.all_rows, 1) + 1
+        entries = max(_BATCH_ENTRIES, _BATCH_WIDTHS * self._width * self.sparse)
+        batch = 8 * max(int(entries / row_length / 8), 1)
+        gradient, values = self._own_sum(passes.loss_and_gradient, batch, x, offset, plain, out)
+        return self.space.total(sum(values)), out, gradient
+
+    def gram(
+        self, weights: Vector, columns: Indices, known: Known | None = None, rough: bool = False
+    ) -> Array:
+        """X′WX on the increasing `columns`, which include any that it is `known` on.
+
+        If it may be `rough`, dense products are formed in float32.
+        """
+        stored = columns[columns < self._width]
+        if stored.size == 0:
+            return np.full((columns.size, columns.size), self.space.total(weights.sum()))
+        if known is not None:
+            size = np.searchsorted(known[0], self._width)
+            known = known[0][:size], known[1][:size, :size]
+        self._count_rows(int(np.count_nonzero(weights)))
+        product = gram(self.rows, self._width, weights, stored, known, rough, self.space)
+        if stored.size < columns.size:
+            product = np.pad(product, (0, 1))
+            product[-1] = product[:, -1] = self.transposed_times(weights)[columns]
+        return product
+
+    def transposed(self, rows: Indices, columns: Indices) -> Matrix:
+        """A copy of X[rows, columns]′, for increasing `columns`. Each process gets all of it."""
+        stored = columns[columns < self._width]
+        self._count_rows(rows.size)
+        copy = transposed(self.rows, self._width, rows, stored, stored.size < columns.size)
+        if self.space is LOCAL:
+            return Matrix(copy, columns.size, rows.size)
+        parts = self.space.each(_as_array(copy, (columns.size, rows.size)))
+        return Matrix.of(sp.hstack(parts) if self.sparse else np.hstack(parts))
+
+    def scaled_rows(self, weights: Vector, chosen: Indices, lengths: Vector) -> Array:
+        """The `chosen` rows of a dense √W X diag(lengths)⁻¹, in float32."""
+        out = np.empty((chosen.size, lengths.size), np.float32)
+        fill_scaled(self.rows, weights, chosen, 1 / lengths, out)
+        return out
+
+    def row_range(self, start: int, stop: int) -> Matrix:
+        """A view of this process's X[start:stop], as a matrix that is not spread."""
+        stored = self._stored
+        part: Stored = (
+            (stored[0][start : stop + 1], *stored[1:])
+            if isinstance(stored, tuple)
+            else stored[start:stop]
+        )
+        rows: Rows = part if stored is self.rows else (part, self.rows[1])
+        return Matrix(rows, int(stop - start), self._width, ones=self.ones)
+
+    @cached_property
+    def column_shares(self) -> Vector:
+        """About what share of the rows has an entry in each column."""
+        if not self.sparse:
+            return np.ones(self.shape[1])
+        stride = max(1, self.entries // _SURVEYED) | 1
+        counts = np.bincount(self._stored[1][::stride].astype(np.intp), minlength=self.shape[1])
+        shares = self.space.sum((counts + 0.1 * (stride > 1)) * stride) / self.all_rows
+        shares[self._width :] = 1
+        return shares
+
+    def _offset(self, x: Vector) -> float:
+        """What the column of ones adds to each entry of Xx."""
+        if x.shape != (self.shape[1],):
+            raise ValueError(f"expected {self.shape[1]} entries, one a column, not {x.shape}")
+        return float(x[-1]) if self.ones else 0.0
+
+    def _summed(self, add: Callable[..., None], factors: Vector, *arguments: Any) -> Vector:
+        if factors.shape != (self.shape[0],):
+            raise ValueError(f"expected {self.shape[0]} entries, one a row, not {factors.shape}")
+        return self.space.sum(self._own_sum(add, factors, *arguments)[0])
+
+    def _own_sum(
+        self, add: Callable[..., Any], *arguments: Any, dtype: type = float
+    ) -> tuple[Array, list[Any]]:
+        """Over this process's rows, with what the kernel returned on each thread."""
+        edges, shares = self._begin_pass()
+        sums: Array = np.zeros((len(edges) - 1, self._width + 1), dtype)
+        returned = in_parallel(
+            lambda a, b: add(self.rows, edges[a:], sums[a:b], *arguments), shares
+        )
+        step = 1
+        while step < len(sums):
+            sums[: -step : 2 * step] += sums[step :: 2 * step]
+            step *= 2
+        return sums[0, : self.shape[1]].copy(), returned
+
+    def _count_rows(self, rows: float) -> None:
+        tally.entries += self.entries * rows / max(self.shape[0], 1)
+
+    def _each_range(self, task: Callable[[int, int], None]) -> None:
+        edges, shares = self._begin_pass()
+        in_parallel(task, edges[shares].tolist())
+
+    def _begin_pass(self) -> tuple[Indices, list[int]]:
+        """The edges of the blocks of rows, and where each thread's blocks begin and end."""
+        tally.entries += self.entries
+        threads = parts_for(self.entries + self.shape[0])
+        if threads not in self._divisions:
+            self._divisions[threads] = self._divided(threads)
+        return self._divisions[threads]
+
+    def _divided(self, threads: int) -> tuple[Indices, list[int]]:
+        """Each thread gets about equally many entries."""
+        edges = np.array(even_bounds(self.shape[0], threads))
+        if self.sparse:
+            entries = np.array(even_bounds(self.entries, threads)[1:-1], np.uint64)
+            edges[1:-1] = np.searchsorted(self._stored[0], self._stored[0][0] + entries)
+        too_wide = self.all_entries < _FIXED_BLOCKS * _LEAST_ENTRIES_PER_SUM * self._width
+        if too_wide or threads * self.space.size > _FIXED_BLOCKS:
+            return edges, list(range(threads + 1))
+        fixed = np.array(even_bounds(self.all_rows, _FIXED_BLOCKS))
+        fixed = np.clip(fixed - self._first_row, 0, self.shape[0])
+        return fixed, [int(np.abs(fixed - edge).argmin()) for edge in edges]
+
+
+def _as_array(rows: Stored, shape: tuple[int, int]) -> Any:
+    if not isinstance(rows, tuple):
+        return rows
+    pointers, indices, values = rows
+    values = np.ones(indices.size) if values is None else values
+    return sp.csr_array((values, indices.astype(np.int64), pointers.astype(np.int64)), shape)
+
+
+def shard(X: Any, comm: Any) -> Matrix:
+    """This process's rows of a matrix whose other rows lie on the other ranks of mpi4py's `comm`.
+
+    A loss takes it as X, with the labels and weights of these rows. All ranks must then make the
+    same calls.
+    """
+    return Matrix.spread(X, Ranks(comm))

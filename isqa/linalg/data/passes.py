@@ -1,0 +1,154 @@
+"""Kernels that read some rows of the data once.
+
+Those that sum over rows take the `edges` of consecutive blocks, and add each block's sum to its own row
+of `sums`. The last column of `sums` is that of a column of ones.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.data.losses import evaluate
+from isqa.linalg.data.rows import (
+    Rows,
+    column,
+    look_ahead,
+    range_add,
+    range_dots,
+    row_add,
+    row_dot,
+    span,
+    value,
+)
+from isqa.runtime.jit import inlined, kernel
+
+
+@kernel
+def multiply(rows: Rows, start: int, stop: int, x: Vector, offset: float, out: Vector) -> None:
+    """out = X x + offset"""
+    range_dots(rows, start, stop, x, offset, out)
+
+
+@kernel
+def _add_range(rows: Rows, start: int, stop: int, u: Vector, out: Vector) -> None:
+    range_add(rows, start, stop, u, out)
+    total = 0.0
+    for factor in u[start:stop]:
+        total += factor
+    out[-1] += total
+
+
+@kernel
+def add_rows(rows: Rows, edges: Indices, sums: Array, u: Vector) -> None:
+    """X′u"""
+    for k in range(len(sums)):
+        _add_range(rows, edges[k], edges[k + 1], u, sums[k])
+
+
+@kernel
+def add_squares(rows: Rows, edges: Indices, sums: Array, weights: Vector) -> None:
+    """diag(X′WX)"""
+    for k in range(len(sums)):
+        out, total = sums[k], 0.0
+        for i in range(edges[k], edges[k + 1]):
+            if weights[i] != 0.0:
+                first, last = span(rows, i)
+                weight = weights[i]
+                for at in range(first, last):
+                    look_ahead(rows, at, out)
+                    out[column(rows, at)] += weight * value(rows, i, at) ** 2
+                total += weight
+        out[-1] += total
+
+
+@kernel
+def add_moments(rows: Rows, edges: Indices, sums: Array, weights: Vector) -> None:
+    """X′w + i·diag(X′WX). As one complex number, the two sums of a column share a cache line."""
+    for k in range(len(sums)):
+        out, total = sums[k], 0.0
+        for i in range(edges[k], edges[k + 1]):
+            first, last = span(rows, i)
+            weight = weights[i]
+            for at in range(first, last):
+                look_ahead(rows, at, out)
+                entry = value(rows, i, at)
+                out[column(rows, at)] += complex(weight * entry, weight * entry * entry)
+            total += weight
+        out[-1] += complex(total, total)
+
+
+@kernel
+def row_squares(rows: Rows, start: int, stop: int, weights: Vector, out: Vector) -> None:
+    """out = diag(XWX′)"""
+    for i in range(start, stop):
+        first, last = span(rows, i)
+        total = 0.0
+        for at in range(first, last):
+            look_ahead(rows, at, weights)
+            total += weights[column(rows, at)] * value(rows, i, at) ** 2
+        out[i] = total
+
+
+@kernel
+def loss_and_gradient(
+    rows: Rows,
+    edges: Indices,
+    sums: Array,
+    batch: int,
+    x: Vector,
+    offset: float,
+    loss: tuple[int, float, Vector, Vector],
+    out: Array,
+) -> float:
+    """X′ℓ′. Return the loss, and write z = Xx + offset, ℓ′ and ℓ″ to `out`.
+
+    A batch of rows is still in the cache when it is needed again, so memory is read once.
+    """
+    kind, parameter, y, w = loss
+    z, slopes, curvatures = out[0], out[1], out[2]
+    total = 0.0
+    for k in range(len(sums)):
+        for a in range(edges[k], edges[k + 1], batch):
+            b = min(a + batch, edges[k + 1])
+            multiply(rows, a, b, x, offset, z)
+            total += evaluate(kind, parameter, y[a:b], w[a:b], z[a:b], slopes[a:b], curvatures[a:b])
+            _add_range(rows, a, b, slopes, sums[k])
+    return total
+
+
+@kernel
+def add_normal_product(
+    rows: Rows, edges: Indices, sums: Array, weights: Vector, v: Vector, offset: float
+) -> None:
+    """X′W(Xv + offset)"""
+    for k in range(len(sums)):
+        out, total = sums[k], 0.0
+        for i in range(edges[k], edges[k + 1]):
+            if weights[i] != 0.0:
+                factor = weights[i] * (row_dot(rows, i, v) + offset)
+                row_add(rows, i, factor, out)
+                total += factor
+        out[-1] += total
+
+
+@inlined
+def _mixed(bits: Any) -> Any:
+    """The finaliser of SplitMix64: each bit of the input changes about half of the output's."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def hash_entries(rows: Rows, start: int, stop: int) -> Any:
+    """The sum of a hash of (row, column, value) over the nonzero entries, modulo 2⁶⁴."""
+    total = np.uint64(0)
+    for i in range(start, stop):
+        first, last = span(rows, i)
+        row = _mixed(np.uint64(i + 1))
+        for at in range(first, last):
+            entry = np.float64(value(rows, i, at))
+            if entry != 0.0:
+                total += _mixed(_mixed(row + column(rows, at)) ^ entry.view(np.uint64))
+    return total

@@ -1,0 +1,204 @@
+"""The ways to hold the main part of a curvature matrix."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.data.copies import places_of
+from isqa.linalg.data.gram import submatrix
+from isqa.linalg.data.matrix import Matrix
+from isqa.linalg.data.storage import frozen
+from isqa.runtime.threads import in_parallel, thread_bounds
+
+# A step reads and writes through an entry of V, which costs this many of a matrix.
+STORED_ENTRY = 10
+
+
+class Core(ABC):
+    """A symmetric matrix B. Products are all that it must give; the rest can be had from them."""
+
+    size: int
+
+    @abstractmethod
+    def __matmul__(self, v: Vector) -> Vector: ...
+
+    def restricted(self, coordinates: Indices) -> Core:
+        """B on the increasing `coordinates`."""
+
+        def product(v: Vector) -> Vector:
+            padded = np.zeros(self.size)
+            padded[coordinates] = v
+            return (self @ padded)[coordinates]
+
+        return Products(product, coordinates.size)
+
+    def block_diagonal(self, edges: Indices) -> Core:
+        """B with zeros outside the blocks that lie between consecutive `edges`."""
+        block = np.searchsorted(edges, np.arange(self.size), side="right")
+        return Explicit(self.matrix * (block[:, None] == block))
+
+    @cached_property
+    def matrix(self) -> Array:
+        return np.array([self @ unit for unit in np.eye(self.size)])
+
+    @cached_property
+    def diagonal(self) -> Vector:
+        return np.diagonal(self.matrix).copy()
+
+    @property
+    def rank(self) -> int:
+        """An upper bound."""
+        return self.size
+
+    @property
+    def entries(self) -> float:
+        return self.size**2
+
+    @property
+    def data_entries(self) -> float:
+        """Of the data or a copy of it, that a pass over all coordinates reads."""
+        return 0
+
+    def for_coordinates(self) -> tuple[Any, Indices, int]:
+        """What coordinate descent reads, the edges of its blocks, and the length of their state."""
+        return frozen(self.matrix), np.array([0, self.size]), self.size
+
+
+@dataclass(eq=False)
+class Products(Core):
+    """B known only through a function v ↦ Bv."""
+
+    product: Callable[[Vector], Vector]
+    size: int
+
+    def __matmul__(self, v: Vector) -> Vector:
+        return self.product(v)
+
+
+class Explicit(Core):
+    """B as an array, so that inner iterations never touch the data."""
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = np.ascontiguousarray(matrix)
+        self.size = len(matrix)
+
+    def __matmul__(self, v: Vector) -> Vector:
+        bounds = thread_bounds(self.size, self.size**2 / 8)
+        return np.concatenate(in_parallel(lambda a, b: self.matrix[a:b] @ v, bounds))
+
+    def restricted(self, coordinates: Indices) -> Core:
+        return Explicit(submatrix(self.matrix, coordinates))
+
+
+class Partial(Core):
+    """B is `block` on the increasing `coordinates`, and zero elsewhere."""
+
+    def __init__(self, block: Core, coordinates: Indices, size: int) -> None:
+        self.block, self.coordinates, self.size = block, coordinates, size
+
+    def __matmul__(self, v: Vector) -> Vector:
+        return self._padded(self.block @ v[self.coordinates])
+
+    def restricted(self, coordinates: Indices) -> Core:
+        both = np.intersect1d(self.coordinates, coordinates, True, return_indices=True)
+        return Partial(self.block.restricted(both[1]), both[2], coordinates.size)
+
+    @cached_property
+    def diagonal(self) -> Vector:
+        return self._padded(self.block.diagonal)
+
+    @cached_property
+    def matrix(self) -> Array:
+        matrix = np.zeros((self.size, self.size))
+        matrix[np.ix_(self.coordinates, self.coordinates)] = self.block.matrix
+        return matrix
+
+    @property
+    def entries(self) -> float:
+        return self.block.entries
+
+    def for_coordinates(self) -> tuple[Any, Indices, int]:
+        core = frozen(self.block.matrix), places_of(self.coordinates, self.size)
+        return core, np.array([0, self.size]), self.block.size
+
+    def _padded(self, values: Vector) -> Vector:
+        out = np.zeros(self.size)
+        out[self.coordinates] = values
+        return out
+
+
+class Outer(Core):
+    """B = S V W V′ S, for signs S and weights W, without the entries that join two blocks.
+
+    Row picks[j] of V belongs to coordinate j, so a coordinate step costs that row's entries.
+    """
+
+    def __init__(
+        self,
+        vectors: Matrix,
+        signs: Vector,
+        weights: Vector,
+        edges: Indices,
+        picks: Indices | None = None,
+    ) -> None:
+        self.vectors, self.signs, self.weights, self.edges = vectors, signs, weights, edges
+        self.size = signs.size
+        self.picks = np.arange(self.size) if picks is None else picks
+
+    def __matmul__(self, v: Vector) -> Vector:
+        signed, out = np.zeros(self.vectors.shape[0]), np.empty(self.vectors.shape[0])
+        signed[self.picks] = self.signs * v
+        for start, stop in pairwise(np.unique(self.edges)):
+            rows = slice(self.picks[start], self.picks[stop - 1] + 1)
+            block = self.vectors.row_range(rows.start, rows.stop)
+            out[rows] = block @ (self.weights * block.transposed_times(signed[rows]))
+        return self.signs * out[self.picks]
+
+    def restricted(self, coordinates: Indices) -> Core:
+        edges = np.searchsorted(coordinates, self.edges)
+        part = Outer(
+            self.vectors, self.signs[coordinates], self.weights, edges, self.picks[coordinates]
+        )
+        part.diagonal = self.diagonal[coordinates]
+        return part
+
+    def block_diagonal(self, edges: Indices) -> Core:
+        blocks = Outer(
+            self.vectors, self.signs, self.weights, np.union1d(self.edges, edges), self.picks
+        )
+        blocks.diagonal = self.diagonal
+        return blocks
+
+    @cached_property
+    def diagonal(self) -> Vector:
+        return self.vectors.row_squares(self.weights)[self.picks]
+
+    @cached_property
+    def matrix(self) -> Array:
+        rows = self.vectors.transposed(self.picks, np.arange(self.weights.size))
+        matrix = rows.gram(self.weights, np.arange(self.size))
+        matrix *= self.signs
+        matrix *= self.signs[:, None]
+        for start, stop in pairwise(self.edges):
+            matrix[start:stop, :start] = matrix[start:stop, stop:] = 0
+        return matrix
+
+    @property
+    def entries(self) -> float:
+        return STORED_ENTRY * self.data_entries
+
+    @property
+    def data_entries(self) -> float:
+        return self.vectors.entries * self.size / max(self.vectors.shape[0], 1)
+
+    def for_coordinates(self) -> tuple[Any, Indices, int]:
+        weights = None if (self.weights == 1).all() else self.weights
+        return (self.vectors.rows, self.signs, weights, self.picks), self.edges, self.weights.size

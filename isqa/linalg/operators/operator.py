@@ -1,0 +1,156 @@
+"""The matrix H of a subproblem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+import scipy.sparse as sp
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.data.rows import row_add, row_dot
+from isqa.linalg.data.storage import frozen
+from isqa.linalg.operators.cores import Core, Explicit, Products
+from isqa.runtime.jit import kernel
+from isqa.runtime.space import LOCAL, Space
+
+NO_MATRIX = frozen(np.empty((0, 0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Operator:
+    """H = diag(shift) + scale·core + R diag(signs) R′, where R is the tall matrix `factors`.
+
+    ζI is a shift alone, L-BFGS a shift and factors, and a Hessian a core. Scaling, shifting and
+    restricting keep this form, so every inner solver works on every curvature.
+    """
+
+    shift: Vector
+    core: Core | None
+    scale: float
+    factors: Array
+    signs: Vector
+    space: Space = LOCAL
+
+    @classmethod
+    def of(cls, H: Any, size: int, space: Space = LOCAL) -> Operator:
+        """H from a number ζ (for ζI), a diagonal, a matrix, or anything that has `H @ v`."""
+        if isinstance(H, Operator):
+            return H if space in (LOCAL, H.space) else replace(H, space=space)
+        shift, core = np.zeros(size), None
+        if isinstance(H, Core):
+            core = H
+        elif sp.issparse(H) or not (np.isscalar(H) or isinstance(H, np.ndarray | list)):
+            core = Products(lambda v: np.ascontiguousarray(H @ v, np.float64), size)
+        elif np.shape(H) == (size, size):
+            core = Explicit(np.asarray(H, np.float64))
+        elif np.shape(H) in ((), (size,)):
+            shift += np.asarray(H, np.float64)
+        else:
+            raise ValueError(f"H has shape {np.shape(H)}, but the variable has {size} entries")
+        return cls(shift, core, 1.0, np.empty((size, 0)), np.empty(0), space)
+
+    def __matmul__(self, v: Vector) -> Vector:
+        out = self.shift * v
+        if self.core is not None:
+            out += self.scale * (self.core @ v)
+        if self.signs.size:
+            out += self.factors @ (self.signs * (v @ self.factors))
+        return out
+
+    def scaled(self, factor: float) -> Operator:
+        """factor · H"""
+        shift, signs = factor * self.shift, factor * self.signs
+        return Operator(shift, self.core, factor * self.scale, self.factors, signs, self.space)
+
+    def shifted(self, amount: float | Vector) -> Operator:
+        """H + amount · I, or H + diag(amount)."""
+        shift = self.shift + amount
+        return Operator(shift, self.core, self.scale, self.factors, self.signs, self.space)
+
+    def formed(self) -> Operator:
+        """H with its core as an array, so that products no longer read the data."""
+        return self if self.core is None else replace(self, core=Explicit(self.core.matrix))
+
+    def rayleigh_quotient(self, v: Vector) -> float:
+        """|v′Hv| / v′v, or 1 where that is 0."""
+        unit = v / (self.space.norm(v) or 1.0)
+        return abs(self.space.dot(unit, self @ unit)) or 1.0
+
+    def restricted(self, coordinates: Indices) -> Operator:
+        """H on the increasing `coordinates`."""
+        core = None if self.core is None else self.core.restricted(coordinates)
+        factors, signs = self._factors_on(coordinates)
+        return Operator(self.shift[coordinates], core, self.scale, factors, signs, self.space)
+
+    def _factors_on(self, coordinates: Indices) -> tuple[Array, Vector]:
+        return self.factors.take(coordinates, axis=0), self.signs
+
+    @cached_property
+    def diagonal(self) -> Vector:
+        low_rank: Vector = self.shift + self.factors**2 @ self.signs
+        return low_rank if self.core is None else low_rank + self.scale * self.core.diagonal
+
+    @cached_property
+    def matrix(self) -> Array:
+        """H as an array."""
+        size = self.shift.size
+        matrix = np.zeros((size, size)) if self.core is None else self.scale * self.core.matrix
+        if self.signs.size:
+            matrix += (self.factors * self.signs) @ self.factors.T
+        matrix.flat[:: size + 1] += self.shift
+        return matrix
+
+    @property
+    def entries(self) -> float:
+        """The work of a pass over all coordinates, in entries of a dense matrix."""
+        return self.factors.size + (0 if self.core is None else self.core.entries)
+
+    def plain(self) -> tuple[Any, ...] | None:
+        """H as arrays for `multiply`, or None if a product needs the data or Python code."""
+        if self.core is not None and not isinstance(self.core, Explicit):
+            return None
+        matrix = NO_MATRIX if self.core is None else frozen(self.core.matrix)
+        scratch = np.empty(self.signs.size)
+        return self.shift, matrix, self.scale, self.factors, self.signs, scratch
+
+
+class Deferred(Operator):
+    """`base` with other factors, which are built only on the coordinates that are asked for."""
+
+    def __init__(self, base: Operator, build: Callable[[Indices], tuple[Array, Vector]]) -> None:
+        vars(self).update(shift=base.shift, core=base.core, scale=base.scale, _build=build)
+
+    def _factors_on(self, coordinates: Indices) -> tuple[Array, Vector]:
+        return cast(tuple[Array, Vector], vars(self)["_build"](coordinates))
+
+    @cached_property
+    def _whole(self) -> tuple[Array, Vector]:
+        return self._factors_on(np.arange(self.shift.size))
+
+    factors = property(lambda self: self._whole[0])
+    signs = property(lambda self: self._whole[1])
+
+
+@kernel
+def multiply(H: tuple[Any, ...], v: Vector, out: Vector) -> float:
+    """Write Hv and return v′Hv, for an H from `Operator.plain`. Zeros in v cost less."""
+    shift, matrix, scale, factors, signs, inner = H
+    inner[:] = 0.0
+    for j in range(v.size):
+        if v[j] != 0.0:
+            row_add(factors, j, v[j], inner)
+    for k in range(signs.size):
+        inner[k] *= signs[k]
+    for j in range(v.size):
+        out[j] = shift[j] * v[j] + row_dot(factors, j, inner)
+    for j in range(len(matrix)):
+        if v[j] != 0.0:
+            row_add(matrix, j, scale * v[j], out)
+    total = 0.0
+    for j in range(v.size):
+        total += v[j] * out[j]
+    return total

@@ -1,0 +1,109 @@
+"""Linear systems in H."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from isqa._types import Array, Vector
+from isqa.linalg.operators.operator import Operator
+from isqa.runtime import deadline
+
+Solver = Callable[[Vector], Vector]
+
+_DIRECT_UP_TO = 1000  # Beyond this size, a dense factorisation costs more than iterating.
+_MOST_ITERATIONS = 1000
+RIDGES = (1e-13, 1e-9, 1e-5)  # The smallest makes a singular H definite despite rounding.
+_LEAST_PIVOT = 4e-15  # Of a matrix with a unit diagonal. A smaller one is rounding.
+
+
+def solver_for(H: Operator, extra: Any = None, tol: float = 1e-12) -> Solver:
+    """r ↦ (H + extra)⁻¹r, for a sparse `extra`. It raises LinAlgError unless the sum is definite."""
+    from scipy.linalg import cho_factor, cho_solve
+    from scipy.sparse.linalg import splu
+
+    size = H.shift.size
+    extra = sp.csc_array((size, size)) if extra is None else extra
+    if size <= _DIRECT_UP_TO:
+        factor = cho_factor(H.matrix + extra.toarray(), check_finite=False)
+        return lambda right: np.asarray(cho_solve(factor, right, check_finite=False))
+    nearby = (sp.diags_array(H.diagonal) + extra).tocsc()
+    if not nearby.diagonal().min() > 0:
+        raise np.linalg.LinAlgError("the matrix has a diagonal entry that is not positive")
+    precondition = splu(nearby, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+    return lambda right: conjugate_gradients(
+        lambda v: H @ v + extra @ v, right, precondition, tol, definite=True
+    )
+
+
+def conjugate_gradients(
+    product: Solver, right: Vector, precondition: Solver, tol: float = 1e-12, definite: bool = False
+) -> Vector:
+    """Unlike SciPy's, it notices a direction without curvature: it stops there, or raises."""
+    x, residual = np.zeros(right.size), right.copy()
+    direction = precondition(residual)
+    size = first = residual @ direction
+    for _ in range(_MOST_ITERATIONS):
+        if size <= tol**2 * first or deadline.passed():
+            break
+        image = product(direction)
+        if not (curvature := direction @ image) > 0:
+            if definite:
+                raise np.linalg.LinAlgError("the matrix is not positive definite")
+            break
+        x += size / curvature * direction
+        residual = residual - size / curvature * image
+        scaled = precondition(residual)
+        size, previous = residual @ scaled, size
+        direction = scaled + size / previous * direction
+    return x
+
+
+def semidefinite_solver(matrix: Array) -> Solver:
+    """r ↦ a solution of a semidefinite system, whatever the scale of its columns.
+
+    It is zero in each column that depends on others. It costs one pivoted Cholesky factorisation.
+    """
+    from scipy.linalg.lapack import dpotrs, dpstrf
+
+    scales = np.sqrt(np.abs(np.diagonal(matrix)))
+    scales[scales == 0] = 1
+    scaled, rank = matrix / scales / scales[:, None], 0
+    if np.isfinite(scaled).all():
+        root, pivots, rank, _ = dpstrf(scaled.T, tol=_LEAST_PIVOT, overwrite_a=True)
+    if rank == 0:
+        return np.zeros_like
+    root, kept = np.asfortranarray(root[:rank, :rank]), pivots[:rank] - 1
+
+    def solve(right: Vector) -> Vector:
+        solution = np.zeros(right.size)
+        solution[kept] = dpotrs(root, right[kept] / scales[kept])[0] / scales[kept]
+        return solution
+
+    return solve
+
+
+def definite_solver(matrix: Array) -> Solver:
+    """r ↦ matrix⁻¹r, with the least ridge that lets Cholesky's method through."""
+    from scipy.linalg.lapack import dpotrs
+
+    root = cholesky(matrix, np.diagonal(matrix), (0.0, 1e-15, *RIDGES))
+    if root is None or not np.isfinite(np.diagonal(root)).all():
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    return lambda right: np.asarray(dpotrs(root, right, lower=True)[0])
+
+
+def cholesky(matrix: Array, diagonal: Vector, ridges: tuple[float, ...]) -> Array | None:
+    """The lower factor of `matrix` with this `diagonal`, raised by the first share that suffices."""
+    from scipy.linalg.lapack import dpotrf
+
+    for ridge in ridges:
+        raised = matrix.copy()
+        np.fill_diagonal(raised, diagonal * (1 + ridge))
+        lower, failed = dpotrf(raised.T, lower=True, overwrite_a=True, clean=False)
+        if not failed:
+            return np.asarray(lower)
+    return None

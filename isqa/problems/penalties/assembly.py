@@ -1,0 +1,62 @@
+"""From a regularizer's terms to the simplest penalty that is their sum."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from isqa import _checks
+from isqa._types import Array
+from isqa.linalg.descent.separable import L2, LOWER, UPPER, separable
+from isqa.problems.penalties.composite import Composite
+from isqa.problems.penalties.penalty import Penalty, SimplePenalty
+from isqa.problems.penalties.proximal import ProxPenalty
+from isqa.problems.penalties.separable import SeparablePenalty
+from isqa.problems.regularizers.regularizer import Regularizer, Shape, Term
+from isqa.runtime.space import LOCAL, Space
+
+
+def assemble(terms: list[Term], shape: Shape, intercepts: int = 0, space: Space = LOCAL) -> Penalty:
+    size = math.prod(shape) + intercepts
+    plain, direct, mapped = separable(size), [], []
+    for h, K, weight in terms:
+        if isinstance(h, Regularizer) and h.constraint:
+            weight = weight or 1e-300  # A constraint holds at every weight.
+        if K is None and not isinstance(h, Regularizer):
+            _add(plain[:, : size - intercepts], h, weight)
+        elif K is None and weight:
+            direct.append(ProxPenalty(h, weight, shape))
+        elif weight:
+            wide = sp.hstack([K, sp.csr_array((K.shape[0], intercepts))])
+            mapped.append((_of_image(h, weight, K.shape[0]), wide))
+    empty = (plain[LOWER] > plain[UPPER]) | (plain[LOWER] == np.inf) | (plain[UPPER] == -np.inf)
+    _checks.refuse_where("lower", plain[LOWER], empty, "not below its upper bound")
+
+    base = SeparablePenalty(plain, space)
+    if not direct and not mapped:
+        return base
+    direct.sort(key=lambda part: not part.h.constraint)
+    trivial = not (base.bounded or plain[: L2 + 1].any())
+    parts: list[SimplePenalty] = [*direct] if trivial and direct else [base, *direct]
+    if len(parts) == 1 and not mapped:
+        return parts[0]
+    # The box comes last, so that its bounds are met exactly.
+    constraints: list[SimplePenalty] = [part for part in direct if part.h.constraint]
+    constraints += [base] if base.bounded else []
+    return Composite(parts, mapped, constraints, size)
+
+
+def _add(total: Array, plain: Array, weight: float) -> None:
+    total[: L2 + 1] += weight * plain[: L2 + 1]
+    np.maximum(total[LOWER], plain[LOWER], out=total[LOWER])
+    np.minimum(total[UPPER], plain[UPPER], out=total[UPPER])
+
+
+def _of_image(h: Regularizer | Array, weight: float, size: int) -> SimplePenalty:
+    if isinstance(h, Regularizer):
+        return ProxPenalty(h, weight, (size,))
+    plain = separable(size)
+    _add(plain, h, weight)
+    return SeparablePenalty(plain)

@@ -1,0 +1,70 @@
+"""A regularizer with a prox, as a function of the flat vector."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from isqa._types import Array, Vector
+from isqa.problems.penalties.penalty import SimplePenalty
+from isqa.problems.regularizers.constraints import Simplex
+from isqa.problems.regularizers.norms import DisjointGroups
+from isqa.problems.regularizers.regularizer import Shape
+
+
+class ProxPenalty(SimplePenalty):
+    """weight · h on the leading entries, in their `shape`. The intercepts after them are free."""
+
+    def __init__(self, h: Any, weight: float, shape: Shape) -> None:
+        self.h, self.weight, self.shape = h, weight, shape
+        self.size = math.prod(shape)
+        self.is_norm = hasattr(h, "dual_norm")
+        self.has_conjugate = self.is_norm or hasattr(h, "conjugate")
+
+    def value(self, x: Vector) -> float:
+        if not np.isfinite(x).all():
+            return math.inf
+        return self.weight * float(self.h.value(self._shaped(x)))
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        if not (np.isfinite(v).all() and math.isfinite(step * self.weight)):
+            return np.full(
+                v.size, np.nan
+            )  # An overflow, which the caller rejects. h never sees it.
+        leading = np.asarray(self.h.prox(self._shaped(v), step * self.weight), np.float64)
+        if leading.shape != self.shape or np.isnan(leading).any():
+            if leading.shape == self.shape and not math.isfinite(v @ v):
+                return np.full(v.size, np.nan)
+            fault = "NaN" if leading.shape == self.shape else f"shape {leading.shape}"
+            raise ValueError(f"{type(self.h).__name__}.prox returned {fault} for x of {self.shape}")
+        return np.concatenate([leading.reshape(-1), v[self.size :]])
+
+    def nearest(self, x: Vector) -> Vector:
+        if self.h.constraint and not self.value(x) < math.inf:
+            return self.prox(x, 1e-30)  # With a vanishing step, it is the projection.
+        if isinstance(
+            self.h, Simplex
+        ):  # Its `value` forgives rounding, but no weight may be negative.
+            return np.append(np.maximum(x[: self.size], 0), x[self.size :])
+        return x
+
+    def conjugate(self, v: Vector) -> float:
+        if self.is_norm:
+            return 0.0
+        return self.weight * float(self.h.conjugate(self._shaped(v) / self.weight))
+
+    def dual_norm(self, v: Vector) -> float:
+        if not np.isfinite(v).all():
+            return math.inf
+        return float(self.h.dual_norm(self._shaped(v))) / self.weight if self.is_norm else 0.0
+
+    def penalised_at(self, x: Vector, v: Vector) -> Array:
+        mask = np.zeros(x.size, bool)
+        mask[: self.size] = self.h.penalised if isinstance(self.h, DisjointGroups) else True
+        return mask
+
+    def _shaped(self, x: Vector) -> Array:
+        """A copy, since a user's function may write to its argument."""
+        return x[: self.size].reshape(self.shape).copy()

@@ -1,0 +1,86 @@
+"""The built-in separable ψ, which reaches the kernels as plain parameters."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.descent import separable
+from isqa.problems.penalties.penalty import SimplePenalty
+from isqa.runtime.space import LOCAL, Space
+
+
+class SeparablePenalty(SimplePenalty):
+    """Σ l1·|x| + ½ l2·x² on a box. It reaches the kernels as the array `plain`."""
+
+    def __init__(self, plain: Array, space: Space = LOCAL) -> None:
+        self.plain, self.space = plain, space
+        self.l1, self.l2, self.lower, self.upper = plain
+        self.modulus = space.smallest(self.l2.min(initial=np.inf))
+
+    @cached_property
+    def bounded(self) -> bool:
+        return bool(self.space.largest(bool(np.isfinite(self.plain[separable.LOWER :]).any())))
+
+    def value(self, x: Vector) -> float:
+        outside = self.bounded and ((x < self.lower) | (x > self.upper)).any()
+        inside = separable.change(self.plain, np.zeros(x.size), x)
+        return self.space.total(np.inf if outside else inside)
+
+    def change(self, old: Vector, new: Vector) -> float:
+        return self.space.total(separable.change(self.plain, old, new))
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        new, unused = np.empty(v.size), np.empty(v.size)
+        separable.proximal_step(self.plain, v, np.zeros(v.size), 1 / step, new, unused)
+        return new
+
+    def proximal_step(
+        self, x: Vector, slope: Vector, curvature: float, new: Vector, step: Vector
+    ) -> tuple[float, float]:
+        linear, length = separable.proximal_step(self.plain, x, slope, curvature, new, step)
+        return self.space.total(linear), self.space.total(length)
+
+    def nearest(self, x: Vector) -> Vector:
+        return np.clip(x, self.lower, self.upper) if self.bounded else x
+
+    def excess(self, v: Vector) -> float:
+        return self.space.largest(separable.excess(self.plain, v))
+
+    def conjugate(self, v: Vector) -> float:
+        return self.space.total(separable.conjugate(self.plain, v))
+
+    def dual_norm(self, v: Vector) -> float:
+        open_side = np.where(v > 0, self.upper > 0, self.lower < 0) & (self.l1 > 0)
+        return float((np.abs(v[open_side]) / self.l1[open_side]).max(initial=0.0))
+
+    @cached_property
+    def _grows(self) -> Array:
+        """Where ψ rises without end in both directions."""
+        boxed = np.isfinite(self.lower) & np.isfinite(self.upper)
+        return np.asarray((self.l1 > 0) | (self.l2 > 0) | boxed)
+
+    def penalised_at(self, x: Vector, v: Vector) -> Array:
+        if not self.bounded:
+            return self._grows
+        pressed = np.where(v > 0, x == self.upper, x == self.lower) & (v != 0)
+        return np.asarray(self._grows | pressed)
+
+    def line_minimum(self, x: Vector, d: Vector, slope: float, curvature: float) -> float:
+        if self.space.largest(self.l1.any()):
+            return super().line_minimum(x, d, slope, curvature)
+        slope += self.space.dot(self.l2 * x, d)
+        curvature += self.space.dot(self.l2 * d, d)
+        longest = max(self.space.smallest(separable.longest_step(self.plain, x, d)), 1.0)
+        return min(-slope / curvature, longest) if curvature > 0 else 1.0
+
+    def violations(self, x: Vector, gradient: Vector) -> Vector:
+        """The steepest rate at which each coordinate can lower F: negative if it is held fast."""
+        rates = np.empty(x.size)
+        separable.violations(self.plain, x, gradient, rates)
+        return rates
+
+    def restricted(self, coordinates: Indices) -> SeparablePenalty:
+        return SeparablePenalty(self.plain.take(coordinates, axis=1), self.space)

@@ -1,0 +1,52 @@
+"""Constraints that tie the entries of x together."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from isqa import _checks
+from isqa._types import Array
+from isqa.problems.regularizers.regularizer import Regularizer
+
+_SLACK = 1e-12  # A projection can land this far outside, relative to the set's size, by rounding.
+
+
+class L2Ball(Regularizer):
+    """0 where ‖x‖ ≤ radius, and ∞ elsewhere."""
+
+    constraint = True
+
+    def __init__(self, radius: float = 1.0) -> None:
+        self.radius = _checks.positive("radius", radius)
+
+    def value(self, x: Array) -> float:
+        return 0.0 if np.linalg.norm(x) <= self.radius * (1 + _SLACK) else np.inf
+
+    def prox(self, v: Array, step: float) -> Array:
+        return np.multiply(v, self.radius / max(float(np.linalg.norm(v)), self.radius))
+
+    def conjugate(self, v: Array) -> float:
+        return self.radius * float(np.linalg.norm(v))
+
+
+class Simplex(Regularizer):
+    """0 where x ≥ 0 and Σ xⱼ = total, and ∞ elsewhere."""
+
+    constraint = True
+
+    def __init__(self, total: float = 1.0) -> None:
+        self.total = _checks.positive("total", total)
+
+    def value(self, x: Array) -> float:
+        slack = _SLACK * self.total
+        return 0.0 if np.min(x) >= -slack and abs(np.sum(x) - self.total) <= slack else np.inf
+
+    def prox(self, v: Array, step: float) -> Array:
+        v = v - np.max(v)  # The projection is the same, and no digits are lost to a large offset.
+        descending = -np.sort(-v, axis=None)
+        level = ((np.cumsum(descending) - self.total) / np.arange(1, v.size + 1)).max()
+        inside: Array = np.maximum(v - level, 0)
+        return inside * float(self.total / inside.sum())
+
+    def conjugate(self, v: Array) -> float:
+        return self.total * float(v.max())

@@ -1,0 +1,93 @@
+"""What a regularizer is, and how regularizers add up."""
+
+from __future__ import annotations
+
+import math
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from isqa import _checks
+from isqa._types import Array, Vector
+
+Shape = tuple[int, ...]
+
+
+class Term(NamedTuple):
+    """weight · h(Kx). `h` is a regularizer with a prox, or the array of a separable one.
+
+    K is a sparse matrix whose rows pick one entry of x or the difference of two; None is the identity.
+    """
+
+    h: Regularizer | Array
+    K: Any = None
+    weight: float = 1.0
+
+
+class Regularizer:
+    """A convex function ψ. Regularizers add with `+`, and scale with `*`.
+
+    A subclass defines `value` and `prox`. For a duality gap it also defines `dual_norm(v)` if it is a
+    norm, or else `conjugate(v)`, which must be finite. One that is ∞ somewhere sets `constraint`.
+    """
+
+    constraint = False
+    __array_ufunc__ = None  # So that a NumPy number times a regularizer comes here.
+
+    def value(self, x: Array) -> float:
+        """ψ(x), which is ∞ outside its domain."""
+        array = _checks.numbers("x", x)
+        return float(self._penalty(array.shape).value(array.reshape(-1)))
+
+    def prox(self, v: Array, step: float) -> Array:
+        """argmin ψ(p) + ‖p − v‖² / (2·step)"""
+        array, step = _checks.numbers("v", v), _checks.positive("step", step, or_zero=True)
+        penalty, flat = self._penalty(array.shape), array.reshape(-1)
+        return np.reshape(penalty.prox(flat, step) if step else penalty.nearest(flat), array.shape)
+
+    def _penalty(self, shape: Shape) -> Any:
+        from isqa.problems.penalties.assembly import assemble  # It is built on this module.
+
+        return assemble(self._terms(shape or (1,)), shape or (1,))
+
+    def __add__(self, other: Regularizer) -> Regularizer:
+        return Sum((1.0, self), (1.0, other)) if isinstance(other, Regularizer) else NotImplemented
+
+    def __mul__(self, factor: float) -> Regularizer:
+        if not isinstance(factor, Real):
+            return NotImplemented
+        return Sum((_checks.positive("the factor", factor, or_zero=True), self))
+
+    __rmul__ = __mul__
+
+    def _terms(self, shape: Shape) -> list[Term]:
+        kind = type(self)
+        if kind.value is Regularizer.value or kind.prox is Regularizer.prox:
+            raise TypeError(f"{kind.__name__} must define value(x) and prox(v, step)")
+        return [Term(self)]
+
+
+class Sum(Regularizer):
+    def __init__(self, *parts: tuple[float, Regularizer]) -> None:
+        self.parts = parts
+
+    def _terms(self, shape: Shape) -> list[Term]:
+        return [
+            term._replace(weight=factor * term.weight)
+            for factor, part in self.parts
+            for term in part._terms(shape)
+        ]
+
+
+def per_entry(name: str, values: Vector, shape: Shape) -> Vector:
+    if values.shape not in ((), shape):
+        raise ValueError(f"{name} has shape {values.shape}, but must be a number or have {shape}")
+    return np.broadcast_to(values, shape).reshape(-1)
+
+
+def viewed_as(name: str, wanted: Shape | None, shape: Shape) -> Shape:
+    """The shape in which a regularizer sees x: its own, unless the user gave another."""
+    if wanted is not None and math.prod(wanted) != math.prod(shape):
+        raise ValueError(f"{name} has shape={wanted}, but x has {math.prod(shape)} entries")
+    return shape if wanted is None else tuple(wanted)

@@ -1,0 +1,53 @@
+"""The regularizers that act on each entry of x alone. Their sums have an exact prox."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from isqa import _checks
+from isqa.linalg.descent.separable import separable
+from isqa.problems.regularizers.regularizer import Regularizer, Shape, Sum, Term, per_entry
+
+
+class L1(Regularizer):
+    """Σ wⱼ |xⱼ|, where w is a number or has one entry for each of x."""
+
+    def __init__(self, weight: Any = 1.0) -> None:
+        self.weight = _checks.nonnegative("weight", weight)
+
+    def _terms(self, shape: Shape) -> list[Term]:
+        return [Term(separable(math.prod(shape), l1=per_entry("weight", self.weight, shape)))]
+
+
+class SquaredL2(Regularizer):
+    """½ Σ wⱼ xⱼ², where w is a number or has one entry for each of x."""
+
+    def __init__(self, weight: Any = 1.0) -> None:
+        self.weight = _checks.nonnegative("weight", weight)
+
+    def _terms(self, shape: Shape) -> list[Term]:
+        return [Term(separable(math.prod(shape), l2=per_entry("weight", self.weight, shape)))]
+
+
+class ElasticNet(Sum):
+    """w (ρ ‖x‖₁ + ½ (1 − ρ) ‖x‖²), where ρ is `l1_ratio`."""
+
+    def __init__(self, weight: Any = 1.0, l1_ratio: float = 0.5) -> None:
+        if _checks.positive("l1_ratio", l1_ratio, or_zero=True) > 1:
+            raise ValueError(f"l1_ratio must be at most 1, not {l1_ratio!r}")
+        super().__init__((l1_ratio, L1(weight)), (1 - l1_ratio, SquaredL2(weight)))
+
+
+class Box(Regularizer):
+    """0 where lower ≤ x ≤ upper, and ∞ elsewhere. A bound is a number or one for each entry."""
+
+    def __init__(self, lower: Any = -np.inf, upper: Any = np.inf) -> None:
+        self.lower = _checks.numbers("lower", lower, infinite=True)
+        self.upper = _checks.numbers("upper", upper, infinite=True)
+
+    def _terms(self, shape: Shape) -> list[Term]:
+        lower, upper = per_entry("lower", self.lower, shape), per_entry("upper", self.upper, shape)
+        return [Term(separable(math.prod(shape), lower=lower, upper=upper))]

@@ -1,0 +1,73 @@
+"""An intercept absorbs the means of X and y. Where one is large, it is taken out before any sum.
+
+Otherwise a column such as a timestamp would leave few digits for what varies in it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.data.matrix import Matrix
+
+_SAMPLED_ROWS = 64
+_FAR = 16  # A mean is taken out if it is this many times as large as any deviation from it.
+# It cuts a float64 into two halves whose products are exact (Dekker, 1971).
+_SPLITTER = 2.0**27 + 1
+
+
+class Origin(NamedTuple):
+    """`shifts` were taken from these `columns` of X, and `target` from y."""
+
+    columns: Indices
+    shifts: Vector
+    target: float
+
+    def outward(self, x: Array, intercepts: Vector) -> Vector:
+        """The intercepts that give the same predictions on the user's data."""
+        return self._plus(intercepts, 1.0, x)
+
+    def inward(self, x: Array, intercepts: Vector) -> Vector:
+        return self._plus(intercepts, -1.0, x)
+
+    def _plus(self, intercepts: Vector, sign: float, x: Array) -> Vector:
+        """intercepts + sign·(target − shifts′x), with one rounding."""
+        rows = x[self.columns].reshape(self.columns.size, intercepts.size).T
+        with np.errstate(all="ignore"):
+            products = [-sign * a * b for a in _halves(self.shifts) for b in _halves(rows)]
+            terms = np.column_stack([intercepts, np.full(len(rows), sign * self.target), *products])
+            in_range = np.isfinite(np.abs(terms).sum())
+            return np.array([math.fsum(row) if in_range else row.sum() for row in terms])
+
+
+def _halves(numbers: Array) -> tuple[Array, Array]:
+    high = _SPLITTER * numbers - (_SPLITTER * numbers - numbers)
+    return high, numbers - high
+
+
+def origin_of(data: Matrix, weights: Vector, targets: Vector | None) -> Origin | None:
+    """None if no mean is large. Each shift is an entry of the data, so a constant becomes 0."""
+    counted = np.flatnonzero(weights) if not weights.all() else range(weights.size)
+    rows = np.array(counted[:: len(counted) // _SAMPLED_ROWS + 1], np.intp)
+    sample = data.sample(rows)
+    columns = sample[[0]].indices if sp.issparse(sample) else np.arange(sample.shape[1])
+    shifts = _shifts(sample[:, columns].toarray() if sp.issparse(sample) else sample)
+    if shifts.any() and data.sparse:  # An entry that is not stored cannot be shifted.
+        counts = data.column_counts(np.sign(weights))
+        shifts[counts[columns] < counts[-1]] = 0
+    target = 0.0
+    if targets is not None:
+        target = float(_shifts(np.concatenate(data.space.each(targets[rows]))))
+    shifted = shifts != 0
+    return Origin(columns[shifted], shifts[shifted], target) if target or shifted.any() else None
+
+
+def _shifts(sample: Array) -> Vector:
+    """For each column its first entry, if all others are near it, and else 0."""
+    first = np.array(sample[0], np.float64)
+    spread = np.maximum(sample.max(axis=0) - first, first - sample.min(axis=0))
+    return np.where(np.abs(first) > _FAR * spread, first, 0.0)

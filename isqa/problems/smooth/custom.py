@@ -1,0 +1,120 @@
+"""A user's own smooth function."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from isqa import _checks
+from isqa._types import Array, Vector
+from isqa.linalg.operators.cores import Products
+from isqa.linalg.operators.operator import Operator
+from isqa.problems.smooth.term import Point, SmoothTerm
+
+FORMED_UP_TO = 500  # Variables. Forming the Hessian costs a few gradients for each.
+_FLAT = 1e-13  # A coordinate without curvature gets this share of the one that would double it.
+_DIFFERENCE = 1e-6  # The first step of a finite difference, relative to x.
+_GROWTH, _MOST_DIFFERENCES = 1e3, 10
+_RESOLVED = 1e-16  # Of f: the least change along that step that is more than rounding.
+
+
+class Smooth(SmoothTerm):
+    """f from `value(x)`, `gradient(x)` and, for Newton's method, `hessian_product(x, v)`.
+
+    x has the shape of the `x0` that `solve` is given. Outside its domain, `value` may be NaN or ∞.
+    Say `convex=False` if the Hessian can be indefinite, and `quadratic=True` for an exact line search.
+    """
+
+    def __init__(
+        self,
+        value: Callable[[Array], float],
+        gradient: Callable[[Array], Any],
+        hessian_product: Callable[[Array, Array], Any] | None = None,
+        *,
+        convex: bool = True,
+        quadratic: bool = False,
+    ) -> None:
+        if not (callable(value) and callable(gradient)):
+            raise TypeError("value and gradient must be functions of x")
+        self.functions = {"value": value, "gradient": gradient, "hessian_product": hessian_product}
+        self.has_hessian = hessian_product is not None
+        self.convex, self.quadratic, self.shape = convex, quadratic, ()
+
+    def shaped_like(self, x: Any) -> Smooth:
+        shaped = copy.copy(self)
+        shaped.shape = np.shape(x)
+        if not shaped.shape or 0 in shaped.shape:
+            raise ValueError("a Smooth function needs x0, an array that gives x its shape")
+        return shaped
+
+    def at(self, x: Vector) -> Point:
+        return Evaluation(self, x)
+
+    def call(self, name: str, *vectors: Vector) -> Any:
+        """The user's function gets copies, which it may change."""
+        function: Any = self.functions[name]
+        return function(*(vector.reshape(self.shape).copy() for vector in vectors))
+
+    def vector(self, name: str, *vectors: Vector) -> Vector:
+        returned = _checks.numbers(f"{name}(x)", self.call(name, *vectors))
+        if returned.shape != self.shape:
+            raise ValueError(f"{name}(x) has shape {returned.shape}, but x has {self.shape}")
+        return returned.reshape(-1)
+
+
+class Evaluation(Point):
+    term: Smooth
+
+    def __init__(self, term: Smooth, x: Vector) -> None:
+        self.term, self.x = term, x
+        value = _checks.as_floats("value(x)", term.call("value", x))
+        if value.size != 1:
+            raise ValueError(f"value(x) must be one number, but has shape {value.shape}")
+        self.net_value = value.item()
+
+    @cached_property
+    def gradient(self) -> Vector:
+        return self.term.vector("gradient", self.x)
+
+    def hessian(self) -> Operator:
+        """From `hessian_product`, or else from differences of gradients."""
+        return Operator.of(Products(self._product, self.x.size), self.x.size)
+
+    def convex_hessian(self, damping: float) -> Operator:
+        """Without the signs of its eigenvalues, once its diagonal is 1. Beyond a size, as it is."""
+        if self.x.size > FORMED_UP_TO:
+            return self.hessian()
+        matrix = self.hessian().matrix
+        scales = np.sqrt(np.abs(np.diagonal(matrix)))
+        scales[scales == 0] = 1
+        scaled = (matrix + matrix.T) / 2 / scales / scales[:, None]
+        values, vectors = np.linalg.eigh(
+            scaled if np.isfinite(scaled).all() else np.zeros_like(scaled)
+        )
+        absolute = (vectors * np.abs(values)) @ vectors.T * scales * scales[:, None]
+        least = _FLAT * np.abs(self.gradient) / np.where(self.x != 0, np.abs(self.x), 1)
+        return Operator.of(absolute, self.x.size).shifted(least)
+
+    def _product(self, v: Vector) -> Vector:
+        if self.term.has_hessian:
+            return self.term.vector("hessian_product", self.x, v)
+        if not v.any():
+            return np.zeros(v.size)
+        # f has no known scale, so the step grows from a short one until its effect is resolved.
+        step = _DIFFERENCE * (np.linalg.norm(self.x[v != 0]) or _DIFFERENCE**2) / np.linalg.norm(v)
+        product = np.zeros(v.size)
+        for _ in range(_MOST_DIFFERENCES):
+            for signed in (step, -step):
+                with suppress(ValueError):  # It is outside the domain of f.
+                    ahead = self.term.vector("gradient", self.x + signed * v)
+                    product = (ahead - self.gradient) / signed
+                    break
+            if abs(product @ v) * step**2 > _RESOLVED * abs(self.value):
+                break
+            step *= _GROWTH
+        return product

@@ -1,0 +1,81 @@
+"""What every loss on a data matrix shares: the data, its centring, and the rounding of its sums."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from isqa._types import EPSILON, Array, Vector
+from isqa.linalg.data.matrix import Matrix
+from isqa.problems.smooth.centring import origin_of
+from isqa.problems.smooth.term import DualPoint, Point, SmoothTerm
+
+_MOST_ROWS = 1e6  # So that a heavy row which is fitted cannot hide a light one which is not.
+
+
+class DataTerm(SmoothTerm):
+    """f(x) = Σ wᵢ ℓ(aᵢ′x, yᵢ), where inf ℓ = 0 once the `constant` is taken out."""
+
+    has_dual = True
+    data: Matrix
+    weights: Vector
+
+    def _centre(self, targets: Vector | None = None) -> None:
+        """Take large means out of the data, and out of `targets` if only a′x − y matters."""
+        self.origin = origin_of(self.data, self.weights, targets) if self.intercepts else None
+        if self.origin and self.origin.columns.size:
+            shifts = np.zeros(self.shape[0])
+            shifts[self.origin.columns] = self.origin.shifts
+            self.data = self.data.centred(shifts)
+        if self.origin and targets is not None:
+            targets -= self.origin.target
+
+    @cached_property
+    def column_norms(self) -> Vector:
+        """With the rows' weights."""
+        return np.sqrt(self.data.column_squares(self.weights))
+
+    @cached_property
+    def vanishing(self) -> float:
+        """Where ℓ only tends to 0, the value of f at which every row's ℓ is lost in rounding."""
+        lightest = self.ranks.smallest(self.weights.min(where=self.weights > 0, initial=np.inf))
+        return EPSILON * min(4 * self.ranks.total(self.weights.sum()), _MOST_ROWS * lightest)
+
+    @cached_property
+    def null_value(self) -> float:
+        """The net value at zero."""
+        return self.at(np.zeros(math.prod(self.shape) + self.intercepts)).net_value
+
+    def per_weight(self, slopes: Array) -> Array:
+        """A row of zero weight has zero slope, and adds nothing."""
+        ratios: Array = slopes / np.where(self.weights > 0, self.weights, 1.0)
+        return ratios
+
+    def rounding_of_sums(self, slopes: Vector) -> Vector:
+        """Of each entry of X′·slopes. A sum of n terms loses about √n roundings."""
+        length = math.sqrt(self.ranks.dot(slopes, self.per_weight(slopes)))
+        return (4 + math.sqrt(self.data.all_rows) / 4) * EPSILON * length * self.column_norms
+
+    def rounding_of_value(self, slopes: Vector, x: Vector, negligible: float) -> float:
+        """ε |slopes|′|X||x|, which is what the rounding of Xx can do to f, or a little more."""
+        rough = EPSILON * self.ranks.norm(slopes) * self.data.norm_bound * float(np.linalg.norm(x))
+        if rough <= negligible:
+            return rough
+        sizes = np.abs(slopes)
+        lengths = np.sqrt(self.ranks.total(sizes.sum())) * np.sqrt(self.data.column_squares(sizes))
+        return EPSILON * float(lengths @ np.abs(x))
+
+    def identity(self) -> list[Any]:
+        return [type(self).__name__, self.data.shape, self.data.digest(), self.weights]
+
+
+class DataPoint(Point):
+    term: DataTerm
+
+    @abstractmethod
+    def dual(self) -> DualPoint:
+        """The one that the gradient is made from."""

@@ -1,0 +1,183 @@
+"""Linear models: f(x) = Σ wᵢ ℓ(aᵢ′x + intercept, yᵢ)."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from isqa import _checks
+from isqa._types import EPSILON, Array, Vector
+from isqa.linalg.data.losses import PlainLoss, evaluate
+from isqa.linalg.data.matrix import Matrix
+from isqa.linalg.operators.hessians import Normal
+from isqa.linalg.operators.operator import Operator
+from isqa.problems.smooth.data_term import DataPoint, DataTerm
+from isqa.problems.smooth.targets import one_per_row, row_weights
+from isqa.problems.smooth.term import DualPoint, Point
+
+_INTERCEPT_STEPS = 10
+_RESOLVED = 1e-24  # Of f at zero. If x is so large that its rounding adds more, no fit is exact.
+_ROUNDINGS = 16  # Residuals of an exact fit may be this many times the rounding of a prediction.
+
+
+class LinearModel(DataTerm):
+    """A loss of one prediction a row. Value and gradient together cost one read of the data."""
+
+    _kind: ClassVar[int]
+    _parameter = 0.0
+    _of_residuals = False  # Whether ℓ depends on a′x − y alone.
+    attains_zero = True  # Or else ℓ only tends to 0, on some rows at least.
+
+    def __init__(self, X: Any, y: Any, *, weights: Any = None, intercept: bool = False) -> None:
+        self.data = Matrix.of(X, ones=bool(intercept))
+        height, width = self.data.shape
+        self.intercepts = int(self.data.ones)
+        self.shape = (width - self.intercepts,)
+        self.targets = self._encode(one_per_row("y", y, height))
+        self.weights = row_weights(weights, height, self.ranks)
+        self._centre(self.targets if self._of_residuals else None)
+
+    def _encode(self, y: Array) -> Vector:
+        return _checks.numbers("y", y)
+
+    @property
+    def plain(self) -> PlainLoss:
+        return PlainLoss(self._kind, self._parameter, self.targets, self.weights)
+
+    def at(self, x: Vector) -> LinearPoint:
+        if not x[: self.shape[0]].any():  # The usual start needs no product Xx.
+            per_row = np.empty((3, self.targets.size))
+            per_row[0] = self.data @ x
+            return LinearPoint(self, x, self.from_predictions(per_row), per_row)
+        value, per_row, gradient = self.data.loss_and_gradient(x, self.plain)
+        return LinearPoint(self, x, value, per_row, gradient)
+
+    def from_predictions(self, per_row: Array) -> float:
+        """The net value at the predictions `per_row[0]`. The other two rows get ℓ′ and ℓ″."""
+        return self.ranks.total(evaluate(*self.plain, *per_row))
+
+    @cached_property
+    def entry_sizes(self) -> Vector:
+        """The root mean square of the entries that each column stores."""
+        counts = self.data.column_counts(self.weights)
+        return np.asarray(self.column_norms / np.sqrt(np.where(counts > 0, counts, 1)))
+
+    def convex_curvatures(self, point: LinearPoint, damping: float) -> Vector:
+        return point.curvatures
+
+    def intercept_alone(self) -> float:
+        """By Newton's method, which reads no data for it."""
+        per_row, trial = np.empty((3, self.targets.size)), 0.0
+        best = lowest = np.inf
+        for _ in range(_INTERCEPT_STEPS * self.intercepts):
+            per_row[0] = trial
+            value = self.from_predictions(per_row)
+            slope, curvature = self.ranks.sum(per_row[1:].sum(axis=1))
+            if not value < lowest:
+                break
+            best, lowest = trial, value
+            if not (curvature > 0 and slope**2 > 1e-4 * curvature * abs(value)):
+                break
+            trial -= slope / curvature
+        return best if lowest < np.inf else 0.0
+
+    def identity(self) -> list[Any]:
+        return [*super().identity(), self._parameter, self.targets, self.origin]
+
+
+class ConvexModel(LinearModel):
+    @abstractmethod
+    def conjugate(self, slopes: Vector) -> float:
+        """Σ (wᵢ ℓᵢ)*(slopesᵢ), for slopes inside its domain."""
+
+    def nearest_slopes(self, slopes: Vector) -> Vector:
+        """The nearest point of the conjugate's domain."""
+        return slopes
+
+
+class LinearPoint(DataPoint):
+    """Keeps the predictions Xx, and the loss's first and second derivative at each."""
+
+    term: LinearModel
+
+    def __init__(
+        self,
+        term: LinearModel,
+        x: Vector,
+        net_value: float,
+        per_row: Array,
+        own_gradient: Vector | None = None,
+    ) -> None:
+        self.term, self.x, self.net_value, self._own_gradient = term, x, net_value, own_gradient
+        self.predictions: Vector = per_row[0]
+        self.slopes: Vector = per_row[1]
+        self.curvatures: Vector = per_row[2]
+
+    @cached_property
+    def gradient(self) -> Vector:
+        if self._own_gradient is None:
+            return self.term.data.transposed_times(self.slopes)
+        return self.term.ranks.sum(self._own_gradient)
+
+    def hessian(self) -> Operator:
+        return self._normal(self.curvatures)
+
+    def convex_hessian(self, damping: float) -> Operator:
+        return self._normal(self.term.convex_curvatures(self, damping))
+
+    def _normal(self, weights: Vector) -> Operator:
+        return Operator.of(Normal(self.term.data, weights, np.arange(self.x.size)), self.x.size)
+
+    def towards(self, far: Point, alpha: float, x: Vector) -> Point | None:
+        assert isinstance(far, LinearPoint)
+        if self.term.ranks.largest(not np.isfinite(far.predictions).all()):
+            return None
+        per_row = np.empty((3, self.slopes.size))
+        per_row[0] = self.predictions + alpha * (far.predictions - self.predictions)
+        return LinearPoint(self.term, x, self.term.from_predictions(per_row), per_row)
+
+    def slope_towards(self, far: LinearPoint, alpha: float) -> float:
+        """The derivative in α of f(x + α (far.x − x)). It reads no data."""
+        moved, per_row = far.predictions - self.predictions, np.empty((3, self.slopes.size))
+        per_row[0] = self.predictions + alpha * moved
+        evaluate(*self.term.plain, *per_row)
+        return self.term.ranks.dot(per_row[1], moved)
+
+    def rounding(self, negligible: float) -> float:
+        of_predictions = self.term.rounding_of_value(self.slopes, self.x, negligible)
+        return super().rounding(negligible) + of_predictions
+
+    def is_exact_fit(self) -> bool:
+        term = self.term
+        if not term.attains_zero and self.net_value <= term.vanishing:
+            return True
+        if not self.net_value <= 4 * EPSILON * term.null_value:
+            return False
+        lengths = np.sqrt(term.data.column_squares(np.abs(self.curvatures)))
+        of_x = EPSILON * float(lengths @ np.abs(self.x))
+        of_y = EPSILON * lengths[-1] * abs(term.origin.target) if term.origin else 0.0
+        resolved = of_x**2 / 2 <= _RESOLVED * term.null_value
+        return resolved and self.net_value <= (_ROUNDINGS * of_x + of_y) ** 2 / 2
+
+    def dual(self) -> DualPoint:
+        return _Slopes(self, self.slopes, self.gradient)
+
+
+class _Slopes(DualPoint):
+    def __init__(self, point: LinearPoint, slopes: Vector, gradient: Vector) -> None:
+        assert isinstance(point.term, ConvexModel)
+        self.point, self.term, self.slopes, self.v = point, point.term, slopes, -gradient
+
+    def conjugate(self, scale: float) -> float:
+        return self.term.ranks.total(self.term.conjugate(self.slopes / scale))
+
+    def rounding(self) -> Vector:
+        return self.term.rounding_of_sums(self.slopes)
+
+    def moved(self, direction: Vector) -> DualPoint:
+        data = self.term.data
+        slopes = self.term.nearest_slopes(self.slopes + self.point.curvatures * (data @ direction))
+        return _Slopes(self.point, slopes, data.transposed_times(slopes))

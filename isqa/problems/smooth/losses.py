@@ -1,0 +1,136 @@
+"""The losses on a data matrix. Their derivatives are in `isqa.linalg.data.losses`."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from isqa import _checks
+from isqa._types import Array, Vector
+from isqa.linalg.data import losses
+from isqa.problems.smooth.linear import ConvexModel, LinearModel, LinearPoint
+from isqa.problems.smooth.targets import signs_of
+from isqa.runtime.threads import in_parallel, thread_bounds
+
+
+class BinaryLoss(ConvexModel):
+    """C Σ wᵢ ℓ(bᵢ aᵢ′x), where b is +1 for the larger of two labels and −1 for the other."""
+
+    def __init__(
+        self, X: Any, y: Any, C: float = 1.0, *, weights: Any = None, intercept: bool = False
+    ) -> None:
+        self.C = _checks.positive("C", C)
+        super().__init__(X, y, weights=weights, intercept=intercept)
+        self.weights *= self.C
+
+    def _encode(self, y: Array) -> Vector:
+        self.classes, signs = signs_of(y, self.ranks)
+        return signs
+
+
+class Logistic(BinaryLoss):
+    """C Σ log(1 + exp(−b a′x))"""
+
+    _kind = losses.LOGISTIC
+    attains_zero = False
+
+    def conjugate(self, slopes: Vector) -> float:
+        y, w = self.targets, self.weights
+        parts = in_parallel(
+            lambda a, b: losses.logistic_conjugate(y[a:b], w[a:b], slopes[a:b]),
+            thread_bounds(y.size, 3 * y.size),
+        )
+        return float(sum(parts))
+
+    def nearest_slopes(self, slopes: Vector) -> Vector:
+        return self.targets * np.clip(self.targets * slopes, -self.weights, 0)
+
+
+class SquaredHinge(BinaryLoss):
+    """C Σ max(0, 1 − b a′x)²"""
+
+    _kind = losses.SQUARED_HINGE
+
+    def conjugate(self, slopes: Vector) -> float:
+        return float(slopes @ (self.targets + self.per_weight(slopes) / 4))
+
+    def nearest_slopes(self, slopes: Vector) -> Vector:
+        return self.targets * np.minimum(self.targets * slopes, 0)
+
+
+class LeastSquares(ConvexModel):
+    """½ Σ (a′x − y)²"""
+
+    _kind = losses.SQUARED
+    quadratic = _of_residuals = True
+
+    def conjugate(self, slopes: Vector) -> float:
+        return float(slopes @ (self.targets + self.per_weight(slopes) / 2))
+
+
+class Huber(LeastSquares):
+    """Σ h(a′x − y), where h(r) is ½ r² for |r| ≤ δ and δ (|r| − δ/2) beyond."""
+
+    _kind = losses.HUBER
+    quadratic = False
+
+    def __init__(
+        self, X: Any, y: Any, delta: float = 1.0, *, weights: Any = None, intercept: bool = False
+    ) -> None:
+        self._parameter = _checks.positive("delta", delta)
+        super().__init__(X, y, weights=weights, intercept=intercept)
+
+    def nearest_slopes(self, slopes: Vector) -> Vector:
+        return np.clip(slopes, -self._parameter * self.weights, self._parameter * self.weights)
+
+
+class Poisson(ConvexModel):
+    """Σ (exp(a′x) − y a′x), for counts y ≥ 0."""
+
+    _kind = losses.POISSON
+
+    def __init__(self, X: Any, y: Any, *, weights: Any = None, intercept: bool = False) -> None:
+        super().__init__(X, y, weights=weights, intercept=intercept)
+        counts = self.targets
+        self._logs = np.log(np.where(counts > 0, counts, 1))
+        # This is f where every mean equals its count. The rest is half the deviance.
+        self.constant = self.ranks.dot(self.weights, counts * (1 - self._logs))
+        self.attains_zero = not self.ranks.nonzeros((counts == 0) & (self.weights > 0))
+
+    def _encode(self, y: Array) -> Vector:
+        return _checks.nonnegative("y", y)
+
+    def intercept_alone(self) -> float:
+        mean = self.ranks.dot(self.weights, self.targets) / self.ranks.total(self.weights.sum())
+        return math.log(mean) if mean > 0 else 0.0
+
+    def conjugate(self, slopes: Vector) -> float:
+        counts = self.targets
+        errors = np.maximum(self.per_weight(slopes), -counts)
+        means = counts + errors
+        with np.errstate(all="ignore"):
+            logs = np.where(counts > 0, np.log1p(errors / counts), np.log(means))
+        divergences = means * np.where(np.isneginf(logs), 0, logs) - errors
+        return float(self.weights @ (divergences + errors * self._logs))
+
+    def nearest_slopes(self, slopes: Vector) -> Vector:
+        return np.maximum(slopes, -self.weights * self.targets)
+
+
+class StudentT(LinearModel):
+    """Σ log(1 + (a′x − y)²/ν). It is not convex, so a solve finds a stationary point."""
+
+    _kind = losses.STUDENT_T
+    convex = has_dual = False
+    _of_residuals = True
+
+    def __init__(
+        self, X: Any, y: Any, nu: float = 1.0, *, weights: Any = None, intercept: bool = False
+    ) -> None:
+        self._parameter = _checks.positive("nu", nu)
+        super().__init__(X, y, weights=weights, intercept=intercept)
+
+    def convex_curvatures(self, point: LinearPoint, damping: float) -> Vector:
+        """No row gets less than this share of ℓ′(r)/r, with which the model would lie above f."""
+        majorising = 2 * self.weights / (self._parameter + (point.predictions - self.targets) ** 2)
+        return np.maximum(point.curvatures, damping * majorising)

@@ -1,0 +1,132 @@
+"""The multinomial logistic loss, whose variable has a column for each class."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from isqa import _checks
+from isqa._types import EPSILON, Array, Vector
+from isqa.linalg.data.matrix import Matrix
+from isqa.linalg.operators.hessians import Softmax
+from isqa.linalg.operators.operator import Operator
+from isqa.problems.smooth.data_term import DataPoint, DataTerm
+from isqa.problems.smooth.targets import classes_of, one_per_row, row_weights
+from isqa.problems.smooth.term import DualPoint, Point
+
+
+class MultinomialLogistic(DataTerm):
+    """C Σ (log Σₖ exp(a′xₖ) − a′x_y). Column k of x belongs to `classes[k]`."""
+
+    def __init__(
+        self, X: Any, y: Any, C: float = 1.0, *, weights: Any = None, intercept: bool = False
+    ) -> None:
+        self.data = Matrix.of(X, ones=bool(intercept))
+        if self.ranks.size > 1:
+            raise ValueError("MultinomialLogistic cannot take a matrix that is spread over ranks")
+        height, width = self.data.shape
+        self.classes, places = classes_of(one_per_row("y", y, height))
+        if self.classes.size < 2:
+            raise ValueError(f"y must have two classes or more, but has only {self.classes[0]!r}")
+        self.shape = (width - self.data.ones, self.classes.size)
+        self.intercepts = self.data.ones * self.classes.size
+        self.truth = np.arange(self.classes.size)[:, None] == places
+        self.weights = _checks.positive("C", C) * row_weights(weights, height)
+        self._centre()
+
+    def scores(self, x: Vector) -> Array:
+        """A row for each class: its score, less that of the true class."""
+        scores = self.data.times_each(x.reshape(-1, self.classes.size))
+        return np.asarray(scores - scores.sum(axis=0, where=self.truth))
+
+    def at(self, x: Vector) -> Scores:
+        return Scores(self, x, self.scores(x))
+
+    def intercept_alone(self) -> Vector:
+        totals = self.truth @ self.weights
+        logs = np.log(np.maximum(totals, EPSILON * totals.max()))
+        return np.asarray(logs - logs.mean())
+
+    def slopes(self, mistakes: Array) -> Array:
+        """ℓ′, from the shares of the wrong classes. 1 − p would lose its digits as p nears 1."""
+        return np.asarray(self.weights * (mistakes - self.truth * mistakes.sum(axis=0)))
+
+    def identity(self) -> list[Any]:
+        return [*super().identity(), self.truth]
+
+
+class Scores(DataPoint):
+    term: MultinomialLogistic
+
+    def __init__(self, term: MultinomialLogistic, x: Vector, scores: Array) -> None:
+        self.term, self.x, self.scores = term, x, scores
+        top = scores.argmax(axis=0), np.arange(scores.shape[1])
+        powers = np.exp(scores - scores[top])
+        powers[top] = 0
+        rest = powers.sum(axis=0)
+        powers[top] = 1
+        self.shares = powers / (1 + rest)
+        self.others = 1 - self.shares
+        self.others[top] = rest / (1 + rest)
+        self.net_value = float(term.weights @ (np.log1p(rest) + scores[top]))
+
+    @property
+    def mistakes(self) -> Array:
+        return np.where(self.term.truth, 0.0, self.shares)
+
+    @cached_property
+    def gradient(self) -> Vector:
+        return self.term.data.transposed_times_each(self.term.slopes(self.mistakes)).reshape(-1)
+
+    def hessian(self) -> Operator:
+        term, size = self.term, self.x.size
+        core = Softmax(term.data, term.weights, self.shares, self.others, np.arange(size))
+        return Operator.of(core, size)
+
+    def towards(self, far: Point, alpha: float, x: Vector) -> Point | None:
+        assert isinstance(far, Scores)
+        if not np.isfinite(far.scores).all():
+            return None
+        return Scores(self.term, x, self.scores + alpha * (far.scores - self.scores))
+
+    def rounding(self, negligible: float) -> float:
+        slopes = 2 * self.term.weights * self.mistakes.sum(axis=0)
+        largest = np.abs(self.x).reshape(-1, len(self.shares)).max(axis=1)
+        return super().rounding(negligible) + self.term.rounding_of_value(
+            slopes, largest, negligible
+        )
+
+    def is_exact_fit(self) -> bool:
+        return self.net_value <= self.term.vanishing
+
+    def dual(self) -> DualPoint:
+        return _Mistakes(self, self.mistakes, self.gradient)
+
+
+class _Mistakes(DualPoint):
+    """A distribution over the classes for each row, held as the shares of the wrong ones."""
+
+    def __init__(self, point: Scores, mistakes: Array, gradient: Vector) -> None:
+        self.point, self.term, self.mistakes, self.v = point, point.term, mistakes, -gradient
+
+    def conjugate(self, scale: float) -> float:
+        from scipy.special import xlog1py, xlogy
+
+        shares = self.mistakes / scale
+        wrong = np.minimum(shares.sum(axis=0), 1)
+        entropies = xlogy(shares, shares).sum(axis=0) + xlog1py(1 - wrong, -wrong)
+        return float(self.term.weights @ entropies)
+
+    def rounding(self) -> Vector:
+        slopes = self.term.weights * self.mistakes.sum(axis=0)
+        return np.repeat(self.term.rounding_of_sums(slopes), len(self.mistakes))
+
+    def moved(self, direction: Vector) -> DualPoint:
+        term, moved = self.term, self.term.scores(direction)
+        moved -= (self.point.shares * moved).sum(axis=0)
+        mistakes = np.maximum(self.mistakes + self.point.mistakes * moved, 0)
+        mistakes /= np.maximum(mistakes.sum(axis=0), 1)
+        gradient = term.data.transposed_times_each(term.slopes(mistakes)).reshape(-1)
+        return _Mistakes(self.point, mistakes, gradient)

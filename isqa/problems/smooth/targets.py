@@ -1,0 +1,60 @@
+"""Checking what users give for each row: labels and weights."""
+
+from typing import Any
+
+import numpy as np
+
+from isqa import _checks
+from isqa._types import Array, Indices, Vector
+from isqa.runtime.space import LOCAL, Space
+
+
+def one_per_row(name: str, values: Any, rows: int) -> Array:
+    array = np.asarray(values)
+    if array.shape not in ((rows,), (rows, 1)):
+        raise ValueError(f"{name} has shape {array.shape}, but X has {rows} rows")
+    return array.reshape(rows)
+
+
+def row_weights(weights: Any, rows: int, ranks: Space = LOCAL) -> Vector:
+    if weights is None:
+        return np.ones(rows)
+    checked = _checks.nonnegative("weights", one_per_row("weights", weights, rows))
+    if not ranks.nonzeros(checked):
+        raise ValueError("weights are all zero, so no row counts")
+    return checked
+
+
+def classes_of(y: Array, ranks: Space = LOCAL) -> tuple[Array, Indices]:
+    """The sorted labels that occur, and each row's place among them."""
+    if y.dtype.kind == "f":
+        _checks.refuse_where("y", y, ~np.isfinite(y), "not finite")
+    elif y.dtype.kind == "O":
+        _checks.refuse_where("y", y, np.array([_is_missing(label) for label in y]), "missing")
+    try:
+        classes = np.unique(
+            np.concatenate([part for part in ranks.each(np.unique(y)) if part.size])
+        )
+    except TypeError:
+        raise ValueError(
+            "y mixes labels that cannot be ordered, such as numbers and text"
+        ) from None
+    return classes, np.searchsorted(classes, y)
+
+
+def signs_of(y: Array, ranks: Space = LOCAL) -> tuple[Array, Vector]:
+    """The two classes, and ±1 for each row. The larger label is +1; ±1 are taken as they are."""
+    if all(ranks.each(y.size == 0 or (y.dtype.kind in "if" and (np.abs(y) == 1).all()))):
+        return np.array([-1, 1], y.dtype), y.astype(np.float64)
+    classes, places = classes_of(y, ranks)
+    if classes.size != 2:
+        shown = ", ".join(map(repr, classes[:5].tolist())) + ", …" * (classes.size > 5)
+        raise ValueError(f"y must have two classes for this loss, but has {classes.size}: {shown}")
+    return classes, 2.0 * places - 1.0
+
+
+def _is_missing(label: Any) -> bool:
+    try:
+        return label is None or bool(label != label)
+    except TypeError:  # pandas.NA has no truth value.
+        return True

@@ -1,0 +1,105 @@
+"""What the method needs from f."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from isqa._types import EPSILON, Vector
+from isqa.linalg.data.matrix import Matrix
+from isqa.linalg.operators.operator import Operator
+from isqa.problems.smooth.centring import Origin
+from isqa.runtime.space import LOCAL, Space
+
+
+class SmoothTerm(ABC):
+    """f, as a function of one flat vector: the entries of x, then any intercepts."""
+
+    shape: tuple[int, ...]  # Empty until a start is given, if f does not know it.
+    intercepts = 0
+    convex = True
+    quadratic = False
+    has_hessian = True
+    has_dual = False
+    space: Space = LOCAL  # Of the variable.
+    data: Matrix | None = None
+    constant = 0.0  # A part of f that is kept apart, so that it cannot hide an error in the rest.
+    origin: Origin | None = None  # Where the flat vector's intercepts are measured from.
+
+    @property
+    def ranks(self) -> Space:
+        """The processes that solve together."""
+        return LOCAL if self.data is None else self.data.space
+
+    def shaped_like(self, x: Any) -> SmoothTerm:
+        return self
+
+    @abstractmethod
+    def at(self, x: Vector) -> Point: ...
+
+    def intercept_alone(self) -> Any:
+        """About the best intercepts for x = 0."""
+        return 0.0
+
+    def identity(self) -> list[Any]:
+        """The arrays and numbers that define f, as far as they can be seen."""
+        return []
+
+
+class Point(ABC):
+    """f at one x: its `value`, its `gradient` and, on request, its Hessian."""
+
+    term: SmoothTerm
+    x: Vector
+    net_value: float  # f without its constant.
+    # If this point was interpolated, the largest |net_value| whose rounding it has inherited.
+    inherited: float | None = None
+
+    @property
+    def value(self) -> float:
+        return self.net_value + self.term.constant
+
+    @property
+    @abstractmethod
+    def gradient(self) -> Vector: ...
+
+    @abstractmethod
+    def hessian(self) -> Operator: ...
+
+    def convex_hessian(self, damping: float) -> Operator:
+        """∇²f if f is convex, and else a semidefinite model of it, with a `damping` from 0 to 1."""
+        return self.hessian()
+
+    def towards(self, far: Point, alpha: float, x: Vector) -> Point | None:
+        """f at x = self.x + α (far.x − self.x) by interpolation, or None if f does not allow it."""
+        return None
+
+    def curvature_towards(self, far: Point) -> float:
+        """d′∇²f d for d = far.x − self.x, if f is quadratic."""
+        return self.term.space.dot(far.gradient - self.gradient, far.x - self.x)
+
+    def rounding(self, negligible: float) -> float:
+        """How far rounding may have moved f, or a dual bound near it. A `negligible` one is rough."""
+        return EPSILON * abs(self.net_value)
+
+    def is_exact_fit(self) -> bool:
+        """Whether `net_value` is 0 as nearly as float64 can tell."""
+        return False
+
+
+class DualPoint(ABC):
+    """For f(x) = ℓ(Xx), a point u in the domain of ℓ*. It keeps v = −X′u."""
+
+    v: Vector
+
+    @abstractmethod
+    def conjugate(self, scale: float) -> float:
+        """ℓ*(u/scale), for ℓ without its constant."""
+
+    @abstractmethod
+    def rounding(self) -> Vector:
+        """How far rounding may have moved each entry of v."""
+
+    @abstractmethod
+    def moved(self, direction: Vector) -> DualPoint:
+        """The u that goes with a step of x, to first order. Then v falls by ∇²f · direction."""

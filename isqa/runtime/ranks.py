@@ -1,0 +1,86 @@
+"""The processes of an MPI job, through mpi4py."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from isqa._types import Array
+from isqa.runtime.jit import clock
+from isqa.runtime.space import Space
+from isqa.runtime.threads import thread_count
+
+_LAUNCHED = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
+# srun counts the tasks of any step. They are an MPI job only if it also gives them one of these.
+_WIRED_UP = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID")
+# Seconds in which rank 0 can report an error that all ranks have, so that it is printed once.
+_DEFERENCE = 2.0
+
+
+class Ranks(Space):
+    """An uncaught exception on one rank ends them all, since the others would wait for it forever."""
+
+    def __init__(self, comm: Any) -> None:
+        from mpi4py import MPI
+
+        self._comm, self._mpi = comm, MPI
+        self.rank, self.size = comm.Get_rank(), comm.Get_size()
+        neighbours = self.each(MPI.Get_processor_name()).count(MPI.Get_processor_name())
+        self.threads = max(min(thread_count(), (os.cpu_count() or 1) // neighbours), 1)
+        if sys.excepthook is sys.__excepthook__ and self.size > 1:
+            sys.excepthook = lambda *error: end_all(comm, lambda: sys.__excepthook__(*error), 1)
+
+    def sum(self, part: Array) -> Array:
+        return self._reduced(part, self._mpi.SUM)
+
+    def total(self, part: float) -> float:
+        return float(self.sum(np.array([part], np.float64))[0])
+
+    def largest(self, part: float) -> float:
+        return float(self._reduced(np.array([part], np.float64), self._mpi.MAX)[0])
+
+    def each(self, part: Any) -> list[Any]:
+        began, parts = clock(), list(self._comm.allgather(part))
+        self._count(len(pickle.dumps(part)), began)
+        return parts
+
+    def _reduced(self, part: Array, operation: Any) -> Array:
+        began, part = clock(), np.ascontiguousarray(part)
+        self._comm.Allreduce(self._mpi.IN_PLACE, part, operation)
+        self._count(part.nbytes, began)
+        return part
+
+    def _count(self, sent: int, began: float) -> None:
+        self.bytes_sent += sent
+        self.seconds += clock() - began
+
+
+def launched_world() -> Any:
+    """The communicator, if mpiexec or srun started this process as one of several MPI ranks."""
+    names = [*_LAUNCHED, "SLURM_STEP_NUM_TASKS"] if os.environ.keys() & _WIRED_UP else _LAUNCHED
+    size = next((int(os.environ[name]) for name in names if name in os.environ), 1)
+    if size == 1:
+        return None
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise ValueError(
+            f"{size} processes need the extra isqa-opt[mpi] and MPI: {error}"
+        ) from None
+    if MPI.COMM_WORLD.Get_size() != size:
+        raise ValueError(f"{size} processes were started by another MPI than the one mpi4py uses")
+    return MPI.COMM_WORLD
+
+
+def end_all(comm: Any, report: Callable[[], None], status: int) -> None:
+    time.sleep(_DEFERENCE if comm.Get_rank() else 0)
+    report()
+    sys.stderr.flush()
+    time.sleep(0.1)  # For the launcher to pass the message on.
+    comm.Abort(status)

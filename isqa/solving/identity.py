@@ -1,0 +1,84 @@
+"""What tells one run from another, for a checkpoint."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from isqa._types import Vector
+from isqa.method.choices import Method
+from isqa.problems.problem import Problem
+from isqa.problems.regularizers.constraints import L2Ball, Simplex
+from isqa.problems.regularizers.norms import DisjointGroups, Nuclear
+from isqa.problems.regularizers.regularizer import Regularizer
+from isqa.problems.smooth.term import Point
+from isqa.tuned.default import TunedMethod
+
+_TRANSPARENT = (DisjointGroups, Nuclear, L2Ball, Simplex)  # Their attributes are all that they are.
+
+
+@dataclass(frozen=True, eq=False)
+class Identity:
+    """A run of `method` on `problem` from `start`. `kind` names its stopping test."""
+
+    problem: Problem
+    method: Method
+    seed: int
+    kind: str
+    start: Point
+    x0: Vector | None
+
+    def digest(self) -> str:
+        """A hash of the data, the labels, the row weights, every parameter, the method and the start."""
+        f, digest = self.problem.f, hashlib.sha256()
+        terms = [(self._seen(h), K, weight) for h, K, weight in self.problem.psi._terms(f.shape)]
+        own = f.identity() or _rounded(self.start.value, *self.start.gradient)
+        _feed(
+            digest, [self.kind, self.method._description(), self.seed, self.x0, f.shape, own, terms]
+        )
+        return hashlib.sha256("".join(f.ranks.each(digest.hexdigest())).encode()).hexdigest()
+
+    def may_be_of_format_1(self, found: str) -> bool:
+        """Format 1 knew a problem by three sums at the start, and the default by its choices.
+
+        The default now chooses and starts otherwise, and large means are now taken out of the sums.
+        Then only the check at the saved x is left.
+        """
+        point, f = self.start, self.problem.f
+        marks = point.value, abs(point.gradient).sum(), self.problem.penalty.value(point.x + 1)
+        facts = [self.kind, self.method._description(), self.seed, point.x.size, _rounded(*marks)]
+        same = found == hashlib.sha256(repr(f.ranks.each(facts)).encode()).hexdigest()
+        return same or isinstance(self.method, TunedMethod) or f.origin is not None
+
+    def _seen(self, h: Any) -> Any:
+        """A user's regularizer is known by what it does, since its attributes may be anything."""
+        if not isinstance(h, Regularizer):
+            return h
+        if type(h) in _TRANSPARENT:
+            return [type(h).__name__, *vars(h).values()]
+        direction = np.random.default_rng(0).standard_normal(self.problem.f.shape)
+        images = [np.asarray(h.prox(size * direction, 1.0)) for size in (1e-3, 1, 1e3)]
+        return [_rounded(h.value(image.copy()), np.vdot(image, direction)) for image in images]
+
+
+def _rounded(*numbers: Any) -> list[str]:
+    """The digits that are the same on any machine."""
+    return [f"{number:.8e}" for number in numbers]
+
+
+def _feed(digest: Any, part: Any) -> None:
+    if isinstance(part, list | tuple):
+        digest.update(b"[%d" % len(part))
+        for each in part:
+            _feed(digest, each)
+    elif sp.issparse(part):
+        _feed(digest, [part.shape, part.indptr, part.indices, part.data])
+    elif isinstance(part, str | None):
+        digest.update(repr(part).encode())
+    else:
+        array = np.asarray(part, np.float64) + 0.0  # That makes −0 into 0.
+        digest.update(repr(array.shape).encode() + array.tobytes())

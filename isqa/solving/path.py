@@ -1,0 +1,112 @@
+"""`isqa.path`: solutions of f + λψ for a falling sequence of λ."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from isqa import _checks
+from isqa._types import Array, Vector
+from isqa.method.choices import Method
+from isqa.problems.problem import Problem
+from isqa.solving.result import ConvergenceWarning, Result
+from isqa.solving.solve import Options
+
+_NULL_MODEL_TOL = 1e-10
+_HEADROOM = 2.0  # The model without penalised entries is fitted at this multiple of the guess at λ.
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """`results[k]` solves f + weights[k]·ψ."""
+
+    weights: Vector
+    results: list[Result] = field(repr=False)
+
+    @property
+    def x(self) -> Array:
+        """The solutions, one a row."""
+        return np.array([result.x for result in self.results])
+
+    @property
+    def intercept(self) -> Array:
+        return np.array([result.intercept for result in self.results])
+
+
+def path(
+    problem: Problem,
+    weights: Any = None,
+    *,
+    count: int = 100,
+    ratio: float = 1e-3,
+    method: Method | str | None = None,
+    x0: Any = None,
+    **options: Any,
+) -> Path:
+    """Solve f + λψ for each λ in `weights`, starting each solve from the last.
+
+    Without `weights`, `count` values fall geometrically from the least λ at which the solution is
+    zero to `ratio` times that. `options` go to every `solve`, but `max_time` bounds the whole path.
+    Ctrl-C ends it early, and it then has the points so far.
+    """
+    grid, results = np.empty(0), list[Result]()
+    try:
+        settings, problem = Options(**options), _checked(problem, x0)
+        if weights is None:
+            steps = np.geomspace(1, _checks.fraction("ratio", ratio), _checks.count("count", count))
+            largest, x0 = _null_model(problem, x0, settings)
+            weights = largest * steps
+        grid, loop = _checks.nonnegative("weights", weights), None
+        if grid.ndim != 1:
+            raise ValueError(f"weights must be a list of numbers, but has shape {grid.shape}")
+        for weight in grid:
+            x0, run = settings.solve(Problem(problem.f, weight * problem.psi), method, x0, loop)
+            results.append(x0)
+            loop = run.loop
+            if run.interrupted or x0.status == "interrupted":
+                break
+    except KeyboardInterrupt:
+        if problem.f.ranks.size > 1:  # The other ranks may be at another point.
+            raise
+        message = f"the path was interrupted after {len(results)} points"
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return Path(grid[: len(results)], results)
+
+
+def _checked(problem: Problem, x0: Any) -> Problem:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be an isqa.Problem, not {type(problem).__name__}")
+    if problem._equivalent():
+        raise ValueError(
+            "the dual has no path, since its ψ is a constraint: take that of the primal"
+        )
+    return problem._shaped_like(x0.x if isinstance(x0, Result) else x0)
+
+
+def _null_model(problem: Problem, x0: Any, settings: Options) -> tuple[float, Result]:
+    """The least λ that keeps the penalised entries at zero, and the fit of the others."""
+
+    def threshold(x: Vector) -> float:
+        with settings.limits(problem):
+            return problem.penalty.dual_norm(-problem.f.at(x).gradient)
+
+    zero = problem._start(None)
+    guess = threshold(zero)
+    if not guess > 0:
+        raise ValueError("no weight makes this ψ give a zero solution, or all do: pass `weights`")
+    start = None if problem.f.data else problem._split(zero)[0]
+    fitting = Options(
+        _NULL_MODEL_TOL, None, settings.max_time, threads=settings.threads, began=settings.began
+    )
+    while True:
+        weight = _HEADROOM * guess
+        null, run = fitting.solve(Problem(problem.f, weight * problem.psi), None, start)
+        if run.interrupted:
+            raise KeyboardInterrupt
+        guess = threshold(run.loop.point.x)
+        # Unless ψ is at its limit, it held every entry at zero.
+        if guess < 0.99 * weight or null.status == "max_time":
+            return guess * (1 + 1e-9), null

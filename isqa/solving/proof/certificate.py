@@ -1,0 +1,277 @@
+"""How good a point is proven to be. None of this is on a run's clock."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from isqa._types import EPSILON, Vector
+from isqa.method.line import ROUNDING
+from isqa.method.subproblem import Candidate
+from isqa.problems.duality import Guess, refined_bound
+from isqa.problems.problem import Equivalent, Problem
+from isqa.problems.smooth.data_term import DataPoint
+from isqa.problems.smooth.term import Point
+from isqa.runtime import deadline
+from isqa.solving.proof.newton_step import barrier_guesses, newton_step, sweeps_the_data
+from isqa.tuned.default import needs_barriers
+from isqa.tuned.tuning import TUNING
+
+# A Newton step for the dual point is spent only if so many iterations shrank the gap by less than this,
+# or by less than the third number if the step may take hundreds of passes over the data.
+_WINDOW, _BRISK, _SLUGGISH = 10, 30, 3
+_WORTHWHILE = 3  # A bound that costs a pass over the data should shrink the gap so many times.
+_REFINEMENT_SPACING = 1.3  # The next one waits for this many times as many iterations.
+_NEWTON_STEPS = 4  # On a quadratic f, one solves it and the others mend its rounding.
+_CHEAP_BARRIER = 300  # Variables up to which a barrier method is tried before the run has stalled.
+_NEGLIGIBLE = 1e-3  # Of the tolerance. Less rounding than this is not worth a closer estimate.
+
+
+def relative_gap(objective: float, difference: float) -> float:
+    """(F − D)/min(|F|, |D|) for D = F − difference. It bounds the relative error if D has F's sign."""
+    if not (math.isfinite(objective + difference) and (objective < 0 or objective > difference)):
+        return math.inf
+    return max(difference / min(abs(objective), abs(objective - difference)), EPSILON)
+
+
+class Certificate(ABC):
+    """The current x and F, and the `error` that must fall to `tol`."""
+
+    x: Vector
+    net_value = gap = math.nan  # F without the constant of f.
+    met = False  # Set only once every check has been passed.
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        self.problem, self.tol = problem, tol
+
+    @property
+    @abstractmethod
+    def error(self) -> float: ...
+
+    @property
+    def objective(self) -> float:
+        return self.net_value + self.problem.f.constant
+
+    @property
+    def merit(self) -> float:
+        """The value that the loop lowers."""
+        return self.net_value
+
+    @abstractmethod
+    def observe(self, point: Point, iteration: int, candidate: Candidate | None) -> None:
+        """Judge the point that `candidate` has led to."""
+
+    @abstractmethod
+    def conclude(self, point: Point, stalled: bool) -> None:
+        """Make a last effort, for a run that is ending unproven."""
+
+    def _take(self, point: Point) -> None:
+        previous, value = self.net_value, point.net_value + self.problem.penalty.value(point.x)
+        # The step rule measured a decrease more finely than these two sums can.
+        rounded_up = 0 < value - previous <= ROUNDING * abs(previous)
+        self._understated = value - previous if rounded_up else 0.0
+        value = math.inf if math.isnan(value) else value
+        self.x, self.net_value = point.x, previous if rounded_up else value
+
+
+class Bounded(Certificate):
+    """The gap to a lower `bound` on F*: one that is known beforehand, or one that a subclass finds."""
+
+    def __init__(self, problem: Problem, tol: float, bound: float = -math.inf) -> None:
+        super().__init__(problem, tol)
+        self.bound = bound - problem.f.constant
+        self.rounding = 0.0  # By which F and the bound may be off.
+
+    @property
+    def error(self) -> float:
+        return relative_gap(self.objective, abs(self.net_value - self.bound) + self.rounding)
+
+    @property
+    def gap(self) -> float:  # type: ignore[override]
+        return self.error
+
+    def observe(self, point: Point, iteration: int, candidate: Candidate | None) -> None:
+        self._take(point)
+        self.met = self.error <= self.tol
+
+    def conclude(self, point: Point, stalled: bool) -> None:
+        """A known bound cannot be improved."""
+
+    def _rounding_at(self, point: Point) -> float:
+        """Once in F, and once in the bound."""
+        negligible = _NEGLIGIBLE * self.tol * min(abs(self.net_value), abs(self.objective))
+        return 2 * (point.rounding(negligible) + EPSILON * abs(self.net_value))
+
+
+class DualityGap(Bounded):
+    """Keeps the best dual bound so far."""
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        super().__init__(problem, tol)
+        self.bound = self._least_penalty = problem._plain_bound()
+        self._next_refinement: float = _WINDOW
+        self._gaps = np.empty(0)
+        self._split: Any = None
+        self._exact_fit, self._may_ignore_psi = False, True
+
+    @property
+    def error(self) -> float:
+        """The larger of the gaps with and without the constant of f."""
+        if self._exact_fit:
+            return 0.0
+        difference = abs(self.net_value - self.bound) + self.rounding
+        return max(super().error, relative_gap(self.net_value, difference))
+
+    def observe(self, point: Point, iteration: int, candidate: Candidate | None) -> None:
+        previous, self._split = self.net_value, candidate.split if candidate else None
+        self._take(point)
+        useful = max(self.gap / _WORTHWHILE, 2 * self.tol, EPSILON)
+        wanted = self.net_value - abs(self.net_value) / (1 + 1 / useful)
+        # Now and then any gain counts, or slow progress would look like none.
+        self._improve(point, -math.inf if iteration and not iteration % _WINDOW else wanted)
+        slowed = previous - self.net_value <= self.tol * abs(self.net_value)
+        self._gaps = np.append(self._gaps, self.gap)[-_WINDOW:]
+        if slowed and self._may_ignore_psi and self.gap > self.tol:
+            self._ignore_psi(point)
+        if slowed and iteration >= self._next_refinement and self._lagging(point):
+            self._next_refinement = _REFINEMENT_SPACING * iteration
+            self._refine(point, stalled=False)
+        if self.gap <= self.tol:
+            self._confirm(point)
+
+    def conclude(self, point: Point, stalled: bool) -> None:
+        point = self._confirm(point)
+        if not self.met:
+            self._improve(point, -math.inf)
+            if stalled and self._may_ignore_psi:
+                self._ignore_psi(point)
+            if stalled:
+                self._refine(point, stalled)
+            self.met = self.gap <= self.tol
+
+    def _take(self, point: Point) -> None:
+        super()._take(point)
+        self.rounding = 0.0
+        self._exact_fit = (
+            self._least_penalty == 0
+            and point.is_exact_fit()
+            and not self.problem.penalty.value(point.x)
+        )
+
+    def _confirm(self, point: Point) -> Point:
+        """Judge F at the very x that is returned, and count its rounding into the gap."""
+        exact_fit = self._exact_fit and point.inherited is None
+        point = self.problem._as_returned(point)
+        self._take(point)
+        if exact_fit and isinstance(point, DataPoint):  # Only the intercept has been rounded since.
+            self._exact_fit |= self.net_value <= 4 * EPSILON * point.term.null_value
+        self.rounding = self._understated + self._rounding_at(point)
+        self.met = self.gap <= self.tol
+        return point
+
+    def _lagging(self, point: Point) -> bool:
+        if self._gaps[-1] < self._gaps[0] / _BRISK:
+            return False
+        return self._gaps[-1] >= self._gaps[0] / _SLUGGISH or not sweeps_the_data(point)
+
+    def _improve(self, point: Point, wanted: float) -> None:
+        if math.isfinite(self.net_value) and not self._exact_fit:
+            self.bound = max(self.bound, self.problem._lower_bound(point, self._split, wanted))
+
+    def _ignore_psi(self, point: Point) -> None:
+        """Where ψ adds less than the tolerance, min f + min ψ is a good bound. It is tried once."""
+        if (
+            isinstance(point, DataPoint)
+            and 0 < self.problem.penalty.value(point.x) <= self.tol * self.net_value / 2
+        ):
+            self._may_ignore_psi = False
+            self.bound = max(
+                self.bound, Problem(self.problem.f)._lower_bound(point) + self._least_penalty
+            )
+
+    def _refine(self, point: Point, stalled: bool) -> None:
+        """Try the dual point of a Newton step.
+
+        The gap of the gradient's own dual point is of first order in the distance to x*, while the
+        error in F is of second order. This one's gap is about the true error.
+        """
+        problem, allowed = self.problem, self.tol * min(abs(self.net_value), abs(self.objective))
+        hopeless = self.gap <= self.tol or not math.isfinite(self.net_value) or deadline.passed()
+        if hopeless or not isinstance(point, DataPoint):
+            return
+
+        def proves(guess: Guess) -> bool:
+            self.bound = max(self.bound, refined_bound(point, problem.penalty, guess))
+            return self.gap <= self.tol
+
+        def ends(step: Candidate) -> bool:
+            proven = math.isfinite(step.value) and proves(Guess(step.point, step.split))
+            return proven or (not stalled and -step.value > allowed)
+
+        step = newton_step(problem, point, point.hessian(), ends)
+        affordable = problem.size <= (TUNING.explicit_up_to if stalled else _CHEAP_BARRIER)
+        affordable = affordable or needs_barriers(problem)
+        if self.gap > self.tol and not ends(step) and affordable and self.rounding < allowed:
+            any(map(proves, barrier_guesses(problem, point, allowed)))
+
+
+class Mapped(Bounded):
+    """Describes the problem asked for while the loop runs on its dual: F and D trade places."""
+
+    def __init__(
+        self, problem: Problem, tol: float, bound: float, equivalent: Equivalent, start: Point
+    ) -> None:
+        super().__init__(problem, tol, bound)
+        self._equivalent, self._known, self._best = equivalent, bound, start
+        self._next_refinement: float = 2 * _WINDOW
+        self._take(start)
+
+    @property
+    def merit(self) -> float:
+        return self._solved_objective
+
+    def observe(self, point: Point, iteration: int, candidate: Candidate | None) -> None:
+        self._judge(point)
+        if iteration > 0:
+            self._offer(self._equivalent.map_back(point))
+        if due := iteration >= self._next_refinement:
+            self._next_refinement = 2 * iteration
+        if due or self.gap <= self.tol:
+            self.conclude(point, stalled=due)
+
+    def conclude(self, point: Point, stalled: bool) -> None:
+        self._judge(self._equivalent.problem._as_returned(point))
+        if self._known == -math.inf:
+            if (
+                stalled
+                and self.problem.size <= TUNING.explicit_up_to
+                and self.problem.f.space.size == 1
+            ):
+                self._refine()
+            self.rounding = self._rounding_at(self._best)
+        self.met = self.gap <= self.tol
+
+    def _judge(self, point: Point) -> None:
+        self._solved_objective = point.net_value + self._equivalent.problem.penalty.value(point.x)
+        self.bound, self.rounding = max(self._known, -self._solved_objective), 0.0
+
+    def _offer(self, point: Point) -> None:
+        if point.net_value < self.net_value:
+            self._best = point
+            self._take(point)
+
+    def _refine(self) -> None:
+        """Take Newton steps on the problem asked for.
+
+        On separable data at a large C, each α is a margin's distance from 1, which rounding hides.
+        """
+        point = self._best if self.net_value < 0 else self.problem.f.at(self.problem._start(None))
+        for _ in range(_NEWTON_STEPS):
+            if self.gap <= self.tol or deadline.passed():
+                return
+            point = point.term.at(newton_step(self.problem, point, point.hessian()).point)
+            self._offer(point)
+            self.bound = max(self.bound, self.problem._lower_bound(point))

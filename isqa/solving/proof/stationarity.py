@@ -1,0 +1,142 @@
+"""The stopping test where there is no dual bound: how much a Newton step would still lower F.
+
+Unlike the length of a gradient, that depends neither on the start nor on the units of x or of F.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from isqa._types import EPSILON, Vector
+from isqa.linalg.operators.operator import Operator
+from isqa.method.inner.fista import FISTA
+from isqa.method.subproblem import Candidate, Subproblem
+from isqa.problems.penalties.penalty import SimplePenalty
+from isqa.problems.penalties.separable import SeparablePenalty
+from isqa.problems.penalties.smoothing import Smoothing
+from isqa.problems.problem import Problem
+from isqa.problems.smooth.custom import FORMED_UP_TO
+from isqa.problems.smooth.data_term import DataPoint
+from isqa.problems.smooth.term import Point
+from isqa.runtime import deadline
+from isqa.solving.proof.certificate import Certificate
+from isqa.solving.proof.newton_step import closely_solved, newton_step
+from isqa.tuned.default import default_inner
+from isqa.tuned.inner.interior_point import minimiser
+from isqa.tuned.tuning import TUNING
+
+_UNRESOLVED = 1e-26  # Of x′Hx. A smaller decrease moves x in its last three digits only.
+_UNSEEN = 1e-13  # Of F or of x′Hx. A line search may not see a smaller decrease.
+_ZERO = 1e-30  # If F and the decrease are both smaller, there is no scale left to go by.
+_RAY = 1.001  # An F without a lower bound still falls between x and this multiple of it.
+_SPACING = 1.1  # After a failed test, the next waits for this many times as many iterations.
+
+
+class Stationarity(Certificate):
+    """`error` is √(δ/S), for the decrease δ of a Newton step and the scale S of F."""
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        super().__init__(problem, tol)
+        self._error, self._next_test = math.inf, 0.0
+
+    @property
+    def error(self) -> float:
+        return self._error
+
+    def observe(self, point: Point, iteration: int, candidate: Candidate | None) -> None:
+        """The method's own model says when the test, which costs more, is worth making."""
+        self._take(point)
+        if candidate is None:
+            return
+        decrease, space = -candidate.value, point.term.space
+        self._error = math.sqrt(decrease / abs(self.net_value)) if self.net_value else 0.0
+        still = space.norm(candidate.d) <= math.sqrt(_UNRESOLVED) * 100 * space.norm(point.x)
+        if (
+            self._error <= 10 * self.tol or still or decrease <= _ZERO
+        ) and iteration >= self._next_test:
+            self._next_test = _SPACING * iteration
+            self._test(point, stalled=False)
+
+    def conclude(self, point: Point, stalled: bool) -> None:
+        if stalled:
+            self._test(point, stalled)
+        else:
+            self._take(self.problem._as_returned(point))
+
+    def _test(self, point: Point, stalled: bool) -> None:
+        point = point if point.inherited is None else self.problem.f.at(point.x)
+        self._take(point)
+        size, H = abs(self.net_value), point.convex_hessian(damping=1.0)
+        if not math.isfinite(size) or self._falls_along_a_ray(point):
+            self._error = math.inf
+            return
+        reach = abs(float(point.x @ (H @ point.x)))  # f changes so much over the size of x.
+        # A constant in a user's f would inflate |F|. A built-in loss has none.
+        scale = size if point.term.data else min(size, reach)
+        floor = _UNSEEN * max(size, reach) if stalled else _UNRESOLVED * reach
+        floor = _ZERO if size <= _ZERO and not point.term.data else floor
+        decrease = _newton_decrease(
+            self.problem, point, H, max(self.tol**2 * scale, floor), self.tol
+        )
+        self._error = (
+            0.0 if decrease <= floor else math.sqrt(decrease / scale) if scale else math.inf
+        )
+        if self._error <= self.tol and not deadline.passed():
+            tested = self.net_value
+            self._take(self.problem._as_returned(point))  # Its intercept is rounded.
+            zero = 4 * EPSILON * point.term.null_value if isinstance(point, DataPoint) else 0.0
+            self.met = self.net_value - tested <= self.tol * size + zero
+
+    def _falls_along_a_ray(self, point: Point) -> bool:
+        if self.net_value >= 0:
+            return False
+        x = self.problem.penalty.nearest(_RAY * point.x)
+        further = self.problem.f.at(x).net_value + self.problem.penalty.value(x)
+        return further < self.net_value * (1 + max(self.tol, _UNSEEN))
+
+
+def _newton_decrease(
+    problem: Problem, point: Point, H: Operator, enough: float, tol: float
+) -> float:
+    """−Q* for the curvature H, or any value above `enough` once it is known to be larger."""
+
+    def too_large(step: Candidate) -> bool:
+        return -step.value > enough
+
+    if point.term.data is None and point.x.size > FORMED_UP_TO:
+        return _decrease_by_products(
+            Subproblem(point.x, point.gradient, H, problem.penalty), too_large
+        )
+    step = newton_step(problem, point, H, too_large)
+    if not math.isfinite(step.value):
+        return math.inf
+    has_barrier = problem.size <= TUNING.explicit_up_to and Smoothing.of(
+        problem.penalty, problem.size
+    )
+    separable = isinstance(problem.penalty, SeparablePenalty)
+    if has_barrier and not (separable or too_large(step) or problem.size > FORMED_UP_TO):
+        # On an ill-conditioned H, first-order steps are so short that they seem to have converged.
+        step = min(step, minimiser(step.subproblem) or step, key=lambda each: each.value)
+    # Where H is singular, its damping holds d back, and hides this much over the size of x.
+    hidden = float(np.abs((step.subproblem.H.shift - H.shift) * step.d) @ np.abs(point.x))
+    return -step.value + tol * hidden + (0.0 if separable or has_barrier else _left_by(step))
+
+
+def _left_by(step: Candidate) -> float:
+    """What coordinate steps would still gain. A solver with one step length misses small columns."""
+    Q = step.subproblem
+    slope: Vector = Q.gradient + step.product
+    minorant = Q.psi.minorant(step.point, slope, Q.curvature_estimate, step.split)
+    return float((slope + minorant.slope) ** 2 @ (1 / (Q.H.diagonal + Q.psi.l2))) / 2
+
+
+def _decrease_by_products(Q: Subproblem, too_large: Callable[[Candidate], bool]) -> float:
+    """The larger decrease of two models: H along the gradient times I, and H if ψ has a cheap prox."""
+    plain = Q.with_curvature(Operator.of(Q.H.rayleigh_quotient(Q.gradient), Q.x.size))
+    steps = [closely_solved(plain, default_inner(Q.psi), too_large)]
+    if isinstance(Q.psi, SimplePenalty) and not too_large(steps[0]):
+        steps.append(closely_solved(Q, FISTA(), too_large))
+    return max((-step.value for step in steps if math.isfinite(step.value)), default=math.inf)

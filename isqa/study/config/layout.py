@@ -1,0 +1,75 @@
+"""Where the workflow lies, and a study's files, which are relative to its working directory."""
+
+import hashlib
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+# An installed package carries the workflow. In a checkout, it lies beside the package.
+_PACKAGED = Path(__file__).resolve().parents[2] / "_workflow"
+SNAKEFILE = (_PACKAGED if _PACKAGED.is_dir() else _PACKAGED.parents[1]) / "Snakefile"
+WORKFLOWS = SNAKEFILE.with_name("workflows")
+DEFAULT_PROFILE = SNAKEFILE.parent / "profiles/default"
+SLURM_PROFILE = WORKFLOWS / "profiles/slurm"
+
+RECORD_FORMAT = 1  # Of optima and runs.
+
+# Studies that name the same folder here share their downloads and their parsed data.
+SHARED = os.path.expanduser(os.environ.get("ISQA_DATA") or "data")
+DOWNLOADS = f"{SHARED}/downloads"
+DATASET = SHARED + "/cache/{dataset}/facts.json"
+OPTIMUM = "data/optima/{dataset}/{problem}.json"
+RECORD = "data/runs/{dataset}/{problem}/{run}.json"
+SPREAD_RECORD = "data/runs-on-ranks/{dataset}/{problem}/{run}.json"
+CHECKPOINTS = "data/checkpoints"
+THEORY = "data/runs/theory.json"
+CHECKSUMS = "data/checksums"
+JOBS = "data/jobs"
+BATCH = "data/batches/{rule}/{{batch}}.done"
+LOGS = "data/logs"
+
+INSTANCE = ["dataset", "problem", "C"]
+RUN = [*INSTANCE, "method", "variant"]
+KEYS = [*RUN, "algorithm", "strategy", "T"]  # With the paper's words for the method.
+RESERVED_COLUMNS = {
+    *KEYS,
+    *(
+        "repeat",
+        "status",
+        "note",
+        "iteration",
+        "iterations",
+        "seconds",
+        "passes",
+        "objective",
+        "gap",
+    ),
+    *("relative_error", "step_size", "adjustments", "model_value", "nonzeros", "tol", "format"),
+    *("rows", "columns", "target", "seed", "threads", "ranks", "optimum"),
+}
+
+REPORTS = "reports"
+TABLES = "reports/tables"
+CSV_TABLES = ("runs", "acceptance", "accuracy", "profiles")
+EXTRA_TABLES = ("claims", "theory", "eta", "race")  # Only some studies have these.
+LATEX_FILES = [f"{TABLES}/{name}.tex" for name in (*CSV_TABLES, *EXTRA_TABLES)]
+TABLE_FILES = [
+    f"{TABLES}/{name}"
+    for name in (
+        *("iterations.parquet", "solutions.parquet", "study.json", "versions.txt"),
+        *(f"{table}.csv" for table in CSV_TABLES),
+    )
+]
+BENCHMARKS = "benchmarks/index.html"  # Beside the report.
+FIGURES = "reports/figures"
+REPORT = "reports/index.html"
+DRAWN = [REPORT, FIGURES, *LATEX_FILES]  # What is made from the tables, and must go with them.
+
+
+def file_key(name: str, content: Any) -> str:
+    """A file name that is safe whatever the user's `name`, and differs whenever `content` does."""
+    readable = re.sub(r"[^A-Za-z0-9.]+", "-", name).strip("-.")[:48] or "x"
+    digest = hashlib.sha256(json.dumps([name, content], sort_keys=True).encode()).hexdigest()
+    return f"{readable}-{digest[:8]}"

@@ -1,0 +1,138 @@
+"""From a study file's words to a `Method`."""
+
+from __future__ import annotations
+
+import inspect
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from isqa.method.accuracy import Eta, Exact, Fixed, Increasing
+from isqa.method.choices import Method
+from isqa.method.curvature.identity import ScaledIdentity
+from isqa.method.curvature.lbfgs import LBFGS
+from isqa.method.curvature.newton import BlockDiagonal, Newton
+from isqa.method.inner.bcd import BCD
+from isqa.method.inner.fista import FISTA
+from isqa.method.inner.primal_dual import PrimalDual
+from isqa.method.inner.rpcd import RPCD
+from isqa.method.inner.sparsa import SpaRSA
+from isqa.method.presets import PRESETS
+from isqa.method.step import Backtracking, DampH, ExactLineSearch, ScaleH
+from isqa.problems.regularizers.separable import L1, ElasticNet, SquaredL2
+from isqa.study.config.plugins import use
+from isqa.study.config.schema import unknown
+from isqa.tuned.accuracy import Adaptive
+from isqa.tuned.curvature.lazy_newton import LazyNewton
+from isqa.tuned.inner.active_set import ActiveSet
+from isqa.tuned.inner.subspace import Polished, WorkingSet
+from isqa.tuned.step import Extrapolating, Minimising
+
+CHOICES: dict[str, dict[str, type]] = {
+    "curvature": {
+        "lbfgs": LBFGS,
+        "block-diagonal": BlockDiagonal,
+        "newton": Newton,
+        "scaled-identity": ScaledIdentity,
+        "lazy-newton": LazyNewton,
+    },
+    "inner": {
+        "sparsa": SpaRSA,
+        "rpcd": RPCD,
+        "fista": FISTA,
+        "bcd": BCD,
+        "active-set": ActiveSet,
+        "primal-dual": PrimalDual,
+        "working-set": WorkingSet,
+        "polished": Polished,
+    },
+    "accuracy": {
+        "fixed": Fixed,
+        "increasing": Increasing,
+        "exact": Exact,
+        "eta": Eta,
+        "adaptive": Adaptive,
+    },
+    "step": {
+        "backtracking": Backtracking,
+        "extrapolating": Extrapolating,
+        "scale-h": ScaleH,
+        "damp-h": DampH,
+        "exact-line-search": ExactLineSearch,
+    },
+    "regularizer": {"l1": L1, "squared-l2": SquaredL2, "elastic-net": ElasticNet},
+}
+_ROLES = ("curvature", "inner", "accuracy", "step")
+_ALGORITHMS: dict[type, str] = {
+    Backtracking: "line-search",
+    Extrapolating: "line-search",
+    Minimising: "line-search",
+    ExactLineSearch: "line-search",
+    ScaleH: "variant-1",
+    DampH: "variant-2",
+}
+
+
+def is_outside(settings: str | dict[str, Any]) -> bool:
+    """Whether these settings name a whole solver that is not ours."""
+    return isinstance(settings, dict) and bool(settings.keys() & {"use", "command", "peer"})
+
+
+def build_method(settings: str | dict[str, Any], folder: Path) -> Method | None:
+    """`default` (which gives None), a preset's name, or choices by role that may amend a `preset`."""
+    if settings == "default":
+        return None
+    given = {"preset": settings} if isinstance(settings, str) else dict(settings)
+    name = given.pop("preset", None)
+    choices = {role: build_choice(role, choice, folder) for role, choice in given.items()}
+    if name is None:
+        if missing := [role for role in _ROLES if role not in choices]:
+            raise ValueError(f"it lacks {', '.join(missing)}; give all four choices, or a preset")
+        return Method(**choices)
+    if not isinstance(name, str) or name not in PRESETS:
+        raise ValueError(unknown("preset", name, ["default", *PRESETS]))
+    return replace(PRESETS[name], **choices)
+
+
+def build_choice(role: str, choice: Any, folder: Path) -> Any:
+    """`name`, `{name: first setting}`, `{name: {setting: value}}` or `{use: file.py:Name, …}`."""
+    if isinstance(choice, str):
+        choice = {"use": choice} if ".py:" in choice else {choice: {}}
+    if not isinstance(choice, dict) or (len(choice) != 1 and "use" not in choice):
+        raise ValueError(f"{role}: write a name, or {{name: settings}}, not {choice!r}")
+    if "use" in choice:
+        settings = dict(choice)
+        kind = use(name := settings.pop("use"), folder)
+    else:
+        ((name, settings),) = choice.items()
+        if name not in CHOICES[role]:
+            raise ValueError(f"{role}: {unknown('name', name, CHOICES[role])}")
+        kind = CHOICES[role][name]
+    if not isinstance(settings, dict):
+        first = next(iter(inspect.signature(kind).parameters), settings)
+        settings = {} if settings is None else {first: settings}
+    try:
+        check_settings(kind, settings)
+        if "inner" in settings:
+            settings = {**settings, "inner": build_choice("inner", settings["inner"], folder)}
+        return kind(**settings)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{role}.{name}: {error}") from None
+
+
+def check_settings(function: Any, settings: dict[str, Any]) -> None:
+    known = inspect.signature(function).parameters
+    if not any(parameter.kind == parameter.VAR_KEYWORD for parameter in known.values()):
+        for key in settings.keys() - known:
+            raise ValueError(unknown("setting", key, known))
+
+
+def table_keys(method: Method) -> dict[str, Any]:
+    """The paper's words for a method: its `algorithm`, its `strategy` and its `T`."""
+    strategies = {kind: name for name, kind in CHOICES["accuracy"].items()}
+    step, accuracy = type(method.step), type(method.accuracy)
+    return {
+        "algorithm": _ALGORITHMS.get(step, step.__name__),
+        "strategy": strategies.get(accuracy, accuracy.__name__),
+        "T": method.accuracy.T if isinstance(method.accuracy, Fixed) else None,
+    }

@@ -1,0 +1,96 @@
+"""The settings of solvers that are not ours: a Python function, a program, or a built-in peer."""
+
+from __future__ import annotations
+
+import inspect
+import shlex
+import shutil
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from string import Formatter
+from typing import Any, NamedTuple
+
+from isqa._version import __version__
+from isqa.problems.named import DUAL, PRIMAL
+from isqa.study.config.methods import check_settings
+from isqa.study.config.plugins import use
+from isqa.study.config.problems import CLASSIFIER, LASSO, LASSO_PATH
+from isqa.study.config.schema import unknown
+
+_GIVEN = ("C", "tol", "threads", "seed")
+RETURNS = ("primal", "dual")
+OURS = "isqa"  # In a race, it is restarted for each tolerance as its peers are.
+
+
+class Peer(NamedTuple):
+    distribution: str
+    kinds: tuple[str, ...]  # The problems that it solves.
+
+
+PEERS = {
+    OURS: Peer("isqa-opt", (PRIMAL, CLASSIFIER, DUAL, LASSO, LASSO_PATH)),
+    "cyanure": Peer("cyanure", (PRIMAL, CLASSIFIER)),
+    "liblinear": Peer("liblinear-multicore", (PRIMAL, CLASSIFIER)),
+    "liblinear-primal": Peer("liblinear-multicore", (DUAL,)),
+    "liblinear-dual": Peer("liblinear-multicore", (DUAL,)),
+    "scikit-learn": Peer("scikit-learn", (PRIMAL, CLASSIFIER)),
+    "glum": Peer("glum", (PRIMAL, CLASSIFIER)),
+    "skglm": Peer("skglm", (PRIMAL, CLASSIFIER, LASSO, LASSO_PATH)),
+    "celer": Peer("celer", (PRIMAL, LASSO, LASSO_PATH)),
+}
+
+
+def installed(peer: str) -> dict[str, str]:
+    """Its distribution with its version, or nothing."""
+    with suppress(PackageNotFoundError):
+        return {
+            PEERS[peer].distribution: __version__
+            if peer == OURS
+            else version(PEERS[peer].distribution)
+        }
+    return {}
+
+
+def check(settings: dict[str, Any], folder: Path) -> None:
+    """Refuse now what could only crash later."""
+    own = own_settings(settings)
+    if "use" in settings:
+        function = use(settings["use"], folder)
+        passed = passed_settings(settings, function)
+        check_settings(function, passed)
+        if "returns" in own.keys() - passed and own["returns"] not in RETURNS:
+            raise ValueError(f"returns: {unknown('value', own['returns'], RETURNS)}")
+        if not (inspect.isgeneratorfunction(function) or is_ladder(settings, folder)):
+            raise ValueError(f"{settings['use']} must take `tol`, or yield its iterates")
+    elif "command" in settings:
+        program = shlex.split(settings["command"])[0]
+        if not shutil.which(folder / program if "/" in program else program):
+            raise ValueError(f"command: there is no program {program!r} that can be run")
+        for name in _placeholders(settings["command"]) - {"data", *_GIVEN, *own}:
+            raise ValueError(f"command: {unknown('placeholder', name, ['data', *_GIVEN, *own])}")
+
+
+def is_ladder(settings: dict[str, Any], folder: Path) -> bool:
+    if "use" in settings:
+        function = use(settings["use"], folder)
+        takes_tol = "tol" in inspect.signature(function).parameters
+        return takes_tol and not inspect.isgeneratorfunction(function)
+    return "peer" in settings or "tol" in _placeholders(settings["command"])
+
+
+def own_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if key not in ("use", "command")}
+
+
+def passed_settings(settings: dict[str, Any], function: Any) -> dict[str, Any]:
+    """`returns` is meant for us, and reaches only a function that can take it."""
+    known = inspect.signature(function).parameters
+    takes = "returns" in known or any(p.kind == p.VAR_KEYWORD for p in known.values())
+    return {
+        key: value for key, value in own_settings(settings).items() if takes or key != "returns"
+    }
+
+
+def _placeholders(command: str) -> set[str]:
+    return {name for _, name, _, _ in Formatter().parse(command) if name is not None}

@@ -1,0 +1,19 @@
+"""What the harness needs from a paper. The report's needs are in `isqa.report.figures`."""
+
+from pathlib import Path
+from typing import Any, Protocol
+
+from isqa.study.config.grid import Task
+
+
+class Paper(Protocol):
+    figures: frozenset[int]  # The numbers of its figures.
+
+    def tasks(self, figures: set[int]) -> list[Task]:
+        """The runs that these figures need on one data set."""
+
+    def claims(self, iterations: Any, runs: Any, study: dict[str, Any]) -> Any:
+        """The table of verdicts, from the tables of a study of its `tasks`."""
+
+    def theory(self, data: Path | None) -> dict[str, Any]:
+        """The columns of the tables that check its theory, with a data set's cache if one is named."""

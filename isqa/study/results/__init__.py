@@ -1,0 +1,1 @@
+"""Records to tables, and what is done with tables: statistics, merging and comparing."""

@@ -1,0 +1,134 @@
+"""What changed from one set of results to another."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from isqa.study.config.layout import INSTANCE, RUN
+from isqa.study.results.statistics import ENDED_WELL, LEVELS
+from isqa.study.results.storage import Tables
+
+# Repeats within one process vary less than two processes do, so a time gets this much more room.
+_TIME_MARGIN, _TIMER_NOISE = 1.25, 0.01
+_ITERATION_MARGIN = 1.1
+_ROUNDING = 1e-11
+_PROVENANCE = (
+    *("isqa", "source_hash", "files", "choices", "libraries", "python", "numpy", "scipy", "numba"),
+    *("llvmlite", "processor", "threads", "ranks", "seed", "target", "max_iter", "max_time"),
+    "data_sha256",
+)
+
+
+class Change(NamedTuple):
+    kind: str
+    text: str
+    regression: bool = False
+
+
+Pairs = list[tuple[str, pd.DataFrame, pd.DataFrame]]
+
+
+def compare(before: Tables, after: Tables) -> list[Change]:
+    old, new = _grouped(before.runs, RUN), _grouped(after.runs, RUN)
+    runs, races, claims = _paired(before.runs, after.runs, RUN), [], []
+    if "race" in before.extras and "race" in after.extras:
+        races = _paired(before.extras["race"], after.extras["race"], [*INSTANCE, "solver"])
+    if "claims" in before.extras and "claims" in after.extras:
+        claims = _paired(before.extras["claims"], after.extras["claims"], ["dataset", "claim"])
+    if not runs and not races:
+        raise ValueError("the two sets of results have no run in common")
+    return [
+        *_optima(_paired(before.runs, after.runs, INSTANCE)),
+        *(change for pair in runs for change in _run(*pair)),
+        *(change for pair in races for change in _race(*pair)),
+        *_verdicts(claims),
+        *(Change("runs", f"{_name(key)}: only in the first") for key in old if key not in new),
+        *(Change("runs", f"{_name(key)}: only in the second") for key in new if key not in old),
+        *_provenance(runs + races),
+    ]
+
+
+def _grouped(table: pd.DataFrame, keys: list[str]) -> dict[tuple[str, ...], pd.DataFrame]:
+    if "C" in keys:  # Its last digits depend on the machine, if it is given as a multiple.
+        table = table.assign(C=[f"C = {C:.8g}" for C in table["C"]])
+    return dict(iter(table.groupby(keys, sort=False)))
+
+
+def _paired(before: pd.DataFrame, after: pd.DataFrame, keys: list[str]) -> Pairs:
+    old, new = _grouped(before, keys), _grouped(after, keys)
+    return [(_name(key), old[key], new[key]) for key in old if key in new]
+
+
+def _name(key: tuple[str, ...]) -> str:
+    return ", ".join(filter(None, key))
+
+
+def _optima(pairs: Pairs) -> Iterator[Change]:
+    """Two proven optima of the same problem cannot differ by more than their gaps."""
+    for name, before, after in pairs:
+        old, new = before.iloc[0], after.iloc[0]
+        slack = (old["optimum_gap"] + new["optimum_gap"] + _ROUNDING) * abs(old["optimum"])
+        if abs(new["optimum"] - old["optimum"]) > slack:
+            text = f"{name}: F* {old['optimum']:.12g} -> {new['optimum']:.12g}"
+            yield Change("optima", text, old["data_sha256"] == new["data_sha256"])
+
+
+def _run(name: str, before: pd.DataFrame, after: pd.DataFrame) -> Iterator[Change]:
+    old, new = (" and ".join(sorted(set(run["status"]))) for run in (before, after))
+    if old != new:
+        worse = _rank(after) < _rank(before)
+        yield Change("status", f"{name}: {old} -> {new}", worse)
+    both = pd.concat([before, after])
+    levels = LEVELS | ({"target": both["target"].iloc[0]} if both["target"].nunique() == 1 else {})
+    reached = [key for key in levels if both[f"seconds_to_{key}"].notna().all()]
+    if not reached:
+        return
+    key = min(reached, key=levels.__getitem__)
+    name = f"{name}, to {levels[key]:g}"
+    few, many = (run[f"iterations_to_{key}"].median() for run in (before, after))
+    if few != many:
+        yield Change("iterations", f"{name}: {few:g} -> {many:g}", many > _ITERATION_MARGIN * few)
+    if min(len(before), len(after)) > 1:  # One repeat has no spread to be beyond.
+        yield from _times(name, before[f"seconds_to_{key}"], after[f"seconds_to_{key}"])
+
+
+def _rank(run: pd.DataFrame) -> int:
+    return int(run["status"].isin(ENDED_WELL).all()) + int((run["status"] == "converged").all())
+
+
+def _race(name: str, before: pd.DataFrame, after: pd.DataFrame) -> Iterator[Change]:
+    (old,), (new,) = before["status"], after["status"]
+    if old != new:
+        worse = old == "finished" and before["solver"].iloc[0] == "isqa"
+        yield Change("status", f"{name}: {old} -> {new}", worse)
+    elif old == "finished":
+        yield from _times(name, *(row[["fastest", "slowest"]].iloc[0] for row in (before, after)))
+
+
+def _times(name: str, old: Any, new: Any) -> Iterator[Change]:
+    slower = new.min() > _TIME_MARGIN * old.max() + _TIMER_NOISE
+    if slower or old.min() > _TIME_MARGIN * new.max() + _TIMER_NOISE:
+        spans = [f"{times.min():.3g} to {times.max():.3g} s" for times in (old, new)]
+        yield Change("times", f"{name}: {' -> '.join(spans)}", slower)
+
+
+def _verdicts(pairs: Pairs) -> Iterator[Change]:
+    for name, before, after in pairs:
+        (old,), (new,) = before["verdict"], after["verdict"]
+        if old != new:
+            yield Change("verdicts", f"{name}: {old} -> {new}", (old, new) == ("holds", "differs"))
+
+
+def _provenance(pairs: Pairs) -> Iterator[Change]:
+    texts = (
+        f"{column}: {old or 'none'} -> {new or 'none'}"
+        for _, before, after in pairs
+        for column in _PROVENANCE
+        if column in before
+        and column in after
+        and (old := before[column].iloc[0]) != (new := after[column].iloc[0])
+    )
+    return (Change("provenance", text) for text in dict.fromkeys(texts))

@@ -1,0 +1,166 @@
+"""The stored forms of the tables. Each carries its format's version."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Container, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from isqa.runtime.files import (
+    atomic,
+    naming_damage,
+    read_json,
+    require_format,
+    sha256,
+    write_json,
+    write_text,
+)
+from isqa.study.config.layout import CSV_TABLES, EXTRA_TABLES, KEYS, TABLES
+
+FORMAT = 1
+_PARQUET = ("iterations", "solutions")
+_DESCRIPTION = ("study", "paper_grid", "datasets", "missing", "metrics", "theory", "versions")
+_COLUMNS = {
+    "iterations": [*KEYS, "repeat", "iteration", "seconds", "objective", "relative_error"],
+    "solutions": [*KEYS, "size", "index", "value"],
+    "runs": [*KEYS, "repeat", "status", "note"],
+    "claims": ["claim", "dataset", "verdict"],
+}
+_FORMULA = r"^([=+\-@\t\r'])"  # A spreadsheet would run a cell that begins so.
+_TEXT_COLUMNS = (
+    *("dataset", "method", "variant", "solver", "note", "origin", "libraries", "files"),
+    *("source_hash", "data_sha256", "version"),
+)
+# From 3.1 on, pandas always reads floats exactly, and warns of the option.
+_ROUNDS_EXACTLY = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+_EXACT_FLOATS = {} if _ROUNDS_EXACTLY else {"float_precision": "round_trip"}
+
+
+def write_parquet(path: Path, frame: pd.DataFrame) -> None:
+    frame = frame.copy(deep=False)
+    frame.attrs = {"format": FORMAT}
+    with atomic(path) as scratch:
+        frame.to_parquet(scratch, index=False)
+
+
+def read_parquet(path: Path) -> pd.DataFrame:
+    stored = io.BytesIO(path.read_bytes())
+    with naming_damage(path):
+        try:
+            frame = pd.read_parquet(stored)
+        except OSError as error:  # Arrow's word for a page that it cannot decode.
+            raise ValueError(error) from None
+    require_format(path, frame.attrs.pop("format", None), FORMAT)
+    return frame
+
+
+def as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """Text that a spreadsheet would run gets an apostrophe in front, which `read_csv` removes."""
+    frame = frame.rename(columns=lambda name: re.sub(_FORMULA, r"'\1", name))
+    return frame.replace(_FORMULA, r"'\1", regex=True)
+
+
+def write_csv(path: Path, frame: pd.DataFrame) -> None:
+    with atomic(path) as scratch:
+        as_text(frame).assign(format=FORMAT).to_csv(scratch, index=False)
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    text = dict.fromkeys(_TEXT_COLUMNS, str)
+    with naming_damage(path):
+        frame = pd.read_csv(
+            path, converters=text, keep_default_na=False, na_values=[""], **_EXACT_FLOATS
+        )
+        # The version is the last column, so a row that was cut short lacks it.
+        found = max(map(int, frame.pop("format")), default=FORMAT) if "format" in frame else None
+    require_format(path, found, FORMAT)
+    for name in text.keys() & set(frame):
+        frame[name] = frame[name].astype(str).where(frame[name].notna(), "")
+    frame = frame.rename(columns=lambda name: name.removeprefix("'"))
+    return frame.replace(r"^'", "", regex=True)
+
+
+@dataclass(frozen=True)
+class Tables:
+    """All that a report is made from. `study` describes what was asked for."""
+
+    study: dict[str, Any]
+    iterations: pd.DataFrame
+    solutions: pd.DataFrame
+    runs: pd.DataFrame
+    acceptance: pd.DataFrame
+    accuracy: pd.DataFrame
+    profiles: pd.DataFrame
+    extras: dict[str, pd.DataFrame]  # Tables that only some studies have, by name.
+
+    @property
+    def small(self) -> dict[str, pd.DataFrame]:
+        """Those that are kept as CSV."""
+        return {name: getattr(self, name) for name in CSV_TABLES} | self.extras
+
+    def write(self, folder: Path) -> None:
+        for name in _PARQUET:
+            write_parquet(folder / f"{name}.parquet", getattr(self, name))
+        for name, table in self.small.items():
+            write_csv(folder / f"{name}.csv", table)
+        for name in set(EXTRA_TABLES) - set(self.extras):  # An earlier study's.
+            for suffix in ("csv", "tex"):
+                (folder / f"{name}.{suffix}").unlink(missing_ok=True)
+        pins = [f"{name}=={number}\n" for name, number in self.study["versions"].items()]
+        write_text(folder / "versions.txt", "".join(pins))
+        files = (_file_of(name) for name in (*_PARQUET, *self.small))
+        checksums = {file: sha256(folder / file) for file in files}
+        write_json(folder / "study.json", self.study | {"checksums": checksums}, FORMAT)
+
+    @classmethod
+    def read(cls, folder: Path) -> Tables:
+        study = read_json(folder / "study.json", FORMAT)
+        with naming_damage(folder / "study.json"):
+            _require(_DESCRIPTION, study)
+            checksums = dict(study.pop("checksums", {}))  # They are optional in format 1.
+        listed = {*checksums, *(["theory.csv", "eta.csv"] if study["theory"] is not None else [])}
+        listed |= {"claims.csv"} if study["paper_grid"] else set()
+        extras = {
+            name: _read(folder, name, checksums)
+            for name in EXTRA_TABLES
+            if _file_of(name) in listed or (folder / _file_of(name)).exists()
+        }
+        tables = {name: _read(folder, name, checksums) for name in (*_PARQUET, *CSV_TABLES)}
+        return cls(study, extras=extras, **tables)
+
+
+def _file_of(table: str) -> str:
+    return f"{table}.parquet" if table in _PARQUET else f"{table}.csv"
+
+
+def _read(folder: Path, name: str, checksums: dict[str, str]) -> pd.DataFrame:
+    path = folder / _file_of(name)
+    if not path.exists():
+        raise ValueError(f"{path} is missing; run the study to make it again")
+    table = read_parquet(path) if name in _PARQUET else read_csv(path)
+    with naming_damage(path):
+        _require(_COLUMNS.get(name, ()), table)
+        if path.name in checksums and checksums[path.name] != sha256(path):
+            raise ValueError(
+                "its checksum is not that in study.json; run the study to make it again"
+            )
+    return table
+
+
+def _require(names: Iterable[str], found: Container[str]) -> None:
+    for name in names:
+        if name not in found:
+            raise KeyError(name)
+
+
+def tables_in(results: Path) -> Path:
+    """`results` is a study's working directory, its `reports` or their `tables`."""
+    for folder in (results / TABLES, results / "tables", results):
+        if (folder / "study.json").is_file():
+            return folder
+    raise ValueError(f"{results} holds no results: there is no {TABLES}/study.json")

@@ -1,0 +1,110 @@
+"""From records to tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from isqa.runtime.files import naming_damage, read_json
+from isqa.study.config.layout import INSTANCE, KEYS, RECORD_FORMAT
+from isqa.study.config.outside import OURS
+from isqa.study.config.paper import Paper
+from isqa.study.results import statistics
+from isqa.study.results.storage import Tables
+from isqa.study.running.judge import relative_error
+from isqa.study.running.provenance import versions
+from isqa.study.running.race import race_row
+
+_TRACE = ["iteration", "seconds", "passes", "objective", "step_size", "adjustments"]
+_COUNTS = ["iterations", "iteration", "adjustments", "inner_iterations", "nonzeros"]
+
+
+def collect(paths: list[Path], description: dict[str, Any], paper: Paper) -> Tables:
+    traces, rows, solutions, entrants = [], [], [], []
+    extras: dict[str, pd.DataFrame] = {}
+    for path in paths:
+        record = read_json(path, RECORD_FORMAT)
+        with naming_damage(path):
+            if "theory" in record:
+                extras |= {name: pd.DataFrame(columns) for name, columns in record.items()}
+            elif "rows" in record:  # The first release kept a data set's race in one record.
+                entrants += [row | record["facts"] for row in record["rows"]]
+            elif "race" in record["facts"]:
+                entrants.append(race_row(record))
+            else:
+                for trace, row, solution in _repeats(record, description["metrics"]):
+                    traces += [trace] if len(trace) else []
+                    solutions += [solution] if solution else []
+                    rows.append(row)
+    return derived(
+        description | {"versions": versions(rows)},
+        _ordered(pd.concat(traces or [pd.DataFrame()]), ["repeat", *_TRACE, "relative_error"]),
+        _ordered(pd.DataFrame(rows), ["repeat", "status", "note"]),
+        _ordered(pd.DataFrame(solutions), ["size", "index", "value"]),
+        extras | ({"race": _race_table(entrants)} if entrants else {}),
+        paper,
+    )
+
+
+def _repeats(record: dict[str, Any], metrics: list[str]) -> Iterator[tuple[Any, Any, Any]]:
+    """Each one's trace, its row of `runs`, and its row of `solutions` if it has one."""
+    keys, facts = record["keys"], record["facts"]
+    for repeat, run in enumerate(record["repeats"]):
+        columns = list(dict.fromkeys([*_TRACE, *run["trace"]]))
+        trace = pd.DataFrame(run["trace"], columns=columns, dtype=float)
+        trace["relative_error"] = relative_error(trace["objective"], facts["optimum"])
+        row = keys | {"repeat": repeat, "status": run["status"], "note": run["note"]}
+        row |= _summary(trace, run["status"], facts["target"], metrics) | facts
+        yield trace.assign(**keys, repeat=repeat), row, "x" in run and keys | run["x"]
+
+
+def derived(
+    study: dict[str, Any],
+    iterations: pd.DataFrame,
+    runs: pd.DataFrame,
+    solutions: pd.DataFrame,
+    extras: dict[str, pd.DataFrame],
+    paper: Paper,
+) -> Tables:
+    """What was measured, with the statistics and verdicts that follow from it."""
+    extras = {name: table for name, table in extras.items() if name != "claims"}
+    extras |= {"claims": paper.claims(iterations, runs, study)} if study["paper_grid"] else {}
+    figures = (
+        statistics.acceptance(iterations),
+        statistics.accuracy(runs),
+        statistics.profiles(runs),
+    )
+    return Tables(study, iterations, solutions, runs, *figures, extras)
+
+
+def _ordered(table: pd.DataFrame, first: list[str]) -> pd.DataFrame:
+    table = table.reindex(columns=list(dict.fromkeys([*KEYS, *first, *table])))
+    counts = {name: "Int64" if table[name].hasnans else int for name in _COUNTS if name in table}
+    return table.astype(counts | {"T": "Int64"}).reset_index(drop=True)
+
+
+def _summary(trace: pd.DataFrame, status: str, target: float, metrics: list[str]) -> dict[str, Any]:
+    """A run that fell below the bound on F* has reached nothing."""
+    last = trace.iloc[-1] if len(trace) else {}
+    summary = {name: last.get(column, np.nan) for column, name in statistics.COSTS.items()}
+    summary |= {name: last.get(name, np.nan) for name in ("relative_error", *metrics)}
+    errors, costs = trace["relative_error"].to_numpy(), trace[list(statistics.COSTS)].to_numpy()
+    for name, level in (statistics.LEVELS | {"target": target}).items():
+        reached = costs[(errors <= level) & (status != "below-bound")]
+        for k, cost in enumerate(statistics.COSTS.values()):
+            summary[f"{cost}_to_{name}"] = reached[0, k] if len(reached) else np.nan
+    return summary
+
+
+def _race_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """`ratio` is a solver's time over ours. For one that was stopped, both are lower bounds."""
+    table = pd.DataFrame(rows)
+    times = ["seconds", "fastest", "slowest", "seconds_to_proof"]
+    table = table.reindex(columns=list(dict.fromkeys([*table, *times])))
+    contest = [table[key] for key in INSTANCE]
+    ours = table["seconds"].where(table["solver"] == OURS).groupby(contest).transform("first")
+    return table.assign(ratio=table["seconds"] / ours)

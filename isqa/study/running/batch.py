@@ -1,0 +1,55 @@
+"""Many runs, one after another. They share a worker until one of them crashes or hangs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from isqa.runtime.space import LOCAL, Space
+from isqa.study.config.plugins import forget_imports
+from isqa.study.running.record import Record
+from isqa.study.running.trial import Trial
+from isqa.study.running.worker import CrashError, Worker, spawned
+
+Job = dict[str, Any]
+
+
+def measured(jobs: Iterable[Job], folder: Path, ranks: Space = LOCAL) -> Iterator[Job]:
+    """Yield each job once its record is written. On ranks there is no worker: a fault ends them all."""
+    with ExitStack() as workers:
+        worker = None
+        for job in jobs:
+            record = Record(Trial.of(job, folder), ranks.size)
+            if ranks is not LOCAL:
+                record.trial.work(record.hear, ranks)
+            else:
+                worker = worker or workers.enter_context(spawned(_serve, folder))
+                if not _ended_cleanly(worker, record):
+                    workers.close()
+                    worker = None
+            if ranks.rank == 0:
+                record.write(job["output"])
+                yield job
+
+
+def _ended_cleanly(worker: Worker, record: Record) -> bool:
+    try:
+        worker.send(record.trial)
+        while (message := worker.receive(record.silence)) is not None:
+            record.hear(message)
+        return not worker.has_children()  # They would take time from the next run.
+    except TimeoutError:
+        record.fail("hung", f"no iterate for {record.silence:g} seconds")
+    except CrashError as error:
+        record.fail("crashed", str(error))
+    return False
+
+
+def _serve(pipe: Connection) -> None:
+    while trial := pipe.recv():
+        forget_imports()  # A user's module must not carry state from one run to the next.
+        trial.work(pipe.send)
+        pipe.send(None)

@@ -1,0 +1,91 @@
+"""The one evaluator of a study. It sees only iterates, ours or another solver's, and no clock."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from isqa._types import Array, Vector
+from isqa.problems.dual import Multipliers
+from isqa.problems.smooth.losses import BinaryLoss
+from isqa.study.config.metrics import Metric
+from isqa.study.config.problems import Instance
+
+_ROUNDING = 1e-11  # Of F, relative to it.
+
+
+class AmbiguousError(ValueError):
+    """An answer to the dual could be α or the primal model."""
+
+
+def relative_error(objective: Any, optimum: Any) -> Any:
+    return (objective - optimum) / abs(optimum)
+
+
+def is_below_the_bound(objective: float, best: dict[str, Any]) -> bool:
+    return bool(relative_error(objective, best["optimum"]) < -best["optimum_gap"] - _ROUNDING)
+
+
+class Judge:
+    """`best` holds F*. `metrics` are functions of the linear model w on `sample`, with labels ±1."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        best: dict[str, Any],
+        metrics: dict[str, Metric],
+        sample: tuple[Any, Array],
+    ) -> None:
+        self.instance, self.problem, self._metrics = instance, instance.problem, metrics
+        self.optimum, self._optima = best["optimum"], np.array(best.get("optima"))
+        equivalent = self.problem._equivalent()
+        self.primal = equivalent.problem if equivalent else self.problem
+        self._sample = sample[0], self.labels(sample[1])
+
+    def labels(self, y: Array) -> Array:
+        """A copy of y, with two classes as ±1."""
+        loss = self.primal.f
+        return (
+            np.where(y == loss.classes[1], 1.0, -1.0)
+            if isinstance(loss, BinaryLoss)
+            else np.array(y)
+        )
+
+    def __call__(self, x: Vector) -> dict[str, float]:
+        """The columns for an iterate of our own loop."""
+        point = self.problem.f.at(x)
+        objective = point.value + self.problem.penalty.value(x)
+        return self._row(objective, point.model if isinstance(point, Multipliers) else x)
+
+    @np.errstate(all="ignore")
+    def of_answer(self, x: Vector, returns: str) -> dict[str, float]:
+        """The same for another solver's x and intercepts. It `returns` "primal", "dual" or nothing."""
+        problem, weights = self.problem, self.instance.weights
+        size = problem.size * (1 if weights is None else weights.size)
+        primal = self.primal is not problem and x.size == self.primal.size
+        if primal and x.size == size and not returns:
+            raise AmbiguousError(
+                "X is square, so x could be α or the primal model: give the method "
+                "`returns: dual` or `returns: primal`"
+            )
+        if not primal and x.size != size:
+            raise ValueError(f"its x has {x.size} entries, not {size}")
+        if not np.isfinite(x).all():
+            return {"objective": np.nan}
+        if primal and (x.size != size or returns == "primal"):
+            # It is credited with the primal's error, since both have one F*.
+            return self._row(2 * self.optimum + self.primal.objective(x), x)
+        return self(problem._inward(x)) if weights is None else self._of_path(x, weights)
+
+    def _of_path(self, x: Vector, weights: Vector) -> dict[str, float]:
+        """The objective is the last weight's F*, with the relative error of the worst point."""
+        problem = self.problem
+        points = [problem._inward(row) for row in x.reshape(weights.size, -1)]
+        f, psi = np.transpose([(problem.f.at(p).value, problem.penalty.value(p)) for p in points])
+        worst = relative_error(f + weights * psi, self._optima).max()
+        return self._row(self.optimum + abs(self.optimum) * worst, points[-1])
+
+    def _row(self, objective: float, w: Vector) -> dict[str, float]:
+        scores = {name: float(f(w.copy(), *self._sample)) for name, f in self._metrics.items()}
+        return {"objective": objective, **scores}

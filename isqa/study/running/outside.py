@@ -1,0 +1,144 @@
+"""Calling a solver that is not ours, and timing it.
+
+One that takes a tolerance gives one fit for each call, and any other yields its iterates.
+Their clock stands still while they wait at a `yield`.
+"""
+
+from __future__ import annotations
+
+import inspect
+import shlex
+import signal
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from isqa._types import Array, Vector
+from isqa.runtime.processes import signal_family
+from isqa.solving.path import Path as SolutionPath
+from isqa.solving.result import Result
+from isqa.study.config.outside import OURS, RETURNS, is_ladder, own_settings, passed_settings
+from isqa.study.config.plugins import use
+from isqa.study.config.problems import Instance
+from isqa.study.running.peers import ADAPTERS
+
+
+class Iterate(NamedTuple):
+    """On a ladder, `seconds` is the time of the one fit at `tol`.
+
+    `returns` is what the solver says that x is, on the dual: "primal", "dual" or nothing.
+    """
+
+    x: Vector
+    seconds: float
+    tol: float = np.nan
+    returns: str = ""
+
+
+Iterates = Generator[Iterate, None, None]
+
+
+Start = Callable[..., Iterates]  # It takes `tol` if the solver does.
+
+
+@contextmanager
+def prepared(
+    settings: dict[str, Any], instance: Instance, threads: int, seed: int
+) -> Iterator[Start]:
+    """Yield a function that starts one run. Input is converted here, off the clock."""
+    given: dict[str, Any] = {"C": instance.C, "threads": threads, "seed": seed}
+    returns, folder = (
+        settings["returns"] if settings.get("returns") in RETURNS else "",
+        instance.folder,
+    )
+    if "command" in settings:
+        with tempfile.TemporaryDirectory() as scratch:
+            given |= {"data": _as_libsvm(instance.X, instance.y, Path(scratch))}
+            given, words = given | own_settings(settings), shlex.split(settings["command"])
+            yield lambda **tol: _printed([w.format(**given, **tol) for w in words], folder, returns)
+        return
+    if "peer" in settings:
+        call = ADAPTERS[settings["peer"]](instance, threads)
+        returns = "dual" if settings["peer"] == OURS else "primal"
+    else:
+        function = use(settings["use"], folder)
+        named = inspect.signature(function).parameters
+        given = {key: value for key, value in given.items() if key in named}
+        call = partial(
+            function, instance.X, instance.y, **given | passed_settings(settings, function)
+        )
+    timed = partial(_timed, returns=returns, intercepts=instance.problem.f.intercepts)
+    ladder = is_ladder(settings, folder)
+    yield lambda **tol: timed((call(**tol) for _ in [0]) if ladder else call())
+
+
+def fitted(start: Start, tol: float) -> Iterate:
+    if not (iterates := list(start(tol=tol))):
+        raise ValueError("it gave no x")
+    return iterates[-1]._replace(tol=tol)
+
+
+def _timed(answers: Iterator[Any], returns: str, intercepts: int) -> Iterates:
+    seconds, began = 0.0, time.perf_counter()
+    for answer in answers:
+        seconds += time.perf_counter() - began
+        own = "primal" if hasattr(answer, "coef_") else ""
+        yield Iterate(_flat(answer, intercepts), seconds, returns=returns or own)
+        began = time.perf_counter()
+
+
+def _flat(answer: Any, intercepts: int) -> Vector:
+    """x and then any intercepts, from an array, a fitted estimator, a `Result` or a `Path`."""
+    if isinstance(answer, SolutionPath):
+        return np.concatenate([_flat(result, intercepts) for result in answer.results])
+    if isinstance(answer, Result):
+        return np.append(answer.x, np.ravel(answer.intercept)[:intercepts])
+    if hasattr(answer, "coef_"):
+        answer = np.append(np.transpose(answer.coef_), answer.intercept_ if intercepts else [])
+    return np.array(answer, np.float64).ravel()
+
+
+def _printed(words: list[str], folder: Path, returns: str) -> Iterates:
+    """Each line `x V1 V2 …` is an iterate. After a line `seconds T`, the program's own clock counts."""
+    seconds, reported, began = 0.0, None, time.perf_counter()
+    with subprocess.Popen(words, cwd=folder, stdout=subprocess.PIPE) as program:
+        try:
+            for line in program.stdout or ():
+                kind, *numbers = line.split(maxsplit=1) or [b""]
+                if kind == b"seconds":
+                    reported = float(*numbers)
+                elif kind == b"x":
+                    seconds += time.perf_counter() - began
+                    signal_family(program.pid, signal.SIGSTOP)
+                    x = np.array(line.split()[1:], np.float64)
+                    yield Iterate(x, seconds if reported is None else reported, returns=returns)
+                    signal_family(program.pid, signal.SIGCONT)
+                    began = time.perf_counter()
+            if program.wait():
+                raise RuntimeError(f"{words[0]} ended with status {program.returncode}")
+        finally:
+            if program.poll() is None:
+                signal_family(program.pid, signal.SIGKILL)
+
+
+def _as_libsvm(X: Any, y: Array, folder: Path) -> Path:
+    """With every digit, and the last column named in the first row, so that the width is clear."""
+    X, path = sp.csr_array(X), folder / "data.svm"
+    with path.open("w") as file:
+        for i, label in enumerate(y.tolist()):
+            entries = slice(X.indptr[i], X.indptr[i + 1])
+            row = dict(
+                zip((X.indices[entries] + 1).tolist(), X.data[entries].tolist(), strict=True)
+            )
+            if i == 0:
+                row.setdefault(X.shape[1], 0.0)
+            print(f"{label:+.17g}", *(f"{j}:{value!r}" for j, value in row.items()), file=file)
+    return path

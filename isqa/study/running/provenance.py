@@ -1,0 +1,76 @@
+"""What a result depends on, beyond its settings."""
+
+from __future__ import annotations
+
+import platform
+import re
+from functools import cache
+from importlib.metadata import distributions, version
+from pathlib import Path
+from typing import Any
+
+from isqa._version import __version__
+from isqa.runtime.files import source_hash
+from isqa.runtime.threads import thread_count
+
+PACKAGE = Path(__file__).parents[2]
+_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
+# The hashes name what they leave out, so that a new or a moved file counts until it is listed.
+_AFTER_THE_RUNS = (
+    *("report", "cli", "__main__.py", "_workflow", "study/results"),
+    "papers",  # A paper's grid is in each run's settings.
+)
+_AFTER_THE_DATA = (*_AFTER_THE_RUNS, "estimators", "method", "tuned", "solving", "study")
+
+
+@cache
+def solver_hash() -> str:
+    """A hash of all the source that can change a run's iterates or its time."""
+    return _hash_without(_AFTER_THE_RUNS)
+
+
+@cache
+def reader_hash() -> str:
+    """A hash of all the source that can change a cached data set."""
+    return _hash_without(_AFTER_THE_DATA)
+
+
+def hash_of(*parts: str) -> str:
+    return source_hash(*(PACKAGE / part for part in parts))
+
+
+def _hash_without(parts: tuple[str, ...]) -> str:
+    left_out = {PACKAGE / part for part in parts}
+    files = sorted(PACKAGE.rglob("*.py"))
+    return source_hash(*(file for file in files if left_out.isdisjoint([file, *file.parents])))
+
+
+def provenance() -> dict[str, Any]:
+    return {
+        "isqa": __version__,
+        "source_hash": solver_hash(),
+        "python": platform.python_version(),
+        **{library: version(library) for library in _LIBRARIES},
+        "processor": _processor(),
+        "threads": thread_count(),
+    }
+
+
+def versions(runs: list[dict[str, Any]]) -> dict[str, str]:
+    """Of everything that is installed, unless one of `runs` was made with another."""
+    found = {_canonical(package.name): package.version for package in distributions()}
+    for run in runs:
+        found |= {library: run[library] for library in _LIBRARIES}
+        pins = (pin.split("==") for pin in run["libraries"].split())
+        found |= {_canonical(name): number for name, number in pins}
+    return dict(sorted(found.items()))
+
+
+def _canonical(name: str) -> str:
+    return re.sub(r"[-_.]+", "-", name).lower()
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
+    return named[1] if named else platform.processor() or platform.machine()

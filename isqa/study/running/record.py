@@ -1,0 +1,95 @@
+"""One run's record: the trace of every repeat, with all that is needed to interpret and redo it."""
+
+from __future__ import annotations
+
+import math
+import shutil
+from typing import Any
+
+import numpy as np
+
+from isqa.datasets.readers import cache
+from isqa.runtime.files import write_json
+from isqa.study.config.layout import RECORD_FORMAT
+from isqa.study.running.judge import is_below_the_bound
+from isqa.study.running.measure import Repeat
+from isqa.study.running.provenance import provenance
+from isqa.study.running.trial import Trial
+
+
+class Record:
+    """It is filled from the messages of `trial`, which runs on so many `ranks`."""
+
+    def __init__(self, trial: Trial, ranks: int = 1) -> None:
+        self.trial, self.ranks = trial, ranks
+        self.words: dict[str, Any] = {"algorithm": "", "strategy": "", "T": None, "choices": ""}
+        self.repeats: list[Repeat] = []
+        self.silence: float | None = None
+
+    def hear(self, message: Any) -> None:
+        if isinstance(message, dict):
+            self.words |= message
+        elif isinstance(message, float):
+            self.silence = message
+        else:
+            number, news = message
+            self.repeats.extend(Repeat() for _ in range(number + 1 - len(self.repeats)))
+            self.repeats[number].rows += news.rows
+            self.repeats[number] = Repeat(news.status, self.repeats[number].rows, news.x, news.note)
+
+    def fail(self, status: str, note: str) -> None:
+        finished = sum(repeat.status != "running" for repeat in self.repeats)
+        if finished < self.trial.limits["repeats"]:
+            self.hear((finished, Repeat(status, note=note)))
+
+    def write(self, path: str) -> None:
+        trial, words = self.trial, dict(self.words)
+        task, limits, stored = trial.task, trial.limits, cache.facts_of(trial.data)
+        keys = {"dataset": trial.name, "problem": task.problem_title, "C": trial.best["C"]}
+        keys |= {"method": task.method, "variant": task.variant}
+        keys |= {key: words.pop(key) for key in ("algorithm", "strategy", "T")}
+        facts = {
+            "C_multiple": task.problem.get("C_multiple"),
+            **{key: trial.best[key] for key in ("optimum", "optimum_gap")},
+            **{key: limits[key] for key in ("target", "seed")},
+            "max_iter": limits["budget"]["iterations"],
+            "max_time": limits["budget"]["seconds"],
+            **words,
+            **provenance(),
+            "ranks": self.ranks,
+            "libraries": " ".join(f"{k}=={v}" for k, v in trial.uses["libraries"].items()),
+            "files": " ".join(f"{k}@{v[:12]}" for k, v in trial.uses["files"].items()),
+            **{key: stored[key] for key in ("rows", "columns", "nonzeros", "origin")},
+            "data_sha256": stored["sha256"],
+            **({"race": True, "patience": limits["patience"]} if task.races else {}),
+        }
+        repeats = [
+            _stored(self._checked(repeat), keep_x=not k) for k, repeat in enumerate(self.repeats)
+        ]
+        write_json(path, {"keys": keys, "facts": facts, "repeats": repeats}, RECORD_FORMAT)
+        shutil.rmtree(trial.saves, ignore_errors=True)
+
+    def _checked(self, repeat: Repeat) -> Repeat:
+        if any(is_below_the_bound(row["objective"], self.trial.best) for row in repeat.rows):
+            note = "F fell below the certified bound on F*, which is a bug"
+            return Repeat("below-bound", repeat.rows, repeat.x, note)
+        return repeat
+
+
+def _stored(repeat: Repeat, keep_x: bool) -> dict[str, Any]:
+    """JSON has no NaN. A run's `gap` is left out: here it only restates the error against F*."""
+    names = dict.fromkeys(name for row in repeat.rows for name in row if name != "gap")
+    trace = {name: _finite([row.get(name, np.nan) for row in repeat.rows]) for name in names}
+    stored = {"status": repeat.status, "note": repeat.note, "trace": trace}
+    if keep_x and repeat.x is not None:
+        places = np.flatnonzero(repeat.x)
+        stored["x"] = {
+            "size": repeat.x.size,
+            "index": places.tolist(),
+            "value": _finite(repeat.x[places]),
+        }
+    return stored
+
+
+def _finite(numbers: Any) -> list[float | None]:
+    return [number if math.isfinite(number) else None for number in np.asarray(numbers).tolist()]

@@ -1,0 +1,90 @@
+"""A process for code that may crash or hang, so that either is only a marked row.
+
+It is a fresh interpreter, because a fork of one that has used BLAS can crash on macOS.
+"""
+
+from __future__ import annotations
+
+import errno
+import gc
+import multiprocessing
+import signal
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+import psutil
+
+from isqa.runtime.processes import leaving_no_process, signal_family
+from isqa.runtime.threads import limited_to, thread_count
+from isqa.study.config.plugins import described
+
+
+class CrashError(Exception):
+    """The worker raised an exception, or died."""
+
+
+class Worker(NamedTuple):
+    pipe: Connection
+    process: BaseProcess
+
+    def send(self, message: Any) -> None:
+        with suppress(ConnectionError):  # `receive` will say how it died.
+            self.pipe.send_bytes(cloudpickle.dumps(message))
+
+    def has_children(self) -> bool:
+        return bool(psutil.Process(self.process.pid).children())
+
+    def receive(self, seconds: float | None) -> Any:
+        """Its next message. TimeoutError means that it stayed silent for so long."""
+        if not self.pipe.poll(seconds):
+            raise TimeoutError
+        try:
+            message = self.pipe.recv()
+        except (EOFError, ConnectionError):
+            self.process.join()
+            code = self.process.exitcode or 0
+            raise CrashError(
+                signal.strsignal(-code) if code < 0 else f"exit status {code}"
+            ) from None
+        if isinstance(message, Exception):
+            raise message
+        return message
+
+
+@contextmanager
+def spawned(work: Callable[[Connection], None], folder: Path = Path()) -> Iterator[Worker]:
+    """Run a copy of `work(pipe)`. An exception is described by its place in the files of `folder`."""
+    context = multiprocessing.get_context("spawn")
+    here, there = context.Pipe()
+    process = context.Process(target=_guarded, args=(there, folder, thread_count()))
+    resource_tracker.ensure_running()  # It serves all workers, so it must not end with this one.
+    with leaving_no_process(), here:
+        process.start()
+        there.close()
+        try:
+            (worker := Worker(here, process)).send(work)
+            yield worker
+        finally:
+            if process.is_alive():
+                signal_family(process.pid, signal.SIGKILL)
+            process.join()
+
+
+def _guarded(pipe: Connection, folder: Path, threads: int) -> None:
+    gc.freeze()  # The collector need not walk the imported modules.
+    multiprocessing.set_start_method(None, force=True)  # A user's solver gets the usual one.
+    try:
+        with limited_to(threads):
+            pipe.recv()(pipe)
+    except Exception as error:
+        traceback.print_exc()
+        # A full disk is no fault of the solver, and must not be recorded as one.
+        full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+        pipe.send(error if full else CrashError(described(error, folder)[:300]))

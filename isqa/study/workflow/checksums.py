@@ -1,0 +1,62 @@
+"""What each job of the workflow wrote, so that a lost or damaged file is made again.
+
+A `stamp` is a hash of all that an output was made from: its settings, its code and its inputs.
+"""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from isqa.runtime.files import read_json, sha256, write_json
+from isqa.study.config import layout
+
+_FORMAT = 1
+
+
+def seal(output: str, stamp: str = "", files: Iterable[Path] = ()) -> None:
+    """Note the checksums of `output` and the job's other `files`."""
+    folder = Path(output).parent
+    own = [file for file in (Path(output), *files) if file.is_file() and file.name[0] != "."]
+    checksums = {str(file.relative_to(folder)): sha256(file) for file in own}
+    write_json(_seal_of(output), {"code": stamp, "files": checksums}, _FORMAT)
+
+
+def fault_of(output: str, stamp: str = "") -> str | None:
+    """Why the job must be done again, if it must. The text is empty unless a file has come to harm."""
+    try:
+        sealed = read_json(_seal_of(output), _FORMAT)
+        if sealed["code"] != stamp:
+            return ""
+        files = {Path(output).parent / name: sha for name, sha in sealed["files"].items()}
+    except (OSError, ValueError, KeyError, AttributeError):
+        return ""
+    for file, checksum in files.items():
+        if not file.is_file():
+            return f"{file} is missing"
+        if sha256(file) != checksum:
+            return f"{file} is damaged"
+    return None
+
+
+def discard(outputs: Iterable[str]) -> None:
+    for path in map(Path, outputs):
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)
+
+
+def withdraw_stale_report() -> None:
+    """Remove what was drawn from the tables, if one of these is lost or damaged."""
+    if fault_of(layout.TABLE_FILES[0]) or not all(map(Path.exists, map(Path, layout.TABLE_FILES))):
+        discard(layout.DRAWN)
+
+
+def _seal_of(output: str) -> Path:
+    """A data set's seal is shared, as its cache is."""
+    path = Path(output)
+    if path.parent.parent == Path(layout.DATASET).parent.parent:
+        return path.with_name(".checksums")
+    return Path(layout.CHECKSUMS, layout.file_key(path.stem, output))

@@ -1,0 +1,124 @@
+"""A rough forecast of what a study will take, for its user and for a scheduler."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from isqa.datasets.readers.cache import facts_of
+from isqa.datasets.sources.catalogue import CATALOGUE
+from isqa.problems.named import DUAL
+from isqa.study.config.layout import DATASET, DOWNLOADS
+from isqa.study.config.methods import is_outside
+from isqa.study.config.study import Dataset
+from isqa.study.workflow.batches import Batch, Job
+
+_LONG = 15 * 60  # Seconds from which a study announces its cost.
+_SECONDS_PER_ENTRY = 2.5e-9  # One thread's outer iteration, for each nonzero of the data.
+_SECONDS_PER_COLUMN = 1e-6  # The inner iterations of one outer iteration.
+_TYPICAL_ITERATIONS = 500
+_PROCESS_BYTES = 2**30
+_BYTES_PER_COLUMN = 1000  # The pairs of L-BFGS, and the vectors of the inner solver.
+_PREPARING = 1e-6  # Seconds for each nonzero, to download and parse it or to find F*.
+_START_UP = 600  # Seconds to compile, and to spare.
+_DUAL_PASSES = 13  # Ten of RPCD, two for the gradient, and one to judge.
+_COMPRESSED_BYTES_PER_ENTRY = 5
+
+
+class Size(NamedTuple):
+    rows: int
+    columns: int
+    nonzeros: int
+
+    @property
+    def cached_bytes(self) -> int:
+        return min(12 * self.nonzeros, 8 * self.rows * self.columns)
+
+    @property
+    def parsing_bytes(self) -> int:
+        return 13 * self.nonzeros + _PROCESS_BYTES
+
+    def solving_bytes(self, ranks: int = 1) -> int:
+        """Of each rank."""
+        factor = 2.5 if self.nonzeros < self.rows * self.columns else 1.5
+        return (
+            int(factor * self.cached_bytes / ranks)
+            + _BYTES_PER_COLUMN * self.columns
+            + _PROCESS_BYTES
+        )
+
+
+def size_of(dataset: Dataset) -> Size:
+    """The size from the cache, the catalogue, the generator's arguments or the file's length."""
+    source, facts = dataset.source, Path(DATASET.format(dataset=dataset.key))
+    with suppress(OSError, ValueError, KeyError, TypeError):  # The cache may be absent or damaged.
+        stored = facts_of(facts.parent)
+        return Size(*(int(stored[key]) for key in Size._fields))
+    if "catalogue" in source:
+        entry = CATALOGUE[source["catalogue"]]
+        return Size(entry.rows, entry.columns, entry.nonzeros)
+    if source.get("generator") == "text_like":
+        return Size(source["rows"], source.get("vocabulary", 47_236), 73 * source["rows"])
+    if source.get("generator") == "click_like":
+        return Size(source["rows"], source.get("features", 2**20), 20 * source["rows"])
+    if "generator" in source:
+        columns = source.get("features", 2000)
+        return Size(source["rows"], columns, source["rows"] * columns)
+    file = Path(source.get("path") or f"{DOWNLOADS}/{source.get('file')}")
+    nonzeros = file.stat().st_size // _COMPRESSED_BYTES_PER_ENTRY if file.is_file() else 0
+    return Size(nonzeros, 100, nonzeros)
+
+
+def run_seconds(size: Size, problem: str, limits: dict[str, Any], threads: int) -> float:
+    """The expected time of all repeats of one run."""
+    budget, one_pass = limits["budget"], size.nonzeros * _SECONDS_PER_ENTRY / threads
+    if problem == DUAL:
+        seconds = budget["iterations"] * _DUAL_PASSES * one_pass
+    else:
+        iteration = 2 * one_pass + size.columns * _SECONDS_PER_COLUMN
+        seconds = min(budget["iterations"], _TYPICAL_ITERATIONS) * iteration
+    return float(limits["repeats"] * min(seconds, budget["seconds"]))
+
+
+def minutes_of(batch: Batch) -> int:
+    """A time limit. Judging can take as long as the method, and a race tries many tolerances."""
+    seconds = 0.0
+    for job in batch.jobs:
+        if "task" not in job:
+            seconds += 10 * _PREPARING * size_of(batch.dataset).nonzeros
+        else:
+            seconds += 2.5 * _allowed(job) + _START_UP * ("race" in job["task"]["problem"])
+    return math.ceil((_START_UP + seconds) / 60)
+
+
+def megabytes_of(batch: Batch, ranks: int = 1) -> int:
+    """Of each rank. Other solvers copy the data."""
+    size = size_of(batch.dataset)
+    copies = 1 + 2 * any(is_outside(job["task"]["settings"]) for job in batch.jobs if "task" in job)
+    needed = size.parsing_bytes if batch.rule == "dataset" else copies * size.solving_bytes(ranks)
+    return needed // 10**6
+
+
+def _allowed(job: Job) -> float:
+    return float(job["limits"]["repeats"] * job["limits"]["budget"]["seconds"])
+
+
+def expected_cost(runs: list[tuple[Dataset, Job]], threads: int) -> list[str]:
+    """One notice if these runs will take long, and else none."""
+    sizes = {dataset.name: size_of(dataset) for dataset in {d.key: d for d, _ in runs}.values()}
+    seconds = sum(
+        run_seconds(sizes[dataset.name], job["task"]["problem"]["name"], job["limits"], threads)
+        for dataset, job in runs
+    )
+    if seconds < _LONG:
+        return []
+    most = sum(_allowed(job) for _, job in runs)
+    disk = sum(s.cached_bytes + _COMPRESSED_BYTES_PER_ENTRY * s.nonzeros for s in sizes.values())
+    memory = max(max(size.parsing_bytes, size.solving_bytes()) for size in sizes.values())
+    return [
+        f"This study has {len(runs)} runs to make. On {threads} threads, expect about "
+        f"{seconds / 3600:.1f} hours (their budgets allow {most / 3600:.0f}), "
+        f"{disk / 1e9:.0f} GB of disk and {memory / 1e9:.0f} GB of memory."
+    ]

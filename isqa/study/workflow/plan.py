@@ -1,0 +1,202 @@
+"""A study and the workflow's config, as all that Snakemake is asked for."""
+
+from __future__ import annotations
+
+import importlib.util
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from isqa.datasets.sources.catalogue import CATALOGUE
+from isqa.datasets.sources.download import Patience
+from isqa.datasets.sources.fetch import Access, fetch
+from isqa.runtime.files import write_json
+from isqa.study.config import layout
+from isqa.study.config.paper import Paper
+from isqa.study.config.plugins import dependencies
+from isqa.study.config.schema import unknown, validate
+from isqa.study.config.study import Dataset, Study
+from isqa.study.running.provenance import hash_of
+from isqa.study.workflow import forecast
+from isqa.study.workflow.batches import Batch, Job, data_batch, run_batches, theory_batch
+from isqa.study.workflow.checksums import fault_of
+
+# The study can do without an optional data set, so it does not wait long for one.
+_BRIEF = Patience(timeout=10, attempts=2)
+_PRESENTED = (layout.TABLE_FILES[0], layout.FIGURES, layout.REPORT)
+
+
+def make_plan(
+    config: dict[str, Any],
+    folders: list[Path],
+    paper: Paper,
+    *,
+    fetching: bool = True,
+    dry: bool = False,
+) -> Plan:
+    """A relative path in `config` is looked for in each of `folders`."""
+    try:
+        validate(config, "config")
+    except ValueError as error:
+        raise ValueError(f"--config: {error}") from None
+    study = Study.read(study_file(config.get("study", "default"), folders), paper)
+    mirror = config.get("mirror")
+    if mirror and "://" not in mirror:
+        mirror = str(_located(mirror, folders))
+    access = Access(mirror, config.get("offline") in (True, "true"))
+    names = _selection(config, "datasets", [dataset.name for dataset in study.datasets])
+    figures = set(map(int, _selection(config, "figures", list(map(str, sorted(paper.figures))))))
+    datasets = [d for d in study.datasets if d.name in names]
+    datasets = [d for d in datasets if study.tasks(d, figures)]
+    missing = {d.name: why for d in datasets if (why := _why_missing(d, access, fetching))}
+    ranks = config.get("ranks", study.content.get("ranks", 1))
+    if ranks > 1 and not importlib.util.find_spec("mpi4py"):
+        raise ValueError(f"ranks={ranks} needs the extra isqa-opt[mpi]")
+    present = [dataset for dataset in datasets if dataset.name not in missing]
+    return Plan(study, present, figures, access, missing, ranks, dry)
+
+
+def _located(path: str, folders: list[Path]) -> Path:
+    places = [(folder / Path(path).expanduser()).resolve() for folder in folders]
+    return next((place for place in places if place.exists()), places[0])
+
+
+def study_file(name: str, folders: list[Path]) -> Path:
+    built_in = {path.stem: path for path in sorted((layout.WORKFLOWS / "studies").glob("*.yaml"))}
+    path = built_in.get(name) or _located(name, folders)
+    if not path.is_file():
+        raise ValueError(
+            f"there is no file {path}, and it is an {unknown('study', name, built_in)}"
+        )
+    return path
+
+
+def _selection(config: dict[str, Any], key: str, known: list[str]) -> list[str]:
+    given = config.get(key, known)
+    names = [str(name).strip() for name in (given if isinstance(given, list) else [given])]
+    names = [part.strip() for n in names for part in ([n] if n in known else n.split(","))]
+    for name in set(names) - set(known):
+        raise ValueError(f"--config {key}: {unknown('value', name, known)}")
+    return names
+
+
+def _why_missing(dataset: Dataset, access: Access, fetching: bool) -> str | None:
+    """An optional data set is fetched now, because the list of jobs depends on the outcome."""
+    name, downloads = dataset.source.get("catalogue", ""), Path(layout.DOWNLOADS)
+    if not (dataset.optional and fetching and data_batch(dataset).faults):
+        return None
+    try:
+        fetch(name, downloads, replace(access, patience=_BRIEF))
+    except (OSError, ValueError) as error:
+        file = next(iter(CATALOGUE[name].files))
+        return (
+            f"{error}. To add it, save {CATALOGUE[name].base_url}{file} as {downloads / file}, or pass "
+            "mirror=DIR_OR_URL for a place that has it, and run the workflow again."
+        )
+    return None
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study
+    datasets: list[Dataset]
+    figures: set[int]
+    access: Access
+    missing: dict[str, str]
+    ranks: int
+    dry: bool = False
+
+    @cached_property
+    def batches(self) -> dict[str, Batch]:
+        """Each under the path of the file that marks it as done."""
+        found: list[Batch] = []
+        for dataset in self.datasets:
+            data, tasks = data_batch(dataset), self.study.tasks(dataset, self.figures)
+            found += [data, *run_batches(self.study, data, tasks, self.ranks)]
+        if self.has_theory and found:
+            named = [b for b in found if b.dataset.name == self.study.content["theory"].get("eta")]
+            found.append(theory_batch((named or found)[0], on_it=bool(named)))
+        return {self.mark_of(batch): batch for batch in found}
+
+    def mark_of(self, batch: Batch) -> str:
+        """A dry run removes no mark, so it asks for another where there is work to do."""
+        key = batch.key + "-again" * (self.dry and bool(batch.faults))
+        return layout.BATCH.format(rule=batch.rule).format(batch=key)
+
+    @cached_property
+    def runs(self) -> list[tuple[Batch, Job]]:
+        return [(b, job) for b in self.batches.values() for job in b.jobs if "task" in job]
+
+    @property
+    def outputs(self) -> list[str]:
+        return [*self.batches, *_PRESENTED]
+
+    @cached_property
+    def spoilt(self) -> dict[str, str]:
+        """The outputs that must be made again, each with the harm that it has come to, if any."""
+        marks = {mark: "" for mark, batch in self.batches.items() if batch.faults}
+        faults = {path: fault_of(path) for path in _PRESENTED if Path(path).exists()}
+        # New results will replace the report anyway. Until they are there, a sound one stays.
+        return marks | {p: f for p, f in faults.items() if f is not None and (f or not marks)}
+
+    @property
+    def setting(self) -> str:
+        """What every job may need, but is no reason to redo one."""
+        places = {"folder": str(self.study.path.parent), "mirror": self.access.mirror}
+        return json.dumps({**places, "offline": self.access.offline})
+
+    def notices(self, threads: int) -> list[str]:
+        """What the user should know before anything runs."""
+        missing = [
+            f"{name} is missing, so its runs are left out. {why}"
+            for name, why in self.missing.items()
+        ]
+        faults = [self.spoilt, *(batch.faults for batch in self.batches.values())]
+        harmed = [f"{f}, so it is made again." for part in faults for f in part.values() if f]
+        pending = [
+            (batch.dataset, job) for batch, job in self.runs if job["output"] in batch.faults
+        ]
+        return missing + harmed + forecast.expected_cost(pending, threads)
+
+    @property
+    def has_theory(self) -> bool:
+        """A selection of figures asks for those alone."""
+        return "theory" in self.study.content and self.figures == self.study.paper.figures
+
+    def tables_job(self) -> str:
+        theory = any(batch.rule == "theory" for batch in self.batches.values())
+        description = {
+            "study": self.study.path.stem,
+            "paper_grid": self.study.is_paper_grid,
+            "datasets": {d.name: sorted(d.figures) for d in self.study.datasets},
+            "missing": self.missing,
+            "metrics": list(self.study.content.get("metrics", {})),
+            "content": self.study.content,
+            "sources": self._sources(),
+            "theory": self.study.content["theory"] if theory else None,
+        }
+        records, code = [job["output"] for _, job in self.runs], hash_of("study", "papers")
+        return by_file("tables", {"description": description, "records": records, "code": code})
+
+    def report_job(self) -> str:
+        benchmarks = Path(layout.REPORTS, layout.BENCHMARKS).exists()
+        return json.dumps({"code": hash_of("report", "papers"), "benchmarks": benchmarks})
+
+    def _sources(self) -> dict[str, str]:
+        """The text of the user's Python files, which results keep so that they can be redone."""
+        folder = self.study.path.parent
+        names = dependencies(self.study.content, folder)["files"]
+        return {
+            name: (folder / name).read_text("utf-8", "replace")
+            for name in names
+            if name.endswith(".py") and (folder / name).is_file()
+        }
+
+
+def by_file(rule: str, job: Job) -> str:
+    """For a job that is too long for a command line. The file's name changes when the job does."""
+    path = Path(layout.JOBS, layout.file_key(rule, job) + ".json")
+    write_json(path, job, version=1)
+    return f"@{path}"

@@ -1,0 +1,52 @@
+"""The default's rule for when the inner solver has done enough."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from isqa import _checks
+from isqa.method.choices import Context, state_of
+from isqa.method.subproblem import Candidate
+from isqa.tuned.tuning import TUNING
+
+
+@dataclass
+class _State:
+    decrease: float = 0.0  # −Q(d) in this subproblem,
+    before: float = 0.0  # and in the last one.
+    iterations: int = 0
+
+
+@dataclass(frozen=True)
+class Adaptive:
+    """Until an inner iteration adds at most `share` of the decrease so far, or for `cap` iterations.
+
+    While outer iterations converge fast, the model is good, and a short solve's share falls too.
+    It is divided by 100 where H is a diagonal plus factors, as in L-BFGS: iterations cost little.
+    """
+
+    share: float = 0.05
+    cap: int = 300
+
+    def __post_init__(self) -> None:
+        _checks.fraction("share", self.share)
+        _checks.count("cap", self.cap)
+
+    def interval(self, context: Context) -> int:
+        # About four tests a subproblem: each costs as much as an iteration on a small one.
+        state = state_of(_State, context)
+        state.before, state.decrease = state.decrease, 0.0
+        return min(max(2, int(state.iterations) // 3), self.cap)
+
+    def satisfied(self, candidate: Candidate, context: Context) -> bool:
+        state, decrease = state_of(_State, context), -candidate.value
+        cheap = candidate.subproblem.H.core is None
+        # The next H may have a core, and the count of cheap iterations says nothing of that one.
+        usual = min(candidate.iterations, TUNING.cheap_solve) if cheap else candidate.iterations
+        state.decrease, state.iterations = decrease, usual
+        rate = min(10 * decrease / state.before, 1.0) if state.before else 1.0
+        share = self.share * (TUNING.cheap_share if cheap else 1.0)
+        if cheap or candidate.iterations < TUNING.long_solve:
+            share *= max(rate, 1e-3)
+        small = candidate.residual**2 <= share * decrease
+        return small or candidate.iterations >= self.cap

@@ -1,0 +1,105 @@
+"""A small model of what the forms of X′WX cost. The unit is a nanosecond on two threads."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isqa._types import Indices
+from isqa.linalg.data.matrix import Matrix
+from isqa.linalg.data.rows import CACHED
+from isqa.tuned.tuning import TUNING, EntryCosts
+
+
+class Cost(NamedTuple):
+    forming: float
+    each_use: float
+
+    @property
+    def total(self) -> float:
+        return self.forming + TUNING.uses * self.each_use
+
+
+def _entry_costs(data: Matrix) -> EntryCosts:
+    return TUNING.sparse if data.sparse else TUNING.dense
+
+
+def iteration_cost(data: Matrix) -> float:
+    """Of an outer iteration, apart from its Hessian."""
+    entries = data.all_entries * _entry_costs(data).read
+    shared = (entries + data.all_rows * TUNING.row) / data.space.size
+    return shared + data.shape[1] * TUNING.column + TUNING.iteration_overhead
+
+
+def hessian_cost(data: Matrix, rows: float, columns: Indices) -> Cost:
+    """Of X′WX on so many rows, in its cheaper form."""
+    return (_gram_cost if gram_pays(data, rows, columns) else _copy_cost)(data, rows, columns)
+
+
+def factor_cost(data: Matrix, rows: float, rank: int) -> Cost:
+    """Of a diagonal plus so many factors, fitted to dense rows."""
+    entry = sum(1 / stride for stride in TUNING.strides) * (
+        2 * rank * TUNING.dense.pair + 2 * TUNING.dense.read
+    )
+    size = data.shape[1]
+    return Cost(
+        rows * size * entry / data.space.size, TUNING.sweeps * TUNING.gram_step * 2 * rank * size
+    )
+
+
+def gram_pays(data: Matrix, rows: float, columns: Indices) -> bool:
+    if columns.size <= TUNING.factorised_up_to:
+        return True
+    fits = TUNING.gram_copies * 8 * columns.size**2 <= _spare_bytes(data)
+    return fits and _gram_cost(data, rows, columns).total <= _copy_cost(data, rows, columns).total
+
+
+def _spare_bytes(data: Matrix) -> float:
+    return max(TUNING.memory_share * 8 * data.all_entries / data.space.size, TUNING.memory_floor)
+
+
+def _gram_cost(data: Matrix, rows: float, columns: Indices) -> Cost:
+    length = float(data.column_shares[columns].sum())
+    if data.sparse:  # Rows differ in length, which adds to the mean of its square.
+        row = TUNING.sparse.pair * (0.7 * length**2 + data.all_entries / data.all_rows)
+    else:
+        row = TUNING.dense.pair * length**2 / 2 + TUNING.dense.read * data.shape[1]
+    forming = rows * row / data.space.size + TUNING.gram_entry * columns.size**2
+    return Cost(forming, TUNING.sweeps * TUNING.gram_step * columns.size**2)
+
+
+def _copy_cost(data: Matrix, rows: float, columns: Indices) -> Cost:
+    _, _, copy, step = _entry_costs(data)
+    entries = rows * float(data.column_shares[columns].sum())
+    if data.space.size > 1 and TUNING.gathered_bytes * entries > _spare_bytes(data):
+        return Cost(np.inf, np.inf)  # Every process would need the whole copy.
+    if data.sparse and rows > CACHED:
+        step *= TUNING.cache_miss
+    return Cost(entries * copy, entries * TUNING.sweeps * step)
+
+
+def columns_to_copy(data: Matrix, wanted: Indices) -> Indices:
+    """All columns if that adds little, so that a later working set needs no second copy."""
+    shares = data.column_shares
+    return np.arange(shares.size) if shares.sum() <= 1.5 * shares[wanted].sum() else wanted
+
+
+def sweep_cost(entries: float) -> float:
+    """Of one pass of coordinate descent, with its share of Python, on an H of so many entries."""
+    return entries * TUNING.gram_step + TUNING.sweep_overhead
+
+
+def heavy_columns(data: Matrix) -> int:
+    """The size of a block that can be factorised a few times for the cost of an iteration."""
+    sizes = np.arange(1, min(TUNING.heaviest, data.shape[1]) + 1)
+    costs = TUNING.factorisations * sizes**2 * (TUNING.gram_entry + sizes * TUNING.cholesky)
+    return max(int(np.count_nonzero(costs <= iteration_cost(data))), 1)
+
+
+def factorisation_cost(size: int) -> float:
+    return (
+        size**2 * (TUNING.gram_entry + size * TUNING.cholesky)
+        if size <= TUNING.largest_factor
+        else np.inf
+    )

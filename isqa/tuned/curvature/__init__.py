@@ -1,0 +1,1 @@
+"""The default's models of the Hessian."""

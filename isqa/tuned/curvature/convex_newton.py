@@ -1,0 +1,32 @@
+"""Newton's method on an f that need not be convex."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from isqa.linalg.operators.operator import Operator
+from isqa.method.choices import Context, state_of
+from isqa.method.curvature.newton import LEAST_DAMPING, Damped, damping_scales, next_damping
+from isqa.method.line import Move
+from isqa.problems.smooth.term import Point
+from isqa.tuned.tuning import TUNING
+
+
+@dataclass(frozen=True)
+class ConvexNewton:
+    """A semidefinite model of the Hessian of an f that need not be convex.
+
+    On Student's t it begins as iteratively reweighted least squares, and nears Newton's method while
+    steps succeed.
+    """
+
+    explicit: bool = False
+
+    def matrix(self, point: Point, context: Context) -> Operator:
+        H = point.convex_hessian(state_of(Damped, context).damping)
+        H = H.formed() if self.explicit else H
+        return H.shifted(LEAST_DAMPING * damping_scales(point, H))
+
+    def update(self, move: Move, context: Context) -> None:
+        state = state_of(Damped, context)
+        state.damping = max(next_damping(state.damping, move), TUNING.least_reweighting)

@@ -1,0 +1,76 @@
+"""The default on data that is large enough for each form of its Hessian to be chosen."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import isqa
+from isqa.datasets.sources.synthetic import click_like, dense_like, text_like
+
+# Each with the rank of the factors that it should begin with.
+DATA = {
+    "few columns": (lambda: dense_like(2000, features=30), 0),
+    "dense": (lambda: dense_like(12_000, features=1500), 160),
+    "wide dense": (lambda: dense_like(300, features=2500), 0),
+    "text": (lambda: text_like(20_000, vocabulary=10_000), 1),
+    "wide text": (lambda: text_like(1000, vocabulary=20_000), 0),
+    "one-hot fields": (lambda: click_like(100_000, features=2**16), 1),
+}
+LOSSES = {
+    isqa.Logistic: lambda z, y: -y / (1 + np.exp(y * z)),
+    isqa.SquaredHinge: lambda z, y: -2 * y * np.maximum(1 - y * z, 0),
+    isqa.LeastSquares: lambda z, y: z - y,
+}
+
+
+@cache
+def data(name):
+    return DATA[name][0]()
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("name", DATA)
+def test_it_meets_the_optimality_conditions_in_tens_of_iterations(name, loss):
+    X, y = data(name)
+    weight = abs(X.T @ (y - y.mean())).max() / 30
+    result = isqa.solve(isqa.Problem(loss(X, y, intercept=True), isqa.L1(weight)), tol=1e-9)
+    slopes = LOSSES[loss](X @ result.x + result.intercept, y)
+    pulls, used = -(X.T @ slopes) / weight, result.x != 0
+    assert result.trace["hessian_factors"][1] == DATA[name][1]
+    assert result.status == "converged"
+    assert result.iterations < 80
+    assert pulls[used] == pytest.approx(np.sign(result.x[used]), abs=0.01)
+    assert abs(pulls).max() < 1.01
+    assert abs(slopes.sum()) < 0.01 * weight
+
+
+@pytest.mark.parametrize("name", DATA)
+def test_it_resumes_from_a_checkpoint_with_the_same_iterates(name, tmp_path):
+    problem, options = isqa.l1_logistic(*data(name), 2, intercept=True), {"tol": 0, "max_iter": 6}
+    isqa.solve(problem, max_iter=4, checkpoint=tmp_path / "state")
+    resumed = isqa.solve(problem, checkpoint=tmp_path / "state", **options)
+    straight = isqa.solve(problem, **options)
+    assert resumed.objective == pytest.approx(straight.objective, rel=1e-7)
+    assert resumed.trace["hessian_rows"].equals(straight.trace["hessian_rows"])
+
+
+@pytest.mark.parametrize("name", ["dense", "one-hot fields"])
+def test_empty_repeated_and_huge_columns_and_weightless_rows_do_not_upset_factors(name):
+    X, y = data(name)
+    extra = [X[:, :3] * 0, X[:, :20], 1e4 * X[:, 20:23]]
+    X = sp.hstack([X, *extra], "csr") if sp.issparse(X) else np.hstack([X, *extra])
+    weights = np.arange(y.size) % 3
+    result = isqa.solve(isqa.l1_logistic(X, y, 0.2, weights=weights, intercept=True))
+    assert result.trace["hessian_factors"][1] > 0
+    assert result.status == "converged"
+    assert result.iterations < 60
+
+
+def test_a_path_goes_on_after_a_solve_that_could_make_no_step():
+    problem = isqa.l1_logistic(*data("text"))
+    with pytest.warns(isqa.ConvergenceWarning):
+        found = isqa.path(problem, [1e6, 1], tol=0, max_iter=20)
+    assert found.results[0].iterations == 0
+    assert found.results[1].objective == pytest.approx(isqa.solve(problem).objective)
