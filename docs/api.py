@@ -17,10 +17,10 @@ SECTIONS = {
     "Data": ("isqa.datasets", "isqa.linalg.data"),
     "Problems": ("isqa.problems",),
     "Solving": ("isqa.solving", "isqa.method.presets"),
-    "Choices": ("isqa.tuned", *(f"isqa.method.{n}" for n in ("curvature", "inner", "accuracy", "step"))),
-    "Writing a choice": ("isqa.method", "isqa.linalg"),
-}" for name in ("solve", "path", "result", "presets")),
-    "Choices": tuple(f"isqa.method.{name}" for name in ("curvature", "inner", "accuracy", "step")),
+    "Choices": (
+        "isqa.tuned",
+        *(f"isqa.method.{n}" for n in ("curvature", "inner", "accuracy", "step")),
+    ),
     "Writing a choice": ("isqa.method", "isqa.linalg"),
     "isqa.estimators": ("isqa.estimators",),
 }
