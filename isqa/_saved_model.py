@@ -11,9 +11,9 @@ import numpy as np
 
 from isqa import _checks
 from isqa._types import Array, Indices, Vector
+from isqa.datasets.readers.checked_json import read_with_checksum, write_with_checksum
 from isqa.datasets.readers.contents import Options
 from isqa.datasets.readers.numerals import TRUTH, is_truth
-from isqa.datasets.readers.seal import read_sealed, write_sealed
 from isqa.problems.dual import DualTerm
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.losses import BinaryLoss
@@ -89,14 +89,12 @@ class Model:
         return float((np.array(classes)[(scores > 0).astype(int)] == y).mean())
 
     def save(self, path: Path, **facts: Any) -> None:
-        fields = {
-            key: v.tolist() if isinstance(v, np.ndarray) else v for key, v in vars(self).items()
-        }
-        write_sealed(path, {**facts, **fields}, FORMAT)
+        fields = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
+        write_with_checksum(path, {**facts, **fields}, FORMAT)
 
     @classmethod
     def read(cls, path: Path) -> Model:
-        stored = read_sealed(path, FORMAT)
+        stored = read_with_checksum(path, FORMAT)
         try:
             return cls(
                 np.array(_entry(stored, "classes", list, (str,), (int, float, bool))),

@@ -9,10 +9,11 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from isqa import _checks
 from isqa._saved_model import Model
 from isqa.datasets.readers.contents import Contents, Options
 from isqa.datasets.readers.load import read
-from isqa.datasets.readers.memory import blamed_on
+from isqa.datasets.readers.memory import naming_memory_errors
 from isqa.datasets.readers.shares import WHOLE, Share
 from isqa.method.curvature.newton import blocks_of
 from isqa.method.presets import PRESETS
@@ -81,11 +82,9 @@ def _column(text: str) -> str | int:
 
 def _positive(text: str) -> float:
     try:
-        if 0 < (number := float(text)) < math.inf:
-            return number
+        return _checks.positive("it", float(text))
     except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a finite positive number")
+        raise argparse.ArgumentTypeError(f"{text!r} is not a finite positive number") from None
 
 
 def _check_output(path: Path | None, *others: Path | None) -> None:
@@ -117,7 +116,7 @@ def _solve(arguments: argparse.Namespace) -> int:
     blocks = blocks_of(PRESETS.get(arguments.method))
     share = WHOLE if arguments.comm is None else Share(Ranks(arguments.comm), blocks)
     contents = _read(arguments, share=share)
-    with blamed_on(arguments.data):
+    with naming_memory_errors(arguments.data):
         problem = _problem(arguments, contents)
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             keys = ("tol", "max_iter", "max_time", "threads", "checkpoint")
@@ -162,7 +161,7 @@ def _predict(arguments: argparse.Namespace) -> int:
     _check_output(arguments.output, arguments.model, arguments.data)
     model = Model.read(arguments.model)
     X, y, reading = _read(arguments, model)
-    with blamed_on(arguments.data):
+    with naming_memory_errors(arguments.data):
         try:
             scores = model.scores(X, reading.get("names"))
         except ValueError as error:

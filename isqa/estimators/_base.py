@@ -64,7 +64,6 @@ def reporting() -> Iterator[list[Result]]:
     if any(result.status == "interrupted" for result in results):
         raise KeyboardInterrupt
     if unproven := [result for result in results if result.status != "converged"]:
-        message = (
-            f"The fit ended as {unproven[0].status!r}, at a duality gap of {unproven[0].gap:.1e}."
-        )
+        first = unproven[0]
+        message = f"The fit ended as {first.status!r}, at a duality gap of {first.gap:.1e}."
         warnings.warn(message, SklearnConvergenceWarning, stacklevel=4)

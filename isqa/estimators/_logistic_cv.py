@@ -104,7 +104,7 @@ class SparseLogisticRegressionCV(LogisticClassifier):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The `scoring` that chose C, which is accuracy by default."""
         options = {} if sample_weight is None else {"sample_weight": sample_weight}
-        scoring = None if is_word(self.scoring, "warn") else self.scoring
+        scoring = self.scoring if _is_given(self.scoring) else None
         return float(check_scoring(self, scoring or "accuracy")(self, X, y, **options))
 
     def _Cs(self) -> Vector:
@@ -123,8 +123,7 @@ class SparseLogisticRegressionCV(LogisticClassifier):
             return np.sort(1 / values if inverse else values)
 
     def _ratios(self) -> list[float]:
-        unset = self.l1_ratios is None or is_word(self.l1_ratios, "warn")
-        return [self._l1_ratio(ratio) for ratio in ([None] if unset else self.l1_ratios)]
+        return list(map(self._l1_ratio, self.l1_ratios if _is_given(self.l1_ratios) else [None]))
 
     def _ratios_in_effect(self) -> list[float]:
         return list(np.ravel(self.l1_ratio_)) if hasattr(self, "l1_ratio_") else self._ratios()
@@ -145,9 +144,8 @@ class SparseLogisticRegressionCV(LogisticClassifier):
         with reporting() as results:
             if training.loss:
                 problem = Problem(training.loss, ElasticNet(1, ratio))
-                results += path(
-                    problem, list(map(self._weight, self.Cs_)), **self._options()
-                ).results
+                grid = list(map(self._weight, self.Cs_))
+                results += path(problem, grid, **self._options()).results
                 if len(results) < self.Cs_.size:
                     raise KeyboardInterrupt
         models = [copy.copy(self) for _ in self.Cs_]
@@ -162,9 +160,8 @@ class SparseLogisticRegressionCV(LogisticClassifier):
         rows, row_weights = _with_every_class(test, places, scoring_weights)
         try:
             scores = scores_on(test, None if scoring_weights is None else scoring_weights[test])
-        except (
-            ValueError
-        ):  # A score such as the log loss needs to see every class, and some weight.
+        except ValueError:
+            # A score such as the log loss needs to see every class, and some weight.
             if len(rows) == len(places[test]) and row_weights.any():
                 raise
             scores = scores_on(rows, row_weights) if row_weights.any() else [np.nan] * len(models)
@@ -174,9 +171,12 @@ class SparseLogisticRegressionCV(LogisticClassifier):
         """The shapes that scikit-learn calls legacy."""
         classes = self.classes_[-len(self.coef_) :]
         self.C_, self.l1_ratio_ = (np.full(len(classes), v) for v in (self.C_, self.l1_ratio_))
-        unset = self.l1_ratios is None or is_word(self.l1_ratios, "warn")
-        scores = self.scores_[:, 0] if unset else self.scores_.swapaxes(1, 2)
+        scores = self.scores_.swapaxes(1, 2) if _is_given(self.l1_ratios) else self.scores_[:, 0]
         self.scores_ = dict.fromkeys(classes, scores)
+
+
+def _is_given(value: Any) -> bool:
+    return value is not None and not is_word(value, "warn")
 
 
 def _with_every_class(fold: Array, places: Indices, weights: Vector | None) -> tuple[Array, Vector]:

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from isqa._types import Array
-from isqa.datasets.readers.memory import blamed_on
-from isqa.datasets.readers.seal import read_sealed, write_sealed
+from isqa.datasets.readers.checked_json import read_with_checksum, write_with_checksum
+from isqa.datasets.readers.memory import naming_memory_errors
 from isqa.runtime.files import atomic, sha256
 
 FORMAT = 1
@@ -42,7 +42,7 @@ def store(folder: Path, X: Any, y: Array, **facts: Any) -> None:
         _save(folder / f"{name}.npy", array)
         files[name] = sha256(folder / f"{name}.npy")
     shape = {"rows": rows, "columns": columns, "nonzeros": nonzeros, "dense": dense}
-    write_sealed(folder / FACTS, shape | facts | {"files": files}, FORMAT)
+    write_with_checksum(folder / FACTS, shape | facts | {"files": files}, FORMAT)
 
 
 def _save(path: Path, array: Any) -> None:
@@ -60,7 +60,7 @@ def facts_of(folder: Path) -> dict[str, Any]:
     if not (folder / FACTS).exists():
         raise ValueError(f"{folder} is a folder, but no whole cache: it has no {FACTS}")
     facts: dict[str, Any] = {"reading": {}, "files": {}}
-    facts |= read_sealed(folder / FACTS, FORMAT)
+    facts |= read_with_checksum(folder / FACTS, FORMAT)
     for key, kind in _KINDS.items():
         if not isinstance(facts.get(key), kind):
             raise _damage(folder / FACTS, f"{key!r} is missing, or no {kind.__name__}")
@@ -71,11 +71,11 @@ def open_stored(folder: Path) -> tuple[Any, Array]:
     """Each array is read once, to check it."""
     facts = facts_of(folder)
     names = ["X"] if facts["dense"] else ["values", "indices", "pointers"]
-    with blamed_on(folder):
+    with naming_memory_errors(folder):
         *parts, y = (_mapped(folder, name, facts["files"].get(name)) for name in (*names, "y"))
         try:
             if not facts["files"]:
-                _require_sense(parts, y, facts)
+                _validate(parts, y, facts)
             shape = facts["rows"], facts["columns"]
             return parts[0] if facts["dense"] else sp.csr_matrix(tuple(parts), shape=shape), y
         except (OverflowError, TypeError, ValueError) as error:
@@ -93,7 +93,7 @@ def _mapped(folder: Path, name: str, checksum: str | None) -> Array:
     return np.asarray(array)
 
 
-def _require_sense(parts: list[Array], y: Array, facts: dict[str, Any]) -> None:
+def _validate(parts: list[Array], y: Array, facts: dict[str, Any]) -> None:
     """What can be checked in a cache that has no checksums."""
     (values, *structure), rows, columns = parts, facts["rows"], facts["columns"]
     if structure:
@@ -111,10 +111,8 @@ def _require_sense(parts: list[Array], y: Array, facts: dict[str, Any]) -> None:
     if not fits or y.shape != (rows,) or values.dtype.kind not in "biuf":
         raise ValueError("its arrays do not fit together")
     for array in (values, y):
-        if (
-            array.dtype.kind == "f"
-            and not np.isfinite([array.min(initial=0), array.max(initial=0)]).all()
-        ):
+        is_float = array.dtype.kind == "f"
+        if is_float and not np.isfinite([array.min(initial=0), array.max(initial=0)]).all():
             raise ValueError("it holds NaN or infinity")
 
 

@@ -1,4 +1,4 @@
-"""What every reader takes and returns."""
+"""What every reader takes, returns and raises."""
 
 from __future__ import annotations
 
@@ -28,9 +28,11 @@ class Options:
 
     @classmethod
     def among(cls, given: dict[str, Any]) -> Options:
-        return cls(
-            **{field.name: given[field.name] for field in fields(cls) if field.name in given}
-        )
+        return cls(**{f.name: given[f.name] for f in fields(cls) if f.name in given})
+
+    def require_size(self, size: int) -> None:
+        if size > self.max_bytes:
+            raise ReadError(f"it holds more than max_bytes={self.max_bytes:,} bytes")
 
     def __post_init__(self) -> None:
         for limit in ("max_index", "max_line", "max_bytes"):
@@ -57,6 +59,19 @@ class Contents(NamedTuple):
     X: Any
     y: Array
     reading: dict[str, Any]
+
+
+class ReadError(ValueError):
+    """What is wrong with a file's content. `load` adds the file's name."""
+
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause if line is None else f"line {line}: {cause}")
+        self.cause, self.line = cause, line
+
+
+def quoted(text: str) -> str:
+    """A piece of a file, short and safe enough to print."""
+    return repr(text if len(text) <= 40 else text[:40] + "…")
 
 
 def no_labels(rows: int) -> Array:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from isqa._types import Array
-from isqa.datasets.readers.errors import shown
+from isqa.datasets.readers.contents import quoted
 from isqa.datasets.readers.table_columns import Columns
 from isqa.datasets.readers.table_layout import Layout, folded
 
@@ -22,7 +22,7 @@ _MOST_CLASSES = 30
 _ROUNDING = 5e-3  # How far a total that is shown with few digits may lie from the true one.
 
 
-def about_label(X: Array, y: Array, layout: Layout, columns: Columns) -> Iterator[str]:
+def label_warnings(X: Array, y: Array, layout: Layout, columns: Columns) -> Iterator[str]:
     """Where the first column is the label only because no column is named so."""
     assert columns.label is not None
     names = [_words(name) for name in layout.names or [""] * layout.width]
@@ -45,24 +45,24 @@ def about_label(X: Array, y: Array, layout: Layout, columns: Columns) -> Iterato
         yield f"{taken}, but it looks like an id; to choose, say label= or --label"
 
 
-def about_features(X: Array, layout: Layout, columns: Columns) -> Iterator[str]:
+def feature_warnings(X: Array, layout: Layout, columns: Columns) -> Iterator[str]:
     for values, j in zip(X.T, columns.features, strict=True):
         if _is_id(values, _words(layout.names[j]) if layout.names else None):
             advice = f"to leave it out, say drop={layout.key(j)!r}, or --drop"
             yield f"{layout.place(j)} looks like an id, but is a feature; {advice}"
 
 
-def about_totals(X: Array, y: Array, line: int) -> Iterator[str]:
+def total_warnings(X: Array, y: Array, line: int) -> Iterator[str]:
     """The last row is named as a total, or is the sum of the others in half of the columns."""
     is_named = bool(_TOTAL.fullmatch(_words(str(y[-1])))) and y[-1] not in y[:-1]
     if is_named or (len(X) > 3 and 2 * _sums(X[:-1], X[-1]).sum() >= X.shape[1]):
         yield f"line {line} looks like a row of totals, but is read as data; delete it if it is one"
 
 
-def about_spelling(classes: list[str]) -> Iterator[str]:
+def spelling_warnings(classes: list[str]) -> Iterator[str]:
     spellings = defaultdict(list)
     for label in classes:
-        spellings[folded(label)].append(shown(label))
+        spellings[folded(label)].append(quoted(label))
     if alike := [" and ".join(group) for group in spellings.values() if len(group) > 1]:
         listed = "; ".join(alike[:3])
         yield f"labels that differ only in letter case or style are separate classes: {listed}"

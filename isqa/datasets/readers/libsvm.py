@@ -6,17 +6,17 @@ The kernel reads ordinary lines. It hands any other to `libsvm_line`, which read
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import NamedTuple
+from contextlib import closing
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from isqa._types import Array, Vector
-from isqa.datasets.readers.contents import Contents, Options, extend
+from isqa.datasets.readers.contents import Contents, Options, ReadError, extend
 from isqa.datasets.readers.decimals import decimal, whole_number
-from isqa.datasets.readers.errors import ReadError
 from isqa.datasets.readers.libsvm_line import parse_line
 from isqa.datasets.readers.memory import Forecast, affordable_threads, warm_up
 from isqa.datasets.readers.streams import LongLineError
@@ -37,10 +37,9 @@ class Piece(NamedTuple):
     line_of_row: Array
     lines: int
 
-    def line_with(self, index: int) -> int:
-        """The first line that has this index."""
-        row = np.searchsorted(self.pointers, np.argmax(self.indices == index), side="right") - 1
-        return int(self.line_of_row[row])
+    def line_of(self, entry: Any) -> int:
+        """The line of the entry at this place in `indices`."""
+        return int(self.line_of_row[np.searchsorted(self.pointers, entry, side="right") - 1])
 
 
 def read(
@@ -52,10 +51,11 @@ def read(
     for piece in _pieces(blocks, options):
         if not zero_based and piece.indices.min(initial=1) == 0:
             if zero_based is False:
-                raise ReadError("it has index 0, but indices should start at 1", piece.line_with(0))
+                line = piece.line_of(piece.indices.argmin())
+                raise ReadError("it has index 0, but indices should start at 1", line)
             zero_based = True
         if (last := int(piece.indices.max(initial=-1))) > largest:
-            largest, widest_line = last, piece.line_with(last)
+            largest, widest_line = last, piece.line_of(piece.indices.argmax())
         extend(labels, piece.labels)
         extend(pointers, piece.pointers[1:] + indices.size)
         extend(indices, piece.indices)
@@ -78,32 +78,30 @@ def _pieces(blocks: Iterator[bytes], options: Options) -> Iterator[Piece]:
     """With their lines, and those of any error, counted from the start of the file."""
     lines_before = 0
     try:
-        for piece in _in_order(blocks, min(options.max_index, _LARGEST_INDEX)):
-            yield piece._replace(line_of_row=lines_before + piece.line_of_row)
-            lines_before += piece.lines
+        with closing(_submitted(blocks, min(options.max_index, _LARGEST_INDEX))) as futures:
+            for piece in map(Future.result, futures):
+                yield piece._replace(line_of_row=lines_before + piece.line_of_row)
+                lines_before += piece.lines
     except LongLineError as error:
         raise ReadError(error.cause, lines_before + 1) from None
     except ReadError as error:
         raise ReadError(error.cause, error.line and lines_before + error.line) from None
 
 
-def _in_order(blocks: Iterator[bytes], max_index: int) -> Iterator[Piece]:
+def _submitted(blocks: Iterator[bytes], max_index: int) -> Generator[Future[Piece], None, None]:
     warm_up(_parse_a_line)
     threads = affordable_threads()
     parsing: deque[Future[Piece]] = deque()
     with ThreadPoolExecutor(threads) as pool:
-        while True:
-            try:
-                block = next(blocks, None)
-            except ReadError:
-                yield from (piece.result() for piece in parsing)  # Earlier faults come first.
-                raise
-            if block is None:
-                break
-            parsing.append(pool.submit(parse_block, block, max_index))
-            if len(parsing) > threads:
-                yield parsing.popleft().result()
-        yield from (piece.result() for piece in parsing)
+        try:
+            for block in blocks:
+                parsing.append(pool.submit(parse_block, block, max_index))
+                if len(parsing) > threads:
+                    yield parsing.popleft()
+        except ReadError:
+            yield from parsing  # Earlier faults come first.
+            raise
+        yield from parsing
 
 
 def _parse_a_line() -> None:
@@ -149,9 +147,8 @@ def _sorted(piece: Piece) -> Piece:
     rows.sort_indices()
     repeats = np.setdiff1d(np.flatnonzero(np.diff(rows.indices) == 0) + 1, piece.pointers)
     if repeats.size:
-        row = np.searchsorted(piece.pointers, repeats[0], side="right") - 1
         cause = f"index {rows.indices[repeats[0]]} occurs twice in the row"
-        raise ReadError(cause, int(piece.line_of_row[row]))
+        raise ReadError(cause, piece.line_of(repeats[0]))
     return piece._replace(indices=rows.indices, values=rows.data)
 
 

@@ -3,7 +3,7 @@
 import math
 import re
 
-from isqa.datasets.readers.errors import ReadError, shown
+from isqa.datasets.readers.contents import ReadError, quoted
 
 NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 MINUS_SIGNS = str.maketrans(
@@ -23,9 +23,9 @@ def parse_line(line: str, max_index: int) -> tuple[float, list[int], list[float]
         if index.lower() == "qid" and re.fullmatch("[0-9]+", value):
             continue
         if ":" in value:
-            raise ReadError(f"two pairs have no space between them in {shown(token)}")
+            raise ReadError(f"two pairs have no space between them in {quoted(token)}")
         if not colon:
-            raise ReadError(f"expected index:value after the label, but found {shown(token)}")
+            raise ReadError(f"expected index:value after the label, but found {quoted(token)}")
         indices.append(_index(index, max_index))
         values.append(finite_number(value, f"the value of index {index}"))
     return label, indices, values
@@ -35,24 +35,24 @@ def finite_number(text: str, what: str) -> float:
     if re.fullmatch(NUMBER, text):
         if math.isfinite(number := float(text)):
             return number
-        raise ReadError(f"{what}, {shown(text)}, is too large to be a finite number")
+        raise ReadError(f"{what}, {quoted(text)}, is too large to be a finite number")
     if re.fullmatch(r"[+-]?[0-9]*,[0-9]+(?:[eE][+-]?[0-9]+)?", text):
-        raise ReadError(f"{what}, {shown(text)}, has a decimal comma; write a point")
-    raise ReadError(f"{what}, {shown(text)}, is not a finite number")
+        raise ReadError(f"{what}, {quoted(text)}, has a decimal comma; write a point")
+    raise ReadError(f"{what}, {quoted(text)}, is not a finite number")
 
 
 def _label(token: str) -> float:
     if ":" in token:
-        raise ReadError(f"the row has no label: it begins with {shown(token)}")
+        raise ReadError(f"the row has no label: it begins with {quoted(token)}")
     if re.fullmatch(f"{NUMBER}(?:,{NUMBER})+,?", token):
-        raise ReadError(f"the row has more than one label, or a decimal comma, in {shown(token)}")
+        raise ReadError(f"the row has more than one label, or a decimal comma, in {quoted(token)}")
     return finite_number(token, "the label")
 
 
 def _index(text: str, max_index: int) -> int:
     if not re.fullmatch("[0-9]+", text):
-        raise ReadError(f"the index {shown(text)} is not a whole number of 0 or more")
+        raise ReadError(f"the index {quoted(text)} is not a whole number of 0 or more")
     digits = text.lstrip("0") or "0"
     if len(digits) > 18 or int(digits) > max_index:
-        raise ReadError(f"the index {shown(text)} is too large: max_index is {max_index:,}")
+        raise ReadError(f"the index {quoted(text)} is too large: max_index is {max_index:,}")
     return int(digits)

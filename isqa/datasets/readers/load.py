@@ -18,11 +18,10 @@ from isqa import _checks
 from isqa._types import Array
 from isqa.datasets.readers import cache as stored
 from isqa.datasets.readers import libsvm, npz, streams, table
-from isqa.datasets.readers.contents import Contents, Options, no_labels
-from isqa.datasets.readers.doubts import about_spelling
-from isqa.datasets.readers.errors import ReadError
+from isqa.datasets.readers.contents import Contents, Options, ReadError, no_labels
+from isqa.datasets.readers.doubts import spelling_warnings
 from isqa.datasets.readers.libsvm_line import NUMBER
-from isqa.datasets.readers.memory import Forecast, blamed_on
+from isqa.datasets.readers.memory import Forecast, naming_memory_errors
 from isqa.datasets.readers.shares import WHOLE, Share
 from isqa.linalg.data.matrix import Matrix
 from isqa.runtime.files import PathLike, source_hash
@@ -69,9 +68,9 @@ def load(
     With mpi4py's `comm`, each rank gets its own rows, as by `shard`: whole `blocks`, if that is given.
     """
     options = Options(zero_based, label, header, columns, max_index, max_line, max_bytes, drop)
-    share = (
-        WHOLE if comm is None else Share(Ranks(comm), blocks and _checks.count("blocks", blocks))
-    )
+    share = WHOLE
+    if comm is not None:
+        share = Share(Ranks(comm), blocks and _checks.count("blocks", blocks))
     return read(Path(path), options, cache, share)[:2]
 
 
@@ -80,11 +79,11 @@ def read(
 ) -> Contents:
     """`path` may also be a folder of the cache."""
     try:
-        with blamed_on(path):
+        with naming_memory_errors(path):
             if cache is None:
                 X, y, reading = _parsed(path, options, share)
             else:
-                X, y, reading = _own_rows(_cached(path, options, Path(cache)), share)
+                X, y, reading = share.of(_cached(path, options, Path(cache)))
             if share is not WHOLE:
                 X = Matrix.spread(X, share.ranks)
     except ReadError as error:
@@ -118,12 +117,8 @@ def _opened(folder: Path) -> Contents:
     return Contents(*stored.open_stored(folder), stored.facts_of(folder)["reading"])
 
 
-def _own_rows(whole: Contents, share: Share) -> Contents:
-    return Contents(*share.of_arrays(whole.X, whole.y), whole.reading)
-
-
 def _parsed(path: Path, options: Options, share: Share) -> Contents:
-    contents = _own_rows(_opened(path), share) if path.is_dir() else _of_file(path, options, share)
+    contents = share.of(_opened(path)) if path.is_dir() else _of_file(path, options, share)
     if options.columns not in (None, width := contents.X.shape[1]):
         raise ReadError(f"it has {width} columns beside the label, not {options.columns}")
     if options.drop and "drop" not in contents.reading:
@@ -135,7 +130,7 @@ def _of_file(path: Path, options: Options, share: Share) -> Contents:
     forecast = Forecast()
     first, blocks = _peeked(streams.decompressed(path, options, forecast))
     if first.startswith(npz.MAGIC):
-        return _own_rows(_with_classes_merged(npz.read(path, blocks, options)), share)
+        return share.of(_with_classes_merged(npz.read(path, blocks, options)))
     first, blocks = _peeked(streams.as_utf8(blocks))
     for pattern, kind in _OTHER_FORMATS.items():
         if re.match(pattern, first[:1024], re.IGNORECASE):
@@ -143,7 +138,7 @@ def _of_file(path: Path, options: Options, share: Share) -> Contents:
     lines, model = streams.whole_lines(blocks, options), options.model
     # New rows for a model of one feature have a single field.
     if _is_table(first) or (model and "label" in model and b":" not in first):
-        return _own_rows(_with_classes_merged(table.read(lines, options, forecast)), share)
+        return share.of(_with_classes_merged(table.read(lines, options, forecast)))
     if model is not None and _NO_LABEL.search(first):
         X, y, reading = libsvm.read((_NO_LABEL.sub(b"0 ", b) for b in lines), options, forecast)
         return Contents(X, no_labels(len(y)), reading)
@@ -161,7 +156,7 @@ def _with_classes_merged(contents: Contents) -> Contents:
         return contents
     words, places = np.unique(y, return_inverse=True)
     classes = [unicodedata.normalize("NFC", word) for word in words.tolist()]
-    doubts = [*reading.get("warnings", []), *about_spelling(sorted(set(classes)))]
+    doubts = [*reading.get("warnings", []), *spelling_warnings(sorted(set(classes)))]
     return Contents(X, np.array(classes)[places], reading | {"warnings": doubts})
 
 

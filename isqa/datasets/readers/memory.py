@@ -25,7 +25,7 @@ class TooLargeError(ValueError, MemoryError):
 
 
 @contextmanager
-def blamed_on(path: Path) -> Iterator[None]:
+def naming_memory_errors(path: Path) -> Iterator[None]:
     """Name the file when memory runs out."""
     try:
         yield

@@ -15,8 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from isqa.datasets.readers import memory
-from isqa.datasets.readers.contents import Contents, Options, no_labels
-from isqa.datasets.readers.errors import ReadError
+from isqa.datasets.readers.contents import Contents, Options, ReadError, no_labels
 from isqa.linalg.data.storage import checked_rows
 from isqa.problems.smooth.targets import classes_of, one_per_row
 
@@ -55,8 +54,7 @@ def _check_a_row() -> None:
 
 def _arrays(archive: Any, options: Options) -> tuple[Any, Any]:
     sizes = {m.filename.removesuffix(".npy"): m.file_size for m in archive.zip.infolist()}
-    if sum(sizes.values()) > options.max_bytes:
-        raise ReadError(f"it holds more than max_bytes={options.max_bytes:,} bytes")
+    options.require_size(sum(sizes.values()))
     names = {name.lower(): name for name in archive}
 
     def array(name: str) -> Any:

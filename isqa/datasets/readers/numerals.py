@@ -10,8 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from isqa._types import Vector
-from isqa.datasets.readers.contents import extend
-from isqa.datasets.readers.errors import ReadError, shown
+from isqa.datasets.readers.contents import ReadError, extend, quoted
 from isqa.datasets.readers.libsvm_line import MINUS_SIGNS, NUMBER, finite_number
 
 TRUTH = {"true": 1.0, "false": 0.0}
@@ -30,8 +29,8 @@ def _form(mark: str) -> re.Pattern[str]:
 
 
 _FORMS = {mark: _form(mark) for mark in ".,"}
-_EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # Decimals, or thousands.
-_IS_SURE = re.compile(rf"\s*+(?!{_EITHER.pattern}\s*$){NUMBER}\s*").fullmatch
+_AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # Decimals, or thousands.
+_IS_SURE = re.compile(rf"\s*+(?!{_AMBIGUOUS.pattern}\s*$){NUMBER}\s*").fullmatch
 _AS_PYTHON = {mark: str.maketrans(mark, ".", other + _GAPS) for mark, other in _OTHER.items()}
 
 
@@ -44,7 +43,7 @@ def is_truth(cell: str) -> bool:
     return cell.strip().lower() in TRUTH
 
 
-class Numerals:
+class NumberParser:
     """Converts a file's cells, and sees to it that one decimal mark holds for all of them.
 
     A cell such as 1,234 is taken for decimals at first. It turns into thousands if another cell,
@@ -74,7 +73,7 @@ class Numerals:
 
     def _one(self, at: int, cell: str, place: Callable[[int], tuple[int, str]]) -> float:
         text = (cell := cell.strip()).translate(MINUS_SIGNS)
-        if either := _EITHER.fullmatch(text):
+        if either := _AMBIGUOUS.fullmatch(text):
             if (mark := either[1]) not in self._unsure:
                 self._unsure[mark] = place(at)[0], cell
             if mark not in self._sure:
@@ -96,10 +95,8 @@ class Numerals:
         try:
             return finite_number(text, f"the field in {column}")
         except ReadError as error:
-            advice = (
-                "; if the column holds remarks, drop can leave it out" if text[0].isalpha() else ""
-            )
-            raise ReadError(error.cause + advice, line) from None
+            advice = "; if the column holds remarks, drop can leave it out"
+            raise ReadError(error.cause + (advice if text[0].isalpha() else ""), line) from None
 
     @property
     def nbytes(self) -> int:
@@ -110,7 +107,7 @@ class Numerals:
         other = "." if set(self._sure) == {","} else ","
         if unclear := self._sure.get(other) or (not self._is_grouped and self._unsure.get(other)):
             line, cell = unclear
-            cause = f"the {other!r} in {shown(cell)} may mark decimals or thousands"
+            cause = f"the {other!r} in {quoted(cell)} may mark decimals or thousands"
             raise ReadError(f"{cause}; write decimal points, and no thousands separators", line)
         thousands = np.asarray(self._unsure_at[other])
         self._values[thousands] = np.rint(1000 * self._values[thousands])

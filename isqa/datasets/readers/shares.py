@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from isqa._types import Array
+from isqa.datasets.readers.contents import Contents
 from isqa.runtime.space import LOCAL, Space
 from isqa.runtime.threads import even_bounds
 
@@ -26,23 +26,21 @@ class Share:
         first, last = even_bounds(blocks, self.ranks.size)[self.ranks.rank :][:2]
         return range(edges[first], edges[last])
 
-    def of_arrays(self, X: Any, y: Array) -> tuple[Any, Array]:
+    def of(self, whole: Contents) -> Contents:
         """Views, so that of a memory map only these rows are ever read."""
         if self.ranks.size == 1:
-            return X, y
+            return whole
+        X, y, reading = whole
         rows = self.rows(len(y))
         own = slice(rows.start, rows.stop)
         if not sp.issparse(X):
-            return X[own], y[own]
+            return Contents(X[own], y[own], reading)
         part, pointers = sp.csr_matrix((len(rows), X.shape[1])), X.indptr[own.start : own.stop + 1]
         entries = slice(pointers[0], pointers[-1])
         # SciPy's constructor would copy a view of a much larger array.
-        part.data, part.indices, part.indptr = (
-            X.data[entries],
-            X.indices[entries],
-            pointers - pointers[0],
-        )
-        return part, y[own]
+        part.data, part.indices = X.data[entries], X.indices[entries]
+        part.indptr = pointers - pointers[0]
+        return Contents(part, y[own], reading)
 
     def of_text(self, to_count: Iterator[bytes], blocks: Iterator[bytes]) -> Iterator[bytes]:
         """LIBSVM text in which the lines of other ranks' rows are empty, so that none is parsed."""

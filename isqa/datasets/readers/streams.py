@@ -17,8 +17,7 @@ import filetype
 from charset_normalizer.utils import identify_sig_or_bom
 
 from isqa.datasets.readers import decoders
-from isqa.datasets.readers.contents import Options
-from isqa.datasets.readers.errors import ReadError
+from isqa.datasets.readers.contents import Options, ReadError
 from isqa.datasets.readers.memory import Forecast, affordable_threads
 
 BLOCK = 2**21  # Bytes parsed at once: enough to hide Python, few enough to stay in the cache.
@@ -33,9 +32,7 @@ def decompressed(path: Path, options: Options, forecast: Forecast) -> Iterator[b
     with path.open("rb") as file:
         length, size = os.fstat(file.fileno()).st_size, 0  # A pipe has the length 0.
         for block, used in _decoded(file, length):
-            size += len(block)
-            if size > options.max_bytes:
-                raise ReadError(f"it holds more than max_bytes={options.max_bytes:,} bytes")
+            options.require_size(size := size + len(block))
             forecast.share_read = used / length if 0 < used < length else 1
             yield block
 

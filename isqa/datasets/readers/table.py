@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from isqa._types import Array
-from isqa.datasets.readers.contents import Contents, Options, no_labels
-from isqa.datasets.readers.doubts import about_features, about_label, about_totals
-from isqa.datasets.readers.errors import ReadError, shown
+from isqa.datasets.readers.contents import Contents, Options, ReadError, no_labels, quoted
+from isqa.datasets.readers.doubts import feature_warnings, label_warnings, total_warnings
 from isqa.datasets.readers.memory import Forecast
-from isqa.datasets.readers.numerals import Numerals, is_number, is_truth
+from isqa.datasets.readers.numerals import NumberParser, is_number, is_truth
 from isqa.datasets.readers.streams import LongLineError
 from isqa.datasets.readers.table_columns import Columns, columns_of
 from isqa.datasets.readers.table_layout import MISSING, Layout, Row, is_comment, layout_of, rows_of
@@ -38,7 +37,7 @@ def read(blocks: Iterator[bytes], options: Options, forecast: Forecast) -> Conte
         for row in rows_of(chain(sample, lines), layout.separator)
         if row.line >= layout.first_line and not is_comment(row)
     )
-    numerals, labels, last_line = Numerals(), _Labels(), 0
+    numerals, labels, last_line = NumberParser(), _Labels(), 0
     while batch := list(islice(rows, _CELLS_AT_ONCE // layout.width + 1)):
         cells = [row.cells[j] for row in batch for j in columns.features]
         numerals.add(cells, partial(_place, batch, layout, columns.features))
@@ -47,13 +46,12 @@ def read(blocks: Iterator[bytes], options: Options, forecast: Forecast) -> Conte
         forecast.require_room(numerals.nbytes + labels.nbytes)
     if not last_line:
         raise ReadError("the file has no rows")
-    X, y = labels.beside(numerals, layout, columns, are_needed=options.model is None)
-    reading = _reading(layout, columns)
-    doubts = [*columns.doubts, *about_totals(X, y, last_line)]
+    X, y = labels.split(numerals, layout, columns, are_needed=options.model is None)
+    doubts = [*columns.doubts, *total_warnings(X, y, last_line)]
     if options.model is None:
-        doubts += about_features(X, layout, columns)
-        doubts += about_label(X, y, layout, columns) if options.label is None else []
-    return Contents(X, y, reading | {"warnings": doubts})
+        doubts += feature_warnings(X, layout, columns)
+        doubts += label_warnings(X, y, layout, columns) if options.label is None else []
+    return Contents(X, y, _reading(layout, columns) | {"warnings": doubts})
 
 
 def _lines(blocks: Iterator[bytes]) -> Iterator[str]:
@@ -88,9 +86,8 @@ def _place(rows: list[Row], layout: Layout, features: list[int], at: int) -> tup
 
 
 def _reading(layout: Layout, columns: Columns) -> dict[str, Any]:
-    reading: dict[str, Any] = {
-        "label": None if columns.label is None else layout.key(columns.label)
-    }
+    label = None if columns.label is None else layout.key(columns.label)
+    reading: dict[str, Any] = {"label": label}
     if columns.dropped:
         reading["drop"] = list(map(layout.key, columns.dropped))
     if layout.names:
@@ -118,8 +115,8 @@ class _Labels:
     def nbytes(self) -> int:
         return _BYTES_PER_LABEL * (len(self._codes) + 4 * len(self._distinct))
 
-    def beside(
-        self, numerals: Numerals, layout: Layout, columns: Columns, are_needed: bool
+    def split(
+        self, numerals: NumberParser, layout: Layout, columns: Columns, are_needed: bool
     ) -> tuple[Array, Array]:
         """X and y. The labels are numbers if any is one or all are true or false, and else words."""
         cells, place = list(self._distinct), layout.place(columns.label or 0)
@@ -129,7 +126,7 @@ class _Labels:
         if is_numeric:
             numerals.add(cells, lambda at: (self._first_lines[at], f"{place}, the label"))
         elif missing and are_needed:
-            cause = f"the label in {place} is missing: {shown(cells[missing[0]])}"
+            cause = f"the label in {place} is missing: {quoted(cells[missing[0]])}"
             raise ReadError(cause, self._first_lines[missing[0]])
         features, numbers = np.split(numerals.values(), [len(self._codes) * len(columns.features)])
         X, y = features.reshape(len(self._codes), -1), numbers if is_numeric else np.array(cells)

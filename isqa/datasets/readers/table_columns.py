@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from isqa.datasets.readers.contents import Options
-from isqa.datasets.readers.errors import ReadError, shown
+from isqa.datasets.readers.contents import Options, ReadError, quoted
 from isqa.datasets.readers.table_layout import Layout, folded
 
 
@@ -98,7 +97,7 @@ def _required(layout: Layout, key: Any, option: str) -> list[int]:
     if places := _places(layout, key):
         return places
     if isinstance(key, str):
-        header = layout.names and f"the header is {shown(', '.join(layout.names))}"
+        header = layout.names and f"the header is {quoted(', '.join(layout.names))}"
         cause = f"no column is named {key!r}: {header or 'there is no header'}"
     else:
         cause = f"{option}={key} is none of its columns 0 to {layout.width - 1}"

@@ -10,8 +10,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from isqa.datasets.readers.contents import Options
-from isqa.datasets.readers.errors import ReadError, shown
+from isqa.datasets.readers.contents import Options, ReadError, quoted
 from isqa.datasets.readers.numerals import is_number, is_truth
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "?", "inf", "-inf"}
@@ -39,14 +38,12 @@ class Layout(NamedTuple):
 
     def place(self, column: int) -> str:
         name = self.names[column] if self.names else ""
-        return f"column {column + 1}" + (f" ({shown(name)[1:-1]})" if name else "")
+        return f"column {column + 1}" + (f" ({quoted(name)[1:-1]})" if name else "")
 
     def key(self, column: int) -> str | int:
         """What chooses this column in an option."""
-        names = self.names or []
-        return (
-            names[column] if names and names[column] and names.count(names[column]) == 1 else column
-        )
+        names = self.names or [""] * self.width
+        return names[column] if names[column] and names.count(names[column]) == 1 else column
 
 
 def rows_of(lines: Iterable[str], separator: str) -> Iterator[Row]:
@@ -80,7 +77,7 @@ def layout_of(lines: list[str], options: Options) -> Layout:
     remarks = {folded(key) for key in drop if isinstance(key, str)}
     named = {folded(label) if isinstance(label, str) else "label", *remarks}
     samples = {mark: _sample(lines, mark) for mark in _SEPARATORS}
-    separator = max(samples, key=lambda mark: _merit(samples, mark, remarks))
+    separator = max(samples, key=lambda mark: _separator_score(samples, mark, remarks))
     rows = samples[separator]
     truths = {j: row.line for row in rows for j, cell in enumerate(row.cells) if is_truth(cell)}
     start = next((k for k, row in enumerate(rows) if _is_data(row, named, truths, len(drop))), None)
@@ -108,7 +105,9 @@ def _sample(lines: list[str], separator: str) -> list[Row]:
         return []
 
 
-def _merit(samples: dict[str, list[Row]], separator: str, remarks: set[str]) -> tuple[bool, int]:
+def _separator_score(
+    samples: dict[str, list[Row]], separator: str, remarks: set[str]
+) -> tuple[bool, int]:
     """Whether a separator lays bare the names of dropped columns, and how many numbers."""
     rows = [row for row in samples[separator] if len(row.cells) > 1]
     is_named = any(remarks & set(map(folded, _names(row))) for row in rows if remarks)
@@ -118,9 +117,8 @@ def _merit(samples: dict[str, list[Row]], separator: str, remarks: set[str]) -> 
     if separator in "\t;|" or (_has_header(samples[separator]) and not _has_header(samples[" "])):
         # A comma or a space would cut 1,234,567 or 1 234 567 into more numbers, and so win.
         return is_named, len(values) + len(_GAP.findall(";".join(values)))
-    return is_named, sum(
-        " " not in value for value in values
-    )  # 1 234,5 is more likely two numbers.
+    # 1 234,5 is more likely two numbers.
+    return is_named, sum(" " not in value for value in values)
 
 
 def _has_header(rows: list[Row]) -> bool:

@@ -10,11 +10,11 @@ from typing import Any
 from isqa.runtime.files import read_json, write_json
 
 
-def write_sealed(path: Path, content: dict[str, Any], version: int) -> None:
+def write_with_checksum(path: Path, content: dict[str, Any], version: int) -> None:
     write_json(path, content | {"checksum": _checksum(content)}, version)
 
 
-def read_sealed(path: Path, newest: int) -> dict[str, Any]:
+def read_with_checksum(path: Path, newest: int) -> dict[str, Any]:
     """A file need not have a checksum."""
     content = read_json(path, newest)
     if "checksum" in content and content.pop("checksum") != _checksum(content):
