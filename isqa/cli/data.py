@@ -19,15 +19,15 @@ def add_commands(commands: Any) -> None:
 
     command = actions.add_parser("get", help="download and check data sets, and print their paths")
     command.set_defaults(command=_get)
-    command.add_argument("names", nargs="+", choices=CATALOGUE, metavar="NAME")
-    command.add_argument("--mirror", metavar="DIR_OR_URL", help="get them there, and nowhere else")
-    command.add_argument("--offline", action="store_true", help="open no connection")
+    add = command.add_argument
+    add("names", nargs="+", choices=CATALOGUE, metavar="NAME", help="a name from isqa data list")
+    add("--mirror", metavar="DIR_OR_URL", help="get them there, and nowhere else")
+    add("--offline", action="store_true", help="open no connection")
 
-    command = actions.add_parser(
-        "verify", help="check data sets again (default: all that are here)"
-    )
+    command = actions.add_parser("verify", help="check data sets again")
     command.set_defaults(command=_verify)
-    command.add_argument("names", nargs="*", type=_known, metavar="NAME")
+    add = command.add_argument
+    add("names", nargs="*", type=_known, metavar="NAME", help="a data set (default: all held here)")
 
 
 def _known(name: str) -> str:

@@ -17,28 +17,32 @@ from isqa.datasets.readers.memory import naming_memory_errors
 from isqa.datasets.readers.shares import WHOLE, Share
 from isqa.method.curvature.newton import blocks_of
 from isqa.method.presets import PRESETS
-from isqa.problems.named import PROBLEMS
+from isqa.problems.named import PRIMAL, PROBLEMS
 from isqa.problems.problem import Problem
 from isqa.runtime.files import atomic
 from isqa.runtime.ranks import Ranks
 from isqa.solving.result import ConvergenceWarning, Result
 from isqa.solving.solve import solve
 
+_LIMITS = {
+    "max_index": "an index above N",
+    "max_line": "a line of more than N bytes",
+    "max_bytes": "a file of more than N bytes, once decompressed",
+}
+
 
 def add_commands(commands: Any) -> None:
     command = commands.add_parser("solve", help="fit a model to a data file")
     command.set_defaults(command=_solve, may_be_spread=True)
     add = command.add_argument
-    add(
-        "data", type=Path, metavar="DATA", help="LIBSVM text, CSV, TSV or .npz, plain or compressed"
-    )
-    add("--problem", choices=PROBLEMS, default="l1-logistic")
+    add("data", type=Path, metavar="DATA", help="LIBSVM text, CSV, TSV or .npz; may be compressed")
+    add("--problem", choices=PROBLEMS, default=PRIMAL, help=f"what to fit (default: {PRIMAL})")
     add("-C", type=_positive, default=1.0, help="the weight of the loss (default: 1)")
     add("--tol", type=_positive, default=1e-6, help="the relative error to prove (default: 1e-6)")
     add("--method", choices=PRESETS, help="one of the paper's methods (default: the tuned one)")
-    add("--max-iter", type=int, metavar="N")
-    add("--max-time", type=_positive, metavar="SECONDS")
-    add("--threads", type=int, metavar="N")
+    add("--max-iter", type=int, metavar="N", help="stop after N iterations (default: 10,000)")
+    add("--max-time", type=_positive, metavar="SECONDS", help="stop after this long")
+    add("--threads", type=int, metavar="N", help="solve on N threads (default: all)")
     add("--json", action="store_true", help="print one JSON object")
     add("--trace", type=Path, metavar="FILE", help="write each iteration, as CSV or .parquet")
     add("--checkpoint", type=Path, metavar="FILE", help="save the state there, and resume from it")
@@ -49,7 +53,7 @@ def add_commands(commands: Any) -> None:
     command = commands.add_parser("predict", help="apply a saved model to a data file")
     command.set_defaults(command=_predict)
     add = command.add_argument
-    add("model", type=Path, metavar="MODEL")
+    add("model", type=Path, metavar="MODEL", help="a file that isqa solve --save wrote")
     add("data", type=Path, metavar="DATA", help="it needs no label, and may have other columns")
     add("--output", type=Path, metavar="FILE", help="write each row's label and score, as CSV")
     add("--json", action="store_true", help="print one JSON object")
@@ -60,19 +64,14 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("reading DATA").add_argument
     either = argparse.BooleanOptionalAction
     add("--zero-based", action=either, help="LIBSVM indices start at 0 (default: if 0 occurs)")
-    add("--label", type=_column, metavar="COLUMN", help="a table's label, by name or place from 0")
-    add(
-        "--drop",
-        type=_column,
-        action="append",
-        metavar="COLUMN",
-        help="leave it out; may be repeated",
-    )
+    column: Any = {"type": _column, "metavar": "COLUMN"}
+    add("--label", **column, help="a table's label, by name or place from 0")
+    add("--drop", **column, action="append", help="leave a table's column out; may be repeated")
     add("--header", action=either, help="a table has a header (default: if it looks like one)")
     add("--columns", type=int, metavar="N", help="the width of X")
-    for limit in ("max_index", "max_line", "max_bytes"):
-        default = f"default: {getattr(Options, limit):,}"
-        add(f"--{limit.replace('_', '-')}", type=int, metavar="N", help=default)
+    for limit, what in _LIMITS.items():
+        text = f"refuse {what} (default: {getattr(Options, limit):,})"
+        add(f"--{limit.replace('_', '-')}", type=int, metavar="N", help=text)
     add("--cache", type=Path, metavar="DIR", help="parse once, and then open by memory map")
 
 
@@ -111,7 +110,7 @@ def _solve(arguments: argparse.Namespace) -> int:
     _check_output(arguments.trace, arguments.data)
     _check_output(arguments.save, arguments.data, arguments.trace)
     _check_output(arguments.checkpoint, arguments.data, arguments.trace, arguments.save)
-    if arguments.intercept and arguments.problem != "l1-logistic":
+    if arguments.intercept and arguments.problem != PRIMAL:
         raise ValueError(f"{arguments.problem} has no intercept")
     blocks = blocks_of(PRESETS.get(arguments.method))
     share = WHOLE if arguments.comm is None else Share(Ranks(arguments.comm), blocks)

@@ -188,9 +188,17 @@ class LogisticClassifier(ClassifierMixin, LinearEstimator):
 class SparseLogisticRegression(LogisticClassifier):
     """scikit-learn's `LogisticRegression`, with the ℓ1 penalty by default.
 
-    An `l1_ratio` gives the elastic net, and `alpha` is 1/C. Any of scikit-learn's solver names
-    means the tuned default; `solver` may also be a preset's name or an `isqa.Method`.
-    `dual`, `intercept_scaling`, `verbose` and `n_jobs` have no effect.
+    - `penalty` is "l1", "l2", "elasticnet" or None. "auto" means ℓ1, unless `l1_ratio` is given.
+    - `C` is the weight of the summed loss beside the penalty. `alpha` is 1/C; give only one.
+    - `l1_ratio` is the share of ℓ1 in the elastic net, from 0 to 1.
+    - `class_weight` is a dictionary of each class's weight, or "balanced".
+    - `solver` is a preset's name or an `isqa.Method`. "auto" and any of scikit-learn's solver
+      names mean the tuned default.
+    - `fit_intercept` adds an intercept, which is not penalised.
+    - `tol` is the relative error to prove, and `max_iter` limits the outer iterations.
+    - `warm_start` starts each fit from the last one.
+    - `random_state` seeds the solver. Without it the seed is fixed, so fits repeat.
+    - `dual`, `intercept_scaling`, `verbose` and `n_jobs` have no effect.
     """
 
     alpha: float | None = None  # For a pickle that lacks it.

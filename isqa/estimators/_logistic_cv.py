@@ -25,9 +25,20 @@ from isqa.solving.path import path
 class SparseLogisticRegressionCV(LogisticClassifier):
     """scikit-learn's `LogisticRegressionCV`, with the ℓ1 penalty by default.
 
-    `Cs` is a list, or a number of values between 1e-4 and 1e4, and `alphas` is 1/Cs. `scores_` has an
-    entry for each fold, ℓ1 ratio and C. The best `C_` and `l1_ratio_` are refitted on all the data;
-    a tie goes to the smaller C. Without `refit`, the model is the mean of each fold's best.
+    After a fit, `scores_` has an entry for each fold, ℓ1 ratio and C. The best are `C_` and
+    `l1_ratio_`, and a tie goes to the smaller C.
+
+    - `Cs` is a list, or a number of values between 1e-4 and 1e4. `alphas` is 1/Cs; give only one.
+    - `l1_ratios` lists the shares of ℓ1 in the elastic net to try.
+    - `cv` is a splitter, a list of splits, or a number of stratified folds, by default 5.
+    - `scoring` is a scorer or its name, by default accuracy.
+    - `refit` fits the best values to all the data. Without it, the model is the mean of each
+      fold's best.
+    - `n_jobs` is how many paths are solved at once, and `verbose` shows their progress.
+    - `use_legacy_attributes` repeats `C_`, `l1_ratio_` and `scores_` for each class.
+    - `penalty`, `class_weight`, `solver`, `fit_intercept`, `tol`, `max_iter` and `random_state`
+      are as in `SparseLogisticRegression`.
+    - `dual` and `intercept_scaling` have no effect.
     """
 
     # For a pickle that lacks them.

@@ -59,7 +59,16 @@ class _PenalisedRegression(MultiOutputMixin, RegressorMixin, LinearEstimator):
 
 
 class ElasticNet(_PenalisedRegression):
-    """scikit-learn's `ElasticNet`. `precompute`, `copy_X` and `selection` have no effect."""
+    """scikit-learn's `ElasticNet`: it minimises ‖y − Xw − b‖² / (2·rows) plus a penalty on w.
+
+    - `alpha` and `l1_ratio` give the penalty, alpha·(l1_ratio·‖w‖₁ + (1 − l1_ratio)·‖w‖²/2).
+    - `positive` keeps the coefficients nonnegative.
+    - `fit_intercept` adds an intercept, which is not penalised.
+    - `tol` is the relative error to prove, and `max_iter` limits the outer iterations.
+    - `warm_start` starts each fit from the last one.
+    - `random_state` seeds the solver. Without it the seed is fixed, so fits repeat.
+    - `precompute`, `copy_X` and `selection` have no effect.
+    """
 
     def __init__(
         self,
@@ -87,7 +96,16 @@ class ElasticNet(_PenalisedRegression):
 
 
 class Lasso(ElasticNet):
-    """scikit-learn's `Lasso`. `precompute`, `copy_X` and `selection` have no effect."""
+    """scikit-learn's `Lasso`: it minimises ‖y − Xw − b‖² / (2·rows) + alpha·‖w‖₁.
+
+    - `alpha` is the weight of the penalty.
+    - `positive` keeps the coefficients nonnegative.
+    - `fit_intercept` adds an intercept, which is not penalised.
+    - `tol` is the relative error to prove, and `max_iter` limits the outer iterations.
+    - `warm_start` starts each fit from the last one.
+    - `random_state` seeds the solver. Without it the seed is fixed, so fits repeat.
+    - `precompute`, `copy_X` and `selection` have no effect.
+    """
 
     def __init__(
         self,
@@ -119,9 +137,14 @@ class Lasso(ElasticNet):
 
 
 class GroupLasso(_PenalisedRegression):
-    """The penalty is alpha·Σ weights[g]·‖w_g‖.
+    """It minimises ‖y − Xw − b‖² / (2·rows) + alpha·Σ weights[g]·‖w_g‖, over the groups g.
 
-    `groups` is a list of column lists, which may overlap, or the size of consecutive groups.
+    - `groups` is a list of column lists, which may overlap, or the size of consecutive groups.
+    - `alpha` is the weight of the penalty, and `weights` has that of each group, by default 1.
+    - `fit_intercept` adds an intercept, which is not penalised.
+    - `tol` is the relative error to prove, and `max_iter` limits the outer iterations.
+    - `warm_start` starts each fit from the last one.
+    - `random_state` seeds the solver. Without it the seed is fixed, so fits repeat.
     """
 
     def __init__(

@@ -59,13 +59,20 @@ def load(
 ) -> tuple[Any, Array]:
     """Read LIBSVM text, CSV, TSV or `.npz`, plain or as gzip, bzip2 or xz. Return X and the labels.
 
-    LIBSVM indices are `zero_based` if index 0 occurs, and X is as wide as they reach, or `columns`.
-    In a table, `label` is a column's name or its place from 0: by default the one named "label", and
-    else the first. `header` says whether the table has one, where that cannot be seen.
-    `drop` leaves out one column of a table or several, by name or place. A doubtful table warns.
-    A file that passes `max_index`, `max_line` or `max_bytes` (once decompressed) is refused.
-    With `cache`, a folder, the file is parsed once and then opened by memory map.
-    With mpi4py's `comm`, each rank gets its own rows, as by `shard`: whole `blocks`, if that is given.
+    X is a CSR matrix for LIBSVM text, and an array for a table. A doubtful table warns.
+
+    - `path` is the file, whose format is told by its content, or a folder of the cache.
+    - `zero_based` says whether LIBSVM indices start at 0. By default they do if index 0 occurs.
+    - `label` is a table's label column, by name or by place from 0. The default is the column
+      named "label", and else the first. In an `.npz` it names the array of labels, by default "y".
+    - `header` says whether a table has a header. By default that is judged from its first rows.
+    - `drop` leaves out one column of a table or several, by name or place.
+    - `columns` is the width of X. By default, LIBSVM text is as wide as its indices reach.
+    - `max_index`, `max_line` and `max_bytes` limit an index, a line's bytes and the decompressed
+      file's bytes. A file that passes one is refused.
+    - `cache` is a folder. The file is parsed into it once, and then opened by memory map.
+    - `comm` is an mpi4py communicator. Each rank gets its own rows, as by `shard`.
+    - `blocks`, with `comm`, cuts the rows into so many blocks, and each rank gets whole blocks.
     """
     options = Options(zero_based, label, header, columns, max_index, max_line, max_bytes, drop)
     share = WHOLE
