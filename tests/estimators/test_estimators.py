@@ -145,6 +145,9 @@ GRID = {"Cs": [0.03, 0.3], "cv": 3, "scoring": "neg_log_loss", **SAGA}
 def test_a_twins_parameters_give_its_model_and_its_selection(name, options):
     y = SIGNS if "Logistic" in name else VALUES
     ours, theirs = (SelectFromModel(model).fit(X, y) for model in twin(name, **options))
+    if None in np.ravel(getattr(theirs.estimator_, "l1_ratio_", 0)):
+        # scikit-learn 1.9 fails to choose a threshold for its own estimator.
+        theirs.threshold = 1e-5 if options.get("penalty") == "l1" else "mean"
     close = {"abs": 1e-3} if options.get("tol") else {"abs": 0.02, "rel": 0.05}
     assert ours.estimator_.coef_ == pytest.approx(theirs.estimator_.coef_, **close)
     assert ours.get_support().tolist() == theirs.get_support().tolist()
