@@ -14,7 +14,7 @@ _CHECK_EVERY = 10
 
 @dataclass(frozen=True)
 class Fixed:
-    """T inner iterations."""
+    """Stop after `T` inner iterations."""
 
     T: int
 
@@ -30,7 +30,7 @@ class Fixed:
 
 @dataclass(frozen=True)
 class Increasing:
-    """1 + ⌊k/every⌋ inner iterations at outer iteration k."""
+    """Stop after 1 + ⌊k/`every`⌋ inner iterations at outer iteration k."""
 
     every: int = 10
 
@@ -46,7 +46,7 @@ class Increasing:
 
 @dataclass(frozen=True)
 class Exact:
-    """Near optimality: the inner residual is at most tol·√|Q(d)|, or `cap` iterations are done."""
+    """Near optimality: the inner residual is at most `tol`·√|Q(d)|, or `cap` iterations are done."""
 
     tol: float = 1e-6
     cap: int = 1000
@@ -65,7 +65,7 @@ class Exact:
 
 @dataclass(frozen=True)
 class Eta:
-    """The paper's condition Q(d) ≤ (1 − η) Q*, proven by a lower bound on Q*.
+    """The paper's condition Q(d) ≤ (1 − η) Q*, where η is `eta`, proven by a lower bound on Q*.
 
     Each test costs a solve with H. Where Q is not strongly convex there is no such bound, and the
     inner solver runs until its residual is lost in rounding.

@@ -24,6 +24,7 @@ State = TypeVar("State")
 class Context:
     """What a choice knows of the run. A choice is immutable: what it remembers goes here.
 
+    `iteration` counts outer iterations from 0, and `seed` is the run's, from which `rng` follows.
     `state` is its own and lasts for the run. It holds arrays and numbers only, so it can be saved;
     an entry whose name begins with `_` is a cache of any type, and is not.
     An entry in `columns` joins this iteration's row of the trace.
@@ -85,7 +86,11 @@ class Step(Protocol):
 
 @dataclass(frozen=True)
 class Method:
-    """One choice of each kind. A choice may have `refusal(problem, method)`, to say why it cannot run."""
+    """The four choices that make the loop an algorithm.
+
+    `curvature` gives H, `inner` works on the subproblem, `accuracy` stops it, and `step` accepts d.
+    A choice may have `refusal(problem, method)`, to say why it cannot run.
+    """
 
     curvature: Curvature
     inner: InnerSolver

@@ -27,7 +27,10 @@ class Move:
 
 
 class Line:
-    """α ↦ F(x + αd). On a linear model, α = 1 reads the data once and other steps do not."""
+    """F(x + αd) as a function of α, from the point `start` along the d of `candidate`.
+
+    On a linear model, α = 1 reads the data once and other steps do not.
+    """
 
     def __init__(self, start: Point, candidate: Candidate) -> None:
         self.start, self.candidate = start, candidate

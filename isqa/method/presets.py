@@ -21,7 +21,7 @@ PRESETS = {
 
 
 def preset(name: str, accuracy: Accuracy | None = None) -> Method:
-    """A method of the paper's Section 5, with its own accuracy rule or the one given.
+    """The method of the paper's Section 5 called `name`. An `accuracy` rule replaces its own.
 
     `line-search`, `variant-1` and `variant-2` are Algorithms 1 and 2 on L-BFGS and SpaRSA.
     `block-diagonal` is the method for the dual: 16 blocks, RPCD and the exact line search.

@@ -38,7 +38,10 @@ class _SufficientDecrease:
 
 @dataclass(frozen=True)
 class Backtracking(_SufficientDecrease):
-    """Algorithm 1: the first α in 1, β, β², … with F(x + αd) ≤ F(x) + αγΔ."""
+    """Algorithm 1: the first α in 1, β, β², … with F(x + αd) ≤ F(x) + αγΔ.
+
+    β is `beta`, which shortens the step. γ is `gamma`, the share of Δ that a step must achieve.
+    """
 
     def take(
         self, point: Point, subproblem: Subproblem, minimize: Minimize, context: Context
@@ -81,7 +84,10 @@ class _ModifiedCurvature(_SufficientDecrease, ABC):
 
 @dataclass(frozen=True)
 class ScaleH(_ModifiedCurvature):
-    """Variant 1 of Algorithm 2: try H⁰, H⁰/β, H⁰/β², …"""
+    """Variant 1 of Algorithm 2: try H⁰, H⁰/β, H⁰/β², … until F(x + d) ≤ F(x) + γQ(d).
+
+    H⁰ is the curvature's matrix, β is `beta`, and γ is `gamma`.
+    """
 
     def _curvatures(self, initial: Operator) -> Iterator[Operator]:
         for alpha in self._alphas():
@@ -90,7 +96,10 @@ class ScaleH(_ModifiedCurvature):
 
 @dataclass(frozen=True)
 class DampH(_ModifiedCurvature):
-    """Variant 2 of Algorithm 2: try H⁰, H⁰ + I, H⁰ + I/β, … H⁰ may be indefinite."""
+    """Variant 2 of Algorithm 2: try H⁰, H⁰ + I, H⁰ + I/β, … until F(x + d) ≤ F(x) + γQ(d).
+
+    H⁰ is the curvature's matrix, which may be indefinite. β is `beta`, and γ is `gamma`.
+    """
 
     def _curvatures(self, initial: Operator) -> Iterator[Operator]:
         yield initial

@@ -41,7 +41,7 @@ class Subproblem:
 
 
 class Candidate:
-    """An inner iterate, held as the feasible `point` x + d so that zeros and bounds stay exact.
+    """An iterate of `subproblem`, held as the feasible `point` x + d so that zeros and bounds stay exact.
 
     `residual` is the length of the last inner step in the solver's own metric, √(Σ h δ²). Its square
     has the units of Q, and it is 0 at a minimiser. A `value` of −∞ reports negative curvature of Q.

@@ -18,7 +18,11 @@ from isqa.problems.smooth.term import Point, SmoothTerm
 
 
 def squared_hinge_dual(X: Any, y: Any, C: float = 1.0) -> Problem:
-    """½ α′A′Aα − 1′α + ‖α‖²/(4C) over α ≥ 0, where column i of A is bᵢaᵢ."""
+    """The dual of a squared hinge SVM: ½ α′A′Aα − 1′α + ‖α‖²/(4C) over α ≥ 0.
+
+    A has a column b·a for each row a of `X`, and `C` is the weight of the loss in the primal.
+    b is +1 where `y` has the larger of its two labels, and else −1.
+    """
     return SquaredHingeDual(DualTerm(SquaredHinge(X, y, C)), Box(lower=0.0))
 
 

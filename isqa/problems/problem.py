@@ -28,7 +28,10 @@ class Equivalent(NamedTuple):
 
 
 class Problem:
-    """Minimise F = f + ψ. It owns the shape of x and the intercept; the loop sees one flat vector."""
+    """The problem of minimising F = f + ψ, for a smooth term `f` and a regularizer `psi`, or none.
+
+    It owns the shape of x and the intercept; the loop sees one flat vector.
+    """
 
     def __init__(self, f: SmoothTerm, psi: Regularizer | None = None) -> None:
         if not isinstance(f, SmoothTerm):
@@ -110,5 +113,9 @@ class Problem:
 def l1_logistic(
     X: Any, y: Any, C: float = 1.0, *, weights: Any = None, intercept: bool = False
 ) -> Problem:
-    """C Σ log(1 + exp(−b a′x)) + ‖x‖₁, the paper's main problem."""
+    """The paper's main problem, `C` Σ log(1 + exp(−b a′x)) + ‖x‖₁, summed over the rows a of `X`.
+
+    b is +1 where `y` has the larger of its two labels, and else −1.
+    `weights` multiplies each row's loss, and `intercept` adds an unpenalised number to every a′x.
+    """
     return Problem(Logistic(X, y, C, weights=weights, intercept=intercept), L1(1.0))

@@ -46,10 +46,11 @@ def path(
     x0: Any = None,
     **options: Any,
 ) -> Path:
-    """Solve f + λψ for each λ in `weights`, starting each solve from the last.
+    """Solve f + λψ of `problem` for each λ in `weights`, starting each solve from the last.
 
     Without `weights`, `count` values fall geometrically from the least λ at which the solution is
     zero to `ratio` times that. `options` go to every `solve`, but `max_time` bounds the whole path.
+    `method` is as in `solve`, and `x0` is the start of the first solve.
     Ctrl-C ends it early, and it then has the points so far.
     """
     grid, results = np.empty(0), list[Result]()

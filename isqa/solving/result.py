@@ -22,8 +22,10 @@ class ConvergenceWarning(UserWarning):
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`gap` bounds the relative error of `objective`.
+    """What a solve found: the point `x` and its `intercept`, where F has the value `objective`.
 
+    `gap` bounds the relative error of `objective`, and `status` says why the run ended.
+    `iterations` counts the outer iterations of `method`, which is the one that ran.
     `seconds` is the time of the method alone. `wall_seconds` is that of the whole call, with the proof.
     Neither counts compiling.
     """

@@ -40,7 +40,7 @@ def solve(
     measure_eta: bool = False,
     checkpoint: PathLike | None = None,
 ) -> Result:
-    """Minimise F until its relative error is proven to be at most `tol`.
+    """Minimise the F of `problem` until its relative error is proven to be at most `tol`.
 
     `method` is a `Method`, the name of a preset, or None for one chosen from the problem.
     `max_iter` (10,000 if not given) counts outer iterations, and `max_time` the whole call's seconds.

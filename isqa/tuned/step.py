@@ -21,6 +21,7 @@ class Extrapolating(Backtracking):
 
     That pays on losses that flatten, such as the logistic, whose Newton steps are too short.
     The try stops each coordinate at zero or at its bound, and costs one evaluation of f.
+    `beta` shortens a step and `gamma` is the decrease that it must achieve, as in `Backtracking`.
     """
 
     def refusal(self, problem: Problem, method: Method) -> str | None:

@@ -289,7 +289,7 @@ def _as_array(rows: Stored, shape: tuple[int, int]) -> Any:
 
 
 def shard(X: Any, comm: Any) -> Matrix:
-    """This process's rows of a matrix whose other rows lie on the other ranks of mpi4py's `comm`.
+    """A matrix whose rows `X` lie on this process, and the rest on the other ranks of mpi4py's `comm`.
 
     A loss takes it as X, with the labels and weights of these rows. All ranks must then make the
     same calls.

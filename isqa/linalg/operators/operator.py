@@ -22,8 +22,9 @@ NO_MATRIX = frozen(np.empty((0, 0)))
 
 @dataclass(frozen=True, eq=False)
 class Operator:
-    """H = diag(shift) + scale·core + R diag(signs) R′, where R is the tall matrix `factors`.
+    """H = diag(`shift`) + `scale`·`core` + R diag(`signs`) R′, where R is the tall matrix `factors`.
 
+    `space` sums over the vectors that H acts on, which may be spread over ranks.
     ζI is a shift alone, L-BFGS a shift and factors, and a Hessian a core. Scaling, shifting and
     restricting keep this form, so every inner solver works on every curvature.
     """

@@ -27,7 +27,7 @@ class _Pairs:
 class LBFGS:
     """BFGS on the last `memory` pairs (s, y), from (y′y/s′y)·I. A product costs O(n·memory).
 
-    A pair is kept only if s′y ≥ safeguard·s′s, which bounds H uniformly (Li and Fukushima, 2001).
+    A pair is kept only if s′y ≥ `safeguard`·s′s, which bounds H uniformly (Li and Fukushima, 2001).
     Until there is one, H is the curvature along the gradient, times I.
     """
 

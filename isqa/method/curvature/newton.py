@@ -80,7 +80,7 @@ def next_damping(damping: float, move: Move) -> float:
 
 @dataclass(frozen=True)
 class Newton(_DampedHessian):
-    """H = ∇²f, with damping that goes to zero.
+    """H = ∇²f, plus a share of its diagonal that starts at `damping` and falls while steps succeed.
 
     With `explicit`, H is formed as a matrix once an iteration, and inner iterations skip the data.
     """
@@ -98,7 +98,10 @@ class Newton(_DampedHessian):
 
 @dataclass(frozen=True)
 class BlockDiagonal(_DampedHessian):
-    """The diagonal blocks of ∇²f on `blocks` equal ranges of coordinates. RPCD runs them in parallel."""
+    """The diagonal blocks of ∇²f on `blocks` equal ranges of coordinates. RPCD runs them in parallel.
+
+    `damping` is the share of the diagonal that is added at first, as in `Newton`.
+    """
 
     blocks: int = 16
     damping: float = 0.0

@@ -12,7 +12,7 @@ _SLACK = 1e-12  # A projection can land this far outside, relative to the set's 
 
 
 class L2Ball(Regularizer):
-    """0 where ‖x‖ ≤ radius, and ∞ elsewhere."""
+    """The constraint ‖x‖ ≤ `radius`. It is 0 where that holds, and ∞ elsewhere."""
 
     constraint = True
 
@@ -30,7 +30,7 @@ class L2Ball(Regularizer):
 
 
 class Simplex(Regularizer):
-    """0 where x ≥ 0 and Σ xⱼ = total, and ∞ elsewhere."""
+    """The constraint x ≥ 0 and Σ xⱼ = `total`. It is 0 where that holds, and ∞ elsewhere."""
 
     constraint = True
 

@@ -39,7 +39,7 @@ class DisjointGroups(Regularizer):
 
 
 class GroupL2(Regularizer):
-    """Σ w_g ‖x_g‖, where w is a number or has one entry a group.
+    """The group norm Σ w_g ‖x_g‖. The `weight` w is a number, or has one entry for each group.
 
     `groups` is a list of index lists, which may overlap. An entry in no group is free. If x is a
     matrix, an index stands for a whole row.
@@ -70,7 +70,7 @@ class GroupL2(Regularizer):
 
 
 class Nuclear(Regularizer):
-    """w times the sum of the singular values of x, which is a matrix or is read as one of `shape`."""
+    """`weight` times the sum of the singular values of x, a matrix or read as one of `shape`."""
 
     def __init__(self, weight: float = 1.0, shape: Shape | None = None) -> None:
         self.weight, self.shape = _checks.positive("weight", weight, or_zero=True), shape
@@ -100,7 +100,7 @@ class Nuclear(Regularizer):
 
 
 class TotalVariation(Regularizer):
-    """w Σ |x_{j+1} − x_j|, along every axis of x or of x read as an image of `shape`.
+    """`weight` times Σ |x_{j+1} − x_j|, along every axis of x or of x read as an image of `shape`.
 
     With `isotropic`, the differences at one pixel count by their ℓ2 norm.
     """

@@ -13,7 +13,7 @@ from isqa.problems.regularizers.regularizer import Regularizer, Shape, Sum, Term
 
 
 class L1(Regularizer):
-    """Σ wⱼ |xⱼ|, where w is a number or has one entry for each of x."""
+    """The ℓ1 norm Σ wⱼ |xⱼ|. The `weight` w is a number, or has one entry for each of x."""
 
     def __init__(self, weight: Any = 1.0) -> None:
         self.weight = _checks.nonnegative("weight", weight)
@@ -23,7 +23,7 @@ class L1(Regularizer):
 
 
 class SquaredL2(Regularizer):
-    """½ Σ wⱼ xⱼ², where w is a number or has one entry for each of x."""
+    """The ridge ½ Σ wⱼ xⱼ². The `weight` w is a number, or has one entry for each of x."""
 
     def __init__(self, weight: Any = 1.0) -> None:
         self.weight = _checks.nonnegative("weight", weight)
@@ -33,7 +33,7 @@ class SquaredL2(Regularizer):
 
 
 class ElasticNet(Sum):
-    """w (ρ ‖x‖₁ + ½ (1 − ρ) ‖x‖²), where ρ is `l1_ratio`."""
+    """The elastic net w (ρ ‖x‖₁ + ½ (1 − ρ) ‖x‖²), where w is `weight` and ρ is `l1_ratio`."""
 
     def __init__(self, weight: Any = 1.0, l1_ratio: float = 0.5) -> None:
         if _checks.positive("l1_ratio", l1_ratio, or_zero=True) > 1:
@@ -42,7 +42,7 @@ class ElasticNet(Sum):
 
 
 class Box(Regularizer):
-    """0 where lower ≤ x ≤ upper, and ∞ elsewhere. A bound is a number or one for each entry."""
+    """The constraint `lower` ≤ x ≤ `upper`. A bound is a number, or has one entry for each of x."""
 
     def __init__(self, lower: Any = -np.inf, upper: Any = np.inf) -> None:
         self.lower = _checks.numbers("lower", lower, infinite=True)

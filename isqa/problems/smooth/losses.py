@@ -29,7 +29,11 @@ class BinaryLoss(ConvexModel):
 
 
 class Logistic(BinaryLoss):
-    """C Σ log(1 + exp(−b a′x))"""
+    """The logistic loss `C` Σ log(1 + exp(−b a′x)), summed over the rows a of `X`.
+
+    b is +1 where `y` has the larger of its two labels, and else −1.
+    `weights` multiplies each row's loss, and `intercept` adds an unpenalised number to every a′x.
+    """
 
     _kind = losses.LOGISTIC
     attains_zero = False
@@ -47,7 +51,11 @@ class Logistic(BinaryLoss):
 
 
 class SquaredHinge(BinaryLoss):
-    """C Σ max(0, 1 − b a′x)²"""
+    """The squared hinge loss `C` Σ max(0, 1 − b a′x)², summed over the rows a of `X`.
+
+    b is +1 where `y` has the larger of its two labels, and else −1.
+    `weights` multiplies each row's loss, and `intercept` adds an unpenalised number to every a′x.
+    """
 
     _kind = losses.SQUARED_HINGE
 
@@ -59,7 +67,10 @@ class SquaredHinge(BinaryLoss):
 
 
 class LeastSquares(ConvexModel):
-    """½ Σ (a′x − y)²"""
+    """The squared error ½ Σ (a′x − y)², summed over the rows a of `X` and their targets `y`.
+
+    `weights` multiplies each row's loss, and `intercept` adds an unpenalised number to every a′x.
+    """
 
     _kind = losses.SQUARED
     quadratic = _of_residuals = True
@@ -69,7 +80,11 @@ class LeastSquares(ConvexModel):
 
 
 class Huber(LeastSquares):
-    """Σ h(a′x − y), where h(r) is ½ r² for |r| ≤ δ and δ (|r| − δ/2) beyond."""
+    """Huber's loss Σ h(a′x − y), summed over the rows a of `X` and their targets `y`.
+
+    h(r) is ½ r² for |r| ≤ δ and δ (|r| − δ/2) beyond, where δ is `delta`.
+    `weights` multiplies each row's loss, and `intercept` adds an unpenalised number to every a′x.
+    """
 
     _kind = losses.HUBER
     quadratic = False
@@ -85,7 +100,10 @@ class Huber(LeastSquares):
 
 
 class Poisson(ConvexModel):
-    """Σ (exp(a′x) − y a′x), for counts y ≥ 0."""
+    """The Poisson loss Σ (exp(a′x) − y a′x), summed over the rows a of `X` and their counts `y` ≥ 0.
+
+    `weights` multiplies each row's loss, and `intercept` adds an unpenalised number to every a′x.
+    """
 
     _kind = losses.POISSON
 
@@ -118,7 +136,12 @@ class Poisson(ConvexModel):
 
 
 class StudentT(LinearModel):
-    """Σ log(1 + (a′x − y)²/ν). It is not convex, so a solve finds a stationary point."""
+    """Student's t loss Σ log(1 + (a′x − y)²/ν), over the rows a of `X` and their targets `y`.
+
+    A smaller ν, which is `nu`, discounts outliers more. It is not convex, so a solve finds a
+    stationary point.
+    `weights` multiplies each row's loss, and `intercept` adds an unpenalised number to every a′x.
+    """
 
     _kind = losses.STUDENT_T
     convex = has_dual = False

@@ -18,7 +18,11 @@ from isqa.problems.smooth.term import DualPoint, Point
 
 
 class MultinomialLogistic(DataTerm):
-    """C Σ (log Σₖ exp(a′xₖ) − a′x_y). Column k of x belongs to `classes[k]`."""
+    """The multinomial loss `C` Σ (log Σₖ exp(a′xₖ) − a′x_y), over the rows a of `X` and their labels `y`.
+
+    Column k of x belongs to `classes[k]`.
+    `weights` multiplies each row's loss, and `intercept` adds an unpenalised number for each class.
+    """
 
     def __init__(
         self, X: Any, y: Any, C: float = 1.0, *, weights: Any = None, intercept: bool = False
