@@ -9,39 +9,47 @@ import isqa.estimators
 
 INTRODUCTION = """# API reference
 
-These names, the [commands](solve.md#command-line), the [config keys](reproduce.md) and the
-[study file](studies.md) are public, and keep working in later releases. All else is private.
-`make docs` writes this page from the code.
+These names, the [commands](solve.md#command-line), the [config keys](studies.md#config-keys) and the
+[study file](studies.md#the-study-file) are public, and keep working in later releases. All else is
+private. [The method](method.md) defines the symbols. `make docs` writes this page from the code.
 """
+CHOICES = ("curvature", "inner", "accuracy", "step")
 SECTIONS = {
     "Data": ("isqa.datasets", "isqa.linalg.data"),
     "Problems": ("isqa.problems",),
     "Solving": ("isqa.solving", "isqa.method.presets"),
-    "Choices": (
-        "isqa.tuned",
-        *(f"isqa.method.{n}" for n in ("curvature", "inner", "accuracy", "step")),
-    ),
+    "Choices": ("isqa.tuned", *(f"isqa.method.{role}" for role in CHOICES)),
     "Writing a choice": ("isqa.method", "isqa.linalg"),
     "isqa.estimators": ("isqa.estimators",),
 }
 
 
-def signature(thing):
+def parameters(thing):
     if getattr(thing, "_is_protocol", False) or thing is isqa.ConvergenceWarning:
-        return ""
-    parameters = [
+        return []
+    return [
         parameter.replace(annotation=parameter.empty)
         for name, parameter in inspect.signature(thing).parameters.items()
         if name != "self" and not name.startswith("_")
     ]
-    return re.sub("<factory>", "…", str(inspect.Signature(parameters)))
+
+
+def signature(thing):
+    return re.sub("<.*?>", "…", f"{thing.__name__}{inspect.Signature(parameters(thing))}")
+
+
+def prose(thing):
+    """The docstring as Markdown, in which a star outside backticks would begin italics."""
+    return re.sub(r"(`[^`]*`)|\*", lambda found: found[1] or r"\*", inspect.getdoc(thing))
 
 
 def entry(thing):
-    lines = [f"### `{thing.__name__}{signature(thing)}`", "", inspect.getdoc(thing), ""]
+    lines = [f"### `{thing.__name__}`", ""]
+    lines += [f"`{signature(thing)}`", ""] if parameters(thing) else []
+    lines += [prose(thing), ""]
     for name, member in vars(thing).items() if inspect.isclass(thing) else ():
         if not name.startswith(("_", "set_")) and inspect.isfunction(member) and member.__doc__:
-            lines.append(f"- `{name}{signature(member)}`: {' '.join(member.__doc__.split())}")
+            lines.append(f"- `{signature(member)}`: {' '.join(prose(member).split())}")
     return "\n".join(lines).rstrip() + "\n"
 
 

@@ -1,31 +1,70 @@
+import os
 import re
+import socket
+import subprocess
+import sys
+from pathlib import Path
 
 import api
 import pytest
 from support import ROOT
 
+import isqa
 from isqa.papers import PAPER
 from isqa.study.config.study import Study
 
-PAGES = [
-    page for page in sorted((ROOT / "docs").glob("*.md")) if "```python" in page.read_text("utf-8")
-]
+README = ROOT / "README.md"
+MANUAL = sorted((ROOT / "docs").glob("*.md"))
+EXAMPLE = re.compile(r"```(python|sh)\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
 
 
 def examples(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    """Each one's language, its code, and the output that is shown below it."""
+    return EXAMPLE.findall(page.read_text("utf-8"))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_examples_run_in_order_and_are_short(page, tmp_path, monkeypatch):
+def pattern_of(shown):
+    """`…` stands for any text. So does what depends on the machine: times, and the last digits."""
+    shown = re.sub(r"(?m)^((?:seconds|gap|iterations) +)\S+$", r"\1…", shown)
+    shown = re.sub(r"(\.\d{4})\d+", r"\1…", shown)
+    return ".*".join(map(re.escape, shown.split("…")))
+
+
+@pytest.fixture
+def check(tmp_path, monkeypatch, capsys):
+    """Run an example in a folder that starts empty, and compare what it prints with what is shown."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.delenv("ISQA_DATA", raising=False)
+    monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("it uses the network"))
     names = {"__name__": __name__}
+
+    def run(language, code, shown):
+        assert code.count("\n") < 30
+        if language == "python":
+            exec(code, names)
+            printed = capsys.readouterr().out
+        else:
+            done = subprocess.run(["sh", "-ec", code], capture_output=True, encoding="utf-8")
+            assert done.returncode == 0, done.stderr
+            printed = done.stdout
+        assert re.fullmatch(pattern_of(shown), printed), printed
+
+    return run
+
+
+@pytest.mark.parametrize("example", examples(README), ids=lambda example: example[0])
+def test_each_example_of_the_readme_runs_alone_as_typed_and_prints_what_is_shown(example, check):
+    check(*example)
+
+
+@pytest.mark.parametrize("page", [*filter(examples, MANUAL)], ids=lambda page: page.name)
+def test_a_pages_examples_run_in_order_and_print_what_is_shown(page, check):
     for example in examples(page):
-        assert example.count("\n") < 30
-        exec(compile(example, page.name, "exec"), names)
+        check(*example)
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))])
+@pytest.mark.parametrize("page", [*sorted(ROOT.glob("*.md")), *MANUAL], ids=lambda page: page.name)
 def test_links_lead_to_files(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists()
@@ -35,14 +74,20 @@ def test_the_api_reference_is_that_of_the_code():
     assert (ROOT / "docs/api.md").read_text("utf-8") == api.page(), "run make docs"
 
 
+@pytest.mark.parametrize("name", [name for name in isqa.__all__ if name != "__version__"])
+def test_a_public_names_own_docstring_names_each_argument(name):
+    thing = getattr(isqa, name)
+    assert thing.__doc__
+    assert not thing.__doc__.startswith(f"{name}(")  # A dataclass makes up such a one.
+    quoted = re.findall(r"`(\w+)[^`]*`", thing.__doc__)
+    assert [p.name for p in api.parameters(thing) if p.name not in quoted] == []
+
+
 def test_the_manuals_whole_study_is_short_and_valid(tmp_path):
-    page = ROOT / "docs/studies.md"
-    (study,), (code,) = (
-        re.findall(r"```yaml\n(.*?)```", page.read_text("utf-8"), re.DOTALL),
-        examples(page),
-    )
+    page = ROOT / "docs/compare.md"
+    (study,) = re.findall(r"```yaml\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    ((_, code, _),) = examples(page)
     assert (study + code).count("\n") < 40
     for name, text in {"study.yaml": study, "mine.py": code, "measurements.csv": ""}.items():
         (tmp_path / name).write_text(text)
     assert len(Study.read(tmp_path / "study.yaml", PAPER).own) == 6
-    assert Study.read(ROOT / "workflows/example/study.yaml", PAPER).own
