@@ -44,9 +44,11 @@ bench-quick: .venv/has-dev
 	$(BIN)/asv machine --yes
 	$(BIN)/asv run --environment existing --quick --show-stderr --bench '\.(time|track)_'
 
-docs: .venv/has-isqa
+# `.venv/bin/mkdocs serve` shows the site. Its search needs a server.
+docs: .venv/has-dev
 	$(BIN)/python docs/api.py
 	$(BIN)/python docs/combinations.py
+	$(BIN)/mkdocs build
 
 # Needs uv.
 lock:

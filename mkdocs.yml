@@ -1,0 +1,23 @@
+site_name: isqa
+strict: true
+use_directory_urls: false
+exclude_docs: |
+  *.py
+  __pycache__/
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: mkdocs
+  highlightjs: false  # It would be loaded from the network.
+  navigation_depth: 3
+
+nav:
+  - Home: index.md
+  - tutorial.md
+  - How to: [fit.md, compare.md, extend.md, reproduce.md, scaling.md]
+  - Reference:
+      [solve.md, stopping.md, combinations.md, estimators.md, data.md, studies.md, formats.md, api.md]
+  - Explanation: [method.md, performance.md, architecture.md]
