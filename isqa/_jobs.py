@@ -3,8 +3,6 @@
 Each job imports only what it needs, because start-up is most of a small job's time.
 """
 
-from __future__ import annotations
-
 import argparse
 import gc
 import json

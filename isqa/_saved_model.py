@@ -14,10 +14,10 @@ from isqa._types import Array, Indices, Vector
 from isqa.datasets.readers.checked_json import read_with_checksum, write_with_checksum
 from isqa.datasets.readers.contents import Options
 from isqa.datasets.readers.numerals import TRUTH, is_truth
-from isqa.problems.dual import DualTerm
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.losses import BinaryLoss
 from isqa.solving.result import Result
+from isqa.solving.solve import solve
 
 FORMAT = 1
 
@@ -56,11 +56,12 @@ class Model:
             raise ValueError("its arrays do not fit together")
 
     @classmethod
-    def of(cls, problem: Problem, result: Result, reading: dict[str, Any]) -> Model:
+    def of(cls, problem: Problem, result: Result, reading: dict[str, Any], tol: float) -> Model:
         f, w = problem.f, result.x
-        if isinstance(f, DualTerm):
-            w = f.at(result.x).model
-            f = f.loss
+        if primal := problem._equivalent():
+            f, w = primal.problem.f, primal.map_forth(f.at(result.x))
+            if result.status == "converged":  # The model of an α that is within `tol` may not be.
+                w = solve(primal.problem, x0=w, tol=tol).x
         assert isinstance(f, BinaryLoss)
         reading = {k: v for k, v in reading.items() if k != "warnings"} | {"width": w.size}
         return cls(f.classes, np.flatnonzero(w), w[w != 0], float(result.intercept), reading)

@@ -9,10 +9,14 @@ from surface import surface
 
 RELEASED = json.loads(Path(__file__).with_name("released.json").read_text("utf-8"))
 
-# The one deliberate change. "auto" fits the same model as the released default did.
+# "auto" fits the same model as the released default did.
 for _name in ("SparseLogisticRegression", "SparseLogisticRegressionCV"):
     _parameters = RELEASED["signatures"][f"isqa.estimators.{_name}"]
     _parameters[:] = [p.replace("penalty='l1'", "penalty='auto'") for p in _parameters]
+# Student's t has no conjugate. It had inherited these two as stubs.
+for _name in ("conjugate", "nearest_slopes"):
+    RELEASED["sets"]["isqa.StudentT"].remove(_name)
+    del RELEASED["signatures"][f"isqa.StudentT.{_name}"]
 
 
 @pytest.fixture(scope="module")

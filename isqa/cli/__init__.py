@@ -1,7 +1,5 @@
 """The `isqa` command. Exit status: 0 done or converged, 1 not converged or failed, 2 bad input."""
 
-from __future__ import annotations
-
 import argparse
 import gc
 import sys

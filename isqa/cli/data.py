@@ -1,7 +1,5 @@
 """`isqa data`: the catalogue, and its files in `data/downloads` or `$ISQA_DATA/downloads`."""
 
-from __future__ import annotations
-
 import argparse
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """`isqa solve` and `isqa predict`."""
 
-from __future__ import annotations
-
 import argparse
 import json
 import math
@@ -120,7 +118,7 @@ def _solve(arguments: argparse.Namespace) -> int:
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             keys = ("tol", "max_iter", "max_time", "threads", "checkpoint")
             result = solve(problem, arguments.method, **{key: vars(arguments)[key] for key in keys})
-    model = Model.of(problem, result, contents.reading) if arguments.save else None
+    model = Model.of(problem, result, contents.reading, arguments.tol) if arguments.save else None
     if share.ranks.rank == 0:
         _write_out(arguments, result, model, contents.reading.get("label"))
     return 0 if result.status == "converged" else 1

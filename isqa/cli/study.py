@@ -1,7 +1,5 @@
 """`isqa init`, `run`, `report` and `compare`."""
 
-from __future__ import annotations
-
 import argparse
 import json
 import sys
@@ -18,7 +16,7 @@ from isqa.study.config import layout
 def add_commands(commands: Any) -> None:
     command = commands.add_parser("init", help="write an example study")
     command.set_defaults(command=_init)
-    command.add_argument("folder", type=Path, metavar="DIR")
+    command.add_argument("folder", type=Path, metavar="DIR", help="where to write it")
 
     command = commands.add_parser("run", help="run a study, and write its report")
     command.set_defaults(command=_run)
@@ -27,7 +25,7 @@ def add_commands(commands: Any) -> None:
     add(
         "--directory", type=Path, metavar="DIR", help="for data/ and reports/ (default: the file's)"
     )
-    add("--cores", default="all", metavar="N")
+    add("--cores", default="all", metavar="N", help="for the whole study (default: all)")
     add("--config", nargs="+", default=[], metavar="KEY=VALUE", help="mirror, offline, ranks, …")
     add("--dry-run", action="store_true", help="only list what would be done")
     add("--slurm", action="store_true", help="submit each job to SLURM")
@@ -35,13 +33,13 @@ def add_commands(commands: Any) -> None:
     command = commands.add_parser("report", help="draw results again, or merge several sets")
     command.set_defaults(command=_report)
     add = command.add_argument
-    add("results", type=Path, nargs="+", metavar="DIR")
+    add("results", type=Path, nargs="+", metavar="DIR", help="a study's folder, or its reports")
     add("--output", type=Path, metavar="DIR", help="default: in place for one, and else merged/")
 
     command = commands.add_parser("compare", help="say what changed; status 1 on a regression")
     command.set_defaults(command=_compare)
-    command.add_argument("before", type=Path, metavar="A")
-    command.add_argument("after", type=Path, metavar="B")
+    command.add_argument("before", type=Path, metavar="A", help="the earlier results")
+    command.add_argument("after", type=Path, metavar="B", help="the later results")
 
 
 def _init(arguments: argparse.Namespace) -> int:

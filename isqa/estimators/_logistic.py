@@ -1,7 +1,5 @@
 """Penalised logistic regression: C·Σ loss + penalty."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple, Self
 

@@ -1,7 +1,5 @@
 """Logistic regression with C chosen by cross-validation along a path."""
 
-from __future__ import annotations
-
 import copy
 from itertools import zip_longest
 from numbers import Integral

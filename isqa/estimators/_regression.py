@@ -1,7 +1,5 @@
 """Penalised least squares: ‖y − Xw − b‖² / (2·rows) + penalty."""
 
-from __future__ import annotations
-
 from numbers import Integral
 from typing import Any, Self
 

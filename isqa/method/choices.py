@@ -1,7 +1,5 @@
 """The four choices as protocols, and the `Method` that holds one of each."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields

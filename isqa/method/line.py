@@ -1,7 +1,5 @@
 """F along a direction, and the move that a step rule makes on it."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The one outer loop. Algorithms 1 and 2 of the paper differ only in the step rule (`step.py`)."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The paper's methods. Nothing in them changes the iterates for speed."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from isqa.method.accuracy import Fixed

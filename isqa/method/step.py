@@ -1,7 +1,5 @@
 """How d is accepted: the paper's Algorithms 1 and 2, and the exact line search."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator

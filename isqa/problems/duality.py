@@ -1,7 +1,5 @@
 """A lower bound on F* from a dual point: D(u) = −ℓ*(u) − ψ*(−X′u)."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 

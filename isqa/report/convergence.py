@@ -1,7 +1,5 @@
 """Curves of the relative error, or of a metric."""
 
-from __future__ import annotations
-
 import math
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """Each run's repeats as one curve."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

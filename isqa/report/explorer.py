@@ -1,7 +1,5 @@
 """The data of the page's interactive plot, which `templates/explorer.js` draws with Plotly."""
 
-from __future__ import annotations
-
 import html
 import math
 from typing import Any

@@ -1,7 +1,5 @@
 """Which figures a study has, and their files."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path

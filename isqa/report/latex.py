@@ -1,7 +1,5 @@
 """The tables as LaTeX. They need the packages booktabs and longtable, and the T1 encoding."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,5 @@
 """How every figure looks."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager

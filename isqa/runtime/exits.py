@@ -1,7 +1,5 @@
 """How a command ends: bad input gives one line and status 2, and ends every rank of an MPI job."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable
 from typing import Any

@@ -105,7 +105,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         self.wanted = sys.stderr is not None and sys.stderr.isatty()
 
     def on_start(self, compiling: event.Event) -> None:
-        if self.wanted and compiling.data["dispatcher"].py_func.__module__.startswith("isqa."):
+        if self.wanted and str(compiling.data["dispatcher"].py_func.__module__).startswith("isqa."):
             self.wanted = False
             print("isqa: compiling kernels; later calls load them from disk", file=sys.stderr)
 

@@ -1,7 +1,5 @@
 """Ending every process that a piece of work has started."""
 
-from __future__ import annotations
-
 import ctypes
 import os
 import signal

@@ -1,7 +1,5 @@
 """The processes of an MPI job, through mpi4py."""
 
-from __future__ import annotations
-
 import os
 import pickle
 import sys

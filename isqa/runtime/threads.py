@@ -76,7 +76,10 @@ def limited_to(threads: int | None) -> Iterator[None]:
         yield
     finally:
         _limit.set(before)
-        _serial_blas.end(user)
+        try:
+            _serial_blas.end(user)
+        finally:  # Ctrl-C may have cut the first call short.
+            _serial_blas.end(user)
 
 
 class _SerialBlas:

@@ -1,7 +1,5 @@
 """A run's state between two iterations, in one `.npz` file that holds no pickle."""
 
-from __future__ import annotations
-
 import time
 import warnings
 import zipfile

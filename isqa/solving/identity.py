@@ -1,7 +1,5 @@
 """What tells one run from another, for a checkpoint."""
 
-from __future__ import annotations
-
 import hashlib
 from dataclasses import dataclass
 from typing import Any

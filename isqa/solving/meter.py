@@ -1,7 +1,5 @@
 """What the method has spent. Recording and stopping happen between its measurements."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 

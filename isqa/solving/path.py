@@ -1,7 +1,5 @@
 """`isqa.path`: solutions of f + λψ for a falling sequence of λ."""
 
-from __future__ import annotations
-
 import warnings
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,7 +1,5 @@
 """Watching a run: the user's callback, and a progress bar on a terminal."""
 
-from __future__ import annotations
-
 import math
 import sys
 from collections.abc import Callable, Iterator

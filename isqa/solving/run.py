@@ -1,7 +1,5 @@
 """Stopping and recording, wrapped around the loop and off its clock."""
 
-from __future__ import annotations
-
 import copy
 import json
 import math

@@ -1,7 +1,5 @@
 """`isqa.solve`."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Setting a run up by its plan, with the certificate that will judge it."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """The default's rule for when the inner solver has done enough."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from isqa import _checks

@@ -1,7 +1,5 @@
 """A small model of what the forms of X′WX cost. The unit is a nanosecond on two threads."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

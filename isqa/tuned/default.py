@@ -1,7 +1,5 @@
 """The method that `solve` uses when it is given none."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The one decision that is made about a problem: what to run, from where, and by which method."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

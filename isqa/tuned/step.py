@@ -1,7 +1,5 @@
 """The default's step rules. Each is Algorithm 1, followed by one more try along d."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 from isqa.method.choices import Context, Method, Minimize

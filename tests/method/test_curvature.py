@@ -64,14 +64,14 @@ def test_newtons_damping_goes_to_zero_so_convergence_is_superlinear():
 
 def test_corrections_on_a_working_set_are_those_of_dense_bfgs():
     """A quadratic's pairs do not age, so each is the plain update."""
-    rng, state, B = np.random.default_rng(0), {}, np.diag(np.arange(1.0, 9))
+    rng, context, B = np.random.default_rng(0), isqa.Context(0, 0), np.diag(np.arange(1.0, 9))
     moves = rng.standard_normal((4, 8)) * (np.arange(8) < 5)
     points = [LASSO.f.at(x) for x in moves.cumsum(axis=0)]
     for start, end in pairwise(points):
-        Pairs(state).add(start, end, memory=10)
+        Pairs.of(context).add(start, end, memory=10)
         s, y = end.x - start.x, X.T @ X @ (end.x - start.x)
         B = B - np.outer(B @ s, B @ s) / (s @ B @ s) + np.outer(y, y) / (s @ y)
-    H = Pairs(state).corrected(isqa.Operator.of(np.arange(1.0, 9), 8), points[-1])
+    H = Pairs.of(context).corrected(isqa.Operator.of(np.arange(1.0, 9), 8), points[-1])
     kept = np.array([1, 3, 7])
     assert H.restricted(kept).matrix == pytest.approx(B[np.ix_(kept, kept)])
     assert H.matrix == pytest.approx(B)

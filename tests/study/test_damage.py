@@ -135,5 +135,7 @@ def test_code_within_a_hash_imports_none_that_it_leaves_out(left_out):
     names = "|".join(part.removesuffix(".py").replace("/", r"\.") for part in left_out)
     for file in provenance.PACKAGE.rglob("*.py"):
         name = file.relative_to(provenance.PACKAGE).as_posix()
-        if not name.startswith((*left_out, "_jobs.py", "__init__.py")):  # These import all parts.
+        if not name.startswith(
+            (*left_out, "_jobs.py", "_moved.py", "__init__.py")
+        ):  # These import all parts.
             assert not re.findall(rf"from isqa\.(?:{names})\b", file.read_text("utf-8")), name

@@ -1,7 +1,5 @@
 """A parsed data set on disk: a folder of `.npy` arrays that open by memory map, and `facts.json`."""
 
-from __future__ import annotations
-
 import math
 from pathlib import Path
 from tokenize import TokenError

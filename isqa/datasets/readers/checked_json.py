@@ -1,7 +1,5 @@
 """JSON with a checksum of its content, so that a changed digit is noticed."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from pathlib import Path

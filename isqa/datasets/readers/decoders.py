@@ -4,8 +4,6 @@
 bzip2 decoder skips a block whose start is damaged.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO

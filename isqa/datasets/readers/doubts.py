@@ -1,7 +1,5 @@
 """Warnings about data that can be read, but may not mean what its owner thinks."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Iterator

@@ -3,8 +3,6 @@
 The kernel reads ordinary lines. It hands any other to `libsvm_line`, which reads or refuses it.
 """
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor

@@ -1,7 +1,5 @@
 """`isqa.load`, which tells a file's format by its content."""
 
-from __future__ import annotations
-
 import hashlib
 import re
 import unicodedata

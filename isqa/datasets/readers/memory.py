@@ -1,7 +1,5 @@
 """Refusing data that does not fit, before the system kills the process or a library aborts it."""
 
-from __future__ import annotations
-
 import errno
 import re
 import sys

@@ -1,7 +1,5 @@
 """NumPy's `.npz`: the labels `y`, and either `X` or the arrays that `scipy.sparse.save_npz` writes."""
 
-from __future__ import annotations
-
 import tempfile
 import zipfile
 import zlib

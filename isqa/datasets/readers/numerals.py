@@ -1,7 +1,5 @@
 """Numbers as spreadsheets write them: with either decimal mark, in groups, or as true and false."""
 
-from __future__ import annotations
-
 import re
 from array import array
 from collections.abc import Callable

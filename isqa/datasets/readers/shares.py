@@ -1,7 +1,5 @@
 """Which rows of a data set each process keeps."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

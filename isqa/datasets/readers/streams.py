@@ -1,7 +1,5 @@
 """A file as blocks of whole UTF-8 lines, whatever its compression, encoding and line ends."""
 
-from __future__ import annotations
-
 import bz2
 import codecs
 import gzip

@@ -1,7 +1,5 @@
 """CSV and TSV, as a dense matrix and a column of labels."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import partial
 from itertools import chain, islice

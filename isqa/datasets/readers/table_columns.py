@@ -1,7 +1,5 @@
 """Which of a table's columns is the label, which are features, and which are left out."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 from isqa.datasets.readers.contents import Options, ReadError, quoted

@@ -1,7 +1,5 @@
 """How a CSV or TSV file is laid out, judged from its first lines."""
 
-from __future__ import annotations
-
 import csv
 import re
 import unicodedata

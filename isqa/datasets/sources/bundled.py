@@ -1,7 +1,5 @@
 """Small real data sets that scikit-learn ships, as two-class problems with columns in [−1, 1]."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from isqa._types import Array

@@ -1,7 +1,5 @@
 """The data sets that can be fetched by name, from the LIBSVM collection of Chang and Lin."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 BASE_URL = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets/"

@@ -1,12 +1,9 @@
 """One file over HTTP, resumed and retried."""
 
-from __future__ import annotations
-
 import http.client
 import re
 import shutil
 import ssl
-import time
 import urllib.error
 import urllib.request
 from contextlib import suppress
@@ -14,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import tenacity
 import urllib3
 from tqdm import tqdm
 
@@ -35,6 +33,14 @@ class DownloadError(OSError):
     """A file could not be had, and trying again at once would not help."""
 
 
+class _SetbackError(Exception):
+    """An attempt got no further into the file. The server may have asked for a `wait`."""
+
+    def __init__(self, reason: object, wait: float | None = None) -> None:
+        super().__init__(reason)
+        self.wait = wait
+
+
 @dataclass(frozen=True)
 class Patience:
     timeout: float = 30.0  # Seconds of silence after which a connection is given up.
@@ -42,37 +48,49 @@ class Patience:
     first_wait: float = 1.0  # It doubles with each of them.
     longest_wait: float = 60.0
 
+    def _wait(self, state: Any) -> float:
+        asked, doubled = state.outcome.exception().wait, tenacity.wait_exponential(self.first_wait)
+        return min(doubled(state) if asked is None else float(asked), self.longest_wait)
+
 
 def download(url: str, partial: Path, patience: Patience) -> None:
     """Complete the file `partial` from `url`. What has arrived stays, for a later call."""
-    furthest = failures = 0
-    while True:
-        wait, is_refused = None, False
-        try:
-            if _attempt(url, partial, patience.timeout):
-                break
-            reason: object = f"the connection closed at byte {_size(partial):,}"
-        except urllib.error.HTTPError as error:
-            error.close()
-            is_refused = True
-            if error.code == _RANGE_REFUSED and _size(partial):
-                break  # Nothing lies beyond what is here. The caller checks that it is right.
-            reason, wait = f"HTTP status {error.code}", _retry_after(error.headers)
-            if error.code not in _TRANSIENT:
-                raise DownloadError(f"{url}: {reason}") from None
-        except _BROKEN as error:
-            reason = getattr(error, "reason", error)
-        if not is_refused and _size(partial) > furthest:
-            furthest, failures = _size(partial), 0
-            continue
-        if (failures := failures + 1) >= patience.attempts:
-            raise DownloadError(f"{url}: {reason} ({patience.attempts} attempts)")
-        wait = patience.first_wait * 2 ** (failures - 1) if wait is None else wait
-        time.sleep(min(wait, patience.longest_wait))
+    retrying = tenacity.Retrying(
+        retry=tenacity.retry_if_exception_type(_SetbackError),
+        stop=tenacity.stop_after_attempt(patience.attempts),
+        wait=patience._wait,
+        reraise=True,
+    )
+    furthest = 0
+    try:
+        while not retrying(_advance, url, partial, patience.timeout, furthest):
+            furthest = _size(partial)
+    except _SetbackError as error:
+        raise DownloadError(f"{url}: {error} ({patience.attempts} attempts)") from None
     _version_of(partial).unlink(missing_ok=True)
 
 
-def _retry_after(headers: Any) -> float | None:
+def _advance(url: str, partial: Path, timeout: float, furthest: int) -> bool:
+    """Get beyond the byte `furthest`, and say whether the file is complete."""
+    try:
+        if _attempt(url, partial, timeout):
+            return True
+        reason: object = f"the connection closed at byte {_size(partial):,}"
+    except urllib.error.HTTPError as error:
+        error.close()
+        if error.code == _RANGE_REFUSED and _size(partial):
+            return True  # Nothing lies beyond what is here. The caller checks that it is right.
+        if error.code not in _TRANSIENT:
+            raise DownloadError(f"{url}: HTTP status {error.code}") from None
+        raise _SetbackError(f"HTTP status {error.code}", _asked_wait(error.headers)) from None
+    except _BROKEN as error:
+        reason = getattr(error, "reason", error)
+    if _size(partial) <= furthest:
+        raise _SetbackError(reason)
+    return False
+
+
+def _asked_wait(headers: Any) -> float | None:
     with suppress(urllib3.exceptions.InvalidHeader, ValueError, OverflowError):
         return urllib3.Retry().parse_retry_after(headers.get("Retry-After", ""))
     return None
@@ -118,8 +136,10 @@ def _version_of(partial: Path) -> Path:
 
 
 def _receive(response: Any, file: Any, start: int, total: int | None) -> None:
-    display: Any = {"desc": Path(file.name).stem, "unit": "B", "unit_scale": True, "disable": None}
-    with tqdm(total=total, initial=start, **display) as bar:
+    name = Path(file.name).stem
+    with tqdm(
+        desc=name, total=total, initial=start, unit="B", unit_scale=True, disable=None
+    ) as bar:
         while chunk := response.read1(_CHUNK):
             if bar.n == start == 0 and re.match(rb"\s*<(!doctype|html)", chunk, re.IGNORECASE):
                 raise DownloadError(f"{response.url}: the server sent an HTML page, not data")

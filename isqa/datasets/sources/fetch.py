@@ -1,7 +1,5 @@
 """Getting a catalogue entry's file, and checking it before it takes its name."""
 
-from __future__ import annotations
-
 import shutil
 from dataclasses import dataclass, field
 from pathlib import Path

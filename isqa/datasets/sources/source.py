@@ -1,7 +1,5 @@
 """Where a study's data set comes from, and how it gets into the cache."""
 
-from __future__ import annotations
-
 import hashlib
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Seeded stand-ins with the shape of rcv1, epsilon and click logs. They never go by such names."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Newton steps on the coordinates where a separable ψ is smooth, by Cholesky factorisation."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from isqa._types import Array, Indices, Vector

@@ -1,7 +1,5 @@
 """Coordinate descent on a quadratic plus a separable ψ, in random order, a block to a thread."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

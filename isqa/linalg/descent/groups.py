@@ -1,7 +1,5 @@
 """Block coordinate descent on a quadratic plus a sum of ℓ2 norms of disjoint groups."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

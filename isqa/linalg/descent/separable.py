@@ -1,7 +1,5 @@
 """The built-in separable ψ, in the form that kernels take."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the kernels that sweep over coordinates share: reading a core, and a random order."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

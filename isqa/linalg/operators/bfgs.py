@@ -1,7 +1,5 @@
 """The compact form of BFGS updates (Byrd, Nocedal and Schnabel, 1994)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The Hessians of linear models. Nothing is formed until it is read."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations_with_replacement

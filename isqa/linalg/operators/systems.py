@@ -1,7 +1,5 @@
 """Linear systems in H."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

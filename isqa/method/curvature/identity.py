@@ -1,7 +1,5 @@
 """Multiples of the identity."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from isqa import _checks

@@ -1,7 +1,5 @@
 """Limited-memory BFGS."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

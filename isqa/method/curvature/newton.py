@@ -1,7 +1,5 @@
 """The Hessian, whole or in diagonal blocks."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

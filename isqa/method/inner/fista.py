@@ -1,7 +1,5 @@
 """FISTA (Beck and Teboulle, 2009), restarted whenever Q would rise."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

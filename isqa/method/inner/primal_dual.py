@@ -1,7 +1,5 @@
 """A primal-dual inner solver, for a ψ that is a sum of terms h(Kx) and has no cheap prox."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

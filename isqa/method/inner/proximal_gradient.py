@@ -4,8 +4,6 @@ When both are plain arrays, the solver's loop is compiled whole. When a product 
 ψ is a user's class, the same source runs in Python and calls their methods.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

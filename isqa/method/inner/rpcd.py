@@ -1,7 +1,5 @@
 """Coordinate descent with random permutations."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

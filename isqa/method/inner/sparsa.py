@@ -1,7 +1,5 @@
 """SpaRSA (Wright, Nowak and Figueiredo, 2009): proximal gradient with spectral steps."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

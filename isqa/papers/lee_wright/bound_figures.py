@@ -1,7 +1,5 @@
 """Each of the paper's bounds drawn over the measured run, and the η that T iterations reach."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import pandas as pd

@@ -4,8 +4,6 @@ Constants and checks have the paper's names and labels.
 γ is 1/2 here, not 1e-4, since at that value most bounds say almost nothing.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple

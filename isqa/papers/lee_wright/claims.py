@@ -3,8 +3,6 @@
 A rule's docstring is its statement in the report. It returns whether it holds, and what was measured.
 """
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple

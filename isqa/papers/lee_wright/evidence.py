@@ -1,7 +1,5 @@
 """The paper's runs on one data set, and the comparisons that its claims are made of."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

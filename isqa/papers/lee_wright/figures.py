@@ -1,7 +1,5 @@
 """The paper's Figures 1 to 3, and the list of all its figures."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The runs of the paper's three figures."""
 
-from __future__ import annotations
-
 from isqa.problems.named import DUAL, PRIMAL
 from isqa.study.config.grid import Task
 

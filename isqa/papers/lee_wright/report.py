@@ -1,7 +1,5 @@
 """What the paper adds to a report: its figures, and its parts of the page."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

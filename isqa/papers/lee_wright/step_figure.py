@@ -1,7 +1,5 @@
 """The distribution of step sizes and adjustments."""
 
-from __future__ import annotations
-
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes

@@ -1,7 +1,5 @@
 """ADMM on a quadratic plus a sum of terms h(Kx), each h with a prox."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """From a regularizer's terms to the simplest penalty that is their sum."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -4,8 +4,6 @@ A norm w‖z‖ becomes the least value over t of wt − μ log(t² − ‖z‖�
 μ (s − log(1 + s)) with s = √(1 + (w‖z‖/μ)²). The nuclear norm has such a term for each singular value.
 """
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """ψ as the method sees it: a function of the flat vector, free in the intercepts."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple

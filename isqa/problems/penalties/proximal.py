@@ -1,7 +1,5 @@
 """A regularizer with a prox, as a function of the flat vector."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

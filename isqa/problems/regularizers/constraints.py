@@ -1,7 +1,5 @@
 """Constraints that tie the entries of x together."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from isqa import _checks

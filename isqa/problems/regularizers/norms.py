@@ -1,7 +1,5 @@
 """Norms that tie entries of x together: groups, the nuclear norm and total variation."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """The regularizers that act on each entry of x alone. Their sums have an exact prox."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -3,8 +3,6 @@
 Otherwise a column such as a timestamp would leave few digits for what varies in it.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

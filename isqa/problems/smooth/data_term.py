@@ -1,7 +1,5 @@
 """What every loss on a data matrix shares: the data, its centring, and the rounding of its sums."""
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 from functools import cached_property

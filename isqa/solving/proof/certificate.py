@@ -1,7 +1,5 @@
 """How good a point is proven to be. None of this is on a run's clock."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from typing import Any

@@ -1,7 +1,5 @@
 """Subproblems solved far more accurately than a run needs, to judge that run. Off its clock."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace

@@ -3,8 +3,6 @@
 Unlike the length of a gradient, that depends neither on the start nor on the units of x or of F.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """Which runs a study makes."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """From a study file's words to a `Method`."""
 
-from __future__ import annotations
-
 import inspect
 from dataclasses import replace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The columns that a study adds: functions of a linear model w and a sample."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """The settings of solvers that are not ours: a Python function, a program, or a built-in peer."""
 
-from __future__ import annotations
-
 import inspect
 import shlex
 import shutil

@@ -1,7 +1,5 @@
 """Users' code beside a study, named as `file.py:Name`, and what it depends on."""
 
-from __future__ import annotations
-
 import ast
 import shlex
 import shutil

@@ -1,7 +1,5 @@
 """From a study file's words to a `Problem`."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Reading YAML, and checking it against the workflow's schemas."""
 
-from __future__ import annotations
-
 import difflib
 import re
 from collections.abc import Iterable

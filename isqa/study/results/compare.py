@@ -1,7 +1,5 @@
 """What changed from one set of results to another."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Several sets of results as one, without solving."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import pandas as pd

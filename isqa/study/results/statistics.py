@@ -1,7 +1,5 @@
 """Statistics of the iterations and runs tables."""
 
-from __future__ import annotations
-
 import json
 
 import numpy as np

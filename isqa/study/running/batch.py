@@ -1,7 +1,5 @@
 """Many runs, one after another. They share a worker until one of them crashes or hangs."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from multiprocessing.connection import Connection

@@ -1,7 +1,5 @@
 """The one evaluator of a study. It sees only iterates, ours or another solver's, and no clock."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The repeats of one run, measured against F*. They share a seed, so that only their time varies."""
 
-from __future__ import annotations
-
 import math
 import sys
 import time

@@ -1,7 +1,5 @@
 """F*, which every run on an instance is measured against."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

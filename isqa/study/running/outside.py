@@ -4,8 +4,6 @@ One that takes a tolerance gives one fit for each call, and any other yields its
 Their clock stands still while they wait at a `yield`.
 """
 
-from __future__ import annotations
-
 import inspect
 import shlex
 import signal

@@ -3,8 +3,6 @@
 A peer's input is converted to the form it likes best beforehand, off its clock.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module

@@ -1,7 +1,5 @@
 """The race's rules: each solver is timed at its loosest tolerance that reaches the target."""
 
-from __future__ import annotations
-
 import math
 from statistics import median
 from typing import Any

@@ -1,7 +1,5 @@
 """One run's record: the trace of every repeat, with all that is needed to interpret and redo it."""
 
-from __future__ import annotations
-
 import math
 import shutil
 from typing import Any

@@ -3,8 +3,6 @@
 It is a fresh interpreter, because a fork of one that has used BLAS can crash on macOS.
 """
 
-from __future__ import annotations
-
 import errno
 import gc
 import multiprocessing

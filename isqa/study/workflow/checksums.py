@@ -3,8 +3,6 @@
 A `stamp` is a hash of all that an output was made from: its settings, its code and its inputs.
 """
 
-from __future__ import annotations
-
 import shutil
 from collections.abc import Iterable
 from pathlib import Path

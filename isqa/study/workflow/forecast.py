@@ -1,7 +1,5 @@
 """A rough forecast of what a study will take, for its user and for a scheduler."""
 
-from __future__ import annotations
-
 import math
 from contextlib import suppress
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Newton's method on an f that need not be convex."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from isqa.linalg.operators.operator import Operator

@@ -1,7 +1,5 @@
 """X′WX as a diagonal plus a few factors, which hold the directions that columns have in common."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

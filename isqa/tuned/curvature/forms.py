@@ -1,7 +1,5 @@
 """The forms that a model of X′WX can take: which one pays now, and how it is built."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """A Hessian that is formed only as often, and as exactly, as pays."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

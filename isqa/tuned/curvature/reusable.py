@@ -1,7 +1,5 @@
 """A Hessian that serves several iterations, in whichever form costs less."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

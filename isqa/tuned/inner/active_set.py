@@ -1,7 +1,5 @@
 """An inner solver for subproblems of few coordinates."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Inner solvers that wrap another, and work on some of the coordinates."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 
