@@ -25,6 +25,7 @@ _WORTHWHILE = 3  # A bound that costs a pass over the data should shrink the gap
 _REFINEMENT_SPACING = 1.3  # The next one waits for this many times as many iterations.
 _NEWTON_STEPS = 4  # On a quadratic f, one solves it and the others mend its rounding.
 _CHEAP_BARRIER = 300  # Variables up to which a barrier method is tried before the run has stalled.
+_TINY_PSI = 1e-6  # Of F. A larger ψ gives the usual bound, which costs far less, a chance.
 _NEGLIGIBLE = 1e-3  # Of the tolerance. Less rounding than this is not worth a closer estimate.
 
 
@@ -133,7 +134,7 @@ class DualityGap(Bounded):
         slowed = previous - self.net_value <= self.tol * abs(self.net_value)
         self._gaps = np.append(self._gaps, self.gap)[-_WINDOW:]
         if slowed and self._may_ignore_psi and self.gap > self.tol:
-            self._ignore_psi(point)
+            self._ignore_psi(point, min(self.tol, _TINY_PSI))
         if slowed and iteration >= self._next_refinement and self._lagging(point):
             self._next_refinement = _REFINEMENT_SPACING * iteration
             self._refine(point, stalled=False)
@@ -145,7 +146,7 @@ class DualityGap(Bounded):
         if not self.met:
             self._improve(point, -math.inf)
             if stalled and self._may_ignore_psi:
-                self._ignore_psi(point)
+                self._ignore_psi(point, self.tol)
             if stalled:
                 self._refine(point, stalled)
             self.met = self.gap <= self.tol
@@ -179,11 +180,11 @@ class DualityGap(Bounded):
         if math.isfinite(self.net_value) and not self._exact_fit:
             self.bound = max(self.bound, self.problem._lower_bound(point, self._split, wanted))
 
-    def _ignore_psi(self, point: Point) -> None:
-        """Where ψ adds less than the tolerance, min f + min ψ is a good bound. It is tried once."""
+    def _ignore_psi(self, point: Point, share: float) -> None:
+        """Where ψ adds less than this `share` of F, min f + min ψ is a good bound. It is tried once."""
         if (
             isinstance(point, DataPoint)
-            and 0 < self.problem.penalty.value(point.x) <= self.tol * self.net_value / 2
+            and 0 < self.problem.penalty.value(point.x) <= share * self.net_value / 2
         ):
             self._may_ignore_psi = False
             self.bound = max(

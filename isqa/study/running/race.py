@@ -4,6 +4,7 @@ import math
 from statistics import median
 from typing import Any
 
+from isqa.runtime.threads import limited_to
 from isqa.study.config.outside import OURS
 from isqa.study.running.judge import Judge, relative_error
 from isqa.study.running.measure import LADDER, Repeat, Tell, row_of
@@ -36,7 +37,8 @@ def run_race(start: Start, judge: Judge, limits: dict[str, Any], ours: bool, tel
         tell(float(limits["patience"]))
         iterate = fitted(start, tol)
         tell(SET_UP_SECONDS)
-        row = row_of(1, iterate, judge)
+        with limited_to(None):  # BLAS's threads would still be spinning during the next fit.
+            row = row_of(1, iterate, judge)
         return row | {"error": relative_error(row["objective"], judge.optimum)}
 
     def repeated(first: dict[str, float]) -> list[dict[str, float]]:
