@@ -6,7 +6,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint c
 .PHONY: report race test campaign lint bench bench-compare bench-quick docs lock
 
 report: .venv/has-isqa
-	$(BIN)/snakemake --cores all $(if $(CONFIG),--config $(CONFIG))
+	$(BIN)/snakemake --cores all --quiet rules progress host $(if $(CONFIG),--config $(CONFIG))
 
 race: .venv/has-peers
 	$(MAKE) report CONFIG="study=race $(CONFIG)"

@@ -4,6 +4,7 @@ The names below are the public interface. Every other module and name is private
 """
 
 from isqa import _moved  # noqa: F401
+from isqa._run_study import run_study
 from isqa._version import __version__
 from isqa.datasets.readers.load import load
 from isqa.linalg.data.matrix import shard
@@ -106,6 +107,7 @@ __all__ = [
     "load",
     "path",
     "preset",
+    "run_study",
     "shard",
     "solve",
     "squared_hinge_dual",

@@ -15,7 +15,8 @@ from isqa.runtime.exits import status_of
 from isqa.runtime.files import write_json
 from isqa.runtime.threads import limited_to
 from isqa.study.config import layout
-from isqa.study.workflow.checksums import fault_of, seal
+from isqa.study.workflow import progress
+from isqa.study.workflow.checksums import discard, fault_of, seal, sealed_with
 
 Job = dict[str, Any]
 
@@ -30,22 +31,34 @@ def _write(job: Job, record: dict[str, Any]) -> None:
 
 
 def dataset(batch: Job) -> None:
+    from isqa.datasets.readers.cache import facts_of
     from isqa.datasets.sources.fetch import Access
     from isqa.datasets.sources.source import prepare
+    from isqa.study.config.datasets import generated
 
     for job in _pending(batch):
         folder, access = Path(job["output"]).parent, Access(batch["mirror"], batch["offline"])
-        prepare(job["source"], folder, Path(layout.DOWNLOADS), access)
+        prepare(job["source"], folder, Path(layout.DOWNLOADS), access, generated(job["source"]))
+        for warning in facts_of(folder)["warnings"]:
+            progress.say(f"warning: {warning}")
         seal(job["output"], job["stamp"], folder.rglob("*"))
 
 
 def optimum(batch: Job) -> None:
     from isqa.datasets.readers.cache import open_stored
-    from isqa.study.running.optimum import certified_optimum
+    from isqa.study.config.plugins import described
+    from isqa.study.running.optimum import find_optimum
 
     for job in _pending(batch):
         X, y = open_stored(Path(job["data"]))
-        _write(job, certified_optimum(job["problem"], X, y, Path(batch["folder"])))
+        try:
+            settings = Path(batch["folder"]), job["seconds"], job["metrics"]
+            _write(job, find_optimum(job["problem"], X, y, *settings))
+        except (OSError, MemoryError):
+            raise
+        except Exception as error:  # It may come from a user's f or ψ.
+            cause = described(error, Path(batch["folder"])).removeprefix("ValueError: ")
+            raise ValueError(f"{job['title']}: {cause}") from None
 
 
 def measure(batch: Job) -> None:
@@ -55,7 +68,10 @@ def measure(batch: Job) -> None:
 
     ranks = Ranks(batch["comm"]) if batch["comm"] else LOCAL
     # All ranks must agree on the list, before the first of them writes a record.
-    for job in measured(ranks.each(_pending(batch))[0], Path(batch["folder"]), ranks):
+    jobs = ranks.each(_pending(batch))[0]
+    for job in measured(
+        progress.announced(jobs) if ranks is LOCAL else jobs, Path(batch["folder"]), ranks
+    ):
         seal(job["output"], job["stamp"])
 
 
@@ -67,6 +83,7 @@ def theory(batch: Job) -> None:
 def tables(job: Job) -> None:
     from isqa.study.results.tables import collect
 
+    discard(sealed_with(layout.REPORT))  # The study may no longer ask for some of these tables.
     records, description = list(map(Path, job["records"])), job["description"]
     records += [] if description["theory"] is None else [Path(layout.THEORY)]
     collect(records, description, PAPER).write(Path(layout.TABLES))
@@ -86,8 +103,8 @@ def report(job: Job) -> None:
     from isqa.report.page import write_page
     from isqa.study.results.storage import Tables
 
-    write_page(Tables.read(Path(layout.TABLES)), Path(layout.REPORTS), PAPER)
-    seal(layout.REPORT, files=map(Path, layout.LATEX_FILES))
+    written = write_page(Tables.read(Path(layout.TABLES)), Path(layout.REPORTS), PAPER)
+    seal(layout.REPORT, files=written)
 
 
 def main() -> int:
@@ -99,8 +116,10 @@ def main() -> int:
     parser.add_argument("rule", choices=rules)
     parser.add_argument("parts", nargs="+", help="JSON objects, or @FILE for a long one")
     parser.add_argument("--threads", type=int)
+    parser.add_argument("--terminal", type=int, help="the descriptor for news of progress")
     arguments = parser.parse_args()
     job: Job = {}
+    progress.terminal = arguments.terminal
     for part in arguments.parts:
         job |= json.loads(Path(part[1:]).read_bytes() if part.startswith("@") else part)
 

@@ -91,3 +91,4 @@ def test_the_manuals_whole_study_is_short_and_valid(tmp_path):
     for name, text in {"study.yaml": study, "mine.py": code, "measurements.csv": ""}.items():
         (tmp_path / name).write_text(text)
     assert len(Study.read(tmp_path / "study.yaml", PAPER).own) == 6
+    assert Study.read(ROOT / "workflows/examples/first/study.yaml", PAPER).own

@@ -10,3 +10,4 @@ properties:
   threads: {type: integer, minimum: 1, description: Of each process of a timed run.}
   datasets: {type: [string, array], description: "Only these data sets, separated by commas."}
   figures: {type: [integer, string, array], description: "Only these of Figures 1, 2 and 3."}
+  folder: {type: string, description: "Where the study's relative paths start, if not beside its file."}

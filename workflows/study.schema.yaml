@@ -1,49 +1,75 @@
 $schema: https://json-schema.org/draft/2020-12/schema
 title: An isqa study
 type: object
-required: [datasets]
 additionalProperties: false
 properties:
   datasets:
     description: Each data set under the name that tables and figures give it.
     type: object
     minProperties: 1
-    additionalProperties: {$ref: "#/$defs/dataset"}
+    additionalProperties:
+      type: object
+      if: {required: [use]}
+      then:
+        description: A function that returns (X, y). The other keys are its settings.
+        properties: {use: {type: string}, test: {$ref: "#/$defs/dataset/properties/test"}}
+      else: {$ref: "#/$defs/dataset"}
   problems:
     description: The problems that `methods` solve. The default is l1-logistic with C = 1.
     type: array
     minItems: 1
     items:
       type: object
-      required: [name]
-      additionalProperties: false
       properties:
-        name: {enum: [l1-logistic, squared-hinge-dual, logistic, squared-hinge, least-squares]}
-        C: {$ref: "#/$defs/C"}
-        C_multiple:
-          description: C as a multiple of the value at which the solution turns nonzero.
-          $ref: "#/$defs/C"
-        regularizer: {type: [string, object, array]}
+        path: {$ref: "#/$defs/path"}
+      if: {required: [use]}
+      then:
+        description: A function of (X, y) that returns a Problem, or (Problem, x0). The other keys are its settings.
+        properties: {use: {type: string}}
+      else:
+        required: [name]
+        additionalProperties: false
+        properties:
+          name:
+            enum: [l1-logistic, squared-hinge-dual, logistic, squared-hinge, multinomial,
+                   multinomial-logistic, least-squares, huber, poisson, student-t]
+          C: {$ref: "#/$defs/C"}
+          C_multiple:
+            description: C as a multiple of the value at which the solution turns nonzero.
+            $ref: "#/$defs/C"
+          delta: {$ref: "#/$defs/C"}
+          nu: {$ref: "#/$defs/C"}
+          regularizer: {type: [string, object, array]}
+          intercept: {type: [boolean, array], items: {type: boolean}}
+          weights: {type: [string, array], items: {type: string}, description: "`balanced`, or `file.py:function`."}
+          x0:
+            description: "A number, `random`, `{random: SCALE}`, or `file.py:function`."
+            type: [number, string, object, array]
+            additionalProperties: false
+            minProperties: 1
+            properties: {random: {$ref: "#/$defs/C"}}
+          path: {}
+          use: {}
   methods:
     description: Each method under its name. Without this, `peers` and `race`, it is the paper's grid.
     type: object
     minProperties: 1
     additionalProperties:
       type: [string, object]
-      if: {anyOf: [{required: [use]}, {required: [command]}]}
+      if: {anyOf: [{required: [use]}, {required: [command]}, {required: [benchopt]}]}
       then:
         description: An outside solver. Its other keys are its settings.
-        properties: {use: {type: string}, command: {type: string, pattern: '\S'}}
+        properties: {use: {type: string}, command: {type: string, pattern: '\S'}, benchopt: {type: string}}
       else:
         additionalProperties: false
-        properties: {preset: {}, curvature: {}, inner: {}, accuracy: {}, step: {}, use: {}, command: {}}
+        properties: {preset: {}, curvature: {}, inner: {}, accuracy: {}, step: {}, use: {}, command: {}, benchopt: {}}
   peers:
     type: array
     minItems: 1
     items:
       enum: [liblinear, liblinear-primal, liblinear-dual, scikit-learn, cyanure, glum, skglm, celer]
   metrics:
-    description: Columns to add, each `accuracy` or `file.py:function`.
+    description: Columns to add, each a built-in metric or `file.py:function`.
     type: object
     additionalProperties: {type: string}
   ranks: {$ref: "#/$defs/count"}
@@ -59,6 +85,43 @@ properties:
   dual_budget: {$ref: "#/$defs/budget"}
   repeats: {$ref: "#/$defs/count"}
   seed: {type: integer, minimum: 0}
+  seeds:
+    description: Instances of each run, with the seeds from `seed` on.
+    $ref: "#/$defs/count"
+  figures:
+    type: object
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      properties:
+        x: {type: string}
+        y: {type: string}
+        colour: {$ref: "#/$defs/columns"}
+        color: {$ref: "#/$defs/columns"}
+        style: {$ref: "#/$defs/columns"}
+        rows: {$ref: "#/$defs/columns"}
+        columns: {$ref: "#/$defs/columns"}
+        where: {$ref: "#/$defs/where"}
+        labels: {$ref: "#/$defs/labels"}
+        title: {type: string}
+        xlabel: {type: string}
+        ylabel: {type: string}
+        xscale: {enum: [linear, log]}
+        yscale: {enum: [linear, log]}
+        size: {type: array, minItems: 2, maxItems: 2, items: {type: number, minimum: 1, maximum: 50}}
+  tables:
+    type: object
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      properties:
+        value: {type: string}
+        rows: {$ref: "#/$defs/columns"}
+        columns: {$ref: "#/$defs/columns"}
+        where: {$ref: "#/$defs/where"}
+        labels: {$ref: "#/$defs/labels"}
+        best: {enum: [min, max, none]}
+        digits: {type: integer, minimum: 1, maximum: 17}
   race:
     description: For each data set, the problems on which isqa races its peers.
     type: object
@@ -85,6 +148,19 @@ $defs:
     exclusiveMinimum: 0
     minItems: 1
     items: {$ref: "#/$defs/positive"}
+  counts: {type: [integer, array], minimum: 1, items: {$ref: "#/$defs/count"}}
+  columns: {type: [string, array], items: {type: string}}
+  labels: {type: object, additionalProperties: {type: string}}
+  where:
+    type: object
+    additionalProperties: {type: [string, number, array], items: {type: [string, number]}}
+  path:
+    type: [object, boolean]
+    not: {const: false}
+    additionalProperties: false
+    properties:
+      count: {$ref: "#/$defs/counts"}
+      ratio: {type: [number, array], exclusiveMinimum: 0, exclusiveMaximum: 1}
   count: {type: integer, minimum: 1}
   budget:
     type: object
@@ -119,9 +195,9 @@ $defs:
       positive:
         description: Make two classes of many, with odd labels as +1.
         enum: [odd]
-      rows: {$ref: "#/$defs/count"}
-      vocabulary: {$ref: "#/$defs/count"}
-      features: {$ref: "#/$defs/count"}
+      rows: {$ref: "#/$defs/counts"}
+      vocabulary: {$ref: "#/$defs/counts"}
+      features: {$ref: "#/$defs/counts"}
       seed: {type: integer, minimum: 0}
       optional:
         description: Go on without this catalogue entry when it cannot be had.

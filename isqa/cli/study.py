@@ -2,8 +2,11 @@
 
 import argparse
 import json
+import os
 import sys
-from contextlib import suppress
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -12,11 +15,19 @@ from isqa.papers import PAPER
 from isqa.runtime.files import write_text
 from isqa.study.config import layout
 
+_EXAMPLES = layout.WORKFLOWS / "examples"
+
 
 def add_commands(commands: Any) -> None:
     command = commands.add_parser("init", help="write an example study")
     command.set_defaults(command=_init)
-    command.add_argument("folder", type=Path, metavar="DIR", help="where to write it")
+    command.add_argument(
+        "folder", type=Path, metavar="DIR", nargs="?", help="default: the example's name"
+    )
+    names = sorted(path.name for path in _EXAMPLES.iterdir())
+    command.add_argument(
+        "--example", choices=names, default="first", help="which one (default: first)"
+    )
 
     command = commands.add_parser("run", help="run a study, and write its report")
     command.set_defaults(command=_run)
@@ -43,17 +54,17 @@ def add_commands(commands: Any) -> None:
 
 
 def _init(arguments: argparse.Namespace) -> int:
+    folder = arguments.folder or Path(arguments.example)
     files = {
-        arguments.folder / name: layout.WORKFLOWS / "example" / name
-        for name in ("study.yaml", "mine.py")
+        folder / p.name: p
+        for p in sorted((_EXAMPLES / arguments.example).glob("*.*"), reverse=True)
     }
     for path in filter(Path.exists, files):
         raise ValueError(f"{path} exists already, so nothing was written")
     for path, example in files.items():
         write_text(path, example.read_text("utf-8"))
-    print(
-        f"Wrote {' and '.join(map(str, files))}. Next: isqa run {arguments.folder / 'study.yaml'}"
-    )
+    study = folder / "study.yaml"
+    print(f"Wrote {' and '.join(map(str, files))}." + f" Next: isqa run {study}" * (study in files))
     return 0
 
 
@@ -76,7 +87,12 @@ def _run(arguments: argparse.Namespace) -> int:
         f"study={json.dumps(str(study), ensure_ascii=False)}",
         *arguments.config,
     ]
-    status = run_workflow(command, submits=arguments.slurm)
+    with (
+        nullcontext()
+        if arguments.dry_run or arguments.slurm
+        else _relayed(directory / layout.LOGS / "workflow.log") as output
+    ):
+        status = run_workflow(command, submits=arguments.slurm, output=output)
     if status < 0:
         with suppress(OSError):  # After a hang-up, there may be no terminal.
             print("isqa: interrupted", file=sys.stderr)
@@ -86,6 +102,38 @@ def _run(arguments: argparse.Namespace) -> int:
     if not arguments.dry_run:
         print(f"The report is {directory / layout.REPORT}")
     return 0
+
+
+@contextmanager
+def _relayed(log: Path) -> Iterator[int]:
+    """A pipe for Snakemake. Its own lines go to `log`, and are shown only if it fails without one of ours."""
+    reading, writing = os.pipe()
+    lines: list[str] = []
+
+    def relay() -> None:
+        with open(reading, errors="replace") as pipe:
+            for line in pipe:
+                if (
+                    line.startswith("isqa: ") and line not in lines[-200:]
+                ):  # A failed job's log repeats it.
+                    with suppress(OSError):
+                        print(line, end="", file=sys.stderr, flush=True)
+                lines.append(line)
+
+    (thread := threading.Thread(target=relay, daemon=True)).start()
+    try:
+        yield writing
+    finally:
+        os.close(writing)
+        thread.join(timeout=5)
+        if any("Error" in line for line in lines) and not any(
+            s.startswith("isqa: error") for s in lines
+        ):
+            print(
+                *(line for line in lines if not line.startswith("isqa: ")), sep="", file=sys.stderr
+            )
+        if log.parent.is_dir():
+            write_text(log, "".join(lines))
 
 
 def _report(arguments: argparse.Namespace) -> int:

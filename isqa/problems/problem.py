@@ -50,6 +50,33 @@ class Problem:
         with np.errstate(all="ignore"):
             return problem.f.at(flat).value + problem.penalty.value(flat)
 
+    def value(self, x: Any) -> float:
+        """f(x). Here and in `gradient` and `prox`, x is flat and ends in the intercepts if there are any."""
+        return self._point(x).value
+
+    def gradient(self, x: Any) -> Array:
+        """∇f(x), in the shape of x."""
+        gradient, origin = np.array(self._point(x).gradient), self.f.origin
+        if origin:  # The intercepts of the centred data move with x.
+            rows = gradient.reshape(-1, self.f.intercepts)
+            rows[origin.columns] += origin.shifts[:, None] * rows[-1]
+        return gradient.reshape(np.shape(x))
+
+    def prox(self, v: Any, step: float) -> Array:
+        """argmin ψ(p) + ‖p − v‖² / (2·step), in the shape of v."""
+        problem = self._shaped_like(v)
+        image = problem.penalty.prox(problem._whole("v", v), _checks.positive("step", step))
+        return image.reshape(np.shape(v))
+
+    def _whole(self, name: str, x: Any) -> Vector:
+        if (flat := _checks.numbers(name, x).reshape(-1)).size != self.size:
+            raise ValueError(f"{name} has {flat.size} entries, but must have {self.size}")
+        return flat
+
+    def _point(self, x: Any) -> Point:
+        problem = self._shaped_like(x)
+        return problem.f.at(problem._inward(problem._whole("x", x)))
+
     def _shaped_like(self, x: Any) -> Problem:
         return self if self.f.shape else Problem(self.f.shaped_like(x), self.psi)
 

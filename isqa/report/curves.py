@@ -17,9 +17,8 @@ def curves(tables: Tables) -> pd.DataFrame:
     A solver that is restarted over a ladder has no iterations of its own, so there they are NaN.
     """
     table = tables.iterations
-    medians = [
-        n for n in ("seconds", "passes", "relative_error", *tables.study["metrics"]) if n in table
-    ]
+    measured = table.select_dtypes("number").columns.difference([*KEYS, "iteration", "repeat"])
+    table, medians = table.astype(dict.fromkeys(measured, float)), list(measured)
     points = table.groupby([*KEYS, "iteration"], dropna=False, sort=False)
     seconds = points["seconds"]
     table = points[medians].median().assign(fastest=seconds.min(), slowest=seconds.max())
@@ -41,5 +40,8 @@ def thinned(curve: pd.DataFrame, most: int) -> pd.DataFrame:
     return curve.iloc[np.unique(np.concatenate(list(spacings)).round().astype(int)) - 1]
 
 
-def instance_title(dataset: str, problem: str, C: float) -> str:
-    return f"{dataset}: {problem}, C = {C:.4g}"
+def instance_title(dataset: str, problem: str, C: float, replicate: int = 0) -> str:
+    """A user's own problem has its settings in brackets, and no C."""
+    title = f"{dataset}: {problem}".removeprefix("no data: ")
+    title += "" if problem.endswith(")") else f", C = {C:.4g}"
+    return title + (f", replicate {replicate}" if replicate else "")

@@ -2,21 +2,25 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from matplotlib.figure import Figure
 
-from isqa.report import convergence
-from isqa.report.curves import AXES, curves, instance_title
+from isqa.report.curves import AXES, instance_title
+from isqa.report.plots import plot
 from isqa.report.profiles import COSTS, profile_figure
-from isqa.report.style import distinct_looks, print_style
+from isqa.report.style import distinct_looks, drop_minor_ticks, literal, print_style
+from isqa.report.views import Rows, groups_of, naming_view
 from isqa.runtime.files import atomic
-from isqa.study.config.layout import INSTANCE, file_key
+from isqa.study.config.layout import CASE, file_key
 from isqa.study.results.statistics import labels
 from isqa.study.results.storage import Tables
 
 SPREAD = "A curve against time is the median of the repeats, and its band spans them."
+_SEEDS = "A curve is the median over the seeds, and its band lies between their quartiles."
+MOST_CASES = 8  # That get figures unasked. Each takes half a second.
 
 
 class Illustration(NamedTuple):
@@ -43,7 +47,12 @@ def illustrations(tables: Tables, paper: Illustrated) -> list[Illustration]:
 
 def _own_illustrations(tables: Tables) -> Iterator[Illustration]:
     """A solver has the same look in all of them."""
-    if tables.runs.empty or tables.study["paper_grid"]:
+    if tables.runs.empty:
+        return
+    rows, seeded = Rows(tables), tables.runs["replicate"].any()
+    for name, view in tables.study.get("content", {}).get("figures", {}).items():
+        yield Illustration(name, name, _SEEDS if seeded else "", partial(plot, rows, view))
+    if tables.study["paper_grid"]:
         return
     looks = distinct_looks(labels(tables.runs).unique().tolist())
     for kind, cost in COSTS.items():
@@ -54,18 +63,19 @@ def _own_illustrations(tables: Tables) -> Iterator[Illustration]:
             partial(profile_figure, tables.profiles, kind, looks),
         )
     views = [(against, "relative_error") for against in AXES]
-    views += [("seconds", metric) for metric in tables.study["metrics"]]
-    for (dataset, problem, C), runs in curves(tables).groupby(INSTANCE, sort=False):
-        for against, quantity in views:
-            if quantity in runs and len(runs.dropna(subset=[against, quantity])):
-                view = against if quantity == "relative_error" else quantity
+    views += [("seconds", y) for y in dict.fromkeys([*tables.study["metrics"], "stationarity"])]
+    literal_looks = {literal(name): look for name, look in looks.items()}
+    for case, runs in islice(groups_of(rows.iterations, CASE).items(), MOST_CASES):
+        for x, y in views:
+            if y in runs and len(runs.dropna(subset=[x, y])):
                 yield Illustration(
                     file_key(
-                        f"{dataset[:16]} C{C:.3g} {view}", [dataset, problem, C, against, quantity]
+                        f"{case[0][:16]} C{case[2]:.3g} {x if y == 'relative_error' else y}",
+                        [*case, x, y],
                     ),
-                    instance_title(dataset, problem, C),
-                    SPREAD if against == "seconds" else "",
-                    partial(convergence.own_figure, runs, looks, against, quantity),
+                    instance_title(*case),
+                    _SEEDS if seeded else SPREAD if x == "seconds" else "",
+                    partial(plot, rows.narrowed(runs), {"x": x, "y": y}, literal_looks),
                 )
 
 
@@ -74,7 +84,11 @@ def save_figures(tables: Tables, folder: Path, paper: Illustrated) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     with print_style():
         for illustration in illustrations(tables, paper):
-            figure = illustration.draw()
-            for suffix, date in (("svg", "Date"), ("pdf", "CreationDate")):
-                with atomic(folder / f"{illustration.stem}.{suffix}") as scratch:
-                    figure.savefig(scratch, metadata={date: None})
+            with naming_view("figures", illustration.stem):
+                drop_minor_ticks(figure := illustration.draw())
+                for suffix, date in (("svg", "Date"), ("pdf", "CreationDate")):
+                    with atomic(folder / f"{illustration.stem}.{suffix}") as scratch:
+                        figure.savefig(scratch, metadata={date: None})
+                    figure.set_layout_engine(
+                        "none"
+                    )  # The second file keeps the layout of the first.

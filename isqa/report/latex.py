@@ -7,7 +7,7 @@ import pandas as pd
 from pylatexenc.latexencode import UnicodeToLatexEncoder
 
 from isqa.runtime.files import write_text
-from isqa.study.config.layout import INSTANCE, RUN
+from isqa.study.config.layout import CASE, RUN
 from isqa.study.results.storage import Tables
 
 # Of a wide table, a page has room for these columns.
@@ -16,7 +16,7 @@ _SHOWN = {
     "acceptance": [*RUN, "iterations", "first_try_share", "max_adjustments"],
     "accuracy": [*RUN, "level", "reached", "seconds", "fastest", "slowest"],
     "claims": ["claim", "dataset", "paper", "measured", "verdict"],
-    "race": [*INSTANCE, "solver", "status", "seconds", "ratio"],
+    "race": [*CASE, "solver", "status", "seconds", "ratio"],
 }
 _PROSE = ("claim", "paper", "measured")
 _ENCODER = UnicodeToLatexEncoder(replacement_latex_protection="braces-all")
@@ -27,12 +27,17 @@ _MATHEMATICS = "αβγδεζηθκλμνξπρστφχψωΓΔΘΛΠΣΦΨΩℓ�
 
 def write_latex(tables: Tables, folder: Path) -> None:
     shown = _SHOWN | {"runs": _SHOWN["runs"] + tables.study["metrics"]}
+    if len(tables.runs) and (tables.runs["optimum_kind"] != "proven").any():
+        shown["runs"].append("optimum_kind")
     for name, table in tables.small.items():
         if (
             name == "claims" and not tables.study["paper_grid"]
         ):  # The first release stored it anyway.
             continue
-        write_text(folder / f"{name}.tex", _longtable(table.reindex(columns=shown.get(name))))
+        table = table.reindex(columns=shown.get(name))
+        if "replicate" in table and not table["replicate"].any():
+            table = table.drop(columns="replicate")
+        write_text(folder / f"{name}.tex", _longtable(table))
 
 
 def _longtable(table: pd.DataFrame) -> str:
@@ -43,14 +48,14 @@ def _longtable(table: pd.DataFrame) -> str:
 
     def line(cells: Any) -> str:
         # The braces keep a leading [ or * from being read as part of the line break before it.
-        return " & ".join(f"{{{_cell(cell)}}}" for cell in cells) + r" \\"
+        return " & ".join(f"{{{as_latex(cell)}}}" for cell in cells) + r" \\"
 
     head = [rf"\begin{{longtable}}{{{''.join(map(alignment, table))}}}", r"\toprule", line(table)]
     rows = map(line, table.itertuples(index=False, name=None))
     return "\n".join([*head, r"\midrule", r"\endhead", *rows, r"\bottomrule", "\\end{longtable}\n"])
 
 
-def _cell(value: Any) -> str:
+def as_latex(value: Any) -> str:
     if pd.isna(value):
         return "--"
     if isinstance(value, float):

@@ -11,10 +11,11 @@ from plotly.offline import get_plotlyjs
 
 from isqa.report.curves import instance_title
 from isqa.report.explorer import explorer_data
-from isqa.report.figures import Illustrated, Illustration, illustrations
+from isqa.report.figures import MOST_CASES, Illustrated, Illustration, illustrations
 from isqa.report.latex import write_latex
+from isqa.report.summaries import summaries
 from isqa.runtime.files import write_text
-from isqa.study.config.layout import BENCHMARKS, INSTANCE, RUN
+from isqa.study.config.layout import BENCHMARKS, CASE, INSTANCE, RUN
 from isqa.study.results.statistics import ENDED_WELL, LEVELS
 from isqa.study.results.storage import Tables
 
@@ -24,8 +25,8 @@ _MOST_FIGURES = 40  # More would make the page heavy.
 Row = dict[str, Any]
 
 
-def write_page(tables: Tables, reports: Path, paper: Illustrated) -> None:
-    """The figures must be in `reports` already. The tables' LaTeX is written beside their CSV."""
+def write_page(tables: Tables, reports: Path, paper: Illustrated) -> list[Path]:
+    """The figures must be in `reports` already. Return the tables that are written beside the page."""
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader(list(map(jinja2.PackageLoader, ["isqa.report", paper.package]))),
         autoescape=True,
@@ -38,9 +39,7 @@ def write_page(tables: Tables, reports: Path, paper: Illustrated) -> None:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     runs, figures = tables.runs, illustrations(tables, paper)
     shown = [f for k, f in enumerate(figures) if k < _MOST_FIGURES or f.section != "figures"]
-    contests = (
-        tables.extras["race"].groupby(INSTANCE, sort=False) if "race" in tables.extras else []
-    )
+    contests = tables.extras["race"].groupby(CASE, sort=False) if "race" in tables.extras else []
     page = environment.get_template("paper.html").render(
         study=tables.study,
         **paper.page_parts(tables),
@@ -49,19 +48,25 @@ def write_page(tables: Tables, reports: Path, paper: Illustrated) -> None:
         figures=_embedded(shown, reports),
         further_figures=len(figures) - len(shown),
         contests=[_contest(rows) for _, rows in contests],
+        summaries=(own_tables := summaries(tables)),
+        undrawn=0
+        if tables.study["paper_grid"]
+        else len(_distinct(runs[runs["replicate"] == 0], CASE)[MOST_CASES:]),
         instances=_instances(tables),
         levels=LEVELS,
         marked=_distinct(runs[~runs["status"].isin(ENDED_WELL)], RUN),
         repeats=runs["repeat"].max() + 1,
-        datasets=_distinct(runs, ["dataset"]),
+        datasets=_distinct(runs[runs["dataset"] != "no data"], ["dataset"]),
         optima=_distinct(runs, INSTANCE),
-        limits=_distinct(runs, ["problem", "target", "max_iter", "max_time", "seed"]),
+        limits=_distinct(runs, ["problem", "target", "max_iter", "max_time"]),
         machines=_distinct(runs, _MACHINE),
         libraries=sorted({pin for pins in runs.get("libraries", []) for pin in pins.split()}),
         benchmarks=BENCHMARKS if (reports / BENCHMARKS).exists() else None,
     )
     write_latex(tables, reports / "tables")
+    written = [path for summary in own_tables for path in summary.write(reports / "tables")]
     write_text(reports / "index.html", page)
+    return [*written, *(reports / "tables" / f"{name}.tex" for name in tables.small)]
 
 
 def _embedded(figures: list[Illustration], reports: Path) -> list[tuple[Illustration, str]]:
@@ -86,10 +91,10 @@ def _instances(tables: Tables) -> list[Row]:
         runs[_key(row)]["levels"].append(row)
     instances: dict[Any, Row] = {}
     for key, run in runs.items():
-        empty = {"title": instance_title(*key[:3]), "runs": [], "acceptance": []}
-        instances.setdefault(key[:3], empty)["runs"].append(run)
+        empty = {"title": instance_title(*key[:4]), "runs": [], "acceptance": []}
+        instances.setdefault(key[:4], empty)["runs"].append(run)
     for row in _records(tables.acceptance):
-        instances[_key(row)[:3]]["acceptance"].append(row)
+        instances[_key(row)[:4]]["acceptance"].append(row)
     return list(instances.values())
 
 

@@ -18,7 +18,9 @@ def profile_figure(profiles: pd.DataFrame, kind: str, looks: style.Looks) -> Fig
     table = profiles[profiles["profile"] == kind]
     if kind == "passes":
         looks = {solver: looks[solver] for solver in table["solver"].unique()}
-    figure, axes = style.column(looks)
+    figure = Figure(figsize=(style.COLUMN_WIDTH, 2.4), layout="constrained")
+    axes = figure.subplots()
+    style.legend_below(figure, {style.literal(name): look for name, look in looks.items()})
     positive = table.loc[table["cost"] > 0, "cost"].tolist() or [1.0]
     least, most = 1.0 if kind == "ratio" else min(positive) / 1.5, max(positive) * 1.5
     for solver, look in looks.items():

@@ -1,5 +1,8 @@
 """How every figure looks."""
 
+from __future__ import annotations
+
+import math
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -48,29 +51,30 @@ def panels(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def column(looks: Looks) -> tuple[Figure, Axes]:
-    """One panel of a column's width, with the legend for `looks` below it."""
+def legend_below(figure: Figure, looks: Looks, grows: bool = True) -> None:
+    """The labels must be `literal` already. The figure `grows` by the legend's height."""
     shown = dict(list(looks.items())[:_MOST_LABELS])
-    names = [textwrap.fill(label, _LEGEND_WIDTH) for label in shown]
-    across = 2 if max(map(len, names), default=0) < _LEGEND_WIDTH // 2 - 3 else 1
-    lines = sum(name.count("\n") + 1 for name in names) / across
-    figure = Figure(figsize=(COLUMN_WIDTH, 2.4 + 0.17 * lines), layout="constrained")
+    room = int(_LEGEND_WIDTH * figure.get_figwidth() / COLUMN_WIDTH)
+    names = [label if "$" in label else textwrap.fill(label, room) for label in shown]
+    across = max(min(room // (max(map(len, names), default=0) + 6), len(names), 6), 1)
+    lines = math.ceil(sum(name.count("\n") + 1 for name in names) / across)
+    figure.set_figheight(figure.get_figheight() + 0.17 * lines * grows)
     if shown:
-        title = f"The first {len(shown)} of {len(looks)}" if shown != looks else None
-        handles, names = (
-            [Line2D([], [], **look) for look in shown.values()],
-            list(map(literal, names)),
-        )
+        title = f"The first {len(shown)} of {len(looks)}" if len(shown) < len(looks) else None
+        handles = [Line2D([], [], **dict(look, markevery=None)) for look in shown.values()]
         figure.legend(handles, names, loc="outside lower center", ncols=across, title=title)
-    return figure, figure.subplots()
+
+
+def line_style(number: int, marked: bool = False) -> dict[str, Any]:
+    """Once the dashes are used up, `marked` lines go on with markers."""
+    rounds, dash = divmod(number, len(DASHES))
+    marker = {"marker": "os^vD"[(rounds - 1) % 5], "markersize": 3, "markevery": 0.15}
+    return {"linestyle": DASHES[dash]} | (marker if rounds and marked else {})
 
 
 def distinct_looks(labels: list[str]) -> Looks:
     colours = distinct_colours(len(labels))
-    return {
-        label: {"color": colours[k], "linestyle": DASHES[k % len(DASHES)]}
-        for k, label in enumerate(labels)
-    }
+    return {label: {"color": colours[k], **line_style(k)} for k, label in enumerate(labels)}
 
 
 def ordered_colours(count: int) -> list[Any]:
@@ -79,8 +83,18 @@ def ordered_colours(count: int) -> list[Any]:
 
 
 def distinct_colours(count: int) -> list[Any]:
+    """No colour comes twice. Up to ten can be told apart with colour blindness."""
     palette = sns.color_palette("colorblind")
-    return [palette[k] for k in (3, 0, 2, 4, 1, 9, 5, 7, 8, 6) * (count // 10 + 1)][:count]
+    few = [palette[k] for k in (3, 0, 2, 4, 1, 9, 5, 7, 8, 6)]
+    return few[:count] if count <= len(few) else list(sns.color_palette("husl", count))
+
+
+def drop_minor_ticks(figure: Figure) -> None:
+    """On a long logarithmic axis they are not seen, but take most of the time to draw."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "log" and high > 100 * low:
+            axis.minorticks_off()
 
 
 def literal(text: str) -> str:

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import psutil
 
@@ -16,7 +17,7 @@ _DYING_SECONDS = 5  # Only a process that is stuck in the kernel takes longer to
 _CANCELLING_SECONDS = 60  # For a workflow to withdraw its jobs from a scheduler.
 
 
-def run_workflow(command: list[str], *, submits: bool) -> int:
+def run_workflow(command: list[str], *, submits: bool, output: Any = None) -> int:
     """Its exit status, or minus the number of the signal that told us to end it.
 
     A workflow that `submits` jobs is first interrupted, once and by us alone, so that it cancels them.
@@ -37,7 +38,11 @@ def run_workflow(command: list[str], *, submits: bool) -> int:
             # A killed job cannot remove its temporary files, so they go where we will.
             variables = None if submits else os.environ | {"TMPDIR": scratch}
             workflow = subprocess.Popen(
-                command, env=variables, process_group=0 if submits else None
+                command,
+                env=variables,
+                stdout=output,
+                stderr=output,
+                process_group=0 if submits else None,
             )
             try:
                 while (ended := os.wait())[0] != workflow.pid:

@@ -7,7 +7,7 @@ import isqa
 from isqa.study.config.outside import check
 from isqa.study.config.problems import Instance
 from isqa.study.running import outside
-from isqa.study.running.judge import AmbiguousError, Judge
+from isqa.study.running.judge import Judge, RefusedError
 
 SOLVERS = """
 import types
@@ -52,7 +52,7 @@ def test_only_a_square_x_needs_the_solvers_word(tmp_path, rows, function, settin
     with outside.prepared(settings, instance, 1, 0) as start:
         answer = outside.fitted(start, 0.1)
     if status == "refused":
-        with pytest.raises(AmbiguousError, match="returns: primal"):
+        with pytest.raises(RefusedError, match="returns: primal"):
             judge.of_answer(answer.x, answer.returns)
     else:
         assert judge.of_answer(answer.x, answer.returns)["objective"] == pytest.approx(best, 1e-4)

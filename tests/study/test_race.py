@@ -10,7 +10,7 @@ from isqa.study.config.outside import OURS, PEERS, installed
 from isqa.study.config.problems import Instance
 from isqa.study.running import race
 from isqa.study.running.judge import Judge, relative_error
-from isqa.study.running.optimum import certified_optimum
+from isqa.study.running.optimum import find_optimum
 from isqa.study.running.outside import Iterate, fitted, prepared
 
 X, y = classification(rows=200)
@@ -19,7 +19,9 @@ C = 5.0
 
 def judge_of(kind):
     entry = {"name": kind, "C": C, "race": True}
-    return Judge(Instance(entry, X, y, C), certified_optimum(entry, X, y, None), {}, (X, y))
+    best = find_optimum(entry, X, y, None, 60)
+    weights = np.array(best["weights"]) if "weights" in best else None
+    return Judge(Instance(entry, X, y, C, weights=weights), best, {}, (X, y))
 
 
 def by_numpy(kind, x):

@@ -1,4 +1,4 @@
-"""Each of these rules does a batch of jobs on one data set, with the machine to itself.
+"""Each of these rules does a batch of jobs, with the machine to itself.
 
 dataset           Get, check and parse a data set, or generate it.
 optimum           F*, with the duality gap that proves it.

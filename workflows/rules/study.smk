@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 from isqa.papers import PAPER
 from isqa.study.config import layout
 from isqa.study.workflow import forecast
-from isqa.study.workflow.checksums import discard, withdraw_stale_report
+from isqa.study.workflow.checksums import withdraw_stale_report
 from isqa.study.workflow.plan import by_file, make_plan
 
 # Snakemake has moved to --directory by now. Paths in the config start where it was called.
@@ -27,8 +27,7 @@ try:
         lock.acquire(timeout=1)
     plan = make_plan(config, called_from, PAPER, fetching=for_real, dry=dry)
     if for_real:
-        discard(plan.spoilt)
-        withdraw_stale_report()
+        plan.begin()
 except (ValueError, OSError) as error:
     busy = f"another workflow is running in {Path.cwd()}"
     print(f"isqa: error: {busy if isinstance(error, Timeout) else error}", file=sys.stderr)
@@ -40,12 +39,12 @@ RANK_THREADS = config.get("threads") or max(workflow.cores // plan.ranks, 1)
 
 if workflow.is_main_process:
     for notice in plan.notices(RANK_THREADS * plan.ranks):
-        logger.warning(notice)
+        print(f"isqa: {notice}", file=sys.stderr)
 
 # Each rule calls the function of its name in isqa._jobs, with its parameters as JSON.
 PYTHON, SETTING = sys.executable, plan.setting
 MPIEXEC = shutil.which("mpiexec", path=Path(PYTHON).parent) or "mpiexec"
-JOB = "{PYTHON:q} -P -m isqa._jobs {rule} {params.job:q} {SETTING:q} --threads {threads} > {log:q} 2>&1"
+JOB = "{PYTHON:q} -P -m isqa._jobs {rule} {params.job:q} {SETTING:q} --threads {threads} --terminal 3 3>&2 > {log:q} 2>&1"
 
 
 onerror:

@@ -22,11 +22,18 @@ from isqa.runtime.files import sha256
 Source = dict[str, Any]
 
 
-def prepare(source: Source, folder: Path, downloads: Path, access: Access) -> None:
-    """Parse or generate a data set, and store it in `folder` with its checksum and origin."""
+def prepare(
+    source: Source, folder: Path, downloads: Path, access: Access, made: Any = None
+) -> None:
+    """Parse or generate a data set, and store it in `folder` with its checksum and origin.
+
+    It may have been `made` already, as X, y and their origin.
+    """
     options = dict(source)
     positive, test = options.pop("positive", None), options.pop("test", None)
-    (X, y, reading), origin, checksum = _obtained(options, downloads, access)
+    rng = np.random.default_rng(options.pop("split_seed", 0))
+    given = made and (Contents(made[0], made[1], {}), made[2], _digest(*made[:2]))
+    (X, y, reading), origin, checksum = given or _obtained(options, downloads, access)
     parts, doubts = [(X, y)], reading.get("warnings", [])
     if isinstance(test, str):
         path = fetch(test, downloads, access) if test in CATALOGUE else Path(test)
@@ -39,7 +46,7 @@ def prepare(source: Source, folder: Path, downloads: Path, access: Access) -> No
             )
         )
     elif test:
-        held_out = np.random.default_rng(0).permutation(len(y)) < max(round(test * len(y)), 1)
+        held_out = rng.permutation(len(y)) < max(round(test * len(y)), 1)
         parts = [(X[rows], y[rows]) for rows in (~held_out, held_out)]
         origin, checksum = f"{origin}; without a test part of {test:.0%}", _digest(*parts[0])
     if positive == "odd":

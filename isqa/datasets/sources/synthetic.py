@@ -57,7 +57,7 @@ def dense_like(rows: int, seed: int = 0, features: int = 2_000) -> tuple[Array, 
         block /= np.linalg.norm(block, axis=1, keepdims=True)
         block.round(7, out=block)
     score = X @ truth
-    y = np.where(5.0 * score / score.std() + rng.logistic(size=rows) > 0, 1.0, -1.0)
+    y = np.where(5.0 * score / (score.std() or 1) + rng.logistic(size=rows) > 0, 1.0, -1.0)
     return X, y
 
 

@@ -3,14 +3,16 @@
 import math
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from isqa.papers.lee_wright.grid import ALGORITHM_TITLES, PAPER_T
 from isqa.problems.named import DUAL, PRIMAL
 from isqa.report import style
-from isqa.report.convergence import draw
-from isqa.report.curves import curves
+from isqa.report.curves import AXES, curves
+from isqa.report.plots import draw_curve, finish
 from isqa.report.style import Looks
 from isqa.study.results.storage import Tables
 
@@ -31,7 +33,7 @@ def figure_1(tables: Tables) -> Figure:
     for name, row in zip(names, grid, strict=True):
         runs = table[(table["dataset"] == name) & (table["problem"] == PRIMAL)]
         for (algorithm, title), axes in zip(ALGORITHM_TITLES.items(), row, strict=True):
-            draw(axes, runs[runs["algorithm"] == algorithm], "variant", looks, "iteration")
+            _draw(axes, runs[runs["algorithm"] == algorithm], "variant", looks, "iteration")
             axes.set_title(style.literal(f"{name}: {title}".removeprefix(": ")))
         row[0].set_ylabel("relative error")
     _legend(figure, looks)
@@ -59,7 +61,7 @@ def _strategies(tables: Tables, number: int, problem: str, variants: list[str]) 
     columns = [pair for band in np.split(grid, len(grid) // 2) for pair in band.T]
     for name, pair in zip(names, columns, strict=False):
         for against, axes in zip(("iteration", "seconds"), pair, strict=True):
-            draw(axes, table[table["dataset"] == name], "variant", looks, against)
+            _draw(axes, table[table["dataset"] == name], "variant", looks, against)
         pair[0].set_title(style.literal(name))
     for axes in np.ravel(columns[len(names) :]):
         axes.set_axis_off()
@@ -71,3 +73,13 @@ def _strategies(tables: Tables, number: int, problem: str, variants: list[str]) 
 
 def _legend(figure: Figure, looks: Looks) -> None:
     style.shared_legend(figure, {label: Line2D([], [], **look) for label, look in looks.items()})
+
+
+def _draw(axes: Axes, runs: pd.DataFrame, by: str, looks: Looks, against: str) -> None:
+    runs = runs[runs[by].isin(looks)]
+    if runs.empty:
+        return style.not_run(axes)
+    for label, run in runs.groupby(by, sort=False):
+        draw_curve(axes, run, against, "relative_error", looks[label])
+    finish(axes, runs, against, "relative_error")
+    axes.set_xlabel(AXES[against])

@@ -27,10 +27,12 @@ CHECKPOINTS = "data/checkpoints"
 THEORY = "data/runs/theory.json"
 CHECKSUMS = "data/checksums"
 JOBS = "data/jobs"
+PROGRESS = "data/jobs/progress.json"
 BATCH = "data/batches/{rule}/{{batch}}.done"
 LOGS = "data/logs"
 
-INSTANCE = ["dataset", "problem", "C"]
+CASE = ["dataset", "problem", "C"]
+INSTANCE = [*CASE, "replicate"]  # A replicate counts a study's seeds from 0.
 RUN = [*INSTANCE, "method", "variant"]
 KEYS = [*RUN, "algorithm", "strategy", "T"]  # With the paper's words for the method.
 RESERVED_COLUMNS = {
@@ -47,7 +49,7 @@ RESERVED_COLUMNS = {
         "gap",
     ),
     *("relative_error", "step_size", "adjustments", "model_value", "nonzeros", "tol", "format"),
-    *("rows", "columns", "target", "seed", "threads", "ranks", "optimum"),
+    *("rows", "columns", "target", "seed", "threads", "ranks", "optimum", "optimum_kind"),
 }
 
 REPORTS = "reports"

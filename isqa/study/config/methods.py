@@ -5,6 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from isqa import _checks
 from isqa.method.accuracy import Eta, Exact, Fixed, Increasing
 from isqa.method.choices import Method
 from isqa.method.curvature.identity import ScaledIdentity
@@ -17,8 +20,11 @@ from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.sparsa import SpaRSA
 from isqa.method.presets import PRESETS
 from isqa.method.step import Backtracking, DampH, ExactLineSearch, ScaleH
-from isqa.problems.regularizers.separable import L1, ElasticNet, SquaredL2
-from isqa.study.config.plugins import use
+from isqa.problems.regularizers.constraints import L2Ball, Simplex
+from isqa.problems.regularizers.norms import GroupL2, Nuclear, TotalVariation
+from isqa.problems.regularizers.regularizer import Regularizer, Shape, Sum, Term
+from isqa.problems.regularizers.separable import L1, Box, ElasticNet, SquaredL2
+from isqa.study.config.plugins import described, use
 from isqa.study.config.schema import unknown
 from isqa.tuned.accuracy import Adaptive
 from isqa.tuned.curvature.lazy_newton import LazyNewton
@@ -26,7 +32,24 @@ from isqa.tuned.inner.active_set import ActiveSet
 from isqa.tuned.inner.subspace import Polished, WorkingSet
 from isqa.tuned.step import Extrapolating, Minimising
 
-CHOICES: dict[str, dict[str, type]] = {
+
+class _EqualGroups(Regularizer):
+    def __init__(self, size: int, weight: float) -> None:
+        self.size, self.weight = _checks.count("size", size), weight
+
+    def _terms(self, shape: Shape) -> list[Term]:
+        groups = np.split(np.arange(shape[0]), range(self.size, shape[0], self.size))
+        return GroupL2([group.tolist() for group in groups], self.weight)._terms(shape)
+
+
+def _group_l2(groups: Any = None, weight: Any = 1.0, size: Any = None) -> Regularizer:
+    """With `size`, so many consecutive columns make a group."""
+    if (groups is None) == (size is None):
+        raise ValueError("give either `groups` or `size`")
+    return _EqualGroups(size, weight) if groups is None else GroupL2(groups, weight)
+
+
+CHOICES: dict[str, dict[str, Any]] = {
     "curvature": {
         "lbfgs": LBFGS,
         "block-diagonal": BlockDiagonal,
@@ -58,7 +81,11 @@ CHOICES: dict[str, dict[str, type]] = {
         "damp-h": DampH,
         "exact-line-search": ExactLineSearch,
     },
-    "regularizer": {"l1": L1, "squared-l2": SquaredL2, "elastic-net": ElasticNet},
+    "regularizer": {
+        **{"l1": L1, "squared-l2": SquaredL2, "elastic-net": ElasticNet, "group-l2": _group_l2},
+        **{"nuclear": Nuclear, "total-variation": TotalVariation, "box": Box, "l2-ball": L2Ball},
+        **{"simplex": Simplex, "none": Sum},
+    },
 }
 _ROLES = ("curvature", "inner", "accuracy", "step")
 _ALGORITHMS: dict[type, str] = {
@@ -73,7 +100,9 @@ _ALGORITHMS: dict[type, str] = {
 
 def is_outside(settings: str | dict[str, Any]) -> bool:
     """Whether these settings name a whole solver that is not ours."""
-    return isinstance(settings, dict) and bool(settings.keys() & {"use", "command", "peer"})
+    return isinstance(settings, dict) and bool(
+        settings.keys() & {"use", "command", "peer", "benchopt"}
+    )
 
 
 def build_method(settings: str | dict[str, Any], folder: Path) -> Method | None:
@@ -98,6 +127,8 @@ def build_choice(role: str, choice: Any, folder: Path) -> Any:
         choice = {"use": choice} if ".py:" in choice else {choice: {}}
     if not isinstance(choice, dict) or (len(choice) != 1 and "use" not in choice):
         raise ValueError(f"{role}: write a name, or {{name: settings}}, not {choice!r}")
+    if role == "regularizer" and isinstance(choice.get("sum"), list):
+        return Sum(*((1.0, build_choice(role, term, folder)) for term in choice["sum"]))
     if "use" in choice:
         settings = dict(choice)
         kind = use(name := settings.pop("use"), folder)
@@ -114,8 +145,9 @@ def build_choice(role: str, choice: Any, folder: Path) -> Any:
         if "inner" in settings:
             settings = {**settings, "inner": build_choice("inner", settings["inner"], folder)}
         return kind(**settings)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{role}.{name}: {error}") from None
+    except Exception as error:
+        cause = described(error, folder, kind.__init__) if "use" in choice else error
+        raise ValueError(f"{role}.{name}: {cause}") from None
 
 
 def check_settings(function: Any, settings: dict[str, Any]) -> None:

@@ -60,7 +60,12 @@ def check(settings: dict[str, Any], folder: Path) -> None:
         if "returns" in own.keys() - passed and own["returns"] not in RETURNS:
             raise ValueError(f"returns: {unknown('value', own['returns'], RETURNS)}")
         if not (inspect.isgeneratorfunction(function) or is_ladder(settings, folder)):
-            raise ValueError(f"{settings['use']} must take `tol`, or yield its iterates")
+            line = getattr(getattr(function, "__code__", None), "co_firstlineno", 1)
+            file, _, name = settings["use"].rpartition(":")
+            raise ValueError(f"{file}, line {line}: {name} must take `tol`, or yield its iterates")
+    elif "benchopt" in settings:
+        if not (folder / settings["benchopt"]).is_file():
+            raise ValueError(f"benchopt: there is no file {folder / settings['benchopt']}")
     elif "command" in settings:
         program = shlex.split(settings["command"])[0]
         if not shutil.which(folder / program if "/" in program else program):
@@ -74,11 +79,13 @@ def is_ladder(settings: dict[str, Any], folder: Path) -> bool:
         function = use(settings["use"], folder)
         takes_tol = "tol" in inspect.signature(function).parameters
         return takes_tol and not inspect.isgeneratorfunction(function)
-    return "peer" in settings or "tol" in _placeholders(settings["command"])
+    return "command" not in settings or "tol" in _placeholders(settings["command"])
 
 
 def own_settings(settings: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in settings.items() if key not in ("use", "command")}
+    return {
+        key: value for key, value in settings.items() if key not in ("use", "command", "benchopt")
+    }
 
 
 def passed_settings(settings: dict[str, Any], function: Any) -> dict[str, Any]:

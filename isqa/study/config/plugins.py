@@ -1,12 +1,14 @@
 """Users' code beside a study, named as `file.py:Name`, and what it depends on."""
 
 import ast
+import inspect
 import shlex
 import shutil
 import sys
 import traceback
 from collections.abc import Iterator
-from functools import cache
+from contextlib import contextmanager
+from functools import cache, partial
 from importlib.metadata import packages_distributions, version
 from pathlib import Path
 from types import ModuleType
@@ -16,12 +18,15 @@ from isqa.runtime.files import sha256
 from isqa.study.config.schema import unknown
 
 
-def use(reference: Any, folder: Path) -> Any:
+def use(reference: Any, folder: Path, neighbours: bool = True) -> Any:
+    """With `neighbours`, the file can import those beside it."""
     file, _, name = str(reference).rpartition(":")
     if not file.endswith(".py"):
         raise ValueError(f"write 'file.py:Name', not {reference!r}")
     if not (path := folder / file).is_file():
         raise ValueError(f"there is no file {path}")
+    if neighbours and str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
     module = _imported(path, sha256(path))
     if not callable(getattr(module, name, None)):
         defined = [key for key, value in vars(module).items() if callable(value)]
@@ -34,11 +39,9 @@ def _imported(path: Path, checksum: str) -> ModuleType:
     """From its source, since cached bytecode misses an edit of equal length within a second."""
     module = ModuleType(f"{path.stem}_{checksum[:8]}")
     module.__file__, sys.modules[module.__name__] = str(path), module
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
     try:
         exec(compile(path.read_bytes(), path, "exec"), vars(module))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ValueError(described(error, path.parent)) from None
     return module
 
@@ -46,12 +49,47 @@ def _imported(path: Path, checksum: str) -> ModuleType:
 forget_imports = _imported.cache_clear
 
 
-def described(error: BaseException, folder: Path) -> str:
+def call(function: Any, data: tuple[Any, Any], offered: dict[str, Any], own: dict[str, Any]) -> Any:
+    """`function` with its `own` settings and what it names of the `offered`, waiting for a `tol`.
+
+    It gets X and y first, unless its first argument is one of the others.
+    """
+    names = list(inspect.signature(function).parameters)
+    if not names or names[0] in offered or names[0] in own or names[0] == "tol":
+        offered, first = offered | dict(zip("Xy", data, strict=True)), ()
+    else:
+        first = data  # type: ignore[assignment]
+    named = {key: value for key, value in offered.items() if key in names}
+    return partial(function, *first, **named | own)
+
+
+@contextmanager
+def blaming(function: Any, folder: Path) -> Iterator[None]:
+    """Turn any failure into one line, with its place in the user's files or else that of `function`."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise ValueError(described(error, folder, function)) from None
+
+
+def described(error: BaseException, folder: Path, function: Any = None) -> str:
     """An exception in one line, with the last place in the files of `folder` that it passed."""
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if Path(frame.filename).parent == folder]
-    place = f"{Path(own[-1].filename).name}, line {own[-1].lineno}: " if own else ""
-    return f"{place}{type(error).__name__}: {error}"
+    code = getattr(function, "__code__", None)
+    places = [(code.co_filename, code.co_firstlineno)] if code else []
+    places += [(f.filename, f.lineno) for f in traceback.extract_tb(error.__traceback__)]
+    message = str(error)
+    if isinstance(error, SyntaxError) and error.filename:
+        places, message = [*places, (error.filename, error.lineno)], error.msg
+    own = [
+        f"{Path(file).name}, line {line}: " for file, line in places if _is_own(Path(file), folder)
+    ]
+    return f"{''.join(own[-1:])}{type(error).__name__}: {' '.join(message.split())}"
+
+
+def _is_own(file: Path, folder: Path) -> bool:
+    """A study's folder may hold an environment too."""
+    installed = "site-packages" in file.parts or file.is_relative_to(Path(__file__).parents[2])
+    return file.is_absolute() and file.is_relative_to(folder) and not installed
 
 
 def dependencies(settings: Any, folder: Path) -> dict[str, dict[str, str]]:
@@ -90,6 +128,9 @@ def _named_files(settings: Any, folder: Path) -> Iterator[Path]:
                 program, *words = shlex.split(entry)
                 yield Path(shutil.which(program) or "") if "/" not in program else folder / program
                 yield from (folder / word for word in words)
+            elif key == "benchopt" and isinstance(entry, str):
+                yield folder / entry
+                yield from (folder / entry).parents[1].glob("benchmark_utils/**/*.py")
             else:
                 yield from _named_files(entry, folder)
 

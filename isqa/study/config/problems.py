@@ -1,63 +1,172 @@
 """From a study file's words to a `Problem`."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from isqa import _checks
 from isqa._types import Array, Vector
-from isqa.problems.named import PROBLEMS
-from isqa.problems.problem import Problem, l1_logistic
-from isqa.problems.regularizers.separable import L1
-from isqa.problems.smooth.losses import LeastSquares, Logistic, SquaredHinge
-from isqa.study.config.methods import build_choice
+from isqa.problems.dual import squared_hinge_dual
+from isqa.problems.named import DUAL, PRIMAL
+from isqa.problems.problem import Problem
+from isqa.problems.smooth import losses
+from isqa.problems.smooth.multinomial import MultinomialLogistic
+from isqa.problems.smooth.targets import one_per_row
+from isqa.study.config.methods import build_choice, check_settings
+from isqa.study.config.plugins import blaming, call, use
 
-CLASSIFIER, LASSO, LASSO_PATH = "classifier", "lasso", "lasso-path"
-_PATH_LENGTH = 100
-_WHOLE: dict[str, Any] = PROBLEMS | {
-    CLASSIFIER: lambda X, y, C: l1_logistic(X, y, C, intercept=True),
-    **dict.fromkeys([LASSO, LASSO_PATH], lambda X, y, C: Problem(LeastSquares(X, y), L1())),
+CLASSIFIER, LASSO, LASSO_PATH = "classifier", "lasso", "lasso-path"  # The race's own names.
+CLASSIFICATION: dict[str, Any] = {
+    **dict.fromkeys([PRIMAL, CLASSIFIER, "logistic"], losses.Logistic),
+    **dict.fromkeys([DUAL, "squared-hinge"], losses.SquaredHinge),
+    **dict.fromkeys(["multinomial", "multinomial-logistic"], MultinomialLogistic),
 }
-_LOSSES: dict[str, Any] = {
-    "logistic": Logistic,
-    "squared-hinge": SquaredHinge,
-    "least-squares": lambda X, y, C: LeastSquares(X, y, weights=np.full(len(y), C)),
+_REGRESSION: dict[str, Any] = {
+    **dict.fromkeys(["least-squares", LASSO, LASSO_PATH], losses.LeastSquares),
+    **{"huber": losses.Huber, "poisson": losses.Poisson, "student-t": losses.StudentT},
 }
+_OF_THE_LOSS = {"delta": "huber", "nu": "student-t"}
+_FOR_US = ("use", "path", "study_seed")
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """An `entry` of a study's problems on some data. Users' files are in `folder`."""
+    """An `entry` of a study's problems on some data. Users' files are in `folder`.
+
+    On a path, `weights` are the factors of ψ.
+    """
 
     entry: dict[str, Any]
     X: Any
     y: Array
     C: float
     folder: Path = Path()
+    weights: Vector | None = None
 
     @property
     def kind(self) -> str:
-        return str(self.entry["name"])
+        return kind_of(self.entry)
+
+    @property
+    def problem(self) -> Problem:
+        return self._built[0]
+
+    @property
+    def x0(self) -> Array | None:
+        return self._built[1]
+
+    def with_data(self, X: Any, y: Array) -> Instance:
+        """The same problem, with other arrays for a solver to read."""
+        other = replace(self, X=X, y=y)
+        vars(other).update(_built=self._built, row_weights=self.row_weights)
+        return other
 
     def build(self) -> Problem:
-        if self.kind in _WHOLE:
-            return _WHOLE[self.kind](self.X, self.y, self.C)  # type: ignore[no-any-return]
-        psi = build_choice("regularizer", self.entry.get("regularizer", "l1"), self.folder)
-        return Problem(_LOSSES[self.kind](self.X, self.y, self.C), psi)
-
-    problem = cached_property(build)
+        """A named problem, from the arrays."""
+        entry, name = self.entry, self.entry["name"]
+        if name == DUAL:
+            return squared_hinge_dual(self.X, self.y, self.C)
+        options = {key: entry[key] for key in _OF_THE_LOSS.keys() & entry.keys()}
+        options |= {
+            "intercept": entry.get("intercept", name == CLASSIFIER),
+            "weights": self.row_weights,
+        }
+        if name in CLASSIFICATION:
+            options["C"] = self.C
+        elif name not in (LASSO, LASSO_PATH):
+            options["weights"] = self.C * (
+                np.ones(len(self.y)) if self.row_weights is None else self.row_weights
+            )
+        psi = build_choice("regularizer", entry.get("regularizer", "l1"), self.folder)
+        return Problem((CLASSIFICATION | _REGRESSION)[name](self.X, self.y, **options), psi)
 
     @cached_property
-    def weights(self) -> Vector | None:
-        """On a path, the factors of ψ. The lasso's last is 1/C of the least that gives x = 0."""
-        if self.kind not in (LASSO, LASSO_PATH):
+    def row_weights(self) -> Vector | None:
+        given = None if "use" in self.entry else self.entry.get("weights")
+        if given == "balanced":
+            _, places, counts = np.unique(self.y, return_inverse=True, return_counts=True)
+            return np.asarray(len(places) / counts.size / counts[places])
+        if given is None:
             return None
-        ratios = np.geomspace(1, 1 / self.C, _PATH_LENGTH)
-        return self.threshold() * (ratios if self.kind == LASSO_PATH else ratios[-1:])
+        with blaming(function := use(given, self.folder), self.folder):
+            found = one_per_row("weights", self._call(function), len(self.y))
+            return _checks.nonnegative("weights", found)
 
-    def threshold(self) -> float:
-        """The least factor of ψ at which the solution is zero."""
-        zero = self.problem.f.at(np.zeros(self.problem.size))
-        return self.problem.penalty.dual_norm(-zero.gradient)
+    @cached_property
+    def _built(self) -> tuple[Problem, Array | None]:
+        if "use" not in self.entry:
+            return (problem := self.build()), self._start(problem)
+        with blaming(function := use(self.entry["use"], self.folder), self.folder):
+            made = self._call(
+                function, own={k: v for k, v in self.entry.items() if k not in _FOR_US}
+            )
+            problem, x0 = made if isinstance(made, tuple) else (made, None)
+            if not isinstance(problem, Problem):
+                raise TypeError(
+                    f"it must return a Problem or (Problem, x0), not {type(made).__name__}"
+                )
+            problem = (
+                problem if self.C == 1 else Problem(problem.f, 1 / self.C * problem.psi)
+            )._shaped_like(x0)
+            problem.f.at(problem._start(x0)).gradient  # noqa: B018  (A mistake in f shows here.)
+            return problem, None if x0 is None else np.asarray(x0, np.float64)
+
+    def _start(self, problem: Problem) -> Array | None:
+        """A number or a random point is moved into the domain of ψ."""
+        given, shape = self.entry.get("x0"), problem.f.shape
+        if isinstance(given, str) and given != "random":
+            with blaming(function := use(given, self.folder), self.folder):
+                return problem._split(problem._start(self._call(function, problem=problem)))[0]
+        if isinstance(given, str | dict):
+            scale = given["random"] if isinstance(given, dict) else 1.0
+            # It has a stream of its own, or it could repeat the numbers of a generator with this seed.
+            given = scale * np.random.default_rng([self.entry["study_seed"], 1]).standard_normal(
+                shape
+            )
+        if given is None:
+            return None
+        flat = problem._flatten("x0", np.broadcast_to(given, shape), None)
+        return problem._split(problem.penalty.nearest(flat))[0]
+
+    def _call(self, function: Any, own: dict[str, Any] | None = None, **offered: Any) -> Any:
+        offered["seed"] = self.entry["study_seed"]
+        return call(function, (self.X, self.y), offered, own or {})()
+
+
+def kind_of(entry: dict[str, Any]) -> str:
+    """The name under which a built-in peer may know this problem."""
+    name, plain = entry.get("name", ""), entry.keys().isdisjoint(["weights", "x0", "use"])
+    l1 = name == "logistic" and entry.get("regularizer", "l1") == "l1"
+    if name == PRIMAL or (l1 and ("intercept" in entry or "path" in entry)):
+        name = CLASSIFIER if entry.get("intercept") else PRIMAL
+    return str(name) if plain else ""
+
+
+def is_random(entry: dict[str, Any]) -> bool:
+    return not entry.keys().isdisjoint(["use", "x0", "weights"])
+
+
+def check_problem(entry: dict[str, Any], folder: Path) -> None:
+    if "use" in entry:
+        own = {key: value for key, value in entry.items() if key not in _FOR_US}
+        return check_settings(use(entry["use"], folder), own)
+    name = entry["name"]
+    if "C" in entry and "C_multiple" in entry:
+        raise ValueError("give C or C_multiple, not both")
+    if name == DUAL and "C_multiple" in entry:
+        raise ValueError(f"the solution of {DUAL} is never zero, so give C")
+    if name in (PRIMAL, DUAL) and "regularizer" in entry:
+        raise ValueError(f"{name} has its regularizer; name a loss, such as logistic")
+    for key in entry.keys() & {"intercept", "weights", "path"} if name == DUAL else ():
+        raise ValueError(f"{DUAL} takes no `{key}`")
+    for key in (key for key, loss in _OF_THE_LOSS.items() if key in entry and name != loss):
+        raise ValueError(f"`{key}` is a setting of {_OF_THE_LOSS[key]}, not of {name}")
+    for key, word in {"weights": "balanced", "x0": "random"}.items():
+        if isinstance(entry.get(key), str) and entry[key] != word:
+            use(entry[key], folder)
+    build_choice("regularizer", entry.get("regularizer", "l1"), folder)

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from isqa.datasets.sources.catalogue import CATALOGUE
-from isqa.datasets.sources.source import Source
-from isqa.datasets.sources.synthetic import GENERATORS
-from isqa.problems.named import DUAL, PRIMAL, PROBLEMS
+from isqa.problems.named import DUAL, PRIMAL
 from isqa.study.config import layout, outside
-from isqa.study.config.grid import Task, grid_size, own_tasks
-from isqa.study.config.methods import build_choice, build_method, is_outside
-from isqa.study.config.metrics import build_metric
+from isqa.study.config.datasets import NO_DATA, Dataset, datasets_of
+from isqa.study.config.grid import Task, expand, grid_size, own_tasks
+from isqa.study.config.methods import build_method, is_outside
+from isqa.study.config.metrics import build_metric, may_suit
 from isqa.study.config.outside import PEERS
 from isqa.study.config.paper import Paper
+from isqa.study.config.problems import check_problem, is_random, kind_of
 from isqa.study.config.schema import read_yaml, unknown, validate
+from isqa.study.config.views import check_views
 
-_KINDS = ("catalogue", "path", "file", "bundled", "generator")
 _BUDGET = {"iterations": 10_000, "seconds": 60}
 _DEFAULTS = {"target": 1e-6, "repeats": 3, "seed": 0, "patience": 120, "metrics": {}}
 _IN_A_RACE = {"target": 1e-6, "metrics": {}}
@@ -30,58 +29,79 @@ _LONGEST_MESSAGE = 600
 
 
 @dataclass(frozen=True)
-class Dataset:
-    name: str
-    source: Source
-    optional: bool
-    figures: frozenset[int]
-
-    @property
-    def files(self) -> list[str]:
-        """The user's own."""
-        named = (self.source.get(key) for key in ("path", "test"))
-        return [name for name in named if isinstance(name, str) and name not in CATALOGUE]
-
-    @property
-    def key(self) -> str:
-        # A study that is moved keeps its results. Only a shared cache must tell files by their place.
-        shared = layout.SHARED != "data"
-        source = {k: v for k, v in self.source.items() if shared or v not in self.files}
-        return layout.file_key(self.name, source)
-
-
-@dataclass(frozen=True)
 class Study:
     """`own` holds the tasks of a study that names its methods."""
 
     path: Path
+    folder: Path  # Where its relative paths start.
     datasets: list[Dataset]
     own: list[Task]
     content: dict[str, Any]
     paper: Paper
 
     @classmethod
-    def read(cls, path: Path, paper: Paper) -> Study:
-        folder, content = path.resolve().parent, checked_content(path)
+    def read(cls, path: Path, paper: Paper, folder: Path | None = None) -> Study:
+        folder, content = folder or path.resolve().parent, checked_content(path)
         with _at(str(path)):
-            datasets = [
-                _dataset(name, entry, folder, paper) for name, entry in content["datasets"].items()
-            ]
-            eta = content.get("theory", {}).get("eta")
-            for name in {*content.get("race", {}), eta} - {None, *content["datasets"]}:
-                raise ValueError(unknown("data set", name, content["datasets"]))
-            for name, metric in content.get("metrics", {}).items():
-                with _at(f"metrics.{name}"):
-                    if name in layout.RESERVED_COLUMNS:
-                        raise ValueError("the tables already have a column of that name")
-                    build_metric(metric, folder)
-            return cls(path.resolve(), datasets, _own(content, folder), content, paper)
+            datasets: list[Dataset] = []
+            for name, entry in content.get("datasets", NO_DATA).items():
+                with _at(f"datasets.{name}"):
+                    datasets += datasets_of(name, entry, folder, paper.figures)
+            entries, eta = [d.entry for d in datasets], content.get("theory", {}).get("eta")
+            for name in {*content.get("race", {}), eta} - {None, *entries}:
+                raise ValueError(unknown("data set", name, entries))
+            study = cls(path.resolve(), folder, datasets, _own(content, folder), content, paper)
+            study._check()
+            return study
 
-    def tasks(self, dataset: Dataset, figures: set[int]) -> list[Task]:
-        if self.is_paper_grid:
-            return self.paper.tasks(figures & dataset.figures)
-        contests = self.content.get("race", {}).get(dataset.name, [])
-        return self.own + _by_peers([{**entry, "race": True} for entry in contests], PEERS)
+    @cached_property
+    def _names(self) -> set[str | None]:
+        """Of its problems. A user's own has none."""
+        return {task.problem.get("name") for task in self.own}
+
+    def _check(self) -> None:
+        content, names = self.content, self._names
+        if "datasets" not in content and names != {None}:
+            raise ValueError("'datasets' is a required property, unless every problem is your own")
+        if self.is_paper_grid and content.get("seeds", 1) > 1:
+            raise ValueError("seeds: the paper's grid has one seed; name your `methods`")
+        for name, metric in content.get("metrics", {}).items():
+            with _at(f"metrics.{name}"):
+                if name in layout.RESERVED_COLUMNS:
+                    raise ValueError("the tables already have a column of that name")
+                function = build_metric(metric, self.folder)
+                if names and not any(may_suit(function, problem) for problem in names):
+                    raise ValueError(
+                        f"{metric} does not suit {' or '.join(sorted(map(str, names)))}"
+                    )
+        check_views(content)
+
+    def sole_metrics(self, task: Task) -> list[str]:
+        """Those that no other kind of problem could use. Whether they suit this one depends on its data."""
+        others = self._names - {task.problem.get("name")}
+        built_in = [name for name in self.limits(task)["metrics"].values() if ".py:" not in name]
+        return [
+            m
+            for m in built_in
+            if not any(may_suit(build_metric(m, self.folder), o) for o in others)
+        ]
+
+    def runs(self, dataset: Dataset, figures: set[int]) -> Iterator[tuple[Dataset, Task]]:
+        """Each task, with the draw of the data set that it runs on."""
+        contests = self.content.get("race", {}).get(dataset.entry, [])
+        races = _by_peers([{**entry, "race": True} for entry in contests], PEERS)
+        tasks = self.paper.tasks(figures & dataset.figures) if self.is_paper_grid else self.own
+        for replicate in range(self.content.get("seeds", 1)):
+            seed = self.content.get("seed", 0) + replicate
+            # Without `seeds`, a built-in generator and a test split keep seeds of their own.
+            drawn = (
+                dataset.drawn(seed)
+                if "seeds" in self.content or "use" in dataset.source
+                else dataset
+            )
+            for task in tasks + races * (not replicate):
+                problem = task.problem | ({"study_seed": seed} if is_random(task.problem) else {})
+                yield drawn, replace(task, problem=problem, replicate=replicate)
 
     @property
     def is_paper_grid(self) -> bool:
@@ -90,9 +110,10 @@ class Study:
     def limits(self, task: Task) -> dict[str, Any]:
         """What ends a run, how it is repeated, and what is measured."""
         budget = _BUDGET | self.content.get("budget", {})
-        if task.problem["name"] == DUAL and not task.races:
+        if task.problem.get("name") == DUAL and not task.races:
             budget |= self.content.get("dual_budget", {})
         own = {key: self.content.get(key, default) for key, default in _DEFAULTS.items()}
+        own["seed"] += task.replicate
         return {"budget": budget} | own | (_IN_A_RACE if task.races else {})
 
 
@@ -119,28 +140,13 @@ def _at(place: str) -> Iterator[None]:
 def _check_size(content: dict[str, Any]) -> None:
     methods, peers = content.get("methods", {}), content.get("peers", [])
     solvers = sum(map(grid_size, methods.values())) + len(peers)
-    runs = len(content["datasets"]) * grid_size(content.get("problems")) * solvers
+    entries = content.get("datasets", NO_DATA).values()
+    datasets = sum(
+        grid_size(e | {"figures": 0}) if e.keys() & {"use", "generator"} else 1 for e in entries
+    )
+    runs = datasets * grid_size(content.get("problems")) * max(solvers, 1) * content.get("seeds", 1)
     if runs + sum(map(grid_size, content.get("race", {}).values())) > _MOST_RUNS:
         raise ValueError(f"its grid exceeds the limit of {_MOST_RUNS:,} runs")
-
-
-def _dataset(name: str, entry: dict[str, Any], folder: Path, paper: Paper) -> Dataset:
-    source = dict(entry)
-    optional, figures = source.pop("optional", False), source.pop("figures", paper.figures)
-    if sum(kind in source for kind in _KINDS) != 1:
-        raise ValueError(f"datasets.{name}: give exactly one of {', '.join(_KINDS)}")
-    for key in ("path", "test"):
-        if isinstance(source.get(key), str) and (key == "path" or source[key] not in CATALOGUE):
-            source[key] = str((folder / Path(source[key]).expanduser()).resolve())
-            if not Path(source[key]).is_file():
-                raise ValueError(f"datasets.{name}.{key}: there is no file {source[key]}")
-    if "generator" in source:
-        if name.lower() in CATALOGUE:
-            raise ValueError(f"datasets.{name}: synthetic data cannot take a real data set's name")
-        known = inspect.signature(GENERATORS[source["generator"]]).parameters
-        for key in source.keys() - {"generator", "positive", "test", *known}:
-            raise ValueError(f"datasets.{name}: {unknown('key', key, known)}")
-    return Dataset(name, source, optional, frozenset(figures))
 
 
 def _own(content: dict[str, Any], folder: Path) -> list[Task]:
@@ -151,9 +157,10 @@ def _own(content: dict[str, Any], folder: Path) -> list[Task]:
         raise ValueError("problems: they need `methods` or `peers` to solve them")
     problems = content.get("problems", [{"name": PRIMAL}])
     tasks = own_tasks(problems, methods)
-    for task in tasks:
+    for problem, _ in expand(problems):
         with _at("problems"):
-            _check_problem(task.problem, folder)
+            check_problem(problem, folder)
+    for task in {repr(task.settings): task for task in tasks}.values():
         with _at(f"methods.{task.method}"):
             if isinstance(task.settings, dict) and is_outside(task.settings):
                 outside.check(task.settings, folder)
@@ -168,15 +175,4 @@ def _own(content: dict[str, Any], folder: Path) -> list[Task]:
 def _by_peers(problems: list[dict[str, Any]], peers: Iterable[str]) -> list[Task]:
     """A peer runs only on the problems that it solves."""
     tasks = own_tasks(problems, {name: {"peer": name} for name in peers}) if problems else []
-    return [task for task in tasks if task.problem["name"] in PEERS[task.method].kinds]
-
-
-def _check_problem(entry: dict[str, Any], folder: Path) -> None:
-    if "C" in entry and "C_multiple" in entry:
-        raise ValueError("give C or C_multiple, not both")
-    if "C_multiple" in entry and entry["name"] == DUAL:
-        raise ValueError(f"the solution of {DUAL} is never zero, so give C")
-    if "regularizer" in entry:
-        if entry["name"] in PROBLEMS:
-            raise ValueError(f"{entry['name']} has its regularizer; name a loss, such as logistic")
-        build_choice("regularizer", entry["regularizer"], folder)
+    return [task for task in tasks if kind_of(task.problem) in PEERS[task.method].kinds]

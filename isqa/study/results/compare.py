@@ -1,11 +1,14 @@
 """What changed from one set of results to another."""
 
+from __future__ import annotations
+
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from isqa.study.config.layout import INSTANCE, RUN
+from isqa.study.config.layout import CASE, INSTANCE, RUN
 from isqa.study.results.statistics import ENDED_WELL, LEVELS
 from isqa.study.results.storage import Tables
 
@@ -33,7 +36,7 @@ def compare(before: Tables, after: Tables) -> list[Change]:
     old, new = _grouped(before.runs, RUN), _grouped(after.runs, RUN)
     runs, races, claims = _paired(before.runs, after.runs, RUN), [], []
     if "race" in before.extras and "race" in after.extras:
-        races = _paired(before.extras["race"], after.extras["race"], [*INSTANCE, "solver"])
+        races = _paired(before.extras["race"], after.extras["race"], [*CASE, "solver"])
     if "claims" in before.extras and "claims" in after.extras:
         claims = _paired(before.extras["claims"], after.extras["claims"], ["dataset", "claim"])
     if not runs and not races:
@@ -52,6 +55,8 @@ def compare(before: Tables, after: Tables) -> list[Change]:
 def _grouped(table: pd.DataFrame, keys: list[str]) -> dict[tuple[str, ...], pd.DataFrame]:
     if "C" in keys:  # Its last digits depend on the machine, if it is given as a multiple.
         table = table.assign(C=[f"C = {C:.8g}" for C in table["C"]])
+    if "replicate" in keys:
+        table = table.assign(replicate=[f"replicate {k}" if k else "" for k in table["replicate"]])
     return dict(iter(table.groupby(keys, sort=False)))
 
 
@@ -69,7 +74,12 @@ def _optima(pairs: Pairs) -> Iterator[Change]:
     for name, before, after in pairs:
         old, new = before.iloc[0], after.iloc[0]
         slack = (old["optimum_gap"] + new["optimum_gap"] + _ROUNDING) * abs(old["optimum"])
-        if abs(new["optimum"] - old["optimum"]) > slack:
+        if "best-found" in (old["optimum_kind"], new["optimum_kind"]):
+            if not math.isclose(old["optimum"], new["optimum"], rel_tol=old["target"]):
+                yield Change(
+                    "optima", f"{name}: best F {old['optimum']:.12g} -> {new['optimum']:.12g}"
+                )
+        elif abs(new["optimum"] - old["optimum"]) > slack:
             text = f"{name}: F* {old['optimum']:.12g} -> {new['optimum']:.12g}"
             yield Change("optima", text, old["data_sha256"] == new["data_sha256"])
 

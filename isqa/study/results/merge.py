@@ -27,7 +27,7 @@ def merge(results: dict[str, Tables], paper: Paper) -> Tables:
 
     iterations, runs, solutions = (_joined([getattr(p, key) for p in parts]) for key in _MEASURED)
     if len(runs):
-        for name, checksums in runs.groupby("dataset")["data_sha256"]:
+        for (name, _), checksums in runs.groupby(["dataset", "replicate"])["data_sha256"]:
             if checksums.nunique() > 1:
                 raise ValueError(f"the results have different data under the name {name!r}")
     extras = {name: table for part in reversed(parts) for name, table in part.extras.items()}
@@ -44,6 +44,14 @@ def merge(results: dict[str, Tables], paper: Paper) -> Tables:
         "metrics": list(dict.fromkeys(name for study in studies for name in study["metrics"])),
         "theory": next((s["theory"] for s in studies if s["theory"] is not None), None),
         "versions": studies[-1]["versions"],
+        "content": {
+            kind: {
+                name: view
+                for s in studies
+                for name, view in s.get("content", {}).get(kind, {}).items()
+            }
+            for kind in ("figures", "tables")
+        },
         "merged": studies,
     }
     return derived(description, iterations, runs, solutions, extras, paper)

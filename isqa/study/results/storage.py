@@ -143,6 +143,11 @@ def _read(folder: Path, name: str, checksums: dict[str, str]) -> pd.DataFrame:
     if not path.exists():
         raise ValueError(f"{path} is missing; run the study to make it again")
     table = read_parquet(path) if name in _PARQUET else read_csv(path)
+    if (
+        "method" in table and "replicate" not in table
+    ):  # The first release had one seed, and proofs.
+        table.insert(min(3, table.shape[1]), "replicate", 0)
+        table = table.assign(optimum_kind="proven") if name == "runs" else table
     with naming_damage(path):
         _require(_COLUMNS.get(name, ()), table)
         if path.name in checksums and checksums[path.name] != sha256(path):

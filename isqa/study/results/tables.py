@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from isqa.runtime.files import naming_damage, read_json
-from isqa.study.config.layout import INSTANCE, KEYS, RECORD_FORMAT
+from isqa.study.config.layout import CASE, INSTANCE, KEYS, RECORD_FORMAT, RUN
 from isqa.study.config.outside import OURS
 from isqa.study.config.paper import Paper
 from isqa.study.results import statistics
@@ -34,7 +34,7 @@ def collect(paths: list[Path], description: dict[str, Any], paper: Paper) -> Tab
             elif "race" in record["facts"]:
                 entrants.append(race_row(record))
             else:
-                for trace, row, solution in _repeats(record, description["metrics"]):
+                for trace, row, solution in _repeats(record, _scores(description)):
                     traces += [trace] if len(trace) else []
                     solutions += [solution] if solution else []
                     rows.append(row)
@@ -50,14 +50,43 @@ def collect(paths: list[Path], description: dict[str, Any], paper: Paper) -> Tab
 
 def _repeats(record: dict[str, Any], metrics: list[str]) -> Iterator[tuple[Any, Any, Any]]:
     """Each one's trace, its row of `runs`, and its row of `solutions` if it has one."""
-    keys, facts = record["keys"], record["facts"]
+    keys, facts = {"replicate": 0} | record["keys"], {"optimum_kind": "proven"} | record["facts"]
     for repeat, run in enumerate(record["repeats"]):
         columns = list(dict.fromkeys([*_TRACE, *run["trace"]]))
         trace = pd.DataFrame(run["trace"], columns=columns, dtype=float)
         trace["relative_error"] = relative_error(trace["objective"], facts["optimum"])
         row = keys | {"repeat": repeat, "status": run["status"], "note": run["note"]}
         row |= _summary(trace, run["status"], facts["target"], metrics) | facts
-        yield trace.assign(**keys, repeat=repeat), row, "x" in run and keys | run["x"]
+        traced = pd.DataFrame(keys | {"repeat": repeat, "seed": facts["seed"]}, trace.index)
+        yield pd.concat([trace, traced], axis=1), row, "x" in run and keys | run["x"]
+
+
+def _scores(study: dict[str, Any]) -> list[str]:
+    """The columns of the trace whose last value goes into `runs`."""
+    return list(dict.fromkeys([*study["metrics"], "objective", "stationarity"]))
+
+
+def _with_best_found(
+    iterations: pd.DataFrame, runs: pd.DataFrame, scores: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Where F* has no proof, it becomes the least F that any run or search for it has found."""
+    if not len(runs) or not (unproven := runs["optimum_kind"] == "best-found").any():
+        return iterations, runs
+    iterations, rows = iterations.copy(), runs.to_dict("index")
+    of_instance = iterations.groupby(INSTANCE).indices
+    for instance, own in runs[unproven].groupby(INSTANCE):
+        traces = iterations.iloc[of_instance.get(instance, [])]
+        best = np.nanmin([*own["optimum"], traces["objective"].min()])
+        traces = traces.assign(relative_error=relative_error(traces["objective"], best))
+        iterations.loc[traces.index, "relative_error"] = traces["relative_error"]
+        of_run = traces.groupby([*RUN, "repeat"]).indices
+        for row in map(rows.__getitem__, own.index):
+            trace = traces.iloc[of_run.get(tuple(row[key] for key in (*RUN, "repeat")), [])]
+            row |= _summary(
+                trace.astype({"iteration": float}), row["status"], row["target"], scores
+            )
+            row["optimum"] = best
+    return iterations, pd.DataFrame(rows.values()).astype(runs.dtypes.to_dict())
 
 
 def derived(
@@ -69,6 +98,7 @@ def derived(
     paper: Paper,
 ) -> Tables:
     """What was measured, with the statistics and verdicts that follow from it."""
+    iterations, runs = _with_best_found(iterations, runs, _scores(study))
     extras = {name: table for name, table in extras.items() if name != "claims"}
     extras |= {"claims": paper.claims(iterations, runs, study)} if study["paper_grid"] else {}
     figures = (
@@ -82,7 +112,8 @@ def derived(
 def _ordered(table: pd.DataFrame, first: list[str]) -> pd.DataFrame:
     table = table.reindex(columns=list(dict.fromkeys([*KEYS, *first, *table])))
     counts = {name: "Int64" if table[name].hasnans else int for name in _COUNTS if name in table}
-    return table.astype(counts | {"T": "Int64"}).reset_index(drop=True)
+    gaps = {"optimum_gap": float} if "optimum_gap" in table else {}
+    return table.astype(counts | gaps | {"T": "Int64"}).reset_index(drop=True)
 
 
 def _summary(trace: pd.DataFrame, status: str, target: float, metrics: list[str]) -> dict[str, Any]:
@@ -103,6 +134,6 @@ def _race_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     table = pd.DataFrame(rows)
     times = ["seconds", "fastest", "slowest", "seconds_to_proof"]
     table = table.reindex(columns=list(dict.fromkeys([*table, *times])))
-    contest = [table[key] for key in INSTANCE]
+    contest = [table[key] for key in CASE]
     ours = table["seconds"].where(table["solver"] == OURS).groupby(contest).transform("first")
     return table.assign(ratio=table["seconds"] / ours)

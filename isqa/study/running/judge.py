@@ -1,5 +1,8 @@
 """The one evaluator of a study. It sees only iterates, ours or another solver's, and no clock."""
 
+from __future__ import annotations
+
+import inspect
 from typing import Any
 
 import numpy as np
@@ -7,22 +10,28 @@ import numpy as np
 from isqa._types import Array, Vector
 from isqa.problems.dual import Multipliers
 from isqa.problems.smooth.losses import BinaryLoss
-from isqa.study.config.metrics import Metric
+from isqa.study.config.metrics import Metric, suits
 from isqa.study.config.problems import Instance
 
 _ROUNDING = 1e-11  # Of F, relative to it.
 
 
-class AmbiguousError(ValueError):
-    """An answer to the dual could be α or the primal model."""
+class RefusedError(ValueError):
+    """A solver cannot work on this problem, or its answer cannot be judged."""
+
+
+class NotInstalledError(Exception):
+    """A package that a solver needs is missing."""
 
 
 def relative_error(objective: Any, optimum: Any) -> Any:
-    return (objective - optimum) / abs(optimum)
+    """It is absolute where F* is 0."""
+    return (objective - optimum) / (np.abs(optimum) + (optimum == 0))
 
 
 def is_below_the_bound(objective: float, best: dict[str, Any]) -> bool:
-    return bool(relative_error(objective, best["optimum"]) < -best["optimum_gap"] - _ROUNDING)
+    gap = best["optimum_gap"]
+    return gap is not None and bool(relative_error(objective, best["optimum"]) < -gap - _ROUNDING)
 
 
 class Judge:
@@ -35,11 +44,17 @@ class Judge:
         metrics: dict[str, Metric],
         sample: tuple[Any, Array],
     ) -> None:
-        self.instance, self.problem, self._metrics = instance, instance.problem, metrics
+        self.instance, self.problem = instance, instance.problem
         self.optimum, self._optima = best["optimum"], np.array(best.get("optima"))
+        self.proven = best.get("optimum_kind", "proven") == "proven" and self.optimum != 0
         equivalent = self.problem._equivalent()
         self.primal = equivalent.problem if equivalent else self.problem
         self._sample = sample[0], self.labels(sample[1])
+        self._metrics = {
+            name: (metric, inspect.signature(metric).parameters.keys() & {"intercept", "problem"})
+            for name, metric in metrics.items()
+            if suits(metric, self.primal.f, instance.y)
+        }
 
     def labels(self, y: Array) -> Array:
         """A copy of y, with two classes as ±1."""
@@ -54,7 +69,11 @@ class Judge:
         """The columns for an iterate of our own loop."""
         point = self.problem.f.at(x)
         objective = point.value + self.problem.penalty.value(x)
-        return self._row(objective, point.model if isinstance(point, Multipliers) else x)
+        row = self._row(objective, point.model if isinstance(point, Multipliers) else x)
+        if self.problem.f.convex:
+            return row
+        step = x - self.problem.penalty.prox(x - point.gradient, 1.0)
+        return {"stationarity": float(np.linalg.norm(step))} | row
 
     @np.errstate(all="ignore")
     def of_answer(self, x: Vector, returns: str) -> dict[str, float]:
@@ -63,7 +82,7 @@ class Judge:
         size = problem.size * (1 if weights is None else weights.size)
         primal = self.primal is not problem and x.size == self.primal.size
         if primal and x.size == size and not returns:
-            raise AmbiguousError(
+            raise RefusedError(
                 "X is square, so x could be α or the primal model: give the method "
                 "`returns: dual` or `returns: primal`"
             )
@@ -82,8 +101,12 @@ class Judge:
         points = [problem._inward(row) for row in x.reshape(weights.size, -1)]
         f, psi = np.transpose([(problem.f.at(p).value, problem.penalty.value(p)) for p in points])
         worst = relative_error(f + weights * psi, self._optima).max()
-        return self._row(self.optimum + abs(self.optimum) * worst, points[-1])
+        return self._row(self.optimum + (abs(self.optimum) or 1) * worst, points[-1])
 
-    def _row(self, objective: float, w: Vector) -> dict[str, float]:
-        scores = {name: float(f(w.copy(), *self._sample)) for name, f in self._metrics.items()}
-        return {"objective": objective, **scores}
+    def _row(self, objective: float, flat: Vector) -> dict[str, float]:
+        row = {"objective": objective}
+        for name, (metric, wanted) in self._metrics.items():
+            w, intercept = self.primal._split(flat.copy())
+            offered = {"intercept": intercept, "problem": self.primal}
+            row[name] = float(metric(w, *self._sample, **{key: offered[key] for key in wanted}))
+        return row

@@ -1,5 +1,6 @@
 """The repeats of one run, measured against F*. They share a seed, so that only their time varies."""
 
+import hashlib
 import math
 import sys
 import time
@@ -17,10 +18,11 @@ from isqa.solving.checkpoint import CheckpointError
 from isqa.solving.run import Budget, Watch
 from isqa.solving.start import prepare_run
 from isqa.study.running.judge import Judge, relative_error
-from isqa.study.running.outside import Iterate, Iterates
+from isqa.study.running.outside import Iterate, Iterates, flattened
 
 _WARM_UP = Budget(iterations=2)  # Loads the kernels, and brings the data into memory.
 LADDER = [10.0**-digits for digits in range(1, 15)]  # For a solver that takes a tolerance.
+_RUNGS, _ITERATES = 2, 50  # Without a gain in so many, a solver has settled.
 _HEARTBEAT = 0.5  # Seconds between two signs of life.
 
 
@@ -40,25 +42,35 @@ Tell = Callable[[tuple[int, Repeat] | float], None]
 def run_ours(
     method: Method | None, judge: Judge, limits: dict[str, Any], saves: Path, tell: Tell
 ) -> None:
-    """A run stops on its error against F*: a method's own gap lags far behind that error."""
-    told = -math.inf
+    """A run stops on its error against F*: a method's own gap lags far behind that error.
+
+    Where F* is not proven, it stops on its own test, so that it can find a lower value.
+    """
+    told, known = -math.inf, dict[bytes, dict[str, float]]()
 
     def judged(x: Vector) -> dict[str, float]:
         nonlocal told
         if time.monotonic() - told > _HEARTBEAT:
             told = time.monotonic()
             tell((number, Repeat()))
-        return judge(x)
+        if judge.problem.f.ranks.size > 1:  # All ranks must judge together.
+            return judge(x)
+        # Repeats have the same iterates, and a judgement costs as much as an iteration.
+        if (key := hashlib.sha256(x.tobytes()).digest()) not in known:
+            known[key] = judge(x)
+        return known[key]
 
     def run(budget: Budget, checkpoint: Path | None) -> Repeat:
-        settings = (limits["target"], None, limits["seed"], judge.optimum)
+        optimum = judge.optimum if judge.proven else -math.inf
+        # The error in F is about the square of a measure of stationarity.
+        tol = limits["target"] if judge.problem._has_bound else math.sqrt(limits["target"]) / 30
+        settings = (tol, judge.instance.x0, limits["seed"], optimum)
         started = prepare_run(judge.problem, method, *settings, watch=Watch(judge=judged))
         result = started.finish(budget, checkpoint)
         if result.status == "interrupted":
             raise KeyboardInterrupt
-        return Repeat(
-            result.status, result._rows, np.concatenate(judge.problem.f.space.each(result.x))
-        )
+        x = flattened(result, judge.problem.f.intercepts)
+        return Repeat(result.status, result._rows, np.concatenate(judge.problem.f.space.each(x)))
 
     def resumed(checkpoint: Path) -> Repeat:
         budget = Budget(**limits["budget"])
@@ -83,12 +95,14 @@ def run_theirs(
         if first := next(warm_up, None):
             row_of(0, first, judge)
     for number in range(limits["repeats"]):
-        last, status = Iterate(np.zeros(judge.problem.size), 0.0, returns="dual"), "stalled"
-        tell((number, Repeat(rows=[row_of(0, last, judge)])))
+        last, status = Iterate(_start_of(judge), 0.0, returns="dual"), "stalled"
+        tell((number, Repeat(rows=[first_row := row_of(0, last, judge)])))
+        lowest = [first_row["objective"]]
         with closing(start()) as iterates:
             for iteration, last in enumerate(iterates, start=1):
                 tell((number, Repeat(rows=[row := row_of(iteration, last, judge)])))
-                if ended := _verdict(row, judge, limits):
+                lowest.append(min(lowest[-1], row["objective"]))
+                if ended := _verdict(row, lowest, judge, limits):
                     status = ended
                     break
         tell((number, Repeat(status, x=last.x)))
@@ -100,10 +114,28 @@ def row_of(iteration: int, iterate: Iterate, judge: Judge) -> dict[str, float]:
     return row | judged | {"nonzeros": int(np.count_nonzero(iterate.x))}
 
 
-def _verdict(row: dict[str, float], judge: Judge, limits: dict[str, Any]) -> str | None:
+def _start_of(judge: Judge) -> Vector:
+    weights, problem = judge.instance.weights, judge.problem
+    x0 = problem._split(problem._start(judge.instance.x0))
+    return np.tile(
+        np.append(x0[0], np.ravel(x0[1])[: problem.f.intercepts]),
+        1 if weights is None else weights.size,
+    )
+
+
+def _verdict(
+    row: dict[str, float], lowest: list[float], judge: Judge, limits: dict[str, Any]
+) -> str | None:
+    """`lowest` has the least F after each iterate. Without a proven F*, a run goes on while that falls."""
+    near = relative_error(row["objective"], judge.optimum) <= limits["target"]
+    earlier = lowest[-1 - (_RUNGS if row["tol"] > 0 else max(_ITERATES, len(lowest) // 4)) :][0]
+    settled = (
+        earlier - lowest[-1] <= limits["target"] / 10 * abs(lowest[-1]) and earlier < lowest[0]
+    )
     tests = {
         "not-finite": not math.isfinite(row["objective"]),
-        "converged": relative_error(row["objective"], judge.optimum) <= limits["target"],
+        "converged": near and (judge.proven or settled or judge.optimum == 0),
+        "stalled": settled and not judge.proven and not row["tol"] > 0,
         "max_iter": row["iteration"] >= limits["budget"]["iterations"],
         "max_time": row["seconds"] >= limits["budget"]["seconds"],
     }

@@ -1,35 +1,94 @@
-"""F*, which every run on an instance is measured against."""
+"""F*, which every run on an instance is measured against. Without a proof, it is the best value found."""
 
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from isqa._types import Array
+import numpy as np
+
+from isqa._types import Array, Vector
 from isqa.solving.path import path
+from isqa.solving.result import ConvergenceWarning
 from isqa.solving.solve import solve
-from isqa.study.config.problems import Instance
+from isqa.study.config.metrics import build_metric, suits
+from isqa.study.config.problems import LASSO, LASSO_PATH, Instance
 
 _GAP, _RACE_GAP = 1e-10, 1e-8  # A race's problems are large, and are run to 1e-6 only.
+_STATIONARY = 1e-7  # The error in F is about its square.
+_SECONDS_PER_ENTRY = 1e-5  # Of the data, beyond the seconds that are given.
 
 
-def certified_optimum(entry: dict[str, Any], X: Any, y: Array, folder: Path) -> dict[str, Any]:
-    """C, F*, and the relative gap that proves it. On a path, `optima` has F* for every weight."""
-    if not (C := entry.get("C")):
-        if not (threshold := Instance(entry, X, y, 1.0, folder).threshold()) > 0:
-            raise ValueError(
-                "C_multiple needs a C at which the solution turns nonzero; there is none"
-            )
-        C = entry["C_multiple"] / threshold
+def find_optimum(
+    entry: dict[str, Any],
+    X: Any,
+    y: Array,
+    folder: Path,
+    seconds: float,
+    metrics: Sequence[str] = (),
+) -> dict[str, Any]:
+    """C, F*, and the relative gap to it. A path also has its `weights`, and F* for each as `optima`."""
+    C = 1.0 if "use" in entry else entry.get("C")
+    C = C or entry["C_multiple"] / _threshold(Instance(entry, X, y, 1.0, folder))
     instance = Instance(entry, X, y, C, folder)
-    problem, weights = instance.problem, instance.weights
-    if not problem._has_bound:
-        raise ValueError("F* cannot be proven: give the regularizer a dual_norm or a conjugate")
+    problem, weights = instance.problem, weights_of(instance)
+    equivalent = problem._equivalent()
+    for name in metrics:
+        if not suits(
+            build_metric(name, folder), (equivalent.problem if equivalent else problem).f, y
+        ):
+            raise ValueError(f"the metric {name} does not suit this problem and its labels")
     wanted, tol = (_RACE_GAP, _RACE_GAP) if "race" in entry else (_GAP, _GAP / 10)
-    results = (
-        [solve(problem, tol=tol)] if weights is None else path(problem, weights, tol=tol).results
-    )
-    if not (gap := max(result.gap for result in results)) <= wanted:
-        raise ValueError(
-            f"F* is proven only to {gap:.1e}, not {wanted:g}, so errors cannot be measured against it"
+    options: dict[str, Any] = {
+        "tol": tol if problem._has_bound else _STATIONARY,
+        "x0": None if problem._has_bound else instance.x0,
+        "max_time": seconds + _SECONDS_PER_ENTRY * X.size,
+    }
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        results = (
+            [solve(problem, **options)]
+            if weights is None
+            else path(problem, weights, **options).results
         )
-    optima = [result.objective for result in results]
-    return {"C": C, "optimum": optima[-1], "optimum_gap": gap, "optima": optima}
+    gap = float(np.max([result.gap for result in results]))
+    # A gap of 0 says that the fit is exact. F* is then 0, and no error is relative.
+    optima = [result.objective if result.gap or problem.f.constant else 0.0 for result in results]
+    return {
+        "C": C,
+        "optimum": optima[-1],
+        "optimum_gap": gap if math.isfinite(gap) else None,
+        "optimum_kind": "proven" if gap <= wanted else "best-found",
+        **({} if weights is None else {"optima": optima, "weights": weights.tolist()}),
+    }
+
+
+def weights_of(instance: Instance) -> Vector | None:
+    """On a path, the factors of ψ. The last of the race's lasso is 1/C of the least that gives x = 0."""
+    entry, name = instance.entry, instance.entry.get("name")
+    if name in (LASSO, LASSO_PATH):
+        ratios = np.geomspace(1, 1 / instance.C, 100)
+        return _threshold(instance) * (ratios if name == LASSO_PATH else ratios[-1:])
+    if "path" not in entry:
+        return None
+    given = entry["path"] if isinstance(entry["path"], dict) else {}
+    return _threshold(instance) * np.geomspace(1, given.get("ratio", 1e-3), given.get("count", 100))
+
+
+def _threshold(instance: Instance) -> float:
+    """The least factor of ψ at which the penalised entries are zero."""
+    problem = instance.problem
+    least = problem.penalty.dual_norm(-problem.f.at(zero := np.zeros(problem.size)).gradient)
+    if problem.penalty.flat_directions(zero, zero, None) is not None and (
+        least or problem.f.origin
+    ):
+        least = float(
+            path(problem, count=1, x0=instance.x0).weights[0]
+        )  # It fits the free entries.
+    if not (least > 0 or "race" in instance.entry):
+        raise ValueError(
+            "there is no weight at which the solution turns nonzero, so give C and no path"
+        )
+    return least

@@ -10,9 +10,9 @@ import signal
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,8 +24,9 @@ from isqa.runtime.processes import signal_family
 from isqa.solving.path import Path as SolutionPath
 from isqa.solving.result import Result
 from isqa.study.config.outside import OURS, RETURNS, is_ladder, own_settings, passed_settings
-from isqa.study.config.plugins import use
+from isqa.study.config.plugins import call, use
 from isqa.study.config.problems import Instance
+from isqa.study.running.judge import RefusedError
 from isqa.study.running.peers import ADAPTERS
 
 
@@ -57,25 +58,54 @@ def prepared(
         settings["returns"] if settings.get("returns") in RETURNS else "",
         instance.folder,
     )
-    if "command" in settings:
+    problem, ladder = instance.problem, is_ladder(settings, folder)
+    if instance.weights is not None and not _takes_paths(settings, instance):
+        yield lambda tol: _point_by_point(settings, instance, threads, seed, tol)
+    elif "command" in settings:
         with tempfile.TemporaryDirectory() as scratch:
             given |= {"data": _as_libsvm(instance.X, instance.y, Path(scratch))}
             given, words = given | own_settings(settings), shlex.split(settings["command"])
             yield lambda **tol: _printed([w.format(**given, **tol) for w in words], folder, returns)
-        return
-    if "peer" in settings:
-        call = ADAPTERS[settings["peer"]](instance, threads)
+    elif "peer" in settings:
+        fit = ADAPTERS[settings["peer"]](instance, threads)
         returns = "dual" if settings["peer"] == OURS else "primal"
+        yield lambda tol: timed(lambda: [fit(tol)], returns, problem.f.intercepts)
     else:
-        function = use(settings["use"], folder)
-        named = inspect.signature(function).parameters
-        given = {key: value for key, value in given.items() if key in named}
-        call = partial(
-            function, instance.X, instance.y, **given | passed_settings(settings, function)
-        )
-    timed = partial(_timed, returns=returns, intercepts=instance.problem.f.intercepts)
-    ladder = is_ladder(settings, folder)
-    yield lambda **tol: timed((call(**tol) for _ in [0]) if ladder else call())
+        function, start = use(settings["use"], folder), problem._split(problem._start(instance.x0))
+        x0 = np.append(*start) if problem.f.intercepts else start[0]
+        given |= {"problem": problem, "intercept": bool(problem.f.intercepts)}
+        given |= {"sample_weight": instance.row_weights}
+        if instance.weights is not None:
+            given |= {"weights": instance.weights, "Cs": instance.C / instance.weights}
+
+        def start_it(**tol: float) -> Iterates:
+            data, own = (instance.X, instance.y), passed_settings(settings, function)
+            run = call(function, data, given | {"x0": x0.copy()}, own | tol)
+            return timed((lambda: [run()]) if ladder else run, returns, problem.f.intercepts)
+
+        yield start_it
+
+
+def _takes_paths(settings: dict[str, Any], instance: Instance) -> bool:
+    if "use" in settings:
+        named = inspect.signature(use(settings["use"], instance.folder)).parameters
+        if named.keys() & {"weights", "Cs"}:
+            return True
+    if not is_ladder(settings, instance.folder):
+        raise RefusedError("on a path, a solver must take `tol`, or name `weights` or `Cs`")
+    return "race" in instance.entry
+
+
+def _point_by_point(
+    settings: dict[str, Any], instance: Instance, threads: int, seed: int, tol: float
+) -> Iterates:
+    """f + wψ has the solution of the same problem at C/w. Only the fits are on the clock."""
+    points = []
+    for weight in np.asarray(instance.weights):
+        one = replace(instance, C=instance.C / weight, weights=None)
+        with prepared(settings, one, threads, seed) as start:
+            points.append(fitted(start, tol))
+    yield Iterate(np.concatenate([p.x for p in points]), sum(p.seconds for p in points))
 
 
 def fitted(start: Start, tol: float) -> Iterate:
@@ -84,19 +114,20 @@ def fitted(start: Start, tol: float) -> Iterate:
     return iterates[-1]._replace(tol=tol)
 
 
-def _timed(answers: Iterator[Any], returns: str, intercepts: int) -> Iterates:
+def timed(answers: Callable[[], Iterable[Any]], returns: str, intercepts: int) -> Iterates:
     seconds, began = 0.0, time.perf_counter()
-    for answer in answers:
+    for answer in answers():
         seconds += time.perf_counter() - began
         own = "primal" if hasattr(answer, "coef_") else ""
-        yield Iterate(_flat(answer, intercepts), seconds, returns=returns or own)
+        yield Iterate(flattened(answer, intercepts), seconds, returns=returns or own)
         began = time.perf_counter()
 
 
-def _flat(answer: Any, intercepts: int) -> Vector:
-    """x and then any intercepts, from an array, a fitted estimator, a `Result` or a `Path`."""
-    if isinstance(answer, SolutionPath):
-        return np.concatenate([_flat(result, intercepts) for result in answer.results])
+def flattened(answer: Any, intercepts: int) -> Vector:
+    """x and then any intercepts, from an array, an estimator, a `Result`, a `Path` or a list."""
+    answer = answer.results if isinstance(answer, SolutionPath) else answer
+    if isinstance(answer, list | tuple) and not all(map(np.isscalar, answer)):
+        return np.concatenate([flattened(part, intercepts) for part in answer])
     if isinstance(answer, Result):
         return np.append(answer.x, np.ravel(answer.intercept)[:intercepts])
     if hasattr(answer, "coef_"):

@@ -44,11 +44,11 @@ class Record:
         trial, words = self.trial, dict(self.words)
         task, limits, stored = trial.task, trial.limits, cache.facts_of(trial.data)
         keys = {"dataset": trial.name, "problem": task.problem_title, "C": trial.best["C"]}
-        keys |= {"method": task.method, "variant": task.variant}
+        keys |= {"replicate": task.replicate, "method": task.method, "variant": task.variant}
         keys |= {key: words.pop(key) for key in ("algorithm", "strategy", "T")}
         facts = {
-            "C_multiple": task.problem.get("C_multiple"),
-            **{key: trial.best[key] for key in ("optimum", "optimum_gap")},
+            "C_multiple": None if "use" in task.problem else task.problem.get("C_multiple"),
+            **{key: trial.best[key] for key in ("optimum", "optimum_gap", "optimum_kind")},
             **{key: limits[key] for key in ("target", "seed")},
             "max_iter": limits["budget"]["iterations"],
             "max_time": limits["budget"]["seconds"],

@@ -5,9 +5,11 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from isqa.datasets.readers import cache
@@ -19,15 +21,19 @@ from isqa.method.curvature.newton import blocks_of
 from isqa.runtime.files import read_json
 from isqa.runtime.space import LOCAL, Space
 from isqa.runtime.threads import thread_count
+from isqa.solving.path import path
+from isqa.solving.result import ConvergenceWarning
 from isqa.study.config import layout
 from isqa.study.config.grid import Task
 from isqa.study.config.methods import build_method, is_outside, table_keys
 from isqa.study.config.metrics import build_metric
 from isqa.study.config.outside import OURS, is_ladder
 from isqa.study.config.problems import Instance
-from isqa.study.running.judge import AmbiguousError, Judge
+from isqa.study.running import benchopt
+from isqa.study.running.judge import Judge, NotInstalledError, RefusedError
 from isqa.study.running.measure import LADDER, Repeat, run_ours, run_theirs
-from isqa.study.running.outside import fitted, prepared
+from isqa.study.running.optimum import weights_of
+from isqa.study.running.outside import Start, fitted, prepared, timed
 from isqa.study.running.provenance import provenance
 from isqa.study.running.race import SET_UP_SECONDS, patience_after, run_race
 from isqa.tuned.plan import plan
@@ -61,19 +67,43 @@ class Trial:
         return cls(job["name"], data, task, best, limits, job["uses"], folder, saves)
 
     def work(self, send: Send, ranks: Space = LOCAL) -> None:
-        if isinstance(self.task.settings, dict) and is_outside(self.task.settings):
-            try:
-                return self._theirs(self.task.settings, send)
-            except AmbiguousError as error:
-                return send((0, Repeat("refused", note=str(error))))
-        method = build_method(self.task.settings, self.folder)
+        settings = self.task.settings
+        try:
+            if isinstance(settings, dict) and is_outside(settings):
+                self._theirs(settings, send)
+            else:
+                self._ours(build_method(settings, self.folder), send, ranks)
+        except RefusedError as error:
+            send((0, Repeat("refused", note=str(error))))
+        except NotInstalledError as error:
+            send((0, Repeat("not-installed", note=str(error))))
+
+    def _ours(self, method: Method | None, send: Send, ranks: Space) -> None:
         judge = self._judge(method, ranks)
-        planned = plan(judge.problem, method)
+        problem, weights, planned = (
+            judge.problem,
+            judge.instance.weights,
+            plan(judge.problem, method),
+        )
         send({**table_keys(planned.method), "choices": planned.method._description()})
         if reason := planned.refusal():
-            return send((0, Repeat("refused", note=reason)))
+            raise RefusedError(reason)
         send(self._silence)
-        run_ours(method, judge, self.limits, self.saves, send)
+        if weights is None:
+            return run_ours(method, judge, self.limits, self.saves, send)
+        # A path has no iterates, so it is restarted for each tolerance as other solvers are.
+        send({"strategy": "ladder"})
+        budget = self.limits["budget"]
+        options = {"method": method, "x0": judge.instance.x0, "seed": self.limits["seed"]}
+        options |= {"max_iter": budget["iterations"], "max_time": budget["seconds"]}
+
+        def start(tol: float) -> Any:
+            return timed(
+                lambda: [path(problem, weights, tol=tol, **options)], "", problem.f.intercepts
+            )
+
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            run_theirs(_ladder(start), judge, self.limits, send)
 
     @property
     def _silence(self) -> float:
@@ -82,7 +112,8 @@ class Trial:
     def _judge(self, method: Method | None = None, ranks: Space = LOCAL) -> Judge:
         share = WHOLE if ranks is LOCAL else Share(ranks, blocks_of(method))
         X, y, _ = read(self.data, Options(), share=share)
-        instance = Instance(self.task.problem, X, y, self.best["C"], self.folder)
+        weights = np.array(self.best["weights"]) if "weights" in self.best else None
+        instance = Instance(self.task.problem, X, y, self.best["C"], self.folder, weights)
         metrics = {k: build_metric(v, self.folder) for k, v in self.limits["metrics"].items()}
         held_out = (
             self.data / cache.TEST if cache.facts_of(self.data).get("has_test") else self.data
@@ -96,12 +127,16 @@ class Trial:
         strategy = "ladder" if ladder else "iterates"
         send({"algorithm": "outside", "strategy": strategy, "choices": repr(settings)})
         if "peer" in settings and not self.uses["libraries"]:
-            return send((0, Repeat("not-installed", note="install isqa-opt[peers]")))
+            raise NotInstalledError("install isqa-opt[peers]")
         judge = self._judge()
         # A copy, since other solvers may not cope with a read-only memory map.
-        own = replace(judge.instance, X=judge.instance.X.copy(), y=judge.labels(judge.instance.y))
+        own = judge.instance.with_data(judge.instance.X.copy(), judge.labels(judge.instance.y))
         send(SET_UP_SECONDS if self.task.races else self._silence)
         with warnings.catch_warnings(action="ignore" if self.task.races else "once"):
+            if "benchopt" in settings:
+                with threadpool_limits(threads):
+                    runs = partial(benchopt.runs, settings, own, limits["budget"]["seconds"])
+                    return run_theirs(runs, judge, limits, send)
             if self.task.races:
                 with prepared(settings, _corner_of(own), threads, limits["seed"]) as start:
                     fitted(start, 1e-3)
@@ -111,8 +146,11 @@ class Trial:
             ):
                 if self.task.races:
                     return run_race(start, judge, limits, self.task.method == OURS, send)
-                climb = lambda: (fitted(start, tol) for tol in LADDER)  # noqa: E731
-                run_theirs(climb if ladder else start, judge, limits, send)
+                run_theirs(_ladder(start) if ladder else start, judge, limits, send)
+
+
+def _ladder(start: Start) -> Start:
+    return lambda: (fitted(start, tol) for tol in LADDER)
 
 
 def _corner_of(instance: Instance) -> Instance:
@@ -120,4 +158,5 @@ def _corner_of(instance: Instance) -> Instance:
     stride = max(len(instance.y) // _WARM_UP_ROWS, 1)
     X, y = instance.X[::stride, :_WARM_UP_COLUMNS].copy(), instance.y[::stride].copy()
     y[:2] = 1, -1
-    return replace(instance, X=X, y=y)
+    corner = replace(instance, X=X, y=y)
+    return corner if instance.weights is None else replace(corner, weights=weights_of(corner))

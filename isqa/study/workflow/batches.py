@@ -1,4 +1,4 @@
-"""The work on one data set, as jobs in batches. Snakemake starts Python once for each batch.
+"""A study's work, as jobs in batches. Snakemake starts Python once for each batch.
 
 A job is JSON, with its `output` and a `stamp` of all that the output depends on. A batch skips the jobs
 whose outputs are sealed with their stamps, so each is redone alone.
@@ -16,15 +16,18 @@ from typing import Any
 
 from isqa.runtime.files import sha256
 from isqa.study.config import layout
+from isqa.study.config.datasets import Dataset
 from isqa.study.config.grid import Task
 from isqa.study.config.methods import is_outside
 from isqa.study.config.outside import installed
 from isqa.study.config.plugins import dependencies
-from isqa.study.config.study import Dataset, Study
+from isqa.study.config.problems import is_random
+from isqa.study.config.study import Study
 from isqa.study.running.provenance import hash_of, reader_hash, solver_hash
 from isqa.study.workflow.checksums import fault_of
 
 Job = dict[str, Any]
+_OPTIMUM_SECONDS = 60  # The least that the search for F* may take.
 _MOST_SECONDS = (
     3 * 3600
 )  # That a batch's budgets allow. A scheduler can run several batches at once.
@@ -35,13 +38,14 @@ class Batch:
     """It runs after the batch that it `needs`."""
 
     rule: str
-    dataset: Dataset
+    datasets: dict[str, Dataset]  # By the folder of their cache.
     jobs: list[Job]
     needs: Batch | None = None
 
     @cached_property
     def key(self) -> str:
-        return layout.file_key(self.dataset.name, [job["stamp"] for job in self.jobs])
+        names = " ".join(dict.fromkeys(dataset.entry for dataset in self.datasets.values()))
+        return layout.file_key(names, [job["stamp"] for job in self.jobs])
 
     @cached_property
     def faults(self) -> dict[str, str]:
@@ -50,54 +54,93 @@ class Batch:
         return {output: fault for output, fault in faults.items() if fault is not None}
 
 
-def data_batch(dataset: Dataset) -> Batch:
+def data_job(dataset: Dataset, folder: Path) -> Job:
     job = {"output": layout.DATASET.format(dataset=dataset.key)}
-    job = _stamped(job, reader_hash(), [sha256(file) for file in dataset.files])
-    return Batch("dataset", dataset, [job | {"source": dataset.source}])
+    inputs = (
+        [sha256(file) for file in dataset.inputs],
+        dependencies(dataset.source.get("use"), folder),
+    )
+    return _stamped(job, reader_hash(), inputs) | {"source": dataset.source}
 
 
-def theory_batch(data: Batch, on_it: bool) -> Batch:
-    job = {"output": layout.THEORY, "data": _cache_of(data) if on_it else None}
-    stamped = _stamped(job, solver_hash(), hash_of("papers"), on_it and data.key)
-    return Batch("theory", data.dataset, [stamped], data if on_it else None)
+def theory_batch(batches: list[Batch], name: str | None) -> Batch:
+    """It measures η on the data set of this `name`, if the study has that."""
+    code = solver_hash(), hash_of("papers")
+    for batch in (batch for batch in batches if batch.rule == "dataset"):
+        for data in (job for job in batch.jobs if batch.datasets[_cache_of(job)].entry == name):
+            job = _stamped({"output": layout.THEORY, "data": _cache_of(data)}, code, data["stamp"])
+            return Batch("theory", batch.datasets, [job], batch)
+    return Batch(
+        "theory", batches[0].datasets, [_stamped({"output": layout.THEORY, "data": None}, code)]
+    )
 
 
-def run_batches(study: Study, data: Batch, tasks: list[Task], ranks: int) -> Iterator[Batch]:
-    """The optima, and then the runs. Only our own methods run on several ranks."""
-    dataset, folder = data.dataset, study.path.parent
+def batches_of(study: Study, runs: list[tuple[Dataset, Task]], ranks: int) -> Iterator[Batch]:
+    """The data, then the optima, and then the runs."""
+    data: dict[str, Job] = {}
     optima: dict[str, Job] = {}
-    for key, problem in {task.problem_key: task.problem for task in tasks}.items():
-        output = layout.OPTIMUM.format(dataset=dataset.key, problem=key)
-        job = {"output": output, "data": _cache_of(data), "problem": problem}
-        optima[key] = _stamped(job, solver_hash(), data.key, dependencies(problem, folder))
-    yield (first := Batch("optimum", dataset, list(optima.values()), data))
-
     groups: dict[tuple[str, int], list[Job]] = {}
     entrants: dict[str, list[str]] = {}
     allowed = 0.0
-    for task in tasks:
-        limits, best = study.limits(task), optima[task.problem_key]
-        spread = ranks > 1 and not is_outside(task.settings)
-        uses = dependencies([task.problem, task.settings, limits["metrics"]], folder)
-        if isinstance(task.settings, dict) and "peer" in task.settings:
-            uses["libraries"] |= installed(task.settings["peer"])
-        name = f"{task.method} {task.variant}"
-        run = layout.file_key(name, [task.settings, limits, ranks if spread else 1])
-        pattern = layout.SPREAD_RECORD if spread else layout.RECORD
-        output = pattern.format(dataset=dataset.key, problem=task.problem_key, run=run)
-        rivals = entrants.setdefault(task.problem_key, []) if task.races else []
-        job = {"output": output, "data": best["data"], "best": best["output"], "name": dataset.name}
-        job |= {"task": asdict(task), "limits": limits, "uses": uses, "rivals": list(rivals)}
-        rivals.append(output)
+    for dataset, task in runs:
+        if dataset.key not in data:
+            data[dataset.key] = data_job(dataset, study.folder)
+        limits, output = (
+            study.limits(task),
+            layout.OPTIMUM.format(dataset=dataset.key, problem=task.problem_key),
+        )
+        if output not in optima:
+            job: Job = {
+                "output": output,
+                "data": _cache_of(data[dataset.key]),
+                "problem": task.problem,
+            }
+            job |= {"title": f"{dataset.name}, {task.problem_title}"}
+            job |= {"seconds": max(_OPTIMUM_SECONDS, 3 * limits["budget"]["seconds"])}
+            job |= {"metrics": study.sole_metrics(task)}
+            uses = dependencies(task.problem, study.folder)
+            optima[output] = _stamped(job, solver_hash(), data[dataset.key]["stamp"], uses)
+        spread = ranks > 1 and can_spread(task)
+        rivals = entrants.setdefault(output, []) if task.races else []
+        job = _run_job(study, dataset, task, optima[output], ranks if spread else 1, list(rivals))
+        rivals.append(job["output"])
         # A race stays in one batch, since each entrant's time limits the next one's.
         allowed += 0 if task.races else limits["repeats"] * limits["budget"]["seconds"]
         group = "measure_on_ranks" if spread else "measure", int(allowed // _MOST_SECONDS)
-        groups.setdefault(group, []).append(_stamped(job, best["stamp"]))
-    yield from (Batch(rule, dataset, jobs, first) for (rule, _), jobs in groups.items())
+        groups.setdefault(group, []).append(job)
+    datasets = {_cache_of(data[dataset.key]): dataset for dataset, _ in runs}
+    yield (first := Batch("dataset", datasets, list(data.values())))
+    yield (second := Batch("optimum", datasets, list(optima.values()), first))
+    yield from (Batch(rule, datasets, jobs, second) for (rule, _), jobs in groups.items())
 
 
-def _cache_of(data: Batch) -> str:
-    return str(Path(data.jobs[0]["output"]).parent)
+def can_spread(task: Task) -> bool:
+    """Our own methods can, on a named problem whose rows each rank builds by itself."""
+    own = is_random(task.problem) or "path" in task.problem
+    return not (is_outside(task.settings) or own or task.problem["name"].startswith("multinomial"))
+
+
+def _run_job(
+    study: Study, dataset: Dataset, task: Task, best: Job, ranks: int, rivals: list[str]
+) -> Job:
+    limits = study.limits(task)
+    uses = dependencies([task.problem, task.settings, limits["metrics"]], study.folder)
+    if isinstance(task.settings, dict) and "peer" in task.settings:
+        uses["libraries"] |= installed(task.settings["peer"])
+    run = layout.file_key(f"{task.method} {task.variant}", [task.settings, limits, ranks])
+    pattern = layout.SPREAD_RECORD if ranks > 1 else layout.RECORD
+    job: Job = {"output": pattern.format(dataset=dataset.key, problem=task.problem_key, run=run)}
+    job |= {
+        "data": best["data"],
+        "best": best["output"],
+        "name": dataset.name,
+        "task": asdict(task),
+    }
+    return _stamped(job | {"limits": limits, "uses": uses, "rivals": rivals}, best["stamp"])
+
+
+def _cache_of(data: Job) -> str:
+    return str(Path(data["output"]).parent)
 
 
 def _stamped(job: Job, *further: Any) -> Job:

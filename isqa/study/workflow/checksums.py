@@ -5,6 +5,7 @@ A `stamp` is a hash of all that an output was made from: its settings, its code 
 
 import shutil
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from isqa.runtime.files import read_json, sha256, write_json
@@ -38,6 +39,18 @@ def fault_of(output: str, stamp: str = "") -> str | None:
     return None
 
 
+def sealed_with(output: str) -> list[str]:
+    """The files that its job wrote last time."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        names = read_json(_seal_of(output), _FORMAT)["files"]
+        return [
+            str(Path(output).parent / name)
+            for name in names
+            if ".." not in Path(name).parts and not Path(name).is_absolute()
+        ]
+    return []
+
+
 def discard(outputs: Iterable[str]) -> None:
     for path in map(Path, outputs):
         if path.is_dir():
@@ -50,6 +63,7 @@ def withdraw_stale_report() -> None:
     """Remove what was drawn from the tables, if one of these is lost or damaged."""
     if fault_of(layout.TABLE_FILES[0]) or not all(map(Path.exists, map(Path, layout.TABLE_FILES))):
         discard(layout.DRAWN)
+        discard(sealed_with(layout.REPORT))
 
 
 def _seal_of(output: str) -> Path:

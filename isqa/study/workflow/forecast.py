@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 from isqa.datasets.readers.cache import facts_of
 from isqa.datasets.sources.catalogue import CATALOGUE
 from isqa.problems.named import DUAL
+from isqa.study.config.datasets import Dataset
 from isqa.study.config.layout import DATASET, DOWNLOADS
 from isqa.study.config.methods import is_outside
-from isqa.study.config.study import Dataset
 from isqa.study.workflow.batches import Batch, Job
 
+_SMALL = 5_000_000  # Nonzeros, up to which starting Python takes longer than reading the data.
 _LONG = 15 * 60  # Seconds from which a study announces its cost.
 _SECONDS_PER_ENTRY = 2.5e-9  # One thread's outer iteration, for each nonzero of the data.
 _SECONDS_PER_COLUMN = 1e-6  # The inner iterations of one outer iteration.
@@ -49,11 +50,21 @@ class Size(NamedTuple):
 
 
 def size_of(dataset: Dataset) -> Size:
-    """The size from the cache, the catalogue, the generator's arguments or the file's length."""
-    source, facts = dataset.source, Path(DATASET.format(dataset=dataset.key))
     with suppress(OSError, ValueError, KeyError, TypeError):  # The cache may be absent or damaged.
-        stored = facts_of(facts.parent)
+        stored = facts_of(Path(DATASET.format(dataset=dataset.key)).parent)
         return Size(*(int(stored[key]) for key in Size._fields))
+    return _guessed_size(dataset.source)
+
+
+def is_small(dataset: Dataset) -> bool:
+    """The answer must not change while a study runs, so it uses no cache and no download."""
+    return "file" not in dataset.source and _guessed_size(dataset.source).nonzeros <= _SMALL
+
+
+def _guessed_size(source: dict[str, Any]) -> Size:
+    """From the catalogue, the generator's arguments or the file's length."""
+    if source.keys() & {"use", "empty"}:
+        return Size(0, 0, 0)
     if "catalogue" in source:
         entry = CATALOGUE[source["catalogue"]]
         return Size(entry.rows, entry.columns, entry.nonzeros)
@@ -82,10 +93,10 @@ def run_seconds(size: Size, problem: str, limits: dict[str, Any], threads: int) 
 
 def minutes_of(batch: Batch) -> int:
     """A time limit. Judging can take as long as the method, and a race tries many tolerances."""
-    seconds = 0.0
+    seconds, size = 0.0, _largest(batch)
     for job in batch.jobs:
         if "task" not in job:
-            seconds += 10 * _PREPARING * size_of(batch.dataset).nonzeros
+            seconds += job.get("seconds", 0) + 10 * _PREPARING * size.nonzeros
         else:
             seconds += 2.5 * _allowed(job) + _START_UP * ("race" in job["task"]["problem"])
     return math.ceil((_START_UP + seconds) / 60)
@@ -93,10 +104,14 @@ def minutes_of(batch: Batch) -> int:
 
 def megabytes_of(batch: Batch, ranks: int = 1) -> int:
     """Of each rank. Other solvers copy the data."""
-    size = size_of(batch.dataset)
+    size = _largest(batch)
     copies = 1 + 2 * any(is_outside(job["task"]["settings"]) for job in batch.jobs if "task" in job)
     needed = size.parsing_bytes if batch.rule == "dataset" else copies * size.solving_bytes(ranks)
     return needed // 10**6
+
+
+def _largest(batch: Batch) -> Size:
+    return max(map(size_of, batch.datasets.values()), key=lambda size: size.nonzeros)
 
 
 def _allowed(job: Job) -> float:
@@ -107,7 +122,9 @@ def expected_cost(runs: list[tuple[Dataset, Job]], threads: int) -> list[str]:
     """One notice if these runs will take long, and else none."""
     sizes = {dataset.name: size_of(dataset) for dataset in {d.key: d for d, _ in runs}.values()}
     seconds = sum(
-        run_seconds(sizes[dataset.name], job["task"]["problem"]["name"], job["limits"], threads)
+        run_seconds(
+            sizes[dataset.name], job["task"]["problem"].get("name", ""), job["limits"], threads
+        )
         for dataset, job in runs
     )
     if seconds < _LONG:

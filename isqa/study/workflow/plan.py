@@ -14,14 +14,15 @@ from isqa.datasets.sources.download import Patience
 from isqa.datasets.sources.fetch import Access, fetch
 from isqa.runtime.files import write_json
 from isqa.study.config import layout
+from isqa.study.config.datasets import Dataset
 from isqa.study.config.paper import Paper
 from isqa.study.config.plugins import dependencies
 from isqa.study.config.schema import unknown, validate
-from isqa.study.config.study import Dataset, Study
+from isqa.study.config.study import Study
 from isqa.study.running.provenance import hash_of
-from isqa.study.workflow import forecast
-from isqa.study.workflow.batches import Batch, Job, data_batch, run_batches, theory_batch
-from isqa.study.workflow.checksums import fault_of
+from isqa.study.workflow import forecast, progress
+from isqa.study.workflow.batches import Batch, Job, batches_of, data_job, theory_batch
+from isqa.study.workflow.checksums import discard, fault_of, withdraw_stale_report
 
 # The study can do without an optional data set, so it does not wait long for one.
 _BRIEF = Patience(timeout=10, attempts=2)
@@ -41,15 +42,16 @@ def make_plan(
         validate(config, "config")
     except ValueError as error:
         raise ValueError(f"--config: {error}") from None
-    study = Study.read(study_file(config.get("study", "default"), folders), paper)
+    folder = _located(config["folder"], folders) if "folder" in config else None
+    study = Study.read(study_file(config.get("study", "default"), folders), paper, folder)
     mirror = config.get("mirror")
     if mirror and "://" not in mirror:
         mirror = str(_located(mirror, folders))
     access = Access(mirror, config.get("offline") in (True, "true"))
-    names = _selection(config, "datasets", [dataset.name for dataset in study.datasets])
+    names = _selection(config, "datasets", [dataset.entry for dataset in study.datasets])
     figures = set(map(int, _selection(config, "figures", list(map(str, sorted(paper.figures))))))
-    datasets = [d for d in study.datasets if d.name in names]
-    datasets = [d for d in datasets if study.tasks(d, figures)]
+    datasets = [d for d in study.datasets if d.entry in names]
+    datasets = [d for d in datasets if any(study.runs(d, figures))]
     missing = {d.name: why for d in datasets if (why := _why_missing(d, access, fetching))}
     ranks = config.get("ranks", study.content.get("ranks", 1))
     if ranks > 1 and not importlib.util.find_spec("mpi4py"):
@@ -85,7 +87,8 @@ def _selection(config: dict[str, Any], key: str, known: list[str]) -> list[str]:
 def _why_missing(dataset: Dataset, access: Access, fetching: bool) -> str | None:
     """An optional data set is fetched now, because the list of jobs depends on the outcome."""
     name, downloads = dataset.source.get("catalogue", ""), Path(layout.DOWNLOADS)
-    if not (dataset.optional and fetching and data_batch(dataset).faults):
+    job = data_job(dataset, Path()) if dataset.optional and fetching else None
+    if not job or fault_of(job["output"], job["stamp"]) is None:
         return None
     try:
         fetch(name, downloads, replace(access, patience=_BRIEF))
@@ -111,13 +114,17 @@ class Plan:
     @cached_property
     def batches(self) -> dict[str, Batch]:
         """Each under the path of the file that marks it as done."""
+        groups: dict[str | None, list[Dataset]] = {}
+        for dataset in self.datasets:  # All small data sets share their batches.
+            groups.setdefault(None if forecast.is_small(dataset) else dataset.entry, []).append(
+                dataset
+            )
         found: list[Batch] = []
-        for dataset in self.datasets:
-            data, tasks = data_batch(dataset), self.study.tasks(dataset, self.figures)
-            found += [data, *run_batches(self.study, data, tasks, self.ranks)]
+        for group in groups.values():
+            runs = [run for dataset in group for run in self.study.runs(dataset, self.figures)]
+            found += batches_of(self.study, runs, self.ranks)
         if self.has_theory and found:
-            named = [b for b in found if b.dataset.name == self.study.content["theory"].get("eta")]
-            found.append(theory_batch((named or found)[0], on_it=bool(named)))
+            found.append(theory_batch(found, self.study.content["theory"].get("eta")))
         return {self.mark_of(batch): batch for batch in found}
 
     def mark_of(self, batch: Batch) -> str:
@@ -144,8 +151,14 @@ class Plan:
     @property
     def setting(self) -> str:
         """What every job may need, but is no reason to redo one."""
-        places = {"folder": str(self.study.path.parent), "mirror": self.access.mirror}
+        places = {"folder": str(self.study.folder), "mirror": self.access.mirror}
         return json.dumps({**places, "offline": self.access.offline})
+
+    def begin(self) -> None:
+        """Remove what is spoilt, and start counting the runs."""
+        discard(self.spoilt)
+        withdraw_stale_report()
+        progress.begin(sum(job["output"] in batch.faults for batch, job in self.runs))
 
     def notices(self, threads: int) -> list[str]:
         """What the user should know before anything runs."""
@@ -156,7 +169,9 @@ class Plan:
         faults = [self.spoilt, *(batch.faults for batch in self.batches.values())]
         harmed = [f"{f}, so it is made again." for part in faults for f in part.values() if f]
         pending = [
-            (batch.dataset, job) for batch, job in self.runs if job["output"] in batch.faults
+            (batch.datasets[job["data"]], job)
+            for batch, job in self.runs
+            if job["output"] in batch.faults
         ]
         return missing + harmed + forecast.expected_cost(pending, threads)
 
@@ -186,7 +201,7 @@ class Plan:
 
     def _sources(self) -> dict[str, str]:
         """The text of the user's Python files, which results keep so that they can be redone."""
-        folder = self.study.path.parent
+        folder = self.study.folder
         names = dependencies(self.study.content, folder)["files"]
         return {
             name: (folder / name).read_text("utf-8", "replace")

@@ -1,0 +1,55 @@
+"""Which run is being made, and how long the rest will take. The batches count in one file."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any
+
+from tqdm import tqdm
+
+from isqa.runtime.files import read_json, write_json
+from isqa.study.config.grid import Task
+from isqa.study.config.layout import PROGRESS
+
+terminal: int | None = (
+    None  # A descriptor that the workflow opens. A job's other output goes to a log.
+)
+
+
+def say(text: str) -> None:
+    if terminal is not None:
+        with suppress(OSError):
+            os.write(terminal, f"isqa: {' '.join(text.split())}\n".encode(errors="replace"))
+
+
+def begin(runs: int) -> None:
+    write_json(PROGRESS, {"runs": runs, "done": 0, "seconds": 0.0}, 1)
+
+
+def announced(jobs: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """The time left is that of the runs so far, in proportion."""
+    for job in jobs:
+        task, began, count = Task(**job["task"]), time.monotonic(), read_json(PROGRESS, 1)
+        runs, done, seconds = count["runs"], count["done"], count["seconds"]
+        weight = [
+            f"{key} = {task.problem[key]:g}"
+            for key in ("C", "C_multiple")
+            if "name" in task.problem and key in task.problem
+        ]
+        seed = [f"seed {job['limits']['seed']}"] if task.replicate else []
+        name = ", ".join([job["name"], task.problem_title, *weight, *seed]).removeprefix(
+            "no data, "
+        )
+        left = (
+            f" (about {tqdm.format_interval(seconds / done * max(runs - done, 1))} left)"
+            if done
+            else ""
+        )
+        say(f"run {done + 1} of {runs}: {task.method} {task.variant} on {name}{left}")
+        yield job
+        count = read_json(PROGRESS, 1)
+        count |= {"done": count["done"] + 1, "seconds": count["seconds"] + time.monotonic() - began}
+        write_json(PROGRESS, count, 1)

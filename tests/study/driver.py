@@ -1,0 +1,32 @@
+"""The workflow's jobs, called in this process. That spares a test the start of Snakemake."""
+
+import json
+from contextlib import chdir
+from pathlib import Path
+
+import yaml
+
+from isqa import _jobs
+from isqa.papers import PAPER
+from isqa.study.results.storage import Tables
+from isqa.study.workflow.plan import make_plan
+
+
+def run(folder, study=None, code=None, drawn=False):
+    """`study` is YAML or a dictionary, and `code` goes into mine.py."""
+    if study:
+        text = study if isinstance(study, str) else yaml.safe_dump(study, sort_keys=False)
+        (folder / "study.yaml").write_text(text)
+    if code:
+        (folder / "mine.py").write_text(code)
+    with chdir(folder):
+        plan = make_plan({"study": "study.yaml", "offline": True}, [folder], PAPER)
+        plan.begin()
+        for batch in plan.batches.values():
+            job = json.loads(json.dumps({"jobs": batch.jobs, "comm": None}))
+            getattr(_jobs, batch.rule)(job | json.loads(plan.setting))
+        _jobs.tables(json.loads(Path(plan.tables_job()[1:]).read_text()))
+        if drawn:
+            _jobs.figures({})
+            _jobs.report({})
+    return Tables.read(folder / "reports/tables")
