@@ -17,6 +17,8 @@ for _name in ("SparseLogisticRegression", "SparseLogisticRegressionCV"):
 for _name in ("conjugate", "nearest_slopes"):
     RELEASED["sets"]["isqa.StudentT"].remove(_name)
     del RELEASED["signatures"][f"isqa.StudentT.{_name}"]
+# The folder has become optional.
+RELEASED["signatures"]["isqa init"] = ["DIR Store, nargs=?, default=None"]
 
 
 @pytest.fixture(scope="module")

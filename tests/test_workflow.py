@@ -73,7 +73,7 @@ def test_a_second_call_does_nothing_even_with_another_mirror(project):
             {"dataset", "optimum", "measure", "tables", "figures", "report"},
         ),
         ("isqa/papers/lee_wright/claims.py", {"tables", "figures", "report"}),
-        ("isqa/report/convergence.py", {"figures", "report"}),
+        ("isqa/report/plots.py", {"figures", "report"}),
         ("isqa/cli/fit.py", set()),
     ],
 )
@@ -108,6 +108,7 @@ def test_a_failed_job_names_its_log(project, tmp_path):
     outcome = snakemake(project, "study=paper", "datasets=a9a", options=["--directory", tmp_path])
     assert outcome.returncode != 0
     log = re.search(r"log: (\S+\.log)", outcome.stdout)[1]
+    assert "a9a could not be had" in outcome.stdout
     assert "a9a could not be had" in (tmp_path / log).read_text()
 
 

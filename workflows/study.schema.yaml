@@ -12,7 +12,7 @@ properties:
       if: {required: [use]}
       then:
         description: A function that returns (X, y). The other keys are its settings.
-        properties: {use: {type: string}, test: {$ref: "#/$defs/dataset/properties/test"}}
+        properties: {use: {type: string}, test: {$ref: "#/$defs/test"}}
       else: {$ref: "#/$defs/dataset"}
   problems:
     description: The problems that `methods` solve. The default is l1-logistic with C = 1.
@@ -168,6 +168,11 @@ $defs:
     properties:
       iterations: {$ref: "#/$defs/count"}
       seconds: {$ref: "#/$defs/positive"}
+  test:
+    description: A file, a catalogue name, or the share of the rows to hold out.
+    type: [string, number]
+    exclusiveMinimum: 0
+    exclusiveMaximum: 1
   dataset:
     type: object
     additionalProperties: false
@@ -177,11 +182,7 @@ $defs:
       file: {type: string, pattern: '^[^/\\.][^/\\]*$', description: A name at `url` or the mirror.}
       url: {type: string}
       sha256: {type: string, pattern: "^[0-9a-f]{64}$"}
-      test:
-        description: A file, a catalogue name, or the share of the rows to hold out.
-        type: [string, number]
-        exclusiveMinimum: 0
-        exclusiveMaximum: 1
+      test: {$ref: "#/$defs/test"}
       label: {type: [string, integer]}
       drop: {type: [string, integer, array], items: {type: [string, integer]}}
       header: {type: boolean}

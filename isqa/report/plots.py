@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from isqa.report import style
 from isqa.report.curves import AXES, LOWEST
@@ -20,6 +21,7 @@ from isqa.study.config.views import columns_in
 _POINTS = 300  # At which the curves of several seeds are compared.
 _ACROSS, _MOST_PANELS = 3, 60
 _LOGARITHMIC = ("relative_error", "stationarity", "C", "C_multiple")
+_SETTINGS = ("T", "variant", "method", "solver", "dataset", "problem", "rows", "columns")
 _PROGRESS = (*AXES, "relative_error", "objective", "nonzeros", "stationarity")
 
 
@@ -33,25 +35,35 @@ def plot(rows: Rows, view: View, looks: style.Looks | None = None) -> Figure:
     down, across = list(columns_in(view, "rows")), list(columns_in(view, "columns"))
     if not colour:
         colour = ["method" if x in ("T", "variant") or dash else "solver"]
-    colour += undetermined(table, ["method"], [x] * (not along_runs) + colour + dash)
-    used = [x] * (not along_runs) + colour + dash + down + across
-    (down if across else across).extend(further := undetermined(table, CASE, used))
+    setting = [x] if x in _SETTINGS else []
+    colour += undetermined(table, ["method"], setting + colour + dash)
+    used = setting + colour + dash + down + across
+    further = undetermined(
+        table, [key for key in CASE if key != "C" or x not in ("C", "C_multiple")], used
+    )
+    (down if across else across).extend(further)
     dash += undetermined(table, ["variant"], used + further)
     if looks is None:
         looks = _looks(table, view, colour, dash)
     figure, panels = _panels(table, view, down, across)
     shown: style.Looks = {}
     for axes, own in panels:
+        partial = []
         for key, run in groups_of(own, colour + dash).items() if len(own) else ():
             name = named(view, colour + dash, key, style.literal)
             shown[name] = looks[name]
             draw = draw_curve if along_runs else _draw_points
             draw(axes, run, x, y, looks[name])
+            if (seeds := run["replicate"].nunique()) < rows.seeds:
+                partial.append(f"{name}: {seeds} of {rows.seeds} seeds")
+        axes.text(0.02, 0.02, "\n".join(partial), fontsize=6, color="0.3", transform=axes.transAxes)
         finish(axes, own, x, y, view)
         if axes.get_subplotspec().is_first_col() and len(own):  # type: ignore[union-attr]
-            found = y == "relative_error" and (table["optimum_kind"] == "best-found").any()
+            found = (y == "relative_error" or "_to_" in y) and "best-found" in set(
+                table["optimum_kind"]
+            )
             axes.set_ylabel(
-                view.get("ylabel", _title_of(y, view) + "\nto the best F found" * bool(found))
+                view.get("ylabel", _title_of(y, view)) + "\nto the best F found" * found
             )
         axes.set_xlabel(view.get("xlabel", _title_of(x, view)))
     style.legend_below(
@@ -93,8 +105,8 @@ def _panels(
         (row,), (column,) = (groups_of(own[:1], keys) or [()] for keys in (down, across))
         axes = grid[heights.index(row) * width + widths.index(column)]
         title = named(view, down + across, key, style.literal) if len(own) else ""
-        room = int(16 * figure.get_figwidth() / width)
-        axes.set_title(title if "$" in title else textwrap.fill(title, room))
+        room = int(15 * (figure.get_figwidth() / width - 0.5))
+        axes.set_title(title if "$" in title else _wrapped(title, max(room, 12)))
         panels.append((axes, own))
     for axes in set(grid) - {axes for axes, _ in panels}:
         axes.set_axis_off()
@@ -126,11 +138,7 @@ def _draw_points(axes: Axes, runs: pd.DataFrame, x: str, y: str, look: dict[str,
     values = runs[y].clip(lower=LOWEST) if y == "relative_error" else runs[y]
     spread = values.astype(float).groupby(runs[x]).quantile(np.array([0.25, 0.5, 0.75])).unstack()
     places = spread.index.tolist()
-    axes.plot(
-        places,
-        spread[0.5],
-        **dict(look, marker=look.get("marker", "o"), markevery=None, markersize=3),
-    )
+    axes.plot(places, spread[0.5], **{"marker": "o", "markersize": 3, **look})[0].set_markevery(1)
     axes.fill_between(
         places, spread[0.25], spread[0.75], color=look["color"], alpha=0.2, linewidth=0
     )
@@ -138,11 +146,16 @@ def _draw_points(axes: Axes, runs: pd.DataFrame, x: str, y: str, look: dict[str,
 
 def finish(axes: Axes, rows: pd.DataFrame, x: str, y: str, view: View | None = None) -> None:
     if rows.empty:
-        return style.not_run(axes)
+        return style.not_run(axes, "no run has a value" if view else "not run")
     for axis, column in {"x": x, "y": y}.items():
         logarithmic = (column in _LOGARITHMIC or "_to_" in column) and (rows[column] > 0).any()
         if (view or {}).get(f"{axis}scale", "log" if logarithmic else "linear") == "log":
             axes.set(**{f"{axis}scale": "log"})
+            if (
+                axis == "x" and rows[x].max() < 100 * rows[x].min()
+            ):  # The usual labels would overlap.
+                axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
+                axes.xaxis.minorticks_off()
         elif axis == "x" and pd.api.types.is_numeric_dtype(rows[x]):
             axes.locator_params(axis="x", nbins=5, integer=x in ("iteration", "T"))
     if y == "relative_error" and axes.get_yscale() == "log" and (lowest := rows[y].min()) > 1e-3:
@@ -156,3 +169,8 @@ def _title_of(column: str, view: View) -> str:
         view.get("labels", {}).get(column)
         or style.literal(AXES.get(column, column.replace("_", " ")))
     )
+
+
+def _wrapped(title: str, width: int) -> str:
+    """A setting stays on one line with its value."""
+    return textwrap.fill(title.replace(" = ", "\xa0=\xa0"), width).replace("\xa0", " ")

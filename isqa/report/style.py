@@ -61,7 +61,7 @@ def legend_below(figure: Figure, looks: Looks, grows: bool = True) -> None:
     figure.set_figheight(figure.get_figheight() + 0.17 * lines * grows)
     if shown:
         title = f"The first {len(shown)} of {len(looks)}" if len(shown) < len(looks) else None
-        handles = [Line2D([], [], **dict(look, markevery=None)) for look in shown.values()]
+        handles = [Line2D([], [], **look) for look in shown.values()]
         figure.legend(handles, names, loc="outside lower center", ncols=across, title=title)
 
 
@@ -102,8 +102,8 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def not_run(axes: Axes) -> None:
-    axes.text(0.5, 0.5, "not run", ha="center", va="center", color="0.4", transform=axes.transAxes)
+def not_run(axes: Axes, text: str = "not run") -> None:
+    axes.text(0.5, 0.5, text, ha="center", va="center", color="0.4", transform=axes.transAxes)
     axes.tick_params(labelbottom=False, labelleft=False)
     axes.grid(False)
 

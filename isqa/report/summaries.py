@@ -80,7 +80,10 @@ class Summary:
                 )
             )
         # A mean over the seeds that succeeded must not beat one over all of them.
-        ranks = [(c.seeds - c.counted, c.mean * (-1 if best == "max" else 1)) for c in cells]
+        ranks = [
+            (c.seeds - c.counted, float(self.number(c.mean)) * (-1 if best == "max" else 1))
+            for c in cells
+        ]
         least = min((rank for rank, c in zip(ranks, cells, strict=True) if c.counted), default=None)
         return [
             c._replace(best=best != "none" and r == least)

@@ -28,6 +28,7 @@ class Rows:
 
     def __init__(self, tables: Tables) -> None:
         self._tables, first = tables, tables.runs.drop_duplicates(INSTANCE)
+        self.seeds = first["replicate"].nunique()
         medians = first.groupby(["dataset", "problem", "C_multiple"])["C"].transform("median")
         self._cases = first[[*INSTANCE, "C_multiple", "optimum_kind", "rows", "columns"]]
         self._cases = self._cases.assign(shown=medians.fillna(first["C"]))

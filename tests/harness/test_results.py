@@ -15,7 +15,7 @@ def changed(tables, **factors):
     """With the columns that begin with each keyword scaled."""
     runs = tables.runs.copy()
     for start, factor in factors.items():
-        runs[[name for name in runs if name.startswith(start)]] *= factor
+        runs[[name for name in runs.select_dtypes("number") if name.startswith(start)]] *= factor
     return replace(tables, runs=runs)
 
 

@@ -70,6 +70,15 @@ def test_a_setting_can_be_an_axis(rows):
     ] * 4
 
 
+@pytest.mark.parametrize("x", ["C", "seconds_to_target"])
+def test_no_curve_joins_two_data_sets(rows, x):
+    figure = plot(rows, {"x": x, "y": "objective", "where": {"method": "tuned"}})
+    assert {axes.get_title()[:14] for axes in figure.axes if axes.lines} == {
+        "toy, rows = 40",
+        "toy, rows = 60",
+    }
+
+
 def test_no_colour_stands_for_two_methods():
     from isqa.report.style import distinct_colours
 

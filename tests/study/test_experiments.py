@@ -219,6 +219,9 @@ def test_a_mistake_in_a_users_file_gets_its_name_and_line(tmp_path, name):
         ("problems: [{name: poison}]", "did you mean 'poisson'"),
         ("problems: [{name: huber, regularizer: group-l2}]", "`groups` or `size`"),
         ("figures: {f: {x: secs}}", "figures.f: .*did you mean 'seconds'"),
+        ("tables: {t: {value: status}}", "status is no number"),
+        ("tables: {t: {where: {method: tunde}}}", "did you mean 'tuned'"),
+        ("figures: {f: {title: '$\\unheard{x}$'}}", "figures.f: matplotlib cannot typeset"),
         ("tables: {runs: {}}", "'runs' is taken"),
         ("figures: {../f: {}}", "cannot be a file's name"),
         ("seeds: 1000000", "limit of 100,000 runs"),
@@ -255,5 +258,7 @@ def test_run_study_gives_the_tables_and_names_each_run(tmp_path, monkeypatch, ca
     assert re.search(
         r"run 2 of 2: b on d, l1-logistic, C = 1 \(about .* left", capsys.readouterr().err
     )
-    with pytest.raises(ValueError, match="did you mean 'methods'"):
-        isqa.run_study({"methds": {}})
+    (tmp_path / "mine.py").write_text("def signs():\n    return 1 / 0")
+    with pytest.raises(ValueError, match=r"^mine.py, line 2: ZeroDivisionError: division by zero$"):
+        isqa.run_study(study, "out", offline=True)
+    assert capsys.readouterr().err == ""

@@ -19,7 +19,7 @@ RUNS = pd.DataFrame(
     }
     for (dataset, method), times in SECONDS.items()
     for repeat, seconds in enumerate(times)
-)
+).assign(replicate=0)
 
 
 def test_a_profile_counts_the_instances_that_most_repeats_solved():

@@ -45,6 +45,7 @@ if workflow.is_main_process:
 PYTHON, SETTING = sys.executable, plan.setting
 MPIEXEC = shutil.which("mpiexec", path=Path(PYTHON).parent) or "mpiexec"
 JOB = "{PYTHON:q} -P -m isqa._jobs {rule} {params.job:q} {SETTING:q} --threads {threads} --terminal 3 3>&2 > {log:q} 2>&1"
+JOB += " || (tail -n 30 {log:q} >&2; exit 1)"  # A quiet Snakemake would not show why.
 
 
 onerror:

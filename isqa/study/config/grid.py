@@ -49,7 +49,7 @@ class Task:
 
 def _setting(key: str, value: Any) -> str:
     if isinstance(value, dict):
-        return f"{key} {_in_words(key, value)}".strip()
+        return f"{key} [{', '.join(_setting(*each) for each in value.items())}]" if value else key
     return key if value is True else f"{key} = {value}"
 
 

@@ -16,6 +16,7 @@ _MEASURES = [
     for level in ("target", "1e-1", "1e-2", "1e-4", "1e-6", "1e-8")
 ]
 _KNOWN = sorted({*layout.RESERVED_COLUMNS, *_MEASURES, "solver", "C_multiple", "stationarity"})
+_WORDS = ("dataset", "problem", "method", "variant", "solver", "status", "note", "optimum_kind")
 _OF_CHOICES = ["inner_iterations", "working_set", "hessian_rows", "hessian_factors", "zeta"]
 
 
@@ -39,3 +40,31 @@ def check_views(content: dict[str, Any]) -> None:
                 raise ValueError(f"{kind}: {name!r} is taken, or cannot be a file's name")
             for column in (c for c in columns_in(view) if c not in known and not open_ended):
                 raise ValueError(f"{kind}.{name}: {unknown('column', column, known)}")
+            if fault := _fault_of(view, content) or (kind == "figures" and _bad_mathematics(view)):
+                raise ValueError(f"{kind}.{name}: {fault}")
+
+
+def _fault_of(view: dict[str, Any], content: dict[str, Any]) -> str | None:
+    for column in (name for name in columns_in(view, "y", "value") if name in _WORDS):
+        return f"{column} is no number"
+    methods = [*content.get("methods", {}), *content.get("peers", [])]
+    for key, names in {"method": methods, "dataset": list(content.get("datasets", {}))}.items():
+        given = view.get("where", {}).get(key, [])
+        for value in map(str, given if isinstance(given, list) else [given]):
+            if names and not any(value == n or value.startswith(f"{n}, ") for n in names):
+                return f"where: {unknown(key, value, names)}"
+    return None
+
+
+def _bad_mathematics(view: dict[str, Any]) -> str | None:
+    texts = [view.get(key, "") for key in ("title", "xlabel", "ylabel")]
+    for text in (text for text in (*texts, *view.get("labels", {}).values()) if "$" in text):
+        from matplotlib.cbook import is_math_text
+        from matplotlib.mathtext import MathTextParser
+
+        try:
+            if is_math_text(text):
+                MathTextParser("path").parse(text)
+        except ValueError as error:
+            return f"matplotlib cannot typeset {text}: {str(error).splitlines()[-1]}"
+    return None
