@@ -73,12 +73,10 @@ def run_study(
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Path | range) or hasattr(value, "tolist"):
-        return (
-            str(value)
-            if isinstance(value, Path)
-            else list(value)
-            if isinstance(value, range)
-            else value.tolist()
-        )
+    if isinstance(value, Path):
+        return str(value)
+    if isinstance(value, range):
+        return list(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
     raise TypeError(f"a study cannot hold {value!r}; name a function or a class as 'file.py:name'")

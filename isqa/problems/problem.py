@@ -133,6 +133,11 @@ class Problem:
         zero = np.zeros(self.size)
         return -self.penalty.scaled_conjugate(zero, zero, None)[1]
 
+    def _primal(self) -> Problem:
+        """Itself, unless it is a dual."""
+        equivalent = self._equivalent()
+        return equivalent.problem if equivalent else self
+
     def _equivalent(self) -> Equivalent | None:
         return None
 

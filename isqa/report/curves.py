@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from isqa.study.config.layout import KEYS
+from isqa.study.config.layout import KEYS, NO_DATA
 from isqa.study.results.statistics import labels
 from isqa.study.results.storage import Tables
 
@@ -42,6 +42,6 @@ def thinned(curve: pd.DataFrame, most: int) -> pd.DataFrame:
 
 def instance_title(dataset: str, problem: str, C: float, replicate: int = 0) -> str:
     """A user's own problem has its settings in brackets, and no C."""
-    title = f"{dataset}: {problem}".removeprefix("no data: ")
+    title = f"{dataset}: {problem}".removeprefix(f"{NO_DATA}: ")
     title += "" if problem.endswith(")") else f", C = {C:.4g}"
     return title + (f", replicate {replicate}" if replicate else "")

@@ -1,5 +1,6 @@
 """The tables as LaTeX. They need the packages booktabs and longtable, and the T1 encoding."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -47,22 +48,29 @@ def _longtable(table: pd.DataFrame) -> str:
         return r"p{0.22\linewidth}" if name in _PROSE else "l"
 
     def line(cells: Any) -> str:
-        # The braces keep a leading [ or * from being read as part of the line break before it.
-        return " & ".join(f"{{{as_latex(cell)}}}" for cell in cells) + r" \\"
+        return latex_row(map(as_latex, cells))
 
     head = [rf"\begin{{longtable}}{{{''.join(map(alignment, table))}}}", r"\toprule", line(table)]
     rows = map(line, table.itertuples(index=False, name=None))
     return "\n".join([*head, r"\midrule", r"\endhead", *rows, r"\bottomrule", "\\end{longtable}\n"])
 
 
+def latex_row(cells: Iterable[str]) -> str:
+    # The braces keep a leading [ or * from being read as part of the line break before it.
+    return " & ".join(f"{{{cell}}}" for cell in cells) + r" \\"
+
+
+def latex_number(printed: str) -> str:
+    mantissa, _, power = printed.partition("e")
+    return rf"${mantissa} \cdot 10^{{{int(power)}}}$" if power else f"${mantissa}$"
+
+
 def as_latex(value: Any) -> str:
     if pd.isna(value):
         return "--"
     if isinstance(value, float):
-        mantissa, _, power = f"{value:.4g}".partition("e")
-        if value.is_integer() and abs(value) < 1e9:
-            return f"${value:.0f}$"
-        return rf"${mantissa} \cdot 10^{{{int(power)}}}$" if power else f"${mantissa}$"
+        whole = value.is_integer() and abs(value) < 1e9
+        return latex_number(f"{value:.0f}" if whole else f"{value:.4g}")
     return "".join(map(_letter, " ".join(str(value).split())))
 
 

@@ -15,8 +15,8 @@ from isqa.report.figures import MOST_CASES, Illustrated, Illustration, illustrat
 from isqa.report.latex import write_latex
 from isqa.report.summaries import summaries
 from isqa.runtime.files import write_text
-from isqa.study.config.layout import BENCHMARKS, CASE, INSTANCE, RUN
-from isqa.study.results.statistics import ENDED_WELL, LEVELS
+from isqa.study.config.layout import BENCHMARKS, CASE, INSTANCE, LEVELS, NO_DATA, RUN
+from isqa.study.results.statistics import ENDED_WELL
 from isqa.study.results.storage import Tables
 
 _MACHINE = ["source_hash", "python", "numpy", "scipy", "numba", "processor", "threads", "ranks"]
@@ -56,7 +56,7 @@ def write_page(tables: Tables, reports: Path, paper: Illustrated) -> list[Path]:
         levels=LEVELS,
         marked=_distinct(runs[~runs["status"].isin(ENDED_WELL)], RUN),
         repeats=runs["repeat"].max() + 1,
-        datasets=_distinct(runs[runs["dataset"] != "no data"], ["dataset"]),
+        datasets=_distinct(runs[runs["dataset"] != NO_DATA], ["dataset"]),
         optima=_distinct(runs, INSTANCE),
         limits=_distinct(runs, ["problem", "target", "max_iter", "max_time"]),
         machines=_distinct(runs, _MACHINE),

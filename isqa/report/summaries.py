@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from isqa.report.latex import as_latex
+from isqa.report.latex import as_latex, latex_number, latex_row
 from isqa.report.views import (
     IDENTITY,
     Rows,
@@ -136,10 +136,7 @@ class Summary:
         header, *body = self.grid(self._plain)
         with atomic(csv) as scratch:
             as_text(pd.DataFrame(body, columns=header, dtype=object)).to_csv(scratch, index=False)
-        first, *lines = (
-            " & ".join(f"{{{c}}}" for c in row) + r" \\"
-            for row in self.grid(self._latex, as_latex, _with_mathematics)
-        )
+        first, *lines = map(latex_row, self.grid(self._latex, as_latex, _with_mathematics))
         alignment = "l" * len(dict.fromkeys(self.down)) + "r" * len(self.columns)
         parts = [
             rf"\begin{{tabular}}{{{alignment}}}",
@@ -164,11 +161,8 @@ class Summary:
         )
 
     def _latex(self, cell: Cell) -> str:
-        def number(value: float) -> str:
-            mantissa, _, power = self.number(value).partition("e")
-            return rf"${mantissa} \cdot 10^{{{int(power)}}}$" if power else f"${mantissa}$"
-
-        text = cell.text(number, r" $\pm$ ").replace(DASH, "--")
+        text = cell.text(lambda value: latex_number(self.number(value)), r" $\pm$ ")
+        text = text.replace(DASH, "--")
         return rf"\textbf{{\boldmath {text}}}" if cell.best else text
 
 
@@ -184,7 +178,8 @@ def summaries(tables: Tables) -> list[Summary]:
     content, found = tables.study.get("content", {}), []
     if len(tables.runs):
         usual = {"seconds-over-seeds": _OVER_SEEDS} if tables.runs["replicate"].any() else {}
+        rows = Rows(tables)
         for name, view in (content.get("tables") or usual).items():
             with naming_view("tables", name):
-                found.append(Summary(name, view, Rows(tables), content.get("metrics", {})))
+                found.append(Summary(name, view, rows, content.get("metrics", {})))
     return found

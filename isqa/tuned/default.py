@@ -37,8 +37,7 @@ class TunedMethod(Method):
     """A method that the default chose. Given to `solve`, it gets the default's whole plan again."""
 
     def refusal(self, problem: Problem) -> str | None:
-        equivalent = problem._equivalent()
-        return super().refusal(equivalent.problem if equivalent else problem)
+        return super().refusal(problem._primal())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Method) and self._choices() == other._choices()

@@ -1,7 +1,8 @@
 import numpy as np
 import pandas as pd
 
-from isqa.study.results.statistics import LEVELS, accuracy, profiles
+from isqa.study.config.layout import LEVELS
+from isqa.study.results.statistics import accuracy, profiles
 
 # Seconds to the target of three repeats.
 SECONDS = {

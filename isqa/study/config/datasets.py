@@ -27,7 +27,7 @@ from isqa.study.config.schema import unknown
 
 _KINDS = ("catalogue", "path", "file", "bundled", "generator", "use")
 _FOR_US = ("use", "positive", "test", "split_seed", "folder")
-NO_DATA = {"no data": {"empty": True}}  # For a study whose problems bring their own.
+WITHOUT_DATA = {layout.NO_DATA: {"empty": True}}
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,9 @@ CASE = ["dataset", "problem", "C"]
 INSTANCE = [*CASE, "replicate"]  # A replicate counts a study's seeds from 0.
 RUN = [*INSTANCE, "method", "variant"]
 KEYS = [*RUN, "algorithm", "strategy", "T"]  # With the paper's words for the method.
+LEVELS = {f"1e-{digits}": 10.0**-digits for digits in (1, 2, 4, 6, 8)}
+COSTS = {"iteration": "iterations", "seconds": "seconds", "passes": "passes"}
+NO_DATA = "no data"  # The data set of a study whose problems bring their own.
 RESERVED_COLUMNS = {
     *KEYS,
     *(

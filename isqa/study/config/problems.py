@@ -60,6 +60,12 @@ class Instance:
     def x0(self) -> Array | None:
         return self._built[1]
 
+    @property
+    def start(self) -> Array:
+        """Where an outside solver begins. With intercepts, it is flat and ends in them."""
+        x, intercept = self.problem._split(self.problem._start(self.x0))
+        return np.append(x, intercept) if self.problem.f.intercepts else x
+
     def with_data(self, X: Any, y: Array) -> Instance:
         """The same problem, with other arrays for a solver to read."""
         other = replace(self, X=X, y=y)

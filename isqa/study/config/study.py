@@ -11,7 +11,7 @@ from typing import Any
 
 from isqa.problems.named import DUAL, PRIMAL
 from isqa.study.config import layout, outside
-from isqa.study.config.datasets import NO_DATA, Dataset, datasets_of
+from isqa.study.config.datasets import WITHOUT_DATA, Dataset, datasets_of
 from isqa.study.config.grid import Task, expand, grid_size, own_tasks
 from isqa.study.config.methods import build_method, is_outside
 from isqa.study.config.metrics import build_metric, may_suit
@@ -44,7 +44,7 @@ class Study:
         folder, content = folder or path.resolve().parent, checked_content(path)
         with _at(str(path)):
             datasets: list[Dataset] = []
-            for name, entry in content.get("datasets", NO_DATA).items():
+            for name, entry in content.get("datasets", WITHOUT_DATA).items():
                 with _at(f"datasets.{name}"):
                     datasets += datasets_of(name, entry, folder, paper.figures)
             entries, eta = [d.entry for d in datasets], content.get("theory", {}).get("eta")
@@ -140,7 +140,7 @@ def _at(place: str) -> Iterator[None]:
 def _check_size(content: dict[str, Any]) -> None:
     methods, peers = content.get("methods", {}), content.get("peers", [])
     solvers = sum(map(grid_size, methods.values())) + len(peers)
-    entries = content.get("datasets", NO_DATA).values()
+    entries = content.get("datasets", WITHOUT_DATA).values()
     datasets = sum(
         grid_size(e | {"figures": 0}) if e.keys() & {"use", "generator"} else 1 for e in entries
     )

@@ -11,9 +11,7 @@ from isqa.study.config.schema import unknown
 
 _NAMING = ("x", "y", "value", "colour", "color", "style", "rows", "columns", "where")
 _MEASURES = [
-    f"{cost}_to_{level}"
-    for cost in ("seconds", "iterations", "passes")
-    for level in ("target", "1e-1", "1e-2", "1e-4", "1e-6", "1e-8")
+    f"{cost}_to_{level}" for cost in layout.COSTS.values() for level in ("target", *layout.LEVELS)
 ]
 _KNOWN = sorted({*layout.RESERVED_COLUMNS, *_MEASURES, "solver", "C_multiple", "stationarity"})
 _WORDS = ("dataset", "problem", "method", "variant", "solver", "status", "note", "optimum_kind")

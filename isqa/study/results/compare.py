@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from isqa.study.config.layout import CASE, INSTANCE, RUN
-from isqa.study.results.statistics import ENDED_WELL, LEVELS
+from isqa.study.config.layout import CASE, INSTANCE, LEVELS, RUN
+from isqa.study.results.statistics import ENDED_WELL
 from isqa.study.results.storage import Tables
 
 # Repeats within one process vary less than two processes do, so a time gets this much more room.

@@ -5,10 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 
-from isqa.study.config.layout import INSTANCE, KEYS, RUN
+from isqa.study.config.layout import COSTS, INSTANCE, KEYS, LEVELS, RUN
 
-LEVELS = {f"1e-{digits}": 10.0**-digits for digits in (1, 2, 4, 6, 8)}
-COSTS = {"iteration": "iterations", "seconds": "seconds", "passes": "passes"}
 ENDED_WELL = ("converged", "max_iter", "max_time", "stalled")
 _ACCURACY = ["level", "repeats", "reached", "iterations", "passes", "seconds", "fastest", "slowest"]
 _ACCEPTANCE = ["iterations", "first_try_share", "mean_adjustments", "max_adjustments", "histogram"]

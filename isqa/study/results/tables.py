@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from isqa.runtime.files import naming_damage, read_json
-from isqa.study.config.layout import CASE, INSTANCE, KEYS, RECORD_FORMAT, RUN
+from isqa.study.config.layout import CASE, COSTS, INSTANCE, KEYS, LEVELS, RECORD_FORMAT, RUN
 from isqa.study.config.outside import OURS
 from isqa.study.config.paper import Paper
 from isqa.study.results import statistics
@@ -119,12 +119,12 @@ def _ordered(table: pd.DataFrame, first: list[str]) -> pd.DataFrame:
 def _summary(trace: pd.DataFrame, status: str, target: float, metrics: list[str]) -> dict[str, Any]:
     """A run that fell below the bound on F* has reached nothing."""
     last = trace.iloc[-1] if len(trace) else {}
-    summary = {name: last.get(column, np.nan) for column, name in statistics.COSTS.items()}
+    summary = {name: last.get(column, np.nan) for column, name in COSTS.items()}
     summary |= {name: last.get(name, np.nan) for name in ("relative_error", *metrics)}
-    errors, costs = trace["relative_error"].to_numpy(), trace[list(statistics.COSTS)].to_numpy()
-    for name, level in (statistics.LEVELS | {"target": target}).items():
+    errors, costs = trace["relative_error"].to_numpy(), trace[list(COSTS)].to_numpy()
+    for name, level in (LEVELS | {"target": target}).items():
         reached = costs[(errors <= level) & (status != "below-bound")]
-        for k, cost in enumerate(statistics.COSTS.values()):
+        for k, cost in enumerate(COSTS.values()):
             summary[f"{cost}_to_{name}"] = reached[0, k] if len(reached) else np.nan
     return summary
 

@@ -47,8 +47,7 @@ class Judge:
         self.instance, self.problem = instance, instance.problem
         self.optimum, self._optima = best["optimum"], np.array(best.get("optima"))
         self.proven = best.get("optimum_kind", "proven") == "proven" and self.optimum != 0
-        equivalent = self.problem._equivalent()
-        self.primal = equivalent.problem if equivalent else self.problem
+        self.primal = self.problem._primal()
         self._sample = sample[0], self.labels(sample[1])
         self._metrics = {
             name: (metric, inspect.signature(metric).parameters.keys() & {"intercept", "problem"})

@@ -115,12 +115,8 @@ def row_of(iteration: int, iterate: Iterate, judge: Judge) -> dict[str, float]:
 
 
 def _start_of(judge: Judge) -> Vector:
-    weights, problem = judge.instance.weights, judge.problem
-    x0 = problem._split(problem._start(judge.instance.x0))
-    return np.tile(
-        np.append(x0[0], np.ravel(x0[1])[: problem.f.intercepts]),
-        1 if weights is None else weights.size,
-    )
+    weights = judge.instance.weights
+    return np.tile(judge.instance.start.ravel(), 1 if weights is None else weights.size)
 
 
 def _verdict(
@@ -128,7 +124,8 @@ def _verdict(
 ) -> str | None:
     """`lowest` has the least F after each iterate. Without a proven F*, a run goes on while that falls."""
     near = relative_error(row["objective"], judge.optimum) <= limits["target"]
-    earlier = lowest[-1 - (_RUNGS if row["tol"] > 0 else max(_ITERATES, len(lowest) // 4)) :][0]
+    window = _RUNGS if row["tol"] > 0 else max(_ITERATES, len(lowest) // 4)
+    earlier = lowest[max(len(lowest) - 1 - window, 0)]
     settled = (
         earlier - lowest[-1] <= limits["target"] / 10 * abs(lowest[-1]) and earlier < lowest[0]
     )

@@ -35,11 +35,8 @@ def find_optimum(
     C = C or entry["C_multiple"] / _threshold(Instance(entry, X, y, 1.0, folder))
     instance = Instance(entry, X, y, C, folder)
     problem, weights = instance.problem, weights_of(instance)
-    equivalent = problem._equivalent()
     for name in metrics:
-        if not suits(
-            build_metric(name, folder), (equivalent.problem if equivalent else problem).f, y
-        ):
+        if not suits(build_metric(name, folder), problem._primal().f, y):
             raise ValueError(f"the metric {name} does not suit this problem and its labels")
     wanted, tol = (_RACE_GAP, _RACE_GAP) if "race" in entry else (_GAP, _GAP / 10)
     options: dict[str, Any] = {

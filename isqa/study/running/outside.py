@@ -71,8 +71,7 @@ def prepared(
         returns = "dual" if settings["peer"] == OURS else "primal"
         yield lambda tol: timed(lambda: [fit(tol)], returns, problem.f.intercepts)
     else:
-        function, start = use(settings["use"], folder), problem._split(problem._start(instance.x0))
-        x0 = np.append(*start) if problem.f.intercepts else start[0]
+        function, x0 = use(settings["use"], folder), instance.start
         given |= {"problem": problem, "intercept": bool(problem.f.intercepts)}
         given |= {"sample_weight": instance.row_weights}
         if instance.weights is not None:

@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from isqa.runtime.files import read_json, write_json
 from isqa.study.config.grid import Task
-from isqa.study.config.layout import PROGRESS
+from isqa.study.config.layout import NO_DATA, PROGRESS
 
 terminal: int | None = (
     None  # A descriptor that the workflow opens. A job's other output goes to a log.
@@ -41,7 +41,7 @@ def announced(jobs: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
         ]
         seed = [f"seed {job['limits']['seed']}"] if task.replicate else []
         name = ", ".join([job["name"], task.problem_title, *weight, *seed]).removeprefix(
-            "no data, "
+            f"{NO_DATA}, "
         )
         left = (
             f" (about {tqdm.format_interval(seconds / done * max(runs - done, 1))} left)"
