@@ -88,9 +88,8 @@ class Problem:
         if x0 is None:
             return self.penalty.nearest(np.zeros(self.size))
         flat = self._flatten("x0", x0, intercept)
-        if not math.isfinite(
-            self.penalty.value(flat)
-        ):  # If ψ only overflows, x0 is its own nearest.
+        if not math.isfinite(self.penalty.value(flat)):
+            # If ψ only overflows, x0 is its own nearest.
             start, inside = self._split(flat)[0], self._split(self.penalty.nearest(flat))[0]
             _checks.refuse_where("x0", start, start != inside, "outside the domain of ψ")
         return flat

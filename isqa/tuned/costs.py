@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isqa._types import Indices
+from isqa._types import Array, Indices
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.data.rows import CACHED
 from isqa.tuned.tuning import TUNING, EntryCosts
@@ -91,13 +91,13 @@ def sweep_cost(entries: float) -> float:
 def heavy_columns(data: Matrix) -> int:
     """The size of a block that can be factorised a few times for the cost of an iteration."""
     sizes = np.arange(1, min(TUNING.heaviest, data.shape[1]) + 1)
-    costs = TUNING.factorisations * sizes**2 * (TUNING.gram_entry + sizes * TUNING.cholesky)
+    costs = TUNING.factorisations * _cholesky_cost(sizes)
     return max(int(np.count_nonzero(costs <= iteration_cost(data))), 1)
 
 
 def factorisation_cost(size: int) -> float:
-    return (
-        size**2 * (TUNING.gram_entry + size * TUNING.cholesky)
-        if size <= TUNING.largest_factor
-        else np.inf
-    )
+    return float(_cholesky_cost(size)) if size <= TUNING.largest_factor else np.inf
+
+
+def _cholesky_cost(size: int | Indices) -> float | Array:
+    return size**2 * (TUNING.gram_entry + size * TUNING.cholesky)

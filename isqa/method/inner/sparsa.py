@@ -42,9 +42,8 @@ def _iterate(
             if length == 0.0 or curvature == math.inf:
                 return total, 0.0
             quadratic = multiply(H, step, product) if length < math.inf else math.nan
-            if (
-                not quadratic + modulus * length >= -FLAT * curvature * length
-            ):  # NaN is an overflow.
+            # NaN is an overflow.
+            if not quadratic + modulus * length >= -FLAT * curvature * length:
                 return -math.inf, math.inf
             change = linear + quadratic / 2
             if change <= -_DECREASE * curvature * length / 2:

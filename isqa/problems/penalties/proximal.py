@@ -28,9 +28,8 @@ class ProxPenalty(SimplePenalty):
 
     def prox(self, v: Vector, step: float) -> Vector:
         if not (np.isfinite(v).all() and math.isfinite(step * self.weight)):
-            return np.full(
-                v.size, np.nan
-            )  # An overflow, which the caller rejects. h never sees it.
+            # An overflow, which the caller rejects. h never sees it.
+            return np.full(v.size, np.nan)
         leading = np.asarray(self.h.prox(self._shaped(v), step * self.weight), np.float64)
         if leading.shape != self.shape or np.isnan(leading).any():
             if leading.shape == self.shape and not math.isfinite(v @ v):
@@ -42,9 +41,8 @@ class ProxPenalty(SimplePenalty):
     def nearest(self, x: Vector) -> Vector:
         if self.h.constraint and not self.value(x) < math.inf:
             return self.prox(x, 1e-30)  # With a vanishing step, it is the projection.
-        if isinstance(
-            self.h, Simplex
-        ):  # Its `value` forgives rounding, but no weight may be negative.
+        if isinstance(self.h, Simplex):
+            # Its `value` forgives rounding, but no weight may be negative.
             return np.append(np.maximum(x[: self.size], 0), x[self.size :])
         return x
 

@@ -48,6 +48,11 @@ class DataTerm(SmoothTerm):
         """The net value at zero."""
         return self.at(np.zeros(math.prod(self.shape) + self.intercepts)).net_value
 
+    @property
+    def rounded_zero(self) -> float:
+        """A net value this small is lost in the rounding of that at zero."""
+        return 4 * EPSILON * self.null_value
+
     def per_weight(self, slopes: Array) -> Array:
         """A row of zero weight has zero slope, and adds nothing."""
         ratios: Array = slopes / np.where(self.weights > 0, self.weights, 1.0)

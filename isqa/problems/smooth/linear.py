@@ -154,7 +154,7 @@ class LinearPoint(DataPoint):
         term = self.term
         if not term.attains_zero and self.net_value <= term.vanishing:
             return True
-        if not self.net_value <= 4 * EPSILON * term.null_value:
+        if not self.net_value <= term.rounded_zero:
             return False
         lengths = np.sqrt(term.data.column_squares(np.abs(self.curvatures)))
         of_x = EPSILON * float(lengths @ np.abs(self.x))

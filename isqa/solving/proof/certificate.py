@@ -99,9 +99,14 @@ class Bounded(Certificate):
     def conclude(self, point: Point, stalled: bool) -> None:
         """A known bound cannot be improved."""
 
+    @property
+    def _allowed(self) -> float:
+        """The difference between F and the bound that `tol` allows."""
+        return self.tol * min(abs(self.net_value), abs(self.objective))
+
     def _rounding_at(self, point: Point) -> float:
         """Once in F, and once in the bound."""
-        negligible = _NEGLIGIBLE * self.tol * min(abs(self.net_value), abs(self.objective))
+        negligible = _NEGLIGIBLE * self._allowed
         return 2 * (point.rounding(negligible) + EPSILON * abs(self.net_value))
 
 
@@ -166,7 +171,7 @@ class DualityGap(Bounded):
         point = self.problem._as_returned(point)
         self._take(point)
         if exact_fit and isinstance(point, DataPoint):  # Only the intercept has been rounded since.
-            self._exact_fit |= self.net_value <= 4 * EPSILON * point.term.null_value
+            self._exact_fit |= self.net_value <= point.term.rounded_zero
         self.rounding = self._understated + self._rounding_at(point)
         self.met = self.gap <= self.tol
         return point
@@ -197,7 +202,7 @@ class DualityGap(Bounded):
         The gap of the gradient's own dual point is of first order in the distance to x*, while the
         error in F is of second order. This one's gap is about the true error.
         """
-        problem, allowed = self.problem, self.tol * min(abs(self.net_value), abs(self.objective))
+        problem, allowed = self.problem, self._allowed
         hopeless = self.gap <= self.tol or not math.isfinite(self.net_value) or deadline.passed()
         if hopeless or not isinstance(point, DataPoint):
             return

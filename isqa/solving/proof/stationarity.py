@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from isqa._types import EPSILON, Vector
+from isqa._types import Vector
 from isqa.linalg.operators.operator import Operator
 from isqa.method.inner.fista import FISTA
 from isqa.method.subproblem import Candidate, Subproblem
@@ -85,7 +85,7 @@ class Stationarity(Certificate):
         if self._error <= self.tol and not deadline.passed():
             tested = self.net_value
             self._take(self.problem._as_returned(point))  # Its intercept is rounded.
-            zero = 4 * EPSILON * point.term.null_value if isinstance(point, DataPoint) else 0.0
+            zero = point.term.rounded_zero if isinstance(point, DataPoint) else 0.0
             self.met = self.net_value - tested <= self.tol * size + zero
 
     def _falls_along_a_ray(self, point: Point) -> bool:
@@ -111,11 +111,10 @@ def _newton_decrease(
     step = newton_step(problem, point, H, too_large)
     if not math.isfinite(step.value):
         return math.inf
-    has_barrier = problem.size <= TUNING.explicit_up_to and Smoothing.of(
-        problem.penalty, problem.size
-    )
-    separable = isinstance(problem.penalty, SeparablePenalty)
-    if has_barrier and not (separable or too_large(step) or problem.size > FORMED_UP_TO):
+    psi, size = problem.penalty, problem.size
+    separable = isinstance(psi, SeparablePenalty)
+    has_barrier = not separable and size <= TUNING.explicit_up_to and Smoothing.of(psi, size)
+    if has_barrier and size <= FORMED_UP_TO and not too_large(step):
         # On an ill-conditioned H, first-order steps are so short that they seem to have converged.
         step = min(step, minimiser(step.subproblem) or step, key=lambda each: each.value)
     # Where H is singular, its damping holds d back, and hides this much over the size of x.
