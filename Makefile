@@ -3,16 +3,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: report race test campaign lint bench bench-compare bench-quick docs lock
+.PHONY: report race test test-peers campaign lint bench bench-compare bench-quick docs lock
 
 report: .venv/has-isqa
 	$(BIN)/snakemake --cores all --quiet rules progress host $(if $(CONFIG),--config $(CONFIG))
 
-race: .venv/has-peers
+race test-peers: export ISQA_ADELIE_PYTHON = $(CURDIR)/.venv/adelie/bin/python
+
+race: .venv/has-peers .venv/has-adelie
 	$(MAKE) report CONFIG="study=race $(CONFIG)"
 
 test: .venv/has-dev
 	$(BIN)/pytest --numprocesses auto --dist loadgroup
+
+# `make test` skips the peers that are not installed.
+test-peers: .venv/has-dev .venv/has-peers .venv/has-adelie
+	$(BIN)/pytest tests/study/test_race.py
 
 # Tries 5,000 hard problems, and fails if a `converged` is false. It takes about ten minutes.
 campaign: .venv/has-dev
@@ -63,6 +69,12 @@ lock:
 
 .venv/has-peers: .venv/has-isqa
 	$(INSTALL) --editable '.[peers]'
+	touch $@
+
+# adelie needs NumPy 1.
+.venv/has-adelie: | .venv/has-isqa
+	$(PYTHON) -m venv .venv/adelie
+	.venv/adelie/bin/pip install --quiet --disable-pip-version-check adelie==1.1.52
 	touch $@
 
 .venv/has-dev: .venv/has-isqa

@@ -15,6 +15,7 @@ CHOICES = {
         isqa.BlockDiagonal(3),
         isqa.ScaledIdentity(),
         isqa.LazyNewton(),
+        isqa.KeptNewton(),
     ],
     "inner": [
         isqa.SpaRSA(),
@@ -25,6 +26,8 @@ CHOICES = {
         isqa.PrimalDual(),
         isqa.WorkingSet(first=1),
         isqa.Polished(),
+        isqa.Pivoting(),
+        isqa.Conjugate(),
     ],
     "accuracy": [isqa.Fixed(5), isqa.Increasing(), isqa.Exact(), isqa.Eta(0.1), isqa.Adaptive()],
     "step": [

@@ -43,8 +43,11 @@ from isqa.solving.path import path
 from isqa.solving.result import ConvergenceWarning, Result
 from isqa.solving.solve import solve
 from isqa.tuned.accuracy import Adaptive
+from isqa.tuned.curvature.kept_newton import KeptNewton
 from isqa.tuned.curvature.lazy_newton import LazyNewton
 from isqa.tuned.inner.active_set import ActiveSet
+from isqa.tuned.inner.conjugate import Conjugate
+from isqa.tuned.inner.pivoting import Pivoting
 from isqa.tuned.inner.subspace import Polished, WorkingSet
 from isqa.tuned.step import Extrapolating
 
@@ -61,6 +64,7 @@ __all__ = [
     "BlockDiagonal",
     "Box",
     "Candidate",
+    "Conjugate",
     "Context",
     "ConvergenceWarning",
     "Curvature",
@@ -75,6 +79,7 @@ __all__ = [
     "Huber",
     "Increasing",
     "InnerSolver",
+    "KeptNewton",
     "L2Ball",
     "LazyNewton",
     "LeastSquares",
@@ -85,6 +90,7 @@ __all__ = [
     "Newton",
     "Nuclear",
     "Operator",
+    "Pivoting",
     "Poisson",
     "Polished",
     "PrimalDual",

@@ -67,7 +67,8 @@ properties:
     type: array
     minItems: 1
     items:
-      enum: [liblinear, liblinear-primal, liblinear-dual, scikit-learn, cyanure, glum, skglm, celer]
+      enum: [liblinear, liblinear-primal, liblinear-dual, scikit-learn, scikit-learn-gram,
+             glmnet, glmnet-10, adelie, adelie-10, cyanure, glum, skglm, celer]
   metrics:
     description: Columns to add, each a built-in metric or `file.py:function`.
     type: object
@@ -132,8 +133,13 @@ properties:
         required: [name]
         additionalProperties: false
         properties:
-          name: {enum: [l1-logistic, classifier, squared-hinge-dual, lasso, lasso-path]}
+          name: {enum: [l1-logistic, classifier, squared-hinge-dual, lasso, lasso-path,
+                        logistic, least-squares, poisson, multinomial]}
           C: {$ref: "#/$defs/C"}
+          C_multiple: {$ref: "#/$defs/C"}
+          intercept: {type: boolean}
+          regularizer: {type: [string, object]}
+          path: {$ref: "#/$defs/path"}
   theory:
     description: Check the paper's bounds, and measure η against T on the data set named here.
     type: object
@@ -192,7 +198,11 @@ $defs:
       max_line: {$ref: "#/$defs/count"}
       max_bytes: {$ref: "#/$defs/count"}
       bundled: {enum: [breast-cancer, digits]}
-      generator: {enum: [text_like, dense_like, click_like]}
+      generator: {enum: [text_like, dense_like, click_like, genes_like]}
+      response: {enum: [logistic, poisson, multinomial, lasso, group]}
+      standardize:
+        description: Give each dense column the mean 0 and the standard deviation 1.
+        type: boolean
       positive:
         description: Make two classes of many, with odd labels as +1.
         enum: [odd]
@@ -201,18 +211,20 @@ $defs:
       features: {$ref: "#/$defs/counts"}
       seed: {type: integer, minimum: 0}
       optional:
-        description: Go on without this catalogue entry when it cannot be had.
+        description: Go on without this catalogue entry or file when it cannot be had.
         type: boolean
       figures:
         description: The paper's figures that this data set is in. The default is all three.
         type: array
         items: {enum: [1, 2, 3]}
+    dependentSchemas:
+      optional: {anyOf: [{required: [catalogue]}, {required: [file]}]}
     dependentRequired:
       generator: [rows]
       rows: [generator]
       vocabulary: [generator]
       features: [generator]
       seed: [generator]
-      optional: [catalogue]
+      response: [generator]
       file: [sha256]
       url: [file]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
@@ -115,4 +115,4 @@ class Method:
         return re.sub(" at 0x[0-9a-fA-F]+", "", repr(self))
 
     def _choices(self) -> dict[str, Any]:
-        return {role.name: getattr(self, role.name) for role in fields(self)}
+        return {role: getattr(self, role) for role in ("curvature", "inner", "accuracy", "step")}

@@ -24,6 +24,7 @@ class Loop:
         self.iteration = 0
         self.states: dict[str, dict[str, Any]] = {role: {} for role in method._choices()}
         self.columns: dict[str, float] = {}
+        self.H: Operator | None = None  # The last one.
 
     def advance(self) -> Move | None:
         """Make one outer iteration. None means that no step lowers F."""
@@ -42,7 +43,7 @@ class Loop:
             return candidate
 
         H = Operator.of(method.curvature.matrix(point, curvature), point.x.size, point.term.space)
-        subproblem = Subproblem(point.x, point.gradient, H, self.problem.penalty)
+        self.H, subproblem = H, Subproblem(point.x, point.gradient, H, self.problem.penalty)
         move = method.step.take(point, subproblem, minimize, step)
         if move is None:
             return None

@@ -92,6 +92,13 @@ class Candidate:
         except np.linalg.LinAlgError:
             return -np.inf
 
+    def _recentred(self) -> Subproblem:
+        """The same model, seen from this point."""
+        Q = self.subproblem
+        if self.point is Q.x:
+            return Q
+        return Subproblem(self.point, Q.gradient + self.product, Q.H, Q.psi)
+
     @property
     def settled(self) -> bool:
         """Whether the last inner step was lost in rounding."""

@@ -8,6 +8,7 @@ import numpy as np
 from isqa._types import Vector
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import Solver, conjugate_gradients, semidefinite_solver
+from isqa.problems.penalties.directions import Directions
 from isqa.problems.penalties.penalty import Penalty
 from isqa.problems.smooth.data_term import DataPoint
 from isqa.problems.smooth.term import DualPoint
@@ -30,9 +31,21 @@ class Guess(NamedTuple):
     solve: Solver | None = None
 
 
-def dual_bound(point: DataPoint, psi: Penalty, split: Any, wanted: float = -math.inf) -> float:
+class Bound(NamedTuple):
+    """D, and the `dual` point that gives it once it is scaled down."""
+
+    value: float = -math.inf
+    dual: DualPoint | None = None
+
+
+def dual_bound(point: DataPoint, psi: Penalty, split: Any, wanted: float = -math.inf) -> Bound:
     """D at the gradient's own dual point. It may be −∞ if it looks like falling short of `wanted`."""
     return _feasible_bound(point, psi, point.dual(), Guess(point.x, split), wanted)
+
+
+def balanced_bound(point: DataPoint, psi: Penalty) -> Bound:
+    """The same near x*, where an intercept's condition can be met without a pass over the data."""
+    return _feasible_bound(point, psi, point.balanced_dual(), Guess(point.x))
 
 
 def refined_bound(point: DataPoint, psi: Penalty, guess: Guess) -> float:
@@ -42,7 +55,7 @@ def refined_bound(point: DataPoint, psi: Penalty, guess: Guess) -> float:
     for _ in range(1 + 2 * bool(guess.solve)):
         if guess.solve:
             dual = dual.moved(guess.solve(dual.v - subgradient))
-        bound = max(bound, _feasible_bound(point, psi, dual, guess, forgiving=True))
+        bound = max(bound, _feasible_bound(point, psi, dual, guess, forgiving=True).value)
         if (np.abs(dual.v - subgradient) <= dual.rounding()).all():
             break
     return bound
@@ -55,7 +68,7 @@ def _feasible_bound(
     guess: Guess,
     wanted: float = -math.inf,
     forgiving: bool = False,
-) -> float:
+) -> Bound:
     """D once `dual` is made feasible, or −∞ if it cannot be.
 
     Where ψ is flat, as in an intercept, X′u must vanish, and a Newton step along those directions
@@ -73,23 +86,24 @@ def _feasible_bound(
             subgradient, rounding = psi.subgradient(split), dual.rounding()
             forgiven = np.clip(v - subgradient, -rounding, rounding)
             v, charge = subgradient + (v - subgradient - forgiven), np.abs(forgiven) @ np.abs(x)
-        if (flat := psi.flat_directions(x, v, split)) is not None:
-            leftover, along, unforgiven = flat.T @ dual.v, flat.T @ x, flat.T @ v
-            v = v - flat @ unforgiven
-            if not (np.abs(leftover) <= abs(flat).T @ dual.rounding()).all():
+        flat = psi.flat_directions(x, v, split)
+        if flat and ((leftover := flat.along(dual.v)).any() or forgiving):
+            along, unforgiven = flat.along(x), flat.along(v)
+            v = v - flat.combined(unforgiven)
+            if not (np.abs(leftover) <= flat.along(dual.rounding())).all():
                 hopeless = (
                     wanted > -math.inf
                     and _value(dual, psi, x, v, split) - leftover @ along < wanted
                 )
-                if hopeless or (flat.shape[1] > _FEW and deadline.passed()):
+                if hopeless or (flat.count > _FEW and deadline.passed()):
                     break
                 wanted = -math.inf
-                dual = dual.moved(flat @ _solve_along(point.hessian(), flat, leftover))
+                dual = dual.moved(flat.combined(_solve_along(point.hessian(), flat, leftover)))
                 continue
             charge += np.abs(unforgiven) @ np.abs(along)
         bound = _value(dual, psi, x, v, split) - float(charge)
-        return bound if math.isfinite(bound) else -math.inf
-    return -math.inf
+        return Bound(bound, dual) if math.isfinite(bound) else Bound()
+    return Bound()
 
 
 def _value(dual: DualPoint, psi: Penalty, x: Vector, v: Vector, split: Any) -> float:
@@ -97,15 +111,12 @@ def _value(dual: DualPoint, psi: Penalty, x: Vector, v: Vector, split: Any) -> f
     return -dual.conjugate(scale) - conjugate
 
 
-def _solve_along(H: Operator, flat: Any, right: Vector) -> Vector:
-    """c with N′HNc = right, for the columns N of `flat`."""
-    if flat.shape[1] > _DIRECT_UP_TO:
-        scales = flat.power(2).T @ H.diagonal
-        scales[scales <= 0] = 1
-        return conjugate_gradients(lambda c: flat.T @ (H @ (flat @ c)), right, lambda r: r / scales)
-    if flat.nnz == flat.shape[1]:
-        order = np.argsort(np.argsort(flat.indices))
-        reduced = H.restricted(np.sort(flat.indices).astype(np.intp)).matrix[np.ix_(order, order)]
-    else:
-        reduced = np.array([flat.T @ (H @ column.toarray()) for column in flat.T])
-    return semidefinite_solver(reduced)(right)
+def _solve_along(H: Operator, flat: Directions, right: Vector) -> Vector:
+    """c with N′HNc = right."""
+    if flat.count <= _DIRECT_UP_TO:
+        return semidefinite_solver(flat.curvature(H))(right)
+    scales = flat.scales(H.diagonal)
+    scales[scales <= 0] = 1
+    return conjugate_gradients(
+        lambda c: flat.along(H @ flat.combined(c)), right, lambda r: r / scales
+    )

@@ -12,6 +12,7 @@ from isqa import _checks
 from isqa._types import Array, Vector
 from isqa.problems.duality import dual_bound
 from isqa.problems.penalties.assembly import assemble
+from isqa.problems.penalties.penalty import Penalty
 from isqa.problems.regularizers.regularizer import Regularizer, Sum
 from isqa.problems.regularizers.separable import L1
 from isqa.problems.smooth.data_term import DataPoint
@@ -125,12 +126,19 @@ class Problem:
     def _lower_bound(self, point: Point, split: Any = None, wanted: float = -math.inf) -> float:
         """A value D ≤ F*, without f's constant. It may be −∞ if `wanted` looks far."""
         assert isinstance(point, DataPoint)
-        return dual_bound(point, self.penalty, split, wanted)
+        return dual_bound(point, self.penalty, split, wanted).value
 
     def _plain_bound(self) -> float:
         """min ψ, the dual objective at u = 0. It is F* when the data can be fitted exactly."""
         zero = np.zeros(self.size)
         return -self.penalty.scaled_conjugate(zero, zero, None)[1]
+
+    @staticmethod
+    def _of(f: SmoothTerm, penalty: Penalty) -> Problem:
+        """From a penalty that is assembled already. It has no `psi`."""
+        other = object.__new__(Problem)
+        other.f, other.penalty, other.size = f, penalty, math.prod(f.shape) + f.intercepts
+        return other
 
     def _primal(self) -> Problem:
         """Itself, unless it is a dual."""

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from isqa.report.curves import AXES, instance_title
 from isqa.report.plots import plot
 from isqa.report.profiles import COSTS, profile_figure
+from isqa.report.race import race_figure, standings
 from isqa.report.style import distinct_looks, drop_minor_ticks, literal, print_style
 from isqa.report.views import Rows, groups_of, naming_view
 from isqa.runtime.files import atomic
@@ -20,6 +21,7 @@ from isqa.study.results.storage import Tables
 
 SPREAD = "A curve against time is the median of the repeats, and its band spans them."
 _SEEDS = "A curve is the median over the seeds, and its band lies between their quartiles."
+_RACE = "Beyond 1, isqa is faster. A > marks a peer that was stopped before it had finished."
 MOST_CASES = 8  # That get figures unasked. Each takes half a second.
 
 
@@ -47,6 +49,8 @@ def illustrations(tables: Tables, paper: Illustrated) -> list[Illustration]:
 
 def _own_illustrations(tables: Tables) -> Iterator[Illustration]:
     """A solver has the same look in all of them."""
+    if "race" in tables.extras and len(best := standings(tables.extras["race"])):
+        yield Illustration("race-ratios", "Race", _RACE, partial(race_figure, best))
     if tables.runs.empty:
         return
     rows, seeded = Rows(tables), tables.runs["replicate"].any()

@@ -72,6 +72,29 @@ def _prefetch(_: Any, array: Any, position: Any) -> Any:
 prefetch = intrinsic(_prefetch)
 
 
+def _add_lanes(_: Any, out: Any, at: Any, factor: Any, source: Any, start: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        lanes = ir.VectorType(ir.DoubleType(), LANES)
+
+        def address(k: int) -> Any:
+            data = context.make_array(signature.args[k])(context, builder, arguments[k]).data
+            return builder.bitcast(builder.gep(data, [arguments[k + 1]]), lanes.as_pointer())
+
+        factors = ir.Constant(lanes, ir.Undefined)
+        for lane in range(LANES):
+            factors = builder.insert_element(factors, arguments[2], cgutils.int32_t(lane))
+        product = builder.fmul(factors, builder.load(address(3), align=8), flags=["contract"])
+        total = builder.fadd(builder.load(address(0), align=8), product, flags=["contract"])
+        builder.store(total, address(0), align=8)
+
+    return numba.void(out, at, numba.float64, source, start), build
+
+
+# In a kernel, out.flat[at:][:LANES] += factor · source.flat[start:][:LANES], as one vector operation.
+LANES = 8
+add_lanes = intrinsic(_add_lanes)
+
+
 class _CompilerTime(event.Listener):  # type: ignore[misc]
     """Seconds in which some thread was compiling a kernel or loading one from disk."""
 

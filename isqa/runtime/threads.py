@@ -55,6 +55,12 @@ def thread_bounds(size: int, work: float) -> list[int]:
     return even_bounds(size, parts_for(work))
 
 
+def bounds_by_work(edges: Any, work: float) -> list[int]:
+    """The same for items of unequal size. `edges` are the sums of their sizes, from 0."""
+    inner = edges.searchsorted(thread_bounds(int(edges[-1]), work)[1:-1])
+    return [0, *inner.tolist(), edges.size - 1]
+
+
 def in_parallel(task: Callable[[int, int], Outcome], bounds: list[int]) -> list[Outcome]:
     """`task(start, stop)` for each range. Outcomes come in order, so sums of them repeat."""
     if len(bounds) == 2:

@@ -1,28 +1,29 @@
 """What the method has spent. Recording and stopping happen between its measurements."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from isqa.linalg.data.tally import tally
 from isqa.problems.smooth.term import SmoothTerm
 from isqa.runtime.jit import clock
 
 
 class Meter:
-    """`spent` has the trace's columns, and is the same on every rank."""
+    """It measures inside `with`. `spent` has the trace's columns, and is the same on every rank."""
 
     def __init__(self, f: SmoothTerm) -> None:
         self._ranks, self._entries = f.ranks, f.data.all_entries if f.data else 0
         self.spent = dict.fromkeys(self._readings(), 0.0)
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        before = self._readings()
-        yield
-        parts = self._ranks.each({key: now - before[key] for key, now in self._readings().items()})
-        for key in self.spent:
-            shares = [part[key] for part in parts]
-            self.spent[key] += sum(shares) if key == "passes" else max(shares)
+    def __enter__(self) -> None:
+        self._before = self._readings()
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if failure:  # The other ranks may never come here.
+            return
+        used = {key: now - self._before[key] for key, now in self._readings().items()}
+        if self._ranks.size > 1:
+            parts = self._ranks.each(used)
+            used = {key: (sum if key == "passes" else max)(p[key] for p in parts) for key in used}
+        for key, amount in used.items():
+            self.spent[key] += amount
 
     def _readings(self) -> dict[str, float]:
         readings = {"seconds": clock()}

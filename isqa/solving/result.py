@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
-from isqa._types import Array, Vector
+import numpy as np
+
+from isqa._types import Array, Indices, Vector
 from isqa.method.choices import Method
 
 if TYPE_CHECKING:
@@ -47,3 +49,43 @@ class Result:
         import pandas as pd
 
         return pd.DataFrame(self._rows)
+
+    @cached_property
+    def _entries(self) -> tuple[Indices, Vector, tuple[int, ...]]:
+        """The places of the nonzero entries in the flat x, those entries, and the shape of x."""
+        places = np.flatnonzero(self.x)
+        return places, self.x.ravel()[places], self.x.shape
+
+    def _after(self, first: Result) -> Result:
+        """As one run with `first`, from whose end it began."""
+        end = first._rows[-1]
+        counted = [key for key in ("iteration", "seconds", "passes") if key in end]
+        rows = [row | {key: row[key] + end[key] for key in counted} for row in self._rows]
+        rows = [*first._rows[:-1], end | {"gap": rows[0]["gap"]}, *rows[1:]]
+        seconds = first.seconds + self.seconds
+        return replace(self, iterations=len(rows) - 1, seconds=seconds, _rows=rows)
+
+
+class SparseResult(Result):
+    """A point of a path. It holds the nonzero entries of x, and forms x when that is asked for."""
+
+    @classmethod
+    def of(
+        cls, result: Result, x: Array, shape: tuple[int, ...], rows: Indices | None, seconds: float
+    ) -> Result:
+        """`result` with these `seconds`, and an x of this `shape` whose `rows`, or all, are `x`."""
+        places = np.flatnonzero(x)
+        values, each = x.ravel()[places], math.prod(shape[1:])
+        if rows is not None:
+            places = rows[places // each] * each + places % each
+        sparse = object.__new__(cls)
+        vars(sparse).update(vars(result), wall_seconds=seconds, _entries=(places, values, shape))
+        del vars(sparse)["x"]
+        return sparse
+
+    @cached_property
+    def x(self) -> Array:
+        places, values, shape = self._entries
+        x = np.zeros(shape)
+        x.flat[places] = values
+        return x

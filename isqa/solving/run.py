@@ -61,7 +61,7 @@ class Run:
         self.called_off = self.interrupted = False
         self.rows: list[dict[str, float]] = []
         self._ranks, self._identity, self._fallback = loop.problem.f.ranks, identity, fallback
-        self._unobserved = copy.copy(certificate)
+        self._unobserved = vars(certificate).copy()
         if watch.measure_eta and loop.problem.f.space.size > 1:
             raise ValueError("measure_eta needs a variable that is not spread over ranks")
         self._record(None)
@@ -114,7 +114,7 @@ class Run:
 
     def _advance(self) -> Status | None:
         loop, fallback, merit = self.loop, self._fallback, self.certificate.merit
-        with self.meter.running():
+        with self.meter:
             due = fallback and loop.iteration >= fallback.iteration and fallback.value < merit
             move = None if due or self._is_stuck else loop.advance()
             if move is None and fallback and fallback.value < merit:
@@ -164,7 +164,8 @@ class Run:
     def _verdict(self, budget: Budget) -> Status | None:
         iteration, objective = self.loop.iteration, self.certificate.merit
         error, (_, old_objective, old_error) = self.certificate.error, self._last_progress
-        if len(set(self._ranks.each(repr((float(objective), float(error)))))) > 1:
+        ranks = self._ranks
+        if ranks.size > 1 and len(set(ranks.each(repr((float(objective), float(error)))))) > 1:
             raise ValueError(
                 "the ranks round differently: give them one kind of processor and NumPy"
             )
@@ -220,7 +221,7 @@ class Run:
         if loop.iteration and self._fallback and not self._fallback.iteration:
             self._fallback = None  # It has been taken.
         loop.states = {role: state.get(role, {}) for role in loop.states}
-        self.certificate = self._unobserved
+        self.certificate.__dict__ = self._unobserved
         self.certificate.observe(point, loop.iteration, None)
         if not self.certificate.met and not gap > self.certificate.tol:
             self.certificate.conclude(point, stalled=gap <= self.certificate.tol)

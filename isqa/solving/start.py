@@ -17,7 +17,8 @@ from isqa.solving.proof.certificate import Bounded, Certificate, DualityGap, Map
 from isqa.solving.proof.stationarity import Stationarity
 from isqa.solving.result import Result
 from isqa.solving.run import Run, Watch
-from isqa.tuned.plan import plan
+from isqa.tuned.default import path_method
+from isqa.tuned.plan import Plan, plan
 
 
 class Start(NamedTuple):
@@ -56,7 +57,7 @@ def prepare_run(
     else:
         certificate = (DualityGap if problem._has_bound else Stationarity)(problem, tol)
     problem, method, meter = planned.problem, planned.method, Meter(planned.problem.f)
-    with meter.running():
+    with meter:
         warm = previous.point if previous else None if start is None else problem.f.at(start)
         point = warm or planned.start()
         fallback = planned.fallback(None if previous else warm)
@@ -67,6 +68,18 @@ def prepare_run(
             loop.states[role] = previous.states[role]
     identity = Identity(problem, method, seed, type(certificate).__name__, point, given)
     return Run(loop, certificate, meter, watch or Watch(), identity, fallback)
+
+
+@np.errstate(all="ignore")
+def first_point(problem: Problem, x0: Any) -> Point:
+    """Where the default begins, which is at `x0` unless that is far worse than its own start."""
+    planned = Plan(problem, path_method(problem, np.zeros(0)), tuned=True)
+    x0, intercept = (x0.x, x0.intercept) if isinstance(x0, Result | Start) else (x0, None)
+    point = planned.start() if x0 is None else problem.f.at(problem._start(x0, intercept))
+    if x0 is not None and (fallback := planned.fallback(point)) and not fallback.iteration:
+        point = fallback.point or point
+    _require_finite(point)
+    return point
 
 
 def _require_finite(point: Point) -> None:

@@ -61,6 +61,7 @@ def _gram_cost(data: Matrix, rows: float, columns: Indices) -> Cost:
     length = float(data.column_shares[columns].sum())
     if data.sparse:  # Rows differ in length, which adds to the mean of its square.
         row = TUNING.sparse.pair * (0.7 * length**2 + data.all_entries / data.all_rows)
+        row *= TUNING.cache_miss if columns.size**2 > CACHED else 1
     else:
         row = TUNING.dense.pair * length**2 / 2 + TUNING.dense.read * data.shape[1]
     forming = rows * row / data.space.size + TUNING.gram_entry * columns.size**2
@@ -77,10 +78,40 @@ def _copy_cost(data: Matrix, rows: float, columns: Indices) -> Cost:
     return Cost(entries * copy, entries * TUNING.sweeps * step)
 
 
-def columns_to_copy(data: Matrix, wanted: Indices) -> Indices:
-    """All columns if that adds little, so that a later working set needs no second copy."""
+def renewal_ratio(data: Matrix, x: Array) -> float:
+    """What H and its factor cost on the support of x, in iterations of a path that use them."""
+    each, costs = x.size // data.shape[1], _entry_costs(data)
+    columns = np.flatnonzero(x) // each
+    if not pivoting_pays(data, columns):
+        return 1.0
+    length, size = float(data.column_shares[columns].sum()), columns.size
+    gram = data.all_rows * costs.pair * length**2 / 2 + data.entries * costs.read
+    renewal = gram + _cholesky_cost(size) + TUNING.point_overhead
+    passes = data.entries * costs.read + each * data.all_rows * TUNING.row
+    return float(renewal / (passes + TUNING.gram_step * size**2 + TUNING.point_overhead))
+
+
+def pivoting_pays(data: Matrix, columns: Indices) -> bool:
+    """Whether a factor on these columns serves better than conjugate gradients on their copy."""
+    if columns.size <= TUNING.always_pivoted or columns.size > TUNING.most_pivoted:
+        return columns.size <= TUNING.always_pivoted
+    entries = data.all_rows * float(data.column_shares[columns].sum())
+    return columns.size**2 <= TUNING.factor_entries * entries
+
+
+def compression_pays(data: Matrix, points: int) -> bool:
+    """Whether least squares should be reduced to its Gram matrix for so many points of a path."""
+    height, width = data.shape
+    if width > TUNING.explicit_up_to or 4 * width**2 > data.entries:
+        return False
+    forming = _gram_cost(data, height, np.arange(width)).forming + factorisation_cost(width)
+    return forming <= points * (data.entries * _entry_costs(data).read + height * TUNING.row)
+
+
+def columns_to_copy(data: Matrix, wanted: Indices, spare: float) -> Indices:
+    """All columns if they are at most `spare` times as much. Later sets then need no new copy."""
     shares = data.column_shares
-    return np.arange(shares.size) if shares.sum() <= 1.5 * shares[wanted].sum() else wanted
+    return np.arange(shares.size) if shares.sum() <= spare * shares[wanted].sum() else wanted
 
 
 def sweep_cost(entries: float) -> float:

@@ -4,16 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from isqa._types import Vector
 from isqa.linalg.data.matrix import Matrix
-from isqa.method.accuracy import Exact
+from isqa.method.accuracy import Exact, Fixed
 from isqa.method.choices import InnerSolver, Method
 from isqa.method.curvature.lbfgs import LBFGS
 from isqa.method.curvature.newton import Newton
-from isqa.method.inner.bcd import BCD, has_groups
+from isqa.method.inner.bcd import BCD
 from isqa.method.inner.fista import FISTA
 from isqa.method.inner.primal_dual import PrimalDual
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.step import Backtracking
+from isqa.problems.penalties.groups import GroupPenalty
 from isqa.problems.penalties.penalty import Penalty, SimplePenalty
 from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
@@ -25,12 +27,20 @@ from isqa.tuned.accuracy import Adaptive
 from isqa.tuned.costs import gram_pays
 from isqa.tuned.curvature.convex_newton import ConvexNewton
 from isqa.tuned.curvature.forms import first_form
+from isqa.tuned.curvature.kept_newton import KeptNewton
 from isqa.tuned.curvature.lazy_newton import LazyNewton
 from isqa.tuned.inner.active_set import ActiveSet
+from isqa.tuned.inner.conjugate import Conjugate
 from isqa.tuned.inner.interior_point import InteriorPoint
+from isqa.tuned.inner.pivoting import Pivoting, is_too_large
 from isqa.tuned.inner.subspace import Polished, WorkingSet
 from isqa.tuned.step import Extrapolating, Minimising
 from isqa.tuned.tuning import TUNING
+
+_PIVOTING, _CONJUGATE, _ON_GROUPS = (
+    Method(KeptNewton(), inner, Fixed(1), Backtracking())
+    for inner in (Pivoting(), Conjugate(), Conjugate(BCD()))
+)
 
 
 class TunedMethod(Method):
@@ -62,6 +72,10 @@ def _chosen(problem: Problem) -> Method:
     small = problem.size <= TUNING.explicit_up_to or needs_barriers(problem)
     if isinstance(f, LinearModel) and f.convex and isinstance(inner, WorkingSet):
         return _for_a_linear_model(f.data, inner)
+    if not small and by_coordinates and isinstance(f, DataTerm) and f.convex and f.ranks.size == 1:
+        if isinstance(inner, BCD):
+            return replace(_ON_GROUPS, accuracy=Fixed(TUNING.rounds_from_afar))
+        return Method(KeptNewton(), inner, Adaptive(), Backtracking())
     products_pay = isinstance(f, LinearModel) and f.convex
     if f.data is None or not (small or products_pay or (by_coordinates and f.ranks.size == 1)):
         return Method(LBFGS(safeguard=0), inner, Exact(1e-2, cap=100), Backtracking())
@@ -70,6 +84,13 @@ def _chosen(problem: Problem) -> Method:
         accuracy = Adaptive() if isinstance(inner, WorkingSet) else Exact(1e-2)
         return Method(curvature, inner, accuracy, Backtracking())
     return Method(curvature, explicit_inner(problem), Exact(1e-4), Backtracking())
+
+
+def path_method(problem: Problem, x: Vector) -> Method:
+    """For a point of a path that begins near x."""
+    if isinstance(problem.penalty, GroupPenalty):
+        return _ON_GROUPS
+    return _CONJUGATE if is_too_large(x, problem.f.data) else _PIVOTING
 
 
 def needs_barriers(problem: Problem) -> bool:
@@ -118,6 +139,6 @@ def _for_a_linear_model(data: Matrix, inner: WorkingSet) -> Method:
 def default_inner(psi: Penalty) -> InnerSolver:
     if isinstance(psi, SeparablePenalty):
         return WorkingSet(Polished(RPCD()))
-    if has_groups(psi):
+    if isinstance(psi, GroupPenalty):
         return BCD()
     return FISTA() if isinstance(psi, SimplePenalty) else PrimalDual()

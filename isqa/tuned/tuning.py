@@ -20,8 +20,9 @@ class Tuning:
     barriers_up_to: int = 5000  # The same where nothing else converges. H then takes 200 MB.
     uneven_columns: float = 1e3  # The ratio of column lengths at which one step length fails.
     factorised_up_to: int = 400  # Factorising H costs no more than the Python around sweeps.
-    large_working_set: int = 50_000  # Where more coordinates cost little, it saves iterations.
+    large_working_set: int = 4_000  # Where more coordinates cost little, it saves iterations.
     far_start: float = 10.0  # An x0 whose F is so many times the usual one is left at once.
+    rounds_from_afar: int = 2  # Of Conjugate in a single fit, where a pass costs more.
     fallback_after: int = 1000  # Iterations. Fewer give up on a slow run, and more waste time.
 
     # Adaptive
@@ -43,7 +44,20 @@ class Tuning:
     pace_memory: float = 0.8  # A shorter one takes a few slow iterations for a trend.
     waste_repeats: float = 3.0  # How often the waste so far will recur without a better H.
     stale_after: float = 0.9  # Wasted iterations that pay for a new diagonal.
+    fl: float = 0.1
+    fp: float = 0.5
+    cg2: int = 10
     wide: int = 2  # Columns for each row, from which a diagonal says nothing.
+    cached_rows: int = (
+        100_000  # Up to so many, a copy by columns is fast, and one column a row is wide.
+    )
+    light_rows: float = (
+        0.1  # Far from x*, rows below this share of the mean curvature are left out.
+    )
+    spare_copy: float = (
+        1.5  # All columns are copied if they are at most so many times those wanted.
+    )
+    spare_copy_on_a_part: float = 4.0  # The same where H serves several points of a path.
     joining_share: float = 0.4  # Of the support, that a working set is expected to add.
     float32_from: int = 200  # Columns from which single precision saves time.
 
@@ -67,6 +81,8 @@ class Tuning:
     factor_ridge: float = 1e-8  # For data of lower rank than is asked for.
     block_ridge: float = 0.01  # Of a block's lightest column, against a sample's noise.
     least_reweighting: float = 1e-3  # Of an outlier's curvature in reweighted least squares.
+    rare_damping: float = 0.1  # At the start, of a rare column's typical curvature.
+    damping_rows: int = 30  # A column with more entries is damped as if it had so many.
     violation_damping: float = 0.5  # Of each coordinate's violation, after a short step.
     violation_decay: float = 0.6  # Its factor in each later iteration. Lasting damping is slow.
     least_violation_damping: float = 0.01  # Less is not worth computing.
@@ -77,8 +93,50 @@ class Tuning:
     spare_room: float = 0.2  # For coordinates that would not move yet. It spares a new set.
     hard_solve: int = 20  # Only a longer one saves up for a later factorisation.
     gram_sweeps: int = 20  # What forming the Gram matrix of copied columns costs.
+    cg_after: int = 6  # Fewer sweeps are no sign that conjugate gradients would pay.
+    cg_for_a_sweep: int = (
+        3  # Their iterations, for each sweep so far. Each costs about half of one.
+    )
+    polishing_tol: float = 0.1  # Of their residual. The support changes too often for less.
     sweeps_per_step: int = 4  # They cost as much as the call, and find most moves.
     negligible_sweep: float = 1e-7  # Of the decrease. It leaves nothing to a Newton step.
+
+    # Paths: screening and prediction
+    stretch_ratio: float = 0.6  # Of the weights in a stretch. A longer one needs more columns.
+    longest_stretch: int = 16  # Weights that are checked together. More take more memory.
+    first_columns: int = 200  # That may join a part, or as many as it has. More are slow to leave.
+    first_margin: float = 1.1  # The factor on a threshold where nothing tells how it will change.
+    screening_margin: float = 0.25  # Of the fall in the weight. With less, stretches are redone.
+    missed_margin: float = 0.1  # The same for a stretch that is being redone.
+    whole_share: float = 0.8  # Of a pass's cost. A part that has more is not worth its copy.
+    row_entries: int = 80  # What else a row costs in a pass, and in a check of the other columns.
+    trail: int = 3  # Solutions that the next one is extrapolated from. More amplify kinks.
+    longest_prediction: float = 0.7  # In log λ. Beyond it, the last solution is as good.
+    uneven_steps: float = 3.0  # A much shorter step before says little about this one.
+    iterations_on_a_part: int = 60  # Then the general method takes over.
+
+    # KeptNewton and Pivoting
+    kept_drift: float = 0.04  # The drift that pays for an H which costs one iteration.
+    most_kept_drift: float = 0.4  # With more, steps overshoot.
+    kept_rate: float = 2.0  # Times that drift, is the slowest rate that is put up with.
+    near: float = 0.01  # The distance from x* below which rare columns need no damping.
+    rough_from: float = 1e7  # Multiplications for H, from which float32 saves time.
+    first_pivots: int = 50  # Coordinates that may want to join at once,
+    pivoted_share: float = 0.3  # with this share of the support. More are slow to leave again.
+    spare_pivots: float = 0.08  # Of the support, that come along and spare a later pass.
+    least_spare_pivots: int = 4  # The same for a small support.
+    always_pivoted: int = 600  # A factor of this size costs less than conjugate gradients.
+    most_pivoted: int = 3000  # Its matrices take 250 MB.
+    factor_entries: float = 3.0  # Between them, for each entry of the columns that it stands for.
+
+    # Conjugate
+    most_cg: int = 100  # Iterations. After more, the support is out of date.
+    cg_tries: int = 3  # Each with a quarter of the step before.
+    cut_share: float = 0.5  # Of a step's gain, that walls may undo. With more, the step fails.
+    halvings: int = 20  # Of the last iteration's step, to get below that share.
+    projected_share: float = 0.2  # Of H's diagonal, that is left beside the groups' own directions.
+    predicting_sweeps: int = 3  # They mend where the support has changed since the last point,
+    predicting_tol: float = 0.5  # and a rough Newton step keeps the errors from adding up.
 
     # The barrier method
     uneven_diagonal: float = 1e4  # Beyond this ratio, a first-order solver is not even tried.
@@ -95,6 +153,7 @@ class Tuning:
     row: float = 5.0  # The loss of one row.
     column: float = 50.0  # An outer iteration's work on one entry of x.
     iteration_overhead: float = 7e5  # Its Python.
+    point_overhead: float = 1e5  # That of an iteration on a path.
     sweep_overhead: float = 2.5e4  # That of one pass of coordinate descent.
     gram_entry: float = 8.0  # Clearing, adding up and copying it.
     gram_step: float = 0.4  # Reading it in a coordinate step.
@@ -103,7 +162,7 @@ class Tuning:
     sweeps: int = 15  # Expected in an outer iteration. More favour a Gram matrix.
     uses: int = 2  # Outer iterations that one H is expected to serve.
     factorisations: int = 3  # Of a block, expected in an outer iteration.
-    sparse: EntryCosts = EntryCosts(read=1.2, pair=0.6, copy=8.0, step=3.0)  # noqa: RUF009
+    sparse: EntryCosts = EntryCosts(read=1.2, pair=0.6, copy=6.0, step=1.2)  # noqa: RUF009
     dense: EntryCosts = EntryCosts(read=0.3, pair=0.018, copy=3.0, step=1.0)  # noqa: RUF009
 
     # Memory, which is traded for time

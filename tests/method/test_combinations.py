@@ -15,13 +15,15 @@ PAIRS = [
 ]
 HESSIANS = {isqa.Newton, isqa.BlockDiagonal}
 SEPARABLE = {isqa.RPCD, isqa.ActiveSet, isqa.WorkingSet, isqa.Polished, isqa.Extrapolating}
+SEPARABLE |= {isqa.Pivoting, isqa.Conjugate}
+ON_DATA = {isqa.LazyNewton, isqa.KeptNewton}
 # What each problem rules out, stated apart from the code.
 RULED_OUT = {
     "quadratic f": {isqa.BCD, isqa.PrimalDual},
-    "the dual": {isqa.LazyNewton, isqa.BCD, isqa.PrimalDual},
+    "the dual": {*ON_DATA, isqa.BCD, isqa.PrimalDual},
     "convex f": {isqa.BCD, isqa.PrimalDual, isqa.ExactLineSearch},
-    "nonconvex f": {isqa.LazyNewton, isqa.BCD, isqa.PrimalDual, isqa.ExactLineSearch},
-    "no Hessian": {isqa.LazyNewton, isqa.BCD, isqa.PrimalDual, isqa.ExactLineSearch, *HESSIANS},
+    "nonconvex f": {*ON_DATA, isqa.BCD, isqa.PrimalDual, isqa.ExactLineSearch},
+    "no Hessian": {*ON_DATA, isqa.BCD, isqa.PrimalDual, isqa.ExactLineSearch, *HESSIANS},
     "groups": {*SEPARABLE, isqa.PrimalDual},
     "other prox": {*SEPARABLE, isqa.BCD, isqa.PrimalDual},
     "no cheap prox": {*SEPARABLE, isqa.BCD, isqa.SpaRSA, isqa.FISTA},

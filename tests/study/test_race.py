@@ -1,27 +1,44 @@
 """The race: its problems, its evaluator and its rules."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 from support import ROOT, classification
+from threadpoolctl import threadpool_limits
 
 from isqa.cli import main
-from isqa.study.config.outside import OURS, PEERS, installed
+from isqa.study.config.outside import OURS, PEERS, enters, installed
 from isqa.study.config.problems import Instance
 from isqa.study.running import race
 from isqa.study.running.judge import Judge, relative_error
 from isqa.study.running.optimum import find_optimum
 from isqa.study.running.outside import Iterate, fitted, prepared
+from isqa.study.running.path_peers import blas_threads
 
 X, y = classification(rows=200)
 C = 5.0
+RELEASED = ["l1-logistic", "classifier", "squared-hinge-dual", "lasso", "lasso-path"]
+PATH, GROUPS = {"count": 6, "ratio": 0.1}, {"group-l2": {"size": 3}}
+CONTESTS = [
+    *({"name": name} for name in RELEASED),
+    *({"name": name, "intercept": True, "path": PATH} for name in ("logistic", "least-squares")),
+    *({"name": name, "intercept": True, "path": PATH} for name in ("poisson", "multinomial")),
+    {"name": "least-squares", "intercept": True, "C": 0.1},
+    {"name": "poisson"},
+    {"name": "least-squares", "regularizer": GROUPS, "intercept": True, "path": PATH},
+    {"name": "logistic", "regularizer": GROUPS, "C": 0.1},
+]
 
 
-def judge_of(kind):
-    entry = {"name": kind, "C": C, "race": True}
+def judge_of(name, X=X, y=y, **settings):
+    entry = {"name": name, "C": C, "race": True} | settings
+    y = (y > 0) + (X[:, 0] > 0) * 1.0 if name in ("poisson", "multinomial") else y
     best = find_optimum(entry, X, y, None, 60)
     weights = np.array(best["weights"]) if "weights" in best else None
-    return Judge(Instance(entry, X, y, C, weights=weights), best, {}, (X, y))
+    return Judge(Instance(entry, X, y, entry["C"], weights=weights), best, {}, (X, y))
 
 
 def by_numpy(kind, x):
@@ -35,7 +52,7 @@ def by_numpy(kind, x):
     return C * np.logaddexp(0, -y * (X @ x[:8] + x[8:].sum())).sum() + abs(x[:8]).sum()
 
 
-@pytest.mark.parametrize("kind", PEERS[OURS].kinds)
+@pytest.mark.parametrize("kind", RELEASED)
 def test_the_evaluator_gives_the_worst_relative_error(kind):
     judge = judge_of(kind)
     with prepared({"peer": OURS}, judge.instance, 1, 0) as start:
@@ -47,15 +64,19 @@ def test_the_evaluator_gives_the_worst_relative_error(kind):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("peer", sorted(PEERS.keys() - {OURS}))
+@pytest.mark.parametrize("peer", sorted(PEERS))
 def test_each_peer_solves_the_problem_that_it_is_judged_on(peer):
     if not installed(peer):
-        pytest.skip("needs the extra `peers`")
-    for judge in map(judge_of, PEERS[peer].kinds):
+        pytest.skip("`make test-peers` installs it")
+    entered = [entry for entry in CONTESTS if enters(peer, entry | {"race": True})]
+    assert entered
+    for entry, layout in product(entered, [np.asarray, sp.csr_matrix]):
+        judge = judge_of(X=X, **entry)
+        judge.instance = judge.instance.with_data(layout(X), judge.instance.y)
         with prepared({"peer": peer}, judge.instance, 1, 0) as start:
-            answer = fitted(start, 1e-8)
+            answer = fitted(start, 1e-10 if "adelie" in peer or "glmnet" in peer else 1e-8)
         objective = judge.of_answer(answer.x, answer.returns)["objective"]
-        assert abs(relative_error(objective, judge.optimum)) < 1e-6
+        assert abs(relative_error(objective, judge.optimum)) < 1e-6, entry
 
 
 @pytest.mark.parametrize(("enough", "tol"), [(1e-3, 1e-3), (5e-3, 10**-2.5), (0, None)])
@@ -72,6 +93,21 @@ def test_a_solver_is_timed_at_its_loosest_tolerance_that_gets_there(enough, tol)
         assert [repeat.rows[0]["tol"] for repeat in repeats] == pytest.approx([tol, tol])
     else:
         assert "error stayed" in repeats[0].note
+
+
+def test_a_peer_gets_the_number_of_blas_threads_that_suits_it():
+    judge, news = judge_of("l1-logistic"), []
+    with prepared({"peer": OURS}, judge.instance, 1, 0) as start:
+        x = fitted(start, 1e-9).x
+    limits = {"patience": 9, "target": 1e-6, "repeats": 1}
+    for best in (1, 2):
+
+        def start(tol, best=best):
+            return [Iterate(x, 1.0 + abs(blas_threads() - best))]
+
+        with threadpool_limits(2):
+            race.run_race(start, judge, limits, False, news.append)
+        assert news[-1][1].rows[0]["seconds"] == 1
 
 
 @pytest.mark.parametrize(

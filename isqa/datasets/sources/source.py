@@ -32,6 +32,7 @@ def prepare(
     options = dict(source)
     positive, test = options.pop("positive", None), options.pop("test", None)
     rng = np.random.default_rng(options.pop("split_seed", 0))
+    standardize = not made and options.pop("standardize", False)
     given = made and (Contents(made[0], made[1], {}), made[2], _digest(*made[:2]))
     (X, y, reading), origin, checksum = given or _obtained(options, downloads, access)
     parts, doubts = [(X, y)], reading.get("warnings", [])
@@ -52,6 +53,10 @@ def prepare(
     if positive == "odd":
         parts = [(X, np.where(y % 2 == 1, 1.0, -1.0)) for X, y in parts]
         origin += "; odd labels against even"
+    if standardize and not sp.issparse(X):
+        means, spreads = parts[0][0].mean(axis=0), parts[0][0].std(axis=0)
+        parts = [((X - means) / np.where(spreads > 0, spreads, 1), y) for X, y in parts]
+        origin += "; standardized"
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / ".lock"):  # Another study may share this cache.
         if test:
@@ -59,6 +64,13 @@ def prepare(
             cache.store(folder / cache.TEST, *parts[1])
         facts = {"origin": origin, "sha256": checksum, "has_test": bool(test), "warnings": doubts}
         cache.store(folder, *parts[0], **facts)
+
+
+def entry_of(source: Source) -> tuple[str, Entry]:
+    """The name and the entry of a data set that is fetched."""
+    if name := source.get("catalogue"):
+        return name, CATALOGUE[name]
+    return source["file"], Entry({source["file"]: source["sha256"]}, base_url=source.get("url", ""))
 
 
 def _obtained(source: Source, downloads: Path, access: Access) -> tuple[Contents, str, str]:
@@ -75,8 +87,7 @@ def _obtained(source: Source, downloads: Path, access: Access) -> tuple[Contents
         path = fetch(name, downloads, access)
         origin = f"{path.name}, from the LIBSVM collection (Chang and Lin)"
     elif "file" in options:
-        entry = Entry({options["file"]: options["sha256"]}, base_url=options.get("url", ""))
-        path = fetch_entry(options["file"], entry, downloads, access)
+        path = fetch_entry(*entry_of(options), downloads, access)
         origin = path.name
     else:
         path = Path(options["path"])

@@ -1,4 +1,4 @@
-"""Seeded stand-ins with the shape of rcv1, epsilon and click logs. They never go by such names."""
+"""Seeded stand-ins with the shape of rcv1, epsilon, click logs and gene data. They never go by such names."""
 
 from collections.abc import Callable
 from typing import Any
@@ -81,8 +81,44 @@ def click_like(rows: int, seed: int = 0, features: int = 2**20) -> tuple[sp.csr_
     return X, np.where(score > np.quantile(score, 0.99), 1.0, -1.0)
 
 
+def genes_like(
+    rows: int, seed: int = 0, features: int = 5_000, response: str = "logistic"
+) -> tuple[Array, Array]:
+    """Standardized columns, correlated in runs of 20 (0.6) and through five common factors.
+
+    Fifty columns matter, or for the `response` "group" five runs of ten. "logistic" gives 0 or 1,
+    "multinomial" five classes, "poisson" counts, and "lasso" or "group" a real number.
+    """
+    if features < 50:
+        raise ValueError(f"genes_like needs 50 features or more, not {features}")
+    rng = np.random.default_rng(seed)
+    runs = np.repeat(rng.standard_normal((rows, -(-features // 20))), 20, axis=1)[:, :features]
+    common = rng.standard_normal((rows, 5)) @ rng.standard_normal((5, features))
+    X = 0.6**0.5 * runs + 0.4**0.5 * rng.standard_normal((rows, features)) + 0.2 * common
+    X -= X.mean(axis=0)
+    X /= X.std(axis=0)
+    rng = np.random.default_rng(seed + 1)
+    if response == "group":
+        chosen = (
+            10 * rng.choice(features // 10, 5, replace=False)[:, None] + np.arange(10)
+        ).ravel()
+    else:
+        chosen = rng.choice(features, 50, replace=False)
+    scores = X[:, chosen] @ rng.standard_normal((50, 5))
+    scores = (scores - scores.mean(axis=0)) / scores.std(axis=0)
+    score = scores[:, 0]
+    if response == "multinomial":
+        return X, (2 * scores + rng.gumbel(size=scores.shape)).argmax(axis=1).astype(float)
+    if response == "logistic":
+        return X, (3 * score + rng.logistic(size=rows) > 0).astype(float)
+    if response == "poisson":
+        return X, rng.poisson(np.exp(0.5 + 0.7 * score.clip(-4, 4))).astype(float)
+    return X, score + 0.5 * rng.standard_normal(rows)
+
+
 GENERATORS: dict[str, Callable[..., tuple[Any, Array]]] = {
     "text_like": text_like,
     "dense_like": dense_like,
     "click_like": click_like,
+    "genes_like": genes_like,
 }

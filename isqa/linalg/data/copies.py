@@ -1,4 +1,4 @@
-"""Copies of a part of the data: transposed, or in single precision."""
+"""Copies of a part of the data: as it is, transposed, or in single precision."""
 
 from typing import Any
 
@@ -20,11 +20,15 @@ def places_of(columns: Indices, width: int) -> Array:
     return places
 
 
-def transposed(rows: Rows, width: int, used: Indices, columns: Indices, ones: bool) -> Stored:
-    """X[used, columns]′, with a last row of ones if asked."""
+def transposed(
+    rows: Rows, width: int, used: Indices, columns: Indices, ones: bool, rough: bool = False
+) -> Stored:
+    """X[used, columns]′, with a last row of ones if asked. A `rough` dense one is in float32."""
     if isinstance(stored_of(rows), tuple):
         return _sparse_transposed(rows, used, places_of(columns, width), columns.size, ones)
-    out = np.empty((columns.size + ones, used.size), _type_of_entries(rows))
+    out = np.empty(
+        (columns.size + ones, used.size), np.float32 if rough else _type_of_entries(rows)
+    )
     out[columns.size :] = 1
     in_parallel(
         lambda start, stop: _copy_tiles(rows, used, start, stop, columns, out),
@@ -116,3 +120,55 @@ def fill_scaled(rows: Rows, weights: Vector, chosen: Indices, scales: Vector, ou
         out[k, -1] = root * scales[-1]  # A column of ones, unless the next lines overwrite it.
         for j in range(span(rows, i)[1]):
             out[k, j] = root * value(rows, i, j) * scales[j]
+
+
+def restricted(rows: Stored, width: int, columns: Indices) -> Stored:
+    """X[:, columns], for increasing `columns`."""
+    if not isinstance(rows, tuple):
+        out = np.empty((len(rows), columns.size), rows.dtype)
+        in_parallel(
+            lambda a, b: rows[a:b].take(columns, axis=1, out=out[a:b], mode="clip"),
+            thread_bounds(len(rows), out.size),
+        )
+        return frozen(out)
+    places, pointers = places_of(columns, width), np.zeros(rows[0].size, np.uint64)
+    bounds = thread_bounds(pointers.size - 1, rows[1].size * bool(columns.size))
+    if columns.size:
+        in_parallel(lambda a, b: _count_kept(rows, a, b, places, pointers[1:]), bounds)
+    pointers = np.cumsum(pointers)
+    # The indices keep their type, so that no kernel is compiled again.
+    indices = np.empty(pointers[-1], rows[1].dtype)
+    values = None if rows[2] is None else np.empty(pointers[-1], rows[2].dtype)
+    in_parallel(lambda a, b: _copy_kept(rows, a, b, places, pointers, indices, values), bounds)
+    return csr_rows(pointers, indices, values)
+
+
+@kernel
+def _count_kept(rows: Rows, start: int, stop: int, places: Array, counts: Array) -> None:
+    for i in range(start, stop):
+        (first, last), count = span(rows, i), 0
+        for at in range(first, last):
+            look_ahead(rows, at, places)
+            count += places[column(rows, at)] >= 0
+        counts[i] = count
+
+
+@kernel
+def _copy_kept(
+    rows: Rows,
+    start: int,
+    stop: int,
+    places: Array,
+    pointers: Array,
+    indices: Array,
+    values: Array | None,
+) -> None:
+    """Every entry is written, and only a kept one is not overwritten. That spares a branch."""
+    for i in range(start, stop):
+        at, end, last = span(rows, i)[0], pointers[i], pointers[i + 1]
+        while end < last:
+            look_ahead(rows, at, places)
+            indices[end] = place = places[column(rows, at)]
+            if values is not None:
+                values[end] = value(rows, i, at)
+            at, end = at + ONE, end + np.uint64(place >= 0)

@@ -1,5 +1,6 @@
 """X′WX as an explicit matrix, on some of the columns. Rows of zero weight cost nothing."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,7 @@ from isqa.linalg.data.rows import (
 )
 from isqa.linalg.data.storage import frozen
 from isqa.runtime.jit import inlined, kernel
-from isqa.runtime.space import Space
-from isqa.runtime.threads import even_bounds, in_parallel, thread_bounds
+from isqa.runtime.threads import in_parallel, thread_bounds
 
 # Rows per BLAS call: more would leave the cache, fewer would pay for adding up the results.
 _PANEL = 2048
@@ -31,31 +31,24 @@ Known = tuple[Indices, Array]  # Increasing columns, and X′WX on them.
 
 
 def gram(
-    rows: Rows,
-    width: int,
-    weights: Vector,
-    columns: Indices,
-    known: Known | None,
-    rough: bool,
-    space: Space,
+    rows_from: Callable[[Indices, int], Array], columns: Indices, known: Known | None
 ) -> Array:
-    used = np.flatnonzero(weights != 0)
-
-    def rows_from(skip: int, order: Indices) -> Array:
-        if isinstance(stored_of(rows), tuple):
-            places = places_of(order, width)
-            return space.sum(_sparse_strip(rows, weights, used, places, order.size, skip))
-        return space.sum(_dense_strip(rows, weights, used, order, skip, rough))
-
+    """The whole matrix from a function like `strip`, which is spared the part that is `known`."""
     if known is None or known[0].size < columns.size / 2:
-        return rows_from(0, columns)
+        return rows_from(columns, 0)
     old, size = known[0], known[0].size
-    if size == columns.size:
-        return known[1]
     order = np.concatenate([old, np.setdiff1d(columns, old, assume_unique=True)])
-    strip = rows_from(size, order)
-    back = np.argsort(order)
-    return submatrix(np.block([[known[1], strip[:, :size].T], [strip]]), back)
+    last = rows_from(order, size)
+    return submatrix(np.block([[known[1], last[:, :size].T], [last]]), np.argsort(order))
+
+
+def strip(
+    rows: Rows, width: int, weights: Vector, used: Indices, columns: Indices, skip: int, rough: bool
+) -> Array:
+    """The rows of X′WX from `skip` on. The column `width` is one of ones."""
+    if isinstance(stored_of(rows), tuple):
+        return _sparse_strip(rows, weights, used, places_of(columns, width + 1), columns.size, skip)
+    return dense_strip(rows, weights, used, columns, skip, rough)
 
 
 def submatrix(matrix: Array, chosen: Indices) -> Array:
@@ -75,10 +68,17 @@ def _gather(matrix: Array, rows: Indices, columns: Indices, out: Array) -> None:
             out[i, j] = row[np.uint64(columns[j])]
 
 
-def _dense_strip(
-    rows: Rows, weights: Vector, used: Indices, columns: Indices, skip: int, rough: bool
+def dense_strip(
+    rows: Rows,
+    weights: Vector,
+    used: Indices,
+    columns: Indices,
+    skip: int,
+    rough: bool,
+    scaled: tuple[Array, Indices] | None = None,
 ) -> Array:
-    """The rows of X′WX from `skip` on."""
+    """If `scaled` is (scales, which), then entry (i, j) is first multiplied by scales[i, which[j]]."""
+    scales, which = scaled or (None, None)
 
     def task(start: int, stop: int) -> Array:
         dtype = np.float32 if rough else np.float64
@@ -87,7 +87,7 @@ def _dense_strip(
         for first in range(start, stop, _PANEL):
             chosen = used[first : min(first + _PANEL, stop)]
             panel, signs = buffer[: chosen.size], np.sign(weights[chosen])
-            _scaled_panel(rows, weights, chosen, columns, panel)
+            _scaled_panel(rows, weights, chosen, columns, scales, which, panel)
             # NumPy halves the work when it sees a matrix times its own transpose.
             right = panel if signs.min() > 0 else signs[:, None] * panel
             with np.errstate(all="ignore"):
@@ -96,19 +96,20 @@ def _dense_strip(
                     total += term
         return np.asarray(total)
 
-    work = used.size * columns.size * (1 + (columns.size - skip) / 16)
+    work = used.size * columns.size * (1 + (columns.size - skip) / 64) / 2
     parts = in_parallel(task, thread_bounds(used.size, work))
-    strip = np.empty(parts[0].shape)
-    in_parallel(
-        lambda start, stop: _add_up(parts, start, stop, strip), even_bounds(len(strip), len(parts))
-    )
-    squares = np.abs(np.diagonal(strip, skip))
-    if rough and not (squares.max() < _FLOAT32_RANGE and squares.min() > 1 / _FLOAT32_RANGE):
+    out = np.empty(parts[0].shape)
+    in_parallel(lambda a, b: _add_up(parts, a, b, out), thread_bounds(len(out), out.size / 4))
+    if not rough:
+        return out
+    squares = np.abs(np.diagonal(out, skip))
+    if not (squares.max() < _FLOAT32_RANGE and squares.min() > 1 / _FLOAT32_RANGE):
         # A column of zeros is exact in any precision.
         odd = columns[skip:][~((squares < _FLOAT32_RANGE) & (squares > 1 / _FLOAT32_RANGE))]
-        if not isinstance(rows, np.ndarray) or rows[np.ix_(used, odd)].any():
-            return _dense_strip(rows, weights, used, columns, skip, rough=False)
-    return strip
+        stored = isinstance(rows, np.ndarray) and odd.max() < rows.shape[1]
+        if not stored or np.asarray(rows)[np.ix_(used, odd)].any():
+            return dense_strip(rows, weights, used, columns, skip, False, scaled)
+    return out
 
 
 def _add_up(parts: list[Array], start: int, stop: int, out: Array) -> None:
@@ -119,12 +120,23 @@ def _add_up(parts: list[Array], start: int, stop: int, out: Array) -> None:
 
 @kernel
 def _scaled_panel(
-    rows: Rows, weights: Vector, chosen: Indices, columns: Indices, out: Array
+    rows: Rows,
+    weights: Vector,
+    chosen: Indices,
+    columns: Indices,
+    scales: Array | None,
+    which: Any,
+    out: Array,
 ) -> None:
     for k in range(chosen.size):
         i, root = chosen[k], np.sqrt(abs(weights[chosen[k]]))
+        width = span(rows, i)[1]
         for j in range(columns.size):
-            out[k, j] = root * value(rows, i, np.uint64(columns[j]))
+            at = np.uint64(columns[j])
+            entry = root * value(rows, i, at) if at < width else root
+            if scales is not None:
+                entry *= scales[i, np.uint64(which[j])]
+            out[k, j] = entry
 
 
 def _sparse_strip(
@@ -157,7 +169,8 @@ def _keep(rows: Rows, i: int, places: Array, kept: Array, values: Vector) -> Any
         place = places[column(rows, at)]
         kept[length], values[length] = place, value(rows, i, at)
         length += np.uint64(place >= 0)
-    return length
+    kept[length], values[length] = places[-1], 1.0
+    return length + np.uint64(places[-1] >= 0)
 
 
 @kernel

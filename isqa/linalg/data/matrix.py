@@ -11,10 +11,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from isqa._types import Array, Indices, Vector
-from isqa.linalg.data import passes
-from isqa.linalg.data.copies import fill_scaled, transposed
-from isqa.linalg.data.gram import Known, gram
+from isqa.linalg.data import batches, passes
+from isqa.linalg.data.copies import fill_scaled, restricted, transposed
+from isqa.linalg.data.gram import Known, dense_strip, gram, strip
 from isqa.linalg.data.losses import PlainLoss
+from isqa.linalg.data.rotation import rotated
 from isqa.linalg.data.rows import Rows, Stored, stored_of
 from isqa.linalg.data.storage import checked_rows, frozen, index_type
 from isqa.linalg.data.tally import tally
@@ -29,6 +30,8 @@ _BATCH_WIDTHS = 32
 # Where columns are few, sums over rows go by fixed blocks, and then pairwise. They then round alike on any
 # number of threads, and on 2, 4, 8… ranks, which matters because SpaRSA magnifies rounding 10¹¹ times.
 _FIXED_BLOCKS, _LEAST_ENTRIES_PER_SUM = 64, 25
+_DENSE_SPEED = 4  # Dense entries that are read in the time of a sparse one.
+_FULL = 0.25  # From this share of nonzero entries, a Gram matrix is formed faster by BLAS.
 _SURVEYED = 50_000  # Entries from which the length of each column is estimated.
 
 
@@ -97,7 +100,7 @@ class Matrix:
             edges = np.append(0, np.cumsum(stops - starts))
             own = edges, indices[at], None if values is None else values[at]
             return sp.vstack(self.space.each(_as_array(own, (rows.size, self._width))), "csr")
-        return np.vstack(self.space.each(self._stored[rows]))
+        return np.concatenate(self.space.each(self._stored[rows]))
 
     def __matmul__(self, x: Vector) -> Vector:
         out, offset = np.empty(self.shape[0]), self._offset(x)
@@ -112,11 +115,18 @@ class Matrix:
 
     def times_each(self, columns: Array) -> Array:
         """X times each column, as the rows of the result."""
-        return np.array([self @ column for column in np.ascontiguousarray(columns.T)])
+        tally.entries += self.entries
+        stored = np.ascontiguousarray(columns[: self._width])
+        products = batches.times_each(self.rows, self.shape[0], self.entries, stored)
+        if self.ones:
+            products += columns[-1, :, None]
+        return products
 
     def transposed_times_each(self, rows: Array) -> Array:
         """X′ times each row, as the columns of the result."""
-        return np.column_stack([self.transposed_times(row) for row in rows])
+        tally.entries += self.entries
+        sums = batches.transposed_times_each(self.rows, self._width, self.entries, rows)
+        return self.space.sum(sums[: self.shape[1]])
 
     @property
     def norm_bound(self) -> float:
@@ -174,24 +184,40 @@ class Matrix:
 
         If it may be `rough`, dense products are formed in float32.
         """
-        stored = columns[columns < self._width]
-        if stored.size == 0:
-            return np.full((columns.size, columns.size), self.space.total(weights.sum()))
-        if known is not None:
-            size = np.searchsorted(known[0], self._width)
-            known = known[0][:size], known[1][:size, :size]
-        self._count_rows(int(np.count_nonzero(weights)))
-        product = gram(self.rows, self._width, weights, stored, known, rough, self.space)
-        if stored.size < columns.size:
-            product = np.pad(product, (0, 1))
-            product[-1] = product[:, -1] = self.transposed_times(weights)[columns]
-        return product
+        if known is not None and known[0].size == columns.size:
+            return known[1]
+        return gram(lambda order, skip: self.strip(weights, order, skip, rough), columns, known)
 
-    def transposed(self, rows: Indices, columns: Indices) -> Matrix:
+    def strip(self, weights: Vector, columns: Indices, skip: int = 0, rough: bool = False) -> Array:
+        """The rows from `skip` on of X′WX on `columns`, which must increase unless some are skipped."""
+        if columns.size == 0 or (columns.size == 1 and columns[0] == self._width):
+            return np.full((columns.size - skip, columns.size), self.space.total(weights.sum()))
+        used = np.flatnonzero(weights)
+        self._count_rows(used.size)
+        return self.space.sum(strip(self.rows, self._width, weights, used, columns, skip, rough))
+
+    def restricted(self, columns: Indices) -> Matrix:
+        """A copy of the increasing `columns`, beside any column of ones."""
+        tally.entries += self.entries
+        stored, squares = restricted(self._stored, self._width, columns), self._squares
+        rows: Rows = (
+            stored if self._stored is self.rows else (stored, frozen(self.rows[1][columns]))
+        )
+        size = self.shape[0], columns.size
+        return Matrix(rows, *size, ones=self.ones, space=self.space, squares=squares)
+
+    def rotated(self, labels: Indices) -> tuple[Matrix, Any]:
+        """XR and R, where R makes adjacent dense columns with one label orthogonal, or itself and None."""
+        if not isinstance(self.rows, np.ndarray) or np.diff(labels).all():
+            return self, None
+        rows, rotation = rotated(self.rows, labels)
+        return Matrix(frozen(rows), *rows.shape, ones=self.ones, squares=self._squares), rotation
+
+    def transposed(self, rows: Indices, columns: Indices, rough: bool = False) -> Matrix:
         """A copy of X[rows, columns]′, for increasing `columns`. Each process gets all of it."""
         stored = columns[columns < self._width]
         self._count_rows(rows.size)
-        copy = transposed(self.rows, self._width, rows, stored, stored.size < columns.size)
+        copy = transposed(self.rows, self._width, rows, stored, stored.size < columns.size, rough)
         if self.space is LOCAL:
             return Matrix(copy, columns.size, rows.size)
         parts = self.space.each(_as_array(copy, (columns.size, rows.size)))
@@ -224,6 +250,35 @@ class Matrix:
         shares = self.space.sum((counts + 0.1 * (stride > 1)) * stride) / self.all_rows
         shares[self._width :] = 1
         return shares
+
+    @cached_property
+    def row_lengths(self) -> Indices:
+        """The entries that each row stores."""
+        if isinstance(self._stored, tuple):
+            return np.diff(self._stored[0]).astype(np.intp)
+        return np.full(self.shape[0], self._width)
+
+    def scaled_gram(
+        self,
+        weights: Vector,
+        columns: Indices,
+        scales: Array,
+        which: Indices,
+        skip: int,
+        rough: bool,
+    ) -> Array:
+        """Like `strip`, for the `columns` of X times the rows `which` of `scales`. Columns may repeat."""
+        every, order = np.arange(self.shape[0]), np.arange(columns.size)
+        if not self.sparse:
+            self._count_rows(every.size)
+            scaled = np.ascontiguousarray(scales.T), which
+            return dense_strip(self.rows, weights, every, columns, skip, rough, scaled)
+        distinct, picks = np.unique(columns, return_inverse=True)
+        copy = self.transposed(every, distinct)
+        rows = _as_array(copy._stored, copy.shape)[picks]
+        rows.data = rows.data * scales[np.repeat(which, np.diff(rows.indptr)), rows.indices]
+        full = rows.nnz > _FULL * math.prod(rows.shape)
+        return Matrix.of(rows.T.toarray() if full else rows.T).strip(weights, order, skip, rough)
 
     def _offset(self, x: Vector) -> float:
         """What the column of ones adds to each entry of Xx."""
@@ -261,7 +316,7 @@ class Matrix:
     def _begin_pass(self) -> tuple[Indices, list[int]]:
         """The edges of the blocks of rows, and where each thread's blocks begin and end."""
         tally.entries += self.entries
-        threads = parts_for(self.entries + self.shape[0])
+        threads = parts_for(self.entries / (1 if self.sparse else _DENSE_SPEED) + 4 * self.shape[0])
         if threads not in self._divisions:
             self._divisions[threads] = self._divided(threads)
         return self._divisions[threads]

@@ -11,6 +11,7 @@ from isqa.linalg.descent.separable import (
     UPPER,
     coordinate_change,
     coordinate_minimum,
+    is_smooth,
 )
 from isqa.linalg.operators.systems import RIDGES, cholesky
 from isqa.runtime.jit import kernel
@@ -25,7 +26,7 @@ def smooth_coordinates(psi: Array, x: Vector) -> Indices:
 def _list_smooth(psi: Array, x: Vector, out: Indices) -> int:
     count = 0
     for j in range(x.size):
-        if (x[j] != 0.0 or psi[L1, j] == 0.0) and psi[LOWER, j] < x[j] < psi[UPPER, j]:
+        if is_smooth(psi, j, x[j]):
             out[count] = j
             count += 1
     return count
@@ -87,7 +88,7 @@ def face_minimum(H: Array, psi: Array, x: Vector, slope: Vector) -> Vector:
 def _descend(root: Array, psi: Array, x: Vector, gradient: Vector, step: Vector) -> None:
     """H = root′root for the upper triangle of `root`."""
     for _ in range(x.size):
-        _solve(root, gradient, step)
+        solve_with(root, gradient, step)
         length, blocker, wall = 1.0, -1, 0.0
         for j in range(x.size):
             stop = psi[UPPER, j] if step[j] > 0.0 else psi[LOWER, j]
@@ -101,34 +102,36 @@ def _descend(root: Array, psi: Array, x: Vector, gradient: Vector, step: Vector)
         if blocker < 0:
             return
         x[blocker], gradient[blocker] = wall, 0.0
-        _remove(root, blocker)
+        remove(root, x.size, blocker)
 
 
 @kernel
-def _solve(root: Array, gradient: Vector, step: Vector) -> None:
+def solve_with(root: Array, gradient: Vector, step: Vector) -> None:
     """step = −H⁻¹·gradient"""
     for i in range(step.size):
         step[i] = -gradient[i]
     for i in range(step.size):
         step[i] /= root[i, i]
-        row, rest, factor = root[i, i + 1 :], step[i + 1 :], step[i]
+        row, rest, factor = root[i, i + 1 : step.size], step[i + 1 :], step[i]
         for j in range(row.size):
             rest[j] -= factor * row[j]
     for i in range(step.size - 1, -1, -1):
-        row, rest, total = root[i, i + 1 :], step[i + 1 :], 0.0
+        row, rest, total = root[i, i + 1 : step.size], step[i + 1 :], 0.0
         for j in range(row.size):
             total += row[j] * rest[j]
         step[i] = (step[i] - total) / root[i, i]
 
 
 @kernel
-def _remove(root: Array, gone: int) -> None:
+def remove(root: Array, size: int, gone: int) -> None:
     """Turn coordinate `gone` into a row and column of the identity, by Givens rotations."""
-    for i in range(gone + 1, len(root)):
-        row, spare = root[i, i:], root[gone, i:]
+    for i in range(gone + 1, size):
+        row, spare = root[i, i:size], root[gone, i:size]
+        if spare[0] == 0.0:
+            continue
         length = np.hypot(row[0], spare[0])
         cosine, sine = row[0] / length, spare[0] / length
         for j in range(row.size):
             row[j], spare[j] = cosine * row[j] + sine * spare[j], cosine * spare[j] - sine * row[j]
-    for i in range(len(root)):
+    for i in range(size):
         root[min(i, gone), max(i, gone)] = 1.0 if i == gone else 0.0

@@ -11,6 +11,7 @@ from isqa.linalg.operators.operator import Operator
 from isqa.runtime.jit import inlined, kernel
 
 _MARGIN = 1.05  # A group's curvature is raised this far past the largest seen, to spare retries.
+_TRIES = 3  # Of a step in one group, each with more curvature.
 _ROOT_STEPS = 50  # Newton's method needs about five.
 
 
@@ -133,17 +134,18 @@ def _sweep(
         seed[0], movement = shuffle(order, seed[0]), 0.0
         for g in order:
             own = members[starts[g] : starts[g + 1]]
-            for k in range(own.size):
-                work[2, k] = multiples[g] * metric[starts[g] + k]
-            change, length, quadratic = _group_step(model, own, weights[g], point, work)
-            if not abs(change) < np.inf:
-                return -np.inf, np.inf
-            movement += length
-            if change > 0.0:  # The curvature was too small, so the step is taken back.
-                for k, j in enumerate(own):
+            for _ in range(_TRIES):
+                for k in range(own.size):
+                    work[2, k] = multiples[g] * metric[starts[g] + k]
+                change, length, quadratic = _group_step(model, own, weights[g], point, work)
+                if not abs(change) < np.inf:
+                    return -np.inf, np.inf
+                movement += length
+                if quadratic > length:
+                    multiples[g] = min(_MARGIN * multiples[g] * quadratic / length, own.size)
+                if change <= 0.0:
+                    total += change
+                    break
+                for k, j in enumerate(own):  # The curvature was too small.
                     _move(model, point, j, work[0, k])
-            else:
-                total += change
-            if quadratic > length:
-                multiples[g] = min(_MARGIN * multiples[g] * quadratic / length, own.size)
     return total, movement

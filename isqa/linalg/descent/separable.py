@@ -62,15 +62,25 @@ def proximal_step(
     return linear, length
 
 
+@inlined
+def is_smooth(psi: Array, j: int, x: float) -> bool:
+    return bool((x != 0.0 or psi[L1, j] == 0.0) and psi[LOWER, j] < x < psi[UPPER, j])
+
+
+@inlined
+def violation(psi: Array, j: int, x: float, slope: float) -> float:
+    """The steepest rate at which a coordinate can lower F: negative if it is held fast."""
+    slope += psi[L2, j] * x
+    upward = -slope - (psi[L1, j] if x >= 0.0 else -psi[L1, j])
+    downward = slope - (psi[L1, j] if x <= 0.0 else -psi[L1, j])
+    upward = upward if x < psi[UPPER, j] else -np.inf
+    return float(max(upward, downward if x > psi[LOWER, j] else -np.inf))
+
+
 @kernel
 def violations(psi: Array, x: Vector, gradient: Vector, out: Vector) -> None:
-    """Write the steepest rate at which each coordinate can lower F: negative if it is held fast."""
     for j in range(x.size):
-        slope = gradient[j] + psi[L2, j] * x[j]
-        upward = -slope - (psi[L1, j] if x[j] >= 0.0 else -psi[L1, j])
-        downward = slope - (psi[L1, j] if x[j] <= 0.0 else -psi[L1, j])
-        upward = upward if x[j] < psi[UPPER, j] else -np.inf
-        out[j] = max(upward, downward if x[j] > psi[LOWER, j] else -np.inf)
+        out[j] = violation(psi, j, x[j], gradient[j])
 
 
 @kernel

@@ -16,6 +16,8 @@ from isqa.linalg.data.copies import places_of
 from isqa.linalg.data.gram import submatrix
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.data.storage import frozen
+from isqa.linalg.data.weighted import weighted
+from isqa.linalg.operators.picked import Picked
 from isqa.runtime.threads import in_parallel, thread_bounds
 
 # A step reads and writes through an entry of V, which costs this many of a matrix.
@@ -39,6 +41,15 @@ class Core(ABC):
             return (self @ padded)[coordinates]
 
         return Products(product, coordinates.size)
+
+    def strip(self, coordinates: Indices, skip: int, rough: bool) -> Array:
+        """The rows from `skip` on of B on `coordinates`, which must increase unless some are skipped.
+
+        If it may be `rough`, float32 will do.
+        """
+        increasing = np.sort(coordinates)
+        places = np.searchsorted(increasing, coordinates)
+        return self.restricted(increasing).matrix[np.ix_(places[skip:], places)]
 
     def block_diagonal(self, edges: Indices) -> Core:
         """B with zeros outside the blocks that lie between consecutive `edges`."""
@@ -153,7 +164,15 @@ class Outer(Core):
         self.size = signs.size
         self.picks = np.arange(self.size) if picks is None else picks
 
+    @cached_property
+    def picked(self) -> Picked:
+        return Picked(self.vectors, self.picks, np.zeros(self.size, np.intp), 1)
+
     def __matmul__(self, v: Vector) -> Vector:
+        if self.edges.size == 2 and not self.vectors.ones:
+            sums = self.picked.combined(self.signs * v)
+            sums *= self.weights
+            return self.signs * self.picked.dots(sums)
         signed, out = np.zeros(self.vectors.shape[0]), np.empty(self.vectors.shape[0])
         signed[self.picks] = self.signs * v
         for start, stop in pairwise(np.unique(self.edges)):
@@ -167,7 +186,17 @@ class Outer(Core):
         part = Outer(
             self.vectors, self.signs[coordinates], self.weights, edges, self.picks[coordinates]
         )
-        part.diagonal = self.diagonal[coordinates]
+        if "diagonal" in vars(self):
+            part.diagonal = self.diagonal[coordinates]
+        return part
+
+    def compact(self, coordinates: Indices, light: float) -> Outer:
+        """Nearly B on the increasing `coordinates`, for a sparse V and one block. See `weighted`."""
+        vectors, lengths = weighted(self.vectors, self.picks[coordinates], self.weights, light)
+        signs, ones = self.signs[coordinates] * lengths, np.ones(self.weights.size)
+        edges, picks = np.array([0, signs.size]), 2 * np.arange(signs.size)
+        part = Outer(vectors, signs, ones, edges, picks)
+        part.diagonal = signs**2
         return part
 
     def block_diagonal(self, edges: Indices) -> Core:
@@ -179,7 +208,9 @@ class Outer(Core):
 
     @cached_property
     def diagonal(self) -> Vector:
-        return self.vectors.row_squares(self.weights)[self.picks]
+        if self.vectors.ones:
+            return self.vectors.row_squares(self.weights)[self.picks]
+        return self.picked.squares(self.weights[None])
 
     @cached_property
     def matrix(self) -> Array:
@@ -195,9 +226,9 @@ class Outer(Core):
     def entries(self) -> float:
         return STORED_ENTRY * self.data_entries
 
-    @property
+    @cached_property
     def data_entries(self) -> float:
-        return self.vectors.entries * self.size / max(self.vectors.shape[0], 1)
+        return float(self.vectors.row_lengths[self.picks].sum())
 
     def for_coordinates(self) -> tuple[Any, Indices, int]:
         weights = None if (self.weights == 1).all() else self.weights

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,9 @@ import numpy as np
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.cores import STORED_ENTRY, Core, Outer
+from isqa.linalg.operators.picked import Picked
+
+_FEW = 0.7  # Below this share of all coordinates, a product reads a copy of their columns.
 
 
 @dataclass(eq=False)
@@ -29,7 +31,12 @@ class Normal(Core):
         return self.data.normal_product(self.weights, padded)[self.columns]
 
     def restricted(self, coordinates: Indices) -> Core:
+        if "_by_columns" in vars(self):  # The copy reads only the columns that are asked for.
+            return self._by_columns.restricted(coordinates)
         return replace(self, columns=self.columns[coordinates])
+
+    def strip(self, coordinates: Indices, skip: int, rough: bool) -> Array:
+        return self.data.strip(self.weights, self.columns[coordinates], skip, rough)
 
     def block_diagonal(self, edges: Indices) -> Core:
         return self._by_columns.block_diagonal(edges)
@@ -55,8 +62,11 @@ class Normal(Core):
 
     @cached_property
     def _by_columns(self) -> Outer:
+        return self.by_columns(rough=False)
+
+    def by_columns(self, rough: bool) -> Outer:
         used = np.flatnonzero(self.weights != 0)
-        vectors = self.data.transposed(used, self.columns)
+        vectors = self.data.transposed(used, self.columns, rough)
         weights = np.concatenate(self.data.space.each(self.weights[used]))
         return Outer(vectors, np.ones(self.size), weights, np.array([0, self.size]))
 
@@ -76,41 +86,74 @@ class Softmax(Core):
 
     def __post_init__(self) -> None:
         self.size = self.coordinates.size
-        self._columns, self._classes = np.divmod(self.coordinates, len(self.shares))
+
+    @cached_property
+    def _columns(self) -> Indices:
+        return self.coordinates // len(self.shares)
+
+    @cached_property
+    def _classes(self) -> Indices:
+        return self.coordinates % len(self.shares)
 
     def __matmul__(self, v: Vector) -> Vector:
+        if self.size < _FEW * self.data.shape[1] * len(self.shares):
+            return self._picked.dots(self._mixed(self._picked.combined(v)))
         padded = np.zeros((self.data.shape[1], len(self.shares)))
         padded[self._columns, self._classes] = v
-        moved = self.shares * self.data.times_each(padded)
-        slopes = self.weights * (moved - self.shares * moved.sum(axis=0))
+        slopes = self._mixed(self.data.times_each(padded))
         return self.data.transposed_times_each(slopes)[self._columns, self._classes]
+
+    def _mixed(self, scores: Array) -> Array:
+        """The change of the slopes that goes with this change of the scores, which is overwritten."""
+        scores -= np.einsum("ki,ki->i", self.shares, scores)
+        scores *= self._weighted_shares
+        return scores
 
     def restricted(self, coordinates: Indices) -> Core:
         part = replace(self, coordinates=self.coordinates[coordinates])
-        part.diagonal = self.diagonal[coordinates]
+        vars(part)["_weighted_shares"] = self._weighted_shares
+        if "_by_columns" in vars(self):
+            vectors, picks = self._by_columns
+            vars(part).update(_by_columns=(vectors, picks[coordinates]))
+        if "diagonal" in vars(self):
+            part.diagonal = self.diagonal[coordinates]
         return part
+
+    def strip(self, coordinates: Indices, skip: int, rough: bool) -> Array:
+        """Between two classes it is −B′WB, for the columns of X times their class's shares.
+
+        Within a class, it is formed with 1 − p, since the difference would lose digits.
+        """
+        columns, classes = np.divmod(self.coordinates[coordinates], len(self.shares))
+        data = self.data
+        if data.sparse:  # Each class takes a pass.
+            stored = np.unique(columns[columns < data.shape[1] - data.ones])
+            data, columns = data.restricted(stored), np.searchsorted(stored, columns)
+        out = data.scaled_gram(self.weights, columns, self.shares, classes, skip, rough)
+        np.negative(out, out=out)
+        for k in np.unique(classes[skip:]):
+            own = np.flatnonzero(classes == k)
+            old = int(np.count_nonzero(own < skip))
+            own = own if old else own[np.argsort(columns[own])]
+            weights = self._weighted_shares[k] * self.others[k]
+            out[np.ix_(own[old:] - skip, own)] = data.strip(weights, columns[own], old, rough)
+        return out
 
     @cached_property
     def matrix(self) -> Array:
-        matrix = np.empty((self.size, self.size))
-        for k, j in combinations_with_replacement(np.unique(self._classes), 2):
-            first, second = np.flatnonzero(self._classes == k), np.flatnonzero(self._classes == j)
-            both = np.concatenate([self._columns[first], self._columns[second]])
-            columns, places = np.unique(both, return_inverse=True)
-            curvatures = (
-                self.weights * self.shares[k] * (self.others[k] if k == j else self.shares[j])
-            )
-            block = self.data.gram(curvatures, columns)[np.ix_(*np.split(places, [first.size]))]
-            matrix[np.ix_(first, second)] = block if k == j else -block
-            matrix[np.ix_(second, first)] = matrix[np.ix_(first, second)].T
-        return matrix
+        return self.strip(np.arange(self.size), 0, rough=False)
 
     @cached_property
     def diagonal(self) -> Vector:
-        squares = [
-            self.data.column_squares(row) for row in self.weights * self.shares * self.others
-        ]
-        return np.array(squares)[self._classes, self._columns]
+        return self._picked.squares(self._weighted_shares * self.others)
+
+    @cached_property
+    def _weighted_shares(self) -> Array:
+        return np.asarray(self.weights * self.shares)
+
+    @cached_property
+    def _picked(self) -> Picked:
+        return Picked(*self._by_columns, self._classes, len(self.shares))
 
     @property
     def entries(self) -> float:

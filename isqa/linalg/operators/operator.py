@@ -87,6 +87,20 @@ class Operator:
         factors, signs = self._factors_on(coordinates)
         return Operator(self.shift[coordinates], core, self.scale, factors, signs, self.space)
 
+    def strip(self, coordinates: Indices, skip: int = 0, rough: bool = False) -> Array:
+        """The rows from `skip` on of H on `coordinates`, which must increase unless some are skipped."""
+        size = coordinates.size
+        if self.core is None:
+            rows = np.zeros((size - skip, size))
+        else:
+            rows = self.core.strip(coordinates, skip, rough)
+            rows = rows if self.scale == 1 else self.scale * rows
+        if self.signs.size:
+            factors = self.factors[coordinates]
+            rows += (factors[skip:] * self.signs) @ factors.T
+        rows.flat[skip :: size + 1] += self.shift[coordinates[skip:]]
+        return rows
+
     def _factors_on(self, coordinates: Indices) -> tuple[Array, Vector]:
         return self.factors.take(coordinates, axis=0), self.signs
 

@@ -1,6 +1,8 @@
 """Linear systems in H."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -41,23 +43,30 @@ def conjugate_gradients(
     product: Solver, right: Vector, precondition: Solver, tol: float = 1e-12, definite: bool = False
 ) -> Vector:
     """Unlike SciPy's, it notices a direction without curvature: it stops there, or raises."""
-    x, residual = np.zeros(right.size), right.copy()
+    iterates = conjugate_iterates(product, right, precondition, tol, definite)
+    return deque(islice(iterates, _MOST_ITERATIONS), maxlen=1)[0]
+
+
+def conjugate_iterates(
+    product: Solver, right: Vector, precondition: Solver, tol: float, definite: bool = False
+) -> Iterator[Vector]:
+    """Those of `conjugate_gradients`, from 0 on."""
+    x, residual = np.zeros(right.size), right
     direction = precondition(residual)
     size = first = residual @ direction
-    for _ in range(_MOST_ITERATIONS):
-        if size <= tol**2 * first or deadline.passed():
-            break
+    yield x
+    while not (size <= tol**2 * first or deadline.passed()):
         image = product(direction)
         if not (curvature := direction @ image) > 0:
             if definite:
                 raise np.linalg.LinAlgError("the matrix is not positive definite")
             break
-        x += size / curvature * direction
+        x = x + size / curvature * direction
+        yield x
         residual = residual - size / curvature * image
         scaled = precondition(residual)
         size, previous = residual @ scaled, size
         direction = scaled + size / previous * direction
-    return x
 
 
 def semidefinite_solver(matrix: Array) -> Solver:
@@ -67,6 +76,8 @@ def semidefinite_solver(matrix: Array) -> Solver:
     """
     from scipy.linalg.lapack import dpotrs, dpstrf
 
+    if matrix.size == 1 and 0 < matrix[0, 0] < np.inf:
+        return lambda right: right / matrix[0, 0]
     scales = np.sqrt(np.abs(np.diagonal(matrix)))
     scales[scales == 0] = 1
     scaled, rank = matrix / scales / scales[:, None], 0
@@ -82,6 +93,17 @@ def semidefinite_solver(matrix: Array) -> Solver:
         return solution
 
     return solve
+
+
+def semidefinite_root(matrix: Array, lengths: Vector) -> Array:
+    """R with R′R = matrix, up to rounding in units of `lengths`. It has at least one row."""
+    from scipy.linalg.lapack import dpstrf
+
+    lengths = np.where(lengths > 0, lengths, 1)
+    root, pivots, rank, _ = dpstrf(matrix / lengths / lengths[:, None], tol=_LEAST_PIVOT)
+    rows = np.zeros((max(rank, 1), lengths.size))
+    rows[:rank, pivots - 1] = np.triu(root[:rank])
+    return rows * lengths
 
 
 def definite_solver(matrix: Array) -> Solver:

@@ -9,9 +9,11 @@ from isqa import _checks
 from isqa._types import Array
 from isqa.linalg.descent.separable import L2, LOWER, UPPER, separable
 from isqa.problems.penalties.composite import Composite
+from isqa.problems.penalties.groups import GroupPenalty
 from isqa.problems.penalties.penalty import Penalty, SimplePenalty
 from isqa.problems.penalties.proximal import ProxPenalty
 from isqa.problems.penalties.separable import SeparablePenalty
+from isqa.problems.regularizers.norms import DisjointGroups
 from isqa.problems.regularizers.regularizer import Regularizer, Shape, Term
 from isqa.runtime.space import LOCAL, Space
 
@@ -25,7 +27,8 @@ def assemble(terms: list[Term], shape: Shape, intercepts: int = 0, space: Space 
         if K is None and not isinstance(h, Regularizer):
             _add(plain[:, : size - intercepts], h, weight)
         elif K is None and weight:
-            direct.append(ProxPenalty(h, weight, shape))
+            kind = GroupPenalty if isinstance(h, DisjointGroups) else ProxPenalty
+            direct.append(kind(h, weight, shape))
         elif weight:
             wide = sp.hstack([K, sp.csr_array((K.shape[0], intercepts))])
             mapped.append((_of_image(h, weight, K.shape[0]), wide))

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from isqa._types import Array, Vector
 from isqa.linalg.operators.operator import Operator
 from isqa.problems.penalties.admm import ADMM
+from isqa.problems.penalties.directions import Directions
 from isqa.problems.penalties.penalty import Minorant, Penalty, SimplePenalty, padded
 
 _MOST_PROJECTIONS = 10_000  # Rounds of alternating projections before the domain counts as empty.
@@ -90,7 +91,7 @@ class Composite(Penalty):
         slopes, slacks = zip(*parts, strict=True)
         return Minorant(self.K_transposed @ np.concatenate(slopes), sum(slacks))
 
-    def flat_directions(self, x: Vector, v: Vector, split: Split | None) -> Any:
+    def flat_directions(self, x: Vector, v: Vector, split: Split | None) -> Directions | None:
         return self._penalised_rows(self._or_zero(x, split)).flat
 
     def scaled_conjugate(self, x: Vector, v: Vector, split: Split | None) -> tuple[float, float]:
@@ -135,7 +136,7 @@ class _Rows:
         free = np.setdiff1d(np.arange(count), cluster[picked])
         lengths = np.sqrt(np.bincount(cluster))[cluster]
         flat = sp.csc_array((1 / lengths, (np.arange(cluster.size), cluster)))[:, free]
-        self.flat = flat if free.size else None
+        self.flat = Directions(flat) if free.size else None
         pins = flat.indices[flat.indptr[:-1]]  # Fixing one entry of each makes R′R regular.
         normal = rows.T @ rows + sp.coo_array((np.ones(pins.size), (pins, pins)), (K.shape[1],) * 2)
         self._normal = normal.tocsc()

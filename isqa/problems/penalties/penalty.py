@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from isqa._types import EPSILON, Array, Vector
+from isqa.problems.penalties.directions import Axes, Directions
 from isqa.runtime.space import LOCAL, Space
 
 
@@ -42,8 +42,8 @@ class Penalty(ABC):
         """A scale s ≥ 1 and an upper bound on ψ*(v/s), given that v is 0 along `flat_directions`."""
 
     @abstractmethod
-    def flat_directions(self, x: Vector, v: Vector, split: Any) -> Any:
-        """Orthonormal sparse columns along which ψ is constant near x, or None if there are none."""
+    def flat_directions(self, x: Vector, v: Vector, split: Any) -> Directions | None:
+        """Those along which ψ is constant near x, or None if there are none."""
 
     @abstractmethod
     def minorant(self, x: Vector, slope: Vector, curvature: float, split: Any) -> Minorant:
@@ -106,13 +106,9 @@ class SimplePenalty(Penalty):
         scale = padded(self.excess(v))
         return scale, self.conjugate(v / scale)
 
-    def flat_directions(self, x: Vector, v: Vector, split: Any) -> Any:
+    def flat_directions(self, x: Vector, v: Vector, split: Any) -> Directions | None:
         flat = np.flatnonzero(~self.penalised_at(x, v))
-        if flat.size == 0:
-            return None
-        return sp.csc_array(
-            (np.ones(flat.size), flat, np.arange(flat.size + 1)), (x.size, flat.size)
-        )
+        return Axes(flat, x.size) if flat.size else None
 
     def minorant(self, x: Vector, slope: Vector, curvature: float, split: Any) -> Minorant:
         touch = self.prox(x - slope / curvature, 1 / curvature)

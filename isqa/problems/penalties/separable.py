@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.descent import separable
+from isqa.problems.penalties.directions import Directions
+from isqa.problems.penalties.faces import Face, SeparableFace
 from isqa.problems.penalties.penalty import SimplePenalty
 from isqa.runtime.space import LOCAL, Space
 
@@ -68,6 +71,13 @@ class SeparablePenalty(SimplePenalty):
         pressed = np.where(v > 0, x == self.upper, x == self.lower) & (v != 0)
         return np.asarray(self._grows | pressed)
 
+    def flat_directions(self, x: Vector, v: Vector, split: Any) -> Directions | None:
+        return super().flat_directions(x, v, split) if self.bounded else self._free
+
+    @cached_property
+    def _free(self) -> Directions | None:
+        return None if self.bounded else super().flat_directions(self.l1, self.l1, None)
+
     def line_minimum(self, x: Vector, d: Vector, slope: float, curvature: float) -> float:
         if self.space.largest(self.l1.any()):
             return super().line_minimum(x, d, slope, curvature)
@@ -81,6 +91,42 @@ class SeparablePenalty(SimplePenalty):
         rates = np.empty(x.size)
         separable.violations(self.plain, x, gradient, rates)
         return rates
+
+    def used(self, x: Vector) -> Array:
+        return np.asarray(x != 0)
+
+    def moving(self, x: Vector, gradient: Vector) -> Array:
+        """Where x is not zero, or would move."""
+        return np.asarray((x != 0) | (self.violations(x, gradient) > 0))
+
+    def face(self, x: Vector) -> Face:
+        return SeparableFace(self.plain, x)
+
+    def scaled(self, factor: float) -> SeparablePenalty:
+        """For a positive `factor`."""
+        plain = self.plain.copy()
+        plain[: separable.L2 + 1] *= factor
+        other, _ = object.__new__(SeparablePenalty), self._free  # It is found once for all factors.
+        vars(other).update(vars(self))
+        vars(other).pop("_reach", None)
+        other.plain, other.modulus = plain, factor * self.modulus
+        other.l1, other.l2 = plain[separable.L1], plain[separable.L2]
+        return other
+
+    def thresholds(self, v: Vector) -> Vector:
+        """For each entry of v, the least λ at which λψ holds that entry of x at zero."""
+        sizes, (reach, never) = np.abs(v), self._reach
+        if self.bounded:
+            sizes[np.where(v > 0, self.upper, self.lower) == 0] = 0
+        sizes *= reach
+        sizes[never] = np.inf
+        return np.asarray(sizes)
+
+    @cached_property
+    def _reach(self) -> tuple[Vector, Indices]:
+        """1/l1, and the entries that no λ holds at zero."""
+        held = (self.l1 > 0) & (self.lower <= 0) & (self.upper >= 0)
+        return 1 / np.where(held, self.l1, 1), np.flatnonzero(~held)
 
     def restricted(self, coordinates: Indices) -> SeparablePenalty:
         return SeparablePenalty(self.plain.take(coordinates, axis=1), self.space)

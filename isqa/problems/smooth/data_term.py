@@ -1,14 +1,16 @@
 """What every loss on a data matrix shares: the data, its centring, and the rounding of its sums."""
 
+import copy
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from isqa._types import EPSILON, Array, Vector
+from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.linalg.data.matrix import Matrix
+from isqa.linalg.data.tiles import tiled
 from isqa.problems.smooth.centring import origin_of
 from isqa.problems.smooth.term import DualPoint, Point, SmoothTerm
 
@@ -32,10 +34,40 @@ class DataTerm(SmoothTerm):
         if self.origin and targets is not None:
             targets -= self.origin.target
 
+    def restricted(self, columns: Indices, groups: Indices | None) -> tuple[Self, Any]:
+        """The same loss on the increasing `columns`, which are copied for many passes.
+
+        Columns with one label in `groups` may be made orthogonal. That rotation comes too, or None.
+        """
+        part, rotation = copy.copy(self), None
+        part.data = self.data if columns.size == self.shape[0] else self.data.restricted(columns)
+        part.shape = (columns.size, *self.shape[1:])
+        if groups is not None:
+            part.data, rotation = part.data.rotated(groups)
+        if len(self.shape) == 1:
+            part.data = tiled(part.data)
+        for by_columns in ("column_norms", "column_squares", "entry_sizes", "_counterweights"):
+            vars(part).pop(by_columns, None)
+        if origin := self.origin:
+            _, kept, places = np.intersect1d(origin.columns, columns, True, True)
+            part.origin = origin._replace(columns=places, shifts=origin.shifts[kept])
+        return part, rotation
+
     @cached_property
     def column_norms(self) -> Vector:
         """With the rows' weights."""
         return np.sqrt(self.data.column_squares(self.weights))
+
+    @cached_property
+    def column_squares(self) -> Vector:
+        """Their squared lengths, where the rows' weights have the mean 1."""
+        return self.column_norms**2 * (self.data.all_rows / self.ranks.total(self.weights.sum()))
+
+    @cached_property
+    def entry_sizes(self) -> Vector:
+        """The root mean square of the entries that each column stores."""
+        counts = self.data.column_counts(self.weights)
+        return np.asarray(self.column_norms / np.sqrt(np.where(counts > 0, counts, 1)))
 
     @cached_property
     def vanishing(self) -> float:
@@ -55,8 +87,12 @@ class DataTerm(SmoothTerm):
 
     def per_weight(self, slopes: Array) -> Array:
         """A row of zero weight has zero slope, and adds nothing."""
-        ratios: Array = slopes / np.where(self.weights > 0, self.weights, 1.0)
+        ratios: Array = slopes / self._divisors
         return ratios
+
+    @cached_property
+    def _divisors(self) -> Vector:
+        return np.where(self.weights > 0, self.weights, 1.0)
 
     def rounding_of_sums(self, slopes: Vector) -> Vector:
         """Of each entry of X′·slopes. A sum of n terms loses about √n roundings."""
@@ -78,7 +114,12 @@ class DataTerm(SmoothTerm):
 
 class DataPoint(Point):
     term: DataTerm
+    curvatures: Array  # ℓ″ for each row, or its diagonal with a row for each class.
 
     @abstractmethod
     def dual(self) -> DualPoint:
         """The one that the gradient is made from."""
+
+    def balanced_dual(self) -> DualPoint:
+        """One near it. If it comes cheap, the entries of X′u for the intercepts are 0."""
+        return self.dual()

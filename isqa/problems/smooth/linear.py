@@ -10,7 +10,7 @@ import numpy as np
 
 from isqa import _checks
 from isqa._types import EPSILON, Array, Vector
-from isqa.linalg.data.losses import PlainLoss, evaluate
+from isqa.linalg.data.losses import PlainLoss, evaluate, mix
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.hessians import Normal
 from isqa.linalg.operators.operator import Operator
@@ -58,12 +58,6 @@ class LinearModel(DataTerm):
     def from_predictions(self, per_row: Array) -> float:
         """The net value at the predictions `per_row[0]`. The other two rows get ℓ′ and ℓ″."""
         return self.ranks.total(evaluate(*self.plain, *per_row))
-
-    @cached_property
-    def entry_sizes(self) -> Vector:
-        """The root mean square of the entries that each column stores."""
-        counts = self.data.column_counts(self.weights)
-        return np.asarray(self.column_norms / np.sqrt(np.where(counts > 0, counts, 1)))
 
     def convex_curvatures(self, point: LinearPoint, damping: float) -> Vector:
         return point.curvatures
@@ -164,6 +158,27 @@ class LinearPoint(DataPoint):
 
     def dual(self) -> DualPoint:
         return _Slopes(self, self.slopes, self.gradient)
+
+    def balanced_dual(self) -> DualPoint:
+        """The slopes are mixed with a trace of others whose sum has the opposite sign.
+
+        The conjugate's domain is convex, so it holds the mixture. The others are kept with X′ times
+        them, and serve later points too.
+        """
+        term, excess = self.term, self.gradient[-1]
+        if not (term.intercepts and excess):
+            return self.dual()
+        kept = vars(term).setdefault("_counterweights", {})
+        if (positive := excess < 0) not in kept:
+            others = (np.maximum if positive else np.minimum)(self.slopes, 0)
+            kept[positive] = others, term.data.transposed_times(others)
+        others, gradient = kept[positive]
+        share = excess / (excess - gradient[-1])
+        slopes = np.empty(others.size)
+        mix(self.slopes, others, share, slopes)
+        gradient = self.gradient + share * (gradient - self.gradient)
+        gradient[-1] = 0
+        return _Slopes(self, slopes, gradient)
 
 
 class _Slopes(DualPoint):

@@ -1,6 +1,7 @@
 """The losses on a data matrix. Their derivatives are in `isqa.linalg.data.losses`."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,12 +43,18 @@ class Logistic(BinaryLoss):
         y, w = self.targets, self.weights
         parts = in_parallel(
             lambda a, b: losses.logistic_conjugate(y[a:b], w[a:b], slopes[a:b]),
-            thread_bounds(y.size, 3 * y.size),
+            thread_bounds(y.size, y.size),
         )
         return float(sum(parts))
 
     def nearest_slopes(self, slopes: Vector) -> Vector:
-        return self.targets * np.clip(self.targets * slopes, -self.weights, 0)
+        lowest, highest = self._domain
+        return np.minimum(np.maximum(slopes, lowest), highest)
+
+    @cached_property
+    def _domain(self) -> tuple[Vector, Vector]:
+        ends = -self.targets * self.weights
+        return np.minimum(ends, 0), np.maximum(ends, 0)
 
 
 class SquaredHinge(BinaryLoss):

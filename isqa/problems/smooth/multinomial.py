@@ -81,6 +81,10 @@ class Scores(DataPoint):
         return np.where(self.term.truth, 0.0, self.shares)
 
     @cached_property
+    def curvatures(self) -> Array:  # type: ignore[override]
+        return np.asarray(self.term.weights * self.shares * self.others)
+
+    @cached_property
     def gradient(self) -> Vector:
         return self.term.data.transposed_times_each(self.term.slopes(self.mistakes)).reshape(-1)
 
@@ -114,6 +118,10 @@ class _Mistakes(DualPoint):
 
     def __init__(self, point: Scores, mistakes: Array, gradient: Vector) -> None:
         self.point, self.term, self.mistakes, self.v = point, point.term, mistakes, -gradient
+
+    @property
+    def slopes(self) -> Array:  # type: ignore[override]
+        return self.term.slopes(self.mistakes)
 
     def conjugate(self, scale: float) -> float:
         from scipy.special import xlog1py, xlogy

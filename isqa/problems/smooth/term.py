@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any
 
-from isqa._types import EPSILON, Vector
+from isqa._types import EPSILON, Array, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.operator import Operator
 from isqa.problems.smooth.centring import Origin
@@ -90,6 +90,7 @@ class Point(ABC):
 class DualPoint(ABC):
     """For f(x) = ℓ(Xx), a point u in the domain of ℓ*. It keeps v = −X′u."""
 
+    slopes: Array  # u, with a row for each class if there are several.
     v: Vector
 
     @abstractmethod

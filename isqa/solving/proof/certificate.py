@@ -36,6 +36,11 @@ def relative_gap(objective: float, difference: float) -> float:
     return max(difference / min(abs(objective), abs(objective - difference)), EPSILON)
 
 
+def rounding_at(point: Point, net_value: float, allowed: float) -> float:
+    """Once in F, and once in the bound."""
+    return 2 * (point.rounding(_NEGLIGIBLE * allowed) + EPSILON * abs(net_value))
+
+
 class Certificate(ABC):
     """The current x and F, and the `error` that must fall to `tol`."""
 
@@ -58,6 +63,11 @@ class Certificate(ABC):
     def merit(self) -> float:
         """The value that the loop lowers."""
         return self.net_value
+
+    @property
+    def _allowed(self) -> float:
+        """The difference between F and a bound that `tol` allows."""
+        return self.tol * min(abs(self.net_value), abs(self.objective))
 
     @abstractmethod
     def observe(self, point: Point, iteration: int, candidate: Candidate | None) -> None:
@@ -98,16 +108,6 @@ class Bounded(Certificate):
 
     def conclude(self, point: Point, stalled: bool) -> None:
         """A known bound cannot be improved."""
-
-    @property
-    def _allowed(self) -> float:
-        """The difference between F and the bound that `tol` allows."""
-        return self.tol * min(abs(self.net_value), abs(self.objective))
-
-    def _rounding_at(self, point: Point) -> float:
-        """Once in F, and once in the bound."""
-        negligible = _NEGLIGIBLE * self._allowed
-        return 2 * (point.rounding(negligible) + EPSILON * abs(self.net_value))
 
 
 class DualityGap(Bounded):
@@ -172,7 +172,7 @@ class DualityGap(Bounded):
         self._take(point)
         if exact_fit and isinstance(point, DataPoint):  # Only the intercept has been rounded since.
             self._exact_fit |= self.net_value <= point.term.rounded_zero
-        self.rounding = self._understated + self._rounding_at(point)
+        self.rounding = self._understated + rounding_at(point, self.net_value, self._allowed)
         self.met = self.gap <= self.tol
         return point
 
@@ -255,7 +255,7 @@ class Mapped(Bounded):
                 and self.problem.f.space.size == 1
             ):
                 self._refine()
-            self.rounding = self._rounding_at(self._best)
+            self.rounding = rounding_at(self._best, self.net_value, self._allowed)
         self.met = self.gap <= self.tol
 
     def _judge(self, point: Point) -> None:

@@ -61,7 +61,8 @@ def newton_step(
         if hessian_cost(data, data.all_rows, np.flatnonzero(point.x)).forming == math.inf:
             inner = WorkingSet(FISTA())  # Coordinate steps would need the rows of every rank.
         else:
-            H = replace(H, core=Reusable(data, H.core.weights, rough=False))
+            core = Reusable(data, H.core.weights, rough=False)
+            core.exact, H = True, replace(H, core=core)
     elif H.core is not None and (problem.size <= TUNING.explicit_up_to or needs_barriers(problem)):
         H, inner = H.formed(), explicit_inner(problem)
     return closely_solved(_damped(problem, point, H), inner, enough)

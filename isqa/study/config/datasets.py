@@ -108,7 +108,7 @@ def _checked(name: str, source: Source, folder: Path) -> Source:
         if name.lower() in CATALOGUE:
             raise ValueError("synthetic data cannot take a real data set's name")
         known = inspect.signature(GENERATORS[source["generator"]]).parameters
-        for key in source.keys() - {"generator", "positive", "test", *known}:
+        for key in source.keys() - {"generator", "positive", "test", "standardize", *known}:
             raise ValueError(unknown("key", key, known))
     return source
 

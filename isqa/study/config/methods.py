@@ -27,8 +27,11 @@ from isqa.problems.regularizers.separable import L1, Box, ElasticNet, SquaredL2
 from isqa.study.config.plugins import described, use
 from isqa.study.config.schema import unknown
 from isqa.tuned.accuracy import Adaptive
+from isqa.tuned.curvature.kept_newton import KeptNewton
 from isqa.tuned.curvature.lazy_newton import LazyNewton
 from isqa.tuned.inner.active_set import ActiveSet
+from isqa.tuned.inner.conjugate import Conjugate
+from isqa.tuned.inner.pivoting import Pivoting
 from isqa.tuned.inner.subspace import Polished, WorkingSet
 from isqa.tuned.step import Extrapolating, Minimising
 
@@ -56,6 +59,7 @@ CHOICES: dict[str, dict[str, Any]] = {
         "newton": Newton,
         "scaled-identity": ScaledIdentity,
         "lazy-newton": LazyNewton,
+        "kept-newton": KeptNewton,
     },
     "inner": {
         "sparsa": SpaRSA,
@@ -66,6 +70,8 @@ CHOICES: dict[str, dict[str, Any]] = {
         "primal-dual": PrimalDual,
         "working-set": WorkingSet,
         "polished": Polished,
+        "pivoting": Pivoting,
+        "conjugate": Conjugate,
     },
     "accuracy": {
         "fixed": Fixed,

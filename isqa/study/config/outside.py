@@ -1,9 +1,12 @@
 """The settings of solvers that are not ours: a Python function, a program, or a built-in peer."""
 
 import inspect
+import os
 import shlex
 import shutil
+import subprocess
 from contextlib import suppress
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from string import Formatter
@@ -11,43 +14,85 @@ from typing import Any, NamedTuple
 
 from isqa._version import __version__
 from isqa.problems.named import DUAL, PRIMAL
+from isqa.study.config.layout import OURS as OURS
 from isqa.study.config.methods import check_settings
 from isqa.study.config.plugins import use
-from isqa.study.config.problems import CLASSIFIER, LASSO, LASSO_PATH
+from isqa.study.config.problems import (
+    CLASSIFIER,
+    GROUPS,
+    LASSO,
+    LASSO_PATH,
+    MULTINOMIAL,
+    POISSON,
+    SQUARES,
+    kind_of,
+)
 from isqa.study.config.schema import unknown
 
 _GIVEN = ("C", "tol", "threads", "seed")
 RETURNS = ("primal", "dual")
-OURS = "isqa"  # In a race, it is restarted for each tolerance as its peers are.
+ADELIE_PYTHON = "ISQA_ADELIE_PYTHON"  # This variable names the interpreter that has adelie.
 
 
 class Peer(NamedTuple):
     distribution: str
     kinds: tuple[str, ...]  # The problems that it solves.
+    paths: tuple[
+        str, ...
+    ] = ()  # Those whose path it solves in one call. It races on no other path.
 
 
+_LOGISTIC, _LASSO = (PRIMAL, CLASSIFIER), (LASSO, LASSO_PATH, SQUARES)
+_GLMNET, _ADELIE = (
+    (*_LOGISTIC, *_LASSO, POISSON, MULTINOMIAL),
+    (*_LOGISTIC, *_LASSO, POISSON, GROUPS),
+)
+_EVERY = (*_GLMNET, DUAL, GROUPS)
 PEERS = {
-    OURS: Peer("isqa-opt", (PRIMAL, CLASSIFIER, DUAL, LASSO, LASSO_PATH)),
-    "cyanure": Peer("cyanure", (PRIMAL, CLASSIFIER)),
-    "liblinear": Peer("liblinear-multicore", (PRIMAL, CLASSIFIER)),
+    OURS: Peer("isqa-opt", _EVERY, _EVERY),
+    "cyanure": Peer("cyanure", _LOGISTIC),
+    "liblinear": Peer("liblinear-multicore", _LOGISTIC),
     "liblinear-primal": Peer("liblinear-multicore", (DUAL,)),
     "liblinear-dual": Peer("liblinear-multicore", (DUAL,)),
-    "scikit-learn": Peer("scikit-learn", (PRIMAL, CLASSIFIER)),
-    "glum": Peer("glum", (PRIMAL, CLASSIFIER)),
-    "skglm": Peer("skglm", (PRIMAL, CLASSIFIER, LASSO, LASSO_PATH)),
-    "celer": Peer("celer", (PRIMAL, LASSO, LASSO_PATH)),
+    "scikit-learn": Peer("scikit-learn", (*_LOGISTIC, *_LASSO), _LASSO),
+    "scikit-learn-gram": Peer("scikit-learn", _LASSO, _LASSO),
+    "glmnet": Peer("glmstar", _GLMNET, _GLMNET),
+    "glmnet-10": Peer("glmstar", _GLMNET),
+    "adelie": Peer("adelie", _ADELIE, _ADELIE),
+    "adelie-10": Peer("adelie", _ADELIE),
+    "glum": Peer("glum", _LOGISTIC),
+    "skglm": Peer("skglm", (*_LOGISTIC, *_LASSO), _LASSO),
+    "celer": Peer("celer", (PRIMAL, *_LASSO), _LASSO),
 }
+
+
+def enters(peer: str, entry: dict[str, Any]) -> bool:
+    """Whether a peer runs on this entry of a study's problems or of its race."""
+    is_path = "path" in entry or entry.get("name") == LASSO_PATH
+    return kind_of(entry) in (
+        PEERS[peer].paths if is_path and "race" in entry else PEERS[peer].kinds
+    )
 
 
 def installed(peer: str) -> dict[str, str]:
     """Its distribution with its version, or nothing."""
+    name = PEERS[peer].distribution
+    if name == "adelie":
+        found = _adelie_version(os.environ.get(ADELIE_PYTHON, ""))
+        return {name: found} if found else {}
     with suppress(PackageNotFoundError):
-        return {
-            PEERS[peer].distribution: __version__
-            if peer == OURS
-            else version(PEERS[peer].distribution)
-        }
+        return {name: __version__ if peer == OURS else version(name)}
     return {}
+
+
+@cache
+def _adelie_version(python: str) -> str:
+    code = "from importlib.metadata import version; print(version('adelie'))"
+    with suppress(OSError):
+        return subprocess.run(
+            [python, "-I", "-c", code], capture_output=True, text=True
+        ).stdout.strip()
+    return ""
 
 
 def check(settings: dict[str, Any], folder: Path) -> None:

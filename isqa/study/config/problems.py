@@ -21,6 +21,8 @@ from isqa.study.config.methods import build_choice, check_settings
 from isqa.study.config.plugins import blaming, call, use
 
 CLASSIFIER, LASSO, LASSO_PATH = "classifier", "lasso", "lasso-path"  # The race's own names.
+SQUARES, POISSON, MULTINOMIAL = "least-squares", "poisson", "multinomial"  # Each with ℓ1.
+GROUPS = "groups"  # A loss of one prediction a row that a peer knows, with equal groups.
 CLASSIFICATION: dict[str, Any] = {
     **dict.fromkeys([PRIMAL, CLASSIFIER, "logistic"], losses.Logistic),
     **dict.fromkeys([DUAL, "squared-hinge"], losses.SquaredHinge),
@@ -147,10 +149,14 @@ class Instance:
 def kind_of(entry: dict[str, Any]) -> str:
     """The name under which a built-in peer may know this problem."""
     name, plain = entry.get("name", ""), entry.keys().isdisjoint(["weights", "x0", "use"])
-    l1 = name == "logistic" and entry.get("regularizer", "l1") == "l1"
-    if name == PRIMAL or (l1 and ("intercept" in entry or "path" in entry)):
+    regularizer = entry.get("regularizer", "l1")
+    if regularizer != "l1":
+        groups = regularizer.get("group-l2") if isinstance(regularizer, dict) else None
+        equal = isinstance(groups, dict) and groups.keys() == {"size"}
+        name = GROUPS if equal and name in ("logistic", SQUARES, POISSON) else ""
+    elif name == PRIMAL or (name == "logistic" and entry.keys() & {"intercept", "path", "race"}):
         name = CLASSIFIER if entry.get("intercept") else PRIMAL
-    return str(name) if plain else ""
+    return str(MULTINOMIAL if name == "multinomial-logistic" else name) if plain else ""
 
 
 def is_random(entry: dict[str, Any]) -> bool:

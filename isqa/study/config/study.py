@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from isqa.study.config.methods import build_method, is_outside
 from isqa.study.config.metrics import build_metric, may_suit
 from isqa.study.config.outside import PEERS
 from isqa.study.config.paper import Paper
-from isqa.study.config.problems import check_problem, is_random, kind_of
+from isqa.study.config.problems import CLASSIFIER, LASSO, LASSO_PATH, check_problem, is_random
 from isqa.study.config.schema import read_yaml, unknown, validate
 from isqa.study.config.views import check_views
 
@@ -61,6 +62,13 @@ class Study:
 
     def _check(self) -> None:
         content, names = self.content, self._names
+        for entry, _ in expand([*chain.from_iterable(content.get("race", {}).values())]):
+            if entry["name"] in (CLASSIFIER, LASSO, LASSO_PATH) and entry.keys() - {"name", "C"}:
+                raise ValueError(f"race: {entry['name']} takes only C")
+            if not outside.enters(outside.OURS, entry | {"race": True}):
+                raise ValueError(f"race: no peer solves {entry['name']} with that regularizer")
+            with _at("race"):
+                check_problem(entry, self.folder)
         if "datasets" not in content and names != {None}:
             raise ValueError("'datasets' is a required property, unless every problem is your own")
         if self.is_paper_grid and content.get("seeds", 1) > 1:
@@ -175,4 +183,4 @@ def _own(content: dict[str, Any], folder: Path) -> list[Task]:
 def _by_peers(problems: list[dict[str, Any]], peers: Iterable[str]) -> list[Task]:
     """A peer runs only on the problems that it solves."""
     tasks = own_tasks(problems, {name: {"peer": name} for name in peers}) if problems else []
-    return [task for task in tasks if kind_of(task.problem) in PEERS[task.method].kinds]
+    return [task for task in tasks if outside.enters(task.method, task.problem)]

@@ -99,7 +99,9 @@ class Judge:
         problem = self.problem
         points = [problem._inward(row) for row in x.reshape(weights.size, -1)]
         f, psi = np.transpose([(problem.f.at(p).value, problem.penalty.value(p)) for p in points])
-        worst = relative_error(f + weights * psi, self._optima).max()
+        # In a race, an error is relative to the deviance, which a constant in f cannot dwarf.
+        constant = problem.f.constant * ("race" in self.instance.entry)
+        worst = relative_error(f + weights * psi - constant, self._optima - constant).max()
         return self._row(self.optimum + (abs(self.optimum) or 1) * worst, points[-1])
 
     def _row(self, objective: float, flat: Vector) -> dict[str, float]:

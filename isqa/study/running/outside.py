@@ -23,10 +23,11 @@ from isqa._types import Array, Vector
 from isqa.runtime.processes import signal_family
 from isqa.solving.path import Path as SolutionPath
 from isqa.solving.result import Result
-from isqa.study.config.outside import OURS, RETURNS, is_ladder, own_settings, passed_settings
+from isqa.study.config.outside import OURS, PEERS, RETURNS, is_ladder, own_settings, passed_settings
 from isqa.study.config.plugins import call, use
-from isqa.study.config.problems import Instance
+from isqa.study.config.problems import LASSO, Instance
 from isqa.study.running.judge import RefusedError
+from isqa.study.running.path_peers import Timed
 from isqa.study.running.peers import ADAPTERS
 
 
@@ -92,7 +93,7 @@ def _takes_paths(settings: dict[str, Any], instance: Instance) -> bool:
             return True
     if not is_ladder(settings, instance.folder):
         raise RefusedError("on a path, a solver must take `tol`, or name `weights` or `Cs`")
-    return "race" in instance.entry
+    return "peer" in settings and instance.kind in (LASSO, *PEERS[settings["peer"]].paths)
 
 
 def _point_by_point(
@@ -117,6 +118,8 @@ def timed(answers: Callable[[], Iterable[Any]], returns: str, intercepts: int) -
     seconds, began = 0.0, time.perf_counter()
     for answer in answers():
         seconds += time.perf_counter() - began
+        if isinstance(answer, Timed):
+            answer, seconds = answer
         own = "primal" if hasattr(answer, "coef_") else ""
         yield Iterate(flattened(answer, intercepts), seconds, returns=returns or own)
         began = time.perf_counter()

@@ -1,29 +1,29 @@
-"""The built-in peers. The extra `peers` installs them.
+"""The built-in peers. The extra `peers` installs all but adelie.
 
 A peer's input is converted to the form it likes best beforehand, off its clock.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from isqa._types import Array, Vector
+from isqa.problems.smooth.losses import LeastSquares
 from isqa.solving.path import path
 from isqa.solving.solve import solve
 from isqa.study.config.outside import OURS
-from isqa.study.config.problems import CLASSIFIER, LASSO_PATH, Instance
+from isqa.study.config.problems import CLASSIFIER, Instance
+from isqa.study.running.judge import RefusedError
+from isqa.study.running.path_peers import adelie, by_columns, glmnet
 
 Fit = Callable[..., Any]  # From `tol` to an array or a fitted estimator.
+_MOST_DENSE = 250_000_000  # Entries of a dense copy of sparse data, which then takes 2 GB.
 _MANY = 100_000  # Iterations, so that only the tolerance ends a fit.
-
-
-def _by_columns(X: Any) -> Any:
-    return (
-        sp.csc_matrix(X, dtype=np.float64) if sp.issparse(X) else np.asfortranarray(X, np.float64)
-    )
 
 
 def _estimator(kind: Any, X: Any, y: Any, tol_name: str = "tol", /, **options: Any) -> Fit:
@@ -32,7 +32,9 @@ def _estimator(kind: Any, X: Any, y: Any, tol_name: str = "tol", /, **options: A
 
 def _ours(instance: Instance, threads: int) -> Fit:
     """From the user's arrays, so that checks and conversions are part of its time."""
-    if instance.kind == CLASSIFIER:  # The estimators lie above the harness, as any peer does.
+    if (
+        instance.entry["name"] == CLASSIFIER
+    ):  # The estimators lie above the harness, as any peer does.
         classifier = import_module("isqa.estimators").SparseLogisticRegression
         return _estimator(classifier, instance.X, instance.y, C=instance.C, max_iter=1000)
     if (weights := instance.weights) is not None:
@@ -57,11 +59,51 @@ def _liblinear(solver: int, instance: Instance, threads: int) -> Fit:
 def _scikit_learn(instance: Instance, threads: int) -> Fit:
     from sklearn.linear_model import LogisticRegression
 
+    if isinstance(instance.problem.f, LeastSquares):
+        return _lasso_path(instance, gram=False)
     # Its LIBLINEAR penalises the intercept, so that problem goes to saga.
     intercept = instance.kind == CLASSIFIER
     options = {"C": instance.C, "l1_ratio": 1, "solver": "saga" if intercept else "liblinear"}
     options |= {"fit_intercept": intercept, "max_iter": _MANY, "random_state": 0}
     return _estimator(LogisticRegression, instance.X, instance.y, **options)
+
+
+class _Lasso(NamedTuple):
+    """With the mean loss, and with dense data centred if there is an intercept."""
+
+    X: Any
+    y: Vector
+    alphas: Vector
+    means: tuple[Vector, float] | None
+
+    @classmethod
+    def of(cls, instance: Instance, dense: bool = False) -> "_Lasso":
+        X, y, f = instance.X, instance.y, instance.problem.f
+        assert isinstance(f, LeastSquares)
+        alphas = (np.ones(1) if instance.weights is None else instance.weights) / f.weights.sum()
+        if sp.issparse(X) and (dense or f.intercepts):
+            if math.prod(X.shape) > _MOST_DENSE:
+                raise RefusedError("the data is too large for the dense copy that it needs")
+            X = X.toarray()
+        if not f.intercepts:
+            return cls(by_columns(X), y, alphas, None)
+        means = X.mean(axis=0), y.mean()
+        return cls(by_columns(X - means[0]), y - means[1], alphas, means)
+
+    def answer(self, columns: Array) -> Array:
+        if self.means is None:
+            return columns.T
+        return np.column_stack([columns.T, self.means[1] - self.means[0] @ columns])
+
+
+def _lasso_path(instance: Instance, threads: int = 1, gram: bool = True) -> Fit:
+    from sklearn.linear_model import lasso_path
+
+    if gram and instance.X.shape[1] ** 2 > _MOST_DENSE / 10:
+        raise RefusedError("the data has too many columns for a Gram matrix")
+    X, y, alphas, _ = lasso = _Lasso.of(instance, dense=gram)
+    options = {"alphas": alphas, "precompute": gram, "max_iter": _MANY, "copy_X": False}
+    return lambda tol: lasso.answer(lasso_path(X, y, tol=tol, **options)[1])
 
 
 def _cyanure(instance: Instance, threads: int) -> Fit:
@@ -77,30 +119,33 @@ def _glum(instance: Instance, threads: int) -> Fit:
 
     options = {"family": "binomial", "alpha": 1 / (instance.C * len(instance.y)), "l1_ratio": 1}
     options |= {"fit_intercept": instance.kind == CLASSIFIER, "max_iter": 1000}
-    X, y = _by_columns(instance.X), (instance.y + 1) / 2
+    X, y = by_columns(instance.X), (instance.y + 1) / 2
     return _estimator(GeneralizedLinearRegressor, X, y, "gradient_tol", **options)
 
 
 def _skglm(instance: Instance, threads: int) -> Fit:
     from skglm import Lasso, SparseLogisticRegression
 
-    X, y, rows = _by_columns(instance.X), instance.y, len(instance.y)
+    if isinstance(instance.problem.f, LeastSquares):
+        X, y, alphas, _ = lasso = _Lasso.of(instance)
+        model = partial(Lasso, fit_intercept=False, max_iter=1000)
+        return lambda tol: lasso.answer(model(tol=tol).path(X, y, alphas)[1])
     options: dict[str, Any] = {"fit_intercept": instance.kind == CLASSIFIER, "max_iter": 1000}
-    if (weights := instance.weights) is not None:
-        if instance.kind == LASSO_PATH:
-            return lambda tol: Lasso(tol=tol, **options).path(X, y, weights / rows)[1].T
-        return _estimator(Lasso, X, y, alpha=weights[0] / rows, **options)
-    return _estimator(SparseLogisticRegression, X, y, alpha=1 / (instance.C * rows), **options)
+    options["alpha"] = 1 / (instance.C * len(instance.y))
+    return _estimator(SparseLogisticRegression, by_columns(instance.X), instance.y, **options)
 
 
 def _celer(instance: Instance, threads: int) -> Fit:
     from celer import celer_path
 
-    X, y = _by_columns(instance.X), instance.y
-    options: dict[str, Any] = {"pb": "logreg", "alphas": [1 / instance.C], "use_PN": True}
-    if instance.weights is not None:
-        options = {"pb": "lasso", "alphas": instance.weights / len(y), "prune": 1}
-    return lambda tol: celer_path(X, y, max_iter=1000, tol=tol, **options)[1].T
+    solve_path = partial(celer_path, max_iter=1000)
+    if isinstance(instance.problem.f, LeastSquares):
+        X, y, alphas, _ = lasso = _Lasso.of(instance)
+        return lambda tol: lasso.answer(
+            solve_path(X, y, "lasso", alphas=alphas, tol=tol, prune=1)[1]
+        )
+    X, options = by_columns(instance.X), {"alphas": [1 / instance.C], "use_PN": True}
+    return lambda tol: solve_path(X, instance.y, "logreg", tol=tol, **options)[1].T
 
 
 ADAPTERS: dict[str, Callable[[Instance, int], Fit]] = {
@@ -110,6 +155,11 @@ ADAPTERS: dict[str, Callable[[Instance, int], Fit]] = {
     "liblinear-primal": partial(_liblinear, 2),
     "liblinear-dual": partial(_liblinear, 1),
     "scikit-learn": _scikit_learn,
+    "scikit-learn-gram": _lasso_path,
+    "glmnet": partial(glmnet, 1),
+    "glmnet-10": partial(glmnet, 10),
+    "adelie": partial(adelie, 1),
+    "adelie-10": partial(adelie, 10),
     "glum": _glum,
     "skglm": _skglm,
     "celer": _celer,

@@ -4,14 +4,18 @@ import math
 from statistics import median
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from isqa.runtime.threads import limited_to
 from isqa.study.config.outside import OURS
 from isqa.study.running.judge import Judge, relative_error
-from isqa.study.running.measure import LADDER, Repeat, Tell, row_of
+from isqa.study.running.measure import Repeat, Tell, row_of
 from isqa.study.running.outside import Start, fitted
 
+Row = dict[str, float]
+
 SET_UP_SECONDS = 600.0
-_HALF_RUNG = 10**0.5
+_RUNGS = [10 ** (-half / 2) for half in range(27)]  # The tolerances, from 1 to 1e-13.
 _BEATEN = 1.5  # A peer is stopped once one fit takes this many times the fastest peer's.
 _OUTRUN = 12.0  # Or this many times ours.
 _REPEATED_BELOW = 5.0  # Seconds. A longer fit varies little, and is timed once.
@@ -33,25 +37,28 @@ def patience_after(records: list[dict[str, Any]], budget: float) -> float:
 def run_race(start: Start, judge: Judge, limits: dict[str, Any], ours: bool, tell: Tell) -> None:
     """Each repeat has one row: a fit at that tolerance."""
 
-    def attempt(tol: float) -> dict[str, float]:
-        tell(float(limits["patience"]))
-        iterate = fitted(start, tol)
+    def attempt(tol: float, blas: int | None = None, patience: float = limits["patience"]) -> Row:
+        tell(float(patience))
+        with threadpool_limits(blas, "blas"):
+            iterate = fitted(start, tol)
         tell(SET_UP_SECONDS)
         with limited_to(None):  # BLAS's threads would still be spinning during the next fit.
             row = row_of(1, iterate, judge)
         return row | {"error": relative_error(row["objective"], judge.optimum)}
 
-    def repeated(first: dict[str, float]) -> list[dict[str, float]]:
+    def repeated(first: Row, blas: int | None = None) -> list[Row]:
         again = (limits["repeats"] - 1) * (first["seconds"] < _REPEATED_BELOW)
-        return [first, *(attempt(first["tol"]) for _ in range(again))]
+        return [first, *(attempt(first["tol"], blas, SET_UP_SECONDS) for _ in range(again))]
 
-    for tol in [1.0, *LADDER[:-1]]:
+    for tol in _RUNGS:
         if (row := attempt(tol))["error"] <= limits["target"]:
             break
     else:
         return tell((0, Repeat("stalled", [row], note=f"its error stayed at {row['error']:.0e}")))
-    looser = attempt(tol * _HALF_RUNG)
-    rows = repeated(looser if looser["error"] <= limits["target"] else row)
+    rows = repeated(row)
+    # We call BLAS on one thread at a time, so a peer gets that too if it is faster with it.
+    if not ours and (serial := attempt(tol, 1, SET_UP_SECONDS))["error"] <= limits["target"]:
+        rows = min(rows, repeated(serial, 1), key=lambda own: median(r["seconds"] for r in own))
     if ours:
         proofs = repeated(attempt(limits["target"]))
         rows[0]["seconds_to_proof"] = median(proof["seconds"] for proof in proofs)

@@ -18,6 +18,7 @@ from isqa.datasets.readers.load import read
 from isqa.datasets.readers.shares import WHOLE, Share
 from isqa.method.choices import Method
 from isqa.method.curvature.newton import blocks_of
+from isqa.problems.smooth.losses import BinaryLoss
 from isqa.runtime.files import read_json
 from isqa.runtime.space import LOCAL, Space
 from isqa.runtime.threads import thread_count
@@ -27,7 +28,7 @@ from isqa.study.config import layout
 from isqa.study.config.grid import Task
 from isqa.study.config.methods import build_method, is_outside, table_keys
 from isqa.study.config.metrics import build_metric
-from isqa.study.config.outside import OURS, is_ladder
+from isqa.study.config.outside import ADELIE_PYTHON, OURS, PEERS, is_ladder
 from isqa.study.config.problems import Instance
 from isqa.study.running import benchopt
 from isqa.study.running.judge import Judge, NotInstalledError, RefusedError
@@ -127,7 +128,10 @@ class Trial:
         strategy = "ladder" if ladder else "iterates"
         send({"algorithm": "outside", "strategy": strategy, "choices": repr(settings)})
         if "peer" in settings and not self.uses["libraries"]:
-            raise NotInstalledError("install isqa-opt[peers]")
+            own_python = PEERS[settings["peer"]].distribution == "adelie"
+            raise NotInstalledError(
+                f"set {ADELIE_PYTHON}" if own_python else "install isqa-opt[peers]"
+            )
         judge = self._judge()
         # A copy, since other solvers may not cope with a read-only memory map.
         own = judge.instance.with_data(judge.instance.X.copy(), judge.labels(judge.instance.y))
@@ -157,6 +161,7 @@ def _corner_of(instance: Instance) -> Instance:
     """A small part, on which a solver compiles its code."""
     stride = max(len(instance.y) // _WARM_UP_ROWS, 1)
     X, y = instance.X[::stride, :_WARM_UP_COLUMNS].copy(), instance.y[::stride].copy()
-    y[:2] = 1, -1
+    if isinstance(instance.problem._primal().f, BinaryLoss):
+        y[:2] = 1, -1
     corner = replace(instance, X=X, y=y)
     return corner if instance.weights is None else replace(corner, weights=weights_of(corner))

@@ -73,7 +73,7 @@ def _guessed_size(source: dict[str, Any]) -> Size:
     if source.get("generator") == "click_like":
         return Size(source["rows"], source.get("features", 2**20), 20 * source["rows"])
     if "generator" in source:
-        columns = source.get("features", 2000)
+        columns = source.get("features", 5000 if source["generator"] == "genes_like" else 2000)
         return Size(source["rows"], columns, source["rows"] * columns)
     file = Path(source.get("path") or f"{DOWNLOADS}/{source.get('file')}")
     nonzeros = file.stat().st_size // _COMPRESSED_BYTES_PER_ENTRY if file.is_file() else 0

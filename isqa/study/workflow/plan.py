@@ -9,9 +9,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from isqa.datasets.sources.catalogue import CATALOGUE
 from isqa.datasets.sources.download import Patience
-from isqa.datasets.sources.fetch import Access, fetch
+from isqa.datasets.sources.fetch import Access, fetch_entry
+from isqa.datasets.sources.source import entry_of
 from isqa.runtime.files import write_json
 from isqa.study.config import layout
 from isqa.study.config.datasets import Dataset
@@ -86,16 +86,16 @@ def _selection(config: dict[str, Any], key: str, known: list[str]) -> list[str]:
 
 def _why_missing(dataset: Dataset, access: Access, fetching: bool) -> str | None:
     """An optional data set is fetched now, because the list of jobs depends on the outcome."""
-    name, downloads = dataset.source.get("catalogue", ""), Path(layout.DOWNLOADS)
     job = data_job(dataset, Path()) if dataset.optional and fetching else None
     if not job or fault_of(job["output"], job["stamp"]) is None:
         return None
+    (name, entry), downloads = entry_of(dataset.source), Path(layout.DOWNLOADS)
     try:
-        fetch(name, downloads, replace(access, patience=_BRIEF))
+        fetch_entry(name, entry, downloads, replace(access, patience=_BRIEF))
     except (OSError, ValueError) as error:
-        file = next(iter(CATALOGUE[name].files))
+        file = next(iter(entry.files))
         return (
-            f"{error}. To add it, save {CATALOGUE[name].base_url}{file} as {downloads / file}, or pass "
+            f"{error}. To add it, save {entry.base_url}{file} as {downloads / file}, or pass "
             "mirror=DIR_OR_URL for a place that has it, and run the workflow again."
         )
     return None

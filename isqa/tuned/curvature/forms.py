@@ -49,12 +49,17 @@ def first_form(data: Matrix) -> Form:
     ):
         return Form(height, rough)
     if data.sparse:  # With few rows for so many columns, a diagonal says nothing.
-        wide = columns.size > TUNING.wide * height and exact < math.inf
-        return Form(height) if wide else _CENTRED
+        wide = columns.size > height * (1 if height <= TUNING.cached_rows else TUNING.wide)
+        return Form(height) if wide and exact < math.inf else _CENTRED
     sample = Form(_more_rows(data, columns, 0), rough)
     factors = Form(max(TUNING.rows_per_factor * TUNING.rank, height // 20), True, TUNING.rank)
     cheaper = sum(_cost(data, factors, columns)) < sum(_cost(data, sample, columns))
     return factors if cheaper and factors.rows <= height / 2 else sample
+
+
+def is_by_columns(data: Matrix, form: Form) -> bool:
+    """Whether it is exact, on sparse data of so many columns that some are rare."""
+    return data.sparse and form.rows == data.all_rows and data.shape[1] > TUNING.factorised_up_to
 
 
 @dataclass
@@ -87,8 +92,15 @@ class History:
 
 def next_form(point: LinearPoint, state: History) -> Form | None:
     """What to form now, or None to keep the present model."""
+    data, form, columns = point.term.data, state.form, _likely_working_set(point)
+    on_a_copy = is_by_columns(data, form) and not gram_pays(data, data.all_rows, columns)
+    if on_a_copy and data.space.size == 1:  # The copy is kept, so new weights cost little.
+        return None if point.term.quadratic else form
+    return _by_cost(point, state, columns)
+
+
+def _by_cost(point: LinearPoint, state: History, columns: Indices) -> Form | None:
     data, height, form = point.term.data, point.term.data.all_rows, state.form
-    columns = _likely_working_set(point)
     rough, curved = _may_be_rough(data, columns), data.space.nonzeros(point.curvatures > 0)
 
     def cost(form: Form) -> Cost:

@@ -14,22 +14,26 @@ from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.linear import LinearModel, LinearPoint
 from isqa.problems.smooth.term import Point
+from isqa.tuned.curvature.damping import distance_after, rare_damping
 from isqa.tuned.curvature.forms import (
     Form,
     History,
     first_form,
+    is_by_columns,
     model_of,
     next_form,
     sampled,
     total,
 )
 from isqa.tuned.curvature.pairs import Pairs
+from isqa.tuned.curvature.reusable import Reusable
 from isqa.tuned.tuning import TUNING
 
 
 @dataclass
 class _State(History):
     damping: float = TUNING.first_damping
+    distance: float = 0.0
     violation_damping: float = 0.0
     violations: Vector | float = 0.0  # Of the optimality conditions, while they damp H.
     _model: tuple[Operator, Vector] | None = None
@@ -59,16 +63,23 @@ class LazyNewton:
     def matrix(self, point: Point, context: Context) -> Operator:
         assert isinstance(point, LinearPoint)
         state, data = state_of(_State, context), point.term.data
+        old = state._model[0].core if state._model else None
         if form := first_form(data) if state.rows < 0 else next_form(point, state):
             _renew(form, point, context)
         if state._model is None:
             state._model = model_of(point.term, state.form, state.curvatures, state.weights)
+            if isinstance(new := state._model[0].core, Reusable):
+                new.inherit(old)
+                new.light = min(state.distance, TUNING.light_rows)
         context.columns.update(hessian_rows=state.rows, hessian_factors=state.rank)
 
         # The mean weight is cheap to follow, and is most of the change in W.
         now, then = (1.0 if form else total(data, at.curvatures) for at in (point, state))
         growth, (model, scales) = now / (then or 1.0) or 1.0, state._model
         shift = state.damping * scales
+        if state.distance and is_by_columns(data, state.form):
+            mean = total(data, state.curvatures) / data.all_rows
+            shift += rare_damping(point.term, mean, state.distance)
         if np.ndim(state.violations):
             shift += _damping_of(state, state.violations * point.term.entry_sizes / growth, scales)
         return Pairs.of(context).corrected(model.shifted(shift).scaled(growth), point)
@@ -80,6 +91,7 @@ class LazyNewton:
         state.damping = next_damping(state.damping, move)
         state.note(-move.candidate.value, bool(move.adjustments), first=not context.iteration)
         if not term.quadratic:
+            state.distance = distance_after(move)
             _note_violations(move, state)
         if not (term.quadratic and state.form == Form(term.data.all_rows)):  # Else it is exact.
             Pairs.of(context).add(move.start, move.end, self.memory)

@@ -7,7 +7,7 @@ import numpy as np
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.gram import Known, submatrix
 from isqa.linalg.data.matrix import Matrix
-from isqa.linalg.operators.cores import Core, Explicit
+from isqa.linalg.operators.cores import Core, Explicit, Outer
 from isqa.linalg.operators.hessians import Normal
 from isqa.tuned.costs import columns_to_copy, gram_pays
 from isqa.tuned.tuning import TUNING
@@ -19,12 +19,26 @@ class Reusable(Normal):
     One is a Gram matrix, which grows by the columns that are asked for; the other a copy of columns.
     """
 
-    def __init__(self, data: Matrix, weights: Vector, rough: bool) -> None:
+    exact = False  # Or else a sparse copy is in float32.
+    light = (
+        0.0  # A sparse copy leaves out rows with less than this share of a column's mean weight.
+    )
+
+    def __init__(
+        self, data: Matrix, weights: Vector, rough: bool, spare: float = TUNING.spare_copy
+    ) -> None:
         super().__init__(data, weights, np.arange(data.shape[1]))
-        self.rough = rough
+        self.rough, self._spare = rough, spare
         self._gram: Known | None = None
-        self._copy: tuple[Indices, Core] | None = None
+        self._copy: tuple[Indices, Outer] | None = None
         self._last: tuple[Indices, Core] | None = None
+
+    def inherit(self, old: Core | None) -> None:
+        """Take over the copy of an earlier Hessian, if both have weight on every row."""
+        if isinstance(old, Reusable) and old._copy and self.data.space.size == 1:
+            columns, copy = old._copy
+            if copy.weights.size == self.weights.size:
+                self._copy = columns, Outer(copy.vectors, copy.signs, self.weights, copy.edges)
 
     def __matmul__(self, v: Vector) -> Vector:
         if self._gram and self._gram[0].size == self.size:
@@ -46,20 +60,22 @@ class Reusable(Normal):
             whole = places.size == self._gram[0].size
             return Explicit(self._gram[1] if whole else submatrix(self._gram[1], places))
         if self._copy and (places := _places(coordinates, self._copy[0])) is not None:
+            if self.data.sparse and not self.exact:
+                return self._copy[1].compact(places, self.light)
             return self._copy[1].restricted(places)
         rows = self.data.space.nonzeros(self.weights != 0)
         if gram_pays(self.data, rows, coordinates):
             columns = np.union1d(self._gram[0], coordinates) if self._gram else coordinates
             if self.size <= TUNING.factorised_up_to:
                 # On all columns, it spares later products their pass.
-                columns = columns_to_copy(self.data, columns)
+                columns = columns_to_copy(self.data, columns, TUNING.spare_copy)
             if not gram_pays(self.data, rows, columns):
                 columns, self._gram = coordinates, None
             self._gram = columns, self.data.gram(self.weights, columns, self._gram, self.rough)
         else:
             self._copy = None
-            columns = columns_to_copy(self.data, coordinates)
-            self._copy = columns, Normal(self.data, self.weights, columns)._by_columns
+            columns = columns_to_copy(self.data, coordinates, self._spare)
+            self._copy = columns, Normal(self.data, self.weights, columns).by_columns(self.rough)
         return self._formed(coordinates)
 
 

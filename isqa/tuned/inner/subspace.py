@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import repeat
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from isqa import _checks
 from isqa._types import Indices, Vector
 from isqa.linalg.descent.active_set import face_minimum, smooth_coordinates
 from isqa.linalg.operators.cores import Outer, Partial
+from isqa.linalg.operators.hessians import Softmax
 from isqa.linalg.operators.operator import Operator
 from isqa.method.choices import Advance, Context, InnerSolver, Method, state_of
 from isqa.method.inner.rpcd import RPCD
@@ -16,6 +18,8 @@ from isqa.method.subproblem import SETTLED, Candidate, Subproblem
 from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
 from isqa.tuned.costs import factorisation_cost, sweep_cost
+from isqa.tuned.inner.conjugate import newton_step
+from isqa.tuned.inner.parts import lifted, replaced, restricted
 from isqa.tuned.tuning import TUNING
 
 
@@ -58,27 +62,28 @@ class WorkingSet(_Wrapper):
             TUNING.first_review * (1 if subproblem.H.core else TUNING.cheap_review),
         )
 
-        def advance(count: int) -> Candidate:
+        def on_one_set(count: int) -> Candidate | None:
+            """None if the set is solved, and others would now move."""
             nonlocal base, latest, iterations, review, chosen, advance_part
             if iterations >= review:
                 base, review = latest, max(patience, 2 * iterations)
-                around = _recentred(base)
+                around = base._recentred()
                 chosen = state.chosen = self._choose(around, chosen)
                 context.columns["working_set"] = chosen.size
                 if chosen.size == 0:
                     return Candidate(subproblem, base.point, 0.0, base.value)
-                advance_part = self.inner.start(_restricted(around, chosen), context)
+                advance_part = self.inner.start(restricted(around, chosen), context)
             assert advance_part
             part, iterations = advance_part(count), iterations + count
-            point = _replaced(base.point, chosen, part.point)
-            latest = Candidate(subproblem, point, part.residual, base.value + part.value)
+            latest = lifted(part, chosen, base)
             gained = part.value < SETTLED * latest.value
             if latest.settled and gained and _others_would_move(latest, chosen):
                 review = iterations
-                return advance(count)
+                return None
             return latest
 
-        return advance
+        # A function that called itself would keep every subproblem until the next collection.
+        return lambda count: next(filter(None, map(on_one_set, repeat(count))))
 
     def _choose(self, Q: Subproblem, last: Indices) -> Indices:
         assert isinstance(Q.psi, SeparablePenalty)
@@ -98,7 +103,7 @@ class WorkingSet(_Wrapper):
             return last
         if size >= violation.size or size == 0:
             return np.arange(min(size, violation.size))
-        return np.sort(np.argpartition(-violation, size - 1)[:size])
+        return _largest(violation, size)
 
 
 @dataclass(frozen=True)
@@ -108,7 +113,8 @@ class Polished(_Wrapper):
     Their progress does not depend on the condition of H. Each needs a factorisation, so one is made
     only when the iterations since the last have cost about as much. Of very many coordinates it takes
     the heaviest, whose near dependence, as among one-hot columns, slows coordinate descent most.
-    If H has a block for those alone, that is factorised after every round.
+    If H has a block for those alone, that is factorised after every round. Until a factorisation
+    pays, a long solve on columns of the data takes its Newton steps by conjugate gradients.
     """
 
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
@@ -122,7 +128,7 @@ class Polished(_Wrapper):
         def advance(count: int) -> Candidate:
             nonlocal base, restart, advance_part
             if restart:
-                advance_part, restart = self.inner.start(_recentred(base), context), False
+                advance_part, restart = self.inner.start(base._recentred(), context), False
             part = advance_part(count)
             state.spent += count * sweep
             # The first round is no sign of a hard subproblem.
@@ -130,14 +136,20 @@ class Polished(_Wrapper):
             state.iterations += count
             rough = Candidate(subproblem, part.point, part.residual, base.value + part.value)
             face = _affordable(smooth_coordinates(psi.plain, rough.point), subproblem.H, state)
-            if not (face.size and part.residual and math.isfinite(rough.value)):
+            if not (part.residual and math.isfinite(rough.value)):
                 return rough
-            Q = _restricted(_recentred(rough), face)
+            if not face.size:
+                if state.iterations < TUNING.cg_after or not _is_by_columns(subproblem.H):
+                    return rough
+                most = TUNING.cg_for_a_sweep * state.iterations
+                base, restart = newton_step(rough, TUNING.polishing_tol, most), True
+                return base
+            Q = restricted(rough._recentred(), face)
             minimum = face_minimum(Q.H.matrix, psi.plain.take(face, axis=1), Q.x, Q.gradient)
             gain = -Candidate(Q, minimum, 0.0).value
             if not gain > 0:
                 return rough
-            point, residual = _replaced(rough.point, face, minimum), part.residual**2 + 2 * gain
+            point, residual = replaced(rough.point, face, minimum), part.residual**2 + 2 * gain
             base = Candidate(subproblem, point, math.sqrt(residual), rough.value - gain)
             restart = True
             return base
@@ -160,6 +172,17 @@ def _affordable(face: Indices, H: Operator, state: _State) -> Indices:
     return face[:0]
 
 
+def _largest(values: Vector, count: int) -> Indices:
+    """Their increasing places. A sample spares a partition of all, where few of many are wanted."""
+    sample = values[:: max(math.isqrt(values.size // count), 1)]
+    likely = np.flatnonzero(~(values < np.partition(sample, -count)[-count]))
+    return likely[np.sort(np.argpartition(-values[likely], count - 1)[:count])]
+
+
+def _is_by_columns(H: Operator) -> bool:
+    return isinstance(H.core, Outer | Softmax)
+
+
 def _violations(Q: Subproblem) -> Vector:
     assert isinstance(Q.psi, SeparablePenalty)
     return Q.psi.violations(Q.x, Q.gradient)
@@ -168,29 +191,8 @@ def _violations(Q: Subproblem) -> Vector:
 def _others_would_move(candidate: Candidate, chosen: Indices) -> bool:
     if chosen.size == candidate.point.size:
         return False
-    return bool((np.delete(_violations(_recentred(candidate)), chosen) > 0).any())
+    return bool((np.delete(_violations(candidate._recentred()), chosen) > 0).any())
 
 
 def _origin(subproblem: Subproblem) -> Candidate:
     return Candidate(subproblem, subproblem.x, math.inf, 0.0)
-
-
-def _recentred(candidate: Candidate) -> Subproblem:
-    """The same model, seen from the candidate."""
-    Q = candidate.subproblem
-    if candidate.point is Q.x:
-        return Q
-    return Subproblem(candidate.point, Q.gradient + candidate.product, Q.H, Q.psi)
-
-
-def _restricted(Q: Subproblem, chosen: Indices) -> Subproblem:
-    assert isinstance(Q.psi, SeparablePenalty)
-    return Subproblem(
-        Q.x[chosen], Q.gradient[chosen], Q.H.restricted(chosen), Q.psi.restricted(chosen)
-    )
-
-
-def _replaced(x: Vector, chosen: Indices, values: Vector) -> Vector:
-    x = x.copy()
-    x[chosen] = values
-    return x

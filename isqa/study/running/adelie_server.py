@@ -1,0 +1,42 @@
+"""A script for the Python that has adelie. It reads a problem, and then answers each tolerance."""
+
+import os
+import pickle
+import sys
+import time
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+
+def serve() -> None:
+    answers = os.fdopen(os.dup(1), "wb", buffering=0)
+    os.dup2(2, 1)  # Whatever adelie prints must not mix with them.
+    import adelie
+
+    data, shape, family, intercept, y, lambdas, starts = pickle.load(sys.stdin.buffer)
+    X: Any
+    if isinstance(data, bytes):
+        X = np.frombuffer(data).reshape(shape, order="F").copy("F")
+    else:
+        X = sp.csc_matrix((np.frombuffer(data[0]).copy(), *data[1:]), shape)
+    options = {"lmda_path": np.array(lambdas), "intercept": intercept, "groups": np.array(starts)}
+    options |= {"penalty": np.ones(len(starts)), "early_exit": False, "progress_bar": False}
+    y, answer = np.array(y, np.float64), None
+    while True:
+        answers.write(pickle.dumps(answer))
+        tol, threads = pickle.load(sys.stdin.buffer)
+        matrix = (adelie.matrix.sparse if sp.issparse(X) else adelie.matrix.dense)(
+            X, n_threads=threads
+        )
+        began, loss = time.perf_counter(), getattr(adelie.glm, family)(y)
+        state = adelie.grpnet(matrix, loss, tol=tol, irls_tol=tol, n_threads=threads, **options)
+        seconds, arrays = time.perf_counter() - began, (state.betas.toarray(), state.intercepts)
+        answer = seconds, len(arrays[0]), *(np.asarray(a, np.float64).tobytes() for a in arrays)
+
+
+if __name__ == "__main__":
+    with suppress(EOFError):
+        serve()

@@ -1,0 +1,134 @@
+"""glmnet and adelie, which solve a whole path of a generalised linear model in one call."""
+
+import os
+import pickle
+import subprocess
+import weakref
+from collections.abc import Callable
+from pathlib import Path
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from threadpoolctl import threadpool_info
+
+from isqa._types import Array, Vector
+from isqa.problems.penalties.groups import GroupPenalty
+from isqa.problems.smooth import losses
+from isqa.problems.smooth.data_term import DataTerm
+from isqa.problems.smooth.multinomial import MultinomialLogistic
+from isqa.study.config.outside import ADELIE_PYTHON
+from isqa.study.config.problems import Instance
+
+_FAMILIES: dict[type, str] = {
+    losses.Logistic: "binomial",
+    losses.LeastSquares: "gaussian",
+    losses.Poisson: "poisson",
+    MultinomialLogistic: "multinomial",
+}
+_MANY = 10**7  # Passes, so that only the tolerance ends a fit.
+
+
+class Timed(NamedTuple):
+    """An answer that comes with its solver's own time."""
+
+    x: Vector
+    seconds: float
+
+
+class _Model(NamedTuple):
+    """In the peers' terms: the mean loss plus λψ. Only the last `wanted` values of λ are judged."""
+
+    family: str
+    y: Array
+    lambdas: Vector
+    wanted: int
+    intercept: bool
+
+    @classmethod
+    def of(cls, instance: Instance, steps: int) -> "_Model":
+        """A single λ is reached in so many `steps` from the one that gives x = 0."""
+        problem, y = instance.problem, instance.y
+        f, family = problem.f, _FAMILIES[type(problem.f)]
+        assert isinstance(f, DataTerm)
+        weights = np.ones(1) if instance.weights is None else instance.weights
+        wanted = weights.size
+        if steps > 1 and wanted == 1:
+            start = problem._flatten("x", np.zeros(f.shape), None)
+            start[start.size - f.intercepts :] = f.intercept_alone()
+            largest = problem.penalty.dual_norm(-f.at(start).gradient)
+            weights = np.geomspace(max(largest, 2 * weights[0]), weights[0], steps)
+        if isinstance(f, MultinomialLogistic):
+            y = np.asarray(f.truth.T, np.float64)
+        y = (y > 0).astype(np.float64) if family == "binomial" else y
+        return cls(family, y, weights / f.weights.sum(), wanted, bool(f.intercepts))
+
+    def flat(self, coefficients: Array, intercepts: Array) -> Vector:
+        """A path that was given up goes on with its last point."""
+        count = len(coefficients)
+        parts = [coefficients.reshape(count, -1), *[intercepts.reshape(count, -1)] * self.intercept]
+        rows = np.minimum(np.arange(self.lambdas.size), count - 1)[-self.wanted :]
+        return np.hstack(parts)[rows].ravel()
+
+
+def by_columns(X: Any) -> Any:
+    if sp.issparse(X):
+        return sp.csc_matrix(X, dtype=np.float64)
+    return np.asfortranarray(X, np.float64)
+
+
+def glmnet(steps: int, instance: Instance, threads: int) -> Callable[[float], Any]:
+    import glmnet
+    from glmnet.paths.fastnet import FastNetControl
+
+    model, X = _Model.of(instance, steps), by_columns(instance.X)
+    kinds = {"binomial": glmnet.LogNet, "gaussian": glmnet.GaussNet, "poisson": glmnet.FishNet}
+    kind = kinds.get(model.family, glmnet.MultiClassNet)
+    y = model.y.argmax(axis=1) if model.y.ndim > 1 else model.y
+    options = {"lambda_values": model.lambdas, "fit_intercept": model.intercept}
+
+    def fit(tol: float) -> Timed:
+        # With its usual `fdev` and `devmax`, it ends a path early.
+        control, began = FastNetControl(thresh=tol, fdev=0, devmax=1, maxit=_MANY), perf_counter()
+        fitted = kind(standardize=False, control=control, **options).fit(X, y)
+        seconds = perf_counter() - began
+        return Timed(model.flat(fitted.coefs_, fitted.intercepts_), seconds)
+
+    return fit
+
+
+def adelie(steps: int, instance: Instance, threads: int) -> Callable[[float], Any]:
+    """It needs NumPy 1, so it runs in a Python of its own. Only lists and bytes pass between them."""
+    model, X, psi = _Model.of(instance, steps), by_columns(instance.X), instance.problem.penalty
+    starts = np.arange(X.shape[1])
+    if isinstance(psi, GroupPenalty):
+        starts = np.flatnonzero(np.diff(psi.h.labels[:: model.y[0].size], prepend=-1))
+    sparse = sp.issparse(X) and (X.data.tobytes(), X.indices.tolist(), X.indptr.tolist())
+    words = [os.environ[ADELIE_PYTHON], "-I", str(Path(__file__).with_name("adelie_server.py"))]
+    server = subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+
+    def ask(message: Any) -> Any:
+        assert server.stdin
+        assert server.stdout
+        pickle.dump(message, server.stdin)
+        server.stdin.flush()
+        try:
+            return pickle.load(server.stdout)
+        except EOFError:
+            raise RuntimeError(f"adelie ended with status {server.wait()}") from None
+
+    def fit(tol: float) -> Timed:
+        seconds, count, *arrays = ask((tol, blas_threads()))
+        return Timed(model.flat(*(np.frombuffer(a).reshape(count, -1) for a in arrays)), seconds)
+
+    weakref.finalize(fit, server.communicate)
+    data = sparse or X.tobytes("F")
+    lists = (array.tolist() for array in (model.y, model.lambdas, starts))
+    ask((data, X.shape, model.family, model.intercept, *lists))
+    return fit
+
+
+def blas_threads() -> int:
+    """The race tries a peer with two limits on BLAS. adelie's own threads follow that limit."""
+    return max(int(pool["num_threads"]) for pool in threadpool_info() if pool["user_api"] == "blas")

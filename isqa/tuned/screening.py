@@ -1,0 +1,160 @@
+"""Which columns a stretch of a path is solved on. The proof covers the others."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.data.batches import largest_in_rows
+from isqa.problems.penalties.groups import GroupPenalty
+from isqa.problems.penalties.separable import SeparablePenalty
+from isqa.problems.problem import Problem
+from isqa.problems.smooth.compression import Compressed
+from isqa.problems.smooth.data_term import DataTerm
+from isqa.problems.smooth.losses import LeastSquares
+from isqa.tuned.costs import compression_pays
+from isqa.tuned.prediction import Known
+from isqa.tuned.tuning import TUNING
+
+Screenable = SeparablePenalty | GroupPenalty
+
+
+class Part(NamedTuple):
+    """The loss `f` and the penalty `psi` on some `columns`, whose variables are these `coordinates`.
+
+    The columns of each group may be turned by an orthogonal `rotation`, which leaves ψ as it is.
+    """
+
+    f: DataTerm
+    psi: Screenable
+    columns: Indices
+    coordinates: Indices
+    rotation: Any = None
+
+    def inward(self, known: Known) -> Known:
+        turn = None if self.rotation is None else self.rotation.T
+        return Known(known.weight, *(self._turned(turn, v[self.coordinates]) for v in known[1:]))
+
+    def unturned(self, v: Array) -> Array:
+        return self._turned(self.rotation, v)
+
+    def _turned(self, turn: Any, v: Array) -> Array:
+        if turn is None:
+            return v
+        v, size = v.copy(), math.prod(self.f.shape)
+        v.reshape(-1)[:size] = (turn @ v.reshape(-1)[:size].reshape(self.f.shape)).ravel()
+        return v
+
+
+def can_be_screened(problem: Problem) -> bool:
+    f, psi = problem.f, problem.penalty
+    on_data = isinstance(f, DataTerm) and f.convex and f.ranks.size == 1
+    return on_data and isinstance(psi, Screenable)
+
+
+class Screen:
+    """Chooses the columns for so many `points` of a `problem` that `can_be_screened`."""
+
+    def __init__(self, problem: Problem, points: int) -> None:
+        assert isinstance(problem.f, DataTerm)
+        assert isinstance(problem.penalty, Screenable)
+        self.f, self.psi = problem.f, problem.penalty
+        if type(self.f) is LeastSquares and compression_pays(self.f.data, points):
+            self.f = Compressed(self.f)
+        self._width, self._each = self.f.shape[0], math.prod(self.f.shape[1:])
+        self._part: Part | None = None
+
+    def is_whole(self, part: Part) -> bool:
+        return part.columns.size == self._width
+
+    def stretch(self, trail: list[Known], weights: Vector) -> Vector:
+        """Those of the next `weights` that are solved on one part, and then checked together."""
+        ratios = weights[: TUNING.longest_stretch] / (trail[-1].weight or weights[0])
+        near = (ratios >= TUNING.stretch_ratio) & (ratios <= 1 / TUNING.stretch_ratio)
+        return weights[: near.size if near.all() else max(int(near.argmin()), 1)]
+
+    def is_a_leap(self, last: Known, weight: float) -> bool:
+        """Whether so many columns may join at this weight that it is best solved as a single fit."""
+        if not weight or TUNING.stretch_ratio * last.weight <= weight <= last.weight:
+            return not weight
+        outside = np.count_nonzero(self._thresholds(-last.gradient) > weight / TUNING.stretch_ratio)
+        return bool(outside > TUNING.first_columns)
+
+    def part_for(self, trail: list[Known], weight: float, missed: Vector | None) -> Part:
+        """The supports on the `trail`, and the columns that are likely to join them by this weight.
+
+        `missed` has the thresholds, as shares of their weights, of a try that lacked some columns.
+        """
+        if self._part and self.is_whole(self._part):
+            return self._part
+        scores = self._expected(trail, weight)
+        if missed is not None and self._part:
+            scores = np.maximum(scores, missed * (1 + TUNING.missed_margin))
+            scores[self._part.columns] = np.inf
+        for known in trail:
+            scores[
+                self.psi.used(known.x)[: self._width * self._each].nonzero()[0] // self._each
+            ] = np.inf
+        kept = int(np.count_nonzero(scores == np.inf))
+        most = kept + max(kept, TUNING.first_columns)
+        # The columns of a group have one score, so they come together.
+        columns = np.flatnonzero(scores >= min(1.0, scores.max()))
+        if columns.size > most:
+            columns = columns[scores[columns] >= np.partition(scores[columns], -most)[-most]]
+        columns = np.arange(self._width) if self._is_nearly_whole(columns) else columns
+        if not (self._part and np.array_equal(columns, self._part.columns)):
+            self._part = self._on(columns)
+        return self._part
+
+    def missed(self, part: Part, gradients: Array) -> tuple[int, Vector | None]:
+        """From a column X′u/λ for each point: how many in a row are feasible outside of the `part`.
+
+        If some are not, each column's largest threshold comes too.
+        """
+        outside = np.ones(self._width, bool)
+        outside[part.columns] = False
+
+        def passes(thresholds: Vector) -> bool:
+            return bool(thresholds.max(where=outside, initial=0) <= 1)
+
+        sizes = largest_in_rows(gradients)
+        if passes(self._thresholds(sizes)) and passes(self._thresholds(-sizes)):
+            return gradients.shape[1], None
+        each = [self._thresholds(-gradient) for gradient in gradients.T]
+        failed = [k for k, thresholds in enumerate(each) if not passes(thresholds)]
+        return (failed[0], np.max(each, axis=0)) if failed else (len(each), None)
+
+    def _thresholds(self, v: Vector) -> Vector:
+        """For each column, the least λ at which λψ holds it at zero, given v = −X′u."""
+        entries = self.psi.thresholds(v)[: self._width * self._each]
+        if self._each > 1:
+            entries = largest_in_rows(entries.reshape(self._width, -1))
+        entries[np.isnan(entries)] = np.inf
+        return entries
+
+    def _expected(self, trail: list[Known], weight: float) -> Vector:
+        """Each column's threshold at `weight`, as a share of it, with a margin for the error."""
+        first, last = trail[0], trail[-1]
+        now = last.weight or weight
+        if not first.weight or first.weight == now:
+            return self._thresholds(-last.gradient) / weight * TUNING.first_margin
+        # Between two changes of its support, the lasso's gradient is linear in the weight.
+        ahead = (weight - now) / (now - first.weight)
+        gradient = last.gradient + ahead * (last.gradient - first.gradient)
+        margin = TUNING.screening_margin * abs(now - weight)
+        return (self._thresholds(-gradient) + margin) / weight
+
+    def _is_nearly_whole(self, columns: Indices) -> bool:
+        shares, enough = self.f.data.column_shares, TUNING.whole_share
+        own, whole = (TUNING.row_entries + each.sum() for each in (shares[columns], shares))
+        narrow = columns.size >= enough * self._width or self._width <= TUNING.first_columns
+        return bool(narrow and own >= enough * whole)
+
+    def _on(self, columns: Indices) -> Part:
+        rows = np.append(columns, self._width) if self.f.intercepts else columns
+        coordinates = (rows[:, None] * self._each + np.arange(self._each)).ravel()
+        psi = self.psi.restricted(coordinates)
+        labels = psi.h.labels[:: self._each] if isinstance(psi, GroupPenalty) else None
+        f, rotation = self.f.restricted(columns, labels)
+        return Part(f, psi, columns, coordinates, rotation)
