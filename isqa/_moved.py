@@ -8,7 +8,8 @@ from isqa.solving.result import Result
 from isqa.tuned.accuracy import Adaptive
 from isqa.tuned.curvature.lazy_newton import LazyNewton
 from isqa.tuned.inner.active_set import ActiveSet
-from isqa.tuned.inner.subspace import Polished, WorkingSet
+from isqa.tuned.inner.polished import Polished
+from isqa.tuned.inner.working_set import WorkingSet
 from isqa.tuned.step import Extrapolating
 
 for _place, _class in [

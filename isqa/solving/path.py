@@ -62,7 +62,7 @@ def path(
     x0: Any = None,
     **options: Any,
 ) -> Path:
-    """Solve f + λψ of `problem` for each λ in `weights`, starting each solve from the last.
+    """Solve f + λψ of `problem` for each λ in `weights`, each from the solutions before it.
 
     Without `weights`, `count` values fall geometrically from the least λ at which the solution is
     zero to `ratio` times that. `options` go to every `solve`, but `max_time` bounds the whole path.

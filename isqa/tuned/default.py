@@ -33,7 +33,8 @@ from isqa.tuned.inner.active_set import ActiveSet
 from isqa.tuned.inner.conjugate import Conjugate
 from isqa.tuned.inner.interior_point import InteriorPoint
 from isqa.tuned.inner.pivoting import Pivoting, is_too_large
-from isqa.tuned.inner.subspace import Polished, WorkingSet
+from isqa.tuned.inner.polished import Polished
+from isqa.tuned.inner.working_set import WorkingSet
 from isqa.tuned.step import Extrapolating, Minimising
 from isqa.tuned.tuning import TUNING
 

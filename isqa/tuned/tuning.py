@@ -93,6 +93,8 @@ class Tuning:
     spare_room: float = 0.2  # For coordinates that would not move yet. It spares a new set.
     hard_solve: int = 20  # Only a longer one saves up for a later factorisation.
     gram_sweeps: int = 20  # What forming the Gram matrix of copied columns costs.
+    rare_entries: int = 30  # The most in a column that counts as rare.
+    crawling: int = 600  # Of those, that are factorised where the sweeps cannot pay for more.
     cg_after: int = 6  # Fewer sweeps are no sign that conjugate gradients would pay.
     cg_for_a_sweep: int = (
         3  # Their iterations, for each sweep so far. Each costs about half of one.

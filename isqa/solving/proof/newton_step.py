@@ -24,7 +24,7 @@ from isqa.tuned.costs import gram_pays, hessian_cost
 from isqa.tuned.curvature.reusable import Reusable
 from isqa.tuned.default import default_inner, explicit_inner, needs_barriers
 from isqa.tuned.inner.interior_point import central_path
-from isqa.tuned.inner.subspace import WorkingSet
+from isqa.tuned.inner.working_set import WorkingSet
 from isqa.tuned.tuning import TUNING
 
 _FOR_A_DUAL_POINT = Exact(1e-6, cap=500)

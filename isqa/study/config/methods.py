@@ -32,7 +32,8 @@ from isqa.tuned.curvature.lazy_newton import LazyNewton
 from isqa.tuned.inner.active_set import ActiveSet
 from isqa.tuned.inner.conjugate import Conjugate
 from isqa.tuned.inner.pivoting import Pivoting
-from isqa.tuned.inner.subspace import Polished, WorkingSet
+from isqa.tuned.inner.polished import Polished
+from isqa.tuned.inner.working_set import WorkingSet
 from isqa.tuned.step import Extrapolating, Minimising
 
 

@@ -1,9 +1,17 @@
-"""A subproblem on some of its coordinates, and the way back."""
+"""For inner solvers that wrap another: a subproblem on some coordinates, and the way back."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from isqa._types import Indices, Vector
+from isqa.method.choices import InnerSolver, Method
+from isqa.method.inner.rpcd import RPCD
 from isqa.method.subproblem import Candidate, Subproblem
 from isqa.problems.penalties.groups import GroupPenalty
 from isqa.problems.penalties.separable import SeparablePenalty
+from isqa.problems.problem import Problem
 
 
 def restricted(Q: Subproblem, chosen: Indices) -> Subproblem:
@@ -23,3 +31,24 @@ def replaced(x: Vector, chosen: Indices, values: Vector) -> Vector:
     x = x.copy()
     x[chosen] = values
     return x
+
+
+@dataclass(frozen=True)
+class Wrapper:
+    inner: InnerSolver = field(default_factory=RPCD)
+
+    def refusal(self, problem: Problem, method: Method) -> str | None:
+        if not isinstance(problem.penalty, SeparablePenalty):
+            return "needs a separable ψ"
+        return self.inner.refusal(problem, method) if hasattr(self.inner, "refusal") else None
+
+
+def largest(values: Vector, count: int) -> Indices:
+    """Their increasing places. A sample spares a partition of all, where few of many are wanted."""
+    sample = values[:: max(math.isqrt(values.size // count), 1)]
+    likely = np.flatnonzero(~(values < np.partition(sample, -count)[-count]))
+    return likely[np.sort(np.argpartition(-values[likely], count - 1)[:count])]
+
+
+def origin(subproblem: Subproblem) -> Candidate:
+    return Candidate(subproblem, subproblem.x, math.inf, 0.0)
