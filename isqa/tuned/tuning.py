@@ -128,8 +128,8 @@ class Tuning:
     spare_pivots: float = 0.08  # Of the support, that come along and spare a later pass.
     least_spare_pivots: int = 4  # The same for a small support.
     always_pivoted: int = 600  # A factor of this size costs less than conjugate gradients.
-    most_pivoted: int = 3000  # Its matrices take 250 MB.
-    factor_entries: float = 3.0  # Between them, for each entry of the columns that it stands for.
+    most_pivoted: int = 2500  # Its matrices take 200 MB.
+    factor_entries: float = 2.0  # Between them, for each entry of the columns that it stands for.
 
     # Conjugate
     most_cg: int = 100  # Iterations. After more, the support is out of date.

@@ -100,7 +100,8 @@ class Matrix:
             edges = np.append(0, np.cumsum(stops - starts))
             own = edges, indices[at], None if values is None else values[at]
             return sp.vstack(self.space.each(_as_array(own, (rows.size, self._width))), "csr")
-        return np.concatenate(self.space.each(self._stored[rows]))
+        parts = self.space.each(self._stored[rows])
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def __matmul__(self, x: Vector) -> Vector:
         out, offset = np.empty(self.shape[0]), self._offset(x)
