@@ -93,6 +93,5 @@ def save_figures(tables: Tables, folder: Path, paper: Illustrated) -> None:
                 for suffix, date in (("svg", "Date"), ("pdf", "CreationDate")):
                     with atomic(folder / f"{illustration.stem}.{suffix}") as scratch:
                         figure.savefig(scratch, metadata={date: None})
-                    figure.set_layout_engine(
-                        "none"
-                    )  # The second file keeps the layout of the first.
+                    # The second file keeps the layout of the first.
+                    figure.set_layout_engine("none")

@@ -39,15 +39,17 @@ class Follower:
     added and it is solved again. A point that resists is handed on to `solve`.
     """
 
-    def __init__(self, problem: Problem, x0: Any, options: Options, points: int) -> None:
+    def __init__(self, problem: Problem, x0: Any, options: Options, weights: Vector) -> None:
         start = first_point(problem, x0)
-        self._problem, self._options, self._screen = problem, options, Screen(problem, points)
-        self._trail = [Known(0.0, start.x, start.gradient)]  # The last solutions, on all columns.
+        self._problem, self._options, self._screen = problem, options, Screen(problem, weights)
+        self._weights, self._whole = weights, self._screen.whole
+        self._trail = [self._whole.inward(Known(0.0, start.x, start.gradient))]  # The last points.
         self._retried: dict[float, Known] = {}  # Points that are to be solved again, by weight.
         self._missed: Vector | None = None
         self._loop: Loop | None = None
 
-    def along(self, weights: Vector) -> Iterator[Result]:
+    def __iter__(self) -> Iterator[Result]:
+        weights = self._weights
         while weights.size:
             plain = self._screen.is_a_leap(self._trail[-1], weights[0]) or deadline.passed()
             results = [self._handed_on(weights[0])] if plain else self._stretch(weights)
@@ -68,8 +70,8 @@ class Follower:
         passed = self._check(part, tries)
         seconds = (clock() - began) / max(passed, 1)
         for result, *_ in tries[:passed]:
-            x = part.unturned(result.x)
-            yield SparseResult.of(result, x, self._problem.f.shape, part.columns, seconds)
+            x, columns = part.unturned(result.x), self._whole.columns[part.columns]
+            yield SparseResult.of(result, x, self._problem.f.shape, columns, seconds)
         if self._missed is None and passed < len(tries):
             yield self._handed_on(stretch[passed], tries[passed].result)
 
@@ -99,14 +101,14 @@ class Follower:
     def _check(self, part: Part, tries: list[_Try]) -> int:
         """How many `tries` in a row are proven on all columns. Those join the trail."""
         proven = [(known.weight, slopes) for _, known, slopes in tries if slopes is not None]
-        size, passed, self._missed = self._problem.size, len(proven), None
+        size, passed, self._missed = self._whole.coordinates.size, len(proven), None
         gradients = np.zeros((size, 1))  # Each is divided by its weight.
         if proven and not self._screen.is_whole(part):
             rows = part.f.weights.size
             stacked = np.empty((*part.f.shape[1:], passed, rows))
             for k, (weight, slopes) in enumerate(proven):
                 np.multiply(slopes, 1 / weight, out=stacked[..., k, :])
-            products = self._screen.f.data.transposed_times_each(stacked.reshape(-1, rows))
+            products = self._whole.f.data.transposed_times_each(stacked.reshape(-1, rows))
             gradients = products.reshape(size, passed)
             passed, self._missed = self._screen.missed(part, gradients)
 
@@ -126,13 +128,15 @@ class Follower:
         problem, options = self._problem, self._options
         if tried and options.max_iter is not None:
             options = replace(options, max_iter=options.max_iter - tried.iterations)
-        start = Start(*problem._split(self._retried.get(weight, self._trail[-1]).x))
+        x = np.zeros(problem.size)
+        x[self._whole.coordinates] = self._retried.get(weight, self._trail[-1]).x
+        start = Start(*problem._split(x))
         # A loop on the whole problem has left its H behind.
         last = self._loop if self._loop and self._loop.problem.f is problem.f else None
         result, run = options.solve(Problem(problem.f, weight * problem.psi), None, start, last)
         if run.interrupted:
             raise KeyboardInterrupt
-        self._trail = [Known(weight, run.loop.point.x, run.loop.point.gradient)]
+        self._trail = [self._whole.inward(Known(weight, run.loop.point.x, run.loop.point.gradient))]
         self._loop, self._retried, self._missed = run.loop, {}, None
         result = result._after(tried) if tried else result
         return SparseResult.of(result, result.x, problem.f.shape, None, result.wall_seconds)

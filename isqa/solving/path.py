@@ -95,7 +95,7 @@ def _solutions(
 ) -> Iterator[Result]:
     watched = settings.callback or settings.measure_eta  # They need every iterate as a whole.
     if method is None and not watched and can_be_screened(problem):
-        yield from Follower(problem, x0, settings, weights.size).along(weights)
+        yield from Follower(problem, x0, settings, weights)
         return
     loop = None
     for weight in weights:

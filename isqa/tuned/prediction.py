@@ -29,8 +29,7 @@ def predicted(loop: Loop, trail: list[Known], weight: float) -> Point:
     x and ∇f are both extrapolated in log λ. They define a subproblem without a pass over the data,
     and its solution foresees which coordinates join or leave the support.
     """
-    last, psi = loop.point, loop.problem.penalty
-    solver = loop.method.inner
+    last, psi, solver = loop.point, loop.problem.penalty, loop.method.inner
     if isinstance(solver, Conjugate):  # A parabola would magnify what an inexact solver leaves.
         solver = Conjugate(solver.inner, TUNING.predicting_sweeps, TUNING.predicting_tol)
         trail = trail[-2:]
@@ -50,7 +49,7 @@ def predicted(loop: Loop, trail: list[Known], weight: float) -> Point:
 
 
 def _lagrange(weights: list[float], target: float) -> list[float]:
-    """The shares of the last solutions in the polynomial through them, or none if they are too far."""
+    """The shares of the last solutions in the polynomial through them. Far or uneven ones get none."""
     nodes: list[float] = []
     for weight in reversed(weights):
         node = math.log(weight / target) if weight else math.inf

@@ -54,16 +54,34 @@ def can_be_screened(problem: Problem) -> bool:
 
 
 class Screen:
-    """Chooses the columns for so many `points` of a `problem` that `can_be_screened`."""
+    """Chooses the columns for these `weights` of a `problem` that `can_be_screened`.
 
-    def __init__(self, problem: Problem, points: int) -> None:
+    `whole` has the columns that can ever be used, and every other part is a part of that one.
+    """
+
+    def __init__(self, problem: Problem, weights: Vector) -> None:
         assert isinstance(problem.f, DataTerm)
         assert isinstance(problem.penalty, Screenable)
-        self.f, self.psi = problem.f, problem.penalty
-        if type(self.f) is LeastSquares and compression_pays(self.f.data, points):
-            self.f = Compressed(self.f)
-        self._width, self._each = self.f.shape[0], math.prod(self.f.shape[1:])
+        f, psi = problem.f, problem.penalty
+        if type(f) is LeastSquares and compression_pays(f.data, weights.size):
+            f = Compressed(f)
+        self._width, self._each = f.shape[0], math.prod(f.shape[1:])
+        self.whole = Part(f, psi, np.arange(self._width), np.arange(problem.size))
         self._part: Part | None = None
+        if f.data.sparse and weights.size > TUNING.longest_stretch:
+            self._drop_the_rarest(weights.min(where=weights > 0, initial=np.inf))
+
+    def _drop_the_rarest(self, weight: float) -> None:
+        """Where a loss's slopes are bounded, no dual point can make a short column pull so hard."""
+        f = self.whole.f
+        if f.steepest == math.inf:
+            return
+        pulls = f.steepest * f.column_norms * np.sqrt(f.data.column_counts(f.weights))
+        pulls = np.repeat(pulls * (1 + 1e-9), self._each)
+        thresholds = np.maximum(self._thresholds(pulls), self._thresholds(-pulls))
+        columns = np.flatnonzero(thresholds >= weight)
+        if 0 < columns.size < TUNING.whole_share * self._width:
+            self.whole, self._width = self._on(columns, turned=False), columns.size
 
     def is_whole(self, part: Part) -> bool:
         return part.columns.size == self._width
@@ -94,7 +112,7 @@ class Screen:
             scores[self._part.columns] = np.inf
         for known in trail:
             scores[
-                self.psi.used(known.x)[: self._width * self._each].nonzero()[0] // self._each
+                self.whole.psi.used(known.x)[: self._width * self._each].nonzero()[0] // self._each
             ] = np.inf
         kept = int(np.count_nonzero(scores == np.inf))
         most = kept + max(kept, TUNING.first_columns)
@@ -127,7 +145,7 @@ class Screen:
 
     def _thresholds(self, v: Vector) -> Vector:
         """For each column, the least λ at which λψ holds it at zero, given v = −X′u."""
-        entries = self.psi.thresholds(v)[: self._width * self._each]
+        entries = self.whole.psi.thresholds(v)[: self._width * self._each]
         if self._each > 1:
             entries = largest_in_rows(entries.reshape(self._width, -1))
         entries[np.isnan(entries)] = np.inf
@@ -146,15 +164,15 @@ class Screen:
         return (self._thresholds(-gradient) + margin) / weight
 
     def _is_nearly_whole(self, columns: Indices) -> bool:
-        shares, enough = self.f.data.column_shares, TUNING.whole_share
+        shares, enough = self.whole.f.data.column_shares, TUNING.whole_share
         own, whole = (TUNING.row_entries + each.sum() for each in (shares[columns], shares))
         narrow = columns.size >= enough * self._width or self._width <= TUNING.first_columns
         return bool(narrow and own >= enough * whole)
 
-    def _on(self, columns: Indices) -> Part:
-        rows = np.append(columns, self._width) if self.f.intercepts else columns
+    def _on(self, columns: Indices, turned: bool = True) -> Part:
+        rows = np.append(columns, self._width) if self.whole.f.intercepts else columns
         coordinates = (rows[:, None] * self._each + np.arange(self._each)).ravel()
-        psi = self.psi.restricted(coordinates)
-        labels = psi.h.labels[:: self._each] if isinstance(psi, GroupPenalty) else None
-        f, rotation = self.f.restricted(columns, labels)
+        psi = self.whole.psi.restricted(coordinates)
+        labels = psi.h.labels[:: self._each] if turned and isinstance(psi, GroupPenalty) else None
+        f, rotation = self.whole.f.restricted(columns, labels)
         return Part(f, psi, columns, coordinates, rotation)

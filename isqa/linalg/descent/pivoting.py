@@ -58,11 +58,8 @@ class Pivots:
         crowded = max(self._size, at.size) + _SPARE // 2 > len(self._root)
         if crowded or (self._l2 != psi[L2, : self._l2.size]).any():
             self._factorise(own, psi)
-        self._l2, places, work = (
-            psi[L2],
-            np.empty(at.size, np.intp),
-            np.empty((4, len(self._root))),
-        )
+        self._l2 = psi[L2]
+        places, work = np.empty(at.size, np.intp), np.empty((4, len(self._root)))
         self._size, change = _pivot(
             self._matrix, self._root, self._held, self._size, psi, own, slope, places, work
         )

@@ -64,7 +64,8 @@ def proximal_step(
 
 @inlined
 def is_smooth(psi: Array, j: int, x: float) -> bool:
-    return bool((x != 0.0 or psi[L1, j] == 0.0) and psi[LOWER, j] < x < psi[UPPER, j])
+    smooth: bool = (x != 0.0 or psi[L1, j] == 0.0) and psi[LOWER, j] < x < psi[UPPER, j]
+    return smooth
 
 
 @inlined
@@ -74,7 +75,8 @@ def violation(psi: Array, j: int, x: float, slope: float) -> float:
     upward = -slope - (psi[L1, j] if x >= 0.0 else -psi[L1, j])
     downward = slope - (psi[L1, j] if x <= 0.0 else -psi[L1, j])
     upward = upward if x < psi[UPPER, j] else -np.inf
-    return float(max(upward, downward if x > psi[LOWER, j] else -np.inf))
+    rate: float = max(upward, downward if x > psi[LOWER, j] else -np.inf)
+    return rate
 
 
 @kernel

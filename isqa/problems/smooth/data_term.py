@@ -21,6 +21,7 @@ class DataTerm(SmoothTerm):
     """f(x) = Σ wᵢ ℓ(aᵢ′x, yᵢ), where inf ℓ = 0 once the `constant` is taken out."""
 
     has_dual = True
+    steepest = math.inf  # No |ℓ′| is larger.
     data: Matrix
     weights: Vector
 

@@ -24,6 +24,8 @@ class MultinomialLogistic(DataTerm):
     `weights` multiplies each row's loss, and `intercept` adds an unpenalised number for each class.
     """
 
+    steepest = 1.0
+
     def __init__(
         self, X: Any, y: Any, C: float = 1.0, *, weights: Any = None, intercept: bool = False
     ) -> None:

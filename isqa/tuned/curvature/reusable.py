@@ -17,12 +17,11 @@ class Reusable(Normal):
     """X′WX for several iterations. A restriction takes the cheaper of two forms, and is kept.
 
     One is a Gram matrix, which grows by the columns that are asked for; the other a copy of columns.
+    A sparse copy is in float32 unless it must be `exact`. It leaves out the rows whose weight is below
+    the share `light` of a column's mean. Up to `spare` times the wanted columns are copied.
     """
 
-    exact = False  # Or else a sparse copy is in float32.
-    light = (
-        0.0  # A sparse copy leaves out rows with less than this share of a column's mean weight.
-    )
+    exact, light = False, 0.0
 
     def __init__(
         self, data: Matrix, weights: Vector, rough: bool, spare: float = TUNING.spare_copy

@@ -40,9 +40,8 @@ class Pivoting:
         data = getattr(Q.H.core, "data", None)
         support = np.count_nonzero(Q.x)
         joining = count_moving(psi.plain, Q.x, Q.gradient, Q.x == 0)
-        if joining > TUNING.first_pivots + TUNING.pivoted_share * support or is_too_large(
-            Q.x, data
-        ):
+        changes_much = joining > TUNING.first_pivots + TUNING.pivoted_share * support
+        if changes_much or is_too_large(Q.x, data):
             state._pivots = None
             return Conjugate().start(Q, context)
         if state._pivots is None or state._pivots.H is not Q.H:
@@ -69,7 +68,7 @@ class Pivoting:
 
 
 def is_too_large(x: Vector, data: Matrix | None) -> bool:
-    """Whether the support of x is, for a factor."""
+    """Whether the support of x is too large for a factor to pay."""
     if np.count_nonzero(x) <= TUNING.always_pivoted:
         return False
     return data is None or not pivoting_pays(data, np.flatnonzero(x) // (x.size // data.shape[1]))
