@@ -89,17 +89,23 @@ def limited_to(threads: int | None) -> Iterator[None]:
 
 
 class _SerialBlas:
-    """The limit is process-wide, so the first solve to begin sets it and the last one lifts it."""
+    """The limit is process-wide, so the first solve to begin sets it and the last one lifts it.
+
+    Code between two nested calls may have raised it, so a later one sets it again for its own time.
+    """
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self._users: set[object] = set()
+        self._users: dict[object, Any] = {}  # Each with any raised limit that it has found.
         self._original: Any = None
 
     def begin(self, user: object) -> None:
         with self.lock:
-            self._users.add(user)
-            if self._original is None:
+            self._users[user] = None
+            if self._original is not None:
+                if any(pool["num_threads"] > 1 for pool in _blas().info()):
+                    self._users[user] = _blas().limit(limits=1)
+            else:
                 self._original = _blas().limit()
                 _blas().limit(limits=1)
                 # threadpoolctl heeds no other thread until this one has left such a block.
@@ -108,7 +114,8 @@ class _SerialBlas:
 
     def end(self, user: object) -> None:
         with self.lock:
-            self._users.discard(user)
+            if raised := self._users.pop(user, None):
+                raised.restore_original_limits()
             if self._original is not None and not self._users:
                 with self._original:
                     self._original = None

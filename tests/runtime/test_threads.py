@@ -5,10 +5,11 @@ import threading
 
 import pytest
 from support import classification
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import isqa
 from isqa.linalg.data import passes
+from isqa.runtime.threads import limited_to
 
 CONCURRENT = """
 import joblib, numba, numpy as np, isqa
@@ -54,6 +55,17 @@ def test_threads_limits_kernels_and_blas_and_is_lifted_afterwards(monkeypatch, t
     assert len({start for _, start in calls}) == threads
     assert (len({thread for thread, _ in calls}) > 1) == (threads > 1)
     assert (during, blas()) == ({1}, before)
+
+
+def test_blas_is_limited_even_if_a_caller_inside_a_study_has_raised_it():
+    def blas():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    problem, before, during = isqa.l1_logistic(*classification()), blas(), set()
+    with limited_to(2), threadpool_limits(2):
+        isqa.solve(problem, callback=lambda _: during.update(blas()))
+        after = blas()
+    assert (during, after, blas()) == ({1}, {2}, before)
 
 
 UNTOUCHED = """
