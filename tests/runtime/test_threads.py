@@ -63,9 +63,11 @@ def test_blas_is_limited_even_if_a_caller_inside_a_study_has_raised_it():
 
     problem, before, during = isqa.l1_logistic(*classification()), blas(), set()
     with limited_to(2), threadpool_limits(2):
+        raised = blas()
         isqa.solve(problem, callback=lambda _: during.update(blas()))
         after = blas()
-    assert (during, after, blas()) == ({1}, {2}, before)
+    assert (during, after, blas()) == ({1}, raised, before)
+    assert 2 in raised
 
 
 UNTOUCHED = """

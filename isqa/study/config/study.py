@@ -62,7 +62,8 @@ class Study:
 
     def _check(self) -> None:
         content, names = self.content, self._names
-        for entry, _ in expand([*chain.from_iterable(content.get("race", {}).values())]):
+        contests = chain.from_iterable(content.get("race", {}).values())
+        for entry, _ in chain.from_iterable(map(expand, contests)):
             if entry["name"] in (CLASSIFIER, LASSO, LASSO_PATH) and entry.keys() - {"name", "C"}:
                 raise ValueError(f"race: {entry['name']} takes only C")
             if not outside.enters(outside.OURS, entry | {"race": True}):
