@@ -44,9 +44,6 @@ class Tuning:
     pace_memory: float = 0.8  # A shorter one takes a few slow iterations for a trend.
     waste_repeats: float = 3.0  # How often the waste so far will recur without a better H.
     stale_after: float = 0.9  # Wasted iterations that pay for a new diagonal.
-    fl: float = 0.1
-    fp: float = 0.5
-    cg2: int = 10
     wide: int = 2  # Columns for each row, from which a diagonal says nothing.
     cached_rows: int = (
         100_000  # Up to so many, a copy by columns is fast, and one column a row is wide.
