@@ -43,7 +43,10 @@ class Loop:
             return candidate
 
         H = Operator.of(method.curvature.matrix(point, curvature), point.x.size, point.term.space)
-        self.H, subproblem = H, Subproblem(point.x, point.gradient, H, self.problem.penalty)
+        subproblem = Subproblem(
+            point.x, point.gradient, H, self.problem.penalty, point.term.holders
+        )
+        self.H = H
         move = method.step.take(point, subproblem, minimize, step)
         if move is None:
             return None

@@ -6,6 +6,7 @@ from isqa.method.accuracy import Fixed
 from isqa.method.choices import Accuracy, Method
 from isqa.method.curvature.lbfgs import LBFGS
 from isqa.method.curvature.newton import BlockDiagonal
+from isqa.method.inner.restricted import RestrictedSpaRSA
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.sparsa import SpaRSA
 from isqa.method.step import Backtracking, DampH, ExactLineSearch, ScaleH
@@ -15,6 +16,7 @@ PRESETS = {
     "variant-1": Method(LBFGS(10), SpaRSA(), Fixed(30), ScaleH()),
     "variant-2": Method(LBFGS(10), SpaRSA(), Fixed(30), DampH()),
     "block-diagonal": Method(BlockDiagonal(16), RPCD(), Fixed(10), ExactLineSearch()),
+    "restricted": Method(LBFGS(10), RestrictedSpaRSA(), Fixed(30), Backtracking()),
 }
 
 
@@ -23,6 +25,8 @@ def preset(name: str, accuracy: Accuracy | None = None) -> Method:
 
     `line-search`, `variant-1` and `variant-2` are Algorithms 1 and 2 on L-BFGS and SpaRSA.
     `block-diagonal` is the method for the dual: 16 blocks, RPCD and the exact line search.
+    `restricted` is Algorithm 1 as in the authors' program: each subproblem has only the coordinates
+    that are nonzero or would move.
     """
     if name not in PRESETS:
         raise ValueError(f"there is no preset {name!r}; the presets are {', '.join(PRESETS)}")

@@ -12,18 +12,24 @@ from isqa._types import Vector
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import Solver, solver_for
 from isqa.problems.penalties.penalty import Penalty
+from isqa.runtime.space import LOCAL, Space
 
 SETTLED = 1e-24  # The squared residual, relative to |Q|, that rounding leaves.
 
 
 @dataclass(frozen=True, eq=False)
 class Subproblem:
-    """Minimise Q(d) = g′d + ½ d′Hd + ψ(x + d) − ψ(x)."""
+    """Minimise Q(d) = g′d + ½ d′Hd + ψ(x + d) − ψ(x).
+
+    `x` is the iterate, `gradient` is g, `H` the curvature and `psi` the regularizer.
+    `holders` are the processes that all have this subproblem, and may divide the work on it.
+    """
 
     x: Vector
     gradient: Vector
     H: Operator
     psi: Penalty
+    holders: Space = LOCAL
 
     def with_curvature(self, H: Operator) -> Subproblem:
         return replace(self, H=H)
@@ -32,7 +38,7 @@ class Subproblem:
     def curvature_estimate(self) -> float:
         """A guess at the curvature: H along the gradient, or without a core its largest shift."""
         if self.H.core is None:
-            return abs(self.H.space.largest(self.H.shift.max())) or 1.0
+            return abs(self.H.space.largest(self.H.shift.max(initial=-np.inf))) or 1.0
         return self.H.rayleigh_quotient(self.gradient)
 
     @cached_property

@@ -78,6 +78,12 @@ class Multipliers(Point):
         assert isinstance(far, Multipliers)
         return Multipliers(self.term, x, self.model + alpha * (far.model - self.model))
 
+    def curvature_along(self, v: Vector) -> float:
+        """It has the entries that join two processes, which `hessian` lacks."""
+        loss, unit = self.term.loss, v / (self.term.space.norm(v) or 1.0)
+        image = loss.data.transposed_times(loss.targets * unit)
+        return float(image @ image) + self.term.ridge
+
     def curvature_towards(self, far: Point) -> float:
         assert isinstance(far, Multipliers)
         image, d = far.model - self.model, far.x - self.x

@@ -1,5 +1,6 @@
 """The processes of an MPI job, through mpi4py."""
 
+import math
 import os
 import pickle
 import sys
@@ -12,13 +13,15 @@ import numpy as np
 from isqa._types import Array
 from isqa.runtime.jit import clock
 from isqa.runtime.space import Space
-from isqa.runtime.threads import thread_count
+from isqa.runtime.threads import even_bounds, thread_count
 
 _LAUNCHED = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 # srun counts the tasks of any step. They are an MPI job only if it also gives them one of these.
 _WIRED_UP = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID")
 # Seconds in which rank 0 can report an error that all ranks have, so that it is printed once.
 _DEFERENCE = 2.0
+# Multiplications that take as long as a message there and back, which is about 40 µs on Ethernet.
+_ROUND_TRIP = 80_000
 
 
 class Ranks(Space):
@@ -47,6 +50,11 @@ class Ranks(Space):
         began, parts = clock(), list(self._comm.allgather(part))
         self._count(len(pickle.dumps(part)), began)
         return parts
+
+    def divided(self, size: int, work: float) -> tuple[slice, Space]:
+        if work * (1 - 1 / self.size) <= _ROUND_TRIP * math.log2(self.size):
+            return super().divided(size, work)
+        return slice(*even_bounds(size, self.size)[self.rank :][:2]), self
 
     def _reduced(self, part: Array, operation: Any) -> Array:
         began, part = clock(), np.ascontiguousarray(part)

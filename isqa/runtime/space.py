@@ -41,6 +41,13 @@ class Space:
         counts = self.each(count)
         return sum(counts[: self.rank]), sum(counts)
 
+    def divided(self, size: int, work: float) -> tuple[slice, "Space"]:
+        """This process's part of `size` items that all hold, and the space that sums over the parts.
+
+        Each sum follows so many multiplications. If those are too few, every process keeps all items.
+        """
+        return slice(0, size), LOCAL
+
     def dot(self, a: Vector, b: Vector) -> float:
         return self.total(a.dot(b))
 

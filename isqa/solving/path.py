@@ -23,6 +23,10 @@ _NULL_MODEL_FITS = 2  # The default takes a step in each, and λ needs more digi
 _HEADROOM = 2.0  # The model without penalised entries is fitted at this multiple of the guess at λ.
 
 
+class NoThresholdError(ValueError):
+    """There is no weight at which the solution turns nonzero."""
+
+
 @dataclass(frozen=True, eq=False)
 class Path:
     """`results[k]` solves f + weights[k]·ψ."""
@@ -125,7 +129,9 @@ def _null_model(problem: Problem, x0: Any, settings: Options) -> tuple[float, Re
     zero = problem._start(None)
     guess = threshold(zero)
     if not guess > 0:
-        raise ValueError("no weight makes this ψ give a zero solution, or all do: pass `weights`")
+        raise NoThresholdError(
+            "no weight makes this ψ give a zero solution, or all do: pass `weights`"
+        )
     start = None if problem.f.data else problem._split(zero)[0]
     fitting = Options(
         _NULL_MODEL_TOL, None, settings.max_time, threads=settings.threads, began=settings.began

@@ -9,8 +9,10 @@ from isqa._types import Vector
 from isqa.linalg.operators.operator import Operator
 from isqa.method.accuracy import Eta, Exact
 from isqa.method.choices import Context, Method
+from isqa.method.curvature.lbfgs import LBFGS
 from isqa.method.curvature.newton import BlockDiagonal, usable_scales
 from isqa.method.inner.rpcd import RPCD
+from isqa.method.inner.sparsa import SpaRSA
 from isqa.method.loop import solve_subproblem
 from isqa.method.subproblem import Subproblem
 from isqa.problems.problem import Equivalent, Problem
@@ -48,8 +50,13 @@ class Plan(NamedTuple):
     def refusal(self) -> str | None:
         method = self.method
         by_blocks = isinstance(method.curvature, BlockDiagonal) and isinstance(method.inner, RPCD)
-        if self.problem.f.space.size > 1 and (not by_blocks or isinstance(method.accuracy, Eta)):
-            return "a variable that is spread over ranks needs BlockDiagonal and RPCD, without Eta"
+        divided = isinstance(method.curvature, LBFGS) and isinstance(method.inner, SpaRSA)
+        spreads = (by_blocks or divided) and not isinstance(method.accuracy, Eta)
+        if self.problem.f.space.size > 1 and not spreads:
+            return (
+                "a variable that is spread over ranks needs LBFGS and SpaRSA, or BlockDiagonal "
+                "and RPCD, without Eta"
+            )
         return method.refusal(self.problem)
 
     def start(self) -> Point:

@@ -65,6 +65,28 @@ def shifted(path):
     return [result.status, result.objective]
 
 
+def divided(_):
+    """The first objectives of L-BFGS and SpaRSA, on all ranks and on this one alone."""
+    X, y = text_like(2000, vocabulary=120_000)
+    own = np.array_split(np.arange(len(y)), comm.size)[comm.rank]
+    found = {}
+    for kind in (isqa.l1_logistic, isqa.squared_hinge_dual):
+        for name in ("line-search", "variant-2", "restricted"):
+            problems = kind(isqa.shard(X[own], comm), y[own], C=4), kind(X, y, C=4)
+            traces = [
+                isqa.solve(p, isqa.preset(name, isqa.Fixed(5)), max_iter=4).trace for p in problems
+            ]
+            found[f"{kind.__name__} {name}"] = [trace["objective"].tolist() for trace in traces]
+    return found
+
+
+def dual_without_rows(path):
+    X, y = isqa.load(path)
+    own = slice(0, len(y) * comm.rank)
+    result = isqa.solve(isqa.squared_hinge_dual(isqa.shard(X[own], comm), y[own]), "line-search")
+    return [result.status, result.objective]
+
+
 def failing(path):
     def callback(progress):
         if comm.rank == 1:

@@ -71,6 +71,18 @@ def test_a_rank_may_lack_rows_a_class_or_the_last_column(small):
     assert printed(2, SOLVES, "lopsided", small) == {"empty": alone, "one class": alone}
 
 
+@pytest.mark.parametrize("ranks", sorted({"3", *SIZES}))
+def test_a_divided_subproblem_keeps_the_first_iterates_of_the_primal_and_the_dual(ranks):
+    for name, (spread, alone) in printed(ranks, SOLVES, "divided", "").items():
+        assert len(alone) == 5
+        assert spread == pytest.approx(alone, rel=1e-9), name
+
+
+def test_lbfgs_solves_the_dual_though_a_rank_has_no_rows(small):
+    optimum = isqa.solve(isqa.squared_hinge_dual(*isqa.load(small)), tol=1e-9).objective
+    assert printed(2, SOLVES, "dual_without_rows", small) == ["converged", pytest.approx(optimum)]
+
+
 def test_ranks_may_have_different_numbers_of_threads():
     assert printed(2, SOLVES, "uneven_threads", "") == 20
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array, Indices, Vector
+from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.linalg.data import batches, passes
 from isqa.linalg.data.copies import fill_scaled, restricted, transposed
 from isqa.linalg.data.gram import Known, dense_strip, gram, strip
@@ -90,6 +90,21 @@ class Matrix:
         """With shifts[j] taken from each stored entry of column j. Nothing is copied."""
         rows = self._stored, frozen(shifts)
         return Matrix(rows, self.shape[0], self._width, ones=self.ones, space=self.space)
+
+    def scaled(self, factors: Vector) -> Matrix:
+        """With column j multiplied by factors[j]. Nothing is copied."""
+        shifts = np.zeros(self._width) if self._stored is self.rows else self.rows[1]
+        rows = self._stored, frozen(np.column_stack([shifts, factors]))
+        return Matrix(rows, self.shape[0], self._width, ones=self.ones, space=self.space)
+
+    def deviations(self, weights: Vector) -> Vector:
+        """Each column's standard deviation, for `weights` whose sum is 1. A constant column has 0."""
+        means, lost = self.transposed_times(weights), EPSILON * math.sqrt(self.all_rows)
+        absent = 1 - self.column_counts(weights)  # Of the entries that are not stored.
+        squares = self.centred(means).column_squares(weights) + means**2 * absent * (
+            absent > 4 * lost
+        )
+        return np.where(squares > (4 * lost * means) ** 2, np.sqrt(squares), 0)
 
     def sample(self, rows: Indices) -> Any:
         """Each process's `rows` as they are stored, in one array or CSR matrix."""
@@ -204,6 +219,8 @@ class Matrix:
         rows: Rows = (
             stored if self._stored is self.rows else (stored, frozen(self.rows[1][columns]))
         )
+        if self._stored is not self.rows and self.rows[1].ndim == 2:
+            rows = _applied(stored, self.rows[1][columns])
         size = self.shape[0], columns.size
         return Matrix(rows, *size, ones=self.ones, space=self.space, squares=squares)
 
@@ -334,6 +351,16 @@ class Matrix:
         fixed = np.array(even_bounds(self.all_rows, _FIXED_BLOCKS))
         fixed = np.clip(fixed - self._first_row, 0, self.shape[0])
         return fixed, [int(np.abs(fixed - edge).argmin()) for edge in edges]
+
+
+def _applied(rows: Stored, changes: Array) -> Stored:
+    """With each column's shift and factor worked into its entries."""
+    shifts, factors = changes.T
+    if not isinstance(rows, tuple):
+        return frozen((rows - shifts) * factors)
+    pointers, indices, values = rows
+    values = (1 if values is None else values) - shifts[indices]
+    return pointers, indices, frozen(values * factors[indices])
 
 
 def _as_array(rows: Stored, shape: tuple[int, int]) -> Any:

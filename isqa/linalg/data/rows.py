@@ -3,6 +3,7 @@
 `Rows` is a C-ordered 2-D array, or the CSR triple (pointers, indices, values). The triple's values
 are None when all are 1. Its indices are unsigned, which spares numba a test for negative ones.
 The pair (rows, shifts) is either of them with shifts[j] taken from each stored entry of column j.
+If `shifts` has two columns, the second has a factor on each of those differences.
 """
 
 from typing import Any
@@ -93,6 +94,11 @@ def _column(rows: Any, position: Any) -> Any:
 
 @in_kernels(value, reorder=False)
 def _value(rows: Any, i: Any, position: Any) -> Any:
+    if _is_centred(rows) and rows[1].ndim == 2:
+        return lambda rows, i, at: (
+            (value(rows[0], i, at) - rows[1][column(rows[0], at), 0])
+            * rows[1][column(rows[0], at), 1]
+        )
     if _is_centred(rows):
         return lambda rows, i, at: value(rows[0], i, at) - rows[1][column(rows[0], at)]
     if _is_dense(rows):

@@ -1,12 +1,15 @@
 """The compact form of BFGS updates (Byrd, Nocedal and Schnabel, 1994)."""
 
 from collections.abc import Iterator
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa._types import Array, Vector
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.operators.operator import Operator
 from isqa.runtime.jit import kernel
+from isqa.runtime.space import Space
 from isqa.runtime.threads import in_parallel, thread_bounds
 
 # A pair is left out when s′Bs has lost this share of its digits to cancellation.
@@ -21,25 +24,87 @@ def bfgs_factors(steps: Array, changes: Array, start_times_steps: Array) -> tupl
     B₀ − [B₀S Y] [[S′B₀S, L], [L′, −D]]⁻¹ [B₀S Y]′, where S′Y = L + D + U; R holds its
     factorisation. The cost is O(n m²) for m pairs.
     """
-    pairs, size = steps.shape
-    mixing, signs = np.zeros((2 * pairs, 2 * pairs)), np.zeros(2 * pairs)
-    factors, bounds = np.empty((size, 2 * pairs)), thread_bounds(size, steps.size)
+    basis = _Basis(changes, start_times_steps, 1.0)
+    mixing, signs = _mixing(basis.products(steps))
+    return basis.mixed(mixing), signs
 
-    def bases(start: int, stop: int) -> Iterator[tuple[slice, Array]]:
+
+class LimitedMemory(Operator):
+    """ζI after those updates. The rows of its factors are built only where they are asked for.
+
+    The pairs lie in `space`. Each of the `holders` has all of them, and sums over a part.
+    """
+
+    _basis: "_Basis"
+    _mixing: Array
+
+    def __init__(
+        self, steps: Array, changes: Array, zeta: float, space: Space, holders: Space
+    ) -> None:
+        basis, size = _Basis(changes, steps, zeta), steps.shape[1]
+        own, parts = holders.divided(size, 2 * steps.size)
+        mixing, signs = _mixing(space.sum(parts.sum(basis.on(own).products(steps[:, own]))))
+        vars(self).update(shift=np.full(size, zeta), core=None, scale=1.0, signs=signs, space=space)
+        vars(self).update(_basis=basis, _mixing=mixing)
+
+    @cached_property
+    def factors(self) -> Array:
+        return self._basis.mixed(self._mixing)
+
+    def factor_rows(self, part: slice) -> Array:
+        return self._basis.on(part).mixed(self._mixing)
+
+    def _factors_on(self, coordinates: Indices) -> tuple[Array, Vector]:
+        return self._basis.on(coordinates).mixed(self._mixing), self.signs
+
+
+class _Basis(NamedTuple):
+    """The rows of Y and of B₀S, which is `scale` times `images`."""
+
+    changes: Array
+    images: Array
+    scale: float
+
+    def on(self, coordinates: Any) -> "_Basis":
+        return _Basis(self.changes[:, coordinates], self.images[:, coordinates], self.scale)
+
+    def products(self, steps: Array) -> Array:
+        """S′[Y B₀S]"""
+
+        def task(start: int, stop: int) -> Any:
+            zero = np.zeros((len(steps), 2 * len(steps)))
+            return sum((steps[:, p] @ rows.T for p, rows in self._panels(start, stop)), zero)
+
+        return np.asarray(np.sum(in_parallel(task, self._bounds), axis=0))
+
+    def mixed(self, mixing: Array) -> Array:
+        factors = np.empty((self.changes.shape[1], len(mixing)))
+
+        def task(start: int, stop: int) -> None:
+            for part, rows in self._panels(start, stop):
+                np.matmul(rows.T, mixing.T, out=factors[part])
+
+        in_parallel(task, self._bounds)
+        return factors
+
+    @property
+    def _bounds(self) -> list[int]:
+        return thread_bounds(self.changes.shape[1], self.changes.size)
+
+    def _panels(self, start: int, stop: int) -> Iterator[tuple[slice, Array]]:
         for first in range(start, stop, _PANEL):
             part = slice(first, min(first + _PANEL, stop))
-            yield part, np.concatenate([changes[:, part], start_times_steps[:, part]])
+            rows = np.concatenate([self.changes[:, part], self.images[:, part]])
+            if self.scale != 1:
+                rows[len(self.changes) :] *= self.scale
+            yield part, rows
 
-    def products(start: int, stop: int) -> Any:
-        return sum(steps[:, part] @ basis.T for part, basis in bases(start, stop))
 
-    def mix(start: int, stop: int) -> None:
-        for part, basis in bases(start, stop):
-            np.matmul(basis.T, mixing.T, out=factors[part])
-
-    _factorise(np.sum(in_parallel(products, bounds), axis=0), mixing, signs)
-    in_parallel(mix, bounds)
-    return factors, signs
+def _mixing(products: Array) -> tuple[Array, Vector]:
+    size = products.shape[1]
+    mixing, signs = np.zeros((size, size)), np.zeros(size)
+    _factorise(products, mixing, signs)
+    return mixing, signs
 
 
 @kernel

@@ -59,7 +59,7 @@ class Operator:
         if self.core is not None:
             out += self.scale * (self.core @ v)
         if self.signs.size:
-            out += self.factors @ (self.signs * (v @ self.factors))
+            out += self.factors @ (self.signs * self.space.sum(v @ self.factors))
         return out
 
     def scaled(self, factor: float) -> Operator:
@@ -100,6 +100,9 @@ class Operator:
             rows += (factors[skip:] * self.signs) @ factors.T
         rows.flat[skip :: size + 1] += self.shift[coordinates[skip:]]
         return rows
+
+    def factor_rows(self, part: slice) -> Array:
+        return self.factors[part]
 
     def _factors_on(self, coordinates: Indices) -> tuple[Array, Vector]:
         return self.factors.take(coordinates, axis=0), self.signs

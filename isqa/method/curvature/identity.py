@@ -51,5 +51,5 @@ def curvature_along_gradient(point: Point) -> float:
     """The scale of a first step: the curvature along the gradient, or one that keeps the step short."""
     space = point.term.space
     if point.term.has_hessian:
-        return point.hessian().rayleigh_quotient(point.gradient)
+        return point.curvature_along(point.gradient)
     return space.norm(point.gradient) / max(space.norm(point.x), 1.0) or 1.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from isqa import _checks
 from isqa._types import Array
-from isqa.linalg.operators.bfgs import bfgs_factors
+from isqa.linalg.operators.bfgs import LimitedMemory
 from isqa.linalg.operators.operator import Operator
 from isqa.method.choices import Context, state_of
 from isqa.method.curvature.identity import curvature_along_gradient
@@ -40,8 +40,8 @@ class LBFGS:
         pairs = state_of(_Pairs, context)
         if not pairs.scale:
             return curvature_along_gradient(point)
-        factors, signs = bfgs_factors(pairs.steps, pairs.changes, pairs.scale * pairs.steps)
-        return Operator(np.full(point.x.size, pairs.scale), None, 1.0, factors, signs)
+        f = point.term
+        return LimitedMemory(pairs.steps, pairs.changes, pairs.scale, f.space, f.holders)
 
     def update(self, move: Move, context: Context) -> None:
         s, y = move.end.x - move.start.x, move.end.gradient - move.start.gradient

@@ -57,7 +57,7 @@ def _iterate(
         if not stride_curvature <= curvature * stride * (1 + FLAT):
             numbers[0] *= _GROWTH
         elif change < 0.0:
-            accept(point, trial, slope, product)
+            accept(H, point, trial, slope, product)
             _remember(work)
             total, residual, count = total + change, math.sqrt(curvature * stride), count - 1
             numbers[1] += 1

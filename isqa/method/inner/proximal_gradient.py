@@ -12,6 +12,7 @@ from isqa._types import Vector
 from isqa.linalg.descent import separable
 from isqa.linalg.operators import operator
 from isqa.method.choices import Advance, Method
+from isqa.method.inner.divided import Divided
 from isqa.method.subproblem import Candidate, Subproblem
 from isqa.problems.penalties.penalty import SimplePenalty
 from isqa.problems.penalties.separable import SeparablePenalty
@@ -28,49 +29,72 @@ class ProximalGradient:
         return None if isinstance(problem.penalty, SimplePenalty) else "needs a ψ with a cheap prox"
 
 
-def by_steps(subproblem: Subproblem, loop: Any, vectors: int) -> Advance:
+def by_steps(
+    subproblem: Subproblem, loop: Any, vectors: int, divided: Divided | None = None
+) -> Advance:
     """Drive `loop(count, H, psi, modulus, numbers, work)`, which returns Q's change and the residual.
 
     `work` begins with the point and Q's smooth slope there. `numbers` begins with the curvature.
     """
-    H, psi = subproblem.H.plain(), subproblem.psi
-    if H is not None and isinstance(psi, SeparablePenalty) and psi.space is LOCAL:
-        model: tuple[Any, Any] = (H, psi.plain)
+    psi, in_python = subproblem.psi, getattr(loop, "py_func", loop)
+    work = np.zeros((vectors, 0 if divided else subproblem.x.size))
+    if divided:
+        model: tuple[Any, Any] = divided, divided
+        loop, point = in_python, divided.point
     else:
-        model, loop = (subproblem, psi), getattr(loop, "py_func", loop)
-    work, numbers = (
-        np.zeros((vectors, subproblem.x.size)),
-        np.array([subproblem.curvature_estimate, 0.0]),
-    )
-    work[0], work[1] = subproblem.x, subproblem.gradient
-    value = 0.0
+        H, point = subproblem.H.plain(), work[0].copy
+        work[0], work[1] = subproblem.x, subproblem.gradient
+        if H is not None and isinstance(psi, SeparablePenalty) and psi.space is LOCAL:
+            model = H, psi.plain
+        else:
+            model, loop = (_Products(subproblem), psi), in_python
+    numbers, value = np.array([subproblem.curvature_estimate, 0.0]), 0.0
 
     def advance(count: int) -> Candidate:
         nonlocal value
         change, residual = loop(count, *model, psi.modulus, numbers, work)
         value += change
-        return Candidate(subproblem, work[0].copy(), residual, value)
+        return Candidate(subproblem, point(), residual, value)
 
     return advance
 
 
 @kernel
-def accept(point: Vector, trial: Vector, slope: Vector, product: Vector) -> None:
+def _move(point: Vector, trial: Vector, slope: Vector, product: Vector) -> None:
     for j in range(point.size):
         point[j] = trial[j]
         slope[j] += product[j]
 
 
-def multiply(subproblem: Subproblem, v: Vector, out: Vector) -> float:
+class _Products:
+    def __init__(self, subproblem: Subproblem) -> None:
+        self.H, self.space, self.accept = subproblem.H, subproblem.psi.space, _move
+
+    def multiply(self, v: Vector, out: Vector) -> float:
+        out[:] = self.H @ v
+        return self.space.dot(v, out)
+
+
+def accept(
+    H: _Products | Divided, point: Vector, trial: Vector, slope: Vector, product: Vector
+) -> None:
+    H.accept(point, trial, slope, product)
+
+
+def multiply(H: _Products | Divided, v: Vector, out: Vector) -> float:
     """Write Hv and return v′Hv."""
-    out[:] = subproblem.H @ v
-    return subproblem.psi.space.dot(v, out)
+    return H.multiply(v, out)
 
 
 def proximal_step(
     psi: SimplePenalty, x: Vector, slope: Vector, curvature: float, new: Vector, step: Vector
 ) -> tuple[float, float]:
     return psi.proximal_step(x, slope, curvature, new, step)
+
+
+@in_kernels(accept)
+def _compiled_accept(*_: Any) -> Any:
+    return lambda H, point, trial, slope, product: _move(point, trial, slope, product)
 
 
 @in_kernels(multiply)

@@ -6,6 +6,7 @@ from typing import Any
 
 from isqa._types import Array
 from isqa.method.choices import Advance, Context
+from isqa.method.inner.divided import Divided, can_be_divided
 from isqa.method.inner.proximal_gradient import (
     FLAT,
     ProximalGradient,
@@ -26,7 +27,8 @@ class SpaRSA(ProximalGradient):
     """The monotone form. One iteration is one accepted step; each try costs one product with H."""
 
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
-        return by_steps(subproblem, _iterate, vectors=5)
+        divided = Divided(subproblem) if can_be_divided(subproblem) else None
+        return by_steps(subproblem, _iterate, vectors=5, divided=divided)
 
 
 @kernel
@@ -51,7 +53,7 @@ def _iterate(
             if linear >= 0.0:  # A proximal step lowers this part, unless it is lost in rounding.
                 return total, 0.0
             curvature *= _GROWTH
-        accept(point, trial, slope, product)
+        accept(H, point, trial, slope, product)
         total, residual = total + change, math.sqrt(curvature * length)
         numbers[0] = max(quadratic / length, FLAT * curvature)
     return total, residual

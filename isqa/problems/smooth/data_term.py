@@ -35,6 +35,12 @@ class DataTerm(SmoothTerm):
         if self.origin and targets is not None:
             targets -= self.origin.target
 
+    def _scale(self, factors: Vector) -> None:
+        """Multiply the columns by these factors. It must be done before the first use."""
+        self.data = self.data.scaled(factors)
+        if origin := self.origin:
+            self.origin = origin._replace(shifts=origin.shifts * factors[origin.columns])
+
     def restricted(self, columns: Indices, groups: Indices | None) -> tuple[Self, Any]:
         """The same loss on the increasing `columns`, which are copied for many passes.
 

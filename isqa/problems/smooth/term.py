@@ -31,6 +31,11 @@ class SmoothTerm(ABC):
         """The processes that solve together."""
         return LOCAL if self.data is None else self.data.space
 
+    @property
+    def holders(self) -> Space:
+        """The processes that each hold the whole variable, and so can divide the work on it."""
+        return self.ranks if self.space is LOCAL else LOCAL
+
     def shaped_like(self, x: Any) -> SmoothTerm:
         return self
 
@@ -73,6 +78,10 @@ class Point(ABC):
     def towards(self, far: Point, alpha: float, x: Vector) -> Point | None:
         """f at x = self.x + α (far.x − self.x) by interpolation, or None if f does not allow it."""
         return None
+
+    def curvature_along(self, v: Vector) -> float:
+        """|v′∇²f v| / v′v, or 1 where that is 0."""
+        return self.hessian().rayleigh_quotient(v)
 
     def curvature_towards(self, far: Point) -> float:
         """d′∇²f d for d = far.x − self.x, if f is quadratic."""

@@ -1,0 +1,38 @@
+"""The restriction of the subproblem that the authors' program makes, and their paper does not."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from isqa.method.choices import Advance, Context, Method
+from isqa.method.inner.sparsa import SpaRSA
+from isqa.method.subproblem import Candidate, Subproblem
+from isqa.problems.penalties.separable import SeparablePenalty
+from isqa.problems.problem import Problem
+
+
+@dataclass(frozen=True)
+class RestrictedSpaRSA(SpaRSA):
+    """SpaRSA on the coordinates that are nonzero or would move. For ‖x‖₁, those have |gradient| > 1."""
+
+    def refusal(self, problem: Problem, method: Method) -> str | None:
+        return None if isinstance(problem.penalty, SeparablePenalty) else "needs a separable ψ"
+
+    def start(self, subproblem: Subproblem, context: Context) -> Advance:
+        Q, psi = subproblem, subproblem.psi
+        assert isinstance(psi, SeparablePenalty)
+        chosen = np.flatnonzero(psi.moving(Q.x, Q.gradient))
+        context.columns["working_set"] = size = psi.space.total(chosen.size)
+        if not size:
+            return lambda count: Candidate(Q, Q.x, 0.0, 0.0)
+        H, own = Q.H.restricted(chosen), psi.restricted(chosen)
+        advance = super().start(
+            Subproblem(Q.x[chosen], Q.gradient[chosen], H, own, Q.holders), context
+        )
+
+        def lifted(count: int) -> Candidate:
+            part, point = advance(count), Q.x.copy()
+            point[chosen] = part.point
+            return Candidate(Q, point, part.residual, part.value)
+
+        return lifted
