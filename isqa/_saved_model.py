@@ -11,7 +11,7 @@ import numpy as np
 
 from isqa import _checks
 from isqa._types import Array, Indices, Vector
-from isqa.datasets.readers.checked_json import read_with_checksum, write_with_checksum
+from isqa.datasets.readers.checked_json import write_with_checksum
 from isqa.datasets.readers.contents import Options
 from isqa.datasets.readers.numerals import TRUTH, is_truth
 from isqa.problems.problem import Problem
@@ -20,6 +20,7 @@ from isqa.solving.result import Result
 from isqa.solving.solve import solve
 
 FORMAT = 1
+NEWEST = 2  # That of a model which `isqa fit` saves.
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +95,7 @@ class Model:
         write_with_checksum(path, {**facts, **fields}, FORMAT)
 
     @classmethod
-    def read(cls, path: Path) -> Model:
-        stored = read_with_checksum(path, FORMAT)
+    def stored(cls, stored: dict[str, Any], path: Path) -> Model:
         try:
             return cls(
                 np.array(_entry(stored, "classes", list, (str,), (int, float, bool))),

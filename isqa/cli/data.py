@@ -39,7 +39,8 @@ def _list(arguments: argparse.Namespace) -> int:
 
     print(f"{'name':<12}{'rows':>9}{'columns':>9}{'nonzeros':>13}  file")
     for name, entry in CATALOGUE.items():
-        sizes = f"{entry.rows:>9,}{entry.columns:>9,}{entry.nonzeros:>13,}"
+        nonzeros = f"{'' if entry.counted else '~'}{entry.nonzeros:,}"
+        sizes = f"{entry.rows:>9,}{entry.columns:>9,}{nonzeros:>13}"
         print(f"{name:<12}{sizes}  {held(entry, Path(DOWNLOADS)) or '-'}")
     return 0
 

@@ -1,14 +1,16 @@
 """`isqa solve` and `isqa predict`."""
 
 import argparse
-import json
 import math
 import warnings
 from pathlib import Path
 from typing import Any
 
 from isqa import _checks
-from isqa._saved_model import Model
+from isqa._saved_model import NEWEST, Model
+from isqa.cli import table
+from isqa.cli.outputs import check_output, show
+from isqa.datasets.readers.checked_json import read_with_checksum
 from isqa.datasets.readers.contents import Contents, Options
 from isqa.datasets.readers.load import read
 from isqa.datasets.readers.memory import naming_memory_errors
@@ -51,10 +53,11 @@ def add_commands(commands: Any) -> None:
     command = commands.add_parser("predict", help="apply a saved model to a data file")
     command.set_defaults(command=_predict)
     add = command.add_argument
-    add("model", type=Path, metavar="MODEL", help="a file that isqa solve --save wrote")
+    add("model", type=Path, metavar="MODEL", help="a file that isqa fit or isqa solve saved")
     add("data", type=Path, metavar="DATA", help="it needs no label, and may have other columns")
-    add("--output", type=Path, metavar="FILE", help="write each row's label and score, as CSV")
+    add("--output", type=Path, metavar="FILE", help="write each row's prediction, as CSV")
     add("--json", action="store_true", help="print one JSON object")
+    add("--dates", **table.DATES)
     _add_reading(command)
 
 
@@ -84,16 +87,6 @@ def _positive(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{text!r} is not a finite positive number") from None
 
 
-def _check_output(path: Path | None, *others: Path | None) -> None:
-    """Refuse before the work what would fail after it, or destroy an input."""
-    if path is None:
-        return
-    if path.is_dir() or not path.parent.is_dir():
-        raise ValueError(f"cannot write {path}: it is a folder, or its folder does not exist")
-    if any(other and other.resolve() == path.resolve() for other in others):
-        raise ValueError(f"cannot write {path}: another argument names the same file")
-
-
 def _read(
     arguments: argparse.Namespace, model: Model | None = None, share: Share = WHOLE
 ) -> Contents:
@@ -105,9 +98,9 @@ def _read(
 
 
 def _solve(arguments: argparse.Namespace) -> int:
-    _check_output(arguments.trace, arguments.data)
-    _check_output(arguments.save, arguments.data, arguments.trace)
-    _check_output(arguments.checkpoint, arguments.data, arguments.trace, arguments.save)
+    check_output(arguments.trace, arguments.data)
+    check_output(arguments.save, arguments.data, arguments.trace)
+    check_output(arguments.checkpoint, arguments.data, arguments.trace, arguments.save)
     if arguments.intercept and arguments.problem != PRIMAL:
         raise ValueError(f"{arguments.problem} has no intercept")
     blocks = blocks_of(PRESETS.get(arguments.method))
@@ -145,7 +138,7 @@ def _write_out(
         "seconds": result.seconds,
         "nonzeros": int(result._rows[-1]["nonzeros"]),
     }
-    _show(summary if label is None else {"label": label} | summary, arguments.json)
+    show(summary if label is None else {"label": label} | summary, arguments.json)
     if model:
         model.save(arguments.save, problem=arguments.problem, C=arguments.C, **summary)
     if arguments.trace:
@@ -155,8 +148,10 @@ def _write_out(
 
 
 def _predict(arguments: argparse.Namespace) -> int:
-    _check_output(arguments.output, arguments.model, arguments.data)
-    model = Model.read(arguments.model)
+    check_output(arguments.output, arguments.model, arguments.data)
+    if "family" in (stored := read_with_checksum(arguments.model, NEWEST)):
+        return table.predict(arguments, stored)
+    model = Model.stored(stored, arguments.model)
     X, y, reading = _read(arguments, model)
     with naming_memory_errors(arguments.data):
         try:
@@ -165,18 +160,13 @@ def _predict(arguments: argparse.Namespace) -> int:
             raise ValueError(f"{arguments.data}: {error}") from None
     labels = model.classes[(scores > 0).astype(int)]
     summary = {"rows": len(y), "accuracy": model.accuracy(scores, y)}
-    _show(summary if arguments.json else {"label": reading.get("label")} | summary, arguments.json)
+    show(summary if arguments.json else {"label": reading.get("label")} | summary, arguments.json)
     if arguments.output:
         import pandas as pd
 
         from isqa.study.results.storage import as_text
 
         with atomic(arguments.output) as scratch:
-            table = pd.DataFrame({"label": labels, "score": scores}).convert_dtypes()
-            as_text(table).to_csv(scratch, index=False)
+            rows = pd.DataFrame({"label": labels, "score": scores}).convert_dtypes()
+            as_text(rows).to_csv(scratch, index=False)
     return 0
-
-
-def _show(summary: dict[str, Any], as_json: bool) -> None:
-    lines = "\n".join(f"{key:<11}{value}" for key, value in summary.items() if value is not None)
-    print(json.dumps(summary) if as_json else lines)

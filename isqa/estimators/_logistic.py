@@ -1,27 +1,25 @@
 """Penalised logistic regression: C·Σ loss + penalty."""
 
 import math
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.special import expit, log_expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin
-from sklearn.utils import assert_all_finite
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import validate_data
 
 from isqa import _checks
 from isqa._types import Array, Indices, Vector
-from isqa.estimators._base import FIT_CHECKS, LinearEstimator, reporting, sample_weights, warm_start
+from isqa.estimators._base import LinearEstimator
+from isqa.estimators._fits import Fits, Posed, Sample
 from isqa.method.choices import Method
 from isqa.method.presets import PRESETS
-from isqa.problems.problem import Problem
-from isqa.problems.regularizers.separable import ElasticNet
+from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.losses import Logistic
 from isqa.problems.smooth.multinomial import MultinomialLogistic
 from isqa.problems.smooth.targets import classes_of, row_weights
-from isqa.problems.smooth.term import SmoothTerm
 from isqa.solving.result import Result
 from isqa.solving.solve import solve
 from isqa.solving.start import Start
@@ -35,14 +33,6 @@ _NEGLIGIBLE = 40.0  # A class whose score is lower by this much has a probabilit
 def is_word(value: Any, word: str) -> bool:
     """scikit-learn marks an argument that was not given by "deprecated" or "warn"."""
     return isinstance(value, str) and value == word
-
-
-class Training(NamedTuple):
-    """The rows of one fit. `fitted` marks the classes in `loss`, which is None if there is only one."""
-
-    X: Any
-    loss: SmoothTerm | None
-    fitted: Array
 
 
 class LogisticClassifier(ClassifierMixin, LinearEstimator):
@@ -90,14 +80,15 @@ class LogisticClassifier(ClassifierMixin, LinearEstimator):
         z = self.decision_function(X)
         return np.asarray(log_expit(np.column_stack([-z, z])) if z.ndim == 1 else log_softmax(z, 1))
 
-    def _prepared(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Indices, Vector]:
-        """The data, each row's place among `classes_`, and its weight."""
-        X, y = validate_data(self, X, y, **FIT_CHECKS)
+    def _classified(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+        """Its y is each row's place among `classes_`, and its weights have those of the classes."""
+        sample = self._sample(X, y, sample_weight)
+        y = sample.y
         check_classification_targets(y[:: max(len(y) // 10_000, 1)] if y.dtype.kind in "iub" else y)
         self.classes_, places = classes_of(y)
         if self.classes_.size < 2:
             raise ValueError(f"y must have two classes or more, but has one class: {y[0]!r}")
-        return X, places, sample_weights(sample_weight, len(y))
+        return sample._replace(y=places, weights=self._with_class_weights(places, sample.weights))
 
     def _with_class_weights(self, places: Indices, weights: Vector) -> Vector:
         if self.class_weight is None:
@@ -109,19 +100,45 @@ class LogisticClassifier(ClassifierMixin, LinearEstimator):
             shares = compute_class_weight(self.class_weight, classes=self.classes_, y=self.classes_)
         return row_weights(weights * shares[places], len(places))
 
-    def _training(self, X: Any, places: Indices, weights: Vector) -> Training:
-        """A class without weight is left out, since its best intercept is −∞."""
-        fitted = np.full(self.classes_.size, True)
-        if self.fit_intercept:
-            fitted = np.bincount(places, row_weights(weights, len(places))) > 0
-        options = {"weights": weights, "intercept": self.fit_intercept}
-        if fitted.sum() == 1:
-            assert_all_finite(X, input_name="X")  # No problem is built that would check it.
-            return Training(X, None, fitted)
+    def _fitted(self, sample: Sample) -> Array:
+        """A class without weight is left out of the loss, since its best intercept is −∞."""
+        totals = np.bincount(sample.y, row_weights(sample.weights, len(sample.y)))
+        return np.asarray((totals > 0) | (not self.fit_intercept))
+
+    def _loss(self, sample: Sample) -> DataTerm:
+        fitted, options = (
+            self._fitted(sample),
+            {"weights": sample.weights, "intercept": self.fit_intercept},
+        )
         if fitted.size == 2:
-            return Training(X, Logistic(X, 2.0 * places - 1, **options), fitted)
-        labels = np.where(fitted[places], places, fitted.argmax())
-        return Training(X, MultinomialLogistic(X, labels, **options), fitted)
+            return Logistic(sample.data, 2.0 * sample.y - 1, **options)
+        labels = np.where(fitted[sample.y], sample.y, fitted.argmax())
+        return MultinomialLogistic(sample.data, labels, **options)
+
+    def _fits(self, sample: Sample, posed: Posed, results: list[Result]) -> Fits:
+        """With an output for every class, if there are over two. Only differences of intercepts matter."""
+        fits, fitted = posed.fits(results), self._fitted(sample)
+        if fitted.size == 2:
+            return fits
+        own = Fits(fits.coefs, fits.intercepts - fits.intercepts.mean(axis=1, keepdims=True))
+        if fitted.all():
+            return own
+        best = own.scores(sample.X, np.arange(len(sample.y))).max(axis=2).min(axis=0)
+        intercepts = np.repeat(best[:, None] - _NEGLIGIBLE, fitted.size, axis=1)
+        intercepts[:, fitted] = own.intercepts
+        spread = sp.kron(sp.eye_array(len(results)), np.eye(fitted.size)[:, fitted], "csr")
+        return Fits(spread @ own.coefs, intercepts)
+
+    def _of_one_class(self, sample: Sample, count: int) -> Fits | None:
+        """So many equal models, if only one class has weight. There is nothing to solve then."""
+        if (fitted := self._fitted(sample)).sum() > 1:
+            return None
+        row = np.where(fitted, 0, -_NEGLIGIBLE)
+        intercepts = np.tile(np.diff(row) if row.size == 2 else row, (count, 1))
+        return Fits(sp.csr_array((intercepts.size, sample.X.shape[1])), intercepts)
+
+    def _adopt(self, coef: Array, intercept: Vector) -> None:
+        self.coef_, self.intercept_ = coef, intercept.copy()
 
     def _l1_ratio(self, given: float | None) -> float:
         penalty = self._penalty
@@ -150,44 +167,15 @@ class LogisticClassifier(ClassifierMixin, LinearEstimator):
             )
         return {**super()._options(), "method": self.solver if own else None}
 
-    def _fit_at(self, training: Training, C: float, ratio: float, *, warm: bool = False) -> None:
-        psi, options = ElasticNet(self._weight(C), ratio), self._options()
-        with reporting() as results:
-            if training.loss:
-                problem = Problem(training.loss, psi)
-                x0 = self._start(problem, training.fitted) if warm else None
-                results.append(solve(problem, x0=x0, **options))
-        self._adopt(training, *results)
-
-    def _start(self, problem: Problem, fitted: Array) -> Start | None:
-        if len(self.coef_) != (fitted.size if fitted.size > 2 else 1):
-            return None
-        rows = fitted if fitted.size > 2 else 0
-        intercept = self.intercept_[rows] if self.fit_intercept else None
-        return warm_start(problem, self.coef_[rows].T, intercept)
-
-    def _adopt(self, training: Training, result: Result | None = None) -> None:
-        X, _, fitted = training
-        coef, intercept = np.zeros((fitted.size, X.shape[1])), np.zeros(fitted.size)
-        if result:
-            rows = fitted if fitted.size > 2 else 1
-            coef[rows], intercept[rows] = result.x.T, result.intercept
-        if not fitted.all():
-            best = (X @ coef[fitted].T + intercept[fitted]).max(axis=1)
-            intercept[~fitted] = best.min() - _NEGLIGIBLE
-        # Only differences between the intercepts matter.
-        if fitted.size == 2:
-            self.coef_, self.intercept_ = coef[1:], np.diff(intercept)
-        else:
-            self.coef_, self.intercept_ = coef, intercept - intercept[fitted].mean()
-        self.n_iter_ = np.array([result.iterations if result else 0])
-
 
 class SparseLogisticRegression(LogisticClassifier):
     """scikit-learn's `LogisticRegression`, with the ℓ1 penalty by default.
 
     - `penalty` is "l1", "l2", "elasticnet" or None. "auto" means ℓ1, unless `l1_ratio` is given.
-    - `C` is the weight of the summed loss beside the penalty. `alpha` is 1/C; give only one.
+    - `C` is the weight of the summed loss beside the penalty. Or else give `alpha`, which is the
+      weight of the penalty beside the mean loss.
+    - `standardize` penalises each coefficient in units of its column's standard deviation.
+    - `penalty_factor` multiplies each column's penalty. It is a list, or a dictionary by name.
     - `l1_ratio` is the share of ℓ1 in the elastic net, from 0 to 1.
     - `class_weight` is a dictionary of each class's weight, or "balanced".
     - `solver` is a preset's name or an `isqa.Method`. "auto" and any of scikit-learn's solver
@@ -219,27 +207,48 @@ class SparseLogisticRegression(LogisticClassifier):
         verbose: int = 0,
         warm_start: bool = False,
         n_jobs: int | None = None,
+        standardize: bool = False,
+        penalty_factor: Any = None,
     ) -> None:
         self.penalty, self.C, self.l1_ratio, self.class_weight = penalty, C, l1_ratio, class_weight
         self.fit_intercept, self.warm_start, self.solver = fit_intercept, warm_start, solver
         self.tol, self.max_iter, self.random_state = tol, max_iter, random_state
         self.dual, self.intercept_scaling = dual, intercept_scaling
         self.alpha, self.verbose, self.n_jobs = alpha, verbose, n_jobs
+        self.standardize, self.penalty_factor = standardize, penalty_factor
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        C, ratio = self._C(), self._l1_ratio(self.l1_ratio)
-        X, places, weights = self._prepared(X, y, sample_weight)
-        training = self._training(X, places, self._with_class_weights(places, weights))
-        self._fit_at(training, C, ratio, warm=self.warm_start and hasattr(self, "coef_"))
+        ratio, options = self._l1_ratio(self.l1_ratio), self._options()
+        sample = self._classified(X, y, sample_weight)
+        alpha = self._mean_weight(float(sample.weights.sum()))
+        with self._reporting() as results:
+            if not (fits := self._of_one_class(sample, 1)):
+                posed = self._posed(sample, ratio)
+                x0 = self._start(posed, self._fitted(sample))
+                results.append(solve(posed.problem(alpha), x0=x0, **options))
+                fits = self._fits(sample, posed, results)
+        self._adopt(*fits.model(0))
+        self.n_iter_ = np.array([sum(result.iterations for result in results)])
         return self
 
-    def _C(self) -> float:
-        if self.alpha is not None and self.C in (1, "deprecated"):
-            alpha = _checks.positive("alpha", self.alpha, or_zero=True)
-            return 1 / alpha if alpha else math.inf
+    def _mean_weight(self, total: float) -> float:
+        """α. Beside `C="deprecated"`, the arguments are scikit-learn's, whose `alpha` is 1/C."""
+        theirs = is_word(self.C, "deprecated")
+        if self.alpha is not None and (theirs or self.C == 1):
+            alpha = _checks.positive("alpha", self.alpha, or_zero=True) * (
+                self._penalty is not None
+            )
+            return alpha / total if theirs else alpha
         if self.alpha not in (None, 1):
             raise ValueError("give C or alpha, not both")
-        return self.C
+        return self._weight(self.C) / total
+
+    def _start(self, posed: Posed, fitted: Array) -> Start | None:
+        outputs = fitted.size if fitted.size > 2 else 1
+        if not self.warm_start or len(getattr(self, "coef_", ())) != outputs:
+            return None
+        rows = fitted if fitted.size > 2 else 0
+        return posed.start(self.coef_[rows], self.intercept_[rows])
 
     def _ratios_in_effect(self) -> list[float]:
         return [self._l1_ratio(self.l1_ratio)]

@@ -1,41 +1,45 @@
 """Logistic regression with C chosen by cross-validation along a path."""
 
 import copy
-from itertools import zip_longest
+import warnings
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import log_expit, log_softmax
 from sklearn.metrics import check_scoring
-from sklearn.model_selection import check_cv
-from sklearn.utils.parallel import Parallel, delayed
 
 from isqa import _checks
-from isqa._types import Array, Indices, Vector
-from isqa.estimators._base import reporting
+from isqa._types import EPSILON, Array, Indices, Vector
+from isqa.estimators._cv import CrossValidated, Search
+from isqa.estimators._fits import Fits, Sample
 from isqa.estimators._logistic import LogisticClassifier, is_word
 from isqa.method.choices import Method
-from isqa.problems.problem import Problem
-from isqa.problems.regularizers.separable import ElasticNet
-from isqa.solving.path import path
+from isqa.solving.result import ConvergenceWarning, Result
+
+_DEVIANCE = "mean deviance"
+# The least probability that a held-out row can get, as in glmnet and in scikit-learn.
+_FLOORS = {_DEVIANCE: 1e-5, "neg_log_loss": EPSILON}
 
 
-class SparseLogisticRegressionCV(LogisticClassifier):
+class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
     """scikit-learn's `LogisticRegressionCV`, with the ℓ1 penalty by default.
 
     After a fit, `scores_` has an entry for each fold, ℓ1 ratio and C. The best are `C_` and
     `l1_ratio_`, and a tie goes to the smaller C.
 
-    - `Cs` is a list, or a number of values between 1e-4 and 1e4. `alphas` is 1/Cs; give only one.
+    - `Cs` is a list, or a number of values between 1e-4 and 1e4. Each fold has the same C.
+    - Or else give `alphas` and `eps`, as in `LassoCV`. Each fold then has the same α.
+    - `rule` is "min" for the best score, or "1se" for the sparsest model within a standard error.
     - `l1_ratios` lists the shares of ℓ1 in the elastic net to try.
     - `cv` is a splitter, a list of splits, or a number of stratified folds, by default 5.
-    - `scoring` is a scorer or its name, by default accuracy.
+    - `scoring` is a scorer or its name. The default is accuracy, and with `alphas` the deviance.
     - `refit` fits the best values to all the data. Without it, the model is the mean of each
       fold's best.
     - `n_jobs` is how many paths are solved at once, and `verbose` shows their progress.
     - `use_legacy_attributes` repeats `C_`, `l1_ratio_` and `scores_` for each class.
-    - `penalty`, `class_weight`, `solver`, `fit_intercept`, `tol`, `max_iter` and `random_state`
-      are as in `SparseLogisticRegression`.
+    - `penalty`, `standardize`, `penalty_factor`, `class_weight`, `solver`, `fit_intercept`, `tol`,
+      `max_iter` and `random_state` are as in `SparseLogisticRegression`.
     - `dual` and `intercept_scaling` have no effect.
     """
 
@@ -67,6 +71,10 @@ class SparseLogisticRegressionCV(LogisticClassifier):
         dual: bool = False,
         intercept_scaling: float = 1,
         use_legacy_attributes: bool | str = False,
+        eps: float = 1e-3,
+        rule: str = "min",
+        standardize: bool = False,
+        penalty_factor: Any = None,
     ) -> None:
         self.Cs, self.l1_ratios, self.penalty = Cs, l1_ratios, penalty
         self.cv, self.scoring, self.n_jobs, self.verbose = cv, scoring, n_jobs, verbose
@@ -74,38 +82,23 @@ class SparseLogisticRegressionCV(LogisticClassifier):
         self.tol, self.max_iter, self.random_state = tol, max_iter, random_state
         self.alphas, self.refit, self.use_legacy_attributes = alphas, refit, use_legacy_attributes
         self.dual, self.intercept_scaling = dual, intercept_scaling
+        self.eps, self.rule = eps, rule
+        self.standardize, self.penalty_factor = standardize, penalty_factor
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """`groups` goes to the splitter `cv`."""
-        X, places, weights = self._prepared(X, y, sample_weight)
-        self.Cs_, self.l1_ratios_ = self._Cs(), np.array(self._ratios(), float)
-        scoring_weights = None if sample_weight is None else weights
-        weights = self._with_class_weights(places, weights)
-        folds = check_cv(self.cv, places, classifier=True).split(X, places, groups)
-        paths = Parallel(self.n_jobs, verbose=self.verbose)(
-            delayed(self._score_path)(X, places, weights, scoring_weights, *fold, ratio)
-            for fold in folds
-            for ratio in self.l1_ratios_
+        """`groups` goes to the splitter `cv`. With a number of folds, it keeps each group in one."""
+        sample, self.l1_ratios_ = (
+            self._classified(X, y, sample_weight),
+            np.array(self._ratios(), float),
         )
-        self.scores_: Any = np.reshape(
-            [scores for scores, _ in paths], (-1, self.l1_ratios_.size, self.Cs_.size)
-        )
-        # A fold that has no score, such as the AUC of a single class, has no say.
-        scored = np.flatnonzero(~np.isnan(self.scores_).all(axis=(1, 2)))
-        if not scored.size:
-            raise ValueError(f"scoring={self.scoring!r} is undefined on every fold")
-        scores = np.where(np.isnan(self.scores_), -np.inf, self.scores_)[scored]
-        tables = [scores.mean(axis=0)] if self.refit else scores
-        Cs, ratios = np.divmod([table.T.argmax() for table in tables], self.l1_ratios_.size)
-        self.C_: Any = float(self.Cs_[Cs].mean())
-        self.l1_ratio_: Any = float(self.l1_ratios_[ratios].mean())
-        if self.refit:
-            self._fit_at(self._training(X, places, weights), self.C_, self.l1_ratio_)
-        else:
-            best = [paths[k][1] for k in scored * self.l1_ratios_.size + ratios]
-            self.coef_ = np.mean([model.coef_ for model in best], axis=0)
-            self.intercept_ = np.mean([model.intercept_ for model in best], axis=0)
-            self.n_iter_ = np.max([model.n_iter_ for model in best], axis=0)
+        search = self._search(sample, groups, self.l1_ratios_)
+        self.scores_: Any = -search.errors
+        self.Cs_ = self.path_["C"].to_numpy() if self._keeps_alpha else self._Cs()
+        self.C_: Any = float(self.Cs_[search.weight])
+        self.l1_ratio_: Any = float(self.l1_ratios_[search.ratio])
+        self.n_iter_ = np.array([self.n_iter_])
+        if not self.refit:
+            self._average_the_folds(sample, search)
         if self.use_legacy_attributes in (True, "warn"):
             self._repeat_for_each_class()
         return self
@@ -116,13 +109,25 @@ class SparseLogisticRegressionCV(LogisticClassifier):
         scoring = self.scoring if _is_given(self.scoring) else None
         return float(check_scoring(self, scoring or "accuracy")(self, X, y, **options))
 
-    def _Cs(self) -> Vector:
-        def is_default(grid: Any) -> bool:
-            return is_word(grid, "deprecated") or (isinstance(grid, Integral) and int(grid) == 10)
-
-        inverse = self.alphas is not None and is_default(self.Cs)
-        if not (inverse or self.alphas is None or is_default(self.alphas)):
+    @property
+    def _keeps_alpha(self) -> bool:
+        """Beside `Cs="deprecated"`, the arguments are scikit-learn's, whose `alphas` are 1/Cs."""
+        if self.alphas is not None and not (_is_default(self.Cs) or _is_default(self.alphas)):
             raise ValueError("give Cs or alphas, not both")
+        return self.alphas is not None and isinstance(self.Cs, Integral) and _is_default(self.Cs)
+
+    @property
+    def _error_name(self) -> str:  # type: ignore[override]
+        if not _is_given(self.scoring):
+            return _DEVIANCE if self._keeps_alpha else "accuracy"
+        return self.scoring if isinstance(self.scoring, str) else "score"
+
+    @property
+    def _sign(self) -> int:  # type: ignore[override]
+        return 1 if self._error_name == _DEVIANCE else -1
+
+    def _Cs(self) -> Vector:
+        inverse = is_word(self.Cs, "deprecated")
         name, grid = ("alphas", self.alphas) if inverse else ("Cs", self.Cs)
         if isinstance(grid, Integral):
             powers = (4, -4) if inverse else (-4, 4)
@@ -131,50 +136,76 @@ class SparseLogisticRegressionCV(LogisticClassifier):
         with np.errstate(divide="ignore"):
             return np.sort(1 / values if inverse else values)
 
+    def _grid(self, sample: Sample, ratio: float) -> Vector:
+        if self._keeps_alpha:
+            return super()._grid(sample, ratio) * (self._penalty is not None)
+        return np.array([self._weight(C) / float(sample.weights.sum()) for C in self._Cs()])
+
+    def _on_a_fold(self, grid: Vector, sample: Sample, fold: Sample) -> Vector:
+        return grid if self._keeps_alpha else grid * (sample.weights.sum() / fold.weights.sum())
+
+    def _solved(self, sample: Sample, ratio: float, grid: Vector) -> tuple[Fits, list[Result]]:
+        fits = self._of_one_class(sample, grid.size)
+        return (fits, []) if fits else super()._solved(sample, ratio, grid)
+
     def _ratios(self) -> list[float]:
         return list(map(self._l1_ratio, self.l1_ratios if _is_given(self.l1_ratios) else [None]))
 
     def _ratios_in_effect(self) -> list[float]:
         return list(np.ravel(self.l1_ratio_)) if hasattr(self, "l1_ratio_") else self._ratios()
 
-    def _score_path(
-        self,
-        X: Any,
-        places: Indices,
-        weights: Vector,
-        scoring_weights: Vector | None,
-        train: Array,
-        test: Array,
-        ratio: float,
-    ) -> tuple[list[float], Self | None]:
-        """The score of each C, and the best model unless there will be a refit."""
-        rows, row_weights = _with_every_class(train, places, weights)
-        training = self._training(X[rows], places[rows], row_weights)
-        with reporting() as results:
-            if training.loss:
-                problem = Problem(training.loss, ElasticNet(1, ratio))
-                grid = list(map(self._weight, self.Cs_))
-                results += path(problem, grid, **self._options()).results
-                if len(results) < self.Cs_.size:
-                    raise KeyboardInterrupt
-        models = [copy.copy(self) for _ in self.Cs_]
-        for model, result in zip_longest(models, results):
-            model.__dict__.pop("feature_names_in_", None)  # X is an array by now.
-            model._adopt(training, result)
+    def _row_errors(self, scores: Array, sample: Sample, rows: Indices) -> Array:
+        places, name = sample.y[rows, None], self._error_name
+        if name == "accuracy":
+            predicted = scores[:, :, 0] > 0 if scores.shape[2] == 1 else scores.argmax(axis=2)
+            return np.asarray(-1.0 * (predicted == places))
+        if scores.shape[2] == 1:
+            logs = log_expit((2 * places - 1) * scores[:, :, 0])
+        else:
+            logs = log_softmax(scores, axis=2)[np.arange(rows.size), :, places[:, 0]]
+        losses = -logs.clip(np.log(_FLOORS[name]), np.log1p(-_FLOORS[name]))
+        return np.asarray(2 * losses if name == _DEVIANCE else losses)
 
-        def scores_on(rows: Array, weights: Vector | None) -> list[float]:
-            held_out = X[rows], self.classes_[places[rows]], weights
-            return [model.score(*held_out) for model in models]
+    def _errors(self, fits: Fits, sample: Sample, rows: Indices) -> Vector:
+        """The usual scores are found for a whole path at once, and any other by its scorer."""
+        if self._error_name in ("accuracy", *_FLOORS):
+            return super()._errors(fits, sample, rows)
+        model, given = copy.copy(self), sample.scoring_weights
+        model.__dict__.pop("feature_names_in_", None)  # X is an array by now.
 
-        rows, row_weights = _with_every_class(test, places, scoring_weights)
+        def errors_on(rows: Indices, weights: Vector | None) -> Vector:
+            held_out, scores = (sample.X[rows], self.classes_[sample.y[rows]], weights), []
+            for k in range(len(fits.intercepts)):
+                model._adopt(*fits.model(k))
+                scores.append(model.score(*held_out))
+            return -np.array(scores)
+
         try:
-            scores = scores_on(test, None if scoring_weights is None else scoring_weights[test])
+            return errors_on(rows, None if given is None else given[rows])
         except ValueError:
-            # A score such as the log loss needs to see every class, and some weight.
-            if len(rows) == len(places[test]) and row_weights.any():
+            # A score such as Brier's needs to see every class, and some weight.
+            more, weights = _with_every_class(rows, sample.y, given)
+            if more.size == rows.size and weights.any():
                 raise
-            scores = scores_on(rows, row_weights) if row_weights.any() else [np.nan] * len(models)
-        return scores, None if self.refit else models[np.nan_to_num(scores, nan=-np.inf).argmax()]
+            return (
+                errors_on(more, weights) if weights.any() else np.full(len(fits.intercepts), np.nan)
+            )
+
+    def _average_the_folds(self, sample: Sample, search: Search) -> None:
+        """Each fold's best model is solved again, which spares keeping every path."""
+        models, chosen = [], []
+        for train, errors in zip(search.training, search.errors, strict=True):
+            if not np.isnan(errors).all():
+                weight, ratio = divmod(int(np.nanargmin(errors.T)), self.l1_ratios_.size)
+                fold = sample.without_all_but(train)
+                grid = self._on_a_fold(search.grids[ratio, : weight + 1], sample, fold)
+                with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                    models.append(self._solved(fold, self.l1_ratios_[ratio], grid)[0].model(weight))
+                chosen.append(
+                    (self.Cs_[weight], self.l1_ratios_[ratio], search.grids[ratio, weight])
+                )
+        self._adopt(*(np.mean(part, axis=0) for part in zip(*models, strict=True)))
+        self.C_, self.l1_ratio_, self.alpha_ = map(float, np.mean(chosen, axis=0))
 
     def _repeat_for_each_class(self) -> None:
         """The shapes that scikit-learn calls legacy."""
@@ -184,13 +215,18 @@ class SparseLogisticRegressionCV(LogisticClassifier):
         self.scores_ = dict.fromkeys(classes, scores)
 
 
+def _is_default(grid: Any) -> bool:
+    return is_word(grid, "deprecated") or (isinstance(grid, Integral) and int(grid) == 10)
+
+
 def _is_given(value: Any) -> bool:
     return value is not None and not is_word(value, "warn")
 
 
-def _with_every_class(fold: Array, places: Indices, weights: Vector | None) -> tuple[Array, Vector]:
+def _with_every_class(
+    rows: Indices, places: Indices, weights: Vector | None
+) -> tuple[Array, Vector]:
     """A fold's rows and their weights, with a weightless row for each class that it lacks."""
-    rows = np.arange(len(places))[fold]
     lacking = np.flatnonzero(np.bincount(places[rows], minlength=places.max() + 1) == 0)
     added = np.array([np.argmax(places == place) for place in lacking], int)
     own = np.ones(len(rows)) if weights is None else weights[rows]

@@ -6,42 +6,19 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 from sklearn.base import MultiOutputMixin, RegressorMixin
-from sklearn.utils.validation import validate_data
 
 from isqa import _checks
-from isqa._types import Array
-from isqa.estimators._base import FIT_CHECKS, LinearEstimator, reporting, sample_weights, warm_start
-from isqa.linalg.data.matrix import Matrix
-from isqa.problems.problem import Problem
-from isqa.problems.regularizers import separable as regularizers
+from isqa._types import Array, Vector
+from isqa.estimators._base import LinearEstimator
+from isqa.estimators._fits import Posed, Sample
 from isqa.problems.regularizers.norms import GroupL2
-from isqa.problems.regularizers.regularizer import Regularizer
+from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.losses import LeastSquares
 from isqa.solving.solve import solve
 
 
-class _PenalisedRegression(MultiOutputMixin, RegressorMixin, LinearEstimator):
-    def _penalty(self) -> Regularizer:
-        raise NotImplementedError
-
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit each column of y on its own."""
-        X, y = validate_data(self, X, y, multi_output=True, y_numeric=True, **FIT_CHECKS)
-        data, weights = Matrix.of(X), sample_weights(sample_weight, len(y))
-        psi = _checks.positive("alpha", self.alpha, or_zero=True) * self._penalty()
-        settings = {"weights": weights / weights.sum(), "intercept": self.fit_intercept}
-        targets = y.reshape(len(y), -1).T
-        with reporting() as results:
-            for k, target in enumerate(targets):
-                problem = Problem(LeastSquares(data, target, **settings), psi)
-                x0 = self._start(problem, k, len(targets))
-                results.append(solve(problem, x0=x0, **self._options()))
-                if results[-1].status == "interrupted":
-                    break
-        fits = [(r.x, r.intercept, r.iterations, r.gap * r.objective) for r in results]
-        fitted: Any = fits[0] if len(fits) == 1 else map(np.array, zip(*fits, strict=True))
-        self.coef_, self.intercept_, self.n_iter_, self.dual_gap_ = fitted
-        return self
+class Regression(RegressorMixin, LinearEstimator):
+    l1_ratio: Any = 1.0
 
     def predict(self, X: Any) -> Array:
         return self._scores(X)
@@ -50,10 +27,61 @@ class _PenalisedRegression(MultiOutputMixin, RegressorMixin, LinearEstimator):
     def sparse_coef_(self) -> Any:
         return sp.csr_matrix(self.coef_)
 
-    def _start(self, problem: Problem, k: int, targets: int) -> Any:
-        if not (self.warm_start and hasattr(self, "coef_")) or np.size(self.intercept_) != targets:
-            return None
-        return warm_start(problem, np.atleast_2d(self.coef_)[k], np.ravel(self.intercept_)[k])
+    def _loss(self, sample: Sample) -> DataTerm:
+        return LeastSquares(
+            sample.data, sample.y, weights=sample.weights, intercept=self.fit_intercept
+        )
+
+
+class OneWeight(LinearEstimator):
+    """A regression at a given `alpha`."""
+
+    def _fit(self, sample: Sample) -> Self:
+        """Each column of y is fitted on its own."""
+        alpha, fits = _checks.positive("alpha", self.alpha, or_zero=True), []
+        targets = sample.y.reshape(len(sample.y), -1).T
+        warm = self.warm_start and np.size(getattr(self, "intercept_", ())) == len(targets)
+        with self._reporting() as results:
+            for k, target in enumerate(targets):
+                posed = self._posed(sample._replace(y=target), self.l1_ratio)
+                x0 = (
+                    posed.start(np.atleast_2d(self.coef_)[k], np.ravel(self.intercept_)[k])
+                    if warm
+                    else None
+                )
+                results.append(r := solve(posed.problem(alpha), x0=x0, **self._options()))
+                fits.append(
+                    (r.x * posed.units, r.intercept, r.iterations, abs(r.gap * r.objective))
+                )
+                if r.status == "interrupted":
+                    break
+        fitted: Any = fits[0] if len(fits) == 1 else map(np.array, zip(*fits, strict=True))
+        self.coef_, self.intercept_, self.n_iter_, self.dual_gap_ = fitted
+        return self
+
+
+class Grouped(LinearEstimator):
+    """The group penalty. A column's factor and its standard deviation act inside its group's norm."""
+
+    def _penalised(self, loss: DataTerm, factors: Vector, spreads: Vector, ratio: float) -> Posed:
+        groups, columns = self.groups, range(self.n_features_in_)
+        if isinstance(groups, Integral):
+            size = _checks.count("groups", groups)
+            groups = [columns[start : start + size] for start in columns[::size]]
+        psi = GroupL2(groups, 1.0 if self.weights is None else self.weights)
+        units = 1 / np.where(factors > 0, factors, 1) / spreads
+        if not factors.all():  # A column that is in no group is free.
+            psi._terms(loss.shape)  # It checks the indices.
+            psi = GroupL2([group[factors[group] > 0] for group in psi.groups], psi.weights)
+        if (units != 1).any():
+            loss._scale(units)
+        return Posed(loss, psi, units)
+
+
+class _PenalisedRegression(MultiOutputMixin, Regression, OneWeight):
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit each column of y on its own."""
+        return self._fit(self._sample(X, y, sample_weight, multi_output=True, y_numeric=True))
 
 
 class ElasticNet(_PenalisedRegression):
@@ -61,6 +89,8 @@ class ElasticNet(_PenalisedRegression):
 
     - `alpha` and `l1_ratio` give the penalty, alpha·(l1_ratio·‖w‖₁ + (1 − l1_ratio)·‖w‖²/2).
     - `positive` keeps the coefficients nonnegative.
+    - `standardize` penalises each coefficient in units of its column's standard deviation.
+    - `penalty_factor` multiplies each column's penalty. It is a list, or a dictionary by name.
     - `fit_intercept` adds an intercept, which is not penalised.
     - `tol` is the relative error to prove, and `max_iter` limits the outer iterations.
     - `warm_start` starts each fit from the last one.
@@ -82,15 +112,14 @@ class ElasticNet(_PenalisedRegression):
         positive: bool = False,
         random_state: Any = None,
         selection: str = "cyclic",
+        standardize: bool = False,
+        penalty_factor: Any = None,
     ) -> None:
         self.alpha, self.l1_ratio, self.positive = alpha, l1_ratio, positive
         self.fit_intercept, self.warm_start = fit_intercept, warm_start
         self.max_iter, self.tol, self.random_state = max_iter, tol, random_state
         self.precompute, self.copy_X, self.selection = precompute, copy_X, selection
-
-    def _penalty(self) -> Regularizer:
-        psi = regularizers.ElasticNet(1.0, self.l1_ratio)
-        return psi + regularizers.Box(lower=0) if self.positive else psi
+        self.standardize, self.penalty_factor = standardize, penalty_factor
 
 
 class Lasso(ElasticNet):
@@ -98,6 +127,8 @@ class Lasso(ElasticNet):
 
     - `alpha` is the weight of the penalty.
     - `positive` keeps the coefficients nonnegative.
+    - `standardize` penalises each coefficient in units of its column's standard deviation.
+    - `penalty_factor` multiplies each column's penalty. It is a list, or a dictionary by name.
     - `fit_intercept` adds an intercept, which is not penalised.
     - `tol` is the relative error to prove, and `max_iter` limits the outer iterations.
     - `warm_start` starts each fit from the last one.
@@ -118,6 +149,8 @@ class Lasso(ElasticNet):
         positive: bool = False,
         random_state: Any = None,
         selection: str = "cyclic",
+        standardize: bool = False,
+        penalty_factor: Any = None,
     ) -> None:
         super().__init__(
             alpha,
@@ -131,14 +164,18 @@ class Lasso(ElasticNet):
             positive=positive,
             random_state=random_state,
             selection=selection,
+            standardize=standardize,
+            penalty_factor=penalty_factor,
         )
 
 
-class GroupLasso(_PenalisedRegression):
+class GroupLasso(Grouped, _PenalisedRegression):
     """It minimises ‖y − Xw − b‖² / (2·rows) + alpha·Σ weights[g]·‖w_g‖, over the groups g.
 
     - `groups` is a list of column lists, which may overlap, or the size of consecutive groups.
     - `alpha` is the weight of the penalty, and `weights` has that of each group, by default 1.
+    - `standardize` penalises each coefficient in units of its column's standard deviation.
+    - `penalty_factor` multiplies each column's penalty. It is a list, or a dictionary by name.
     - `fit_intercept` adds an intercept, which is not penalised.
     - `tol` is the relative error to prove, and `max_iter` limits the outer iterations.
     - `warm_start` starts each fit from the last one.
@@ -156,14 +193,10 @@ class GroupLasso(_PenalisedRegression):
         tol: float = 1e-4,
         warm_start: bool = False,
         random_state: Any = None,
+        standardize: bool = False,
+        penalty_factor: Any = None,
     ) -> None:
         self.groups, self.alpha, self.weights = groups, alpha, weights
         self.fit_intercept, self.warm_start = fit_intercept, warm_start
         self.max_iter, self.tol, self.random_state = max_iter, tol, random_state
-
-    def _penalty(self) -> Regularizer:
-        groups, columns = self.groups, range(self.n_features_in_)
-        if isinstance(groups, Integral):
-            size = _checks.count("groups", groups)
-            groups = [columns[start : start + size] for start in columns[::size]]
-        return GroupL2(groups, 1.0 if self.weights is None else self.weights)
+        self.standardize, self.penalty_factor = standardize, penalty_factor

@@ -63,7 +63,7 @@ def test_a_regressor_fits_scikit_learns_model(name, options, y):
     )
     assert ours.coef_ == pytest.approx(theirs.coef_, abs=1e-6)
     assert ours.predict(X) == pytest.approx(theirs.predict(X), abs=1e-5)
-    assert type(ours)().get_params() == type(theirs)().get_params()
+    assert type(ours)().get_params().items() >= type(theirs)().get_params().items()
 
 
 def test_groups_of_one_give_the_lasso_and_larger_ones_vanish_together():

@@ -12,9 +12,9 @@ from isqa.datasets.readers.table_columns import Columns
 from isqa.datasets.readers.table_layout import Layout, folded
 
 _LABEL_NAME = re.compile(r"y|(.* )?(label|class|target|outcome|response|diagnosis)(e?s)?( .*)?")
-_ID_NAME = re.compile(r"(.* )?(id|uid|uuid)|id .*|(row|user|case|sample|patient|customer)id")
-_SERIAL_NAME = re.compile(r"(.* )?(index|idx|key|no|nr|number|row|serial)|unnamed 0|")
-_TOTAL = re.compile(r"(grand |sub ?)?(totals?|sum|summe|gesamt)")
+ID_NAME = re.compile(r"(.* )?(id|uid|uuid)|id .*|(row|user|case|sample|patient|customer)id")
+SERIAL_NAME = re.compile(r"(.* )?(index|idx|key|no|nr|number|row|serial)|unnamed 0|")
+TOTAL = re.compile(r"(grand |sub ?)?(totals?|sum|summe|gesamt)")
 _FEWEST_ROWS = 8  # In fewer, a pattern is too likely to be chance.
 _MOST_CLASSES = 30
 _ROUNDING = 5e-3  # How far a total that is shown with few digits may lie from the true one.
@@ -23,7 +23,7 @@ _ROUNDING = 5e-3  # How far a total that is shown with few digits may lie from t
 def label_warnings(X: Array, y: Array, layout: Layout, columns: Columns) -> Iterator[str]:
     """Where the first column is the label only because no column is named so."""
     assert columns.label is not None
-    names = [_words(name) for name in layout.names or [""] * layout.width]
+    names = [words_of(name) for name in layout.names or [""] * layout.width]
     if _LABEL_NAME.fullmatch(names[columns.label]):
         return
     rivals = [j for j in columns.features if _LABEL_NAME.fullmatch(names[j])]
@@ -45,14 +45,14 @@ def label_warnings(X: Array, y: Array, layout: Layout, columns: Columns) -> Iter
 
 def feature_warnings(X: Array, layout: Layout, columns: Columns) -> Iterator[str]:
     for values, j in zip(X.T, columns.features, strict=True):
-        if _is_id(values, _words(layout.names[j]) if layout.names else None):
+        if _is_id(values, words_of(layout.names[j]) if layout.names else None):
             advice = f"to leave it out, say drop={layout.key(j)!r}, or --drop"
             yield f"{layout.place(j)} looks like an id, but is a feature; {advice}"
 
 
 def total_warnings(X: Array, y: Array, line: int) -> Iterator[str]:
     """The last row is named as a total, or is the sum of the others in half of the columns."""
-    is_named = bool(_TOTAL.fullmatch(_words(str(y[-1])))) and y[-1] not in y[:-1]
+    is_named = bool(TOTAL.fullmatch(words_of(str(y[-1])))) and y[-1] not in y[:-1]
     if is_named or (len(X) > 3 and 2 * _sums(X[:-1], X[-1]).sum() >= X.shape[1]):
         yield f"line {line} looks like a row of totals, but is read as data; delete it if it is one"
 
@@ -66,18 +66,18 @@ def spelling_warnings(classes: list[str]) -> Iterator[str]:
         yield f"labels that differ only in letter case or style are separate classes: {listed}"
 
 
-def _words(name: str) -> str:
+def words_of(name: str) -> str:
     """Such as "patient id" for PatientID."""
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()))
 
 
 def _is_id(values: Array, name: str | None) -> bool:
     """By its name, or because it numbers the rows."""
-    if name is not None and _ID_NAME.fullmatch(name):
+    if name is not None and ID_NAME.fullmatch(name):
         return True
     if len(values) < _FEWEST_ROWS or values.dtype.kind != "f" or (values[:100] % 1).any():
         return False
-    if name is not None and _SERIAL_NAME.fullmatch(name):
+    if name is not None and SERIAL_NAME.fullmatch(name):
         return np.unique(values).size == len(values)
     return all(values[:-1][:100] + 1 == values[1:101]) and bool((values[:-1] < values[1:]).all())
 

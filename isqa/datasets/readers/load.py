@@ -34,6 +34,7 @@ _OTHER_FORMATS = {
     rb"version https://git-lfs": "a Git LFS pointer, not data",
     rb"\s*[\[{]": "JSON, which isqa does not read",
     rb"\x93NUMPY": "a single NumPy array; save X and y together with numpy.savez",
+    rb"PK\x03\x04": "a zip archive, such as .npz or .xlsx; save the table as CSV",
     rb"PAR1": "Parquet; read it with pandas, and pass the columns to isqa",
     rb"\x28\xb5\x2f\xfd": "compressed with zstd; isqa reads gzip, bzip2 and xz",
     rb"[^\0]*\0": "binary, or UTF-16 without a byte order mark",
@@ -137,9 +138,7 @@ def _of_file(path: Path, options: Options, share: Share) -> Contents:
     if first.startswith(npz.MAGIC):
         return share.of(_with_classes_merged(npz.read(path, blocks, options)))
     first, blocks = _peeked(streams.as_utf8(blocks))
-    for pattern, kind in _OTHER_FORMATS.items():
-        if re.match(pattern, first[:1024], re.IGNORECASE):
-            raise ReadError(f"the file is {kind}", line=1)
+    require_text(first)
     lines, model = streams.whole_lines(blocks, options), options.model
     # New rows for a model of one feature have a single field.
     if _is_table(first) or (model and "label" in model and b":" not in first):
@@ -152,6 +151,12 @@ def _of_file(path: Path, options: Options, share: Share) -> Contents:
         # A rank holds only some of the rows, so the share of the file that is read says nothing.
         lines, forecast = share.of_text(streams.whole_lines(again, options), lines), Forecast()
     return libsvm.read(lines, options, forecast, share.ranks)
+
+
+def require_text(first: bytes) -> None:
+    for pattern, kind in _OTHER_FORMATS.items():
+        if re.match(pattern, first[:1024], re.IGNORECASE):
+            raise ReadError(f"the file is {kind}", line=1)
 
 
 def _with_classes_merged(contents: Contents) -> Contents:

@@ -24,7 +24,7 @@ _BYTES_PER_LABEL = 32  # In a list, and then in an array.
 
 
 def read(blocks: Iterator[bytes], options: Options, forecast: Forecast) -> Contents:
-    lines = _lines(blocks)
+    lines = lines_of(blocks)
     sample = list(islice(lines, _FEWEST_LINES))
     longest = max(map(len, sample), default=1)
     sample += islice(lines, min(_SAMPLED_LINES - len(sample), _SAMPLED_BYTES // longest))
@@ -52,7 +52,7 @@ def read(blocks: Iterator[bytes], options: Options, forecast: Forecast) -> Conte
     return Contents(X, y, _reading(layout, columns) | {"warnings": doubts})
 
 
-def _lines(blocks: Iterator[bytes]) -> Iterator[str]:
+def lines_of(blocks: Iterator[bytes]) -> Iterator[str]:
     """Each line is UTF-8, or else Windows-1252, which spreadsheets on Windows save."""
     from ftfy import guess_bytes
 

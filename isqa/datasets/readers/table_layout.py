@@ -12,7 +12,7 @@ from isqa.datasets.readers.contents import Options, ReadError, quoted
 from isqa.datasets.readers.numerals import is_number, is_truth
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "?", "inf", "-inf"}
-_SEPARATORS = "\t;,| "
+SEPARATORS = "\t;,| "
 _SAMPLED_ROWS = 100
 _SAMPLED_CELLS = 1000  # Of each row, to choose the separator.
 _GAP = re.compile(r"[0-9][, ](?=[0-9]{3})")
@@ -74,7 +74,7 @@ def layout_of(lines: list[str], options: Options) -> Layout:
     drop = {*options.drop, *model.get("drop", [])}
     remarks = {folded(key) for key in drop if isinstance(key, str)}
     named = {folded(label) if isinstance(label, str) else "label", *remarks}
-    samples = {mark: _sample(lines, mark) for mark in _SEPARATORS}
+    samples = {mark: first_rows(lines, mark) for mark in SEPARATORS}
     separator = max(samples, key=lambda mark: _separator_score(samples, mark, remarks))
     rows = samples[separator]
     truths = {j: row.line for row in rows for j, cell in enumerate(row.cells) if is_truth(cell)}
@@ -84,7 +84,7 @@ def layout_of(lines: list[str], options: Options) -> Layout:
         raise ReadError(cause, line=rows[0].line if rows else None)
     width = Counter(len(row.cells) for row in rows[start:]).most_common(1)[0][0]
     at = _header_at(rows, start, width, named, options.header)
-    names = None if at is None else _names(rows[at])
+    names = None if at is None else names_in(rows[at])
     data = [row for row in rows[start if at is None else at + 1 :] if not is_comment(row)]
     width = len(names) if names else width
     while width in drop and any(len(row.cells) > width for row in data):
@@ -96,7 +96,7 @@ def layout_of(lines: list[str], options: Options) -> Layout:
     return Layout(separator, first_line, width, names, rows[at or 0].line, empty)
 
 
-def _sample(lines: list[str], separator: str) -> list[Row]:
+def first_rows(lines: list[str], separator: str) -> list[Row]:
     try:
         return list(islice(rows_of(lines, separator), _SAMPLED_ROWS))
     except ReadError:  # With the wrong separator, a whole line is one field that is too long.
@@ -108,7 +108,7 @@ def _separator_score(
 ) -> tuple[bool, int]:
     """Whether a separator lays bare the names of dropped columns, and how many numbers."""
     rows = [row for row in samples[separator] if len(row.cells) > 1]
-    is_named = any(remarks & set(map(folded, _names(row))) for row in rows if remarks)
+    is_named = any(remarks & set(map(folded, names_in(row))) for row in rows if remarks)
     values = [
         cell.strip() for row in rows for cell in row.cells[:_SAMPLED_CELLS] if _is_value(cell)
     ]
@@ -133,7 +133,7 @@ def _filled(rows: list[Row]) -> set[int]:
     return {j for row in rows for j, cell in enumerate(row.cells) if cell.strip()}
 
 
-def _names(row: Row) -> list[str]:
+def names_in(row: Row) -> list[str]:
     names = [cell.strip() for cell in row.cells]
     names[0] = names[0].removeprefix("#").strip()  # As numpy.savetxt writes a header.
     return names[1:] if row.cells[0] == "#" else names
@@ -144,7 +144,7 @@ def _is_data(row: Row, named: set[str], truths: dict[int, int], dropped: int) ->
 
     "True" is a name unless its column has another below: `truths` gives the last line of each.
     """
-    names = list(map(folded, _names(row)))
+    names = list(map(folded, names_in(row)))
     if row.cells[0].startswith("#") or named.intersection(names):
         return False
     values = sum(
@@ -162,10 +162,10 @@ def _header_at(
     if header is False:
         return None
     for k in range(start):
-        if len(names := _names(rows[k])) > 1 and named.intersection(map(folded, names)):
+        if len(names := names_in(rows[k])) > 1 and named.intersection(map(folded, names)):
             return k
     filled = _filled(rows[start:]) & set(range(width))
-    if start and sum(map(bool, _names(rows[start - 1]))) >= max(len(filled) - 1, min(width, 2)):
+    if start and sum(map(bool, names_in(rows[start - 1]))) >= max(len(filled) - 1, min(width, 2)):
         return start - 1
     cells = [cell.strip() for cell in rows[start].cells]
     counting = [[str(j + base) for j in range(len(cells) - 1)] for base in (0, 1)]

@@ -1,0 +1,83 @@
+"""The rows that an estimator is fitted to, its problem on them, and the models that come out."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.data.matrix import Matrix
+from isqa.problems.problem import Problem
+from isqa.problems.regularizers.regularizer import Regularizer
+from isqa.problems.smooth.data_term import DataTerm
+from isqa.solving.path import Path
+from isqa.solving.result import Result
+from isqa.solving.start import Start
+
+
+class Sample(NamedTuple):
+    """`data` wraps X. A fold has the same rows, with the weight 0 on those that it holds out."""
+
+    X: Any
+    data: Matrix
+    y: Array
+    weights: Vector
+    scoring_weights: Vector | None  # As the user gave them.
+    offset: Vector | None = None
+
+    def without_all_but(self, rows: Indices) -> Sample:
+        return self._replace(weights=self.weights * np.bincount(rows, minlength=len(self.y)))
+
+
+class Posed(NamedTuple):
+    """The mean `loss`, and the penalty at α = 1. The coefficients are x times `units`."""
+
+    loss: DataTerm
+    psi: Regularizer
+    units: Vector
+
+    def problem(self, alpha: float = 1.0) -> Problem:
+        return Problem(self.loss, alpha * self.psi)
+
+    def start(self, coef: Array, intercept: Any) -> Start | None:
+        """The last fit as a start, unless the data now has another shape."""
+        if coef.T.shape != self.loss.shape:
+            return None
+        problem, own = self.problem(), intercept if self.loss.intercepts else None
+        inside = problem.penalty.nearest(problem._flatten("coef_", (coef / self.units).T, own))
+        return Start(*problem._split(inside))
+
+    def fits(self, results: list[Result]) -> Fits:
+        flat = Path(np.empty(0), results).sparse_x.tocoo()
+        outputs = flat.shape[1] // self.units.size
+        columns, output = np.divmod(flat.col, outputs)
+        entries = flat.data * self.units[columns], (flat.row * outputs + output, columns)
+        intercepts = np.zeros((len(results), outputs))
+        intercepts.T[:] = np.transpose([result.intercept for result in results])
+        return Fits(sp.csr_array(entries, (intercepts.size, self.units.size)), intercepts)
+
+
+class Fits(NamedTuple):
+    """Some models. Each has a row of `intercepts`, and a row of the sparse `coefs` for each output."""
+
+    coefs: Any
+    intercepts: Array
+
+    def model(self, k: int) -> tuple[Array, Vector]:
+        outputs = self.intercepts.shape[1]
+        return self.coefs[k * outputs : (k + 1) * outputs].toarray(), self.intercepts[k]
+
+    def scores(self, X: Any, rows: Indices) -> Array:
+        """By row, model and output. Only the columns that some model uses are read."""
+        used = np.unique(self.coefs.indices)
+        part = X[rows][:, used] if sp.issparse(X) else X[np.ix_(rows, used)]
+        products = part @ self.coefs[:, used].toarray().T
+        return np.asarray(products.reshape(rows.size, *self.intercepts.shape) + self.intercepts)
+
+    def nonzeros(self) -> Indices:
+        """How many columns each model uses."""
+        count, outputs = self.intercepts.shape
+        summed = sp.kron(sp.eye_array(count), np.ones((1, outputs)), "csr") @ abs(self.coefs)
+        return np.asarray(np.diff(summed.indptr), np.intp)
