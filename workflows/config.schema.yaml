@@ -6,6 +6,7 @@ properties:
   study: {type: string, description: "default, paper, smoke, race, full-size, or the path of a study file."}
   mirror: {type: string, description: A folder or URL that is the only source of named data sets.}
   offline: {enum: [true, false, "true", "false"], description: Open no connection.}
+  seed: {type: integer, minimum: 0, description: "The first seed, in place of the study's."}
   ranks: {type: integer, minimum: 1, description: MPI processes for each run of our methods.}
   threads: {type: integer, minimum: 1, description: Of each process of a timed run.}
   datasets: {type: [string, array], description: "Only these data sets, separated by commas."}

@@ -89,6 +89,9 @@ properties:
   seeds:
     description: Instances of each run, with the seeds from `seed` on.
     $ref: "#/$defs/count"
+  restricted:
+    description: In the paper's grid, also run the preset `restricted` beside Figure 2's T = 30.
+    type: boolean
   figures:
     type: object
     additionalProperties:
@@ -140,6 +143,8 @@ properties:
           intercept: {type: boolean}
           regularizer: {type: [string, object]}
           path: {$ref: "#/$defs/path"}
+          folds: {type: integer, minimum: 2, description: Cross-validate the path.}
+        dependentRequired: {folds: [path]}
   theory:
     description: Check the paper's bounds, and measure η against T on the data set named here.
     type: object
@@ -183,7 +188,7 @@ $defs:
     type: object
     additionalProperties: false
     properties:
-      catalogue: {enum: [a9a, rcv1, epsilon, a9a.t, w8a, mushrooms, news20, heart_scale]}
+      catalogue: {enum: [a9a, rcv1, rcv1-train, epsilon, a9a.t, w8a, mushrooms, news20, heart_scale]}
       path: {type: string, description: Relative to the study file.}
       file: {type: string, pattern: '^[^/\\.][^/\\]*$', description: A name at `url` or the mirror.}
       url: {type: string}
@@ -198,7 +203,7 @@ $defs:
       max_line: {$ref: "#/$defs/count"}
       max_bytes: {$ref: "#/$defs/count"}
       bundled: {enum: [breast-cancer, digits]}
-      generator: {enum: [text_like, dense_like, click_like, genes_like]}
+      generator: {enum: [text_like, articles_like, dense_like, click_like, genes_like]}
       response: {enum: [logistic, poisson, multinomial, lasso, group]}
       standardize:
         description: Give each dense column the mean 0 and the standard deviation 1.
@@ -213,6 +218,9 @@ $defs:
       optional:
         description: Go on without this catalogue entry or file when it cannot be had.
         type: boolean
+      seeds:
+        description: In the paper's grid, this data set's replicates, in place of the study's.
+        $ref: "#/$defs/count"
       figures:
         description: The paper's figures that this data set is in. The default is all three.
         type: array

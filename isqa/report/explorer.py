@@ -9,16 +9,21 @@ from matplotlib.colors import to_hex
 
 from isqa.report.curves import AXES, curves, instance_title, thinned
 from isqa.report.style import distinct_colours
-from isqa.study.config.layout import INSTANCE, RUN
+from isqa.study.config.layout import INSTANCE, NO_DATA, RUN
+from isqa.study.results.statistics import data_kinds
 from isqa.study.results.storage import Tables
 
 _POINTS = 60_000  # In all, so that the page stays quick. The tables have every point.
 _LEAST_POINTS = 30  # Of one curve.
+_FEW = 10  # Curves that can be told apart.
 _DASHES = ["solid", "dash", "dot", "dashdot"]
 
 
-def explorer_data(tables: Tables) -> dict[str, Any] | None:
-    """Plotly reads a name as HTML, so names that go to it are escaped."""
+def explorer_data(tables: Tables, featured: list[str]) -> dict[str, Any] | None:
+    """Plotly reads a name as HTML, so names that go to it are escaped.
+
+    Of many curves, those with a `featured` name are the ones that it opens with.
+    """
     table = curves(tables)
     if table.empty:
         return None
@@ -30,13 +35,16 @@ def explorer_data(tables: Tables) -> dict[str, Any] | None:
         name: {"color": to_hex(colour), "dash": _DASHES[k % len(_DASHES)]}
         for k, (name, colour) in enumerate(zip(names, distinct_colours(len(names)), strict=True))
     }
+    kinds = data_kinds(tables.runs, tables.study)
+    marks = {name: f" ({kind} data)" for name, kind in kinds.items() if name != NO_DATA}
     instances = [
         {
-            "title": instance_title(*instance),
+            "title": instance_title(*instance) + marks.get(instance[0], ""),
             "curves": [
                 {
                     "name": html.escape(name, quote=False),
-                    "words": name.lower(),
+                    "words": name,
+                    "featured": name in featured,
                     "line": lines[name],
                     "values": _rounded(thinned(curve, most)[columns]),
                 }
@@ -45,7 +53,11 @@ def explorer_data(tables: Tables) -> dict[str, Any] | None:
         }
         for instance, runs in table.groupby(INSTANCE, sort=False)
     ]
-    return {"instances": instances, "axes": AXES, "quantities": quantities}
+    palette = [
+        {"color": to_hex(c), "dash": _DASHES[k % len(_DASHES)]}
+        for k, c in enumerate(distinct_colours(_FEW))
+    ]
+    return {"instances": instances, "axes": AXES, "quantities": quantities, "palette": palette}
 
 
 def _rounded(curve: pd.DataFrame) -> dict[str, list[float | None]]:

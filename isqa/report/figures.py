@@ -19,7 +19,7 @@ from isqa.study.config.layout import CASE, file_key
 from isqa.study.results.statistics import labels
 from isqa.study.results.storage import Tables
 
-SPREAD = "A curve against time is the median of the repeats, and its band spans them."
+_SPREAD = "A curve against time is the median of the repeats, and its band spans them."
 _SEEDS = "A curve is the median over the seeds, and its band lies between their quartiles."
 _RACE = "Beyond 1, isqa is faster. A > marks a peer that was stopped before it had finished."
 MOST_CASES = 8  # That get figures unasked. Each takes half a second.
@@ -31,12 +31,17 @@ class Illustration(NamedTuple):
     caption: str
     draw: Callable[[], Figure]
     section: str = "figures"
+    table: str = "accuracy"  # The one with its numbers.
+    datasets: tuple[str, ...] | None = None  # Those that it shows, if not all.
 
 
 class Illustrated(Protocol):
     """What a report needs from a paper. Its `package` has `templates/paper.html`, which extends the page."""
 
     package: str
+
+    def presented(self, tables: Tables) -> Tables:
+        """The tables as the page's statistics and its plot show them."""
 
     def illustrations(self, tables: Tables) -> list[Illustration]: ...
 
@@ -50,7 +55,7 @@ def illustrations(tables: Tables, paper: Illustrated) -> list[Illustration]:
 def _own_illustrations(tables: Tables) -> Iterator[Illustration]:
     """A solver has the same look in all of them."""
     if "race" in tables.extras and len(best := standings(tables.extras["race"])):
-        yield Illustration("race-ratios", "Race", _RACE, partial(race_figure, best))
+        yield Illustration("race-ratios", "Race", _RACE, partial(race_figure, best), table="race")
     if tables.runs.empty:
         return
     rows, seeded = Rows(tables), tables.runs["replicate"].any()
@@ -65,6 +70,7 @@ def _own_illustrations(tables: Tables) -> Iterator[Illustration]:
             "Performance profile" if kind == "ratio" else f"Data profile, in {kind}",
             f"The share of all instances that a solver takes to the target, against {cost}.",
             partial(profile_figure, tables.profiles, kind, looks),
+            table="profiles",
         )
     views = [(against, "relative_error") for against in AXES]
     views += [("seconds", y) for y in dict.fromkeys([*tables.study["metrics"], "stationarity"])]
@@ -78,8 +84,9 @@ def _own_illustrations(tables: Tables) -> Iterator[Illustration]:
                         [*case, x, y],
                     ),
                     instance_title(*case),
-                    _SEEDS if seeded else SPREAD if x == "seconds" else "",
+                    _SEEDS if seeded else _SPREAD if x == "seconds" else "",
                     partial(plot, rows.narrowed(runs), {"x": x, "y": y}, literal_looks),
+                    datasets=(case[0],),
                 )
 
 

@@ -16,10 +16,11 @@ _SHOWN = {
     "runs": [*RUN, "repeat", "status", "iterations", "seconds", "relative_error"],
     "acceptance": [*RUN, "iterations", "first_try_share", "max_adjustments"],
     "accuracy": [*RUN, "level", "reached", "seconds", "fastest", "slowest"],
-    "claims": ["claim", "dataset", "paper", "measured", "verdict"],
+    "claims": ["claim", "dataset", "paper", "measured", "replicates", "agreeing", "verdict"],
+    "measures": ["dataset", "measure", "unit", "relation", "bound", "mean", "least", "most"],
     "race": [*CASE, "solver", "status", "seconds", "ratio"],
 }
-_PROSE = ("claim", "paper", "measured")
+_PROSE = ("claim", "paper", "measured", "measure")
 _ENCODER = UnicodeToLatexEncoder(replacement_latex_protection="braces-all")
 # Any other letter would need a font or a package of its own, so it is given by its code point.
 _IN_EVERY_FONT = "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿČčŁłŐőŘřŠšŽž"

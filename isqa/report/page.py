@@ -1,6 +1,7 @@
-"""The report: one HTML page that needs no other file and no network."""
+"""The report: one HTML page that needs no network, and links to the files beside it."""
 
 import base64
+import gzip
 import json
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from isqa.report.latex import write_latex
 from isqa.report.summaries import summaries
 from isqa.runtime.files import write_text
 from isqa.study.config.layout import BENCHMARKS, CASE, INSTANCE, LEVELS, NO_DATA, RUN
-from isqa.study.results.statistics import ENDED_WELL
+from isqa.study.results.statistics import ENDED_WELL, data_kinds
 from isqa.study.results.storage import Tables
 
 _MACHINE = ["source_hash", "python", "numpy", "scipy", "numba", "processor", "threads", "ranks"]
@@ -25,10 +26,10 @@ _MOST_FIGURES = 40  # More would make the page heavy.
 Row = dict[str, Any]
 
 
-def write_page(tables: Tables, reports: Path, paper: Illustrated) -> list[Path]:
-    """The figures must be in `reports` already. Return the tables that are written beside the page."""
+def templates(package: str) -> jinja2.Environment:
+    """Ours, and those of `package`."""
     environment = jinja2.Environment(
-        loader=jinja2.ChoiceLoader(list(map(jinja2.PackageLoader, ["isqa.report", paper.package]))),
+        loader=jinja2.ChoiceLoader(list(map(jinja2.PackageLoader, ["isqa.report", package]))),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -37,36 +38,64 @@ def write_page(tables: Tables, reports: Path, paper: Illustrated) -> list[Path]:
     environment.tests["missing"] = pd.isna
     environment.filters["from_json"] = json.loads
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    runs, figures = tables.runs, illustrations(tables, paper)
+    return environment
+
+
+def write_page(tables: Tables, reports: Path, paper: Illustrated) -> list[Path]:
+    """The figures must be in `reports` already. Return the tables that are written beside the page."""
+    figures, parts = illustrations(tables, paper), paper.page_parts(tables)
+    own_tables, shown_tables = summaries(tables), paper.presented(tables)
+    runs = shown_tables.runs
     shown = [f for k, f in enumerate(figures) if k < _MOST_FIGURES or f.section != "figures"]
     contests = tables.extras["race"].groupby(CASE, sort=False) if "race" in tables.extras else []
-    page = environment.get_template("paper.html").render(
-        study=tables.study,
-        **paper.page_parts(tables),
-        explorer=explorer_data(tables),
-        plotly=get_plotlyjs(),
-        figures=_embedded(shown, reports),
-        further_figures=len(figures) - len(shown),
-        contests=[_contest(rows) for _, rows in contests],
-        summaries=(own_tables := summaries(tables)),
-        undrawn=0
-        if tables.study["paper_grid"]
-        else len(_distinct(runs[runs["replicate"] == 0], CASE)[MOST_CASES:]),
-        instances=_instances(tables),
-        levels=LEVELS,
-        marked=_distinct(runs[~runs["status"].isin(ENDED_WELL)], RUN),
-        repeats=runs["repeat"].max() + 1,
-        datasets=_distinct(runs[runs["dataset"] != NO_DATA], ["dataset"]),
-        optima=_distinct(runs, INSTANCE),
-        limits=_distinct(runs, ["problem", "target", "max_iter", "max_time"]),
-        machines=_distinct(runs, _MACHINE),
-        libraries=sorted({pin for pins in runs.get("libraries", []) for pin in pins.split()}),
-        benchmarks=BENCHMARKS if (reports / BENCHMARKS).exists() else None,
+    page = (
+        templates(paper.package)
+        .get_template("paper.html")
+        .render(
+            study=tables.study,
+            **parts,
+            kinds={
+                name: kind
+                for name, kind in data_kinds(runs, tables.study).items()
+                if name != NO_DATA
+            },
+            rerun=_rerun(tables),
+            explorer=explorer_data(shown_tables, parts["featured"]),
+            plotly=base64.b64encode(gzip.compress(get_plotlyjs().encode(), 6, mtime=0)).decode(),
+            figures=_embedded(shown, reports),
+            further_figures=len(figures) - len(shown),
+            contests=[_contest(rows) for _, rows in contests],
+            summaries=own_tables,
+            undrawn=0
+            if tables.study["paper_grid"]
+            else len(_distinct(runs[runs["replicate"] == 0], CASE)[MOST_CASES:]),
+            instances=_instances(shown_tables),
+            levels=LEVELS,
+            marked=_distinct(runs[~runs["status"].isin(ENDED_WELL)], RUN),
+            repeats=tables.runs["repeat"].max() + 1,
+            seeds=tables.runs.groupby("dataset")["replicate"].nunique().to_dict(),
+            datasets=_distinct(runs[runs["dataset"] != NO_DATA], ["dataset"]),
+            optima=_distinct(runs, INSTANCE),
+            limits=_distinct(runs, ["problem", "target", "max_iter", "max_time"]),
+            machines=_distinct(runs, _MACHINE),
+            libraries=sorted({pin for pins in runs.get("libraries", []) for pin in pins.split()}),
+            benchmarks=BENCHMARKS if (reports / BENCHMARKS).exists() else None,
+        )
     )
     write_latex(tables, reports / "tables")
     written = [path for summary in own_tables for path in summary.write(reports / "tables")]
     write_text(reports / "index.html", page)
     return [*written, *(reports / "tables" / f"{name}.tex" for name in tables.small)]
+
+
+def _rerun(tables: Tables) -> Row:
+    """Results of the first release have no command, commit or date."""
+    facts = tables.runs if len(tables.runs) else tables.extras.get("race", tables.runs)
+    commits, dates = (
+        sorted(set(facts.get(key, pd.Series()).dropna()) - {""}) for key in ("commit", "date")
+    )
+    commands = [study.get("command") for study in tables.study.get("merged", [tables.study])]
+    return {"commands": list(filter(None, commands)), "commits": commits, "dates": dates}
 
 
 def _embedded(figures: list[Illustration], reports: Path) -> list[tuple[Illustration, str]]:
@@ -85,13 +114,16 @@ def _contest(rows: pd.DataFrame) -> Row:
 
 
 def _instances(tables: Tables) -> list[Row]:
-    """Each run is shown by its last repeat, which is the one that failed if any did."""
-    runs: dict[Any, Row] = {_key(row): row | {"levels": []} for row in _records(tables.runs)}
+    """Each run is shown by a repeat that failed, or else by its first."""
+    runs: dict[Any, Row] = {}
+    for row in _records(tables.runs):
+        if _key(row) not in runs or row["status"] not in ENDED_WELL:
+            runs[_key(row)] = row | {"levels": []}
     for row in _records(tables.accuracy):
         runs[_key(row)]["levels"].append(row)
     instances: dict[Any, Row] = {}
     for key, run in runs.items():
-        empty = {"title": instance_title(*key[:4]), "runs": [], "acceptance": []}
+        empty = {"title": instance_title(*key[:4]), "dataset": key[0], "runs": [], "acceptance": []}
         instances.setdefault(key[:4], empty)["runs"].append(run)
     for row in _records(tables.acceptance):
         instances[_key(row)[:4]]["acceptance"].append(row)

@@ -6,29 +6,16 @@ import subprocess
 from xml.etree import ElementTree
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from browser import needs, opened
+from playwright.sync_api import expect
 from support import HOSTILE
-
-
-def needs(*programs):
-    return pytest.mark.skipif(not all(map(shutil.which, programs)), reason=f"needs {programs}")
 
 
 @pytest.fixture
 def page(results):
-    with sync_playwright() as playwright:
-        # Chromium itself would look up its maker's hosts.
-        unplugged = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
-        browser = playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=unplugged
-        )
-        page, faults = browser.new_page(offline=True), []
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
-        page.goto((results / "reports/index.html").as_uri())
+    with opened(results / "reports/index.html") as page:
+        page.wait_for_selector(".legendtext")
         yield page
-        assert not faults
 
 
 @needs("chromium")
@@ -64,6 +51,8 @@ def test_of_a_thousand_curves_the_plot_draws_some_and_finds_any(page):
             ({...instances[0].curves[0], name: `Run ${k}`, words: `run ${k}`}))"""
     )
     page.select_option("[name=axis]", "iteration")
+    expect(page.get_by_role("status")).to_contain_text("5 of 1000 curves")
+    page.check("[name=all]")
     expect(page.get_by_role("status")).to_contain_text("60 of 1000 curves")
     expect(page.locator(".legendtext")).to_have_count(60)
     page.fill("[name=names]", "987 RUN")
@@ -75,7 +64,7 @@ def test_of_a_thousand_curves_the_plot_draws_some_and_finds_any(page):
 @needs("chromium")
 def test_names_stay_text_on_the_page_which_fits_a_phone(page):
     assert page.locator("b").count() == 0
-    expect(page.locator("summary")).to_contain_text(HOSTILE)
+    expect(page.locator("#statistics details summary")).to_contain_text(HOSTILE)
     assert page.locator(".legendtext").all_text_contents()[:2] == ["=1+1", "$x^$ </script>"]
     expect(page.get_by_role("alert")).to_contain_text("hung")
     page.set_viewport_size({"width": 360, "height": 700})

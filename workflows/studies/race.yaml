@@ -34,16 +34,18 @@ race:
   a9a:
     - &logistic-path {name: logistic, intercept: true, path: {ratio: 0.01}}
     - &lasso-path {name: least-squares, intercept: true, path: {ratio: 0.01}}
+    - &logistic-cv {name: logistic, intercept: true, path: {ratio: 0.01}, folds: 10}
+    - &lasso-cv {name: least-squares, intercept: true, path: {ratio: 0.01}, folds: 10}
     - {name: l1-logistic}
     - {name: squared-hinge-dual}
     - {name: lasso, C: 100}
   ijcnn1: [*logistic-path]
   arcene: [*logistic-path]
   leukemia: [*logistic-path]
-  rcv1-sample: [*logistic-path, {name: l1-logistic, C: [1, 10]}]
-  wide-genes: [*logistic-path]
+  rcv1-sample: [*logistic-path, *logistic-cv, {name: l1-logistic, C: [1, 10]}]
+  wide-genes: [*logistic-path, *logistic-cv]
   tall-genes: [*logistic-path]
-  wide-traits: [*lasso-path]
+  wide-traits: [*lasso-path, *lasso-cv]
   traits: [{name: least-squares, intercept: true, C_multiple: 10}]
   counts: [{name: poisson, intercept: true, path: {ratio: 0.01}}]
   groups: [{name: least-squares, regularizer: {group-l2: {size: 10}}, intercept: true, path: {ratio: 0.01}}]

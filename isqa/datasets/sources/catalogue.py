@@ -14,6 +14,7 @@ class Entry:
     columns: int = 0
     nonzeros: int = 0
     base_url: str = f"{BASE_URL}binary/"
+    counted: bool = True  # Or else `nonzeros` is an estimate, and is not checked.
 
 
 CATALOGUE = {
@@ -28,6 +29,13 @@ CATALOGUE = {
         rows=677_399,
         columns=47_236,
         nonzeros=49_556_258,
+    ),
+    "rcv1-train": Entry(
+        {"rcv1_train.binary.bz2": None},
+        rows=20_242,
+        columns=47_236,
+        nonzeros=1_500_000,
+        counted=False,
     ),
     "epsilon": Entry(
         {

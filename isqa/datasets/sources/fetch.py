@@ -69,7 +69,8 @@ def verify(entry: Entry, file: str, path: Path) -> None:
             raise ValueError(f"{path} has SHA-256 {found}, but {file} has {expected}")
         return
     X = load(path)[0]
-    shape, wanted = (*X.shape, X.size), (entry.rows, entry.columns, entry.nonzeros)
+    shape = *X.shape, X.size
+    wanted = entry.rows, entry.columns, entry.nonzeros if entry.counted else X.size
     if shape != wanted:
         raise ValueError(f"{path} has (rows, columns, nonzeros) {shape}, but {file} has {wanted}")
 

@@ -12,8 +12,8 @@ class LeeWright:
     figures, package = frozenset({1, 2, 3}), __name__
     tasks = staticmethod(paper_tasks)
 
-    def claims(self, iterations: Any, runs: Any, study: dict[str, Any]) -> Any:
-        from isqa.papers.lee_wright.claims import judge_claims
+    def claims(self, iterations: Any, runs: Any, study: dict[str, Any]) -> dict[str, Any]:
+        from isqa.papers.lee_wright.verdicts import judge_claims
 
         return judge_claims(iterations, runs, study)
 
@@ -21,6 +21,11 @@ class LeeWright:
         from isqa.papers.lee_wright.bounds import eta_table, theory_table
 
         return {"theory": theory_table().to_dict("list"), "eta": eta_table(data).to_dict("list")}
+
+    def presented(self, tables: Any) -> Any:
+        from isqa.papers.lee_wright.report import presented
+
+        return presented(tables)
 
     def illustrations(self, tables: Any) -> list[Any]:
         from isqa.papers.lee_wright.report import illustrations, theory_illustrations

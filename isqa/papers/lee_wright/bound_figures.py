@@ -59,6 +59,12 @@ PANELS = {
         "Iterations to a millionth of the first error are at most proportional to 1/(1 − η)",
     ),
 }
+# The paper's number for each label that a check begins with.
+NUMBERS = {
+    **{"lemma:delta_d": "Lemma 3", "lemma:delta_d2": "Corollary 1", "lemma:Hbound": "Lemma 4"},
+    **{"thm:sublinear0": "Theorem 1", "th:7": "Theorem 2", "th:8": "Theorem 3"},
+    **{"cor:Gk": "Corollary 3", "1/(1 − η)": "Theorem 2"},
+}
 _ACROSS = 3
 
 

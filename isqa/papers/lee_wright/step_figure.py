@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from isqa.papers.lee_wright.figures import datasets_in
+from isqa.papers.lee_wright.figures import datasets_in, panel_title
 from isqa.papers.lee_wright.grid import ALGORITHM_TITLES, PAPER_T
 from isqa.problems.named import PRIMAL
 from isqa.report import style
@@ -30,7 +30,7 @@ def step_figure(tables: Tables) -> Figure:
                 style.not_run(axes)
             else:
                 _draw(axes, chosen, colours, searches=algorithm == "line-search")
-            axes.set_title(style.literal(f"{name}: {title}".removeprefix(": ")))
+            axes.set_title(panel_title(tables, name, title))
         row[0].set_ylabel("share of iterations")
     style.shared_legend(figure, {f"T = {T}": Patch(color=colour) for T, colour in colours.items()})
     return figure

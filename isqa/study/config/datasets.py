@@ -39,6 +39,7 @@ class Dataset:
     source: Source
     optional: bool
     figures: frozenset[int]
+    seeds: int | None = None  # In the paper's grid, if they are not the study's.
 
     @property
     def files(self) -> list[str]:
@@ -77,6 +78,7 @@ class Dataset:
 def datasets_of(name: str, entry: dict[str, Any], folder: Path, figures: Any) -> Iterator[Dataset]:
     source = dict(entry)
     optional, figures = source.pop("optional", False), frozenset(source.pop("figures", figures))
+    seeds = None if "use" in source else source.pop("seeds", None)
     if "use" not in source and sum(kind in source for kind in (*_KINDS, "empty")) != 1:
         raise ValueError(f"give exactly one of {', '.join(_KINDS)}")
     picks = expand(source) if source.keys() & {"use", "generator"} else [(source, [])]
@@ -86,9 +88,8 @@ def datasets_of(name: str, entry: dict[str, Any], folder: Path, figures: Any) ->
             for k, v in picked.items()
             if isinstance(source[k], list | dict) and v != source[k]
         ]
-        yield Dataset(
-            ", ".join([name, *axes]), name, _checked(name, picked, folder), optional, figures
-        )
+        checked = _checked(name, picked, folder)
+        yield Dataset(", ".join([name, *axes]), name, checked, optional, figures, seeds)
 
 
 def _checked(name: str, source: Source, folder: Path) -> Source:

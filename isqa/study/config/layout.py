@@ -59,7 +59,7 @@ RESERVED_COLUMNS = {
 REPORTS = "reports"
 TABLES = "reports/tables"
 CSV_TABLES = ("runs", "acceptance", "accuracy", "profiles")
-EXTRA_TABLES = ("claims", "theory", "eta", "race")  # Only some studies have these.
+EXTRA_TABLES = ("claims", "measures", "theory", "eta", "race")  # Only some studies have these.
 LATEX_FILES = [f"{TABLES}/{name}.tex" for name in (*CSV_TABLES, *EXTRA_TABLES)]
 TABLE_FILES = [
     f"{TABLES}/{name}"

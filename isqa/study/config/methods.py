@@ -16,6 +16,7 @@ from isqa.method.curvature.newton import BlockDiagonal, Newton
 from isqa.method.inner.bcd import BCD
 from isqa.method.inner.fista import FISTA
 from isqa.method.inner.primal_dual import PrimalDual
+from isqa.method.inner.restricted import RestrictedSpaRSA
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.sparsa import SpaRSA
 from isqa.method.presets import PRESETS
@@ -168,8 +169,9 @@ def table_keys(method: Method) -> dict[str, Any]:
     """The paper's words for a method: its `algorithm`, its `strategy` and its `T`."""
     strategies = {kind: name for name, kind in CHOICES["accuracy"].items()}
     step, accuracy = type(method.step), type(method.accuracy)
+    restricted = isinstance(method.inner, RestrictedSpaRSA) and step is Backtracking
     return {
-        "algorithm": _ALGORITHMS.get(step, step.__name__),
+        "algorithm": "restricted" if restricted else _ALGORITHMS.get(step, step.__name__),
         "strategy": strategies.get(accuracy, accuracy.__name__),
         "T": method.accuracy.T if isinstance(method.accuracy, Fixed) else None,
     }

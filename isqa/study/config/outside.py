@@ -64,10 +64,17 @@ PEERS = {
     "skglm": Peer("skglm", (*_LOGISTIC, *_LASSO), _LASSO),
     "celer": Peer("celer", (PRIMAL, *_LASSO), _LASSO),
 }
+_CROSS_VALIDATED = {
+    OURS: (CLASSIFIER, SQUARES),
+    "glmnet": (CLASSIFIER, SQUARES),
+    "scikit-learn": (SQUARES,),
+}
 
 
 def enters(peer: str, entry: dict[str, Any]) -> bool:
     """Whether a peer runs on this entry of a study's problems or of its race."""
+    if "folds" in entry and "race" in entry:
+        return kind_of(entry) in _CROSS_VALIDATED.get(peer, ())
     is_path = "path" in entry or entry.get("name") == LASSO_PATH
     return kind_of(entry) in (
         PEERS[peer].paths if is_path and "race" in entry else PEERS[peer].kinds

@@ -25,6 +25,7 @@ from isqa.study.config.views import check_views
 _BUDGET = {"iterations": 10_000, "seconds": 60}
 _DEFAULTS = {"target": 1e-6, "repeats": 3, "seed": 0, "patience": 120, "metrics": {}}
 _IN_A_RACE = {"target": 1e-6, "metrics": {}}
+_WITH_FOLDS = ("logistic", "least-squares")
 _MOST_RUNS = 100_000
 _LONGEST_MESSAGE = 600
 
@@ -41,8 +42,12 @@ class Study:
     paper: Paper
 
     @classmethod
-    def read(cls, path: Path, paper: Paper, folder: Path | None = None) -> Study:
+    def read(
+        cls, path: Path, paper: Paper, folder: Path | None = None, seed: int | None = None
+    ) -> Study:
+        """A `seed` replaces the file's."""
         folder, content = folder or path.resolve().parent, checked_content(path)
+        content |= {} if seed is None else {"seed": seed}
         with _at(str(path)):
             datasets: list[Dataset] = []
             for name, entry in content.get("datasets", WITHOUT_DATA).items():
@@ -66,14 +71,18 @@ class Study:
         for entry, _ in chain.from_iterable(map(expand, contests)):
             if entry["name"] in (CLASSIFIER, LASSO, LASSO_PATH) and entry.keys() - {"name", "C"}:
                 raise ValueError(f"race: {entry['name']} takes only C")
+            if "folds" in entry and not (entry.get("intercept") and entry["name"] in _WITH_FOLDS):
+                raise ValueError(
+                    f"race: `folds` needs {' or '.join(_WITH_FOLDS)}, with an intercept"
+                )
             if not outside.enters(outside.OURS, entry | {"race": True}):
                 raise ValueError(f"race: no peer solves {entry['name']} with that regularizer")
             with _at("race"):
                 check_problem(entry, self.folder)
         if "datasets" not in content and names != {None}:
             raise ValueError("'datasets' is a required property, unless every problem is your own")
-        if self.is_paper_grid and content.get("seeds", 1) > 1:
-            raise ValueError("seeds: the paper's grid has one seed; name your `methods`")
+        if not self.is_paper_grid and (content.get("restricted") or self._seeds_differ):
+            raise ValueError("only the paper's grid takes `restricted`, or `seeds` for a data set")
         for name, metric in content.get("metrics", {}).items():
             with _at(f"metrics.{name}"):
                 if name in layout.RESERVED_COLUMNS:
@@ -99,18 +108,20 @@ class Study:
         """Each task, with the draw of the data set that it runs on."""
         contests = self.content.get("race", {}).get(dataset.entry, [])
         races = _by_peers([{**entry, "race": True} for entry in contests], PEERS)
-        tasks = self.paper.tasks(figures & dataset.figures) if self.is_paper_grid else self.own
-        for replicate in range(self.content.get("seeds", 1)):
+        tasks, redrawn = self.own, "seeds" in self.content
+        if self.is_paper_grid:  # Its replicates have one problem, in several orders of the rows.
+            tasks, redrawn = self.paper.tasks(figures & dataset.figures, self.content), False
+        for replicate in range(dataset.seeds or self.content.get("seeds", 1)):
             seed = self.content.get("seed", 0) + replicate
             # Without `seeds`, a built-in generator and a test split keep seeds of their own.
-            drawn = (
-                dataset.drawn(seed)
-                if "seeds" in self.content or "use" in dataset.source
-                else dataset
-            )
+            drawn = dataset.drawn(seed) if redrawn or "use" in dataset.source else dataset
             for task in tasks + races * (not replicate):
                 problem = task.problem | ({"study_seed": seed} if is_random(task.problem) else {})
                 yield drawn, replace(task, problem=problem, replicate=replicate)
+
+    @property
+    def _seeds_differ(self) -> bool:
+        return any(dataset.seeds for dataset in self.datasets)
 
     @property
     def is_paper_grid(self) -> bool:
@@ -123,6 +134,7 @@ class Study:
             budget |= self.content.get("dual_budget", {})
         own = {key: self.content.get(key, default) for key, default in _DEFAULTS.items()}
         own["seed"] += task.replicate
+        own |= {"shuffled": True} if self.is_paper_grid and own["seed"] else {}
         return {"budget": budget} | own | (_IN_A_RACE if task.races else {})
 
 
@@ -153,7 +165,8 @@ def _check_size(content: dict[str, Any]) -> None:
     datasets = sum(
         grid_size(e | {"figures": 0}) if e.keys() & {"use", "generator"} else 1 for e in entries
     )
-    runs = datasets * grid_size(content.get("problems")) * max(solvers, 1) * content.get("seeds", 1)
+    seeds = max(e.get("seeds", 1) for e in [content, *entries] if "use" not in e)
+    runs = datasets * grid_size(content.get("problems")) * max(solvers, 1) * seeds
     if runs + sum(map(grid_size, content.get("race", {}).values())) > _MOST_RUNS:
         raise ValueError(f"its grid exceeds the limit of {_MOST_RUNS:,} runs")
 

@@ -1,6 +1,7 @@
 """Statistics of the iterations and runs tables."""
 
 import json
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,15 @@ from isqa.study.config.layout import COSTS, INSTANCE, KEYS, LEVELS, RUN
 ENDED_WELL = ("converged", "max_iter", "max_time", "stalled")
 _ACCURACY = ["level", "repeats", "reached", "iterations", "passes", "seconds", "fastest", "slowest"]
 _ACCEPTANCE = ["iterations", "first_try_share", "mean_adjustments", "max_adjustments", "histogram"]
+
+
+def data_kinds(runs: pd.DataFrame, study: dict[str, Any]) -> dict[str, str]:
+    """Whether each data set is `real`, or `synthetic` because a function made it."""
+    entries = study.get("content", {}).get("datasets", {})
+    made = {name: bool(entry.keys() & {"generator", "use"}) for name, entry in entries.items()}
+    for run in runs.drop_duplicates("dataset").to_dict("records"):
+        made[run["dataset"]] = run["origin"].startswith(("synthetic:", "made by", "none"))
+    return {name: "synthetic" if is_made else "real" for name, is_made in made.items()}
 
 
 def first_within(trace: pd.DataFrame, level: float) -> pd.DataFrame:

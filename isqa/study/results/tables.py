@@ -99,8 +99,8 @@ def derived(
 ) -> Tables:
     """What was measured, with the statistics and verdicts that follow from it."""
     iterations, runs = _with_best_found(iterations, runs, _scores(study))
-    extras = {name: table for name, table in extras.items() if name != "claims"}
-    extras |= {"claims": paper.claims(iterations, runs, study)} if study["paper_grid"] else {}
+    extras = {name: table for name, table in extras.items() if name not in ("claims", "measures")}
+    extras |= paper.claims(iterations, runs, study) if study["paper_grid"] else {}
     figures = (
         statistics.acceptance(iterations),
         statistics.accuracy(runs),

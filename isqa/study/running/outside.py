@@ -26,6 +26,7 @@ from isqa.solving.result import Result
 from isqa.study.config.outside import OURS, PEERS, RETURNS, is_ladder, own_settings, passed_settings
 from isqa.study.config.plugins import call, use
 from isqa.study.config.problems import LASSO, Instance
+from isqa.study.running.cv_peers import CROSS_VALIDATED
 from isqa.study.running.judge import RefusedError
 from isqa.study.running.path_peers import Timed
 from isqa.study.running.peers import ADAPTERS
@@ -68,7 +69,8 @@ def prepared(
             given, words = given | own_settings(settings), shlex.split(settings["command"])
             yield lambda **tol: _printed([w.format(**given, **tol) for w in words], folder, returns)
     elif "peer" in settings:
-        fit = ADAPTERS[settings["peer"]](instance, threads)
+        adapters = CROSS_VALIDATED if "folds" in instance.entry else ADAPTERS
+        fit = adapters[settings["peer"]](instance, threads)
         returns = "dual" if settings["peer"] == OURS else "primal"
         yield lambda tol: timed(lambda: [fit(tol)], returns, problem.f.intercepts)
     else:
@@ -101,7 +103,7 @@ def _point_by_point(
 ) -> Iterates:
     """f + wψ has the solution of the same problem at C/w. Only the fits are on the clock."""
     points = []
-    for weight in np.asarray(instance.weights):
+    for weight in np.asarray(instance.weights).tolist():
         one = replace(instance, C=instance.C / weight, weights=None)
         with prepared(settings, one, threads, seed) as start:
             points.append(fitted(start, tol))
@@ -119,7 +121,7 @@ def timed(answers: Callable[[], Iterable[Any]], returns: str, intercepts: int) -
     for answer in answers():
         seconds += time.perf_counter() - began
         if isinstance(answer, Timed):
-            answer, seconds = answer
+            answer, seconds = answer.answer, answer.seconds
         own = "primal" if hasattr(answer, "coef_") else ""
         yield Iterate(flattened(answer, intercepts), seconds, returns=returns or own)
         began = time.perf_counter()

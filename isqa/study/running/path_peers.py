@@ -33,11 +33,11 @@ _MANY = 10**7  # Passes, so that only the tolerance ends a fit.
 class Timed(NamedTuple):
     """An answer that comes with its solver's own time."""
 
-    x: Vector
     seconds: float
+    x: Vector
 
 
-class _Model(NamedTuple):
+class Model(NamedTuple):
     """In the peers' terms: the mean loss plus λψ. Only the last `wanted` values of λ are judged."""
 
     family: str
@@ -47,7 +47,7 @@ class _Model(NamedTuple):
     intercept: bool
 
     @classmethod
-    def of(cls, instance: Instance, steps: int) -> "_Model":
+    def of(cls, instance: Instance, steps: int) -> "Model":
         """A single λ is reached in so many `steps` from the one that gives x = 0."""
         problem, y = instance.problem, instance.y
         f, family = problem.f, _FAMILIES[type(problem.f)]
@@ -79,28 +79,33 @@ def by_columns(X: Any) -> Any:
 
 
 def glmnet(steps: int, instance: Instance, threads: int) -> Callable[[float], Any]:
-    import glmnet
-    from glmnet.paths.fastnet import FastNetControl
-
-    model, X = _Model.of(instance, steps), by_columns(instance.X)
-    kinds = {"binomial": glmnet.LogNet, "gaussian": glmnet.GaussNet, "poisson": glmnet.FishNet}
-    kind = kinds.get(model.family, glmnet.MultiClassNet)
-    y = model.y.argmax(axis=1) if model.y.ndim > 1 else model.y
-    options = {"lambda_values": model.lambdas, "fit_intercept": model.intercept}
+    model, X = Model.of(instance, steps), by_columns(instance.X)
 
     def fit(tol: float) -> Timed:
-        # With its usual `fdev` and `devmax`, it ends a path early.
-        control, began = FastNetControl(thresh=tol, fdev=0, devmax=1, maxit=_MANY), perf_counter()
-        fitted = kind(standardize=False, control=control, **options).fit(X, y)
-        seconds = perf_counter() - began
-        return Timed(model.flat(fitted.coefs_, fitted.intercepts_), seconds)
+        began, found = perf_counter(), glmnet_path(X, model, tol)
+        return Timed(perf_counter() - began, model.flat(*found))
 
     return fit
 
 
+def glmnet_path(X: Any, model: Model, tol: float) -> tuple[Array, Array]:
+    """The coefficients and the intercepts."""
+    import glmnet
+    from glmnet.paths.fastnet import FastNetControl
+
+    kinds = {"binomial": glmnet.LogNet, "gaussian": glmnet.GaussNet, "poisson": glmnet.FishNet}
+    kind = kinds.get(model.family, glmnet.MultiClassNet)
+    y = model.y.argmax(axis=1) if model.y.ndim > 1 else model.y
+    # With its usual `fdev` and `devmax`, it ends a path early.
+    control = FastNetControl(thresh=tol, fdev=0, devmax=1, maxit=_MANY)
+    options = {"lambda_values": model.lambdas, "fit_intercept": model.intercept}
+    fitted = kind(standardize=False, control=control, **options).fit(X, y)
+    return fitted.coefs_, fitted.intercepts_
+
+
 def adelie(steps: int, instance: Instance, threads: int) -> Callable[[float], Any]:
     """It needs NumPy 1, so it runs in a Python of its own. Only lists and bytes pass between them."""
-    model, X, psi = _Model.of(instance, steps), by_columns(instance.X), instance.problem.penalty
+    model, X, psi = Model.of(instance, steps), by_columns(instance.X), instance.problem.penalty
     starts = np.arange(X.shape[1])
     if isinstance(psi, GroupPenalty):
         starts = np.flatnonzero(np.diff(psi.h.labels[:: model.y[0].size], prepend=-1))
@@ -120,7 +125,7 @@ def adelie(steps: int, instance: Instance, threads: int) -> Callable[[float], An
 
     def fit(tol: float) -> Timed:
         seconds, count, *arrays = ask((tol, blas_threads()))
-        return Timed(model.flat(*(np.frombuffer(a).reshape(count, -1) for a in arrays)), seconds)
+        return Timed(seconds, model.flat(*(np.frombuffer(a).reshape(count, -1) for a in arrays)))
 
     weakref.finalize(fit, server.communicate)
     data = sparse or X.tobytes("F")

@@ -23,7 +23,7 @@ from isqa.study.running.path_peers import adelie, by_columns, glmnet
 
 Fit = Callable[..., Any]  # From `tol` to an array or a fitted estimator.
 _MOST_DENSE = 250_000_000  # Entries of a dense copy of sparse data, which then takes 2 GB.
-_MANY = 100_000  # Iterations, so that only the tolerance ends a fit.
+MANY = 100_000  # Iterations, so that only the tolerance ends a fit.
 
 
 def _estimator(kind: Any, X: Any, y: Any, tol_name: str = "tol", /, **options: Any) -> Fit:
@@ -60,11 +60,11 @@ def _scikit_learn(instance: Instance, threads: int) -> Fit:
     from sklearn.linear_model import LogisticRegression
 
     if isinstance(instance.problem.f, LeastSquares):
-        return _lasso_path(instance, gram=False)
+        return lasso_path(instance, gram=False)
     # Its LIBLINEAR penalises the intercept, so that problem goes to saga.
     intercept = instance.kind == CLASSIFIER
     options = {"C": instance.C, "l1_ratio": 1, "solver": "saga" if intercept else "liblinear"}
-    options |= {"fit_intercept": intercept, "max_iter": _MANY, "random_state": 0}
+    options |= {"fit_intercept": intercept, "max_iter": MANY, "random_state": 0}
     return _estimator(LogisticRegression, instance.X, instance.y, **options)
 
 
@@ -96,21 +96,21 @@ class _Lasso(NamedTuple):
         return np.column_stack([columns.T, self.means[1] - self.means[0] @ columns])
 
 
-def _lasso_path(instance: Instance, threads: int = 1, gram: bool = True) -> Fit:
-    from sklearn.linear_model import lasso_path
+def lasso_path(instance: Instance, threads: int = 1, gram: bool = True) -> Fit:
+    from sklearn import linear_model
 
     if gram and instance.X.shape[1] ** 2 > _MOST_DENSE / 10:
         raise RefusedError("the data has too many columns for a Gram matrix")
     X, y, alphas, _ = lasso = _Lasso.of(instance, dense=gram)
-    options = {"alphas": alphas, "precompute": gram, "max_iter": _MANY, "copy_X": False}
-    return lambda tol: lasso.answer(lasso_path(X, y, tol=tol, **options)[1])
+    options = {"alphas": alphas, "precompute": gram, "max_iter": MANY, "copy_X": False}
+    return lambda tol: lasso.answer(linear_model.lasso_path(X, y, tol=tol, **options)[1])
 
 
 def _cyanure(instance: Instance, threads: int) -> Fit:
     from cyanure.estimators import Classifier
 
     options = {"loss": "logistic", "penalty": "l1", "lambda_1": 1 / (instance.C * len(instance.y))}
-    options |= {"fit_intercept": instance.kind == CLASSIFIER, "max_iter": _MANY, "verbose": False}
+    options |= {"fit_intercept": instance.kind == CLASSIFIER, "max_iter": MANY, "verbose": False}
     return _estimator(Classifier, instance.X, instance.y, n_threads=threads, **options)
 
 
@@ -155,7 +155,7 @@ ADAPTERS: dict[str, Callable[[Instance, int], Fit]] = {
     "liblinear-primal": partial(_liblinear, 2),
     "liblinear-dual": partial(_liblinear, 1),
     "scikit-learn": _scikit_learn,
-    "scikit-learn-gram": _lasso_path,
+    "scikit-learn-gram": lasso_path,
     "glmnet": partial(glmnet, 1),
     "glmnet-10": partial(glmnet, 10),
     "adelie": partial(adelie, 1),

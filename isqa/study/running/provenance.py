@@ -1,7 +1,10 @@
 """What a result depends on, beyond its settings."""
 
+import json
 import platform
 import re
+import subprocess
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import distributions, version
 from pathlib import Path
@@ -18,6 +21,7 @@ _AFTER_THE_RUNS = (
     *(
         "report",
         "cli",
+        "tabular",
         "__main__.py",
         "_run_study.py",
         "_saved_model.py",
@@ -60,6 +64,19 @@ def provenance() -> dict[str, Any]:
         "processor": _processor(),
         "threads": thread_count(),
     }
+
+
+@cache
+def commit() -> str:
+    """Of a checkout, or of an install from git. It is empty if unknown, and marked if edited."""
+    with suppress(OSError, subprocess.CalledProcessError):
+        if (PACKAGE.parent / ".git").exists():
+            words = ["git", "describe", "--always", "--abbrev=40", "--dirty=-edited", "--exclude=*"]
+            return subprocess.check_output(
+                words, cwd=PACKAGE, text=True, stderr=subprocess.DEVNULL
+            ).strip()
+    origins = (own.read_text("direct_url.json") for own in distributions(name="isqa-opt"))
+    return str(json.loads(next(origins, None) or "{}").get("vcs_info", {}).get("commit_id", ""))
 
 
 def versions(runs: list[dict[str, Any]]) -> dict[str, str]:

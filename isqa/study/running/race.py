@@ -79,4 +79,6 @@ def race_row(record: dict[str, Any]) -> dict[str, Any]:
     row |= {"fastest": min(times), "slowest": max(times)}
     for key in ("tol", "error", "seconds_to_proof"):
         row[key] = trace.get(key, [math.nan])[0] if status == "converged" else math.nan
-    return row | {key: facts[key] for key in (*_MACHINE, "threads")}
+    return row | {
+        key: facts[key] for key in (*_MACHINE, "threads", "commit", "date") if key in facts
+    }

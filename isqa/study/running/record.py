@@ -2,6 +2,7 @@
 
 import math
 import shutil
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from isqa.runtime.files import write_json
 from isqa.study.config.layout import RECORD_FORMAT
 from isqa.study.running.judge import is_below_the_bound
 from isqa.study.running.measure import Repeat
-from isqa.study.running.provenance import provenance
+from isqa.study.running.provenance import commit, provenance
 from isqa.study.running.trial import Trial
 
 
@@ -54,6 +55,8 @@ class Record:
             "max_time": limits["budget"]["seconds"],
             **words,
             **provenance(),
+            "commit": commit(),
+            "date": datetime.now(UTC).date().isoformat(),
             "ranks": self.ranks,
             "libraries": " ".join(f"{k}=={v}" for k, v in trial.uses["libraries"].items()),
             "files": " ".join(f"{k}@{v[:12]}" for k, v in trial.uses["files"].items()),

@@ -5,19 +5,22 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from isqa._types import Array, Indices
 from isqa.datasets.readers import cache
 from isqa.datasets.readers.contents import Options
 from isqa.datasets.readers.load import read
 from isqa.datasets.readers.shares import WHOLE, Share
+from isqa.linalg.data.matrix import Matrix
 from isqa.method.choices import Method
 from isqa.method.curvature.newton import blocks_of
+from isqa.problems.named import DUAL
 from isqa.problems.smooth.losses import BinaryLoss
 from isqa.runtime.files import read_json
 from isqa.runtime.space import LOCAL, Space
@@ -91,7 +94,7 @@ class Trial:
             raise RefusedError(reason)
         send(self._silence)
         if weights is None:
-            return run_ours(method, judge, self.limits, self.saves, send)
+            return run_ours(method, judge, self.limits, self.saves, self._in_the_files_order(send))
         # A path has no iterates, so it is restarted for each tolerance as other solvers are.
         send({"strategy": "ladder"})
         budget = self.limits["budget"]
@@ -110,9 +113,33 @@ class Trial:
     def _silence(self) -> float:
         return float(self.limits["budget"]["seconds"] + self.limits["patience"])
 
+    @cached_property
+    def _order(self) -> Indices | None:
+        """Of the rows, if this run shuffles them."""
+        if not self.limits.get("shuffled"):
+            return None
+        rows = cache.facts_of(self.data)["rows"]
+        return np.random.default_rng([self.limits["seed"], 2]).permutation(rows)
+
+    def _rows(self, share: Share) -> tuple[Any, Array]:
+        if self._order is None:
+            return read(self.data, Options(), share=share)[:2]
+        (X, y), own = cache.open_stored(self.data), self._order[share.rows(self._order.size)]
+        return X[own] if share is WHOLE else Matrix.spread(X[own], share.ranks), y[own]
+
+    def _in_the_files_order(self, send: Send) -> Send:
+        """The dual's x has an entry for each row."""
+
+        def tell(message: Any) -> None:
+            if isinstance(message, tuple) and message[1].x is not None:
+                message[1].x = message[1].x[np.argsort(np.asarray(self._order))]
+            send(message)
+
+        return tell if self._order is not None and self.task.problem["name"] == DUAL else send
+
     def _judge(self, method: Method | None = None, ranks: Space = LOCAL) -> Judge:
         share = WHOLE if ranks is LOCAL else Share(ranks, blocks_of(method))
-        X, y, _ = read(self.data, Options(), share=share)
+        X, y = self._rows(share)
         weights = np.array(self.best["weights"]) if "weights" in self.best else None
         instance = Instance(self.task.problem, X, y, self.best["C"], self.folder, weights)
         metrics = {k: build_metric(v, self.folder) for k, v in self.limits["metrics"].items()}

@@ -68,7 +68,7 @@ def _guessed_size(source: dict[str, Any]) -> Size:
     if "catalogue" in source:
         entry = CATALOGUE[source["catalogue"]]
         return Size(entry.rows, entry.columns, entry.nonzeros)
-    if source.get("generator") == "text_like":
+    if source.get("generator") in ("text_like", "articles_like"):
         return Size(source["rows"], source.get("vocabulary", 47_236), 73 * source["rows"])
     if source.get("generator") == "click_like":
         return Size(source["rows"], source.get("features", 2**20), 20 * source["rows"])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import json
+import shlex
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -43,7 +44,8 @@ def make_plan(
     except ValueError as error:
         raise ValueError(f"--config: {error}") from None
     folder = _located(config["folder"], folders) if "folder" in config else None
-    study = Study.read(study_file(config.get("study", "default"), folders), paper, folder)
+    path = study_file(config.get("study", "default"), folders)
+    study = Study.read(path, paper, folder, config.get("seed"))
     mirror = config.get("mirror")
     if mirror and "://" not in mirror:
         mirror = str(_located(mirror, folders))
@@ -57,7 +59,20 @@ def make_plan(
     if ranks > 1 and not importlib.util.find_spec("mpi4py"):
         raise ValueError(f"ranks={ranks} needs the extra isqa-opt[mpi]")
     present = [dataset for dataset in datasets if dataset.name not in missing]
-    return Plan(study, present, figures, access, missing, ranks, dry)
+    return Plan(study, present, figures, access, missing, ranks, dry, _command(path, config))
+
+
+def _command(study: Path, config: dict[str, Any]) -> str:
+    """What makes these results again. Where the data comes from is no part of that."""
+    name = (
+        study.stem if study.resolve().is_relative_to(layout.WORKFLOWS / "studies") else study.name
+    )
+    settings = [
+        f"{key}={','.join(map(str, value)) if isinstance(value, list) else value}"
+        for key in ("datasets", "figures", "seed", "ranks")
+        if (value := config.get(key)) is not None
+    ]
+    return shlex.join(["isqa", "run", name, *["--config"] * bool(settings), *settings])
 
 
 def _located(path: str, folders: list[Path]) -> Path:
@@ -110,6 +125,7 @@ class Plan:
     missing: dict[str, str]
     ranks: int
     dry: bool = False
+    command: str = ""
 
     @cached_property
     def batches(self) -> dict[str, Batch]:
@@ -184,6 +200,7 @@ class Plan:
         theory = any(batch.rule == "theory" for batch in self.batches.values())
         description = {
             "study": self.study.path.stem,
+            "command": self.command,
             "paper_grid": self.study.is_paper_grid,
             "datasets": {d.name: sorted(d.figures) for d in self.study.datasets},
             "missing": self.missing,

@@ -1,0 +1,182 @@
+"""The paper's report, as a reader uses it on a desktop and on a phone."""
+
+import datetime
+import re
+from urllib.parse import unquote
+
+import pandas as pd
+import pytest
+import yaml
+from browser import needs, opened
+from playwright.sync_api import expect
+
+import isqa
+from isqa.datasets.sources.bundled import bundled
+from isqa.papers.lee_wright.claims import CLAIMS
+
+pytestmark = [needs("chromium"), pytest.mark.xdist_group("paper's report")]
+STUDY = {
+    "datasets": {
+        "made-up": {
+            "generator": "articles_like",
+            "rows": 400,
+            "vocabulary": 200,
+            "figures": [1, 2],
+        },
+        "tumours": {"bundled": "breast-cancer", "figures": [2, 3], "seeds": 4},
+    },
+    "dual_budget": {"iterations": 30},
+    "repeats": 1,
+    "seeds": 3,
+    "restricted": True,
+    "theory": {},
+}
+SCREENS = {"desktop": {"width": 1280, "height": 800}, "phone": {"width": 375, "height": 800}}
+
+
+@pytest.fixture(scope="module")
+def reports(tmp_path_factory):
+    from isqa.cli import main
+
+    (study := tmp_path_factory.mktemp("paper") / "small.yaml").write_text(yaml.safe_dump(STUDY))
+    assert main(["run", str(study), "--config", "offline=true", "seed=7"]) == 0
+    return study.parent / "reports"
+
+
+@pytest.fixture(scope="module", params=SCREENS)
+def window(request, reports):
+    with opened(reports / "index.html", viewport=SCREENS[request.param]) as page:
+        yield page
+
+
+@pytest.fixture
+def page(window, reports):
+    window.goto("about:blank")
+    window.goto((reports / "index.html").as_uri())
+    window.wait_for_selector(".legendtext")
+    return window
+
+
+def unfold(page):
+    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+
+
+def test_replicates_have_their_own_seed_and_order_of_one_problem(reports):
+    runs = pd.read_csv(reports / "tables/runs.csv")
+    assert runs.groupby("dataset")["seed"].agg(set).tolist() == [{7, 8, 9}, {7, 8, 9, 10}]
+    assert set(runs.groupby(["dataset", "problem"])["optimum"].nunique()) == {1}
+    dual = runs.query("problem == 'squared-hinge-dual' and variant == 'T = 10'")
+    assert dual["objective"].nunique() == 4
+    stored = pd.read_parquet(reports / "tables/solutions.parquet").merge(
+        dual[["problem", "variant", "replicate", "objective"]]
+    )
+    problem = isqa.squared_hinge_dual(*bundled("breast-cancer"))
+    for row in stored.to_dict("records"):
+        x = pd.Series(row["value"], row["index"]).reindex(range(row["size"]), fill_value=0)
+        assert problem.objective(x) == pytest.approx(row["objective"]), "α is in the file's order"
+
+
+def test_the_first_screen_has_the_whole_grid(page):
+    expect(page.locator(".grid tbody tr")).to_have_count(len(CLAIMS))
+    box = page.locator(".grid").bounding_box()
+    assert box["y"] + box["height"] <= page.viewport_size["height"]
+    assert page.evaluate("document.documentElement.scrollHeight") < 3 * page.viewport_size["height"]
+
+
+def test_verdicts_and_figures_say_whether_their_data_is_real(page):
+    expect(page.locator(".grid th")).to_have_text(["Claim", "made-up synthetic", "tumours real"])
+    unfold(page)
+    expect(page.locator("#claim-8 h3 .kind")).to_have_text(["synthetic", "real"])
+    expect(page.locator("#of-figure-2 figcaption")).to_contain_text(
+        "real tumours. synthetic made-up."
+    )
+
+
+def test_a_verdict_leads_to_its_table_and_on_to_the_figure_that_shows_it(page):
+    page.locator(".grid tr", has_text="accepts α = 1").locator("td:nth-child(2) a").click()
+    expect(page.locator(":target table")).to_be_in_viewport()
+    expect(page.locator(":target")).to_contain_text("First tries accepted at T = 5")
+    page.locator("#claim-4").get_by_role("link", name="Step sizes").click()
+    expect(page.locator("#of-steps img")).to_be_in_viewport()
+    broken = (
+        "links => links.map(a => a.hash).filter(hash => !document.getElementById(hash.slice(1)))"
+    )
+    assert page.eval_on_selector_all("a[href^='#']", broken) == []
+
+
+def test_each_measured_number_has_a_name_and_a_unit(page):
+    unfold(page)
+    rows = page.eval_on_selector_all(
+        "#evidence tbody tr", "rows => rows.map(r => [...r.cells].map(c => c.textContent))"
+    )
+    assert len(rows) > 25
+    for name, *numbers, _ in rows:
+        assert len(name.split()) > 3
+        assert all(
+            re.search(r"\d(×|%| adjustments| per 1,000 iterations)$", cell) for cell in numbers
+        )
+
+
+def test_each_figure_and_table_has_its_files_beside_it(page, reports):
+    links = "links => links.map(a => a.getAttribute('href'))"
+    unfold(page)
+    for figure in page.locator("figure").all():
+        expect(figure.get_by_role("link")).to_have_text(["PDF", "SVG", "CSV", "LaTeX"])
+    for table in page.locator(".scroll, .grid").all():
+        expect(table.locator("+ p a")).to_have_text(["CSV", "LaTeX"])
+    assert all(
+        (reports / unquote(path)).is_file()
+        for path in page.eval_on_selector_all("a[download]", links)
+    )
+
+
+def test_the_page_gives_the_command_the_commit_and_the_date(page, reports):
+    run = pd.read_csv(reports / "tables/runs.csv", keep_default_na=False).iloc[0]
+    assert abs(datetime.date.today() - datetime.date.fromisoformat(run["date"])).days <= 1
+    for fact in ("isqa run small.yaml --config seed=7", run["date"], run["commit"] or "no commit"):
+        expect(page.locator("#rerun")).to_contain_text(fact)
+
+
+def test_after_back_the_controls_match_the_plot(page, reports):
+    page.select_option("[name=axis]", "passes")
+    page.fill("[name=names]", "exact")
+    page.goto((reports / "figures/steps.svg").as_uri())
+    page.go_back()
+    expect(page.locator(".xtitle")).to_have_text("passes over the data")
+    expect(page.locator(".legendtext")).to_have_text(["Algorithm 1, exact"])
+    expect(page.locator("[name=axis]")).to_have_value("passes")
+    expect(page.locator("[name=names]")).to_have_value("exact")
+
+
+def test_a_filter_matches_whole_numbers_and_says_if_nothing_does(page):
+    names = ["Algorithm 1", "Algorithm 2, Variant 1", "Algorithm 2, Variant 2"]
+    for query in ("T = 5", "t=5"):
+        page.fill("[name=names]", query)
+        expect(page.locator(".legendtext")).to_have_text([f"{name}, T = 5" for name in names])
+    page.fill("[name=names]", "T = 7")
+    expect(page.get_by_role("status")).to_contain_text("No curve matches “T = 7”")
+
+
+def test_the_plot_opens_with_a_few_curves_of_different_colours(page):
+    colours = page.evaluate("plot.data.filter(trace => trace.line).map(trace => trace.line.color)")
+    assert len(colours) == len(set(colours)) == 4
+    expect(page.get_by_role("status")).to_contain_text("4 of 21 curves")
+
+
+def test_a_method_has_one_name_and_no_label_is_raw_latex(page):
+    unfold(page)
+    text = page.locator("main").evaluate(
+        "main => (main.querySelectorAll('script').forEach(s => s.remove()), main.textContent)"
+    )
+    assert "Algorithm 2, Variant 1, T = 5" in text
+    assert (
+        re.findall(r"line-search|variant-\d|block-diagonal|lemma:|thm?:\w|cor:|\\\w+|\$", text)
+        == []
+    )
+
+
+def test_no_table_is_cut_off(page):
+    unfold(page)
+    page.add_style_tag(content="* { content-visibility: visible !important; }")
+    wider = "all => all.filter(p => p.scrollWidth > p.clientWidth + 1).map(p => p.textContent.slice(0, 80))"
+    assert page.eval_on_selector_all("html, .scroll, td", wider) == []
