@@ -19,9 +19,11 @@ from isqa.estimators._fits import Fits, Sample
 from isqa.linalg.data.matrix import Matrix
 from isqa.solving.path import NoThresholdError, path
 from isqa.solving.result import Result
+from isqa.solving.solve import solve
 
 _LEAST_RATIO = 1e-3  # A ridge keeps nothing at zero, so its grid begins where this one's would.
 _NO_WEIGHT = 1e-15  # The grid's top, where the penalty changes nothing.
+_REFINING = {"tol": 1e-12, "max_iter": 4}
 _QUIET_SECONDS = 0.5  # A shorter fit shows no bar.
 
 
@@ -99,6 +101,16 @@ class CrossValidated(LinearEstimator):
             raise KeyboardInterrupt
         return self._fits(sample, posed, results), results
 
+    def _refined(
+        self, sample: Sample, ratio: float, alpha: float, point: Result
+    ) -> tuple[Array, Vector]:
+        """The chosen model is the one that people read. F only falls, so its proof still holds."""
+        posed = self._posed(sample, ratio)
+        result = solve(posed.problem(alpha), x0=point, **self._options() | _REFINING)
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
+        return self._fits(sample, posed, [result]).model(0)
+
     def _splits(self, sample: Sample, groups: Any) -> list[tuple[Indices, Indices]]:
         cv, classes = self.cv, is_classifier(self)
         if groups is not None and isinstance(cv, Integral | None):
@@ -137,7 +149,10 @@ class CrossValidated(LinearEstimator):
             mean, se, ratio, weight = _chosen(errors, self.rule)
             self._path, own = self._solved(sample, ratios[ratio], grids[ratio])
             results += own
-        self._adopt(*self._path.model(weight))
+            model = self._path.model(weight)
+            if own and own[weight].status == "converged":
+                model = self._refined(sample, ratios[ratio], grids[ratio, weight], own[weight])
+        self._adopt(*model)
         self.alpha_, self._weight_place = float(grids[ratio, weight]), weight
         # Each point's start is the solution of a subproblem too.
         self.n_iter_: Any = sum(result.iterations + 1 for result in own[: weight + 1])

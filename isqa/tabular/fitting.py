@@ -46,7 +46,7 @@ class TableFit(NamedTuple):
             f"The one-standard-error rule chose alpha = {facts['alpha']:.4g}, "
             f"with {len(self.model.coefficients)} of {count} columns.",
             f"Its {facts['measure']} over {facts['folds']} folds is {facts['score']:.4g} "
-            f"± {facts['se']:.2g}, against {facts['null_score']:.4g} at the largest alpha.",
+            f"± {facts['se']:.3g}, against {facts['null_score']:.4g} at the largest alpha.",
             f"Every fit on every fold is proven to a relative error of {facts['gap']:.1e}.",
         ]
 

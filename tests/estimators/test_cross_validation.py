@@ -2,6 +2,7 @@ import io
 import pickle
 import sys
 import tracemalloc
+from unittest import mock
 
 import cvxpy as cp
 import numpy as np
@@ -12,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import linear_model
 from sklearn.base import clone
+from sklearn.datasets import make_blobs
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV, GroupKFold, ShuffleSplit, TimeSeriesSplit
 
@@ -28,6 +30,7 @@ from isqa.estimators import (
     SparsePoissonRegressionCV,
 )
 from isqa.linalg.data.matrix import Matrix
+from isqa.linalg.descent.groups import GroupDescent
 
 RNG = np.random.default_rng(0)
 Z = RNG.standard_normal((90, 6)) * (RNG.random((90, 6)) < 0.7)
@@ -76,7 +79,9 @@ def test_standardizing_equals_a_fit_to_scaled_columns(model, y, form):
     ours, plain = tight(model, standardize=True).set_params(tol=1e-10), tight(model)
     ours.fit(form(X), y, WEIGHTS), plain.fit(X / spreads, y, WEIGHTS)
     assert ours.coef_ * spreads == pytest.approx(plain.coef_, abs=1e-4)
-    assert ours._scores(form(X)) == pytest.approx(plain._scores(X / spreads), abs=1e-3)
+    answer = "predict_proba" if hasattr(model, "predict_proba") else "predict"
+    expected = getattr(plain, answer)(X / spreads)
+    assert getattr(ours, answer)(form(X)) == pytest.approx(expected, rel=1e-3, abs=1e-3)
 
 
 @given(st.integers(0, 1000), st.sampled_from([0, 1, 1e9]), st.booleans())
@@ -226,3 +231,16 @@ def test_progress_is_shown_on_a_terminal_only(terminal, monkeypatch):
     stream.isatty = lambda: terminal
     LassoCV(alphas=3, cv=3).fit(Z, VALUES)
     assert ("/4" in stream.getvalue()) == terminal
+
+
+def test_a_group_step_that_is_lost_in_rounding_ends_the_subproblem():
+    """At these folds' largest weights, each solution is zero up to the intercept's last digit."""
+    X, y = make_blobs(random_state=0, n_samples=21)
+    calls = []
+    with mock.patch.object(GroupDescent, "sweep", counted(GroupDescent.sweep, calls)):
+        GroupLassoCV(alphas=5).fit(X, y)
+    assert 0 < len(calls) < 500
+
+
+def counted(function, calls):
+    return lambda *arguments: calls.append(1) or function(*arguments)

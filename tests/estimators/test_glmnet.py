@@ -79,7 +79,8 @@ def test_we_pick_glmnets_weights_and_coefficients(family, plain, tmp_path):
         )
         assert model.alpha_ == pytest.approx(np.loadtxt(tmp_path / f"lambda.{rule}"), rel=1e-4)
         theirs = np.loadtxt(tmp_path / rule, ndmin=2)
-        if family == "multinomial":  # A free column is fixed only up to a shift of all classes.
+        # A free column is fixed only up to a shift of all classes.
+        if family == "multinomial" and not plain:
             theirs[1:][factors == 0] += (model.coef_.T - theirs[1:])[factors == 0].mean()
         assert np.atleast_2d(model.coef_) * X.std(axis=0) == pytest.approx(
             theirs[1:].T * X.std(axis=0), abs=1e-4

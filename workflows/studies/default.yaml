@@ -1,8 +1,10 @@
-# The paper's experiments at a size that takes minutes: a9a, synthetic stand-ins for rcv1 and
-# epsilon, and two small real sets. `figures` says which of the paper's figures a data set is in.
+# The paper's experiments at a size that takes minutes: a9a, rcv1's training part, synthetic stand-ins
+# for rcv1 and epsilon, and two small real sets. `figures` says which of the paper's figures a data
+# set is in. Each seed is a replicate, with another order of the rows.
 datasets:
-  a9a: {catalogue: a9a, optional: true, figures: [1, 2, 3]}
-  text-like: {generator: text_like, rows: 5000, vocabulary: 3000, figures: [1, 2, 3]}
+  a9a: {catalogue: a9a, optional: true, figures: [1, 2, 3], seeds: 8}
+  rcv1-train: {catalogue: rcv1-train, optional: true, figures: [1, 2], seeds: 3}
+  text-like: {generator: articles_like, rows: 5000, vocabulary: 3000, figures: [1, 2, 3]}
   dense-like: {generator: dense_like, rows: 3000, features: 200, figures: [2, 3]}
   digits: {bundled: digits, figures: [2, 3]}
   breast-cancer: {bundled: breast-cancer, figures: [2, 3]}
@@ -10,5 +12,7 @@ target: 1.0e-6
 budget: {iterations: 3000, seconds: 30}
 # The 16-block method is slow on a9a, so the dual's runs end on their budget.
 dual_budget: {iterations: 250, seconds: 30}
-repeats: 3
+seeds: 5
+repeats: 1
+restricted: true
 theory: {eta: a9a}

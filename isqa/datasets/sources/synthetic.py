@@ -12,15 +12,39 @@ from isqa._types import Array
 def text_like(rows: int, seed: int = 0, vocabulary: int = 47_236) -> tuple[sp.csr_matrix, Array]:
     """Unit-length tf-idf rows from a topic model, about 73 nonzeros a row."""
     rng = np.random.default_rng(seed)
+    return _labelled(rng, *_words(rng, rows, vocabulary, 4.17, 0.12, 0.45), vocabulary)
+
+
+def articles_like(
+    rows: int, seed: int = 0, vocabulary: int = 47_236
+) -> tuple[sp.csr_matrix, Array]:
+    """As `text_like`, with narrower topics. Half of the words have a partner that mostly comes along.
+
+    Real text has such phrases. Their columns are nearly equal, which makes it harder to fit.
+    """
+    rng = np.random.default_rng(seed)
+    row_of, word, topic = _words(rng, rows, vocabulary, 4.2, 0.02, 0.2)
+    paired = (word % 4 < 2) & (rng.random(word.size) < 0.85)
+    row_of, word = np.append(row_of, row_of[paired]), np.append(word, word[paired] ^ 1)
+    return _labelled(rng, row_of, word, topic, vocabulary)
+
+
+def _words(
+    rng: np.random.Generator, rows: int, vocabulary: int, log_length: float, breadth: float, common: float
+) -> tuple[Array, Array, Array]:
+    """Each word's row and its rank by frequency, and each row's main topic.
+
+    A topic of less `breadth` has fewer words of its own. The share `common` of words belongs to none.
+    """
     topics = 100
     background = 1.0 / (np.arange(vocabulary) + 40.0) ** 1.25
     background /= background.sum()
-    words = background * rng.gamma(0.12, size=(topics, vocabulary))
-    words = 0.45 * background + 0.55 * words / words.sum(axis=1, keepdims=True)
+    words = background * rng.gamma(breadth, size=(topics, vocabulary))
+    words = common * background + (1 - common) * words / words.sum(axis=1, keepdims=True)
     cumulative = np.cumsum(words, axis=1)
 
     main, second = rng.integers(topics, size=(2, rows))
-    lengths = np.clip(rng.lognormal(4.17, 0.72, rows), 4, 1500).astype(np.int64)
+    lengths = np.clip(rng.lognormal(log_length, 0.72, rows), 4, 1500).astype(np.int64)
     row_of = np.repeat(np.arange(rows, dtype=np.int32), lengths)
     share = rng.uniform(0.5, 1.0, rows)
     topic_of = np.where(rng.random(row_of.size) < share[row_of], main[row_of], second[row_of])
@@ -28,14 +52,20 @@ def text_like(rows: int, seed: int = 0, vocabulary: int = 47_236) -> tuple[sp.cs
     for topic in range(topics):
         where = np.flatnonzero(topic_of == topic)
         column[where] = np.searchsorted(cumulative[topic], rng.random(where.size))
-    column = rng.permutation(vocabulary).astype(np.int32)[np.minimum(column, vocabulary - 1)]
+    return row_of, column, main
 
+
+def _labelled(
+    rng: np.random.Generator, row_of: Array, word: Array, topic: Array, vocabulary: int
+) -> tuple[sp.csr_matrix, Array]:
+    rows = topic.size
+    column = rng.permutation(vocabulary).astype(np.int32)[np.minimum(word, vocabulary - 1)]
     X = sp.csr_matrix((np.ones(column.size), (row_of, column)), shape=(rows, vocabulary))
     frequency = np.bincount(X.indices, minlength=vocabulary)
     X.data = (1 + np.log(X.data)) * np.log((rows + 1) / (frequency + 0.5))[X.indices]
     X.data /= np.repeat(np.sqrt(np.add.reduceat(X.data**2, X.indptr[:-1])), np.diff(X.indptr))
     X.data = X.data.round(8)
-    y = np.where(main % 2 == 0, 1.0, -1.0)
+    y = np.where(topic % 2 == 0, 1.0, -1.0)
     y[rng.random(rows) < 0.01] *= -1
     return X, y
 
@@ -118,6 +148,7 @@ def genes_like(
 
 GENERATORS: dict[str, Callable[..., tuple[Any, Array]]] = {
     "text_like": text_like,
+    "articles_like": articles_like,
     "dense_like": dense_like,
     "click_like": click_like,
     "genes_like": genes_like,

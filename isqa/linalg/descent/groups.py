@@ -140,9 +140,11 @@ def _sweep(
                 change, length, quadratic = _group_step(model, own, weights[g], point, work)
                 if not abs(change) < np.inf:
                     return -np.inf, np.inf
-                movement += length
-                if quadratic > length:
+                too_flat = quadratic > length and multiples[g] < own.size
+                if too_flat:
                     multiples[g] = min(_MARGIN * multiples[g] * quadratic / length, own.size)
+                if change < 0.0 or too_flat:  # Any other step is rounding, and would recur forever.
+                    movement += length
                 if change <= 0.0:
                     total += change
                     break

@@ -121,7 +121,7 @@ def timed(answers: Callable[[], Iterable[Any]], returns: str, intercepts: int) -
     for answer in answers():
         seconds += time.perf_counter() - began
         if isinstance(answer, Timed):
-            answer, seconds = answer.answer, answer.seconds
+            seconds, answer = answer.seconds, answer.x
         own = "primal" if hasattr(answer, "coef_") else ""
         yield Iterate(flattened(answer, intercepts), seconds, returns=returns or own)
         began = time.perf_counter()
