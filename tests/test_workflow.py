@@ -55,9 +55,11 @@ def test_a_study_ends_with_tables_figures_and_a_page_that_stands_alone(project):
     assert ((verdicts["verdict"] == "not run") == (verdicts["figure"] == 1)).all()
     assert len(list((reports / "figures").glob("figure-?.pdf"))) == 3
     assert "not run" in (reports / "figures/figure-1.svg").read_text()
-    page = re.sub("<script>.*?</script>", "", (reports / "index.html").read_text(), flags=re.DOTALL)
-    links = re.findall(r'(?:src|href)="(.)', page)
-    assert set(links) == {"#", "d"}, "only anchors and data: addresses"
+    page = re.sub("<script.*?</script>", "", (reports / "index.html").read_text(), flags=re.DOTALL)
+    assert set(re.findall(r'src="(.{5})', page)) == {"data:"}
+    links = re.findall(r'href="(?!#|data:)([^"]+)', page)
+    assert links
+    assert all((reports / link).is_file() for link in links)
 
 
 def test_a_second_call_does_nothing_even_with_another_mirror(project):

@@ -138,4 +138,5 @@ def test_code_within_a_hash_imports_none_that_it_leaves_out(left_out):
         if not name.startswith(
             (*left_out, "_jobs.py", "_moved.py", "__init__.py")
         ):  # These import all parts.
-            assert not re.findall(rf"from isqa\.(?:{names})\b", file.read_text("utf-8")), name
+            found = re.findall(rf"from isqa\.({names})\b", file.read_text("utf-8"))
+            assert set(found) <= {"estimators._plot"}, name  # No fit calls `plot()`.

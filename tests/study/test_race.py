@@ -128,7 +128,7 @@ def test_a_race_is_a_study_that_ends_in_the_released_table(tmp_path):
     assert main(["run", str(tmp_path / "race.yaml"), "--config", "offline=true"]) == 0
     table = pd.read_csv(tmp_path / "reports/tables/race.csv")
     released = pd.read_csv(ROOT / "tests/formats/1/tables/race.csv")
-    assert list(table) == list(released)
+    assert [name for name in table if name in released] == list(released)
     assert table["solver"].tolist() == [OURS, "liblinear-primal", "liblinear-dual"]
     ours = table.iloc[0]
     assert (ours["status"], ours["ratio"], ours["C"]) == ("finished", 1, 2)

@@ -18,16 +18,15 @@ PACKAGE = Path(__file__).parents[2]
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
 # The hashes name what they leave out, so that a new or a moved file counts until it is listed.
 _AFTER_THE_RUNS = (
-    *(
-        "report",
-        "cli",
-        "tabular",
-        "__main__.py",
-        "_run_study.py",
-        "_saved_model.py",
-        "_workflow",
-        "study/results",
-    ),
+    "report",
+    "cli",
+    "tabular",
+    "estimators/_plot.py",
+    "__main__.py",
+    "_run_study.py",
+    "_saved_model.py",
+    "_workflow",
+    "study/results",
     "papers",  # A paper's grid is in each run's settings.
 )
 _AFTER_THE_DATA = (*_AFTER_THE_RUNS, "estimators", "method", "tuned", "solving", "study")
