@@ -221,6 +221,9 @@ $defs:
       seeds:
         description: In the paper's grid, this data set's replicates, in place of the study's.
         $ref: "#/$defs/count"
+      dual_seeds:
+        description: In the paper's grid, the most replicates that run the dual.
+        $ref: "#/$defs/count"
       figures:
         description: The paper's figures that this data set is in. The default is all three.
         type: array

@@ -174,10 +174,11 @@ def _with_mathematics(label: str) -> str:
 
 
 def summaries(tables: Tables) -> list[Summary]:
-    """Those that the study asks for. A study with seeds and none of its own gets the time to the target."""
+    """Those that the study asks for. A user's grid with seeds and no table gets the time to the target."""
     content, found = tables.study.get("content", {}), []
     if len(tables.runs):
-        usual = {"seconds-over-seeds": _OVER_SEEDS} if tables.runs["replicate"].any() else {}
+        seeded = tables.runs["replicate"].any() and not tables.study["paper_grid"]
+        usual = {"seconds-over-seeds": _OVER_SEEDS} if seeded else {}
         rows = Rows(tables)
         for name, view in (content.get("tables") or usual).items():
             with naming_view("tables", name):

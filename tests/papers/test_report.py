@@ -23,7 +23,7 @@ STUDY = {
             "vocabulary": 200,
             "figures": [1, 2],
         },
-        "tumours": {"bundled": "breast-cancer", "figures": [2, 3], "seeds": 4},
+        "tumours": {"bundled": "breast-cancer", "figures": [2, 3], "seeds": 4, "dual_seeds": 3},
     },
     "dual_budget": {"iterations": 30},
     "repeats": 1,
@@ -66,7 +66,7 @@ def test_replicates_have_their_own_seed_and_order_of_one_problem(reports):
     assert runs.groupby("dataset")["seed"].agg(set).tolist() == [{7, 8, 9}, {7, 8, 9, 10}]
     assert set(runs.groupby(["dataset", "problem"])["optimum"].nunique()) == {1}
     dual = runs.query("problem == 'squared-hinge-dual' and variant == 'T = 10'")
-    assert dual["objective"].nunique() == 4
+    assert dual["objective"].nunique() == 3
     stored = pd.read_parquet(reports / "tables/solutions.parquet").merge(
         dual[["problem", "variant", "replicate", "objective"]]
     )

@@ -2,7 +2,7 @@
 # for rcv1 and epsilon, and two small real sets. `figures` says which of the paper's figures a data
 # set is in. Each seed is a replicate, with another order of the rows.
 datasets:
-  a9a: {catalogue: a9a, optional: true, figures: [1, 2, 3], seeds: 8}
+  a9a: {catalogue: a9a, optional: true, figures: [1, 2, 3], seeds: 20, dual_seeds: 1}
   rcv1-train: {catalogue: rcv1-train, optional: true, figures: [1, 2], seeds: 3}
   text-like: {generator: articles_like, rows: 5000, vocabulary: 3000, figures: [1, 2, 3]}
   dense-like: {generator: dense_like, rows: 3000, features: 200, figures: [2, 3]}
@@ -10,7 +10,8 @@ datasets:
   breast-cancer: {bundled: breast-cancer, figures: [2, 3]}
 target: 1.0e-6
 budget: {iterations: 3000, seconds: 30}
-# The 16-block method is slow on a9a, so the dual's runs end on their budget.
+# The 16-block method is slow on a9a, so the dual's runs there end on their budget. They decide
+# nothing, so one replicate shows them.
 dual_budget: {iterations: 250, seconds: 30}
 seeds: 5
 repeats: 1

@@ -39,7 +39,9 @@ class Dataset:
     source: Source
     optional: bool
     figures: frozenset[int]
-    seeds: int | None = None  # In the paper's grid, if they are not the study's.
+    # In the paper's grid: its replicates if they are not the study's, and the most that run the dual.
+    seeds: int | None = None
+    dual_seeds: int | None = None
 
     @property
     def files(self) -> list[str]:
@@ -78,7 +80,7 @@ class Dataset:
 def datasets_of(name: str, entry: dict[str, Any], folder: Path, figures: Any) -> Iterator[Dataset]:
     source = dict(entry)
     optional, figures = source.pop("optional", False), frozenset(source.pop("figures", figures))
-    seeds = None if "use" in source else source.pop("seeds", None)
+    seeds = [] if "use" in source else [source.pop(key, None) for key in ("seeds", "dual_seeds")]
     if "use" not in source and sum(kind in source for kind in (*_KINDS, "empty")) != 1:
         raise ValueError(f"give exactly one of {', '.join(_KINDS)}")
     picks = expand(source) if source.keys() & {"use", "generator"} else [(source, [])]
@@ -89,7 +91,7 @@ def datasets_of(name: str, entry: dict[str, Any], folder: Path, figures: Any) ->
             if isinstance(source[k], list | dict) and v != source[k]
         ]
         checked = _checked(name, picked, folder)
-        yield Dataset(", ".join([name, *axes]), name, checked, optional, figures, seeds)
+        yield Dataset(", ".join([name, *axes]), name, checked, optional, figures, *seeds)
 
 
 def _checked(name: str, source: Source, folder: Path) -> Source:

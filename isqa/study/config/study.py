@@ -82,7 +82,7 @@ class Study:
         if "datasets" not in content and names != {None}:
             raise ValueError("'datasets' is a required property, unless every problem is your own")
         if not self.is_paper_grid and (content.get("restricted") or self._seeds_differ):
-            raise ValueError("only the paper's grid takes `restricted`, or `seeds` for a data set")
+            raise ValueError("only the paper's grid takes `restricted`, or a data set's own seeds")
         for name, metric in content.get("metrics", {}).items():
             with _at(f"metrics.{name}"):
                 if name in layout.RESERVED_COLUMNS:
@@ -115,13 +115,15 @@ class Study:
             seed = self.content.get("seed", 0) + replicate
             # Without `seeds`, a built-in generator and a test split keep seeds of their own.
             drawn = dataset.drawn(seed) if redrawn or "use" in dataset.source else dataset
+            if replicate == dataset.dual_seeds:
+                tasks = [task for task in tasks if task.problem["name"] != DUAL]
             for task in tasks + races * (not replicate):
                 problem = task.problem | ({"study_seed": seed} if is_random(task.problem) else {})
                 yield drawn, replace(task, problem=problem, replicate=replicate)
 
     @property
     def _seeds_differ(self) -> bool:
-        return any(dataset.seeds for dataset in self.datasets)
+        return any(dataset.seeds or dataset.dual_seeds for dataset in self.datasets)
 
     @property
     def is_paper_grid(self) -> bool:
