@@ -23,7 +23,7 @@ from isqa.solving.solve import solve
 
 _LEAST_RATIO = 1e-3  # A ridge keeps nothing at zero, so its grid begins where this one's would.
 _NO_WEIGHT = 1e-15  # The grid's top, where the penalty changes nothing.
-_REFINING = {"tol": 1e-12, "max_iter": 4}
+_REFINING: dict[str, Any] = {"tol": 1e-12, "max_iter": 4}
 _QUIET_SECONDS = 0.5  # A shorter fit shows no bar.
 
 

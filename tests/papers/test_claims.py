@@ -119,7 +119,7 @@ def test_too_few_replicates_decide_nothing(count):
 def test_a_run_that_ends_far_from_the_optimum_decides_nothing():
     table = judged(*[AGREEING] * 3, changed((DUAL, "line-search", 10), {"end": 2e-2}))
     assert ((table["verdict"] == "inconclusive") == (table["figure"] == 3)).all()
-    assert "2e-02" in table["measured"][claims.dual_saves_few.text]
+    assert "2.0e-02" in table["measured"][claims.dual_saves_few.text]
 
 
 @pytest.mark.parametrize("status", ["below-bound", "crashed", "hung"])
@@ -162,5 +162,5 @@ def test_a_measure_that_lies_on_its_bound_is_seldom_decided():
     found = [
         verdicts.pooled([Measure("", v, RATIO, "<", 1) for v in own]).verdict for own in samples
     ]
-    assert 10 < found.count("holds") < 45
-    assert 10 < found.count("differs") < 45
+    assert 30 < found.count("holds") < 70
+    assert 30 < found.count("differs") < 70

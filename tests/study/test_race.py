@@ -30,6 +30,10 @@ CONTESTS = [
     {"name": "poisson"},
     {"name": "least-squares", "regularizer": GROUPS, "intercept": True, "path": PATH},
     {"name": "logistic", "regularizer": GROUPS, "C": 0.1},
+    *(
+        {"name": name, "intercept": True, "path": PATH, "folds": 3}
+        for name in ("logistic", "least-squares")
+    ),
 ]
 
 

@@ -1,6 +1,6 @@
 # Section 5 of the paper, in full. Each seed is a replicate, with another order of the rows.
 datasets:
-  a9a: {catalogue: a9a, figures: [1, 2, 3], seeds: 20, dual_seeds: 3}
+  a9a: {catalogue: a9a, figures: [1, 2, 3], seeds: 24, dual_seeds: 3}
   rcv1: {catalogue: rcv1, figures: [1, 2, 3]}
   epsilon: {catalogue: epsilon, figures: [2, 3]}
 target: 1.0e-8

@@ -30,7 +30,12 @@ def articles_like(
 
 
 def _words(
-    rng: np.random.Generator, rows: int, vocabulary: int, log_length: float, breadth: float, common: float
+    rng: np.random.Generator,
+    rows: int,
+    vocabulary: int,
+    log_length: float,
+    breadth: float,
+    common: float,
 ) -> tuple[Array, Array, Array]:
     """Each word's row and its rank by frequency, and each row's main topic.
 

@@ -4,7 +4,7 @@ A rule's docstring is its statement in the report. `verdicts.py` weighs the repl
 """
 
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -51,10 +51,11 @@ def _adjustments(evidence: Evidence, algorithm: str, *Ts: int) -> pd.Series:
 
 
 def _first_tries(evidence: Evidence, algorithms: tuple[str, ...], bound: float) -> list[Measure]:
-    def share(T: int) -> float:
-        return 100 * min(float((_adjustments(evidence, a, T) == 0).mean()) for a in algorithms)
-
-    return [Measure(f"First tries accepted at T = {T}", share(T), "%", ">", bound) for T in PAPER_T]
+    return [
+        Measure(f"First tries accepted at T = {T} in {TITLES[name]}", share, "%", ">", bound)
+        for name, T in product(algorithms, PAPER_T)
+        for share in [100 * float((_adjustments(evidence, name, T) == 0).mean())]
+    ]
 
 
 def _two_rates(runs: list[pd.DataFrame]) -> list[Measure]:
@@ -94,8 +95,12 @@ def iterations_fall(evidence: Evidence) -> list[Measure]:
 def modest_loss(evidence: Evidence) -> list[Measure]:
     """For each algorithm, no T ≥ 15 needs more than twice the iterations of T = 30."""
     counts = _counts(evidence)
-    worst = (counts[[15, 20, 25]].max(axis=1) / counts[30]).max()
-    return [Measure("Most iterations for T = 15 to 25, over T = 30", worst, RATIO, "≤", 2)]
+    return [
+        Measure(
+            f"Most iterations for T = 15 to 25 over T = 30, in {TITLES[name]}", r, RATIO, "≤", 2
+        )
+        for name, r in zip(ALGORITHMS, counts[[15, 20, 25]].max(axis=1) / counts[30], strict=True)
+    ]
 
 
 @_claim(1, "The linear rate is faster early on", "fast at first, then slower")
@@ -115,7 +120,7 @@ def unit_steps(evidence: Evidence) -> list[Measure]:
 
 @_claim(1, "Algorithm 2 leaves H unchanged", "over 99% of iterations, for every T", "steps")
 def unchanged_curvature(evidence: Evidence) -> list[Measure]:
-    """For every T, over 99% of the iterations keep the first H. The worse variant counts."""
+    """For every T and both variants, over 99% of the iterations keep the first H."""
     return _first_tries(evidence, _VARIANTS, 99)
 
 

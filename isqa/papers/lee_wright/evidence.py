@@ -69,7 +69,7 @@ class Evidence:
         if key not in self.traces or not statuses <= set(ENDED_WELL):
             raise FaultyRunError
         if not (error := _last_error(self.traces[key])) <= FAR_ENOUGH:
-            raise TooShortError(f"a run ended at an error of {error:.0e}, above {FAR_ENOUGH:.0e}")
+            raise TooShortError(f"a run ended at an error of {error:.1e}, above {FAR_ENOUGH:.0e}")
         return self.traces[key]
 
 

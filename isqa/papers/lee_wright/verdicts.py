@@ -22,7 +22,7 @@ from isqa.papers.lee_wright.evidence import (
 from isqa.study.results.statistics import data_kinds
 
 LEAST_REPLICATES = 3
-CONFIDENCE = 0.95
+CONFIDENCE = 0.95  # Of each end of an interval, since a claim has a direction.
 TIME_MARGIN = 1.1  # A machine's speed also drifts in ways that all replicates of a study share.
 PAPER_DATASETS = {"a9a": [1, 2, 3], "rcv1": [1, 2, 3], "epsilon": [2, 3]}
 _RELATIONS = {"<": operator.lt, "≤": operator.le, ">": operator.gt, "≥": operator.ge}
@@ -66,7 +66,7 @@ def pooled(measures: Sequence[Measure]) -> Pooled:
     values, count = np.array([measure.value for measure in measures], float), len(measures)
     sample, half = np.log(values) if unit == RATIO else values, np.nan
     if count >= LEAST_REPLICATES:
-        half = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * sample.std(ddof=1) / np.sqrt(count)
+        half = stdtrit(count - 1, CONFIDENCE) * sample.std(ddof=1) / np.sqrt(count)
         half += timed * np.log(TIME_MARGIN)
     ends = sample.mean() + np.array([0, -half, half])
     # Rounding must not move equal values across a bound that they lie on.

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -39,14 +40,28 @@ class Repeat:
 Tell = Callable[[tuple[int, Repeat] | float], None]
 
 
+@lru_cache(maxsize=1)
+def _judgements(case: object) -> dict[bytes, dict[str, float]]:
+    """By the hash of x. A judgement costs as much as an iteration, and iterates recur: in repeats,
+    and in methods that differ only once a step is rejected.
+    """
+    return {}
+
+
 def run_ours(
-    method: Method | None, judge: Judge, limits: dict[str, Any], saves: Path, tell: Tell
+    method: Method | None,
+    judge: Judge,
+    limits: dict[str, Any],
+    saves: Path,
+    tell: Tell,
+    case: str | None = None,
 ) -> None:
     """A run stops on its error against F*: a method's own gap lags far behind that error.
 
     Where F* is not proven, it stops on its own test, so that it can find a lower value.
+    Runs of one `case` have equal judges.
     """
-    told, known = -math.inf, dict[bytes, dict[str, float]]()
+    told, known = -math.inf, _judgements(case or object())
 
     def judged(x: Vector) -> dict[str, float]:
         nonlocal told
@@ -55,7 +70,6 @@ def run_ours(
             tell((number, Repeat()))
         if judge.problem.f.ranks.size > 1:  # All ranks must judge together.
             return judge(x)
-        # Repeats have the same iterates, and a judgement costs as much as an iteration.
         if (key := hashlib.sha256(x.tobytes()).digest()) not in known:
             known[key] = judge(x)
         return known[key]

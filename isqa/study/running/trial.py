@@ -94,7 +94,8 @@ class Trial:
             raise RefusedError(reason)
         send(self._silence)
         if weights is None:
-            return run_ours(method, judge, self.limits, self.saves, self._in_the_files_order(send))
+            tell = self._in_the_files_order(send)
+            return run_ours(method, judge, self.limits, self.saves, tell, self._case)
         # A path has no iterates, so it is restarted for each tolerance as other solvers are.
         send({"strategy": "ladder"})
         budget = self.limits["budget"]
@@ -108,6 +109,12 @@ class Trial:
 
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             run_theirs(_ladder(start), judge, self.limits, send)
+
+    @property
+    def _case(self) -> str | None:
+        """All that the judge depends on, unless a user's code takes part."""
+        parts = self.data, self.task.problem, self.best, self.limits
+        return None if self.uses["files"] else repr(parts)
 
     @property
     def _silence(self) -> float:
