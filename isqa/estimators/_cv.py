@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from joblib import effective_n_jobs
 from sklearn.base import is_classifier
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.utils.parallel import Parallel, delayed
@@ -17,6 +18,7 @@ from isqa._types import Array, Indices, Vector
 from isqa.estimators._base import LinearEstimator
 from isqa.estimators._fits import Fits, Sample
 from isqa.linalg.data.matrix import Matrix
+from isqa.runtime.threads import limited_to, thread_count
 from isqa.solving.path import NoThresholdError, path
 from isqa.solving.result import Result
 from isqa.solving.solve import solve
@@ -125,6 +127,7 @@ class CrossValidated(LinearEstimator):
             raise ValueError(f"rule must be 'min' or '1se', not {self.rule!r}")
         splits = self._splits(sample, groups)
         paths = len(splits) * ratios.size + 1
+        share = max(thread_count() // min(effective_n_jobs(self.n_jobs), paths), 1)
         bar = tqdm(
             None, "isqa", paths, leave=False, disable=None, unit="path", delay=_QUIET_SECONDS
         )
@@ -135,7 +138,8 @@ class CrossValidated(LinearEstimator):
                 fold = sample.without_all_but(train)
                 if self._X_of_fold:
                     fold = fold._replace(X=(X := self._X_of_fold(train)), data=Matrix.of(X))
-                fits, own = self._solved(fold, ratio, self._on_a_fold(grid, sample, fold))
+                with limited_to(share):
+                    fits, own = self._solved(fold, ratio, self._on_a_fold(grid, sample, fold))
                 results.extend(sorted(own, key=lambda result: result.gap)[-1:])
                 bar.update()
                 return self._errors(fits, fold, test)

@@ -30,7 +30,8 @@ def _ours(instance: Instance, threads: int) -> Fit:
     )
 
     def fit(tol: float) -> Timed:
-        began, search = perf_counter(), kind(alphas=model.lambdas, cv=_splits(instance), tol=tol)
+        began = perf_counter()
+        search = kind(alphas=model.lambdas, cv=_splits(instance), tol=tol, n_jobs=threads)
         coefs, intercepts = search.fit(instance.X, instance.y)._path
         return Timed(perf_counter() - began, model.flat(coefs.toarray(), intercepts))
 

@@ -52,6 +52,8 @@ def run_race(start: Start, judge: Judge, limits: dict[str, Any], ours: bool, tel
 
     for tol in _RUNGS:
         if (row := attempt(tol))["error"] <= limits["target"]:
+            # The first fit on all the data may compile kernels that the small warm-up did not need.
+            row = attempt(tol) if tol == _RUNGS[0] else row
             break
     else:
         return tell((0, Repeat("stalled", [row], note=f"its error stayed at {row['error']:.0e}")))
