@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from driver import run
+from scipy.special import softmax
 from sklearn import metrics
 
 import isqa
 from isqa.datasets.readers.cache import open_stored
 from isqa.papers import PAPER
 from isqa.study.config.grid import expand, grid_size
+from isqa.study.config.metrics import auc, log_loss
 from isqa.study.results.merge import merge
 
 CODE = """
@@ -132,6 +134,18 @@ def test_the_built_in_metrics_are_scikit_learns(seeded):
         assert row["a"] == pytest.approx(metrics.accuracy_score(truth, scores > 0))
         assert row["u"] == pytest.approx(metrics.roc_auc_score(truth, scores))
         assert row["l"] == pytest.approx(metrics.log_loss(truth, 1 / (1 + np.exp(-scores))))
+
+
+@pytest.mark.parametrize("unseen", [-1, 1, 5])
+def test_a_class_that_training_lacks_is_not_taken_for_its_neighbour(unseen):
+    rng = np.random.default_rng(0)
+    X, w, y = rng.standard_normal((40, 3)), rng.standard_normal((3, 3)), np.tile([0, 2, 4, 4], 10)
+    problem = isqa.Problem(isqa.MultinomialLogistic(X, y), isqa.L1())
+    y = np.r_[[unseen] * 6, y[6:]]
+    shares = softmax(X @ w, axis=1)
+    areas = [metrics.roc_auc_score(y == c, shares[:, k]) for k, c in enumerate([0, 2, 4])]
+    assert auc(w, X, y, 0.0, problem) == pytest.approx(np.mean(areas))
+    assert log_loss(w, X, y, 0.0, problem) == np.inf
 
 
 def test_a_table_has_the_mean_and_the_deviation_over_seeds(seeded):

@@ -24,7 +24,10 @@ def _margins(w: Array, X: Any, intercept: Any) -> Array:
 
 
 def _places(y: Array, w: Array, problem: Any) -> Array:
-    return np.searchsorted(problem.f.classes, y) if w.ndim == 2 else (y > 0).astype(int)
+    """Each label's column. A class that the training part lacks gets -1."""
+    if w.ndim == 1:
+        return (y > 0).astype(int)
+    return np.where(np.isin(y, problem.f.classes), np.searchsorted(problem.f.classes, y), -1)
 
 
 def accuracy(w: Array, X: Any, y: Array, intercept: Any, problem: Any) -> float:
@@ -37,8 +40,8 @@ def accuracy(w: Array, X: Any, y: Array, intercept: Any, problem: Any) -> float:
 def log_loss(w: Array, X: Any, y: Array, intercept: Any, problem: Any) -> float:
     from scipy.special import log_softmax
 
-    logs = log_softmax(_margins(w, X, intercept), axis=1)
-    return -float(logs[np.arange(len(y)), _places(y, w, problem) % logs.shape[1]].mean())
+    logs, places = log_softmax(_margins(w, X, intercept), axis=1), _places(y, w, problem)
+    return np.inf if (places < 0).any() else -float(logs[np.arange(len(y)), places].mean())
 
 
 def auc(w: Array, X: Any, y: Array, intercept: Any, problem: Any) -> float:
