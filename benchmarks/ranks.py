@@ -19,10 +19,11 @@ def on_this_rank(path):
     X, y = isqa.load(path, comm=comm)
 
     def seconds(method):
-        problem = isqa.l1_logistic(X, y)
-        return isqa.solve(problem, method, max_iter=100, threads=1).seconds
+        # For one iteration, since rounding changes how many are needed.
+        result = isqa.solve(isqa.l1_logistic(X, y), method, max_iter=50, threads=1)
+        return result.seconds / result.iterations
 
-    figures = {m or "default": min(seconds(m) for _ in range(4)) for m in (None, "line-search")}
+    figures = {m or "default": min(seconds(m) for _ in range(2)) for m in (None, "line-search")}
     tracemalloc.start()
     _kept = isqa.l1_logistic(*isqa.load(path, comm=comm))
     figures["bytes"] = max(comm.allgather(tracemalloc.get_traced_memory()[0]))
@@ -48,8 +49,11 @@ class TwoRanks:
             return {}
         with tempfile.NamedTemporaryFile() as file:
             dump_svmlight_file(*WORKLOADS["text"](), file.name)
-            one, two = on_ranks(1, file.name), on_ranks(2, file.name)
-        return {name: one[name] / two[name] for name in one}
+            # In turns, so that a machine's slow minute does not fall on one side alone.
+            one, two = zip(
+                *([on_ranks(n, file.name) for n in (1, 2)] for _ in range(4)), strict=True
+            )
+        return {name: min(a[name] for a in one) / min(b[name] for b in two) for name in one[0]}
 
     def setup(self, ratios):
         if not ratios:
