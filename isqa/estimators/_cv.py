@@ -131,7 +131,8 @@ class CrossValidated(LinearEstimator):
         bar = tqdm(
             None, "isqa", paths, leave=False, disable=None, unit="path", delay=_QUIET_SECONDS
         )
-        with self._reporting() as results, bar:
+        # The folds' threads cannot limit BLAS while the caller's thread holds a limit of its own.
+        with self._reporting() as results, bar, limited_to(None):
             grids = np.array([self._grid(sample, ratio) for ratio in ratios])
 
             def errors_of(train: Indices, test: Indices, ratio: float, grid: Vector) -> Vector:

@@ -16,6 +16,7 @@ from sklearn.base import clone
 from sklearn.datasets import make_blobs
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV, GroupKFold, ShuffleSplit, TimeSeriesSplit
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from isqa import estimators
 from isqa.estimators import (
@@ -244,3 +245,17 @@ def test_a_group_step_that_is_lost_in_rounding_ends_the_subproblem():
 
 def counted(function, calls):
     return lambda *arguments: calls.append(1) or function(*arguments)
+
+
+def test_parallel_folds_keep_blas_on_one_thread_under_the_callers_own_limit():
+    X, seen = np.random.default_rng(0).normal(size=(60, 4)), set()
+
+    def scoring(model, X, y):
+        seen.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+        return np.mean(model.predict(X) == y)
+
+    with threadpool_limits(2):
+        estimators.SparseLogisticRegressionCV(Cs=2, cv=2, scoring=scoring, n_jobs=2).fit(
+            X, X[:, 0] > 0
+        )
+    assert seen == {1}
