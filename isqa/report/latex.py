@@ -1,6 +1,7 @@
 """The tables as LaTeX. They need the packages booktabs and longtable, and the T1 encoding."""
 
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +76,7 @@ def as_latex(value: Any) -> str:
     return "".join(map(_letter, " ".join(str(value).split())))
 
 
+@cache
 def _letter(letter: str) -> str:
     if not (" " <= letter <= "~" or letter in _IN_EVERY_FONT + _MATHEMATICS):
         return f"[U+{ord(letter):04X}]"
