@@ -6,13 +6,13 @@ datasets:
   # A replicate of real text takes a minute. One shows its curves, and a verdict needs three.
   rcv1-train: {catalogue: rcv1-train, optional: true, figures: [1, 2], seeds: 1}
   text-like: {generator: articles_like, rows: 5000, vocabulary: 3000, figures: [1, 2, 3], seeds: 3}
-  dense-like: {generator: dense_like, rows: 3000, features: 200, figures: [2, 3]}
-  digits: {bundled: digits, figures: [2, 3]}
-  breast-cancer: {bundled: breast-cancer, figures: [2, 3]}
+  dense-like: {generator: dense_like, rows: 3000, features: 200, figures: [2, 3], dual_seeds: 1}
+  digits: {bundled: digits, figures: [2, 3], dual_seeds: 1}
+  breast-cancer: {bundled: breast-cancer, figures: [2, 3], dual_seeds: 1}
 target: 1.0e-6
 budget: {iterations: 3000, seconds: 30}
-# The 16-block method is slow on a9a, so the dual's runs there end on their budget. They decide
-# nothing, so one replicate shows them.
+# The 16-block method is slow except on text, so the dual's other runs end on their budget. They
+# decide nothing, so one replicate shows them.
 dual_budget: {iterations: 250, seconds: 30}
 seeds: 5
 repeats: 1

@@ -49,11 +49,14 @@ class LinearModel(DataTerm):
 
     def at(self, x: Vector) -> LinearPoint:
         if not x[: self.shape[0]].any():  # The usual start needs no product Xx.
-            per_row = np.empty((3, self.targets.size))
-            per_row[0] = self.data @ x
-            return LinearPoint(self, x, self.from_predictions(per_row), per_row)
+            return self.lazily_at(x)
         value, per_row, gradient = self.data.loss_and_gradient(x, self.plain)
         return LinearPoint(self, x, value, per_row, gradient)
+
+    def lazily_at(self, x: Vector) -> LinearPoint:
+        per_row = np.empty((3, self.targets.size))
+        per_row[0] = self.data @ x
+        return LinearPoint(self, x, self.from_predictions(per_row), per_row)
 
     def from_predictions(self, per_row: Array) -> float:
         """The net value at the predictions `per_row[0]`. The other two rows get ℓ′ and ℓ″."""

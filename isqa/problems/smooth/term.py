@@ -42,6 +42,10 @@ class SmoothTerm(ABC):
     @abstractmethod
     def at(self, x: Vector) -> Point: ...
 
+    def lazily_at(self, x: Vector) -> Point:
+        """The same point, for a caller that may never ask for its gradient."""
+        return self.at(x)
+
     def intercept_alone(self) -> Any:
         """About the best intercepts for x = 0."""
         return 0.0

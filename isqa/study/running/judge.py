@@ -66,7 +66,7 @@ class Judge:
 
     def __call__(self, x: Vector) -> dict[str, float]:
         """The columns for an iterate of our own loop."""
-        point = self.problem.f.at(x)
+        point = self.problem.f.lazily_at(x)
         objective = point.value + self.problem.penalty.value(x)
         row = self._row(objective, point.model if isinstance(point, Multipliers) else x)
         if self.problem.f.convex:

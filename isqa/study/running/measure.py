@@ -42,7 +42,7 @@ Tell = Callable[[tuple[int, Repeat] | float], None]
 
 @lru_cache(maxsize=1)
 def _judgements(case: object) -> dict[bytes, dict[str, float]]:
-    """By the hash of x. A judgement costs as much as an iteration, and iterates recur: in repeats,
+    """By the hash of x. A judgement reads all of the data, and iterates recur: in repeats,
     and in methods that differ only once a step is rejected.
     """
     return {}
