@@ -24,10 +24,13 @@ def examples(page):
 
 
 def pattern_of(shown):
-    """`…` stands for any text. So does what depends on the machine: times, and the last digits."""
+    """`…` stands for any text, or alone for any lines. Times and last digits may differ too."""
     shown = re.sub(r"(?m)^((?:seconds|gap|iterations) +)\S+$", r"\1…", shown)
     shown = re.sub(r"(\.\d{4})\d+", r"\1…", shown)
-    return ".*".join(map(re.escape, shown.split("…")))
+    return "".join(
+        r"(.*\n)*" if line == "…\n" else ".*".join(map(re.escape, line.split("…")))
+        for line in shown.splitlines(keepends=True)
+    )
 
 
 @pytest.fixture

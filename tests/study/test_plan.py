@@ -32,13 +32,14 @@ def plan(tmp_path, monkeypatch):
 
 
 def counts(plan):
-    return Counter(job["name"] for _, job in plan.runs)
+    """The number of runs in each data set's first replicate."""
+    return Counter(job["name"] for _, job in plan.runs if not job["task"].get("replicate"))
 
 
 def test_the_paper_study_makes_only_the_runs_of_its_figures(plan):
-    assert counts(plan(study="paper")) == {"a9a": 22, "rcv1": 22, "epsilon": 5}
+    assert counts(plan(study="paper")) == {"a9a": 23, "rcv1": 23, "epsilon": 6}
     assert counts(plan(study="paper", figures=1)) == {"a9a": 18, "rcv1": 18}
-    assert counts(plan(study="paper", figures="2,3", datasets="rcv1")) == {"rcv1": 5}
+    assert counts(plan(study="paper", figures="2,3", datasets="rcv1")) == {"rcv1": 6}
 
 
 def test_only_a_long_study_announces_its_cost(plan):
@@ -51,7 +52,7 @@ def test_the_default_study_goes_on_without_a9a_and_picks_it_up_later(plan, share
     assert "a9a" not in counts(plan())
     assert "data/downloads/a9a" in plan().notices(threads=2)[0]
     shutil.copy(shared / "data/a9a", "data/downloads/a9a")
-    assert counts(plan())["a9a"] == 22
+    assert counts(plan())["a9a"] == 23
 
 
 def test_a_list_is_an_axis_of_the_grid(plan):
