@@ -314,11 +314,13 @@ class Matrix:
     ) -> tuple[Array, list[Any]]:
         """Over this process's rows, with what the kernel returned on each thread."""
         edges, shares = self._begin_pass()
-        sums: Array = np.zeros((len(edges) - 1, self._width + 1), dtype)
-        returned = in_parallel(
-            lambda a, b: add(self.rows, edges[a:], sums[a:b], *arguments), shares
-        )
-        step = 1
+        sums: Array = np.empty((len(edges) - 1, self._width + 1), dtype)
+
+        def task(start: int, stop: int) -> Any:
+            sums[start:stop] = 0  # A fresh page of np.zeros faults twice if it is read first.
+            return add(self.rows, edges[start:], sums[start:stop], *arguments)
+
+        returned, step = in_parallel(task, shares), 1
         while step < len(sums):
             sums[: -step : 2 * step] += sums[step :: 2 * step]
             step *= 2
