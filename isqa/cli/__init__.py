@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -25,7 +26,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.comm = comm
         if comm is None or comm.Get_rank() == 0:
             announce_compiling()
-        return int(arguments.command(arguments))
+        try:
+            status = int(arguments.command(arguments))
+            print(end="", flush=True)
+        except BrokenPipeError:  # A reader such as `head` has seen enough. That needs no message.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # For the flush at exit.
+            return 1
+        return status
 
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning

@@ -1,5 +1,8 @@
 import json
+import os
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -139,3 +142,12 @@ def test_data_is_listed_fetched_and_verified(shared, tmp_path, monkeypatch, caps
     assert "3,378  data/downloads/heart_scale\nheart_scale: ok" in capsys.readouterr().out
     (tmp_path / "data/downloads/heart_scale").write_text("1 1:1\n")
     assert main(["data", "verify"]) == main(["data", "verify", "a9a"]) == 1
+
+
+def test_a_reader_that_has_left_gets_no_message(tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "isqa", "data", "list"]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, cwd=tmp_path)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (1, b"")
