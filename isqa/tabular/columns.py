@@ -24,6 +24,7 @@ class Column:
     """A gap becomes `fill`. `categories` maps a word's plain form to its usual spelling.
 
     `order` says whether the training file's dates had the day or the month first.
+    `unit` is the one that its numbers were written with, such as kg.
     """
 
     name: str
@@ -31,11 +32,13 @@ class Column:
     fill: Any
     categories: dict[str, str] = field(default_factory=dict)
     order: str | None = None
+    unit: str = ""
 
     @classmethod
     def of(cls, cells: pd.Series, kind: str, found: pd.Series, order: str | None) -> Column:
         categories = spellings(cells, found) if kind == WORD else {}
-        return cls(str(cells.name), kind, None, categories, order).filled_from(found)
+        unit = values.unit_of(cells) if kind == NUMBER else ""
+        return cls(str(cells.name), kind, None, categories, order, unit).filled_from(found)
 
     def filled_from(self, found: pd.Series) -> Column:
         """With the median or the most common word of these rows."""
@@ -67,6 +70,7 @@ class Column:
         """In words, for the user."""
         said = {NUMBER: "numbers", FLAG: "flags, as 0 and 1", DATE: "dates, as days since 1970"}
         text = said.get(self.kind, f"words, as {len(self.categories)} categories")
+        text += f" in {self.unit}" if self.unit else ""
         text += f" (read {self.order})" if self.order else ""
         if gaps := int(found.isna().sum()):
             fill = repr(self.categories[self.fill]) if self.kind == WORD else f"{self.fill:.6g}"
@@ -83,10 +87,14 @@ def spellings(cells: pd.Series, words: pd.Series) -> dict[str, str]:
 
 
 def parsed(
-    frame: pd.DataFrame, kinds: dict[str, str], orders: dict[str, str | None]
+    frame: pd.DataFrame,
+    kinds: dict[str, str],
+    orders: dict[str, str | None],
+    units: dict[str, str] | None = None,
 ) -> tuple[dict[str, pd.Series], dict[str, str | None]]:
     """Each column as numbers or as plain words, with NaN in its gaps, and the order of any dates."""
-    found, seen = dict(values.numbers(frame[[n for n in kinds if kinds[n] == NUMBER]]).items()), {}
+    numeric = frame[[n for n in kinds if kinds[n] == NUMBER]]
+    found, seen = dict(values.numbers(numeric, units).items()), {}
     for name, kind in kinds.items():
         if kind == DATE:
             found[name], seen[name] = values.dates(frame[name], orders.get(name))

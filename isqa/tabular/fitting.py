@@ -105,6 +105,7 @@ def fit_table(cells: Cells, request: Request) -> TableFit:
 
 def _about(name: str, label: Label) -> str:
     sentence = f"The family for {name!r} is {label.family}, {label.reason}."
+    sentence += " --family chooses another." * label.doubtful
     return sentence + (
         f" A positive coefficient favours {label.classes[1]!r}." if len(label.classes) == 2 else ""
     )

@@ -28,6 +28,7 @@ class Label(NamedTuple):
     reason: str
     y: Array
     classes: list[str]
+    doubtful: bool  # Whole numbers may be counts, codes or measurements.
 
 
 def label_of(cells: pd.Series, kind: str, found: pd.Series, family: str | None) -> Label:
@@ -37,19 +38,21 @@ def label_of(cells: pd.Series, kind: str, found: pd.Series, family: str | None) 
         raise ReadError(f"{name} has {'only one' if distinct else 'no'} value")
     if kind == DATE:
         raise ReadError(f"{name} holds dates; write them as numbers to predict them")
+    doubtful = not family and kind == NUMBER and distinct > 2 and not (found % 1).any()
     family, reason = (family, "as asked") if family else _inferred(kind, found)
     if family in (GAUSSIAN, POISSON):
         for line in found.index[[kind == WORD or (family == POISSON and v < 0) for v in found]]:
             needs = "numbers" if kind == WORD else "counts"
             raise ReadError(f"{family} needs {needs}, but {name} has {quoted(cells[line])}", line)
-        return Label(family, reason, found.to_numpy(float), [])
+        return Label(family, reason, found.to_numpy(float), [], doubtful)
     if distinct > 2 and family == BINOMIAL:
         raise ReadError(f"binomial needs two classes, but {name} has {distinct}")
     if distinct > min(_MOST_CLASSES, max(len(found) / 2, 2)):
         raise ReadError(f"{name} has {distinct} values in {len(found)} rows, too many for classes")
     names = spellings(cells, found)
     places = pd.Index(list(names)).get_indexer(found)
-    return Label(MULTINOMIAL if distinct > 2 else BINOMIAL, reason, places, list(names.values()))
+    family = MULTINOMIAL if distinct > 2 else BINOMIAL
+    return Label(family, reason, places, list(names.values()), doubtful)
 
 
 def _inferred(kind: str, found: pd.Series) -> tuple[str, str]:
@@ -64,4 +67,4 @@ def _inferred(kind: str, found: pd.Series) -> tuple[str, str]:
     is_run = found.min() <= 1 and np.ptp(found) == distinct - 1 and distinct <= _MOST_CODES
     if is_run and (found == found.max()).mean() >= 0.5 / distinct:
         return MULTINOMIAL, f"since the label's {distinct} whole numbers look like codes of classes"
-    return POISSON, "since the label holds counts"
+    return POISSON, "since the label's whole numbers look like counts"

@@ -113,7 +113,8 @@ class TableModel:
         present = [c for c in self.columns if c in used or (c.categories and cells.named(c.name))]
         here = [replace(c, name=cells.required(c.name)) for c in present]
         orders = {c.name: dates or c.order for c in here}
-        found, _ = parsed(cells.frame, {c.name: c.kind for c in here}, orders)
+        kinds, units = {c.name: c.kind for c in here}, {c.name: c.unit for c in here}
+        found, _ = parsed(cells.frame, kinds, orders, units)
         for column in (column for column in here if column.categories):
             found[column.name] = _known(column, found[column.name], cells.frame[column.name])
         if not here:

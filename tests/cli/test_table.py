@@ -240,3 +240,23 @@ def test_the_report_needs_no_network_and_keeps_names_as_text(run, tmp_path):
         assert page.evaluate("document.images[0].naturalWidth") > 0
         assert f"{found['gap']:.1e}" in page.inner_text("main")
         assert page.evaluate("document.documentElement.scrollWidth") == 375
+
+
+def test_predict_keeps_to_the_unit_of_the_training_file(run):
+    assert (
+        "numbers in $" in fitted(run, SAVED["dollars"], "--save", "model")["treatments"]["income"]
+    )
+    words = "predict", "model", "DATA"
+    one, other = run(TABLE.iloc[[0, 0]].assign(income=["$1500", "1500"]), *words).out.split()[1:]
+    assert one == other
+    for cells in (["$1500", "€1500"], [None, "€1500"]):
+        error = run(TABLE[:2].assign(income=cells), *words, status=2).err
+        assert "line 3: '€1500' in column 'income' is not a number in $" in error
+    fitted(run, TABLE, "--save", "model")
+    assert "not a plain number" in run(TABLE[:1].assign(income="15%"), *words, status=2).err
+
+
+def test_a_guess_about_whole_numbers_names_the_option_that_overrides_it(run):
+    counts = TABLE.assign(cost=LABELS["poisson"])
+    assert "--family chooses another" in run(counts, *FIT).out
+    assert "--family" not in run(counts, *FIT, "--family", "gaussian").out

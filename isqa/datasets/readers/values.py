@@ -54,15 +54,17 @@ def kind_of(cells: pd.Series) -> str:
     return WORD
 
 
-def numbers(frame: pd.DataFrame) -> pd.DataFrame:
-    """One decimal mark holds for all columns, and one unit for each."""
+def numbers(frame: pd.DataFrame, known: dict[str, str] | None = None) -> pd.DataFrame:
+    """One decimal mark holds for all columns, and one unit for each. A `known` one may be left off."""
     parser, columns = NumberParser(), {name: _filled(frame[name]) for name in frame}
     distinct = {name: cells.drop_duplicates() for name, cells in columns.items()}
     for name, cells in distinct.items():
         parts = [_split(text) for text in cells]
         units = pd.Series([part and part[1] for part in parts], cells.index, object)
         usual = units.mode()[0] if units.notna().any() else ""
-        _refuse(frame[name], units != usual, f"a number in {usual}" if usual else "a plain number")
+        allowed = [usual := known[name], ""] if known and name in known else [usual]
+        wanted = f"a number in {usual}" if usual else "a plain number"
+        _refuse(frame[name], ~units.isin(allowed), wanted)
 
         def place(at: int, name: Any = name, lines: Any = cells.index) -> tuple[int, str]:
             return lines[at], f"column {name!r}"
@@ -74,6 +76,11 @@ def numbers(frame: pd.DataFrame) -> pd.DataFrame:
         for (name, cells), own in zip(distinct.items(), values, strict=False)
     }
     return pd.DataFrame(found, frame.index, dtype=float)
+
+
+def unit_of(cells: pd.Series) -> str:
+    """Of a column that `numbers` accepts. It is empty for plain numbers."""
+    return next((part[1] for part in map(_split, _filled(cells)) if part), "")
 
 
 def flags(cells: pd.Series) -> pd.Series:
