@@ -29,6 +29,13 @@ _REFINING: dict[str, Any] = {"tol": 1e-12, "max_iter": 4}
 _QUIET_SECONDS = 0.5  # A shorter fit shows no bar.
 
 
+class Grid(NamedTuple):
+    """Falling values of α. `null` is the model of zeros, if they were chosen to begin there."""
+
+    alphas: Vector
+    null: Result | None = None
+
+
 class Search(NamedTuple):
     """`errors` are by fold, ℓ1 ratio and weight, and less is better. `grids` has α by ratio and weight.
 
@@ -78,28 +85,32 @@ class CrossValidated(LinearEstimator):
     def _alphas(self) -> Any:
         return self.alphas
 
-    def _grid(self, sample: Sample, ratio: float) -> Vector:
-        """Falling values of α: those given, or so many from the least that gives a model of zeros."""
+    def _grid(self, sample: Sample, ratio: float) -> Grid:
+        """The given values of α, or so many from the least that gives a model of zeros."""
         if not isinstance(given := self._alphas, Integral | None):
             alphas = _checks.nonnegative("alphas", given)
             if alphas.ndim != 1 or not alphas.size:
                 raise ValueError(f"alphas must be a count or a list of numbers, not {given!r}")
-            return np.sort(alphas)[::-1]
+            return Grid(np.sort(alphas)[::-1])
         count = 100 if given is None else _checks.count("alphas", given)
-        try:
-            largest = path(self._posed(sample, 1.0).problem(), count=1).weights[0]
-        except NoThresholdError:
-            largest = _NO_WEIGHT
         shares = np.geomspace(1, _checks.fraction("eps", self.eps), count)
-        return np.asarray(largest / max(ratio, _LEAST_RATIO) * shares)
+        shares /= max(ratio, _LEAST_RATIO)
+        try:
+            top = path(self._posed(sample, 1.0).problem(), count=1)
+        except NoThresholdError:
+            return Grid(_NO_WEIGHT * shares)
+        if not top.results:
+            raise KeyboardInterrupt
+        return Grid(top.weights[0] * shares, top.results[0])
 
     def _on_a_fold(self, grid: Vector, sample: Sample, fold: Sample) -> Vector:
         return grid
 
-    def _solved(self, sample: Sample, ratio: float, grid: Vector) -> tuple[Fits, list[Result]]:
+    def _solved(self, sample: Sample, ratio: float, grid: Grid) -> tuple[Fits, list[Result]]:
         posed = self._posed(sample, ratio)
-        results = path(posed.problem(), grid, **self._options()).results
-        if len(results) < grid.size:
+        # From another start, the first model could be proven with a tiny coefficient left in it.
+        results = path(posed.problem(), grid.alphas, x0=grid.null, **self._options()).results
+        if len(results) < grid.alphas.size:
             raise KeyboardInterrupt
         return self._fits(sample, posed, results), results
 
@@ -133,14 +144,15 @@ class CrossValidated(LinearEstimator):
         )
         # The folds' threads cannot limit BLAS while the caller's thread holds a limit of its own.
         with self._reporting() as results, bar, limited_to(None):
-            grids = np.array([self._grid(sample, ratio) for ratio in ratios])
+            whole = [self._grid(sample, ratio) for ratio in ratios]
+            grids = np.array([grid.alphas for grid in whole])
 
             def errors_of(train: Indices, test: Indices, ratio: float, grid: Vector) -> Vector:
                 fold = sample.without_all_but(train)
                 if self._X_of_fold:
                     fold = fold._replace(X=(X := self._X_of_fold(train)), data=Matrix.of(X))
                 with limited_to(share):
-                    fits, own = self._solved(fold, ratio, self._on_a_fold(grid, sample, fold))
+                    fits, own = self._solved(fold, ratio, Grid(self._on_a_fold(grid, sample, fold)))
                 results.extend(sorted(own, key=lambda result: result.gap)[-1:])
                 bar.update()
                 return self._errors(fits, fold, test)
@@ -152,7 +164,7 @@ class CrossValidated(LinearEstimator):
             )
             errors = np.reshape(found, (len(splits), *grids.shape))
             mean, se, ratio, weight = _chosen(errors, self.rule)
-            self._path, own = self._solved(sample, ratios[ratio], grids[ratio])
+            self._path, own = self._solved(sample, ratios[ratio], whole[ratio])
             results += own
             model = self._path.model(weight)
             if own and own[weight].status == "converged":

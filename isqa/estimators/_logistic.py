@@ -1,6 +1,7 @@
 """Penalised logistic regression: C·Σ loss + penalty."""
 
 import math
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -33,6 +34,23 @@ _NEGLIGIBLE = 40.0  # A class whose score is lower by this much has a probabilit
 def is_word(value: Any, word: str) -> bool:
     """scikit-learn marks an argument that was not given by "deprecated" or "warn"."""
     return isinstance(value, str) and value == word
+
+
+def _separating(sample: Sample, columns: Indices, intercept: bool) -> Array:
+    """Whether each column has a threshold with one class on one side of it, and the rest on the other."""
+    part, used = sample.X[:, columns], sample.weights > 0
+    classes = [part[used & (sample.y == k)] for k in np.unique(sample.y[used])]
+    ends = [(own.min(axis=0), own.max(axis=0)) for own in classes]
+    lows, highs = np.array(
+        [[end.toarray().ravel() if sp.issparse(end) else end for end in pair] for pair in ends]
+    ).swapaxes(0, 1)
+    if not intercept:  # The threshold is 0.
+        lows, highs = np.minimum(lows, 0), np.maximum(highs, 0)
+    found = np.zeros(columns.size, bool)
+    for k in range(len(classes) if len(classes) > 1 else 0):
+        found |= np.delete(highs, k, 0).max(axis=0) <= lows[k]
+        found |= highs[k] <= np.delete(lows, k, 0).min(axis=0)
+    return np.asarray(found & (lows.min(axis=0) < highs.max(axis=0)))
 
 
 class LogisticClassifier(ClassifierMixin, LinearEstimator):
@@ -88,7 +106,14 @@ class LogisticClassifier(ClassifierMixin, LinearEstimator):
         self.classes_, places = classes_of(y)
         if self.classes_.size < 2:
             raise ValueError(f"y must have two classes or more, but has one class: {y[0]!r}")
-        return sample._replace(y=places, weights=self._with_class_weights(places, sample.weights))
+        sample = sample._replace(y=places, weights=self._with_class_weights(places, sample.weights))
+        free = np.flatnonzero(self._factors() == 0)
+        if free.size and (found := free[_separating(sample, free, self.fit_intercept)]).size:
+            message = (
+                f"A class is separated from the others by the unpenalised {self._listed(found)}."
+            )
+            warnings.warn(f"{message} Such a column has no finite best coefficient.", stacklevel=3)
+        return sample
 
     def _with_class_weights(self, places: Indices, weights: Vector) -> Vector:
         if self.class_weight is None:

@@ -1,5 +1,6 @@
 """Penalised Poisson regression: the mean of exp(z) − yz, plus a penalty."""
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +22,8 @@ _LARGEST_OFFSET = 200.0  # Beyond it, squares of its exponential would overflow.
 
 
 class _Counts(RegressorMixin, LinearEstimator):
+    _had_offset = False  # For a pickle that lacks it.
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = True
@@ -33,6 +36,9 @@ class _Counts(RegressorMixin, LinearEstimator):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """The share of the Poisson deviance that the model explains."""
+        if offset is None and self._had_offset:
+            message = "The model was fitted with an offset, but is scored without one."
+            warnings.warn(f"{message} Pass `offset` to `score` too.", stacklevel=2)
         return float(
             d2_tweedie_score(y, self.predict(X, offset), sample_weight=sample_weight, power=1)
         )
@@ -42,6 +48,7 @@ class _Counts(RegressorMixin, LinearEstimator):
         counts = _checks.nonnegative("y", sample.y)
         if self.fit_intercept and not counts @ sample.weights:
             raise ValueError("every count in y is 0, so the best intercept is −∞")
+        self._had_offset = offset is not None
         return sample._replace(y=counts, offset=_offsets(offset, counts.size))
 
     def _loss(self, sample: Sample) -> DataTerm:

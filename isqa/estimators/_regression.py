@@ -68,6 +68,9 @@ class Grouped(LinearEstimator):
         if isinstance(groups, Integral):
             size = _checks.count("groups", groups)
             groups = [columns[start : start + size] for start in columns[::size]]
+        elif isinstance(groups, list | tuple):
+            places = {name: j for j, name in enumerate(self._names(np.asarray(columns)))}
+            groups = [_indices(group, places) for group in groups]
         psi = GroupL2(groups, 1.0 if self.weights is None else self.weights)
         units = 1 / np.where(factors > 0, factors, 1) / spreads
         if not factors.all():  # A column that is in no group is free.
@@ -76,6 +79,19 @@ class Grouped(LinearEstimator):
         if (units != 1).any():
             loss._scale(units)
         return Posed(loss, psi, units)
+
+
+def _indices(group: Any, places: dict[str, int]) -> Any:
+    """A group of names as one of indices. `GroupL2` checks any other."""
+    if (
+        isinstance(group, str)
+        or not np.iterable(group)
+        or not all(isinstance(c, str) for c in group)
+    ):
+        return group
+    for name in (name for name in group if name not in places):
+        raise ValueError(f"groups names {name!r}, which is no column of X")
+    return [places[name] for name in group]
 
 
 class _PenalisedRegression(MultiOutputMixin, Regression, OneWeight):
@@ -173,6 +189,7 @@ class GroupLasso(Grouped, _PenalisedRegression):
     """It minimises ‖y − Xw − b‖² / (2·rows) + alpha·Σ weights[g]·‖w_g‖, over the groups g.
 
     - `groups` is a list of column lists, which may overlap, or the size of consecutive groups.
+      A list has indices or names. A column that is in no group is not penalised.
     - `alpha` is the weight of the penalty, and `weights` has that of each group, by default 1.
     - `standardize` penalises each coefficient in units of its column's standard deviation.
     - `penalty_factor` multiplies each column's penalty. It is a list, or a dictionary by name.

@@ -19,8 +19,9 @@ from isqa.solving.solve import Options
 from isqa.tuned.screening import can_be_screened
 
 _NULL_MODEL_TOL = 1e-10
-_NULL_MODEL_FITS = 2  # The default takes a step in each, and λ needs more digits than F does.
+_NULL_MODEL_FITS = 3  # The default takes a step in each, and λ needs more digits than F does.
 _HEADROOM = 2.0  # The model without penalised entries is fitted at this multiple of the guess at λ.
+_MARGIN = 1e-7  # On λ. Rounding in F hides an error of 1e-8 in that model, and so in λ.
 
 
 class NoThresholdError(ValueError):
@@ -144,4 +145,4 @@ def _null_model(problem: Problem, x0: Any, settings: Options) -> tuple[float, Re
         guess = threshold(problem._flatten("x", null.x, null.intercept))
         # Unless ψ is at its limit, it held every entry at zero.
         if guess < 0.99 * weight or null.status == "max_time":
-            return guess * (1 + 1e-9), null
+            return guess * (1 + _MARGIN), null

@@ -199,6 +199,7 @@ def test_names_reach_the_summary_and_the_plot(twin, y):
     }
 
 
+@pytest.mark.filterwarnings("ignore:A class is separated")
 def test_names_reach_warnings_errors_and_penalty_factors():
     with pytest.warns(UserWarning, match="Constant columns .* 'site'"):
         assert Lasso(0.1, standardize=True).fit(FRAME.assign(site=0.1), VALUES).coef_[-1] == 0
@@ -259,3 +260,35 @@ def test_parallel_folds_keep_blas_on_one_thread_under_the_callers_own_limit():
             X, X[:, 0] > 0
         )
     assert seen == {1}
+
+
+@given(st.integers(0, 999), st.sampled_from([2, 3, 0]), st.sampled_from([1, 0]))
+def test_the_largest_alpha_leaves_no_penalised_coefficient(seed, classes, factor):
+    rng = np.random.default_rng(seed)
+    noise = rng.standard_normal((40, 4))
+    y = rng.permutation(np.arange(40) % 5 % classes) if classes else rng.poisson(2, 40)
+    twin = SparseLogisticRegressionCV if classes else SparsePoissonRegressionCV
+    model = twin(alphas=1, cv=2, penalty_factor=[1, 1, 1, factor]).fit(noise, y)
+    assert set(model.summary().index) == (set() if factor else {"x3"})
+    assert model.path_["nonzeros"][0] == 1 - factor
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array, sp.csr_matrix])
+@pytest.mark.parametrize("y", [VALUES > 0, THREE], ids=["two", "three"])
+def test_an_unpenalised_column_that_separates_a_class_is_named(storage, y):
+    flags = np.column_stack([Z[:, 0], VALUES > 1.5, Z[:, 4] > 0, np.zeros(90)])
+    with pytest.warns(UserWarning, match="by the unpenalised 'x1'. Such"):
+        SparseLogisticRegression(penalty_factor=[1, 0, 0, 0]).fit(storage(flags), y)
+
+
+def test_a_score_that_lacks_the_offset_of_the_fit_warns():
+    model = SparsePoissonRegression(0.05).fit(Z, COUNTS, offset=5.0)
+    with pytest.warns(UserWarning, match="scored without one"):
+        assert model.score(Z, COUNTS) < 0 < model.score(Z, COUNTS, offset=5.0)
+
+
+def test_groups_may_name_their_columns():
+    named = GroupLasso([["age", "d"], ["$x^$", "_dose", "f"]], 0.1).fit(FRAME, VALUES)
+    assert (named.coef_ == GroupLasso([[0, 3], [1, 2, 5]], 0.1).fit(FRAME, VALUES).coef_).all()
+    with pytest.raises(ValueError, match="groups names 'g', which is no column"):
+        GroupLasso([["age", "g"]]).fit(FRAME, VALUES)
