@@ -352,7 +352,8 @@ class Matrix:
             return edges, list(range(threads + 1))
         fixed = np.array(even_bounds(self.all_rows, _FIXED_BLOCKS))
         fixed = np.clip(fixed - self._first_row, 0, self.shape[0])
-        return fixed, [int(np.abs(fixed - edge).argmin()) for edge in edges]
+        # Every block has a thread, even an empty one, since that thread clears its sum.
+        return fixed, [*(int(np.abs(fixed - edge).argmin()) for edge in edges[:-1]), _FIXED_BLOCKS]
 
 
 def _applied(rows: Stored, changes: Array) -> Stored:
