@@ -29,13 +29,6 @@ _REFINING: dict[str, Any] = {"tol": 1e-12, "max_iter": 4}
 _QUIET_SECONDS = 0.5  # A shorter fit shows no bar.
 
 
-class Grid(NamedTuple):
-    """Falling values of α. `null` is the model of zeros, if they were chosen to begin there."""
-
-    alphas: Vector
-    null: Result | None = None
-
-
 class Search(NamedTuple):
     """`errors` are by fold, ℓ1 ratio and weight, and less is better. `grids` has α by ratio and weight.
 
@@ -85,32 +78,36 @@ class CrossValidated(LinearEstimator):
     def _alphas(self) -> Any:
         return self.alphas
 
-    def _grid(self, sample: Sample, ratio: float) -> Grid:
-        """The given values of α, or so many from the least that gives a model of zeros."""
+    def _grids(self, sample: Sample, ratios: Vector) -> tuple[Array, Result | None]:
+        """Falling values of α for each ratio, and the model of zeros if they begin there.
+
+        They are those given, or so many from the least that gives that model.
+        """
         if not isinstance(given := self._alphas, Integral | None):
             alphas = _checks.nonnegative("alphas", given)
             if alphas.ndim != 1 or not alphas.size:
                 raise ValueError(f"alphas must be a count or a list of numbers, not {given!r}")
-            return Grid(np.sort(alphas)[::-1])
+            return np.tile(np.sort(alphas)[::-1], (ratios.size, 1)), None
         count = 100 if given is None else _checks.count("alphas", given)
         shares = np.geomspace(1, _checks.fraction("eps", self.eps), count)
-        shares /= max(ratio, _LEAST_RATIO)
+        shares = shares / np.maximum(ratios, _LEAST_RATIO)[:, None]
         try:
             top = path(self._posed(sample, 1.0).problem(), count=1)
         except NoThresholdError:
-            return Grid(_NO_WEIGHT * shares)
+            return _NO_WEIGHT * shares, None
         if not top.results:
             raise KeyboardInterrupt
-        return Grid(top.weights[0] * shares, top.results[0])
+        return top.weights[0] * shares, top.results[0]
 
     def _on_a_fold(self, grid: Vector, sample: Sample, fold: Sample) -> Vector:
         return grid
 
-    def _solved(self, sample: Sample, ratio: float, grid: Grid) -> tuple[Fits, list[Result]]:
+    def _solved(
+        self, sample: Sample, ratio: float, grid: Vector, x0: Result | None = None
+    ) -> tuple[Fits, list[Result]]:
         posed = self._posed(sample, ratio)
-        # From another start, the first model could be proven with a tiny coefficient left in it.
-        results = path(posed.problem(), grid.alphas, x0=grid.null, **self._options()).results
-        if len(results) < grid.alphas.size:
+        results = path(posed.problem(), grid, x0=x0, **self._options()).results
+        if len(results) < grid.size:
             raise KeyboardInterrupt
         return self._fits(sample, posed, results), results
 
@@ -144,15 +141,14 @@ class CrossValidated(LinearEstimator):
         )
         # The folds' threads cannot limit BLAS while the caller's thread holds a limit of its own.
         with self._reporting() as results, bar, limited_to(None):
-            whole = [self._grid(sample, ratio) for ratio in ratios]
-            grids = np.array([grid.alphas for grid in whole])
+            grids, null = self._grids(sample, ratios)
 
             def errors_of(train: Indices, test: Indices, ratio: float, grid: Vector) -> Vector:
                 fold = sample.without_all_but(train)
                 if self._X_of_fold:
                     fold = fold._replace(X=(X := self._X_of_fold(train)), data=Matrix.of(X))
                 with limited_to(share):
-                    fits, own = self._solved(fold, ratio, Grid(self._on_a_fold(grid, sample, fold)))
+                    fits, own = self._solved(fold, ratio, self._on_a_fold(grid, sample, fold))
                 results.extend(sorted(own, key=lambda result: result.gap)[-1:])
                 bar.update()
                 return self._errors(fits, fold, test)
@@ -164,7 +160,8 @@ class CrossValidated(LinearEstimator):
             )
             errors = np.reshape(found, (len(splits), *grids.shape))
             mean, se, ratio, weight = _chosen(errors, self.rule)
-            self._path, own = self._solved(sample, ratios[ratio], whole[ratio])
+            # From another start, the first model could be proven with a tiny coefficient left in it.
+            self._path, own = self._solved(sample, ratios[ratio], grids[ratio], null)
             results += own
             model = self._path.model(weight)
             if own and own[weight].status == "converged":

@@ -11,7 +11,7 @@ from sklearn.metrics import check_scoring
 
 from isqa import _checks
 from isqa._types import EPSILON, Array, Indices, Vector
-from isqa.estimators._cv import CrossValidated, Grid, Search
+from isqa.estimators._cv import CrossValidated, Search
 from isqa.estimators._fits import Fits, Sample
 from isqa.estimators._logistic import LogisticClassifier, is_word
 from isqa.method.choices import Method
@@ -136,18 +136,21 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
         with np.errstate(divide="ignore"):
             return np.sort(1 / values if inverse else values)
 
-    def _grid(self, sample: Sample, ratio: float) -> Grid:
+    def _grids(self, sample: Sample, ratios: Vector) -> tuple[Array, Result | None]:
         if self._keeps_alpha:
-            grid = super()._grid(sample, ratio)
-            return Grid(0 * grid.alphas) if self._penalty is None else grid
-        return Grid(np.array([self._weight(C) / float(sample.weights.sum()) for C in self._Cs()]))
+            grids, null = super()._grids(sample, ratios)
+            return (0 * grids, None) if self._penalty is None else (grids, null)
+        grid = [self._weight(C) / float(sample.weights.sum()) for C in self._Cs()]
+        return np.tile(grid, (ratios.size, 1)), None
 
     def _on_a_fold(self, grid: Vector, sample: Sample, fold: Sample) -> Vector:
         return grid if self._keeps_alpha else grid * (sample.weights.sum() / fold.weights.sum())
 
-    def _solved(self, sample: Sample, ratio: float, grid: Grid) -> tuple[Fits, list[Result]]:
-        fits = self._of_one_class(sample, grid.alphas.size)
-        return (fits, []) if fits else super()._solved(sample, ratio, grid)
+    def _solved(
+        self, sample: Sample, ratio: float, grid: Vector, x0: Result | None = None
+    ) -> tuple[Fits, list[Result]]:
+        fits = self._of_one_class(sample, grid.size)
+        return (fits, []) if fits else super()._solved(sample, ratio, grid, x0)
 
     def _ratios(self) -> list[float]:
         return list(map(self._l1_ratio, self.l1_ratios if _is_given(self.l1_ratios) else [None]))
@@ -199,7 +202,7 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
             if not np.isnan(errors).all():
                 weight, ratio = divmod(int(np.nanargmin(errors.T)), self.l1_ratios_.size)
                 fold = sample.without_all_but(train)
-                grid = Grid(self._on_a_fold(search.grids[ratio, : weight + 1], sample, fold))
+                grid = self._on_a_fold(search.grids[ratio, : weight + 1], sample, fold)
                 with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
                     models.append(self._solved(fold, self.l1_ratios_[ratio], grid)[0].model(weight))
                 chosen.append(
