@@ -1,7 +1,7 @@
 """What the estimators share."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
@@ -72,6 +72,14 @@ class LinearEstimator(BaseEstimator):
         names = getattr(self, "feature_names_in_", None)
         return [f"x{j}" if names is None else names[j] for j in columns]
 
+    def _names_with(self, argument: str, wanted: Iterable[str]) -> list[str]:
+        """The names of all columns, which must include those that an `argument` wants."""
+        names = self._names(np.arange(self.n_features_in_))
+        known = set(names)
+        for name in (name for name in wanted if name not in known):
+            raise ValueError(f"{argument} names {name!r}, which is no column of X")
+        return names
+
     def _listed(self, columns: Indices) -> str:
         more = f" and {columns.size - _NAMED} more" * (columns.size > _NAMED)
         return ", ".join(map(repr, self._names(columns[:_NAMED]))) + more
@@ -120,10 +128,7 @@ class LinearEstimator(BaseEstimator):
         if isinstance(given, pd.Series) and not pd.api.types.is_integer_dtype(given.index):
             given = given.to_dict()
         if isinstance(given, Mapping):
-            names = self._names(np.arange(width))
-            for name in given.keys() - set(names):
-                raise ValueError(f"penalty_factor names {name!r}, which is no column of X")
-            given = [given.get(name, 1) for name in names]
+            given = [given.get(name, 1) for name in self._names_with("penalty_factor", given)]
         factors = np.ones(width) if given is None else _checks.nonnegative("penalty_factor", given)
         if factors.shape != (width,):
             raise ValueError(f"penalty_factor has shape {factors.shape}, but X has {width} columns")

@@ -1,5 +1,6 @@
 """Penalised least squares: ‖y − Xw − b‖² / (2·rows) + penalty."""
 
+from itertools import chain
 from numbers import Integral
 from typing import Any, Self
 
@@ -68,9 +69,9 @@ class Grouped(LinearEstimator):
         if isinstance(groups, Integral):
             size = _checks.count("groups", groups)
             groups = [columns[start : start + size] for start in columns[::size]]
-        elif isinstance(groups, list | tuple):
-            places = {name: j for j, name in enumerate(self._names(np.asarray(columns)))}
-            groups = [_indices(group, places) for group in groups]
+        elif isinstance(groups, list | tuple) and (named := list(filter(_is_named, groups))):
+            places = {name: j for j, name in enumerate(self._names_with("groups", chain(*named)))}
+            groups = [[places[name] for name in g] if _is_named(g) else g for g in groups]
         psi = GroupL2(groups, 1.0 if self.weights is None else self.weights)
         units = 1 / np.where(factors > 0, factors, 1) / spreads
         if not factors.all():  # A column that is in no group is free.
@@ -81,17 +82,10 @@ class Grouped(LinearEstimator):
         return Posed(loss, psi, units)
 
 
-def _indices(group: Any, places: dict[str, int]) -> Any:
-    """A group of names as one of indices. `GroupL2` checks any other."""
-    if (
-        isinstance(group, str)
-        or not np.iterable(group)
-        or not all(isinstance(c, str) for c in group)
-    ):
-        return group
-    for name in (name for name in group if name not in places):
-        raise ValueError(f"groups names {name!r}, which is no column of X")
-    return [places[name] for name in group]
+def _is_named(group: Any) -> bool:
+    """Whether it is a list of names. `GroupL2` checks any other."""
+    listed = np.iterable(group) and not isinstance(group, str)
+    return listed and all(isinstance(column, str) for column in group)
 
 
 class _PenalisedRegression(MultiOutputMixin, Regression, OneWeight):
