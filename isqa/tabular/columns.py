@@ -37,7 +37,7 @@ class Column:
     @classmethod
     def of(cls, cells: pd.Series, kind: str, found: pd.Series, order: str | None) -> Column:
         categories = spellings(cells, found) if kind == WORD else {}
-        unit = values.unit_of(cells) if kind == NUMBER else ""
+        unit = values.unit_of(cells[found.notna()].head(1)) if kind == NUMBER else ""
         return cls(str(cells.name), kind, None, categories, order, unit).filled_from(found)
 
     def filled_from(self, found: pd.Series) -> Column:

@@ -61,10 +61,11 @@ def numbers(frame: pd.DataFrame, known: dict[str, str] | None = None) -> pd.Data
     for name, cells in distinct.items():
         parts = [_split(text) for text in cells]
         units = pd.Series([part and part[1] for part in parts], cells.index, object)
-        usual = units.mode()[0] if units.notna().any() else ""
-        allowed = [usual := known[name], ""] if known and name in known else [usual]
-        wanted = f"a number in {usual}" if usual else "a plain number"
-        _refuse(frame[name], ~units.isin(allowed), wanted)
+        if known and name in known:
+            usual, units = known[name], units.mask(units == "", known[name])
+        else:
+            usual = units.mode()[0] if units.notna().any() else ""
+        _refuse(frame[name], units != usual, f"a number in {usual}" if usual else "a plain number")
 
         def place(at: int, name: Any = name, lines: Any = cells.index) -> tuple[int, str]:
             return lines[at], f"column {name!r}"
