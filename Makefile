@@ -20,7 +20,7 @@ test: .venv/has-dev
 test-peers: .venv/has-dev .venv/has-peers .venv/has-adelie
 	$(BIN)/pytest tests/study/test_race.py
 
-# Tries 5,000 hard problems, and fails if a `converged` is false. It takes about ten minutes.
+# Tries 9,000 hard problems, and fails if a `converged` is false. It takes about 40 minutes.
 campaign: .venv/has-dev
 	$(BIN)/python tests/campaign/campaign.py
 

@@ -46,8 +46,8 @@ def numbers(name: str, values: Any, *, infinite: bool = False) -> Vector:
     return array
 
 
-def nonnegative(name: str, values: Any) -> Vector:
-    array = numbers(name, values)
+def nonnegative(name: str, values: Any, *, infinite: bool = False) -> Vector:
+    array = numbers(name, values, infinite=infinite)
     refuse_where(name, array, array < 0, "negative")
     return array
 

@@ -7,12 +7,14 @@ import argparse
 import gc
 import json
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from isqa.papers import PAPER
 from isqa.runtime.exits import status_of
 from isqa.runtime.files import write_json
+from isqa.runtime.processes import end_with
 from isqa.runtime.threads import limited_to
 from isqa.study.config import layout
 from isqa.study.workflow import progress
@@ -25,9 +27,9 @@ def _pending(batch: Job) -> list[Job]:
     return [job for job in batch["jobs"] if fault_of(job["output"], job["stamp"]) is not None]
 
 
-def _write(job: Job, record: dict[str, Any]) -> None:
+def _write(job: Job, record: dict[str, Any], inputs: Iterable[str] = ()) -> None:
     write_json(job["output"], record, layout.RECORD_FORMAT)
-    seal(job["output"], job["stamp"])
+    seal(job["output"], job["stamp"], inputs=inputs)
 
 
 def dataset(batch: Job) -> None:
@@ -46,18 +48,23 @@ def dataset(batch: Job) -> None:
 
 def optimum(batch: Job) -> None:
     from isqa.datasets.readers.cache import open_stored
-    from isqa.study.config.plugins import described
+    from isqa.study.config.plugins import described, forget_imports
     from isqa.study.running.optimum import find_optimum
+    from isqa.study.running.reads import Opened, inputs_among, watching_files
 
+    folder = Path(batch["folder"])
     for job in _pending(batch):
         X, y = open_stored(Path(job["data"]))
         try:
-            settings = Path(batch["folder"]), job["seconds"], job["metrics"]
-            _write(job, find_optimum(job["problem"], X, y, *settings))
+            forget_imports()
+            with watching_files(folder, (opened := list[Opened]()).append):
+                settings = folder, job["seconds"], job["metrics"], job["gap"]
+                best = find_optimum(job["problem"], X, y, *settings)
+            _write(job, best, inputs_among(opened))
         except (OSError, MemoryError):
             raise
         except Exception as error:  # It may come from a user's f or ψ.
-            cause = described(error, Path(batch["folder"])).removeprefix("ValueError: ")
+            cause = described(error, folder).removeprefix("ValueError: ")
             raise ValueError(f"{job['title']}: {cause}") from None
 
 
@@ -72,7 +79,7 @@ def measure(batch: Job) -> None:
     for job in measured(
         progress.announced(jobs) if ranks is LOCAL else jobs, Path(batch["folder"]), ranks
     ):
-        seal(job["output"], job["stamp"])
+        seal(job["output"], job["stamp"], inputs=job["inputs"])
 
 
 def theory(batch: Job) -> None:
@@ -117,7 +124,10 @@ def main() -> int:
     parser.add_argument("parts", nargs="+", help="JSON objects, or @FILE for a long one")
     parser.add_argument("--threads", type=int)
     parser.add_argument("--terminal", type=int, help="the descriptor for news of progress")
+    parser.add_argument("--workflow", type=int, help="the process without which it is of no use")
     arguments = parser.parse_args()
+    if arguments.workflow and arguments.rule != "measure_on_ranks":  # Ranks may be on other hosts.
+        end_with(arguments.workflow)
     job: Job = {}
     progress.terminal = arguments.terminal
     for part in arguments.parts:

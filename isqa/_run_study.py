@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from isqa.runtime.files import PathLike, write_text
+from isqa.runtime.processes import kept
 from isqa.study.config import layout
 
 if TYPE_CHECKING:
@@ -54,18 +55,13 @@ def run_study(
     ]
     command += ["--config", *settings] if settings else []
     errors = []
-    with subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-    ) as process:
-        try:
-            for line in process.stderr or ():
-                if line.startswith("isqa: error: "):
-                    errors.append(line.removeprefix("isqa: error: ").strip())
-                else:
-                    print(line, end="", file=sys.stderr)
-        except BaseException:
-            process.terminate()
-            raise
+    with kept(command, gently=False, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+        for line in process.stderr or ():
+            if line.startswith("isqa: error: "):
+                errors.append(line.removeprefix("isqa: error: ").strip())
+            else:
+                print(line, end="", file=sys.stderr)
+        process.wait()
     if process.returncode:
         raise ValueError("; ".join(errors) or f"the study failed; see {directory / layout.LOGS}")
     tables = Tables.read(directory / layout.TABLES)

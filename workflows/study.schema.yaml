@@ -80,7 +80,7 @@ properties:
   target:
     description: A run ends once its relative error against F* is this small.
     type: number
-    minimum: 1.0e-9
+    minimum: 1.0e-14
     exclusiveMaximum: 1
   budget: {$ref: "#/$defs/budget"}
   dual_budget: {$ref: "#/$defs/budget"}
@@ -197,6 +197,7 @@ $defs:
       label: {type: [string, integer]}
       drop: {type: [string, integer, array], items: {type: [string, integer]}}
       header: {type: boolean}
+      kind: {enum: [real, synthetic], description: How the report marks the data.}
       zero_based: {type: boolean}
       columns: {$ref: "#/$defs/count"}
       max_index: {$ref: "#/$defs/count"}

@@ -1,8 +1,7 @@
 """What the estimators share."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -17,10 +16,14 @@ from isqa import _checks
 from isqa._types import Array, Indices, Vector
 from isqa.estimators._fits import Fits, Posed, Sample
 from isqa.linalg.data.matrix import Matrix
+from isqa.method.choices import Method
+from isqa.problems.problem import Problem
 from isqa.problems.regularizers.separable import L1, Box, SquaredL2
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.targets import row_weights
-from isqa.solving.result import ConvergenceWarning, Result
+from isqa.solving.result import Result
+from isqa.solving.solve import Options
+from isqa.solving.unbounded import unbounded_columns
 
 # isqa checks that X is finite, on all threads, as it wraps it.
 _FIT_CHECKS = {
@@ -39,6 +42,7 @@ class LinearEstimator(BaseEstimator):
     penalty_factor: Any = None
     positive: bool = False
     _spreads: Vector | float = 1.0
+    _method: Method | str | None = None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -85,7 +89,9 @@ class LinearEstimator(BaseEstimator):
         return ", ".join(map(repr, self._names(columns[:_NAMED]))) + more
 
     def _sample(self, X: Any, y: Any, sample_weight: Any, **checks: Any) -> Sample:
+        labels = getattr(X, "columns", None)
         X, y = validate_data(self, X, y, **_FIT_CHECKS, **checks)
+        self._penalty_factors = self._factors(labels)
         try:
             data = Matrix.of(X)
         except ValueError as error:
@@ -113,23 +119,28 @@ class LinearEstimator(BaseEstimator):
         if self.standardize:
             spreads = sample.data.deviations(sample.weights)
             spreads[spreads == 0] = 1
-        return self._penalised(self._loss(sample), self._factors(), spreads, ratio)
+        return self._penalised(self._loss(sample), self._penalty_factors, spreads, ratio)
 
     def _penalised(self, loss: DataTerm, factors: Vector, spreads: Vector, ratio: float) -> Posed:
         """Standardizing a column is the same as weighting its penalty, so the data stays as it is."""
         if _checks.positive("l1_ratio", ratio, or_zero=True) > 1:
             raise ValueError(f"l1_ratio must be at most 1, not {ratio!r}")
-        l1, l2 = (np.broadcast_to(factors * spreads**k, loss.shape[::-1]).T for k in (1, 2))
+        shape, reach = loss.shape[::-1], np.where(np.isinf(factors), 0, np.inf)
+        factors = np.where(reach, factors, 1)
+        l1, l2 = (np.broadcast_to(factors * spreads**k, shape).T for k in (1, 2))
         psi = L1(ratio * l1) + SquaredL2((1 - ratio) * l2)
-        return Posed(loss, psi + Box(lower=0) if self.positive else psi, np.ones(spreads.size))
+        if self.positive or not reach.all():
+            upper = np.broadcast_to(reach, shape).T
+            psi += Box(0 if self.positive else -upper, upper)
+        return Posed(loss, psi)
 
-    def _factors(self) -> Vector:
+    def _factors(self, labels: Any) -> Vector:
+        """A dictionary or a Series is matched to X's `labels` or names, and else to its places."""
         given, width = self.penalty_factor, self.n_features_in_
-        if isinstance(given, pd.Series) and not pd.api.types.is_integer_dtype(given.index):
-            given = given.to_dict()
-        if isinstance(given, Mapping):
-            given = [given.get(name, 1) for name in self._names_with("penalty_factor", given)]
-        factors = np.ones(width) if given is None else _checks.nonnegative("penalty_factor", given)
+        if isinstance(given, Mapping | pd.Series):
+            given = _by_column(given, [] if labels is None else list(labels), width)
+        factors = np.ones(width) if given is None else given
+        factors = _checks.nonnegative("penalty_factor", factors, infinite=True)
         if factors.shape != (width,):
             raise ValueError(f"penalty_factor has shape {factors.shape}, but X has {width} columns")
         return factors
@@ -139,24 +150,55 @@ class LinearEstimator(BaseEstimator):
         X = validate_data(self, X, accept_sparse=["csr", "csc", "coo"], reset=False)
         return np.asarray(X @ self.coef_.T + self.intercept_)
 
-    def _options(self) -> dict[str, Any]:
-        """The arguments of `solve`. Without a `random_state` the seed is fixed, so fits repeat."""
+    def _options(self) -> Options:
+        """Without a `random_state` the seed is fixed, so fits repeat."""
         state = self.random_state
         if not isinstance(state, Integral | None):
             state = check_random_state(state).randint(2**31 - 1)
-        return {"tol": self.tol, "max_iter": self.max_iter, "seed": state or 0}
+        return Options(self.tol, self.max_iter, seed=state or 0, quiet=True)
 
-    @contextmanager
-    def _reporting(self) -> Iterator[list[Result]]:
-        """Yield a list for results, and set `gap_`. An unproven one warns, and Ctrl-C goes on up."""
-        results: list[Result] = []
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            yield results
-        if any(result.status == "interrupted" for result in results):
+    def _solve(self, problem: Problem, x0: Any, options: Options) -> Result:
+        result, _ = options.solve(problem, self._method, x0)
+        if result.status == "interrupted":
             raise KeyboardInterrupt
+        return result
+
+    def _report(self, results: list[Result]) -> None:
+        """Set `gap_`, and warn if a fit is unproven."""
         self.gap_ = max((result.gap for result in results), default=0.0)
         if unproven := [result for result in results if result.status != "converged"]:
-            worst, free = max(unproven, key=lambda r: r.gap), np.flatnonzero(self._factors() == 0)
+            worst = max(unproven, key=lambda result: result.gap)
+            free = np.flatnonzero(self._penalty_factors == 0)
             message = f"The fit ended as {worst.status!r}, at a duality gap of {worst.gap:.1e}."
             message += f" No penalty bounds {self._listed(free)}." * bool(free.size)
             warnings.warn(message, SklearnConvergenceWarning, stacklevel=4)
+
+    def _name_the_unbounded(self, problem: Problem, result: Result) -> None:
+        with Options().limits(problem):
+            columns = unbounded_columns(problem, result)
+        if columns.size:
+            message = (
+                f"Some rows are separated from the others by the unpenalised {self._listed(columns)}."
+                " Such a column has no finite best coefficient, so trust only its sign."
+            )
+            warnings.warn(message, stacklevel=4)
+
+
+def _by_column(given: Any, labels: list[Any], width: int) -> list[Any]:
+    """A column that is not mentioned has the factor 1."""
+    by_place = isinstance(given, pd.Series) and given.index.equals(pd.RangeIndex(len(given)))
+    if by_place and len(given) != width:
+        return list(given)
+    keys, values = list(given.keys()), [value for _, value in given.items()]
+    if len(set(keys)) < len(keys):
+        raise ValueError(f"penalty_factor names {max(keys, key=keys.count)!r} twice")
+    if not labels:
+        labels = [f"x{j}" for j in range(width)]
+    if all(isinstance(key, Integral) for key in keys) and (
+        isinstance(labels[0], str) or (by_place and set(keys) != set(labels))
+    ):
+        labels = list(range(width))
+    factors, known = dict(zip(keys, values, strict=True)), set(labels)
+    for key in (key for key in keys if key not in known):
+        raise ValueError(f"penalty_factor names {key!r}, which is no column of X")
+    return [factors.get(label, 1) for label in labels]

@@ -1,15 +1,16 @@
 """Choosing the penalty's weight by cross-validation along a path."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from joblib import effective_n_jobs
+from joblib import Parallel, delayed, effective_n_jobs
 from sklearn.base import is_classifier
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
@@ -17,14 +18,13 @@ from isqa import _checks
 from isqa._types import Array, Indices, Vector
 from isqa.estimators._base import LinearEstimator
 from isqa.estimators._fits import Fits, Sample
+from isqa.estimators._grids import default_grids
 from isqa.linalg.data.matrix import Matrix
 from isqa.runtime.threads import limited_to, thread_count
-from isqa.solving.path import NoThresholdError, path
+from isqa.solving.following import solutions
+from isqa.solving.null_model import null_model
 from isqa.solving.result import Result
-from isqa.solving.solve import solve
 
-_LEAST_RATIO = 1e-3  # A ridge keeps nothing at zero, so its grid begins where this one's would.
-_NO_WEIGHT = 1e-15  # The grid's top, where the penalty changes nothing.
 _REFINING: dict[str, Any] = {"tol": 1e-12, "max_iter": 4}
 _QUIET_SECONDS = 0.5  # A shorter fit shows no bar.
 
@@ -61,6 +61,14 @@ class CrossValidated(LinearEstimator):
         check_is_fitted(self, "path_")
         return path_figure(self)
 
+    def get_metadata_routing(self) -> Any:
+        """As in scikit-learn, `groups` go to a splitter that wants them, unless you say otherwise."""
+        routing = super().get_metadata_routing()
+        if routing.fit.requests["groups"] is None:
+            wanted = get_routing_for_object(self.cv).consumes("split", ["groups"])
+            routing.fit.add_request(param="groups", alias=bool(wanted))
+        return routing
+
     def _row_errors(self, scores: Array, sample: Sample, rows: Indices) -> Array:
         """By row and model, from `scores` by row, model and output."""
         raise NotImplementedError
@@ -71,8 +79,12 @@ class CrossValidated(LinearEstimator):
         )
         if not weights.any():
             return np.full(len(fits.intercepts), np.nan)
-        errors = self._row_errors(fits.scores(sample.X, rows), sample, rows)
-        return np.asarray(weights[weights > 0] @ errors[weights > 0] / weights.sum())
+        with np.errstate(all="ignore"):
+            errors = self._row_errors(fits.scores(sample.X, rows), sample, rows)
+            # As in glmnet, a row has no say on a model for which its loss overflows.
+            counted = np.isfinite(errors)
+            shares = weights / weights.sum()
+            return np.asarray(shares @ np.where(counted, errors, 0) / (shares @ counted))
 
     @property
     def _alphas(self) -> Any:
@@ -89,15 +101,11 @@ class CrossValidated(LinearEstimator):
                 raise ValueError(f"alphas must be a count or a list of numbers, not {given!r}")
             return np.tile(np.sort(alphas)[::-1], (ratios.size, 1)), None
         count = 100 if given is None else _checks.count("alphas", given)
-        shares = np.geomspace(1, _checks.fraction("eps", self.eps), count)
-        shares = shares / np.maximum(ratios, _LEAST_RATIO)[:, None]
-        try:
-            top = path(self._posed(sample, 1.0).problem(), count=1)
-        except NoThresholdError:
-            return _NO_WEIGHT * shares, None
-        if not top.results:
-            raise KeyboardInterrupt
-        return top.weights[0] * shares, top.results[0]
+        eps, lasso = _checks.fraction("eps", self.eps), self._posed(sample, 1.0).problem()
+        with (options := self._options()).limits(lasso), np.errstate(all="ignore"):
+            top, null = null_model(lasso, None, options)
+            ridge = None if (ratios == 1).all() else self._posed(sample, 0.0).problem()
+            return default_grids(top, null, ridge, ratios, count, eps), null
 
     def _on_a_fold(self, grid: Vector, sample: Sample, fold: Sample) -> Vector:
         return grid
@@ -106,20 +114,26 @@ class CrossValidated(LinearEstimator):
         self, sample: Sample, ratio: float, grid: Vector, x0: Result | None = None
     ) -> tuple[Fits, list[Result]]:
         posed = self._posed(sample, ratio)
-        results = path(posed.problem(), grid, x0=x0, **self._options()).results
-        if len(results) < grid.size:
+        with (
+            (options := self._options()).limits(problem := posed.problem()),
+            np.errstate(all="ignore"),
+        ):
+            results = list(solutions(problem, grid, self._method, x0, options))
+        if len(results) < grid.size or results[-1].status == "interrupted":
             raise KeyboardInterrupt
         return self._fits(sample, posed, results), results
 
     def _refined(
         self, sample: Sample, ratio: float, alpha: float, point: Result
     ) -> tuple[Array, Vector]:
-        """The chosen model is the one that people read. F only falls, so its proof still holds."""
+        """The chosen model is the one that people read. Where F falls, its proof still holds."""
         posed = self._posed(sample, ratio)
-        result = solve(posed.problem(alpha), x0=point, **self._options() | _REFINING)
-        if result.status == "interrupted":
-            raise KeyboardInterrupt
-        return self._fits(sample, posed, [result]).model(0)
+        problem = posed.problem(alpha)
+        if point.status == "converged":
+            finer = self._solve(problem, point, replace(self._options(), **_REFINING))
+            point = finer if finer.gap <= point.gap or finer.objective <= point.objective else point
+        self._name_the_unbounded(problem, point)
+        return self._fits(sample, posed, [point]).model(0)
 
     def _splits(self, sample: Sample, groups: Any) -> list[tuple[Indices, Indices]]:
         cv, classes = self.cv, is_classifier(self)
@@ -140,32 +154,38 @@ class CrossValidated(LinearEstimator):
             None, "isqa", paths, leave=False, disable=None, unit="path", delay=_QUIET_SECONDS
         )
         # The folds' threads cannot limit BLAS while the caller's thread holds a limit of its own.
-        with self._reporting() as results, bar, limited_to(None):
+        with bar, limited_to(None):
             grids, null = self._grids(sample, ratios)
 
-            def errors_of(train: Indices, test: Indices, ratio: float, grid: Vector) -> Vector:
+            def solved(train: Indices, test: Indices, ratio: float, grid: Vector) -> Any:
                 fold = sample.without_all_but(train)
                 if self._X_of_fold:
                     fold = fold._replace(X=(X := self._X_of_fold(train)), data=Matrix.of(X))
                 with limited_to(share):
                     fits, own = self._solved(fold, ratio, self._on_a_fold(grid, sample, fold))
-                results.extend(sorted(own, key=lambda result: result.gap)[-1:])
-                bar.update()
-                return self._errors(fits, fold, test)
+                return fits, fold, test, sorted(own, key=lambda result: result.gap)[-1:]
 
-            found = Parallel(self.n_jobs, verbose=self.verbose, require="sharedmem")(
-                delayed(errors_of)(*split, *each)
+            # Only solving is done on threads. scikit-learn's code changes the filters of warnings.
+            parallel = Parallel(
+                self.n_jobs, verbose=self.verbose, require="sharedmem", return_as="generator"
+            )
+            found, results = [], []
+            for fits, fold, test, worst in parallel(
+                delayed(solved)(*split, *each)
                 for split in splits
                 for each in zip(ratios, grids, strict=True)
-            )
+            ):
+                found.append(self._errors(fits, fold, test))
+                results += worst
+                bar.update()
             errors = np.reshape(found, (len(splits), *grids.shape))
             mean, se, ratio, weight = _chosen(errors, self.rule)
             # From another start, the first model could be proven with a tiny coefficient left in it.
             self._path, own = self._solved(sample, ratios[ratio], grids[ratio], null)
-            results += own
             model = self._path.model(weight)
-            if own and own[weight].status == "converged":
+            if own:
                 model = self._refined(sample, ratios[ratio], grids[ratio, weight], own[weight])
+        self._report(results + own)
         self._adopt(*model)
         self.alpha_, self._weight_place = float(grids[ratio, weight]), weight
         # Each point's start is the solution of a subproblem too.
@@ -186,10 +206,12 @@ def _chosen(errors: Array, rule: str) -> tuple[Vector, Vector, int, int]:
     scored = errors[~np.isnan(errors).all(axis=(1, 2))]
     if not len(scored):
         raise ValueError("the score is undefined on every fold")
-    means = np.where(np.isnan(scored), np.inf, scored).mean(axis=0)
+    means = (np.where(np.isnan(scored), np.inf, scored) / len(scored)).sum(axis=0)
     weight, ratio = divmod(int(means.T.argmin()), len(means))
     with np.errstate(invalid="ignore"):
-        se = scored[:, ratio].std(axis=0, ddof=int(len(scored) > 1)) / np.sqrt(len(scored))
+        sizes = np.abs(scored[:, ratio]).max(axis=0).clip(min=1)  # The squares could overflow.
+        spreads = (scored[:, ratio] / sizes).std(axis=0, ddof=int(len(scored) > 1))
+        se = spreads / np.sqrt(len(scored)) * sizes
     if rule == "1se" and np.isfinite(se[weight]):
         weight = int(np.argmax(means[ratio] <= means[ratio, weight] + se[weight]))
     return means[ratio], se, ratio, weight

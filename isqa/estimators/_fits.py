@@ -32,11 +32,10 @@ class Sample(NamedTuple):
 
 
 class Posed(NamedTuple):
-    """The mean `loss`, and the penalty at α = 1. The coefficients are x times `units`."""
+    """The mean `loss`, and the penalty at α = 1."""
 
     loss: DataTerm
     psi: Regularizer
-    units: Vector
 
     def problem(self, alpha: float = 1.0) -> Problem:
         return Problem(self.loss, alpha * self.psi)
@@ -46,17 +45,17 @@ class Posed(NamedTuple):
         if coef.T.shape != self.loss.shape:
             return None
         problem, own = self.problem(), intercept if self.loss.intercepts else None
-        inside = problem.penalty.nearest(problem._flatten("coef_", (coef / self.units).T, own))
+        inside = problem.penalty.nearest(problem._flatten("coef_", coef.T, own))
         return Start(*problem._split(inside))
 
     def fits(self, results: list[Result]) -> Fits:
-        flat = Path(np.empty(0), results).sparse_x.tocoo()
-        outputs = flat.shape[1] // self.units.size
+        flat, width = Path(np.empty(0), results).sparse_x.tocoo(), self.loss.shape[0]
+        outputs = flat.shape[1] // width
         columns, output = np.divmod(flat.col, outputs)
-        entries = flat.data * self.units[columns], (flat.row * outputs + output, columns)
+        entries = flat.data, (flat.row * outputs + output, columns)
         intercepts = np.zeros((len(results), outputs))
         intercepts.T[:] = np.transpose([result.intercept for result in results])
-        return Fits(sp.csr_array(entries, (intercepts.size, self.units.size)), intercepts)
+        return Fits(sp.csr_array(entries, (intercepts.size, width)), intercepts)
 
 
 class Fits(NamedTuple):

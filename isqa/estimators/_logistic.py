@@ -1,7 +1,6 @@
 """Penalised logistic regression: C·Σ loss + penalty."""
 
 import math
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -22,7 +21,6 @@ from isqa.problems.smooth.losses import Logistic
 from isqa.problems.smooth.multinomial import MultinomialLogistic
 from isqa.problems.smooth.targets import classes_of, row_weights
 from isqa.solving.result import Result
-from isqa.solving.solve import solve
 from isqa.solving.start import Start
 
 _THEIR_SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
@@ -34,23 +32,6 @@ _NEGLIGIBLE = 40.0  # A class whose score is lower by this much has a probabilit
 def is_word(value: Any, word: str) -> bool:
     """scikit-learn marks an argument that was not given by "deprecated" or "warn"."""
     return isinstance(value, str) and value == word
-
-
-def _separating(sample: Sample, columns: Indices, intercept: bool) -> Array:
-    """Whether each column has a threshold with one class on one side of it, and the rest on the other."""
-    part, used = sample.X[:, columns], sample.weights > 0
-    classes = [part[used & (sample.y == k)] for k in np.unique(sample.y[used])]
-    ends = [(own.min(axis=0), own.max(axis=0)) for own in classes]
-    lows, highs = np.array(
-        [[end.toarray().ravel() if sp.issparse(end) else end for end in pair] for pair in ends]
-    ).swapaxes(0, 1)
-    if not intercept:  # The threshold is 0.
-        lows, highs = np.minimum(lows, 0), np.maximum(highs, 0)
-    found = np.zeros(columns.size, bool)
-    for k in range(len(classes) if len(classes) > 1 else 0):
-        found |= np.delete(highs, k, 0).max(axis=0) <= lows[k]
-        found |= highs[k] <= np.delete(lows, k, 0).min(axis=0)
-    return np.asarray(found & (lows.min(axis=0) < highs.max(axis=0)))
 
 
 class LogisticClassifier(ClassifierMixin, LinearEstimator):
@@ -106,14 +87,7 @@ class LogisticClassifier(ClassifierMixin, LinearEstimator):
         self.classes_, places = classes_of(y)
         if self.classes_.size < 2:
             raise ValueError(f"y must have two classes or more, but has one class: {y[0]!r}")
-        sample = sample._replace(y=places, weights=self._with_class_weights(places, sample.weights))
-        free = np.flatnonzero(self._factors() == 0)
-        if free.size and (found := free[_separating(sample, free, self.fit_intercept)]).size:
-            message = (
-                f"A class is separated from the others by the unpenalised {self._listed(found)}."
-            )
-            warnings.warn(f"{message} Such a column has no finite best coefficient.", stacklevel=3)
-        return sample
+        return sample._replace(y=places, weights=self._with_class_weights(places, sample.weights))
 
     def _with_class_weights(self, places: Indices, weights: Vector) -> Vector:
         if self.class_weight is None:
@@ -183,14 +157,15 @@ class LogisticClassifier(ClassifierMixin, LinearEstimator):
         """The penalty's weight beside the plain sum of losses."""
         return 0.0 if self._penalty is None or math.inf == C else 1 / _checks.positive("C", C)
 
-    def _options(self) -> dict[str, Any]:
+    @property
+    def _method(self) -> Method | str | None:  # type: ignore[override]
         own = isinstance(self.solver, Method) or self.solver in PRESETS
         if not own and self.solver not in _SOLVERS:
             names = ", ".join([*_SOLVERS, *PRESETS])
             raise ValueError(
                 f"solver must be an isqa.Method or one of {names}, not {self.solver!r}"
             )
-        return {**super()._options(), "method": self.solver if own else None}
+        return self.solver if own else None
 
 
 class SparseLogisticRegression(LogisticClassifier):
@@ -200,7 +175,7 @@ class SparseLogisticRegression(LogisticClassifier):
     - `C` is the weight of the summed loss beside the penalty. Or else give `alpha`, which is the
       weight of the penalty beside the mean loss.
     - `standardize` penalises each coefficient in units of its column's standard deviation.
-    - `penalty_factor` multiplies each column's penalty. It is a list, or a dictionary by name.
+    - `penalty_factor` multiplies each column's penalty, by 0 to ∞. It is a list, or goes by name.
     - `l1_ratio` is the share of ℓ1 in the elastic net, from 0 to 1.
     - `class_weight` is a dictionary of each class's weight, or "balanced".
     - `solver` is a preset's name or an `isqa.Method`. "auto" and any of scikit-learn's solver
@@ -246,12 +221,14 @@ class SparseLogisticRegression(LogisticClassifier):
         ratio, options = self._l1_ratio(self.l1_ratio), self._options()
         sample = self._classified(X, y, sample_weight)
         alpha = self._mean_weight(float(sample.weights.sum()))
-        with self._reporting() as results:
-            if not (fits := self._of_one_class(sample, 1)):
-                posed = self._posed(sample, ratio)
-                x0 = self._start(posed, self._fitted(sample))
-                results.append(solve(posed.problem(alpha), x0=x0, **options))
-                fits = self._fits(sample, posed, results)
+        results = []
+        if not (fits := self._of_one_class(sample, 1)):
+            posed = self._posed(sample, ratio)
+            problem, x0 = posed.problem(alpha), self._start(posed, self._fitted(sample))
+            results.append(self._solve(problem, x0, options))
+            self._name_the_unbounded(problem, results[0])
+            fits = self._fits(sample, posed, results)
+        self._report(results)
         self._adopt(*fits.model(0))
         self.n_iter_ = np.array([sum(result.iterations for result in results)])
         return self

@@ -1,7 +1,8 @@
 """Logistic regression with C chosen by cross-validation along a path."""
 
 import copy
-import warnings
+import inspect
+from collections.abc import Callable
 from numbers import Integral
 from typing import Any, Self
 
@@ -15,7 +16,7 @@ from isqa.estimators._cv import CrossValidated, Search
 from isqa.estimators._fits import Fits, Sample
 from isqa.estimators._logistic import LogisticClassifier, is_word
 from isqa.method.choices import Method
-from isqa.solving.result import ConvergenceWarning, Result
+from isqa.solving.result import Result
 
 _DEVIANCE = "mean deviance"
 # The least probability that a held-out row can get, as in glmnet and in scikit-learn.
@@ -105,9 +106,27 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The `scoring` that chose C, which is accuracy by default."""
-        options = {} if sample_weight is None else {"sample_weight": sample_weight}
-        scoring = self.scoring if _is_given(self.scoring) else None
-        return float(check_scoring(self, scoring or "accuracy")(self, X, y, **options))
+        return self._scorer()(self._as_a_plain_model(), X, y, sample_weight)
+
+    def _scorer(self, **known: Any) -> Callable[..., float]:
+        """As in scikit-learn, a metric is told the `known` arguments, and that the last class is positive."""
+        scorer = check_scoring(self, self.scoring if _is_given(self.scoring) else "accuracy")
+        if hasattr(scorer, "_score_func"):
+            known |= {"pos_label": self.classes_[-1]} if self.classes_.size == 2 else {}
+            takes, scorer = inspect.signature(scorer._score_func).parameters, copy.copy(scorer)
+            scorer._kwargs = {k: v for k, v in known.items() if k in takes} | scorer._kwargs
+
+        def score(model: Any, X: Any, y: Any, weights: Any) -> float:
+            options = {} if weights is None else {"sample_weight": weights}
+            return float(scorer(model, X, y, **options))
+
+        return score
+
+    def _as_a_plain_model(self) -> Self:
+        """A copy whose `score` is the accuracy, so that a scorer may call that."""
+        model = copy.copy(self)
+        model.scoring = None
+        return model
 
     @property
     def _keeps_alpha(self) -> bool:
@@ -174,14 +193,15 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
         """The usual scores are found for a whole path at once, and any other by its scorer."""
         if self._error_name in ("accuracy", *_FLOORS):
             return super()._errors(fits, sample, rows)
-        model, given = copy.copy(self), sample.scoring_weights
+        model, given = self._as_a_plain_model(), sample.scoring_weights
+        score = self._scorer(labels=self.classes_)
         model.__dict__.pop("feature_names_in_", None)  # X is an array by now.
 
         def errors_on(rows: Indices, weights: Vector | None) -> Vector:
             held_out, scores = (sample.X[rows], self.classes_[sample.y[rows]], weights), []
             for k in range(len(fits.intercepts)):
                 model._adopt(*fits.model(k))
-                scores.append(model.score(*held_out))
+                scores.append(score(model, *held_out))
             return -np.array(scores)
 
         try:
@@ -203,8 +223,7 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
                 weight, ratio = divmod(int(np.nanargmin(errors.T)), self.l1_ratios_.size)
                 fold = sample.without_all_but(train)
                 grid = self._on_a_fold(search.grids[ratio, : weight + 1], sample, fold)
-                with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                    models.append(self._solved(fold, self.l1_ratios_[ratio], grid)[0].model(weight))
+                models.append(self._solved(fold, self.l1_ratios_[ratio], grid)[0].model(weight))
                 chosen.append(
                     (self.Cs_[weight], self.l1_ratios_[ratio], search.grids[ratio, weight])
                 )

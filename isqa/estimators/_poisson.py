@@ -1,12 +1,10 @@
 """Penalised Poisson regression: the mean of exp(z) − yz, plus a penalty."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
 from scipy.special import xlogy
 from sklearn.base import RegressorMixin
-from sklearn.metrics import d2_tweedie_score
 
 from isqa import _checks
 from isqa._types import Array, Indices, Vector
@@ -16,13 +14,16 @@ from isqa.estimators._regression import OneWeight
 from isqa.estimators._regression_cv import RegressionCV
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.losses import Poisson
-from isqa.problems.smooth.targets import one_per_row
+from isqa.problems.smooth.targets import one_per_row, row_weights
 
 _LARGEST_OFFSET = 200.0  # Beyond it, squares of its exponential would overflow.
 
 
 class _Counts(RegressorMixin, LinearEstimator):
     _had_offset = False  # For a pickle that lacks it.
+    # It is never right to leave an offset out, so metadata routing hands it on unasked.
+    __metadata_request__fit = __metadata_request__predict = {"offset": True}
+    __metadata_request__score = {"offset": True}
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -30,18 +31,31 @@ class _Counts(RegressorMixin, LinearEstimator):
         return tags
 
     def predict(self, X: Any, offset: Any = None) -> Array:
-        """The expected counts. Without an `offset`, those for an exposure of 1."""
-        scores = self._scores(X)
-        return np.asarray(np.exp(scores + _offsets(offset, len(scores))))
+        """The expected counts. A model that was fitted with an `offset` needs one here too."""
+        return np.asarray(np.exp(self._with_offsets(X, offset)[0]))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """The share of the Poisson deviance that the model explains."""
+        """The share of the deviance that it explains, beside an intercept with the same `offset`."""
+        z, offsets = self._with_offsets(X, offset)
+        counts = _checks.nonnegative("y", one_per_row("y", y, z.size))
+        weights = row_weights(sample_weight, z.size)
+        counts, z, offsets, weights = (each[weights > 0] for each in (counts, z, offsets, weights))
+        if not weights @ counts:
+            return np.nan
+        null = offsets + np.log(weights @ counts / (weights @ np.exp(offsets)))
+        with np.errstate(all="ignore"):
+            return float(1 - weights @ _deviances(z, counts) / (weights @ _deviances(null, counts)))
+
+    def _with_offsets(self, X: Any, offset: Any) -> tuple[Vector, Vector]:
+        """The logarithms of the expected counts, and the offsets in them."""
+        scores = self._scores(X)
         if offset is None and self._had_offset:
-            message = "The model was fitted with an offset, but is scored without one."
-            warnings.warn(f"{message} Pass `offset` to `score` too.", stacklevel=2)
-        return float(
-            d2_tweedie_score(y, self.predict(X, offset), sample_weight=sample_weight, power=1)
-        )
+            raise ValueError(
+                "the model was fitted with an offset, so pass `offset` here too; "
+                "offset=0 stands for an exposure of 1"
+            )
+        offsets = _offsets(offset, len(scores))
+        return scores + offsets, offsets
 
     def _counts(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Sample:
         sample = self._sample(X, y, sample_weight, y_numeric=True)
@@ -56,6 +70,11 @@ class _Counts(RegressorMixin, LinearEstimator):
         exposures = np.exp(np.asarray(sample.offset))
         rates, weights = sample.y / exposures, sample.weights * exposures
         return Poisson(sample.data, rates, weights=weights, intercept=self.fit_intercept)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _deviances(z: Array, y: Array) -> Array:
+    return np.asarray(2 * (np.exp(z) - y * z + xlogy(y, y) - y))
 
 
 def _offsets(offset: Any, rows: int) -> Vector:
@@ -77,7 +96,7 @@ class SparsePoissonRegression(_Counts, OneWeight):
 
     - `alpha` and `l1_ratio` give the penalty, alpha·(l1_ratio·‖w‖₁ + (1 − l1_ratio)·‖w‖²/2).
     - `standardize` penalises each coefficient in units of its column's standard deviation.
-    - `penalty_factor` multiplies each column's penalty. It is a list, or a dictionary by name.
+    - `penalty_factor` multiplies each column's penalty, by 0 to ∞. It is a list, or goes by name.
     - `fit_intercept` adds an intercept, which is not penalised.
     - `tol` is the relative error to prove, and `max_iter` limits the outer iterations.
     - `warm_start` starts each fit from the last one.
@@ -150,5 +169,4 @@ class SparsePoissonRegressionCV(_Counts, RegressionCV):
 
     def _row_errors(self, scores: Array, sample: Sample, rows: Indices) -> Array:
         z, y = scores[:, :, 0] + np.asarray(sample.offset)[rows, None], sample.y[rows, None]
-        with np.errstate(over="ignore"):
-            return np.asarray(2 * (np.exp(z) - y * z + xlogy(y, y) - y))
+        return _deviances(z, y)

@@ -15,7 +15,6 @@ from isqa.estimators._fits import Posed, Sample
 from isqa.problems.regularizers.norms import GroupL2
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.losses import LeastSquares
-from isqa.solving.solve import solve
 
 
 class Regression(RegressorMixin, LinearEstimator):
@@ -39,23 +38,18 @@ class OneWeight(LinearEstimator):
 
     def _fit(self, sample: Sample) -> Self:
         """Each column of y is fitted on its own."""
-        alpha, fits = _checks.positive("alpha", self.alpha, or_zero=True), []
+        alpha = _checks.positive("alpha", self.alpha, or_zero=True)
         targets = sample.y.reshape(len(sample.y), -1).T
         warm = self.warm_start and np.size(getattr(self, "intercept_", ())) == len(targets)
-        with self._reporting() as results:
-            for k, target in enumerate(targets):
-                posed = self._posed(sample._replace(y=target), self.l1_ratio)
-                x0 = (
-                    posed.start(np.atleast_2d(self.coef_)[k], np.ravel(self.intercept_)[k])
-                    if warm
-                    else None
-                )
-                results.append(r := solve(posed.problem(alpha), x0=x0, **self._options()))
-                fits.append(
-                    (r.x * posed.units, r.intercept, r.iterations, abs(r.gap * r.objective))
-                )
-                if r.status == "interrupted":
-                    break
+        results, options = [], self._options()
+        for k, target in enumerate(targets):
+            posed, x0 = self._posed(sample._replace(y=target), self.l1_ratio), None
+            if warm:
+                x0 = posed.start(np.atleast_2d(self.coef_)[k], np.ravel(self.intercept_)[k])
+            results.append(self._solve(problem := posed.problem(alpha), x0, options))
+            self._name_the_unbounded(problem, results[-1])
+        self._report(results)
+        fits = [(r.x, r.intercept, r.iterations, abs(r.gap * r.objective)) for r in results]
         fitted: Any = fits[0] if len(fits) == 1 else map(np.array, zip(*fits, strict=True))
         self.coef_, self.intercept_, self.n_iter_, self.dual_gap_ = fitted
         return self
@@ -79,7 +73,7 @@ class Grouped(LinearEstimator):
             psi = GroupL2([group[factors[group] > 0] for group in psi.groups], psi.weights)
         if (units != 1).any():
             loss._scale(units)
-        return Posed(loss, psi, units)
+        return Posed(loss, psi)
 
 
 def _is_named(group: Any) -> bool:
@@ -100,7 +94,7 @@ class ElasticNet(_PenalisedRegression):
     - `alpha` and `l1_ratio` give the penalty, alpha·(l1_ratio·‖w‖₁ + (1 − l1_ratio)·‖w‖²/2).
     - `positive` keeps the coefficients nonnegative.
     - `standardize` penalises each coefficient in units of its column's standard deviation.
-    - `penalty_factor` multiplies each column's penalty. It is a list, or a dictionary by name.
+    - `penalty_factor` multiplies each column's penalty, by 0 to ∞. It is a list, or goes by name.
     - `fit_intercept` adds an intercept, which is not penalised.
     - `tol` is the relative error to prove, and `max_iter` limits the outer iterations.
     - `warm_start` starts each fit from the last one.
@@ -138,7 +132,7 @@ class Lasso(ElasticNet):
     - `alpha` is the weight of the penalty.
     - `positive` keeps the coefficients nonnegative.
     - `standardize` penalises each coefficient in units of its column's standard deviation.
-    - `penalty_factor` multiplies each column's penalty. It is a list, or a dictionary by name.
+    - `penalty_factor` multiplies each column's penalty, by 0 to ∞. It is a list, or goes by name.
     - `fit_intercept` adds an intercept, which is not penalised.
     - `tol` is the relative error to prove, and `max_iter` limits the outer iterations.
     - `warm_start` starts each fit from the last one.
@@ -186,7 +180,7 @@ class GroupLasso(Grouped, _PenalisedRegression):
       A list has indices or names. A column that is in no group is not penalised.
     - `alpha` is the weight of the penalty, and `weights` has that of each group, by default 1.
     - `standardize` penalises each coefficient in units of its column's standard deviation.
-    - `penalty_factor` multiplies each column's penalty. It is a list, or a dictionary by name.
+    - `penalty_factor` multiplies each column's penalty, by 0 to ∞. It is a list, or goes by name.
     - `fit_intercept` adds an intercept, which is not penalised.
     - `tol` is the relative error to prove, and `max_iter` limits the outer iterations.
     - `warm_start` starts each fit from the last one.

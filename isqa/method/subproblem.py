@@ -31,8 +31,9 @@ class Subproblem:
     psi: Penalty
     holders: Space = LOCAL
 
-    def with_curvature(self, H: Operator) -> Subproblem:
-        return replace(self, H=H)
+    def with_curvature(self, H: Any) -> Subproblem:
+        """`H` may have any form that a curvature may return."""
+        return replace(self, H=Operator.of(H, self.x.size, self.psi.space))
 
     @cached_property
     def curvature_estimate(self) -> float:

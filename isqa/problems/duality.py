@@ -48,6 +48,11 @@ def balanced_bound(point: DataPoint, psi: Penalty) -> Bound:
     return _feasible_bound(point, psi, point.balanced_dual(), Guess(point.x))
 
 
+def bound_from(point: DataPoint, psi: Penalty, dual: DualPoint) -> float:
+    """D at a dual point that was found elsewhere."""
+    return _feasible_bound(point, psi, dual, Guess(point.x)).value
+
+
 def refined_bound(point: DataPoint, psi: Penalty, guess: Guess) -> float:
     """D at the dual point of a guess. Its gap is of second order in the distance to x*."""
     dual, subgradient = point.dual().moved(guess.x - point.x), psi.subgradient(guess.split)
@@ -98,7 +103,7 @@ def _feasible_bound(
                 if hopeless or (flat.count > _FEW and deadline.passed()):
                     break
                 wanted = -math.inf
-                dual = dual.moved(flat.combined(_solve_along(point.hessian(), flat, leftover)))
+                dual = dual.moved(flat.combined(solve_along(point.hessian(), flat, leftover)))
                 continue
             charge += np.abs(unforgiven) @ np.abs(along)
         bound = _value(dual, psi, x, v, split) - float(charge)
@@ -111,7 +116,7 @@ def _value(dual: DualPoint, psi: Penalty, x: Vector, v: Vector, split: Any) -> f
     return -dual.conjugate(scale) - conjugate
 
 
-def _solve_along(H: Operator, flat: Directions, right: Vector) -> Vector:
+def solve_along(H: Operator, flat: Directions, right: Vector) -> Vector:
     """c with N′HNc = right."""
     if flat.count <= _DIRECT_UP_TO:
         return semidefinite_solver(flat.curvature(H))(right)

@@ -101,26 +101,34 @@ class Problem:
         if array.shape != self.f.shape:
             raise ValueError(f"{name} has shape {array.shape}, but must have {self.f.shape}")
         offsets = _checks.numbers("intercept", 0.0 if intercept is None else intercept)
-        flat = np.append(array, np.broadcast_to(offsets, self.f.intercepts))
-        return flat if intercept is None else self._inward(flat)
+        flat = self._inward(np.append(array, np.broadcast_to(offsets, self.f.intercepts)))
+        if intercept is None:
+            flat[array.size :] = 0
+        return flat
 
     def _inward(self, flat: Vector) -> Vector:
-        """From intercepts on the user's data to those on the centred data."""
-        if self.f.origin is None:
-            return flat
-        x, offsets = np.split(flat, [flat.size - self.f.intercepts])
-        return np.append(x, self.f.origin.inward(x.reshape(self.f.shape), offsets))
+        """From the user's x and intercepts to those on the centred and scaled data."""
+        (x, offsets), units = np.split(flat, [flat.size - self.f.intercepts]), self.f.units
+        if self.f.origin:
+            offsets = self.f.origin.inward(x.reshape(self.f.shape), offsets)
+        return np.append(x if units is None else x / np.where(units > 0, units, np.inf), offsets)
 
     def _split(self, flat: Vector) -> tuple[Array, float | Vector]:
-        """x in its own shape, and the intercept."""
+        """The user's x, in its own shape, and the intercept."""
         size = flat.size - self.f.intercepts
         x, offsets = flat[:size].reshape(self.f.shape), flat[size:]
+        x = x if self.f.units is None else x * self.f.units
         offsets = self.f.origin.outward(x, offsets) if self.f.origin else offsets
         return x, offsets if offsets.size > 1 else float(offsets.sum())
 
+    def _rounded(self, flat: Vector) -> Vector:
+        """With the rounding that it suffers on its way to the user."""
+        is_mapped = self.f.origin or self.f.units is not None
+        return self._inward(np.append(*self._split(flat))[: flat.size]) if is_mapped else flat
+
     def _as_returned(self, point: Point) -> Point:
         """f at exactly the x and intercept that a user gets, from the data itself."""
-        x = self._inward(np.append(*self._split(point.x))) if self.f.origin else point.x
+        x = self._rounded(point.x)
         return point if point.inherited is None and np.array_equal(x, point.x) else self.f.at(x)
 
     def _lower_bound(self, point: Point, split: Any = None, wanted: float = -math.inf) -> float:

@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 
 from isqa.report.curves import AXES, curves, instance_title, thinned
 from isqa.report.style import distinct_colours
-from isqa.study.config.layout import INSTANCE, NO_DATA, RUN
+from isqa.study.config.layout import INSTANCE, RUN
 from isqa.study.results.statistics import data_kinds
 from isqa.study.results.storage import Tables
 
@@ -36,7 +36,7 @@ def explorer_data(tables: Tables, featured: list[str]) -> dict[str, Any] | None:
         for k, (name, colour) in enumerate(zip(names, distinct_colours(len(names)), strict=True))
     }
     kinds = data_kinds(tables.runs, tables.study)
-    marks = {name: f" ({kind} data)" for name, kind in kinds.items() if name != NO_DATA}
+    marks = {name: f" ({kind} data)" for name, kind in kinds.items() if kind}
     instances = [
         {
             "title": instance_title(*instance) + marks.get(instance[0], ""),

@@ -42,7 +42,7 @@ class Cell(NamedTuple):
     def text(self, number: Callable[[float], str], plus_minus: str = " ± ") -> str:
         if not self.counted:
             return DASH
-        spread = plus_minus + number(self.deviation) if self.counted > 1 else ""
+        spread = plus_minus + number(self.deviation) if self.deviation > 0 else ""
         share = f" ({self.counted}/{self.seeds})" if self.counted < self.seeds else ""
         return number(self.mean) + spread + share + (STAR if self.unproven else "")
 

@@ -15,7 +15,7 @@ from isqa.report.curves import curves
 from isqa.study.config.layout import CASE, INSTANCE, KEYS
 from isqa.study.config.schema import unknown
 from isqa.study.config.views import columns_in
-from isqa.study.results.statistics import labels
+from isqa.study.results.statistics import labels, without_restarts
 from isqa.study.results.storage import Tables
 
 View = dict[str, Any]  # An entry of a study's `figures` or `tables`.
@@ -40,7 +40,7 @@ class Rows:
     @cached_property
     def runs(self) -> pd.DataFrame:
         """The median of each run's repeats. A level counts as reached if over half of them did."""
-        runs = self._tables.runs
+        runs = without_restarts(self._tables.runs)
         numbers = (
             runs.select_dtypes("number")
             .drop(columns=[*KEYS, "repeat"], errors="ignore")

@@ -16,6 +16,9 @@ from numba.extending import intrinsic, overload
 
 from isqa.runtime.files import source_hash
 
+if numba.config.DISABLE_JIT:
+    raise ImportError("isqa's kernels run only when compiled, so unset NUMBA_DISABLE_JIT")
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without numba's runtime a kernel cannot allocate, and counts no references in its loops.

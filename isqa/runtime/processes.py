@@ -1,11 +1,16 @@
-"""Ending every process that a piece of work has started."""
+"""Ending every process that a piece of work has started.
+
+As a script, this is the keeper of `run_workflow`. It imports nothing of isqa, so it starts at once.
+"""
 
 import ctypes
 import os
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator
+import threading
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -15,6 +20,7 @@ import psutil
 _PR_SET_CHILD_SUBREAPER = 36
 _DYING_SECONDS = 5  # Only a process that is stuck in the kernel takes longer to die.
 _CANCELLING_SECONDS = 60  # For a workflow to withdraw its jobs from a scheduler.
+_WATCHING_SECONDS = 0.5
 
 
 def run_workflow(command: list[str], *, submits: bool, output: Any = None) -> int:
@@ -23,42 +29,82 @@ def run_workflow(command: list[str], *, submits: bool, output: Any = None) -> in
     A workflow that `submits` jobs is first interrupted, once and by us alone, so that it cancels them.
     """
     received: list[int] = []
+    with leaving_no_process(), kept(command, submits, stdout=output, stderr=output) as keeper:
 
-    def stop(number: int, _: object) -> None:
-        received.append(number)
-        if len(received) == 1:  # A further signal must not cut the clean-up short.
-            raise KeyboardInterrupt
+        def stop(number: int) -> None:
+            received.append(number)
+            assert keeper.stdin
+            keeper.stdin.close()
 
+        with _on_ending_signals(stop):
+            status = keeper.wait()
+    return -received[0] if received else status if status >= 0 else 1
+
+
+def kept(command: list[str], gently: bool, **streams: Any) -> "subprocess.Popen[str]":
+    """Start `command` under a keeper, which ends it and all that it starts once its input is closed.
+
+    That also happens if this process is killed. To end it `gently` is to interrupt it first.
+    """
+    words = [sys.executable, "-P", __file__, "gently" if gently else "at-once", *command]
+    return subprocess.Popen(words, stdin=subprocess.PIPE, text=True, **streams)
+
+
+def _keep(gently: bool, command: list[str]) -> int:
+    ended = threading.Event()
+
+    def wait_for_the_workflow() -> None:
+        with suppress(ChildProcessError):
+            while (child := os.wait())[0] != workflow.pid:
+                pass  # That was an adopted orphan.
+            workflow.returncode = os.waitstatus_to_exitcode(child[1])
+        ended.set()
+
+    def wait_for_our_caller() -> None:
+        os.read(0, 1)
+        ended.set()
+
+    with _on_ending_signals(lambda _: None), TemporaryDirectory() as scratch, leaving_no_process():
+        # A killed job cannot remove its temporary files, so they go where we will.
+        variables = None if gently else os.environ | {"TMPDIR": scratch}
+        workflow = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, env=variables, process_group=0 if gently else None
+        )
+        (reaper := threading.Thread(target=wait_for_the_workflow, daemon=True)).start()
+        threading.Thread(target=wait_for_our_caller, daemon=True).start()
+        ended.wait()
+        if gently and workflow.returncode is None:
+            os.kill(workflow.pid, signal.SIGINT)
+            reaper.join(_CANCELLING_SECONDS)
+    return 1 if workflow.returncode is None or workflow.returncode < 0 else workflow.returncode
+
+
+@contextmanager
+def _on_ending_signals(handle: Callable[[int], None]) -> Iterator[None]:
     numbers = [signal.SIGINT, signal.SIGTERM]
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # `nohup` has it ignored.
         numbers.append(signal.SIGHUP)
-    handlers = {number: signal.signal(number, stop) for number in numbers}
+    before = {number: signal.signal(number, lambda n, _: handle(n)) for number in numbers}
     try:
-        with suppress(KeyboardInterrupt), TemporaryDirectory() as scratch, leaving_no_process():
-            # A killed job cannot remove its temporary files, so they go where we will.
-            variables = None if submits else os.environ | {"TMPDIR": scratch}
-            workflow = subprocess.Popen(
-                command,
-                env=variables,
-                stdout=output,
-                stderr=output,
-                process_group=0 if submits else None,
-            )
-            try:
-                while (ended := os.wait())[0] != workflow.pid:
-                    pass  # That was an adopted orphan.
-                workflow.returncode = status = os.waitstatus_to_exitcode(ended[1])
-            except KeyboardInterrupt:
-                if submits:
-                    workflow.send_signal(signal.SIGINT)
-                    with suppress(subprocess.TimeoutExpired):
-                        workflow.wait(_CANCELLING_SECONDS)
+        yield
     finally:
-        for number, handler in handlers.items():
+        for number, handler in before.items():
             signal.signal(number, handler)
-    if received:
-        return -received[0]
-    return status if status >= 0 else 1
+
+
+def end_with(pid: int) -> None:
+    """Kill this process and all that it has started, as soon as another one is gone."""
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            other = psutil.Process(pid)
+            while other.is_running() and other.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_WATCHING_SECONDS)
+        # The shell replaces this process, which so cannot record the death of a child as a crash.
+        family = [os.getpid(), *(each.pid for each in psutil.Process().children(recursive=True))]
+        os.execv("/bin/sh", ["sh", "-c", 'kill -KILL "$@"', "sh", *map(str, reversed(family))])
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
@@ -94,3 +140,7 @@ def _signal_each(processes: list[psutil.Process], number: int) -> None:
 def _adopt_orphans(wanted: bool) -> None:
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (wanted, 0, 0, 0)))
+
+
+if __name__ == "__main__":
+    sys.exit(_keep(sys.argv[1] == "gently", sys.argv[2:]))

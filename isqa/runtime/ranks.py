@@ -6,6 +6,7 @@ import pickle
 import sys
 import time
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from isqa._types import Array
 from isqa.runtime.jit import clock
 from isqa.runtime.space import Space
-from isqa.runtime.threads import even_bounds, thread_count
+from isqa.runtime.threads import even_bounds, thread_count, usable_processors
 
 _LAUNCHED = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 # srun counts the tasks of any step. They are an MPI job only if it also gives them one of these.
@@ -32,8 +33,10 @@ class Ranks(Space):
 
         self._comm, self._mpi = comm, MPI
         self.rank, self.size = comm.Get_rank(), comm.Get_size()
-        neighbours = self.each(MPI.Get_processor_name()).count(MPI.Get_processor_name())
-        self.threads = max(min(thread_count(), (os.cpu_count() or 1) // neighbours), 1)
+        node, mine = MPI.Get_processor_name(), usable_processors()
+        neighbours = [theirs for name, theirs in self.each((node, mine)) if name == node]
+        share = sum(Fraction(1, sum(cpu in theirs for theirs in neighbours)) for cpu in mine)
+        self.threads = max(min(thread_count(), int(share)), 1)
         if sys.excepthook is sys.__excepthook__ and self.size > 1:
             sys.excepthook = lambda *error: end_all(comm, lambda: sys.__excepthook__(*error), 1)
 

@@ -75,9 +75,10 @@ def limited_to(threads: int | None) -> Iterator[None]:
 
     Its idle threads spin, which would take cores from the kernels that run between its calls.
     """
-    before, user = _limit.get(), object()
+    before, user, own = _limit.get(), object(), _blas(for_each_thread=True).limit()
     try:
         _limit.set(threads or thread_count())
+        _limit_this_threads_blas()
         _serial_blas.begin(user)
         yield
     finally:
@@ -86,10 +87,15 @@ def limited_to(threads: int | None) -> Iterator[None]:
             _serial_blas.end(user)
         finally:  # Ctrl-C may have cut the first call short.
             _serial_blas.end(user)
+            own.restore_original_limits()
+
+
+def _limit_this_threads_blas() -> None:
+    _blas(for_each_thread=True).limit(limits=1)
 
 
 class _SerialBlas:
-    """The limit is process-wide, so the first solve to begin sets it and the last one lifts it.
+    """Where the limit is process-wide, the first solve to begin sets it and the last one lifts it.
 
     Code between two nested calls may have raised it, so a later one sets it again for its own time.
     """
@@ -122,15 +128,29 @@ class _SerialBlas:
 
 
 @cache
-def _blas() -> ThreadpoolController:
+def _blas(for_each_thread: bool = False) -> ThreadpoolController:
+    """MKL and builds on OpenMP keep a limit for each thread. The others have one for the process."""
     import scipy.linalg  # noqa: F401  (SciPy brings its own BLAS, which must be loaded to be found)
 
-    return ThreadpoolController().select(user_api="blas")
+    libraries = ThreadpoolController().select(user_api="blas")
+    paths = [
+        each["filepath"]
+        for each in libraries.info()
+        if (each["internal_api"] == "mkl" or each.get("threading_layer") == "openmp")
+        == for_each_thread
+    ]
+    return libraries.select(filepath=paths)
+
+
+def usable_processors() -> set[int]:
+    """Those that this process may run on."""
+    known = hasattr(os, "sched_getaffinity")
+    return set(os.sched_getaffinity(0) if known else range(os.cpu_count() or 1))
 
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max(os.cpu_count() or 1, 2), thread_name_prefix="isqa")
+    return ThreadPoolExecutor(max(os.cpu_count() or 1, 2), "isqa", _limit_this_threads_blas)
 
 
 def _forget_threads() -> None:

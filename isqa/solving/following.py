@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from isqa._types import Array, Vector
+from isqa.method.choices import Method
 from isqa.method.loop import Loop
 from isqa.problems.problem import Problem
 from isqa.runtime import deadline
 from isqa.runtime.jit import clock
 from isqa.solving.identity import Identity
 from isqa.solving.meter import Meter
+from isqa.solving.proof.audit import Claim, Finding, audited
 from isqa.solving.proof.sparing import Sparing
 from isqa.solving.result import Result, SparseResult
 from isqa.solving.run import Budget, Run, Watch
@@ -20,8 +23,24 @@ from isqa.solving.solve import Options
 from isqa.solving.start import Start, first_point
 from isqa.tuned.default import path_method
 from isqa.tuned.prediction import Known, predicted
-from isqa.tuned.screening import Part, Screen
+from isqa.tuned.screening import Part, Screen, can_be_screened
 from isqa.tuned.tuning import TUNING
+
+
+def solutions(
+    problem: Problem, weights: Vector, method: Method | str | None, x0: Any, settings: Options
+) -> Iterator[Result]:
+    watched = settings.callback or settings.measure_eta  # They need every iterate as a whole.
+    if method is None and not watched and can_be_screened(problem):
+        yield from Follower(problem, x0, settings, weights)
+        return
+    loop = None
+    for weight in weights:
+        x0, run = settings.solve(Problem(problem.f, weight * problem.psi), method, x0, loop)
+        yield SparseResult.of(x0, x0.wall_seconds)
+        loop = run.loop
+        if run.interrupted or x0.status == "interrupted":
+            break
 
 
 class _Try(NamedTuple):
@@ -35,8 +54,8 @@ class _Try(NamedTuple):
 class Follower:
     """It solves a stretch of weights on a copy of the columns that are likely to matter.
 
-    One product then checks the other columns for the whole stretch. If a point lacked some, they are
-    added and it is solved again. A point that resists is handed on to `solve`.
+    An audit on the user's data then proves the whole stretch. If a point lacked some columns, they
+    are added and it is solved again. A point that resists is handed on to `solve`.
     """
 
     def __init__(self, problem: Problem, x0: Any, options: Options, weights: Vector) -> None:
@@ -67,11 +86,17 @@ class Follower:
             trail = [*trail, tries[-1].known][-TUNING.trail :]
             if tries[-1].slopes is None:
                 break
-        passed = self._check(part, tries)
+        claims = [self._claim(part, each) for each in tries if each.slopes is not None]
+        findings = list(audited(self._problem, claims, self._options.tol)) if claims else []
+        passed = self._accept(part, tries, findings)
         seconds = (clock() - began) / max(passed, 1)
-        for result, *_ in tries[:passed]:
-            x, columns = part.unturned(result.x), self._whole.columns[part.columns]
-            yield SparseResult.of(result, x, self._problem.f.shape, columns, seconds)
+        for (result, *_), claim, (objective, gap, _) in zip(
+            tries[:passed], claims, findings, strict=False
+        ):
+            x, intercept = self._problem._split(claim.x)
+            result._rows[-1].update(objective=objective, gap=gap)
+            proven = replace(result, x=x, intercept=intercept, objective=objective, gap=gap)
+            yield SparseResult.of(proven, seconds)
         if self._missed is None and passed < len(tries):
             yield self._handed_on(stretch[passed], tries[passed].result)
 
@@ -98,19 +123,21 @@ class Follower:
         slopes = certificate.dual.slopes if certificate.dual else None
         return _Try(result, Known(weight, loop.point.x, loop.point.gradient), slopes)
 
-    def _check(self, part: Part, tries: list[_Try]) -> int:
+    def _claim(self, part: Part, tried: _Try) -> Claim:
+        x = np.zeros(self._problem.size)
+        x[self._whole.coordinates[part.coordinates]] = part.unturned(tried.known.x)
+        # Compressed data has other rows than the user's.
+        return Claim(tried.known.weight, x, None if self._screen.compressed else tried.slopes)
+
+    def _accept(self, part: Part, tries: list[_Try], findings: list[Finding]) -> int:
         """How many `tries` in a row are proven on all columns. Those join the trail."""
-        proven = [(known.weight, slopes) for _, known, slopes in tries if slopes is not None]
-        size, passed, self._missed = self._whole.coordinates.size, len(proven), None
-        gradients = np.zeros((size, 1))  # Each is divided by its weight.
-        if proven and not self._screen.is_whole(part):
-            rows = part.f.weights.size
-            stacked = np.empty((*part.f.shape[1:], passed, rows))
-            for k, (weight, slopes) in enumerate(proven):
-                np.multiply(slopes, 1 / weight, out=stacked[..., k, :])
-            products = self._whole.f.data.transposed_times_each(stacked.reshape(-1, rows))
-            gradients = products.reshape(size, passed)
-            passed, self._missed = self._screen.missed(part, gradients)
+        size, self._missed = self._whole.coordinates.size, None
+        passed = len(list(takewhile(lambda each: each.gap <= self._options.tol, findings)))
+        gradients = np.zeros((size, max(len(findings), 1)))  # Each is divided by its weight.
+        for k, finding in enumerate(findings):
+            gradients[:, k] = finding.gradient[self._whole.coordinates] / tries[k].known.weight
+        if passed < len(findings):
+            self._missed = self._screen.missed(part, gradients[:, passed:])
 
         def on_all_columns(k: int) -> Known:
             weight, own_x, own_gradient = tries[k].known
@@ -139,4 +166,4 @@ class Follower:
         self._trail = [self._whole.inward(Known(weight, run.loop.point.x, run.loop.point.gradient))]
         self._loop, self._retried, self._missed = run.loop, {}, None
         result = result._after(tried) if tried else result
-        return SparseResult.of(result, result.x, problem.f.shape, None, result.wall_seconds)
+        return SparseResult.of(result, result.wall_seconds)

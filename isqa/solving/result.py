@@ -70,16 +70,9 @@ class SparseResult(Result):
     """A point of a path. It holds the nonzero entries of x, and forms x when that is asked for."""
 
     @classmethod
-    def of(
-        cls, result: Result, x: Array, shape: tuple[int, ...], rows: Indices | None, seconds: float
-    ) -> Result:
-        """`result` with these `seconds`, and an x of this `shape` whose `rows`, or all, are `x`."""
-        places = np.flatnonzero(x)
-        values, each = x.ravel()[places], math.prod(shape[1:])
-        if rows is not None:
-            places = rows[places // each] * each + places % each
+    def of(cls, result: Result, wall_seconds: float) -> Result:
         sparse = object.__new__(cls)
-        vars(sparse).update(vars(result), wall_seconds=seconds, _entries=(places, values, shape))
+        vars(sparse).update(vars(result), wall_seconds=wall_seconds, _entries=result._entries)
         del vars(sparse)["x"]
         return sparse
 

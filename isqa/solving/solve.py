@@ -64,6 +64,7 @@ class Options:
     callback: Callback | None = None
     measure_eta: bool = False
     began: float = field(default_factory=clock)  # `max_time` counts from here.
+    quiet: bool = False  # Whether the caller tells of an unproven run itself.
 
     def __post_init__(self) -> None:
         _checks.positive("tol", self.tol, or_zero=True)
@@ -100,7 +101,7 @@ class Options:
             result = run.finish(budget, checkpoint)
 
         expected = ("converged", "max_time", None if self.max_iter is None else "max_iter")
-        if result.status not in expected and not run.called_off:
+        if result.status not in expected and not (run.called_off or self.quiet):
             reached = (
                 f"{'residual' if math.isnan(result.gap) else 'gap'} {run.certificate.error:.1e}"
             )

@@ -11,6 +11,7 @@ from isqa.method.choices import Context
 from isqa.method.loop import Loop, solve_subproblem
 from isqa.method.subproblem import Subproblem
 from isqa.problems.smooth.term import Point
+from isqa.tuned.curvature.damping import has_lost_rows
 from isqa.tuned.inner.conjugate import Conjugate
 from isqa.tuned.tuning import TUNING
 
@@ -33,6 +34,9 @@ def predicted(loop: Loop, trail: list[Known], weight: float) -> Point:
     if isinstance(solver, Conjugate):  # A parabola would magnify what an inexact solver leaves.
         solver = Conjugate(solver.inner, TUNING.predicting_sweeps, TUNING.predicting_tol)
         trail = trail[-2:]
+    free = psi.flat_directions(last.x, np.zeros(last.x.size), None)
+    if free and free.count > last.term.intercepts and has_lost_rows(last):
+        trail = trail[-1:]  # Some may have no finite best value, and nothing would stop them.
     shares = _lagrange([known.weight for known in trail], weight)
     used = trail[-len(shares) :]
     x, gradient = np.dot(shares, [k.x for k in used]), np.dot(shares, [k.gradient for k in used])

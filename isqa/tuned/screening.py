@@ -63,7 +63,9 @@ class Screen:
         assert isinstance(problem.f, DataTerm)
         assert isinstance(problem.penalty, Screenable)
         f, psi = problem.f, problem.penalty
-        if type(f) is LeastSquares and compression_pays(f.data, weights.size):
+        self.compressed = type(f) is LeastSquares and compression_pays(f.data, weights.size)
+        if self.compressed:
+            assert isinstance(f, LeastSquares)
             f = Compressed(f)
         self._width, self._each = f.shape[0], math.prod(f.shape[1:])
         self.whole = Part(f, psi, np.arange(self._width), np.arange(problem.size))
@@ -125,23 +127,13 @@ class Screen:
             self._part = self._on(columns)
         return self._part
 
-    def missed(self, part: Part, gradients: Array) -> tuple[int, Vector | None]:
-        """From a column X′u/λ for each point: how many in a row are feasible outside of the `part`.
+    def missed(self, part: Part, gradients: Array) -> Vector | None:
+        """Each column's largest threshold, from a column X′u/λ for each point.
 
-        If some are not, each column's largest threshold comes too.
+        It is None unless the first point lacks a column that is outside of the `part`.
         """
-        outside = np.ones(self._width, bool)
-        outside[part.columns] = False
-
-        def passes(thresholds: Vector) -> bool:
-            return bool(thresholds.max(where=outside, initial=0) <= 1)
-
-        sizes = largest_in_rows(gradients)
-        if passes(self._thresholds(sizes)) and passes(self._thresholds(-sizes)):
-            return gradients.shape[1], None
         each = [self._thresholds(-gradient) for gradient in gradients.T]
-        failed = [k for k, thresholds in enumerate(each) if not passes(thresholds)]
-        return (failed[0], np.max(each, axis=0)) if failed else (len(each), None)
+        return np.max(each, axis=0) if (np.delete(each[0], part.columns) > 1).any() else None
 
     def _thresholds(self, v: Vector) -> Vector:
         """For each column, the least λ at which λψ holds it at zero, given v = −X′u."""

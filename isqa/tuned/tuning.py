@@ -72,6 +72,7 @@ class Tuning:
 
     # Damping, as a share of H's diagonal. More shortens steps, and less lets them overshoot.
     first_damping: float = 1e-8  # Enough for a singular Hessian.
+    lost_curvature: float = 1e-7  # A row with less than this share of the mean counts as fitted.
     float32_damping: float = 1e-6  # Enough to outweigh single precision.
     shrinkage: float = 0.1  # Against the noise of as many sampled rows as columns.
     least_diagonal: float = 1e-3  # What the factors must leave, so that H stays definite.

@@ -1,7 +1,7 @@
-"""Is `converged` ever false? `make campaign` runs this: `campaign.py [COUNT] [FIRST_SEED]`.
+"""Is `converged` ever false? `make campaign` runs this: `campaign.py [COUNT] [FIRST_SEED] [KIND]`.
 
 A result is false if a rival point has an F that is lower by more than the tolerance. The rivals are
-cvxpy's answer, and the default's from its usual start at a much finer tolerance.
+cvxpy's answer, and that of a single fit at a much finer tolerance.
 """
 
 import sys
@@ -10,10 +10,12 @@ import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from multiprocessing import get_context
 from typing import NamedTuple
 
 import numpy as np
+import paths
 import truth
 from cases import draw
 
@@ -68,31 +70,84 @@ def _judged(case, result, finer):
     best = np.nanmin([ours, *rivals])
     allowed = TOL * min(abs(best), abs(best + constant)) + np.finfo(float).tiny
     if result.gap == 0 or case.loss == "student-t":
-        centre = np.median(case.y) * (case.intercept and case.loss in ("least-squares", "huber"))
-        allowed += _ZERO * truth.objective(case, np.zeros(case.shape), centre)[0]
+        allowed += _lost_in_rounding(case)
     misreported = not abs(result.objective - constant - ours) <= allowed + 1e-15 * abs(constant)
     status = "false" if misreported or not ours - best <= allowed else "converged"
     note = f"{case}: F is {ours:.9g}, said to be {result.objective - constant:.9g}; {rivals}"
     return Outcome(case.seed, not case.method, status, abs(ours - bound) <= 2 * allowed, note)
 
 
-def main(count=5000, first=0):
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        outcomes = list(pool.map(outcome, range(first, first + count), chunksize=20))
+def outcome_of_points(points, seed):
+    """Of a path or an estimator. It counts as converged if every point is."""
+    with warnings.catch_warnings(action="error"):
+        warnings.simplefilter("ignore", isqa.ConvergenceWarning)
+        try:
+            found = list(points(seed, TOL, SECONDS))
+        except Exception:
+            return Outcome(seed, True, "crashed", note=traceback.format_exc())
+    proven, confirmed = [point for point in found if point.proven], False
+    for k, point in enumerate(proven):
+        judged = _judged_point(point, by_cvxpy=k == seed % len(proven))
+        if judged.status == "false":
+            return judged
+        confirmed |= judged.confirmed
+    status = "converged" if len(proven) == len(found) else "unproven"
+    return Outcome(seed, True, status, confirmed, f"{found[0].case}: {len(proven)} of {len(found)}")
+
+
+@np.errstate(all="ignore")
+def _judged_point(point, by_cvxpy):
+    case = point.case
+    ours, constant = truth.objective(case, point.x, point.intercept)
+    theirs = truth.rival(case, point.x, point.intercept) if by_cvxpy else None
+    bound = truth.objective(case, *theirs)[0] if theirs else np.nan
+    best = np.nanmin([ours, truth.objective(case, *point.rival)[0], bound])
+    allowed = TOL * abs(best) + _lost_in_rounding(case) * point.exact_fit
+    stated = ours if point.objective is None else point.objective - constant
+    is_true = ours - best <= allowed and abs(stated - ours) <= allowed + 1e-15 * abs(constant)
+    note = f"{case}: F is {ours:.9g}, said to be {stated:.9g}; a rival has {best:.9g}"
+    status = "converged" if is_true else "false"
+    return Outcome(case.seed, True, status, abs(ours - bound) <= 2 * allowed, note)
+
+
+def _lost_in_rounding(case):
+    centre = np.median(case.y) * (case.intercept and case.loss in ("least-squares", "huber"))
+    return _ZERO * truth.objective(case, np.zeros(case.shape), centre)[0]
+
+
+KINDS = {
+    "solves": (outcome, 1.0),
+    "paths": (partial(outcome_of_points, paths.of_a_path), 0.4),
+    "estimators": (partial(outcome_of_points, paths.of_an_estimator), 0.4),
+}
+
+
+def main(count=5000, first=0, *kinds):
+    """`count` is that of the solves. The other kinds get their share of it."""
+    failed = False
+    for kind in kinds or KINDS:
+        judge, share = KINDS[kind]
+        seeds = range(int(first), int(first) + round(share * int(count)))
+        with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+            outcomes = list(pool.map(judge, seeds, chunksize=10))
+        failed |= _report(kind, outcomes)
+    return int(failed)
+
+
+def _report(kind, outcomes):
+    """Return whether they fail."""
     faults = [each for each in outcomes if each.status in ("false", "crashed")]
     default = [each for each in outcomes if each.by_default]
     for each in outcomes:
         if each in faults or (each.by_default and each.status != "converged"):
             print(f"{each.seed} {each.status}: {each.note}")
-    print("The default:", dict(Counter(each.status for each in default)))
+    print(f"The default's {kind}:", dict(Counter(each.status for each in default)))
     print("Other methods:", dict(Counter(each.status for each in outcomes if not each.by_default)))
-    print(
-        f"cvxpy reached the same F in {sum(each.confirmed for each in outcomes)} of the converged."
-    )
+    print(f"cvxpy reached the same F in {sum(each.confirmed for each in outcomes)} of them.")
     share = np.mean([each.status == "converged" for each in default])
-    print(f"The default proved {TOL:g} within {SECONDS:g} seconds on {share:.1%}.")
-    return int(bool(faults) or share < WANTED_SHARE)
+    print(f"The default proved {TOL:g} on {share:.1%}.", flush=True)
+    return bool(faults) or (kind == "solves" and share < WANTED_SHARE)
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(*sys.argv[1:]))

@@ -1,6 +1,7 @@
 """Seeded problems with hard scales, shifts and starts, each with a method to try on it."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -48,11 +49,16 @@ class Case:
     terms: list = field(default_factory=list)
     x0: np.ndarray = None
     method: isqa.Method = None
+    offset: np.ndarray = 0.0  # It is added to each prediction. Only an estimator takes one.
     traits: list = field(default_factory=list)
 
     @property
     def shape(self):
         return (self.X.shape[1], 3) if self.loss == "multinomial" else (self.X.shape[1],)
+
+    def has(self, rng, trait, chance):
+        self.traits += [trait] * (happens := rng.random() < chance)
+        return happens
 
     def problem(self):
         X, y, parameter = sp.csr_array(self.X) if self.sparse else self.X, self.y, self.parameter
@@ -79,17 +85,11 @@ class Case:
         return f"{self.loss}, {psi}, {self.X.shape}, {', '.join(self.traits)}"
 
 
-def draw(seed):
-    rng = np.random.default_rng(seed)
-    loss = str(rng.choice(LOSSES))
-    rows, columns = rng.choice([6, 20, 60, 200]), rng.choice([4, 6, 12, 30])
+def draw_data(seed, rng, loss, rows, columns):
+    """A case without ψ, the size of a prediction, and the scale of each column."""
     X = rng.standard_normal((rows, columns)) + rng.choice([0, 1]) * rng.standard_normal((rows, 1))
     case = Case(seed, loss, X, loss != "dual" and rng.random() < 0.6, np.ones(rows))
-
-    def has(trait, chance):
-        case.traits += [trait] * (happens := rng.random() < chance)
-        return happens
-
+    has = partial(case.has, rng)
     case.traits += ["intercept"] * case.intercept
     if has("sparse", 0.4):
         case.sparse = True
@@ -100,7 +100,15 @@ def draw(seed):
         case.weights = rng.uniform(0.1, 3, rows) * (rng.random(rows) < 0.8)
         case.weights[:3] = 1
     unit = _draw_labels(case, rng, has)
-    scales = _draw_units(case, rng, has)
+    return case, unit, _draw_units(case, rng, has)
+
+
+def draw(seed):
+    rng = np.random.default_rng(seed)
+    loss = str(rng.choice(LOSSES))
+    rows, columns = rng.choice([6, 20, 60, 200]), rng.choice([4, 6, 12, 30])
+    case, unit, scales = draw_data(seed, rng, loss, rows, columns)
+    has = partial(case.has, rng)
     if loss != "dual":
         _draw_terms(case, rng, unit, scales)
     problem = case.problem()

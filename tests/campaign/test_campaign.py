@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import campaign
+import paths
 import pytest
 from cases import draw
 
@@ -24,3 +25,17 @@ def test_cvxpy_alone_exposes_a_run_that_ended_too_soon(seed):
     case = replace(draw(seed), terms=[("L1", {"weight": 0.0})])
     forged = replace(isqa.solve(case.problem(), max_iter=0), status="converged")
     assert campaign._judged(case, forged, finer=forged).status == "false"
+
+
+@pytest.mark.parametrize("kind", ["paths", "estimators"])
+def test_no_point_of_a_path_or_an_estimator_is_false(kind):
+    outcomes = [campaign.KINDS[kind][0](seed) for seed in range(30)]
+    assert [each for each in outcomes if each.status in ("false", "crashed")] == []
+    assert sum(each.confirmed for each in outcomes) >= 20
+
+
+def test_the_judge_exposes_an_intercept_that_was_mapped_wrongly():
+    def forged(*arguments):
+        return [p._replace(intercept=p.intercept + 1) for p in paths.of_a_path(*arguments)]
+
+    assert campaign.outcome_of_points(forged, 0).status == "false"

@@ -17,7 +17,7 @@ def objective(case, x, intercept):
         value = model @ model / 2 - x.sum() + x @ x / (4 * WIDE(case.parameter))
         return (value if x.min() >= 0 else np.inf), 0
     counted, constant = case.weights > 0, 0
-    z, y, weights = (X @ x + intercept)[counted], y[counted], case.weights[counted]
+    z, y, weights = (X @ x + intercept + case.offset)[counted], y[counted], case.weights[counted]
     if case.loss == "poisson":
         constant = weights @ (y - y * np.log(np.where(y > 0, y, 1)))
     return weights @ _losses(case, z, y) + sum(_term(x, *term) for term in case.terms), constant
@@ -57,7 +57,9 @@ def _term(x, name, own):
             own["weight"] * (np.sqrt((steps**2).sum(0)) if own["isotropic"] else abs(steps)).sum()
         )
     if name == "GroupL2":
-        return own["weight"] * sum(np.sqrt((x[group] ** 2).sum()) for group in own["groups"])
+        scaled = x * own.get("scales", 1)
+        norms = [np.sqrt((scaled[group] ** 2).sum()) for group in own["groups"]]
+        return np.sum(np.multiply(own["weight"], norms))
     if name == "Nuclear":
         return own["weight"] * np.linalg.norm(x.reshape(own["shape"]).astype(float), "nuc")
     return (own["weight"] * (np.abs(x) if name == "L1" else x**2 / 2)).sum()
@@ -95,6 +97,7 @@ def rival(case, x, intercept):
     scaled, offset = cp.Variable(case.shape), cp.Variable((1, *case.shape[1:]))
     z = ((X - means) * scales.ravel() / unit).astype(float) @ scaled
     z += np.full((len(y), 1), case.intercept) @ offset
+    z += case.offset[counted] if np.ndim(case.offset) else 0
     own = cp.multiply(scales, scaled)
     terms = case.terms if case.loss != "dual" else [("SquaredL2", {"weight": 1.0})]
     parts = [_convex_term(own, *term) for term in terms]
@@ -137,20 +140,28 @@ def _convex_term(x, name, own):
     """Its value, followed by its constraints."""
     flat = cp.vec(x, order="C")
     if name == "Box":
-        size = own["upper"] if np.isfinite(own["upper"]) else 1.0
-        return [0, x / size >= own["lower"] / size] + [x / size <= 1] * int(size == own["upper"])
+        limits = [0]
+        for sign, bound in ((-1, own["lower"]), (1, own["upper"])):
+            bound = np.broadcast_to(bound, x.shape).ravel()
+            if (at := np.flatnonzero(np.isfinite(bound))).size:
+                size = np.abs(bound[at]).max() or 1.0
+                limits.append(sign * flat[at] / size <= sign * bound[at] / size)
+        return limits
     if name == "L2Ball":
         return [0, cp.norm(flat / own["radius"]) <= 1]
     if name == "Simplex":
         return [0, x / own["total"] >= 0, cp.sum(x / own["total"]) == 1]
     if name == "SquaredL2":
-        return [cp.sum_squares(np.sqrt(own["weight"]) * x) / 2]
+        return [cp.sum_squares(cp.multiply(np.sqrt(own["weight"]), x)) / 2]
+    if name == "GroupL2":
+        scaled = cp.multiply(own.get("scales", 1), x)
+        weights = np.broadcast_to(own["weight"], len(own["groups"]))
+        parts = zip(weights, own["groups"], strict=True)
+        return [sum(cp.norm(cp.vec(w * scaled[g], order="C")) for w, g in parts if len(g))]
     weighted = cp.multiply(own["weight"], x)
     if name == "TotalVariation":
         steps = cp.vstack([cp.vec(s, order="C") for s in _differences(weighted, own["shape"], cp)])
         return [cp.sum(cp.norm(steps, axis=0) if own["isotropic"] else cp.abs(steps))]
-    if name == "GroupL2":
-        return [sum(cp.norm(cp.vec(weighted[group], order="C")) for group in own["groups"])]
     if name == "Nuclear":
         return [cp.normNuc(cp.reshape(weighted, own["shape"], order="C"))]
     return [cp.sum(cp.abs(weighted))]

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import tracemalloc
 
 import indexed_bzip2
@@ -178,3 +179,12 @@ def test_the_cache_maps_memory_stores_full_data_dense_and_sees_a_change(load, tm
     assert X.tolist() == [[1, 2], [3, 4]]
     X, _ = load(b"1 9:1\n", cache=tmp_path / "cache")
     assert (X.format, X.shape) == ("csr", (1, 9))
+
+
+def test_the_cache_sees_an_edit_that_keeps_the_files_size_and_time(tmp_path):
+    (path := tmp_path / "data").write_text("1 1:1\n")
+    isqa.load(path, cache=tmp_path / "cache")
+    before = path.stat()
+    path.write_text("1 1:7\n")
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert isqa.load(path, cache=tmp_path / "cache")[0][0, 0] == 7

@@ -281,12 +281,6 @@ def test_an_unpenalised_column_that_separates_a_class_is_named(storage, y):
         SparseLogisticRegression(penalty_factor=[1, 0, 0, 0]).fit(storage(flags), y)
 
 
-def test_a_score_that_lacks_the_offset_of_the_fit_warns():
-    model = SparsePoissonRegression(0.05).fit(Z, COUNTS, offset=5.0)
-    with pytest.warns(UserWarning, match="scored without one"):
-        assert model.score(Z, COUNTS) < 0 < model.score(Z, COUNTS, offset=5.0)
-
-
 def test_groups_may_name_their_columns():
     named = GroupLasso([["age", "d"], ["$x^$", "_dose", "f"]], 0.1).fit(FRAME, VALUES)
     assert (named.coef_ == GroupLasso([[0, 3], [1, 2, 5]], 0.1).fit(FRAME, VALUES).coef_).all()

@@ -96,3 +96,15 @@ def test_the_exact_line_search_beats_a_fine_grid_when_psi_has_kinks(h):
     method = isqa.Method(Constant(h), isqa.RPCD(), isqa.Fixed(1), isqa.ExactLineSearch())
     best = min(problem.objective(x + alpha * d) for alpha in np.geomspace(1e-3, 1e3, 2000))
     assert isqa.solve(problem, method, max_iter=1, x0=x).objective <= best + 1e-9
+
+
+@pytest.mark.parametrize("H", [100.0, np.full(8, 100.0), 100 * np.eye(8)], ids=np.ndim)
+def test_a_subproblem_takes_every_form_of_curvature(H):
+    class ShortSteps:
+        def take(self, point, Q, minimize, context):
+            return isqa.Backtracking().take(point, Q.with_curvature(H), minimize, context)
+
+    problem, rest = isqa.l1_logistic(*classification()), (isqa.SpaRSA(), isqa.Fixed(5))
+    ours = isqa.solve(problem, isqa.Method(isqa.LBFGS(), *rest, ShortSteps()), max_iter=3)
+    plain = isqa.Method(isqa.ScaledIdentity(100.0), *rest, isqa.Backtracking())
+    assert ours.x == pytest.approx(isqa.solve(problem, plain, max_iter=3).x)

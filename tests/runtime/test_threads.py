@@ -2,14 +2,18 @@ import os
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
-from support import classification
+import threadpoolctl
+from support import ROOT, classification
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import isqa
 from isqa.linalg.data import passes
-from isqa.runtime.threads import limited_to
+from isqa.runtime.ranks import Ranks
+from isqa.runtime.threads import in_parallel, limited_to
 
 CONCURRENT = """
 import joblib, numba, numpy as np, isqa
@@ -100,3 +104,71 @@ def test_it_works_where_no_folder_can_keep_compiled_code():
     environment.pop("NUMBA_CACHE_DIR", None)
     code = "import isqa; print(isqa.L1().value([3, -4]))"
     assert subprocess.check_output([sys.executable, "-c", code], env=environment).strip() == b"7.0"
+
+
+class EachThreadsOwn(threadpoolctl.LibController):
+    """As MKL does, it keeps a limit for each thread."""
+
+    user_api, internal_api, filename_prefixes = "blas", "mkl", ("libm.", "libm-")
+    limits = threading.local()
+
+    def get_num_threads(self):
+        return getattr(self.limits, "count", 8)
+
+    def set_num_threads(self, count):
+        self.limits.count = count
+
+    def get_version(self):
+        return None
+
+
+def limits_for_each_thread():
+    threadpoolctl.register(EachThreadsOwn)
+    gate, seen = threading.Barrier(2), []
+
+    def now(*_):
+        return getattr(EachThreadsOwn.limits, "count", 8)
+
+    def solve(first):
+        # The first to begin is the first to end.
+        first or gate.wait()
+        with limited_to(2):
+            first and gate.wait()
+            seen.extend(in_parallel(now, [0, 1, 2]))
+            gate.wait()
+            first or gate.wait()
+        first and gate.wait()
+        return now()
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(solve, [True, False])) == [8, 8]
+    assert seen == [1] * 4
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it passes the C maths library off as a BLAS")
+def test_a_blas_with_a_limit_for_each_thread_is_limited_and_restored_in_each():
+    code = f"import runpy; runpy.run_path({__file__!r})['limits_for_each_thread']()"
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT / "tests").returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("others", "threads"),
+    [([{0, 1, 2, 3}], 2), ([{4, 5, 6, 7}], 4), ([{0, 1, 2, 3}] * 7, 1), ([{2, 3}], 3)],
+)
+def test_ranks_on_one_node_share_the_processors_that_they_may_use(monkeypatch, others, threads):
+    mpi = SimpleNamespace(Get_processor_name=lambda: "node")
+    monkeypatch.setitem(sys.modules, "mpi4py", SimpleNamespace(MPI=mpi))
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2, 3}, raising=False)
+    comm = SimpleNamespace(
+        Get_rank=lambda: 0,
+        Get_size=lambda: 1,
+        allgather=lambda own: [own, ("far", {0, 1}), *(("node", each) for each in others)],
+    )
+    with limited_to(64):
+        assert Ranks(comm).threads == threads
+
+
+def test_switching_the_compiler_off_is_refused_in_one_line():
+    environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run([sys.executable, "-c", "import isqa"], env=environment, stderr=-1)
+    assert b"unset NUMBA_DISABLE_JIT" in done.stderr.splitlines()[-1]

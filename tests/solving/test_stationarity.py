@@ -77,3 +77,16 @@ def test_a_small_column_is_not_ignored(loss, psi):
 def test_a_users_prox_never_sees_an_overflow():
     result = solved(lambda x: x.sum(), np.ones_like, np.zeros(2), OwnL1())
     assert result.status == "stalled"
+
+
+@pytest.mark.parametrize("products", [False, True])
+@pytest.mark.parametrize("size", [800, 3000])
+def test_a_few_flat_directions_among_many_are_not_overlooked(size, products):
+    scales, b = np.r_[[1e-8] * 3, np.ones(size - 3)], np.random.default_rng(0).normal(size=size)
+    f = isqa.Smooth(
+        lambda x: ((scales * x - b) ** 2).sum() / 2 + 1,
+        lambda x: scales * (scales * x - b),
+        (lambda x, v: scales**2 * v) if products else None,
+    )
+    result = isqa.solve(isqa.Problem(f), x0=np.zeros(size), max_iter=8)
+    assert result.status != "converged" or result.objective == pytest.approx(1)

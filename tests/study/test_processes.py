@@ -100,3 +100,29 @@ def test_a_job_on_a_cluster_asks_for_one_cpu_unless_told_otherwise(tmp_path, con
     listed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "rule measure:" in listed
     assert set(re.findall(r"threads: (\d+)", listed)) == threads  # Snakemake does not print a 1.
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands us the orphans")
+def test_killing_the_command_alone_leaves_no_process_behind():
+    with supervised(["sh", "-c", WORKFLOW], submits=False) as study:
+        started = [psutil.Process(int(pid)) for pid in study.stdout.readline().split()]
+        study.kill()
+        assert psutil.wait_procs(started, 60)[1] == []
+
+
+def test_a_job_ends_with_its_workflow():
+    script = """
+import subprocess, sys, time
+from isqa.runtime.processes import end_with
+print(subprocess.Popen(["sleep", "600"]).pid, flush=True)
+end_with(int(sys.argv[1]))
+time.sleep(600)
+"""
+    with (
+        subprocess.Popen(["sleep", "600"]) as workflow,
+        subprocess.Popen([sys.executable, "-c", script, str(workflow.pid)], stdout=-1) as job,
+    ):
+        job.stdout.readline()
+        workflow.kill()
+        assert job.wait(60) == -signal.SIGKILL
+        assert job.stdout.read() == b""  # Its program has closed the pipe too.

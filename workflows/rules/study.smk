@@ -44,7 +44,7 @@ if workflow.is_main_process:
 # Each rule calls the function of its name in isqa._jobs, with its parameters as JSON.
 PYTHON, SETTING = sys.executable, plan.setting
 MPIEXEC = shutil.which("mpiexec", path=Path(PYTHON).parent) or "mpiexec"
-JOB = "{PYTHON:q} -P -m isqa._jobs {rule} {params.job:q} {SETTING:q} --threads {threads} --terminal 3 3>&2 > {log:q} 2>&1"
+JOB = "{PYTHON:q} -P -m isqa._jobs {rule} {params.job:q} {SETTING:q} --threads {threads} --workflow $PPID --terminal 3 3>&2 > {log:q} 2>&1"
 JOB += " || (tail -n 30 {log:q} >&2; exit 1)"  # A quiet Snakemake would not show why.
 
 

@@ -22,7 +22,7 @@ from isqa.datasets.readers.libsvm_line import NUMBER
 from isqa.datasets.readers.memory import Forecast, naming_memory_errors
 from isqa.datasets.readers.shares import WHOLE, Share
 from isqa.linalg.data.matrix import Matrix
-from isqa.runtime.files import PathLike, source_hash
+from isqa.runtime.files import PathLike, sha256, source_hash
 from isqa.runtime.ranks import Ranks
 
 _SAMPLED_LINES = 200
@@ -86,7 +86,7 @@ def read(
     """`path` may also be a folder of the cache."""
     try:
         with naming_memory_errors(path):
-            if cache is None:
+            if cache is None or not path.is_file():  # A pipe can be read only once.
                 X, y, reading = _parsed(path, options, share)
             else:
                 X, y, reading = share.of(_cached(path, options, Path(cache)))
@@ -101,8 +101,7 @@ def read(
 
 def _cached(path: Path, options: Options, cache: Path) -> Contents:
     """A folder in `cache` holds this version of the file, as this version of the readers parsed it."""
-    facts, readers = path.stat(), source_hash(Path(__file__).parent)
-    identity = repr((str(path.resolve()), facts.st_size, facts.st_mtime_ns, options, readers))
+    identity = repr((sha256(path), options, source_hash(Path(__file__).parent)))
     folder = cache / hashlib.sha256(identity.encode()).hexdigest()[:24]
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / ".lock"):

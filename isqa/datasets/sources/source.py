@@ -33,7 +33,7 @@ def prepare(
     positive, test = options.pop("positive", None), options.pop("test", None)
     rng = np.random.default_rng(options.pop("split_seed", 0))
     standardize = not made and options.pop("standardize", False)
-    given = made and (Contents(made[0], made[1], {}), made[2], _digest(*made[:2]))
+    given = made and (Contents(made[0], made[1], {}), made[2], digest_of(*made[:2]))
     (X, y, reading), origin, checksum = given or _obtained(options, downloads, access)
     parts, doubts = [(X, y)], reading.get("warnings", [])
     if isinstance(test, str):
@@ -49,7 +49,7 @@ def prepare(
     elif test:
         held_out = rng.permutation(len(y)) < max(round(test * len(y)), 1)
         parts = [(X[rows], y[rows]) for rows in (~held_out, held_out)]
-        origin, checksum = f"{origin}; without a test part of {test:.0%}", _digest(*parts[0])
+        origin, checksum = f"{origin}; without a test part of {test:.0%}", digest_of(*parts[0])
     if positive == "odd":
         parts = [(X, np.where(y % 2 == 1, 1.0, -1.0)) for X, y in parts]
         origin += "; odd labels against even"
@@ -79,10 +79,10 @@ def _obtained(source: Source, downloads: Path, access: Access) -> tuple[Contents
     if name := options.pop("generator", None):
         X, y = GENERATORS[name](**options)
         arguments = ", ".join(f"{key}={value}" for key, value in options.items())
-        return Contents(X, y, {}), f"synthetic: {name}({arguments})", _digest(X, y)
+        return Contents(X, y, {}), f"synthetic: {name}({arguments})", digest_of(X, y)
     if name := options.get("bundled"):
         X, y = bundled(name)
-        return Contents(X, y, {}), CREDITS[name], _digest(X, y)
+        return Contents(X, y, {}), CREDITS[name], digest_of(X, y)
     if name := options.get("catalogue"):
         path = fetch(name, downloads, access)
         origin = f"{path.name}, from the LIBSVM collection (Chang and Lin)"
@@ -110,7 +110,7 @@ def _require_known_classes(y: Array, test: Array) -> None:
         raise ValueError(f"the test part has the label {others.pop()!r}, which training lacks")
 
 
-def _digest(X: Any, y: Array) -> str:
+def digest_of(X: Any, y: Array) -> str:
     digest = hashlib.sha256()
     for array in (X.data, X.indices, X.indptr, y) if sp.issparse(X) else (X, y):
         digest.update(array.data if array.flags.c_contiguous else array.tobytes())

@@ -28,7 +28,9 @@ def datasets_in(tables: Tables, figure: int) -> list[str]:
 
 def panel_title(tables: Tables, name: str, below: str = "") -> str:
     kind = data_kinds(tables.runs, tables.study).get(name, "real")
-    return style.literal("\n".join(filter(None, [name and f"{name} ({kind})", below])))
+    return style.literal(
+        "\n".join(filter(None, [name and f"{name} ({kind})" if kind else name, below]))
+    )
 
 
 def _first_curves(tables: Tables) -> pd.DataFrame:

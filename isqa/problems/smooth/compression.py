@@ -37,6 +37,7 @@ class Compressed(LeastSquares):
         self.data = Matrix.of(rows[:, :-1], ones=data.ones)
         self.targets, self.weights = rows[:, -1].copy(), np.full(len(rows), weight)
         self.shape, self.intercepts, self.origin = loss.shape, loss.intercepts, loss.origin
+        self.units = loss.units
         self._target_length = float(self._lengths[width])
 
     def rounding_of_value(self, slopes: Vector, x: Vector, negligible: float) -> float:

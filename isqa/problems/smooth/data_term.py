@@ -22,6 +22,7 @@ class DataTerm(SmoothTerm):
 
     has_dual = True
     steepest = math.inf  # No |ℓ′| is larger.
+    attains_zero = True  # Or else ℓ only tends to 0, on some rows at least.
     data: Matrix
     weights: Vector
 
@@ -35,16 +36,23 @@ class DataTerm(SmoothTerm):
         if self.origin and targets is not None:
             targets -= self.origin.target
 
-    def _scale(self, factors: Vector) -> None:
-        """Multiply the columns by these factors. It must be done before the first use."""
-        self.data = self.data.scaled(factors)
-        if origin := self.origin:
-            self.origin = origin._replace(shifts=origin.shifts * factors[origin.columns])
+    def _scale(self, units: Vector) -> None:
+        """Let ψ act on x/units, for a vector x. It must be done before the first use."""
+        self.data, self.units = self.data.scaled(units), units
+
+    @abstractmethod
+    def at_each(self, xs: list[Vector]) -> list["DataPoint"]:
+        """f at several points, in one read of the data."""
+
+    @abstractmethod
+    def duals_at(self, points: list[Any], slopes: list[Array]) -> list[DualPoint]:
+        """For each point, the dual point that is nearest to its `slopes`. It reads the data once."""
 
     def restricted(self, columns: Indices, groups: Indices | None) -> tuple[Self, Any]:
         """The same loss on the increasing `columns`, which are copied for many passes.
 
         Columns with one label in `groups` may be made orthogonal. That rotation comes too, or None.
+        The part knows nothing of the user's units: its x must be mapped back to the whole first.
         """
         part, rotation = copy.copy(self), None
         part.data = self.data if columns.size == self.shape[0] else self.data.restricted(columns)
@@ -55,9 +63,7 @@ class DataTerm(SmoothTerm):
             part.data = tiled(part.data)
         for by_columns in ("column_norms", "column_squares", "entry_sizes", "_counterweights"):
             vars(part).pop(by_columns, None)
-        if origin := self.origin:
-            _, kept, places = np.intersect1d(origin.columns, columns, True, True)
-            part.origin = origin._replace(columns=places, shifts=origin.shifts[kept])
+        part.origin = part.units = None
         return part, rotation
 
     @cached_property

@@ -29,7 +29,6 @@ class LinearModel(DataTerm):
     _kind: ClassVar[int]
     _parameter = 0.0
     _of_residuals = False  # Whether ℓ depends on a′x − y alone.
-    attains_zero = True  # Or else ℓ only tends to 0, on some rows at least.
 
     def __init__(self, X: Any, y: Any, *, weights: Any = None, intercept: bool = False) -> None:
         self.data = Matrix.of(X, ones=bool(intercept))
@@ -57,6 +56,22 @@ class LinearModel(DataTerm):
         per_row = np.empty((3, self.targets.size))
         per_row[0] = self.data @ x
         return LinearPoint(self, x, self.from_predictions(per_row), per_row)
+
+    def at_each(self, xs: list[Vector]) -> list[DataPoint]:
+        per_row = np.empty((len(xs), 3, self.targets.size))
+        per_row[:, 0] = self.data.times_each(np.transpose(xs))
+        return [
+            LinearPoint(self, x, self.from_predictions(own), own)
+            for x, own in zip(xs, per_row, strict=True)
+        ]
+
+    def duals_at(self, points: list[Any], slopes: list[Array]) -> list[DualPoint]:
+        inside = np.array([self.nearest_slopes(each) for each in slopes])
+        return list(map(_Slopes, points, inside, self.data.transposed_times_each(inside).T))
+
+    def nearest_slopes(self, slopes: Vector) -> Vector:
+        """The nearest point of the conjugate's domain."""
+        return slopes
 
     def from_predictions(self, per_row: Array) -> float:
         """The net value at the predictions `per_row[0]`. The other two rows get ℓ′ and ℓ″."""
@@ -89,10 +104,6 @@ class ConvexModel(LinearModel):
     @abstractmethod
     def conjugate(self, slopes: Vector) -> float:
         """Σ (wᵢ ℓᵢ)*(slopesᵢ), for slopes inside its domain."""
-
-    def nearest_slopes(self, slopes: Vector) -> Vector:
-        """The nearest point of the conjugate's domain."""
-        return slopes
 
 
 class LinearPoint(DataPoint):

@@ -25,6 +25,7 @@ class MultinomialLogistic(DataTerm):
     """
 
     steepest = 1.0
+    attains_zero = False
 
     def __init__(
         self, X: Any, y: Any, C: float = 1.0, *, weights: Any = None, intercept: bool = False
@@ -49,6 +50,20 @@ class MultinomialLogistic(DataTerm):
 
     def at(self, x: Vector) -> Scores:
         return Scores(self, x, self.scores(x))
+
+    def at_each(self, xs: list[Vector]) -> list[DataPoint]:
+        count = self.classes.size
+        products = self.data.times_each(np.hstack([x.reshape(-1, count) for x in xs]))
+        return [
+            Scores(self, x, scores - scores.sum(axis=0, where=self.truth))
+            for x, scores in zip(xs, np.split(products, len(xs)), strict=True)
+        ]
+
+    def duals_at(self, points: list[Any], slopes: list[Array]) -> list[DualPoint]:
+        mistakes = [_as_shares(self.per_weight(each) * ~self.truth) for each in slopes]
+        products = self.data.transposed_times_each(np.vstack(list(map(self.slopes, mistakes))))
+        gradients = (each.reshape(-1) for each in np.hsplit(products, len(points)))
+        return list(map(_Mistakes, points, mistakes, gradients))
 
     def intercept_alone(self) -> Vector:
         totals = self.truth @ self.weights
@@ -140,7 +155,12 @@ class _Mistakes(DualPoint):
     def moved(self, direction: Vector) -> DualPoint:
         term, moved = self.term, self.term.scores(direction)
         moved -= (self.point.shares * moved).sum(axis=0)
-        mistakes = np.maximum(self.mistakes + self.point.mistakes * moved, 0)
-        mistakes /= np.maximum(mistakes.sum(axis=0), 1)
+        mistakes = _as_shares(self.mistakes + self.point.mistakes * moved)
         gradient = term.data.transposed_times_each(term.slopes(mistakes)).reshape(-1)
         return _Mistakes(self.point, mistakes, gradient)
+
+
+def _as_shares(mistakes: Array) -> Array:
+    """None is negative, and those of a row add up to at most 1."""
+    shares = np.maximum(mistakes, 0)
+    return np.asarray(shares / np.maximum(shares.sum(axis=0), 1))

@@ -25,6 +25,7 @@ class SmoothTerm(ABC):
     data: Matrix | None = None
     constant = 0.0  # A part of f that is kept apart, so that it cannot hide an error in the rest.
     origin: Origin | None = None  # Where the flat vector's intercepts are measured from.
+    units: Vector | None = None  # The user's x is the flat vector's entries times these.
 
     @property
     def ranks(self) -> Space:

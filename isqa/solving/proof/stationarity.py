@@ -4,12 +4,14 @@ Unlike the length of a gradient, that depends neither on the start nor on the un
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
 from isqa._types import Vector
 from isqa.linalg.operators.operator import Operator
+from isqa.linalg.operators.systems import conjugate_iterates
 from isqa.method.inner.fista import FISTA
 from isqa.method.subproblem import Candidate, Subproblem
 from isqa.problems.penalties.penalty import SimplePenalty
@@ -30,6 +32,7 @@ _UNRESOLVED = 1e-26  # Of x′Hx. A smaller decrease moves x in its last three d
 _UNSEEN = 1e-13  # Of F or of x′Hx. A line search may not see a smaller decrease.
 _ZERO = 1e-30  # If F and the decrease are both smaller, there is no scale left to go by.
 _RAY = 1.001  # An F without a lower bound still falls between x and this multiple of it.
+_ROUNDS, _PRODUCTS = 6, 100  # Of the search for flat directions, and the products with H in each.
 _SPACING = 1.1  # After a failed test, the next waits for this many times as many iterations.
 
 
@@ -131,9 +134,44 @@ def _left_by(step: Candidate) -> float:
 
 
 def _decrease_by_products(Q: Subproblem, too_large: Callable[[Candidate], bool]) -> float:
-    """The larger decrease of two models: H along the gradient times I, and H if ψ has a cheap prox."""
+    """The largest decrease found with H along the gradient times I, and with H if ψ has a cheap prox."""
     plain = Q.with_curvature(Operator.of(Q.H.rayleigh_quotient(Q.gradient), Q.x.size))
     steps = [closely_solved(plain, default_inner(Q.psi), too_large)]
     if isinstance(Q.psi, SimplePenalty) and not too_large(steps[0]):
         steps.append(closely_solved(Q, FISTA(), too_large))
+        if math.isfinite(steps[-1].value) and not too_large(steps[-1]):
+            steps += _on_flat_directions(steps[-1], too_large)
     return max((-step.value for step in steps if math.isfinite(step.value)), default=math.inf)
+
+
+def _on_flat_directions(
+    step: Candidate, too_large: Callable[[Candidate], bool]
+) -> Iterator[Candidate]:
+    """Steps of one length miss what has far less curvature than the rest.
+
+    Conjugate gradients find such directions. Each round keeps only the coordinates whose slope the
+    last one has left as it was, so that no scale hides a smaller one.
+    """
+    Q, x, slope = step.subproblem, step.point, np.zeros(step.point.size)
+    smooth = Q.gradient + step.product
+    # Beside a large entry of x, a short step is lost in rounding.
+    for length in np.array([1e16, 1e8, 1]) / Q.curvature_estimate:
+        moved = x - Q.psi.prox(x - length * smooth, length)
+        slope = np.where(np.abs(moved) > _UNSEEN * np.abs(x), moved / length, slope)
+    kept = slope != 0
+
+    def product(v: Vector) -> Vector:
+        return np.asarray(kept * (Q.H @ v + Q.psi.l2 * v))
+
+    for _ in range(_ROUNDS):
+        if not kept.any():
+            return
+        iterates = conjugate_iterates(product, -slope * kept, np.copy, _UNSEEN)
+        *_, d = islice(iterates, _PRODUCTS)
+        if not np.isfinite(d).all():
+            return
+        tries = [Candidate(Q, Q.psi.nearest(x + d / 4**k), 0.0) for k in range(4)]
+        yield (best := min(step, *tries, key=lambda each: each.value))
+        if too_large(best):
+            return
+        kept &= np.abs(Q.H @ d) < np.abs(slope) / 2

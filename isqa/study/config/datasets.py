@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import os
 from collections.abc import Iterator
 from contextlib import chdir
 from dataclasses import dataclass, replace
@@ -50,16 +49,9 @@ class Dataset:
         return [name for name in named if isinstance(name, str) and name not in CATALOGUE]
 
     @property
-    def inputs(self) -> list[str]:
-        """Those, and any file that a setting of the user's generator names."""
-        if "use" not in self.source:
-            return self.files
-        named = (
-            os.path.join(self.source["folder"], v)
-            for v in self.source.values()
-            if isinstance(v, str)
-        )
-        return list(filter(os.path.isfile, named))
+    def is_generated(self) -> bool:
+        """Whether each seed gives other data."""
+        return "generator" in self.source or ("use" in self.source and "seed" in self.source)
 
     @property
     def key(self) -> str:
@@ -70,7 +62,7 @@ class Dataset:
     def drawn(self, seed: int) -> Dataset:
         """With `seed` for its test split, and added to that of its generator."""
         source = dict(self.source)
-        if "generator" in source or ("use" in source and "seed" in source):
+        if self.is_generated:
             source["seed"] = source.get("seed", 0) + seed
         if isinstance(source.get("test"), float) and seed:
             source["split_seed"] = seed
@@ -80,6 +72,12 @@ class Dataset:
 def datasets_of(name: str, entry: dict[str, Any], folder: Path, figures: Any) -> Iterator[Dataset]:
     source = dict(entry)
     optional, figures = source.pop("optional", False), frozenset(source.pop("figures", figures))
+    if "generator" in source and source.get("kind") == "real":
+        raise ValueError("a generator's data is not real")
+    if name.lower() in CATALOGUE and ("generator" in source or source.get("kind") == "synthetic"):
+        raise ValueError("synthetic data cannot take a real data set's name")
+    if source.get("kind") in layout.MARKS and not _takes(source.get("use"), "kind", folder):
+        del source["kind"]  # It marks the data in the report, and changes no run.
     seeds = [] if "use" in source else [source.pop(key, None) for key in ("seeds", "dual_seeds")]
     if "use" not in source and sum(kind in source for kind in (*_KINDS, "empty")) != 1:
         raise ValueError(f"give exactly one of {', '.join(_KINDS)}")
@@ -94,6 +92,10 @@ def datasets_of(name: str, entry: dict[str, Any], folder: Path, figures: Any) ->
         yield Dataset(", ".join([name, *axes]), name, checked, optional, figures, *seeds)
 
 
+def _takes(loader: Any, setting: str, folder: Path) -> bool:
+    return loader is not None and setting in inspect.signature(use(loader, folder)).parameters
+
+
 def _checked(name: str, source: Source, folder: Path) -> Source:
     for key in ("test",) if "use" in source else ("path", "test"):
         if isinstance(source.get(key), str) and (key == "path" or source[key] not in CATALOGUE):
@@ -105,11 +107,9 @@ def _checked(name: str, source: Source, folder: Path) -> Source:
         check_settings(
             function, {key: value for key, value in source.items() if key not in _FOR_US}
         )
-        seeded = {"seed": 0} if "seed" in inspect.signature(function).parameters else {}
+        seeded = {"seed": 0} if _takes(source["use"], "seed", folder) else {}
         return seeded | source | {"folder": str(folder)}
     if "generator" in source:
-        if name.lower() in CATALOGUE:
-            raise ValueError("synthetic data cannot take a real data set's name")
         known = inspect.signature(GENERATORS[source["generator"]]).parameters
         for key in source.keys() - {"generator", "positive", "test", "standardize", *known}:
             raise ValueError(unknown("key", key, known))

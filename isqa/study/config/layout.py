@@ -38,6 +38,7 @@ RUN = [*INSTANCE, "method", "variant"]
 KEYS = [*RUN, "algorithm", "strategy", "T"]  # With the paper's words for the method.
 LEVELS = {f"1e-{digits}": 10.0**-digits for digits in (1, 2, 4, 6, 8)}
 COSTS = {"iteration": "iterations", "seconds": "seconds", "passes": "passes"}
+MARKS = ("real", "synthetic")  # What a data set may say that it is.
 NO_DATA = "no data"  # The data set of a study whose problems bring their own.
 RESERVED_COLUMNS = {
     *KEYS,

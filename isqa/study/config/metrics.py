@@ -85,6 +85,12 @@ def build_metric(name: str, folder: Path) -> Metric:
     return _BUILT_IN[word]
 
 
+def direction_of(name: str) -> int:
+    """1 if more of this metric is better, −1 if less is, and 0 if that is not known."""
+    metric = _BUILT_IN.get(name.lower().replace("_", "-"))
+    return (metric in (accuracy, auc)) - (metric in (log_loss, squared_error))
+
+
 def may_suit(metric: Metric, name: str | None) -> bool:
     """Judged by a problem's name alone. Least squares can classify, and a user's problem has no name."""
     if metric in (accuracy, auc):

@@ -81,12 +81,12 @@ def described(error: BaseException, folder: Path, function: Any = None) -> str:
     if isinstance(error, SyntaxError) and error.filename:
         places, message = [*places, (error.filename, error.lineno)], error.msg
     own = [
-        f"{Path(file).name}, line {line}: " for file, line in places if _is_own(Path(file), folder)
+        f"{Path(file).name}, line {line}: " for file, line in places if is_own(Path(file), folder)
     ]
     return f"{''.join(own[-1:])}{type(error).__name__}: {' '.join(message.split())}"
 
 
-def _is_own(file: Path, folder: Path) -> bool:
+def is_own(file: Path, folder: Path) -> bool:
     """A study's folder may hold an environment too."""
     installed = "site-packages" in file.parts or file.is_relative_to(Path(__file__).parents[2])
     return file.is_absolute() and file.is_relative_to(folder) and not installed

@@ -129,6 +129,10 @@ class Study:
     def is_paper_grid(self) -> bool:
         return not self.content.keys() & {"methods", "peers", "race"}
 
+    def shuffles(self, dataset: Dataset) -> bool:
+        """Whether its replicates differ in the order of the rows, since they have the same data."""
+        return self.is_paper_grid or ("seeds" in self.content and not dataset.is_generated)
+
     def limits(self, task: Task) -> dict[str, Any]:
         """What ends a run, how it is repeated, and what is measured."""
         budget = _BUDGET | self.content.get("budget", {})
@@ -136,7 +140,6 @@ class Study:
             budget |= self.content.get("dual_budget", {})
         own = {key: self.content.get(key, default) for key, default in _DEFAULTS.items()}
         own["seed"] += task.replicate
-        own |= {"shuffled": True} if self.is_paper_grid and own["seed"] else {}
         return {"budget": budget} | own | (_IN_A_RACE if task.races else {})
 
 

@@ -9,13 +9,17 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from isqa.study.config.layout import CASE, INSTANCE, LEVELS, RUN
-from isqa.study.results.statistics import ENDED_WELL
+from isqa.study.config.metrics import direction_of
+from isqa.study.results.statistics import ENDED_WELL, without_restarts
 from isqa.study.results.storage import Tables
 
 # Repeats within one process vary less than two processes do, so a time gets this much more room.
 _TIME_MARGIN, _TIMER_NOISE = 1.25, 0.01
 _ITERATION_MARGIN = 1.1
 _ROUNDING = 1e-11
+# Runs end at slightly different points, so a metric is listed from one change on, and fails from the other.
+_METRIC_NOISE, _METRIC_MARGIN = 1e-4, 1e-2
+_KEYS = {"runs": RUN, "race": [*CASE, "solver"], "claims": ["dataset", "claim"]}
 _PROVENANCE = (
     *("isqa", "source_hash", "files", "choices", "libraries", "python", "numpy", "scipy", "numba"),
     *("llvmlite", "processor", "threads", "ranks", "seed", "target", "max_iter", "max_time"),
@@ -33,22 +37,29 @@ Pairs = list[tuple[str, pd.DataFrame, pd.DataFrame]]
 
 
 def compare(before: Tables, after: Tables) -> list[Change]:
-    old, new = _grouped(before.runs, RUN), _grouped(after.runs, RUN)
-    runs, races, claims = _paired(before.runs, after.runs, RUN), [], []
-    if "race" in before.extras and "race" in after.extras:
-        races = _paired(before.extras["race"], after.extras["race"], [*CASE, "solver"])
-    if "claims" in before.extras and "claims" in after.extras:
-        claims = _paired(before.extras["claims"], after.extras["claims"], ["dataset", "claim"])
-    if not runs and not races:
+    old, new = ({"runs": without_restarts(t.runs), **t.extras} for t in (before, after))
+    pairs, unpaired = {}, []
+    for name, keys in _KEYS.items():
+        first, second = (_grouped(t[name], keys) if name in t else {} for t in (old, new))
+        pairs[name] = [(_name(key), first[key], second[key]) for key in first if key in second]
+        for these, those, which in ((first, second, "first"), (second, first, "second")):
+            unpaired += [
+                Change(name, f"{_name(key)}: only in the {which}", regression=which == "first")
+                for key in these
+                if key not in those
+            ]
+    if not pairs["runs"] and not pairs["race"]:
         raise ValueError("the two sets of results have no run in common")
+    kinds = before.study.get("content", {}).get("metrics", {})
+    metrics = {name: kinds.get(name, "") for name in before.study["metrics"]}
     return [
         *_optima(_paired(before.runs, after.runs, INSTANCE)),
-        *(change for pair in runs for change in _run(*pair)),
-        *(change for pair in races for change in _race(*pair)),
-        *_verdicts(claims),
-        *(Change("runs", f"{_name(key)}: only in the first") for key in old if key not in new),
-        *(Change("runs", f"{_name(key)}: only in the second") for key in new if key not in old),
-        *_provenance(runs + races),
+        *(change for pair in pairs["runs"] for change in _run(*pair)),
+        *(change for pair in pairs["runs"] for change in _metrics(*pair, metrics)),
+        *(change for pair in pairs["race"] for change in _race(*pair)),
+        *_verdicts(pairs["claims"]),
+        *unpaired,
+        *_provenance(pairs["runs"] + pairs["race"]),
     ]
 
 
@@ -92,15 +103,37 @@ def _run(name: str, before: pd.DataFrame, after: pd.DataFrame) -> Iterator[Chang
     both = pd.concat([before, after])
     levels = LEVELS | ({"target": both["target"].iloc[0]} if both["target"].nunique() == 1 else {})
     reached = [key for key in levels if both[f"seconds_to_{key}"].notna().all()]
+    lost = [
+        level
+        for key, level in levels.items()
+        if before[f"seconds_to_{key}"].notna().all() and after[f"seconds_to_{key}"].isna().all()
+    ]
+    if lost and max(lost) >= both["target"].max() and old == new:
+        yield Change("status", f"{name}: it no longer reaches {max(lost):g}", True)
     if not reached:
         return
     key = min(reached, key=levels.__getitem__)
     name = f"{name}, to {levels[key]:g}"
     few, many = (run[f"iterations_to_{key}"].median() for run in (before, after))
-    if few != many:
+    if abs(few - many) > 0:  # A restarted solver has none.
         yield Change("iterations", f"{name}: {few:g} -> {many:g}", many > _ITERATION_MARGIN * few)
     if min(len(before), len(after)) > 1:  # One repeat has no spread to be beyond.
         yield from _times(name, before[f"seconds_to_{key}"], after[f"seconds_to_{key}"])
+
+
+def _metrics(
+    name: str, before: pd.DataFrame, after: pd.DataFrame, metrics: dict[str, str]
+) -> Iterator[Change]:
+    """Of a user's own metric we cannot tell which way is better, so a change in either fails."""
+    for metric, kind in metrics.items():
+        old, new = (run[metric].median() if metric in run else math.nan for run in (before, after))
+        if math.isnan(old) or math.isclose(old, new, rel_tol=_METRIC_NOISE):
+            continue
+        is_fine = (
+            math.isclose(old, new, rel_tol=_METRIC_MARGIN) or direction_of(kind) * (new - old) > 0
+        )
+        now = "none" if math.isnan(new) else f"{new:.6g}"
+        yield Change("metrics", f"{name}, {metric}: {old:.6g} -> {now}", not is_fine)
 
 
 def _rank(run: pd.DataFrame) -> int:
@@ -127,7 +160,9 @@ def _verdicts(pairs: Pairs) -> Iterator[Change]:
     for name, before, after in pairs:
         (old,), (new,) = before["verdict"], after["verdict"]
         if old != new:
-            yield Change("verdicts", f"{name}: {old} -> {new}", (old, new) == ("holds", "differs"))
+            yield Change(
+                "verdicts", f"{name}: {old} -> {new}", old == "holds" and new != "inconclusive"
+            )
 
 
 def _provenance(pairs: Pairs) -> Iterator[Change]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from isqa.study.config.layout import COSTS, INSTANCE, KEYS, LEVELS, RUN
+from isqa.study.config.layout import COSTS, INSTANCE, KEYS, LEVELS, MARKS, RUN
 
 ENDED_WELL = ("converged", "max_iter", "max_time", "stalled")
 _ACCURACY = ["level", "repeats", "reached", "iterations", "passes", "seconds", "fastest", "slowest"]
@@ -14,12 +14,34 @@ _ACCEPTANCE = ["iterations", "first_try_share", "mean_adjustments", "max_adjustm
 
 
 def data_kinds(runs: pd.DataFrame, study: dict[str, Any]) -> dict[str, str]:
-    """Whether each data set is `real`, or `synthetic` because a function made it."""
-    entries = study.get("content", {}).get("datasets", {})
-    made = {name: bool(entry.keys() & {"generator", "use"}) for name, entry in entries.items()}
+    """Whether each data set is `real` or `synthetic`. A loader's is neither, unless the study says."""
+    entries = {
+        name: entry
+        for part in study.get("merged", [study])
+        for name, entry in part.get("content", {}).get("datasets", {}).items()
+    }
+    kinds = {
+        name: "synthetic" if "generator" in entry else "" if "use" in entry else "real"
+        for name, entry in entries.items()
+    }
     for run in runs.drop_duplicates("dataset").to_dict("records"):
-        made[run["dataset"]] = run["origin"].startswith(("synthetic:", "made by", "none"))
-    return {name: "synthetic" if is_made else "real" for name, is_made in made.items()}
+        origin = run["origin"]
+        unknown = origin.startswith("made by ") or origin == "none"
+        made = origin.startswith("synthetic:")
+        kinds[run["dataset"]] = "" if unknown else "synthetic" if made else "real"
+    for name in kinds:
+        said = (entries.get(name) or entries.get(name.partition(", ")[0], {})).get("kind")
+        kinds[name] = said if said in MARKS else kinds[name]
+    return kinds
+
+
+def without_restarts(runs: pd.DataFrame) -> pd.DataFrame:
+    """A solver that is restarted for each tolerance has no iterations that we could count."""
+    if not (restarted := runs["strategy"] == "ladder").any():
+        return runs
+    counts = [name for name in runs if name == "iterations" or name.startswith("iterations_to_")]
+    runs = runs.astype({"iterations": "Int64"})
+    return runs.assign(**{name: runs[name].mask(restarted) for name in counts})
 
 
 def first_within(trace: pd.DataFrame, level: float) -> pd.DataFrame:

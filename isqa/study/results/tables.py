@@ -99,6 +99,7 @@ def derived(
 ) -> Tables:
     """What was measured, with the statistics and verdicts that follow from it."""
     iterations, runs = _with_best_found(iterations, runs, _scores(study))
+    runs = statistics.without_restarts(runs)
     extras = {name: table for name, table in extras.items() if name not in ("claims", "measures")}
     extras |= paper.claims(iterations, runs, study) if study["paper_grid"] else {}
     figures = (

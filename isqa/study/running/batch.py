@@ -8,6 +8,7 @@ from typing import Any
 
 from isqa.runtime.space import LOCAL, Space
 from isqa.study.config.plugins import forget_imports
+from isqa.study.running.reads import inputs_among
 from isqa.study.running.record import Record
 from isqa.study.running.trial import Trial
 from isqa.study.running.worker import CrashError, Worker, spawned
@@ -30,7 +31,7 @@ def measured(jobs: Iterable[Job], folder: Path, ranks: Space = LOCAL) -> Iterato
                     worker = None
             if ranks.rank == 0:
                 record.write(job["output"])
-                yield job
+                yield job | {"inputs": inputs_among(record.opened)}
 
 
 def _ended_cleanly(worker: Worker, record: Record) -> bool:

@@ -147,7 +147,7 @@ def _verdict(
         "not-finite": not math.isfinite(row["objective"]),
         "converged": near and (judge.proven or settled or judge.optimum == 0),
         "stalled": settled and not judge.proven and not row["tol"] > 0,
-        "max_iter": row["iteration"] >= limits["budget"]["iterations"],
+        "max_iter": row["iteration"] >= limits["budget"]["iterations"] and not row["tol"] > 0,
         "max_time": row["seconds"] >= limits["budget"]["seconds"],
     }
     return next((status for status, passed in tests.items() if passed), None)

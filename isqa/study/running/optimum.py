@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from isqa._types import Array, Vector
+from isqa.solving.null_model import null_model
 from isqa.solving.path import path
 from isqa.solving.result import ConvergenceWarning
-from isqa.solving.solve import solve
+from isqa.solving.solve import Options, solve
 from isqa.study.config.metrics import build_metric, suits
 from isqa.study.config.problems import LASSO, LASSO_PATH, Instance
 
-_GAP, _RACE_GAP = 1e-10, 1e-8  # A race's problems are large, and are run to 1e-6 only.
+_RACE_GAP = 1e-8  # A race's problems are large, and are run to 1e-6 only.
 _STATIONARY = 1e-7  # The error in F is about its square.
 _SECONDS_PER_ENTRY = 1e-5  # Of the data, beyond the seconds that are given.
 
@@ -29,8 +30,12 @@ def find_optimum(
     folder: Path,
     seconds: float,
     metrics: Sequence[str] = (),
+    wanted: float = 1e-10,
 ) -> dict[str, Any]:
-    """C, F*, and the relative gap to it. A path also has its `weights`, and F* for each as `optima`."""
+    """C, F*, and the relative gap to it. A path also has its `weights`, and F* for each as `optima`.
+
+    F* counts as proven if that gap is at most `wanted`.
+    """
     C = 1.0 if "use" in entry else entry.get("C")
     C = C or entry["C_multiple"] / _threshold(Instance(entry, X, y, 1.0, folder))
     instance = Instance(entry, X, y, C, folder)
@@ -38,7 +43,7 @@ def find_optimum(
     for name in metrics:
         if not suits(build_metric(name, folder), problem._primal().f, y):
             raise ValueError(f"the metric {name} does not suit this problem and its labels")
-    wanted, tol = (_RACE_GAP, _RACE_GAP) if "race" in entry else (_GAP, _GAP / 10)
+    wanted, tol = (_RACE_GAP, _RACE_GAP) if "race" in entry else (wanted, wanted / 10)
     options: dict[str, Any] = {
         "tol": tol if problem._has_bound else _STATIONARY,
         "x0": None if problem._has_bound else instance.x0,
@@ -76,14 +81,12 @@ def weights_of(instance: Instance) -> Vector | None:
 
 def _threshold(instance: Instance) -> float:
     """The least factor of ψ at which the penalised entries are zero."""
-    problem = instance.problem
-    least = problem.penalty.dual_norm(-problem.f.at(zero := np.zeros(problem.size)).gradient)
-    if problem.penalty.flat_directions(zero, zero, None) is not None and (
-        least or problem.f.origin
-    ):
-        least = float(
-            path(problem, count=1, x0=instance.x0).weights[0]
-        )  # It fits the free entries.
+    problem, zero = instance.problem, np.zeros(instance.problem.size)
+    if problem.f.data and problem.penalty.flat_directions(zero, zero, None) is None:
+        least = problem.penalty.dual_norm(-problem.f.at(problem._start(None)).gradient)
+    else:  # The free entries must be fitted.
+        with Options().limits(problem), np.errstate(all="ignore"):
+            least = null_model(problem, instance.x0, Options())[0]
     if not (least > 0 or "race" in instance.entry):
         raise ValueError(
             "there is no weight at which the solution turns nonzero, so give C and no path"

@@ -13,6 +13,7 @@ from isqa.study.config.layout import RECORD_FORMAT
 from isqa.study.running.judge import is_below_the_bound
 from isqa.study.running.measure import Repeat
 from isqa.study.running.provenance import commit, provenance
+from isqa.study.running.reads import Opened
 from isqa.study.running.trial import Trial
 
 
@@ -23,11 +24,14 @@ class Record:
         self.trial, self.ranks = trial, ranks
         self.words: dict[str, Any] = {"algorithm": "", "strategy": "", "T": None, "choices": ""}
         self.repeats: list[Repeat] = []
+        self.opened: list[Opened] = []
         self.silence: float | None = None
 
     def hear(self, message: Any) -> None:
         if isinstance(message, dict):
             self.words |= message
+        elif isinstance(message, Opened):
+            self.opened.append(message)
         elif isinstance(message, float):
             self.silence = message
         else:

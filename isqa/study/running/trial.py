@@ -32,7 +32,7 @@ from isqa.study.config.grid import Task
 from isqa.study.config.methods import build_method, is_outside, table_keys
 from isqa.study.config.metrics import build_metric
 from isqa.study.config.outside import ADELIE_PYTHON, OURS, PEERS, is_ladder
-from isqa.study.config.problems import Instance
+from isqa.study.config.problems import Instance, is_random
 from isqa.study.running import benchopt
 from isqa.study.running.judge import Judge, NotInstalledError, RefusedError
 from isqa.study.running.measure import LADDER, Repeat, run_ours, run_theirs
@@ -40,6 +40,7 @@ from isqa.study.running.optimum import weights_of
 from isqa.study.running.outside import Start, fitted, prepared, timed
 from isqa.study.running.provenance import provenance
 from isqa.study.running.race import SET_UP_SECONDS, patience_after, run_race
+from isqa.study.running.reads import watching_files
 from isqa.tuned.plan import plan
 
 Send = Callable[[Any], None]  # It takes the tables' words for the method, and all that `Tell` does.
@@ -73,10 +74,12 @@ class Trial:
     def work(self, send: Send, ranks: Space = LOCAL) -> None:
         settings = self.task.settings
         try:
-            if isinstance(settings, dict) and is_outside(settings):
-                self._theirs(settings, send)
-            else:
-                self._ours(build_method(settings, self.folder), send, ranks)
+            with watching_files(self.folder, send):
+                if isinstance(settings, dict) and is_outside(settings):
+                    self._theirs(settings, self._in_the_files_order(send))
+                else:
+                    method = build_method(settings, self.folder)
+                    self._ours(method, self._in_the_files_order(send), ranks)
         except RefusedError as error:
             send((0, Repeat("refused", note=str(error))))
         except NotInstalledError as error:
@@ -94,8 +97,7 @@ class Trial:
             raise RefusedError(reason)
         send(self._silence)
         if weights is None:
-            tell = self._in_the_files_order(send)
-            return run_ours(method, judge, self.limits, self.saves, tell, self._case)
+            return run_ours(method, judge, self.limits, self.saves, send, self._case)
         # A path has no iterates, so it is restarted for each tolerance as other solvers are.
         send({"strategy": "ladder"})
         budget = self.limits["budget"]
@@ -126,7 +128,22 @@ class Trial:
         if not self.limits.get("shuffled"):
             return None
         rows = cache.facts_of(self.data)["rows"]
-        return np.random.default_rng([self.limits["seed"], 2]).permutation(rows)
+        order = np.random.default_rng([self.limits["seed"], 2]).permutation(rows)
+        return None if is_random(self.task.problem) and self._depends_on(order) else order
+
+    def _depends_on(self, order: Indices) -> bool:
+        """Whether the user's code makes another problem of the shuffled rows, as of a time series."""
+        (X, y), values = cache.open_stored(self.data), []
+        for rows in (slice(None), order):
+            instance = Instance(self.task.problem, X[rows], y[rows], self.best["C"], self.folder)
+            problem, rng = instance.problem, np.random.default_rng(0)
+            start = problem._start(instance.x0)
+            near = problem.penalty.nearest(start + 1e-3 * rng.random(start.size))
+            with np.errstate(all="ignore"):
+                values.append(
+                    [problem.f.at(x).value + problem.penalty.value(x) for x in (start, near)]
+                )
+        return not np.allclose(values[0], values[1], rtol=1e-12, atol=0)
 
     def _rows(self, share: Share) -> tuple[Any, Array]:
         if self._order is None:
@@ -138,11 +155,12 @@ class Trial:
         """The dual's x has an entry for each row."""
 
         def tell(message: Any) -> None:
-            if isinstance(message, tuple) and message[1].x is not None:
-                message[1].x = message[1].x[np.argsort(np.asarray(self._order))]
+            x = message[1].x if type(message) is tuple else None
+            if x is not None and self._order is not None and x.size == self._order.size:
+                message[1].x = x[np.argsort(self._order)]
             send(message)
 
-        return tell if self._order is not None and self.task.problem["name"] == DUAL else send
+        return tell if self.task.problem.get("name") == DUAL else send
 
     def _judge(self, method: Method | None = None, ranks: Space = LOCAL) -> Judge:
         share = WHOLE if ranks is LOCAL else Share(ranks, blocks_of(method))
@@ -150,12 +168,12 @@ class Trial:
         weights = np.array(self.best["weights"]) if "weights" in self.best else None
         instance = Instance(self.task.problem, X, y, self.best["C"], self.folder, weights)
         metrics = {k: build_metric(v, self.folder) for k, v in self.limits["metrics"].items()}
-        held_out = (
-            self.data / cache.TEST if cache.facts_of(self.data).get("has_test") else self.data
-        )
-        return Judge(
-            instance, self.best, metrics, cache.open_stored(held_out) if metrics else (X, y)
-        )
+        sample = X, y
+        if metrics and cache.facts_of(self.data).get("has_test"):
+            sample = cache.open_stored(self.data / cache.TEST)
+        elif metrics and share is not WHOLE:
+            sample = self._rows(WHOLE)
+        return Judge(instance, self.best, metrics, sample)
 
     def _theirs(self, settings: dict[str, Any], send: Send) -> None:
         ladder, threads, limits = is_ladder(settings, self.folder), thread_count(), self.limits

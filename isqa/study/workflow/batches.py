@@ -28,6 +28,7 @@ from isqa.study.workflow.checksums import fault_of
 
 Job = dict[str, Any]
 _OPTIMUM_SECONDS = 60  # The least that the search for F* may take.
+_OPTIMUM_GAP = 1e-10  # That proves F*, unless the target is finer.
 _MOST_SECONDS = (
     3 * 3600
 )  # That a batch's budgets allow. A scheduler can run several batches at once.
@@ -54,12 +55,10 @@ class Batch:
         return {output: fault for output, fault in faults.items() if fault is not None}
 
 
-def data_job(dataset: Dataset, folder: Path) -> Job:
+def data_job(dataset: Dataset, loaded: str | None = None) -> Job:
+    """`loaded` is the digest of what a user's loader has returned."""
     job = {"output": layout.DATASET.format(dataset=dataset.key)}
-    inputs = (
-        [sha256(file) for file in dataset.inputs],
-        dependencies(dataset.source.get("use"), folder),
-    )
+    inputs = [sha256(file) for file in dataset.files], loaded
     return _stamped(job, reader_hash(), inputs) | {"source": dataset.source}
 
 
@@ -75,7 +74,9 @@ def theory_batch(batches: list[Batch], name: str | None) -> Batch:
     )
 
 
-def batches_of(study: Study, runs: list[tuple[Dataset, Task]], ranks: int) -> Iterator[Batch]:
+def batches_of(
+    study: Study, runs: list[tuple[Dataset, Task]], ranks: int, loaded: dict[str, str]
+) -> Iterator[Batch]:
     """The data, then the optima, and then the runs."""
     data: dict[str, Job] = {}
     optima: dict[str, Job] = {}
@@ -84,7 +85,7 @@ def batches_of(study: Study, runs: list[tuple[Dataset, Task]], ranks: int) -> It
     allowed = 0.0
     for dataset, task in runs:
         if dataset.key not in data:
-            data[dataset.key] = data_job(dataset, study.folder)
+            data[dataset.key] = data_job(dataset, loaded.get(dataset.key))
         limits, output = (
             study.limits(task),
             layout.OPTIMUM.format(dataset=dataset.key, problem=task.problem_key),
@@ -97,6 +98,7 @@ def batches_of(study: Study, runs: list[tuple[Dataset, Task]], ranks: int) -> It
             }
             job |= {"title": f"{dataset.name}, {task.problem_title}"}
             job |= {"seconds": max(_OPTIMUM_SECONDS, 3 * limits["budget"]["seconds"])}
+            job |= {"gap": min(_OPTIMUM_GAP, limits["target"])}
             job |= {"metrics": study.sole_metrics(task)}
             uses = dependencies(task.problem, study.folder)
             optima[output] = _stamped(job, solver_hash(), data[dataset.key]["stamp"], uses)
@@ -124,6 +126,7 @@ def _run_job(
     study: Study, dataset: Dataset, task: Task, best: Job, ranks: int, rivals: list[str]
 ) -> Job:
     limits = study.limits(task)
+    limits |= {"shuffled": True} if limits["seed"] and study.shuffles(dataset) else {}
     uses = dependencies([task.problem, task.settings, limits["metrics"]], study.folder)
     if isinstance(task.settings, dict) and "peer" in task.settings:
         uses["libraries"] |= installed(task.settings["peer"])

@@ -3,6 +3,7 @@
 A `stamp` is a hash of all that an output was made from: its settings, its code and its inputs.
 """
 
+import os
 import shutil
 from collections.abc import Iterable
 from contextlib import suppress
@@ -14,19 +15,27 @@ from isqa.study.config import layout
 _FORMAT = 1
 
 
-def seal(output: str, stamp: str = "", files: Iterable[Path] = ()) -> None:
-    """Note the checksums of `output` and the job's other `files`."""
+def seal(
+    output: str, stamp: str = "", files: Iterable[Path] = (), inputs: Iterable[str] = ()
+) -> None:
+    """Note the checksums of `output`, of the job's other `files`, and of `inputs` that it has read."""
     folder = Path(output).parent
     own = [file for file in (Path(output), *files) if file.is_file() and file.name[0] != "."]
     checksums = {str(file.relative_to(folder)): sha256(file) for file in own}
-    write_json(_seal_of(output), {"code": stamp, "files": checksums}, _FORMAT)
+    read = {os.path.relpath(path): _checksum_of(path) for path in inputs}
+    write_json(_seal_of(output), {"code": stamp, "files": checksums, "inputs": read}, _FORMAT)
+
+
+def _checksum_of(path: str) -> str | None:
+    return sha256(path) if os.path.isfile(path) else None
 
 
 def fault_of(output: str, stamp: str = "") -> str | None:
     """Why the job must be done again, if it must. The text is empty unless a file has come to harm."""
     try:
         sealed = read_json(_seal_of(output), _FORMAT)
-        if sealed["code"] != stamp:
+        inputs = sealed.get("inputs", {}).items()
+        if sealed["code"] != stamp or any(_checksum_of(path) != sha for path, sha in inputs):
             return ""
         files = {Path(output).parent / name: sha for name, sha in sealed["files"].items()}
     except (OSError, ValueError, KeyError, AttributeError):

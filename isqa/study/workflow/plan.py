@@ -24,6 +24,7 @@ from isqa.study.running.provenance import hash_of
 from isqa.study.workflow import forecast, progress
 from isqa.study.workflow.batches import Batch, Job, batches_of, data_job, theory_batch
 from isqa.study.workflow.checksums import discard, fault_of, withdraw_stale_report
+from isqa.study.workflow.loaders import last_loaded, load_again
 
 # The study can do without an optional data set, so it does not wait long for one.
 _BRIEF = Patience(timeout=10, attempts=2)
@@ -59,7 +60,10 @@ def make_plan(
     if ranks > 1 and not importlib.util.find_spec("mpi4py"):
         raise ValueError(f"ranks={ranks} needs the extra isqa-opt[mpi]")
     present = [dataset for dataset in datasets if dataset.name not in missing]
-    return Plan(study, present, figures, access, missing, ranks, dry, _command(path, config))
+    drawn = (each for dataset in present for each, _ in study.runs(dataset, figures))
+    loaded = load_again(drawn, access, store=not dry) if fetching or dry else last_loaded()
+    command = _command(path, config)
+    return Plan(study, present, figures, access, missing, ranks, loaded, dry, command)
 
 
 def _command(study: Path, config: dict[str, Any]) -> str:
@@ -101,7 +105,7 @@ def _selection(config: dict[str, Any], key: str, known: list[str]) -> list[str]:
 
 def _why_missing(dataset: Dataset, access: Access, fetching: bool) -> str | None:
     """An optional data set is fetched now, because the list of jobs depends on the outcome."""
-    job = data_job(dataset, Path()) if dataset.optional and fetching else None
+    job = data_job(dataset) if dataset.optional and fetching else None
     if not job or fault_of(job["output"], job["stamp"]) is None:
         return None
     (name, entry), downloads = entry_of(dataset.source), Path(layout.DOWNLOADS)
@@ -124,6 +128,7 @@ class Plan:
     access: Access
     missing: dict[str, str]
     ranks: int
+    loaded: dict[str, str]
     dry: bool = False
     command: str = ""
 
@@ -138,7 +143,7 @@ class Plan:
         found: list[Batch] = []
         for group in groups.values():
             runs = [run for dataset in group for run in self.study.runs(dataset, self.figures)]
-            found += batches_of(self.study, runs, self.ranks)
+            found += batches_of(self.study, runs, self.ranks, self.loaded)
         if self.has_theory and found:
             found.append(theory_batch(found, self.study.content["theory"].get("eta")))
         return {self.mark_of(batch): batch for batch in found}

@@ -6,7 +6,8 @@ import numpy as np
 
 from isqa._types import Vector
 from isqa.method.line import Move
-from isqa.problems.smooth.data_term import DataTerm
+from isqa.problems.smooth.data_term import DataPoint, DataTerm
+from isqa.problems.smooth.term import Point
 from isqa.tuned.tuning import TUNING
 
 
@@ -22,3 +23,11 @@ def rare_damping(term: DataTerm, mean_curvature: float, distance: float) -> Vect
     """
     typical = np.minimum(term.column_squares, TUNING.damping_rows * term.entry_sizes**2)
     return np.asarray(TUNING.rare_damping * distance * mean_curvature * typical)
+
+
+def has_lost_rows(point: Point) -> bool:
+    """Whether the loss of some rows has all but vanished. Undamped steps could follow them for ever."""
+    assert isinstance(point, DataPoint)
+    term, rows = point.term, np.atleast_2d(point.curvatures)
+    least = TUNING.lost_curvature * rows.sum() / term.weights.sum() * term.weights
+    return not term.attains_zero and bool(term.ranks.largest((rows < least).any()))

@@ -15,7 +15,7 @@ from isqa.problems.smooth.data_term import DataPoint, DataTerm
 from isqa.problems.smooth.linear import LinearPoint
 from isqa.problems.smooth.term import Point
 from isqa.tuned.costs import renewal_ratio
-from isqa.tuned.curvature.damping import distance_after, rare_damping
+from isqa.tuned.curvature.damping import distance_after, has_lost_rows, rare_damping
 from isqa.tuned.curvature.reusable import Reusable
 from isqa.tuned.tuning import TUNING
 
@@ -74,7 +74,7 @@ def _hessian(point: DataPoint, state: _State) -> Operator:
         core.inherit(state._H.core if state._H else None)
         H = Operator.of(core, point.x.size)
     far = term.data.sparse and state.distance > TUNING.near and not term.quadratic
-    if not (far or state.damping > TUNING.first_damping):
+    if not (far or state.damping > TUNING.first_damping or has_lost_rows(point)):
         return H
     each = point.x.size // term.data.shape[1]
     mean = term.ranks.total(point.curvatures.sum()) / (each * term.data.all_rows)

@@ -1,0 +1,54 @@
+"""Where a path begins: the model without penalised entries, and the least weight that gives it."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from isqa._types import Vector
+from isqa.problems.problem import Problem
+from isqa.solving.following import solutions
+from isqa.solving.result import Result
+from isqa.solving.solve import Options
+from isqa.solving.start import first_point
+
+_TOL = 1e-10
+_FITS = 3  # The default takes a step in each, and λ needs more digits than F does.
+_HEADROOM = 2.0  # The first fit is at this multiple of a guess at λ. Later multiples grow.
+_TRIES = 7  # By then the weight has grown by 1e38, so none is large enough.
+_MARGIN = 1e-7  # On λ. Rounding in F hides an error of 1e-8 in the model, and so in λ.
+
+
+def null_model(problem: Problem, x0: Any, settings: Options) -> tuple[float, Result]:
+    """The least λ that keeps the penalised entries at zero, and the fit of the others.
+
+    λ is 0 if every weight does, or none. The budgets of `settings` bound the whole search.
+    """
+
+    def threshold(gradient: Vector) -> float:
+        return problem.penalty.dual_norm(-gradient)
+
+    # Only a user's f needs the user's start, since it may not be finite at zero.
+    start = None if problem.f.data else x0
+    gradient = first_point(problem, start).gradient
+    guess = max(threshold(gradient), threshold(-gradient))
+    weight = guess if 0 < guess < math.inf else 1.0
+    settings = replace(settings, tol=_TOL, callback=None, measure_eta=False, quiet=True)
+    for tries in range(_TRIES):
+        weight *= _HEADROOM ** (2**tries)
+        for _ in range(_FITS):
+            (null,) = solutions(problem, np.array([weight]), None, start, settings)
+            if null.status == "interrupted":
+                raise KeyboardInterrupt
+            if settings.max_iter is not None:
+                settings = replace(settings, max_iter=max(settings.max_iter - null.iterations, 0))
+            start = null
+            if null.status != "converged":
+                break
+        guess = threshold(problem.f.at(problem._flatten("x", null.x, null.intercept)).gradient)
+        # Unless ψ is at its limit, it held every entry at zero.
+        if guess < 0.99 * weight or null.status in ("max_iter", "max_time"):
+            return guess * (1 + _MARGIN), null
+        weight = guess if guess < math.inf else weight
+    return 0.0, null

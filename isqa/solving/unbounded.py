@@ -1,0 +1,61 @@
+"""Which coefficients have no finite best value.
+
+A loss such as the logistic only tends to 0. If unpenalised columns separate some rows from the
+others, F therefore falls for ever along them.
+"""
+
+import math
+
+import numpy as np
+
+from isqa._types import Indices, Vector
+from isqa.problems.duality import solve_along
+from isqa.problems.penalties.separable import SeparablePenalty
+from isqa.problems.problem import Problem
+from isqa.problems.smooth.data_term import DataTerm
+from isqa.solving.result import Result
+from isqa.solving.solve import Options
+
+_ROUGHLY = Options(tol=1e-5, max_iter=100, quiet=True)
+_STEPS = 5  # Of Newton's method. What has a finite best value has settled by then.
+_LONG = 0.25  # A step that changes no prediction by so much is converging.
+_FAR = 30.0  # Steps along which F must not rise.
+_MOVING = 1e-2  # Of the largest change in the predictions that one column makes.
+
+
+@np.errstate(all="ignore")
+def unbounded_columns(problem: Problem, result: Result) -> Indices:
+    """It depends on the unpenalised columns alone, so they are fitted without the others."""
+    f, psi = problem.f, problem.penalty
+    assert isinstance(f, DataTerm)
+    if f.attains_zero or not isinstance(psi, SeparablePenalty):
+        return np.empty(0, np.intp)
+    free = ((psi.l1 == 0) & (psi.l2 == 0) & (psi.lower < psi.upper)).reshape(f.data.shape[1], -1)
+    columns = np.flatnonzero(free[: f.shape[0]].all(axis=1))
+    if not columns.size:
+        return columns
+    if columns.size < f.shape[0]:
+        coordinates = np.flatnonzero(free & free.all(axis=1, keepdims=True))
+        problem = Problem._of(f.restricted(columns, None)[0], psi.restricted(coordinates))
+        result, _ = _ROUGHLY.solve(problem, None, None)
+    return columns[_diverging(problem, problem._flatten("x", result.x, result.intercept))]
+
+
+def _diverging(problem: Problem, x: Vector) -> Indices:
+    """Near a minimum, Newton's steps shrink fast. Along these columns they keep a length of about 1."""
+    f, none = problem.f, np.empty(0, np.intp)
+    assert isinstance(f, DataTerm)
+    point, each = f.at(x), math.prod(f.shape[1:])
+    if not (flat := problem.penalty.flat_directions(x, -point.gradient, None)):
+        return none
+    for _ in range(_STEPS):
+        step = flat.combined(solve_along(point.hessian(), flat, -flat.along(point.gradient)))
+        step = step.reshape(-1, each) - (each > 1) * np.median(step.reshape(-1, each), 1)[:, None]
+        if not np.abs(f.data.times_each(step)[:, f.weights > 0]).max() >= _LONG:
+            return none
+        point = f.at(point.x + step.ravel())
+    if not f.at(point.x + _FAR * step.ravel()).net_value <= point.net_value * (1 + 1e-6):
+        return none
+    spreads = f.data.deviations(f.weights / f.weights.sum()) if f.intercepts else f.column_norms
+    effects = (np.abs(step).max(axis=1) * spreads)[: f.shape[0]]
+    return np.flatnonzero(effects > _MOVING * effects.max())
