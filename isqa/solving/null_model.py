@@ -31,8 +31,8 @@ def null_model(problem: Problem, x0: Any, settings: Options) -> tuple[float, Res
 
     # Only a user's f needs the user's start, since it may not be finite at zero.
     start = None if problem.f.data else x0
-    gradient = first_point(problem, start).gradient
-    guess = max(threshold(gradient), threshold(-gradient))
+    first = first_point(problem, start)
+    guess = max(threshold(first.gradient), threshold(-first.gradient))
     weight = guess if 0 < guess < math.inf else 1.0
     settings = replace(settings, tol=_TOL, callback=None, measure_eta=False, quiet=True)
     for tries in range(_TRIES):
@@ -46,9 +46,12 @@ def null_model(problem: Problem, x0: Any, settings: Options) -> tuple[float, Res
             start = null
             if null.status != "converged":
                 break
-        guess = threshold(problem.f.at(problem._flatten("x", null.x, null.intercept)).gradient)
-        # Unless ψ is at its limit, it held every entry at zero.
-        if guess < 0.99 * weight or null.status in ("max_iter", "max_time"):
+        x = problem._flatten("x", null.x, null.intercept)
+        guess = threshold(problem.f.at(x).gradient)
+        at_its_limit = guess >= 0.99 * weight  # Otherwise ψ held every entry at zero,
+        # unless the weight is lost in the rounding of the gradient. One far larger tells.
+        doubtful = not tries and 0 < weight * problem.penalty.value(x) < _TOL * abs(first.value)
+        if null.status in ("max_iter", "max_time") or not (at_its_limit or doubtful):
             return guess * (1 + _MARGIN), null
-        weight = guess if guess < math.inf else weight
+        weight = (guess if guess < math.inf else weight) if at_its_limit else weight / _TOL**0.5
     return 0.0, null

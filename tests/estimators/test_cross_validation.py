@@ -204,7 +204,7 @@ def test_names_reach_warnings_errors_and_penalty_factors():
     with pytest.warns(UserWarning, match="Constant columns .* 'site'"):
         assert Lasso(0.1, standardize=True).fit(FRAME.assign(site=0.1), VALUES).coef_[-1] == 0
     with pytest.warns(ConvergenceWarning, match="'age'"):
-        SparseLogisticRegression(penalty_factor={"age": 0}, max_iter=1).fit(FRAME, X[:, 0] > 0)
+        SparseLogisticRegression(penalty_factor={"age": 0}, max_iter=1).fit(FRAME, VALUES > 0)
     with pytest.raises(ValueError, match="'_dose'"):
         LassoCV().fit(FRAME.assign(_dose=np.nan), VALUES)
     with pytest.raises(ValueError, match="'Age', which is no column"):

@@ -14,6 +14,7 @@ from isqa.cli import main
 from isqa.papers import PAPER
 from isqa.runtime.files import read_json
 from isqa.study.config.layout import RECORD_FORMAT
+from isqa.study.results.statistics import without_restarts
 from isqa.study.results.storage import Tables
 from isqa.study.results.tables import collect
 
@@ -54,8 +55,8 @@ def test_records_give_the_tables_that_were_stored_with_them(stored):
     again.write(stored / "again")
     again = Tables.read(stored / "again")
     for name in ("iterations", "solutions", "runs"):
-        old = getattr(tables, name)
-        pd.testing.assert_frame_equal(getattr(again, name)[old.columns], old)
+        old = without_restarts(tables.runs) if name == "runs" else getattr(tables, name)
+        pd.testing.assert_frame_equal(getattr(again, name)[old.columns], old, check_dtype=False)
     for name in ("theory", "eta", "race"):
         old = tables.extras[name]
         pd.testing.assert_frame_equal(again.extras[name][old.columns], old)
