@@ -10,6 +10,7 @@ from cases import draw
 import isqa
 
 ONCE_WRONG = [842, 981, 1328, 2566]
+ONCE_WRONG_PATHS = [69, 142, 203]  # Groups beside a large mean.
 
 
 def test_no_converged_is_false_and_the_default_proves_nearly_all(monkeypatch):
@@ -29,7 +30,7 @@ def test_cvxpy_alone_exposes_a_run_that_ended_too_soon(seed):
 
 @pytest.mark.parametrize("kind", ["paths", "estimators"])
 def test_no_point_of_a_path_or_an_estimator_is_false(kind):
-    outcomes = [campaign.KINDS[kind][0](seed) for seed in range(30)]
+    outcomes = [campaign.KINDS[kind][0](seed) for seed in [*range(27), *ONCE_WRONG_PATHS]]
     assert [each for each in outcomes if each.status in ("false", "crashed")] == []
     assert sum(each.confirmed for each in outcomes) >= 20
 
