@@ -12,15 +12,15 @@ import numpy as np
 from isqa import _checks
 from isqa._types import Array, Indices, Vector
 from isqa.datasets.readers.checked_json import write_with_checksum
+from isqa.datasets.readers.columns import TRUTH
 from isqa.datasets.readers.contents import Options
-from isqa.datasets.readers.numerals import TRUTH, is_truth
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.losses import BinaryLoss
 from isqa.solving.result import Result
 from isqa.solving.solve import solve
 
 FORMAT = 1
-NEWEST = 2  # That of a model which `isqa fit` saves.
+NEWEST = 3  # That of a model which `isqa fit` saves.
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class Model:
     def scores(self, X: Any, names: list[str] | None = None) -> Vector:
         """A column that the model never saw has no weight. One that X lacks is zero, unless named."""
         columns, trained = self.columns, self.reading.get("names")
-        if names and trained and names != trained:
+        if names is not None and trained and names != trained:
             for name in (trained[j] for j in columns):
                 if names.count(name) != 1 or trained.count(name) != 1:
                     raise ValueError(f"the model needs exactly one column named {name!r}")
@@ -84,7 +84,7 @@ class Model:
         classes = self.classes.tolist()
         if self.classes.dtype.kind == "U":  # As the readers would give these words.
             classes = [unicodedata.normalize("NFC", word) for word in classes]
-            if y.dtype.kind == "f" and all(map(is_truth, classes)):
+            if y.dtype.kind == "f" and all(word.lower() in TRUTH for word in classes):
                 classes = [TRUTH[word.lower()] for word in classes]
         if not set(y.tolist()) <= set(classes):
             return None

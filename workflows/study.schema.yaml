@@ -196,6 +196,10 @@ $defs:
       test: {$ref: "#/$defs/test"}
       label: {type: [string, integer]}
       drop: {type: [string, integer, array], items: {type: [string, integer]}}
+      keep: {type: [string, integer, array], items: {type: [string, integer]}}
+      decimal: {enum: [".", ","]}
+      sheet: {type: string}
+      quotes: {type: boolean}
       header: {type: boolean}
       kind: {enum: [real, synthetic], description: How the report marks the data.}
       zero_based: {type: boolean}

@@ -6,10 +6,13 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from isqa import _checks
 from isqa._saved_model import NEWEST, Model
 from isqa.cli import table
-from isqa.cli.outputs import check_output, show
+from isqa.cli.outputs import check_output, show, write_predictions
+from isqa.cli.reading import COLUMN, add_dates, add_table_flags, options_of
 from isqa.datasets.readers.checked_json import read_with_checksum
 from isqa.datasets.readers.contents import Contents, Options
 from isqa.datasets.readers.load import read
@@ -57,27 +60,22 @@ def add_commands(commands: Any) -> None:
     add("data", type=Path, metavar="DATA", help="it needs no label, and may have other columns")
     add("--output", type=Path, metavar="FILE", help="write each row's prediction, as CSV")
     add("--json", action="store_true", help="print one JSON object")
-    add("--dates", **table.DATES)
-    _add_reading(command)
+    add("--id", **COLUMN, help="copy this column beside the predictions")
+    add_dates(_add_reading(command))
 
 
-def _add_reading(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("reading DATA").add_argument
-    either = argparse.BooleanOptionalAction
+def _add_reading(command: argparse.ArgumentParser) -> Any:
+    add, either = add_table_flags(command), argparse.BooleanOptionalAction
     add("--zero-based", action=either, help="LIBSVM indices start at 0 (default: if 0 occurs)")
-    column: Any = {"type": _column, "metavar": "COLUMN"}
-    add("--label", **column, help="a table's label, by name or place from 0")
-    add("--drop", **column, action="append", help="leave a table's column out; may be repeated")
-    add("--header", action=either, help="a table has a header (default: if it looks like one)")
+    add("--label", **COLUMN, help="a table's label, by name or place from 0")
+    add("--drop", **COLUMN, action="append", help="leave a table's column out; may be repeated")
+    add("--keep", **COLUMN, action="append", help="use a column, though it looks like an id")
     add("--columns", type=int, metavar="N", help="the width of X")
     for limit, what in _LIMITS.items():
         text = f"refuse {what} (default: {getattr(Options, limit):,})"
         add(f"--{limit.replace('_', '-')}", type=int, metavar="N", help=text)
     add("--cache", type=Path, metavar="DIR", help="parse once, and then open by memory map")
-
-
-def _column(text: str) -> str | int:
-    return int(text) if text.isdecimal() else text
+    return add
 
 
 def _positive(text: str) -> float:
@@ -90,11 +88,8 @@ def _positive(text: str) -> float:
 def _read(
     arguments: argparse.Namespace, model: Model | None = None, share: Share = WHOLE
 ) -> Contents:
-    given = {key: value for key, value in vars(arguments).items() if value is not None}
-    given["model"] = model and model.reading
-    if model:
-        given.setdefault("zero_based", model.reading.get("zero_based"))
-    return read(arguments.data, Options.among(given), arguments.cache, share)
+    known = {"model": model.reading, "zero_based": model.reading.get("zero_based")} if model else {}
+    return read(arguments.data, options_of(arguments, **known), arguments.cache, share)
 
 
 def _solve(arguments: argparse.Namespace) -> int:
@@ -158,15 +153,13 @@ def _predict(arguments: argparse.Namespace) -> int:
             scores = model.scores(X, reading.get("names"))
         except ValueError as error:
             raise ValueError(f"{arguments.data}: {error}") from None
-    labels = model.classes[(scores > 0).astype(int)]
-    summary = {"rows": len(y), "accuracy": model.accuracy(scores, y)}
-    show(summary if arguments.json else {"label": reading.get("label")} | summary, arguments.json)
+    blank, labels = np.isnan(scores), model.classes[(scores > 0).astype(int)]
+    if labels.dtype.kind == "f" and not (labels % 1).any():
+        labels = labels.astype(np.int64)
     if arguments.output:
-        import pandas as pd
-
-        from isqa.study.results.storage import as_text
-
-        with atomic(arguments.output) as scratch:
-            rows = pd.DataFrame({"label": labels, "score": scores}).convert_dtypes()
-            as_text(rows).to_csv(scratch, index=False)
+        columns = {"label": labels, "score": scores}
+        columns = {name: np.where(blank, None, c.astype(object)) for name, c in columns.items()}
+        write_predictions(columns, reading.get("cells"), arguments.id, arguments.output)
+    summary = {"rows": len(y), "accuracy": model.accuracy(scores[~blank], y[~blank])}
+    show(summary if arguments.json else {"label": reading.get("label")} | summary, arguments.json)
     return 0

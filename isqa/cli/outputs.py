@@ -1,8 +1,19 @@
 """What the commands that fit and predict do with their results."""
 
+import csv
 import json
+import re
+import sys
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
+
+from isqa._types import Array
+from isqa.datasets.readers.layout import Cells
+from isqa.datasets.readers.libsvm_line import NUMBER
+from isqa.runtime.files import atomic, valid
+
+_FORMULA = re.compile(rf"(?!{NUMBER}$)[=+\-@\t\r]")  # A spreadsheet would run such a cell.
 
 
 def check_output(path: Path | None, *others: Path | None) -> None:
@@ -17,4 +28,25 @@ def check_output(path: Path | None, *others: Path | None) -> None:
 
 def show(summary: dict[str, Any], as_json: bool) -> None:
     lines = "\n".join(f"{key:<11}{value}" for key, value in summary.items() if value is not None)
-    print(json.dumps(summary) if as_json else lines)
+    print(json.dumps(valid(summary)) if as_json else lines)
+
+
+def write_predictions(
+    columns: dict[str, Array], cells: Cells | None, key: str | int | None, path: Path | None
+) -> None:
+    """As CSV, to the terminal if there is no `path`. The column `key` of `cells` comes first."""
+    table = [[name, *column.tolist()] for name, column in columns.items()]
+    if key is not None:
+        if cells is None:
+            raise ValueError("--id copies a column of a table, and this file is none")
+        j = cells.place(key, "id")
+        table.insert(0, [cells.names[j] or "id", *cells.text[:, j].tolist()])
+    with ExitStack() as files:
+        file: Any = sys.stdout
+        if path:
+            scratch = files.enter_context(atomic(path))
+            file = files.enter_context(scratch.open("w", encoding="utf-8", newline=""))
+        csv.writer(file, lineterminator="\n").writerows(
+            [f"'{c}" if isinstance(c, str) and _FORMULA.match(c) else c for c in row]
+            for row in zip(*table, strict=True)
+        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -53,6 +54,8 @@ class CrossValidated(LinearEstimator):
     _sign = 1  # What turns an error into the number that `path_` shows.
     # From a fold's training rows to its X, where that depends on them.
     _X_of_fold: Callable[[Indices], Any] | None = None
+    # If it is a list, it gets a function for each fold, from a weight's place to the held-out scores.
+    _held_out: list[Callable[[int], Array]] | None = None
 
     def plot(self) -> Any:
         """A matplotlib Figure with the coefficients' paths and the cross-validation curve."""
@@ -177,6 +180,8 @@ class CrossValidated(LinearEstimator):
             ):
                 found.append(self._errors(fits, fold, test))
                 results += worst
+                if self._held_out is not None:
+                    self._held_out.append(partial(fits.scores_at, fold.X[test]))
                 bar.update()
             errors = np.reshape(found, (len(splits), *grids.shape))
             mean, se, ratio, weight = _chosen(errors, self.rule)

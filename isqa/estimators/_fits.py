@@ -75,6 +75,11 @@ class Fits(NamedTuple):
         products = part @ self.coefs[:, used].toarray().T
         return np.asarray(products.reshape(rows.size, *self.intercepts.shape) + self.intercepts)
 
+    def scores_at(self, X: Any, k: int) -> Array:
+        """Those of one model, by row and output."""
+        coef, intercept = self.model(k)
+        return np.asarray(X @ coef.T + intercept)
+
     def nonzeros(self) -> Indices:
         """How many columns each model uses."""
         count, outputs = self.intercepts.shape

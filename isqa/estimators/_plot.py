@@ -13,10 +13,12 @@ _NAMED = 10  # Paths with a colour and a name. The others are grey.
 _LONGEST_NAME = 40
 
 
-def path_figure(model: Any) -> Figure:
+def path_figure(model: Any, stacked: bool = False) -> Figure:
+    """Its panels are `stacked` for a narrow screen."""
     with style.print_style():
-        figure = Figure(figsize=(style.PAGE_WIDTH, 3.0), layout="constrained")
-        paths, curve = figure.subplots(1, 2, sharex=True)
+        size = (style.COLUMN_WIDTH, 4.6) if stacked else (style.PAGE_WIDTH, 3.0)
+        figure = Figure(figsize=size, layout="constrained")
+        paths, curve = figure.subplots(1 + stacked, 2 - stacked, sharex=True)
         style.legend_below(figure, _draw_paths(paths, model))
         table = model.path_
         curve.errorbar(

@@ -31,6 +31,11 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
+def valid(content: Any) -> Any:
+    """With null for NaN and infinity, which JSON lacks."""
+    return json.loads(json.dumps(content), parse_constant=lambda _: None)
+
+
 def write_json(path: PathLike, content: dict[str, Any], version: int) -> None:
     write_text(path, json.dumps({"format": version, **content}) + "\n")
 

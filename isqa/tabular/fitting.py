@@ -3,34 +3,37 @@
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-from sklearn.model_selection import KFold, StratifiedKFold
+from sklearn import model_selection
 
-from isqa._types import Indices
-from isqa.datasets.readers import values
-from isqa.datasets.readers.cells import Cells
-from isqa.datasets.readers.contents import ReadError
+from isqa._types import Array, Indices, Vector
+from isqa.datasets.readers.columns import WORD, Column, Values
+from isqa.datasets.readers.contents import Options, ReadError
+from isqa.datasets.readers.layout import Cells
+from isqa.datasets.readers.table import Table
+from isqa.datasets.readers.words import words_of
 from isqa.estimators import LassoCV, SparseLogisticRegressionCV, SparsePoissonRegressionCV
-from isqa.tabular.columns import Column, design, is_named_id, parsed, why_an_id
+from isqa.tabular.design import Found, design, features_of, filled, treatment
 from isqa.tabular.label import GAUSSIAN, POISSON, Label, label_of
-from isqa.tabular.model import TableModel
+from isqa.tabular.model import TableModel, means, offsets
+from isqa.tabular.scores import scores_of, telling
 
-_FOLDS = 10
-_FEWEST_ROWS = 5
-_TOL = 1e-6
+_FOLDS, _FEWEST_ROWS, _TOL = 10, 5, 1e-6
+_ROLES = ("weights", "offset", "exposure", "groups")
 
 
 class Request(NamedTuple):
-    """Columns to `keep` are used even if they look like ids. `dates` is the order of day and month."""
+    """Each of the last four names a column that has this role, and so is no feature."""
 
-    label: str
     family: str | None = None
-    drop: Sequence[str] = ()
-    keep: Sequence[str] = ()
-    dates: str | None = None
+    categories: Sequence[str | int] = ()
+    weights: str | int | None = None
+    offset: str | int | None = None
+    exposure: str | int | None = None
+    groups: str | int | None = None
 
 
 class TableFit(NamedTuple):
@@ -40,101 +43,160 @@ class TableFit(NamedTuple):
     estimator: Any
     notes: list[str]
 
-    def sentences(self) -> list[str]:
-        facts, count = self.model.facts, sum(len(column.features) for column in self.model.columns)
-        return [
-            f"The one-standard-error rule chose alpha = {facts['alpha']:.4g}, "
-            f"with {len(self.model.coefficients)} of {count} columns.",
-            f"Its {facts['measure']} over {facts['folds']} folds is {facts['score']:.4g} "
-            f"± {facts['se']:.3g}, against {facts['null_score']:.4g} at the largest alpha.",
-            f"Every fit on every fold is proven to a relative error of {facts['gap']:.1e}.",
-        ]
 
-
-def fit_table(cells: Cells, request: Request) -> TableFit:
-    name, frame, notes = cells.required(request.label), cells.frame, list(cells.notes)
-    drop, keep = (set(map(cells.required, names)) for names in (request.drop, request.keep))
-    if name in drop:
-        raise ReadError(f"the label {name!r} is also dropped")
-    left_out = {n: "it is an id" for n in frame if n not in {name, *keep} and is_named_id(frame[n])}
-    left_out |= dict.fromkeys(drop, "as asked")
-    kinds = {n: values.kind_of(frame[n]) for n in frame if n not in left_out}
-    found, orders = parsed(frame, kinds, dict.fromkeys(kinds, request.dates))
-    if (unlabelled := frame.index[found[name].isna()]).size:
-        notes.append(
-            f"Rows without a label are left out: {unlabelled.size}, the first in line {unlabelled[0]}."
-        )
-        frame, found = frame.drop(unlabelled), {n: own.drop(unlabelled) for n, own in found.items()}
-    label = label_of(frame[name], label_kind := kinds.pop(name), found[name], request.family)
-    if len(frame) < _FEWEST_ROWS:
-        raise ReadError(
-            f"cross-validation needs {_FEWEST_ROWS} rows with a label, not {len(frame)}"
-        )
-    for n, kind in kinds.items():
-        if found[n].nunique() < 2:
-            left_out[n] = "it is constant" if found[n].count() else "it is empty"
-        elif n not in keep and (why := why_an_id(kind, found[n].rename(n))):
-            left_out[n] = why
-    columns = [
-        Column.of(frame[n], k, found[n], orders.get(n))
-        for n, k in kinds.items()
-        if n not in left_out
-    ]
-    if not columns:
-        whys = "".join(f"; {n!r}: {why}" for n, why in list(left_out.items())[:5])
+def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
+    names, at = cells.titles, cells.place(options.label or 0, "label")
+    roles = {r: cells.place(k, r) for r in _ROLES if (k := getattr(request, r)) is not None}
+    drop, keep = ({cells.place(k, o) for k in getattr(options, o)} for o in ("drop", "keep"))
+    if at in (*drop, *roles.values()):
+        raise ReadError(f"the label {names[at]!r} is also dropped, or has another role")
+    coded = [cells.place(key, "categories") for key in request.categories]
+    table, plain = Table(cells, options), {j for r, j in roles.items() if r != "groups"}
+    table.coded = {*coded, *filter(table.is_code, set(range(len(names))) - plain - keep)}
+    wanted = {j: name for j, name in enumerate(names) if j not in drop - {*roles.values()}}
+    found = table.without_totals(wanted)
+    if (unlabelled := table.unlabelled(at, *found[at])).any():
+        table.cells = table.cells.without(unlabelled, "rows without a label")
+        found = {j: table.decided(j, name) for j, name in wanted.items()}
+    if (rows := len(table.cells.lines)) < _FEWEST_ROWS:
+        raise ReadError(f"cross-validation needs {_FEWEST_ROWS} rows with a label, not {rows}")
+    label = label_of(table, at, *found[at], request.family)
+    left_out = {j: f"it has the {role}" for role, j in roles.items()} | dict.fromkeys(
+        drop, "as asked"
+    )
+    for j in found.keys() - {at, *left_out}:
+        if why := _why_unused(table, j, *found[j], is_wanted=j in keep or j in coded):
+            left_out[j] = why
+    used = {j: (filled(*found[j]), found[j][1]) for j in found if j != at and j not in left_out}
+    if not used:
+        whys = "".join(f"; {names[j]!r}: {why}" for j, why in list(left_out.items())[:5])
         raise ReadError(f"no column is left beside the label{whys}")
-    treatments = {column.name: column.treatment(found[column.name]) for column in columns}
-    treatments |= {n: f"left out: {why}" for n, why in left_out.items()}
-    estimator = _cross_validated(columns, found, label)
-    chosen = estimator.path_.iloc[estimator._weight_place]
-    facts = {
-        "alpha": estimator.alpha_,
-        "measure": estimator._error_name,
-        "folds": estimator.cv.n_splits,
+    given, offset, exposure = _roles(table, roles, found, label)
+    estimator, facts = _cross_validated(list(used.values()), label, given)
+    said = {j: treatment(*each) for j, each in used.items()} | {
+        j: f"left out: {why}" for j, why in left_out.items()
     }
-    facts |= {"score": chosen["mean"], "se": chosen["se"], "null_score": estimator.path_["mean"][0]}
-    facts |= {"gap": estimator.gap_, "rows": len(frame)}
-    facts |= {"treatments": {n: treatments[n] for n in frame if n != name}}
+    facts |= {"rows": rows, "left_out": table.cells.left_out, "header": names}
+    facts["rows_read"] = rows + sum(map(len, table.cells.left_out.values()))
+    facts["treatments"] = {names[j]: said[j] for j in sorted(said)}
+    facts["telling"] = telling(list(used.values()), label.y, len(label.classes))
     summary, intercept = estimator.summary(), np.ravel(estimator.intercept_).tolist()
+    spreads = dict(zip(estimator.feature_names_in_, estimator._spreads, strict=True))
     coefficients = dict(zip(summary.index, summary.to_numpy().tolist(), strict=True))
-    model = TableModel(
-        label.family, name, label_kind, label.classes, columns, coefficients, intercept, facts
+    facts["effects"] = {
+        name: [c * spreads[name] for c in row] for name, row in coefficients.items()
+    }
+    columns, own = [column for column, _ in used.values()], found[at][0]
+    parts = label.classes, columns, coefficients, intercept, facts, offset, exposure
+    model = TableModel(label.family, own.name, own.kind, *parts, own.mark, own.unit)
+    return TableFit(model, estimator, [label.about, *table.notes()])
+
+
+def _why_unused(
+    table: Table, j: int, column: Column, values: Values, is_wanted: bool
+) -> str | None:
+    known = values.numbers[~np.isnan(values.numbers)]
+    if np.ptp(values.places) == 0 and (not known.size or np.ptp(known) == 0):
+        is_empty = not (known.size or any(column.categories))
+        return (
+            "it is empty"
+            if is_empty
+            else "it is constant" + " apart from its gaps" * (0 < known.size < len(values.places))
+        )
+    why = None if is_wanted else table.why_an_id(j, column, values)
+    return why and f"{why[0]}; --keep or --categories uses it"
+
+
+def _roles(
+    table: Table, roles: dict[str, int], found: dict[int, tuple[Column, Values]], label: Label
+) -> tuple[dict[str, Array], Column | None, bool]:
+    """The arguments of `fit`, the offset's column, and whether that is an exposure."""
+    given: dict[str, Array] = {"sample_weight": np.ones(len(label.y))}
+    if (j := roles.get("weights")) is not None:
+        given["sample_weight"] = weights = found[j][1].numbers
+        table.refuse(j, ~(weights >= 0), "is no weight, which must be 0 or more")
+    if (j := roles.get("groups")) is not None:
+        table.refuse(j, table.cells.text[:, j] == "", "names no group")
+        given["groups"] = np.unique(table.cells.text[:, j], return_inverse=True)[1]
+    if (j := roles.get("exposure", roles.get("offset"))) is None:
+        return given, None, False
+    column, words = found[j][0], words_of(table.cells.names[j]).split()
+    exposure = "exposure" in roles or (label.family == POISSON and words == ["exposure"])
+    if label.classes or (exposure and label.family != POISSON):
+        raise ReadError(
+            f"the family {label.family} takes no {'exposure' if exposure else 'offset'}"
+        )
+    return (
+        given | {"offset": offsets(table, j, found[j][1], exposure)},
+        replace(column, categories={}),
+        exposure,
     )
-    return TableFit(model, estimator, [_about(name, label), *notes])
 
 
-def _about(name: str, label: Label) -> str:
-    sentence = f"The family for {name!r} is {label.family}, {label.reason}."
-    sentence += " --family chooses another." * label.doubtful
-    return sentence + (
-        f" A positive coefficient favours {label.classes[1]!r}." if len(label.classes) == 2 else ""
-    )
-
-
-def _cross_validated(columns: list[Column], found: dict[str, pd.Series], label: Label) -> Any:
+def _cross_validated(
+    found: Found, label: Label, given: dict[str, Array]
+) -> tuple[Any, dict[str, Any]]:
     """Each fold fills the gaps from its own rows. A category that it lacks is a column of zeros there."""
-    X, names = design(columns, found), [name for column in columns for name in column.features]
+    y, weights, offset = (
+        label.y,
+        given["sample_weight"],
+        given.get("offset", np.zeros(len(label.y))),
+    )
+    X, names = design(found, len(y)), [name for column, _ in found for name in features_of(column)]
     for name in (name for name, count in Counter(names).items() if count > 1):
         raise ReadError(f"{name!r} would name both a column and a category; rename the column")
+    gappy = [c.kind != WORD and bool(np.isnan(v.numbers).any()) for c, v in found]
 
     def of_fold(train: Indices) -> Any:
-        return design([c.filled_from(found[c.name].iloc[train]) for c in columns], found)
+        own = [(filled(c, v, train) if g else c, v) for (c, v), g in zip(found, gappy, strict=True)]
+        return design(own, len(y))
 
-    most = int(np.bincount(label.y).max()) if label.classes else len(label.y)
-    cv = (StratifiedKFold if label.classes else KFold)(
-        min(_FOLDS, most), shuffle=True, random_state=0
-    )
     kind = {GAUSSIAN: LassoCV, POISSON: SparsePoissonRegressionCV}.get(
         label.family, SparseLogisticRegressionCV
     )
     # With more columns than rows, the end of a longer path only fits noise.
-    eps = 1e-2 if X.shape[0] < X.shape[1] else 1e-3
-    estimator = kind(alphas=100, eps=eps, cv=cv, rule="1se", standardize=True, tol=_TOL)
-    estimator._X_of_fold = of_fold if any(found[c.name].hasnans for c in columns) else None
+    eps, folds = 1e-2 if X.shape[0] < X.shape[1] else 1e-3, _folds(label, given.pop("groups", None))
+    estimator = kind(alphas=100, eps=eps, cv=folds, rule="1se", standardize=True, tol=_TOL)
+    estimator._X_of_fold, estimator._held_out = of_fold if any(gappy) else None, []
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The least populated class|Constant columns")
-        estimator.fit(X, label.y)
+        warnings.filterwarnings("ignore", "Constant columns")
+        estimator.fit(X, y - given.pop("offset", 0) if label.family == GAUSSIAN else y, **given)
     estimator.feature_names_in_ = np.array(names, object)
     if label.classes:
         estimator.classes_ = np.array(label.classes, object)
-    return estimator
+    scores, null = (
+        np.empty((len(y), np.size(estimator.intercept_))),
+        np.empty((len(y), len(label.classes)) if label.classes else len(y)),
+    )
+    for (train, test), predict in zip(folds, estimator._held_out, strict=True):
+        scores[test] = predict(estimator._weight_place) + offset[test, None]
+        null[test] = _without_columns(label, weights, offset, train, test)
+    tests, predicted = [test for _, test in folds], means(scores, label.family)
+    held_out, plain = (scores_of(y, each, weights, tests) for each in (predicted, null))
+    chosen = estimator.path_.iloc[estimator._weight_place]
+    facts = {"alpha": estimator.alpha_, "measure": estimator._error_name, "folds": len(folds)}
+    facts |= {"score": chosen["mean"], "se": chosen["se"], "null_score": estimator.path_["mean"][0]}
+    facts |= {"held_out": held_out, "without_columns": plain, "gap": estimator.gap_}
+    return estimator, facts
+
+
+def _folds(label: Label, groups: Array | None) -> list[tuple[Indices, Indices]]:
+    most = int(np.bincount(label.y).max()) if label.classes else len(label.y)
+    count = min(_FOLDS, most, _FOLDS if groups is None else groups.max() + 1)
+    if count < 2:
+        raise ReadError("cross-validation needs two groups or more")
+    name = "Stratified" * bool(label.classes) + "Group" * (groups is not None) + "KFold"
+    splitter = getattr(model_selection, name)(count, shuffle=True, random_state=0)
+    with warnings.catch_warnings(action="ignore"):  # A rare class is no fault.
+        return list(splitter.split(label.y, label.y, groups))
+
+
+def _without_columns(
+    label: Label, weights: Vector, offset: Vector, train: Indices, test: Indices
+) -> Array:
+    y, weights = label.y[train], weights[train] / weights[train].sum()
+    if label.classes:
+        return np.bincount(y, weights, len(label.classes))
+    if label.family == POISSON:
+        return np.asarray(np.exp(offset[test]) * (weights @ y) / (weights @ np.exp(offset[train])))
+    return np.asarray(offset[test] + weights @ (y - offset[train]))

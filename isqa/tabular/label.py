@@ -1,70 +1,96 @@
 """A table's label, and the family of models that it asks for."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from isqa._types import Array
-from isqa.datasets.readers.contents import ReadError, quoted
-from isqa.datasets.readers.values import DATE, FLAG, NUMBER, WORD
-from isqa.tabular.columns import spellings
+from isqa.datasets.readers.columns import DATE, NUMBER, WORD, Column, Values
+from isqa.datasets.readers.contents import ReadError
+from isqa.datasets.readers.numerals import amount
+from isqa.datasets.readers.table import Table
+from isqa.datasets.readers.words import words_of
 
-GAUSSIAN, BINOMIAL, MULTINOMIAL, POISSON = FAMILIES = (
-    "gaussian",
-    "binomial",
-    "multinomial",
-    "poisson",
-)
-_MOST_CODES = 10  # Of classes that are written as numbers.
-_MOST_CLASSES = 100
-_SMALL_COUNT = 10  # Whole numbers that never get this low are more likely measurements.
+FAMILIES = "gaussian", "binomial", "multinomial", "poisson"
+GAUSSIAN, BINOMIAL, MULTINOMIAL, POISSON = FAMILIES
+_MOST_CODES, _MOST_CLASSES = 10, 100
+_SMALL_COUNT, _LARGE_COUNT = 10, 100  # Counts get as low as one, and are mostly below the other.
+_NAMES = {
+    POISSON: re.compile(r"(.* )?(counts?|cnt|num|number|n|quantity|qty)( .*)?"),
+    GAUSSIAN: re.compile(
+        r".*(price|cost|amount|salary|income|wage|revenue|sales|profit|fare|score).*"
+    ),
+    MULTINOMIAL: re.compile(r"(.* )?(class|type|category|species|label|cluster|group|code|digit)"),
+}
 
 
 class Label(NamedTuple):
-    """For `classes`, y has each row's place among them. `reason` says why it has this family."""
+    """For `classes`, y has each row's place among them. `about` says why it has this family."""
 
     family: str
-    reason: str
+    about: str
     y: Array
     classes: list[str]
-    doubtful: bool  # Whole numbers may be counts, codes or measurements.
 
 
-def label_of(cells: pd.Series, kind: str, found: pd.Series, family: str | None) -> Label:
-    """`found` is what the `cells` were read as, and has no gaps."""
-    name, distinct = f"the label {cells.name!r}", found.nunique()
-    if distinct < 2:
-        raise ReadError(f"{name} has {'only one' if distinct else 'no'} value")
-    if kind == DATE:
+def label_of(table: Table, j: int, column: Column, values: Values, family: str | None) -> Label:
+    """Every row has a label."""
+    found = values.places if column.kind == WORD else values.numbers
+    distinct, first, y, counts = np.unique(found, True, True, True)
+    name, count = f"the label {column.name!r}", distinct.size
+    if count < 2:
+        raise ReadError(f"{name} has only one value")
+    if column.kind == DATE:
         raise ReadError(f"{name} holds dates; write them as numbers to predict them")
-    doubtful = not family and kind == NUMBER and distinct > 2 and not (found % 1).any()
-    family, reason = (family, "as asked") if family else _inferred(kind, found)
+    is_guess = not family and column.kind == NUMBER and count > 2 and not (found % 1).any()
+    family, reason = (family, "as asked") if family else _inferred(column, distinct, counts)
+    about = f"The family for {column.name!r} is {family}, {reason}."
+    about += " --family chooses another." * is_guess
     if family in (GAUSSIAN, POISSON):
-        for line in found.index[[kind == WORD or (family == POISSON and v < 0) for v in found]]:
-            needs = "numbers" if kind == WORD else "counts"
-            raise ReadError(f"{family} needs {needs}, but {name} has {quoted(cells[line])}", line)
-        return Label(family, reason, found.to_numpy(float), [], doubtful)
-    if distinct > 2 and family == BINOMIAL:
-        raise ReadError(f"binomial needs two classes, but {name} has {distinct}")
-    if distinct > min(_MOST_CLASSES, max(len(found) / 2, 2)):
-        raise ReadError(f"{name} has {distinct} values in {len(found)} rows, too many for classes")
-    names = spellings(cells, found)
-    places = pd.Index(list(names)).get_indexer(found)
-    family = MULTINOMIAL if distinct > 2 else BINOMIAL
-    return Label(family, reason, places, list(names.values()), doubtful)
+        needs = "numbers" if column.kind == WORD else "counts"
+        faulty = np.isnan(values.numbers) | ((family == POISSON) & (values.numbers < 0))
+        table.refuse(j, faulty, f"is no label, since {family} needs {needs}")
+        return Label(family, about, values.numbers, [])
+    if count > 2 and family == BINOMIAL:
+        raise ReadError(f"binomial needs two classes, but {name} has {count}")
+    if count > min(_MOST_CLASSES, max(len(y) / 2, 2)):
+        cause = f"{name} has {count} values in {len(y)} rows, too many for classes"
+        words = np.array([not amount(cell) for cell in table.cells.text[:, j].tolist()])
+        table.refuse(j, words, f"is no number, and {cause}")
+        raise ReadError(cause + ", and they have no one unit" * (column.kind == WORD))
+    classes = (
+        [column.words[k] for k in distinct]
+        if column.kind == WORD
+        else table.cells.text[first, j].tolist()
+    )
+    return Label(MULTINOMIAL if count > 2 else BINOMIAL, about, y, classes)
 
 
-def _inferred(kind: str, found: pd.Series) -> tuple[str, str]:
-    distinct = found.nunique()
-    if distinct == 2 or kind == FLAG:
+def _inferred(column: Column, distinct: Array, counts: Array) -> tuple[str, str]:
+    count, rows = distinct.size, counts.sum()
+    if count == 2:
         return BINOMIAL, "since the label has two values"
-    if kind != NUMBER:
-        return MULTINOMIAL, f"since the label has {distinct} different words"
-    if (found % 1).any() or not 0 <= found.min() <= _SMALL_COUNT:
+    if column.kind != NUMBER:
+        return MULTINOMIAL, f"since the label has {count} different words"
+    named = next((f for f, names in _NAMES.items() if names.fullmatch(words_of(column.name))), None)
+    if (
+        column.unit
+        or (distinct % 1).any()
+        or (named == GAUSSIAN and distinct[-1] > 3 * _SMALL_COUNT)
+    ):
         return GAUSSIAN, "since the label is a measurement"
-    # Counts thin out towards their largest value, and the codes of classes do not.
-    is_run = found.min() <= 1 and np.ptp(found) == distinct - 1 and distinct <= _MOST_CODES
-    if is_run and (found == found.max()).mean() >= 0.5 / distinct:
-        return MULTINOMIAL, f"since the label's {distinct} whole numbers look like codes of classes"
-    return POISSON, "since the label's whole numbers look like counts"
+    # Counts and ratings thin out towards their largest value, and the codes of classes do not.
+    is_run, is_even = np.ptp(distinct) == count - 1, counts[-1] >= rows / count / 2
+    is_flat = is_run and distinct[0] <= 1 and counts.min() >= rows / count / 2
+    is_few = (
+        count <= _MOST_CODES and (distinct[0] != 0 or is_even) and (distinct[0] <= 1 or not is_run)
+    )
+    looks_coded = named == MULTINOMIAL or (named != POISSON and (is_flat or is_few))
+    if looks_coded and count <= min(_MOST_CLASSES, rows / 5):
+        return MULTINOMIAL, f"since the label's {count} whole numbers look like codes of classes"
+    typical = np.median(np.repeat(distinct, counts * (distinct > 0)) if distinct[-1] > 0 else 0)
+    is_small = distinct[0] <= (1 if is_run else _SMALL_COUNT) and typical <= _LARGE_COUNT
+    if distinct[0] >= 0 and (named == POISSON or is_small):
+        return POISSON, "since the label's whole numbers look like counts"
+    return GAUSSIAN, "since the label is a measurement"

@@ -3,33 +3,35 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import softmax
 
 from isqa import _checks
 from isqa._saved_model import NEWEST
-from isqa._types import Array
-from isqa.datasets.readers import values
-from isqa.datasets.readers.cells import Cells
+from isqa._types import Array, Vector
 from isqa.datasets.readers.checked_json import write_with_checksum
-from isqa.datasets.readers.contents import ReadError, quoted
-from isqa.runtime.files import naming_damage
-from isqa.tabular.columns import Column, design, parsed
+from isqa.datasets.readers.columns import WORD, Column, Values
+from isqa.datasets.readers.contents import ReadError, listed
+from isqa.datasets.readers.table import Table, aligned
+from isqa.datasets.readers.words import GAPS, folded
+from isqa.runtime.files import naming_damage, valid
+from isqa.tabular.design import design, features_of
 from isqa.tabular.label import BINOMIAL, FAMILIES, MULTINOMIAL, POISSON
+from isqa.tabular.scores import scores_of
 
-_NAMED = 5  # Unseen categories of one column.
+_NO_VALUE = GAPS | {"missing", "unknown", "none"}
 
 
 @dataclass(frozen=True)
 class TableModel:
     """`coefficients` has the nonzero ones by name. Each is a list, with an entry for each `intercept`.
 
-    `facts` are about the fit, and are not needed to predict.
+    The column `offset`, or its logarithm if it is an `exposure`, is added to each score.
+    `facts` are about the fit.
     """
 
     family: str
@@ -40,98 +42,136 @@ class TableModel:
     coefficients: dict[str, list[float]]
     intercept: list[float]
     facts: dict[str, Any]
+    offset: Column | None = None
+    exposure: bool = False
+    label_mark: str | None = None
+    label_unit: str | None = None
 
     def save(self, path: Path) -> None:
-        write_with_checksum(path, asdict(self), NEWEST)
+        columns = {
+            "columns": list(map(vars, self.columns)),
+            "offset": self.offset and vars(self.offset),
+        }
+        write_with_checksum(path, vars(self) | columns | {"facts": valid(self.facts)}, NEWEST)
 
     @classmethod
     def of(cls, stored: dict[str, Any], path: Path) -> TableModel:
         with naming_damage(path):
-            model = replace(cls(**stored), columns=[Column(**each) for each in stored["columns"]])
-            outputs = len(model.classes) if model.family == MULTINOMIAL else 1
+            model = replace(cls(**stored), columns=list(map(_column, stored["columns"])))
+            model = replace(model, offset=model.offset and _column(stored["offset"]))
             numbers = _checks.numbers(
                 "coefficients", [model.intercept, *model.coefficients.values()]
             )
-            names = {name for column in model.columns for name in column.features}
-            for column in model.columns:
-                _ = (
-                    column.categories[column.fill]
-                    if column.kind == values.WORD
-                    else _checks.numbers("fill", column.fill)
-                )
             if not (
                 model.family in FAMILIES
-                and numbers.shape[1:] == (outputs,)
+                and numbers.shape[1:] == (len(model.classes) if model.family == MULTINOMIAL else 1,)
                 and (model.family == BINOMIAL) == (len(model.classes) == 2)
                 and model.facts["treatments"].keys() >= {column.name for column in model.columns}
-                and names >= model.coefficients.keys()
+                and model.coefficients.keys() <= {n for c in model.columns for n in features_of(c)}
             ):
                 raise ValueError("its parts do not fit together")
         return model
 
-    def predict(self, cells: Cells, dates: str | None = None) -> pd.DataFrame:
-        """A row for each of `cells`: the `prediction`, and for classes their probabilities."""
-        scores = self._scores(cells, dates)
-        if not self.classes:
-            with np.errstate(over="ignore"):
-                return pd.DataFrame(
-                    {"prediction": np.exp(scores[:, 0]) if self.family == POISSON else scores[:, 0]}
-                )
-        shares = softmax(np.pad(scores, ((0, 0), (len(self.classes) - scores.shape[1], 0))), axis=1)
-        table = pd.DataFrame(shares, columns=[f"probability of {name}" for name in self.classes])
-        table.insert(0, "prediction", np.array(self.classes, object)[shares.argmax(axis=1)])
-        return table
+    @property
+    def names(self) -> list[str]:
+        """Those of the training file."""
+        return list(self.facts.get("header") or [*self.facts["treatments"], self.label])
 
-    def score(self, cells: Cells, predictions: pd.Series) -> dict[str, float]:
-        """On the rows that have a label. It is empty if there is none that can be read."""
-        if (name := cells.named(self.label)) is None:
-            return {}
-        try:
-            truth, predicted = (
-                (
-                    parsed(own.to_frame(name), {name: self.label_kind}, {})[0][name].to_numpy()
-                    for own in (cells.frame[name], predictions.astype(str))
-                )
-                if self.classes
-                else (values.numbers(cells.frame[[name]])[name].to_numpy(), predictions.to_numpy())
-            )
-        except ReadError:
-            return {}
-        if not (known := pd.notna(truth)).any():
-            return {}
-        if self.classes:
-            return {"accuracy": float(np.mean(truth[known] == predicted[known]))}
-        return {"rmse": float(np.sqrt(np.mean((truth[known] - predicted[known]) ** 2)))}
-
-    def _scores(self, cells: Cells, dates: str | None) -> Array:
-        """A column that has no coefficient may be absent, and is read only to name unseen words."""
-        used = [c for c in self.columns if not self.coefficients.keys().isdisjoint(c.features)]
-        if missing := [repr(c.name) for c in used if cells.named(c.name) is None]:
-            raise ReadError(
-                f"the model needs the missing column{'s' * (len(missing) > 1)} {', '.join(missing)}"
-            )
-        present = [c for c in self.columns if c in used or (c.categories and cells.named(c.name))]
-        here = [replace(c, name=cells.required(c.name)) for c in present]
-        orders = {c.name: dates or c.order for c in here}
-        kinds, units = {c.name: c.kind for c in here}, {c.name: c.unit for c in here}
-        found, _ = parsed(cells.frame, kinds, orders, units)
-        for column in (column for column in here if column.categories):
-            found[column.name] = _known(column, found[column.name], cells.frame[column.name])
-        if not here:
-            return np.tile(self.intercept, (len(cells.frame), 1))
-        zero = [0.0] * len(self.intercept)
-        weights = [self.coefficients.get(name, zero) for c in present for name in c.features]
-        return np.asarray(design(here, found) @ np.array(weights) + self.intercept)
-
-
-def _known(column: Column, words: pd.Series, cells: pd.Series) -> pd.Series:
-    unseen = words.notna() & ~words.isin(column.categories)
-    if unseen.any():
-        names = cells[unseen].drop_duplicates()
-        listed = ", ".join(map(quoted, names[:_NAMED])) + ", …" * (len(names) > _NAMED)
-        warnings.warn(
-            f"line {names.index[0]}: column {column.name!r} has categories that the model never saw: "
-            f"{listed}; they count as gaps, and so as {column.categories[column.fill]!r}",
-            stacklevel=2,
+    def predict(self, table: Table) -> Array:
+        """For each row its mean, or the probability of each class."""
+        cells, used = (
+            table.cells,
+            [c for c in self.columns if self.coefficients.keys() & features_of(c)],
         )
-    return words.mask(unseen)
+        if cells.header_line is None:
+            unused = set(self.facts["treatments"]) - {
+                c.name for c in [*self.columns, self.offset] if c
+            }
+            table.cells = aligned(cells, self.names, [self.label], list(unused))
+        needed = {c.name: self._place(table, c.name) for c in [*used, self.offset] if c}
+        if missing := [name for name, j in needed.items() if j is None]:
+            raise ReadError(
+                f"the model needs the missing column{'s' * (len(missing) > 1)} {listed(missing)}"
+            )
+        found = [(c, _known(table, self._place(table, c.name) or 0, c)) for c in used]
+        zero = [0.0] * len(self.intercept)
+        weights = [self.coefficients.get(name, zero) for c in used for name in features_of(c)]
+        scores = (
+            design(found, len(cells.lines)) @ np.reshape(weights, (-1, len(zero))) + self.intercept
+        )
+        if self.offset:
+            j = needed[self.offset.name] or 0
+            scores += offsets(table, j, table.values(j, self.offset), self.exposure)[:, None]
+        return means(scores, self.family)
+
+    def score(self, table: Table, predicted: Array) -> dict[str, float]:
+        """On the rows that have a label. It is empty if there is none."""
+        if (j := self._place(table, self.label)) is None:
+            return {}
+        words = (
+            dict(zip(self.classes, self.classes, strict=True)) if self.label_kind == WORD else {}
+        )
+        unit = table.decided(j)[0].unit if self.label_unit is None else self.label_unit
+        column = Column(self.label, self.label_kind, None, words, unit=unit, mark=self.label_mark)
+        values = table.values(j, column)
+        y, known = values.numbers, ~np.isnan(values.numbers)
+        if self.classes:
+            own = table.values_of(np.array(self.classes, table.cells.text.dtype), column)
+            found, codes = (v.places if words else v.numbers for v in (values, own))
+            y, known = (found[:, None] == codes).argmax(axis=1), np.isin(found, codes)
+        if new := _strangers(table, j, ~known):
+            message = (
+                f"the label has values that the model never saw, which count for no score: {new}"
+            )
+            warnings.warn(message, stacklevel=2)
+        y, predicted = y[known], predicted[known]
+        return scores_of(y, predicted, np.ones(y.size), [slice(None)]) if y.size else {}
+
+    def _place(self, table: Table, name: str) -> int | None:
+        """Another of the training file's columns does not stand in for it."""
+        own, found = table.cells.titles, table.cells.named(name)
+        found = [j for j in found if own[j] == name or own[j] not in self.names]
+        return table.cells.place(name, "") if found[1:] else next(iter(found), None)
+
+
+def means(scores: Array, family: str) -> Array:
+    if family in (BINOMIAL, MULTINOMIAL):
+        return np.asarray(softmax(np.pad(scores, ((0, 0), (int(family == BINOMIAL), 0))), axis=1))
+    with np.errstate(over="ignore"):
+        return np.exp(scores[:, 0]) if family == POISSON else scores[:, 0]
+
+
+def offsets(table: Table, j: int, values: Values, exposure: bool) -> Vector:
+    faulty = np.isnan(values.numbers) | (exposure & (values.numbers <= 0))
+    table.refuse(j, faulty, f"is no {'positive ' * exposure}number, as an offset must be")
+    return np.log(values.numbers) if exposure else values.numbers
+
+
+def _column(stored: dict[str, Any]) -> Column:
+    """Version 2 took a gap or a new word for the commonest one, and ignored a unit's letter case."""
+    column = replace(Column(**stored), exact="exact" in stored)
+    if column.kind == WORD and not column.exact:
+        column = replace(column, fill={column.categories[column.fill]: 1.0})
+    _checks.numbers("fill", list(column.fill.values()) if column.kind == WORD else column.fill or 0)
+    return column if column.exact else replace(column, century=1969)
+
+
+def _strangers(table: Table, j: int, rows: Array) -> str:
+    cells = dict.fromkeys(table.cells.text[rows, j].tolist())
+    return listed([cell for cell in cells if folded(cell) not in GAPS])
+
+
+def _known(table: Table, j: int, column: Column) -> Values:
+    values = table.values(j, column)
+    unknown = np.isnan(values.numbers) & (values.places < 0)
+    if column.kind != WORD:
+        unknown[unknown] = [
+            folded(c) not in _NO_VALUE for c in table.cells.text[unknown, j].tolist()
+        ]
+        form = f"number in {column.unit}" if column.unit else f"plain {column.kind}"
+        table.refuse(j, unknown, f"is not a {form}, as the model needs")
+    elif new := _strangers(table, j, unknown):
+        message = f"column {column.name!r} has categories that the model never saw: {new}"
+        taken = "a mixture of the others" if column.exact else listed([*column.fill])
+        warnings.warn(f"{message}; they count as {taken}", stacklevel=2)
+    return values

@@ -92,13 +92,13 @@ def table(tmp_path, monkeypatch):
 
 
 def test_solve_names_the_label_and_warns_in_one_line_also_from_the_cache(table, capsys):
-    table.assign(x0=table.x0 > 0).to_csv("table.csv", index=False)
+    table.assign(id=range(len(table))).to_csv("table.csv", index=False)
     for _ in range(2):
-        assert main(["solve", "table.csv", "--cache", "cache"]) == 0
+        assert main(["solve", "table.csv", "--label", "class", "--cache", "cache"]) == 0
         out, err = capsys.readouterr()
         (line,) = (line for line in err.splitlines() if "compiling" not in line)
-        assert out.split()[:2] == ["label", "x0"]
-        assert re.fullmatch(r"isqa: warning: table\.csv: .*x0.*Class.*--label", line)
+        assert out.split()[:2] == ["label", "Class"]
+        assert re.fullmatch(r"isqa: warning: table\.csv: .*\(id\) is left out.*", line)
 
 
 @pytest.mark.parametrize(

@@ -12,12 +12,10 @@ from browser import needs, opened
 from sklearn.compose import make_column_transformer
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import Lasso
-from sklearn.model_selection import KFold, cross_val_score
+from sklearn.model_selection import KFold, cross_val_predict, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from support import HOSTILE
-
-from isqa.cli import main
 
 RNG, ROWS = np.random.default_rng(1), 120
 TABLE = pd.DataFrame(
@@ -48,21 +46,6 @@ LABELS = {
 }
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Run a command on a table or its text, which stands for DATA."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(table, *words, status=0):
-        text = table if isinstance(table, str | bytes) else table.to_csv(index=False)
-        Path("DATA").write_bytes(text if isinstance(text, bytes) else text.encode())
-        found, printed = main(list(words)), capsys.readouterr()
-        assert found == status, printed.err
-        return printed
-
-    return run
-
-
 FIT = "fit", "DATA", "--label", "cost"
 
 
@@ -70,14 +53,15 @@ def fitted(run, table, *words):
     return json.loads(run(table, *FIT, "--json", *words).out)
 
 
+def predicted(run, table):
+    printed = run(table, "predict", "model", "DATA").out
+    return pd.read_csv(io.StringIO(printed))["prediction"].to_numpy()
+
+
 def test_the_score_and_the_model_are_those_of_a_pipeline_that_is_fitted_in_each_fold(run):
     found = fitted(run, TABLE, "--save", "model")
-    X = TABLE.assign(
-        seen=DAYS, smoker=1 * TABLE["smoker"], ward=TABLE["ward"].astype(object).fillna(np.nan)
-    )
-    words = make_pipeline(
-        SimpleImputer(strategy="most_frequent"), OneHotEncoder(sparse_output=False)
-    )
+    X = TABLE.assign(seen=DAYS, smoker=1 * TABLE["smoker"], ward=TABLE["ward"].fillna("gap"))
+    words = OneHotEncoder(sparse_output=False)
     columns = make_column_transformer(
         (SimpleImputer(strategy="median"), ["income", "smoker", "seen", "noise"]), (words, ["ward"])
     )
@@ -85,6 +69,15 @@ def test_the_score_and_the_model_are_those_of_a_pipeline_that_is_fitted_in_each_
     folds = KFold(10, shuffle=True, random_state=0)
     errors = cross_val_score(pipeline, X, TABLE["cost"], cv=folds, scoring="neg_mean_squared_error")
     assert found["score"] == pytest.approx(-errors.mean(), 1e-4)
+    missed = cross_val_predict(pipeline, X, TABLE["cost"], cv=folds) - TABLE["cost"]
+    assert found["held_out"]["mae"] == pytest.approx(missed.abs().mean(), 1e-3)
+    assert found["held_out"]["r2"] == pytest.approx(
+        1 - (missed**2).mean() / TABLE["cost"].var(ddof=0), 1e-3
+    )
+    assert found["without_columns"]["r2"] == pytest.approx(0, abs=0.05)
+    assert found["effects"]["seen"] == pytest.approx(
+        found["coefficients"]["seen"] * DAYS.std(ddof=0)
+    )
     assert {"income", "smoker", "seen", "ward=Côte"} <= found["coefficients"].keys()
     predicted = pd.read_csv(io.StringIO(run(TABLE, "predict", "model", "DATA").out))["prediction"]
     assert predicted.tolist() == pytest.approx(pipeline.fit(X, TABLE["cost"]).predict(X), abs=1e-3)
@@ -98,7 +91,7 @@ def test_it_says_what_it_did_to_each_column(run):
             "patient_id left out: it is an id",
             "site left out: it is constant",
         ),
-        *("income numbers; 11 gaps filled with the median", "ward words, as 3 categories; 10 gaps"),
+        *("income numbers; 11 gaps filled with the median", "ward words, as 4 categories, one"),
         *("smoker flags", "seen dates", "noise left out: as asked", "proven to a relative error"),
     ):
         assert said in text
@@ -176,14 +169,14 @@ EARLY = TABLE.assign(
     ("table", "words", "cause"),
     [
         (EARLY, [], "may have the day or the month first"),
-        (TEXT.replace(str(TABLE["noise"][3]), "abc"), [], "line 5: 'abc' in column 'noise'"),
+        (TEXT.replace(str(TABLE["cost"][3]), "abc"), [], "line 5: 'abc' in column 8 (cost)"),
         (TEXT.replace("cost", "price"), [], "no column is named 'cost'"),
         (TABLE, ["--drop", "nose"], "no column is named 'nose'"),
         (TABLE, ["--family", "poisson"], "poisson needs counts"),
         (TABLE, ["--family", "binomial"], "binomial needs two classes"),
         (TABLE.assign(cost=1), [], "has only one value"),
         (TABLE[["patient_id", "site", "cost"]], [], "no column is left"),
-        (TEXT.replace("site", "ward"), [], "several columns are named 'ward'"),
+        (TEXT.replace("site", "cost"), [], "2 columns are named 'cost'"),
         (TEXT + "1,2,3,4,5,6,7,8,9\n", [], "line 122: the row has 9 fields"),
         (TABLE[:0], [], "no rows"),
         (TABLE[:4], [], "needs 5 rows"),
@@ -217,7 +210,9 @@ def test_predict_names_a_missing_column_an_unseen_category_and_a_damaged_model(r
     )
     printed = run(TABLE.assign(ward="West"), "predict", "model", "DATA")
     assert "'ward' has categories that the model never saw: 'West'" in printed.err
-    assert printed.out == run(TABLE.assign(ward=None), "predict", "model", "DATA").out
+    wards = TABLE["ward"].value_counts(normalize=True, dropna=False)
+    mixture = sum(share * predicted(run, TABLE.assign(ward=ward)) for ward, share in wards.items())
+    assert pd.read_csv(io.StringIO(printed.out))["prediction"].to_numpy() == pytest.approx(mixture)
     stored = json.loads(Path("model").read_text())
     del stored["checksum"], stored["columns"][0]
     Path("model").write_text(json.dumps(stored))
@@ -229,12 +224,21 @@ def test_a_stored_model_of_version_2_predicts(run):
     assert json.loads(run(TABLE, "predict", "model", "DATA", "--json").out)["rmse"] < 0.8
 
 
+@pytest.mark.filterwarnings("ignore:column 'ward' has categories")
+@pytest.mark.parametrize("family", LABELS)
+def test_a_stored_model_of_version_2_predicts_as_it_did(run, family):
+    folder = Path(__file__).parents[1] / "formats/models/2"
+    printed = run((folder / "new.csv").read_bytes(), "predict", f"{folder / family}.json", "DATA")
+    then, now = pd.read_csv(folder / f"{family}.csv"), pd.read_csv(io.StringIO(printed.out))
+    pd.testing.assert_frame_equal(now, then, rtol=1e-12)
+
+
 @needs("chromium")
 def test_the_report_needs_no_network_and_keeps_names_as_text(run, tmp_path):
     table = TABLE.rename(columns={"income": HOSTILE}).replace("Côte", "$x^$ <script>")
     found = fitted(run, table, "--report", "page.html")
     with opened(tmp_path / "page.html", viewport={"width": 375, "height": 700}) as page:
-        names = page.locator("table").first.locator("td:first-child").all_text_contents()
+        names = page.locator("table.coefficients").locator("td:first-child").all_text_contents()
         assert names == ["(intercept)", *found["coefficients"]]
         assert {HOSTILE, "ward=$x^$ <script>"} <= set(names)
         assert page.evaluate("document.images[0].naturalWidth") > 0
@@ -251,7 +255,7 @@ def test_predict_keeps_to_the_unit_of_the_training_file(run):
     assert one == other
     for cells in (["$1500", "€1500"], [None, "€1500"]):
         error = run(TABLE[:2].assign(income=cells), *words, status=2).err
-        assert "line 3: '€1500' in column 'income' is not a number in $" in error
+        assert "line 3: '€1500' in column 2 (income) is not a number in $" in error
     fitted(run, TABLE, "--save", "model")
     assert "not a plain number" in run(TABLE[:1].assign(income="15%"), *words, status=2).err
 

@@ -1,4 +1,4 @@
-"""Tables that load, but may not mean what their owner thinks."""
+"""What is certain in a table is mended and said, and what is doubtful is refused."""
 
 import numpy as np
 import pandas as pd
@@ -30,31 +30,46 @@ def with_row(table, row):
 
 
 @pytest.mark.parametrize(
+    ("table", "message", "settled"),
+    [
+        (LAST.rename(columns={"label": "Class"}), "smoker.*Class", {"label": "Class"}),
+        (LAST.rename(columns={"label": "sick"}), "smoker.*sick", {"label": "sick"}),
+        (TABLE.rename(columns={"label": "a", "smoker": "TARGET"}), "TARGET", {"label": "a"}),
+        (TABLE.assign(label=range(50)).rename(columns={"label": "n"}), "an id", {"label": "n"}),
+        (TABLE.assign(dose=range(50)).rename(columns={"dose": "k"}), "number the", {"keep": "k"}),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_doubt_is_refused_until_an_option_settles_it(load, table, message, settled):
+    with pytest.raises(ValueError, match=f"table.csv: .*{message}.*--label"):
+        load(table)
+    assert load(table, **settled)[0].shape == (50, 2)
+
+
+@pytest.mark.parametrize(
     ("table", "message"),
     [
-        (LAST.rename(columns={"label": "Class"}), "smoker.*Class"),
-        (LAST.rename(columns={"label": "sick"}), "smoker.*sick"),
-        (TABLE.rename(columns={"label": "sex", "smoker": "TARGET"}), "sex.*TARGET"),
-        (TABLE.assign(label=range(50)).rename(columns={"label": "n"}), "first.*like an id"),
-        (TABLE.assign(PatientID=rng.integers(10**6, size=50)), "PatientID.*like an id"),
-        (TABLE.assign(n=range(700, 750)), r"\(n\) looks like an id"),
-        (with_row(TABLE, TABLE.sum().round(2)), "line 52 .*totals"),
+        (TABLE.assign(PatientID=rng.integers(10**6, size=50)), r"\(PatientID\) is left out"),
+        (TABLE.assign(n=range(700, 750)), r"\(n\) is left out, since it is an id"),
+        (with_row(TABLE, TABLE.sum().round(2)), "Line 52: left out as totals"),
         (with_row(TABLE.assign(label="ill"), {**TABLE.iloc[0], "label": "Total:"}), "totals"),
-        (TABLE.assign(label=["Ill", *["ill"] * 49]), "'Ill' and 'ill'"),
+        (TABLE.assign(label=["Ill", *["ill"] * 49]), "'Ill' is read as 'ill'"),
         (TABLE.assign(notes=""), r"\(notes\) is empty"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_a_doubtful_table_warns_also_from_the_cache(load, tmp_path, table, message):
+def test_what_is_certain_is_mended_and_said_also_from_the_cache(load, tmp_path, table, message):
     with pytest.warns(UserWarning, match=f"table.csv: .*{message}"):
         load(table, cache=tmp_path / "cache")
     with pytest.warns(UserWarning, match=f"table.csv: .*{message}") as caught:
-        isqa.load(tmp_path / "table.csv", cache=tmp_path / "cache")
+        X, y = isqa.load(tmp_path / "table.csv", cache=tmp_path / "cache")
     assert [warning.filename for warning in caught] == [__file__]
+    assert pytest.approx(TABLE[["smoker", "dose"]].to_numpy()) == X
+    assert len(set(y)) <= 2
 
 
-def test_measurements_first_and_classes_last_warn_without_a_header(load):
-    with pytest.warns(UserWarning, match="column 3 looks like one"):
+def test_measurements_first_and_classes_last_are_a_doubt_without_a_header(load):
+    with pytest.raises(ValueError, match="column 1, which comes first, or column 3; say label=2"):
         load(TABLE.iloc[:, ::-1], has_header=False)
 
 

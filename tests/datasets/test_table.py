@@ -76,9 +76,11 @@ def test_a_spreadsheets_numbers_are_read(load, separator, cells, values):
     assert load(text) == ([[value] for value in values], ["ill"] * len(values))
 
 
-@pytest.mark.parametrize(
-    "cells", ["1,234.5;1.234,5", "1,23,4;1", "1.234;0,5", "1,234;2,345", "–;1"]
-)
+def test_each_column_has_its_own_marks(load):
+    assert load("label;a;b\n1;1,234.5;1.234,5\n") == ([[1234.5, 1234.5]], [1])
+
+
+@pytest.mark.parametrize("cells", ["1,23,4;1", "1.234;0,5", "1,234;2,345", "–;1"])
 def test_unclear_numbers_are_refused(load, cells):
     with pytest.raises(ValueError, match="line 2"):
         load(f"label;a;b\n1;{cells}\n")
@@ -119,17 +121,16 @@ def test_the_label_can_be_named_or_placed(load):
     [
         (PLAIN.replace("3,", "3,4,"), {}, "line 3: the row has 4 fields"),
         (PLAIN.replace(",7", ""), {}, r"line 4: empty field in column 3 \(b\)"),
-        (PLAIN.replace("0.5", "NA"), {}, r"line 2: .*column 2 \(a\).*'NA'"),
+        (PLAIN.replace("0.5", "NA"), {}, r"line 2: 'NA' in column 2 \(a\)"),
         (PLAIN.replace("0.5", "1_0"), {}, "line 2: .*'1_0'"),
         (PLAIN.replace("0.5", '"1,234"'), {}, "line 2: .*decimals or thousands"),
         ('label,a\n1,"1,234"\n0,5\n', {}, "line 2: .*decimals or thousands"),
-        (PLAIN + "Total,4.5,5.25\n", {}, "line 5: .*'Total'"),
-        (PLAIN + PLAIN, {}, "line 5: .*'a'"),
+        (PLAIN.replace("3,", '"3,'), {}, "line 3: a quote is left open"),
         (PLAIN.replace("label,a,b", "a,b"), {}, "line 2: the row has 3 fields"),
         (PLAIN.replace("a,b\n", "a,label\n"), {}, "line 1: 2 columns are named"),
         ("1,oops,2\n0,1,5\n1,2,4\n", {}, "line 1: .*'oops'"),
         ("yes,NA,NA\nno,1,5\nyes,2,4\n", {}, "line 1: .*'NA'"),
-        ("label,a\nyes,1\nNA,2\n", {}, "line 3: the label .* is missing"),
+        ("label,a\nyes,1\nNA,2\n", {}, "line 3: .*the label is missing"),
         ("0,1,2,3\n4,5,6,9\n", {}, "line 1: .*may be a header"),
         ("label,a,b\n", {}, "no rows"),
         (PLAIN, {"label": "class"}, "line 1: no column is named 'class'"),
@@ -137,9 +138,9 @@ def test_the_label_can_be_named_or_placed(load):
         (PLAIN, {"drop": "c"}, "line 1: no column is named 'c'"),
         (PLAIN, {"drop": 3}, "drop=3 is none of its columns"),
         (PLAIN, {"drop": "label"}, "the label.* is also dropped"),
-        ("1 1:1\n", {"drop": 1}, "CSV and TSV only"),
+        ("1 1:1\n", {"drop": 1}, "tables only"),
         (REMARKS, {"drop": "more"}, r"line 2: .*column 2 \(note\).*drop can"),
-        ("y,a,b\n" + "1,,2\n" * 400 + "1,3,2\n", {}, "line 2: empty field in column 2"),
+        ("y,a,b\n" + "1,,2\n" * 400 + "1,3,2\n", {}, "line 2: the empty field in column 2"),
         (PLAIN, {"columns": 3}, "2 columns beside the label"),
         (PLAIN.replace("3", "333"), {"max_line": 9}, "line 3: .*max_line"),
     ],
@@ -148,6 +149,11 @@ def test_the_label_can_be_named_or_placed(load):
 def test_a_fault_is_refused_with_its_place(load, text, options, message):
     with pytest.raises(ValueError, match=f"table: .*{message}"):
         load(text, **options)
+
+
+def test_a_header_that_is_repeated_is_left_out(load):
+    with pytest.warns(UserWarning, match="Line 5: left out as part of the header"):
+        assert load(PLAIN + PLAIN) == (X * 2, [1, -1, 1] * 2)
 
 
 def test_what_numpy_saves_is_read(tmp_path):

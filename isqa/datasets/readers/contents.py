@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
@@ -24,6 +24,12 @@ class Options:
     max_line: int = 2**26
     max_bytes: int = 2**37
     drop: Any = ()  # Names and places. One alone becomes a tuple too.
+    keep: Any = ()
+    decimal: str | None = None
+    sheet: str | None = None
+    quotes: bool | None = None
+    dates: str | None = None
+    century: int | None = None
     model: dict[str, Any] | None = None  # The `reading` of a model that these rows are for.
 
     @classmethod
@@ -41,11 +47,14 @@ class Options:
             _checks.count("columns", self.columns)
         if not isinstance(self.label, str | None):
             _checks.count("label", self.label, least=0)
-        drop = () if self.drop is None else self.drop
-        keys = drop if isinstance(drop, Iterable) and not isinstance(drop, str) else [drop]
-        checked = [str(k) if isinstance(k, str) else _checks.count("drop", k, 0) for k in keys]
-        object.__setattr__(self, "drop", tuple(checked))
-        for flag in ("zero_based", "header"):
+        for name in ("drop", "keep"):
+            given = () if getattr(self, name) is None else getattr(self, name)
+            keys = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+            checked = [str(k) if isinstance(k, str) else _checks.count(name, k, 0) for k in keys]
+            object.__setattr__(self, name, tuple(checked))
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}")
+        for flag in ("zero_based", "header", "quotes"):
             if getattr(self, flag) not in (True, False, None):
                 raise ValueError(f"{flag} must be True, False or None, not {getattr(self, flag)!r}")
 
@@ -67,6 +76,19 @@ class ReadError(ValueError):
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause if line is None else f"line {line}: {cause}")
         self.cause, self.line = cause, line
+
+
+class DoubtError(ValueError):
+    """A column can be read in two ways. The table finds the line that has this `text`."""
+
+    def __init__(self, cause: str, text: str) -> None:
+        super().__init__(cause)
+        self.text = text
+
+
+def listed(items: Sequence[Any], most: int = 5) -> str:
+    shown = (quoted(item) if isinstance(item, str) else str(item) for item in items[:most])
+    return ", ".join(shown) + f" and {len(items) - most:,} more" * (len(items) > most)
 
 
 def quoted(text: str) -> str:

@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
 from itertools import chain
@@ -15,12 +14,12 @@ from filelock import FileLock
 from isqa import _checks
 from isqa._types import Array
 from isqa.datasets.readers import cache as stored
-from isqa.datasets.readers import libsvm, npz, streams, table
+from isqa.datasets.readers import libsvm, matrix, npz, streams, table
 from isqa.datasets.readers.contents import Contents, Options, ReadError, no_labels
-from isqa.datasets.readers.doubts import spelling_warnings
 from isqa.datasets.readers.libsvm_line import NUMBER
 from isqa.datasets.readers.memory import Forecast, naming_memory_errors
 from isqa.datasets.readers.shares import WHOLE, Share
+from isqa.datasets.readers.words import spellings
 from isqa.linalg.data.matrix import Matrix
 from isqa.runtime.files import PathLike, sha256, source_hash
 from isqa.runtime.ranks import Ranks
@@ -28,17 +27,8 @@ from isqa.runtime.ranks import Ranks
 _SAMPLED_LINES = 200
 _HAS_PAIRS = re.compile(rf"\s*(?:{NUMBER}(?:,{NUMBER})*,?\s+)?(?:qid|[-+]?[0-9.]+):".encode())
 _NO_LABEL = re.compile(rb"(?m)^(?=[ \t]*(?:qid|[0-9]+):)")
+_WORKBOOK = re.compile(rb"\A.{30}(\[Content_Types\]\.xml|_rels/|docProps/|xl/|mimetype)", re.DOTALL)
 _HAS_FIELDS = re.compile(rb"[^\s,;|][\s,;|]+[^\s,;|]")
-_OTHER_FORMATS = {
-    rb"\s*<(?:!doctype|html|head|body|\?xml)": "an HTML or XML page, not data",
-    rb"version https://git-lfs": "a Git LFS pointer, not data",
-    rb"\s*[\[{]": "JSON, which isqa does not read",
-    rb"\x93NUMPY": "a single NumPy array; save X and y together with numpy.savez",
-    rb"PK\x03\x04": "a zip archive, such as .npz or .xlsx; save the table as CSV",
-    rb"PAR1": "Parquet; read it with pandas, and pass the columns to isqa",
-    rb"\x28\xb5\x2f\xfd": "compressed with zstd; isqa reads gzip, bzip2 and xz",
-    rb"[^\0]*\0": "binary, or UTF-16 without a byte order mark",
-}
 
 
 def load(
@@ -55,10 +45,15 @@ def load(
     cache: PathLike | None = None,
     comm: Any = None,
     blocks: int | None = None,
+    keep: str | int | Sequence[str | int] | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    quotes: bool | None = None,
 ) -> tuple[Any, Array]:
-    """Read LIBSVM text, CSV, TSV or `.npz`, plain or as gzip, bzip2 or xz. Return X and the labels.
+    """Read LIBSVM text, a table or `.npz`, plain or as gzip, bzip2 or xz. Return X and the labels.
 
-    X is a CSR matrix for LIBSVM text, and an array for a table. A doubtful table warns.
+    X is a CSR matrix for LIBSVM text, and an array for a table. A table is delimited text, a workbook,
+    Parquet or ARFF. What is mended in it gives a warning, and what is doubtful an error.
 
     - `path` is the file, whose format is told by its content, or a folder of the cache.
     - `zero_based` says whether LIBSVM indices start at 0. By default they do if index 0 occurs.
@@ -66,6 +61,9 @@ def load(
       named "label", and else the first. In an `.npz` it names the array of labels, by default "y".
     - `header` says whether a table has a header. By default that is judged from its first rows.
     - `drop` leaves out one column of a table or several, by name or place.
+    - `keep` uses such columns though they look like ids.
+    - `decimal` is a table's decimal mark, and `sheet` the name of a workbook's sheet.
+    - `quotes=False` reads quotes as text, and `quotes=True` trusts them across any lines.
     - `columns` is the width of X. By default, LIBSVM text is as wide as its indices reach.
     - `max_index`, `max_line` and `max_bytes` limit an index, a line's bytes and the decompressed
       file's bytes. A file that passes one is refused.
@@ -73,7 +71,7 @@ def load(
     - `comm` is an mpi4py communicator. Each rank gets its own rows, as by `shard`.
     - `blocks`, with `comm`, cuts the rows into so many blocks, and each rank gets whole blocks.
     """
-    options = Options(zero_based, label, header, columns, max_index, max_line, max_bytes, drop)
+    options = Options.among(locals())
     share = WHOLE
     if comm is not None:
         share = Share(Ranks(comm), blocks and _checks.count("blocks", blocks))
@@ -86,7 +84,9 @@ def read(
     """`path` may also be a folder of the cache."""
     try:
         with naming_memory_errors(path):
-            if cache is None or not path.is_file():  # A pipe can be read only once.
+            if (
+                cache is None or options.model or not path.is_file()
+            ):  # A pipe can be read only once.
                 X, y, reading = _parsed(path, options, share)
             else:
                 X, y, reading = share.of(_cached(path, options, Path(cache)))
@@ -127,21 +127,27 @@ def _parsed(path: Path, options: Options, share: Share) -> Contents:
     if options.columns not in (None, width := contents.X.shape[1]):
         raise ReadError(f"it has {width} columns beside the label, not {options.columns}")
     if options.drop and "drop" not in contents.reading:
-        raise ReadError("drop leaves out columns of CSV and TSV only")
+        raise ReadError("drop leaves out columns of tables only")
     return contents
 
 
 def _of_file(path: Path, options: Options, share: Share) -> Contents:
     forecast = Forecast()
     first, blocks = _peeked(streams.decompressed(path, options, forecast))
-    if first.startswith(npz.MAGIC):
+    if first.startswith(npz.MAGIC) and not _WORKBOOK.search(first):
         return share.of(_with_classes_merged(npz.read(path, blocks, options)))
-    first, blocks = _peeked(streams.as_utf8(blocks))
-    require_text(first)
-    lines, model = streams.whole_lines(blocks, options), options.model
+    if not table.is_typed(first):
+        first, blocks = _peeked(streams.as_utf8(blocks))
+        streams.require_text(first)
+    model = options.model
     # New rows for a model of one feature have a single field.
-    if _is_table(first) or (model and "label" in model and b":" not in first):
-        return share.of(_with_classes_merged(table.read(lines, options, forecast)))
+    if (
+        table.is_typed(first)
+        or _is_table(first)
+        or (model and "label" in model and b":" not in first)
+    ):
+        return share.of(matrix.read(blocks, options, forecast))
+    lines = streams.whole_lines(blocks, options)
     if model is not None and _NO_LABEL.search(first):
         X, y, reading = libsvm.read((_NO_LABEL.sub(b"0 ", b) for b in lines), options, forecast)
         return Contents(X, no_labels(len(y)), reading)
@@ -152,21 +158,14 @@ def _of_file(path: Path, options: Options, share: Share) -> Contents:
     return libsvm.read(lines, options, forecast, share.ranks)
 
 
-def require_text(first: bytes) -> None:
-    for pattern, kind in _OTHER_FORMATS.items():
-        if re.match(pattern, first[:1024], re.IGNORECASE):
-            raise ReadError(f"the file is {kind}", line=1)
-
-
 def _with_classes_merged(contents: Contents) -> Contents:
-    """Words that differ only in Unicode form look the same, so they are one class."""
+    """Spellings of one word are one class, as in a table."""
     X, y, reading = contents
     if y.dtype.kind != "U":
         return contents
-    words, places = np.unique(y, return_inverse=True)
-    classes = [unicodedata.normalize("NFC", word) for word in words.tolist()]
-    doubts = [*reading.get("warnings", []), *spelling_warnings(sorted(set(classes)))]
-    return Contents(X, np.array(classes)[places], reading | {"warnings": doubts})
+    words, places, counts = np.unique(y, return_inverse=True, return_counts=True)
+    usual = spellings(dict(zip(words.tolist(), counts.tolist(), strict=True)))
+    return Contents(X, np.array(list(usual.values()))[places], reading)
 
 
 def _peeked(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:

@@ -1,112 +1,104 @@
-"""Numbers as spreadsheets write them: with either decimal mark, in groups, or as true and false."""
+"""Numbers as people write them: with either decimal mark, in groups, and with a unit."""
 
+import math
 import re
-from array import array
-from collections.abc import Callable
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
 
-import numpy as np
+from isqa.datasets.readers.contents import DoubtError, quoted
+from isqa.datasets.readers.libsvm_line import MINUS_SIGNS, NUMBER
 
-from isqa._types import Vector
-from isqa.datasets.readers.contents import ReadError, extend, quoted
-from isqa.datasets.readers.libsvm_line import MINUS_SIGNS, NUMBER, finite_number
-
-TRUTH = {"true": 1.0, "false": 0.0}
-_GAPS = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}'’"
+_SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}'’"
 _OTHER = {".": ",", ",": "."}
+_ENOUGH = 3  # Distinct cells such as 1,234, from which their form is no chance.
 
 
 def _form(mark: str) -> re.Pattern[str]:
     """Digits come in threes, or in India's twos before the last three."""
-    gap = f"[{_OTHER[mark]}{_GAPS}]"
-    groups = (
-        rf"[1-9][0-9]{{0,2}}(?:{gap}[0-9]{{3}})+|[1-9][0-9]?(?:{gap}[0-9]{{2}})+{gap}[0-9]{{3}}"
-    )
+    gap = f"[{_OTHER[mark]}{_SPACES}]"
+    groups = rf"[1-9]\d{{0,2}}(?:{gap}\d{{3}})+|[1-9]\d?(?:{gap}\d{{2}})+{gap}\d{{3}}"
     plain = NUMBER.replace(r"\.", f"[{mark}]")
-    return re.compile(rf"{plain}|[+-]?(?:{groups})(?:[{mark}][0-9]+)?")
+    return re.compile(rf"{plain}|[+-]?(?:{groups})(?:[{mark}]\d+)?", re.ASCII)
 
 
-_FORMS = {mark: _form(mark) for mark in ".,"}
-_AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # Decimals, or thousands.
-_IS_SURE = re.compile(rf"\s*+(?!{_AMBIGUOUS.pattern}\s*$){NUMBER}\s*").fullmatch
-_AS_PYTHON = {mark: str.maketrans(mark, ".", other + _GAPS) for mark, other in _OTHER.items()}
+_FORMS = {mark: _form(mark).fullmatch for mark in ".,"}
+_AS_PYTHON = {mark: str.maketrans(mark, ".", other + _SPACES) for mark, other in _OTHER.items()}
+_AMOUNT = re.compile(
+    r"(?P<owed>\()?(?P<sign>[-+]?)(?P<before>[A-Z]{0,2}[$¢-¥₠-⃀]|USD|EUR|GBP|CHF|INR|Rs\.?|\?)?\s*"
+    rf"(?P<digits>[-+]?[.,]?[0-9](?:[0-9.,{_SPACES}]*[0-9])?\.?(?:[eE][-+]?[0-9]+)?)"
+    r"\s*(?P<after>[^\d\s.,+_)-][^\d)]{0,15}[23]?)?(?(owed)\))"
+)
+_SCALED = re.compile(r"([$¢-¥₠-⃀]?)([kKMB]|bn|(?<=.)m)")
+_POWERS = {"": 0, "k": 1, "m": 2, "b": 3, "bn": 3}
+_CLOCK = re.compile(r"(\d+):([0-5]\d(?:\.\d+)?)(?::([0-5]\d(?:\.\d+)?))?")
 
 
-def is_number(cell: str) -> bool:
-    text = cell.strip().translate(MINUS_SIGNS)
-    return bool(_FORMS["."].fullmatch(text) or _FORMS[","].fullmatch(text))
+class Marks(NamedTuple):
+    """What settles a cell such as 1,234 if its column does not, from the strongest to the weakest."""
+
+    asked: str | None
+    of_the_file: str | None
+    remembered: str | None
+    separator: str
 
 
-def is_truth(cell: str) -> bool:
-    return cell.strip().lower() in TRUTH
+def amount(cell: str) -> tuple[str, str] | None:
+    """A number's text and its unit, such as $ or kg. A time such as 8:30 is in units of its first part."""
+    if clock := _CLOCK.fullmatch(cell):
+        parts = [float(part or 0) / 60**k for k, part in enumerate(clock.groups())]
+        return f"{sum(parts):.12e}", "h:mm"
+    if found := _AMOUNT.fullmatch(cell.translate(MINUS_SIGNS)):
+        text = ("-" if found["owed"] else found["sign"]) + found["digits"]
+        if _FORMS["."](text) or _FORMS[","](text):
+            return text, singular((found["before"] or "").strip() + (found["after"] or ""))
+    return None
 
 
-class NumberParser:
-    """Converts a file's cells, and sees to it that one decimal mark holds for all of them.
+def factor(unit: str, into: str) -> float | None:
+    """Such as 0.001 from $K into $M. Beside 2M or 15%, a bare number may be on any scale."""
+    if unit == into or not (unit or _SCALED.fullmatch(into) or "%" in into):
+        return 1.0
+    one, other = (_SCALED.fullmatch(each) for each in (unit, into))
+    signs = {found[1] if found else each for found, each in ((one, unit), (other, into))}
+    if len(signs) > 1 or not ((one and other) or signs != {""} or "k" in (unit, into)):
+        return None
+    return 1000.0 ** (
+        _POWERS[one[2].lower() if one else ""] - _POWERS[other[2].lower() if other else ""]
+    )
 
-    A cell such as 1,234 is taken for decimals at first. It turns into thousands if another cell,
-    such as 1,234.5, shows that the file groups digits with that mark.
-    """
 
-    def __init__(self) -> None:
-        self._values = np.empty(0)
-        self._sure: dict[str, tuple[int, str]] = {}  # The first line and cell to prove each mark.
-        self._unsure: dict[str, tuple[int, str]] = {}
-        self._unsure_at = {mark: array("q") for mark in ".,"}
-        self._is_grouped = False
+def singular(unit: str) -> str:
+    return re.sub(r"(?<=[a-z]{3})s\b", "", unit)
 
-    def add(self, cells: list[str], place: Callable[[int], tuple[int, str]]) -> None:
-        """`place` gives the line and the column of the cell at a position in `cells`."""
-        text = "".join(cells)
-        if "." not in self._sure and "." in text:  # One sure point opens the quick way.
-            points = (k for k, cell in enumerate(cells) if "." in cell)
-            if (at := next((k for k in points if _IS_SURE(cells[k])), None)) is not None:
-                self._sure["."] = place(at)[0], cells[at]
-        # Python's `float` also takes "nan", "1_0" and digits of other scripts.
-        if text.isascii() and "_" not in text and ("." in self._sure or "." not in text):
-            with suppress(ValueError):
-                if np.isfinite(values := np.array(cells, np.float64)).all():
-                    return extend(self._values, values)
-        extend(self._values, np.array([self._one(*pair, place) for pair in enumerate(cells)]))
 
-    def _one(self, at: int, cell: str, place: Callable[[int], tuple[int, str]]) -> float:
-        text = (cell := cell.strip()).translate(MINUS_SIGNS)
-        if either := _AMBIGUOUS.fullmatch(text):
-            if (mark := either[1]) not in self._unsure:
-                self._unsure[mark] = place(at)[0], cell
-            if mark not in self._sure:
-                self._unsure_at[mark].append(self._values.size + at)
-            return float(text.replace(",", "."))
-        for mark, form in _FORMS.items():
-            if form.fullmatch(text):
-                self._is_grouped |= _OTHER[mark] in text
-                if mark not in self._sure and (mark in text or _OTHER[mark] in text):
-                    self._sure[mark] = place(at)[0], cell
-                if abs(number := float(text := text.translate(_AS_PYTHON[mark]))) < np.inf:
-                    return number
-                break
-        if is_truth(text):
-            return TRUTH[text.lower()]
-        line, column = place(at)
-        if not text:
-            raise ReadError(f"empty field in {column}", line)
-        try:
-            return finite_number(text, f"the field in {column}")
-        except ReadError as error:
-            advice = "; if the column holds remarks, drop can leave it out"
-            raise ReadError(error.cause + (advice if text[0].isalpha() else ""), line) from None
+def value(text: str, mark: str) -> float:
+    """NaN if it has the other mark, or is too large."""
+    number = float(text.translate(_AS_PYTHON[mark])) if _FORMS[mark](text) else math.nan
+    return number if abs(number) < math.inf else math.nan
 
-    @property
-    def nbytes(self) -> int:
-        return self._values.nbytes + 8 * sum(map(len, self._unsure_at.values()))
 
-    def values(self) -> Vector:
-        """Of every cell that was added, once the whole file has been seen."""
-        other = "." if set(self._sure) == {","} else ","
-        if unclear := self._sure.get(other) or (not self._is_grouped and self._unsure.get(other)):
-            line, cell = unclear
-            cause = f"the {other!r} in {quoted(cell)} may mark decimals or thousands"
-            raise ReadError(f"{cause}; write decimal points, and no thousands separators", line)
-        thousands = np.asarray(self._unsure_at[other])
-        self._values[thousands] = np.rint(1000 * self._values[thousands])
-        return self._values
+def sure_marks(texts: Iterable[str]) -> Counter[str]:
+    """How many numbers can have only the one decimal mark, and how many only the other."""
+    return Counter(m for text in texts for m in ".," if not _FORMS[_OTHER[m]](text))
+
+
+def decimal_mark(texts: list[str], marks: Marks) -> str | None:
+    """That of a column with these distinct numbers. It is None if nothing shows it."""
+    if marks.asked or (sure := sure_marks(texts)):
+        return marks.asked or sure.most_common(1)[0][0]
+    unsure = [text for text in texts if "," in text or "." in text]
+    seen = {mark for mark in ".," if any(mark in text for text in unsure)}
+    known = marks.of_the_file or marks.remembered
+    if not seen or seen == {known}:
+        return known
+    # Decimals that have lost their zeros, as 950 would have, come in other lengths too.
+    mixed, many = len(unsure) < len(texts), len(unsure) >= _ENOUGH
+    if len(seen) == 1 and known and (many or known == marks.remembered):
+        return known
+    if seen == {"."} and not known and not (marks.separator == ";" and mixed and many):
+        return "."
+    if seen == {","} and many and (mixed or marks.separator in (",", ";")):
+        return "," if marks.separator == ";" and not mixed else "."
+    cause = f"the mark in {quoted(unsure[0])} may be for decimals or thousands"
+    raise DoubtError(f"{cause}; say --decimal . or --decimal ,", unsure[0])

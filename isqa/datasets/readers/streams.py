@@ -5,6 +5,7 @@ import codecs
 import gzip
 import lzma
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from io import BufferedReader
@@ -20,6 +21,14 @@ from isqa.datasets.readers.memory import Forecast, affordable_threads
 
 BLOCK = 2**21  # Bytes parsed at once: enough to hide Python, few enough to stay in the cache.
 _PARALLEL_FROM = 2**20  # Bytes of bzip2. Fewer hold too few of its blocks to share out.
+_OTHER_FORMATS = {
+    rb"\s*<(?:!doctype|html|head|body|\?xml)": "an HTML or XML page, not data",
+    rb"version https://git-lfs": "a Git LFS pointer, not data",
+    rb'\s*(?:\{\s*"|\[\s*[\[{"])': "JSON, which isqa does not read",
+    rb"\x93NUMPY": "a single NumPy array; save X and y together with numpy.savez",
+    rb"\x28\xb5\x2f\xfd": "compressed with zstd; isqa reads gzip, bzip2 and xz",
+    rb"[^\0]*\0": "binary, or UTF-16 without a byte order mark",
+}
 
 
 class LongLineError(ReadError):
@@ -63,6 +72,12 @@ def as_utf8(blocks: Iterator[bytes]) -> Iterator[bytes]:
         yield from map(str.encode, codecs.iterdecode(chain([first], blocks), str(encoding)))
     except UnicodeDecodeError as error:
         raise ReadError(f"it begins as {error.encoding} but is not: {error.reason}") from None
+
+
+def require_text(first: bytes) -> None:
+    for pattern, kind in _OTHER_FORMATS.items():
+        if re.match(pattern, first[:1024], re.IGNORECASE):
+            raise ReadError(f"the file is {kind}", line=1)
 
 
 def whole_lines(blocks: Iterator[bytes], options: Options) -> Iterator[bytes]:

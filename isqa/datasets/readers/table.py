@@ -1,131 +1,204 @@
-"""CSV and TSV, as a dense matrix and a column of labels."""
+"""The one reader of tables: from a file's content to decided columns, and from those to X and y."""
 
-from collections.abc import Iterator
-from functools import partial
-from itertools import chain, islice
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from isqa._types import Array
-from isqa.datasets.readers.contents import Contents, Options, ReadError, no_labels, quoted
-from isqa.datasets.readers.doubts import feature_warnings, label_warnings, total_warnings
+from isqa._types import Array, Vector
+from isqa.datasets.readers import columns, numerals, records, streams
+from isqa.datasets.readers.columns import FEW, NUMBER, WORD, Column, Values
+from isqa.datasets.readers.contents import DoubtError, Options, ReadError, listed, quoted
+from isqa.datasets.readers.dates import Calendar
+from isqa.datasets.readers.layout import Cells, cells_of
 from isqa.datasets.readers.memory import Forecast
-from isqa.datasets.readers.numerals import NumberParser, is_number, is_truth
-from isqa.datasets.readers.streams import LongLineError
-from isqa.datasets.readers.table_columns import Columns, columns_of
-from isqa.datasets.readers.table_layout import MISSING, Layout, Row, is_comment, layout_of, rows_of
+from isqa.datasets.readers.words import folded, key, words_of
 
-_SAMPLED_LINES = 300
-_SAMPLED_BYTES = 2**21  # Of a wide table, fewer lines are sampled.
-_FEWEST_LINES = 10
-_CELLS_AT_ONCE = 100_000
-_BYTES_PER_LABEL = 32  # In a list, and then in an array.
+_ID = re.compile(r"(.* )?(id|uid|uuid|guid)|id .*|(row|user|case|sample|patient|customer|emp)id")
+_SERIAL = re.compile(
+    r"(.* )?(index|idx|key|no|nr|n|num|number|row|rownames?|serial|s ?no?|obs|observation|record|entry|code)"
+    r"|subject|patient|participant|person|student|customer|case|sample|respondent|unnamed \d+|\d?|x 1"
+)
+_MEASURED = re.compile(r".*(time|year|month|week|day|hour|minute|second|age|dose|depth|temp).*|t")
+_POSTCODE = re.compile(r"(.* )?(zip|post|postal) ?(code)?|plz")
+_TOTAL = re.compile(
+    r"(grand |sub ?)?(totals?|sum|summe|gesamt|totale|average|mean)( .*)?|.* totals?"
+)
+_SHORTEST_RUN = 8  # Of rows. In fewer, a pattern is too likely to be chance.
+_ROUNDING = 5e-3  # How far a total that is shown with few digits may lie from the true one.
 
 
-def read(blocks: Iterator[bytes], options: Options, forecast: Forecast) -> Contents:
-    lines = lines_of(blocks)
-    sample = list(islice(lines, _FEWEST_LINES))
-    longest = max(map(len, sample), default=1)
-    sample += islice(lines, min(_SAMPLED_LINES - len(sample), _SAMPLED_BYTES // longest))
-    layout = layout_of(sample, options)
-    columns = columns_of(layout, options)
-    rows = (
-        _padded(row, layout, columns)
-        for row in rows_of(chain(sample, lines), layout.separator)
-        if row.line >= layout.first_line and not is_comment(row)
+def read_cells(
+    blocks: Iterator[bytes], names: Sequence[Any], options: Options, forecast: Forecast, new: bool
+) -> Cells:
+    """The header is expected to have some of these `names`. `new` rows are for a model."""
+    first, wanted = next(blocks, b""), {key(name) for name in names if isinstance(name, str)}
+    if is_typed(first):
+        found = records.of_typed(b"".join([first, *blocks]), wanted, options)
+        options = options if first.startswith(records.WORKBOOK) else replace(options, header=True)
+    else:
+        first = next(blocks := streams.as_utf8(chain([first], blocks)))
+        streams.require_text(first)
+        found = records.of_text(chain([first], blocks), wanted, options, forecast)
+    return cells_of(found, wanted, options, new)
+
+
+def is_typed(start: bytes) -> bool:
+    return start.startswith((*records.WORKBOOK, records.PARQUET)) or bool(records.ARFF.match(start))
+
+
+class Table:
+    """Its columns are decided when they are asked for. Those that are `coded` hold categories."""
+
+    def __init__(self, cells: Cells, options: Options) -> None:
+        self.cells, self.coded = cells, set[int]()
+        self.calendar = Calendar(options.dates, options.century)
+        found = filter(None, map(numerals.amount, set(cells.text[:200, :200].ravel().tolist())))
+        sure = list(numerals.sure_marks(text for text, _ in found)) if cells.separator else ["."]
+        of_the_file = sure[0] if len(sure) == 1 else None
+        self.marks = numerals.Marks(options.decimal, of_the_file, None, cells.separator)
+
+    def decided(self, j: int, name: str = "") -> tuple[Column, Values]:
+        text, coded = self.cells.text[:, j], j in self.coded
+        if not coded and (numbers := columns.plain_numbers(text, self.marks)) is not None:
+            mark = self.marks.asked or self.marks.of_the_file
+            return Column(name, NUMBER, mark=mark), Values(numbers, np.broadcast_to(-1, len(text)))
+        with self._placing(j):
+            column = columns.decided(name, text, self.marks, self.calendar, coded)
+        return column, self.values(j, column)
+
+    def values(self, j: int, column: Column) -> Values:
+        """As a `column` that was decided elsewhere has them."""
+        with self._placing(j):
+            return self.values_of(self.cells.text[:, j], column)
+
+    def values_of(self, text: Array, column: Column) -> Values:
+        return columns.values_of(column, text, self.marks, self.calendar)
+
+    def without_totals(self, wanted: dict[int, str]) -> dict[int, tuple[Column, Values]]:
+        """The `wanted` columns under these names, once any rows of totals are left out."""
+        found = {j: self.decided(j, name) for j, name in wanted.items()}
+        numeric = [values.numbers for column, values in found.values() if column.kind == NUMBER]
+        text, named = self.cells.text, np.zeros(len(self.cells.lines), bool)
+        for j in (j for j in range(text.shape[1]) if j not in found or found[j][0].categories):
+            for cell in {c for c in set(text[:, j].tolist()) if _TOTAL.fullmatch(words_of(c[:50]))}:
+                named |= (rows := text[:, j] == cell) & (rows.sum() <= max(rows.size / 4, 1))
+        if not (totals := _totals(numeric, named)).any() or totals.all():
+            return found
+        self.cells = self.cells.without(totals, "totals")
+        return {j: self.decided(j, name) for j, name in wanted.items()}
+
+    def why_an_id(self, j: int, column: Column, values: Values) -> tuple[str, bool] | None:
+        """The reason, and whether it is certain."""
+        given, rows = self.cells.names[j], len(values.numbers)
+        name, is_row_name = words_of(given), bool(self.cells.header_line and not given and not j)
+        if column.kind == WORD:
+            distinct = len(column.words)
+            is_text = distinct > max(FEW, rows / 2) or distinct == rows > _SHORTEST_RUN
+            return (
+                ("it is an id or free text, with few values that repeat", is_row_name)
+                if is_text or (is_row_name and distinct == rows)
+                else None
+            )
+        if column.kind != NUMBER or column.unit or np.nanmax(values.numbers % 1, initial=0):
+            return None
+        distinct = np.unique(values.numbers).size
+        if _ID.fullmatch(name) or (is_row_name and 2 * distinct > rows):
+            return ("it has the rows' names" if is_row_name else "it is an id"), 2 * distinct > rows
+        if rows < _SHORTEST_RUN or distinct < 0.9 * rows or _MEASURED.fullmatch(name):
+            return None
+        if (
+            given
+            and (_SERIAL.fullmatch(name) or given == "X")
+            and (not j or np.ptp(values.numbers) < 2 * rows)
+        ):
+            return "it is an id, which numbers the rows", distinct == rows
+        steps = np.diff(values.numbers)
+        counts = values.numbers[0] in (0, 1) and np.isin(steps, (0, 1)).all() and given != "x"
+        is_key = not given and not j and np.nanmin(values.numbers) > max(rows, 5000)
+        return ("it seems to number the rows", False) if counts or is_key else None
+
+    def is_code(self, j: int) -> bool:
+        """Whether a column's name, its type or its leading zeros say that its digits are no amounts."""
+        name, first = self.cells.names[j], self.cells.text[:200, j]
+        padded = np.strings.startswith(first, "0") & (np.strings.str_len(first) > 2)
+        is_padded = padded.any() and np.strings.isdigit(first[first != ""]).all()
+        return bool(name in self.cells.coded or _POSTCODE.fullmatch(words_of(name)) or is_padded)
+
+    def notes(self) -> list[str]:
+        return [
+            f"{'Lines' if lines[1:] else 'Line'} {listed(lines)}: left out as {reason}."
+            for reason, lines in self.cells.left_out.items()
+        ]
+
+    def refuse(self, j: int, faulty: Array, cause: str) -> None:
+        for row in np.flatnonzero(faulty):
+            cell = quoted(self.cells.text[row, j]) if self.cells.text[row, j] else "the empty field"
+            raise ReadError(f"{cell} in {self.cells.about(j)} {cause}", self.cells.lines[row])
+
+    def unlabelled(self, j: int, column: Column, values: Values, strict: bool = True) -> Array:
+        """The rows in which a label is missing."""
+        if column.kind != WORD:
+            strays = [k for k, word in enumerate(column.words) if word != columns.EMPTY and strict]
+            cause = "is a label of another form than the others; correct it, or say --categories"
+            self.refuse(j, np.isin(values.places, strays), cause)
+            return np.isnan(values.numbers)
+        missing = {columns.EMPTY, "n/a", "#n/a", "nan", "null", "<na>", "?"}
+        places = [k for k, word in enumerate(column.words) if folded(word) in missing]
+        return np.isin(values.places, places)
+
+    @contextmanager
+    def _placing(self, j: int) -> Iterator[None]:
+        try:
+            yield
+        except DoubtError as doubt:
+            row = np.argmax(np.strings.find(self.cells.text[:, j], doubt.text.lstrip("-")) >= 0)
+            raise ReadError(f"in {self.cells.about(j)}, {doubt}", self.cells.lines[row]) from None
+
+
+@np.errstate(all="ignore")
+def _totals(numeric: list[Vector], named: Array) -> Array:
+    """Rows that are the sum of all others, and `named` ones that end the table or sum the rows above."""
+    found = np.logical_and.accumulate(named[::-1])[::-1].copy()
+    if len(named) <= 3 or not numeric:
+        return found
+    numbers = np.nan_to_num(np.column_stack(numeric[:200]))
+
+    def sums(rows: Array, totals: Array, parts: Array) -> Array:
+        # Small whole numbers, such as ±1, match a sum by chance.
+        telling = (np.abs(rows) > np.sort(np.abs(parts), axis=0)[-2:][0]) & (
+            np.count_nonzero(parts, axis=0) > 3
+        )
+        return np.asarray((telling & np.isclose(rows, totals, _ROUNDING, atol=0)).sum(axis=-1))
+
+    start = 0
+    for row in np.flatnonzero(named).tolist():
+        found[row] |= (
+            sums(numbers[row], numbers[start:row].sum(axis=0), numbers[start : row + 1]) > 0
+        )
+        start = row + 1 if found[row] else start
+    matches = sums(numbers, numbers[~found].sum(axis=0) - numbers, numbers[~found])
+    is_at_an_end = np.isin(
+        np.arange(len(named)), np.flatnonzero(~found)[[0, -1]] if not found.all() else []
     )
-    numerals, labels, last_line = NumberParser(), _Labels(), 0
-    while batch := list(islice(rows, _CELLS_AT_ONCE // layout.width + 1)):
-        cells = [row.cells[j] for row in batch for j in columns.features]
-        numerals.add(cells, partial(_place, batch, layout, columns.features))
-        labels.add(batch, columns.label)
-        last_line = batch[-1].line
-        forecast.require_room(numerals.nbytes + labels.nbytes)
-    if not last_line:
-        raise ReadError("the file has no rows")
-    X, y = labels.split(numerals, layout, columns, are_needed=options.model is None)
-    doubts = [*columns.doubts, *total_warnings(X, y, last_line)]
-    if options.model is None:
-        doubts += feature_warnings(X, layout, columns)
-        doubts += label_warnings(X, y, layout, columns) if options.label is None else []
-    return Contents(X, y, _reading(layout, columns) | {"warnings": doubts})
+    needed = np.where(named | is_at_an_end, 1, 2)
+    return np.asarray(found | (matches >= np.maximum(needed, ~named * numbers.shape[1] / 3)))
 
 
-def lines_of(blocks: Iterator[bytes]) -> Iterator[str]:
-    """Each line is UTF-8, or else Windows-1252, which spreadsheets on Windows save."""
-    from ftfy import guess_bytes
-
-    count = 0
-    try:
-        for block in blocks:
-            for line in block.splitlines(keepends=True):
-                count += 1
-                yield guess_bytes(line)[0]
-    except LongLineError as error:
-        raise ReadError(error.cause, count + 1) from None
-
-
-def _padded(row: Row, layout: Layout, columns: Columns) -> Row:
-    if len(row.cells) > layout.width:
-        cause = f"the row has {len(row.cells)} fields, but the table has {layout.width} columns"
-        raise ReadError(cause, row.line)
-    row.cells.extend([""] * (layout.width - len(row.cells)))
-    for j in columns.empty:
-        if row.cells[j].strip():
-            cause = f"empty field in {layout.place(j)}, which has a value in line {row.line}"
-            raise ReadError(cause, layout.first_line)
-    return row
-
-
-def _place(rows: list[Row], layout: Layout, features: list[int], at: int) -> tuple[int, str]:
-    row, feature = divmod(at, len(features))
-    return rows[row].line, layout.place(features[feature])
-
-
-def _reading(layout: Layout, columns: Columns) -> dict[str, Any]:
-    label = None if columns.label is None else layout.key(columns.label)
-    reading: dict[str, Any] = {"label": label}
-    if columns.dropped:
-        reading["drop"] = list(map(layout.key, columns.dropped))
-    if layout.names:
-        reading["names"] = [layout.names[j] for j in columns.features]
-    return reading
-
-
-class _Labels:
-    """The label column, with each distinct cell held and converted once."""
-
-    def __init__(self) -> None:
-        self._codes: list[int] = []
-        self._distinct: dict[str, int] = {}
-        self._first_lines: list[int] = []
-
-    def add(self, rows: list[Row], column: int | None) -> None:
-        for row in rows:
-            cell = "" if column is None else row.cells[column].strip()
-            if cell not in self._distinct:
-                self._distinct[cell] = len(self._first_lines)
-                self._first_lines.append(row.line)
-            self._codes.append(self._distinct[cell])
-
-    @property
-    def nbytes(self) -> int:
-        return _BYTES_PER_LABEL * (len(self._codes) + 4 * len(self._distinct))
-
-    def split(
-        self, numerals: NumberParser, layout: Layout, columns: Columns, are_needed: bool
-    ) -> tuple[Array, Array]:
-        """X and y. The labels are numbers if any is one or all are true or false, and else words."""
-        cells, place = list(self._distinct), layout.place(columns.label or 0)
-        missing = [k for k, cell in enumerate(cells) if cell.casefold() in MISSING]
-        is_unknown = bool(missing) and not are_needed
-        is_numeric = not is_unknown and (any(map(is_number, cells)) or all(map(is_truth, cells)))
-        if is_numeric:
-            numerals.add(cells, lambda at: (self._first_lines[at], f"{place}, the label"))
-        elif missing and are_needed:
-            cause = f"the label in {place} is missing: {quoted(cells[missing[0]])}"
-            raise ReadError(cause, self._first_lines[missing[0]])
-        features, numbers = np.split(numerals.values(), [len(self._codes) * len(columns.features)])
-        X, y = features.reshape(len(self._codes), -1), numbers if is_numeric else np.array(cells)
-        return X, no_labels(len(X)) if is_unknown else y[self._codes]
+def aligned(cells: Cells, trained: list[str], *optional: Sequence[str]) -> Cells:
+    """A table without a header has the columns that were `trained` on, less some `optional` ones."""
+    width = len(cells.names) - int(np.argmax((cells.text != "").any(axis=0)[::-1]))
+    for count in range(len(optional) + 1):
+        absent = set(chain(*optional[:count]))
+        if len(names := [name for name in trained if name not in absent]) in (
+            width,
+            len(cells.names),
+        ):
+            return replace(cells, names=names + [""] * (len(cells.names) - len(names)))
+    raise ReadError(
+        f"it has {width} columns and none of the model's names, but the model was fitted to {len(trained)}"
+    )

@@ -38,14 +38,9 @@ def prepare(
     parts, doubts = [(X, y)], reading.get("warnings", [])
     if isinstance(test, str):
         path = fetch(test, downloads, access) if test in CATALOGUE else Path(test)
-        parts.append(
-            _like(
-                read(path, Options.among(options | reading | {"drop": options.get("drop")})),
-                X,
-                reading,
-                path,
-            )
-        )
+        # It has the training part's columns, whatever its own few rows would suggest.
+        same = {"drop": reading.get("drop"), "keep": reading.get("names")}
+        parts.append(_like(read(path, Options.among(options | reading | same)), X, reading, path))
     elif test:
         held_out = rng.permutation(len(y)) < max(round(test * len(y)), 1)
         parts = [(X[rows], y[rows]) for rows in (~held_out, held_out)]

@@ -1,0 +1,254 @@
+"""Which record is a table's header, which are its rows, and which are neither."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from isqa._types import Array, Indices
+from isqa.datasets.readers.columns import FEW, is_value
+from isqa.datasets.readers.contents import Options, ReadError, listed, quoted
+from isqa.datasets.readers.records import Records
+from isqa.datasets.readers.words import GAPS, folded, is_styled, key
+
+_HEAD = 100  # Rows that may be the header.
+_SAMPLED, _PROBED = 60, 100  # Rows and columns to judge by.
+_RULE = re.compile(r"[-=_:+| ]*---[-=_:+| ]*")  # A line that is drawn across the table.
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Every record below the header is in `text`, or its line is in `left_out` under the reason."""
+
+    names: list[str]  # Empty strings where there is no name.
+    header_line: int | None
+    text: Array
+    lines: Indices
+    separator: str
+    coded: Sequence[str]
+    left_out: dict[str, list[int]] = field(default_factory=dict)
+
+    def without(self, rows: Array, reason: str) -> Self:
+        if not rows.any():
+            return self
+        left_out = self.left_out | {reason: self.lines[rows].tolist()}
+        return replace(self, text=self.text[~rows], lines=self.lines[~rows], left_out=left_out)
+
+    def only(self, columns: list[int]) -> Self:
+        return replace(self, names=[self.names[j] for j in columns], text=self.text[:, columns])
+
+    @cached_property
+    def titles(self) -> list[str]:
+        """Names that differ. A column without one is called after its neighbour, or by its place."""
+        counts, seen, titles, last = Counter(self.names), Counter[str](), list[str](), -1
+        for j, name in enumerate(self.names):
+            seen[name], last = seen[name] + 1, j if name else last
+            if not name:
+                name = f"{titles[last]} +{j - last}" if last >= 0 else f"column {j + 1}"
+            titles.append(f"{name} ({seen[name]} of {counts[name]})" if counts[name] > 1 else name)
+        return titles
+
+    def named(self, name: str) -> list[int]:
+        """The columns of that name, or else those that differ from it in style alone."""
+        if name in self.names:
+            return [j for j, own in enumerate(self.names) if own == name]
+        for j, title in enumerate(self.titles):
+            if name == title or (name == f"column {j + 1}" and not self.names[j]):
+                return [j]
+        alike = (j for j, own in enumerate(self.names) if key(own) == key(name))
+        # In mW and MW, the letter case is no style.
+        return [j for j in alike if len(name) < 2 or any(map(_is_plain, (name, self.names[j])))]
+
+    def place(self, wanted: str | int, option: str) -> int:
+        """Of the one column that an option names. A number is a place from 0, unless it is a name."""
+        found = self.named(str(wanted))
+        if isinstance(wanted, int) and wanted < len(self.names):
+            return wanted
+        if len(found) == 1:
+            return found[0]
+        if not found and isinstance(wanted, int):
+            raise ReadError(f"{option}={wanted} is none of its columns 0 to {len(self.names) - 1}")
+        known = (
+            f"the header is {listed(self.names, 20)}" if self.header_line else "there is no header"
+        )
+        count = f"{len(found)} columns are" if found else "no column is"
+        raise ReadError(f"{count} named {wanted!r}: {known}", self.header_line)
+
+    def about(self, column: int) -> str:
+        name = self.names[column]
+        return f"column {column + 1}" + (f" ({quoted(name)[1:-1]})" if name else "")
+
+
+def _is_plain(name: str) -> bool:
+    return is_styled(name) or name.islower()
+
+
+class _Judge:
+    """Tells a row of data from other records, by the columns that hold values further down."""
+
+    def __init__(self, records: Records) -> None:
+        self.cells, self.fields = records.cells, records.fields
+        self.filled = np.count_nonzero(self.cells != "", axis=1)
+        self.rows = rows = np.flatnonzero(self.filled)
+        if not rows.size:
+            raise ReadError("the file has no rows")
+        later = rows[rows.size // 2 :]
+        later = later[self.filled[later] > np.median(self.filled[later]) / 2]
+        sample = later[:: later.size // _SAMPLED + 1]
+        self.width = max(Counter(self.fields[sample].tolist()).items(), key=lambda c: c[::-1])[0]
+        self.usual = int(np.median(self.filled[sample]))
+        self.valued = []
+        for j, column in enumerate(self.cells[sample, :_PROBED].T.tolist()):
+            found = [is_value(cell) for cell in column if folded(cell) not in GAPS]
+            self.valued += [j] if 2 * sum(found) > len(found) else []
+
+    def tally(self, row: int) -> tuple[int, int]:
+        """How many values and how many words it has where values belong."""
+        cells = list(filter(None, self.cells[row, self.valued].tolist()))
+        values = sum(is_value(cell) or folded(cell) in GAPS for cell in cells)
+        return values, len(cells) - values
+
+    def is_comment(self, row: int) -> bool:
+        first = str(self.cells[row, 0])
+        is_no_row = not self.tally(row)[0] if self.valued else self.fields[row] != self.width
+        return first.startswith("#") and bool(is_no_row or (0 in self.valued and first[1:2] == " "))
+
+    def is_data(self, row: int) -> bool:
+        if self.is_comment(row) or 2 * self.filled[row] < self.usual:
+            return False
+        values, words = self.tally(row)
+        return values > words if self.valued else 2 * sum(self.recurring(row)) >= self.filled[row]
+
+    def recurring(self, row: int) -> list[bool]:
+        """For each column of a few words, whether this row's word is one that the others have."""
+        below = self.cells[row + 1 :][:2000, :_PROBED].T.tolist()
+        few = {j: set(c) for j, c in enumerate(below) if len(set(c)) <= min(FEW, len(c) / 5)}
+        return [self.cells[row, j] in few[j] for j in few if j not in self.valued]
+
+    def is_more_header(self, row: int) -> bool:
+        """Units, or a survey's second row."""
+        (values, words), recurring = self.tally(row), self.recurring(row)
+        return not values and words + len(recurring) > 1 and not (words < 2 and any(recurring))
+
+    def header(self, wanted: set[str], given: bool | None, lines: Indices) -> tuple[int, bool]:
+        """The row in which the table begins, and whether that is a header."""
+        head = self.rows[:_HEAD].tolist()
+        full = [i for i in head if self.filled[i] >= max(self.usual * 0.6, min(self.usual, 2))]
+        # A title may look like data, but then blank rows and a header follow it.
+        titles = {
+            i for i, j in pairwise(head[:3]) if j > i + 1 and j in full and not self.tally(j)[0]
+        }
+        data = (i for i in head if self.is_data(i) and not (self.valued and i in titles))
+        start = next(data, (full + head)[0] + bool(given is not False))
+        if given is False:
+            return start, False
+
+        def rank(i: int) -> tuple[int, bool, int, bool, int]:
+            found = len(wanted & {key(cell.lstrip("# ")) for cell in self.cells[i].tolist()})
+            width = min(self.filled[i], self.usual) - (self.fields[i] > self.width + 1)
+            is_near = lines[min(start, lines.size - 1)] - lines[i] <= 3
+            return found, i < start, width, is_near and self.cells[i, 0][:1] != "#", -i
+
+        named = [i for i in head if i <= start and self.filled[i] >= min(self.usual, 2)]
+        plain = [i for i in full if i < start and self.fields[i] <= self.width + 1]
+        if before := [i for i in named if rank(i)[0]] or plain:
+            return max(before, key=rank), True
+        first = self.cells[start, : self.fields[start]].tolist() if start < lines.size else []
+        counts_up = any(_counts_up(part) for part in (first[1:], first[:-1]))
+        if given or (counts_up and not first[0]):
+            return start, True
+        odd = [
+            c
+            for c in self.cells[start:][:1, self.valued].ravel().tolist()
+            if c and not is_value(c) and folded(c) not in GAPS
+        ]
+        if odd or (counts_up and len(first) > 3):
+            sign = f"has {quoted(odd[0])} among numbers" if odd else "counts upward"
+            raise ReadError(
+                f"the row {sign}, so it may be a header; say --header or --no-header", lines[start]
+            )
+        return start, False
+
+
+def _counts_up(cells: list[str]) -> bool:
+    is_whole = len(cells) > 1 and all(cell.isascii() and cell.isdecimal() for cell in cells)
+    return (
+        is_whole
+        and cells == [str(int(cells[0]) + k) for k in range(len(cells))]
+        and (int(cells[0]) < 2 or len(cells) > 4)
+    )
+
+
+def cells_of(records: Records, wanted: set[str], options: Options, are_new: bool) -> Cells:
+    """Rows that `are_new` to a model all get a prediction, so even one without any value stays."""
+    judge, (text, lines, fields, separator, coded) = _Judge(records), records
+    at, has_header = judge.header(wanted, options.header, lines)
+    names = text[at, : fields[at]].tolist() if has_header else [""] * judge.width
+    if names[0] == "#" and len(names) == judge.width + 1 and separator == " ":
+        del names[0]
+    names[0] = re.sub(r"^#\s*(?=\w)", "", names[0])  # As numpy.savetxt writes a header.
+    body = np.arange(at + has_header, lines.size)
+    # In a table of one column, a blank line is a row with a gap.
+    body = body[(fields[body] > 0) | (text.shape[1] == 1 and (body < judge.rows[-1]))]
+    reasons = _reasons(judge, body, at if has_header else None, are_new)
+    kept = np.setdiff1d(body, list(reasons))
+    if not kept.size:
+        raise ReadError("the table has a header, but no rows", lines[at])
+    longer = (fields[kept] == len(names) + 1).all() and (text[kept, len(names)] != "").any()
+    if has_header and longer and np.unique(text[kept, 0]).size == kept.size:
+        names.insert(0, "")  # R leaves out the name above the rows' names.
+    while len(names) in options.drop and len(names) < text.shape[1]:
+        names.append("")
+    left_out: dict[str, list[int]] = {}
+    for row, reason in sorted(reasons.items()):
+        left_out.setdefault(reason, []).append(int(lines[row]))
+    own = text[kept[0] : kept[-1] + 1] if np.ptp(kept) < kept.size else text[kept]
+    header_line = int(lines[at]) if has_header else None
+    cells = Cells(names, header_line, own[:, : len(names)], lines[kept], separator, coded, left_out)
+    for row in np.flatnonzero((own[:, len(names) :] != "").any(axis=1)).tolist():
+        cause = f"the row has {fields[kept[row]]} fields, but the table has {len(names)} columns"
+        raise ReadError(cause, cells.lines[row])
+    for row in np.flatnonzero((fields[kept] < len(names)) & (judge.filled[kept] > 0))[
+        :_HEAD
+    ].tolist():
+        # A short row may have lost a cell anywhere, unless others show that its end may be empty.
+        j = int(fields[kept[row]])
+        is_lone = j in judge.valued and (separator == " " or np.count_nonzero(own[:, j] == "") < 2)
+        if is_lone or (names[j] and fields[kept].max() == j):
+            cause = f"empty field in {cells.about(j)}, since the row has only {j} fields"
+            raise ReadError(f"{cause}; complete it", cells.lines[row])
+    return cells
+
+
+def _reasons(judge: _Judge, body: Indices, header: int | None, are_new: bool) -> dict[int, str]:
+    """Why each record that is no row is left out."""
+    first, filled, reasons = judge.cells[body, 0], judge.filled[body], {}
+    if not are_new:
+        reasons = dict.fromkeys(body[filled == 0].tolist(), "empty")
+    below = body > body[2 * filled > judge.usual].max(initial=-1)
+    for row in body[below & (filled > 0)].tolist() if judge.usual > 2 and not are_new else ():
+        if not any(map(is_value, judge.cells[row].tolist())):
+            reasons[row] = "a remark"
+    for row in body[(filled == 1) & (first != "")].tolist() if judge.usual > 1 else ():
+        is_apart = judge.fields[row] == 1 or 0 in judge.valued
+        if is_apart and not is_value(cell := judge.cells[row, 0]) and folded(cell) not in GAPS:
+            reasons[row] = "a remark"
+    for row in body[
+        np.strings.startswith(first, "#") | (np.strings.find(first, "---") >= 0)
+    ].tolist():
+        if judge.is_comment(row) or _RULE.fullmatch("".join(judge.cells[row].tolist())):
+            reasons[row] = "a remark"
+    if header is not None:
+        for row in body[first == judge.cells[header, 0]].tolist():
+            if judge.filled[row] > 1 and (judge.cells[row] == judge.cells[header]).all():
+                reasons[row] = "part of the header"
+        for row in [row for row in body[:3].tolist() if row not in reasons]:
+            if not (judge.filled[row] and judge.is_more_header(row)):
+                break
+            reasons[row] = "part of the header"
+    return reasons

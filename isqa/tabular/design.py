@@ -1,0 +1,73 @@
+"""From a table's columns to those of X."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from isqa._types import Indices
+from isqa.datasets.readers.columns import DATE, EMPTY, FLAG, NUMBER, WORD, Column, Values
+from isqa.datasets.readers.contents import listed
+
+_DENSE_FROM = 0.25  # The share of nonzero entries.
+_KINDS = {NUMBER: "numbers", FLAG: "flags, as 0 and 1", DATE: "dates, as days since 1970"}
+
+Found = list[tuple[Column, Values]]
+
+
+def features_of(column: Column) -> list[str]:
+    """A number, and a mark for each word. Of two categories, one says all."""
+    marks = [f"{column.name}={word}" for word in column.words]
+    return marks[len(marks) == 2 :] if column.kind == WORD else [column.name, *marks]
+
+
+def filled(column: Column, values: Values, rows: Indices | slice = slice(None)) -> Column:
+    """A gap will become the median of these rows, and a new word a mixture in their proportions."""
+    if column.kind == WORD:
+        shares = np.bincount(values.places, minlength=len(column.words)) / len(values.places)
+        return replace(column, fill=dict(zip(column.words, shares.tolist(), strict=True)))
+    known = np.sort(values.numbers[rows][~np.isnan(values.numbers[rows])])
+    return replace(
+        column,
+        fill=float(known[len(known) // 2] + known[~(len(known) // 2)]) / 2 if known.size else 0.0,
+    )
+
+
+def design(found: Found, rows: int) -> Any:
+    entries, width = [(np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp))], 0
+    for column, (numbers, places) in found:
+        skipped = int(column.kind == WORD and len(words := column.words) == 2)
+        if column.kind != WORD:
+            own = np.where(np.isnan(numbers), column.fill, numbers)
+            entries.append((own, np.arange(rows), np.full(rows, width)))
+            width += 1
+        elif (new := np.flatnonzero(places < 0)).size:
+            shares = np.array([column.fill.get(word, 0.0) for word in words[skipped:]])
+            at = np.repeat(new, shares.size), np.tile(width + np.arange(shares.size), new.size)
+            entries.append((np.tile(shares, new.size), *at))
+        if column.categories:
+            marked = np.flatnonzero(places >= skipped)
+            entries.append((np.ones(marked.size), marked, width + places[marked] - skipped))
+            width += len(column.words) - skipped
+    data, *where = map(np.concatenate, zip(*entries, strict=True))
+    X = sp.coo_array((data, tuple(where)), (rows, width))
+    return X.toarray() if X.nnz >= _DENSE_FROM * rows * width else X.tocsr()
+
+
+def treatment(column: Column, values: Values) -> str:
+    """In words, for the user."""
+    text = _KINDS.get(column.kind, f"words, as {len(column.words)} categories")
+    text += f" in {column.unit}" * bool(column.unit) + " with a decimal comma" * (
+        column.mark == ","
+    )
+    text += f" (read {column.order})" * bool(column.order)
+    if column.century:
+        text += f", with years from {column.century} to {column.century + 99}"
+    if merged := [c for c, word in column.categories.items() if c != word in column.categories]:
+        text += f"; other spellings are merged: {listed(merged)}"
+    if column.kind == WORD:
+        return text + ", one of them for the gaps" * (EMPTY in column.words and not merged)
+    if gaps := int(np.isnan(values.numbers).sum()):
+        text += f"; {gaps} gap{'s' * (gaps > 1)} filled with the median, {column.fill:.6g}"
+    return text + f"; marked apart: {listed(column.words)}" * bool(column.words)
