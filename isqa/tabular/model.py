@@ -79,10 +79,8 @@ class TableModel:
 
     def predict(self, table: Table) -> Array:
         """For each row its mean, or the probability of each class."""
-        cells, used = (
-            table.cells,
-            [c for c in self.columns if self.coefficients.keys() & features_of(c)],
-        )
+        cells = table.cells
+        used = [c for c in self.columns if self.coefficients.keys() & features_of(c)]
         if cells.header_line is None:
             unused = set(self.facts["treatments"]) - {
                 c.name for c in [*self.columns, self.offset] if c
@@ -93,12 +91,13 @@ class TableModel:
             raise ReadError(
                 f"the model needs the missing column{'s' * (len(missing) > 1)} {listed(missing)}"
             )
-        found = [(c, _known(table, self._place(table, c.name) or 0, c)) for c in used]
+        found = {(j := needed[c.name] or 0): (c, _known(table, j, c)) for c in used}
+        for doubt in table.doubt_new_rows(found):
+            warnings.warn(doubt, stacklevel=2)
         zero = [0.0] * len(self.intercept)
         weights = [self.coefficients.get(name, zero) for c in used for name in features_of(c)]
-        scores = (
-            design(found, len(cells.lines)) @ np.reshape(weights, (-1, len(zero))) + self.intercept
-        )
+        X = design(list(found.values()), len(cells.lines))
+        scores = X @ np.reshape(weights, (-1, len(zero))) + self.intercept
         if self.offset:
             j = needed[self.offset.name] or 0
             scores += offsets(table, j, table.values(j, self.offset), self.exposure)[:, None]

@@ -122,9 +122,14 @@ def test_repeated_and_missing_names_find_their_columns_again(run, fit, predict):
     assert "missing" in run(table.iloc[:, :4], "predict", "model", "DATA", status=2).err
 
 
-def test_every_record_gets_a_prediction_beside_its_key(fit, predict):
+@pytest.mark.filterwarnings("default::UserWarning")
+def test_every_record_gets_a_prediction_beside_its_key(run, fit, predict):
     fit({"x": X + NOISE, "y": np.where(X > 0, 1, -1)})
-    found = predict("key,x\n007,2\n,\nb,-2\nTotal,3\n", "--id", "key")
+    new = "key,x\n007,2\n,\n  \nb,-\N{FULLWIDTH DIGIT TWO}\nTotal,3\n"
+    said = run(new, "predict", "model", "DATA").err
+    assert "no value is predicted too: line 3" in said
+    assert "totals is predicted too: line 6" in said
+    found = predict(new, "--id", "key")
     assert found["key"].tolist() == ["007", "", "b", "Total"]
     assert found["prediction"][[0, 2, 3]].tolist() == [1, -1, 1]
 

@@ -2,10 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Self
 
 import numpy as np
@@ -133,6 +133,8 @@ class _Judge:
     def is_more_header(self, row: int) -> bool:
         """Units, or a survey's second row."""
         (values, words), recurring = self.tally(row), self.recurring(row)
+        if set(self.cells[row].tolist()) <= {"", "-"}:
+            return bool(self.filled[row] > 1)
         return not values and words + len(recurring) > 1 and not (words < 2 and any(recurring))
 
     def header(self, wanted: set[str], given: bool | None, lines: Indices) -> tuple[int, bool]:
@@ -162,26 +164,19 @@ class _Judge:
         counts_up = any(_counts_up(part) for part in (first[1:], first[:-1]))
         if given or (counts_up and not first[0]):
             return start, True
-        odd = [
-            c
-            for c in self.cells[start:][:1, self.valued].ravel().tolist()
-            if c and not is_value(c) and folded(c) not in GAPS
-        ]
+        valued = self.cells[start:][:1, self.valued].ravel().tolist()
+        odd = [cell for cell in valued if not is_value(cell) and folded(cell) not in GAPS]
         if odd or (counts_up and len(first) > 3):
             sign = f"has {quoted(odd[0])} among numbers" if odd else "counts upward"
-            raise ReadError(
-                f"the row {sign}, so it may be a header; say --header or --no-header", lines[start]
-            )
+            cause = f"the row {sign}, so it may be a header; say --header or --no-header"
+            raise ReadError(cause, lines[start])
         return start, False
 
 
 def _counts_up(cells: list[str]) -> bool:
     is_whole = len(cells) > 1 and all(cell.isascii() and cell.isdecimal() for cell in cells)
-    return (
-        is_whole
-        and cells == [str(int(cells[0]) + k) for k in range(len(cells))]
-        and (int(cells[0]) < 2 or len(cells) > 4)
-    )
+    is_run = is_whole and cells == [str(int(cells[0]) + k) for k in range(len(cells))]
+    return is_run and (int(cells[0]) < 2 or len(cells) > 4)
 
 
 def cells_of(records: Records, wanted: set[str], options: Options, are_new: bool) -> Cells:
@@ -194,7 +189,8 @@ def cells_of(records: Records, wanted: set[str], options: Options, are_new: bool
     names[0] = re.sub(r"^#\s*(?=\w)", "", names[0])  # As numpy.savetxt writes a header.
     body = np.arange(at + has_header, lines.size)
     # In a table of one column, a blank line is a row with a gap.
-    body = body[(fields[body] > 0) | (text.shape[1] == 1 and (body < judge.rows[-1]))]
+    is_blank = (fields[body] <= 1) & (judge.filled[body] == 0)
+    body = body[~is_blank | (text.shape[1] == 1 and ((body < judge.rows[-1]) | (fields[body] > 0)))]
     reasons = _reasons(judge, body, at if has_header else None, are_new)
     kept = np.setdiff1d(body, list(reasons))
     if not kept.size:
@@ -213,9 +209,8 @@ def cells_of(records: Records, wanted: set[str], options: Options, are_new: bool
     for row in np.flatnonzero((own[:, len(names) :] != "").any(axis=1)).tolist():
         cause = f"the row has {fields[kept[row]]} fields, but the table has {len(names)} columns"
         raise ReadError(cause, cells.lines[row])
-    for row in np.flatnonzero((fields[kept] < len(names)) & (judge.filled[kept] > 0))[
-        :_HEAD
-    ].tolist():
+    short = np.flatnonzero((fields[kept] < len(names)) & (judge.filled[kept] > 0))
+    for row in short[:_HEAD].tolist():
         # A short row may have lost a cell anywhere, unless others show that its end may be empty.
         j = int(fields[kept[row]])
         is_lone = j in judge.valued and (separator == " " or np.count_nonzero(own[:, j] == "") < 2)
@@ -225,30 +220,30 @@ def cells_of(records: Records, wanted: set[str], options: Options, are_new: bool
     return cells
 
 
-def _reasons(judge: _Judge, body: Indices, header: int | None, are_new: bool) -> dict[int, str]:
-    """Why each record that is no row is left out."""
-    first, filled, reasons = judge.cells[body, 0], judge.filled[body], {}
-    if not are_new:
-        reasons = dict.fromkeys(body[filled == 0].tolist(), "empty")
-    below = body > body[2 * filled > judge.usual].max(initial=-1)
-    for row in body[below & (filled > 0)].tolist() if judge.usual > 2 and not are_new else ():
+def _remarks(judge: _Judge, body: Indices, are_new: bool) -> Iterator[int]:
+    """Comments, drawn lines, headings among the rows, and notes below them."""
+    first, filled = judge.cells[body, 0], judge.filled[body]
+    below = (body > body[2 * filled > judge.usual].max(initial=-1)) & (filled > 0)
+    for row in body[below].tolist() if judge.usual > 2 and not are_new else ():
         if not any(map(is_value, judge.cells[row].tolist())):
-            reasons[row] = "a remark"
+            yield row
     for row in body[(filled == 1) & (first != "")].tolist() if judge.usual > 1 else ():
         is_apart = judge.fields[row] == 1 or 0 in judge.valued
         if is_apart and not is_value(cell := judge.cells[row, 0]) and folded(cell) not in GAPS:
-            reasons[row] = "a remark"
-    for row in body[
-        np.strings.startswith(first, "#") | (np.strings.find(first, "---") >= 0)
-    ].tolist():
+            yield row
+    marked = np.strings.startswith(first, "#") | (np.strings.find(first, "---") >= 0)
+    for row in body[marked].tolist():
         if judge.is_comment(row) or _RULE.fullmatch("".join(judge.cells[row].tolist())):
-            reasons[row] = "a remark"
+            yield row
+
+
+def _reasons(judge: _Judge, body: Indices, header: int | None, are_new: bool) -> dict[int, str]:
+    """Why each record that is no row is left out."""
+    reasons = dict.fromkeys(() if are_new else body[judge.filled[body] == 0].tolist(), "empty")
+    reasons |= dict.fromkeys(_remarks(judge, body, are_new), "a remark")
     if header is not None:
-        for row in body[first == judge.cells[header, 0]].tolist():
-            if judge.filled[row] > 1 and (judge.cells[row] == judge.cells[header]).all():
-                reasons[row] = "part of the header"
-        for row in [row for row in body[:3].tolist() if row not in reasons]:
-            if not (judge.filled[row] and judge.is_more_header(row)):
-                break
-            reasons[row] = "part of the header"
+        alike = body[(judge.cells[body, 0] == judge.cells[header, 0]) & (judge.filled[body] > 1)]
+        again = alike[(judge.cells[alike] == judge.cells[header]).all(axis=1)].tolist()
+        more = takewhile(judge.is_more_header, (i for i in body[:3].tolist() if i not in reasons))
+        reasons |= dict.fromkeys([*again, *more], "part of the header")
     return reasons

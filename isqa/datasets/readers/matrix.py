@@ -97,17 +97,14 @@ def _for_a_model(table: Table, options: Options, model: dict[str, Any]) -> Conte
     blank = (cells.text == "").all(axis=1)
     table.cells, column = cells.without(blank, "empty"), Column("", NUMBER, mark=model.get("mark"))
     X, y = np.full((blank.size, len(features)), np.nan), no_labels(blank.size)
-    X[~blank] = _numbers(table, {j: (column, table.values(j, column)) for j in features})
+    X[~blank] = _numbers(table, found := {j: (column, table.values(j, column)) for j in features})
+    said = [*Table(cells, options).notes(), *table.doubt_new_rows(found)]
     if at is not None and at < len(cells.names):
         column, values = table.decided(at)
         if not (table.unlabelled(at, column, values, strict=False).any() or blank.all()):
             y = _labels(table, at, column, values, [])[np.maximum(np.cumsum(~blank) - 1, 0)]
-    return Contents(
-        X,
-        y,
-        _reading(table, at, features, dropped)
-        | {"names": names, "cells": cells, "warnings": Table(cells, options).notes()},
-    )
+    reading = _reading(table, at, features, dropped)
+    return Contents(X, y, reading | {"names": names, "cells": cells, "warnings": said})
 
 
 def _reading(

@@ -11,6 +11,7 @@ from isqa.datasets.readers.libsvm_line import MINUS_SIGNS, NUMBER
 
 _SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}'’"
 _OTHER = {".": ",", ",": "."}
+_PLAIN = MINUS_SIGNS | {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # From full width.
 _ENOUGH = 3  # Distinct cells such as 1,234, from which their form is no chance.
 
 
@@ -48,7 +49,7 @@ def amount(cell: str) -> tuple[str, str] | None:
     if clock := _CLOCK.fullmatch(cell):
         parts = [float(part or 0) / 60**k for k, part in enumerate(clock.groups())]
         return f"{sum(parts):.12e}", "h:mm"
-    if found := _AMOUNT.fullmatch(cell.translate(MINUS_SIGNS)):
+    if found := _AMOUNT.fullmatch(cell.translate(_PLAIN)):
         text = ("-" if found["owed"] else found["sign"]) + found["digits"]
         if _FORMS["."](text) or _FORMS[","](text):
             return text, singular((found["before"] or "").strip() + (found["after"] or ""))

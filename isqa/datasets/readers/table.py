@@ -82,15 +82,27 @@ class Table:
     def without_totals(self, wanted: dict[int, str]) -> dict[int, tuple[Column, Values]]:
         """The `wanted` columns under these names, once any rows of totals are left out."""
         found = {j: self.decided(j, name) for j, name in wanted.items()}
+        if not (totals := self.totals(found)).any() or totals.all():
+            return found
+        self.cells = self.cells.without(totals, "totals")
+        return {j: self.decided(j, name) for j, name in wanted.items()}
+
+    def totals(self, found: dict[int, tuple[Column, Values]]) -> Array:
+        """For each row, whether it holds totals of the others."""
         numeric = [values.numbers for column, values in found.values() if column.kind == NUMBER]
         text, named = self.cells.text, np.zeros(len(self.cells.lines), bool)
         for j in (j for j in range(text.shape[1]) if j not in found or found[j][0].categories):
             for cell in {c for c in set(text[:, j].tolist()) if _TOTAL.fullmatch(words_of(c[:50]))}:
                 named |= (rows := text[:, j] == cell) & (rows.sum() <= max(rows.size / 4, 1))
-        if not (totals := _totals(numeric, named)).any() or totals.all():
-            return found
-        self.cells = self.cells.without(totals, "totals")
-        return {j: self.decided(j, name) for j, name in wanted.items()}
+        return _totals(numeric, named)
+
+    def doubt_new_rows(self, found: dict[int, tuple[Column, Values]]) -> list[str]:
+        """Each record gets a prediction, so those that may be no rows are only named."""
+        odd = {"no value": (self.cells.text == "").all(axis=1), "totals": self.totals(found)}
+        lines = {what: self.cells.lines[rows].tolist() for what, rows in odd.items() if rows.any()}
+        return [
+            f"a row with {what} is predicted too: line {listed(at)}" for what, at in lines.items()
+        ]
 
     def why_an_id(self, j: int, column: Column, values: Values) -> tuple[str, bool] | None:
         """The reason, and whether it is certain."""
