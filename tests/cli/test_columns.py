@@ -1,6 +1,8 @@
 """What `isqa fit` takes a column to mean, and the roles that a column can be given."""
 
+import datetime
 import io
+import itertools
 import json
 
 import numpy as np
@@ -57,6 +59,10 @@ def millions(amount):
     [
         *((form.format, None) for form in ("{} m²", "Rs{}", "£{:,}", "{}%", "{:,.1f} kWh")),
         (millions, "$1500K"),
+        (lambda a: f"{a / 1000} kg" if a > 999 else f"{a} g", "1500 g"),
+        (lambda a: f"${a - 1500:,}" if a >= 1500 else f"${1500 - a:,}-", "$ -"),
+        (lambda a: f"{pd.Timestamp('2019') + pd.Timedelta(days=a):%Y%m%d}", None),
+        (lambda a: f"{pd.Timestamp('1950') + pd.Timedelta(days=10 * a):%m.%Y}", None),
         (lambda a: f"{a:,.1f}".translate(str.maketrans(",.", ".,")), "1.500"),
         (lambda a: f"{pd.Timestamp('1948') + pd.Timedelta(days=9 * a):%m/%d/%y}", None),
         (lambda a: f"{pd.Timestamp('1948') + pd.Timedelta(days=9 * a):%d-%b-%y}", None),
@@ -202,3 +208,45 @@ def test_scores_of_classes_stand_beside_those_of_no_columns(run, fit):
     assert not found["telling"]
     leaky = table.assign(ward=np.where(ill, "A", "B"), bill=100 * ill + X)
     assert fit(leaky)["telling"] == ["ward", "bill"]
+
+
+def test_points_beside_whole_hundreds_are_asked_about(run, fit):
+    table = pd.DataFrame({"x": [f"{a:,}".replace(",", ".") for a in WHOLE], "y": WHOLE / 10 - 99})
+    assert "--decimal" in run(table, "fit", "DATA", "--label", "y", status=2).err
+    assert fit(table, "--decimal", ",")["coefficients"]["x"] == pytest.approx(0.1, 0.02)
+
+
+def test_one_date_does_not_overturn_the_models_order(run, fit):
+    days = pd.date_range("2024-01-01", periods=ROWS, freq="4D").strftime("%d/%m/%Y")
+    fit({"day": days, "y": np.arange(ROWS) + NOISE})
+    new = "day\n01/12/2024\n02/11/2024\n03/25/2024\n"
+    assert "'03/25/2024' is not day-first" in run(new, "predict", "model", "DATA", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("name", "summary"), [("", "sum"), ("N Ergebnis", "sum"), ("North Average", "mean")]
+)
+def test_subtotals_and_statistics_are_no_rows(fit, name, summary):
+    table = pd.DataFrame({"k": "a", "x": WHOLE, "y": 3 * WHOLE + KIND})
+    parts = [table[k : k + 30] for k in range(0, ROWS, 30)]
+    rows = [[p, p[["x", "y"]].agg([summary]).round(2).assign(k=name)] for p in parts]
+    below = table[["x", "y"]].agg(["mean", "std"]).assign(k=["Mean", "SD"])
+    text = pd.concat([*itertools.chain(*rows), below]).to_csv(index=False)
+    assert fit(text + "\nSource: ours, 2024\n")["rows"] == ROWS
+
+
+def test_years_may_name_columns(fit):
+    table = pd.DataFrame({"place": KIND.astype(str) + "a", 2021: X, 2022: NOISE, 2023: 2 * X})
+    assert fit(table, "--label", "2023")["coefficients"] == {"2021": pytest.approx(2, 0.01)}
+
+
+def test_a_workbooks_merged_cells_and_durations_are_read(fit):
+    table = pd.DataFrame({"k": np.array(list("abc"))[np.sort(KIND)], "row": WHOLE / 7})
+    table = table.assign(y=np.array([0, 7, 3])[np.sort(KIND)] + WHOLE / 600 + NOISE)
+    with pd.ExcelWriter(saved := io.BytesIO()) as book:
+        table.set_index(["k", "row"]).to_excel(book)
+        for row, minutes in enumerate(WHOLE.tolist(), 2):
+            book.sheets["Sheet1"].cell(row, 2).value = datetime.timedelta(minutes=minutes)
+    found = fit(saved.getvalue())
+    assert found["coefficients"]["row"] == pytest.approx(0.1, 0.1)
+    assert found["held_out"]["r2"] > 0.99

@@ -66,8 +66,10 @@ def plain_numbers(cells: Array, marks: Marks) -> Vector | None:
         sizes, odd = np.abs(numbers), (np.strings.find(cells, "_") >= 0).any()
         if odd or np.isinf(sizes).any() or np.isnan(sizes).all():
             return None
-        is_sure = "," not in marks and marks.separator != ";"
-        is_sure = is_sure or (marks.asked != "," and ((sizes > 0) & (sizes < 1)).any())
+        if dates.parts_of(cells[np.nanargmin(sizes)]):  # Such as 20230522 or 01.2022.
+            return None
+        is_sure = marks.of_the_file == "." or ((sizes > 0) & (sizes < 1)).any()
+        is_sure = marks.asked == "." or (is_sure and not marks.asked)
         return numbers if is_sure or (np.strings.find(cells, ".") < 0).all() else None
     return None
 
@@ -109,19 +111,22 @@ def values_of(column: Column, cells: Array, marks: Marks, calendar: Calendar) ->
     distinct, rows = np.unique(cells, return_inverse=True)
     words, alike = {word: k for k, word in enumerate(column.words)}, dict[str, set[int]]()
     for cell, word in column.categories.items():
-        alike.setdefault("" if word == EMPTY else folded(cell), set()).add(words[word])
+        alike.setdefault("" if word == EMPTY else _loosely(cell), set()).add(words[word])
     numbers = _numbers(column, distinct.tolist(), marks, calendar)[1]
 
     def place(cell: str) -> int:
         if cell in column.categories:
             return words[column.categories[cell]]
-        if column.kind == WORD and re.fullmatch(r"-?\d+\.0+", cell):  # A code that became a float.
-            cell = cell.partition(".")[0]
-        found = alike.get(folded(cell)) or alike.get("" if folded(cell) in GAPS else cell, set())
+        found = alike.get(_loosely(cell)) or alike.get("" if folded(cell) in GAPS else cell, set())
         return min(found) if len(found) == 1 else -1
 
     found = np.array([numbers.get(cell, np.nan) for cell in distinct.tolist()])
     return Values(found[rows], np.array(list(map(place, distinct.tolist())), np.intp)[rows])
+
+
+def _loosely(cell: str) -> str:
+    """A spreadsheet takes the zeros off the code 007, and pandas makes it 7.0."""
+    return found[1] if (found := re.fullmatch(r"0*(-?\d+)(\.0+)?", cell)) else folded(cell)
 
 
 def _has_the_form(column: Column, cell: str) -> bool:

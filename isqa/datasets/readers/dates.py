@@ -26,11 +26,13 @@ _PATTERNS = [
         rf"{_NAME}[ /-]{_DAY}[ ,/-]+{_YEAR}",
         rf"{_NAME}[ ,/-]+{_FULL}",
         rf"{_NAME}-(?P<y>\d\d)$",
+        r"(?P<m>0[1-9]|1[0-2])[-/.](?P<y>19\d\d|20\d\d)",
         rf"{_FULL}[-/m](?P<m>0[1-9]|1[0-2])",
         r"(?P<y>19\d\d|20\d\d)(?P<m>\d\d)(?P<d>\d\d)",
     )
 ]
 _LATEST = 2039  # Years of two digits are placed so that the last of them is no later.
+_ENOUGH = 3  # Dates that must contradict a known order, since fewer may be slips.
 _CLEAR_GAP = 10  # Years that must be absent for the century to be seen.
 
 Parts = dict[str, str]
@@ -95,6 +97,11 @@ def _order(dates: list[Parts], known: str | None) -> str | None:
     orders = [order for order in ORDERS if counts[order] == max(counts.values())]
     if len(orders) > 1 and known != "year-first" and len(y) <= max(len(a), 15):
         orders = [order for order in orders if order != "year-first"]
+    if known and 0 < counts[orders[0]] - counts[known] < min(_ENOUGH, counts[known] + 1):
+        cell = next(p["cell"] for p in dates if math.isnan(days(p, Calendar(known, 1900))))
+        raise DoubtError(
+            f"{quoted(cell)} is not {known}; correct it, or say --dates {orders[0]}", cell
+        )
     if len(orders) == 1 or known in orders:
         return orders[0] if len(orders) == 1 else known
     if "year-first" not in orders:

@@ -162,7 +162,8 @@ class _Judge:
             return max(before, key=rank), True
         first = self.cells[start, : self.fields[start]].tolist() if start < lines.size else []
         counts_up = any(_counts_up(part) for part in (first[1:], first[:-1]))
-        if given or (counts_up and not first[0]):
+        has_years = counts_up and all(re.fullmatch(r"(19|20)\d\d", cell) for cell in first[1:-1])
+        if given or (counts_up and not first[0]) or (has_years and len(first) > 2):
             return start, True
         valued = self.cells[start:][:1, self.valued].ravel().tolist()
         odd = [cell for cell in valued if not is_value(cell) and folded(cell) not in GAPS]
@@ -176,7 +177,7 @@ class _Judge:
 def _counts_up(cells: list[str]) -> bool:
     is_whole = len(cells) > 1 and all(cell.isascii() and cell.isdecimal() for cell in cells)
     is_run = is_whole and cells == [str(int(cells[0]) + k) for k in range(len(cells))]
-    return is_run and (int(cells[0]) < 2 or len(cells) > 4)
+    return is_run and (not 2 <= int(cells[0]) < 1900 or len(cells) > 4)
 
 
 def cells_of(records: Records, wanted: set[str], options: Options, are_new: bool) -> Cells:
@@ -227,6 +228,12 @@ def _remarks(judge: _Judge, body: Indices, are_new: bool) -> Iterator[int]:
     for row in body[below].tolist() if judge.usual > 2 and not are_new else ():
         if not any(map(is_value, judge.cells[row].tolist())):
             yield row
+    last = body[judge.fields[body] >= judge.width].max(initial=-1)
+    yield from (
+        (row for row in body[body > last].tolist() if not is_value(judge.cells[row, 0]))
+        if last >= 0 and last + 1 not in body
+        else ()
+    )  # Set apart, and short.
     for row in body[(filled == 1) & (first != "")].tolist() if judge.usual > 1 else ():
         is_apart = judge.fields[row] == 1 or 0 in judge.valued
         if is_apart and not is_value(cell := judge.cells[row, 0]) and folded(cell) not in GAPS:

@@ -32,6 +32,8 @@ _AMOUNT = re.compile(
 )
 _SCALED = re.compile(r"([$¢-¥₠-⃀]?)([kKMB]|bn|(?<=.)m)")
 _POWERS = {"": 0, "k": 1, "m": 2, "b": 3, "bn": 3}
+_NOTHING = re.compile(r"[$¢-¥₠-⃀]\s*-")
+_METRIC = {"mg": 1e-3, "g": 1, "kg": 1e3}, {"mm": 1, "cm": 10, "m": 1e3, "km": 1e6}
 _CLOCK = re.compile(r"(\d+):([0-5]\d(?:\.\d+)?)(?::([0-5]\d(?:\.\d+)?))?")
 
 
@@ -49,6 +51,8 @@ def amount(cell: str) -> tuple[str, str] | None:
     if clock := _CLOCK.fullmatch(cell):
         parts = [float(part or 0) / 60**k for k, part in enumerate(clock.groups())]
         return f"{sum(parts):.12e}", "h:mm"
+    if cell.endswith("-"):  # Accountants write $ - for nothing, and 5- for −5.
+        cell = f"{cell[:-1]}0" if _NOTHING.fullmatch(cell) else f"-{cell[:-1]}"
     if found := _AMOUNT.fullmatch(cell.translate(_PLAIN)):
         text = ("-" if found["owed"] else found["sign"]) + found["digits"]
         if _FORMS["."](text) or _FORMS[","](text):
@@ -60,6 +64,8 @@ def factor(unit: str, into: str) -> float | None:
     """Such as 0.001 from $K into $M. Beside 2M or 15%, a bare number may be on any scale."""
     if unit == into or not (unit or _SCALED.fullmatch(into) or "%" in into):
         return 1.0
+    for sizes in (sizes for sizes in _METRIC if {unit, into} <= sizes.keys()):
+        return sizes[unit] / sizes[into]
     one, other = (_SCALED.fullmatch(each) for each in (unit, into))
     signs = {found[1] if found else each for found, each in ((one, unit), (other, into))}
     if len(signs) > 1 or not ((one and other) or signs != {""} or "k" in (unit, into)):
@@ -97,7 +103,15 @@ def decimal_mark(texts: list[str], marks: Marks) -> str | None:
     mixed, many = len(unsure) < len(texts), len(unsure) >= _ENOUGH
     if len(seen) == 1 and known and (many or known == marks.remembered):
         return known
-    if seen == {"."} and not known and not (marks.separator == ";" and mixed and many):
+    # Beside 400, the cell 1.200 is likely to be the larger.
+    is_odd = (
+        any(t.endswith("0") for t in unsure) or min(map(len, {*texts} - {*unsure}), default=0) > 2
+    )
+    if (
+        seen == {"."}
+        and not known
+        and not (mixed and (is_odd or (many and marks.separator == ";")))
+    ):
         return "."
     if seen == {","} and many and (mixed or marks.separator in (",", ";")):
         return "," if marks.separator == ";" and not mixed else "."

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import timedelta
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
@@ -139,6 +140,9 @@ def _stacked(rows: Iterator[Row], forecast: memory.Forecast, separator: str = ""
 
 
 def _as_text(value: Any) -> str:
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     text = "" if value is None else str(value)
     return ("" if text == "nan" else text.removesuffix(".0")) if isinstance(value, float) else text
 
@@ -153,7 +157,11 @@ def _sheet(content: bytes, wanted: set[str], options: Options) -> tuple[Iterable
     heads = {name: {key(str(c)) for row in sheets[name][:50] for c in row} for name in filled}
     if len(chosen := [name for name in filled if wanted & heads[name]] or filled) != 1:
         raise ReadError(f"choose a sheet that has rows with --sheet: {listed(book.sheet_names)}")
-    return sheets[chosen[0]], []
+    rows, merged = sheets[chosen[0]], book.get_sheet_by_name(chosen[0]).merged_cell_ranges
+    for (top, left), (bottom, right) in merged or ():  # Such a cell stands for each of its rows.
+        for row in rows[top + 1 : bottom + 1] if left == right < len(rows[0]) else ():
+            row[left] = rows[top][left]
+    return rows, []
 
 
 def _parquet(content: bytes, *_: Any) -> tuple[Iterable[Any], list[str]]:

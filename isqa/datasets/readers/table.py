@@ -18,17 +18,20 @@ from isqa.datasets.readers.layout import Cells, cells_of
 from isqa.datasets.readers.memory import Forecast
 from isqa.datasets.readers.words import folded, key, words_of
 
-_ID = re.compile(r"(.* )?(id|uid|uuid|guid)|id .*|(row|user|case|sample|patient|customer|emp)id")
+_ID = re.compile(
+    r"(.* )?(id|uid|uuid|guid)|id .*|(row|user|case|sample|patient|customer|emp)id|mrn|ssn|sku|phone|cust ?no"
+)
 _SERIAL = re.compile(
     r"(.* )?(index|idx|key|no|nr|n|num|number|row|rownames?|serial|s ?no?|obs|observation|record|entry|code)"
     r"|subject|patient|participant|person|student|customer|case|sample|respondent|unnamed \d+|\d?|x 1"
 )
 _MEASURED = re.compile(r".*(time|year|month|week|day|hour|minute|second|age|dose|depth|temp).*|t")
 _POSTCODE = re.compile(r"(.* )?(zip|post|postal) ?(code)?|plz")
-_TOTAL = re.compile(
-    r"(grand |sub ?)?(totals?|sum|summe|gesamt|totale|average|mean)( .*)?|.* totals?"
-)
+_SUMS = "totals?|sum|summe|gesamt|(gesamt)?ergebnis|totale|average|mean"
+_TOTAL = re.compile(rf"(grand |sub ?)?({_SUMS})( .*)?|.* (totals?|ergebnis|average)")
+_SPREAD = re.compile(r"sd|se|std ?(dev)?|stdev|standard .*|variance|median|min|max|count|n")
 _SHORTEST_RUN = 8  # Of rows. In fewer, a pattern is too likely to be chance.
+_LONGEST_BLOCK = 500  # Of rows that a subtotal without a name may sum.
 _ROUNDING = 5e-3  # How far a total that is shown with few digits may lie from the true one.
 
 
@@ -90,11 +93,14 @@ class Table:
     def totals(self, found: dict[int, tuple[Column, Values]]) -> Array:
         """For each row, whether it holds totals of the others."""
         numeric = [values.numbers for column, values in found.values() if column.kind == NUMBER]
-        text, named = self.cells.text, np.zeros(len(self.cells.lines), bool)
+        text = self.cells.text
+        named, spread = np.zeros((2, len(text)), bool)
         for j in (j for j in range(text.shape[1]) if j not in found or found[j][0].categories):
             for cell in {c for c in set(text[:, j].tolist()) if _TOTAL.fullmatch(words_of(c[:50]))}:
                 named |= (rows := text[:, j] == cell) & (rows.sum() <= max(rows.size / 4, 1))
-        return _totals(numeric, named)
+            spread[-5:] |= [bool(_SPREAD.fullmatch(words_of(c))) for c in text[-5:, j].tolist()]
+        at_the_end = np.logical_and.accumulate((named | spread)[::-1])[::-1]
+        return _totals(numeric, named, at_the_end & (at_the_end & named).any())
 
     def doubt_new_rows(self, found: dict[int, tuple[Column, Values]]) -> list[str]:
         """Each record gets a prediction, so those that may be no rows are only named."""
@@ -156,7 +162,7 @@ class Table:
         """The rows in which a label is missing."""
         if column.kind != WORD:
             strays = [k for k, word in enumerate(column.words) if word != columns.EMPTY and strict]
-            cause = "is a label of another form than the others; correct it, or say --categories"
+            cause = "is a label of another form than the others; correct it, or for classes say --categories"
             self.refuse(j, np.isin(values.places, strays), cause)
             return np.isnan(values.numbers)
         missing = {columns.EMPTY, "n/a", "#n/a", "nan", "null", "<na>", "?"}
@@ -173,9 +179,8 @@ class Table:
 
 
 @np.errstate(all="ignore")
-def _totals(numeric: list[Vector], named: Array) -> Array:
-    """Rows that are the sum of all others, and `named` ones that end the table or sum the rows above."""
-    found = np.logical_and.accumulate(named[::-1])[::-1].copy()
+def _totals(numeric: list[Vector], named: Array, found: Array) -> Array:
+    """Those `found` already, rows that sum all others, and subtotals, which are often `named`."""
     if len(named) <= 3 or not numeric:
         return found
     numbers = np.nan_to_num(np.column_stack(numeric[:200]))
@@ -187,11 +192,12 @@ def _totals(numeric: list[Vector], named: Array) -> Array:
         )
         return np.asarray((telling & np.isclose(rows, totals, _ROUNDING, atol=0)).sum(axis=-1))
 
-    start = 0
+    start, subtotals = 0, _subtotals(numbers)
+    found[subtotals] |= len(subtotals) > 1 < len(numeric)
     for row in np.flatnonzero(named).tolist():
-        found[row] |= (
-            sums(numbers[row], numbers[start:row].sum(axis=0), numbers[start : row + 1]) > 0
-        )
+        above = numbers[start:row]
+        found[row] |= sums(numbers[row], above.sum(axis=0), numbers[start : row + 1]) > 0
+        found[row] |= len(above) > 2 and np.allclose(numbers[row], above.mean(axis=0), _ROUNDING)
         start = row + 1 if found[row] else start
     matches = sums(numbers, numbers[~found].sum(axis=0) - numbers, numbers[~found])
     is_at_an_end = np.isin(
@@ -199,6 +205,18 @@ def _totals(numeric: list[Vector], named: Array) -> Array:
     )
     needed = np.where(named | is_at_an_end, 1, 2)
     return np.asarray(found | (matches >= np.maximum(needed, ~named * numbers.shape[1] / 3)))
+
+
+def _subtotals(numbers: Array) -> list[int]:
+    """Each is in every column the sum of two rows or more, which follow the one before it."""
+    found = [-1]
+    while True:
+        block = numbers[found[-1] + 1 :][:_LONGEST_BLOCK]
+        is_sum = np.isclose(2 * block, block.cumsum(axis=0), 1e-4, 0).all(axis=1)
+        is_sum &= np.count_nonzero(block, axis=1) > 1
+        if not is_sum[2:].any():
+            return found[1:]
+        found.append(found[-1] + 3 + int(is_sum[2:].argmax()))
 
 
 def aligned(cells: Cells, trained: list[str], *optional: Sequence[str]) -> Cells:
