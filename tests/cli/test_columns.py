@@ -211,7 +211,7 @@ def test_scores_of_classes_stand_beside_those_of_no_columns(run, fit):
 
 
 def test_points_beside_whole_hundreds_are_asked_about(run, fit):
-    table = pd.DataFrame({"x": [f"{a:,}".replace(",", ".") for a in WHOLE], "y": WHOLE / 10 - 99})
+    table = pd.DataFrame({"x": [f"{a:,}".replace(",", ".") for a in WHOLE], "y": WHOLE // 10 - 99})
     assert "--decimal" in run(table, "fit", "DATA", "--label", "y", status=2).err
     assert fit(table, "--decimal", ",")["coefficients"]["x"] == pytest.approx(0.1, 0.02)
 
