@@ -21,6 +21,7 @@ from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.sparsa import SpaRSA
 from isqa.method.line import Line
 from isqa.method.presets import preset
+from isqa.method.stages import stages
 from isqa.method.step import Backtracking, DampH, ExactLineSearch, ScaleH
 from isqa.method.subproblem import Candidate
 from isqa.problems.dual import squared_hinge_dual
@@ -118,4 +119,5 @@ __all__ = [
     "shard",
     "solve",
     "squared_hinge_dual",
+    "stages",
 ]

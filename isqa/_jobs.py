@@ -11,14 +11,21 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from isqa.papers import PAPER
+from isqa.papers import completed
 from isqa.runtime.exits import status_of
 from isqa.runtime.files import write_json
 from isqa.runtime.processes import end_with
-from isqa.runtime.threads import limited_to
+from isqa.runtime.threads import limited_to, thread_count
 from isqa.study.config import layout
 from isqa.study.workflow import progress
-from isqa.study.workflow.checksums import discard, fault_of, seal, sealed_with
+from isqa.study.workflow.checksums import (
+    discard,
+    fault_of,
+    inputs_of,
+    reopen_disturbed,
+    seal,
+    sealed_with,
+)
 
 Job = dict[str, Any]
 
@@ -58,7 +65,7 @@ def optimum(batch: Job) -> None:
         try:
             forget_imports()
             with watching_files(folder, (opened := list[Opened]()).append):
-                settings = folder, job["seconds"], job["metrics"], job["gap"]
+                settings = folder, job["seconds"], job["metrics"], job["gap"], job["solution"]
                 best = find_optimum(job["problem"], X, y, *settings)
             _write(job, best, inputs_among(opened))
         except (OSError, MemoryError):
@@ -72,37 +79,51 @@ def measure(batch: Job) -> None:
     from isqa.runtime.ranks import Ranks
     from isqa.runtime.space import LOCAL
     from isqa.study.running.batch import measured
+    from isqa.study.workflow.batches import interleaved
 
     ranks = Ranks(batch["comm"]) if batch["comm"] else LOCAL
-    # All ranks must agree on the list, before the first of them writes a record.
-    jobs = ranks.each(_pending(batch))[0]
-    for job in measured(
-        progress.announced(jobs) if ranks is LOCAL else jobs, Path(batch["folder"]), ranks
-    ):
-        seal(job["output"], job["stamp"], inputs=job["inputs"])
+    while True:
+        # All ranks must agree on the list, before the first of them writes a record.
+        jobs = interleaved(ranks.each(_pending(batch))[0])
+        announced = progress.announced(jobs) if ranks is LOCAL else jobs
+        for job in measured(announced, Path(batch["folder"]), ranks):
+            seal(job["output"], job["stamp"], inputs=job["inputs"], disturbed=job["disturbed"])
+        outputs = [job["output"] for job in batch["jobs"]]
+        if not (batch["retime"] and ranks is LOCAL and reopen_disturbed(outputs, thread_count())):
+            return
+        progress.extend(len(_pending(batch)))
 
 
-def theory(batch: Job) -> None:
+def computed(batch: Job) -> None:
     for job in _pending(batch):
-        _write(job, PAPER.theory(job["data"] and Path(job["data"])))
+        function = completed(job["content"])["computed"][job["name"]]["use"]
+        _write(job, function(job["data"] and Path(job["data"])))
 
 
 def tables(job: Job) -> None:
     from isqa.study.results.tables import collect
+    from isqa.study.workflow.kept import checksums_of
+    from isqa.study.workflow.loaders import last_read
 
-    discard(sealed_with(layout.REPORT))  # The study may no longer ask for some of these tables.
-    records, description = list(map(Path, job["records"])), job["description"]
-    records += [] if description["theory"] is None else [Path(layout.THEORY)]
-    collect(records, description, PAPER).write(Path(layout.TABLES))
-    extras = (Path(layout.TABLES, f"{name}.csv") for name in layout.EXTRA_TABLES)
-    seal(layout.TABLE_FILES[0], files=[*map(Path, layout.TABLE_FILES), *extras])
+    # The study may no longer ask for some of these.
+    discard([*sealed_with(layout.REPORT), *sealed_with(layout.TABLE_FILES[0])])
+    folder, study = Path(job["folder"]), job["description"]
+    read = [path for output in (*job["optima"], *job["records"]) for path in inputs_of(output)]
+    study |= {"inputs": checksums_of([*job["inputs"], *read, *last_read()], folder)}
+    found = collect(list(map(Path, job["records"])), study, completed(study["content"]), folder)
+    seal(layout.TABLE_FILES[0], files=found.write(Path(layout.TABLES)))
+    if count := int(found.runs["disturbed"].sum()):
+        progress.say(
+            f"warning: {count} of {len(found.runs)} timed runs waited for a processor. Their times "
+            "decide no claim. Run the study again on a quiet machine to time them again."
+        )
 
 
 def figures(job: Job) -> None:
     from isqa.report.figures import save_figures
     from isqa.study.results.storage import Tables
 
-    save_figures(Tables.read(Path(layout.TABLES)), Path(layout.FIGURES), PAPER)
+    save_figures(Tables.read(Path(layout.TABLES)), Path(layout.FIGURES), completed)
     seal(layout.FIGURES, files=Path(layout.FIGURES).iterdir())
 
 
@@ -110,13 +131,14 @@ def report(job: Job) -> None:
     from isqa.report.page import write_page
     from isqa.study.results.storage import Tables
 
-    written = write_page(Tables.read(Path(layout.TABLES)), Path(layout.REPORTS), PAPER)
+    written = write_page(Tables.read(Path(layout.TABLES)), Path(layout.REPORTS), completed)
     seal(layout.REPORT, files=written)
 
 
 def main() -> int:
     rules = {
-        rule.__name__: rule for rule in (dataset, optimum, measure, theory, tables, figures, report)
+        rule.__name__: rule
+        for rule in (dataset, optimum, measure, computed, tables, figures, report)
     }
     rules["measure_on_ranks"] = measure
     parser = argparse.ArgumentParser()

@@ -3,6 +3,11 @@ title: An isqa study
 type: object
 additionalProperties: false
 properties:
+  title: {type: string, description: The report's heading.}
+  about: {type: string, description: A paragraph under it.}
+  assumed: {type: string, description: What the claims take for granted. It stands with their evidence.}
+  terms: {$ref: "#/$defs/labels", description: "Words that the claims use, each with its meaning."}
+  names: {$ref: "#/$defs/labels", description: What the report calls each method.}
   datasets:
     description: Each data set under the name that tables and figures give it.
     type: object
@@ -48,10 +53,11 @@ properties:
             additionalProperties: false
             minProperties: 1
             properties: {random: {$ref: "#/$defs/C"}}
+          budget: {$ref: "#/$defs/budget"}
           path: {}
           use: {}
   methods:
-    description: Each method under its name. Without this, `peers` and `race`, it is the paper's grid.
+    description: Each method under its name.
     type: object
     minProperties: 1
     additionalProperties:
@@ -83,22 +89,59 @@ properties:
     minimum: 1.0e-14
     exclusiveMaximum: 1
   budget: {$ref: "#/$defs/budget"}
-  dual_budget: {$ref: "#/$defs/budget"}
   repeats: {$ref: "#/$defs/count"}
   seed: {type: integer, minimum: 0}
   seeds:
     description: Instances of each run, with the seeds from `seed` on.
     $ref: "#/$defs/count"
-  restricted:
-    description: In the paper's grid, also run the preset `restricted` beside Figure 2's T = 30.
+  same_data:
+    description: Seeds only shuffle the rows, also of a generator's data.
     type: boolean
+  experiments:
+    description: Several grids, each under its name. What one leaves out is the study's.
+    type: object
+    minProperties: 1
+    propertyNames: {minLength: 1}
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      properties:
+        datasets: {type: array, items: {type: string}}
+        problems: {$ref: "#/properties/problems"}
+        methods: {$ref: "#/properties/methods"}
+        peers: {$ref: "#/properties/peers"}
+        seeds:
+          description: For some data sets, the most replicates that run it.
+          type: object
+          additionalProperties: {$ref: "#/$defs/count"}
+  claims:
+    type: object
+    additionalProperties:
+      type: object
+      required: [says]
+      additionalProperties: false
+      properties:
+        says: {type: string, pattern: '\S'}
+        value: {type: string, description: A numeric column of `runs`.}
+        of: {$ref: "#/$defs/where"}
+        over: {$ref: "#/$defs/where"}
+        where: {$ref: "#/$defs/where"}
+        use: {type: string, description: "`file.py:function` of one replicate's runs and iterations."}
+        at_most: {type: number}
+        at_least: {type: number}
+        below: {type: number}
+        above: {type: number}
+        rule: {type: string, description: "The rule in words, if not its function's docstring."}
+        paper: {type: string, description: What the paper reports.}
+        figure: {type: string, description: The figure that shows it.}
+        experiment: {type: [string, integer]}
   figures:
     type: object
     additionalProperties:
       type: object
       additionalProperties: false
       properties:
-        x: {type: string}
+        x: {type: [string, array], minItems: 1, maxItems: 3, uniqueItems: true, items: {type: string}}
         y: {type: string}
         colour: {$ref: "#/$defs/columns"}
         color: {$ref: "#/$defs/columns"}
@@ -107,6 +150,9 @@ properties:
         columns: {$ref: "#/$defs/columns"}
         where: {$ref: "#/$defs/where"}
         labels: {$ref: "#/$defs/labels"}
+        experiment: {type: [string, integer]}
+        heading: {type: string}
+        caption: {type: string}
         title: {type: string}
         xlabel: {type: string}
         ylabel: {type: string}
@@ -124,6 +170,7 @@ properties:
         columns: {$ref: "#/$defs/columns"}
         where: {$ref: "#/$defs/where"}
         labels: {$ref: "#/$defs/labels"}
+        over: {$ref: "#/$defs/where"}
         best: {enum: [min, max, none]}
         digits: {type: integer, minimum: 1, maximum: 17}
   race:
@@ -145,12 +192,6 @@ properties:
           path: {$ref: "#/$defs/path"}
           folds: {type: integer, minimum: 2, description: Cross-validate the path.}
         dependentRequired: {folds: [path]}
-  theory:
-    description: Check the paper's bounds, and measure η against T on the data set named here.
-    type: object
-    additionalProperties: false
-    properties:
-      eta: {type: string}
 
 $defs:
   positive: {type: number, exclusiveMinimum: 0}
@@ -224,15 +265,8 @@ $defs:
         description: Go on without this catalogue entry or file when it cannot be had.
         type: boolean
       seeds:
-        description: In the paper's grid, this data set's replicates, in place of the study's.
+        description: This data set's replicates, in place of the study's.
         $ref: "#/$defs/count"
-      dual_seeds:
-        description: In the paper's grid, the most replicates that run the dual.
-        $ref: "#/$defs/count"
-      figures:
-        description: The paper's figures that this data set is in. The default is all three.
-        type: array
-        items: {enum: [1, 2, 3]}
     dependentSchemas:
       optional: {anyOf: [{required: [catalogue]}, {required: [file]}]}
     dependentRequired:

@@ -11,7 +11,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from isqa.papers import PAPER
+from isqa.papers import completed
 from isqa.runtime.files import write_text
 from isqa.study.config import layout
 
@@ -32,7 +32,7 @@ def add_commands(commands: Any) -> None:
     command = commands.add_parser("run", help="run a study, and write its report")
     command.set_defaults(command=_run)
     add = command.add_argument
-    add("study", metavar="STUDY", help="a study file, or default, paper, smoke, race or full-size")
+    add("study", metavar="STUDY", help="a study file, or a built-in study such as default")
     add(
         "--directory", type=Path, metavar="DIR", help="for data/ and reports/ (default: the file's)"
     )
@@ -70,11 +70,11 @@ def _init(arguments: argparse.Namespace) -> int:
 
 def _run(arguments: argparse.Namespace) -> int:
     from isqa.runtime.processes import run_workflow
-    from isqa.study.config.study import checked_content
+    from isqa.study.config.study import checked
     from isqa.study.workflow.plan import study_file
 
     study = study_file(arguments.study, [Path.cwd()])
-    checked_content(study)  # Snakemake takes seconds to start.
+    checked(study, completed)  # Snakemake takes seconds to start.
     beside = Path.cwd() if study.is_relative_to(layout.WORKFLOWS / "studies") else study.parent
     directory = (arguments.directory or beside).resolve()
     profile = layout.SLURM_PROFILE if arguments.slurm else layout.DEFAULT_PROFILE
@@ -149,12 +149,12 @@ def _report(arguments: argparse.Namespace) -> int:
     if in_place and others:
         raise ValueError(f"--output {reports} would overwrite results that are being merged")
     results = {name: Tables.read(folder) for folder, name in folders.items()}
-    tables = merge(results, PAPER) if others else results[folders[first]]
+    tables = merge(results, completed) if others else results[folders[first]]
     if not in_place:
         (reports / "index.html").unlink(missing_ok=True)  # It shows the tables that now go.
         tables.write(reports / "tables")
-    save_figures(tables, reports / "figures", PAPER)
-    write_page(tables, reports, PAPER)
+    save_figures(tables, reports / "figures", completed)
+    write_page(tables, reports, completed)
     print(f"The report is {reports / 'index.html'}")
     return 0
 

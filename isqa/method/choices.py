@@ -25,6 +25,7 @@ class Context:
     `iteration` counts outer iterations from 0, and `seed` is the run's, from which `rng` follows.
     `state` is its own and lasts for the run. It holds arrays and numbers only, so it can be saved;
     an entry whose name begins with `_` is a cache of any type, and is not.
+    `shared` is the same, but one for all choices of the run.
     An entry in `columns` joins this iteration's row of the trace.
     """
 
@@ -32,6 +33,7 @@ class Context:
     seed: int
     state: dict[str, Any] = field(default_factory=dict)
     columns: dict[str, float] = field(default_factory=dict)
+    shared: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def rng(self) -> np.random.Generator:

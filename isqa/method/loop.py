@@ -22,7 +22,9 @@ class Loop:
     def __init__(self, problem: Problem, method: Method, start: Point, seed: int) -> None:
         self.problem, self.method, self.point, self.seed = problem, method, start, seed
         self.iteration = 0
-        self.states: dict[str, dict[str, Any]] = {role: {} for role in method._choices()}
+        self.states: dict[str, dict[str, Any]] = {
+            role: {} for role in (*method._choices(), "shared")
+        }
         self.columns: dict[str, float] = {}
         self.H: Operator | None = None  # The last one.
 
@@ -31,8 +33,10 @@ class Loop:
         method, point = self.method, self.point
         self.columns = {"inner_iterations": 0}
         curvature, inner, accuracy, step = (
-            Context(self.iteration, self.seed, state, self.columns)
-            for state in self.states.values()
+            Context(
+                self.iteration, self.seed, self.states[role], self.columns, self.states["shared"]
+            )
+            for role in method._choices()
         )
 
         def minimize(subproblem: Subproblem) -> Candidate:

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Vector
+from isqa._types import Indices, Vector
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import Solver, solver_for
 from isqa.problems.penalties.penalty import Penalty
+from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.runtime.space import LOCAL, Space
 
 SETTLED = 1e-24  # The squared residual, relative to |Q|, that rounding leaves.
@@ -34,6 +35,13 @@ class Subproblem:
     def with_curvature(self, H: Any) -> Subproblem:
         """`H` may have any form that a curvature may return."""
         return replace(self, H=Operator.of(H, self.x.size, self.psi.space))
+
+    def restricted(self, coordinates: Indices) -> Subproblem:
+        """The subproblem in these entries of d, with the others held at 0. ψ must be separable."""
+        if not isinstance(self.psi, SeparablePenalty):
+            raise ValueError("only a subproblem with a separable ψ can be restricted")
+        H, psi = self.H.restricted(coordinates), self.psi.restricted(coordinates)
+        return Subproblem(self.x[coordinates], self.gradient[coordinates], H, psi, self.holders)
 
     @cached_property
     def curvature_estimate(self) -> float:

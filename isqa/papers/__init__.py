@@ -1,5 +1,15 @@
-"""One folder for each paper that isqa reproduces. The harness is given a paper as a value."""
+"""What a study file leaves to a paper. The harness knows none: it is given `completed`."""
 
-from isqa.papers.lee_wright import LeeWright
+from typing import Any
 
-PAPER = LeeWright()  # The one that the command line and the workflow use.
+from isqa.papers import lee_wright
+from isqa.study.config.design import Design
+from isqa.study.config.schema import schema_of, validate
+
+
+def completed(content: dict[str, Any]) -> Design:
+    """Check a study file's content. If it names no solver, it is Lee and Wright's study on its data."""
+    schema = schema_of("study")
+    lee_wright.add_keys(schema)
+    validate(content, schema)
+    return lee_wright.completed(content)

@@ -1,47 +1,96 @@
-"""Each run's repeats as one curve."""
+"""Each run's repeats as one curve, and its replicates as one. Figures and the page's plot share them."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from isqa.study.config.layout import KEYS, NO_DATA
-from isqa.study.results.statistics import labels
+from isqa._types import Indices
+from isqa.report.table import without_folders
+from isqa.study.config.layout import INSTANCE, KEYS, NO_DATA
 from isqa.study.results.storage import Tables
 
 AXES = {"iteration": "outer iteration", "seconds": "seconds", "passes": "passes over the data"}
-LOWEST = 1e-10  # F* is proven no further.
+SEEDS = "A curve is the median over the replicates, and its band lies between their quartiles."
+REPEATS = "A curve against time is the median of the repeats, and its band spans them."
+FLOOR = "An error is drawn no lower than F* is known, which is to its duality gap if it has one."
+_POINTS = 200  # At which the curves of several replicates are compared.
+_ROUNDING = 1e-16
 
 
 def curves(tables: Tables) -> pd.DataFrame:
-    """For each iteration that all repeats made: their medians, `fastest`, `slowest` and a `label`.
+    """For each iteration that all repeats made: their medians, and the range of their seconds.
 
     A solver that is restarted over a ladder has no iterations of its own, so there they are NaN.
+    Its start is no result, but stands for it while it is `pending`.
     """
     table = tables.iterations
     measured = table.select_dtypes("number").columns.difference([*KEYS, "iteration", "repeat"])
     table, medians = table.astype(dict.fromkeys(measured, float)), list(measured)
     points = table.groupby([*KEYS, "iteration"], dropna=False, sort=False)
     seconds = points["seconds"]
-    table = points[medians].median().assign(fastest=seconds.min(), slowest=seconds.max())
+    table = points[medians].median().assign(seconds_low=seconds.min(), seconds_high=seconds.max())
     table = table.assign(repeat=seconds.size()).reset_index()
     most = table.groupby(KEYS, dropna=False)["repeat"].transform("max")
-    table = table[table["repeat"] == most]
-    return table.assign(
-        label=labels(table),
-        iteration=table["iteration"].astype(float).mask(table["strategy"] == "ladder"),
-        relative_error=table["relative_error"].clip(lower=LOWEST),
+    table = table[table["repeat"] == most].reset_index(drop=True)
+    is_ladder = table["strategy"] == "ladder"
+    return floored(table, tables).assign(
+        _pending=is_ladder & (table["iteration"] == 0),
+        iteration=table["iteration"].astype(float).mask(is_ladder),
     )
 
 
+def floored(table: pd.DataFrame, tables: Tables) -> pd.DataFrame:
+    """An error is drawn no lower than F* is proven, or without a proof than the least that is not 0."""
+    optima = tables.runs.drop_duplicates(INSTANCE).set_index(INSTANCE)
+    errors = tables.iterations[tables.iterations["relative_error"] > 0]
+    least = errors.groupby(INSTANCE)["relative_error"].min().reindex(optima.index)
+    floors = optima["optimum_gap"].where(optima["optimum_kind"] == "proven", least)
+    floor = table.join(floors.fillna(0).clip(lower=_ROUNDING).rename("_floor"), on=INSTANCE)[
+        "_floor"
+    ]
+    errors = table["relative_error"]
+    return table.assign(relative_error=errors.clip(lower=floor), _floored=errors < floor)
+
+
+def typical(run: pd.DataFrame, x: str, ys: Sequence[str]) -> pd.DataFrame:
+    """One solver's curve on one problem. The ends of a column's band are in COLUMN_low and COLUMN_high.
+
+    Several replicates give their median and quartiles, from when most have a result until most have ended.
+    One gives its repeats' range of seconds.
+    """
+    if run["replicate"].nunique() == 1:
+        band = ["seconds_low", "seconds_high"] * bool(x == "seconds" and run["repeat"].max() > 1)
+        return run.loc[~run["_pending"], list(dict.fromkeys([x, *ys, *band]))].astype(float)
+    own = [rows for _, rows in run.sort_values(x, kind="stable").groupby("replicate")]
+    spans = [rows.loc[~rows["_pending"], x].agg(["min", "max"]).fillna(np.inf) for rows in own]
+    first, last = np.quantile(spans, 0.5, axis=0, method="higher")
+    grid = np.unique(run.loc[run[x].between(first, last), x].to_numpy(float))
+    grid = grid[_spread(grid.size, _POINTS)]
+    # Between its iterates, and after its end, a run stands at its last one.
+    places = [np.maximum(np.searchsorted(r[x].to_numpy(float), grid, "right") - 1, 0) for r in own]
+    points = {x: grid}
+    for y in ys:
+        values = [rows[y].to_numpy(float)[at] for rows, at in zip(own, places, strict=True)]
+        with np.errstate(invalid="ignore"):
+            quartiles = np.quantile(values, [0.5, 0.25, 0.75], axis=0)
+        points |= dict(zip((y, f"{y}_low", f"{y}_high"), quartiles, strict=True))
+    return pd.DataFrame(points)
+
+
 def thinned(curve: pd.DataFrame, most: int) -> pd.DataFrame:
-    """Half of the points are evenly spaced, and half crowd at the start, for a logarithmic axis."""
-    if len(curve) <= most:
-        return curve
-    spacings = (space(1, len(curve), most // 2) for space in (np.linspace, np.geomspace))
-    return curve.iloc[np.unique(np.concatenate(list(spacings)).round().astype(int)) - 1]
+    return curve.iloc[_spread(len(curve), most)]
 
 
-def instance_title(dataset: str, problem: str, C: float, replicate: int = 0) -> str:
+def _spread(count: int, most: int) -> Indices:
+    """Half of the places are evenly spaced, and half crowd at the start, for a logarithmic axis."""
+    if count <= most:
+        return np.arange(count)
+    spacings = [space(1, count, most // 2) for space in (np.linspace, np.geomspace)]
+    return np.asarray(np.unique(np.concatenate(spacings).round().astype(int)) - 1)
+
+
+def case_title(dataset: str, problem: str, C: float) -> str:
     """A user's own problem has its settings in brackets, and no C."""
     title = f"{dataset}: {problem}".removeprefix(f"{NO_DATA}: ")
-    title += "" if problem.endswith(")") else f", C = {C:.4g}"
-    return title + (f", replicate {replicate}" if replicate else "")
+    return without_folders(title + ("" if problem.endswith(")") else f", C = {C:.4g}"))

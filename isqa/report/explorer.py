@@ -7,61 +7,57 @@ from typing import Any
 import pandas as pd
 from matplotlib.colors import to_hex
 
-from isqa.report.curves import AXES, curves, instance_title, thinned
-from isqa.report.style import distinct_colours
-from isqa.study.config.layout import INSTANCE, RUN
-from isqa.study.results.statistics import data_kinds
-from isqa.study.results.storage import Tables
+from isqa.report import curves
+from isqa.report.curves import AXES, case_title, thinned, typical
+from isqa.report.rows import IDENTITY, Rows
+from isqa.report.style import DASHES
+from isqa.study.config.layout import CASE
 
 _POINTS = 60_000  # In all, so that the page stays quick. The tables have every point.
 _LEAST_POINTS = 30  # Of one curve.
-_FEW = 10  # Curves that can be told apart.
-_DASHES = ["solid", "dash", "dot", "dashdot"]
+_DASHES = dict(zip(DASHES, ["solid", "dash", "dot", "dashdot"], strict=True))
 
 
-def explorer_data(tables: Tables, featured: list[str]) -> dict[str, Any] | None:
-    """Plotly reads a name as HTML, so names that go to it are escaped.
-
-    Of many curves, those with a `featured` name are the ones that it opens with.
-    """
-    table = curves(tables)
-    if table.empty:
+def explorer_data(rows: Rows) -> dict[str, Any] | None:
+    """Plotly reads a name as HTML, so names that go to it are escaped."""
+    if rows.tables.iterations.empty:
         return None
-    most = max(_POINTS // len(table.drop_duplicates(RUN)), _LEAST_POINTS)
+    table = rows.iterations
+    most = max(_POINTS // len(AXES) // len(table.drop_duplicates(IDENTITY)), _LEAST_POINTS)
     quantities = {"relative_error": "relative error"}
-    quantities |= {name: name for name in tables.study["metrics"] if name in table}
-    columns, names = [*AXES, "fastest", "slowest", *quantities], table["label"].unique()
-    lines = {
-        name: {"color": to_hex(colour), "dash": _DASHES[k % len(_DASHES)]}
-        for k, (name, colour) in enumerate(zip(names, distinct_colours(len(names)), strict=True))
-    }
-    kinds = data_kinds(tables.runs, tables.study)
-    marks = {name: f" ({kind} data)" for name, kind in kinds.items() if kind}
+    quantities |= {name: name for name in rows.tables.study["metrics"] if name in table}
+
+    def curve(solver: str, run: pd.DataFrame) -> dict[str, Any]:
+        look, against = rows.looks["solver"][solver], {x: run.dropna(subset=x) for x in AXES}
+        points = {x: typical(own, x, list(quantities)) for x, own in against.items() if len(own)}
+        return {
+            "name": html.escape(rows.name(solver), quote=False),
+            "words": rows.name(solver),
+            "featured": solver in rows.design.get("featured", ()),
+            "line": {"color": to_hex(look["color"]), "dash": _DASHES[look["linestyle"]]},
+            "against": {x: _rounded(thinned(own, most)) for x, own in points.items()},
+        }
+
+    marks = {name: f" ({kind} data)" for name, kind in rows.kinds.items() if kind}
     instances = [
         {
-            "title": instance_title(*instance) + marks.get(instance[0], ""),
-            "curves": [
-                {
-                    "name": html.escape(name, quote=False),
-                    "words": name,
-                    "featured": name in featured,
-                    "line": lines[name],
-                    "values": _rounded(thinned(curve, most)[columns]),
-                }
-                for name, curve in runs.groupby("label", sort=False)
-            ],
+            "title": case_title(*case) + marks.get(case[0], ""),
+            "curves": [curve(*each) for each in runs.groupby("solver", sort=False)],
         }
-        for instance, runs in table.groupby(INSTANCE, sort=False)
+        for case, runs in table.groupby(CASE, sort=False)
     ]
-    palette = [
-        {"color": to_hex(c), "dash": _DASHES[k % len(_DASHES)]}
-        for k, c in enumerate(distinct_colours(_FEW))
-    ]
-    return {"instances": instances, "axes": AXES, "quantities": quantities, "palette": palette}
+    seeded = table.groupby(IDENTITY)["replicate"].nunique() > 1
+    notes = {
+        curves.SEEDS: seeded.any(),
+        curves.REPEATS: not seeded.all() and table["repeat"].max() > 1,
+    }
+    notes[curves.FLOOR] = table["_floored"].any()
+    caption = " ".join(note for note, applies in notes.items() if applies)
+    return {"instances": instances, "axes": AXES, "quantities": quantities, "caption": caption}
 
 
 def _rounded(curve: pd.DataFrame) -> dict[str, list[float | None]]:
     return {
         name: [float(f"{value:.5g}") if math.isfinite(value) else None for value in values]
-        for name, values in curve.astype(float).to_dict("list").items()
+        for name, values in curve.to_dict("list").items()
     }

@@ -1,104 +1,67 @@
 """Which figures a study has, and their files."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
 
-from matplotlib.figure import Figure
-
-from isqa.report.curves import AXES, instance_title
+from isqa.report.charts import Chart
+from isqa.report.curves import AXES, case_title
+from isqa.report.picture import Picture, Section
 from isqa.report.plots import plot
-from isqa.report.profiles import COSTS, profile_figure
-from isqa.report.race import race_figure, standings
-from isqa.report.style import distinct_looks, drop_minor_ticks, literal, print_style
-from isqa.report.views import Rows, groups_of, naming_view
-from isqa.runtime.files import atomic
+from isqa.report.profiles import COSTS, profile_picture
+from isqa.report.race import race_picture, standings
+from isqa.report.rows import Rows, View, groups_of, naming_view
+from isqa.study.config.design import Complete, datasets_in, design_of, is_curated
 from isqa.study.config.layout import CASE, file_key
-from isqa.study.results.statistics import labels
 from isqa.study.results.storage import Tables
 
-_SPREAD = "A curve against time is the median of the repeats, and its band spans them."
-_SEEDS = "A curve is the median over the seeds, and its band lies between their quartiles."
-_RACE = "Beyond 1, isqa is faster. A > marks a peer that was stopped before it had finished."
 MOST_CASES = 8  # That get figures unasked. Each takes half a second.
 
 
-class Illustration(NamedTuple):
-    stem: str
-    title: str
-    caption: str
-    draw: Callable[[], Figure]
-    section: str = "figures"
-    table: str = "accuracy"  # The one with its numbers.
-    datasets: tuple[str, ...] | None = None  # Those that it shows, if not all.
-
-
-class Illustrated(Protocol):
-    """What a report needs from a paper. Its `package` has `templates/paper.html`, which extends the page."""
-
-    package: str
-
-    def presented(self, tables: Tables) -> Tables:
-        """The tables as the page's statistics and its plot show them."""
-
-    def illustrations(self, tables: Tables) -> list[Illustration]: ...
-
-    def page_parts(self, tables: Tables) -> dict[str, Any]: ...
-
-
-def illustrations(tables: Tables, paper: Illustrated) -> list[Illustration]:
-    return [*_own_illustrations(tables), *paper.illustrations(tables)]
-
-
-def _own_illustrations(tables: Tables) -> Iterator[Illustration]:
-    """A solver has the same look in all of them."""
+def pictures(rows: Rows) -> Iterator[Picture]:
+    tables = rows.tables
     if "race" in tables.extras and len(best := standings(tables.extras["race"])):
-        yield Illustration("race-ratios", "Race", _RACE, partial(race_figure, best), table="race")
+        yield race_picture(best)
     if tables.runs.empty:
         return
-    rows, seeded = Rows(tables), tables.runs["replicate"].any()
-    for name, view in tables.study.get("content", {}).get("figures", {}).items():
-        yield Illustration(name, name, _SEEDS if seeded else "", partial(plot, rows, view))
-    if tables.study["paper_grid"]:
-        return
-    looks = distinct_looks(labels(tables.runs).unique().tolist())
-    for kind, cost in COSTS.items():
-        yield Illustration(
-            f"profile-{kind}",
-            "Performance profile" if kind == "ratio" else f"Data profile, in {kind}",
-            f"The share of all instances that a solver takes to the target, against {cost}.",
-            partial(profile_figure, tables.profiles, kind, looks),
-            table="profiles",
-        )
+    for name, view in rows.design.get("figures", {}).items():
+        with naming_view("figures", name):
+            own = view["use"](rows) if "use" in view else _charted(name, name, rows, view)
+        datasets = tuple(datasets_in(tables.study, view)) if "experiment" in view else own.datasets
+        yield own._replace(stem=name, title=view.get("heading", name), datasets=datasets)
+    if not is_curated(rows.design):
+        yield from _unasked(rows)
+
+
+def _unasked(rows: Rows) -> Iterator[Picture]:
     views = [(against, "relative_error") for against in AXES]
-    views += [("seconds", y) for y in dict.fromkeys([*tables.study["metrics"], "stationarity"])]
-    literal_looks = {literal(name): look for name, look in looks.items()}
+    views += [
+        ("seconds", y) for y in dict.fromkeys([*rows.tables.study["metrics"], "stationarity"])
+    ]
+    yield from (profile_picture(rows, kind) for kind in COSTS)
     for case, runs in islice(groups_of(rows.iterations, CASE).items(), MOST_CASES):
         for x, y in views:
             if y in runs and len(runs.dropna(subset=[x, y])):
-                yield Illustration(
-                    file_key(
-                        f"{case[0][:16]} C{case[2]:.3g} {x if y == 'relative_error' else y}",
-                        [*case, x, y],
-                    ),
-                    instance_title(*case),
-                    _SEEDS if seeded else _SPREAD if x == "seconds" else "",
-                    partial(plot, rows.narrowed(runs), {"x": x, "y": y}, literal_looks),
-                    datasets=(case[0],),
-                )
+                name = f"{case[0][:16]} C{case[2]:.3g} {x if y == 'relative_error' else y}"
+                stem = file_key(name, [*case, x, y])
+                yield _charted(stem, case_title(*case), rows.narrowed(runs), {"x": x, "y": y})
 
 
-def save_figures(tables: Tables, folder: Path, paper: Illustrated) -> None:
-    """Write each figure as SVG and PDF."""
+def _charted(stem: str, title: str, rows: Rows, view: View) -> Picture:
+    chart = Chart(rows, view)
+    datasets = tuple(chart.table["dataset"].unique())
+    return Picture(stem, title, chart.caption, chart.points, partial(plot, chart), datasets)
+
+
+def appendix(rows: Rows) -> Section | None:
+    return rows.design["appendix"](rows) if "appendix" in rows.design else None
+
+
+def save_figures(tables: Tables, folder: Path, complete: Complete) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    with print_style():
-        for illustration in illustrations(tables, paper):
-            with naming_view("figures", illustration.stem):
-                drop_minor_ticks(figure := illustration.draw())
-                for suffix, date in (("svg", "Date"), ("pdf", "CreationDate")):
-                    with atomic(folder / f"{illustration.stem}.{suffix}") as scratch:
-                        figure.savefig(scratch, metadata={date: None})
-                    # The second file keeps the layout of the first.
-                    figure.set_layout_engine("none")
+    rows = Rows(tables, design_of(tables.study, complete))
+    last = appendix(rows)
+    for picture in (*pictures(rows), *(last.pictures if last else ())):
+        with naming_view("figures", picture.stem):
+            picture.write(folder)

@@ -1,79 +1,140 @@
-"""The tables as LaTeX. They need the packages booktabs and longtable, and the T1 encoding."""
+"""A table as LaTeX that fits the text of a plain article. One that is too wide is set in parts."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterator
 from functools import cache
-from pathlib import Path
-from typing import Any
 
-import pandas as pd
 from pylatexenc.latexencode import UnicodeToLatexEncoder
 
-from isqa.runtime.files import write_text
-from isqa.study.config.layout import CASE, RUN
-from isqa.study.results.storage import Tables
+from isqa.report.table import Cell, Table
 
-# Of a wide table, a page has room for these columns.
-_SHOWN = {
-    "runs": [*RUN, "repeat", "status", "iterations", "seconds", "relative_error"],
-    "acceptance": [*RUN, "iterations", "first_try_share", "max_adjustments"],
-    "accuracy": [*RUN, "level", "reached", "seconds", "fastest", "slowest"],
-    "claims": ["claim", "dataset", "paper", "measured", "replicates", "agreeing", "verdict"],
-    "measures": ["dataset", "measure", "unit", "relation", "bound", "mean", "least", "most"],
-    "race": [*CASE, "solver", "status", "seconds", "ratio"],
-}
-_PROSE = ("claim", "paper", "measured", "measure")
+# Widths are in ems of the table's type. An article's text has 39 to 43 of them.
+_ROOM, _GAP = 38.0, 0.8
+_KEPT_WHOLE = 11.0  # A cell up to this wide is not wrapped.
+_LONGEST_WORD = 14  # In letters. A longer one may be broken anywhere.
+_LETTERS = {**dict.fromkeys("fijlrt .,:;()'!|", 0.43), **dict.fromkeys("mw%@&+<>=#", 0.89)}
+_ONE_PAGE = 36  # Lines. A table with more needs longtable, which cannot float or stand in a column.
+_NUMBER = re.compile(r"((?<![\w.])-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 _ENCODER = UnicodeToLatexEncoder(replacement_latex_protection="braces-all")
 # Any other letter would need a font or a package of its own, so it is given by its code point.
 _IN_EVERY_FONT = "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿČčŁłŐőŘřŠšŽž"
-_MATHEMATICS = "αβγδεζηθκλμνξπρστφχψωΓΔΘΛΠΣΦΨΩℓ≤≥×±−–—…"
+_MATHEMATICS = "αβγδεζηθκλμνξπρστφχψωΓΔΘΛΠΣΦΨΩℓ≤≥×±−–—…†√‖′⁰₀₁₂²½≻⌊⌋·“”∞̃"
 
 
-def write_latex(tables: Tables, folder: Path) -> None:
-    shown = _SHOWN | {"runs": _SHOWN["runs"] + tables.study["metrics"]}
-    if len(tables.runs) and (tables.runs["optimum_kind"] != "proven").any():
-        shown["runs"].append("optimum_kind")
-    for name, table in tables.small.items():
-        if (
-            name == "claims" and not tables.study["paper_grid"]
-        ):  # The first release stored it anyway.
-            continue
-        table = table.reindex(columns=shown.get(name))
-        if "replicate" in table and not table["replicate"].any():
-            table = table.drop(columns="replicate")
-        write_text(folder / f"{name}.tex", _longtable(table))
+def as_latex(table: Table) -> str:
+    columns = [
+        _Column([row[k] for row in (table.header, *table.rows)]) for k in range(len(table.header))
+    ]
+    parts = list(_parts(columns[: table.keys], columns[table.keys :]))
+    lines = sum(map(_height, parts))
+    kind = (
+        "longtable" if lines > _ONE_PAGE and (len(table.rows) > 8 or len(parts) == 1) else "tabular"
+    )
+    packages = "booktabs" + ",longtable" * (kind == "longtable")
+    bodies = [_environment(kind, part, table.caption * (part is parts[-1])) for part in parts]
+    return "\n".join(
+        [
+            rf"% It needs \usepackage{{{packages}}} and \usepackage[T1]{{fontenc}}.",
+            rf"{{\footnotesize\setlength{{\tabcolsep}}{{{_GAP / 2:g}em}}%",
+            "\n\\par\\medskip\n".join(bodies) + "\\par}\n",
+        ]
+    )
 
 
-def _longtable(table: pd.DataFrame) -> str:
-    def alignment(name: str) -> str:
-        if pd.api.types.is_numeric_dtype(table[name]):
-            return "r"
-        return r"p{0.22\linewidth}" if name in _PROSE else "l"
+class _Column:
+    """It would like to be `natural` wide, and needs at least `least`. The first cell is its heading."""
 
-    def line(cells: Any) -> str:
-        return latex_row(map(as_latex, cells))
-
-    head = [rf"\begin{{longtable}}{{{''.join(map(alignment, table))}}}", r"\toprule", line(table)]
-    rows = map(line, table.itertuples(index=False, name=None))
-    return "\n".join([*head, r"\midrule", r"\endhead", *rows, r"\bottomrule", "\\end{longtable}\n"])
-
-
-def latex_row(cells: Iterable[str]) -> str:
-    # The braces keep a leading [ or * from being read as part of the line break before it.
-    return " & ".join(f"{{{cell}}}" for cell in cells) + r" \\"
+    def __init__(self, cells: list[Cell]) -> None:
+        self.cells, self.widths = cells, [_width(str(cell), cell.is_best) for cell in cells]
+        self.natural = max(self.widths)
+        words = {(w, c.is_best) for c in cells for w in str(c).split()}
+        longest = max((_width(*word) for word in words if len(word[0]) <= _LONGEST_WORD), default=0)
+        self.least = max(
+            longest,
+            min(max(self.widths[1:], default=0), _KEPT_WHOLE if not cells[0].is_number else 0),
+            min(self.natural, 4),
+        )
 
 
-def latex_number(printed: str) -> str:
+def _width(text: str, bold: bool = False) -> float:
+    """An upper estimate, for Computer Modern."""
+
+    def of(letter: str) -> float:
+        if not letter.isascii():
+            return 1.1 if letter in _IN_EVERY_FONT + _MATHEMATICS else 5.5
+        return _LETTERS.get(letter, 1.1 if letter in "MW" else 0.84 if letter.isupper() else 0.57)
+
+    powers = len(re.findall(r"\de[-+]?\d", text))
+    return (sum(map(of, text)) + 0.8 * powers + 0.3 * text.count("-")) * (1.16 if bold else 1)
+
+
+def _parts(keys: list[_Column], others: list[_Column]) -> Iterator[list[_Column]]:
+    """As many columns as fit, each time after the keys. Keys that take most of the room are not repeated."""
+    if sum(column.least + _GAP for column in keys) > 0.65 * _ROOM:
+        keys, others = keys[:1], keys[1:] + others
+    part = list(keys)
+    for column in others:
+        if len(part) > len(keys) and sum(c.least + _GAP for c in (*part, column)) > _ROOM:
+            yield part
+            part = list(keys)
+        part.append(column)
+    yield part
+
+
+def _widths(part: list[_Column]) -> list[float]:
+    spare = _ROOM - sum(column.least + _GAP for column in part)
+    wanted = [max(column.natural - column.least, 0) for column in part]
+    share = max(min(spare / (sum(wanted) or 1), 1), 0)
+    return [column.least + share * more for column, more in zip(part, wanted, strict=True)]
+
+
+def _height(part: list[_Column]) -> int:
+    lines = ([-(-w // room) for w in c.widths] for c, room in zip(part, _widths(part), strict=True))
+    return int(sum(map(max, zip(*lines, strict=True)))) + 2
+
+
+def _environment(kind: str, part: list[_Column], caption: str) -> str:
+    widths, forms, cells = _widths(part), "", []
+    for column, width in zip(part, widths, strict=True):
+        wraps, is_number = width < column.natural - 1e-9, column.cells[0].is_number
+        forms += f"p{{{width:.2f}em}}" if wraps else "r" if is_number else "l"
+        before = (r"\raggedleft" if is_number else r"\raggedright") * wraps
+        # The braces keep a leading [ or * from being read as part of the line break before it.
+        cells.append(
+            [
+                f"{before}{{{_cell(c, wraps, c.is_number and k > 0)}}}"
+                for k, c in enumerate(column.cells)
+            ]
+        )
+    head, *rows = (" & ".join(row) + r" \tabularnewline" for row in zip(*cells, strict=True))
+    room = max(sum(widths) + _GAP * (len(part) - 1), _ROOM / 2)
+    note = (
+        rf"\multicolumn{{{len(part)}}}{{p{{{room:.2f}em}}}}{{\raggedright {_text(caption, True)}}}"
+    )
+    start = r"\noindent" * (kind == "tabular") + rf"\begin{{{kind}}}{{{forms}}}"
+    lines = [start, r"\toprule", head, r"\midrule" + r"\endhead" * (kind == "longtable"), *rows]
+    return "\n".join([*lines, r"\bottomrule", *[note] * bool(caption), rf"\end{{{kind}}}"])
+
+
+def _cell(cell: Cell, wraps: bool, is_number: bool) -> str:
+    pattern = _NUMBER if is_number else r"(\$[^$]+\$)" if cell.mathematics else "(^$)"
+    parts = re.split(pattern, " ".join(str(cell).split()))
+    special = _number if is_number else str
+    text = "".join(special(p) if k % 2 else _text(p, wraps) for k, p in enumerate(parts))
+    return rf"\textbf{{\boldmath {text}}}" if cell.is_best else text
+
+
+def _number(printed: str) -> str:
     mantissa, _, power = printed.partition("e")
-    return rf"${mantissa} \cdot 10^{{{int(power)}}}$" if power else f"${mantissa}$"
+    return rf"${{{mantissa} \cdot 10^{{{int(power)}}}}}$" if power else f"${mantissa}$"
 
 
-def as_latex(value: Any) -> str:
-    if pd.isna(value):
-        return "--"
-    if isinstance(value, float):
-        whole = value.is_integer() and abs(value) < 1e9
-        return latex_number(f"{value:.0f}" if whole else f"{value:.4g}")
-    return "".join(map(_letter, " ".join(str(value).split())))
+def _text(text: str, wraps: bool) -> str:
+    def word(letters: str) -> str:
+        is_long = wraps and len(letters) > _LONGEST_WORD
+        return (r"\hspace{0pt}" * is_long).join(map(_letter, letters))
+
+    return " ".join(map(word, text.split(" ")))
 
 
 @cache

@@ -1,10 +1,14 @@
 """Performance and data profiles."""
 
+from functools import partial
+
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from isqa.report import style
+from isqa.report.picture import Picture
+from isqa.report.rows import Rows
 
 COSTS = {
     "ratio": "seconds over the fastest solver's",
@@ -13,20 +17,31 @@ COSTS = {
 }
 
 
-def profile_figure(profiles: pd.DataFrame, kind: str, looks: style.Looks) -> Figure:
+def profile_picture(rows: Rows, kind: str) -> Picture:
     """A solver that solved nothing lies along 0, unless this cost cannot be counted for it."""
-    table = profiles[profiles["profile"] == kind]
-    if kind == "passes":
-        looks = {solver: looks[solver] for solver in table["solver"].unique()}
+    table = rows.tables.profiles[rows.tables.profiles["profile"] == kind]
+    positive = table.loc[table["cost"] > 0, "cost"].tolist() or [1.0]
+    least, most = 1.0 if kind == "ratio" else min(positive) / 1.5, max(positive) * 1.5
+    looks, parts = {}, [pd.DataFrame(columns=["curve", kind, "share"])]
+    for solver, look in rows.looks["solver"].items():
+        if len(own := table[table["solver"] == solver]) or kind != "passes":
+            costs, shares = [least, *own["cost"].clip(lower=least), most], [0.0, *own["share"]]
+            looks[name := rows.name(solver)] = look
+            parts.append(pd.DataFrame({"curve": name, kind: costs, "share": [*shares, shares[-1]]}))
+    points = pd.concat(parts[1:] or parts)
+    title = "Performance profile" if kind == "ratio" else f"Data profile, in {kind}"
+    caption = (
+        f"The share of all instances that a solver takes to the target, against {COSTS[kind]}."
+    )
+    return Picture(f"profile-{kind}", title, caption, points, partial(_draw, points, kind, looks))
+
+
+def _draw(points: pd.DataFrame, kind: str, looks: style.Looks) -> Figure:
     figure = Figure(figsize=(style.COLUMN_WIDTH, 2.4), layout="constrained")
     axes = figure.subplots()
     style.legend_below(figure, {style.literal(name): look for name, look in looks.items()})
-    positive = table.loc[table["cost"] > 0, "cost"].tolist() or [1.0]
-    least, most = 1.0 if kind == "ratio" else min(positive) / 1.5, max(positive) * 1.5
-    for solver, look in looks.items():
-        own = table[table["solver"] == solver]
-        costs, shares = own["cost"].clip(lower=least), [0.0, *own["share"]]
-        axes.step([least, *costs, most], [*shares, shares[-1]], where="post", **look)
+    for name, own in points.groupby("curve", sort=False):
+        axes.step(own[kind], own["share"], where="post", **looks[name])
     axes.set(xscale="log", xlabel=COSTS[kind], ylabel="share solved", ylim=(-0.03, 1.03))
     if kind == "ratio":
         axes.set_xscale("log", base=2)

@@ -1,10 +1,15 @@
-"""The race as a picture."""
+"""The race, as a table and as a picture."""
+
+from functools import partial
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
+from isqa.report.picture import Picture
 from isqa.report.style import PAGE_WIDTH, distinct_colours, literal
+from isqa.report.table import DAGGER, DASH, DISTURBED, Cell, Table, number
 from isqa.study.config.layout import CASE, OURS
 
 
@@ -16,11 +21,61 @@ def standings(race: pd.DataFrame) -> pd.DataFrame:
     return best.join(ours.set_axis(["ours", "to_proof"], axis=1), on=CASE).reset_index(drop=True)
 
 
-def race_figure(best: pd.DataFrame) -> Figure:
-    """A bar for each row of the `standings`, and a dot for the same ratio with isqa's proof."""
+def race_table(race: pd.DataFrame) -> Table:
+    rows, machine = [], race.iloc[0]
+    for (dataset, problem, C), own in race.groupby(CASE, sort=False):
+        ours, *peers = own.to_dict("records")
+        row = {"Data": dataset, "Problem": problem, "C": number(C, "g")}
+        row |= {
+            "isqa": Cell(_time(ours), is_number=True),
+            "With proof": number(ours["seconds_to_proof"]),
+        }
+        row["Against the fastest peer"] = _standing(ours, peers)
+        rows.append(row | {"Peers": ", ".join(f"{peer['solver']} {_time(peer)}" for peer in peers)})
+    caption = (
+        "Seconds to a true relative error of 1e-6, judged by one evaluator, warm, at each solver's "
+        "loosest tolerance that gets there; the median of the repeats. isqa's time includes its checks "
+        "and conversions, and a peer's does not. “With proof” is isqa at tol=1e-6. A peer is stopped "
+        f"(>) once it is clearly behind another, or on the budget. {machine['processor']}, "
+        f"{machine['threads']} threads for every solver, isqa {machine['isqa']}."
+    )
+    return Table.of(
+        "race", "Race", rows, caption + f" {DISTURBED}" * bool(race["disturbed"].any()), keys=3
+    )
+
+
+def _time(row: dict[str, Any]) -> str:
+    if row["status"] not in ("finished", "stopped"):
+        return str(row["status"])
+    return f"{'> ' * (row['status'] == 'stopped')}{row['seconds']:.3g}{DAGGER * row['disturbed']}"
+
+
+def _standing(ours: dict[str, Any], peers: list[dict[str, Any]]) -> Cell:
+    if not (timed := [peer for peer in peers if pd.notna(peer["ratio"])]):
+        return Cell(DASH)
+    best = min(timed, key=lambda peer: peer["ratio"])
+    if ours["status"] != "finished":
+        return Cell("no time", style="differs")
+    if best["ratio"] < 1:
+        return Cell(f"{1 / best['ratio']:.1f}× slower", style="differs")
+    return Cell(
+        f"{'over ' * (best['status'] == 'stopped')}{best['ratio']:.1f}× faster", style="holds"
+    )
+
+
+def race_picture(best: pd.DataFrame) -> Picture:
+    points = best[[*CASE, "solver", "status", "ratio"]].assign(
+        with_proof=best["seconds"] / best["to_proof"]
+    )
+    caption = "Beyond 1, isqa is faster. A > marks a peer that was stopped before it had finished."
+    return Picture("race-ratios", "Race", caption, points, partial(_draw, points))
+
+
+def _draw(best: pd.DataFrame) -> Figure:
+    """A bar for each contest, and a dot for the same ratio with isqa's proof."""
     figure = Figure(figsize=(PAGE_WIDTH, 0.7 + 0.17 * len(best)), layout="constrained")
     axes, (loss, win) = figure.subplots(), distinct_colours(2)
-    places, ratios, proven = range(len(best)), best["ratio"], best["seconds"] / best["to_proof"]
+    places, ratios, proven = range(len(best)), best["ratio"], best["with_proof"]
     axes.barh(places, ratios - 1, left=1, color=[win if r >= 1 else loss for r in ratios])
     axes.plot(proven, places, "o", color="black", markersize=2.5, label="with isqa's proof")
     for place, row in zip(places, best.itertuples(), strict=True):

@@ -77,6 +77,11 @@ def distinct_looks(labels: list[str]) -> Looks:
     return {label: {"color": colours[k], **line_style(k)} for k, label in enumerate(labels)}
 
 
+def ordered_looks(labels: list[str]) -> Looks:
+    colours = zip(labels, ordered_colours(len(labels)), strict=True)
+    return {label: {"color": colour, **line_style(0)} for label, colour in colours}
+
+
 def ordered_colours(count: int) -> list[Any]:
     """Light to dark, so that the order survives colour blindness and grey print."""
     return list(sns.color_palette("viridis", as_cmap=True)(np.linspace(0.92, 0, count)))
@@ -106,10 +111,3 @@ def not_run(axes: Axes, text: str = "not run") -> None:
     axes.text(0.5, 0.5, text, ha="center", va="center", color="0.4", transform=axes.transAxes)
     axes.tick_params(labelbottom=False, labelleft=False)
     axes.grid(False)
-
-
-def shared_legend(figure: Figure, entries: dict[str, Any]) -> None:
-    if entries:
-        columns = min(len(entries), 6 if max(map(len, entries)) < 14 else 3)
-        labels = list(map(literal, entries))
-        figure.legend(list(entries.values()), labels, loc="outside upper center", ncols=columns)

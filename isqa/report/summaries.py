@@ -2,185 +2,111 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from isqa.report.latex import as_latex, latex_number, latex_row
-from isqa.report.views import (
-    IDENTITY,
-    Rows,
-    View,
-    groups_of,
-    named,
-    naming_view,
-    selected,
-    undetermined,
-)
-from isqa.runtime.files import atomic, write_text
-from isqa.study.config.views import columns_in
-from isqa.study.results.storage import Tables, as_text
+from isqa.report.rows import IDENTITY, Rows, View, groups_of, naming_view, undetermined
+from isqa.report.table import DAGGER, DASH, DISTURBED, STAR, UNPROVEN, Cell, Table
+from isqa.study.config.design import columns_in, is_curated
+from isqa.study.config.layout import RUN
+from isqa.study.results.selection import paired
 
 _LARGER_IS_BETTER = ("accuracy", "auc")
 _OVER_SEEDS = {"value": "seconds_to_target", "rows": ["dataset", "problem"], "columns": ["solver"]}
-DASH, STAR = "–", "*"
 
 
-class Cell(NamedTuple):
-    """Of `seeds` seeds, `counted` have a value. F* is `unproven` if it is only the best value found."""
-
-    mean: float
-    deviation: float
-    counted: int
-    seeds: int
-    unproven: bool
-    best: bool = False
-
-    def text(self, number: Callable[[float], str], plus_minus: str = " ± ") -> str:
-        if not self.counted:
-            return DASH
-        spread = plus_minus + number(self.deviation) if self.deviation > 0 else ""
-        share = f" ({self.counted}/{self.seeds})" if self.counted < self.seeds else ""
-        return number(self.mean) + spread + share + (STAR if self.unproven else "")
+def summaries(rows: Rows) -> list[Table]:
+    """Those that the study asks for. A grid with seeds and no table gets the time to the target."""
+    found = []
+    if len(rows.tables.runs):
+        seeded = rows.tables.runs["replicate"].any() and not is_curated(rows.design)
+        usual = {"seconds-over-seeds": _OVER_SEEDS} if seeded else {}
+        for name, view in (rows.design.get("tables") or usual).items():
+            with naming_view("tables", name):
+                found.append(summary(name, {"value": "seconds_to_target"} | view, rows))
+    return found
 
 
-class Summary:
+def summary(name: str, view: View, rows: Rows) -> Table:
     """A key that tells two runs of one cell apart joins the rows, or the columns if it is the method's."""
+    value, table = view["value"], rows.shown_by(view, rows.runs)
+    table = _as_ratios(table, rows.runs, view) if "over" in view else table
+    down, across = (list(dict.fromkeys(columns_in(view, key))) for key in ("rows", "columns"))
+    for more in undetermined(table, IDENTITY, down + across):
+        (across if more in ("method", "variant") and "method" not in down else down).append(more)
+    given, kind = view.get("labels", {}), rows.design.get("metrics", {}).get(value, "").lower()
+    best = view.get("best", "max" if kind in _LARGER_IS_BETTER else "min")
 
-    def __init__(self, name: str, view: View, rows: Rows, metrics: dict[str, str]) -> None:
-        self.name, self.view, self.value = name, view, view.get("value", "seconds_to_target")
-        table = selected(rows.runs, view | {"value": self.value})
-        self.down, self.across = list(columns_in(view, "rows")), list(columns_in(view, "columns"))
-        for key in undetermined(table, IDENTITY, self.down + self.across):
-            (
-                self.across
-                if key in ("method", "variant") and "method" not in self.down
-                else self.down
-            ).append(key)
-        self.columns = list(groups_of(table, self.across))
-        best = view.get(
-            "best", "max" if metrics.get(self.value, "").lower() in _LARGER_IS_BETTER else "min"
-        )
-        self.rows = {key: self._row(own, best) for key, own in groups_of(table, self.down).items()}
+    def label(keys: list[str], values: Any, otherwise: str = "", **more: Any) -> Cell:
+        text = rows.named(view, keys, values) or given.get(otherwise, otherwise)
+        has_label = any(own in text for own in given.values() if "$" in own)
+        return Cell(text, mathematics=has_label, **more)
 
-    def _row(self, runs: pd.DataFrame, best: str) -> list[Cell]:
-        cells, parts = [], groups_of(runs, self.across)
-        against_optimum = "_to_" in self.value or self.value in ("relative_error", "optimum")
-        for own in (parts.get(key, runs[:0]) for key in self.columns):
-            values, found = (
-                own[self.value].astype(float),
-                "best-found" in set(own["optimum_kind"]),
-            )
-            cells.append(
-                Cell(
-                    values.mean(), values.std(), values.count(), len(own), against_optimum and found
-                )
-            )
-        # A mean over the seeds that succeeded must not beat one over all of them.
-        ranks = [
-            (c.seeds - c.counted, float(self.number(c.mean)) * (-1 if best == "max" else 1))
-            for c in cells
-        ]
-        least = min((rank for rank, c in zip(ranks, cells, strict=True) if c.counted), default=None)
-        return [
-            c._replace(best=best != "none" and r == least)
-            for c, r in zip(cells, ranks, strict=True)
-        ]
-
-    @property
-    def note(self) -> str:
-        cells = [cell for row in self.rows.values() for cell in row]
-        notes = {
-            "Each entry is the mean ± the standard deviation over the seeds.": any(
-                c.seeds > 1 for c in cells
-            ),
-            "(k/n): only k of n seeds have a value.": any(0 < c.counted < c.seeds for c in cells),
-            f"{DASH}: there is no value.": any(not c.counted for c in cells),
-            f"{STAR}: against the best value found, since F* has no proof.": any(
-                c.unproven for c in cells
-            ),
-        }
-        return " ".join(note for note, needed in notes.items() if needed)
-
-    def number(self, value: float) -> str:
-        digits = self.view.get("digits", 3)
-        return f"{value:.0f}" if 10**digits <= abs(value) < 1e6 else f"{value:.{digits}g}"
-
-    def grid(
-        self, cell: Callable[[Cell], Any] = lambda cell: cell, escape: Any = str, label: Any = str
-    ) -> list[list[Any]]:
-        """The header, and then each row."""
-        given = self.view.get("labels", {})
-        heads = [
-            label(given[k]) if k in given else escape(k)
-            for k in (*dict.fromkeys(self.down), self.value)
-        ]
-        header = heads[:-1] + [
-            named(self.view, self.across, key, escape, label) or heads[-1] for key in self.columns
-        ]
-        body = [
-            [
-                named(self.view, [k], [v], escape, label)
-                for k, v in zip(dict.fromkeys(self.down), key, strict=True)
-            ]
-            + list(map(cell, cells))
-            for key, cells in self.rows.items()
-        ]
-        return [header, *body]
-
-    def write(self, folder: Path) -> list[Path]:
-        csv, tex = (folder / f"{self.name}.{suffix}" for suffix in ("csv", "tex"))
-        header, *body = self.grid(self._plain)
-        with atomic(csv) as scratch:
-            as_text(pd.DataFrame(body, columns=header, dtype=object)).to_csv(scratch, index=False)
-        first, *lines = map(latex_row, self.grid(self._latex, as_latex, _with_mathematics))
-        alignment = "l" * len(dict.fromkeys(self.down)) + "r" * len(self.columns)
-        parts = [
-            rf"\begin{{tabular}}{{{alignment}}}",
-            r"\toprule",
-            first,
-            r"\midrule",
-            *lines,
-            r"\bottomrule",
-        ]
-        parts += [
-            rf"\multicolumn{{{len(alignment)}}}{{p{{0.6\linewidth}}}}{{\footnotesize {as_latex(self.note)}}}"
-        ] * bool(self.note)
-        write_text(tex, "\n".join([*parts, "\\end{tabular}\n"]))
-        return [csv, tex]
-
-    def _plain(self, cell: Cell) -> Any:
-        """A lone number stays a number."""
-        return (
-            cell.mean
-            if cell.counted == cell.seeds == 1 and not cell.unproven
-            else cell.text(self.number)
-        )
-
-    def _latex(self, cell: Cell) -> str:
-        text = cell.text(lambda value: latex_number(self.number(value)), r" $\pm$ ")
-        text = text.replace(DASH, "--")
-        return rf"\textbf{{\boldmath {text}}}" if cell.best else text
+    columns, body = list(groups_of(table, across)), []
+    for key, own in groups_of(table, down).items():
+        parts = groups_of(own, across)
+        entries = _marked([_entry(parts.get(c, own[:0]), view) for c in columns], best)
+        body.append([label([k], [v]) for k, v in zip(down, key, strict=True)] + entries)
+    header = [label([], [], k) for k in down]
+    header += [label(across, key, value, is_number=True) for key in columns]
+    over = " and ".join(f"{k} {v}" for k, v in view.get("over", {}).items())
+    title = f"{name}: {value}" + f", over that of {over}" * bool(over)
+    caption = _notes([cell for row in body for cell in row[len(down) :]], table["replicate"].any())
+    return Table(f"tables/{name}", title, header, body, caption, len(down))
 
 
-def _with_mathematics(label: str) -> str:
-    parts = re.split(r"(\$[^$]+\$)", label)
-    return "".join(
-        part if k % 2 else " ".join(map(as_latex, part.split(" "))) for k, part in enumerate(parts)
+def _as_ratios(table: pd.DataFrame, runs: pd.DataFrame, view: View) -> pd.DataFrame:
+    """Each value over that of the run which `over` picks in the same replicate."""
+    value, pairs = view["value"], paired(runs, {}, view["over"])
+    if pairs.duplicated(RUN).any():
+        raise ValueError("`over` picks several runs for one entry; name a method and its variant")
+    ratios = (pairs[value] / pairs[f"{value} over"]).replace([np.inf, -np.inf], np.nan)
+    pairs = pairs[RUN].assign(**{value: ratios}, other=pairs["disturbed over"])
+    table = table.drop(columns=value).merge(pairs, how="left")
+    return table.assign(disturbed=table["disturbed"] | table.pop("other").eq(True))
+
+
+def _entry(runs: pd.DataFrame, view: View) -> tuple[Cell, int, float]:
+    """The cell, how many seeds lack a value, and the mean as it is shown."""
+    value, digits = view["value"], view.get("digits", 3)
+    values = runs[value].astype(float).dropna()
+    if values.empty:
+        return Cell(DASH, is_number=True), 0, np.nan
+
+    def rounded(number: float) -> str:
+        return f"{number:.0f}" if 10**digits <= abs(number) < 1e6 else f"{number:.{digits}g}"
+
+    against_optimum = "_to_" in value or value in ("relative_error", "optimum")
+    marks = STAR * (against_optimum and "best-found" in set(runs["optimum_kind"]))
+    marks += DAGGER * bool("seconds" in value and runs["disturbed"].any())
+    text = rounded(values.mean()) + (f" ± {rounded(values.std())}" if values.std() > 0 else "")
+    text += f" ({len(values)}/{len(runs)})" * (len(values) < len(runs)) + marks
+    exact = values.mean() if len(runs) == 1 and not marks else None
+    return (
+        Cell(text, is_number=True, exact=exact),
+        len(runs) - len(values),
+        float(rounded(values.mean())),
     )
 
 
-def summaries(tables: Tables) -> list[Summary]:
-    """Those that the study asks for. A user's grid with seeds and no table gets the time to the target."""
-    content, found = tables.study.get("content", {}), []
-    if len(tables.runs):
-        seeded = tables.runs["replicate"].any() and not tables.study["paper_grid"]
-        usual = {"seconds-over-seeds": _OVER_SEEDS} if seeded else {}
-        rows = Rows(tables)
-        for name, view in (content.get("tables") or usual).items():
-            with naming_view("tables", name):
-                found.append(Summary(name, view, rows, content.get("metrics", {})))
-    return found
+def _marked(entries: list[tuple[Cell, int, float]], best: str) -> list[Cell]:
+    """A mean over the seeds that succeeded must not beat one over all of them."""
+    ranks = [(lacking, mean * (-1 if best == "max" else 1)) for _, lacking, mean in entries]
+    least = min((rank for rank in ranks if not np.isnan(rank[1])), default=None)
+    cells = zip(entries, ranks, strict=True)
+    return [cell._replace(is_best=best != "none" and rank == least) for (cell, *_), rank in cells]
+
+
+def _notes(cells: list[Cell], seeded: bool) -> str:
+    notes = {
+        "/": "(k/n): only k of n seeds have a value.",
+        DASH: f"{DASH}: there is no value.",
+        STAR: UNPROVEN,
+        DAGGER: DISTURBED,
+    }
+    needed = [note for sign, note in notes.items() if any(sign in cell.text for cell in cells)]
+    return " ".join(
+        ["Each entry is the mean ± the standard deviation over the seeds."] * bool(seeded) + needed
+    )

@@ -78,10 +78,10 @@ def sha256(path: PathLike) -> str:
 
 
 def source_hash(*sources: Path) -> str:
-    """A digest of the given files, and of the Python files and templates in the given folders."""
+    """A digest of the given files, and of the Python files, templates and studies in the given folders."""
     digest = hashlib.sha256()
     for source in sources:
         for file in sorted(source.rglob("*")) if source.is_dir() else [source]:
-            if file == source or file.suffix in (".py", ".html", ".css", ".js"):
+            if file == source or file.suffix in (".py", ".html", ".css", ".js", ".yaml"):
                 digest.update(file.read_bytes())
     return digest.hexdigest()[:16]

@@ -3,6 +3,7 @@
 import time
 import warnings
 import zipfile
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from isqa.solving.identity import Identity
 FORMAT = 2
 State = dict[str, dict[str, Any]]  # Arrays and numbers, by their owner and their name.
 # What format 1 calls the fields of LazyNewton's state.
+_IN = "::"  # Between the name of a dictionary and that of its entry.
 _RENAMED = {"bends": "curvatures", "pulls": "violations", "caution": "violation_damping"}
 
 
@@ -107,3 +109,23 @@ def numbers_of(owner: object) -> dict[str, Any]:
     """The attributes that are arrays or numbers."""
     kinds = (np.ndarray, np.number, float, int)
     return {name: value for name, value in vars(owner).items() if isinstance(value, kinds)}
+
+
+def flattened(state: dict[str, Any]) -> dict[str, Any]:
+    """A choice's state without its caches, and with the dictionaries in it written out."""
+    flat: dict[str, Any] = {}
+    for name, value in state.items():
+        if not name.startswith("_"):
+            inner = flattened(value) if isinstance(value, dict) else None
+            flat |= (
+                {name: value} if inner is None else {name + _IN + k: v for k, v in inner.items()}
+            )
+    return flat
+
+
+def nested(flat: dict[str, Any]) -> dict[str, Any]:
+    state: dict[str, Any] = {}
+    for key, value in flat.items():
+        *outer, name = key.split(_IN)
+        reduce(lambda part, step: part.setdefault(step, {}), outer, state)[name] = value
+    return state

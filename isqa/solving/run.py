@@ -16,7 +16,7 @@ from isqa.method.loop import Loop
 from isqa.problems.smooth.term import Point
 from isqa.runtime import deadline
 from isqa.runtime.files import PathLike
-from isqa.solving.checkpoint import Checkpoint, State, numbers_of
+from isqa.solving.checkpoint import Checkpoint, State, flattened, nested, numbers_of
 from isqa.solving.identity import Identity
 from isqa.solving.meter import Meter
 from isqa.solving.progress import Callback, Progress, progress_bar
@@ -183,11 +183,7 @@ class Run:
         return None
 
     def _state(self) -> State:
-        choices = {
-            role: {name: value for name, value in state.items() if not name.startswith("_")}
-            for role, state in self.loop.states.items()
-        }
-        return choices | {
+        return {role: flattened(state) for role, state in self.loop.states.items()} | {
             "point": numbers_of(self.loop.point),
             "spent": self.meter.spent,
             "run": {
@@ -220,7 +216,7 @@ class Run:
         loop.point, loop.iteration = point, len(rows) - 1
         if loop.iteration and self._fallback and not self._fallback.iteration:
             self._fallback = None  # It has been taken.
-        loop.states = {role: state.get(role, {}) for role in loop.states}
+        loop.states = {role: nested(state.get(role, {})) for role in loop.states}
         self.certificate.__dict__ = self._unobserved
         self.certificate.observe(point, loop.iteration, None)
         if not self.certificate.met and not gap > self.certificate.tol:

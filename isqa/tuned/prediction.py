@@ -40,8 +40,8 @@ def predicted(loop: Loop, trail: list[Known], weight: float) -> Point:
     shares = _lagrange([known.weight for known in trail], weight)
     used = trail[-len(shares) :]
     x, gradient = np.dot(shares, [k.x for k in used]), np.dot(shares, [k.gradient for k in used])
-    curvature, inner, accuracy, _ = (
-        Context(0, loop.seed, state, {}) for state in loop.states.values()
+    curvature, inner, accuracy, *_ = (
+        Context(0, loop.seed, state, {}, loop.states["shared"]) for state in loop.states.values()
     )
     H = loop.H = loop.H or Operator.of(loop.method.curvature.matrix(last, curvature), x.size)
     if (inside := psi.nearest(x)) is not x and (inside != x).any():

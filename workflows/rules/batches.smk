@@ -3,7 +3,7 @@
 dataset           Get, check and parse a data set, or generate it.
 optimum           F*, with the duality gap that proves it.
 measure           All repeats of each run.
-theory            The paper's bounds along small runs, and the η that T inner iterations reach.
+computed          Tables that need no timed runs.
 measure_on_ranks  As `measure`, with the rows spread over the ranks of an MPI job.
 """
 
@@ -21,7 +21,7 @@ def jobs(batch):
     return by_file(batch.rule, {"jobs": batch.jobs})
 
 
-for name in ("dataset", "optimum", "measure", "theory"):
+for name in ("dataset", "optimum", "measure", "computed"):
 
     rule:
         name:

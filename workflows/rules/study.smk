@@ -1,13 +1,15 @@
 """Read the configuration, and say what the other rules have in common."""
 
+import logging
 import os
 import shutil
 import sys
 from pathlib import Path
 
 from filelock import FileLock, Timeout
+from snakemake.logging import logger
 
-from isqa.papers import PAPER
+from isqa.papers import completed
 from isqa.study.config import layout
 from isqa.study.workflow import forecast
 from isqa.study.workflow.checksums import withdraw_stale_report
@@ -25,13 +27,17 @@ try:
         # Unlike Snakemake's own lock, this one ends with its process, however that ends.
         lock = FileLock(".snakemake/isqa.lock")
         lock.acquire(timeout=1)
-    plan = make_plan(config, called_from, PAPER, fetching=for_real, dry=dry)
+    plan = make_plan(config, called_from, completed, fetching=for_real, dry=dry)
     if for_real:
         plan.begin()
 except (ValueError, OSError) as error:
     busy = f"another workflow is running in {Path.cwd()}"
     print(f"isqa: error: {busy if isinstance(error, Timeout) else error}", file=sys.stderr)
     raise SystemExit(2)
+
+# Our jobs say what they do. Snakemake's news of scheduling them would only come between those lines.
+if for_real and workflow.local_exec and not workflow.output_settings.verbose:
+    logger.addFilter(lambda record: record.levelno > logging.INFO)
 
 # A timed job takes all cores, or the one unit of `machine` that the default profile offers.
 THREADS = config.get("threads") or workflow.cores

@@ -25,10 +25,7 @@ class RestrictedSpaRSA(SpaRSA):
         context.columns["working_set"] = size = psi.space.total(chosen.size)
         if not size:
             return lambda count: Candidate(Q, Q.x, 0.0, 0.0)
-        H, own = Q.H.restricted(chosen), psi.restricted(chosen)
-        advance = super().start(
-            Subproblem(Q.x[chosen], Q.gradient[chosen], H, own, Q.holders), context
-        )
+        advance = super().start(Q.restricted(chosen), context)
 
         def lifted(count: int) -> Candidate:
             part, point = advance(count), Q.x.copy()

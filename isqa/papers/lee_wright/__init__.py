@@ -1,38 +1,85 @@
-"""Lee and Wright, *Inexact Successive Quadratic Approximation for Regularized Optimization*."""
+"""Lee and Wright, *Inexact Successive Quadratic Approximation for Regularized Optimization*.
 
+`study.yaml` is their Section 5 as a study. This fills it in from a study file that names the data.
+"""
+
+from functools import partial
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
-from isqa.papers.lee_wright.grid import paper_tasks
+from isqa.problems.named import DUAL
+from isqa.study.config.design import Design
+from isqa.study.config.schema import read_yaml
+
+_HERE = Path(__file__).parent
+_OWN = ("restricted", "theory", "dual_budget")
 
 
-class LeeWright:
-    """Each part is imported when it is needed, since planning a study needs no pandas."""
+def add_keys(schema: dict[str, Any]) -> None:
+    own = read_yaml(_HERE / "keys.schema.yaml")
+    schema["properties"] |= own["study"]
+    schema["$defs"]["dataset"]["properties"] |= own["dataset"]
+    schema["properties"]["datasets"]["additionalProperties"]["then"]["properties"] |= {
+        "figures": own["dataset"]["figures"]
+    }
 
-    figures, package = frozenset({1, 2, 3}), __name__
-    tasks = staticmethod(paper_tasks)
 
-    def claims(self, iterations: Any, runs: Any, study: dict[str, Any]) -> dict[str, Any]:
-        from isqa.papers.lee_wright.verdicts import judge_claims
+def completed(content: dict[str, Any]) -> Design:
+    design = {key: value for key, value in content.items() if key not in _OWN}
+    entries = {name: dict(entry) for name, entry in content.get("datasets", {}).items()}
+    figures = {name: entry.pop("figures", [1, 2, 3]) for name, entry in entries.items()}
+    seeds = {
+        n: e.pop("dual_seeds") for n, e in entries.items() if "dual_seeds" in e and "use" not in e
+    }
+    design |= {"datasets": entries} if entries else {}
+    if content.keys().isdisjoint(["methods", "peers", "race", "experiments", "problems"]):
+        design = _as_the_papers(design, figures, seeds, content.get("restricted", False))
+    elif content.get("restricted") or seeds:
+        raise ValueError("only the paper's grid takes `restricted` or `dual_seeds`")
+    if "dual_budget" in content:
+        design = _with_budget(design, content["dual_budget"])
+    if "theory" in content:
+        job = {"use": _later("bounds:tables"), "dataset": content["theory"].get("eta")}
+        design["computed"] = {"theory": job | {"tables": ["theory", "eta"]}}
+        design["appendix"] = partial(_later("bound_figures:section"), data=job["dataset"])
+    return design
 
-        return judge_claims(iterations, runs, study)
 
-    def theory(self, data: Path | None) -> dict[str, Any]:
-        from isqa.papers.lee_wright.bounds import eta_table, theory_table
+def _as_the_papers(
+    given: Design, figures: dict[str, list[int]], dual_seeds: dict[str, int], restricted: bool
+) -> Design:
+    paper = read_yaml(_HERE / "study.yaml")
+    for number, grid in paper["experiments"].items():
+        grid["datasets"] = [name for name, own in figures.items() if int(number) in own]
+    paper["experiments"]["3"]["seeds"] = dual_seeds
+    if not restricted:
+        del paper["experiments"]["2"]["methods"]["restricted"], paper["figures"]["restriction"]
+    for part in (*paper["claims"].values(), *paper["figures"].values()):
+        part |= {"use": _later(part["use"].replace(".py", ""))} if "use" in part else {}
+    for name in paper["figures"].keys() & given.get("figures", {}):
+        raise ValueError(f"figures: {name!r} is taken by the paper")
+    joined = {
+        key: paper[key] | given.get(key, {}) for key in ("claims", "figures", "names", "terms")
+    }
+    return dict(paper | given | joined)
 
-        return {"theory": theory_table().to_dict("list"), "eta": eta_table(data).to_dict("list")}
 
-    def presented(self, tables: Any) -> Any:
-        from isqa.papers.lee_wright.report import presented
+def _with_budget(grid: dict[str, Any], budget: dict[str, Any]) -> dict[str, Any]:
+    def of(problem: dict[str, Any]) -> dict[str, Any]:
+        is_dual = problem.get("name") == DUAL and "use" not in problem
+        return problem | {"budget": budget | problem.get("budget", {})} if is_dual else problem
 
-        return presented(tables)
+    own: dict[str, Any] = (
+        {"problems": list(map(of, grid["problems"]))} if "problems" in grid else {}
+    )
+    if "experiments" in grid:
+        own["experiments"] = {
+            name: _with_budget(e, budget) for name, e in grid["experiments"].items()
+        }
+    return grid | own
 
-    def illustrations(self, tables: Any) -> list[Any]:
-        from isqa.papers.lee_wright.report import illustrations, theory_illustrations
 
-        return illustrations(tables) + theory_illustrations(tables)
-
-    def page_parts(self, tables: Any) -> dict[str, Any]:
-        from isqa.papers.lee_wright.report import page_parts
-
-        return page_parts(tables)
+def _later(name: str) -> Any:
+    """It is imported when it is called, since planning a study needs no pandas."""
+    return lambda *given, **more: resolve_name(f"{__name__}.{name}")(*given, **more)

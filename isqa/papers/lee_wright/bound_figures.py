@@ -1,14 +1,17 @@
 """Each of the paper's bounds drawn over the measured run, and the η that T iterations reach."""
 
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from isqa.papers.lee_wright.grid import ALGORITHM_TITLES
+from isqa.papers.lee_wright.grid import TITLES
 from isqa.report import style
+from isqa.report.picture import Picture, Section
+from isqa.report.rows import Rows
+from isqa.report.table import Cell, Table, number
 
 
 class Panel(NamedTuple):
@@ -66,6 +69,47 @@ NUMBERS = {
     **{"cor:Gk": "Corollary 3", "1/(1 − η)": "Theorem 2"},
 }
 _ACROSS = 3
+_ABOUT = (
+    "The paper's bounds, along runs on three small synthetic problems whose constants are known: an "
+    "elastic net, ℓ1 logistic regression on a wide matrix, and Student's t with ℓ1. Each subproblem is "
+    "solved by SpaRSA until η ≤ 1/4 is proven. H⁰ is a fixed matrix that is too small, so first tries "
+    "fail. γ is 1/2, since at 1e-4 most bounds say almost nothing. R₀ is replaced by an upper bound."
+)
+_OF_BOUNDS = (
+    "Bounds on Δ and α lie below the runs, and all others above. The error ratio is (F − F*) after an "
+    "iteration over that before. “η exactly” is the worst inner solver that the theory allows: it "
+    "shortens the exact solution until Q(d) = (1 − η) Q*."
+)
+_OF_ETA = (
+    "Algorithm 1 to a gap of 1e-6. η = 1 − Q(d)/Q*, with Q* from a far longer solve of the same "
+    "subproblem. The theory needs η to stay below 1. Left: quartiles and full range. Right: a running "
+    "median over 25 iterations, in the same colours."
+)
+
+
+def section(rows: Rows, data: str | None) -> Section | None:
+    """η was measured on the data set called `data`."""
+    if "theory" not in rows.tables.extras:
+        return None
+    theory, eta = rows.tables.extras["theory"], rows.tables.extras["eta"]
+    body = [
+        {
+            "In the paper": NUMBERS[check.partition(",")[0]],
+            "Statement": PANELS[check].statement,
+            "Points": number(len(own), "d"),
+            "Verdict": Cell(verdict := "holds" if own["holds"].all() else "differs", style=verdict),
+        }
+        for check, own in theory.groupby("check", sort=False)
+    ]
+    points = theory[["check", "run", "x", "measured", "bound"]]
+    smoothed = eta.groupby("T")["eta"].transform(lambda run: run.rolling(25, 1, True).median())
+    eta = eta.assign(running_median=smoothed)
+    title = "The bounds over the measured runs, on synthetic problems"
+    pictures = [Picture("theory", title, _OF_BOUNDS, points, partial(bounds_figure, points), ())]
+    if len(eta):
+        title = f"The η that T inner iterations reach on {data}"
+        pictures.append(Picture("eta", title, _OF_ETA, eta, partial(eta_figure, eta), (str(data),)))
+    return Section("Theory", _ABOUT, [Table.of("bounds", "Theory", body)], pictures)
 
 
 def bounds_figure(theory: pd.DataFrame) -> Figure:
@@ -82,26 +126,17 @@ def bounds_figure(theory: pd.DataFrame) -> Figure:
         axes.locator_params(axis="x", nbins=5, integer=True)
     for axes in grid.flat[len(PANELS) :]:
         axes.set_axis_off()
-    lines = {ALGORITHM_TITLES.get(run, run): Line2D([], [], color=colours[run]) for run in runs}
-    style.shared_legend(
-        figure, {**lines, "the paper's bound": Line2D([], [], color="0.3", ls="--")}
-    )
+    looks = {TITLES.get(run, run): {"color": colours[run]} for run in runs}
+    style.legend_below(figure, looks | {"the paper's bound": {"color": "0.3", "linestyle": "--"}})
     return figure
 
 
 def eta_figure(eta: pd.DataFrame) -> Figure:
     figure, grid = style.panels(1, 2, sharey=True)
     left, right = grid[0]
-    if eta.empty:
-        style.not_run(left)
-        style.not_run(right)
-        return figure
     looks = {"hue": "T", "palette": style.ordered_colours(eta["T"].nunique()), "legend": False}
     sns.boxplot(eta, x="T", y="eta", whis=(0, 100), saturation=1, linewidth=0.7, ax=left, **looks)
-    smoothed = eta.groupby("T")["eta"].transform(lambda run: run.rolling(25, 1, True).median())
-    sns.lineplot(
-        eta.assign(eta=smoothed), x="iteration", y="eta", estimator=None, ax=right, **looks
-    )
+    sns.lineplot(eta, x="iteration", y="running_median", estimator=None, ax=right, **looks)
     left.set(ylabel="measured η", ylim=(0, 1), xlabel="inner iterations T")
     right.set(xlabel="outer iteration")
     figure.set_figheight(2.6)

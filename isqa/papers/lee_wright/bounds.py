@@ -149,3 +149,7 @@ def theory_table() -> pd.DataFrame:
     table = pd.concat(pd.DataFrame(comparison._asdict()) for comparison in comparisons)
     margin = np.where(table.pop("above"), 1, -1) * (table["bound"] - table["measured"])
     return table.assign(holds=margin >= -_ROUNDING * table["bound"].abs()).reset_index(drop=True)
+
+
+def tables(data: Path | None) -> dict[str, Any]:
+    return {"theory": theory_table().to_dict("list"), "eta": eta_table(data).to_dict("list")}

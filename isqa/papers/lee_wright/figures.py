@@ -1,106 +1,129 @@
-"""The paper's Figures 1 to 3, and one on its program's restriction of the subproblem."""
+"""The two figures of `study.yaml` that are no curves of a run."""
 
 import math
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from isqa.papers.lee_wright.grid import ALGORITHM_TITLES, PAPER_T, TITLES
-from isqa.problems.named import DUAL, PRIMAL
+from isqa.papers.lee_wright.evidence import DUAL_METHOD, common_error
+from isqa.papers.lee_wright.grid import PAPER_T, TITLES
 from isqa.report import style
-from isqa.report.curves import AXES, curves
-from isqa.report.plots import draw_curve, finish
-from isqa.report.style import Looks
-from isqa.study.results.statistics import data_kinds
-from isqa.study.results.storage import Tables
+from isqa.report.picture import Picture
+from isqa.report.rows import Rows
+from isqa.study.config.design import datasets_in
+from isqa.study.results.statistics import steps_of
 
+_LEVELS = 40  # Errors at which the dual's two runs are compared.
 _ACROSS = 3
 
 
-def datasets_in(tables: Tables, figure: int) -> list[str]:
-    """A figure that no data set is in still gets a panel, which says "not run"."""
-    return [name for name, figures in tables.study["datasets"].items() if figure in figures] or [""]
+def _titles(rows: Rows, experiment: int) -> dict[str, str]:
+    view = {"experiment": experiment}
+    names = datasets_in(rows.tables.study, view)
+    return {name: rows.named(view, ["dataset"], [name]) for name in names} or {"": ""}
 
 
-def panel_title(tables: Tables, name: str, below: str = "") -> str:
-    kind = data_kinds(tables.runs, tables.study).get(name, "real")
-    return style.literal(
-        "\n".join(filter(None, [name and f"{name} ({kind})" if kind else name, below]))
+def steps(rows: Rows) -> Picture:
+    table, titles = steps_of(rows.tables.iterations), _titles(rows, 1)
+    table = table[
+        table["dataset"].isin(titles) & table["method"].isin(TITLES) & table["T"].isin(PAPER_T)
+    ]
+    counts = table.groupby(["dataset", "method", "variant", "adjustments"], sort=False).size()
+    points = counts.rename("iterations").reset_index()
+    totals = points.groupby(["dataset", "method", "variant"])["iterations"].transform("sum")
+    points = points.assign(share=points["iterations"] / totals, method=points["method"].map(TITLES))
+    caption = (
+        "The share of all replicates' iterations that made each number of adjustments, on a logarithmic "
+        "scale. In Algorithm 1, each halves the step size α. Every number that occurred has its bar."
+    )
+    return Picture(
+        "", "", caption, points, partial(_draw_steps, points, titles, rows.looks["variant"])
     )
 
 
-def _first_curves(tables: Tables) -> pd.DataFrame:
-    """Of the first replicate. A median over all would smooth the sudden drops that the paper notes."""
-    return curves(replace(tables, iterations=tables.iterations.query("replicate == 0")))
-
-
-def figure_1(tables: Tables) -> Figure:
-    """A row for each data set and a column for each algorithm."""
-    names, table = datasets_in(tables, 1), _first_curves(tables)
-    colours = style.ordered_colours(len(PAPER_T))
-    looks = {f"T = {T}": {"color": colour} for T, colour in zip(PAPER_T, colours, strict=True)}
-    figure, grid = style.panels(len(names), len(ALGORITHM_TITLES), sharex="row", sharey="row")
-    for name, row in zip(names, grid, strict=True):
-        runs = table[(table["dataset"] == name) & (table["problem"] == PRIMAL)]
-        for (algorithm, title), axes in zip(ALGORITHM_TITLES.items(), row, strict=True):
-            _draw(axes, runs[runs["algorithm"] == algorithm], "variant", looks, "iteration")
-            axes.set_title(panel_title(tables, name, title))
-        row[0].set_ylabel("relative error")
-    _legend(figure, looks)
+def _draw_steps(points: pd.DataFrame, titles: dict[str, str], looks: style.Looks) -> Figure:
+    figure, grid = style.panels(len(titles), len(TITLES), sharey="row")
+    variants, width = [f"T = {T}" for T in PAPER_T], 0.85 / len(PAPER_T)
+    for (name, title), row in zip(titles.items(), grid, strict=True):
+        of_data = points[points["dataset"] == name]
+        for method, axes in zip(TITLES.values(), row, strict=True):
+            axes.set_title(style.literal(f"{title}\n{method}".strip()))
+            if (own := of_data[of_data["method"] == method]).empty:
+                style.not_run(axes)
+                continue
+            offsets = (own["variant"].map(variants.index) - (len(variants) - 1) / 2) * width
+            colours = [looks[variant]["color"] for variant in own["variant"]]
+            axes.bar(own["adjustments"] + offsets, own["share"], width, color=colours, linewidth=0)
+            axes.set(yscale="log", ylim=(of_data["share"].min() / 3, 1.5), xlabel="adjustments")
+            axes.set_xlim(-0.6, max(own["adjustments"].max(), 2) + 0.6)
+            axes.locator_params(axis="x", integer=True, nbins=8)
+            axes.grid(axis="x", visible=False)
+        row[0].set_ylabel("share of iterations")
+    shown = [variant for variant in variants if variant in set(points["variant"])]
+    style.legend_below(figure, {variant: looks[variant] | {"linewidth": 5} for variant in shown})
     return figure
 
 
-def figure_2(tables: Tables) -> Figure:
-    return _strategies(tables, 2, PRIMAL, ["T = 30", "increasing", "exact"])
+def dual_times(rows: Rows) -> Picture:
+    table, titles = rows.iterations[rows.iterations["method"] == DUAL_METHOD], _titles(rows, 3)
+    parts = [
+        _time_ratios(own).assign(dataset=name) for name, own in table.groupby("dataset", sort=False)
+    ]
+    columns = ["dataset", "relative_error", "ratio", "ratio_low", "ratio_high"]
+    points = pd.concat(parts or [pd.DataFrame()]).reindex(columns=columns)
+    caption = (
+        "The time that T = 10 takes to each error, over that of increasing. Below 1, T = 10 is faster. "
+        "The claim is judged at the right end, and its bound is dashed. A curve is the median over the "
+        "replicates, and its band lies between their quartiles."
+    )
+    return Picture("", "", caption, points, partial(_draw_times, points, titles))
 
 
-def figure_3(tables: Tables) -> Figure:
-    return _strategies(tables, 3, DUAL, ["T = 10", "increasing"])
+def _time_ratios(table: pd.DataFrame) -> pd.DataFrame:
+    """From the error after one step to the least that all runs reach."""
+    runs = dict(iter(table.groupby(["replicate", "variant"])))
+    runs = {key: run for key, run in runs.items() if len(run) > 1}
+    both = [k for k, variant in runs if variant == "T = 10" and (k, "increasing") in runs]
+    pairs = [(runs[k, "T = 10"], runs[k, "increasing"]) for k in both]
+    if not (every := [run for pair in pairs for run in pair]):
+        return pd.DataFrame()
+    first, last = min(run["relative_error"].iloc[1] for run in every), common_error(*every)
+    levels = np.geomspace(max(first, last), last, _LEVELS)
+
+    def seconds(run: pd.DataFrame) -> np.ndarray:
+        reached = np.searchsorted(-run["relative_error"].cummin().to_numpy(), -levels * (1 + 1e-12))
+        return np.asarray(run["seconds"].to_numpy()[np.maximum(reached, 1)])
+
+    ratios = [seconds(fixed) / seconds(increasing) for fixed, increasing in pairs]
+    middle, low, high = np.quantile(ratios, [0.5, 0.25, 0.75], axis=0)
+    return pd.DataFrame(
+        {"relative_error": levels, "ratio": middle, "ratio_low": low, "ratio_high": high}
+    )
 
 
-def restriction_figure(tables: Tables) -> Figure:
-    table, names = _first_curves(tables), [TITLES["line-search"], TITLES["restricted"]]
-    table = table.assign(variant=table["algorithm"].map(TITLES))[table["T"].isin([30])]
-    return _side_by_side(tables, 2, table, names)
-
-
-def _strategies(tables: Tables, number: int, problem: str, variants: list[str]) -> Figure:
-    table = _first_curves(tables)
-    table = table[(table["problem"] == problem) & (table["algorithm"] == "line-search")]
-    return _side_by_side(tables, number, table, variants)
-
-
-def _side_by_side(tables: Tables, number: int, table: pd.DataFrame, variants: list[str]) -> Figure:
-    """A column for each data set, three across: iterations above, and time below."""
-    names, looks = datasets_in(tables, number), style.distinct_looks(variants)
-    across = min(len(names), _ACROSS)
-    figure, grid = style.panels(2 * math.ceil(len(names) / across), across)
-    columns = [pair for band in np.split(grid, len(grid) // 2) for pair in band.T]
-    for name, pair in zip(names, columns, strict=False):
-        for against, axes in zip(("iteration", "seconds"), pair, strict=True):
-            _draw(axes, table[table["dataset"] == name], "variant", looks, against)
-        pair[0].set_title(panel_title(tables, name))
-    for axes in np.ravel(columns[len(names) :]):
+def _draw_times(points: pd.DataFrame, titles: dict[str, str]) -> Figure:
+    across = min(len(titles), _ACROSS)
+    figure, grid = style.panels(math.ceil(len(titles) / across), across)
+    for (name, title), axes in zip(titles.items(), grid.flat, strict=False):
+        axes.set_title(style.literal(title))
+        if (own := points[points["dataset"] == name]).empty:
+            style.not_run(axes)
+            continue
+        axes.plot(own["relative_error"], own["ratio"], color="0.15")
+        axes.fill_between(
+            own["relative_error"], own["ratio_low"], own["ratio_high"], color="0.8", lw=0
+        )
+        axes.axhline(0.8, color="0.4", linestyle="--", linewidth=0.7)
+        axes.set(xscale="log", xlabel="relative error", ylim=(0, None))
+        axes.xaxis.set_minor_formatter("")
+        axes.update_datalim(
+            [(10.0 ** math.floor(math.log10(own["relative_error"].min())), 1)], updatey=False
+        )
+        axes.invert_xaxis()
+    for axes in grid.flat[len(titles) :]:
         axes.set_axis_off()
     for axes in grid[:, 0]:
-        axes.set_ylabel("relative error")
-    _legend(figure, looks)
+        axes.set_ylabel("time of T = 10\nover increasing")
     return figure
-
-
-def _legend(figure: Figure, looks: Looks) -> None:
-    style.shared_legend(figure, {label: Line2D([], [], **look) for label, look in looks.items()})
-
-
-def _draw(axes: Axes, runs: pd.DataFrame, by: str, looks: Looks, against: str) -> None:
-    runs = runs[runs[by].isin(looks)]
-    if runs.empty:
-        return style.not_run(axes)
-    for label, run in runs.groupby(by, sort=False):
-        draw_curve(axes, run, against, "relative_error", looks[label])
-    finish(axes, runs, against, "relative_error")
-    axes.set_xlabel(AXES[against])

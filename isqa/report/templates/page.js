@@ -14,3 +14,11 @@ function unfolded(address) {
 addEventListener("click", (event) => unfolded(event.target.closest("a[href^='#']")?.hash ?? ""));
 addEventListener("hashchange", () => unfolded(location.hash));
 unfolded(location.hash)?.scrollIntoView();
+
+// Paper cannot be unfolded.
+let openedForPrint = [];
+addEventListener("beforeprint", () => {
+  openedForPrint = [...document.querySelectorAll("details:not([open])")];
+  for (const part of openedForPrint) part.open = true;
+});
+addEventListener("afterprint", () => openedForPrint.forEach((part) => (part.open = false)));

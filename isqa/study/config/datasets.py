@@ -37,10 +37,7 @@ class Dataset:
     entry: str
     source: Source
     optional: bool
-    figures: frozenset[int]
-    # In the paper's grid: its replicates if they are not the study's, and the most that run the dual.
-    seeds: int | None = None
-    dual_seeds: int | None = None
+    seeds: int | None = None  # Its replicates, if they are not the study's.
 
     @property
     def files(self) -> list[str]:
@@ -62,23 +59,23 @@ class Dataset:
     def drawn(self, seed: int) -> Dataset:
         """With `seed` for its test split, and added to that of its generator."""
         source = dict(self.source)
-        if self.is_generated:
+        if self.is_generated and seed:
             source["seed"] = source.get("seed", 0) + seed
         if isinstance(source.get("test"), float) and seed:
             source["split_seed"] = seed
         return replace(self, source=source)
 
 
-def datasets_of(name: str, entry: dict[str, Any], folder: Path, figures: Any) -> Iterator[Dataset]:
+def datasets_of(name: str, entry: dict[str, Any], folder: Path) -> Iterator[Dataset]:
     source = dict(entry)
-    optional, figures = source.pop("optional", False), frozenset(source.pop("figures", figures))
+    optional = source.pop("optional", False)
     if "generator" in source and source.get("kind") == "real":
         raise ValueError("a generator's data is not real")
     if name.lower() in CATALOGUE and ("generator" in source or source.get("kind") == "synthetic"):
         raise ValueError("synthetic data cannot take a real data set's name")
     if source.get("kind") in layout.MARKS and not _takes(source.get("use"), "kind", folder):
         del source["kind"]  # It marks the data in the report, and changes no run.
-    seeds = [] if "use" in source else [source.pop(key, None) for key in ("seeds", "dual_seeds")]
+    seeds = None if "use" in source else source.pop("seeds", None)
     if "use" not in source and sum(kind in source for kind in (*_KINDS, "empty")) != 1:
         raise ValueError(f"give exactly one of {', '.join(_KINDS)}")
     picks = expand(source) if source.keys() & {"use", "generator"} else [(source, [])]
@@ -89,7 +86,7 @@ def datasets_of(name: str, entry: dict[str, Any], folder: Path, figures: Any) ->
             if isinstance(source[k], list | dict) and v != source[k]
         ]
         checked = _checked(name, picked, folder)
-        yield Dataset(", ".join([name, *axes]), name, checked, optional, figures, *seeds)
+        yield Dataset(", ".join([name, *axes]), name, checked, optional, seeds)
 
 
 def _takes(loader: Any, setting: str, folder: Path) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 
 from isqa.study.config.layout import file_key
 
+USUAL_PROBLEMS = [{"name": "l1-logistic"}]
 _UNTITLED = ("race", "study_seed")
 # A list here is one value, and no axis. Each setting has the depth of its nesting.
 _LISTS = {"group-l2": {"groups": 2}, "nuclear": {"shape": 1}, "total-variation": {"shape": 1}}
@@ -42,6 +43,7 @@ class Task:
             name = entry.pop("use").rpartition(":")[2]
             return f"{name}({', '.join(_setting(*each) for each in entry.items())})"
         title = str(entry.pop("name"))
+        entry.pop("budget", None)
         title += f" + {_in_words('', entry.pop('regularizer'))}" if "regularizer" in entry else ""
         entry = {key: value for key, value in entry.items() if key not in ("C", "C_multiple")}
         return ", ".join([title, *(_setting(*each) for each in entry.items())])

@@ -24,7 +24,7 @@ OPTIMUM = "data/optima/{dataset}/{problem}.json"
 RECORD = "data/runs/{dataset}/{problem}/{run}.json"
 SPREAD_RECORD = "data/runs-on-ranks/{dataset}/{problem}/{run}.json"
 CHECKPOINTS = "data/checkpoints"
-THEORY = "data/runs/theory.json"
+COMPUTED = "data/runs/{name}.json"
 CHECKSUMS = "data/checksums"
 JOBS = "data/jobs"
 PROGRESS = "data/jobs/progress.json"
@@ -35,7 +35,7 @@ OURS = "isqa"  # In a race, it is restarted for each tolerance as its peers are.
 CASE = ["dataset", "problem", "C"]
 INSTANCE = [*CASE, "replicate"]  # A replicate counts a study's seeds from 0.
 RUN = [*INSTANCE, "method", "variant"]
-KEYS = [*RUN, "algorithm", "strategy", "T"]  # With the paper's words for the method.
+KEYS = [*RUN, "algorithm", "strategy", "T"]  # With the usual words for the method.
 LEVELS = {f"1e-{digits}": 10.0**-digits for digits in (1, 2, 4, 6, 8)}
 COSTS = {"iteration": "iterations", "seconds": "seconds", "passes": "passes"}
 MARKS = ("real", "synthetic")  # What a data set may say that it is.
@@ -55,13 +55,13 @@ RESERVED_COLUMNS = {
     ),
     *("relative_error", "step_size", "adjustments", "model_value", "nonzeros", "tol", "format"),
     *("rows", "columns", "target", "seed", "threads", "ranks", "optimum", "optimum_kind"),
+    "disturbed",
 }
 
 REPORTS = "reports"
 TABLES = "reports/tables"
 CSV_TABLES = ("runs", "acceptance", "accuracy", "profiles")
-EXTRA_TABLES = ("claims", "measures", "theory", "eta", "race")  # Only some studies have these.
-LATEX_FILES = [f"{TABLES}/{name}.tex" for name in (*CSV_TABLES, *EXTRA_TABLES)]
+EXTRA_TABLES = ("claims", "measures", "race")  # Only some studies have these.
 TABLE_FILES = [
     f"{TABLES}/{name}"
     for name in (
@@ -72,7 +72,7 @@ TABLE_FILES = [
 BENCHMARKS = "benchmarks/index.html"  # Beside the report.
 FIGURES = "reports/figures"
 REPORT = "reports/index.html"
-DRAWN = [REPORT, FIGURES, *LATEX_FILES]  # What is made from the tables, and must go with them.
+DRAWN = [REPORT, FIGURES]  # What is made from the tables, and must go with them.
 
 
 def file_key(name: str, content: Any) -> str:

@@ -114,7 +114,10 @@ def is_outside(settings: str | dict[str, Any]) -> bool:
 
 
 def build_method(settings: str | dict[str, Any], folder: Path) -> Method | None:
-    """`default` (which gives None), a preset's name, or choices by role that may amend a `preset`."""
+    """`default` (which gives None), a preset, or choices by role that may amend a `preset`.
+
+    A preset is one of ours by name, or a user's function that returns a method.
+    """
     if settings == "default":
         return None
     given = {"preset": settings} if isinstance(settings, str) else dict(settings)
@@ -124,6 +127,10 @@ def build_method(settings: str | dict[str, Any], folder: Path) -> Method | None:
         if missing := [role for role in _ROLES if role not in choices]:
             raise ValueError(f"it lacks {', '.join(missing)}; give all four choices, or a preset")
         return Method(**choices)
+    if ".py:" in repr(name):
+        if not isinstance(method := build_choice("preset", name, folder), Method):
+            raise ValueError(f"preset: it must return an isqa.Method, not {type(method).__name__}")
+        return replace(method, **choices)
     if not isinstance(name, str) or name not in PRESETS:
         raise ValueError(unknown("preset", name, ["default", *PRESETS]))
     return replace(PRESETS[name], **choices)
@@ -142,8 +149,8 @@ def build_choice(role: str, choice: Any, folder: Path) -> Any:
         kind = use(name := settings.pop("use"), folder)
     else:
         ((name, settings),) = choice.items()
-        if name not in CHOICES[role]:
-            raise ValueError(f"{role}: {unknown('name', name, CHOICES[role])}")
+        if name not in CHOICES.get(role, ()):
+            raise ValueError(f"{role}: {unknown('name', name, CHOICES.get(role, ['use']))}")
         kind = CHOICES[role][name]
     if not isinstance(settings, dict):
         first = next(iter(inspect.signature(kind).parameters), settings)
@@ -154,7 +161,11 @@ def build_choice(role: str, choice: Any, folder: Path) -> Any:
             settings = {**settings, "inner": build_choice("inner", settings["inner"], folder)}
         return kind(**settings)
     except Exception as error:
-        cause = described(error, folder, kind.__init__) if "use" in choice else error
+        cause = (
+            described(error, folder, kind if inspect.isfunction(kind) else kind.__init__)
+            if "use" in choice
+            else error
+        )
         raise ValueError(f"{role}.{name}: {cause}") from None
 
 

@@ -1,6 +1,8 @@
 """The columns that a study adds: functions of a model and a sample."""
 
+import zlib
 from collections.abc import Callable
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,8 @@ from isqa.study.config.plugins import use
 from isqa.study.config.problems import CLASSIFICATION
 from isqa.study.config.schema import unknown
 
-Metric = Callable[..., float]  # Of (w, X, y), and of `intercept` and `problem` if it names them.
+Metric = Callable[..., float]  # Of (w, X, y), and of those `OFFERED` that it names.
+OFFERED = ("intercept", "problem", "solution")
 
 
 def _margins(w: Array, X: Any, intercept: Any) -> Array:
@@ -68,27 +71,48 @@ def support_size(w: Array, X: Any, y: Array) -> float:
     return float(np.count_nonzero(w))
 
 
+def distance(w: Array, X: Any, y: Array, solution: Array) -> float:
+    return float(np.linalg.norm(w - solution))
+
+
+def support_settled(w: Array, X: Any, y: Array) -> float:
+    """A fingerprint of the support, which `last_changes` turns into an iteration."""
+    return float(zlib.crc32(np.flatnonzero(w).tobytes()))
+
+
+def last_changes(values: list[Any]) -> list[Any]:
+    """For each entry, the place since which the values have stayed the same."""
+    changes = (k * (value != values[k - 1]) for k, value in enumerate(values))
+    return list(accumulate(changes, max))
+
+
 _BUILT_IN: dict[str, Metric] = {
     "accuracy": accuracy,
     "log-loss": log_loss,
     "auc": auc,
     "squared-error": squared_error,
     "support-size": support_size,
+    "support-settled": support_settled,
+    "distance": distance,
 }
+
+
+def built_in(name: str) -> Metric | None:
+    return _BUILT_IN.get(name.lower().replace("_", "-"))
 
 
 def build_metric(name: str, folder: Path) -> Metric:
     if ".py:" in name:
         return use(name, folder)  # type: ignore[no-any-return]
-    if (word := name.lower().replace("_", "-")) not in _BUILT_IN:
-        raise ValueError(unknown("metric", name, [*_BUILT_IN, "file.py:function"]))
-    return _BUILT_IN[word]
+    if metric := built_in(name):
+        return metric
+    raise ValueError(unknown("metric", name, [*_BUILT_IN, "file.py:function"]))
 
 
 def direction_of(name: str) -> int:
     """1 if more of this metric is better, −1 if less is, and 0 if that is not known."""
-    metric = _BUILT_IN.get(name.lower().replace("_", "-"))
-    return (metric in (accuracy, auc)) - (metric in (log_loss, squared_error))
+    metric = built_in(name)
+    return (metric in (accuracy, auc)) - (metric in (log_loss, squared_error, distance))
 
 
 def may_suit(metric: Metric, name: str | None) -> bool:

@@ -26,6 +26,7 @@ from isqa.study.config.problems import (
     POISSON,
     SQUARES,
     kind_of,
+    settings_of,
 )
 from isqa.study.config.schema import unknown
 
@@ -102,7 +103,7 @@ def _adelie_version(python: str) -> str:
     return ""
 
 
-def check(settings: dict[str, Any], folder: Path) -> None:
+def check(settings: dict[str, Any], problem: dict[str, Any], folder: Path) -> None:
     """Refuse now what could only crash later."""
     own = own_settings(settings)
     if "use" in settings:
@@ -122,8 +123,9 @@ def check(settings: dict[str, Any], folder: Path) -> None:
         program = shlex.split(settings["command"])[0]
         if not shutil.which(folder / program if "/" in program else program):
             raise ValueError(f"command: there is no program {program!r} that can be run")
-        for name in _placeholders(settings["command"]) - {"data", *_GIVEN, *own}:
-            raise ValueError(f"command: {unknown('placeholder', name, ['data', *_GIVEN, *own])}")
+        known = ["data", *_GIVEN, *own, *settings_of(problem)]
+        for name in _placeholders(settings["command"]) - set(known):
+            raise ValueError(f"command: {unknown('placeholder', name, known)}")
 
 
 def is_ladder(settings: dict[str, Any], folder: Path) -> bool:

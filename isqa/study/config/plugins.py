@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 import shlex
 import shutil
 import sys
@@ -94,15 +95,20 @@ def is_own(file: Path, folder: Path) -> bool:
 
 def dependencies(settings: Any, folder: Path) -> dict[str, dict[str, str]]:
     """The checksums of the `files` that `settings` names or these import, and their `libraries`."""
-    files: dict[str, str] = {}
+    paths, libraries = files_used(settings, folder)
+    names = {str(p.relative_to(folder)) if p.is_relative_to(folder) else p.name: p for p in paths}
+    files = {name: sha256(names[name]) for name in sorted(names)}
+    return {"files": files, "libraries": dict(sorted(libraries.items()))}
+
+
+def files_used(settings: Any, folder: Path) -> tuple[list[Path], dict[str, str]]:
+    files: list[Path] = []
     libraries: dict[str, str] = {}
     waiting = [path for path in _named_files(settings, folder) if path.is_file()]
     while waiting:
-        path = waiting.pop()
-        name = str(path.relative_to(folder)) if path.is_relative_to(folder) else path.name
-        if name in files:
+        if (path := waiting.pop()) in files:
             continue
-        files[name] = sha256(path)
+        files.append(path)
         for module in _imports(path) if path.suffix == ".py" else ():
             if (sibling := path.with_name(f"{module}.py")).is_file():
                 waiting.append(sibling)
@@ -110,21 +116,21 @@ def dependencies(settings: Any, folder: Path) -> dict[str, dict[str, str]]:
                 waiting += package.rglob("*.py")
             elif module != "isqa" and module not in sys.stdlib_module_names:
                 libraries |= {name: version(name) for name in _distributions().get(module, [])}
-    return {"files": dict(sorted(files.items())), "libraries": dict(sorted(libraries.items()))}
+    return files, libraries
 
 
 _distributions = cache(packages_distributions)
 
 
 def _named_files(settings: Any, folder: Path) -> Iterator[Path]:
-    if isinstance(settings, str) and ".py:" in settings:
+    if isinstance(settings, str) and re.fullmatch(r".{1,1000}\.py:\w+", settings):
         yield folder / settings.rpartition(":")[0]
     elif isinstance(settings, list):
         for entry in settings:
             yield from _named_files(entry, folder)
     elif isinstance(settings, dict):
         for key, entry in settings.items():
-            if key == "command":
+            if key == "command" and isinstance(entry, str):
                 program, *words = shlex.split(entry)
                 yield Path(shutil.which(program) or "") if "/" not in program else folder / program
                 yield from (folder / word for word in words)

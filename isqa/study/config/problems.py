@@ -159,6 +159,14 @@ def kind_of(entry: dict[str, Any]) -> str:
     return str(MULTINOMIAL if name == "multinomial-logistic" else name) if plain else ""
 
 
+def settings_of(entry: dict[str, Any]) -> dict[str, Any]:
+    """Those of a problem that an outside solver may ask for. Its C and weights reach it otherwise."""
+    if "use" not in entry:
+        return {key: entry[key] for key in (*_OF_THE_LOSS, "regularizer") if key in entry}
+    taken = (*_FOR_US, *(["C"] if "path" in entry else []))
+    return {key: value for key, value in entry.items() if key not in taken}
+
+
 def is_random(entry: dict[str, Any]) -> bool:
     return not entry.keys().isdisjoint(["use", "x0", "weights"])
 

@@ -107,8 +107,11 @@ def read_yaml(path: Path) -> Any:
         raise ValueError(f"it is not YAML in UTF-8 or UTF-16: {error}") from None
 
 
-def validate(content: Any, schema_name: str) -> None:
-    schema = read_yaml(WORKFLOWS / f"{schema_name}.schema.yaml")
+def schema_of(name: str) -> Any:
+    return read_yaml(WORKFLOWS / f"{name}.schema.yaml")
+
+
+def validate(content: Any, schema: Any) -> None:
     errors = list(jsonschema.Draft202012Validator(schema).iter_errors(content))
     if not errors:
         return

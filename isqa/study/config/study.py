@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import math
+from collections.abc import Container, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from isqa.problems.named import DUAL, PRIMAL
 from isqa.study.config import layout, outside
 from isqa.study.config.datasets import WITHOUT_DATA, Dataset, datasets_of
-from isqa.study.config.grid import Task, expand, grid_size, own_tasks
+from isqa.study.config.design import Complete, Design, grids_of
+from isqa.study.config.grid import USUAL_PROBLEMS, Task, expand, grid_size, own_tasks
 from isqa.study.config.methods import build_method, is_outside
 from isqa.study.config.metrics import build_metric, may_suit
 from isqa.study.config.outside import PEERS
-from isqa.study.config.paper import Paper
-from isqa.study.config.problems import CLASSIFIER, LASSO, LASSO_PATH, check_problem, is_random
-from isqa.study.config.schema import read_yaml, unknown, validate
+from isqa.study.config.problems import (
+    CLASSIFIER,
+    LASSO,
+    LASSO_PATH,
+    check_problem,
+    is_random,
+    settings_of,
+)
+from isqa.study.config.schema import read_yaml, unknown
 from isqa.study.config.views import check_views
 
 _BUDGET = {"iterations": 10_000, "seconds": 60}
@@ -30,43 +37,64 @@ _MOST_RUNS = 100_000
 _LONGEST_MESSAGE = 600
 
 
+class Experiment(NamedTuple):
+    """A grid of `tasks` on the named `datasets`. Some of these may have fewer `seeds` than usual."""
+
+    tasks: list[Task]
+    datasets: list[str]
+    seeds: dict[str, int]
+
+
 @dataclass(frozen=True)
 class Study:
-    """`own` holds the tasks of a study that names its methods."""
-
     path: Path
     folder: Path  # Where its relative paths start.
     datasets: list[Dataset]
-    own: list[Task]
+    experiments: dict[str, Experiment]
     content: dict[str, Any]
-    paper: Paper
+    design: Design
 
     @classmethod
     def read(
-        cls, path: Path, paper: Paper, folder: Path | None = None, seed: int | None = None
+        cls, path: Path, complete: Complete, folder: Path | None = None, seed: int | None = None
     ) -> Study:
         """A `seed` replaces the file's."""
-        folder, content = folder or path.resolve().parent, checked_content(path)
-        content |= {} if seed is None else {"seed": seed}
+        folder, (content, design) = folder or path.resolve().parent, checked(path, complete)
+        for each in (content, design) if seed is not None else ():
+            each["seed"] = seed
         with _at(str(path)):
             datasets: list[Dataset] = []
-            for name, entry in content.get("datasets", WITHOUT_DATA).items():
+            for name, entry in design.get("datasets", WITHOUT_DATA).items():
                 with _at(f"datasets.{name}"):
-                    datasets += datasets_of(name, entry, folder, paper.figures)
-            entries, eta = [d.entry for d in datasets], content.get("theory", {}).get("eta")
-            for name in {*content.get("race", {}), eta} - {None, *entries}:
+                    datasets += datasets_of(name, entry, folder)
+            entries, experiments = list(dict.fromkeys(d.entry for d in datasets)), {}
+            named = {*design.get("race", {})}
+            named |= {own["dataset"] for own in design.get("computed", {}).values()} - {None}
+            for name, grid in grids_of(design).items():
+                with _at(f"experiments.{name}") if name else nullcontext():
+                    own, seeds = grid.get("datasets", entries), grid.get("seeds", {})
+                    experiments[name] = Experiment(_tasks(grid, folder), own, seeds)
+                    named |= {*own, *seeds}
+                    if name and not experiments[name].tasks:
+                        raise ValueError("it needs `methods` or `peers`")
+            for name in named - {*entries}:
                 raise ValueError(unknown("data set", name, entries))
-            study = cls(path.resolve(), folder, datasets, _own(content, folder), content, paper)
+            study = cls(path.resolve(), folder, datasets, experiments, content, design)
             study._check()
             return study
 
     @cached_property
+    def tasks(self) -> list[Task]:
+        """Experiments may share some."""
+        return list({repr(t): t for own in self.experiments.values() for t in own.tasks}.values())
+
+    @cached_property
     def _names(self) -> set[str | None]:
         """Of its problems. A user's own has none."""
-        return {task.problem.get("name") for task in self.own}
+        return {task.problem.get("name") for task in self.tasks}
 
     def _check(self) -> None:
-        content, names = self.content, self._names
+        content, names = self.design, self._names
         contests = chain.from_iterable(content.get("race", {}).values())
         for entry, _ in chain.from_iterable(map(expand, contests)):
             if entry["name"] in (CLASSIFIER, LASSO, LASSO_PATH) and entry.keys() - {"name", "C"}:
@@ -81,8 +109,13 @@ class Study:
                 check_problem(entry, self.folder)
         if "datasets" not in content and names != {None}:
             raise ValueError("'datasets' is a required property, unless every problem is your own")
-        if not self.is_paper_grid and (content.get("restricted") or self._seeds_differ):
-            raise ValueError("only the paper's grid takes `restricted`, or a data set's own seeds")
+        if (
+            len({_identity(task) for task in self.tasks}) < len(self.tasks)
+            and len(self.experiments) > 1
+        ):
+            raise ValueError(
+                "experiments: two of them give one run different settings; rename its method"
+            )
         for name, metric in content.get("metrics", {}).items():
             with _at(f"metrics.{name}"):
                 if name in layout.RESERVED_COLUMNS:
@@ -92,7 +125,7 @@ class Study:
                     raise ValueError(
                         f"{metric} does not suit {' or '.join(sorted(map(str, names)))}"
                     )
-        check_views(content)
+        check_views(content, self.tasks, self.folder)
 
     def sole_metrics(self, task: Task) -> list[str]:
         """Those that no other kind of problem could use. Whether they suit this one depends on its data."""
@@ -104,52 +137,55 @@ class Study:
             if not any(may_suit(build_metric(m, self.folder), o) for o in others)
         ]
 
-    def runs(self, dataset: Dataset, figures: set[int]) -> Iterator[tuple[Dataset, Task]]:
-        """Each task, with the draw of the data set that it runs on."""
-        contests = self.content.get("race", {}).get(dataset.entry, [])
+    def runs(self, dataset: Dataset, experiments: Container[str]) -> Iterator[tuple[Dataset, Task]]:
+        """Each task of these experiments, with the draw of the data set that it runs on."""
+        contests = self.design.get("race", {}).get(dataset.entry, [])
         races = _by_peers([{**entry, "race": True} for entry in contests], PEERS)
-        tasks, redrawn = self.own, "seeds" in self.content
-        if self.is_paper_grid:  # Its replicates have one problem, in several orders of the rows.
-            tasks, redrawn = self.paper.tasks(figures & dataset.figures, self.content), False
-        for replicate in range(dataset.seeds or self.content.get("seeds", 1)):
-            seed = self.content.get("seed", 0) + replicate
+        own = [
+            self.experiments[name] for name in self.experiments_on(dataset) if name in experiments
+        ]
+        redrawn = self._has_seeds(dataset) and not self.design.get("same_data")
+        for replicate in range(dataset.seeds or self.design.get("seeds", 1)):
+            seed = self.design.get("seed", 0) + replicate
             # Without `seeds`, a built-in generator and a test split keep seeds of their own.
             drawn = dataset.drawn(seed) if redrawn or "use" in dataset.source else dataset
-            if replicate == dataset.dual_seeds:
-                tasks = [task for task in tasks if task.problem["name"] != DUAL]
-            for task in tasks + races * (not replicate):
+            grids = [each for each in own if replicate < each.seeds.get(dataset.entry, math.inf)]
+            tasks = {repr(task): task for each in grids for task in each.tasks}
+            for task in [*tasks.values(), *races * (not replicate)]:
                 problem = task.problem | ({"study_seed": seed} if is_random(task.problem) else {})
                 yield drawn, replace(task, problem=problem, replicate=replicate)
 
-    @property
-    def _seeds_differ(self) -> bool:
-        return any(dataset.seeds or dataset.dual_seeds for dataset in self.datasets)
+    def experiments_on(self, dataset: Dataset) -> list[str]:
+        return [name for name, own in self.experiments.items() if dataset.entry in own.datasets]
 
-    @property
-    def is_paper_grid(self) -> bool:
-        return not self.content.keys() & {"methods", "peers", "race"}
+    def _has_seeds(self, dataset: Dataset) -> bool:
+        return "seeds" in self.design or bool(dataset.seeds)
 
     def shuffles(self, dataset: Dataset) -> bool:
         """Whether its replicates differ in the order of the rows, since they have the same data."""
-        return self.is_paper_grid or ("seeds" in self.content and not dataset.is_generated)
+        is_fixed = self._has_seeds(dataset) and not dataset.is_generated
+        return is_fixed or bool(self.design.get("same_data"))
 
     def limits(self, task: Task) -> dict[str, Any]:
         """What ends a run, how it is repeated, and what is measured."""
-        budget = _BUDGET | self.content.get("budget", {})
-        if task.problem.get("name") == DUAL and not task.races:
-            budget |= self.content.get("dual_budget", {})
-        own = {key: self.content.get(key, default) for key, default in _DEFAULTS.items()}
+        budget = _BUDGET | self.design.get("budget", {})
+        budget |= {} if "use" in task.problem else task.problem.get("budget", {})
+        own = {key: self.design.get(key, default) for key, default in _DEFAULTS.items()}
         own["seed"] += task.replicate
         return {"budget": budget} | own | (_IN_A_RACE if task.races else {})
 
 
-def checked_content(path: Path) -> dict[str, Any]:
-    """A study file that has the right form and is within the limits. None of the user's code runs."""
+def checked(path: Path, complete: Complete) -> tuple[dict[str, Any], Design]:
+    """The content and the design of a file that is within the limits. None of the user's code runs."""
     with _at(str(path)):
-        content = read_yaml(path)
-        validate(content, "study")
-        _check_size(content)
-    return dict(content)
+        design = complete(content := read_yaml(path))
+        _check_size(design)
+    return dict(content), dict(design)
+
+
+def _identity(task: Task) -> tuple[Any, ...]:
+    weight = repr([task.problem.get(key) for key in ("C", "C_multiple")])
+    return task.problem_title, weight, task.method, task.variant
 
 
 @contextmanager
@@ -163,34 +199,36 @@ def _at(place: str) -> Iterator[None]:
         raise ValueError(f"{place}: {message}") from None
 
 
-def _check_size(content: dict[str, Any]) -> None:
-    methods, peers = content.get("methods", {}), content.get("peers", [])
-    solvers = sum(map(grid_size, methods.values())) + len(peers)
-    entries = content.get("datasets", WITHOUT_DATA).values()
-    datasets = sum(
-        grid_size(e | {"figures": 0}) if e.keys() & {"use", "generator"} else 1 for e in entries
+def _check_size(design: Design) -> None:
+    tasks = sum(
+        grid_size(grid.get("problems"))
+        * max(sum(map(grid_size, grid.get("methods", {}).values())) + len(grid.get("peers", [])), 1)
+        for grid in grids_of(design).values()
     )
-    seeds = max(e.get("seeds", 1) for e in [content, *entries] if "use" not in e)
-    runs = datasets * grid_size(content.get("problems")) * max(solvers, 1) * seeds
-    if runs + sum(map(grid_size, content.get("race", {}).values())) > _MOST_RUNS:
+    entries = design.get("datasets", WITHOUT_DATA).values()
+    datasets = sum(grid_size(e) if e.keys() & {"use", "generator"} else 1 for e in entries)
+    seeds = max(e.get("seeds", 1) for e in [design, *entries] if "use" not in e)
+    if datasets * tasks * seeds + sum(map(grid_size, design.get("race", {}).values())) > _MOST_RUNS:
         raise ValueError(f"its grid exceeds the limit of {_MOST_RUNS:,} runs")
 
 
-def _own(content: dict[str, Any], folder: Path) -> list[Task]:
+def _tasks(content: dict[str, Any], folder: Path) -> list[Task]:
     methods, peers = content.get("methods", {}), content.get("peers", [])
     for name in set(methods) & set(peers):
         raise ValueError(f"methods.{name}: a peer has this name too")
     if "problems" in content and not (methods or peers):
         raise ValueError("problems: they need `methods` or `peers` to solve them")
-    problems = content.get("problems", [{"name": PRIMAL}])
+    problems = content.get("problems", USUAL_PROBLEMS)
     tasks = own_tasks(problems, methods)
     for problem, _ in expand(problems):
         with _at("problems"):
             check_problem(problem, folder)
-    for task in {repr(task.settings): task for task in tasks}.values():
+    for task in {
+        repr([task.settings, settings_of(task.problem).keys()]): task for task in tasks
+    }.values():
         with _at(f"methods.{task.method}"):
             if isinstance(task.settings, dict) and is_outside(task.settings):
-                outside.check(task.settings, folder)
+                outside.check(task.settings, task.problem, folder)
             else:
                 build_method(task.settings, folder)
     by_peers = _by_peers(problems, peers)

@@ -1,15 +1,19 @@
-"""The figures and tables that a study file asks for. Drawing them is the report's job."""
+"""The claims, figures and tables that a study file asks for, checked before anything runs."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
 from typing import Any
 
 from isqa.study.config import layout
+from isqa.study.config.design import BOUNDS, FILTERS, Design, columns_in
+from isqa.study.config.grid import Task
+from isqa.study.config.methods import is_outside
+from isqa.study.config.plugins import use
 from isqa.study.config.schema import unknown
 
-_NAMING = ("x", "y", "value", "colour", "color", "style", "rows", "columns", "where")
 _MEASURES = [
     f"{cost}_to_{level}" for cost in layout.COSTS.values() for level in ("target", *layout.LEVELS)
 ]
@@ -18,40 +22,56 @@ _WORDS = ("dataset", "problem", "method", "variant", "solver", "status", "note",
 _OF_CHOICES = ["inner_iterations", "working_set", "hessian_rows", "hessian_factors", "zeta"]
 
 
-def columns_in(view: dict[str, Any], *keys: str) -> Iterator[str]:
-    for given in (view[key] for key in keys or _NAMING if key in view):
-        yield from [given] if isinstance(given, str) else given
-
-
-def check_views(content: dict[str, Any]) -> None:
-    """A user's own choice may add any column, so then a wrong name is found only when it is drawn."""
-    known = [*content.get("metrics", {}), *_KNOWN, *_OF_CHOICES]
-    open_ended = any(
-        ".py:" in repr(m) and "use" not in m for m in content.get("methods", {}).values()
-    )
-    for kind, taken in {
-        "figures": r"figure-\d|steps|theory|eta|profile-(ratio|seconds|passes)",
-        "tables": "|".join([*layout.CSV_TABLES, *layout.EXTRA_TABLES]),
-    }.items():
-        for name, view in content.get(kind, {}).items():
-            if not re.fullmatch(r"\w[\w .-]{0,99}", name) or re.fullmatch(taken, name, re.I):
+def check_views(design: Design, tasks: list[Task], folder: Path) -> None:
+    """A user's own choice may add any column, so then a wrong name is found only after the runs."""
+    known = [*design.get("metrics", {}), *_KNOWN, *_OF_CHOICES]
+    open_ended = any(".py:" in repr(t.settings) and not is_outside(t.settings) for t in tasks)
+    tables = [*layout.CSV_TABLES, *layout.EXTRA_TABLES]
+    tables += [name for own in design.get("computed", {}).values() for name in own["tables"]]
+    taken = {"figures": "race-ratios|profile-(ratio|seconds|passes)", "tables": "|".join(tables)}
+    for kind in ("claims", "figures", "tables"):
+        for name, view in design.get(kind, {}).items():
+            if kind in taken and not re.fullmatch(
+                rf"(?!({taken[kind]})$)\w[\w .-]{{0,99}}", name, re.I
+            ):
                 raise ValueError(f"{kind}: {name!r} is taken, or cannot be a file's name")
-            for column in (c for c in columns_in(view) if c not in known and not open_ended):
-                raise ValueError(f"{kind}.{name}: {unknown('column', column, known)}")
-            if fault := _fault_of(view, content) or (kind == "figures" and _bad_mathematics(view)):
-                raise ValueError(f"{kind}.{name}: {fault}")
+            try:
+                for column in (c for c in columns_in(view) if c not in known and not open_ended):
+                    raise ValueError(unknown("column", column, known))
+                _check_names(view, design, tasks)
+                if kind == "claims":
+                    _check_claim(view, design, folder)
+                elif kind == "figures" and (fault := _bad_mathematics(view)):
+                    raise ValueError(fault)
+            except ValueError as error:
+                raise ValueError(f"{kind}.{name}: {error}") from None
 
 
-def _fault_of(view: dict[str, Any], content: dict[str, Any]) -> str | None:
+def _check_names(view: dict[str, Any], design: Design, tasks: list[Task]) -> None:
     for column in (name for name in columns_in(view, "y", "value") if name in _WORDS):
-        return f"{column} is no number"
-    methods = [*content.get("methods", {}), *content.get("peers", [])]
-    for key, names in {"method": methods, "dataset": list(content.get("datasets", {}))}.items():
-        given = view.get("where", {}).get(key, [])
+        raise ValueError(f"{column} is no number")
+    for key in view.keys() & {"experiment", "figure"}:
+        if str(view[key]) not in design.get(f"{key}s", {}):
+            raise ValueError(unknown(key, view[key], design.get(f"{key}s", {})))
+    names = {"method": [task.method for task in tasks], "dataset": list(design.get("datasets", {}))}
+    for part, (key, own) in product(FILTERS, names.items()):
+        given = view.get(part, {}).get(key, [])
         for value in map(str, given if isinstance(given, list) else [given]):
-            if names and not any(value == n or value.startswith(f"{n}, ") for n in names):
-                return f"where: {unknown(key, value, names)}"
-    return None
+            if own and not any(value == n or value.startswith(f"{n}, ") for n in own):
+                raise ValueError(f"{part}: {unknown(key, value, own)}")
+
+
+def _check_claim(claim: dict[str, Any], design: Design, folder: Path) -> None:
+    if sum(other["says"] == claim["says"] for other in design["claims"].values()) > 1:
+        raise ValueError("another claim says the same")
+    if ("use" in claim) == ("value" in claim):
+        raise ValueError("give either a `value` to measure, or a rule to `use`")
+    if "use" in claim and claim.keys() & {"of", "over"}:
+        raise ValueError("a rule picks its own runs, so it takes `where`, but no `of` or `over`")
+    if "value" in claim and claim.keys().isdisjoint(BOUNDS):
+        raise ValueError(f"it needs a bound: {', '.join(BOUNDS)}")
+    if isinstance(claim.get("use"), str):
+        use(claim["use"], folder)
 
 
 def _bad_mathematics(view: dict[str, Any]) -> str | None:

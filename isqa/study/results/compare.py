@@ -40,11 +40,11 @@ def compare(before: Tables, after: Tables) -> list[Change]:
     old, new = ({"runs": without_restarts(t.runs), **t.extras} for t in (before, after))
     pairs, unpaired = {}, []
     for name, keys in _KEYS.items():
-        first, second = (_grouped(t[name], keys) if name in t else {} for t in (old, new))
-        pairs[name] = [(_name(key), first[key], second[key]) for key in first if key in second]
+        first, second = (grouped(t[name], keys) if name in t else {} for t in (old, new))
+        pairs[name] = [(name_of(key), first[key], second[key]) for key in first if key in second]
         for these, those, which in ((first, second, "first"), (second, first, "second")):
             unpaired += [
-                Change(name, f"{_name(key)}: only in the {which}", regression=which == "first")
+                Change(name, f"{name_of(key)}: only in the {which}", regression=which == "first")
                 for key in these
                 if key not in those
             ]
@@ -53,7 +53,7 @@ def compare(before: Tables, after: Tables) -> list[Change]:
     kinds = before.study.get("content", {}).get("metrics", {})
     metrics = {name: kinds.get(name, "") for name in before.study["metrics"]}
     return [
-        *_optima(_paired(before.runs, after.runs, INSTANCE)),
+        *optima(paired(before.runs, after.runs, INSTANCE)),
         *(change for pair in pairs["runs"] for change in _run(*pair)),
         *(change for pair in pairs["runs"] for change in _metrics(*pair, metrics)),
         *(change for pair in pairs["race"] for change in _race(*pair)),
@@ -63,7 +63,7 @@ def compare(before: Tables, after: Tables) -> list[Change]:
     ]
 
 
-def _grouped(table: pd.DataFrame, keys: list[str]) -> dict[tuple[str, ...], pd.DataFrame]:
+def grouped(table: pd.DataFrame, keys: list[str]) -> dict[tuple[str, ...], pd.DataFrame]:
     if "C" in keys:  # Its last digits depend on the machine, if it is given as a multiple.
         table = table.assign(C=[f"C = {C:.8g}" for C in table["C"]])
     if "replicate" in keys:
@@ -71,16 +71,16 @@ def _grouped(table: pd.DataFrame, keys: list[str]) -> dict[tuple[str, ...], pd.D
     return dict(iter(table.groupby(keys, sort=False)))
 
 
-def _paired(before: pd.DataFrame, after: pd.DataFrame, keys: list[str]) -> Pairs:
-    old, new = _grouped(before, keys), _grouped(after, keys)
-    return [(_name(key), old[key], new[key]) for key in old if key in new]
+def paired(before: pd.DataFrame, after: pd.DataFrame, keys: list[str]) -> Pairs:
+    old, new = grouped(before, keys), grouped(after, keys)
+    return [(name_of(key), old[key], new[key]) for key in old if key in new]
 
 
-def _name(key: tuple[str, ...]) -> str:
+def name_of(key: tuple[str, ...]) -> str:
     return ", ".join(filter(None, key))
 
 
-def _optima(pairs: Pairs) -> Iterator[Change]:
+def optima(pairs: Pairs) -> Iterator[Change]:
     """Two proven optima of the same problem cannot differ by more than their gaps."""
     for name, before, after in pairs:
         old, new = before.iloc[0], after.iloc[0]

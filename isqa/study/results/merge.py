@@ -1,18 +1,19 @@
 """Several sets of results as one, without solving."""
 
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
+from isqa.study.config.design import Complete, Design, design_of
 from isqa.study.config.layout import RUN
-from isqa.study.config.paper import Paper
 from isqa.study.results.storage import Tables
 from isqa.study.results.tables import derived
 
 _MEASURED = ("iterations", "runs", "solutions")
 
 
-def merge(results: dict[str, Tables], paper: Paper) -> Tables:
+def merge(results: dict[str, Tables], complete: Complete) -> Tables:
     """`results` are by name. A method that repeats an earlier set's run gets that name added."""
     parts: list[Tables] = []
     seen: set[tuple[object, ...]] = set()
@@ -20,9 +21,7 @@ def merge(results: dict[str, Tables], paper: Paper) -> Tables:
         own = set(tables.runs[RUN].itertuples(index=False, name=None))
         again = {method: f"{method} ({name})" for *_, method, _ in own & seen}
         renamed = {key: getattr(tables, key).replace({"method": again}) for key in _MEASURED}
-        # The paper's claims are about one run of each setting.
-        study = tables.study | ({"paper_grid": False} if again else {})
-        parts.append(replace(tables, study=study, **renamed))
+        parts.append(replace(tables, **renamed))
         seen |= own
 
     iterations, runs, solutions = (_joined([getattr(p, key) for p in parts]) for key in _MEASURED)
@@ -33,28 +32,31 @@ def merge(results: dict[str, Tables], paper: Paper) -> Tables:
     extras = {name: table for part in reversed(parts) for name, table in part.extras.items()}
     if races := [part.extras["race"] for part in parts if "race" in part.extras]:
         extras["race"] = _joined(races).drop_duplicates(["dataset", "problem", "C", "solver"])
-    studies = [part.study for part in parts]
-    datasets = {name: figures for study in studies for name, figures in study["datasets"].items()}
+    studies = [study for part in parts for study in part.study.get("merged", [part.study])]
+    datasets = {name: own for study in studies for name, own in study["datasets"].items()}
     missing = {name: why for study in studies for name, why in study["missing"].items()}
     description = {
         "study": " + ".join(dict.fromkeys(study["study"] for study in studies)),
-        "paper_grid": all(study["paper_grid"] for study in studies),
         "datasets": datasets,
         "missing": {name: why for name, why in missing.items() if name not in set(runs["dataset"])},
         "metrics": list(dict.fromkeys(name for study in studies for name in study["metrics"])),
-        "theory": next((s["theory"] for s in studies if s["theory"] is not None), None),
         "versions": studies[-1]["versions"],
-        "content": {
-            kind: {
-                name: view
-                for s in studies
-                for name, view in s.get("content", {}).get(kind, {}).items()
-            }
-            for kind in ("figures", "tables")
-        },
         "merged": studies,
     }
-    return derived(description, iterations, runs, solutions, extras, paper)
+    design = design_of(description, complete)
+    merged = derived(description, iterations, runs, solutions, extras, design)
+    return replace(merged, extras=merged.extras | _with_kept_verdicts(merged, parts, design))
+
+
+def _with_kept_verdicts(merged: Tables, parts: list[Tables], design: Design) -> dict[str, Any]:
+    """Merging runs no code of a user's, so the verdicts of such rules stay as they were."""
+    kept = [c["says"] for c in design["claims"].values() if isinstance(c.get("use"), str)]
+    found = {}
+    for name, keys in {"claims": [], "measures": ["measure", "relation"]}.items() if kept else ():
+        stored = [part.extras[name] for part in parts if name in part.extras]
+        tables = [merged.extras[name], *(table[table["claim"].isin(kept)] for table in stored)]
+        found[name] = _joined(tables).drop_duplicates(["claim", "dataset", *keys])
+    return found
 
 
 def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:

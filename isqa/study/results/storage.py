@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Container, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,21 +21,22 @@ from isqa.runtime.files import (
     write_json,
     write_text,
 )
-from isqa.study.config.layout import CSV_TABLES, EXTRA_TABLES, KEYS, TABLES
+from isqa.study.config.layout import CSV_TABLES, KEYS, TABLES
 
 FORMAT = 1
 _PARQUET = ("iterations", "solutions")
-_DESCRIPTION = ("study", "paper_grid", "datasets", "missing", "metrics", "theory", "versions")
+_DESCRIPTION = ("study", "datasets", "missing", "metrics", "versions")
 _COLUMNS = {
     "iterations": [*KEYS, "repeat", "iteration", "seconds", "objective", "relative_error"],
     "solutions": [*KEYS, "size", "index", "value"],
     "runs": [*KEYS, "repeat", "status", "note"],
     "claims": ["claim", "dataset", "verdict"],
 }
-_FORMULA = r"^([=+\-@\t\r'])"  # A spreadsheet would run a cell that begins so.
+FORMULA = r"^([=+\-@\t\r'])"  # A spreadsheet would run a cell that begins so.
 _TEXT_COLUMNS = (
     *("dataset", "method", "variant", "solver", "note", "origin", "libraries", "files"),
     *("source_hash", "data_sha256", "version", "commit", "date", "paper_data", "unit"),
+    *("claim", "measure", "paper", "rule", "measured"),
 )
 # From 3.1 on, pandas always reads floats exactly, and warns of the option.
 _ROUNDS_EXACTLY = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
@@ -61,8 +63,8 @@ def read_parquet(path: Path) -> pd.DataFrame:
 
 def as_text(frame: pd.DataFrame) -> pd.DataFrame:
     """Text that a spreadsheet would run gets an apostrophe in front, which `read_csv` removes."""
-    frame = frame.rename(columns=lambda name: re.sub(_FORMULA, r"'\1", name))
-    return frame.replace(_FORMULA, r"'\1", regex=True)
+    frame = frame.rename(columns=lambda name: re.sub(FORMULA, r"'\1", name))
+    return frame.replace(FORMULA, r"'\1", regex=True)
 
 
 def write_csv(path: Path, frame: pd.DataFrame) -> None:
@@ -103,42 +105,58 @@ class Tables:
         """Those that are kept as CSV."""
         return {name: getattr(self, name) for name in CSV_TABLES} | self.extras
 
-    def write(self, folder: Path) -> None:
+    def write(self, folder: Path) -> list[Path]:
+        """Return the files. An earlier study's further tables are removed."""
+        with suppress(OSError, ValueError):
+            for name in _extras_in(folder, read_json(folder / "study.json", FORMAT)):
+                for suffix in ("csv", "tex") if name not in self.extras else ():
+                    (folder / f"{name}.{suffix}").unlink(missing_ok=True)
         for name in _PARQUET:
             write_parquet(folder / f"{name}.parquet", getattr(self, name))
         for name, table in self.small.items():
             write_csv(folder / f"{name}.csv", table)
-        for name in set(EXTRA_TABLES) - set(self.extras):  # An earlier study's.
-            for suffix in ("csv", "tex"):
-                (folder / f"{name}.{suffix}").unlink(missing_ok=True)
         pins = [f"{name}=={number}\n" for name, number in self.study["versions"].items()]
         write_text(folder / "versions.txt", "".join(pins))
         files = (_file_of(name) for name in (*_PARQUET, *self.small))
         checksums = {file: sha256(folder / file) for file in files}
         write_json(folder / "study.json", self.study | {"checksums": checksums}, FORMAT)
+        return [folder / name for name in (*checksums, "versions.txt", "study.json")]
 
     @classmethod
-    def read(cls, folder: Path) -> Tables:
+    def read(cls, folder: Path, as_they_are: bool = False) -> Tables:
+        """Tables that were `edited` are refused, unless they are wanted `as_they_are`."""
         study = read_json(folder / "study.json", FORMAT)
         with naming_damage(folder / "study.json"):
             _require(_DESCRIPTION, study)
-            checksums = dict(study.pop("checksums", {}))  # They are optional in format 1.
-        listed = {*checksums, *(["theory.csv", "eta.csv"] if study["theory"] is not None else [])}
-        listed |= {"claims.csv"} if study["paper_grid"] else set()
-        extras = {
-            name: _read(folder, name, checksums)
-            for name in EXTRA_TABLES
-            if _file_of(name) in listed or (folder / _file_of(name)).exists()
-        }
-        tables = {name: _read(folder, name, checksums) for name in (*_PARQUET, *CSV_TABLES)}
-        return cls(study, extras=extras, **tables)
+            extras = _extras_in(folder, study)
+        tables = {name: _read(folder, name) for name in (*_PARQUET, *CSV_TABLES, *extras)}
+        for path in () if as_they_are else edited(folder):
+            with naming_damage(path):
+                raise ValueError(
+                    "its checksum is not that in study.json; run the study to make it again"
+                )
+        study.pop("checksums", None)
+        return cls(study, extras={name: tables.pop(name) for name in extras}, **tables)
+
+
+def edited(folder: Path) -> list[Path]:
+    """The tables whose checksums are not those in study.json. The first release kept none."""
+    checksums = read_json(folder / "study.json", FORMAT).get("checksums", {})
+    paths = {folder / Path(name).name: checksum for name, checksum in checksums.items()}
+    return [path for path, checksum in paths.items() if sha256(path) != checksum]
+
+
+def _extras_in(folder: Path, study: dict[str, Any]) -> list[str]:
+    files = study.get("checksums") or sorted(folder.glob("*.csv"))
+    others = {*_PARQUET, *CSV_TABLES, *study.get("content", {}).get("tables", ())}
+    return [name for file in files if (name := Path(file).stem) not in others]
 
 
 def _file_of(table: str) -> str:
     return f"{table}.parquet" if table in _PARQUET else f"{table}.csv"
 
 
-def _read(folder: Path, name: str, checksums: dict[str, str]) -> pd.DataFrame:
+def _read(folder: Path, name: str) -> pd.DataFrame:
     path = folder / _file_of(name)
     if not path.exists():
         raise ValueError(f"{path} is missing; run the study to make it again")
@@ -150,10 +168,8 @@ def _read(folder: Path, name: str, checksums: dict[str, str]) -> pd.DataFrame:
         table = table.assign(optimum_kind="proven") if name == "runs" else table
     with naming_damage(path):
         _require(_COLUMNS.get(name, ()), table)
-        if path.name in checksums and checksums[path.name] != sha256(path):
-            raise ValueError(
-                "its checksum is not that in study.json; run the study to make it again"
-            )
+    if name in ("runs", "race") and "disturbed" not in table:  # No release measured it.
+        table = table.assign(disturbed=False)
     return table
 
 

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from isqa.runtime.files import naming_damage, read_json
+from isqa.study.config.design import Design
 from isqa.study.config.layout import CASE, COSTS, INSTANCE, KEYS, LEVELS, RECORD_FORMAT, RUN
 from isqa.study.config.outside import OURS
-from isqa.study.config.paper import Paper
 from isqa.study.results import statistics
 from isqa.study.results.storage import Tables
+from isqa.study.results.verdicts import verdicts
 from isqa.study.running.judge import relative_error
 from isqa.study.running.provenance import versions
 from isqa.study.running.race import race_row
@@ -21,16 +22,20 @@ _TRACE = ["iteration", "seconds", "passes", "objective", "step_size", "adjustmen
 _COUNTS = ["iterations", "iteration", "adjustments", "inner_iterations", "nonzeros"]
 
 
-def collect(paths: list[Path], description: dict[str, Any], paper: Paper) -> Tables:
+def collect(
+    paths: list[Path], description: dict[str, Any], design: Design, folder: Path | None = None
+) -> Tables:
+    """The rules of the design's claims are in `folder`."""
     traces, rows, solutions, entrants = [], [], [], []
     extras: dict[str, pd.DataFrame] = {}
+    computed = [name for own in design.get("computed", {}).values() for name in own["tables"]]
     for path in paths:
         record = read_json(path, RECORD_FORMAT)
         with naming_damage(path):
-            if "theory" in record:
-                extras |= {name: pd.DataFrame(columns) for name, columns in record.items()}
-            elif "rows" in record:  # The first release kept a data set's race in one record.
+            if "rows" in record:  # The first release kept a data set's race in one record.
                 entrants += [row | record["facts"] for row in record["rows"]]
+            elif all(name in computed for name in record) and record:
+                extras |= {name: pd.DataFrame(columns) for name, columns in record.items()}
             elif "race" in record["facts"]:
                 entrants.append(race_row(record))
             else:
@@ -41,10 +46,11 @@ def collect(paths: list[Path], description: dict[str, Any], paper: Paper) -> Tab
     return derived(
         description | {"versions": versions(rows)},
         _ordered(pd.concat(traces or [pd.DataFrame()]), ["repeat", *_TRACE, "relative_error"]),
-        _ordered(pd.DataFrame(rows), ["repeat", "status", "note"]),
+        _ordered(pd.DataFrame(rows), ["repeat", "status", "note", "disturbed"]),
         _ordered(pd.DataFrame(solutions), ["size", "index", "value"]),
         extras | ({"race": _race_table(entrants)} if entrants else {}),
-        paper,
+        design,
+        folder,
     )
 
 
@@ -56,6 +62,7 @@ def _repeats(record: dict[str, Any], metrics: list[str]) -> Iterator[tuple[Any, 
         trace = pd.DataFrame(run["trace"], columns=columns, dtype=float)
         trace["relative_error"] = relative_error(trace["objective"], facts["optimum"])
         row = keys | {"repeat": repeat, "status": run["status"], "note": run["note"]}
+        row["disturbed"] = run.get("disturbed", False)
         row |= _summary(trace, run["status"], facts["target"], metrics) | facts
         traced = pd.DataFrame(keys | {"repeat": repeat, "seed": facts["seed"]}, trace.index)
         yield pd.concat([trace, traced], axis=1), row, "x" in run and keys | run["x"]
@@ -95,13 +102,14 @@ def derived(
     runs: pd.DataFrame,
     solutions: pd.DataFrame,
     extras: dict[str, pd.DataFrame],
-    paper: Paper,
+    design: Design,
+    folder: Path | None = None,
 ) -> Tables:
     """What was measured, with the statistics and verdicts that follow from it."""
     iterations, runs = _with_best_found(iterations, runs, _scores(study))
     runs = statistics.without_restarts(runs)
     extras = {name: table for name, table in extras.items() if name not in ("claims", "measures")}
-    extras |= paper.claims(iterations, runs, study) if study["paper_grid"] else {}
+    extras |= verdicts(runs, iterations, study, design, folder)
     figures = (
         statistics.acceptance(iterations),
         statistics.accuracy(runs),
@@ -110,10 +118,21 @@ def derived(
     return Tables(study, iterations, solutions, runs, *figures, extras)
 
 
+def summed_up_again(tables: Tables) -> pd.DataFrame:
+    """`runs`, with each column that follows from `iterations` computed from them."""
+    traces, rows = tables.iterations.groupby([*RUN, "repeat"]).indices, []
+    for run in tables.runs.to_dict("records"):
+        trace = tables.iterations.iloc[traces.get(tuple(run[k] for k in (*RUN, "repeat")), [])]
+        errors = relative_error(trace["objective"], run["optimum"])
+        trace = trace.assign(relative_error=errors).astype({"iteration": float})
+        rows.append(run | _summary(trace, run["status"], run["target"], _scores(tables.study)))
+    return statistics.without_restarts(pd.DataFrame(rows, columns=tables.runs.columns))
+
+
 def _ordered(table: pd.DataFrame, first: list[str]) -> pd.DataFrame:
     table = table.reindex(columns=list(dict.fromkeys([*KEYS, *first, *table])))
     counts = {name: "Int64" if table[name].hasnans else int for name in _COUNTS if name in table}
-    gaps = {"optimum_gap": float} if "optimum_gap" in table else {}
+    gaps = {name: float for name in ("optimum_gap", "C_multiple") if name in table}
     return table.astype(counts | gaps | {"T": "Int64"}).reset_index(drop=True)
 
 
@@ -137,4 +156,5 @@ def _race_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     table = table.reindex(columns=list(dict.fromkeys([*table, *times])))
     contest = [table[key] for key in CASE]
     ours = table["seconds"].where(table["solver"] == OURS).groupby(contest).transform("first")
+    table["disturbed"] = table["disturbed"].eq(True) if "disturbed" in table else False
     return table.assign(ratio=table["seconds"] / ours)

@@ -31,7 +31,10 @@ def measured(jobs: Iterable[Job], folder: Path, ranks: Space = LOCAL) -> Iterato
                     worker = None
             if ranks.rank == 0:
                 record.write(job["output"])
-                yield job | {"inputs": inputs_among(record.opened)}
+                yield job | {
+                    "inputs": inputs_among(record.opened),
+                    "disturbed": any(r.disturbed for r in record.repeats),
+                }
 
 
 def _ended_cleanly(worker: Worker, record: Record) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from isqa._types import Array, Vector
 from isqa.problems.dual import Multipliers
 from isqa.problems.smooth.losses import BinaryLoss
-from isqa.study.config.metrics import Metric, suits
+from isqa.study.config.metrics import OFFERED, Metric, suits
 from isqa.study.config.problems import Instance
 
 _ROUNDING = 1e-11  # Of F, relative to it.
@@ -48,9 +48,10 @@ class Judge:
         self.optimum, self._optima = best["optimum"], np.array(best.get("optima"))
         self.proven = best.get("optimum_kind", "proven") == "proven" and self.optimum != 0
         self.primal = self.problem._primal()
+        self._solution = np.array(best.get("solution"))
         self._sample = sample[0], self.labels(sample[1])
         self._metrics = {
-            name: (metric, inspect.signature(metric).parameters.keys() & {"intercept", "problem"})
+            name: (metric, inspect.signature(metric).parameters.keys() & OFFERED)
             for name, metric in metrics.items()
             if suits(metric, self.primal.f, instance.y)
         }
@@ -108,6 +109,6 @@ class Judge:
         row = {"objective": objective}
         for name, (metric, wanted) in self._metrics.items():
             w, intercept = self.primal._split(flat.copy())
-            offered = {"intercept": intercept, "problem": self.primal}
+            offered = {"intercept": intercept, "problem": self.primal, "solution": self._solution}
             row[name] = float(metric(w, *self._sample, **{key: offered[key] for key in wanted}))
         return row

@@ -20,6 +20,7 @@ from isqa.solving.run import Budget, Watch
 from isqa.solving.start import prepare_run
 from isqa.study.running.judge import Judge, relative_error
 from isqa.study.running.outside import Iterate, Iterates, flattened
+from isqa.study.running.waiting import Waiting
 
 _WARM_UP = Budget(iterations=2)  # Loads the kernels, and brings the data into memory.
 LADDER = [10.0**-digits for digits in range(1, 15)]  # For a solver that takes a tolerance.
@@ -33,6 +34,7 @@ class Repeat:
     rows: list[dict[str, float]] = field(default_factory=list)
     x: Vector | None = None
     note: str = ""
+    disturbed: bool = False
 
 
 # It takes a repeat's number with its news: further rows, and at its end the status and x.
@@ -80,11 +82,15 @@ def run_ours(
         tol = limits["target"] if judge.problem._has_bound else math.sqrt(limits["target"]) / 30
         settings = (tol, judge.instance.x0, limits["seed"], optimum)
         started = prepare_run(judge.problem, method, *settings, watch=Watch(judge=judged))
+        waiting = Waiting()
         result = started.finish(budget, checkpoint)
+        disturbed = bool(judge.problem.f.ranks.largest(waiting.is_too_long()))
         if result.status == "interrupted":
             raise KeyboardInterrupt
-        x = flattened(result, judge.problem.f.intercepts)
-        return Repeat(result.status, result._rows, np.concatenate(judge.problem.f.space.each(x)))
+        x = np.concatenate(
+            judge.problem.f.space.each(flattened(result, judge.problem.f.intercepts))
+        )
+        return Repeat(result.status, result._rows, x, disturbed=disturbed)
 
     def resumed(checkpoint: Path) -> Repeat:
         budget = Budget(**limits["budget"])
@@ -111,7 +117,7 @@ def run_theirs(
     for number in range(limits["repeats"]):
         last, status = Iterate(_start_of(judge), 0.0, returns="dual"), "stalled"
         tell((number, Repeat(rows=[first_row := row_of(0, last, judge)])))
-        lowest = [first_row["objective"]]
+        lowest, waiting = [first_row["objective"]], Waiting()
         with closing(start()) as iterates:
             for iteration, last in enumerate(iterates, start=1):
                 tell((number, Repeat(rows=[row := row_of(iteration, last, judge)])))
@@ -119,7 +125,7 @@ def run_theirs(
                 if ended := _verdict(row, lowest, judge, limits):
                     status = ended
                     break
-        tell((number, Repeat(status, x=last.x)))
+        tell((number, Repeat(status, x=last.x, disturbed=waiting.is_too_long())))
 
 
 def row_of(iteration: int, iterate: Iterate, judge: Judge) -> dict[str, float]:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from isqa._types import Array, Vector
+from isqa.problems.problem import Problem
 from isqa.solving.null_model import null_model
 from isqa.solving.path import path
 from isqa.solving.result import ConvergenceWarning
@@ -31,6 +32,7 @@ def find_optimum(
     seconds: float,
     metrics: Sequence[str] = (),
     wanted: float = 1e-10,
+    with_solution: bool = False,
 ) -> dict[str, Any]:
     """C, F*, and the relative gap to it. A path also has its `weights`, and F* for each as `optima`.
 
@@ -64,7 +66,13 @@ def find_optimum(
         "optimum_gap": gap if math.isfinite(gap) else None,
         "optimum_kind": "proven" if gap <= wanted else "best-found",
         **({} if weights is None else {"optima": optima, "weights": weights.tolist()}),
+        **({"solution": _model(problem, results[-1].x).tolist()} if with_solution else {}),
     }
+
+
+def _model(problem: Problem, x: Array) -> Array:
+    """Metrics see the primal model, also where x is the dual's."""
+    return x if problem._primal() is problem else np.asarray(problem.f.at(x).model)  # type: ignore[attr-defined]
 
 
 def weights_of(instance: Instance) -> Vector | None:

@@ -25,11 +25,12 @@ from isqa.solving.path import Path as SolutionPath
 from isqa.solving.result import Result
 from isqa.study.config.outside import OURS, PEERS, RETURNS, is_ladder, own_settings, passed_settings
 from isqa.study.config.plugins import call, use
-from isqa.study.config.problems import LASSO, Instance
+from isqa.study.config.problems import LASSO, Instance, settings_of
 from isqa.study.running.cv_peers import CROSS_VALIDATED
 from isqa.study.running.judge import RefusedError
 from isqa.study.running.path_peers import Timed
 from isqa.study.running.peers import ADAPTERS
+from isqa.study.running.waiting import waited
 
 
 class Iterate(NamedTuple):
@@ -55,7 +56,7 @@ def prepared(
     settings: dict[str, Any], instance: Instance, threads: int, seed: int
 ) -> Iterator[Start]:
     """Yield a function that starts one run. Input is converted here, off the clock."""
-    given: dict[str, Any] = {"C": instance.C, "threads": threads, "seed": seed}
+    given = {"C": instance.C} | settings_of(instance.entry) | {"threads": threads, "seed": seed}
     returns, folder = (
         settings["returns"] if settings.get("returns") in RETURNS else "",
         instance.folder,
@@ -151,6 +152,7 @@ def _printed(words: list[str], folder: Path, returns: str) -> Iterates:
                 elif kind == b"x":
                     seconds += time.perf_counter() - began
                     signal_family(program.pid, signal.SIGSTOP)
+                    waited()  # The program's count ends with it.
                     x = np.array(line.split()[1:], np.float64)
                     yield Iterate(x, seconds if reported is None else reported, returns=returns)
                     signal_family(program.pid, signal.SIGCONT)

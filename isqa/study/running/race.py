@@ -11,6 +11,7 @@ from isqa.study.config.outside import OURS
 from isqa.study.running.judge import Judge, relative_error
 from isqa.study.running.measure import Repeat, Tell, row_of
 from isqa.study.running.outside import Start, fitted
+from isqa.study.running.waiting import Waiting
 
 Row = dict[str, float]
 
@@ -40,11 +41,16 @@ def run_race(start: Start, judge: Judge, limits: dict[str, Any], ours: bool, tel
     def attempt(tol: float, blas: int | None = None, patience: float = limits["patience"]) -> Row:
         tell(float(patience))
         with threadpool_limits(blas, "blas"):
+            waiting = Waiting()
             iterate = fitted(start, tol)
+            disturbed = waiting.is_too_long()
         tell(SET_UP_SECONDS)
         with limited_to(None):  # BLAS's threads would still be spinning during the next fit.
             row = row_of(1, iterate, judge)
-        return row | {"error": relative_error(row["objective"], judge.optimum)}
+        return row | {
+            "error": relative_error(row["objective"], judge.optimum),
+            "disturbed": disturbed,
+        }
 
     def repeated(first: Row, blas: int | None = None) -> list[Row]:
         again = (limits["repeats"] - 1) * (first["seconds"] < _REPEATED_BELOW)
@@ -65,7 +71,7 @@ def run_race(start: Start, judge: Judge, limits: dict[str, Any], ours: bool, tel
         proofs = repeated(attempt(limits["target"]))
         rows[0]["seconds_to_proof"] = median(proof["seconds"] for proof in proofs)
     for number, row in enumerate(rows):
-        tell((number, Repeat("converged", [row])))
+        tell((number, Repeat("converged", [row], disturbed=bool(row.pop("disturbed")))))
 
 
 def race_row(record: dict[str, Any]) -> dict[str, Any]:
@@ -79,6 +85,7 @@ def race_row(record: dict[str, Any]) -> dict[str, Any]:
     times = [r["trace"]["seconds"][0] for r in repeats if status == "converged"] or [math.nan]
     row["seconds"] = facts["patience"] if status == "hung" else median(times)
     row |= {"fastest": min(times), "slowest": max(times)}
+    row["disturbed"] = any(repeat.get("disturbed") for repeat in repeats)
     for key in ("tol", "error", "seconds_to_proof"):
         row[key] = trace.get(key, [math.nan])[0] if status == "converged" else math.nan
     return row | {

@@ -2,6 +2,7 @@
 
 import math
 import shutil
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from isqa.datasets.readers import cache
 from isqa.runtime.files import write_json
 from isqa.study.config.layout import RECORD_FORMAT
+from isqa.study.config.metrics import built_in, last_changes, support_settled
 from isqa.study.running.judge import is_below_the_bound
 from isqa.study.running.measure import Repeat
 from isqa.study.running.provenance import commit, provenance
@@ -38,7 +40,7 @@ class Record:
             number, news = message
             self.repeats.extend(Repeat() for _ in range(number + 1 - len(self.repeats)))
             self.repeats[number].rows += news.rows
-            self.repeats[number] = Repeat(news.status, self.repeats[number].rows, news.x, news.note)
+            self.repeats[number] = replace(news, rows=self.repeats[number].rows)
 
     def fail(self, status: str, note: str) -> None:
         finished = sum(repeat.status != "running" for repeat in self.repeats)
@@ -68,8 +70,12 @@ class Record:
             "data_sha256": stored["sha256"],
             **({"race": True, "patience": limits["patience"]} if task.races else {}),
         }
+        settled = [
+            name for name, kind in limits["metrics"].items() if built_in(kind) is support_settled
+        ]
         repeats = [
-            _stored(self._checked(repeat), keep_x=not k) for k, repeat in enumerate(self.repeats)
+            _stored(self._checked(repeat), settled, keep_x=not k)
+            for k, repeat in enumerate(self.repeats)
         ]
         write_json(path, {"keys": keys, "facts": facts, "repeats": repeats}, RECORD_FORMAT)
         shutil.rmtree(trial.saves, ignore_errors=True)
@@ -77,15 +83,18 @@ class Record:
     def _checked(self, repeat: Repeat) -> Repeat:
         if any(is_below_the_bound(row["objective"], self.trial.best) for row in repeat.rows):
             note = "F fell below the certified bound on F*, which is a bug"
-            return Repeat("below-bound", repeat.rows, repeat.x, note)
+            return replace(repeat, status="below-bound", note=note)
         return repeat
 
 
-def _stored(repeat: Repeat, keep_x: bool) -> dict[str, Any]:
+def _stored(repeat: Repeat, settled: list[str], keep_x: bool) -> dict[str, Any]:
     """JSON has no NaN. A run's `gap` is left out: here it only restates the error against F*."""
     names = dict.fromkeys(name for row in repeat.rows for name in row if name != "gap")
     trace = {name: _finite([row.get(name, np.nan) for row in repeat.rows]) for name in names}
-    stored = {"status": repeat.status, "note": repeat.note, "trace": trace}
+    for name in names.keys() & settled:
+        trace[name] = last_changes(trace[name])
+    stored = {"status": repeat.status, "note": repeat.note, "disturbed": repeat.disturbed}
+    stored["trace"] = trace
     if keep_x and repeat.x is not None:
         places = np.flatnonzero(repeat.x)
         stored["x"] = {

@@ -62,16 +62,16 @@ def data_job(dataset: Dataset, loaded: str | None = None) -> Job:
     return _stamped(job, reader_hash(), inputs) | {"source": dataset.source}
 
 
-def theory_batch(batches: list[Batch], name: str | None) -> Batch:
-    """It measures η on the data set of this `name`, if the study has that."""
-    code = solver_hash(), hash_of("papers")
+def computed_batch(batches: list[Batch], study: Study, name: str) -> Batch:
+    """For one of a design's `computed` entries. It gets its data set, if that is among the `batches`."""
+    job = {"output": layout.COMPUTED.format(name=name), "name": name, "data": None}
+    code, unstamped = (solver_hash(), hash_of("papers")), {"content": study.content}
     for batch in (batch for batch in batches if batch.rule == "dataset"):
-        for data in (job for job in batch.jobs if batch.datasets[_cache_of(job)].entry == name):
-            job = _stamped({"output": layout.THEORY, "data": _cache_of(data)}, code, data["stamp"])
-            return Batch("theory", batch.datasets, [job], batch)
-    return Batch(
-        "theory", batches[0].datasets, [_stamped({"output": layout.THEORY, "data": None}, code)]
-    )
+        for data in batch.jobs:
+            if batch.datasets[_cache_of(data)].entry == study.design["computed"][name]["dataset"]:
+                job = _stamped(job | {"data": _cache_of(data)}, code, data["stamp"])
+                return Batch("computed", batch.datasets, [job | unstamped], batch)
+    return Batch("computed", batches[0].datasets, [_stamped(job, code) | unstamped])
 
 
 def batches_of(
@@ -99,7 +99,7 @@ def batches_of(
             job |= {"title": f"{dataset.name}, {task.problem_title}"}
             job |= {"seconds": max(_OPTIMUM_SECONDS, 3 * limits["budget"]["seconds"])}
             job |= {"gap": min(_OPTIMUM_GAP, limits["target"])}
-            job |= {"metrics": study.sole_metrics(task)}
+            job |= {"metrics": study.sole_metrics(task), "solution": bool(limits["metrics"])}
             uses = dependencies(task.problem, study.folder)
             optima[output] = _stamped(job, solver_hash(), data[dataset.key]["stamp"], uses)
         spread = ranks > 1 and can_spread(task)
@@ -114,6 +114,12 @@ def batches_of(
     yield (first := Batch("dataset", datasets, list(data.values())))
     yield (second := Batch("optimum", datasets, list(optima.values()), first))
     yield from (Batch(rule, datasets, jobs, second) for (rule, _), jobs in groups.items())
+
+
+def interleaved(jobs: list[Job]) -> list[Job]:
+    """Replicate by replicate, and every other one backwards, so that a drift in speed hits all alike."""
+    turns = {id(job): (r := job["task"]["replicate"], (-1) ** r * k) for k, job in enumerate(jobs)}
+    return sorted(jobs, key=lambda job: turns[id(job)])
 
 
 def can_spread(task: Task) -> bool:

@@ -8,22 +8,56 @@ import shutil
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from isqa.runtime.files import read_json, sha256, write_json
 from isqa.study.config import layout
+from isqa.study.running.waiting import is_calm
 
 _FORMAT = 1
+_MOST_TRIES = (
+    3  # A run that disturbs itself, with more threads than cores, must not be redone for ever.
+)
+_AGAIN = "again"  # In place of a stamp.
 
 
 def seal(
-    output: str, stamp: str = "", files: Iterable[Path] = (), inputs: Iterable[str] = ()
+    output: str,
+    stamp: str = "",
+    files: Iterable[Path] = (),
+    inputs: Iterable[str] = (),
+    disturbed: bool = False,
 ) -> None:
     """Note the checksums of `output`, of the job's other `files`, and of `inputs` that it has read."""
-    folder = Path(output).parent
+    folder, earlier = Path(output).parent, _sealed(output)
     own = [file for file in (Path(output), *files) if file.is_file() and file.name[0] != "."]
     checksums = {str(file.relative_to(folder)): sha256(file) for file in own}
     read = {os.path.relpath(path): _checksum_of(path) for path in inputs}
-    write_json(_seal_of(output), {"code": stamp, "files": checksums, "inputs": read}, _FORMAT)
+    tries = earlier.get("disturbed", 0) + 1 if earlier.get("code") == _AGAIN else 1
+    sealed = {"code": stamp, "files": checksums, "inputs": read, "disturbed": tries * disturbed}
+    write_json(_seal_of(output), sealed, _FORMAT)
+
+
+def reopen_disturbed(outputs: Iterable[str], threads: int) -> bool:
+    """If the machine is calm, let the runs that were disturbed be made again. Say if there are any."""
+    seals = {o: s for o in outputs if 0 < (s := _sealed(o)).get("disturbed", 0) < _MOST_TRIES}
+    if not seals or not is_calm(threads):
+        return False
+    for output, sealed in seals.items():
+        write_json(_seal_of(output), sealed | {"code": _AGAIN}, _FORMAT)
+    return True
+
+
+def inputs_of(output: str) -> list[str]:
+    """The files that a user's code read for it."""
+    return list(_sealed(output).get("inputs", ()))
+
+
+def _sealed(output: str) -> dict[str, Any]:
+    try:
+        return read_json(_seal_of(output), _FORMAT)
+    except (OSError, ValueError):
+        return {}
 
 
 def _checksum_of(path: str) -> str | None:
@@ -50,8 +84,8 @@ def fault_of(output: str, stamp: str = "") -> str | None:
 
 def sealed_with(output: str) -> list[str]:
     """The files that its job wrote last time."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        names = read_json(_seal_of(output), _FORMAT)["files"]
+    with suppress(TypeError):
+        names = _sealed(output).get("files", ())
         return [
             str(Path(output).parent / name)
             for name in names

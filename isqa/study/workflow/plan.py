@@ -14,69 +14,68 @@ from isqa.datasets.sources.download import Patience
 from isqa.datasets.sources.fetch import Access, fetch_entry
 from isqa.datasets.sources.source import entry_of
 from isqa.runtime.files import write_json
+from isqa.runtime.threads import thread_count
 from isqa.study.config import layout
 from isqa.study.config.datasets import Dataset
-from isqa.study.config.paper import Paper
-from isqa.study.config.plugins import dependencies
-from isqa.study.config.schema import unknown, validate
+from isqa.study.config.design import Complete
+from isqa.study.config.schema import schema_of, unknown, validate
 from isqa.study.config.study import Study
 from isqa.study.running.provenance import hash_of
 from isqa.study.workflow import forecast, progress
-from isqa.study.workflow.batches import Batch, Job, batches_of, data_job, theory_batch
-from isqa.study.workflow.checksums import discard, fault_of, withdraw_stale_report
+from isqa.study.workflow.batches import Batch, Job, batches_of, computed_batch, data_job
+from isqa.study.workflow.checksums import discard, fault_of, reopen_disturbed, withdraw_stale_report
+from isqa.study.workflow.kept import named_inputs, sources_of
 from isqa.study.workflow.loaders import last_loaded, load_again
 
 # The study can do without an optional data set, so it does not wait long for one.
 _BRIEF = Patience(timeout=10, attempts=2)
 _PRESENTED = (layout.TABLE_FILES[0], layout.FIGURES, layout.REPORT)
+# The config that shapes the results. Where the data comes from is no part of that.
+_SHAPING = ("datasets", "figures", "seed", "ranks")
 
 
 def make_plan(
     config: dict[str, Any],
     folders: list[Path],
-    paper: Paper,
+    complete: Complete,
     *,
     fetching: bool = True,
     dry: bool = False,
 ) -> Plan:
     """A relative path in `config` is looked for in each of `folders`."""
     try:
-        validate(config, "config")
+        validate(config, schema_of("config"))
     except ValueError as error:
         raise ValueError(f"--config: {error}") from None
     folder = _located(config["folder"], folders) if "folder" in config else None
     path = study_file(config.get("study", "default"), folders)
-    study = Study.read(path, paper, folder, config.get("seed"))
+    study = Study.read(path, complete, folder, config.get("seed"))
     mirror = config.get("mirror")
     if mirror and "://" not in mirror:
         mirror = str(_located(mirror, folders))
     access = Access(mirror, config.get("offline") in (True, "true"))
     names = _selection(config, "datasets", [dataset.entry for dataset in study.datasets])
-    figures = set(map(int, _selection(config, "figures", list(map(str, sorted(paper.figures))))))
+    experiments = _experiments(config, study)
     datasets = [d for d in study.datasets if d.entry in names]
-    datasets = [d for d in datasets if any(study.runs(d, figures))]
+    datasets = [d for d in datasets if any(study.runs(d, experiments))]
     missing = {d.name: why for d in datasets if (why := _why_missing(d, access, fetching))}
-    ranks = config.get("ranks", study.content.get("ranks", 1))
+    ranks: int = config.get("ranks") or study.design.get("ranks", 1)
     if ranks > 1 and not importlib.util.find_spec("mpi4py"):
         raise ValueError(f"ranks={ranks} needs the extra isqa-opt[mpi]")
     present = [dataset for dataset in datasets if dataset.name not in missing]
-    drawn = (each for dataset in present for each, _ in study.runs(dataset, figures))
+    drawn = (each for dataset in present for each, _ in study.runs(dataset, experiments))
     loaded = load_again(drawn, access, store=not dry) if fetching or dry else last_loaded()
-    command = _command(path, config)
-    return Plan(study, present, figures, access, missing, ranks, loaded, dry, command)
+    return Plan(study, present, experiments, access, missing, ranks, loaded, config, dry)
 
 
-def _command(study: Path, config: dict[str, Any]) -> str:
-    """What makes these results again. Where the data comes from is no part of that."""
-    name = (
-        study.stem if study.resolve().is_relative_to(layout.WORKFLOWS / "studies") else study.name
-    )
-    settings = [
-        f"{key}={','.join(map(str, value)) if isinstance(value, list) else value}"
-        for key in ("datasets", "figures", "seed", "ranks")
-        if (value := config.get(key)) is not None
-    ]
-    return shlex.join(["isqa", "run", name, *["--config"] * bool(settings), *settings])
+def _experiments(config: dict[str, Any], study: Study) -> set[str]:
+    """Those that the chosen figures show. The figure called figure-2 is also just 2."""
+    figures = study.design.get("figures", {})
+    figures = {name.removeprefix("figure-"): view for name, view in figures.items()} | figures
+    views = [figures[name] for name in _selection(config, "figures", list(figures))]
+    if "figures" in config and all("experiment" in view for view in views):
+        return {str(view["experiment"]) for view in views}
+    return set(study.experiments)
 
 
 def _located(path: str, folders: list[Path]) -> Path:
@@ -124,13 +123,13 @@ def _why_missing(dataset: Dataset, access: Access, fetching: bool) -> str | None
 class Plan:
     study: Study
     datasets: list[Dataset]
-    figures: set[int]
+    experiments: set[str]
     access: Access
     missing: dict[str, str]
     ranks: int
     loaded: dict[str, str]
+    config: dict[str, Any]
     dry: bool = False
-    command: str = ""
 
     @cached_property
     def batches(self) -> dict[str, Batch]:
@@ -142,10 +141,13 @@ class Plan:
             )
         found: list[Batch] = []
         for group in groups.values():
-            runs = [run for dataset in group for run in self.study.runs(dataset, self.figures)]
+            runs = [run for dataset in group for run in self.study.runs(dataset, self.experiments)]
             found += batches_of(self.study, runs, self.ranks, self.loaded)
-        if self.has_theory and found:
-            found.append(theory_batch(found, self.study.content["theory"].get("eta")))
+        if found and self.experiments == set(
+            self.study.experiments
+        ):  # Or only those were asked for.
+            computed = self.study.design.get("computed", ())
+            found += [computed_batch(found, self.study, name) for name in computed]
         return {self.mark_of(batch): batch for batch in found}
 
     def mark_of(self, batch: Batch) -> str:
@@ -173,10 +175,17 @@ class Plan:
     def setting(self) -> str:
         """What every job may need, but is no reason to redo one."""
         places = {"folder": str(self.study.folder), "mirror": self.access.mirror}
-        return json.dumps({**places, "offline": self.access.offline})
+        return json.dumps({**places, "offline": self.access.offline, "retime": self._retimes})
+
+    @property
+    def _retimes(self) -> bool:
+        return self.config.get("retime") not in (False, "false")
 
     def begin(self) -> None:
         """Remove what is spoilt, and start counting the runs."""
+        if self._retimes:
+            threads = self.config.get("threads") or thread_count()
+            reopen_disturbed((job["output"] for _, job in self.runs), threads)
         discard(self.spoilt)
         withdraw_stale_report()
         progress.begin(sum(job["output"] in batch.faults for batch, job in self.runs))
@@ -196,40 +205,42 @@ class Plan:
         ]
         return missing + harmed + forecast.expected_cost(pending, threads)
 
-    @property
-    def has_theory(self) -> bool:
-        """A selection of figures asks for those alone."""
-        return "theory" in self.study.content and self.figures == self.study.paper.figures
-
     def tables_job(self) -> str:
-        theory = any(batch.rule == "theory" for batch in self.batches.values())
+        study, config = self.study, self.config
         description = {
-            "study": self.study.path.stem,
-            "command": self.command,
-            "paper_grid": self.study.is_paper_grid,
-            "datasets": {d.name: sorted(d.figures) for d in self.study.datasets},
+            "study": study.path.stem,
+            "command": _command(study.path, config),
+            "config": {key: config[key] for key in _SHAPING if key in config},
+            "datasets": {d.name: study.experiments_on(d) for d in study.datasets},
             "missing": self.missing,
-            "metrics": list(self.study.content.get("metrics", {})),
-            "content": self.study.content,
-            "sources": self._sources(),
-            "theory": self.study.content["theory"] if theory else None,
+            "metrics": list(study.design.get("metrics", {})),
+            "content": study.content,
+            "sources": sources_of(study),
         }
-        records, code = [job["output"] for _, job in self.runs], hash_of("study", "papers")
-        return by_file("tables", {"description": description, "records": records, "code": code})
+        batches = [b for b in self.batches.values() if b.rule not in ("dataset", "optimum")]
+        optima = [b for b in self.batches.values() if b.rule == "optimum"]
+        records, optima = (
+            [job["output"] for b in own for job in b.jobs] for own in (batches, optima)
+        )
+        job = {"description": description, "records": records, "optima": optima}
+        job |= {"inputs": named_inputs(study, self.datasets), "code": hash_of("study", "papers")}
+        return by_file("tables", job)
 
     def report_job(self) -> str:
         benchmarks = Path(layout.REPORTS, layout.BENCHMARKS).exists()
         return json.dumps({"code": hash_of("report", "papers"), "benchmarks": benchmarks})
 
-    def _sources(self) -> dict[str, str]:
-        """The text of the user's Python files, which results keep so that they can be redone."""
-        folder = self.study.folder
-        names = dependencies(self.study.content, folder)["files"]
-        return {
-            name: (folder / name).read_text("utf-8", "replace")
-            for name in names
-            if name.endswith(".py") and (folder / name).is_file()
-        }
+
+def _command(study: Path, config: dict[str, Any]) -> str:
+    name = (
+        study.stem if study.resolve().is_relative_to(layout.WORKFLOWS / "studies") else study.name
+    )
+    settings = [
+        f"{key}={','.join(map(str, value)) if isinstance(value, list) else value}"
+        for key in _SHAPING
+        if (value := config.get(key)) is not None
+    ]
+    return shlex.join(["isqa", "run", name, *["--config"] * bool(settings), *settings])
 
 
 def by_file(rule: str, job: Job) -> str:

@@ -29,6 +29,12 @@ def begin(runs: int) -> None:
     write_json(PROGRESS, {"runs": runs, "done": 0, "seconds": 0.0}, 1)
 
 
+def extend(runs: int) -> None:
+    say(f"the machine is calm now, so {runs} runs that waited for a processor are timed again")
+    count = read_json(PROGRESS, 1)
+    write_json(PROGRESS, count | {"runs": count["runs"] + runs}, 1)
+
+
 def announced(jobs: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
     """The time left is that of the runs so far, in proportion."""
     for job in jobs:

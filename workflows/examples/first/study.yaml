@@ -16,4 +16,13 @@ methods:
 peers: [scikit-learn]
 metrics: {test_accuracy: accuracy}
 budget: {iterations: 1000, seconds: 10}
-repeats: 3
+# Each seed is a replicate of the whole study, and a verdict needs at least three.
+seeds: 4
+repeats: 1
+claims:
+  fewer:
+    says: An old Hessian needs fewer iterations than L-BFGS
+    value: iterations_to_target
+    of: {method: mine}
+    over: {method: quasi-newton}
+    at_most: 1

@@ -1,0 +1,178 @@
+"""From a figure's description to its curves: what is on each axis, and what picks colour, line and panel."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from isqa.report import style
+from isqa.report.curves import AXES, FLOOR, REPEATS, SEEDS, typical
+from isqa.report.rows import Rows, View, groups_of, undetermined
+from isqa.study.config.design import columns_in, datasets_in, grids_of
+from isqa.study.config.layout import CASE
+
+_SETTINGS = ("T", "variant", "method", "solver", "dataset", "problem", "rows", "columns")
+_PROGRESS = (*AXES, "relative_error", "objective", "nonzeros", "stationarity")
+_MOST_PANELS = 60
+
+Key = tuple[Any, ...]
+
+
+class Curve(NamedTuple):
+    """In the panel of a `row` and a `column`, against `x`. `label` is its `name` for matplotlib."""
+
+    row: Key
+    column: Key
+    x: str
+    name: str
+    label: str
+    look: dict[str, Any]
+    points: pd.DataFrame
+    seeds: str  # Empty, unless it lacks some.
+
+
+class Chart:
+    """Whatever else tells two curves apart picks a colour if it is the method, and else a line or a panel."""
+
+    def __init__(self, rows: Rows, view: View) -> None:
+        self.rows, self.view, self.y = rows, view, view.get("y", "relative_error")
+        self.xs = list(columns_in(view, "x")) or ["seconds"]
+        self.along_runs = all(x in _PROGRESS for x in self.xs) and self.y in rows.iterations
+        table = rows.iterations if self.along_runs else rows.last_errors
+        table = rows.shown_by(view | {"x": self.xs, "y": self.y}, table)
+        self.table = table.dropna(subset=self.y).dropna(subset=self.xs, how="all")
+        self._assign_keys()
+        self.heights, self.widths = self._panels(self.down), self._panels(self.across)
+        if len(self.heights) * len(self.widths) > _MOST_PANELS:
+            raise ValueError(
+                f"it exceeds the limit of {_MOST_PANELS} panels; narrow it with `where`"
+            )
+        self.curves = list(self._curves())
+
+    def _assign_keys(self) -> None:
+        view, table, xs = self.view, self.table, self.xs
+        colour, self.dash = (
+            list(columns_in(view, "colour", "color")),
+            list(columns_in(view, "style")),
+        )
+        self.down, self.across = list(columns_in(view, "rows")), list(columns_in(view, "columns"))
+        colour = colour or ["method" if {"T", "variant"} & {*xs} or self.dash else "solver"]
+        used = [x for x in xs if x in _SETTINGS] + colour + self.dash + self.down + self.across
+        self.colour = colour + undetermined(table, ["method"], used)
+        cases = [key for key in CASE if key != "C" or not {"C", "C_multiple"} & {*xs}]
+        further = undetermined(table, cases, used + self.colour)
+        if "experiment" in view and "dataset" not in used + further:
+            further.insert(0, "dataset")
+        (self.down if self.across else self.across).extend(further)
+        self.dash += undetermined(table, ["variant"], used + self.colour + further)
+
+    def _panels(self, keys: list[str]) -> list[Key]:
+        """What an experiment should have keeps its panel, also if it was not run."""
+        view, expected = self.view, []
+        if "experiment" in view and keys == ["dataset"] and "dataset" not in view.get("where", {}):
+            expected = datasets_in(self.rows.tables.study, view)
+        elif "experiment" in view and keys == ["method"] and "method" not in view.get("where", {}):
+            expected = list(grids_of(self.rows.design)[str(view["experiment"])].get("methods", ()))
+        found = groups_of(self.table, keys) if len(self.table) else {}
+        return list(dict.fromkeys([*((name,) for name in expected), *found])) or [()]
+
+    def _curves(self) -> Iterator[Curve]:
+        rows, keys = self.rows, self.colour + self.dash
+        every = list(dict.fromkeys([*self.down, *self.across, *keys]))
+        colours, dashes = self._looks(self.colour), self._looks(self.dash)
+        for values, run in groups_of(self.table, every).items() if len(self.table) else ():
+            row, column, hue, line, own = (
+                tuple(values[every.index(key)] for key in dict.fromkeys(part))
+                for part in (self.down, self.across, self.colour, self.dash, keys)
+            )
+            look = colours[hue] | (
+                style.line_style(list(dashes).index(line), True) if self.dash else {}
+            )
+            names = (rows.named(self.view, keys, own, escape) for escape in (str, style.literal))
+            has, of = run["replicate"].nunique(), self._seeds_of(run)
+            name, label = names
+            for x in self.xs:
+                if len(known := run.dropna(subset=x)):
+                    seeds = f"{label}: {has} of {of} seeds" * (has < of)
+                    yield Curve(row, column, x, name, label, look, self._points(known, x), seeds)
+
+    def _seeds_of(self, run: pd.DataFrame) -> int:
+        runs = self.rows.runs
+        is_own = (runs["dataset"] == run["dataset"].iloc[0]) & (
+            runs["problem"] == run["problem"].iloc[0]
+        )
+        return int(runs.loc[is_own, "replicate"].nunique())
+
+    def _looks(self, keys: list[str]) -> dict[Key, dict[str, Any]]:
+        """The same in every figure of the study. The line follows the colour, for grey print."""
+        keys, rows = list(dict.fromkeys(keys)), self.rows
+        known = rows.runs if set(keys) <= set(rows.runs) else self.table
+        groups = groups_of(known, keys) if len(known) else {}
+        by = "solver" if set(keys) == {"method", "variant"} else keys[0] if len(keys) == 1 else ""
+        if by in rows.looks:
+            return {key: rows.looks[by][own[by].iloc[0]] for key, own in groups.items()}
+        return dict(
+            zip(groups, style.distinct_looks(list(map(repr, groups))).values(), strict=True)
+        )
+
+    def _points(self, run: pd.DataFrame, x: str) -> pd.DataFrame:
+        y = self.y
+        if self.along_runs:
+            points = typical(run, x, [y])
+        else:
+            spread = (
+                run[y].astype(float).groupby(run[x]).quantile(np.array([0.25, 0.5, 0.75])).unstack()
+            )
+            places = [self.rows.name(v) if x in ("method", "solver") else v for v in spread.index]
+            band = {f"{y}_low": spread[0.25], f"{y}_high": spread[0.75]}
+            points = pd.DataFrame(
+                {x: places, y: spread[0.5]} | (band if run[x].duplicated().any() else {})
+            )
+        for axis, column in {"x": x, "y": y}.items():  # A logarithmic axis has no place for these.
+            points = points[points[column] > 0] if self.scale(axis, column) == "log" else points
+        return points
+
+    def scale(self, axis: str, column: str) -> str:
+        suits = column in ("relative_error", "stationarity", "C", "C_multiple") or "_to_" in column
+        usual = "log" if suits and (self.table[column] > 0).any() else "linear"
+        return str(self.view.get(f"{axis}scale", usual))
+
+    def title(self, row: Key, column: Key, escape: Any = str) -> str:
+        given = dict(zip(self.down, row, strict=False)) | dict(
+            zip(self.across, column, strict=False)
+        )
+        return self.rows.named(self.view, list(given), list(given.values()), escape)
+
+    @property
+    def points(self) -> pd.DataFrame:
+        """Of all curves. Where there are several x, each row has only the one that it is drawn against."""
+        parts = [
+            c.points.assign(panel=self.title(c.row, c.column), curve=c.name) for c in self.curves
+        ]
+        table = pd.concat(parts or [pd.DataFrame()], ignore_index=True)
+        return table.reindex(
+            columns=list(dict.fromkeys(["panel", "curve", *self.xs, self.y, *table]))
+        )
+
+    @property
+    def caption(self) -> str:
+        columns = {column for curve in self.curves for column in curve.points}
+        is_floored = "relative_error" in (self.y, *self.xs) and self.table["_floored"].any()
+        notes = {
+            self.view.get("caption", ""): True,
+            SEEDS: f"{self.y}_low" in columns,
+            REPEATS: "seconds_low" in columns and self.y != "seconds",
+            FLOOR: is_floored,
+            "Some of these runs were disturbed, so their times are too long.": self._is_disturbed,
+        }
+        return " ".join(note for note, applies in notes.items() if note and applies)
+
+    @property
+    def _is_disturbed(self) -> bool:
+        if not any("seconds" in column for column in (self.y, *self.xs)):
+            return False
+        keys = [*CASE, "solver"]
+        return bool(self.rows.runs.merge(self.table[keys].drop_duplicates())["disturbed"].any())

@@ -1,0 +1,100 @@
+"""From what the replicates measure to a verdict."""
+
+import operator
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from isqa.study.results.measures import RATIO, Measure
+
+LEAST_REPLICATES = 3
+MOST_REPLICATES = 1000  # That are worth advising.
+CONFIDENCE = 0.95  # Of each end of an interval, since a claim has a direction.
+TIME_MARGIN = 1.1  # A machine's speed also drifts in ways that all replicates of a study share.
+_RELATIONS = {"<": operator.lt, "≤": operator.le, ">": operator.gt, "≥": operator.ge}
+
+
+class Pooled(NamedTuple):
+    """One measure over the replicates. The interval for its mean is from `low` to `high`."""
+
+    measure: str
+    unit: str
+    relation: str
+    bound: float
+    mean: float
+    least: float
+    most: float
+    low: float
+    high: float
+    verdict: str
+
+    def __str__(self) -> str:
+        return (
+            f"{self.measure}: {amount(self.mean, self.unit)} (range {self.least:.4g} to "
+            f"{self.most:.4g}, needs {self.relation} {self.bound:g})"
+        )
+
+
+def amount(value: float, unit: str) -> str:
+    return f"{value:.4g}{' ' * (len(unit) > 1)}{unit}"
+
+
+def pooled(measures: Sequence[Measure], timed: bool, count: int | None = None) -> Pooled:
+    """By Student's t. The mean of ratios is geometric, and a time's interval is wider by a margin.
+
+    With `count`, the interval is the one that so many replicates with this mean and spread would give.
+    """
+    first, values = measures[0], np.array([measure.value for measure in measures], float)
+    count, geometric = count or len(measures), first.unit == RATIO and values.min() > 0
+    sample, half = np.log(values) if geometric else values, np.nan
+    if count >= LEAST_REPLICATES:
+        half = stdtrit(count - 1, CONFIDENCE) * sample.std(ddof=1) / np.sqrt(count)
+        half += timed * (
+            np.log(TIME_MARGIN) if geometric else (TIME_MARGIN - 1) * abs(sample.mean())
+        )
+    ends = sample.mean() + np.array([0, -half, half])
+    # Rounding must not move equal values across a bound that they lie on.
+    mean, low, high = (float(f"{end:.12g}") for end in (np.exp(ends) if geometric else ends))
+    # A run that ended too soon leaves that end of the interval open.
+    sides = {measure.side for measure in measures} if half >= 0 else set()
+    low, high = -np.inf if -1 in sides else low, np.inf if 1 in sides else high
+    met = (
+        sum(_RELATIONS[first.relation](end, first.bound) for end in (low, high)) if half >= 0 else 1
+    )
+    spread = mean, values.min(), values.max(), low, high
+    verdict = ("differs", "inconclusive", "holds")[met]
+    return Pooled(first.name, first.unit, first.relation, first.bound, *spread, verdict)
+
+
+def agreeing(replicates: list[list[Measure]]) -> int:
+    return sum(all(_RELATIONS[m.relation](m.value, m.bound) for m in own) for own in replicates)
+
+
+def verdict_of(replicates: list[list[Measure]], timed: bool, count: int | None = None) -> str:
+    """A verdict needs the intervals of the means, and also most replicates, on its side."""
+    verdicts = {pooled(own, timed, count).verdict for own in zip(*replicates, strict=True)}
+    lead = 2 * agreeing(replicates) - len(replicates)
+    if verdicts == {"holds"} and lead > 0:
+        return "holds"
+    return "differs" if "differs" in verdicts and lead < 0 else "inconclusive"
+
+
+def advice(replicates: list[list[Measure]], timed: bool) -> str:
+    """What would decide a claim that is inconclusive, if its mean and its spread stay as they are."""
+    count = len(replicates)
+    if count < 2:
+        return (
+            f"a verdict needs at least {LEAST_REPLICATES - count} more replicates, so raise `seeds`"
+        )
+    totals = range(count + 1, count + MOST_REPLICATES + 1)
+    decided = bisect_left(
+        totals, True, key=lambda n: verdict_of(replicates, timed, n) != "inconclusive"
+    )
+    if decided < len(totals):
+        return f"about {totals[decided] - count} more replicates would decide it, so raise `seeds`"
+    if any(measure.side for own in replicates for measure in own):
+        return "more replicates would not decide it, but a larger `budget` may"
+    return f"it lies so near its bound that {MOST_REPLICATES:,} more replicates would not decide it"
