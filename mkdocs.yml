@@ -19,5 +19,5 @@ nav:
   - Tutorials: [from-a-table.md, tutorial.md]
   - How to: [fit.md, compare.md, examples.md, extend.md, reproduce.md, scaling.md]
   - Reference:
-      [solve.md, stopping.md, combinations.md, estimators.md, tables.md, data.md, studies.md, formats.md, api.md]
+      [solve.md, stopping.md, combinations.md, estimators.md, tables.md, data.md, studies.md, claims.md, formats.md, api.md]
   - Explanation: [method.md, performance.md, architecture.md]

@@ -19,6 +19,7 @@ import isqa
 import isqa.estimators
 from isqa.cli import main
 from isqa.method.presets import PRESETS
+from isqa.papers.lee_wright import add_keys
 
 
 def surface():
@@ -45,7 +46,9 @@ def surface():
     for name in ("config", "study"):
         file = Path(isqa.__file__).parents[1] / "workflows" / f"{name}.schema.yaml"
         schema = yaml.safe_load(file.read_text("utf-8"))
-        sets |= _keys(schema, schema.get("$defs"), f"{name} file")
+        if name == "study":
+            add_keys(schema)
+        sets |= _keys(schema, schema["properties"] | schema.get("$defs", {}), f"{name} file")
     for role, kinds in _choices().items():
         sets[f"choices of {role}"] = [f"{name}: {kind.__name__}" for name, kind in kinds.items()]
     return {"signatures": signatures, "sets": {key: v for key, v in sets.items() if v}}
@@ -120,10 +123,7 @@ def _keys(schema, definitions, place):
 
 
 def _choices():
-    try:
-        return import_module("isqa.study.config.methods").CHOICES
-    except ModuleNotFoundError:  # The first release.
-        return import_module("isqa.study.methods").CHOICES
+    return import_module("isqa.study.config.methods").CHOICES
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import pytest
 from support import ROOT
 
 import isqa
-from isqa.papers import PAPER
+from isqa.papers import completed
 from isqa.study.config.study import Study
 
 README = ROOT / "README.md"
@@ -93,5 +93,5 @@ def test_the_manuals_whole_study_is_short_and_valid(tmp_path):
     assert (study + code).count("\n") < 40
     for name, text in {"study.yaml": study, "mine.py": code, "measurements.csv": ""}.items():
         (tmp_path / name).write_text(text)
-    assert len(Study.read(tmp_path / "study.yaml", PAPER).own) == 6
-    assert Study.read(ROOT / "workflows/examples/first/study.yaml", PAPER).own
+    assert len(Study.read(tmp_path / "study.yaml", completed).tasks) == 6
+    assert Study.read(ROOT / "workflows/examples/first/study.yaml", completed).design["claims"]

@@ -21,14 +21,16 @@ def project(tmp_path_factory):
     for part in ("isqa", "workflows", "profiles"):
         shutil.copytree(ROOT / part, folder / part, ignore=passing)
     shutil.copy(ROOT / "Snakefile", folder)
-    assert snakemake(folder, *SMALL).returncode == 0
+    outcome = snakemake(folder, *SMALL)
+    assert outcome.returncode == 0
+    (folder / "printed").write_text(outcome.stdout)
     return folder
 
 
 def snakemake(folder, *config, options=()):
     command = [sys.executable, "-m", "snakemake", "--cores", "all", *options]
     return subprocess.run(
-        [*command, "--config", "offline=true", *config],
+        [*command, "--config", "offline=true", "retime=false", *config],
         cwd=folder,
         env={**os.environ, "PYTHONPATH": str(folder), "PWD": str(folder)},
         stdout=subprocess.PIPE,
@@ -62,6 +64,13 @@ def test_a_study_ends_with_tables_figures_and_a_page_that_stands_alone(project):
     assert all((reports / link).is_file() for link in links)
 
 
+def test_only_our_progress_is_printed_while_it_runs(project):
+    lines = (project / "printed").read_text().splitlines()
+    first = next(k for k, line in enumerate(lines) if line.startswith("isqa: run 1 of"))
+    assert [line for line in lines[first:] if not line.startswith("isqa: ")] == []
+    assert not any("Select jobs" in line for line in lines)
+
+
 def test_a_second_call_does_nothing_even_with_another_mirror(project):
     assert pending_rules(project, "mirror=elsewhere") == set()
 
@@ -75,6 +84,7 @@ def test_a_second_call_does_nothing_even_with_another_mirror(project):
             {"dataset", "optimum", "measure", "tables", "figures", "report"},
         ),
         ("isqa/papers/lee_wright/claims.py", {"tables", "figures", "report"}),
+        ("isqa/papers/lee_wright/study.yaml", {"tables", "figures", "report"}),
         ("isqa/report/plots.py", {"figures", "report"}),
         ("isqa/cli/fit.py", set()),
     ],

@@ -73,11 +73,14 @@ def _verify(arguments: argparse.Namespace) -> int:
             f"{file.name} was edited: its checksum is not that in study.json"
             for file in edited(folder)
         ]
-        if (
-            "inputs" in stored.study
-        ):  # A release summed up by other rules, so its checksums must do.
-            faults += unexplained(stored, design_of(stored.study, completed), path.parent)
-        shown = _shown(stored, folder.parent, root / "drawn")
+        shown = Check("files of the page", 0, [])
+        try:
+            # A release summed up by other rules, so its checksums must do.
+            if "inputs" in stored.study:
+                faults += unexplained(stored, design_of(stored.study, completed), path.parent)
+            shown = _shown(stored, folder.parent, root / "drawn")
+        except (LookupError, TypeError, ValueError) as error:
+            faults.append(f"they do not fit together: {error!r}")
         _introduce(stored, rerun)
         return _told(
             [

@@ -41,7 +41,9 @@ def findings(rows: Rows) -> Findings | None:
     claims = claims.reindex(
         columns=claims.columns.union(["replicates", "note", "paper_data"], sort=False)
     )
-    claims = claims[claims["dataset"].isin(datasets)].fillna({"paper_data": "", "note": ""})
+    claims = claims[claims["dataset"].isin(datasets)].fillna(
+        dict.fromkeys(["paper_data", "note", "measured"], "")
+    )
     measures = tables.extras.get("measures", pd.DataFrame(columns=["claim", "dataset"]))
     measured = dict(iter(measures.groupby(["claim", "dataset"])))
     papers = dict(zip(claims["dataset"], claims["paper_data"], strict=True))

@@ -18,7 +18,7 @@ _NUMBER = re.compile(r"((?<![\w.])-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 _ENCODER = UnicodeToLatexEncoder(replacement_latex_protection="braces-all")
 # Any other letter would need a font or a package of its own, so it is given by its code point.
 _IN_EVERY_FONT = "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿČčŁłŐőŘřŠšŽž"
-_MATHEMATICS = "αβγδεζηθκλμνξπρστφχψωΓΔΘΛΠΣΦΨΩℓ≤≥×±−–—…†√‖′⁰₀₁₂²½≻⌊⌋·“”∞̃"
+_MATHEMATICS = "αβγδεζηθκλμνξπρστφχψωΓΔΘΛΠΣΦΨΩℓ≤≥×±−–—…†√‖′⁰₀₁₂²½≻⌊⌋·“”∞"
 
 
 def as_latex(table: Table) -> str:
@@ -47,13 +47,19 @@ class _Column:
     def __init__(self, cells: list[Cell]) -> None:
         self.cells, self.widths = cells, [_width(str(cell), cell.is_best) for cell in cells]
         self.natural = max(self.widths)
-        words = {(w, c.is_best) for c in cells for w in str(c).split()}
-        longest = max((_width(*word) for word in words if len(word[0]) <= _LONGEST_WORD), default=0)
+        words = {(word, cell.is_best) for cell in cells for word in _unbroken(cell)}
+        longest = max((_width(*word) for word in words), default=0)
         self.least = max(
             longest,
             min(max(self.widths[1:], default=0), _KEPT_WHOLE if not cells[0].is_number else 0),
             min(self.natural, 4),
         )
+
+
+def _unbroken(cell: Cell) -> list[str]:
+    """The pieces within which a line cannot end. A number is never broken."""
+    words = [word for word in str(cell).split() if len(word) <= _LONGEST_WORD]
+    return words + [f"({number})," for number in _NUMBER.findall(str(cell)) if cell.is_number]
 
 
 def _width(text: str, bold: bool = False) -> float:
@@ -117,10 +123,12 @@ def _environment(kind: str, part: list[_Column], caption: str) -> str:
 
 
 def _cell(cell: Cell, wraps: bool, is_number: bool) -> str:
+    is_range = wraps and is_number
     pattern = _NUMBER if is_number else r"(\$[^$]+\$)" if cell.mathematics else "(^$)"
     parts = re.split(pattern, " ".join(str(cell).split()))
     special = _number if is_number else str
     text = "".join(special(p) if k % 2 else _text(p, wraps) for k, p in enumerate(parts))
+    text = text.replace(_letter("–"), _letter("–") + r"\hspace{0pt}") if is_range else text
     return rf"\textbf{{\boldmath {text}}}" if cell.is_best else text
 
 
@@ -132,13 +140,15 @@ def _number(printed: str) -> str:
 def _text(text: str, wraps: bool) -> str:
     def word(letters: str) -> str:
         is_long = wraps and len(letters) > _LONGEST_WORD
-        return (r"\hspace{0pt}" * is_long).join(map(_letter, letters))
+        return (r"\hspace{0pt}" * is_long).join(map(_letter, re.findall(".\u0303?", letters)))
 
     return " ".join(map(word, text.split(" ")))
 
 
 @cache
 def _letter(letter: str) -> str:
+    if len(letter) > 1:  # It has a tilde.
+        return rf"\~{{{_letter(letter[0])}}}"
     if not (" " <= letter <= "~" or letter in _IN_EVERY_FONT + _MATHEMATICS):
         return f"[U+{ord(letter):04X}]"
     # The empty group stops a ligature such as -- or ''.

@@ -40,7 +40,14 @@ def plot(chart: Chart) -> Figure:
             axes.set_axis_off()
             continue
         title = chart.title(*cells[place], style.literal) * (top % stack == 0)
-        axes.set_title(title if "$" in title else _wrapped(title, room))
+        if chart.down and chart.across and len(title) > room:
+            row, column = cells[place]
+            title = (
+                f"{chart.title(row, (), style.literal)}\n{chart.title((), column, style.literal)}"
+            )
+        axes.set_title(
+            title if "$" in title else "\n".join(_wrapped(t, room) for t in title.split("\n"))
+        )
         _panel(
             axes,
             chart,
@@ -65,7 +72,7 @@ def _panel(axes: Axes, chart: Chart, x: str, curves: list[Curve]) -> None:
         points, band = curve.points, {"color": curve.look["color"], "alpha": 0.2, "linewidth": 0}
         is_marked = len(points) <= _FEW or not chart.along_runs
         look = (
-            {"marker": "o", "markersize": 3} | curve.look | {"markevery": 1}
+            {"marker": ".", "markersize": 5} | curve.look | {"markevery": 1}
             if is_marked
             else curve.look
         )

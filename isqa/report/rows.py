@@ -107,7 +107,7 @@ class Rows:
     def looks(self) -> dict[str, style.Looks]:
         """By solver, by method and by variant. A method looks like its first variant."""
         solvers = self._solvers
-        counted = solvers[solvers["variant"] == "T = " + solvers["T"].astype(str)]
+        counted = solvers[solvers["variant"] == "T = " + solvers["T"].astype("Int64").astype(str)]
         ordered = counted.sort_values("T")["variant"].unique().tolist()
         variants = style.ordered_looks(ordered)
         variants |= style.distinct_looks(

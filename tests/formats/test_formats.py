@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 import isqa
 from isqa.cli import main
-from isqa.papers import PAPER
+from isqa.papers import completed
 from isqa.runtime.files import read_json
 from isqa.study.config.layout import RECORD_FORMAT
 from isqa.study.results.statistics import without_restarts
@@ -49,7 +49,11 @@ def test_an_optimum_is_its_problems(stored, problem):
 
 def test_records_give_the_tables_that_were_stored_with_them(stored):
     tables, records = Tables.read(stored / "tables"), sorted((stored / "runs").iterdir())
-    again = collect([*records, stored / "theory.json", stored / "race.json"], tables.study, PAPER)
+    again = collect(
+        [*records, stored / "theory.json", stored / "race.json"],
+        tables.study,
+        completed(tables.study["content"]),
+    )
     assert (len(tables.iterations), len(tables.runs)) == (26, 8)
     assert set(tables.extras) == {"claims", "theory", "eta", "race"}
     again.write(stored / "again")

@@ -1,14 +1,19 @@
 """The report in a browser with no network, and its names in every format."""
 
 import csv
+import re
 import shutil
 import subprocess
+import sys
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
 from browser import needs, opened
 from playwright.sync_api import expect
 from support import HOSTILE
+
+from isqa.cli import main
 
 
 @pytest.fixture
@@ -72,8 +77,58 @@ def test_names_stay_text_on_the_page_which_fits_a_phone(page):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
+@needs("chromium")
+def test_the_first_screen_says_which_method_wins_by_how_much_and_at_which_target(page, tables):
+    winners = page.locator("#winners + div table")
+    expect(winners).to_be_in_viewport(ratio=1)
+    seconds = tables.runs.groupby("method")["seconds_to_target"].median().dropna().sort_values()
+    first, second = seconds.index[:2]
+    expect(winners.locator("td")).to_contain_text(
+        ["1e-6", first, f"{seconds[first]:.3g}", second, f"{seconds[second] / seconds[first]:.3g}"]
+    )
+
+
+@needs("chromium")
+def test_on_a_logarithmic_axis_each_solver_begins_at_its_first_result(page, tables):
+    page.fill("[name=names]", "restarted yields")
+    page.check("[name=logarithmic]")
+    starts = page.evaluate(
+        "Object.fromEntries(plot.data.filter(t => t.line).map(t => [t.name, t.x[0]]))"
+    )
+    first = tables.iterations.query("iteration == 1").groupby("method")["seconds"].median()
+    assert starts == pytest.approx(first[["restarted", "yields"]].to_dict(), 1e-4)
+
+
+@needs("chromium")
+def test_a_method_has_the_colour_of_its_figures_whatever_else_is_shown(page, results):
+    colours = "Object.fromEntries(plot.data.filter(t => t.line).map(t => [t.name, t.line.color]))"
+    every = page.evaluate(colours)
+    page.fill("[name=names]", "program, scikit-learn")
+    assert page.evaluate(colours) == {name: every[name] for name in ("program", "scikit-learn")}
+    for svg in (results / "reports/figures").glob("*seconds*.svg"):
+        legend = svg.read_text("utf-8").partition('id="legend_1"')[2]
+        before = legend.partition("<!-- program -->")[0]
+        assert re.findall("stroke: (#\\w+)", before)[-1] == every["program"]
+
+
+def test_the_page_has_no_path_of_this_machine(results, tables, tmp_path):
+    notes = tables.runs["note"].replace("", f"FileNotFoundError: '{results}/lost.npy'")
+    study = tables.study | {
+        "missing": {"a9a": f"the mirror has no file {results}/mirror/a9a. See https://a.org/b/c"}
+    }
+    replace(tables, study=study, runs=tables.runs.assign(note=notes, status="crashed")).write(
+        tmp_path / "tables"
+    )
+    assert main(["report", str(tmp_path)]) == 0
+    text = (tmp_path / "index.html").read_text("utf-8")
+    assert all(
+        words in text for words in ("&#39;lost.npy", "has no file a9a.", "https://a.org/b/c")
+    )
+    assert not any(part in text for part in (results.parent.name, sys.prefix))
+
+
 def test_names_stay_text_in_csv_and_figures(results):
-    for table in (results / "reports/tables").glob("*.csv"):
+    for table in (results / "reports").rglob("*.csv"):
         cells = [cell for row in csv.reader(table.read_text("utf-8").splitlines()) for cell in row]
         assert not [cell for cell in cells if cell.startswith(("=", "@"))]
     svgs = list((results / "reports/figures").glob("*.svg"))
@@ -88,10 +143,11 @@ def test_the_latex_compiles_and_names_stay_text_there_and_in_pdf_figures(results
         return subprocess.check_output(["pdftotext", pdf, "-"], text=True)
 
     tables = [shutil.copy(path, tmp_path) for path in (results / "reports/tables").glob("*.tex")]
-    assert len(tables) == 4
+    tables += [shutil.copy(path, tmp_path) for path in results.glob("reports/tables/shown/*.tex")]
+    assert len(tables) == 4 + 5
     head = r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{booktabs,longtable,times}"
     body = "".join(rf"\input{{{path.name}}}" for path in tmp_path.iterdir())
     (tmp_path / "all.tex").write_text(rf"{head}\begin{{document}}\tiny{body}\end{{document}}")
     subprocess.run(["pdflatex", "-halt-on-error", "all"], cwd=tmp_path, check=True)
-    assert HOSTILE in text_of(tmp_path / "all.pdf")
+    assert HOSTILE in "".join(text_of(tmp_path / "all.pdf").split())
     assert "$x^$ </script>" in text_of(results / "reports/figures/profile-ratio.pdf")

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from isqa.cli import main
-from isqa.papers import PAPER
+from isqa.papers import completed
 from isqa.study.results.merge import merge
 from isqa.study.results.storage import Tables
 
@@ -67,7 +67,7 @@ def test_report_merges_results_and_tells_repeated_runs_apart(
 
 def test_different_data_under_one_name_is_not_merged(tables):
     with pytest.raises(ValueError, match="different data"):
-        merge({"a": tables, "b": with_runs(tables, data_sha256="0")}, PAPER)
+        merge({"a": tables, "b": with_runs(tables, data_sha256="0")}, completed)
 
 
 def test_tables_come_back_as_they_were_written(tables, tmp_path):

@@ -6,7 +6,7 @@ import pytest
 
 from isqa.cli import main
 from isqa.datasets.readers.cache import open_stored
-from isqa.papers import PAPER
+from isqa.papers import completed
 from isqa.study.results.statistics import labels
 from isqa.study.running.judge import is_below_the_bound
 from isqa.study.workflow.plan import make_plan
@@ -52,7 +52,7 @@ def test_an_edit_redoes_only_the_runs_that_use_the_file(results, monkeypatch, fi
     source = path.read_text() if path.exists() else ""
     path.write_text(source + "# edited\n")
     try:
-        plan = make_plan({"study": "study.yaml"}, [results], PAPER)
+        plan = make_plan({"study": "study.yaml"}, [results], completed)
         assert sum(len(batch.faults) for batch in plan.batches.values()) == redone
     finally:
         path.write_text(source)

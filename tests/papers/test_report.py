@@ -2,6 +2,8 @@
 
 import datetime
 import re
+import subprocess
+from dataclasses import replace
 from urllib.parse import unquote
 
 import pandas as pd
@@ -12,9 +14,12 @@ from playwright.sync_api import expect
 
 import isqa
 from isqa.datasets.sources.bundled import bundled
-from isqa.papers.lee_wright.claims import CLAIMS
+from isqa.papers import completed
+from isqa.report.claims import findings
+from isqa.report.rows import Rows
+from isqa.study.results.storage import Tables
 
-pytestmark = [needs("chromium"), pytest.mark.xdist_group("paper's report")]
+pytestmark = [needs("chromium", "pdftotext"), pytest.mark.xdist_group("paper's report")]
 STUDY = {
     "datasets": {
         "made-up": {
@@ -77,14 +82,75 @@ def test_replicates_have_their_own_seed_and_order_of_one_problem(reports):
 
 
 def test_the_first_screen_has_the_whole_grid(page):
-    expect(page.locator(".grid tbody tr")).to_have_count(len(CLAIMS))
+    expect(page.locator(".grid tbody tr")).to_have_count(15)
     box = page.locator(".grid").bounding_box()
     assert box["y"] + box["height"] <= page.viewport_size["height"]
-    assert page.evaluate("document.documentElement.scrollHeight") < 3 * page.viewport_size["height"]
+
+
+def test_the_papers_figures_are_shown_without_a_click(page):
+    for number in (1, 2, 3):
+        expect(page.locator(f"#of-figure-{number} img")).to_be_visible()
+
+
+def test_the_grid_explains_its_words_and_has_a_dash_only_where_the_paper_has_no_experiment(page):
+    for term in ("T", "Exact", "Increasing", "Adjustment"):
+        expect(page.locator(".terms").get_by_text(term, exact=True)).to_be_visible()
+    expect(page.locator(".grid td", has_text="–")).to_have_count(0)
+    expect(page.locator(".grid td", has_text="not run")).to_have_count(3 + 7)
+
+
+def test_a_dash_stands_for_figure_1_on_epsilon(reports):
+    tables = Tables.read(reports / "tables")
+    study = tables.study | {"datasets": {"epsilon": ["2", "3"], "made-up": ["1", "2"]}}
+    grid = findings(Rows(replace(tables, study=study), completed(study["content"]))).grid
+    assert [row[1].text for row in grid.rows] == ["–"] * 7 + ["not run"] * 8
+
+
+def test_the_figure_of_adjustments_has_a_bar_for_every_count(reports):
+    steps = pd.read_parquet(reports / "tables/iterations.parquet").query(
+        "iteration > 0 and dataset == 'made-up'"
+    )
+    steps = steps[steps["T"].notna() & (steps["method"] != "restricted")]
+    counts = steps.groupby(["method", "T", "adjustments"]).size()
+    assert sorted(pd.read_csv(reports / "figures/steps.csv")["iterations"]) == sorted(counts)
+
+
+def test_a_printed_page_has_its_folded_parts(page, tmp_path):
+    page.pdf(path=tmp_path / "page.pdf")
+    text = subprocess.check_output(["pdftotext", tmp_path / "page.pdf", "-"], text=True)
+    for folded in ("replicates meet the rule", "Step acceptance", "Theorem 2", "Machine and code"):
+        assert folded in text
+    assert text.count("Seconds to each relative error") == 3
+    assert not page.locator("#evidence").evaluate("part => part.open")
+
+
+def test_a_finger_on_the_plot_scrolls_the_page(window, reports):
+    context = window.context.browser.new_context(
+        has_touch=True, is_mobile=True, viewport=SCREENS["phone"], offline=True
+    )
+    (page := context.new_page()).goto((reports / "index.html").as_uri())
+    page.wait_for_selector(".legendtext")
+    page.locator(".nsewdrag").evaluate("part => part.scrollIntoView({block: 'center'})")
+    state, touch = "[scrollY, ...plot.layout.yaxis.range]", context.new_cdp_session(page)
+    before = page.evaluate(state)
+    for kind, y in [
+        ("touchStart", 480),
+        *(("touchMove", y) for y in range(460, 300, -20)),
+        ("touchEnd", 0),
+    ]:
+        touch.send(
+            "Input.dispatchTouchEvent",
+            {"type": kind, "touchPoints": [{"x": 200 + y / 9, "y": y}] * bool(y)},
+        )
+    page.wait_for_function(f"scrollY > {before[0] + 50}")
+    assert page.evaluate(state)[1:] == before[1:]
+    context.close()
 
 
 def test_verdicts_and_figures_say_whether_their_data_is_real(page):
-    expect(page.locator(".grid th")).to_have_text(["Claim", "made-up synthetic", "tumours real"])
+    expect(page.locator(".grid th")).to_have_text(
+        ["Claim", "made-up (synthetic)", "tumours (real)"]
+    )
     unfold(page)
     expect(page.locator("#claim-8 h3 .kind")).to_have_text(["synthetic", "real"])
     expect(page.locator("#of-figure-2 figcaption")).to_contain_text(
@@ -96,6 +162,8 @@ def test_a_verdict_leads_to_its_table_and_on_to_the_figure_that_shows_it(page):
     page.locator(".grid tr", has_text="accepts α = 1").locator("td:nth-child(2) a").click()
     expect(page.locator(":target table")).to_be_in_viewport()
     expect(page.locator(":target")).to_contain_text("First tries accepted at T = 5")
+    for words in ("Algorithm 1 accepts α = 1", "over 99.5% of the iterations take"):
+        expect(page.locator(":target").get_by_text(words)).to_be_in_viewport(ratio=0.9)
     page.locator("#claim-4").get_by_role("link", name="Step sizes").click()
     expect(page.locator("#of-steps img")).to_be_in_viewport()
     broken = (
@@ -113,7 +181,7 @@ def test_each_measured_number_has_a_name_and_a_unit(page):
     for name, *numbers, _ in rows:
         assert len(name.split()) > 3
         assert all(
-            re.search(r"\d(×|%| adjustments| per 1,000 iterations)$", cell) for cell in numbers
+            re.search(r"\d(×|%| adjustments| per 1,000 iterations)$|^–$", cell) for cell in numbers
         )
 
 
@@ -121,7 +189,7 @@ def test_each_figure_and_table_has_its_files_beside_it(page, reports):
     links = "links => links.map(a => a.getAttribute('href'))"
     unfold(page)
     for figure in page.locator("figure").all():
-        expect(figure.get_by_role("link")).to_have_text(["PDF", "SVG", "CSV", "LaTeX"])
+        expect(figure.get_by_role("link")).to_have_text(["PDF", "SVG", "CSV"])
     for table in page.locator(".scroll, .grid").all():
         expect(table.locator("+ p a")).to_have_text(["CSV", "LaTeX"])
     assert all(
@@ -133,8 +201,9 @@ def test_each_figure_and_table_has_its_files_beside_it(page, reports):
 def test_the_page_gives_the_command_the_commit_and_the_date(page, reports):
     run = pd.read_csv(reports / "tables/runs.csv", keep_default_na=False).iloc[0]
     assert abs(datetime.date.today() - datetime.date.fromisoformat(run["date"])).days <= 1
-    for fact in ("isqa run small.yaml --config seed=7", run["date"], run["commit"] or "no commit"):
+    for fact in ("isqa-opt", "isqa verify .", run["date"], run["commit"] or "no commit"):
         expect(page.locator("#rerun")).to_contain_text(fact)
+    expect(page.locator("#rerun")).not_to_contain_text("small.yaml")
 
 
 def test_after_back_the_controls_match_the_plot(page, reports):
@@ -155,6 +224,28 @@ def test_a_filter_matches_whole_numbers_and_says_if_nothing_does(page):
         expect(page.locator(".legendtext")).to_have_text([f"{name}, T = 5" for name in names])
     page.fill("[name=names]", "T = 7")
     expect(page.get_by_role("status")).to_contain_text("No curve matches “T = 7”")
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "Algorithm 1, T = 5, Variant 2, T = 10",
+        "algorithm 1, t=5; variant 2, t=10",
+        "1, T = 5 or Variant 2, T = 10",
+    ],
+)
+def test_two_curves_are_picked_by_name_and_one_stays_hidden_after_a_reload(page, query):
+    page.fill("[name=names]", query)
+    names = ["Algorithm 1, T = 5", "Algorithm 2, Variant 2, T = 10"]
+    expect(page.locator(".legendtext")).to_contain_text(names)
+    count = page.locator(".legendtext").count()
+    assert count == 2 + query.startswith("1")  # Variant 1 has "1, T = 5" too.
+    page.locator(".legendtoggle").first.click()
+    visible = "plot.data.filter(trace => trace.line).map(trace => trace.visible)"
+    page.wait_for_function(f"{visible}[0] == 'legendonly'")
+    page.reload()
+    expect(page.locator(".legendtext")).to_have_count(count)
+    assert page.evaluate(visible) == ["legendonly"] + [True] * (count - 1)
 
 
 def test_the_plot_opens_with_a_few_curves_of_different_colours(page):

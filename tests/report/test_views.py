@@ -3,18 +3,19 @@
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import pytest
-import yaml
 from driver import run
 from matplotlib.colors import to_hex
 
-from isqa.cli import main
-from isqa.report.plots import plot
-from isqa.report.summaries import Summary
-from isqa.report.views import Rows
+from isqa.papers import completed
+from isqa.report import plots
+from isqa.report.charts import Chart
+from isqa.report.latex import as_latex
+from isqa.report.rows import Rows
+from isqa.report.summaries import summary
 
 STUDY = {
     "datasets": {"toy": {"generator": "dense_like", "rows": [40, 60], "features": 5}},
@@ -31,7 +32,11 @@ STUDY = {
 
 @pytest.fixture(scope="module")
 def rows(tmp_path_factory):
-    return Rows(run(tmp_path_factory.mktemp("views"), STUDY))
+    return Rows(run(tmp_path_factory.mktemp("views"), STUDY), completed(STUDY))
+
+
+def plot(rows, view):
+    return plots.plot(Chart(rows, view))
 
 
 def test_the_study_picks_axes_panels_colours_and_size(rows):
@@ -87,14 +92,16 @@ def test_no_colour_stands_for_two_methods():
 
 def test_a_table_marks_the_best_entry_and_has_no_nan(rows, tmp_path):
     view = {"value": "iterations_to_target", "rows": ["dataset"], "columns": ["method"]}
-    summary = Summary("t", view | {"labels": {"tuned": "50% $\\ell_1$"}}, rows, {})
-    csv, tex = summary.write(tmp_path)
+    made = summary("t", view | {"labels": {"tuned": "50% $\\ell_1$"}}, rows)
+    made.write_csv(csv := tmp_path / "t.csv")
+    (tex := tmp_path / "t.tex").write_text(as_latex(made))
     table = pd.read_csv(csv, keep_default_na=False)
     assert table.shape == (4, 2 + 8)
     assert set(table["refused"]) == {"–"}
     means = table.iloc[:, 2:].map(lambda text: float(text.split()[0].replace("–", "inf")))
-    for line, (_, row) in zip(tex.read_text().splitlines()[4:8], means.iterrows(), strict=True):
-        assert ["textbf" in cell for cell in line.split(" & ")[2:]] == (row == row.min()).tolist()
+    best = means.eq(means.min(axis=1), axis=0).to_numpy()
+    assert [[cell.is_best for cell in row[2:]] for row in made.rows] == best.tolist()
+    assert (tex.read_text().count("textbf"), r"$\ell_1$" in tex.read_text()) == (best.sum(), True)
     assert not re.search("nan", csv.read_text() + tex.read_text(), re.IGNORECASE)
     if shutil.which("pdflatex"):
         page = (
@@ -103,23 +110,48 @@ def test_a_table_marks_the_best_entry_and_has_no_nan(rows, tmp_path):
         subprocess.run(["pdflatex", "-halt-on-error", page], cwd=tmp_path, check=True, input=b"")
 
 
-@pytest.mark.parametrize("name", ["deblurring", "robust", "group-path"])
-def test_an_example_is_short_and_draws_its_figure(tmp_path, name):
-    assert main(["init", str(tmp_path), "--example", name]) == 0
-    assert (tmp_path / "mine.py").read_text().count("\n") <= 60
-    study = yaml.safe_load((tmp_path / "study.yaml").read_text())
-    for entry in (*study.get("datasets", {}).values(), *study["problems"]):
-        entry |= {key: value[0] for key, value in entry.items() if isinstance(value, list)}
-        entry |= {"side": 8} if "side" in entry else {}
-    study |= {"seeds": 2} if "seeds" in study else {}
-    runs = run(tmp_path, study, drawn=True).runs
-    assert (runs.groupby("replicate")["relative_error"].min() <= 1e-4).all()
-    assert np.isfinite(runs["objective"]).all()
-    assert (tmp_path / f"reports/figures/{name}.pdf").stat().st_size
+def test_a_method_keeps_its_colour_from_figure_to_figure(rows):
+    def colours(view):
+        return {line.get_label(): line.get_color() for line in plot(rows, view).axes[0].lines}
 
-    records = {path: path.stat().st_mtime_ns for path in tmp_path.glob("data/runs/*/*/*.json")}
-    run(tmp_path, study | {"figures": {"other": {"x": "passes"}}, "tables": {}})
-    assert records == {
-        path: path.stat().st_mtime_ns for path in tmp_path.glob("data/runs/*/*/*.json")
+    every = colours({})
+    for view in (
+        {"where": {"method": "tuned"}},
+        {"colour": "method"},
+        {"x": "C", "y": "iterations"},
+    ):
+        assert colours(view)["tuned"] == every["tuned"]
+    assert len(set(every.values())) == len(every)
+
+
+def test_errors_are_drawn_down_to_the_proof_and_a_restarted_solver_from_its_first_result(tmp_path):
+    study = {"datasets": {"toy": {"bundled": "digits"}}, "target": 1e-13, "repeats": 1, "seeds": 3}
+    study["methods"] = {"paper": "line-search", "restarted": {"use": "mine.py:fit"}}
+    code = "import isqa\ndef fit(problem, tol): return isqa.solve(problem, tol=tol)"
+    tables = run(tmp_path, study | {"seeds": 1}, code)
+    chart, gap = Chart(Rows(tables, {}), {"x": "iteration"}), tables.runs["optimum_gap"][0]
+    errors = tables.iterations.query("method == 'paper'")["relative_error"]
+    assert errors.between(1e-12, 1e-11).any()
+    assert chart.points["relative_error"].tolist() == errors.clip(lower=max(gap, 1e-16)).tolist()
+    coarse = Chart(Rows(replace(tables, runs=tables.runs.assign(optimum_gap=1e-11)), {}), {})
+    assert (coarse.points["relative_error"].min(), "no lower" in coarse.caption) == (1e-11, True)
+
+    tables = run(tmp_path, study | {"target": 1e-3})
+    first = tables.iterations.query("method == 'restarted' and iteration == 1")["seconds"].median()
+    (line,) = (
+        plot(Rows(tables, {}), {"xscale": "log", "where": {"method": "restarted"}}).axes[0].lines
+    )
+    assert line.get_xdata()[0] == first
+
+
+def test_another_figure_solves_nothing_again(tmp_path):
+    study = {
+        "datasets": {"toy": {"bundled": "digits"}},
+        "methods": {"tuned": "default"},
+        "repeats": 1,
     }
-    assert len(records) == len(runs)
+    run(tmp_path, study)
+    (record,) = tmp_path.glob("data/runs/*/*/*.json")
+    made = record.stat().st_mtime_ns
+    run(tmp_path, study | {"figures": {"other": {"x": "passes"}}})
+    assert record.stat().st_mtime_ns == made

@@ -7,12 +7,12 @@ from pathlib import Path
 import yaml
 
 from isqa import _jobs
-from isqa.papers import PAPER
+from isqa.papers import completed
 from isqa.study.results.storage import Tables
 from isqa.study.workflow.plan import make_plan
 
 
-def run(folder, study=None, code=None, drawn=False):
+def run(folder, study=None, code=None, drawn=False, study_file="study.yaml", **config):
     """`study` is YAML or a dictionary, and `code` goes into mine.py."""
     if study:
         text = study if isinstance(study, str) else yaml.safe_dump(study, sort_keys=False)
@@ -20,12 +20,16 @@ def run(folder, study=None, code=None, drawn=False):
     if code:
         (folder / "mine.py").write_text(code)
     with chdir(folder):
-        plan = make_plan({"study": "study.yaml", "offline": True}, [folder], PAPER)
+        plan = make_plan(
+            {"study": str(study_file), "offline": True, "retime": False} | config,
+            [folder],
+            completed,
+        )
         plan.begin()
         for batch in plan.batches.values():
             job = json.loads(json.dumps({"jobs": batch.jobs, "comm": None}))
             getattr(_jobs, batch.rule)(job | json.loads(plan.setting))
-        _jobs.tables(json.loads(Path(plan.tables_job()[1:]).read_text()))
+        _jobs.tables(json.loads(Path(plan.tables_job()[1:]).read_text()) | json.loads(plan.setting))
         if drawn:
             _jobs.figures({})
             _jobs.report({})

@@ -8,7 +8,7 @@ import pytest
 from support import ROOT, classification
 
 import isqa
-from isqa.papers import PAPER
+from isqa.papers import completed
 from isqa.study.config import layout
 from isqa.study.config.problems import Instance
 from isqa.study.results.storage import Tables
@@ -44,7 +44,7 @@ def pending():
 
 
 def smoke():
-    return make_plan({"study": "smoke", "offline": True, "figures": "1,2,3"}, [Path()], PAPER)
+    return make_plan({"study": "smoke", "offline": True, "figures": "1,2,3"}, [Path()], completed)
 
 
 def test_only_the_damaged_output_is_spoilt(outputs):
@@ -89,11 +89,12 @@ def test_a_report_goes_when_a_table_is_lost(outputs):
 def test_a_damaged_record_is_refused_by_name(name, text):
     Path(name).write_text(text)
     with pytest.raises(ValueError, match=f"{name} is damaged"):
-        collect([Path(name)], {"metrics": []}, PAPER)
+        collect([Path(name)], {"metrics": []}, {})
 
 
 @pytest.mark.parametrize("name", ["study.json", "runs.csv", "theory.csv", "iterations.parquet"])
 def test_a_table_that_is_cut_short_or_lost_is_refused_by_name(name):
+    Tables.read(Path("tables")).write(Path("tables"))  # The first release did not list its tables.
     path = Path("tables", name)
     path.write_bytes(path.read_bytes()[:-9])
     with pytest.raises(ValueError, match=f"{name} is damaged"):

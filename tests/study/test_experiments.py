@@ -12,7 +12,7 @@ from sklearn import metrics
 
 import isqa
 from isqa.datasets.readers.cache import open_stored
-from isqa.papers import PAPER
+from isqa.papers import completed
 from isqa.study.config.grid import expand, grid_size
 from isqa.study.config.metrics import auc, log_loss
 from isqa.study.results.merge import merge
@@ -170,7 +170,7 @@ def test_an_optimum_without_a_proof_is_the_best_value_of_any_run_so_far(tmp_path
         [pytest.approx(high), "best-found"]
     ]
     assert first.runs["seconds_to_target"].notna().all()
-    both = merge({"a": first, "b": second}, PAPER)
+    both = merge({"a": first, "b": second}, completed)
     assert both.runs["optimum"].tolist() == pytest.approx([low, low])
     assert both.runs["relative_error"].tolist() == pytest.approx([high / low - 1, 0], abs=1e-6)
     assert both.runs["seconds_to_target"].isna().tolist() == [True, False]

@@ -3,7 +3,7 @@ from collections import Counter
 
 import pytest
 
-from isqa.papers import PAPER
+from isqa.papers import completed
 from isqa.study.workflow.plan import make_plan
 
 OWN = """
@@ -26,7 +26,7 @@ def plan(tmp_path, monkeypatch):
         if text:
             (tmp_path / "own.yaml").write_text(text)
             config["study"] = "own.yaml"
-        return make_plan({"offline": True, **config}, [tmp_path], PAPER)
+        return make_plan({"offline": True, **config}, [tmp_path], completed)
 
     return make
 

@@ -89,7 +89,7 @@ _OF_ETA = (
 
 def section(rows: Rows, data: str | None) -> Section | None:
     """η was measured on the data set called `data`."""
-    if "theory" not in rows.tables.extras:
+    if not {"theory", "eta"} <= rows.tables.extras.keys():
         return None
     theory, eta = rows.tables.extras["theory"], rows.tables.extras["eta"]
     body = [

@@ -62,7 +62,10 @@ def _draw_steps(points: pd.DataFrame, titles: dict[str, str], looks: style.Looks
             axes.grid(axis="x", visible=False)
         row[0].set_ylabel("share of iterations")
     shown = [variant for variant in variants if variant in set(points["variant"])]
-    style.legend_below(figure, {variant: looks[variant] | {"linewidth": 5} for variant in shown})
+    style.legend_below(
+        figure,
+        {variant: looks[variant] | {"linewidth": 5, "solid_capstyle": "butt"} for variant in shown},
+    )
     return figure
 
 

@@ -94,7 +94,8 @@ def advice(replicates: list[list[Measure]], timed: bool) -> str:
         totals, True, key=lambda n: verdict_of(replicates, timed, n) != "inconclusive"
     )
     if decided < len(totals):
-        return f"about {totals[decided] - count} more replicates would decide it, so raise `seeds`"
+        more = totals[decided] - count
+        return f"about {more} more replicate{'s' * (more > 1)} would decide it, so raise `seeds`"
     if any(measure.side for own in replicates for measure in own):
         return "more replicates would not decide it, but a larger `budget` may"
-    return f"it lies so near its bound that {MOST_REPLICATES:,} more replicates would not decide it"
+    return f"if these are typical, {MOST_REPLICATES:,} more replicates would not decide it: it is that close"

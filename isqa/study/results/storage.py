@@ -36,7 +36,7 @@ FORMULA = r"^([=+\-@\t\r'])"  # A spreadsheet would run a cell that begins so.
 _TEXT_COLUMNS = (
     *("dataset", "method", "variant", "solver", "note", "origin", "libraries", "files"),
     *("source_hash", "data_sha256", "version", "commit", "date", "paper_data", "unit"),
-    *("claim", "measure", "paper", "rule", "measured"),
+    *("claim", "measure", "paper", "rule"),
 )
 # From 3.1 on, pandas always reads floats exactly, and warns of the option.
 _ROUNDS_EXACTLY = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
