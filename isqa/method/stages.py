@@ -18,7 +18,7 @@ def stages(switch: Switch, /, **methods: Method) -> Method:
 
     After each step, `switch(stage, move, context)` gets the name of the stage that made it, and
     returns the name of the next. If a stage finds no decrease, the first makes that step instead.
-    Each choice keeps its own state, and every stage's curvature is told of every step.
+    Each choice keeps its own state, and a curvature is told of every step once its stage has run.
     The trace gains the column `stage`, which counts the methods from 0.
     """
     if not methods or not all(isinstance(method, Method) for method in methods.values()):
@@ -67,7 +67,8 @@ class Stages:
 
     def update(self, move: Move, context: Context) -> None:
         names, memory = [name for name, _ in self.methods], _memory(context)
-        for stage in range(len(names)):
+        memory[f"has run {memory['now']}"] = True
+        for stage in (k for k in range(len(names)) if f"has run {k}" in memory):
             curvature, own = self._choice("curvature", context, stage)
             if hasattr(curvature, "update"):
                 curvature.update(move, own)

@@ -14,7 +14,8 @@ DASH, STAR, DAGGER = "–", "*", "†"
 DISTURBED = f"{DAGGER}: a run waited for a processor, so its time is too long."
 UNPROVEN = f"{STAR}: against the best value found, since F* has no proof."
 SHOWN = "tables/shown"  # Beside the page. The stored tables have other rows under these names.
-_FOLDERS = re.compile(r"""(?:(?<![^\s'"(=])~?|file://)/(?:[^/\s](?:[^/\n:;,"=]*[^/\s])?/)+""")
+_FOLDER = r"""[^/\s:;,"=]+(?:(?<!\.) [^/\s:;,"=]+){0,4}/"""  # Its name may have a few words.
+_FOLDERS = re.compile(rf"""(?:(?<![^\s'"(=])~?|file://)/(?:{_FOLDER})+""")
 
 
 class Cell(NamedTuple):

@@ -149,11 +149,12 @@ def test_a_class_that_training_lacks_is_not_taken_for_its_neighbour(unseen):
 
 
 def test_a_table_has_the_mean_and_the_deviation_over_seeds(seeded):
+    from isqa.report.rows import Rows
     from isqa.report.summaries import summaries
 
-    (summary,) = summaries(seeded[1])
+    (summary,) = summaries(Rows(seeded[1], completed(seeded[1].study["content"])))
     areas = seeded[1].runs.query("C_multiple == 5 and method == 'ista'")["u"]
-    header, _, row = summary.grid(lambda cell: cell.text(summary.number))
+    header, _, row = (list(map(str, row)) for row in (summary.header, *summary.rows))
     assert row[header.index("ista")] == f"{areas.mean():.3g} ± {np.std(areas, ddof=1):.3g}"
 
 

@@ -48,7 +48,7 @@ def test_only_a_square_x_needs_the_solvers_word(tmp_path, rows, function, settin
     instance = Instance({"name": "squared-hinge-dual"}, X, y, 1.0, tmp_path)
     best = isqa.solve(instance.problem, tol=1e-10).objective
     judge = Judge(instance, {"optimum": best}, {}, (X, y))
-    check(settings, tmp_path)
+    check(settings, {}, tmp_path)
     with outside.prepared(settings, instance, 1, 0) as start:
         answer = outside.fitted(start, 0.1)
     if status == "refused":
@@ -61,4 +61,4 @@ def test_only_a_square_x_needs_the_solvers_word(tmp_path, rows, function, settin
 def test_a_misspelt_word_is_refused_at_once(tmp_path):
     (tmp_path / "solvers.py").write_text(SOLVERS)
     with pytest.raises(ValueError, match="did you mean 'primal'"):
-        check({"use": "solvers.py:primal", "returns": "primel"}, tmp_path)
+        check({"use": "solvers.py:primal", "returns": "primel"}, {}, tmp_path)
