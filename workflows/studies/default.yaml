@@ -2,7 +2,7 @@
 # for rcv1 and epsilon, and two small real sets. `figures` says which of the paper's figures a data
 # set is in. Each seed is a replicate, with another order of the rows.
 datasets:
-  a9a: {catalogue: a9a, optional: true, figures: [1, 2, 3], seeds: 25, dual_seeds: 4}
+  a9a: {catalogue: a9a, optional: true, figures: [1, 2, 3], seeds: 25, dual_seeds: 8}
   # A replicate of real text takes a minute.
   rcv1-train: {catalogue: rcv1-train, optional: true, figures: [1, 2, 3], dual_seeds: 3}
   text-like: {generator: articles_like, rows: 5000, vocabulary: 3000, figures: [1, 2, 3], seeds: 3}
