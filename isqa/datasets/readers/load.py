@@ -63,7 +63,7 @@ def load(
     - `drop` leaves out one column of a table or several, by name or place.
     - `keep` uses such columns though they look like ids.
     - `decimal` is a table's decimal mark, and `sheet` the name of a workbook's sheet.
-    - `quotes=False` reads quotes as text, and `quotes=True` trusts them across any lines.
+    - `quotes` may be False, which reads quotes as text, or True, which trusts them across any lines.
     - `columns` is the width of X. By default, LIBSVM text is as wide as its indices reach.
     - `max_index`, `max_line` and `max_bytes` limit an index, a line's bytes and the decompressed
       file's bytes. A file that passes one is refused.
