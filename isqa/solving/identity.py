@@ -9,9 +9,10 @@ import scipy.sparse as sp
 
 from isqa._types import Vector
 from isqa.method.choices import Method
+from isqa.problems.penalties.terms import DisjointGroups
 from isqa.problems.problem import Problem
 from isqa.problems.regularizers.constraints import L2Ball, Simplex
-from isqa.problems.regularizers.norms import DisjointGroups, Nuclear
+from isqa.problems.regularizers.norms import Nuclear
 from isqa.problems.regularizers.regularizer import Regularizer
 from isqa.problems.smooth.term import Point
 from isqa.tuned.default import TunedMethod
@@ -54,10 +55,10 @@ class Identity:
 
     def _seen(self, h: Any) -> Any:
         """A user's regularizer is known by what it does, since its attributes may be anything."""
-        if not isinstance(h, Regularizer):
-            return h
         if type(h) in _TRANSPARENT:
             return [type(h).__name__, *vars(h).values()]
+        if not isinstance(h, Regularizer):
+            return h
         direction = np.random.default_rng(0).standard_normal(self.problem.f.shape)
         images = [np.asarray(h.prox(size * direction, 1.0)) for size in (1e-3, 1, 1e3)]
         return [_rounded(h.value(image.copy()), np.vdot(image, direction)) for image in images]

@@ -1,6 +1,7 @@
 """From a regularizer's terms to the simplest penalty that is their sum."""
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,8 +14,7 @@ from isqa.problems.penalties.groups import GroupPenalty
 from isqa.problems.penalties.penalty import Penalty, SimplePenalty
 from isqa.problems.penalties.proximal import ProxPenalty
 from isqa.problems.penalties.separable import SeparablePenalty
-from isqa.problems.regularizers.norms import DisjointGroups
-from isqa.problems.regularizers.regularizer import Regularizer, Shape, Term
+from isqa.problems.penalties.terms import DisjointGroups, Shape, Term
 from isqa.runtime.space import LOCAL, Space
 
 
@@ -22,9 +22,10 @@ def assemble(terms: list[Term], shape: Shape, intercepts: int = 0, space: Space 
     size = math.prod(shape) + intercepts
     plain, direct, mapped = separable(size), [], []
     for h, K, weight in terms:
-        if isinstance(h, Regularizer) and h.constraint:
+        is_plain = isinstance(h, np.ndarray)
+        if not is_plain and h.constraint:
             weight = weight or 1e-300  # A constraint holds at every weight.
-        if K is None and not isinstance(h, Regularizer):
+        if K is None and is_plain:
             _add(plain[:, : size - intercepts], h, weight)
         elif K is None and weight:
             kind = GroupPenalty if isinstance(h, DisjointGroups) else ProxPenalty
@@ -55,8 +56,8 @@ def _add(total: Array, plain: Array, weight: float) -> None:
     np.minimum(total[UPPER], plain[UPPER], out=total[UPPER])
 
 
-def _of_image(h: Regularizer | Array, weight: float, size: int) -> SimplePenalty:
-    if isinstance(h, Regularizer):
+def _of_image(h: Any, weight: float, size: int) -> SimplePenalty:
+    if not isinstance(h, np.ndarray):
         return ProxPenalty(h, weight, (size,))
     plain = separable(size)
     _add(plain, h, weight)

@@ -6,6 +6,7 @@ A norm w‖z‖ becomes the least value over t of wt − μ log(t² − ‖z‖�
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +15,7 @@ from isqa._types import Array, Indices, Vector
 from isqa.problems.penalties.penalty import SimplePenalty
 from isqa.problems.penalties.proximal import ProxPenalty
 from isqa.problems.penalties.separable import SeparablePenalty
-from isqa.problems.regularizers.constraints import L2Ball, Simplex
-from isqa.problems.regularizers.norms import DisjointGroups, Nuclear
+from isqa.problems.penalties.terms import DisjointGroups
 
 _VANISHING = 0.2  # What shrinks by more than this between two values of μ is on its way to zero.
 
@@ -63,11 +63,8 @@ def barriers_of(h: SimplePenalty) -> list[Barrier] | None:
     assert isinstance(h, ProxPenalty)
     if type(h.h) is DisjointGroups:
         return [_Norms(h.h.labels, h.weight * h.h.weights)]
-    if type(h.h) is Nuclear:
-        return [_SingularValues(h.weight * h.h.weight, h.h.shape or h.shape)]
-    if type(h.h) is L2Ball:
-        return [_Ball(h.h.radius, h.size)]
-    return [_Simplex(h.h.total, h.size)] if type(h.h) is Simplex else None
+    # A user's subclass may be another function, so it inherits no barrier.
+    return [h.h._barrier(h.weight, h.shape)] if "_barrier" in vars(type(h.h)) else None
 
 
 def _diagonal(size: int) -> tuple[Indices, Indices]:
@@ -127,7 +124,7 @@ class _Norms(Barrier):
         return np.where(vanishing[groups.labels], 0.0, z)
 
 
-class _SingularValues(Barrier):
+class SingularValues(Barrier):
     def __init__(self, weight: float, shape: tuple[int, ...]) -> None:
         self.weight, self.shape, self.size = weight, shape, math.prod(shape)
         self.degree, self.pattern = min(shape), _full(self.size)
@@ -193,21 +190,23 @@ class _Bounds(Barrier):
         return np.where(at_lower, self.lower, np.where(at_upper, self.upper, z))
 
 
-class _Simplex(_Bounds):
-    def __init__(self, total: float, size: int) -> None:
+class InSimplex(_Bounds):
+    def __init__(
+        self, total: float, size: int, projected: Callable[[Vector, float], Vector]
+    ) -> None:
         super().__init__(np.zeros(size), np.full(size, np.inf))
-        self.total, self.fixed = total, (np.arange(size),)
+        self.total, self.fixed, self._projected = total, (np.arange(size),), projected
 
     def inside(self, z: Vector, margin: float) -> Vector:
         least = margin * self.total / self.size
-        return least + Simplex((1 - margin) * self.total).prox(z, 1.0)
+        return least + self._projected(z, (1 - margin) * self.total)
 
     def snapped(self, z: Vector, earlier: Vector) -> Vector:
         kept = super().snapped(z, earlier)
         return kept * float(self.total / kept.sum())
 
 
-class _Ball(Barrier):
+class InBall(Barrier):
     def __init__(self, radius: float, size: int) -> None:
         self.radius, self.size, self.degree, self.pattern = radius, size, 1, _full(size)
 
@@ -222,4 +221,5 @@ class _Ball(Barrier):
         return Derivatives(gradient, gradient, hessian.reshape(-1))
 
     def inside(self, z: Vector, margin: float) -> Vector:
-        return L2Ball((1 - margin) * self.radius).prox(z, 1.0)
+        radius = (1 - margin) * self.radius
+        return z * (radius / max(float(np.linalg.norm(z)), radius))

@@ -7,7 +7,7 @@ import numpy as np
 
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.descent.active_set import smooth_coordinates
-from isqa.problems.regularizers.norms import DisjointGroups
+from isqa.problems.penalties.terms import DisjointGroups
 
 
 class Face(ABC):

@@ -7,7 +7,7 @@ import numpy as np
 from isqa._types import Array, Indices, Vector
 from isqa.problems.penalties.faces import Face, GroupFace
 from isqa.problems.penalties.proximal import ProxPenalty
-from isqa.problems.regularizers.norms import DisjointGroups
+from isqa.problems.penalties.terms import DisjointGroups
 
 _NEARLY = 0.98  # Of the pull that moves a group. The step of the others may well add the rest.
 

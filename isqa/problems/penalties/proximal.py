@@ -7,9 +7,7 @@ import numpy as np
 
 from isqa._types import Array, Vector
 from isqa.problems.penalties.penalty import SimplePenalty
-from isqa.problems.regularizers.constraints import Simplex
-from isqa.problems.regularizers.norms import DisjointGroups
-from isqa.problems.regularizers.regularizer import Shape
+from isqa.problems.penalties.terms import DisjointGroups, Shape
 
 
 class ProxPenalty(SimplePenalty):
@@ -41,8 +39,7 @@ class ProxPenalty(SimplePenalty):
     def nearest(self, x: Vector) -> Vector:
         if self.h.constraint and not self.value(x) < math.inf:
             return self.prox(x, 1e-30)  # With a vanishing step, it is the projection.
-        if isinstance(self.h, Simplex):
-            # Its `value` forgives rounding, but no weight may be negative.
+        if getattr(self.h, "_nonnegative", False):  # Its `value` may forgive rounding.
             return np.append(np.maximum(x[: self.size], 0), x[self.size :])
         return x
 

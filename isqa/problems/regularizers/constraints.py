@@ -1,9 +1,13 @@
 """Constraints that tie the entries of x together."""
 
+import math
+
 import numpy as np
 
 from isqa import _checks
 from isqa._types import Array
+from isqa.problems.penalties.barriers import Barrier, InBall, InSimplex
+from isqa.problems.penalties.terms import Shape
 from isqa.problems.regularizers.regularizer import Regularizer
 
 _SLACK = 1e-12  # A projection can land this far outside, relative to the set's size, by rounding.
@@ -26,11 +30,14 @@ class L2Ball(Regularizer):
     def conjugate(self, v: Array) -> float:
         return self.radius * float(np.linalg.norm(v))
 
+    def _barrier(self, weight: float, shape: Shape) -> Barrier:
+        return InBall(self.radius, math.prod(shape))
+
 
 class Simplex(Regularizer):
     """The constraint x ≥ 0 and Σ xⱼ = `total`. It is 0 where that holds, and ∞ elsewhere."""
 
-    constraint = True
+    constraint = _nonnegative = True
 
     def __init__(self, total: float = 1.0) -> None:
         self.total = _checks.positive("total", total)
@@ -48,3 +55,6 @@ class Simplex(Regularizer):
 
     def conjugate(self, v: Array) -> float:
         return self.total * float(v.max())
+
+    def _barrier(self, weight: float, shape: Shape) -> Barrier:
+        return InSimplex(self.total, math.prod(shape), lambda z, total: Simplex(total).prox(z, 1.0))

@@ -8,32 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from isqa import _checks
-from isqa._types import Array, Indices, Vector
+from isqa._types import Array
 from isqa.linalg.descent.separable import separable
-from isqa.problems.regularizers.regularizer import Regularizer, Shape, Term, per_entry, viewed_as
-
-
-class DisjointGroups(Regularizer):
-    """Σ weights[g]·‖the entries with label g‖. A group of weight 0 is free."""
-
-    def __init__(self, labels: Indices, weights: Vector) -> None:
-        self.labels, self.weights = labels, weights
-        self.penalised = weights[labels] > 0
-
-    def norms(self, x: Array) -> Vector:
-        return np.sqrt(np.bincount(self.labels, np.ravel(x) ** 2, self.weights.size))
-
-    def value(self, x: Array) -> float:
-        return float(self.weights @ self.norms(x))
-
-    def prox(self, v: Array, step: float) -> Array:
-        norms = self.norms(v)
-        kept = np.maximum(norms - step * self.weights, 0) / np.where(norms > 0, norms, 1)
-        return v * np.reshape(kept[self.labels], v.shape)
-
-    def dual_norm(self, v: Array) -> float:
-        counted = self.weights > 0
-        return float((self.norms(v)[counted] / self.weights[counted]).max(initial=0.0))
+from isqa.problems.penalties.barriers import Barrier, SingularValues
+from isqa.problems.penalties.terms import DisjointGroups, Shape, Term
+from isqa.problems.regularizers.regularizer import Regularizer, per_entry, viewed_as
 
 
 class GroupL2(Regularizer):
@@ -83,6 +62,9 @@ class Nuclear(Regularizer):
 
     def dual_norm(self, v: Array) -> float:
         return float(np.linalg.norm(self._matrix(v), 2)) / self.weight
+
+    def _barrier(self, weight: float, shape: Shape) -> Barrier:
+        return SingularValues(weight * self.weight, self.shape or shape)
 
     def _matrix(self, x: Array) -> Array:
         return _checks.numbers("x", x).reshape(self._as_matrix(np.shape(x)))

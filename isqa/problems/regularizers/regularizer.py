@@ -4,25 +4,14 @@ from __future__ import annotations
 
 import math
 from numbers import Real
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from isqa import _checks
 from isqa._types import Array, Vector
-
-Shape = tuple[int, ...]
-
-
-class Term(NamedTuple):
-    """weight · h(Kx). `h` is a regularizer with a prox, or the array of a separable one.
-
-    K is a sparse matrix whose rows pick one entry of x or the difference of two; None is the identity.
-    """
-
-    h: Regularizer | Array
-    K: Any = None
-    weight: float = 1.0
+from isqa.problems.penalties.assembly import assemble
+from isqa.problems.penalties.penalty import Penalty
+from isqa.problems.penalties.terms import Shape, Term
 
 
 class Regularizer:
@@ -46,9 +35,7 @@ class Regularizer:
         penalty, flat = self._penalty(array.shape), array.reshape(-1)
         return np.reshape(penalty.prox(flat, step) if step else penalty.nearest(flat), array.shape)
 
-    def _penalty(self, shape: Shape) -> Any:
-        from isqa.problems.penalties.assembly import assemble  # It is built on this module.
-
+    def _penalty(self, shape: Shape) -> Penalty:
         return assemble(self._terms(shape or (1,)), shape or (1,))
 
     def __add__(self, other: Regularizer) -> Regularizer:

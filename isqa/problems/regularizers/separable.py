@@ -7,7 +7,8 @@ import numpy as np
 
 from isqa import _checks
 from isqa.linalg.descent.separable import separable
-from isqa.problems.regularizers.regularizer import Regularizer, Shape, Sum, Term, per_entry
+from isqa.problems.penalties.terms import Shape, Term
+from isqa.problems.regularizers.regularizer import Regularizer, Sum, per_entry
 
 
 class L1(Regularizer):

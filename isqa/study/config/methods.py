@@ -21,9 +21,10 @@ from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.sparsa import SpaRSA
 from isqa.method.presets import PRESETS
 from isqa.method.step import Backtracking, DampH, ExactLineSearch, ScaleH
+from isqa.problems.penalties.terms import Shape, Term
 from isqa.problems.regularizers.constraints import L2Ball, Simplex
 from isqa.problems.regularizers.norms import GroupL2, Nuclear, TotalVariation
-from isqa.problems.regularizers.regularizer import Regularizer, Shape, Sum, Term
+from isqa.problems.regularizers.regularizer import Regularizer, Sum
 from isqa.problems.regularizers.separable import L1, Box, ElasticNet, SquaredL2
 from isqa.study.config.plugins import described, use
 from isqa.study.config.schema import unknown
