@@ -26,7 +26,6 @@ class Loop:
             role: {} for role in (*method._choices(), "shared")
         }
         self.columns: dict[str, float] = {}
-        self.H: Operator | None = None  # The last one.
 
     def advance(self) -> Move | None:
         """Make one outer iteration. None means that no step lowers F."""
@@ -50,7 +49,6 @@ class Loop:
         subproblem = Subproblem(
             point.x, point.gradient, H, self.problem.penalty, point.term.holders
         )
-        self.H = H
         move = method.step.take(point, subproblem, minimize, step)
         if move is None:
             return None

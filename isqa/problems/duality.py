@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa._types import Vector
+from isqa._types import Indices, Vector
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import Solver, conjugate_gradients, semidefinite_solver
 from isqa.problems.penalties.directions import Directions
@@ -17,6 +17,7 @@ from isqa.runtime import deadline
 _DIRECT_UP_TO = 2000  # Flat directions beyond which their system is solved by conjugate gradients.
 _FEW = 50  # Flat directions that are still corrected when time is up.
 _CORRECTIONS = 4  # A correction can free more coordinates, or be cut short by the loss's domain.
+_ALL = slice(None)
 
 
 class Guess(NamedTuple):
@@ -43,14 +44,17 @@ def dual_bound(point: DataPoint, psi: Penalty, split: Any, wanted: float = -math
     return _feasible_bound(point, psi, point.dual(), Guess(point.x, split), wanted)
 
 
-def balanced_bound(point: DataPoint, psi: Penalty) -> Bound:
-    """The same near x*, where an intercept's condition can be met without a pass over the data."""
-    return _feasible_bound(point, psi, point.balanced_dual(), Guess(point.x))
-
-
-def bound_from(point: DataPoint, psi: Penalty, dual: DualPoint) -> float:
+def bound_from(point: DataPoint, psi: Penalty, dual: DualPoint) -> Bound:
     """D at a dual point that was found elsewhere."""
-    return _feasible_bound(point, psi, dual, Guess(point.x)).value
+    return _feasible_bound(point, psi, dual, Guess(point.x))
+
+
+def bound_on(at: Indices, point: DataPoint, psi: Penalty, dual: DualPoint) -> float:
+    """The same with ψ on the coordinates `at`, if `dual` is feasible in all others.
+
+    It must then stay as it is, so D is −∞ where scaling is not enough.
+    """
+    return _feasible_bound(point, psi, dual, Guess(point.x[at]), math.inf, at=at).value
 
 
 def refined_bound(point: DataPoint, psi: Penalty, guess: Guess) -> float:
@@ -73,6 +77,7 @@ def _feasible_bound(
     guess: Guess,
     wanted: float = -math.inf,
     forgiving: bool = False,
+    at: Indices | slice = _ALL,
 ) -> Bound:
     """D once `dual` is made feasible, or −∞ if it cannot be.
 
@@ -84,7 +89,7 @@ def _feasible_bound(
     """
     x, split = guess.x, guess.split
     for _ in range(_CORRECTIONS + 1):
-        v, charge = dual.v, 0.0
+        v, charge = dual.v[at], 0.0
         if not np.isfinite(v).all():
             break
         if forgiving:
@@ -92,11 +97,11 @@ def _feasible_bound(
             forgiven = np.clip(v - subgradient, -rounding, rounding)
             v, charge = subgradient + (v - subgradient - forgiven), np.abs(forgiven) @ np.abs(x)
         flat = psi.flat_directions(x, v, split)
-        if flat and ((leftover := flat.along(dual.v)).any() or forgiving):
+        if flat and ((leftover := flat.along(dual.v[at])).any() or forgiving):
             along, unforgiven = flat.along(x), flat.along(v)
             v = v - flat.combined(unforgiven)
-            if not (np.abs(leftover) <= flat.along(dual.rounding())).all():
-                hopeless = (
+            if not (np.abs(leftover) <= flat.along(dual.rounding()[at])).all():
+                hopeless = wanted == math.inf or (
                     wanted > -math.inf
                     and _value(dual, psi, x, v, split) - leftover @ along < wanted
                 )

@@ -1,169 +1,215 @@
 """The default's way along a path: the loop on a few columns, and a proof over all of them."""
 
-from collections.abc import Iterator
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import takewhile
-from typing import Any, NamedTuple
+from itertools import islice, takewhile, zip_longest
+from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Vector
+from isqa._types import Vector
 from isqa.method.choices import Method
 from isqa.method.loop import Loop
+from isqa.problems.duality import bound_from
 from isqa.problems.problem import Problem
 from isqa.runtime import deadline
 from isqa.runtime.jit import clock
-from isqa.solving.identity import Identity
-from isqa.solving.meter import Meter
-from isqa.solving.proof.audit import Claim, Finding, audited
-from isqa.solving.proof.sparing import Sparing
-from isqa.solving.result import Result, SparseResult
-from isqa.solving.run import Budget, Run, Watch
+from isqa.solving.progress import Progress
+from isqa.solving.proof.audit import Claim, Entries, Finding, audited
+from isqa.solving.proof.certificate import relative_gap
+from isqa.solving.result import Result, SparseResult, Status
 from isqa.solving.solve import Options
 from isqa.solving.start import Start, first_point
-from isqa.tuned.default import path_method
-from isqa.tuned.prediction import Known, predicted
-from isqa.tuned.screening import Part, Screen, can_be_screened
-from isqa.tuned.tuning import TUNING
+from isqa.solving.walking import Walk, Walker
+from isqa.tuned.screening import Known, Screen, can_be_screened
+from isqa.tuned.stretch import TRAIL
+
+_AUDITS = 4  # A point that fails so many is handed on.
 
 
 def solutions(
-    problem: Problem, weights: Vector, method: Method | str | None, x0: Any, settings: Options
+    problem: Problem,
+    weights: Vector,
+    method: Method | str | None,
+    x0: Any,
+    settings: Options,
+    earlier: Sequence[Result] = (),
 ) -> Iterator[Result]:
-    watched = settings.callback or settings.measure_eta  # They need every iterate as a whole.
-    if method is None and not watched and can_be_screened(problem):
-        yield from Follower(problem, x0, settings, weights)
+    """The first ones go on from any `earlier` results. The callback or Ctrl-C may end them early."""
+    if method is None and can_be_screened(problem):
+        yield from Follower(problem, x0, settings, weights, earlier)
         return
     loop = None
-    for weight in weights:
-        x0, run = settings.solve(Problem(problem.f, weight * problem.psi), method, x0, loop)
-        yield SparseResult.of(x0, x0.wall_seconds)
+    for weight, tried in zip_longest(weights, earlier):
+        posed, start = Problem(problem.f, weight * problem.psi), tried or x0
+        x0, run = _after(settings, tried).solve(posed, method, start, None if tried else loop)
+        yield SparseResult.of(x0._after(tried), x0.wall_seconds)
         loop = run.loop
-        if run.interrupted or x0.status == "interrupted":
+        if run.interrupted or run.called_off:
             break
-
-
-class _Try(NamedTuple):
-    """A run on a part, and the slopes of the dual point that proves it there, if any does."""
-
-    result: Result
-    known: Known
-    slopes: Array | None
 
 
 class Follower:
     """It solves a stretch of weights on a copy of the columns that are likely to matter.
 
-    An audit on the user's data then proves the whole stretch. If a point lacked some columns, they
-    are added and it is solved again. A point that resists is handed on to `solve`.
+    An audit on the user's data then proves the whole stretch. A point that fails it goes on, with
+    any columns that it lacked. One that resists is handed on to `solve`.
     """
 
-    def __init__(self, problem: Problem, x0: Any, options: Options, weights: Vector) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        x0: Any,
+        options: Options,
+        weights: Vector,
+        earlier: Sequence[Result],
+    ) -> None:
         start = first_point(problem, x0)
         self._problem, self._options, self._screen = problem, options, Screen(problem, weights)
-        self._weights, self._whole = weights, self._screen.whole
-        self._trail = [self._whole.inward(Known(0.0, start.x, start.gradient))]  # The last points.
-        self._retried: dict[float, Known] = {}  # Points that are to be solved again, by weight.
-        self._missed: Vector | None = None
-        self._loop: Loop | None = None
+        self._weights, self._pending = weights, deque(map(Walk, weights.tolist()))
+        self._trail = [_at_rest(0.0, start.x, start.gradient)]
+        self._walker: Walker | None = None
+        self._loop: Loop | None = None  # Of the last point that was handed on.
+        self._called_off = False
+        for walk, result in zip(self._pending, earlier, strict=False):
+            x = _entries_of(problem._flatten("x", result.x, result.intercept))
+            del vars(result)["x"]  # It was formed on demand, and all of them would take much room.
+            walk.rows, walk.iterates, walk.has_arrived = result._rows, [x], True
 
     def __iter__(self) -> Iterator[Result]:
-        weights = self._weights
-        while weights.size:
-            plain = self._screen.is_a_leap(self._trail[-1], weights[0]) or deadline.passed()
-            results = [self._handed_on(weights[0])] if plain else self._stretch(weights)
-            for result in results:
-                yield result
-                weights = weights[1:]
+        while self._pending and not self._called_off:
+            walk = self._pending[0]
+            if self._is_proven(walk):
+                self._trail = [*self._trail[1 - TRAIL :], walk]
+                result = self._shown(walk, "converged")
+            elif self._resists(walk):
+                result = self._handed_on(walk)
+            else:
+                self._stretch()
+                continue
+            self._pending.popleft()
+            yield SparseResult.of(result, result.wall_seconds)
 
-    def _stretch(self, weights: Vector) -> Iterator[Result]:
-        """The points for as many of the first `weights` as can be proven now, which may be none."""
-        began, stretch = clock(), self._screen.stretch(self._trail, weights)
-        part = self._screen.part_for(self._trail, stretch.min(), self._missed)
-        trail, tries = [part.inward(known) for known in self._trail], []
-        for weight in stretch:
-            tries.append(self._run(part, weight, trail))
-            trail = [*trail, tries[-1].known][-TUNING.trail :]
-            if tries[-1].slopes is None:
-                break
-        claims = [self._claim(part, each) for each in tries if each.slopes is not None]
-        findings = list(audited(self._problem, claims, self._options.tol)) if claims else []
-        passed = self._accept(part, tries, findings)
-        seconds = (clock() - began) / max(passed, 1)
-        for (result, *_), claim, (objective, gap, _) in zip(
-            tries[:passed], claims, findings, strict=False
-        ):
-            x, intercept = self._problem._split(claim.x)
-            result._rows[-1].update(objective=objective, gap=gap)
-            proven = replace(result, x=x, intercept=intercept, objective=objective, gap=gap)
-            yield SparseResult.of(proven, seconds)
-        if self._missed is None and passed < len(tries):
-            yield self._handed_on(stretch[passed], tries[passed].result)
+    def _is_proven(self, walk: Walk) -> bool:
+        return walk.finding is not None and walk.finding.gap <= self._options.tol
 
-    def _run(self, part: Part, weight: float, trail: list[Known]) -> _Try:
-        problem, options = Problem._of(part.f, part.psi.scaled(weight)), self._options
-        last = self._loop if self._loop and self._loop.problem.f is part.f else None
-        retried, meter = self._retried.get(weight), Meter(self._problem.f)
-        with meter:
-            x = (part.inward(retried) if retried else trail[-1]).x
-            point = last.point if last and not retried else part.f.at(x)
-            loop = self._loop = Loop(problem, path_method(problem, x), point, options.seed)
-            if last and last.method is loop.method:
-                loop.states, loop.H = last.states, last.H
-            near = [Known(0.0, point.x, point.gradient)] if retried else trail
-            loop.point = predicted(loop, near, weight)
-        certificate = Sparing(problem, options.tol)
-        identity = Identity(problem, loop.method, options.seed, "Sparing", loop.point, None)
-        run, most = Run(loop, certificate, meter, Watch(), identity), TUNING.iterations_on_a_part
-        result = run.finish(
-            Budget(most if options.max_iter is None else min(most, options.max_iter))
+    def _resists(self, walk: Walk) -> bool:
+        if walk.rows:
+            return not walk.has_arrived or walk.audits >= _AUDITS or deadline.passed()
+        return self._screen.is_a_leap(_known(self._trail[-1]), walk.weight) or deadline.passed()
+
+    def _stretch(self) -> None:
+        """Begin the next walks, or go on with those that have failed their audit."""
+        began, first = clock(), self._pending[0]
+        count = self._screen.stretch(_known(self._trail[-1]), self._weights[-len(self._pending) :])
+        alike = takewhile(
+            lambda walk: (
+                (bool(walk.rows), bool(walk.audits)) == (bool(first.rows), bool(first.audits))
+            ),
+            islice(self._pending, count),
         )
-        if run.interrupted:
-            raise KeyboardInterrupt
-        slopes = certificate.dual.slopes if certificate.dual else None
-        return _Try(result, Known(weight, loop.point.x, loop.point.gradient), slopes)
+        walks = [walk for walk in alike if not self._is_proven(walk)]
+        if first.audits or not first.rows:  # One from a checkpoint is audited as it is.
+            self._walk(walks)
+        if arrived := [walk for walk in walks if walk.has_arrived]:
+            claims = [
+                Claim(walk.weight, walk.iterates[-1], walk.slopes, walk.point) for walk in arrived
+            ]
+            findings = audited(self._problem, claims, self._options.tol)
+            for walk, finding in zip(arrived, findings, strict=True):
+                walk.finding, walk.audits = finding, walk.audits + 1
+        seconds = (clock() - began) / len(walks)
+        for walk in walks:
+            walk.wall_seconds += seconds
 
-    def _claim(self, part: Part, tried: _Try) -> Claim:
-        x = np.zeros(self._problem.size)
-        x[self._whole.coordinates[part.coordinates]] = part.unturned(tried.known.x)
-        # Compressed data has other rows than the user's.
-        return Claim(tried.known.weight, x, None if self._screen.compressed else tried.slopes)
+    def _walk(self, walks: list[Walk]) -> None:
+        trail, failed = map(_known, self._trail), [_known(walk) for walk in walks if walk.audits]
+        part = self._screen.part_for(list(trail), min(walk.weight for walk in walks), failed)
+        if not (self._walker and self._walker.part is part):
+            self._walker = Walker(self._problem, part, self._options)
+        self._walker.walk(walks, self._trail)
+        for walk in walks:
+            if self._screen.compressed:  # That data has other rows than the user's.
+                walk.slopes = None
+            elif self._walker.has_free_columns and walk.slopes is not None:
+                # The slopes must be orthogonal to those, which costs less to arrange on the part.
+                point, psi = self._walker.point_of(walk), part.psi.scaled(walk.weight)
+                dual = bound_from(point, psi, *part.f.duals_at([point], [walk.slopes])).dual
+                walk.slopes = dual.slopes if dual else walk.slopes
 
-    def _accept(self, part: Part, tries: list[_Try], findings: list[Finding]) -> int:
-        """How many `tries` in a row are proven on all columns. Those join the trail."""
-        size, self._missed = self._whole.coordinates.size, None
-        passed = len(list(takewhile(lambda each: each.gap <= self._options.tol, findings)))
-        gradients = np.zeros((size, max(len(findings), 1)))  # Each is divided by its weight.
-        for k, finding in enumerate(findings):
-            gradients[:, k] = finding.gradient[self._whole.coordinates] / tries[k].known.weight
-        if passed < len(findings):
-            self._missed = self._screen.missed(part, gradients[:, passed:])
+    def _shown(self, walk: Walk, status: Status) -> Result:
+        """The callback sees the iterates only now, when their gaps are known."""
+        problem, rows, callback = self._problem, walk.rows, self._options.callback
+        if (finding := walk.finding) and status == "converged":
+            bound = finding.objective - finding.excess
+            for row in rows[:-1]:
+                row["gap"] = relative_gap(row["objective"], abs(row["objective"] - bound))
+            rows[-1].update(objective=finding.objective, gap=finding.gap)
+        first = len(rows) - len(walk.iterates)  # A checkpoint has the last iterate only.
+        for k in range(first + 1, len(rows) if callback else 0):
+            standing = rows[k]["seconds"], rows[k]["objective"], rows[k]["gap"]
+            x = problem._split(walk.iterates[k - first].filled(problem.size))
+            if callback and callback(Progress(k, *standing, *x)):
+                self._called_off, rows = True, rows[: k + 1]
+                break
+        last, is_whole = rows[-1], len(rows) == len(walk.rows)
+        return Result(
+            *problem._split(walk.iterates[len(rows) - 1 - first].filled(problem.size)),
+            objective=last["objective"],
+            gap=last["gap"],
+            status=status if is_whole else "interrupted",
+            iterations=len(rows) - 1,
+            seconds=last["seconds"],
+            method=walk.method,
+            _rows=rows,
+            wall_seconds=walk.wall_seconds,
+        )
 
-        def on_all_columns(k: int) -> Known:
-            weight, own_x, own_gradient = tries[k].known
-            x, gradient = np.zeros(size), weight * gradients[:, min(k, gradients.shape[1] - 1)]
-            x[part.coordinates] = part.unturned(own_x)
-            gradient[part.coordinates] = part.unturned(own_gradient)
-            return Known(weight, x, gradient)
-
-        newest = map(on_all_columns, range(passed)[-TUNING.trail :])
-        self._trail = [*self._trail, *newest][-TUNING.trail :]
-        self._retried = {k.weight: k for k in map(on_all_columns, range(passed, len(tries)))}
-        return passed
-
-    def _handed_on(self, weight: float, tried: Result | None = None) -> Result:
+    def _handed_on(self, walk: Walk) -> Result:
         problem, options = self._problem, self._options
-        if tried and options.max_iter is not None:
-            options = replace(options, max_iter=options.max_iter - tried.iterations)
-        x = np.zeros(problem.size)
-        x[self._whole.coordinates] = self._retried.get(weight, self._trail[-1]).x
-        start = Start(*problem._split(x))
-        # A loop on the whole problem has left its H behind.
-        last = self._loop if self._loop and self._loop.problem.f is problem.f else None
-        result, run = options.solve(Problem(problem.f, weight * problem.psi), None, start, last)
+        tried = self._shown(walk, "interrupted") if walk.rows else None
+        if tried and self._called_off:
+            return tried
+        start = (walk if tried else self._trail[-1]).iterates[-1].filled(problem.size)
+        # A loop that ended at this start has left its H behind.
+        last = self._loop if self._loop and np.array_equal(self._loop.point.x, start) else None
+        posed = Problem(problem.f, walk.weight * problem.psi)
+        result, run = _after(options, tried).solve(posed, None, Start(*problem._split(start)), last)
         if run.interrupted:
             raise KeyboardInterrupt
-        self._trail = [self._whole.inward(Known(weight, run.loop.point.x, run.loop.point.gradient))]
-        self._loop, self._retried, self._missed = run.loop, {}, None
-        result = result._after(tried) if tried else result
-        return SparseResult.of(result, result.wall_seconds)
+        self._trail = [_at_rest(walk.weight, run.loop.point.x, run.loop.point.gradient)]
+        self._loop, self._called_off = run.loop, run.called_off
+        return result._after(tried)
+
+
+def _at_rest(weight: float, x: Vector, gradient: Vector) -> Walk:
+    """A point on the trail that was reached in another way."""
+    finding = Finding(x, math.nan, math.inf, math.inf, -gradient)
+    return Walk(weight, [_entries_of(x)], finding=finding)
+
+
+def _entries_of(x: Vector) -> Entries:
+    return Entries(places := np.flatnonzero(x), x[places])
+
+
+def _known(walk: Walk) -> Known:
+    assert walk.finding
+    return Known(walk.weight, walk.finding.x, walk.finding.pulls)
+
+
+def _after(options: Options, first: Result | None) -> Options:
+    """For a run that goes on from `first`, and counts from there."""
+    if first is None:
+        return options
+    callback, done = options.callback, first.iterations
+
+    def counted_on(seen: Progress) -> bool | None:
+        assert callback
+        return callback(
+            replace(seen, iteration=done + seen.iteration, seconds=first.seconds + seen.seconds)
+        )
+
+    left = None if options.max_iter is None else max(options.max_iter - done, 0)
+    return replace(options, max_iter=left, callback=callback and counted_on)

@@ -12,9 +12,11 @@ from isqa import _checks
 from isqa._types import Array, Vector
 from isqa.method.choices import Method
 from isqa.problems.problem import Problem
+from isqa.runtime.files import PathLike
 from isqa.solving.following import solutions
 from isqa.solving.null_model import null_model
 from isqa.solving.result import ConvergenceWarning, Result
+from isqa.solving.saved_points import SavedPoints
 from isqa.solving.solve import Options
 
 
@@ -55,6 +57,7 @@ def path(
     ratio: float = 1e-3,
     method: Method | str | None = None,
     x0: Any = None,
+    checkpoint: PathLike | None = None,
     **options: Any,
 ) -> Path:
     """Solve f + λψ of `problem` for each λ in `weights`, each from the solutions before it.
@@ -62,24 +65,19 @@ def path(
     Without `weights`, `count` values fall geometrically from the least λ at which the solution is
     zero to `ratio` times that. `options` go to every `solve`, but `max_time` bounds the whole path.
     `method` is as in `solve`, and `x0` is the start of the first solve.
-    Ctrl-C ends it early, and it then has the points so far.
+    Ctrl-C or the callback ends it early, and it then has the points so far.
+    With `checkpoint`, they are saved in that file as it goes, and a later call resumes from them.
     """
     grid, results = np.empty(0), list[Result]()
     try:
         settings, problem = Options(**options), _checked(problem, x0)
         with settings.limits(problem), np.errstate(all="ignore"):
-            if weights is None:
-                count, ratio = _checks.count("count", count), _checks.fraction("ratio", ratio)
-                largest, x0 = null_model(problem, x0, settings)
-                if not largest:
-                    raise ValueError(
-                        "no weight makes this ψ give a zero solution, or all do: pass `weights`"
-                    )
-                weights = largest * np.geomspace(1, ratio, count)
-            grid = _checks.nonnegative("weights", weights)
-            if grid.ndim != 1:
-                raise ValueError(f"weights must be a list of numbers, but has shape {grid.shape}")
-            for result in solutions(problem, grid, method, x0, settings):
+            grid, start = _grid(problem, weights, count, ratio, x0, settings)
+            asked = (count, ratio) if weights is None else grid
+            saved = SavedPoints(checkpoint, problem, method, asked, x0) if checkpoint else None
+            earlier = saved.load() if saved else []
+            found = solutions(problem, grid, method, start, settings, earlier)
+            for result in saved.kept(found, earlier) if saved else found:
                 results.append(result)  # One by one, so that Ctrl-C finds the points so far.
     except KeyboardInterrupt:
         if problem.f.ranks.size > 1:  # The other ranks may be at another point.
@@ -87,6 +85,24 @@ def path(
         message = f"the path was interrupted after {len(results)} points"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return Path(grid[: len(results)], results)
+
+
+def _grid(
+    problem: Problem, weights: Any, count: int, ratio: float, x0: Any, settings: Options
+) -> tuple[Vector, Any]:
+    """The weights, and the start for the first."""
+    if weights is None:
+        count, ratio = _checks.count("count", count), _checks.fraction("ratio", ratio)
+        largest, x0 = null_model(problem, x0, settings)
+        if not largest:
+            raise ValueError(
+                "no weight makes this ψ give a zero solution, or all do: pass `weights`"
+            )
+        weights = largest * np.geomspace(1, ratio, count)
+    grid = _checks.nonnegative("weights", weights)
+    if grid.ndim != 1:
+        raise ValueError(f"weights must be a list of numbers, but has shape {grid.shape}")
+    return grid, x0
 
 
 def _checked(problem: Problem, x0: Any) -> Problem:

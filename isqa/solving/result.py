@@ -53,15 +53,21 @@ class Result:
     @cached_property
     def _entries(self) -> tuple[Indices, Vector, tuple[int, ...]]:
         """The places of the nonzero entries in the flat x, those entries, and the shape of x."""
-        places = np.flatnonzero(self.x)
+        places = np.flatnonzero(self.x != 0)
         return places, self.x.ravel()[places], self.x.shape
 
-    def _after(self, first: Result) -> Result:
-        """As one run with `first`, from whose end it began."""
+    def _after(self, first: Result | None) -> Result:
+        """As one run with any `first`, from whose end it began."""
+        if first is None:
+            return self
         end = first._rows[-1]
         counted = [key for key in ("iteration", "seconds", "passes") if key in end]
         rows = [row | {key: row[key] + end[key] for key in counted} for row in self._rows]
-        rows = [*first._rows[:-1], end | {"gap": rows[0]["gap"]}, *rows[1:]]
+        rows = [
+            *first._rows[:-1],
+            end | {key: rows[0][key] for key in ("objective", "gap")},
+            *rows[1:],
+        ]
         seconds = first.seconds + self.seconds
         return replace(self, iterations=len(rows) - 1, seconds=seconds, _rows=rows)
 

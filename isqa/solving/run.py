@@ -145,21 +145,10 @@ class Run:
         loop, certificate, judge = self.loop, self.certificate, self.watch.judge
         certificate.observe(loop.point, loop.iteration, move.candidate if move else None)
         problem = certificate.problem
-        self.rows.append(
-            {
-                "iteration": loop.iteration,
-                **self.meter.spent,
-                "objective": certificate.objective,
-                "gap": certificate.gap,
-                "step_size": move.step_size if move else math.nan,
-                "adjustments": move.adjustments if move else 0,
-                "inner_iterations": 0,
-                "model_value": move.candidate.value if move else math.nan,
-                "nonzeros": problem.f.space.nonzeros(certificate.x[: math.prod(problem.f.shape)]),
-                **loop.columns,
-                **(judge(certificate.x) if judge else {}),
-            }
-        )
+        nonzeros = problem.f.space.nonzeros(certificate.x[: math.prod(problem.f.shape)])
+        standing = certificate.objective, certificate.gap, nonzeros
+        row = row_of(loop.iteration, self.meter.spent, *standing, move)
+        self.rows.append(row | loop.columns | (judge(certificate.x) if judge else {}))
 
     def _verdict(self, budget: Budget) -> Status | None:
         iteration, objective = self.loop.iteration, self.certificate.merit
@@ -228,6 +217,28 @@ class Run:
         slack = _AGREEMENT * abs(point.value) + ROUNDING * first
         feasible = math.isfinite(self.loop.problem.penalty.value(point.x))
         return feasible and abs(point.net_value - saved["net_value"]) <= slack
+
+
+def row_of(
+    iteration: int,
+    spent: dict[str, float],
+    objective: float,
+    gap: float,
+    nonzeros: int,
+    move: Move | None,
+) -> dict[str, float]:
+    """The columns that every trace has. There is no `move` to the start."""
+    return {
+        "iteration": iteration,
+        **spent,
+        "objective": objective,
+        "gap": gap,
+        "step_size": move.step_size if move else math.nan,
+        "adjustments": move.adjustments if move else 0,
+        "inner_iterations": 0,
+        "model_value": move.candidate.value if move else math.nan,
+        "nonzeros": nonzeros,
+    }
 
 
 def _with_the_rounding_of(saved: dict[str, Any], point: Point) -> Point:

@@ -78,10 +78,17 @@ def _copy_cost(data: Matrix, rows: float, columns: Indices) -> Cost:
     return Cost(entries * copy, entries * TUNING.sweeps * step)
 
 
+def is_small(data: Matrix) -> bool:
+    """Whether Python would take longer than a pass, and neither threads nor BLAS would gain much."""
+    height, width = data.shape
+    work = height * (width + TUNING.row / TUNING.dense.read)
+    return not data.sparse and width <= TUNING.always_pivoted and work <= TUNING.compiled_up_to
+
+
 def renewal_ratio(data: Matrix, x: Array) -> float:
     """What H and its factor cost on the support of x, in iterations of a path that use them."""
     each, costs = x.size // data.shape[1], _entry_costs(data)
-    columns = np.flatnonzero(x) // each
+    columns = (np.arange(x.size) if is_small(data) else np.flatnonzero(x)) // each
     if not pivoting_pays(data, columns):
         return 1.0
     length, size = float(data.column_shares[columns].sum()), columns.size

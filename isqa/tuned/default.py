@@ -35,11 +35,12 @@ from isqa.tuned.inner.interior_point import InteriorPoint
 from isqa.tuned.inner.pivoting import Pivoting, is_too_large
 from isqa.tuned.inner.polished import Polished
 from isqa.tuned.inner.working_set import WorkingSet
+from isqa.tuned.prediction import Predicting
 from isqa.tuned.step import Extrapolating, Minimising
 from isqa.tuned.tuning import TUNING
 
-_PIVOTING, _CONJUGATE, _ON_GROUPS = (
-    Method(KeptNewton(), inner, Fixed(1), Backtracking())
+PIVOTING, _CONJUGATE, _ON_GROUPS = (
+    Method(KeptNewton(), inner, Fixed(1), Predicting())
     for inner in (Pivoting(), Conjugate(), Conjugate(BCD()))
 )
 
@@ -75,7 +76,9 @@ def _chosen(problem: Problem) -> Method:
         return _for_a_linear_model(f.data, inner)
     if not small and by_coordinates and isinstance(f, DataTerm) and f.convex and f.ranks.size == 1:
         if isinstance(inner, BCD):
-            return replace(_ON_GROUPS, accuracy=Fixed(TUNING.rounds_from_afar))
+            return Method(
+                KeptNewton(), Conjugate(inner), Fixed(TUNING.rounds_from_afar), Backtracking()
+            )
         return Method(KeptNewton(), inner, Adaptive(), Backtracking())
     products_pay = isinstance(f, LinearModel) and f.convex
     if f.data is None or not (small or products_pay or (by_coordinates and f.ranks.size == 1)):
@@ -91,7 +94,7 @@ def path_method(problem: Problem, x: Vector) -> Method:
     """For a point of a path that begins near x."""
     if isinstance(problem.penalty, GroupPenalty):
         return _ON_GROUPS
-    return _CONJUGATE if is_too_large(x, problem.f.data) else _PIVOTING
+    return _CONJUGATE if is_too_large(x, problem.f.data) else PIVOTING
 
 
 def needs_barriers(problem: Problem) -> bool:

@@ -1,7 +1,7 @@
 """Which columns a stretch of a path is solved on. The proof covers the others."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -14,14 +14,21 @@ from isqa.problems.smooth.compression import Compressed
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.losses import LeastSquares
 from isqa.tuned.costs import compression_pays
-from isqa.tuned.prediction import Known
 from isqa.tuned.tuning import TUNING
 
 Screenable = SeparablePenalty | GroupPenalty
 
 
+class Known(NamedTuple):
+    """The flat `x` at this `weight`, and the `pulls` −∇f there. A start has the weight 0."""
+
+    weight: float
+    x: Vector
+    pulls: Vector
+
+
 class Part(NamedTuple):
-    """The loss `f` and the penalty `psi` on some `columns`, whose variables are these `coordinates`.
+    """The loss `f` and the penalty `psi` on some `columns`, with these `coordinates` of the flat x.
 
     The columns of each group may be turned by an orthogonal `rotation`, which leaves ψ as it is.
     """
@@ -32,12 +39,17 @@ class Part(NamedTuple):
     coordinates: Indices
     rotation: Any = None
 
-    def inward(self, known: Known) -> Known:
-        turn = None if self.rotation is None else self.rotation.T
-        return Known(known.weight, *(self._turned(turn, v[self.coordinates]) for v in known[1:]))
+    def inward(self, x: Vector) -> Vector:
+        return self._turned(None if self.rotation is None else self.rotation.T, x[self.coordinates])
 
     def unturned(self, v: Array) -> Array:
         return self._turned(self.rotation, v)
+
+    @property
+    def has_free_columns(self) -> bool:
+        zero = np.zeros(self.coordinates.size)
+        free = self.psi.flat_directions(zero, zero, None)
+        return bool(free and free.count > self.f.intercepts)
 
     def _turned(self, turn: Any, v: Array) -> Array:
         if turn is None:
@@ -53,6 +65,11 @@ def can_be_screened(problem: Problem) -> bool:
     return on_data and isinstance(psi, Screenable)
 
 
+def parts_of(problem: Problem) -> tuple[DataTerm, Screenable]:
+    """f and ψ of a problem that `can_be_screened`."""
+    return cast(DataTerm, problem.f), cast(Screenable, problem.penalty)
+
+
 class Screen:
     """Chooses the columns for these `weights` of a `problem` that `can_be_screened`.
 
@@ -60,13 +77,10 @@ class Screen:
     """
 
     def __init__(self, problem: Problem, weights: Vector) -> None:
-        assert isinstance(problem.f, DataTerm)
-        assert isinstance(problem.penalty, Screenable)
-        f, psi = problem.f, problem.penalty
+        f, psi = parts_of(problem)
         self.compressed = type(f) is LeastSquares and compression_pays(f.data, weights.size)
         if self.compressed:
-            assert isinstance(f, LeastSquares)
-            f = Compressed(f)
+            f = Compressed(cast(LeastSquares, f))
         self._width, self._each = f.shape[0], math.prod(f.shape[1:])
         self.whole = Part(f, psi, np.arange(self._width), np.arange(problem.size))
         self._part: Part | None = None
@@ -88,34 +102,36 @@ class Screen:
     def is_whole(self, part: Part) -> bool:
         return part.columns.size == self._width
 
-    def stretch(self, trail: list[Known], weights: Vector) -> Vector:
-        """Those of the next `weights` that are solved on one part, and then checked together."""
-        ratios = weights[: TUNING.longest_stretch] / (trail[-1].weight or weights[0])
+    def stretch(self, last: Known, weights: Vector) -> int:
+        """How many of the next `weights` are solved on one part, and then checked together."""
+        ratios = weights[: TUNING.longest_stretch] / (last.weight or weights[0])
         near = (ratios >= TUNING.stretch_ratio) & (ratios <= 1 / TUNING.stretch_ratio)
-        return weights[: near.size if near.all() else max(int(near.argmin()), 1)]
+        return near.size if near.all() else max(int(near.argmin()), 1)
 
     def is_a_leap(self, last: Known, weight: float) -> bool:
         """Whether so many columns may join at this weight that it is best solved as a single fit."""
         if not weight or TUNING.stretch_ratio * last.weight <= weight <= last.weight:
             return not weight
-        outside = np.count_nonzero(self._thresholds(-last.gradient) > weight / TUNING.stretch_ratio)
+        outside = np.count_nonzero(self._thresholds(last.pulls) > weight / TUNING.stretch_ratio)
         return bool(outside > TUNING.first_columns)
 
-    def part_for(self, trail: list[Known], weight: float, missed: Vector | None) -> Part:
+    def part_for(self, trail: list[Known], weight: float, failed: list[Known]) -> Part:
         """The supports on the `trail`, and the columns that are likely to join them by this weight.
 
-        `missed` has the thresholds, as shares of their weights, of a try that lacked some columns.
+        After points have `failed` their proof, it is the last part and the columns that they lacked.
         """
         if self._part and self.is_whole(self._part):
             return self._part
-        scores = self._expected(trail, weight)
-        if missed is not None and self._part:
-            scores = np.maximum(scores, missed * (1 + TUNING.missed_margin))
-            scores[self._part.columns] = np.inf
-        for known in trail:
-            scores[
-                self.whole.psi.used(known.x)[: self._width * self._each].nonzero()[0] // self._each
-            ] = np.inf
+        if failed:
+            shares = [self._thresholds(each.pulls) / each.weight for each in failed]
+            scores = np.max(shares, axis=0) * TUNING.first_margin
+            scores[self._part.columns if self._part else []] = np.inf
+        else:
+            scores = self._expected(trail, weight)
+        used = self.whole.psi.used(
+            self._inward(sum(np.abs(known.x) for known in (*trail, *failed)))
+        )
+        scores[used[: self._width * self._each].nonzero()[0] // self._each] = np.inf
         kept = int(np.count_nonzero(scores == np.inf))
         most = kept + max(kept, TUNING.first_columns)
         # The columns of a group have one score, so they come together.
@@ -127,17 +143,13 @@ class Screen:
             self._part = self._on(columns)
         return self._part
 
-    def missed(self, part: Part, gradients: Array) -> Vector | None:
-        """Each column's largest threshold, from a column X′u/λ for each point.
-
-        It is None unless the first point lacks a column that is outside of the `part`.
-        """
-        each = [self._thresholds(-gradient) for gradient in gradients.T]
-        return np.max(each, axis=0) if (np.delete(each[0], part.columns) > 1).any() else None
+    def _inward(self, v: Any) -> Vector:
+        at = self.whole.coordinates
+        return np.asarray(v if v.size == at.size else v[at])
 
     def _thresholds(self, v: Vector) -> Vector:
         """For each column, the least λ at which λψ holds it at zero, given v = −X′u."""
-        entries = self.whole.psi.thresholds(v)[: self._width * self._each]
+        entries = self.whole.psi.thresholds(self._inward(v))[: self._width * self._each]
         if self._each > 1:
             entries = largest_in_rows(entries.reshape(self._width, -1))
         entries[np.isnan(entries)] = np.inf
@@ -148,12 +160,12 @@ class Screen:
         first, last = trail[0], trail[-1]
         now = last.weight or weight
         if not first.weight or first.weight == now:
-            return self._thresholds(-last.gradient) / weight * TUNING.first_margin
+            return self._thresholds(last.pulls) / weight * TUNING.first_margin
         # Between two changes of its support, the lasso's gradient is linear in the weight.
         ahead = (weight - now) / (now - first.weight)
-        gradient = last.gradient + ahead * (last.gradient - first.gradient)
+        pulls = last.pulls + ahead * (last.pulls - first.pulls)
         margin = TUNING.screening_margin * abs(now - weight)
-        return (self._thresholds(-gradient) + margin) / weight
+        return (self._thresholds(pulls) + margin) / weight
 
     def _is_nearly_whole(self, columns: Indices) -> bool:
         shares, enough = self.whole.f.data.column_shares, TUNING.whole_share
@@ -167,4 +179,4 @@ class Screen:
         psi = self.whole.psi.restricted(coordinates)
         labels = psi.h.labels[:: self._each] if turned and isinstance(psi, GroupPenalty) else None
         f, rotation = self.whole.f.restricted(columns, labels)
-        return Part(f, psi, columns, coordinates, rotation)
+        return Part(f, psi, columns, self.whole.coordinates[coordinates], rotation)

@@ -107,24 +107,23 @@ class Tuning:
     first_columns: int = 200  # That may join a part, or as many as it has. More are slow to leave.
     first_margin: float = 1.1  # The factor on a threshold where nothing tells how it will change.
     screening_margin: float = 0.25  # Of the fall in the weight. With less, stretches are redone.
-    missed_margin: float = 0.1  # The same for a stretch that is being redone.
     whole_share: float = 0.8  # Of a pass's cost. A part that has more is not worth its copy.
     row_entries: int = 80  # What else a row costs in a pass, and in a check of the other columns.
-    trail: int = 3  # Solutions that the next one is extrapolated from. More amplify kinks.
     longest_prediction: float = 0.7  # In log λ. Beyond it, the last solution is as good.
     uneven_steps: float = 3.0  # A much shorter step before says little about this one.
     iterations_on_a_part: int = 60  # Then the general method takes over.
+    compiled_up_to: float = 4e5  # Entries of a part. Beyond, threads gain more than Python costs.
 
     # KeptNewton and Pivoting
     kept_drift: float = 0.04  # The drift that pays for an H which costs one iteration.
+    exact_drift: float = 0.1  # The same after exact solves, whose proof is less hurt by it.
     most_kept_drift: float = 0.4  # With more, steps overshoot.
     kept_rate: float = 2.0  # Times that drift, is the slowest rate that is put up with.
     near: float = 0.01  # The distance from x* below which rare columns need no damping.
     rough_from: float = 1e7  # Multiplications for H, from which float32 saves time.
     first_pivots: int = 50  # Coordinates that may want to join at once,
     pivoted_share: float = 0.3  # with this share of the support. More are slow to leave again.
-    spare_pivots: float = 0.08  # Of the support, that come along and spare a later pass.
-    least_spare_pivots: int = 4  # The same for a small support.
+    spare_pivots: float = 0.04  # Coordinates so near to their threshold join H, and spare a pass.
     always_pivoted: int = 600  # A factor of this size costs less than conjugate gradients.
     most_pivoted: int = 2500  # Its matrices take 200 MB.
     factor_entries: float = 2.0  # Between them, for each entry of the columns that it stands for.
@@ -135,8 +134,6 @@ class Tuning:
     cut_share: float = 0.5  # Of a step's gain, that walls may undo. With more, the step fails.
     halvings: int = 20  # Of the last iteration's step, to get below that share.
     projected_share: float = 0.2  # Of H's diagonal, that is left beside the groups' own directions.
-    predicting_sweeps: int = 3  # They mend where the support has changed since the last point,
-    predicting_tol: float = 0.5  # and a rough Newton step keeps the errors from adding up.
 
     # The barrier method
     uneven_diagonal: float = 1e4  # Beyond this ratio, a first-order solver is not even tried.

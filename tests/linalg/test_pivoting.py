@@ -23,7 +23,8 @@ def test_a_kept_factor_finds_each_minimum_while_its_coordinates_grow(seed, rows,
         pivots.extend(np.sort(new))
         weight, at = np.abs(A.T @ b).max() * rng.uniform(0.2, 0.5), pivots.coordinates
         psi, before = separable(size, weight, 0, lower, upper), objective(x)
-        x, change = pivots.minimise(x, A.T @ (A @ x - b), psi)
+        x, change, slope = pivots.minimise(x, A.T @ (A @ x - b), psi)
+        np.testing.assert_allclose(slope, (A.T @ (A @ x - b))[pivots.coordinates], atol=1e-5)
         moved = x - A.T @ (A @ x - b) / rows
         fixed = np.clip(np.sign(moved) * np.maximum(np.abs(moved) - weight / rows, 0), lower, upper)
         assert x[at] == pytest.approx(fixed[at], abs=1e-8)

@@ -1,6 +1,7 @@
 """Paths of the default: each point is checked by a duality gap in plain NumPy, on all columns."""
 
 import pickle
+from itertools import product
 
 import numpy as np
 import pytest
@@ -48,9 +49,9 @@ def check_optimality(found, X, y, response, size=None, rows=1.0, slack=2e-3):
 def handed_on(monkeypatch):
     weights, original = [], Follower._handed_on
 
-    def counted(self, weight, *tried):
-        weights.append(weight)
-        return original(self, weight, *tried)
+    def counted(self, walk):
+        weights.append(walk.weight)
+        return original(self, walk)
 
     monkeypatch.setattr(Follower, "_handed_on", counted)
     return weights
@@ -164,12 +165,101 @@ def test_max_iter_counts_for_each_point_and_an_unproven_one_has_a_true_gap():
         assert result.objective / optimum.objective - 1 <= result.gap + 1e-10
 
 
-def test_a_callback_sees_whole_iterates_and_the_same_objectives():
-    X, y = genes_like(40, features=500)
-    problem, seen = isqa.l1_logistic(X, y), []
-    watched = isqa.path(problem, count=8, ratio=0.1, callback=lambda p: seen.append(p.x.shape))
-    plain = isqa.path(problem, count=8, ratio=0.1)
-    assert set(seen) == {(500,)}
-    assert [r.objective for r in watched.results] == pytest.approx(
-        [r.objective for r in plain.results], rel=2e-6
+def problem_of(shape, response="logistic", psi=None, layout=np.asarray):
+    X, y = genes_like(shape[0], 5, shape[1], response)
+    return isqa.Problem(LOSSES[response][0](layout(X), y, intercept=True), psi or isqa.L1())
+
+
+KINDS = {
+    "compiled": ((40, 500),),
+    "sparse": ((200, 80), "poisson", None, sp.csr_array),
+    "classes": ((60, 200), "multinomial"),
+    "groups": ((60, 200), "lasso", isqa.GroupL2(np.arange(200).reshape(-1, 5))),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_callback_sees_every_iterate_with_a_true_gap_and_changes_none(kind):
+    problem, seen = problem_of(*KINDS[kind]), []
+    watched = isqa.path(problem, count=25, ratio=0.1, callback=seen.append)
+    plain, best = (isqa.path(problem, count=25, ratio=0.1, tol=tol) for tol in (1e-6, 1e-11))
+    assert np.array_equal(watched.x, plain.x)
+    assert [p.iteration for p in seen] == [
+        k + 1 for r in plain.results for k in range(r.iterations)
+    ]
+    places = np.repeat(np.arange(25), [r.iterations for r in plain.results])
+    for k, progress in zip(places, seen, strict=True):
+        posed = isqa.Problem(problem.f, plain.weights[k] * problem.psi)
+        assert progress.objective == pytest.approx(posed.objective(progress.x, progress.intercept))
+        assert progress.objective / best.results[k].objective - 1 <= progress.gap < 1
+
+
+@pytest.mark.parametrize("method", [None, "line-search"])
+@pytest.mark.parametrize("calls", [3, 4, 9])
+def test_a_callback_ends_the_path_at_the_iterate_that_it_saw(method, calls):
+    seen = []
+    found = isqa.path(
+        problem_of((40, 100)),
+        count=20,
+        ratio=0.1,
+        method=method,
+        callback=lambda progress: seen.append(progress) or len(seen) == calls,
     )
+    assert len(seen) == calls == sum(result.iterations for result in found.results)
+    assert np.array_equal(found.results[-1].x, seen[-1].x)
+
+
+@pytest.mark.parametrize(
+    ("response", "psi"),
+    [
+        *product(["logistic", "lasso", "poisson"], [isqa.L1(), isqa.ElasticNet(1, 0.3)]),
+        *product(["logistic", "lasso"], [isqa.L1() + isqa.Box(lower=-0.05)]),
+    ],
+)
+@pytest.mark.parametrize("shape", [(50, 900), (300, 60)])
+def test_the_compiled_stretch_has_the_iterates_of_the_loop_in_python(shape, psi, response):
+    """`measure_eta` needs the subproblems, so it keeps to Python. No step is shortened on these."""
+    problem, runs = problem_of(shape, response, psi), []
+    weights = isqa.path(problem, count=1).weights[0] * np.geomspace(0.98, 0.05, 50)
+    for in_python in (False, True):
+        runs.append([])
+        found = isqa.path(problem, weights, callback=runs[-1].append, measure_eta=in_python)
+        assert ("eta" in found.results[-1].trace) == in_python
+    compiled, python = ([np.append(p.x, p.intercept) for p in seen] for seen in runs)
+    np.testing.assert_allclose(compiled, python, atol=1e-8)
+
+
+def test_most_points_take_one_subproblem_and_each_is_counted():
+    found = isqa.path(problem_of((500, 100)), ratio=0.01)
+    counts = [result.trace["inner_iterations"].sum() for result in found.results[1:]]
+    assert min(counts) == np.median(counts) == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "method"), [*((kind, None) for kind in KINDS), ("compiled", "line-search")]
+)
+def test_a_checkpoint_resumes_a_path(kind, method, tmp_path):
+    problem, seen, again = problem_of(*KINDS[kind]), [], []
+    options = {"count": 30, "ratio": 0.2, "method": method}
+    whole, options["checkpoint"] = isqa.path(problem, **options), tmp_path / "path.npz"
+    total = sum(result.iterations for result in whole.results)
+    part = isqa.path(problem, callback=lambda p: seen.append(p) or len(seen) > total / 2, **options)
+    resumed = isqa.path(problem, callback=again.append, **options)
+    assert 5 < len(part.results) < len(resumed.results) == 30
+    assert len(seen) + len(again) == sum(result.iterations for result in resumed.results)
+    for result, expected in zip(resumed.results, whole.results, strict=True):
+        assert result.status == "converged"
+        assert result.objective == pytest.approx(expected.objective, rel=1e-6)
+    with pytest.raises(ValueError, match="another problem"):
+        isqa.path(problem, **options | {"ratio": 0.3})
+
+
+@pytest.mark.parametrize("method", [None, "line-search"])
+def test_no_proof_in_a_checkpoint_is_believed(method, tmp_path):
+    problem, file = problem_of((40, 100)), tmp_path / "path.npz"
+    whole = isqa.path(problem, count=10, ratio=0.2, method=method, checkpoint=file)
+    with np.load(file) as stored:
+        arrays = {key: stored[key] * 2 if "values" in key else stored[key] for key in stored}
+    np.savez(file, **arrays)
+    resumed = isqa.path(problem, count=10, ratio=0.2, method=method, checkpoint=file)
+    np.testing.assert_allclose(resumed.x, whole.x, atol=5e-3)

@@ -1,36 +1,37 @@
 """Products of the data with several vectors at once, which read it only once."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from isqa._types import Array, Vector
-from isqa.linalg.data.rows import ONE, Rows, column, span, value
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.data.rows import ONE, Rows, column, span, stored_of, value
 from isqa.runtime.jit import LANES, add_lanes, kernel, prefetch
 from isqa.runtime.threads import in_parallel, thread_bounds
 
 _BLAS_SPEED = 16  # Its multiplications in the time of one of a kernel's.
 _AHEAD = np.uint64(24)  # Entries, which take as long as a read from the last cache.
-_PANEL = 2**19  # Entries of float32 data that are converted for one BLAS call.
+_PANEL = 2**17  # Entries that are converted for one BLAS call, and stay in the cache.
+_LEAST_PANEL = 128  # Columns of one.
+_FEW = 0.2  # Below this share of the columns, a product is faster on a copy of them.
 
 
 def times_each(rows: Rows, height: int, entries: int, columns: Array) -> Array:
     """(X·columns)′"""
-    count = columns.shape[1]
-    if isinstance(rows, np.ndarray):
-        out = np.empty((count, height))
+    count, used = columns.shape[1], np.asarray((columns != 0).any(axis=1))
+    if not isinstance(stored_of(rows), tuple):
+        at = np.flatnonzero(used | (used.mean() > _FEW))
+        out, factors = np.empty((count, height)), np.ascontiguousarray(columns[at].T)
 
         def multiply(start: int, stop: int) -> None:
-            for part in _panels(rows, start, stop):
-                np.matmul(columns.T, np.asarray(rows[part], np.float64).T, out=out[:, part])
+            for part, panel in _panels(rows, start, stop, at):
+                np.matmul(factors, panel.T, out=out[:, part])
 
-        in_parallel(multiply, thread_bounds(height, entries * count / _BLAS_SPEED))
+        in_parallel(
+            multiply, thread_bounds(height, height * at.size * (1 + count / _BLAS_SPEED) / 2)
+        )
         return out
-    out, used, padded = (
-        _lanes(height, count),
-        np.asarray(columns.any(axis=1)),
-        _lanes(*columns.shape),
-    )
+    out, padded = _lanes(height, count), _lanes(*columns.shape)
     padded[:, :count] = columns
     in_parallel(
         lambda start, stop: _multiply(rows, start, stop, padded, used, out),
@@ -42,24 +43,23 @@ def times_each(rows: Rows, height: int, entries: int, columns: Array) -> Array:
 def transposed_times_each(rows: Rows, width: int, entries: int, factors: Array) -> Array:
     """X′·factors′, with one more row for a column of ones."""
     count, height = factors.shape
-    if isinstance(rows, np.ndarray):
+    if not isinstance(stored_of(rows), tuple):
         out = np.empty((count, width + 1))
         bounds = thread_bounds(max(height, width), entries * count / _BLAS_SPEED)
 
-        def product(start: int, stop: int, columns: slice) -> Array:
-            total: Any = 0.0
-            for part in _panels(rows, start, stop):
-                term = factors[:, part] @ np.asarray(rows[part, columns], np.float64)
-                total = term if part.start == start else total + term
-            return np.asarray(total)
+        def product(start: int, stop: int, at: Indices) -> Array:
+            terms = (factors[:, part] @ panel for part, panel in _panels(rows, start, stop, at))
+            return np.asarray(sum(terms, next(terms, 0.0)))
 
         def fill(start: int, stop: int) -> None:
-            out[:, start:stop] = product(0, height, slice(start, stop))
+            for first in range(start, stop, step := max(_PANEL // height, _LEAST_PANEL)):
+                last = min(first + step, stop)
+                out[:, first:last] = product(0, height, np.arange(first, last))
 
         if width > height:
             in_parallel(fill, bounds)
         else:
-            out[:, :width] = sum(in_parallel(lambda a, b: product(a, b, slice(None)), bounds))
+            out[:, :width] = sum(in_parallel(lambda a, b: product(a, b, np.arange(width)), bounds))
         out[:, width] = factors.sum(axis=1)
         return out.T
 
@@ -94,6 +94,14 @@ def _largest(matrix: Array, out: Vector) -> None:
         out[i] = largest if total >= largest else np.nan
 
 
+@kernel
+def raise_to(largest: Vector, v: Vector, factor: float) -> None:
+    """largest = max(largest, factor·|v|), where NaN counts as ∞."""
+    for j in range(v.size):
+        size = factor * abs(v[j])
+        largest[j] = max(largest[j], size if size < np.inf else np.inf)
+
+
 def _lanes(height: int, count: int) -> Array:
     """Zeros in rows of at least `count` entries, which fill whole lines of the cache."""
     length = LANES * -(-count // LANES)
@@ -102,9 +110,25 @@ def _lanes(height: int, count: int) -> Array:
     return flat[skipped : skipped + height * length].reshape(height, length)
 
 
-def _panels(rows: Array, start: int, stop: int) -> list[slice]:
-    step = len(rows) if rows.dtype == np.float64 else _PANEL // rows.shape[1]
-    return [slice(a, min(a + max(step, 1), stop)) for a in range(start, stop, max(step, 1))]
+def _panels(rows: Rows, start: int, stop: int, at: Indices) -> Iterator[tuple[slice, Array]]:
+    """Ranges of dense rows, each with its entries in the increasing columns `at`, for BLAS."""
+    in_a_row = at.size and at[-1] - at[0] + 1 == at.size
+    if in_a_row and isinstance(rows, np.ndarray) and rows.dtype == np.float64:
+        yield slice(start, stop), rows[start:stop, at[0] : at[-1] + 1]
+        return
+    step = _PANEL // max(at.size, 1) + 1
+    buffer = np.empty((min(step, stop - start), at.size))
+    for first in range(start, stop, step):
+        panel = buffer[: stop - first]
+        _gather(rows, first, at, panel)
+        yield slice(first, first + len(panel)), panel
+
+
+@kernel
+def _gather(rows: Rows, first: int, at: Indices, out: Array) -> None:
+    for i in range(len(out)):
+        for j in range(at.size):
+            out[i, j] = value(rows, first + i, np.uint64(at[j]))
 
 
 @kernel

@@ -86,9 +86,3 @@ def logistic_conjugate(y: Vector, w: Vector, slopes: Vector) -> float:
         p = min(p, 1.0 - p)
         total += w[i] * (p * log(p) - (1.0 - p) * log1p_unit(p / (1.0 - p)))
     return total
-
-
-@kernel
-def mix(slopes: Vector, others: Vector, share: float, out: Vector) -> None:
-    for i in range(out.size):
-        out[i] = slopes[i] + share * (others[i] - slopes[i])

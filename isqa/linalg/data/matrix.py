@@ -132,8 +132,9 @@ class Matrix:
     def times_each(self, columns: Array) -> Array:
         """X times each column, as the rows of the result."""
         tally.entries += self.entries
-        stored = np.ascontiguousarray(columns[: self._width])
-        products = batches.times_each(self.rows, self.shape[0], self.entries, stored)
+        products = batches.times_each(
+            self.rows, self.shape[0], self.entries, columns[: self._width]
+        )
         if self.ones:
             products += columns[-1, :, None]
         return products

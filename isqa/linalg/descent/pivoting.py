@@ -1,13 +1,12 @@
 """The active-set method, with a Cholesky factor that follows the face from one call to the next.
 
-The face is the set of coordinates where a separable ψ is smooth. One that joins or leaves it costs
-O(n²), where a new factor would cost O(n³).
+A coordinate that joins or leaves the face costs O(n²), where a new factor would cost O(n³).
 """
 
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
-from isqa.linalg.descent.active_set import remove, solve_with
+from isqa.linalg.descent.factor import descend, remove
 from isqa.linalg.descent.separable import (
     L1,
     L2,
@@ -19,12 +18,12 @@ from isqa.linalg.descent.separable import (
 )
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import RIDGES, cholesky
-from isqa.runtime.jit import inlined, kernel
+from isqa.runtime.jit import kernel
 
 _ROOM = 1.3  # Arrays are allocated this many times as long as is needed, and some more.
-_SPARE = 24
+SPARE = 24
 _ROUNDS = 30  # Of joining and leaving. A few are usual, and the caller can go on.
-_RIDGE, _FLOAT32_RIDGE = 1e-11, 2e-6  # Of the diagonal. Each outweighs the rounding of H.
+RIDGE, _FLOAT32_RIDGE = 1e-11, 2e-6  # Of the diagonal. Each outweighs the rounding of H.
 
 
 class Pivots:
@@ -42,33 +41,34 @@ class Pivots:
         old, self.coordinates = self.coordinates.size, np.concatenate([self.coordinates, new])
         size, strip = self.coordinates.size, self.H.strip(self.coordinates, old, self._rough)
         if size > len(self._matrix):
-            kept, room = self._matrix[:old, :old], int(_ROOM * size) + _SPARE
+            kept, room = self._matrix[:old, :old], int(_ROOM * size) + SPARE
             self._matrix = np.empty((room, room))
             self._matrix[:old, :old] = kept
         self._matrix[old:size, :size], self._matrix[:old, old:size] = strip, strip[:, :old].T
         diagonal = np.einsum("ii->i", self._matrix)[old:size]
-        diagonal *= 1 + (_FLOAT32_RIDGE if self._rough else _RIDGE)
-        diagonal[diagonal == 0] = _RIDGE * (self._matrix.diagonal()[:size].max() or 1.0)
+        diagonal *= 1 + (_FLOAT32_RIDGE if self._rough else RIDGE)
+        diagonal[diagonal == 0] = RIDGE * (self._matrix.diagonal()[:size].max() or 1.0)
         self.lacking[new] = False
 
-    def minimise(self, x: Vector, gradient: Vector, psi: Array) -> tuple[Vector, float]:
-        """The best point that differs from x in `coordinates` alone, and the objective's change."""
+    def minimise(self, x: Vector, gradient: Vector, psi: Array) -> tuple[Vector, float, Vector]:
+        """The best point that differs from x in `coordinates` alone, the objective's change, and the
+        quadratic's slope on those."""
         at, point = self.coordinates, x.copy()
         own, slope, psi = x[at], gradient[at], psi.take(at, axis=1)
-        crowded = max(self._size, at.size) + _SPARE // 2 > len(self._root)
+        crowded = max(self._size, at.size) + SPARE // 2 > len(self._root)
         if crowded or (self._l2 != psi[L2, : self._l2.size]).any():
             self._factorise(own, psi)
         self._l2 = psi[L2]
         places, work = np.empty(at.size, np.intp), np.empty((4, len(self._root)))
-        self._size, change = _pivot(
+        self._size, change = pivot(
             self._matrix, self._root, self._held, self._size, psi, own, slope, places, work
         )
         point[at] = own
-        return point, change
+        return point, change, slope
 
     def _factorise(self, x: Vector, psi: Array) -> None:
         face = np.flatnonzero((x != 0) & (psi[LOWER] < x) & (x < psi[UPPER]))
-        room = len(self._matrix) + _SPARE
+        room = len(self._matrix) + SPARE
         self._root, self._held = np.empty((room, room)), np.empty(room, np.intp)
         part = self._matrix.take(face, axis=0).take(face, axis=1)
         lower = (
@@ -80,15 +80,34 @@ class Pivots:
 
 
 @kernel
-def count_moving(psi: Array, x: Vector, slope: Vector, among: Array) -> int:
-    count = 0
+def changes_much(psi: Array, x: Vector, slope: Vector, count: int, share: float) -> bool:
+    """Whether more than `count` coordinates, and that `share` of the support, want to join it."""
+    surplus = 0.0
     for j in range(x.size):
-        count += among[j] and (x[j] != 0.0 or violation(psi, j, x[j], slope[j]) > 0.0)
-    return count
+        surplus += -share if x[j] != 0.0 else violation(psi, j, x[j], slope[j]) > 0.0
+    return surplus > count
 
 
 @kernel
-def _pivot(
+def list_joining(
+    psi: Array, x: Vector, slope: Vector, lacking: Array, margin: float, out: Indices
+) -> int:
+    """List the `lacking` coordinates that are nonzero, or within this share of their threshold.
+
+    That is none until one of them is much nearer, so that they come in groups.
+    """
+    count, due = 0, False
+    for j in range(x.size):
+        if lacking[j]:
+            rate = np.inf if x[j] != 0.0 else violation(psi, j, x[j], slope[j])
+            due |= rate > -margin / 4 * psi[L1, j]
+            out[count] = j
+            count += rate > -margin * psi[L1, j]
+    return count if due else 0
+
+
+@kernel
+def pivot(
     H: Array,
     root: Array,
     held: Indices,
@@ -108,7 +127,7 @@ def _pivot(
         _append(H, root, held, size - joined, size, psi)
         for j in range(x.size):
             moves[j] = x[j]
-        _descend(root, held, psi, x, slope, signs, work[2, :size], work[3, :size])
+        descend(root, held, psi, x, slope, signs, work[2, :size], work[3, :size])
         gain = 0.0
         for j in range(x.size):
             gain -= coordinate_change(psi, j, moves[j], x[j])
@@ -176,57 +195,9 @@ def _append(H: Array, root: Array, held: Indices, old: int, size: int, psi: Arra
         root[b, b] += psi[L2, held[b]]
     for i in range(size if size > old else 0):
         if i >= old:
-            root[i, i] = np.sqrt(max(root[i, i], _RIDGE * H[held[i], held[i]]))
+            root[i, i] = np.sqrt(max(root[i, i], RIDGE * H[held[i], held[i]]))
         for b in range(max(old, i + 1), size):
             root[i, b] = factor = root[b, i] / root[i, i]
             row, rest = root[i, i + 1 : b + 1], root[b, i + 1 : b + 1]
             for k in range(row.size):
                 rest[k] -= factor * row[k]
-
-
-@inlined
-def _wall(psi: Array, j: int, sign: float, step: float) -> float:
-    """The kink or bound that a coordinate meets first."""
-    bound: float = psi[UPPER, j] if step > 0.0 else psi[LOWER, j]
-    return 0.0 if psi[L1, j] > 0.0 and sign * step < 0.0 and sign * bound < 0.0 else bound
-
-
-@inlined
-def _reach(psi: Array, j: int, x: Vector, signs: Vector, step: float) -> float:
-    """The share of its step after which a coordinate is at its wall."""
-    if j < 0 or not abs(step) > 0.0:
-        return np.inf
-    return max(float((_wall(psi, j, signs[j], step) - x[j]) / step), 0.0)
-
-
-@kernel
-def _descend(
-    root: Array,
-    held: Indices,
-    psi: Array,
-    x: Vector,
-    slope: Vector,
-    signs: Vector,
-    gradient: Vector,
-    step: Vector,
-) -> None:
-    """Go to the minimum on the face. A coordinate that meets a wall stays there, and leaves it."""
-    size = step.size
-    for k in range(size):
-        j = held[k]
-        gradient[k] = slope[j] + psi[L1, j] * signs[j] + psi[L2, j] * x[j] if j >= 0 else 0.0
-    while True:
-        solve_with(root, gradient, step)
-        length = 1.0
-        for k in range(size):
-            length = min(length, _reach(psi, held[k], x, signs, step[k]))
-        for k in range(size - 1, -1, -1):
-            j = held[k]
-            gradient[k] *= 1.0 - length
-            if _reach(psi, j, x, signs, step[k]) <= length * (1 + 1e-14):
-                x[j], gradient[k], held[k] = _wall(psi, j, signs[j], step[k]), 0.0, -1
-                remove(root, size, k)
-            elif j >= 0:
-                x[j] += length * step[k]
-        if not length < 1.0:
-            return

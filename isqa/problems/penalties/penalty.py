@@ -106,6 +106,12 @@ class SimplePenalty(Penalty):
         scale = padded(self.excess(v))
         return scale, self.conjugate(v / scale)
 
+    def slack(self, x: Vector, v: Vector) -> tuple[float, float]:
+        """The scale s, and ψ(x) + ψ*(v/s) − v′x/s, as if v were 0 where ψ is flat. It overwrites v."""
+        v *= self.penalised_at(x, v)
+        scale, conjugate = self.scaled_conjugate(x, v, None)
+        return scale, self.value(x) + conjugate - float(v @ x) / scale
+
     def flat_directions(self, x: Vector, v: Vector, split: Any) -> Directions | None:
         flat = np.flatnonzero(~self.penalised_at(x, v))
         return Axes(flat, x.size) if flat.size else None

@@ -55,6 +55,9 @@ class SeparablePenalty(SimplePenalty):
     def conjugate(self, v: Vector) -> float:
         return self.space.total(separable.conjugate(self.plain, v))
 
+    def slack(self, x: Vector, v: Vector) -> tuple[float, float]:
+        return separable.slack(self.plain, x, v)
+
     def dual_norm(self, v: Vector) -> float:
         open_side = np.where(v > 0, self.upper > 0, self.lower < 0) & (self.l1 > 0)
         return float((np.abs(v[open_side]) / self.l1[open_side]).max(initial=0.0))

@@ -36,6 +36,8 @@ class Origin(NamedTuple):
         """intercepts + sign·(target − shifts′x), with one rounding."""
         rows = x[self.columns].reshape(self.columns.size, intercepts.size).T
         with np.errstate(all="ignore"):
+            if not rows.any():
+                return np.asarray(intercepts + sign * self.target)
             products = [-sign * a * b for a in _halves(self.shifts) for b in _halves(rows)]
             terms = np.column_stack([intercepts, np.full(len(rows), sign * self.target), *products])
             in_range = np.isfinite(np.abs(terms).sum())

@@ -41,12 +41,15 @@ class DataTerm(SmoothTerm):
         self.data, self.units = self.data.scaled(units), units
 
     @abstractmethod
-    def at_each(self, xs: list[Vector]) -> list["DataPoint"]:
-        """f at several points, in one read of the data."""
+    def at_each(self, xs: Array) -> list["DataPoint"]:
+        """f at each row of `xs`, in one read of the data."""
 
     @abstractmethod
     def duals_at(self, points: list[Any], slopes: list[Array]) -> list[DualPoint]:
-        """For each point, the dual point that is nearest to its `slopes`. It reads the data once."""
+        """For each point, a dual point near its `slopes`. It reads the data once.
+
+        They are moved as by a step of the intercepts, until their sum is 0.
+        """
 
     def restricted(self, columns: Indices, groups: Indices | None) -> tuple[Self, Any]:
         """The same loss on the increasing `columns`, which are copied for many passes.
@@ -61,7 +64,7 @@ class DataTerm(SmoothTerm):
             part.data, rotation = part.data.rotated(groups)
         if len(self.shape) == 1:
             part.data = tiled(part.data)
-        for by_columns in ("column_norms", "column_squares", "entry_sizes", "_counterweights"):
+        for by_columns in ("column_norms", "column_squares", "entry_sizes"):
             vars(part).pop(by_columns, None)
         part.origin = part.units = None
         return part, rotation
@@ -109,12 +112,18 @@ class DataTerm(SmoothTerm):
 
     def rounding_of_sums(self, slopes: Vector) -> Vector:
         """Of each entry of X′·slopes. A sum of n terms loses about √n roundings."""
-        length = math.sqrt(self.ranks.dot(slopes, self.per_weight(slopes)))
-        return (4 + math.sqrt(self.data.all_rows) / 4) * EPSILON * length * self.column_norms
+        roundings = 4 + math.sqrt(self.data.all_rows) / 4
+        return roundings * EPSILON * self._length_of(slopes) * self.column_norms
+
+    def _length_of(self, slopes: Vector) -> float:
+        """Times a column's norm, it bounds the sum of their entries' products."""
+        return math.sqrt(self.ranks.dot(slopes, self.per_weight(slopes)))
 
     def rounding_of_value(self, slopes: Vector, x: Vector, negligible: float) -> float:
         """ε |slopes|′|X||x|, which is what the rounding of Xx can do to f, or a little more."""
         rough = EPSILON * self.ranks.norm(slopes) * self.data.norm_bound * float(np.linalg.norm(x))
+        if not rough <= negligible:
+            rough = EPSILON * self._length_of(slopes) * float(self.column_norms @ np.abs(x))
         if rough <= negligible:
             return rough
         sizes = np.abs(slopes)
@@ -126,13 +135,17 @@ class DataTerm(SmoothTerm):
 
 
 class DataPoint(Point):
+    """Its arrays have an entry for each row of the data, and a row for each class if there are several."""
+
     term: DataTerm
-    curvatures: Array  # ℓ″ for each row, or its diagonal with a row for each class.
+    predictions: Array
+    slopes: Array  # ℓ′
+    curvatures: Array  # ℓ″, or its diagonal.
 
     @abstractmethod
     def dual(self) -> DualPoint:
         """The one that the gradient is made from."""
 
-    def balanced_dual(self) -> DualPoint:
-        """One near it. If it comes cheap, the entries of X′u for the intercepts are 0."""
-        return self.dual()
+    @abstractmethod
+    def slopes_change(self, moved: Array) -> Array:
+        """What this change of the predictions does to the slopes, to first order."""

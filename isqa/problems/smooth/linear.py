@@ -10,7 +10,7 @@ import numpy as np
 
 from isqa import _checks
 from isqa._types import EPSILON, Array, Vector
-from isqa.linalg.data.losses import PlainLoss, evaluate, mix
+from isqa.linalg.data.losses import PlainLoss, evaluate
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.hessians import Normal
 from isqa.linalg.operators.operator import Operator
@@ -57,17 +57,20 @@ class LinearModel(DataTerm):
         per_row[0] = self.data @ x
         return LinearPoint(self, x, self.from_predictions(per_row), per_row)
 
-    def at_each(self, xs: list[Vector]) -> list[DataPoint]:
+    def at_each(self, xs: Array) -> list[DataPoint]:
         per_row = np.empty((len(xs), 3, self.targets.size))
-        per_row[:, 0] = self.data.times_each(np.transpose(xs))
+        per_row[:, 0] = self.data.times_each(xs.T)
         return [
             LinearPoint(self, x, self.from_predictions(own), own)
             for x, own in zip(xs, per_row, strict=True)
         ]
 
     def duals_at(self, points: list[Any], slopes: list[Array]) -> list[DualPoint]:
-        inside = np.array([self.nearest_slopes(each) for each in slopes])
-        return list(map(_Slopes, points, inside, self.data.transposed_times_each(inside).T))
+        inside = np.empty((len(slopes), self.targets.size))
+        for point, own, out in zip(points, slopes, inside, strict=True):
+            step = own.sum() / (point.curvatures.sum() or np.inf) if self.intercepts else 0.0
+            out[:] = self.nearest_slopes(own - step * point.curvatures)
+        return list(map(_Slopes, points, inside, self.data.transposed_times_each(-inside).T))
 
     def nearest_slopes(self, slopes: Vector) -> Vector:
         """The nearest point of the conjugate's domain."""
@@ -171,34 +174,16 @@ class LinearPoint(DataPoint):
         return resolved and self.net_value <= (_ROUNDINGS * of_x + of_y) ** 2 / 2
 
     def dual(self) -> DualPoint:
-        return _Slopes(self, self.slopes, self.gradient)
+        return _Slopes(self, self.slopes, -self.gradient)
 
-    def balanced_dual(self) -> DualPoint:
-        """The slopes are mixed with a trace of others whose sum has the opposite sign.
-
-        The conjugate's domain is convex, so it holds the mixture. The others are kept with X′ times
-        them, and serve later points too.
-        """
-        term, excess = self.term, self.gradient[-1]
-        if not (term.intercepts and excess):
-            return self.dual()
-        kept = vars(term).setdefault("_counterweights", {})
-        if (positive := excess < 0) not in kept:
-            others = (np.maximum if positive else np.minimum)(self.slopes, 0)
-            kept[positive] = others, term.data.transposed_times(others)
-        others, gradient = kept[positive]
-        share = excess / (excess - gradient[-1])
-        slopes = np.empty(others.size)
-        mix(self.slopes, others, share, slopes)
-        gradient = self.gradient + share * (gradient - self.gradient)
-        gradient[-1] = 0
-        return _Slopes(self, slopes, gradient)
+    def slopes_change(self, moved: Array) -> Array:
+        return self.curvatures * moved
 
 
 class _Slopes(DualPoint):
-    def __init__(self, point: LinearPoint, slopes: Vector, gradient: Vector) -> None:
+    def __init__(self, point: LinearPoint, slopes: Vector, v: Vector) -> None:
         assert isinstance(point.term, ConvexModel)
-        self.point, self.term, self.slopes, self.v = point, point.term, slopes, -gradient
+        self.point, self.term, self.slopes, self.v = point, point.term, slopes, v
 
     def conjugate(self, scale: float) -> float:
         return self.term.ranks.total(self.term.conjugate(self.slopes / scale))
@@ -209,4 +194,4 @@ class _Slopes(DualPoint):
     def moved(self, direction: Vector) -> DualPoint:
         data = self.term.data
         slopes = self.term.nearest_slopes(self.slopes + self.point.curvatures * (data @ direction))
-        return _Slopes(self.point, slopes, data.transposed_times(slopes))
+        return _Slopes(self.point, slopes, -data.transposed_times(slopes))

@@ -51,7 +51,7 @@ class MultinomialLogistic(DataTerm):
     def at(self, x: Vector) -> Scores:
         return Scores(self, x, self.scores(x))
 
-    def at_each(self, xs: list[Vector]) -> list[DataPoint]:
+    def at_each(self, xs: Array) -> list[DataPoint]:
         count = self.classes.size
         products = self.data.times_each(np.hstack([x.reshape(-1, count) for x in xs]))
         return [
@@ -60,6 +60,8 @@ class MultinomialLogistic(DataTerm):
         ]
 
     def duals_at(self, points: list[Any], slopes: list[Array]) -> list[DualPoint]:
+        if self.intercepts:
+            slopes = list(map(_balanced, points, slopes))
         mistakes = [_as_shares(self.per_weight(each) * ~self.truth) for each in slopes]
         products = self.data.transposed_times_each(np.vstack(list(map(self.slopes, mistakes))))
         gradients = (each.reshape(-1) for each in np.hsplit(products, len(points)))
@@ -101,9 +103,21 @@ class Scores(DataPoint):
     def curvatures(self) -> Array:  # type: ignore[override]
         return np.asarray(self.term.weights * self.shares * self.others)
 
+    @property
+    def predictions(self) -> Array:  # type: ignore[override]
+        return self.scores
+
+    @cached_property
+    def slopes(self) -> Array:  # type: ignore[override]
+        return self.term.slopes(self.mistakes)
+
     @cached_property
     def gradient(self) -> Vector:
-        return self.term.data.transposed_times_each(self.term.slopes(self.mistakes)).reshape(-1)
+        return self.term.data.transposed_times_each(self.slopes).reshape(-1)
+
+    def slopes_change(self, moved: Array) -> Array:
+        mean = (self.shares * moved).sum(axis=0)
+        return np.asarray(self.term.weights * self.shares * (moved - mean))
 
     def hessian(self) -> Operator:
         term, size = self.term, self.x.size
@@ -158,6 +172,17 @@ class _Mistakes(DualPoint):
         mistakes = _as_shares(self.mistakes + self.point.mistakes * moved)
         gradient = term.data.transposed_times_each(term.slopes(mistakes)).reshape(-1)
         return _Mistakes(self.point, mistakes, gradient)
+
+
+def _balanced(point: Scores, slopes: Array) -> Array:
+    """After the step of the intercepts that makes each class's sum 0. The last one stays."""
+    hessian = -(point.term.weights * point.shares[:-1]) @ point.shares[:-1].T
+    np.fill_diagonal(hessian, point.curvatures[:-1].sum(axis=1))
+    try:
+        step = np.linalg.solve(hessian, slopes[:-1].sum(axis=1))
+    except np.linalg.LinAlgError:
+        return slopes
+    return slopes - point.slopes_change(np.append(step, 0)[:, None])
 
 
 def _as_shares(mistakes: Array) -> Array:

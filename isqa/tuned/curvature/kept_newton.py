@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 
-from isqa._types import Array
+from isqa._types import Vector
+from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.operator import Operator
 from isqa.method.choices import Context, Method, state_of
 from isqa.method.curvature.newton import next_damping, usable_scales
@@ -14,9 +16,11 @@ from isqa.problems.problem import Problem
 from isqa.problems.smooth.data_term import DataPoint, DataTerm
 from isqa.problems.smooth.linear import LinearPoint
 from isqa.problems.smooth.term import Point
+from isqa.runtime.jit import inlined, kernel
 from isqa.tuned.costs import renewal_ratio
 from isqa.tuned.curvature.damping import distance_after, has_lost_rows, rare_damping
 from isqa.tuned.curvature.reusable import Reusable
+from isqa.tuned.prediction import was_predicted
 from isqa.tuned.tuning import TUNING
 
 
@@ -25,8 +29,9 @@ class _State:
     damping: float = TUNING.first_damping
     distance: float = 0.0
     _H: Operator | None = None
-    _curvatures: Array | float = 0.0  # Of some rows, where H was made.
-    _allowed: float = 0.0  # The drift at which a new H pays.
+    _made_at: DataPoint | None = None
+    _ratio: float = 1.0  # What a new H costs, in iterations.
+    _allowed: float = 0.0  # The drift at which that pays.
     _decrease: float = 0.0  # The last −Q(d).
 
 
@@ -45,26 +50,57 @@ class KeptNewton:
 
     def matrix(self, point: Point, context: Context) -> Operator:
         assert isinstance(point, DataPoint)
-        state, space = state_of(_State, context), point.term.ranks
-        now = point.curvatures[..., :: point.term.data.all_rows // TUNING.probed_rows + 1 | 1]
-        drift = space.total(np.abs(now - state._curvatures).sum())
-        context.columns["new_hessian"] = 0
-        if state._H is None or drift > state._allowed * space.total(now.sum()):
-            state._H, state._curvatures, state._decrease = _hessian(point, state), now, 0.0
-            ratio = renewal_ratio(point.term.data, point.x)
-            state._allowed = min(TUNING.kept_drift * math.sqrt(ratio), TUNING.most_kept_drift)
-            context.columns["new_hessian"] = 1
+        state, data = state_of(_State, context), point.term.data
+        stale = True
+        if state._made_at:
+            both = point.curvatures.ravel(), state._made_at.curvatures.ravel()
+            stale = data.space.total(drift_beyond(state._allowed, *both, probed_stride(data))) > 0
+        if stale:
+            state._H, state._made_at, state._decrease = _hessian(point, state), point, 0.0
+            state._ratio = renewal_ratio(data, point.x)
+        context.columns["new_hessian"] = int(stale)
+        assert state._H
         return state._H
 
     def update(self, move: Move, context: Context) -> None:
         state, decrease = state_of(_State, context), -move.candidate.value
+        state._allowed = allowed_drift(state._ratio, bool(move.candidate.exact_on))
         # On a path, the last decrease of another problem says nothing.
-        known = context.iteration and state._decrease
-        slow = known and decrease > (TUNING.kept_rate * state._allowed) ** 2 * state._decrease
-        state._decrease, state.distance = decrease, distance_after(move)
+        last = state._decrease if context.iteration else 0.0
+        slow = is_slow(decrease, last, TUNING.kept_rate * state._allowed)
+        state._decrease = 0.0 if was_predicted(move) else decrease
+        state.distance = distance_after(move)
         state.damping = max(next_damping(state.damping, move), TUNING.first_damping / 10)
         if move.adjustments or (slow and not move.end.term.quadratic):
             state._allowed = -1.0
+
+
+def made_at(state: dict[str, Any]) -> DataPoint:
+    """The point whose Hessian is kept in this `state` of a `KeptNewton`."""
+    return cast(DataPoint, state["_made_at"])
+
+
+def probed_stride(data: Matrix) -> int:
+    return data.all_rows // TUNING.probed_rows + 1 | 1
+
+
+def allowed_drift(ratio: float, exact: bool) -> float:
+    drift = TUNING.exact_drift if exact else TUNING.kept_drift
+    return min(drift * math.sqrt(ratio), TUNING.most_kept_drift)
+
+
+@kernel
+def drift_beyond(allowed: float, now: Vector, kept: Vector, stride: int) -> float:
+    """By how much the change of some rows' curvatures exceeds the `allowed` share of their sum."""
+    total = 0.0
+    for i in range(0, now.size, stride):
+        total += abs(now[i] - kept[i]) - allowed * now[i]
+    return total
+
+
+@inlined
+def is_slow(decrease: float, last: float, rate: float) -> bool:
+    return last > 0.0 and decrease > rate**2 * last
 
 
 def _hessian(point: DataPoint, state: _State) -> Operator:

@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from isqa.linalg.descent.active_set import face_minimum, smooth_coordinates, sweep_in_order
+from isqa.linalg.descent.active_set import smooth_coordinates, sweep_in_order
+from isqa.linalg.descent.factor import face_minimum
 from isqa.method.choices import Advance, Context, Method
 from isqa.method.subproblem import Candidate, Subproblem
 from isqa.problems.penalties.separable import SeparablePenalty

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isqa._types import Indices, Vector
+from isqa._types import Vector
 from isqa.linalg.data.matrix import Matrix
-from isqa.linalg.descent.pivoting import Pivots, count_moving
+from isqa.linalg.descent.pivoting import Pivots, changes_much, list_joining
 from isqa.method.choices import Advance, Context, Method, state_of
 from isqa.method.subproblem import Candidate, Subproblem
 from isqa.problems.penalties.separable import SeparablePenalty
@@ -38,14 +38,12 @@ class Pivoting:
         Q, psi, state = subproblem, subproblem.psi, state_of(_State, context)
         assert isinstance(psi, SeparablePenalty)
         data = getattr(Q.H.core, "data", None)
-        support = np.count_nonzero(Q.x)
-        joining = count_moving(psi.plain, Q.x, Q.gradient, Q.x == 0)
-        changes_much = joining > TUNING.first_pivots + TUNING.pivoted_share * support
-        if changes_much or is_too_large(Q.x, data):
+        limits = TUNING.first_pivots, TUNING.pivoted_share
+        if changes_much(psi.plain, Q.x, Q.gradient, *limits) or is_too_large(Q.x, data):
             state._pivots = None
             return Conjugate().start(Q, context)
         if state._pivots is None or state._pivots.H is not Q.H:
-            work = 0 if data is None or data.sparse else data.all_rows * support**2
+            work = 0 if data is None or data.sparse else data.all_rows * np.count_nonzero(Q.x) ** 2
             state._pivots = Pivots(Q.H, rough=work > TUNING.rough_from)
         pivots, latest = state._pivots, Candidate(Q, Q.x, math.inf, 0.0)
 
@@ -54,11 +52,14 @@ class Pivoting:
             for _ in range(count):
                 x = latest.point
                 slope = Q.gradient if x is Q.x else Q.gradient + latest.product
-                if (joining := _joining(pivots, psi, x, slope)).size:
-                    pivots.extend(joining)
-                point, change = pivots.minimise(x, slope, psi.plain)
-                residual = math.sqrt(2 * max(-change, 0))
-                latest = Candidate(Q, point, residual, latest.value + change)
+                new = np.empty(x.size, np.intp)
+                if size := list_joining(
+                    psi.plain, x, slope, pivots.lacking, TUNING.spare_pivots, new
+                ):
+                    pivots.extend(new[:size])
+                point, change, slope = pivots.minimise(x, slope, psi.plain)
+                latest = Candidate(Q, point, math.sqrt(2 * max(-change, 0)), latest.value + change)
+                latest.exact_on = pivots.coordinates, slope
                 if latest.settled:
                     break
             context.columns["working_set"] = pivots.coordinates.size
@@ -72,16 +73,3 @@ def is_too_large(x: Vector, data: Matrix | None) -> bool:
     if np.count_nonzero(x) <= TUNING.always_pivoted:
         return False
     return data is None or not pivoting_pays(data, np.flatnonzero(x) // (x.size // data.shape[1]))
-
-
-def _joining(pivots: Pivots, psi: SeparablePenalty, x: Vector, slope: Vector) -> Indices:
-    """The coordinates that H must now be formed on. A few that are close to moving come along."""
-    if not (wanting := count_moving(psi.plain, x, slope, pivots.lacking)):
-        return pivots.coordinates[:0]
-    violations = psi.violations(x, slope)
-    violations[x != 0] = np.inf
-    lacking, support = np.flatnonzero(pivots.lacking), np.count_nonzero(x)
-    count = wanting + int(TUNING.spare_pivots * support) + TUNING.least_spare_pivots
-    if count >= lacking.size:
-        return lacking
-    return np.sort(lacking[np.argpartition(-violations[lacking], count)[:count]])

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from isqa._types import Indices, Vector
-from isqa.linalg.descent.active_set import face_minimum, smooth_coordinates
+from isqa.linalg.descent.active_set import smooth_coordinates
+from isqa.linalg.descent.factor import face_minimum
 from isqa.linalg.operators.cores import Outer, Partial
 from isqa.linalg.operators.hessians import Softmax
 from isqa.linalg.operators.operator import Operator
