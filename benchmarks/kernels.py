@@ -8,9 +8,10 @@ from isqa.method.subproblem import Subproblem
 from isqa.runtime.threads import limited_to
 from isqa.tuned.curvature.factors import centred, factor_model, with_heavy_block
 
-from .workloads import WORKLOADS, clicks
+from .workloads import WORKLOADS, clicks, versioned
 
 
+@versioned
 class DataPasses:
     params = (
         list(WORKLOADS),
@@ -44,6 +45,7 @@ class DataPasses:
         self.time_kernel(workload, kernel)
 
 
+@versioned
 class Hessians:
     """The forms that are a diagonal plus factors, and a pass whose vector outgrows the cache."""
 
@@ -70,6 +72,7 @@ class Hessians:
         self.time_kernel(kernel)
 
 
+@versioned
 class InnerSolvers:
     params = [
         "sparsa on l-bfgs",

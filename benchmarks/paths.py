@@ -5,7 +5,7 @@ import numpy as np
 import isqa
 from isqa.datasets.sources.synthetic import genes_like
 
-from .workloads import FULL
+from .workloads import FULL, versioned
 
 # Each with its loss, its response, its rows and columns in the race, and the size of its groups.
 MODELS = {
@@ -28,6 +28,7 @@ def whole_path(problem):
     return isqa.path(problem, count=100 if FULL else 30, ratio=0.05)
 
 
+@versioned
 class Models:
     params = (list(MODELS),)
     param_names = ("model",)

@@ -1,6 +1,7 @@
 """Two MPI ranks of one thread against one. As a program, this file is what each rank runs."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -39,6 +40,7 @@ def on_ranks(count, path):
 class TwoRanks:
     unit = "ratio"
     timeout = 900
+    version = "full" if os.environ.get("ISQA_BENCH_FULL") else "small"
 
     def setup_cache(self):
         from sklearn.datasets import dump_svmlight_file

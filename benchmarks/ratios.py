@@ -10,7 +10,7 @@ import scipy.sparse as sp
 import isqa
 from isqa.runtime.threads import even_bounds, in_parallel, thread_count
 
-from .workloads import WORKLOADS
+from .workloads import WORKLOADS, versioned
 
 
 def best_times(*functions, rounds=7):
@@ -55,6 +55,7 @@ def peak_bytes(data):
     return held + peak, held
 
 
+@versioned
 class Ratios:
     params = ["text", "dense"]
     param_names = ("workload",)

@@ -10,7 +10,7 @@ from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 import isqa
 
 from .ratios import best_times
-from .workloads import WORKLOADS
+from .workloads import WORKLOADS, versioned
 
 SCIKIT_LEARN = """
 import sys
@@ -48,6 +48,7 @@ def process_time_over_scikit_learn(path):
     )
 
 
+@versioned
 class Reading:
     unit = "ratio"
     timeout = 600

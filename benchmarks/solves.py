@@ -6,9 +6,10 @@ import numpy as np
 
 import isqa
 
-from .workloads import WORKLOADS
+from .workloads import WORKLOADS, versioned
 
 
+@versioned
 class Solve:
     params = (list(WORKLOADS), ["default", "line-search"])
     param_names = ("workload", "method")
@@ -33,6 +34,7 @@ class Solve:
     track_iterations.unit = "iterations"
 
 
+@versioned
 class OuterIteration:
     """Algorithm 1 at T = 30, against the SciPy and NumPy calls that one gradient needs."""
 

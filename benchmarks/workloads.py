@@ -1,5 +1,7 @@
 """Seeded data of three kinds, sized so that the whole suite takes minutes."""
 
+import hashlib
+import inspect
 import os
 
 import numpy as np
@@ -35,3 +37,10 @@ WORKLOADS = {
 
 def clicks():
     return click_like(5_000_000 if FULL else 50_000)
+
+
+def versioned(suite):
+    """Keep the histories of full and small workloads apart. An edit to a benchmark begins a new one."""
+    source = inspect.getsource(suite).encode()
+    suite.version = f"{'full' if FULL else 'small'}-{hashlib.sha256(source).hexdigest()[:12]}"
+    return suite
