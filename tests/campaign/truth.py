@@ -1,6 +1,7 @@
 """F in extended precision, and cvxpy's minimiser of it. Neither uses isqa's losses or penalties."""
 
 import warnings
+from fractions import Fraction
 
 import cvxpy as cp
 import numpy as np
@@ -17,10 +18,24 @@ def objective(case, x, intercept):
         value = model @ model / 2 - x.sum() + x @ x / (4 * WIDE(case.parameter))
         return (value if x.min() >= 0 else np.inf), 0
     counted, constant = case.weights > 0, 0
-    z, y, weights = (X @ x + intercept + case.offset)[counted], y[counted], case.weights[counted]
+    z, y, weights = (
+        (_predictions(X, x, intercept) + case.offset)[counted],
+        y[counted],
+        case.weights[counted],
+    )
     if case.loss == "poisson":
         constant = weights @ (y - y * np.log(np.where(y > 0, y, 1)))
     return weights @ _losses(case, z, y) + sum(_term(x, *term) for term in case.terms), constant
+
+
+def _predictions(X, x, intercept):
+    """A large intercept cancels against the columns' means, so their sum is made exactly."""
+    if not 1e4 < np.abs(intercept).max() < np.inf or not np.isfinite(x).all():
+        return X @ x + intercept
+    exact, centre = np.frompyfunc(Fraction, 1, 1), np.median(X, axis=0).astype(float)
+    shared = exact(centre) @ exact(x.astype(float)) + exact(np.asarray(intercept, float))
+    high = np.asarray(shared, float)
+    return (X - centre) @ x + high + np.asarray(shared - exact(high), float)
 
 
 def _losses(case, z, y):
