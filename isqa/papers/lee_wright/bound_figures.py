@@ -135,7 +135,8 @@ def eta_figure(eta: pd.DataFrame) -> Figure:
     figure, grid = style.panels(1, 2, sharey=True)
     left, right = grid[0]
     looks = {"hue": "T", "palette": style.ordered_colours(eta["T"].nunique()), "legend": False}
-    sns.boxplot(eta, x="T", y="eta", whis=(0, 100), saturation=1, linewidth=0.7, ax=left, **looks)
+    boxes = {"whis": (0, 100), "saturation": 1, "linewidth": 0.7, "medianprops": {"color": "0.7"}}
+    sns.boxplot(eta, x="T", y="eta", ax=left, **boxes, **looks)
     sns.lineplot(eta, x="iteration", y="running_median", estimator=None, ax=right, **looks)
     left.set(ylabel="measured η", ylim=(0, 1), xlabel="inner iterations T")
     right.set(xlabel="outer iteration")

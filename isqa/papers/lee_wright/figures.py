@@ -121,10 +121,7 @@ def _draw_times(points: pd.DataFrame, titles: dict[str, str]) -> Figure:
         axes.axhline(0.8, color="0.4", linestyle="--", linewidth=0.7)
         axes.set(xscale="log", xlabel="relative error", ylim=(0, None))
         axes.xaxis.set_minor_formatter("")
-        axes.update_datalim(
-            [(10.0 ** math.floor(math.log10(own["relative_error"].min())), 1)], updatey=False
-        )
-        axes.invert_xaxis()
+        axes.set_xlim(1, 10.0 ** math.floor(math.log10(own["relative_error"].min())))
     for axes in grid.flat[len(titles) :]:
         axes.set_axis_off()
     for axes in grid[:, 0]:
