@@ -4,7 +4,7 @@
 datasets:
   a9a: {catalogue: a9a, optional: true, figures: [1, 2, 3], seeds: 25, dual_seeds: 8}
   # A replicate of real text takes a minute.
-  rcv1-train: {catalogue: rcv1-train, optional: true, figures: [1, 2, 3], dual_seeds: 3}
+  rcv1-train: {catalogue: rcv1-train, optional: true, figures: [1, 2, 3]}
   text-like: {generator: articles_like, rows: 5000, vocabulary: 3000, figures: [1, 2, 3], seeds: 3}
   dense-like: {generator: dense_like, rows: 3000, features: 200, figures: [2, 3], dual_seeds: 3}
   digits: {bundled: digits, figures: [2, 3], dual_seeds: 3}
