@@ -39,7 +39,8 @@ def _unasked(rows: Rows) -> Iterator[Picture]:
     views += [
         ("seconds", y) for y in dict.fromkeys([*rows.tables.study["metrics"], "stationarity"])
     ]
-    yield from (profile_picture(rows, kind) for kind in COSTS)
+    profiles = (profile_picture(rows, kind) for kind in COSTS)
+    yield from (profile for profile in profiles if len(profile.points))
     for case, runs in islice(groups_of(rows.iterations, CASE).items(), MOST_CASES):
         for x, y in views:
             if y in runs and len(runs.dropna(subset=[x, y])):

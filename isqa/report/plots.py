@@ -11,7 +11,6 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
 from isqa.report import style
 from isqa.report.charts import Chart, Curve
@@ -89,10 +88,7 @@ def _panel(axes: Axes, chart: Chart, x: str, curves: list[Curve]) -> None:
 
 def _scale(axes: Axes, chart: Chart, x: str, points: pd.DataFrame) -> None:
     if chart.scale("x", x) == "log":
-        axes.set_xscale("log")
-        if points[x].max() < 100 * points[x].min():  # The usual labels would overlap.
-            axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
-            axes.xaxis.minorticks_off()
+        style.logarithmic_x(axes, points[x])
     elif pd.api.types.is_numeric_dtype(points[x]):
         axes.locator_params(axis="x", nbins=5, integer=x in ("iteration", "T"))
     if chart.scale("y", chart.y) == "log":

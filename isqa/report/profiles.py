@@ -4,7 +4,6 @@ from functools import partial
 
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from isqa.report import style
 from isqa.report.picture import Picture
@@ -42,8 +41,6 @@ def _draw(points: pd.DataFrame, kind: str, looks: style.Looks) -> Figure:
     style.legend_below(figure, {style.literal(name): look for name, look in looks.items()})
     for name, own in points.groupby("curve", sort=False):
         axes.step(own[kind], own["share"], where="post", **looks[name])
-    axes.set(xscale="log", xlabel=COSTS[kind], ylabel="share solved", ylim=(-0.03, 1.03))
-    if kind == "ratio":
-        axes.set_xscale("log", base=2)
-        axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+    axes.set(xlabel=COSTS[kind], ylabel="share solved", ylim=(-0.03, 1.03))
+    style.logarithmic_x(axes, points[kind])
     return figure

@@ -14,6 +14,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 PAGE_WIDTH = 7.0  # Inches: the text width of a two-column journal.
 COLUMN_WIDTH = 3.4
@@ -92,6 +93,13 @@ def distinct_colours(count: int) -> list[Any]:
     palette = sns.color_palette("colorblind")
     few = [palette[k] for k in (3, 0, 2, 4, 1, 9, 5, 7, 8, 6)]
     return few[:count] if count <= len(few) else list(sns.color_palette("husl", count))
+
+
+def logarithmic_x(axes: Axes, values: Any) -> None:
+    axes.set_xscale("log")
+    if values.max() < 100 * values.min():  # The usual labels would overlap.
+        axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
+        axes.xaxis.minorticks_off()
 
 
 def drop_minor_ticks(figure: Figure) -> None:
