@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from isqa._version import __version__
-from isqa.cli import data, fit, study, table, verify
+from isqa.cli import compiling, data, fit, study, table, verify
 from isqa.runtime.exits import status_of
 from isqa.runtime.jit import announce_compiling
 
@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="isqa", epilog=__doc__)
     parser.add_argument("--version", action="version", version=f"isqa {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (table, fit, study, verify, data):
+    for module in (table, fit, study, verify, data, compiling):
         module.add_commands(commands)
     arguments = parser.parse_args(argv)
 

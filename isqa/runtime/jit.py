@@ -23,7 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without numba's runtime a kernel cannot allocate, and counts no references in its loops.
 # No option assumes finite values, so NaN and infinity still propagate.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _REORDERED = {"contract", "reassoc", "nsz"}
 
 
@@ -42,9 +42,24 @@ def _compile(function: Function, **options: Any) -> Function:
     return cast(Function, compiled)
 
 
+def keeps_kernels() -> bool:
+    """Whether there is a folder that compiled code can be written to."""
+    try:
+        numba.njit(cache=True)(clock)
+    except RuntimeError:
+        return False
+    return True
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use and keep on disk. Sums may be reordered, so that loops vectorise."""
     return _compile(function, fastmath=_REORDERED)
+
+
+def subroutine(function: Function) -> Function:
+    """A kernel that only kernels may call. Without an entry from Python, it compiles much faster."""
+    options = {**_OPTIONS, "fastmath": _REORDERED, "no_cpython_wrapper": True}
+    return cast(Function, numba.extending.register_jitable(**options)(function))
 
 
 def inlined(function: Function) -> Function:

@@ -17,7 +17,7 @@ from isqa.linalg.descent.separable import L2, LOWER, UPPER
 from isqa.method.line import ROUNDING
 from isqa.method.step import Backtracking
 from isqa.problems.smooth.linear import LinearModel
-from isqa.runtime.jit import inlined, kernel
+from isqa.runtime.jit import kernel, subroutine
 from isqa.tuned import estimate
 from isqa.tuned.costs import renewal_ratio
 from isqa.tuned.curvature.kept_newton import allowed_drift, drift_beyond, is_slow, probed_stride
@@ -138,63 +138,62 @@ def _follow(
     most: int,
     course: Course,
 ) -> int:
-    points, counts = work.points, work.counts
+    """The outer loop at each weight in turn. Return how many have slopes to offer."""
+    here, base, new = work.points[_HERE], work.points[_BASE], work.points[_NEW]
+    size, rules, counts = len(work.columns), work.rules, work.counts
     counts[_RECORDS] = counts[_READ] = 0
     for row in range(TRAIL - known, TRAIL):
-        _evaluate(work, points[row])
+        _evaluate(work, work.points[row])
     for k in range(weights.size):
-        for j in range(work.psi.shape[1]):
-            for row in range(L2 + 1):
-                work.psi[row, j] = weights[k] * work.unit[row, j]
-            # The factor holds ψ's curvature too.
-            counts[_FACTORISED] *= work.unit[L2, j] == 0.0
-        for i in range(points.shape[1]):
-            points[_BASE, i] = 0.0
-            for row in range(TRAIL):
-                points[_BASE, i] += shares[k, row] * points[row, i]
-        for row in range(_HERE):
-            _copy(points[row + 1], points[row])
-        if not _solve(work, k, shares[k, _HERE - 1] != 0.0, tol, most, course):
+        _begin(work, weights[k], shares[k])
+        _record(work, k, np.nan, False, course)
+        predicted, last = shares[k, _HERE - 1] != 0.0, 0.0
+        for _ in range(min(most, len(course.records) - counts[_RECORDS] - 1)):
+            renewed = _renewed(work)
+            if renewed and _has_lost_rows(work):
+                counts[_FRESH] = 0
+                return k
+            _move_into_the_box(work)
+            value, delta = _minimise(work)
+            if value == 0.0 and not predicted:
+                _copy(_arrays(work, here)[3], course.slopes[k])
+                break
+            _evaluate(work, new)
+            change = new[-1] - here[-1] + separable.change(work.psi, here[:size], new[:size])
+            wanted = 0.0 if predicted else rules.gamma * delta
+            if not (value <= 0.0 and change < wanted + ROUNDING * abs(here[-1])):
+                return k
+            counts[_FRESH] = not is_slow(-value, 0.0 if renewed else last, rules.rate)
+            last, predicted = 0.0 if predicted else -value, False
+            _copy(new, here)
+            allowed = estimate.allowed(
+                tol, _record(work, k, value, renewed, course), rules.constant
+            )
+            if _is_near(work, allowed, course.slopes[k]):
+                break
+            _copy(here, base)
+        else:
             return k
     return weights.size
 
 
-@kernel
-def _solve(work: Workspace, k: int, predicted: bool, tol: float, most: int, course: Course) -> bool:
-    """The outer loop at one weight. Return whether it has slopes to offer."""
-    here, base, new = work.points[_HERE], work.points[_BASE], work.points[_NEW]
-    size, rules, last = len(work.columns), work.rules, 0.0
-    for iteration in range(most + 1):
-        if work.counts[_RECORDS] == len(course.records):
-            return False
-        if iteration == 0:
-            _record(work, k, np.nan, False, course)
-            continue
-        renewed = _renewed(work)
-        if renewed and _has_lost_rows(work):
-            work.counts[_FRESH] = 0
-            return False
-        _move_into_the_box(work)
-        value, delta = _minimise(work)
-        if not (predicted or value < 0.0):
-            _copy(_arrays(work, here)[3], course.slopes[k])
-            return value == 0.0
-        _evaluate(work, new)
-        change = new[-1] - here[-1] + separable.change(work.psi, here[:size], new[:size])
-        wanted = 0.0 if predicted else rules.gamma * delta
-        if not (value <= 0.0 and change < wanted + ROUNDING * abs(here[-1])):
-            return False
-        work.counts[_FRESH] = not is_slow(-value, 0.0 if renewed else last, rules.rate)
-        last, predicted = 0.0 if predicted else -value, False
-        _copy(new, here)
-        net_value = _record(work, k, value, renewed, course)
-        if _is_near(work, estimate.allowed(tol, net_value, rules.constant), course.slopes[k]):
-            return True
-        _copy(here, base)
-    return False
+@subroutine
+def _begin(work: Workspace, weight: float, shares: Vector) -> None:
+    """Scale ψ, extrapolate the base, and move the trail on."""
+    points = work.points
+    for j in range(work.psi.shape[1]):
+        for row in range(L2 + 1):
+            work.psi[row, j] = weight * work.unit[row, j]
+        work.counts[_FACTORISED] *= work.unit[L2, j] == 0.0  # The factor holds ψ's curvature too.
+    for i in range(points.shape[1]):
+        points[_BASE, i] = 0.0
+        for row in range(TRAIL):
+            points[_BASE, i] += shares[row] * points[row, i]
+    for row in range(_HERE):
+        _copy(points[row + 1], points[row])
 
 
-@inlined
+@subroutine
 def _arrays(work: Workspace, point: Vector) -> tuple[Vector, Vector, Vector, Vector, Vector]:
     size, height = work.columns.shape
     rest = point[2 * size :]
@@ -202,13 +201,13 @@ def _arrays(work: Workspace, point: Vector) -> tuple[Vector, Vector, Vector, Vec
     return point[:size], point[size : 2 * size], by_rows[0], by_rows[1], by_rows[2]
 
 
-@kernel
+@subroutine
 def _copy(source: Vector, target: Vector) -> None:
     for i in range(source.size):
         target[i] = source[i]
 
 
-@kernel
+@subroutine
 def _evaluate(work: Workspace, point: Vector) -> None:
     x, gradient, z, slopes, curvatures = _arrays(work, point)
     kind, parameter, y, w = work.loss
@@ -220,7 +219,7 @@ def _evaluate(work: Workspace, point: Vector) -> None:
     work.counts[_READ] += work.columns.size
 
 
-@kernel
+@subroutine
 def _record(work: Workspace, k: int, value: float, renewed: bool, course: Course) -> float:
     """Return F without its constant."""
     here, size, counts = work.points[_HERE], len(work.columns), work.counts
@@ -236,7 +235,7 @@ def _record(work: Workspace, k: int, value: float, renewed: bool, course: Course
     return net_value
 
 
-@kernel
+@subroutine
 def _renewed(work: Workspace) -> bool:
     """Begin a new H if the old one has drifted or was slow. It is formed as it is needed."""
     now, pivots, counts = _arrays(work, work.points[_HERE])[4], work.pivots, work.counts
@@ -250,7 +249,7 @@ def _renewed(work: Workspace) -> bool:
     return True
 
 
-@kernel
+@subroutine
 def _has_lost_rows(work: Workspace) -> bool:
     kept, weights, total, weight = work.pivots.kept, work.loss.weights, 0.0, 0.0
     for i in range(kept.size):
@@ -261,7 +260,7 @@ def _has_lost_rows(work: Workspace) -> bool:
     return lost > 0
 
 
-@kernel
+@subroutine
 def _move_into_the_box(work: Workspace) -> None:
     """An extrapolated base may lie outside. Its other arrays follow the quadratic model."""
     (x, gradient, z, slopes, _), moved = _arrays(work, work.points[_BASE]), False
@@ -276,7 +275,7 @@ def _move_into_the_box(work: Workspace) -> None:
         range_dots(work.columns, 0, x.size, slopes, 0.0, gradient)
 
 
-@kernel
+@subroutine
 def _extend(work: Workspace, size: int) -> None:
     """Form H on the coordinates that have been listed, up to this `size`."""
     pivots, old = work.pivots, work.counts[_HELD]
@@ -301,12 +300,13 @@ def _extend(work: Workspace, size: int) -> None:
     work.counts[_READ] += size * pivots.kept.size * (size > old)
 
 
-@kernel
+@subroutine
 def _minimise(work: Workspace) -> tuple[float, float]:
     """Solve the subproblem at the base, for the new x. Return Q and Δ, or NaN if too much changes."""
     pivots, counts, rules, psi = work.pivots, work.counts, work.rules, work.psi
     x, gradient, _, _, _ = _arrays(work, work.points[_BASE])
     if changes_much(psi, x, gradient, rules.first_pivots, rules.pivoted_share):
+        _copy(x, work.points[_NEW])
         return np.nan, np.nan
     new = pivots.at[counts[_HELD] :]
     joining = list_joining(psi, x, gradient, pivots.lacking, rules.spare_pivots, new)
@@ -330,7 +330,7 @@ def _minimise(work: Workspace) -> tuple[float, float]:
     return value, delta
 
 
-@kernel
+@subroutine
 def _is_near(work: Workspace, allowed: float, offered: Vector) -> bool:
     """Write the slopes to offer, and return whether their gap is likely to be `allowed`."""
     pivots, here = work.pivots, work.points[_HERE]

@@ -9,7 +9,7 @@ import numpy as np
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.descent.separable import L1, L2, LOWER, UPPER
 from isqa.linalg.operators.systems import RIDGES, cholesky
-from isqa.runtime.jit import inlined, kernel
+from isqa.runtime.jit import inlined, kernel, subroutine
 
 
 def face_minimum(H: Array, psi: Array, x: Vector, slope: Vector) -> Vector:
@@ -71,7 +71,7 @@ def descend(
             return
 
 
-@kernel
+@subroutine
 def _solve_with(root: Array, gradient: Vector, step: Vector) -> None:
     """step = −H⁻¹·gradient"""
     for i in range(step.size):
@@ -88,7 +88,7 @@ def _solve_with(root: Array, gradient: Vector, step: Vector) -> None:
         step[i] = (step[i] - total) / root[i, i]
 
 
-@kernel
+@subroutine
 def remove(root: Array, size: int, gone: int) -> None:
     """Turn coordinate `gone` into a row and column of the identity, by Givens rotations."""
     for i in range(gone + 1, size):

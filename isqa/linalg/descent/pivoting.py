@@ -18,7 +18,7 @@ from isqa.linalg.descent.separable import (
 )
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import RIDGES, cholesky
-from isqa.runtime.jit import kernel
+from isqa.runtime.jit import kernel, subroutine
 
 _ROOM = 1.3  # Arrays are allocated this many times as long as is needed, and some more.
 SPARE = 24
@@ -145,7 +145,7 @@ def pivot(
     return size, change
 
 
-@kernel
+@subroutine
 def _dot(row: Vector, v: Vector) -> float:
     total = 0.0
     for k in range(v.size):
@@ -153,7 +153,7 @@ def _dot(row: Vector, v: Vector) -> float:
     return total
 
 
-@kernel
+@subroutine
 def _choose_face(
     root: Array,
     held: Indices,
@@ -186,7 +186,7 @@ def _choose_face(
     return size, size - old
 
 
-@kernel
+@subroutine
 def _append(H: Array, root: Array, held: Indices, old: int, size: int, psi: Array) -> None:
     """Extend the factor to the positions from `old` on. Their rows below the diagonal are scratch."""
     for b in range(old, size):

@@ -1,0 +1,90 @@
+"""Compiling kernels ahead of their first use, by fitting small problems of each kind."""
+
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from isqa.datasets.readers.load import load
+from isqa.datasets.sources.synthetic import dense_like, genes_like, text_like
+from isqa.method.presets import PRESETS
+from isqa.problems.named import PROBLEMS
+from isqa.problems.problem import Problem, l1_logistic
+from isqa.problems.regularizers.norms import GroupL2
+from isqa.problems.regularizers.separable import L1
+from isqa.problems.smooth.losses import LeastSquares, Logistic
+from isqa.problems.smooth.multinomial import MultinomialLogistic
+from isqa.solving.path import path
+from isqa.solving.solve import solve
+
+Job = Callable[[], object]
+
+
+def run(jobs: list[Job], shown: Callable[[list[Job]], Any] = iter) -> None:
+    with warnings.catch_warnings(action="ignore"):
+        for job in shown(jobs):
+            job()
+
+
+def common() -> list[Job]:
+    """What `isqa fit` and `isqa solve` need on most files. An install runs these."""
+    (dense, classes), (text, y) = genes_like(300, 0, 60, "multinomial"), text_like(1500, 0, 3000)
+    tall, narrow = np.tile(dense[:, :8], (100, 1)), text[:, :100]
+    dated = dense + 2000 * (np.arange(60) == 0)  # A column with a large mean is centred.
+    return [
+        _read,
+        partial(_path, MultinomialLogistic, dense, classes),
+        *(partial(_path, Logistic, X, classes > 1) for X in (dense, dated)),
+        partial(_path, Logistic, tall, np.tile(classes > 1, 100)),
+        partial(_path, Logistic, narrow, y),
+        *(partial(_solve, X, y) for X in (narrow.sign(), narrow, text)),
+    ]
+
+
+def everything() -> list[Job]:
+    """Each method and model, on each way to store X."""
+    return [*common(), *(job for X, y in _layouts() for job in _jobs_on(X, y))]
+
+
+def _layouts() -> Iterator[tuple[Any, Any]]:
+    dense, y = dense_like(3000, features=500)
+    yield from ((dense.astype(kind), y) for kind in (np.float64, np.float32))
+    for vocabulary in (3000, 70_000):  # Wide data has longer indices.
+        text, y = text_like(4000, vocabulary=vocabulary)
+        yield from ((X, y) for X in (text, text.astype(np.float32), text.sign()))
+
+
+def _jobs_on(X: Any, y: Any) -> Iterator[Job]:
+    classes, narrow = (y > 0) + np.arange(y.size) % 2, X[:, :40]
+    yield from (partial(_solve, each, y) for each in (X, narrow))
+    for problem in (make(X, y) for make in PROBLEMS.values()):
+        for method in (preset for preset in PRESETS.values() if not preset.refusal(problem)):
+            yield partial(solve, problem, method, max_iter=3)
+    yield from (partial(_path, Logistic, each, y) for each in (X, narrow))
+    yield partial(_path, MultinomialLogistic, narrow, classes)
+    yield partial(_path, LeastSquares, narrow, y)
+    yield partial(_path, Logistic, narrow, y, GroupL2(np.arange(40).reshape(-1, 10).tolist()))
+
+
+def _read() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "sample.svm")).write_text("1 1:0.5\n-1 2:1\n", "ascii")
+        load(file)
+
+
+def _solve(X: Any, y: Any) -> None:
+    problem = l1_logistic(X, y, C=4)
+    solve(problem)
+    problem.f.at(x := np.ones(problem.size)).hessian() @ x  # A slow proof needs this product.
+
+
+def _path(loss: Any, X: Any, y: Any, psi: Any = None) -> None:
+    """With what else a cross-validated estimator does. Those need more than an install has."""
+    f = loss(X, y, intercept=True)
+    f.data.deviations(f.weights / f.weights.sum())
+    found = path(Problem(f, psi := psi or L1()), count=20, ratio=0.1)
+    solve(Problem(f, found.weights[-1] * psi), x0=found.results[-1], tol=0, max_iter=100)
