@@ -74,7 +74,8 @@ properties:
     minItems: 1
     items:
       enum: [liblinear, liblinear-primal, liblinear-dual, scikit-learn, scikit-learn-gram,
-             glmnet, glmnet-10, adelie, adelie-10, cyanure, glum, skglm, celer]
+             glmnet, glmnet-10, adelie, adelie-strong, adelie-loose, adelie-strong-loose, adelie-10,
+             cyanure, glum, skglm, celer]
   metrics:
     description: Columns to add, each a built-in metric or `file.py:function`.
     type: object

@@ -20,6 +20,7 @@ datasets:
   traits: {generator: genes_like, rows: 500, features: 5000, response: lasso}
   counts: {generator: genes_like, rows: 2000, features: 1000, response: poisson}
   groups: {generator: genes_like, rows: 500, features: 5000, response: group}
+  tall-groups: {generator: genes_like, rows: 2000, features: 1000, response: group}
   classes: {generator: genes_like, rows: 1000, features: 1000, response: multinomial}
   text-like: {generator: text_like, rows: 200000}
   dense-like: {generator: dense_like, rows: 40000}
@@ -48,7 +49,8 @@ race:
   wide-traits: [*lasso-path, *lasso-cv]
   traits: [{name: least-squares, intercept: true, C_multiple: 10}]
   counts: [{name: poisson, intercept: true, path: {ratio: 0.01}}]
-  groups: [{name: least-squares, regularizer: {group-l2: {size: 10}}, intercept: true, path: {ratio: 0.01}}]
+  groups: &groups [{name: least-squares, regularizer: {group-l2: {size: 10}}, intercept: true, path: {ratio: 0.01}}]
+  tall-groups: *groups
   classes: [{name: multinomial, intercept: true, path: {ratio: 0.05}}]
   text-like: &large
     - {name: l1-logistic}

@@ -48,6 +48,7 @@ _GLMNET, _ADELIE = (
     (*_LOGISTIC, *_LASSO, POISSON, MULTINOMIAL),
     (*_LOGISTIC, *_LASSO, POISSON, GROUPS),
 )
+_ADELIES = ("adelie", "adelie-strong", "adelie-loose", "adelie-strong-loose")
 _EVERY = (*_GLMNET, DUAL, GROUPS)
 PEERS = {
     OURS: Peer("isqa-opt", _EVERY, _EVERY),
@@ -59,7 +60,7 @@ PEERS = {
     "scikit-learn-gram": Peer("scikit-learn", _LASSO, _LASSO),
     "glmnet": Peer("glmstar", _GLMNET, _GLMNET),
     "glmnet-10": Peer("glmstar", _GLMNET),
-    "adelie": Peer("adelie", _ADELIE, _ADELIE),
+    **dict.fromkeys(_ADELIES, Peer("adelie", _ADELIE, _ADELIE)),
     "adelie-10": Peer("adelie", _ADELIE),
     "glum": Peer("glum", _LOGISTIC),
     "skglm": Peer("skglm", (*_LOGISTIC, *_LASSO), _LASSO),
@@ -69,6 +70,7 @@ _CROSS_VALIDATED = {
     OURS: (CLASSIFIER, SQUARES),
     "glmnet": (CLASSIFIER, SQUARES),
     "scikit-learn": (SQUARES,),
+    **dict.fromkeys(_ADELIES, (CLASSIFIER, SQUARES)),
 }
 
 

@@ -16,7 +16,7 @@ def serve() -> None:
     os.dup2(2, 1)  # Whatever adelie prints must not mix with them.
     import adelie
 
-    data, shape, family, intercept, y, lambdas, starts = pickle.load(sys.stdin.buffer)
+    data, shape, family, intercept, folds, y, lambdas, starts = pickle.load(sys.stdin.buffer)
     X: Any
     if isinstance(data, bytes):
         X = np.frombuffer(data).reshape(shape, order="F").copy("F")
@@ -27,12 +27,19 @@ def serve() -> None:
     y, answer = np.array(y, np.float64), None
     while True:
         answers.write(pickle.dumps(answer))
-        tol, threads = pickle.load(sys.stdin.buffer)
+        tol, irls_tol, rule, threads = pickle.load(sys.stdin.buffer)
         matrix = (adelie.matrix.sparse if sp.issparse(X) else adelie.matrix.dense)(
             X, n_threads=threads
         )
-        began, loss = time.perf_counter(), getattr(adelie.glm, family)(y)
-        state = adelie.grpnet(matrix, loss, tol=tol, irls_tol=tol, n_threads=threads, **options)
+        options |= {"tol": tol, "irls_tol": irls_tol, "screen_rule": rule, "n_threads": threads}
+        began, loss = time.perf_counter(), getattr(adelie.glm, family)
+        for fold in range(folds):  # As in its `cv_grpnet`, held-out rows get the weight 0.
+            test = np.arange(len(y)) % folds == fold
+            state = adelie.grpnet(matrix, loss(y, weights=~test / np.sum(~test)), **options)
+            held_out, predictions = loss(y[test]), X[test] @ state.betas.toarray().T
+            for z in np.ascontiguousarray((predictions + state.intercepts).T):
+                held_out.loss(z)
+        state = adelie.grpnet(matrix, loss(y), **options)
         seconds, arrays = time.perf_counter() - began, (state.betas.toarray(), state.intercepts)
         answer = seconds, len(arrays[0]), *(np.asarray(a, np.float64).tobytes() for a in arrays)
 

@@ -14,7 +14,14 @@ import scipy.sparse as sp
 from isqa._types import Indices
 from isqa.study.config.outside import OURS
 from isqa.study.config.problems import CLASSIFIER, Instance
-from isqa.study.running.path_peers import Model, Timed, blas_threads, by_columns, glmnet_path
+from isqa.study.running.path_peers import (
+    ADELIE,
+    Model,
+    Timed,
+    blas_threads,
+    by_columns,
+    glmnet_path,
+)
 from isqa.study.running.peers import MANY, Fit, lasso_path
 
 
@@ -85,4 +92,5 @@ CROSS_VALIDATED: dict[str, Callable[[Instance, int], Fit]] = {
     OURS: _ours,
     "glmnet": _glmnet,
     "scikit-learn": _scikit_learn,
+    **ADELIE,
 }

@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import weakref
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -82,13 +83,17 @@ def glmnet(steps: int, instance: Instance, threads: int) -> Callable[[float], An
     model, X = Model.of(instance, steps), by_columns(instance.X)
 
     def fit(tol: float) -> Timed:
-        began, found = perf_counter(), glmnet_path(X, model, tol)
+        from glmnet.base import Design
+
+        # Each fit would begin with this copy of X, which is no part of the solver.
+        design = Design(X, np.ones(X.shape[0]), standardize=False, intercept=False)
+        began, found = perf_counter(), glmnet_path(X, model, tol, design)
         return Timed(perf_counter() - began, model.flat(*found))
 
     return fit
 
 
-def glmnet_path(X: Any, model: Model, tol: float) -> tuple[Array, Array]:
+def glmnet_path(X: Any, model: Model, tol: float, design: Any = None) -> tuple[Array, Array]:
     """The coefficients and the intercepts."""
     import glmnet
     from glmnet.paths.fastnet import FastNetControl
@@ -99,12 +104,20 @@ def glmnet_path(X: Any, model: Model, tol: float) -> tuple[Array, Array]:
     # With its usual `fdev` and `devmax`, it ends a path early.
     control = FastNetControl(thresh=tol, fdev=0, devmax=1, maxit=_MANY)
     options = {"lambda_values": model.lambdas, "fit_intercept": model.intercept}
-    fitted = kind(standardize=False, control=control, **options).fit(X, y)
+    fitted = kind(standardize=False, control=control, **options)
+    if design is not None:
+        fitted.design_ = design
+    fitted.fit(X, y)
     return fitted.coefs_, fitted.intercepts_
 
 
-def adelie(steps: int, instance: Instance, threads: int) -> Callable[[float], Any]:
-    """It needs NumPy 1, so it runs in a Python of its own. Only lists and bytes pass between them."""
+def adelie(
+    instance: Instance, threads: int, steps: int = 1, rule: str = "pivot", slack: float = 1.0
+) -> Callable[[float], Any]:
+    """It needs NumPy 1, so it runs in a Python of its own. Only lists and bytes pass between them.
+
+    `rule` is its `screen_rule`, and its `irls_tol` is `slack` times the tolerance.
+    """
     model, X, psi = Model.of(instance, steps), by_columns(instance.X), instance.problem.penalty
     starts = np.arange(X.shape[1])
     if isinstance(psi, GroupPenalty):
@@ -124,14 +137,23 @@ def adelie(steps: int, instance: Instance, threads: int) -> Callable[[float], An
             raise RuntimeError(f"adelie ended with status {server.wait()}") from None
 
     def fit(tol: float) -> Timed:
-        seconds, count, *arrays = ask((tol, blas_threads()))
+        seconds, count, *arrays = ask((tol, slack * tol, rule, blas_threads()))
         return Timed(seconds, model.flat(*(np.frombuffer(a).reshape(count, -1) for a in arrays)))
 
     weakref.finalize(fit, server.communicate)
     data = sparse or X.tobytes("F")
     lists = (array.tolist() for array in (model.y, model.lambdas, starts))
-    ask((data, X.shape, model.family, model.intercept, *lists))
+    ask((data, X.shape, model.family, model.intercept, instance.entry.get("folds", 0), *lists))
     return fit
+
+
+ADELIE: dict[str, Callable[[Instance, int], Callable[[float], Any]]] = {
+    "adelie": adelie,
+    "adelie-strong": partial(adelie, rule="strong"),
+    "adelie-loose": partial(adelie, slack=100),
+    "adelie-strong-loose": partial(adelie, rule="strong", slack=100),
+    "adelie-10": partial(adelie, steps=10),
+}
 
 
 def blas_threads() -> int:

@@ -19,7 +19,7 @@ from isqa.solving.solve import solve
 from isqa.study.config.outside import OURS
 from isqa.study.config.problems import CLASSIFIER, Instance
 from isqa.study.running.judge import RefusedError
-from isqa.study.running.path_peers import adelie, by_columns, glmnet
+from isqa.study.running.path_peers import ADELIE, by_columns, glmnet
 
 Fit = Callable[..., Any]  # From `tol` to an array or a fitted estimator.
 _MOST_DENSE = 250_000_000  # Entries of a dense copy of sparse data, which then takes 2 GB.
@@ -158,8 +158,7 @@ ADAPTERS: dict[str, Callable[[Instance, int], Fit]] = {
     "scikit-learn-gram": lasso_path,
     "glmnet": partial(glmnet, 1),
     "glmnet-10": partial(glmnet, 10),
-    "adelie": partial(adelie, 1),
-    "adelie-10": partial(adelie, 10),
+    **ADELIE,
     "glum": _glum,
     "skglm": _skglm,
     "celer": _celer,
