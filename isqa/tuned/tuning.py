@@ -38,6 +38,7 @@ class Tuning:
 
     # LazyNewton: when to form which Hessian. Costs are in outer iterations.
     affordable: float = 8.0  # The exact Hessian is used from the start if it costs no more.
+    exact_uses: int = 4  # Its later uses that count towards that, once another form is in use.
     drift_cost: float = 15.0  # Of row weights that have changed by their own size.
     factor_error: float = 1.0  # The drift that is no worse than reducing H to factors.
     good_rate: float = 0.2  # An iteration that shrinks |Q| by less is partly wasted.
@@ -45,9 +46,7 @@ class Tuning:
     waste_repeats: float = 3.0  # How often the waste so far will recur without a better H.
     stale_after: float = 0.9  # Wasted iterations that pay for a new diagonal.
     wide: int = 2  # Columns for each row, from which a diagonal says nothing.
-    cached_rows: int = (
-        100_000  # Up to so many, a copy by columns is fast, and one column a row is wide.
-    )
+    cached_rows: int = 100_000  # With fewer, a copy by columns is fast, and less is wide.
     light_rows: float = (
         0.1  # Far from x*, rows below this share of the mean curvature are left out.
     )

@@ -49,7 +49,7 @@ def first_form(data: Matrix) -> Form:
     ):
         return Form(height, rough)
     if data.sparse:  # With few rows for so many columns, a diagonal says nothing.
-        wide = columns.size > height * (1 if height <= TUNING.cached_rows else TUNING.wide)
+        wide = columns.size > height * min(1 + height / TUNING.cached_rows, TUNING.wide)
         return Form(height) if wide and exact < math.inf else _CENTRED
     sample = Form(_more_rows(data, columns, 0), rough)
     factors = Form(max(TUNING.rows_per_factor * TUNING.rank, height // 20), True, TUNING.rank)
@@ -115,9 +115,9 @@ def _by_cost(point: LinearPoint, state: History, columns: Indices) -> Form | Non
         # A sparse sample misses rare columns, and a quadratic's exact Hessian is formed only once.
         if data.sparse and (point.term.quadratic or not gram_pays(data, better.rows, columns)):
             better = exact
-        if (better == exact or not data.sparse) and sum(
-            cost(exact)
-        ) <= TUNING.affordable * iteration:
+        forming, each_use = cost(exact)
+        affordable = forming + TUNING.exact_uses * each_use <= TUNING.affordable * iteration
+        if (better == exact or not data.sparse) and affordable:
             return exact
     drift = 0.0 if point.term.quadratic else _drift(data, state.curvatures, point.curvatures)
     if form.rank:
