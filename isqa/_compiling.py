@@ -33,13 +33,12 @@ def run(jobs: list[Job], shown: Callable[[list[Job]], Any] = iter) -> None:
 def common() -> list[Job]:
     """What `isqa fit` and `isqa solve` need on most files. An install runs these."""
     (dense, classes), (text, y) = genes_like(300, 0, 60, "multinomial"), text_like(1500, 0, 3000)
-    tall, narrow = np.tile(dense[:, :8], (100, 1)), text[:, :100]
+    narrow = text[:, :100]
     dated = dense + 2000 * (np.arange(60) == 0)  # A column with a large mean is centred.
     return [
         _read,
         partial(_path, MultinomialLogistic, dense, classes),
         *(partial(_path, Logistic, X, classes > 1) for X in (dense, dated)),
-        partial(_path, Logistic, tall, np.tile(classes > 1, 100)),
         partial(_path, Logistic, narrow, y),
         *(partial(_solve, X, y) for X in (narrow.sign(), narrow, text)),
     ]

@@ -26,8 +26,7 @@ from isqa.solving.run import row_of
 from isqa.solving.solve import Options
 from isqa.tuned import estimate
 from isqa.tuned.costs import is_small
-from isqa.tuned.curvature.damping import has_lost_rows
-from isqa.tuned.curvature.kept_newton import made_at
+from isqa.tuned.curvature.kept_newton import has_lost_rows, made_at
 from isqa.tuned.default import PIVOTING, path_method
 from isqa.tuned.prediction import AHEAD, Ahead, lagrange_shares, was_predicted
 from isqa.tuned.screening import Part, parts_of

@@ -71,36 +71,14 @@ def parts_of(problem: Problem) -> tuple[DataTerm, Screenable]:
 
 
 class Screen:
-    """Chooses the columns for these `weights` of a `problem` that `can_be_screened`.
-
-    `whole` has the columns that can ever be used, and every other part is a part of that one.
-    """
+    """Chooses the columns for these `weights` of a `problem` that `can_be_screened`."""
 
     def __init__(self, problem: Problem, weights: Vector) -> None:
-        f, psi = parts_of(problem)
+        f, self._psi = parts_of(problem)
         self.compressed = type(f) is LeastSquares and compression_pays(f.data, weights.size)
-        if self.compressed:
-            f = Compressed(cast(LeastSquares, f))
+        self._f = Compressed(cast(LeastSquares, f)) if self.compressed else f
         self._width, self._each = f.shape[0], math.prod(f.shape[1:])
-        self.whole = Part(f, psi, np.arange(self._width), np.arange(problem.size))
         self._part: Part | None = None
-        if f.data.sparse and weights.size > TUNING.longest_stretch:
-            self._drop_the_rarest(weights.min(where=weights > 0, initial=np.inf))
-
-    def _drop_the_rarest(self, weight: float) -> None:
-        """Where a loss's slopes are bounded, no dual point can make a short column pull so hard."""
-        f = self.whole.f
-        if f.steepest == math.inf:
-            return
-        pulls = f.steepest * f.column_norms * np.sqrt(f.data.column_counts(f.weights))
-        pulls = np.repeat(pulls * (1 + 1e-9), self._each)
-        thresholds = np.maximum(self._thresholds(pulls), self._thresholds(-pulls))
-        columns = np.flatnonzero(thresholds >= weight)
-        if 0 < columns.size < TUNING.whole_share * self._width:
-            self.whole, self._width = self._on(columns, turned=False), columns.size
-
-    def is_whole(self, part: Part) -> bool:
-        return part.columns.size == self._width
 
     def stretch(self, last: Known, weights: Vector) -> int:
         """How many of the next `weights` are solved on one part, and then checked together."""
@@ -120,7 +98,7 @@ class Screen:
 
         After points have `failed` their proof, it is the last part and the columns that they lacked.
         """
-        if self._part and self.is_whole(self._part):
+        if self._part and self._part.columns.size == self._width:
             return self._part
         if failed:
             shares = [self._thresholds(each.pulls) / each.weight for each in failed]
@@ -128,9 +106,7 @@ class Screen:
             scores[self._part.columns if self._part else []] = np.inf
         else:
             scores = self._expected(trail, weight)
-        used = self.whole.psi.used(
-            self._inward(sum(np.abs(known.x) for known in (*trail, *failed)))
-        )
+        used = self._psi.used(np.abs([known.x for known in (*trail, *failed)]).max(axis=0))
         scores[used[: self._width * self._each].nonzero()[0] // self._each] = np.inf
         kept = int(np.count_nonzero(scores == np.inf))
         most = kept + max(kept, TUNING.first_columns)
@@ -143,13 +119,9 @@ class Screen:
             self._part = self._on(columns)
         return self._part
 
-    def _inward(self, v: Any) -> Vector:
-        at = self.whole.coordinates
-        return np.asarray(v if v.size == at.size else v[at])
-
     def _thresholds(self, v: Vector) -> Vector:
         """For each column, the least λ at which λψ holds it at zero, given v = −X′u."""
-        entries = self.whole.psi.thresholds(self._inward(v))[: self._width * self._each]
+        entries = self._psi.thresholds(v)[: self._width * self._each]
         if self._each > 1:
             entries = largest_in_rows(entries.reshape(self._width, -1))
         entries[np.isnan(entries)] = np.inf
@@ -168,15 +140,15 @@ class Screen:
         return (self._thresholds(pulls) + margin) / weight
 
     def _is_nearly_whole(self, columns: Indices) -> bool:
-        shares, enough = self.whole.f.data.column_shares, TUNING.whole_share
+        shares, enough = self._f.data.column_shares, TUNING.whole_share
         own, whole = (TUNING.row_entries + each.sum() for each in (shares[columns], shares))
         narrow = columns.size >= enough * self._width or self._width <= TUNING.first_columns
         return bool(narrow and own >= enough * whole)
 
-    def _on(self, columns: Indices, turned: bool = True) -> Part:
-        rows = np.append(columns, self._width) if self.whole.f.intercepts else columns
+    def _on(self, columns: Indices) -> Part:
+        rows = np.append(columns, self._width) if self._f.intercepts else columns
         coordinates = (rows[:, None] * self._each + np.arange(self._each)).ravel()
-        psi = self.whole.psi.restricted(coordinates)
-        labels = psi.h.labels[:: self._each] if turned and isinstance(psi, GroupPenalty) else None
-        f, rotation = self.whole.f.restricted(columns, labels)
-        return Part(f, psi, columns, self.whole.coordinates[coordinates], rotation)
+        psi = self._psi.restricted(coordinates)
+        labels = psi.h.labels[:: self._each] if isinstance(psi, GroupPenalty) else None
+        f, rotation = self._f.restricted(columns, labels)
+        return Part(f, psi, columns, coordinates, rotation)

@@ -78,8 +78,6 @@ class Tuning:
     factor_ridge: float = 1e-8  # For data of lower rank than is asked for.
     block_ridge: float = 0.01  # Of a block's lightest column, against a sample's noise.
     least_reweighting: float = 1e-3  # Of an outlier's curvature in reweighted least squares.
-    rare_damping: float = 0.1  # At the start, of a rare column's typical curvature.
-    damping_rows: int = 30  # A column with more entries is damped as if it had so many.
     violation_damping: float = 0.5  # Of each coordinate's violation, after a short step.
     violation_decay: float = 0.6  # Its factor in each later iteration. Lasting damping is slow.
     least_violation_damping: float = 0.01  # Less is not worth computing.
@@ -118,7 +116,6 @@ class Tuning:
     exact_drift: float = 0.1  # The same after exact solves, whose proof is less hurt by it.
     most_kept_drift: float = 0.4  # With more, steps overshoot.
     kept_rate: float = 2.0  # Times that drift, is the slowest rate that is put up with.
-    near: float = 0.01  # The distance from x* below which rare columns need no damping.
     rough_from: float = 1e7  # Multiplications for H, from which float32 saves time.
     first_pivots: int = 50  # Coordinates that may want to join at once,
     pivoted_share: float = 0.3  # with this share of the support. More are slow to leave again.

@@ -10,7 +10,6 @@ import numpy as np
 
 from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.linalg.data.matrix import Matrix
-from isqa.linalg.data.tiles import tiled
 from isqa.problems.smooth.centring import origin_of
 from isqa.problems.smooth.term import DualPoint, Point, SmoothTerm
 
@@ -21,7 +20,6 @@ class DataTerm(SmoothTerm):
     """f(x) = Σ wᵢ ℓ(aᵢ′x, yᵢ), where inf ℓ = 0 once the `constant` is taken out."""
 
     has_dual = True
-    steepest = math.inf  # No |ℓ′| is larger.
     attains_zero = True  # Or else ℓ only tends to 0, on some rows at least.
     data: Matrix
     weights: Vector
@@ -62,8 +60,6 @@ class DataTerm(SmoothTerm):
         part.shape = (columns.size, *self.shape[1:])
         if groups is not None:
             part.data, rotation = part.data.rotated(groups)
-        if len(self.shape) == 1:
-            part.data = tiled(part.data)
         for by_columns in ("column_norms", "column_squares", "entry_sizes"):
             vars(part).pop(by_columns, None)
         part.origin = part.units = None

@@ -37,7 +37,6 @@ class Logistic(BinaryLoss):
     """
 
     _kind = losses.LOGISTIC
-    steepest = 1.0
     attains_zero = False
 
     def conjugate(self, slopes: Vector) -> float:
@@ -100,7 +99,7 @@ class Huber(LeastSquares):
     def __init__(
         self, X: Any, y: Any, delta: float = 1.0, *, weights: Any = None, intercept: bool = False
     ) -> None:
-        self._parameter = self.steepest = _checks.positive("delta", delta)
+        self._parameter = _checks.positive("delta", delta)
         super().__init__(X, y, weights=weights, intercept=intercept)
 
     def nearest_slopes(self, slopes: Vector) -> Vector:

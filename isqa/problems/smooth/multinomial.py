@@ -24,7 +24,6 @@ class MultinomialLogistic(DataTerm):
     `weights` multiplies each row's loss, and `intercept` adds an unpenalised number for each class.
     """
 
-    steepest = 1.0
     attains_zero = False
 
     def __init__(

@@ -57,11 +57,6 @@ def first_form(data: Matrix) -> Form:
     return factors if cheaper and factors.rows <= height / 2 else sample
 
 
-def is_by_columns(data: Matrix, form: Form) -> bool:
-    """Whether it is exact, on sparse data of so many columns that some are rare."""
-    return data.sparse and form.rows == data.all_rows and data.shape[1] > TUNING.factorised_up_to
-
-
 @dataclass
 class History:
     """The present form, the row curvatures that it was made at, and how well it has served."""
@@ -93,7 +88,10 @@ class History:
 def next_form(point: LinearPoint, state: History) -> Form | None:
     """What to form now, or None to keep the present model."""
     data, form, columns = point.term.data, state.form, _likely_working_set(point)
-    on_a_copy = is_by_columns(data, form) and not gram_pays(data, data.all_rows, columns)
+    is_wide = data.sparse and data.shape[1] > TUNING.factorised_up_to
+    on_a_copy = (
+        is_wide and form.rows == data.all_rows and not gram_pays(data, data.all_rows, columns)
+    )
     if on_a_copy and data.space.size == 1:  # The copy is kept, so new weights cost little.
         return None if point.term.quadratic else form
     return _by_cost(point, state, columns)

@@ -18,7 +18,6 @@ from isqa.problems.smooth.linear import LinearPoint
 from isqa.problems.smooth.term import Point
 from isqa.runtime.jit import inlined, kernel
 from isqa.tuned.costs import renewal_ratio
-from isqa.tuned.curvature.damping import distance_after, has_lost_rows, rare_damping
 from isqa.tuned.curvature.reusable import Reusable
 from isqa.tuned.prediction import was_predicted
 from isqa.tuned.tuning import TUNING
@@ -27,7 +26,6 @@ from isqa.tuned.tuning import TUNING
 @dataclass
 class _State:
     damping: float = TUNING.first_damping
-    distance: float = 0.0
     _H: Operator | None = None
     _made_at: DataPoint | None = None
     _ratio: float = 1.0  # What a new H costs, in iterations.
@@ -41,7 +39,7 @@ class KeptNewton:
 
     It is renewed when the rows' curvatures have drifted, or the iterations have slowed, by more than
     a new one costs. That suits a path, whose points are close to each other. It is damped only after
-    a step that had to be shortened, and on sparse data far from the solution.
+    a step that had to be shortened, and where some rows have lost their curvature.
     """
 
     def refusal(self, problem: Problem, method: Method) -> str | None:
@@ -69,7 +67,6 @@ class KeptNewton:
         last = state._decrease if context.iteration else 0.0
         slow = is_slow(decrease, last, TUNING.kept_rate * state._allowed)
         state._decrease = 0.0 if was_predicted(move) else decrease
-        state.distance = distance_after(move)
         state.damping = max(next_damping(state.damping, move), TUNING.first_damping / 10)
         if move.adjustments or (slow and not move.end.term.quadratic):
             state._allowed = -1.0
@@ -109,10 +106,17 @@ def _hessian(point: DataPoint, state: _State) -> Operator:
         core = Reusable(term.data, point.curvatures, rough=True, spare=TUNING.spare_copy_on_a_part)
         core.inherit(state._H.core if state._H else None)
         H = Operator.of(core, point.x.size)
-    far = term.data.sparse and state.distance > TUNING.near and not term.quadratic
-    if not (far or state.damping > TUNING.first_damping or has_lost_rows(point)):
+    if not (state.damping > TUNING.first_damping or has_lost_rows(point)):
         return H
     each = point.x.size // term.data.shape[1]
     mean = term.ranks.total(point.curvatures.sum()) / (each * term.data.all_rows)
     shift = state.damping * usable_scales(mean * term.column_squares)
-    return H.shifted(np.repeat(shift + rare_damping(term, mean, far * state.distance), each))
+    return H.shifted(np.repeat(shift, each))
+
+
+def has_lost_rows(point: Point) -> bool:
+    """Whether the loss of some rows has all but vanished. Undamped steps could follow them for ever."""
+    assert isinstance(point, DataPoint)
+    term, rows = point.term, np.atleast_2d(point.curvatures)
+    least = TUNING.lost_curvature * rows.sum() / term.weights.sum() * term.weights
+    return not term.attains_zero and bool(term.ranks.largest((rows < least).any()))

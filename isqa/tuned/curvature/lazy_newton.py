@@ -1,5 +1,6 @@
 """A Hessian that is formed only as often, and as exactly, as pays."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,12 +15,10 @@ from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.linear import LinearModel, LinearPoint
 from isqa.problems.smooth.term import Point
-from isqa.tuned.curvature.damping import distance_after, rare_damping
 from isqa.tuned.curvature.forms import (
     Form,
     History,
     first_form,
-    is_by_columns,
     model_of,
     next_form,
     sampled,
@@ -77,9 +76,6 @@ class LazyNewton:
         now, then = (1.0 if form else total(data, at.curvatures) for at in (point, state))
         growth, (model, scales) = now / (then or 1.0) or 1.0, state._model
         shift = state.damping * scales
-        if state.distance and is_by_columns(data, state.form):
-            mean = total(data, state.curvatures) / data.all_rows
-            shift += rare_damping(point.term, mean, state.distance)
         if np.ndim(state.violations):
             shift += _damping_of(state, state.violations * point.term.entry_sizes / growth, scales)
         return Pairs.of(context).corrected(model.shifted(shift).scaled(growth), point)
@@ -91,7 +87,10 @@ class LazyNewton:
         state.damping = next_damping(state.damping, move)
         state.note(-move.candidate.value, bool(move.adjustments), first=not context.iteration)
         if not term.quadratic:
-            state.distance = distance_after(move)
+            # The root of the share of f that the step foresaw is about how far x is from x*.
+            state.distance = math.sqrt(
+                min(-move.candidate.value / (move.end.net_value or 1.0), 1.0)
+            )
             _note_violations(move, state)
         if not (term.quadratic and state.form == Form(term.data.all_rows)):  # Else it is exact.
             Pairs.of(context).add(move.start, move.end, self.memory)
