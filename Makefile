@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: report race test test-peers campaign lint bench bench-compare bench-quick docs lock
+.PHONY: report race test test-quick test-peers campaign lint bench bench-compare bench-quick docs lock
 
 report: .venv/has-isqa
 	$(BIN)/snakemake --cores all --quiet rules progress host $(if $(CONFIG),--config $(CONFIG))
@@ -15,6 +15,10 @@ race: .venv/has-peers .venv/has-adelie
 
 test: .venv/has-dev
 	$(BIN)/pytest --numprocesses auto --dist loadgroup
+
+# The solver alone, for daily work. It takes under 2 minutes once the kernels are compiled.
+test-quick: .venv/has-dev
+	$(BIN)/pytest --numprocesses auto --dist loadgroup $(addprefix tests/,linalg problems method solving)
 
 # `make test` skips the peers that are not installed.
 test-peers: .venv/has-dev .venv/has-peers .venv/has-adelie
