@@ -33,7 +33,7 @@ def run(jobs: list[Job], shown: Callable[[list[Job]], Any] = iter) -> None:
 def common() -> list[Job]:
     """What `isqa fit` and `isqa solve` need on most files. An install runs these."""
     (dense, classes), (text, y) = genes_like(300, 0, 60, "multinomial"), text_like(1500, 0, 3000)
-    narrow = text[:, :100]
+    narrow = text[:, :300]
     dated = dense + 2000 * (np.arange(60) == 0)  # A column with a large mean is centred.
     return [
         _read,

@@ -168,7 +168,7 @@ def test_raising_seeds_runs_only_the_new_ones(tmp_path, data):
 )
 def test_a_fault_in_a_claim_is_named(tmp_path, claim, message):
     study = {"datasets": STUDY["datasets"], "methods": {"tuned": "default"}, "repeats": 1}
-    code = CODE + "frame = lambda runs, _: runs\nfails = lambda runs, _: runs['nope']\n"
+    code = CODE + "frame = lambda runs, _: runs[['status']]\nfails = lambda runs, _: runs['nope']\n"
     with pytest.raises(ValueError, match=f"claims.mine: .*{message}"):
         run(tmp_path, study | {"claims": {"mine": claim | {"says": "So"}}}, code)
 

@@ -1,6 +1,7 @@
 """`isqa verify`, as a referee uses it on a folder that was sent to them."""
 
 import json
+import re
 import shutil
 from dataclasses import replace
 
@@ -165,7 +166,9 @@ def test_tables_that_were_forged_with_their_checksums_fail_also_if_the_rerun_is_
 def test_a_released_report_verifies_and_draws(report, verify, tmp_path):
     reports = shutil.copytree(RELEASED / report / "tables", tmp_path / "reports/tables").parent
     status, printed = verify(reports, "--data", RELEASED / report.partition("/")[0])
-    assert status == 0, printed
+    # These runs take milliseconds, so a verdict on their times may well come out otherwise.
+    in_time = re.search(r"Verdicts: \d+ checked, 1 DIFFER\n.*timed on", printed)
+    assert status == printed.count("DIFFER") == bool(in_time), printed
     assert main(["report", str(reports)]) == 0
     assert ("Did it reproduce?" in (reports / "index.html").read_text("utf-8")) == (
         "paper" in report

@@ -17,6 +17,7 @@ from isqa.study.results.pooling import LEAST_REPLICATES
 from isqa.study.results.statistics import ENDED_WELL, without_restarts
 from isqa.study.results.storage import Tables
 from isqa.study.results.tables import derived, summed_up_again
+from isqa.study.results.verdicts import WAITED
 
 # With another processor, code or library, rounding moves the iterates. The margins are wider then.
 _SETTING = ["source_hash", "numpy", "scipy", "numba", "processor", "threads", "ranks", "libraries"]
@@ -175,6 +176,8 @@ def _verdicts(stored: Tables, rerun: Tables) -> Check:
             text = f"{name_of(key)}: {old['verdict']} -> {new['verdict']}"
             if is_outdated:
                 left.append(f"{text}, but that release judged it by another rule")
+            elif new["verdict"] == "inconclusive" and WAITED in new["note"]:
+                left.append(f"{text}, but this machine was too busy to time it")
             else:
                 differ.append(text + f" ({new['note']})" * bool(new["note"]))
     return Check("verdicts", len(first) - len(left), differ, tuple(left))

@@ -20,7 +20,7 @@ from isqa.study.results.statistics import data_kinds, labels
 _COLUMNS = ["claim", "dataset", "paper", "measured", "verdict", "figure", "rule", "replicates"]
 _COLUMNS += ["agreeing", "note", "data_kind", "paper_data"]
 _FAULTY = "had a faulty run"
-_DISTURBED = "had a run that was disturbed, since it waited for a processor"
+WAITED = "had a run that was disturbed, since it waited for a processor"
 
 Replicate = tuple[pd.DataFrame, pd.DataFrame]  # Its runs, and their iterations.
 
@@ -106,7 +106,7 @@ def finding(claim: Claim, rule: Rule | None, replicates: list[Replicate]) -> Fin
             raise UndecidedError("its replicates do not all have the same measures")
     except UndecidedError as reason:
         return Finding("inconclusive", note=str(reason))
-    left_out = Counter({_FAULTY: len(scoped) - len(sound), _DISTURBED: len(sound) - len(calm)})
+    left_out = Counter({_FAULTY: len(scoped) - len(sound), WAITED: len(sound) - len(calm)})
     notes = [
         f"{n} of {len(scoped)} replicates {why}, and are left out" for why, n in (+left_out).items()
     ]

@@ -23,6 +23,7 @@ _AFTER_THE_RUNS = (
     "tabular",
     "estimators/_plot.py",
     "__main__.py",
+    "_compiling.py",
     "_run_study.py",
     "_saved_model.py",
     "_workflow",
