@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from isqa.datasets.readers.load import load
 from isqa.datasets.sources.synthetic import dense_like, genes_like, text_like
@@ -33,14 +34,14 @@ def run(jobs: list[Job], shown: Callable[[list[Job]], Any] = iter) -> None:
 def common() -> list[Job]:
     """What `isqa fit` and `isqa solve` need on most files. An install runs these."""
     (dense, classes), (text, y) = genes_like(300, 0, 60, "multinomial"), text_like(1500, 0, 3000)
-    narrow = text[:, :300]
+    narrow, two = sp.csr_array(np.maximum(dense, 0)), classes > 1
     dated = dense + 2000 * (np.arange(60) == 0)  # A column with a large mean is centred.
     return [
         _read,
         partial(_path, MultinomialLogistic, dense, classes),
-        *(partial(_path, Logistic, X, classes > 1) for X in (dense, dated)),
-        partial(_path, Logistic, narrow, y),
-        *(partial(_solve, X, y) for X in (narrow.sign(), narrow, text)),
+        *(partial(_path, Logistic, X, two) for X in (dense, dated, narrow)),
+        *(partial(_solve, X, two) for X in (narrow.sign(), narrow)),
+        partial(_solve, text, y),
     ]
 
 
