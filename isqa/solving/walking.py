@@ -65,14 +65,16 @@ class Walker:
 
     def walk(self, walks: list[Walk], trail: list[Walk]) -> None:
         """Begin these `walks` after those on the `trail`, or go on with them, until one does not arrive."""
-        trail, done = list(trail), 0
-        while done < len(walks):
-            if not walks[done].rows and self._workspace:
-                count = self._compiled(self._workspace, walks[done:], trail[-TRAIL:])
-                trail, done = trail + walks[done : done + count], done + count
-            for walk in walks[done : done + 1]:
-                self._in_python(walk, trail[-TRAIL:])
-                trail, done = [*trail, walk], done + 1 if walk.has_arrived else len(walks)
+        every, done = [*trail, *walks], len(trail)
+        while done < len(every):
+            if not every[done].rows and self._workspace:
+                done += self._compiled(self._workspace, every[done:], every[:done][-TRAIL:])
+                if done == len(every):
+                    return
+            self._in_python(every[done], every[:done][-TRAIL:])
+            if not every[done].has_arrived:
+                return
+            done += 1
 
     def point_of(self, walk: Walk) -> DataPoint:
         if not (walk.point and walk.point.term is self.part.f):
@@ -141,8 +143,9 @@ class Walker:
         f, psi = self.part.f, self.part.psi
         if self._options.measure_eta or not is_small(f.data):  # η needs each subproblem.
             return None
-        plain = isinstance(f, LinearModel) and isinstance(psi, SeparablePenalty)
-        return workspace(f, psi.plain) if plain else None  # type: ignore[arg-type,union-attr]
+        if isinstance(f, LinearModel) and isinstance(psi, SeparablePenalty):
+            return workspace(f, psi.plain)
+        return None
 
     def _compiled(self, work: Workspace, walks: list[Walk], trail: list[Walk]) -> int:
         """Return how many `walks` have come to an end. The next one may have begun."""

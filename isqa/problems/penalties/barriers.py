@@ -20,6 +20,9 @@ from isqa.problems.penalties.terms import DisjointGroups
 _VANISHING = 0.2  # What shrinks by more than this between two values of μ is on its way to zero.
 
 
+Projection = Callable[[Vector, float], Vector]  # Of a point, onto the set of this size.
+
+
 class Derivatives(NamedTuple):
     """`drift` is the gradient's derivative in log μ, and `hessian` has the entries of the pattern."""
 
@@ -191,9 +194,7 @@ class _Bounds(Barrier):
 
 
 class InSimplex(_Bounds):
-    def __init__(
-        self, total: float, size: int, projected: Callable[[Vector, float], Vector]
-    ) -> None:
+    def __init__(self, total: float, size: int, projected: Projection) -> None:
         super().__init__(np.zeros(size), np.full(size, np.inf))
         self.total, self.fixed, self._projected = total, (np.arange(size),), projected
 
@@ -207,8 +208,9 @@ class InSimplex(_Bounds):
 
 
 class InBall(Barrier):
-    def __init__(self, radius: float, size: int) -> None:
+    def __init__(self, radius: float, size: int, projected: Projection) -> None:
         self.radius, self.size, self.degree, self.pattern = radius, size, 1, _full(size)
+        self._projected = projected
 
     def value(self, z: Vector, mu: float) -> float:
         slack = self.radius**2 - z @ z
@@ -221,5 +223,4 @@ class InBall(Barrier):
         return Derivatives(gradient, gradient, hessian.reshape(-1))
 
     def inside(self, z: Vector, margin: float) -> Vector:
-        radius = (1 - margin) * self.radius
-        return z * (radius / max(float(np.linalg.norm(z)), radius))
+        return self._projected(z, (1 - margin) * self.radius)

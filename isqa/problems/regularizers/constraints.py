@@ -31,7 +31,7 @@ class L2Ball(Regularizer):
         return self.radius * float(np.linalg.norm(v))
 
     def _barrier(self, weight: float, shape: Shape) -> Barrier:
-        return InBall(self.radius, math.prod(shape))
+        return InBall(self.radius, math.prod(shape), lambda z, radius: L2Ball(radius).prox(z, 1.0))
 
 
 class Simplex(Regularizer):

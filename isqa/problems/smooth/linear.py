@@ -193,5 +193,5 @@ class _Slopes(DualPoint):
 
     def moved(self, direction: Vector) -> DualPoint:
         data = self.term.data
-        slopes = self.term.nearest_slopes(self.slopes + self.point.curvatures * (data @ direction))
+        slopes = self.term.nearest_slopes(self.slopes + self.point.slopes_change(data @ direction))
         return _Slopes(self.point, slopes, -data.transposed_times(slopes))
