@@ -26,8 +26,6 @@ CHOICES = {
         isqa.PrimalDual(),
         isqa.WorkingSet(first=1),
         isqa.Polished(),
-        isqa.Pivoting(),
-        isqa.Conjugate(),
     ],
     "accuracy": [isqa.Fixed(5), isqa.Increasing(), isqa.Exact(), isqa.Eta(0.1), isqa.Adaptive()],
     "step": [

@@ -47,8 +47,6 @@ from isqa.tuned.accuracy import Adaptive
 from isqa.tuned.curvature.kept_newton import KeptNewton
 from isqa.tuned.curvature.lazy_newton import LazyNewton
 from isqa.tuned.inner.active_set import ActiveSet
-from isqa.tuned.inner.conjugate import Conjugate
-from isqa.tuned.inner.pivoting import Pivoting
 from isqa.tuned.inner.polished import Polished
 from isqa.tuned.inner.working_set import WorkingSet
 from isqa.tuned.step import Extrapolating
@@ -66,7 +64,6 @@ __all__ = [
     "BlockDiagonal",
     "Box",
     "Candidate",
-    "Conjugate",
     "Context",
     "ConvergenceWarning",
     "Curvature",
@@ -92,7 +89,6 @@ __all__ = [
     "Newton",
     "Nuclear",
     "Operator",
-    "Pivoting",
     "Poisson",
     "Polished",
     "PrimalDual",

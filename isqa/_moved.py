@@ -1,4 +1,4 @@
-"""Where the first release kept some classes, so that a pickled result or method still opens."""
+"""Where a release kept some classes, so that a pickled result or method still opens."""
 
 import sys
 from types import ModuleType
@@ -12,10 +12,19 @@ from isqa.tuned.inner.polished import Polished
 from isqa.tuned.inner.working_set import WorkingSet
 from isqa.tuned.step import Extrapolating
 
-for _place, _class in [
-    *[("path", Path), ("result", Result), ("accuracy", Adaptive), ("step", Extrapolating)],
-    *[("curvature.lazy_newton", LazyNewton), ("inner.active_set", ActiveSet)],
-    *[("inner.subspace", Polished), ("inner.subspace", WorkingSet)],
-]:
-    _name = f"isqa.method.{_place}"
-    setattr(sys.modules.setdefault(_name, ModuleType(_name)), _class.__name__, _class)
+_MOVED = {
+    "method.path.Path": Path,
+    "method.result.Result": Result,
+    "method.accuracy.Adaptive": Adaptive,
+    "method.step.Extrapolating": Extrapolating,
+    "method.curvature.lazy_newton.LazyNewton": LazyNewton,
+    "method.inner.active_set.ActiveSet": ActiveSet,
+    "method.inner.subspace.Polished": Polished,
+    "method.inner.subspace.WorkingSet": WorkingSet,
+    "tuned.inner.pivoting.Pivoting": ActiveSet,
+    "tuned.inner.conjugate.Conjugate": Polished,
+}
+
+for _old, _class in _MOVED.items():
+    _module, _name = f"isqa.{_old}".rsplit(".", 1)
+    setattr(sys.modules.setdefault(_module, ModuleType(_module)), _name, _class)

@@ -10,3 +10,4 @@ Vector = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 EPSILON = float(np.finfo(np.float64).eps)
+ALL = slice(None)

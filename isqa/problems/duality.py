@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa._types import Indices, Vector
+from isqa._types import Vector
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import Solver, conjugate_gradients, semidefinite_solver
 from isqa.problems.penalties.directions import Directions
@@ -17,7 +17,6 @@ from isqa.runtime import deadline
 _DIRECT_UP_TO = 2000  # Flat directions beyond which their system is solved by conjugate gradients.
 _FEW = 50  # Flat directions that are still corrected when time is up.
 _CORRECTIONS = 4  # A correction can free more coordinates, or be cut short by the loss's domain.
-_ALL = slice(None)
 
 
 class Guess(NamedTuple):
@@ -49,14 +48,6 @@ def bound_from(point: DataPoint, psi: Penalty, dual: DualPoint) -> Bound:
     return _feasible_bound(point, psi, dual, Guess(point.x))
 
 
-def bound_on(at: Indices, point: DataPoint, psi: Penalty, dual: DualPoint) -> float:
-    """The same with ψ on the coordinates `at`, if `dual` is feasible in all others.
-
-    It must then stay as it is, so D is −∞ where scaling is not enough.
-    """
-    return _feasible_bound(point, psi, dual, Guess(point.x[at]), math.inf, at=at).value
-
-
 def refined_bound(point: DataPoint, psi: Penalty, guess: Guess) -> float:
     """D at the dual point of a guess. Its gap is of second order in the distance to x*."""
     dual, subgradient = point.dual().moved(guess.x - point.x), psi.subgradient(guess.split)
@@ -77,7 +68,6 @@ def _feasible_bound(
     guess: Guess,
     wanted: float = -math.inf,
     forgiving: bool = False,
-    at: Indices | slice = _ALL,
 ) -> Bound:
     """D once `dual` is made feasible, or −∞ if it cannot be.
 
@@ -89,7 +79,7 @@ def _feasible_bound(
     """
     x, split = guess.x, guess.split
     for _ in range(_CORRECTIONS + 1):
-        v, charge = dual.v[at], 0.0
+        v, charge = dual.v, 0.0
         if not np.isfinite(v).all():
             break
         if forgiving:
@@ -97,11 +87,11 @@ def _feasible_bound(
             forgiven = np.clip(v - subgradient, -rounding, rounding)
             v, charge = subgradient + (v - subgradient - forgiven), np.abs(forgiven) @ np.abs(x)
         flat = psi.flat_directions(x, v, split)
-        if flat and ((leftover := flat.along(dual.v[at])).any() or forgiving):
+        if flat and ((leftover := flat.along(dual.v)).any() or forgiving):
             along, unforgiven = flat.along(x), flat.along(v)
             v = v - flat.combined(unforgiven)
-            if not (np.abs(leftover) <= flat.along(dual.rounding()[at])).all():
-                hopeless = wanted == math.inf or (
+            if not (np.abs(leftover) <= flat.along(dual.rounding())).all():
+                hopeless = (
                     wanted > -math.inf
                     and _value(dual, psi, x, v, split) - leftover @ along < wanted
                 )

@@ -119,7 +119,7 @@ class Problem:
         x, offsets = flat[:size].reshape(self.f.shape), flat[size:]
         x = x if self.f.units is None else x * self.f.units
         offsets = self.f.origin.outward(x, offsets) if self.f.origin else offsets
-        return x, offsets if offsets.size > 1 else float(offsets.sum())
+        return x, offsets if offsets.size > 1 else offsets.item() if offsets.size else 0.0
 
     def _rounded(self, flat: Vector) -> Vector:
         """With the rounding that it suffers on its way to the user."""

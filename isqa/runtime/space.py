@@ -1,5 +1,6 @@
 """Reductions over a vector that may be spread over processes."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ class Space:
         return self.total(a.dot(b))
 
     def norm(self, a: Vector) -> float:
-        return float(np.sqrt(self.dot(a, a)))
+        return math.sqrt(self.dot(a, a))
 
     def nonzeros(self, a: Array) -> int:
         return int(self.total(int(np.count_nonzero(a))))

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -22,6 +22,7 @@ Outcome = TypeVar("Outcome")
 
 # Multiplications that justify one more thread: fewer take about as long as waking it.
 _WORK_PER_THREAD = 100_000
+_LONG_VECTOR = 10_000  # On shorter ones, threads mostly wait for the GIL.
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -52,7 +53,7 @@ def even_bounds(size: int, parts: int) -> list[int]:
 
 def thread_bounds(size: int, work: float) -> list[int]:
     """The edges of a range for each thread that so many multiplications justify."""
-    return even_bounds(size, parts_for(work))
+    return [0, size] if work < 2 * _WORK_PER_THREAD else even_bounds(size, parts_for(work))
 
 
 def bounds_by_work(edges: Any, work: float) -> list[int]:
@@ -67,6 +68,23 @@ def in_parallel(task: Callable[[int, int], Outcome], bounds: list[int]) -> list[
         return [task(*bounds)]
     others = [_pool().submit(task, *edges) for edges in pairwise(bounds[1:])]
     return [task(bounds[0], bounds[1]), *(other.result() for other in others)]
+
+
+def each_in_parallel(task: Callable[[int], Outcome], count: int, size: int) -> list[Outcome]:
+    """`task(k)` for each k below `count`. A task works on vectors of this `size`, on one thread."""
+
+    def run(start: int, stop: int) -> list[Outcome]:
+        return [task(k) for k in range(start, stop)]
+
+    def alone(start: int, stop: int) -> list[Outcome]:
+        own = context.copy()
+        own.run(_limit.set, 1)
+        return own.run(run, start, stop)
+
+    if size < _LONG_VECTOR:
+        return run(0, count)
+    context, bounds = copy_context(), even_bounds(count, min(thread_count(), count) or 1)
+    return [outcome for part in in_parallel(alone, bounds) for outcome in part]
 
 
 @contextmanager

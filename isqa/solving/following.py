@@ -23,10 +23,11 @@ from isqa.solving.result import Result, SparseResult, Status
 from isqa.solving.solve import Options
 from isqa.solving.start import Start, first_point
 from isqa.solving.walking import Walk, Walker
+from isqa.tuned.prediction import TRAIL
 from isqa.tuned.screening import Known, Screen, can_be_screened
-from isqa.tuned.stretch import TRAIL
 
 _AUDITS = 4  # A point that fails so many is handed on.
+_DIGITS = 1e-9  # Of F. A bound on rounding is some hundred times the real error.
 
 
 def solutions(
@@ -86,11 +87,12 @@ class Follower:
                 result = self._shown(walk, "converged")
             elif self._resists(walk):
                 result = self._handed_on(walk)
+                result = SparseResult.of(result, result.wall_seconds)
             else:
                 self._stretch()
                 continue
             self._pending.popleft()
-            yield SparseResult.of(result, result.wall_seconds)
+            yield result
 
     def _is_proven(self, walk: Walk) -> bool:
         return walk.finding is not None and walk.finding.gap <= self._options.tol
@@ -114,15 +116,25 @@ class Follower:
         if first.audits or not first.rows:  # One from a checkpoint is audited as it is.
             self._walk(walks)
         if arrived := [walk for walk in walks if walk.has_arrived]:
-            claims = [
-                Claim(walk.weight, walk.iterates[-1], walk.slopes, walk.point) for walk in arrived
-            ]
-            findings = audited(self._problem, claims, self._options.tol)
-            for walk, finding in zip(arrived, findings, strict=True):
+            for walk, finding in zip(arrived, self._audited(arrived), strict=True):
                 walk.finding, walk.audits = finding, walk.audits + 1
         seconds = (clock() - began) / len(walks)
         for walk in walks:
             walk.wall_seconds += seconds
+
+    def _audited(self, walks: list[Walk]) -> list[Finding]:
+        """A Gram matrix stands in for the data only where it has lost hardly a digit that counts."""
+        problem, tol = self._problem, self._options.tol
+        claims = [Claim(walk.weight, walk.iterates[-1], walk.slopes, walk.point) for walk in walks]
+        if self._screen.compressed:
+            if self._walker and not self._walker.has_free_columns:
+                findings = audited(Problem._of(self._screen.f, problem.penalty), claims, tol)
+                if all(
+                    each.rounding < min(tol / 100, _DIGITS) * each.objective for each in findings
+                ):
+                    return findings
+            claims = [claim._replace(slopes=None) for claim in claims]  # Those are for other rows.
+        return audited(problem, claims, tol)
 
     def _walk(self, walks: list[Walk]) -> None:
         trail, failed = map(_known, self._trail), [_known(walk) for walk in walks if walk.audits]
@@ -131,9 +143,7 @@ class Follower:
             self._walker = Walker(self._problem, part, self._options)
         self._walker.walk(walks, self._trail)
         for walk in walks:
-            if self._screen.compressed:  # That data has other rows than the user's.
-                walk.slopes = None
-            elif self._walker.has_free_columns and walk.slopes is not None:
+            if self._walker.has_free_columns and walk.slopes is not None:
                 # The slopes must be orthogonal to those, which costs less to arrange on the part.
                 point, psi = self._walker.point_of(walk), part.psi.scaled(walk.weight)
                 dual = bound_from(point, psi, *part.f.duals_at([point], [walk.slopes])).dual
@@ -150,16 +160,20 @@ class Follower:
         first = len(rows) - len(walk.iterates)  # A checkpoint has the last iterate only.
         for k in range(first + 1, len(rows) if callback else 0):
             standing = rows[k]["seconds"], rows[k]["objective"], rows[k]["gap"]
-            x = problem._split(walk.iterates[k - first].filled(problem.size))
-            if callback and callback(Progress(k, *standing, *x)):
+            seen = problem._split(walk.iterates[k - first].filled(problem.size))
+            if callback and callback(Progress(k, *standing, *seen)):
                 self._called_off, rows = True, rows[: k + 1]
                 break
-        last, is_whole = rows[-1], len(rows) == len(walk.rows)
-        return Result(
-            *problem._split(walk.iterates[len(rows) - 1 - first].filled(problem.size)),
+        last, entries = rows[-1], walk.iterates[len(rows) - 1 - first]
+        x, intercept = problem._split(entries.filled(problem.size))
+        places = entries.places[: entries.places.searchsorted(x.size)]
+        places = places.compress(x.ravel().take(places) != 0)
+        return SparseResult.made(
+            (places, x.ravel().take(places), x.shape),
+            intercept=intercept,
             objective=last["objective"],
             gap=last["gap"],
-            status=status if is_whole else "interrupted",
+            status=status if len(rows) == len(walk.rows) else "interrupted",
             iterations=len(rows) - 1,
             seconds=last["seconds"],
             method=walk.method,
@@ -186,7 +200,7 @@ class Follower:
 
 def _at_rest(weight: float, x: Vector, gradient: Vector) -> Walk:
     """A point on the trail that was reached in another way."""
-    finding = Finding(x, math.nan, math.inf, math.inf, -gradient)
+    finding = Finding(math.nan, math.inf, math.inf, -gradient)
     return Walk(weight, [_entries_of(x)], finding=finding)
 
 
@@ -196,7 +210,7 @@ def _entries_of(x: Vector) -> Entries:
 
 def _known(walk: Walk) -> Known:
     assert walk.finding
-    return Known(walk.weight, walk.finding.x, walk.finding.pulls)
+    return Known(walk.weight, walk.iterates[-1].nonzero(), walk.finding.pulls)
 
 
 def _after(options: Options, first: Result | None) -> Options:

@@ -50,7 +50,7 @@ def null_model(problem: Problem, x0: Any, settings: Options) -> tuple[float, Res
         guess = threshold(problem.f.at(x).gradient)
         at_its_limit = guess >= 0.99 * weight  # Otherwise ψ held every entry at zero,
         # unless the weight is lost in the rounding of the gradient. One far larger tells.
-        doubtful = not tries and 0 < weight * problem.penalty.value(x) < _TOL * abs(first.value)
+        doubtful = 0 < weight * problem.penalty.value(x) < _TOL * abs(first.value)
         if null.status in ("max_iter", "max_time") or not (at_its_limit or doubtful):
             return guess * (1 + _MARGIN), null
         weight = (guess if guess < math.inf else weight) if at_its_limit else weight / _TOL**0.5

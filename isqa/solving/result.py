@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -76,11 +76,15 @@ class SparseResult(Result):
     """A point of a path. It holds the nonzero entries of x, and forms x when that is asked for."""
 
     @classmethod
-    def of(cls, result: Result, wall_seconds: float) -> Result:
+    def made(cls, entries: tuple[Indices, Vector, tuple[int, ...]], **others: Any) -> Result:
         sparse = object.__new__(cls)
-        vars(sparse).update(vars(result), wall_seconds=wall_seconds, _entries=result._entries)
-        del vars(sparse)["x"]
+        vars(sparse).update(others, _entries=entries)
         return sparse
+
+    @classmethod
+    def of(cls, result: Result, wall_seconds: float) -> Result:
+        others = {name: value for name, value in vars(result).items() if name != "x"}
+        return cls.made(result._entries, **others | {"wall_seconds": wall_seconds})
 
     @cached_property
     def x(self) -> Array:

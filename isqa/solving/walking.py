@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import dropwhile
+from operator import not_
 from typing import cast
 
 import numpy as np
@@ -27,10 +29,10 @@ from isqa.solving.solve import Options
 from isqa.tuned import estimate
 from isqa.tuned.costs import is_small
 from isqa.tuned.curvature.kept_newton import has_lost_rows, made_at
-from isqa.tuned.default import PIVOTING, path_method
-from isqa.tuned.prediction import AHEAD, Ahead, lagrange_shares, was_predicted
+from isqa.tuned.default import ON_A_FACTOR, path_method
+from isqa.tuned.prediction import AHEAD, TRAIL, Ahead, lagrange_shares, was_predicted
 from isqa.tuned.screening import Part, parts_of
-from isqa.tuned.stretch import TRAIL, Workspace, followed, workspace
+from isqa.tuned.stretch import Workspace, followed, workspace
 from isqa.tuned.tuning import TUNING
 
 
@@ -44,7 +46,7 @@ class Walk:
     weight: float
     iterates: list[Entries] = field(default_factory=list)
     rows: list[dict[str, float]] = field(default_factory=list)
-    method: Method = PIVOTING
+    method: Method = ON_A_FACTOR
     point: DataPoint | None = None  # f at the last iterate, on some part.
     has_arrived: bool = False
     slopes: Array | None = None
@@ -118,9 +120,12 @@ class Walker:
     def _ahead(self, loop: Loop, trail: list[Walk], weight: float) -> Ahead | None:
         if self.has_free_columns and has_lost_rows(loop.point):
             return None  # Some may have no finite best value, and nothing would stop them.
-        if loop.method is not PIVOTING:  # A parabola would magnify what an inexact solver leaves.
+        if (
+            loop.method is not ON_A_FACTOR
+        ):  # A parabola would magnify what an inexact solver leaves.
             trail = trail[-2:]
-        shares = lagrange_shares([walk.weight for walk in trail], weight)
+        (shares,) = lagrange_shares([*(walk.weight for walk in trail), weight], len(trail)).tolist()
+        shares = list(dropwhile(not_, shares))
         points = list(map(self.point_of, trail[-len(shares) :]))
         return Ahead(shares, points) if len(shares) > 1 else None
 
@@ -150,10 +155,7 @@ class Walker:
     def _compiled(self, work: Workspace, walks: list[Walk], trail: list[Walk]) -> int:
         """Return how many `walks` have come to an end. The next one may have begun."""
         began, weights = clock(), [walk.weight for walk in (*trail, *walks)]
-        shares = np.zeros((len(walks), TRAIL))
-        for k, padded in enumerate(shares, len(trail)):
-            own = lagrange_shares(weights[max(k - TRAIL, 0) : k], weights[k])
-            padded[-len(own) :] = own
+        shares = lagrange_shares(weights, len(trail))
         known, wanted = np.array(list(map(self._x_of, trail))), np.array(weights[len(trail) :])
         course = followed(work, known, wanted, shares, float(self._options.tol), self._most)
         seconds = (clock() - began) / max(len(course.records) - len(course.slopes), 1)
@@ -183,8 +185,9 @@ def _offered(loop: Loop, move: Move, base: Ahead, allowed: float) -> Array | Non
     point, candidate = cast(DataPoint, move.end), move.candidate
     slopes, pulls, gap = point.slopes, -point.gradient, 0.0
     if candidate.exact_on and move.step_size == 1:
-        moved = point.predictions - base.combined("predictions")
-        modelled = base.combined("slopes") + made_at(loop.states["curvature"]).slopes_change(moved)
+        moved = base.combined("predictions", -1.0, point.predictions)
+        change = made_at(loop.states["curvature"]).slopes_change(moved)
+        modelled = base.combined("slopes", 1.0, change)
         added = estimate.of_the_loss(slopes.ravel(), modelled.ravel(), point.curvatures.ravel())
         if added <= allowed:
             (at, slope), damped = candidate.exact_on, candidate.subproblem.H.shift * candidate.d

@@ -29,19 +29,18 @@ from isqa.tuned.curvature.convex_newton import ConvexNewton
 from isqa.tuned.curvature.forms import first_form
 from isqa.tuned.curvature.kept_newton import KeptNewton
 from isqa.tuned.curvature.lazy_newton import LazyNewton
-from isqa.tuned.inner.active_set import ActiveSet
-from isqa.tuned.inner.conjugate import Conjugate
+from isqa.tuned.inner.active_set import ActiveSet, is_too_large
 from isqa.tuned.inner.interior_point import InteriorPoint
-from isqa.tuned.inner.pivoting import Pivoting, is_too_large
 from isqa.tuned.inner.polished import Polished
 from isqa.tuned.inner.working_set import WorkingSet
 from isqa.tuned.prediction import Predicting
 from isqa.tuned.step import Extrapolating, Minimising
 from isqa.tuned.tuning import TUNING
 
-PIVOTING, _CONJUGATE, _ON_GROUPS = (
-    Method(KeptNewton(), inner, Fixed(1), Predicting())
-    for inner in (Pivoting(), Conjugate(), Conjugate(BCD()))
+ON_A_FACTOR = Method(KeptNewton(), ActiveSet(), Fixed(1), Predicting())
+_BY_SWEEPS, _ON_GROUPS = (
+    Method(KeptNewton(), WorkingSet(Polished(inner, sweeps=2)), Fixed(2), Predicting())
+    for inner in (RPCD(), BCD())
 )
 
 
@@ -76,9 +75,7 @@ def _chosen(problem: Problem) -> Method:
         return _for_a_linear_model(f.data, inner)
     if not small and by_coordinates and isinstance(f, DataTerm) and f.convex and f.ranks.size == 1:
         if isinstance(inner, BCD):
-            return Method(
-                KeptNewton(), Conjugate(inner), Fixed(TUNING.rounds_from_afar), Backtracking()
-            )
+            inner = WorkingSet(Polished(inner, sweeps=2))
         return Method(KeptNewton(), inner, Adaptive(), Backtracking())
     products_pay = isinstance(f, LinearModel) and f.convex
     if f.data is None or not (small or products_pay or (by_coordinates and f.ranks.size == 1)):
@@ -94,7 +91,7 @@ def path_method(problem: Problem, x: Vector) -> Method:
     """For a point of a path that begins near x."""
     if isinstance(problem.penalty, GroupPenalty):
         return _ON_GROUPS
-    return _CONJUGATE if is_too_large(x, problem.f.data) else PIVOTING
+    return _BY_SWEEPS if is_too_large(x, problem.f.data) else ON_A_FACTOR
 
 
 def needs_barriers(problem: Problem) -> bool:

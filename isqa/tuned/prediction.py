@@ -1,6 +1,5 @@
 """The first step at a point of a path, from the solutions before it."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,6 +15,8 @@ from isqa.problems.smooth.term import Point
 from isqa.runtime.jit import kernel
 from isqa.tuned.tuning import TUNING
 
+TRAIL = 3  # Solutions that the next one is extrapolated from. More would amplify kinks.
+_UNEVEN = 3.0  # A step that was so many times shorter says little about the next one.
 AHEAD = "_ahead"  # Its place in a run's shared state.
 
 
@@ -25,18 +26,25 @@ class Ahead(NamedTuple):
     shares: list[float]
     points: list[DataPoint]
 
-    def combined(self, name: str) -> Array:
-        arrays = [getattr(point, name) for point in self.points]
-        total = np.zeros(arrays[0].shape)
-        for share, array in zip(self.shares, arrays, strict=True):
-            _add(share, array.ravel(), total.reshape(-1))
-        return total
+    def combined(self, name: str, share: float = 1.0, plus: Array | None = None) -> Array:
+        """This `share` of the combination of the arrays with that `name`, `plus` another."""
+        arrays = [getattr(point, name).ravel() for point in self.points]
+        spare, out = TRAIL - len(arrays), np.empty(getattr(self.points[0], name).shape)
+        shares = np.array([*self.shares, *[0.0] * spare]) * share
+        a, b, c = *arrays, *arrays[:1] * spare
+        _combine(
+            shares, a, b, c, plus is not None, a if plus is None else plus.ravel(), out.ravel()
+        )
+        return out
 
 
 @kernel
-def _add(share: float, v: Vector, total: Vector) -> None:
-    for i in range(v.size):
-        total[i] += share * v[i]
+def _combine(
+    shares: Vector, a: Vector, b: Vector, c: Vector, adds: bool, plus: Vector, out: Vector
+) -> None:
+    p, q, r = shares[0], shares[1], shares[2]
+    for i in range(out.size):
+        out[i] = p * a[i] + q * b[i] + r * c[i] + adds * plus[i]
 
 
 @dataclass(frozen=True)
@@ -65,14 +73,27 @@ def was_predicted(move: Move) -> bool:
     return move.candidate.subproblem.x is not move.start.x
 
 
-def lagrange_shares(weights: list[float], target: float) -> list[float]:
-    """Of the last solutions, in the polynomial in log λ through them. Far or uneven ones get none."""
-    nodes: list[float] = []
-    for weight in reversed(weights):
-        node = math.log(weight / target) if weight else math.inf
-        step = node - (nodes[0] if nodes else 0.0)
-        even = not nodes or step * nodes[-1] >= nodes[-1] ** 2 / TUNING.uneven_steps
-        if not (0 < abs(step) <= TUNING.longest_prediction and even):
-            break
-        nodes.insert(0, node)
-    return [math.prod([b / (b - a) for b in nodes if b != a]) for a in nodes] or [1.0]
+def lagrange_shares(weights: list[float], first: int) -> Array:
+    """For each weight from the `first` on, the shares of the `TRAIL` solutions before it.
+
+    They are those of the polynomial in log λ through these solutions. Far or uneven ones get none.
+    """
+    shares = np.zeros((len(weights) - first, TRAIL))
+    _lagrange(np.log(weights), TUNING.longest_prediction, shares)
+    return shares
+
+
+@kernel
+def _lagrange(logs: Vector, longest: float, shares: Array) -> None:
+    for k in range(logs.size - len(shares), logs.size):
+        count, own = 0, shares[k - logs.size]
+        while count < min(TRAIL, k):
+            step, first = logs[k - count - 1] - logs[k - count], logs[k - 1] - logs[k]
+            if not (0 < abs(step) <= longest and _UNEVEN * step * first >= first * first):
+                break
+            count += 1
+        own[-1] = 1.0
+        for a in range(k - count, k):
+            own[a - k] = 1.0
+            for b in range(k - count, k):
+                own[a - k] *= (logs[b] - logs[k]) / (logs[b] - logs[a]) if b != a else 1.0

@@ -1,29 +1,27 @@
 """Which columns a stretch of a path is solved on. The proof covers the others."""
 
 import math
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
+from isqa._types import Indices, Vector
 from isqa.linalg.data.batches import largest_in_rows
+from isqa.linalg.data.rotation import Rotation
 from isqa.problems.penalties.groups import GroupPenalty
-from isqa.problems.penalties.separable import SeparablePenalty
+from isqa.problems.penalties.penalty import BlockPenalty
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.compression import Compressed
 from isqa.problems.smooth.data_term import DataTerm
-from isqa.problems.smooth.losses import LeastSquares
 from isqa.tuned.costs import compression_pays
 from isqa.tuned.tuning import TUNING
 
-Screenable = SeparablePenalty | GroupPenalty
-
 
 class Known(NamedTuple):
-    """The flat `x` at this `weight`, and the `pulls` −∇f there. A start has the weight 0."""
+    """The `support` of the flat x at this `weight`, and the `pulls` −∇f there. A start has the weight 0."""
 
     weight: float
-    x: Vector
+    support: Indices
     pulls: Vector
 
 
@@ -34,16 +32,16 @@ class Part(NamedTuple):
     """
 
     f: DataTerm
-    psi: Screenable
+    psi: BlockPenalty
     columns: Indices
     coordinates: Indices
-    rotation: Any = None
+    rotation: Rotation | None = None
 
     def inward(self, x: Vector) -> Vector:
-        return self._turned(None if self.rotation is None else self.rotation.T, x[self.coordinates])
+        return self._turned(x[self.coordinates], transposed=True)
 
-    def unturned(self, v: Array) -> Array:
-        return self._turned(self.rotation, v)
+    def unturned(self, v: Vector) -> Vector:
+        return self._turned(v, transposed=False)
 
     @property
     def has_free_columns(self) -> bool:
@@ -51,23 +49,21 @@ class Part(NamedTuple):
         free = self.psi.flat_directions(zero, zero, None)
         return bool(free and free.count > self.f.intercepts)
 
-    def _turned(self, turn: Any, v: Array) -> Array:
-        if turn is None:
+    def _turned(self, v: Vector, transposed: bool) -> Vector:
+        if self.rotation is None:
             return v
-        v, size = v.copy(), math.prod(self.f.shape)
-        v.reshape(-1)[:size] = (turn @ v.reshape(-1)[:size].reshape(self.f.shape)).ravel()
-        return v
+        return self.rotation.times(v.reshape(self.f.data.shape[1], -1), transposed).ravel()
 
 
 def can_be_screened(problem: Problem) -> bool:
     f, psi = problem.f, problem.penalty
     on_data = isinstance(f, DataTerm) and f.convex and f.ranks.size == 1
-    return on_data and isinstance(psi, Screenable)
+    return on_data and psi.has_blocks
 
 
-def parts_of(problem: Problem) -> tuple[DataTerm, Screenable]:
+def parts_of(problem: Problem) -> tuple[DataTerm, BlockPenalty]:
     """f and ψ of a problem that `can_be_screened`."""
-    return cast(DataTerm, problem.f), cast(Screenable, problem.penalty)
+    return cast(DataTerm, problem.f), cast(BlockPenalty, problem.penalty)
 
 
 class Screen:
@@ -75,8 +71,8 @@ class Screen:
 
     def __init__(self, problem: Problem, weights: Vector) -> None:
         f, self._psi = parts_of(problem)
-        self.compressed = type(f) is LeastSquares and compression_pays(f.data, weights.size)
-        self._f = Compressed(cast(LeastSquares, f)) if self.compressed else f
+        self.compressed = f.compressible and compression_pays(f.data, weights.size)
+        self.f = Compressed(f) if self.compressed else f
         self._width, self._each = f.shape[0], math.prod(f.shape[1:])
         self._part: Part | None = None
 
@@ -106,8 +102,9 @@ class Screen:
             scores[self._part.columns if self._part else []] = np.inf
         else:
             scores = self._expected(trail, weight)
-        used = self._psi.used(np.abs([known.x for known in (*trail, *failed)]).max(axis=0))
-        scores[used[: self._width * self._each].nonzero()[0] // self._each] = np.inf
+        support = np.concatenate([known.support for known in (*trail, *failed)])
+        used = self._psi.whole_blocks(support) // self._each
+        scores[used[used < self._width]] = np.inf
         kept = int(np.count_nonzero(scores == np.inf))
         most = kept + max(kept, TUNING.first_columns)
         # The columns of a group have one score, so they come together.
@@ -140,15 +137,15 @@ class Screen:
         return (self._thresholds(pulls) + margin) / weight
 
     def _is_nearly_whole(self, columns: Indices) -> bool:
-        shares, enough = self._f.data.column_shares, TUNING.whole_share
+        shares, enough = self.f.data.column_shares, TUNING.whole_share
         own, whole = (TUNING.row_entries + each.sum() for each in (shares[columns], shares))
         narrow = columns.size >= enough * self._width or self._width <= TUNING.first_columns
         return bool(narrow and own >= enough * whole)
 
     def _on(self, columns: Indices) -> Part:
-        rows = np.append(columns, self._width) if self._f.intercepts else columns
+        rows = np.append(columns, self._width) if self.f.intercepts else columns
         coordinates = (rows[:, None] * self._each + np.arange(self._each)).ravel()
         psi = self._psi.restricted(coordinates)
-        labels = psi.h.labels[:: self._each] if isinstance(psi, GroupPenalty) else None
-        f, rotation = self._f.restricted(columns, labels)
+        labels = None if psi.separable else cast(GroupPenalty, psi).h.labels[:: self._each]
+        f, rotation = self.f.restricted(columns, labels)
         return Part(f, psi, columns, coordinates, rotation)

@@ -12,7 +12,7 @@ from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.losses import PlainLoss, evaluate
 from isqa.linalg.data.rows import range_add, range_dots
 from isqa.linalg.descent import separable
-from isqa.linalg.descent.pivoting import RIDGE, SPARE, changes_much, list_joining, pivot
+from isqa.linalg.descent.active_set import RIDGE, SPARE, changes_much, list_joining, pivot
 from isqa.linalg.descent.separable import L2, LOWER, UPPER
 from isqa.method.line import ROUNDING
 from isqa.method.step import Backtracking
@@ -21,9 +21,9 @@ from isqa.runtime.jit import kernel, subroutine
 from isqa.tuned import estimate
 from isqa.tuned.costs import renewal_ratio
 from isqa.tuned.curvature.kept_newton import allowed_drift, drift_beyond, is_slow, probed_stride
+from isqa.tuned.prediction import TRAIL
 from isqa.tuned.tuning import TUNING
 
-TRAIL = 3  # Solutions that the next one is extrapolated from. More would amplify kinks.
 # The rows of a workspace's points. The trail ends in the one that the loop is at.
 _HERE, _BASE, _NEW = TRAIL - 1, TRAIL, TRAIL + 1
 _HELD, _FACTORISED, _FRESH, _RECORDS, _READ = range(5)  # Its counts.

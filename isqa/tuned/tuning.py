@@ -90,30 +90,27 @@ class Tuning:
     gram_sweeps: int = 20  # What forming the Gram matrix of copied columns costs.
     rare_entries: int = 30  # The most in a column that counts as rare.
     crawling: int = 600  # Of those, that are factorised where the sweeps cannot pay for more.
-    cg_after: int = 6  # Fewer sweeps are no sign that conjugate gradients would pay.
     cg_for_a_sweep: int = (
         3  # Their iterations, for each sweep so far. Each costs about half of one.
     )
-    polishing_tol: float = 0.1  # Of their residual. The support changes too often for less.
-    sweeps_per_step: int = 4  # They cost as much as the call, and find most moves.
-    negligible_sweep: float = 1e-7  # Of the decrease. It leaves nothing to a Newton step.
+    cg_tol: float = 0.07
+    choosing_sweeps: int = 4
 
     # Paths: screening and prediction
     stretch_ratio: float = 0.6  # Of the weights in a stretch. A longer one needs more columns.
     longest_stretch: int = 16  # Weights that are checked together. More take more memory.
-    first_columns: int = 200  # That may join a part, or as many as it has. More are slow to leave.
+    first_columns: int = 300  # That may join a part, or as many as it has. More are slow to leave.
     first_margin: float = 1.1  # The factor on a threshold where nothing tells how it will change.
     screening_margin: float = 0.25  # Of the fall in the weight. With less, stretches are redone.
-    whole_share: float = 0.8  # Of a pass's cost. A part that has more is not worth its copy.
+    whole_share: float = 0.5  # Of a pass's cost. A part that has more is not worth its copy.
     row_entries: int = 80  # What else a row costs in a pass, and in a check of the other columns.
     longest_prediction: float = 0.7  # In log λ. Beyond it, the last solution is as good.
-    uneven_steps: float = 3.0  # A much shorter step before says little about this one.
     iterations_on_a_part: int = 60  # Then the general method takes over.
     compiled_up_to: float = 4e5  # Entries of a part. Beyond, threads gain more than Python costs.
 
     # KeptNewton and Pivoting
     kept_drift: float = 0.04  # The drift that pays for an H which costs one iteration.
-    exact_drift: float = 0.1  # The same after exact solves, whose proof is less hurt by it.
+    exact_drift: float = 0.15  # The same after exact solves, whose proof is less hurt by it.
     most_kept_drift: float = 0.4  # With more, steps overshoot.
     kept_rate: float = 2.0  # Times that drift, is the slowest rate that is put up with.
     rough_from: float = 1e7  # Multiplications for H, from which float32 saves time.
@@ -125,10 +122,6 @@ class Tuning:
     factor_entries: float = 2.0  # Between them, for each entry of the columns that it stands for.
 
     # Conjugate
-    most_cg: int = 100  # Iterations. After more, the support is out of date.
-    cg_tries: int = 3  # Each with a quarter of the step before.
-    cut_share: float = 0.5  # Of a step's gain, that walls may undo. With more, the step fails.
-    halvings: int = 20  # Of the last iteration's step, to get below that share.
     projected_share: float = 0.2  # Of H's diagonal, that is left beside the groups' own directions.
 
     # The barrier method

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from isqa.linalg.descent.pivoting import Pivots
+from isqa.linalg.descent.active_set import Pivots
 from isqa.linalg.descent.separable import separable
 from isqa.linalg.operators.operator import Operator
 

@@ -15,7 +15,6 @@ PAIRS = [
 ]
 HESSIANS = {isqa.Newton, isqa.BlockDiagonal}
 SEPARABLE = {isqa.RPCD, isqa.ActiveSet, isqa.WorkingSet, isqa.Polished, isqa.Extrapolating}
-SEPARABLE |= {isqa.Pivoting, isqa.Conjugate}
 ON_DATA = {isqa.LazyNewton, isqa.KeptNewton}
 # What each problem rules out, stated apart from the code.
 RULED_OUT = {

@@ -81,7 +81,7 @@ def test_so_it_is_on_weighted_text_with_a_support_too_large_for_a_factor(respons
     f = LOSSES[response][0](X, y, weights=rows, intercept=True)
     found = isqa.path(isqa.Problem(f, isqa.L1()), count=25, ratio=0.1, tol=1e-8)
     check_optimality(found, X, y, response, rows=rows)
-    assert {type(r.method.inner) for r in found.results} == {isqa.Pivoting, isqa.Conjugate}
+    assert {type(r.method.inner) for r in found.results} == {isqa.ActiveSet, isqa.WorkingSet}
 
 
 @pytest.mark.parametrize("size", [None, 10])

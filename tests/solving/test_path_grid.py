@@ -53,8 +53,9 @@ def test_the_top_of_a_one_sided_lasso_does_not_depend_on_the_mean(mean, sign):
     assert not path.x[0].any()
 
 
-def test_the_top_is_found_where_the_free_columns_hide_the_slope_at_zero():
-    free = RNG.normal(size=120)
+@pytest.mark.parametrize("seed", range(12))
+def test_the_top_is_found_where_the_free_columns_hide_the_slope_at_zero(seed):
+    free = np.random.default_rng([seed, 1]).normal(size=120)
     y = X[:, 0] + free
     hidden = X[:, 0] - y * (X[:, 0] @ y) / (y @ y)
     problem = isqa.Problem(isqa.LeastSquares(np.c_[free, hidden], y), isqa.L1([0, 1]))

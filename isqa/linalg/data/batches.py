@@ -54,7 +54,11 @@ def transposed_times_each(rows: Rows, width: int, entries: int, factors: Array) 
         def fill(start: int, stop: int) -> None:
             for first in range(start, stop, step := max(_PANEL // height, _LEAST_PANEL)):
                 last = min(first + step, stop)
-                out[:, first:last] = product(0, height, np.arange(first, last))
+                for part, panel in _panels(rows, 0, height, np.arange(first, last)):
+                    if part.start:
+                        out[:, first:last] += factors[:, part] @ panel
+                    else:
+                        np.matmul(factors[:, part], panel, out=out[:, first:last])
 
         if width > height:
             in_parallel(fill, bounds)

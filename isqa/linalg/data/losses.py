@@ -86,3 +86,21 @@ def logistic_conjugate(y: Vector, w: Vector, slopes: Vector) -> float:
         p = min(p, 1.0 - p)
         total += w[i] * (p * log(p) - (1.0 - p) * log1p_unit(p / (1.0 - p)))
     return total
+
+
+@kernel
+def balanced(
+    slopes: Vector,
+    curvatures: Vector,
+    intercepts: int,
+    lowest: Vector,
+    highest: Vector,
+    out: Vector,
+) -> None:
+    """The slopes after the step of any intercept that makes their sum 0, and within their bounds."""
+    total = curvature = 0.0
+    for i in range(slopes.size * intercepts):
+        total, curvature = total + slopes[i], curvature + curvatures[i]
+    step = total / curvature if curvature else 0.0
+    for i in range(slopes.size):
+        out[i] = min(max(slopes[i] - step * curvatures[i], lowest[i]), highest[i])

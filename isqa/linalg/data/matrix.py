@@ -321,10 +321,8 @@ class Matrix:
             sums[start:stop] = 0  # A fresh page of np.zeros faults twice if it is read first.
             return add(self.rows, edges[start:], sums[start:stop], *arguments)
 
-        returned, step = in_parallel(task, shares), 1
-        while step < len(sums):
-            sums[: -step : 2 * step] += sums[step :: 2 * step]
-            step *= 2
+        returned = in_parallel(task, shares)
+        passes.add_pairwise(sums.view(float))
         return sums[0, : self.shape[1]].copy(), returned
 
     def _count_rows(self, rows: float) -> None:

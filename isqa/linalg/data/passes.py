@@ -47,6 +47,16 @@ def add_rows(rows: Rows, edges: Indices, sums: Array, u: Vector) -> None:
 
 
 @kernel
+def add_pairwise(sums: Array) -> None:
+    """Leave the sum of all blocks in the first row."""
+    step = 1
+    while step < len(sums):
+        for k in range(0, len(sums) - step, 2 * step):
+            row_add(sums, k + step, 1.0, sums[k])
+        step *= 2
+
+
+@kernel
 def add_squares(rows: Rows, edges: Indices, sums: Array, weights: Vector) -> None:
     """diag(X′WX)"""
     for k in range(len(sums)):

@@ -1,6 +1,6 @@
 """Block coordinate descent on a quadratic plus a sum of ℓ2 norms of disjoint groups."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,30 @@ _TRIES = 3  # Of a step in one group, each with more curvature.
 _ROOT_STEPS = 50  # Newton's method needs about five.
 
 
+class Groups(NamedTuple):
+    """Group g has the coordinates members[starts[g]:starts[g + 1]], and its norm this weight."""
+
+    members: Indices
+    starts: Indices
+    weights: Vector
+
+
+@kernel
+def norms_change(
+    members: Indices, starts: Indices, weights: Vector, old: Vector, new: Vector
+) -> float:
+    """ψ(new) − ψ(old), which keeps its digits when the two are close."""
+    total = 0.0
+    for g in range(weights.size):
+        before = after = growth = 0.0
+        for j in members[starts[g] : starts[g + 1]]:
+            before, after = before + old[j] ** 2, after + new[j] ** 2
+            growth += (new[j] - old[j]) * (new[j] + old[j])
+        if growth != 0.0 and weights[g] > 0.0:
+            total += weights[g] * growth / (np.sqrt(after) + np.sqrt(before))
+    return total
+
+
 class GroupDescent:
     """Makes a proximal-gradient step in each group, in a multiple of the metric diag(H).
 
@@ -22,26 +46,20 @@ class GroupDescent:
     """
 
     def __init__(
-        self,
-        x: Vector,
-        gradient: Vector,
-        H: Operator,
-        labels: Indices,
-        weights: Vector,
-        rng: np.random.Generator,
+        self, x: Vector, gradient: Vector, H: Operator, groups: Groups, rng: np.random.Generator
     ) -> None:
         core, edges, state_size = core_of(H)
-        block_of = np.searchsorted(edges, np.arange(x.size), side="right") - 1
-        sizes, largest = np.bincount(labels, minlength=weights.size), np.zeros(weights.size)
-        np.maximum.at(largest, labels, H.diagonal)
-        largest[largest == 0] = largest.max() or 1.0
-        metric = np.where(H.diagonal > 0, H.diagonal, largest[labels])
+        (members, starts, weights), sizes = groups, np.diff(groups.starts)
+        block_of, metric = np.repeat(np.arange(edges.size - 1), np.diff(edges)), H.diagonal[members]
+        if not metric.min() > 0:  # Such a coordinate takes the largest in its group.
+            labels, largest = np.repeat(np.arange(sizes.size), sizes), np.zeros(sizes.size)
+            np.maximum.at(largest, labels, metric)
+            largest[largest == 0] = largest.max() or 1.0
+            metric = np.where(metric > 0, metric, largest[labels])
         self.point = x.copy()
         states = np.zeros((edges.size - 1, state_size)), np.zeros(H.signs.size)
         self._model = (x, gradient, H.shift, H.scale, H.factors, H.signs, core, block_of, *states)
-        starts = np.concatenate([[0], np.cumsum(sizes)])
-        members = np.argsort(labels, kind="stable")
-        self._groups = (members, starts, weights, metric[members], np.ones(weights.size))
+        self._groups = (members, starts, weights, metric, np.ones(weights.size))
         self._order, self._work = np.arange(weights.size), np.empty((4, sizes.max()))
         self._seed = rng.integers(2**64, size=1, dtype=np.uint64)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import EPSILON, Array, Vector
+from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.runtime.jit import inlined, kernel
 
 # ψ(x) = Σ l1·|x| + ½ l2·x² on lower ≤ x ≤ upper is one array with these four rows.
@@ -66,6 +66,21 @@ def proximal_step(
 def is_smooth(psi: Array, j: int, x: float) -> bool:
     smooth: bool = (x != 0.0 or psi[L1, j] == 0.0) and psi[LOWER, j] < x < psi[UPPER, j]
     return smooth
+
+
+def smooth_coordinates(psi: Array, x: Vector) -> Indices:
+    out = np.empty(x.size, np.intp)
+    return out[: _list_smooth(psi, x, out)]
+
+
+@kernel
+def _list_smooth(psi: Array, x: Vector, out: Indices) -> int:
+    count = 0
+    for j in range(x.size):
+        if is_smooth(psi, j, x[j]):
+            out[count] = j
+            count += 1
+    return count
 
 
 @inlined

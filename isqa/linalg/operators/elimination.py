@@ -5,9 +5,15 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
+from isqa.linalg.data.matrix import Matrix
+from isqa.linalg.data.storage import frozen
 from isqa.linalg.operators.cores import Core, Explicit, Outer
 from isqa.linalg.operators.picked import Picked
 from isqa.linalg.operators.systems import definite_solver
+from isqa.runtime.jit import kernel
+
+_PRODUCTS = 30  # What setting it up may cost. It saves about as many.
+_BLAS_SPEED = 10  # Its multiplications in the time of one in a product.
 
 
 class Elimination(ABC):
@@ -36,19 +42,26 @@ class Elimination(ABC):
         c = self._solve(along)
         return right - self._image(c), float(along @ c) / 2
 
+    def step(self, along: Vector) -> Vector:
+        """Ec, where E′BEc is `along`."""
+        return np.asarray(self._units * self._solve(along)[self._labels])
+
     def completed(self, v: Vector, right: Vector) -> Vector:
         """v, plus the best step along E from there."""
         along = np.bincount(self._labels, self._units * right) - self._coupling(v)
-        return np.asarray(v + self._units * self._solve(along)[self._labels])
+        return v + self.step(along)
 
 
 def elimination(core: Core | None, labels: Indices, units: Vector) -> Elimination | None:
-    """None if the core has no form that allows it, or is singular along the directions."""
+    """None if the core has no form that allows it cheaply, or is singular along the directions."""
+    count = int(labels.max()) + 1
     try:
         if isinstance(core, Explicit):
             return _OfAMatrix(core.matrix, labels, units)
         if isinstance(core, Outer) and core.edges.size == 2:
-            return _OfColumns(core, labels, units)
+            forming = count**2 * (core.weights.size + count / 3) / _BLAS_SPEED
+            pays = forming <= _PRODUCTS * 2 * core.data_entries
+            return _OfColumns(core, labels, units) if pays else None
     except np.linalg.LinAlgError:
         pass
     return None
@@ -56,11 +69,14 @@ def elimination(core: Core | None, labels: Indices, units: Vector) -> Eliminatio
 
 class _OfAMatrix(Elimination):
     def __init__(self, matrix: Array, labels: Indices, units: Vector) -> None:
-        import scipy.sparse as sp
-
-        directions = sp.csr_array((units, (labels, np.arange(labels.size))))
-        self._matrix, self._images = matrix, directions @ matrix
-        super().__init__(labels, units, directions @ self._images.T)
+        rows = Matrix(frozen(matrix), *matrix.shape)
+        self._matrix = matrix
+        self._images = Picked(rows, np.arange(len(matrix)), labels, labels.max() + 1).combined(
+            units
+        )
+        coarse = np.zeros((len(self._images),) * 2)
+        _fold(self._images, labels, units, coarse)
+        super().__init__(labels, units, coarse)
 
     def product(self, v: Vector) -> Vector:
         return np.asarray(self._matrix @ v - self._image(self._solve(self._coupling(v))))
@@ -70,6 +86,14 @@ class _OfAMatrix(Elimination):
 
     def _image(self, c: Vector) -> Vector:
         return np.asarray(c @ self._images)
+
+
+@kernel
+def _fold(images: Array, labels: Indices, units: Vector, out: Array) -> None:
+    """out += images·E"""
+    for g in range(len(images)):
+        for j in range(labels.size):
+            out[g, np.uint64(labels[j])] += images[g, j] * units[j]
 
 
 class _OfColumns(Elimination):

@@ -1,6 +1,7 @@
 """Block coordinate descent."""
 
 from dataclasses import dataclass
+from typing import cast
 
 from isqa.linalg.descent.groups import GroupDescent
 from isqa.method.choices import Advance, Context, Method
@@ -15,15 +16,11 @@ class BCD:
     """One iteration makes a proximal-gradient step in every group, in a fresh random order."""
 
     def refusal(self, problem: Problem, method: Method) -> str | None:
+        psi = problem.penalty
         return (
-            None
-            if isinstance(problem.penalty, GroupPenalty)
-            else "needs a ψ of disjoint groups alone"
+            None if psi.has_blocks and not psi.separable else "needs a ψ of disjoint groups alone"
         )
 
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
-        Q, psi = subproblem, subproblem.psi
-        assert isinstance(psi, GroupPenalty)
-        groups = psi.with_intercepts(Q.x.size)
-        descent = GroupDescent(Q.x, Q.gradient, Q.H, groups.labels, groups.weights, context.rng)
-        return by_sweeps(Q, descent)
+        Q, groups = subproblem, cast(GroupPenalty, subproblem.psi).plain
+        return by_sweeps(Q, GroupDescent(Q.x, Q.gradient, Q.H, groups, context.rng))

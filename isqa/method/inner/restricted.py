@@ -21,7 +21,7 @@ class RestrictedSpaRSA(SpaRSA):
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
         Q, psi = subproblem, subproblem.psi
         assert isinstance(psi, SeparablePenalty)
-        chosen = np.flatnonzero(psi.moving(Q.x, Q.gradient))
+        chosen = np.flatnonzero((Q.x != 0) | (psi.violations(Q.x, Q.gradient) > 0))
         context.columns["working_set"] = size = psi.space.total(chosen.size)
         if not size:
             return lambda count: Candidate(Q, Q.x, 0.0, 0.0)

@@ -20,16 +20,17 @@ from isqa.runtime.space import LOCAL, Space
 
 def assemble(terms: list[Term], shape: Shape, intercepts: int = 0, space: Space = LOCAL) -> Penalty:
     size = math.prod(shape) + intercepts
-    plain, direct, mapped = separable(size), [], []
+    plain, direct, mapped = separable(size), list[ProxPenalty](), []
     for h, K, weight in terms:
         is_plain = isinstance(h, np.ndarray)
         if not is_plain and h.constraint:
             weight = weight or 1e-300  # A constraint holds at every weight.
         if K is None and is_plain:
             _add(plain[:, : size - intercepts], h, weight)
+        elif K is None and weight and isinstance(h, DisjointGroups):
+            direct.append(GroupPenalty(h, weight, shape, intercepts))
         elif K is None and weight:
-            kind = GroupPenalty if isinstance(h, DisjointGroups) else ProxPenalty
-            direct.append(kind(h, weight, shape))
+            direct.append(ProxPenalty(h, weight, shape))
         elif weight:
             wide = sp.hstack([K, sp.csr_array((K.shape[0], intercepts))])
             mapped.append((_of_image(h, weight, K.shape[0]), wide))

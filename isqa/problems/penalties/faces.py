@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
-from isqa.linalg.descent.active_set import smooth_coordinates
+from isqa.linalg.descent.separable import smooth_coordinates
 from isqa.problems.penalties.terms import DisjointGroups
 
 
@@ -16,6 +16,9 @@ class Face(ABC):
     coordinates: Indices
     x: Vector
     slope: Vector
+    # If ψ is linear along some directions but curved across them, each coordinate's direction.
+    labels: Indices | None = None
+    units: Vector  # Its entry in that direction.
 
     @abstractmethod
     def product(self, v: Vector) -> Vector:
@@ -53,18 +56,25 @@ class SeparableFace(Face):
 class GroupFace(Face):
     """A group's Hessian is (w/‖x‖)(I − ee′), where e is its unit vector."""
 
-    def __init__(self, groups: DisjointGroups, x: Vector) -> None:
+    labels: Indices
+
+    def __init__(self, groups: DisjointGroups, weight: float, x: Vector) -> None:
         norms = groups.norms(x)
         self.coordinates = np.flatnonzero(((norms > 0) | (groups.weights == 0))[groups.labels])
         self.x, labels = x[self.coordinates], groups.labels[self.coordinates]
-        weights, norms = groups.weights[labels], norms[labels]
+        weights, norms = weight * groups.weights[labels], norms[labels]
         # In a free group, each coordinate is its own direction.
-        free = weights == 0
-        self.units = np.divide(self.x, norms, np.ones(norms.size), where=~free)
-        self.curvature = np.divide(weights, norms, np.zeros(norms.size), where=~free)
+        free = np.flatnonzero(weights == 0)
+        norms[free], labels[free] = 1, groups.weights.size + np.arange(free.size)
+        self.units, self.curvature = self.x / norms, weights / norms
+        self.units[free] = 1
         self.slope = weights * self.units
-        labels = np.where(free, groups.weights.size + np.arange(free.size), labels)
         self.labels = (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
+
+    def excesses(self, slope: Vector) -> Vector:
+        """For each group, by how much the length of `slope` exceeds its weight."""
+        pulls, weights = (np.sqrt(np.bincount(self.labels, v * v)) for v in (slope, self.slope))
+        return np.where(weights > 0, pulls - weights, -np.bincount(self.labels, slope))
 
     def _totals(self, v: Vector) -> Vector:
         """For each entry, the sum over its group."""

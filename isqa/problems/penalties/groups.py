@@ -2,57 +2,83 @@
 
 from __future__ import annotations
 
+import copy
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
+from isqa.linalg.descent.groups import Groups, norms_change
 from isqa.problems.penalties.faces import Face, GroupFace
+from isqa.problems.penalties.penalty import BlockPenalty
 from isqa.problems.penalties.proximal import ProxPenalty
-from isqa.problems.penalties.terms import DisjointGroups
-
-_NEARLY = 0.98  # Of the pull that moves a group. The step of the others may well add the rest.
+from isqa.problems.penalties.terms import DisjointGroups, Shape
 
 
-class GroupPenalty(ProxPenalty):
-    h: DisjointGroups
+class GroupPenalty(ProxPenalty, BlockPenalty):
+    """`whole` has the groups of the flat vector, with its `intercepts`, at the weight 1."""
 
-    def with_intercepts(self, size: int) -> DisjointGroups:
-        """The groups of a flat vector of this size, in which each intercept is a free one."""
-        extra = np.arange(size - self.size)
-        labels = np.concatenate([self.h.labels, self.h.weights.size + extra])
-        return DisjointGroups(labels, np.append(self.weight * self.h.weights, 0 * extra))
+    def __init__(self, h: DisjointGroups, weight: float, shape: Shape, intercepts: int) -> None:
+        super().__init__(h, weight, shape)
+        self.whole = h.padded(self.size + intercepts)
+
+    @property
+    def plain(self) -> Groups:
+        return Groups(*self._layout, self.weight * self.whole.weights)
+
+    @cached_property
+    def _layout(self) -> tuple[Indices, Indices]:
+        sizes = np.bincount(self.whole.labels, minlength=self.whole.weights.size)
+        return np.argsort(self.whole.labels, kind="stable"), np.append(0, np.cumsum(sizes))
+
+    def value(self, x: Vector) -> float:
+        value = self.change(np.zeros(x.size), x)
+        return value if value < np.inf else np.inf
 
     def change(self, old: Vector, new: Vector) -> float:
-        """It keeps its digits when the two are close."""
-        old, new = old[: self.size], new[: self.size]
-        growth = np.bincount(self.h.labels, (new - old) * (new + old), self.h.weights.size)
-        sums = self.h.norms(old) + self.h.norms(new)
-        return self.weight * float(self.h.weights @ (growth / np.where(sums > 0, sums, 1)))
+        return norms_change(*self.plain, old, new)
 
-    def used(self, x: Vector) -> Array:
-        """For each entry but the intercepts, whether its group is not zero."""
-        return np.asarray((self.h.norms(x[: self.size]) > 0)[self.h.labels])
+    def dual_norm(self, v: Vector) -> float:
+        ratios = self.whole.norms(v)[self._counted] / self.whole.weights[self._counted]
+        largest = float(ratios.max(initial=0.0)) / self.weight
+        return largest if largest < np.inf else np.inf
 
-    def moving(self, x: Vector, gradient: Vector) -> Array:
-        """Where x's group is not zero, or is free, or is about to leave zero."""
-        norms, pulls = (self.h.norms(v[: self.size]) for v in (x, gradient))
-        moving = (norms > 0) | (pulls >= _NEARLY * self.weight * self.h.weights)
-        return np.append(moving[self.h.labels], np.ones(x.size - self.size, bool))
+    @cached_property
+    def _counted(self) -> Indices:
+        return np.flatnonzero(self.whole.weights)
+
+    def penalised_at(self, x: Vector, v: Vector) -> Array:
+        return self.whole.penalised
+
+    def whole_blocks(self, coordinates: Indices) -> Indices:
+        met = np.bincount(self.whole.labels[coordinates], minlength=self.whole.weights.size) > 0
+        return np.flatnonzero(met[self.whole.labels])
+
+    def violations(self, x: Vector, gradient: Vector) -> Vector:
+        rates = self.whole.norms(gradient) - self.weight * self.whole.weights
+        return np.where(self.whole.norms(x) > 0, np.inf, rates)[self.whole.labels]
+
+    def smooth(self, x: Vector) -> Indices:
+        groups = self.whole
+        return np.flatnonzero(((groups.norms(x) > 0) | (groups.weights == 0))[groups.labels])
 
     def face(self, x: Vector) -> Face:
-        return GroupFace(self.with_intercepts(x.size), x)
+        return GroupFace(self.whole, self.weight, x)
 
-    def scaled(self, factor: float) -> GroupPenalty:
-        return GroupPenalty(self.h, factor * self.weight, self.shape)
+    def scaled(self, factor: float) -> Any:
+        _ = self._layout, self._counted  # They are found once for all factors.
+        other = copy.copy(self)
+        other.weight *= factor
+        return other
 
-    def restricted(self, coordinates: Indices) -> GroupPenalty:
-        """To increasing `coordinates` that make up whole groups."""
+    def restricted(self, coordinates: Indices) -> Any:
         labels = self.h.labels[coordinates[coordinates < self.size]]
         kept = np.bincount(labels, minlength=self.h.weights.size) > 0
         h = DisjointGroups((np.cumsum(kept) - 1)[labels], self.h.weights[kept])
-        return GroupPenalty(h, self.weight, (labels.size,))
+        return GroupPenalty(h, self.weight, (labels.size,), coordinates.size - labels.size)
 
     def thresholds(self, v: Vector) -> Vector:
-        """For each entry of v, the least λ at which λψ holds its group at zero."""
-        norms, weights = self.h.norms(v[: self.size]), self.weight * self.h.weights
+        norms, weights = self.whole.norms(v), self.weight * self.whole.weights
         ratios = np.divide(norms, weights, np.full(norms.size, np.inf), where=weights > 0)
-        return np.asarray(ratios[self.h.labels])
+        return np.asarray(ratios[self.whole.labels])

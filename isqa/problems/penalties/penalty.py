@@ -2,12 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from isqa._types import EPSILON, Array, Vector
+from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.problems.penalties.directions import Axes, Directions
+from isqa.problems.penalties.faces import Face
 from isqa.runtime.space import LOCAL, Space
 
 
@@ -23,6 +24,9 @@ class Penalty(ABC):
 
     space: Space = LOCAL
     has_conjugate = True
+    has_prox = False  # A cheap one, as a `SimplePenalty` has.
+    has_blocks = False  # Whether it is a `BlockPenalty`,
+    separable = False  # and whether each of its blocks is one coordinate.
     l2: Any = 0.0  # ψ − ½ Σ l2·x² is still convex.
     modulus = 0.0  # The least entry of l2.
 
@@ -82,6 +86,8 @@ class Penalty(ABC):
 class SimplePenalty(Penalty):
     """A ψ with a cheap prox."""
 
+    has_prox = True
+
     @abstractmethod
     def conjugate(self, v: Vector) -> float:
         """ψ*(v) = sup v′x − ψ(x), for a v whose `excess` is 1."""
@@ -124,6 +130,43 @@ class SimplePenalty(Penalty):
         offset = x - touch
         rise = self.space.dot(subgradient + self.l2 * offset / 2, offset)
         return Minorant(subgradient + self.l2 * offset, max(self.change(touch, x) - rise, 0.0))
+
+
+class BlockPenalty(SimplePenalty):
+    """A sum of terms on disjoint blocks of coordinates, so that some blocks can be solved alone."""
+
+    has_blocks = True
+
+    @abstractmethod
+    def whole_blocks(self, coordinates: Indices) -> Indices:
+        """These coordinates, and all that share a block with one of them."""
+
+    @abstractmethod
+    def restricted(self, coordinates: Indices) -> Self:
+        """To increasing `coordinates` that make up whole blocks."""
+
+    @abstractmethod
+    def scaled(self, factor: float) -> Self:
+        """For a positive `factor`."""
+
+    @abstractmethod
+    def thresholds(self, v: Vector) -> Vector:
+        """For each entry of v = −∇f, the least λ at which λψ holds its block at zero."""
+
+    @abstractmethod
+    def violations(self, x: Vector, gradient: Vector) -> Vector:
+        """The steepest rate at which each coordinate's block can lower F: negative if it is held fast.
+
+        It may be ∞ where ψ is `smooth`.
+        """
+
+    @abstractmethod
+    def smooth(self, x: Vector) -> Indices:
+        """The coordinates where ψ has no kink at x, and no bound."""
+
+    @abstractmethod
+    def face(self, x: Vector) -> Face:
+        """ψ on those."""
 
 
 def padded(scale: float) -> float:

@@ -54,7 +54,7 @@ class ProxPenalty(SimplePenalty):
         return float(self.h.dual_norm(self._shaped(v))) / self.weight if self.is_norm else 0.0
 
     def penalised_at(self, x: Vector, v: Vector) -> Array:
-        mask = np.zeros(x.size, bool)
+        mask = np.zeros(x.shape[-1], bool)
         mask[: self.size] = self.h.penalised if isinstance(self.h, DisjointGroups) else True
         return mask
 

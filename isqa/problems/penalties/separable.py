@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
-from isqa.linalg.descent import separable
+from isqa.linalg.descent import separable as kernels
 from isqa.problems.penalties.directions import Directions
 from isqa.problems.penalties.faces import Face, SeparableFace
-from isqa.problems.penalties.penalty import SimplePenalty
+from isqa.problems.penalties.penalty import BlockPenalty
 from isqa.runtime.space import LOCAL, Space
 
 
-class SeparablePenalty(SimplePenalty):
+class SeparablePenalty(BlockPenalty):
     """Σ l1·|x| + ½ l2·x² on a box. It reaches the kernels as the array `plain`."""
+
+    separable = True
 
     def __init__(self, plain: Array, space: Space = LOCAL) -> None:
         self.plain, self.space = plain, space
@@ -25,38 +27,38 @@ class SeparablePenalty(SimplePenalty):
 
     @cached_property
     def bounded(self) -> bool:
-        return bool(self.space.largest(bool(np.isfinite(self.plain[separable.LOWER :]).any())))
+        return bool(self.space.largest(bool(np.isfinite(self.plain[kernels.LOWER :]).any())))
 
     def value(self, x: Vector) -> float:
         outside = self.bounded and ((x < self.lower) | (x > self.upper)).any()
-        inside = separable.change(self.plain, np.zeros(x.size), x)
+        inside = kernels.change(self.plain, np.zeros(x.size), x)
         return self.space.total(np.inf if outside else inside)
 
     def change(self, old: Vector, new: Vector) -> float:
-        return self.space.total(separable.change(self.plain, old, new))
+        return self.space.total(kernels.change(self.plain, old, new))
 
     def prox(self, v: Vector, step: float) -> Vector:
         new, unused = np.empty(v.size), np.empty(v.size)
-        separable.proximal_step(self.plain, v, np.zeros(v.size), 1 / step, new, unused)
+        kernels.proximal_step(self.plain, v, np.zeros(v.size), 1 / step, new, unused)
         return new
 
     def proximal_step(
         self, x: Vector, slope: Vector, curvature: float, new: Vector, step: Vector
     ) -> tuple[float, float]:
-        linear, length = separable.proximal_step(self.plain, x, slope, curvature, new, step)
+        linear, length = kernels.proximal_step(self.plain, x, slope, curvature, new, step)
         return self.space.total(linear), self.space.total(length)
 
     def nearest(self, x: Vector) -> Vector:
         return np.clip(x, self.lower, self.upper) if self.bounded else x
 
     def excess(self, v: Vector) -> float:
-        return self.space.largest(separable.excess(self.plain, v))
+        return self.space.largest(kernels.excess(self.plain, v))
 
     def conjugate(self, v: Vector) -> float:
-        return self.space.total(separable.conjugate(self.plain, v))
+        return self.space.total(kernels.conjugate(self.plain, v))
 
     def slack(self, x: Vector, v: Vector) -> tuple[float, float]:
-        return separable.slack(self.plain, x, v)
+        return kernels.slack(self.plain, x, v)
 
     def dual_norm(self, v: Vector) -> float:
         open_side = np.where(v > 0, self.upper > 0, self.lower < 0) & (self.l1 > 0)
@@ -86,38 +88,34 @@ class SeparablePenalty(SimplePenalty):
             return super().line_minimum(x, d, slope, curvature)
         slope += self.space.dot(self.l2 * x, d)
         curvature += self.space.dot(self.l2 * d, d)
-        longest = max(self.space.smallest(separable.longest_step(self.plain, x, d)), 1.0)
+        longest = max(self.space.smallest(kernels.longest_step(self.plain, x, d)), 1.0)
         return min(-slope / curvature, longest) if curvature > 0 else 1.0
 
     def violations(self, x: Vector, gradient: Vector) -> Vector:
-        """The steepest rate at which each coordinate can lower F: negative if it is held fast."""
         rates = np.empty(x.size)
-        separable.violations(self.plain, x, gradient, rates)
+        kernels.violations(self.plain, x, gradient, rates)
         return rates
 
-    def used(self, x: Vector) -> Array:
-        return np.asarray(x != 0)
+    def whole_blocks(self, coordinates: Indices) -> Indices:
+        return coordinates
 
-    def moving(self, x: Vector, gradient: Vector) -> Array:
-        """Where x is not zero, or would move."""
-        return np.asarray((x != 0) | (self.violations(x, gradient) > 0))
+    def smooth(self, x: Vector) -> Indices:
+        return kernels.smooth_coordinates(self.plain, x)
 
     def face(self, x: Vector) -> Face:
         return SeparableFace(self.plain, x)
 
     def scaled(self, factor: float) -> SeparablePenalty:
-        """For a positive `factor`."""
         plain = self.plain.copy()
-        plain[: separable.L2 + 1] *= factor
+        plain[: kernels.L2 + 1] *= factor
         other, _ = object.__new__(SeparablePenalty), self._free  # It is found once for all factors.
         vars(other).update(vars(self))
         vars(other).pop("_reach", None)
         other.plain, other.modulus = plain, factor * self.modulus
-        other.l1, other.l2 = plain[separable.L1], plain[separable.L2]
+        other.l1, other.l2 = plain[kernels.L1], plain[kernels.L2]
         return other
 
     def thresholds(self, v: Vector) -> Vector:
-        """For each entry of v, the least λ at which λψ holds that entry of x at zero."""
         sizes, (reach, never) = np.abs(v), self._reach
         if self.bounded:
             sizes[np.where(v > 0, self.upper, self.lower) == 0] = 0

@@ -29,6 +29,13 @@ class DisjointGroups:
         self.labels, self.weights = labels, weights
         self.penalised = weights[labels] > 0
 
+    def padded(self, size: int) -> "DisjointGroups":
+        """The groups of a flat vector of this size, in which each intercept is a free one."""
+        if not (extra := np.arange(size - self.labels.size)).size:
+            return self
+        labels = np.concatenate([self.labels, self.weights.size + extra])
+        return DisjointGroups(labels, np.append(self.weights, 0 * extra))
+
     def norms(self, x: Array) -> Vector:
         return np.sqrt(np.bincount(self.labels, np.ravel(x) ** 2, self.weights.size))
 

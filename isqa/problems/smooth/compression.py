@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from isqa.problems.smooth.losses import LeastSquares
 class Compressed(LeastSquares):
     """Its rows and targets have the weighted sums and Gram matrix of those of `loss`."""
 
-    def __init__(self, loss: LeastSquares) -> None:
+    def __init__(self, loss: Any) -> None:
         data, weights, width = loss.data, loss.weights, loss.shape[0]
         # The order is the columns, the targets, and any column of ones.
         gram, order = data.gram(weights, np.arange(data.shape[1])), np.arange(data.shape[1])
@@ -23,15 +24,17 @@ class Compressed(LeastSquares):
         order = np.insert(order, width, data.shape[1])
         gram = np.block([[gram, cross[:, None]], [cross, square]])[np.ix_(order, order)]
         # A sum of n terms loses about √n roundings, and a factorisation one for each column.
-        self._slack = EPSILON * (4 + math.sqrt(data.all_rows) / 4 + 4 * width)
+        self._slack: float = EPSILON * (4 + math.sqrt(data.all_rows) / 4 + 4 * width)
         self._lengths = np.sqrt(gram.diagonal())
         if loss.intercepts:
             total, mean = gram[-1, -1], gram[-1, :-1] / gram[-1, -1]
             root = semidefinite_root(
                 gram[:-1, :-1] - total * np.outer(mean, mean), self._lengths[:-1]
             )
-            spread = math.sqrt(len(root) / total) * root
-            rows, weight = np.vstack([mean + spread, mean - spread]), total / len(root) / 2
+            # A Householder reflection spreads the root over one more row, so that its sums are 0.
+            count, sums = len(root) + 1, root.sum(axis=0)
+            spread = np.vstack([root - sums / (count + math.sqrt(count)), -sums / math.sqrt(count)])
+            rows, weight = mean + math.sqrt(count / total) * spread, total / count
         else:
             rows, weight = semidefinite_root(gram, self._lengths), 1.0
         self.data = Matrix.of(rows[:, :-1], ones=data.ones)

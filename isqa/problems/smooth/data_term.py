@@ -21,6 +21,7 @@ class DataTerm(SmoothTerm):
 
     has_dual = True
     attains_zero = True  # Or else ℓ only tends to 0, on some rows at least.
+    compressible = False  # Whether f depends on the data through its Gram matrix alone.
     data: Matrix
     weights: Vector
 
@@ -60,7 +61,7 @@ class DataTerm(SmoothTerm):
         part.shape = (columns.size, *self.shape[1:])
         if groups is not None:
             part.data, rotation = part.data.rotated(groups)
-        for by_columns in ("column_norms", "column_squares", "entry_sizes"):
+        for by_columns in ("column_norms", "column_squares", "entry_sizes", "_entry_norms"):
             vars(part).pop(by_columns, None)
         part.origin = part.units = None
         return part, rotation
@@ -106,10 +107,15 @@ class DataTerm(SmoothTerm):
     def _divisors(self) -> Vector:
         return np.where(self.weights > 0, self.weights, 1.0)
 
-    def rounding_of_sums(self, slopes: Vector) -> Vector:
-        """Of each entry of X′·slopes. A sum of n terms loses about √n roundings."""
+    def rounding_of_sums(self, slopes: Vector, at: Indices | slice) -> Vector:
+        """Of these entries of X′·slopes. A sum of n terms loses about √n roundings."""
         roundings = 4 + math.sqrt(self.data.all_rows) / 4
-        return roundings * EPSILON * self._length_of(slopes) * self.column_norms
+        return roundings * EPSILON * self._length_of(slopes) * self._entry_norms[at]
+
+    @cached_property
+    def _entry_norms(self) -> Vector:
+        """For each entry of the flat x, the norm of its column."""
+        return np.repeat(self.column_norms, math.prod(self.shape[1:]))
 
     def _length_of(self, slopes: Vector) -> float:
         """Times a column's norm, it bounds the sum of their entries' products."""
@@ -117,7 +123,7 @@ class DataTerm(SmoothTerm):
 
     def rounding_of_value(self, slopes: Vector, x: Vector, negligible: float) -> float:
         """ε |slopes|′|X||x|, which is what the rounding of Xx can do to f, or a little more."""
-        rough = EPSILON * self.ranks.norm(slopes) * self.data.norm_bound * float(np.linalg.norm(x))
+        rough = EPSILON * self.ranks.norm(slopes) * self.data.norm_bound * math.sqrt(x @ x)
         if not rough <= negligible:
             rough = EPSILON * self._length_of(slopes) * float(self.column_norms @ np.abs(x))
         if rough <= negligible:

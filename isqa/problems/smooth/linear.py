@@ -9,14 +9,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from isqa import _checks
-from isqa._types import EPSILON, Array, Vector
-from isqa.linalg.data.losses import PlainLoss, evaluate
+from isqa._types import ALL, EPSILON, Array, Indices, Vector
+from isqa.linalg.data.losses import PlainLoss, balanced, evaluate
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.hessians import Normal
 from isqa.linalg.operators.operator import Operator
 from isqa.problems.smooth.data_term import DataPoint, DataTerm
 from isqa.problems.smooth.targets import one_per_row, row_weights
 from isqa.problems.smooth.term import DualPoint, Point
+from isqa.runtime.threads import each_in_parallel
 
 _INTERCEPT_STEPS = 10
 _RESOLVED = 1e-24  # Of f at zero. If x is so large that its rounding adds more, no fit is exact.
@@ -58,25 +59,35 @@ class LinearModel(DataTerm):
         return LinearPoint(self, x, self.from_predictions(per_row), per_row)
 
     def at_each(self, xs: Array) -> list[DataPoint]:
-        per_row = np.empty((len(xs), 3, self.targets.size))
-        per_row[:, 0] = self.data.times_each(xs.T)
-        return [
-            LinearPoint(self, x, self.from_predictions(own), own)
-            for x, own in zip(xs, per_row, strict=True)
-        ]
+        predictions, rest = self.data.times_each(xs.T), np.empty((len(xs), 2, self.targets.size))
+
+        def point(k: int) -> DataPoint:
+            per_row = predictions[k], rest[k, 0], rest[k, 1]
+            return LinearPoint(self, xs[k], self.from_predictions(per_row), per_row)
+
+        return each_in_parallel(point, len(xs), self.targets.size)
 
     def duals_at(self, points: list[Any], slopes: list[Array]) -> list[DualPoint]:
-        inside = np.empty((len(slopes), self.targets.size))
-        for point, own, out in zip(points, slopes, inside, strict=True):
-            step = own.sum() / (point.curvatures.sum() or np.inf) if self.intercepts else 0.0
-            out[:] = self.nearest_slopes(own - step * point.curvatures)
-        return list(map(_Slopes, points, inside, self.data.transposed_times_each(-inside).T))
+        inside, ends = np.empty((len(slopes), self.targets.size)), self._slopes_between
+
+        def balance(k: int) -> None:
+            balanced(slopes[k], points[k].curvatures, self.intercepts, *ends, inside[k])
+
+        each_in_parallel(balance, len(slopes), self.targets.size)
+        pulls = self.data.transposed_times_each(inside).T
+        pulls *= -1  # NumPy 2.4's `negative` is wrong in place on every eighth entry.
+        return list(map(_Slopes, points, inside, pulls))
+
+    @cached_property
+    def _slopes_between(self) -> tuple[Vector, Vector]:
+        far = np.full(self.targets.size, np.inf)
+        return self.nearest_slopes(-far), self.nearest_slopes(far)
 
     def nearest_slopes(self, slopes: Vector) -> Vector:
         """The nearest point of the conjugate's domain."""
         return slopes
 
-    def from_predictions(self, per_row: Array) -> float:
+    def from_predictions(self, per_row: Any) -> float:
         """The net value at the predictions `per_row[0]`. The other two rows get ℓ′ and ℓ″."""
         return self.ranks.total(evaluate(*self.plain, *per_row))
 
@@ -119,7 +130,7 @@ class LinearPoint(DataPoint):
         term: LinearModel,
         x: Vector,
         net_value: float,
-        per_row: Array,
+        per_row: Any,
         own_gradient: Vector | None = None,
     ) -> None:
         self.term, self.x, self.net_value, self._own_gradient = term, x, net_value, own_gradient
@@ -188,8 +199,8 @@ class _Slopes(DualPoint):
     def conjugate(self, scale: float) -> float:
         return self.term.ranks.total(self.term.conjugate(self.slopes / scale))
 
-    def rounding(self) -> Vector:
-        return self.term.rounding_of_sums(self.slopes)
+    def rounding(self, at: Indices | slice = ALL) -> Vector:
+        return self.term.rounding_of_sums(self.slopes, at)
 
     def moved(self, direction: Vector) -> DualPoint:
         data = self.term.data

@@ -80,7 +80,7 @@ class LeastSquares(ConvexModel):
     """
 
     _kind = losses.SQUARED
-    quadratic = _of_residuals = True
+    quadratic = compressible = _of_residuals = True
 
     def conjugate(self, slopes: Vector) -> float:
         return float(slopes @ (self.targets + self.per_weight(slopes) / 2))
@@ -94,7 +94,7 @@ class Huber(LeastSquares):
     """
 
     _kind = losses.HUBER
-    quadratic = False
+    quadratic = compressible = False
 
     def __init__(
         self, X: Any, y: Any, delta: float = 1.0, *, weights: Any = None, intercept: bool = False

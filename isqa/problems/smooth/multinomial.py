@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from isqa import _checks
-from isqa._types import EPSILON, Array, Vector
+from isqa._types import ALL, EPSILON, Array, Indices, Vector
+from isqa.linalg.data.batches import largest_in_rows
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.hessians import Softmax
 from isqa.linalg.operators.operator import Operator
@@ -52,7 +53,7 @@ class MultinomialLogistic(DataTerm):
 
     def at_each(self, xs: Array) -> list[DataPoint]:
         count = self.classes.size
-        products = self.data.times_each(np.hstack([x.reshape(-1, count) for x in xs]))
+        products = self.data.times_each(xs.reshape(len(xs), -1, count).swapaxes(1, 2).reshape(count * len(xs), -1).T)
         return [
             Scores(self, x, scores - scores.sum(axis=0, where=self.truth))
             for x, scores in zip(xs, np.split(products, len(xs)), strict=True)
@@ -131,7 +132,7 @@ class Scores(DataPoint):
 
     def rounding(self, negligible: float) -> float:
         slopes = 2 * self.term.weights * self.mistakes.sum(axis=0)
-        largest = np.abs(self.x).reshape(-1, len(self.shares)).max(axis=1)
+        largest = largest_in_rows(self.x.reshape(-1, len(self.shares)))
         return super().rounding(negligible) + self.term.rounding_of_value(
             slopes, largest, negligible
         )
@@ -161,9 +162,8 @@ class _Mistakes(DualPoint):
         entropies = xlogy(shares, shares).sum(axis=0) + xlog1py(1 - wrong, -wrong)
         return float(self.term.weights @ entropies)
 
-    def rounding(self) -> Vector:
-        slopes = self.term.weights * self.mistakes.sum(axis=0)
-        return np.repeat(self.term.rounding_of_sums(slopes), len(self.mistakes))
+    def rounding(self, at: Indices | slice = ALL) -> Vector:
+        return self.term.rounding_of_sums(self.term.weights * self.mistakes.sum(axis=0), at)
 
     def moved(self, direction: Vector) -> DualPoint:
         term, moved = self.term, self.term.scores(direction)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any
 
-from isqa._types import EPSILON, Array, Vector
+from isqa._types import ALL, EPSILON, Array, Indices, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.operator import Operator
 from isqa.problems.smooth.centring import Origin
@@ -112,8 +112,8 @@ class DualPoint(ABC):
         """ℓ*(u/scale), for ℓ without its constant."""
 
     @abstractmethod
-    def rounding(self) -> Vector:
-        """How far rounding may have moved each entry of v."""
+    def rounding(self, at: Indices | slice = ALL) -> Vector:
+        """How far rounding may have moved these entries of v."""
 
     @abstractmethod
     def moved(self, direction: Vector) -> DualPoint:

@@ -32,8 +32,6 @@ from isqa.tuned.accuracy import Adaptive
 from isqa.tuned.curvature.kept_newton import KeptNewton
 from isqa.tuned.curvature.lazy_newton import LazyNewton
 from isqa.tuned.inner.active_set import ActiveSet
-from isqa.tuned.inner.conjugate import Conjugate
-from isqa.tuned.inner.pivoting import Pivoting
 from isqa.tuned.inner.polished import Polished
 from isqa.tuned.inner.working_set import WorkingSet
 from isqa.tuned.step import Extrapolating, Minimising
@@ -73,8 +71,6 @@ CHOICES: dict[str, dict[str, Any]] = {
         "primal-dual": PrimalDual,
         "working-set": WorkingSet,
         "polished": Polished,
-        "pivoting": Pivoting,
-        "conjugate": Conjugate,
     },
     "accuracy": {
         "fixed": Fixed,

@@ -65,9 +65,8 @@ class Reusable(Normal):
         rows = self.data.space.nonzeros(self.weights != 0)
         if gram_pays(self.data, rows, coordinates):
             columns = np.union1d(self._gram[0], coordinates) if self._gram else coordinates
-            if self.size <= TUNING.factorised_up_to:
-                # On all columns, it spares later products their pass.
-                columns = columns_to_copy(self.data, columns, TUNING.spare_copy)
+            # On all columns, it spares later products their pass.
+            columns = columns_to_copy(self.data, columns, TUNING.spare_copy)
             if not gram_pays(self.data, rows, columns):
                 columns, self._gram = coordinates, None
             self._gram = columns, self.data.gram(self.weights, columns, self._gram, self.rough)

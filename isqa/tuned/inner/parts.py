@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
@@ -9,22 +10,26 @@ from isqa._types import Indices, Vector
 from isqa.method.choices import InnerSolver, Method
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.subproblem import Candidate, Subproblem
-from isqa.problems.penalties.groups import GroupPenalty
-from isqa.problems.penalties.separable import SeparablePenalty
+from isqa.problems.penalties.penalty import BlockPenalty
 from isqa.problems.problem import Problem
 
 
+def blocks_of(Q: Subproblem) -> BlockPenalty:
+    """Its ψ, for a solver that refuses any other kind."""
+    return cast(BlockPenalty, Q.psi)
+
+
 def restricted(Q: Subproblem, chosen: Indices) -> Subproblem:
-    assert isinstance(Q.psi, SeparablePenalty | GroupPenalty)
-    return Subproblem(
-        Q.x[chosen], Q.gradient[chosen], Q.H.restricted(chosen), Q.psi.restricted(chosen)
-    )
+    H, psi = Q.H.restricted(chosen), blocks_of(Q).restricted(chosen)
+    return Subproblem(Q.x[chosen], Q.gradient[chosen], H, psi)
 
 
 def lifted(part: Candidate, chosen: Indices, base: Candidate) -> Candidate:
     """`base`, after the step of a `part` that was recentred there and restricted to `chosen`."""
     point = replaced(base.point, chosen, part.point)
-    return Candidate(base.subproblem, point, part.residual, base.value + part.value)
+    whole = Candidate(base.subproblem, point, part.residual, base.value + part.value)
+    whole.exact_on = part.exact_on and (chosen[part.exact_on[0]], part.exact_on[1])
+    return whole
 
 
 def replaced(x: Vector, chosen: Indices, values: Vector) -> Vector:
@@ -38,8 +43,8 @@ class Wrapper:
     inner: InnerSolver = field(default_factory=RPCD)
 
     def refusal(self, problem: Problem, method: Method) -> str | None:
-        if not isinstance(problem.penalty, SeparablePenalty):
-            return "needs a separable ψ"
+        if not problem.penalty.has_blocks:
+            return "needs a separable ψ, or one of disjoint groups alone"
         return self.inner.refusal(problem, method) if hasattr(self.inner, "refusal") else None
 
 

@@ -1,22 +1,20 @@
 """An inner solver that follows the sweeps of another with Newton steps."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from isqa import _checks
 from isqa._types import Indices, Vector
-from isqa.linalg.descent.active_set import smooth_coordinates
-from isqa.linalg.descent.factor import face_minimum
 from isqa.linalg.operators.cores import Outer, Partial
 from isqa.linalg.operators.hessians import Softmax
 from isqa.linalg.operators.operator import Operator
 from isqa.method.choices import Advance, Context, state_of
 from isqa.method.subproblem import Candidate, Subproblem
-from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.tuned.costs import factorisation_cost, sweep_cost
-from isqa.tuned.inner.conjugate import newton_step
-from isqa.tuned.inner.parts import Wrapper, largest, origin, replaced, restricted
+from isqa.tuned.inner.face_steps import by_a_factor, by_conjugate_gradients
+from isqa.tuned.inner.parts import Wrapper, blocks_of, largest, origin
 from isqa.tuned.tuning import TUNING
 
 
@@ -29,18 +27,22 @@ class _State:
 
 @dataclass(frozen=True)
 class Polished(Wrapper):
-    """Follows iterations of `inner` with exact Newton steps on the coordinates where ψ is smooth.
+    """Follows iterations of `inner` with Newton steps on the coordinates where ψ is smooth.
 
-    Their progress does not depend on the condition of H. Each needs a factorisation, so one is made
-    only when the iterations since the last have cost about as much. Of very many coordinates it takes
-    the heaviest, whose near dependence, as among one-hot columns, slows coordinate descent most.
-    If H has a block for those alone, that is factorised after every round. Until a factorisation
-    pays, a long solve on columns of the data takes its Newton steps by conjugate gradients.
+    Their progress hardly depends on the condition of H. After so many `sweeps` of `inner`, they are
+    found by conjugate gradients. With a separable ψ a step is exact, by a factorisation, whenever the
+    iterations since the last have cost about as much. Of very many coordinates that takes the
+    heaviest, whose near dependence, as among one-hot columns, slows coordinate descent most.
     """
 
+    # A checkpoint knows a method by its repr, which had no such field.
+    sweeps: int = field(default=6, repr=False)
+
+    def __post_init__(self) -> None:
+        _checks.count("sweeps", self.sweeps)
+
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
-        advance_part, psi = self.inner.start(subproblem, context), subproblem.psi
-        assert isinstance(psi, SeparablePenalty)
+        advance_part = self.inner.start(subproblem, context)
         base, restart, state = origin(subproblem), False, state_of(_State, context)
         sweep = sweep_cost(subproblem.H.entries)
         # Only hard subproblems save up for a factorisation in a later one.
@@ -56,37 +58,22 @@ class Polished(Wrapper):
             state.spent_lately += count * sweep * bool(state.iterations)
             state.iterations += count
             rough = Candidate(subproblem, part.point, part.residual, base.value + part.value)
-            face = _affordable(smooth_coordinates(psi.plain, rough.point), subproblem.H, state)
             if not (part.residual and math.isfinite(rough.value)):
                 return rough
-            if face.size:
-                polished = _exact_on(face, rough)
-            elif state.iterations >= TUNING.cg_after and _is_by_columns(subproblem.H):
-                most = TUNING.cg_for_a_sweep * state.iterations
-                polished = newton_step(rough, TUNING.polishing_tol, most)
-                polished = _exact_on(_crawling(rough, base.point), polished)
-            else:
-                return rough
-            if polished is not rough:
+            if (polished := self._polished(rough, base.point, state)) is not rough:
                 base, restart = polished, True
             return polished
 
         return advance
 
-
-def _exact_on(face: Indices, start: Candidate) -> Candidate:
-    """After a Newton step on those of these coordinates where ψ is smooth, by a factorisation."""
-    psi = start.subproblem.psi
-    assert isinstance(psi, SeparablePenalty)
-    face = face[smooth_coordinates(psi.plain.take(face, axis=1), start.point[face])]
-    if not face.size:
-        return start
-    Q = restricted(start._recentred(), face)
-    minimum = face_minimum(Q.H.matrix, psi.plain.take(face, axis=1), Q.x, Q.gradient)
-    if not (gain := -Candidate(Q, minimum, 0.0).value) > 0:
-        return start
-    point, residual = replaced(start.point, face, minimum), start.residual**2 + 2 * gain
-    return Candidate(start.subproblem, point, math.sqrt(residual), start.value - gain)
+    def _polished(self, rough: Candidate, before: Vector, state: _State) -> Candidate:
+        H, psi = rough.subproblem.H, blocks_of(rough.subproblem)
+        if psi.separable and (face := _affordable(psi.smooth(rough.point), H, state)).size:
+            return by_a_factor(rough, face)
+        if state.iterations < self.sweeps or (psi.separable and not _is_by_columns(H)):
+            return rough
+        latest = by_conjugate_gradients(rough, TUNING.cg_for_a_sweep * max(state.iterations, 6))
+        return by_a_factor(latest, _crawling(rough, before)) if psi.separable else latest
 
 
 def _crawling(latest: Candidate, before: Vector) -> Indices:
@@ -99,7 +86,7 @@ def _crawling(latest: Candidate, before: Vector) -> Indices:
         return np.empty(0, np.intp)
     rare = H.core.vectors.row_lengths[H.core.picks] <= TUNING.rare_entries
     moves = H.diagonal * (latest.point - before) ** 2 * rare
-    cheap = factorisation_cost(TUNING.heaviest) <= sweep_cost(H.entries) * TUNING.cg_after
+    cheap = factorisation_cost(TUNING.heaviest) <= sweep_cost(H.entries) * 6
     count = min(int(np.count_nonzero(moves)), TUNING.heaviest if cheap else TUNING.crawling)
     return largest(moves, count) if count else np.empty(0, np.intp)
 

@@ -7,11 +7,9 @@ import numpy as np
 
 from isqa import _checks
 from isqa._types import Indices, Vector
-from isqa.linalg.descent.active_set import smooth_coordinates
 from isqa.method.choices import Advance, Context, state_of
 from isqa.method.subproblem import SETTLED, Candidate, Subproblem
-from isqa.problems.penalties.separable import SeparablePenalty
-from isqa.tuned.inner.parts import Wrapper, largest, lifted, origin, restricted
+from isqa.tuned.inner.parts import Wrapper, blocks_of, largest, lifted, origin, restricted
 from isqa.tuned.tuning import TUNING
 
 
@@ -65,12 +63,11 @@ class WorkingSet(Wrapper):
         return lambda count: next(filter(None, map(on_one_set, repeat(count))))
 
     def _choose(self, Q: Subproblem, last: Indices) -> Indices:
-        assert isinstance(Q.psi, SeparablePenalty)
-        violation, smooth = _violations(Q), smooth_coordinates(Q.psi.plain, Q.x)
+        violation, smooth = _violations(Q), blocks_of(Q).smooth(Q.x)
         violation[smooth] = np.inf
         moving = np.count_nonzero(violation > 0)
         joining = max(self.first, smooth.size)
-        if Q.H.core and not Q.psi.l2.any():
+        if Q.H.core and Q.psi.separable and not Q.psi.l2.any():
             # A solution needs no more coordinates than H has rank, and more are slow to leave again.
             joining = min(joining, max(2 * Q.H.core.rank - smooth.size, 1 + smooth.size // 10))
         size = min(int((1 + TUNING.spare_room) * moving), smooth.size + joining)
@@ -82,12 +79,11 @@ class WorkingSet(Wrapper):
             return last
         if size >= violation.size or size == 0:
             return np.arange(min(size, violation.size))
-        return largest(violation, size)
+        return blocks_of(Q).whole_blocks(largest(violation, size))
 
 
 def _violations(Q: Subproblem) -> Vector:
-    assert isinstance(Q.psi, SeparablePenalty)
-    return Q.psi.violations(Q.x, Q.gradient)
+    return blocks_of(Q).violations(Q.x, Q.gradient)
 
 
 def _others_would_move(candidate: Candidate, chosen: Indices) -> bool:
