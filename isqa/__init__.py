@@ -50,6 +50,7 @@ from isqa.tuned.inner.active_set import ActiveSet
 from isqa.tuned.inner.polished import Polished
 from isqa.tuned.inner.working_set import WorkingSet
 from isqa.tuned.step import Extrapolating
+from isqa.tuned.tuning import Tuning
 
 __all__ = [
     "BCD",
@@ -105,6 +106,7 @@ __all__ = [
     "Step",
     "StudentT",
     "TotalVariation",
+    "Tuning",
     "WorkingSet",
     "__version__",
     "l1_logistic",

@@ -6,6 +6,7 @@ from types import ModuleType
 from isqa.solving.path import Path
 from isqa.solving.result import Result
 from isqa.tuned.accuracy import Adaptive
+from isqa.tuned.barrier.interior_point import InteriorPoint
 from isqa.tuned.curvature.lazy_newton import LazyNewton
 from isqa.tuned.inner.active_set import ActiveSet
 from isqa.tuned.inner.polished import Polished
@@ -21,6 +22,7 @@ _MOVED = {
     "method.inner.active_set.ActiveSet": ActiveSet,
     "method.inner.subspace.Polished": Polished,
     "method.inner.subspace.WorkingSet": WorkingSet,
+    "tuned.inner.interior_point.InteriorPoint": InteriorPoint,
     "tuned.inner.pivoting.Pivoting": ActiveSet,
     "tuned.inner.conjugate.Conjugate": Polished,
 }

@@ -68,7 +68,8 @@ properties:
         properties: {use: {type: string}, command: {type: string, pattern: '\S'}, benchopt: {type: string}}
       else:
         additionalProperties: false
-        properties: {preset: {}, curvature: {}, inner: {}, accuracy: {}, step: {}, use: {}, command: {}, benchopt: {}}
+        properties: {preset: {}, curvature: {}, inner: {}, accuracy: {}, step: {}, tuning: {type: object},
+                     use: {}, command: {}, benchopt: {}}
   peers:
     type: array
     minItems: 1

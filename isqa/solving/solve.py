@@ -20,6 +20,7 @@ from isqa.solving.progress import Callback
 from isqa.solving.result import ConvergenceWarning, Result
 from isqa.solving.run import Budget, Run, Watch
 from isqa.solving.start import prepare_run
+from isqa.tuned.tuning import Tuning, tuned_by
 
 _DEFAULT_MAX_ITER = 10_000
 
@@ -37,6 +38,7 @@ def solve(
     callback: Callback | None = None,
     measure_eta: bool = False,
     checkpoint: PathLike | None = None,
+    tuning: Tuning | None = None,
 ) -> Result:
     """Minimise the F of `problem` until its relative error is proven to be at most `tol`.
 
@@ -46,9 +48,9 @@ def solve(
     so does Ctrl-C. `measure_eta` adds the η that each iteration reached to the trace, off the clock.
     With `checkpoint`, the state is saved in that file as the run goes, and a later call resumes it.
     A run that ends unproven warns, unless it ends on a budget that the caller set.
-    The same `seed` and number of `threads` give the same iterates.
+    The same `seed` and number of `threads` give the same iterates. `tuning` steers the default.
     """
-    options = Options(tol, max_iter, max_time, seed, threads, callback, measure_eta)
+    options = Options(tol, max_iter, max_time, seed, threads, callback, measure_eta, tuning)
     return options.solve(problem, method, x0, checkpoint=checkpoint)[0]
 
 
@@ -63,6 +65,7 @@ class Options:
     threads: int | None = None
     callback: Callback | None = None
     measure_eta: bool = False
+    tuning: Tuning | None = None
     began: float = field(default_factory=clock)  # `max_time` counts from here.
     quiet: bool = False  # Whether the caller tells of an unproven run itself.
 
@@ -75,6 +78,8 @@ class Options:
             _checks.positive("max_time", self.max_time, or_zero=True)
         if self.threads is not None:
             _checks.count("threads", self.threads)
+        if not isinstance(self.tuning, Tuning | None):
+            raise TypeError(f"tuning must be an isqa.Tuning, not {self.tuning!r}")
 
     def solve(
         self,
@@ -114,5 +119,5 @@ class Options:
         """Ranks repeat some sums, so they need one number of threads to round them alike."""
         ranks, seconds = problem.f.ranks, math.inf if self.max_time is None else self.max_time
         threads = int(ranks.smallest(self.threads or ranks.threads or thread_count()))
-        with limited_to(threads), deadline.at(self.began + seconds, ranks):
+        with limited_to(threads), deadline.at(self.began + seconds, ranks), tuned_by(self.tuning):
             yield

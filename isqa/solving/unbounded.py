@@ -5,6 +5,7 @@ others, F therefore falls for ever along them.
 """
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -26,9 +27,8 @@ _MOVING = 1e-2  # Of the largest change in the predictions that one column makes
 @np.errstate(all="ignore")
 def unbounded_columns(problem: Problem, result: Result) -> Indices:
     """It depends on the unpenalised columns alone, so they are fitted without the others."""
-    f, psi = problem.f, problem.penalty
-    assert isinstance(f, DataTerm)
-    if f.attains_zero or not isinstance(psi, SeparablePenalty):
+    f, psi = cast(DataTerm, problem.f), cast(SeparablePenalty, problem.penalty)
+    if f.attains_zero or not psi.separable:
         return np.empty(0, np.intp)
     free = ((psi.l1 == 0) & (psi.l2 == 0) & (psi.lower < psi.upper)).reshape(f.data.shape[1], -1)
     columns = np.flatnonzero(free[: f.shape[0]].all(axis=1))
@@ -43,8 +43,7 @@ def unbounded_columns(problem: Problem, result: Result) -> Indices:
 
 def _diverging(problem: Problem, x: Vector) -> Indices:
     """Near a minimum, Newton's steps shrink fast. Along these columns they keep a length of about 1."""
-    f, none = problem.f, np.empty(0, np.intp)
-    assert isinstance(f, DataTerm)
+    f, none = cast(DataTerm, problem.f), np.empty(0, np.intp)
     point, each = f.at(x), math.prod(f.shape[1:])
     if not (flat := problem.penalty.flat_directions(x, -point.gradient, None)):
         return none

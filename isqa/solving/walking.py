@@ -33,7 +33,7 @@ from isqa.tuned.default import ON_A_FACTOR, path_method
 from isqa.tuned.prediction import AHEAD, TRAIL, Ahead, lagrange_shares, was_predicted
 from isqa.tuned.screening import Part, parts_of
 from isqa.tuned.stretch import Workspace, followed, workspace
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
 
 
 @dataclass(eq=False)
@@ -62,7 +62,7 @@ class Walker:
         self.part, self._problem, self._options = part, problem, options
         self.has_free_columns = part.has_free_columns
         given = math.inf if options.max_iter is None else options.max_iter
-        self._most = int(min(TUNING.iterations_on_a_part, given))
+        self._most = int(min(tuning().iterations_on_a_part, given))
         self._loop: Loop | None = None
 
     def walk(self, walks: list[Walk], trail: list[Walk]) -> None:
@@ -148,9 +148,9 @@ class Walker:
         f, psi = self.part.f, self.part.psi
         if self._options.measure_eta or not is_small(f.data):  # η needs each subproblem.
             return None
-        if isinstance(f, LinearModel) and isinstance(psi, SeparablePenalty):
-            return workspace(f, psi.plain)
-        return None
+        if not (f.by_rows and psi.separable):
+            return None
+        return workspace(cast(LinearModel, f), cast(SeparablePenalty, psi).plain)
 
     def _compiled(self, work: Workspace, walks: list[Walk], trail: list[Walk]) -> int:
         """Return how many `walks` have come to an end. The next one may have begun."""

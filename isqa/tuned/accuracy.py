@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from isqa import _checks
 from isqa.method.choices import Context, state_of
 from isqa.method.subproblem import Candidate
-from isqa.tuned.tuning import TUNING
 
 
 @dataclass
@@ -19,8 +18,7 @@ class _State:
 class Adaptive:
     """Until an inner iteration adds at most `share` of the decrease so far, or for `cap` iterations.
 
-    While outer iterations converge fast, the model is good, and a short solve's share falls too.
-    It is divided by 100 where H is a diagonal plus factors, as in L-BFGS: iterations cost little.
+    While outer iterations converge fast, the model is good, and the share falls too.
     """
 
     share: float = 0.05
@@ -38,13 +36,8 @@ class Adaptive:
 
     def satisfied(self, candidate: Candidate, context: Context) -> bool:
         state, decrease = state_of(_State, context), -candidate.value
-        cheap = candidate.subproblem.H.core is None
-        # The next H may have a core, and the count of cheap iterations says nothing of that one.
-        usual = min(candidate.iterations, TUNING.cheap_solve) if cheap else candidate.iterations
-        state.decrease, state.iterations = decrease, usual
+        state.decrease, state.iterations = decrease, candidate.iterations
         rate = min(10 * decrease / state.before, 1.0) if state.before else 1.0
-        share = self.share * (TUNING.cheap_share if cheap else 1.0)
-        if cheap or candidate.iterations < TUNING.long_solve:
-            share *= max(rate, 1e-3)
+        share = self.share * max(rate, 1e-3)
         small = candidate.residual**2 <= share * decrease
         return small or candidate.iterations >= self.cap

@@ -1,6 +1,7 @@
 """The method that `solve` uses when it is given none."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -15,27 +16,24 @@ from isqa.method.inner.fista import FISTA
 from isqa.method.inner.primal_dual import PrimalDual
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.step import Backtracking
-from isqa.problems.penalties.groups import GroupPenalty
-from isqa.problems.penalties.penalty import Penalty, SimplePenalty
-from isqa.problems.penalties.separable import SeparablePenalty
+from isqa.problems.penalties.penalty import Penalty
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.custom import FORMED_UP_TO
 from isqa.problems.smooth.data_term import DataTerm
-from isqa.problems.smooth.linear import LinearModel
-from isqa.problems.smooth.losses import Huber, SquaredHinge
 from isqa.tuned.accuracy import Adaptive
+from isqa.tuned.barrier.interior_point import InteriorPoint
 from isqa.tuned.costs import gram_pays
 from isqa.tuned.curvature.convex_newton import ConvexNewton
 from isqa.tuned.curvature.forms import first_form
 from isqa.tuned.curvature.kept_newton import KeptNewton
 from isqa.tuned.curvature.lazy_newton import LazyNewton
 from isqa.tuned.inner.active_set import ActiveSet, is_too_large
-from isqa.tuned.inner.interior_point import InteriorPoint
 from isqa.tuned.inner.polished import Polished
 from isqa.tuned.inner.working_set import WorkingSet
 from isqa.tuned.prediction import Predicting
+from isqa.tuned.screening import can_be_screened
 from isqa.tuned.step import Extrapolating, Minimising
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
 
 ON_A_FACTOR = Method(KeptNewton(), ActiveSet(), Fixed(1), Predicting())
 _BY_SWEEPS, _ON_GROUPS = (
@@ -62,49 +60,46 @@ class TunedMethod(Method):
 def default_method(problem: Problem) -> TunedMethod:
     """Proximal Newton where a convex model of the Hessian is affordable, and else L-BFGS."""
     choices = _chosen(problem)._choices()
-    if isinstance(problem.f, SquaredHinge | Huber):
+    if problem.f.has_kinks:
         choices["step"] = Minimising()
     return TunedMethod(**choices)
 
 
 def _chosen(problem: Problem) -> Method:
-    f, inner = problem.f, default_inner(problem.penalty)
-    by_coordinates = isinstance(inner, WorkingSet | BCD)
-    small = problem.size <= TUNING.explicit_up_to or needs_barriers(problem)
-    if isinstance(f, LinearModel) and f.convex and isinstance(inner, WorkingSet):
-        return _for_a_linear_model(f.data, inner)
-    if not small and by_coordinates and isinstance(f, DataTerm) and f.convex and f.ranks.size == 1:
-        if isinstance(inner, BCD):
-            inner = WorkingSet(Polished(inner, sweeps=2))
+    f, psi, inner = problem.f, problem.penalty, default_inner(problem.penalty)
+    small = problem.size <= tuning().explicit_up_to or needs_barriers(problem)
+    products_pay = f.by_rows and f.convex
+    if products_pay and psi.separable:
+        return _for_a_linear_model(cast(Matrix, f.data), cast(WorkingSet, inner))
+    if not small and can_be_screened(problem):
+        inner = inner if psi.separable else _ON_GROUPS.inner
         return Method(KeptNewton(), inner, Adaptive(), Backtracking())
-    products_pay = isinstance(f, LinearModel) and f.convex
-    if f.data is None or not (small or products_pay or (by_coordinates and f.ranks.size == 1)):
+    if f.data is None or not (small or products_pay or (psi.has_blocks and f.ranks.size == 1)):
         return Method(LBFGS(safeguard=0), inner, Exact(1e-2, cap=100), Backtracking())
     curvature = (Newton if f.convex else ConvexNewton)(explicit=small)
     if not small:
-        accuracy = Adaptive() if isinstance(inner, WorkingSet) else Exact(1e-2)
+        accuracy = Adaptive() if psi.separable else Exact(1e-2)
         return Method(curvature, inner, accuracy, Backtracking())
     return Method(curvature, explicit_inner(problem), Exact(1e-4), Backtracking())
 
 
 def path_method(problem: Problem, x: Vector) -> Method:
     """For a point of a path that begins near x."""
-    if isinstance(problem.penalty, GroupPenalty):
+    if not problem.penalty.separable:
         return _ON_GROUPS
     return _BY_SWEEPS if is_too_large(x, problem.f.data) else ON_A_FACTOR
 
 
 def needs_barriers(problem: Problem) -> bool:
     """Whether columns differ so in scale that one step length cannot serve, and H can be formed."""
-    by_coordinates = isinstance(default_inner(problem.penalty), WorkingSet | BCD)
     if (
-        by_coordinates
-        or not isinstance(problem.f, DataTerm)
-        or problem.size > TUNING.barriers_up_to
+        problem.penalty.has_blocks
+        or not problem.f.on_data
+        or problem.size > tuning().barriers_up_to
     ):
         return False
-    norms = problem.f.column_norms
-    return bool(norms.max() > TUNING.uneven_columns * norms.min(where=norms > 0, initial=np.inf))
+    norms = cast(DataTerm, problem.f).column_norms
+    return bool(norms.max() > tuning().uneven_columns * norms.min(where=norms > 0, initial=np.inf))
 
 
 def second_method(problem: Problem) -> Method | None:
@@ -117,9 +112,9 @@ def second_method(problem: Problem) -> Method | None:
 def explicit_inner(problem: Problem) -> InnerSolver:
     """For an H that is held as a matrix. It copes with any scale of the columns."""
     inner = default_inner(problem.penalty)
-    if not isinstance(inner, WorkingSet):
+    if not problem.penalty.separable:
         return InteriorPoint(inner)
-    return WorkingSet(ActiveSet()) if problem.size <= TUNING.factorised_up_to else inner
+    return WorkingSet(ActiveSet()) if problem.size <= tuning().factorised_up_to else inner
 
 
 def _for_a_linear_model(data: Matrix, inner: WorkingSet) -> Method:
@@ -129,17 +124,17 @@ def _for_a_linear_model(data: Matrix, inner: WorkingSet) -> Method:
     """
     form, columns = first_form(data), np.arange(data.shape[1])
     exact = form.rows == data.all_rows
-    if columns.size <= TUNING.factorised_up_to:
+    if columns.size <= tuning().factorised_up_to:
         inner = WorkingSet(ActiveSet())
     elif data.sparse or form.rank:
-        inner = replace(inner, first=TUNING.large_working_set)
+        inner = replace(inner, first=tuning().large_working_set)
     step = Extrapolating() if exact and gram_pays(data, data.all_rows, columns) else Backtracking()
     return Method(LazyNewton(), inner, Adaptive(), step)
 
 
 def default_inner(psi: Penalty) -> InnerSolver:
-    if isinstance(psi, SeparablePenalty):
+    if psi.separable:
         return WorkingSet(Polished(RPCD()))
-    if isinstance(psi, GroupPenalty):
+    if psi.has_blocks:
         return BCD()
-    return FISTA() if isinstance(psi, SimplePenalty) else PrimalDual()
+    return FISTA() if psi.has_prox else PrimalDual()

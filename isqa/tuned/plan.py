@@ -1,7 +1,7 @@
 """The one decision that is made about a problem: what to run, from where, and by which method."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from isqa.tuned.default import (
     explicit_inner,
     second_method,
 )
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
 
 _HUGE = 1e100  # Every method leaves an x0 or an F beyond this, since their squares would overflow.
 
@@ -65,7 +65,7 @@ class Plan(NamedTuple):
         if self.tuned and f.intercepts:  # Unbalanced labels would give every column a large slope.
             start[-f.intercepts :] = f.intercept_alone()
         point = f.at(start)
-        zero_is_excluded = start[: math.prod(f.shape)].any() and isinstance(f, DataTerm)
+        zero_is_excluded = start[: math.prod(f.shape)].any() and f.on_data
         if zero_is_excluded and (self.tuned or not point.net_value < _HUGE):
             other = f.at(_least_predictions(self.problem, start))
             return min(point, other, key=lambda at: at.net_value)
@@ -75,15 +75,15 @@ class Plan(NamedTuple):
         """A second method, or else the usual start in place of one that was `given`."""
         f, psi = self.problem.f, self.problem.penalty
         if self.tuned and (second := second_method(self.problem)):
-            return Fallback(-math.inf, TUNING.fallback_after, method=second)
+            return Fallback(-math.inf, tuning().fallback_after, method=second)
         if given is None or f.data is None:
             return None
         usual = self.start()
         value, theirs = (point.net_value + psi.value(point.x) for point in (usual, given))
         if f.ranks.largest(not theirs < _HUGE or not np.abs(given.x).max(initial=0) < _HUGE):
             return Fallback(-math.inf, 0, usual)
-        far = self.tuned and f.convex and theirs - value > TUNING.far_start * abs(value)
-        return Fallback(value, 0 if far else TUNING.fallback_after, usual)
+        far = self.tuned and f.convex and theirs - value > tuning().far_start * abs(value)
+        return Fallback(value, 0 if far else tuning().fallback_after, usual)
 
 
 def plan(problem: Problem, method: Method | None = None) -> Plan:
@@ -97,11 +97,10 @@ def plan(problem: Problem, method: Method | None = None) -> Plan:
 
 def _least_predictions(problem: Problem, start: Vector) -> Vector:
     """A point of ψ's domain that avoids the large columns. It keeps the intercepts of `start`."""
-    f, size = problem.f, math.prod(problem.f.shape)
-    assert isinstance(f, DataTerm)
+    f, size = cast(DataTerm, problem.f), math.prod(problem.f.shape)
     squares = usable_scales(np.repeat(f.column_norms**2, size // f.shape[0]))
     gradient = np.append(squares[:size] * start[:size], np.zeros(f.intercepts))
     Q = Subproblem(start, gradient, Operator.of(squares, start.size), problem.penalty)
-    small = size <= TUNING.explicit_up_to
+    small = size <= tuning().explicit_up_to
     inner = explicit_inner(problem) if small else default_inner(problem.penalty)
     return solve_subproblem(Q, inner, Exact(cap=500), (Context(0, 0), Context(0, 0))).point

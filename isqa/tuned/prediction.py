@@ -13,7 +13,7 @@ from isqa.method.subproblem import Subproblem
 from isqa.problems.smooth.data_term import DataPoint
 from isqa.problems.smooth.term import Point
 from isqa.runtime.jit import kernel
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
 
 TRAIL = 3  # Solutions that the next one is extrapolated from. More would amplify kinks.
 _UNEVEN = 3.0  # A step that was so many times shorter says little about the next one.
@@ -79,7 +79,7 @@ def lagrange_shares(weights: list[float], first: int) -> Array:
     They are those of the polynomial in log λ through these solutions. Far or uneven ones get none.
     """
     shares = np.zeros((len(weights) - first, TRAIL))
-    _lagrange(np.log(weights), TUNING.longest_prediction, shares)
+    _lagrange(np.log(weights), tuning().longest_prediction, shares)
     return shares
 
 

@@ -14,7 +14,7 @@ from isqa.problems.problem import Problem
 from isqa.problems.smooth.compression import Compressed
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.tuned.costs import compression_pays
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
 
 
 class Known(NamedTuple):
@@ -57,8 +57,7 @@ class Part(NamedTuple):
 
 def can_be_screened(problem: Problem) -> bool:
     f, psi = problem.f, problem.penalty
-    on_data = isinstance(f, DataTerm) and f.convex and f.ranks.size == 1
-    return on_data and psi.has_blocks
+    return f.on_data and f.convex and f.ranks.size == 1 and psi.has_blocks
 
 
 def parts_of(problem: Problem) -> tuple[DataTerm, BlockPenalty]:
@@ -78,16 +77,16 @@ class Screen:
 
     def stretch(self, last: Known, weights: Vector) -> int:
         """How many of the next `weights` are solved on one part, and then checked together."""
-        ratios = weights[: TUNING.longest_stretch] / (last.weight or weights[0])
-        near = (ratios >= TUNING.stretch_ratio) & (ratios <= 1 / TUNING.stretch_ratio)
+        ratios = weights[: tuning().longest_stretch] / (last.weight or weights[0])
+        near = (ratios >= tuning().stretch_ratio) & (ratios <= 1 / tuning().stretch_ratio)
         return near.size if near.all() else max(int(near.argmin()), 1)
 
     def is_a_leap(self, last: Known, weight: float) -> bool:
         """Whether so many columns may join at this weight that it is best solved as a single fit."""
-        if not weight or TUNING.stretch_ratio * last.weight <= weight <= last.weight:
+        if not weight or tuning().stretch_ratio * last.weight <= weight <= last.weight:
             return not weight
-        outside = np.count_nonzero(self._thresholds(last.pulls) > weight / TUNING.stretch_ratio)
-        return bool(outside > TUNING.first_columns)
+        outside = np.count_nonzero(self._thresholds(last.pulls) > weight / tuning().stretch_ratio)
+        return bool(outside > tuning().first_columns)
 
     def part_for(self, trail: list[Known], weight: float, failed: list[Known]) -> Part:
         """The supports on the `trail`, and the columns that are likely to join them by this weight.
@@ -98,7 +97,7 @@ class Screen:
             return self._part
         if failed:
             shares = [self._thresholds(each.pulls) / each.weight for each in failed]
-            scores = np.max(shares, axis=0) * TUNING.first_margin
+            scores = np.max(shares, axis=0)
             scores[self._part.columns if self._part else []] = np.inf
         else:
             scores = self._expected(trail, weight)
@@ -106,7 +105,7 @@ class Screen:
         used = self._psi.whole_blocks(support) // self._each
         scores[used[used < self._width]] = np.inf
         kept = int(np.count_nonzero(scores == np.inf))
-        most = kept + max(kept, TUNING.first_columns)
+        most = kept + max(kept, tuning().first_columns)
         # The columns of a group have one score, so they come together.
         columns = np.flatnonzero(scores >= min(1.0, scores.max()))
         if columns.size > most:
@@ -129,17 +128,17 @@ class Screen:
         first, last = trail[0], trail[-1]
         now = last.weight or weight
         if not first.weight or first.weight == now:
-            return self._thresholds(last.pulls) / weight * TUNING.first_margin
+            return self._thresholds(last.pulls) / weight
         # Between two changes of its support, the lasso's gradient is linear in the weight.
         ahead = (weight - now) / (now - first.weight)
         pulls = last.pulls + ahead * (last.pulls - first.pulls)
-        margin = TUNING.screening_margin * abs(now - weight)
+        margin = tuning().screening_margin * abs(now - weight)
         return (self._thresholds(pulls) + margin) / weight
 
     def _is_nearly_whole(self, columns: Indices) -> bool:
-        shares, enough = self.f.data.column_shares, TUNING.whole_share
-        own, whole = (TUNING.row_entries + each.sum() for each in (shares[columns], shares))
-        narrow = columns.size >= enough * self._width or self._width <= TUNING.first_columns
+        shares, enough = self.f.data.column_shares, tuning().whole_share
+        own, whole = (tuning().row_entries + each.sum() for each in (shares[columns], shares))
+        narrow = columns.size >= enough * self._width or self._width <= tuning().first_columns
         return bool(narrow and own >= enough * whole)
 
     def _on(self, columns: Indices) -> Part:

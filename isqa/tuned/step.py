@@ -1,6 +1,7 @@
 """The default's step rules. Each is Algorithm 1, followed by one more try along d."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 from isqa.method.choices import Context, Method, Minimize
 from isqa.method.line import Line, Move
@@ -8,9 +9,11 @@ from isqa.method.step import SMALLEST_ALPHA, Backtracking
 from isqa.method.subproblem import Subproblem
 from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
-from isqa.problems.smooth.linear import LinearModel, LinearPoint
+from isqa.problems.smooth.linear import LinearPoint
 from isqa.problems.smooth.term import Point
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
+
+_LEAST_DECREASE = 1e-10  # Below this share of F, a gain could not be told from rounding.
 
 
 @dataclass(frozen=True)
@@ -23,23 +26,22 @@ class Extrapolating(Backtracking):
     """
 
     def refusal(self, problem: Problem, method: Method) -> str | None:
-        return None if isinstance(problem.penalty, SeparablePenalty) else "needs a separable ψ"
+        return None if problem.penalty.separable else "needs a separable ψ"
 
     def take(
         self, point: Point, subproblem: Subproblem, minimize: Minimize, context: Context
     ) -> Move | None:
-        move, psi = super().take(point, subproblem, minimize, context), subproblem.psi
+        move = super().take(point, subproblem, minimize, context)
         if move is None or move.adjustments:
             return move
-        assert isinstance(psi, SeparablePenalty)
+        psi = cast(SeparablePenalty, subproblem.psi)
         end, d = move.end, move.candidate.d
         flattening = psi.space.dot(end.gradient - point.gradient + psi.l2 * d / 2, d)
         steepness = 1 + flattening / move.candidate.delta  # F's slope at α = 1, over that at 0.
-        if steepness < TUNING.steep_slope or -move.candidate.value < TUNING.least_decrease * abs(
-            end.net_value
-        ):
+        tiny = -move.candidate.value < _LEAST_DECREASE * abs(end.net_value)
+        if steepness < tuning().steep_slope or tiny:
             return move
-        alpha = min(1 + TUNING.extrapolation * steepness, TUNING.longest_step)
+        alpha = min(1 + tuning().extrapolation * steepness, tuning().longest_step)
         x = point.x + alpha * d
         x[(x * end.x <= 0) & (psi.l1 > 0)] = 0
         far = point.term.at(psi.nearest(x))
@@ -57,18 +59,15 @@ class Minimising(Backtracking):
     """
 
     def refusal(self, problem: Problem, method: Method) -> str | None:
-        return (
-            None if isinstance(problem.f, LinearModel) else "needs a loss of one prediction a row"
-        )
+        return None if problem.f.by_rows else "needs a loss of one prediction a row"
 
     def _along(self, line: Line) -> Move | None:
         from scipy.optimize import brentq
 
-        move, start, far = super()._along(line), line.start, line.far
+        move = super()._along(line)
         if move is None or not move.adjustments:
             return move
-        assert isinstance(start, LinearPoint)
-        assert isinstance(far, LinearPoint)
+        start, far = cast(LinearPoint, line.start), cast(LinearPoint, line.far)
         lowest, short, long = (
             line.change(move.step_size),
             move.step_size,

@@ -1,4 +1,4 @@
-"""The loop with `KeptNewton`, `Pivoting` and `Predicting`, compiled for a stretch of weights.
+"""The loop with `KeptNewton`, `ActiveSet` and `Predicting`, compiled for a stretch of weights.
 
 It calls the kernels that those choices call, and so gives their iterates. It knows only their usual
 course: where a step must be shortened or H damped, it returns, and the loop goes on in Python.
@@ -20,9 +20,15 @@ from isqa.problems.smooth.linear import LinearModel
 from isqa.runtime.jit import kernel, subroutine
 from isqa.tuned import estimate
 from isqa.tuned.costs import renewal_ratio
-from isqa.tuned.curvature.kept_newton import allowed_drift, drift_beyond, is_slow, probed_stride
+from isqa.tuned.curvature.kept_newton import (
+    LOST_CURVATURE,
+    allowed_drift,
+    drift_beyond,
+    is_slow,
+    probed_stride,
+)
 from isqa.tuned.prediction import TRAIL
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
 
 # The rows of a workspace's points. The trail ends in the one that the loop is at.
 _HERE, _BASE, _NEW = TRAIL - 1, TRAIL, TRAIL + 1
@@ -90,16 +96,16 @@ def workspace(f: LinearModel, unit: Array) -> Workspace:
     """For f on small dense data, and the plain form of a separable ψ."""
     (height, size), room = f.data.shape, f.data.shape[1] + SPARE
     columns = f.data.transposed(np.arange(height), np.arange(size)).rows
-    drift = allowed_drift(renewal_ratio(f.data, np.zeros(size)), exact=True)
+    drift = allowed_drift(renewal_ratio(f.data, np.zeros(size)))
     rules = _Rules(
         float(f.constant),
-        0.0 if f.attains_zero else TUNING.lost_curvature,
+        0.0 if f.attains_zero else LOST_CURVATURE,
         probed_stride(f.data),
         drift,
-        np.inf if f.quadratic else TUNING.kept_rate * drift,
-        TUNING.first_pivots,
-        TUNING.pivoted_share,
-        TUNING.spare_pivots,
+        np.inf if f.quadratic else tuning().kept_rate,
+        tuning().first_pivots,
+        tuning().pivoted_share,
+        tuning().spare_pivots,
         Backtracking.gamma,
     )
     at, held, places = np.empty((3, room), np.intp)

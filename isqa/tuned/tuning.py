@@ -1,163 +1,192 @@
-"""Every number that the default is tuned by. Each has a line on what it trades."""
+"""The numbers that steer the default. They change how fast it is, and never what it proves."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, fields
 
+from isqa import _checks
 
-class EntryCosts(NamedTuple):
-    """Nanoseconds for one entry of the data, in each kind of work."""
-
-    read: float  # A pass over the data.
-    pair: float  # One product in a Gram matrix.
-    copy: float  # Transposing it.
-    step: float  # A coordinate step on the copy.
+_SHARES = ("good_rate", "stretch_ratio", "cg_tol")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Tuning:
-    # Which method a problem gets. Sizes count variables.
-    explicit_up_to: int = 2000  # Beyond it, forming H costs more than it saves.
-    barriers_up_to: int = 5000  # The same where nothing else converges. H then takes 200 MB.
-    uneven_columns: float = 1e3  # The ratio of column lengths at which one step length fails.
-    factorised_up_to: int = 400  # Factorising H costs no more than the Python around sweeps.
-    large_working_set: int = 4_000  # Where more coordinates cost little, it saves iterations.
-    far_start: float = 10.0  # An x0 whose F is so many times the usual one is left at once.
-    rounds_from_afar: int = 2  # Of Conjugate in a single fit, where a pass costs more.
-    fallback_after: int = 1000  # Iterations. Fewer give up on a slow run, and more waste time.
+    """The numbers that steer the default. Give one to `solve` or `path` to see what a trick gains.
 
-    # Adaptive
-    cheap_share: float = 0.01  # Of the share, where inner iterations read no data.
-    cheap_solve: int = 30  # The most of those that count towards the wait between two tests.
-    long_solve: int = 16  # Inner iterations that cost as much as an outer one.
+    They change the time to a proof, and never what is proven. Each is explained beside its default
+    in `isqa/tuned/tuning.py`. They may change from one release to the next.
+    """
 
-    # Extrapolating
-    steep_slope: float = 0.2  # Of F's first slope. From less, a longer step seldom pays.
-    extrapolation: float = 4.0  # The step grows by this multiple of that share. More overshoots.
-    longest_step: float = 3.0  # A longer one is seldom accepted.
-    least_decrease: float = 1e-10  # Of F. A smaller one could not be told from rounding.
+    # --- Which method a problem gets. A size counts variables.
 
-    # LazyNewton: when to form which Hessian. Costs are in outer iterations.
-    affordable: float = 8.0  # The exact Hessian is used from the start if it costs no more.
-    exact_uses: int = 4  # Its later uses that count towards that, once another form is in use.
-    drift_cost: float = 15.0  # Of row weights that have changed by their own size.
-    factor_error: float = 1.0  # The drift that is no worse than reducing H to factors.
-    good_rate: float = 0.2  # An iteration that shrinks |Q| by less is partly wasted.
-    pace_memory: float = 0.8  # A shorter one takes a few slow iterations for a trend.
-    waste_repeats: float = 3.0  # How often the waste so far will recur without a better H.
-    stale_after: float = 0.9  # Wasted iterations that pay for a new diagonal.
-    wide: int = 2  # Columns for each row, from which a diagonal says nothing.
-    cached_rows: int = 100_000  # With fewer, a copy by columns is fast, and less is wide.
-    light_rows: float = (
-        0.1  # Far from x*, rows below this share of the mean curvature are left out.
-    )
-    spare_copy: float = (
-        1.5  # All columns are copied if they are at most so many times those wanted.
-    )
-    spare_copy_on_a_part: float = 4.0  # The same where H serves several points of a path.
-    joining_share: float = 0.4  # Of the support, that a working set is expected to add.
-    float32_from: int = 200  # Columns from which single precision saves time.
+    # Up to this size, H is formed as a matrix. Beyond it, that costs more than it saves.
+    explicit_up_to: int = 2000
+    # Up to this size, H is also formed where only the barrier method would converge.
+    barriers_up_to: int = 5000
+    # The barrier method is needed if one column is this many times as long as another.
+    uneven_columns: float = 1e3
+    # Up to this size, each subproblem is solved exactly, which then costs no more than sweeps do.
+    factorised_up_to: int = 400
+    # So many coordinates may join a working set at once, where each of them costs little.
+    large_working_set: int = 4_000
+    # A given start is left at once if its F is this many times that of the usual start.
+    far_start: float = 10.0
+    # A run that is unproven after so many iterations goes on with another start or method.
+    fallback_after: int = 1000
 
-    # LazyNewton: samples and factors. More of any is more exact, and delays the step.
-    rows_per_column: int = 2  # In a first dense sample. Fewer leave it singular.
-    rows_per_sparse_column: int = 15  # Fewer miss the rare columns.
-    rows_per_heavy_column: int = 100  # Fewer hide the dependence of one-hot columns.
-    rows_per_factor: int = 30  # Fewer fit the factors to noise.
-    rank: int = 160  # More factors cost as much as the iterations that they save.
-    sample_growth: int = 4  # From one sample to the next. Less takes more samples.
-    strides: tuple[int, ...] = (8, 4, 1)  # Of the rows in each round. Early ones can be rough.
-    panel_rows: int = 512  # They stay in the cache between their two products.
-    probed_rows: int = 2000  # Enough for a ratio of two sums over all rows.
-    most_rescaling: float = 10.0  # Of a BFGS pair. Along rare columns, the ratio is noisy.
+    # --- Steps that are longer than 1.
 
-    # Damping, as a share of H's diagonal. More shortens steps, and less lets them overshoot.
-    first_damping: float = 1e-8  # Enough for a singular Hessian.
-    lost_curvature: float = 1e-7  # A row with less than this share of the mean counts as fitted.
-    float32_damping: float = 1e-6  # Enough to outweigh single precision.
-    shrinkage: float = 0.1  # Against the noise of as many sampled rows as columns.
-    least_diagonal: float = 1e-3  # What the factors must leave, so that H stays definite.
-    factor_ridge: float = 1e-8  # For data of lower rank than is asked for.
-    block_ridge: float = 0.01  # Of a block's lightest column, against a sample's noise.
-    least_reweighting: float = 1e-3  # Of an outlier's curvature in reweighted least squares.
-    violation_damping: float = 0.5  # Of each coordinate's violation, after a short step.
-    violation_decay: float = 0.6  # Its factor in each later iteration. Lasting damping is slow.
-    least_violation_damping: float = 0.01  # Less is not worth computing.
+    # A longer step is tried if F still falls at this share of its first slope.
+    steep_slope: float = 0.2
+    # That step exceeds 1 by this multiple of the share. A larger multiple overshoots.
+    extrapolation: float = 4.0
+    # No step is longer than this, since a longer one is seldom accepted.
+    longest_step: float = 3.0
 
-    # WorkingSet, Polished and ActiveSet. Counts are of inner iterations.
-    first_review: int = 60  # Then the set is chosen again, which costs a whole product.
-    cheap_review: int = 5  # Times as many, where they read no data.
-    spare_room: float = 0.2  # For coordinates that would not move yet. It spares a new set.
-    hard_solve: int = 20  # Only a longer one saves up for a later factorisation.
-    gram_sweeps: int = 20  # What forming the Gram matrix of copied columns costs.
-    rare_entries: int = 30  # The most in a column that counts as rare.
-    crawling: int = 600  # Of those, that are factorised where the sweeps cannot pay for more.
-    cg_for_a_sweep: int = (
-        3  # Their iterations, for each sweep so far. Each costs about half of one.
-    )
+    # --- When a single fit forms which Hessian. The drift is the relative change of the rows' curvatures.
+
+    # The exact Hessian is used from the start if it costs at most so many iterations.
+    affordable: float = 8.0
+    # A drift of 1 is taken to waste so many iterations. A larger number renews H sooner.
+    drift_cost: float = 15.0
+    # An H made of factors is rough anyway, so this much drift is put up with.
+    factor_error: float = 1.0
+    # An iteration counts as partly wasted unless it shrinks the model's decrease by this factor.
+    good_rate: float = 0.2
+    # Without a better H, the waste so far is expected to recur so many times.
+    waste_repeats: float = 3.0
+    # An H that is mostly a diagonal is renewed after so many wasted iterations.
+    stale_after: float = 0.9
+    # Sparse data with far fewer rows than this stays in the cache, which favours the exact Hessian.
+    cached_rows: int = 100_000
+    # Far from the solution, H leaves out the rows that have less than this share of the mean curvature.
+    light_rows: float = 0.1
+    # All columns are copied if they have at most so many times the entries of those that are wanted.
+    spare_copy: float = 1.5
+    # From so many dense columns on, H is formed in single precision, which halves its cost.
+    float32_from: int = 200
+
+    # --- Hessians from a sample of the rows. More rows are more exact, and delay the step.
+
+    # The first sample has so many rows for each column. Fewer leave H singular.
+    rows_per_column: int = 2
+    # The block of the heaviest sparse columns gets so many rows for each of them.
+    rows_per_heavy_column: int = 100
+    # That block's diagonal is raised by this share of its lightest entry, against the sample's noise.
+    block_ridge: float = 0.01
+    # A wide dense H is a diagonal plus so many factors. More cost as much as they save.
+    rank: int = 160
+    # Each factor is fitted to so many rows. With fewer, the factors follow noise.
+    rows_per_factor: int = 30
+    # Each sample is this many times as large as the one before it.
+    sample_growth: int = 4
+    # The drift is estimated on about so many rows.
+    probed_rows: int = 2000
+    # A BFGS pair follows the rows' curvatures by at most this factor, since rare columns are noisy.
+    most_rescaling: float = 10.0
+    # After a short step, each coordinate is damped by this share of its distance from optimality.
+    violation_damping: float = 0.5
+    # That damping falls by this factor in each later iteration, since it slows the last steps.
+    violation_decay: float = 0.6
+
+    # --- The inner solvers. A sweep is one pass of coordinate descent.
+
+    # A working set is chosen again after so many sweeps, which costs a product with all of H.
+    first_review: int = 60
+    # A working set has this share of coordinates that would not move yet. That spares a new set.
+    spare_room: float = 0.2
+    # Forming the Gram matrix of copied columns is taken to cost so many sweeps.
+    gram_sweeps: int = 20
+    # A sparse column with at most so many entries is rare. Two rare columns can be nearly parallel.
+    rare_entries: int = 30
+    # If a factor on all coordinates would cost too much, one is made on so many of the slowest.
+    heaviest: int = 600
+    # Conjugate gradients get so many iterations for each sweep that came before them.
+    cg_for_a_sweep: int = 3
+    # Conjugate gradients end once their residual has fallen by this factor.
     cg_tol: float = 0.07
+    # With groups, their preconditioner has this share of H's diagonal beside the curvature of ψ.
+    projected_share: float = 0.2
+    # If more coordinates than this want to join the support at once, sweeps first choose among them.
+    first_pivots: int = 50
+    # That number grows by this share of the support.
+    pivoted_share: float = 0.3
+    # So many sweeps make that choice.
     choosing_sweeps: int = 4
+    # A coordinate within this share of its threshold joins H early, which spares a pass over the data.
+    spare_pivots: float = 0.04
+    # A Cholesky factor up to this size always costs less than conjugate gradients.
+    always_pivoted: int = 600
+    # No larger factor is kept along a path, since its matrices take 200 MB.
+    most_pivoted: int = 2500
+    # Between those sizes, a factor may have so many entries for each entry of its columns.
+    factor_entries: float = 2.0
+    # A factor's matrix is formed in single precision if that takes more multiplications than this.
+    rough_from: float = 1e7
 
-    # Paths: screening and prediction
-    stretch_ratio: float = 0.6  # Of the weights in a stretch. A longer one needs more columns.
-    longest_stretch: int = 16  # Weights that are checked together. More take more memory.
-    first_columns: int = 300  # That may join a part, or as many as it has. More are slow to leave.
-    first_margin: float = 1.1  # The factor on a threshold where nothing tells how it will change.
-    screening_margin: float = 0.25  # Of the fall in the weight. With less, stretches are redone.
-    whole_share: float = 0.5  # Of a pass's cost. A part that has more is not worth its copy.
-    row_entries: int = 80  # What else a row costs in a pass, and in a check of the other columns.
-    longest_prediction: float = 0.7  # In log λ. Beyond it, the last solution is as good.
-    iterations_on_a_part: int = 60  # Then the general method takes over.
-    compiled_up_to: float = 4e5  # Entries of a part. Beyond, threads gain more than Python costs.
+    # --- Paths. A stretch is a run of weights that is solved on one part of the columns.
 
-    # KeptNewton and Pivoting
-    kept_drift: float = 0.04  # The drift that pays for an H which costs one iteration.
-    exact_drift: float = 0.15  # The same after exact solves, whose proof is less hurt by it.
-    most_kept_drift: float = 0.4  # With more, steps overshoot.
-    kept_rate: float = 2.0  # Times that drift, is the slowest rate that is put up with.
-    rough_from: float = 1e7  # Multiplications for H, from which float32 saves time.
-    first_pivots: int = 50  # Coordinates that may want to join at once,
-    pivoted_share: float = 0.3  # with this share of the support. More are slow to leave again.
-    spare_pivots: float = 0.04  # Coordinates so near to their threshold join H, and spare a pass.
-    always_pivoted: int = 600  # A factor of this size costs less than conjugate gradients.
-    most_pivoted: int = 2500  # Its matrices take 200 MB.
-    factor_entries: float = 2.0  # Between them, for each entry of the columns that it stands for.
+    # Within a stretch, the weight falls by at most this factor. A longer one needs more columns.
+    stretch_ratio: float = 0.6
+    # A stretch has at most so many weights, since their proofs are held in memory together.
+    longest_stretch: int = 16
+    # So many columns may join a part at once, or as many as it has already.
+    first_columns: int = 300
+    # A part includes the columns that miss their threshold by this share of the fall in the weight.
+    screening_margin: float = 0.25
+    # A part is not copied if a pass over it would cost more than this share of a whole pass.
+    whole_share: float = 0.5
+    # In that comparison, the loss of one row costs as much as so many entries.
+    row_entries: int = 80
+    # The next solution is extrapolated only if the logarithm of the weight moves by at most this.
+    longest_prediction: float = 0.7
+    # A point that is unproven after so many iterations is handed to the method of a single fit.
+    iterations_on_a_part: int = 60
+    # A dense part with at most so many entries is solved by one kernel. A larger one gains from threads.
+    compiled_up_to: float = 4e5
+    # An H that costs one iteration is kept until it has drifted so far. A dearer one is kept longer.
+    kept_drift: float = 0.15
+    # H is also renewed if an iteration does not shrink the distance to the solution by this factor.
+    kept_rate: float = 0.5
 
-    # Conjugate
-    projected_share: float = 0.2  # Of H's diagonal, that is left beside the groups' own directions.
+    # --- What the model of costs expects, and the memory that may be traded for time.
 
-    # The barrier method
-    uneven_diagonal: float = 1e4  # Beyond this ratio, a first-order solver is not even tried.
-    first_order_inner: int = 200  # Inner iterations that it gets before the costlier barriers.
-    first_order_outer: int = 20  # The same in outer iterations.
-    barrier_accuracy: float = 1e-6  # Of Q. A finer one takes more stages.
-    mu_factor: float = 0.05  # From one stage to the next. A smaller one takes more steps.
-    least_mu_factor: float = 1e-4  # After easy stages, the factor is squared down to this.
-    centred: float = 0.01  # The squared Newton decrement that ends a stage.
-    most_stages: int = 60  # By then, μ has passed through the range of float64's digits.
-    most_tries: int = 40  # Of Newton steps in a stage, and of halvings in a step.
+    # An outer iteration is expected to take so many sweeps. More favour a Gram matrix.
+    sweeps: int = 15
+    # One H is expected to serve so many outer iterations.
+    uses: int = 2
+    # Scattered reads cost this many times as much once their vector outgrows the cache.
+    cache_miss: float = 4.0
+    # No Cholesky factor is larger than this, since its matrices take 600 MB.
+    largest_factor: int = 5000
+    # Gram matrices and gathered copies may take this share of the data's memory.
+    memory_share: float = 0.4
+    # They may take so many bytes in any case.
+    memory_floor: int = 2**27
 
-    # The cost model, in nanoseconds on two threads. Only ratios matter, and those vary little.
-    row: float = 5.0  # The loss of one row.
-    column: float = 50.0  # An outer iteration's work on one entry of x.
-    iteration_overhead: float = 7e5  # Its Python.
-    point_overhead: float = 1e5  # That of an iteration on a path.
-    sweep_overhead: float = 2.5e4  # That of one pass of coordinate descent.
-    gram_entry: float = 8.0  # Clearing, adding up and copying it.
-    gram_step: float = 0.4  # Reading it in a coordinate step.
-    cholesky: float = 0.01  # For each cubed size.
-    cache_miss: float = 4.0  # The factor once a vector over the rows outgrows the cache.
-    sweeps: int = 15  # Expected in an outer iteration. More favour a Gram matrix.
-    uses: int = 2  # Outer iterations that one H is expected to serve.
-    factorisations: int = 3  # Of a block, expected in an outer iteration.
-    sparse: EntryCosts = EntryCosts(read=1.2, pair=0.6, copy=6.0, step=1.2)  # noqa: RUF009
-    dense: EntryCosts = EntryCosts(read=0.3, pair=0.018, copy=3.0, step=1.0)  # noqa: RUF009
-
-    # Memory, which is traded for time
-    heaviest: int = 1500  # Coordinates that are factorised when all would cost too much.
-    largest_factor: int = 5000  # Its matrices take 600 MB.
-    gram_copies: int = 4  # Of a Gram matrix, that are held at once.
-    gathered_bytes: int = 40  # For each entry of a copy that is gathered from all ranks.
-    memory_share: float = 0.4  # Of the data's bytes, that those may take.
-    memory_floor: int = 2**27  # Bytes that they may take in any case.
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            name, value = field.name, getattr(self, field.name)
+            if field.type is int:
+                _checks.count(name, value)
+            elif name in _SHARES:
+                _checks.fraction(name, value)
+            else:
+                # Kernels are compiled for each type of argument.
+                object.__setattr__(self, name, _checks.positive(name, value, or_zero=True))
 
 
-TUNING = Tuning()
+_current = ContextVar("tuning", default=Tuning())  # noqa: B039  (It is immutable.)
+tuning = _current.get
+
+
+@contextmanager
+def tuned_by(given: Tuning | None) -> Iterator[None]:
+    """Within it, `tuning()` gives these numbers. None leaves them as they are."""
+    before = tuning()
+    try:
+        _current.set(given or before)
+        yield
+    finally:
+        _current.set(before)

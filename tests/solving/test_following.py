@@ -13,7 +13,6 @@ from scipy.special import expit, logsumexp, softmax
 import isqa
 from isqa.datasets.sources.synthetic import genes_like, text_like
 from isqa.solving.following import Follower
-from isqa.tuned.tuning import TUNING
 
 LOSSES = {
     "logistic": (isqa.Logistic, lambda z, y: (np.logaddexp(0, z) - y * z, expit(z) - y)),
@@ -72,25 +71,24 @@ def test_every_point_is_optimal_after_a_few_iterations(response, shape, size, ha
 
 
 @pytest.mark.parametrize("response", ["logistic", "lasso", "multinomial"])
-def test_so_it_is_on_weighted_text_with_a_support_too_large_for_a_factor(response, monkeypatch):
-    for name, value in {"always_pivoted": 40, "factor_entries": 0.05}.items():
-        monkeypatch.setitem(vars(TUNING), name, value)
+def test_so_it_is_on_weighted_text_with_a_support_too_large_for_a_factor(response):
+    tuning = isqa.Tuning(always_pivoted=40, factor_entries=0.05)
     X, y = text_like(1500, vocabulary=4000)
     y = (y > 0) + (response == "multinomial") * (X[:, :2000].sum(axis=1).A1 > 3.0) * 1.0
     rows = np.arange(1500) % 4
     f = LOSSES[response][0](X, y, weights=rows, intercept=True)
-    found = isqa.path(isqa.Problem(f, isqa.L1()), count=25, ratio=0.1, tol=1e-8)
+    found = isqa.path(isqa.Problem(f, isqa.L1()), count=25, ratio=0.1, tol=1e-8, tuning=tuning)
     check_optimality(found, X, y, response, rows=rows)
     assert {type(r.method.inner) for r in found.results} == {isqa.ActiveSet, isqa.WorkingSet}
 
 
 @pytest.mark.parametrize("size", [None, 10])
-def test_columns_that_screening_misses_are_caught_by_the_proof(size, monkeypatch):
-    for name, value in {"first_margin": 0.3, "screening_margin": -1.0}.items():
-        monkeypatch.setitem(vars(TUNING), name, value)
+def test_columns_that_screening_misses_are_caught_by_the_proof(size):
+    tuning = isqa.Tuning(screening_margin=0, first_columns=1)
     X, y = genes_like(50, 1, 1000)
     psi = isqa.L1() if size is None else isqa.GroupL2(np.arange(1000).reshape(-1, size))
-    found = isqa.path(isqa.Problem(isqa.Logistic(X, y, intercept=True), psi), count=30, ratio=0.1)
+    problem = isqa.Problem(isqa.Logistic(X, y, intercept=True), psi)
+    found = isqa.path(problem, count=30, ratio=0.1, tuning=tuning)
     check_optimality(found, X, y, "logistic", size)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.rows import row_dot
-from isqa.linalg.descent.sweeps import core_move, core_of, core_slope, shuffle
+from isqa.linalg.descent.sweeps import core_of, shuffle
 from isqa.linalg.operators.operator import Operator
+from isqa.linalg.operators.steps import core_move, core_slope
 from isqa.runtime.jit import inlined, kernel
 
 _MARGIN = 1.05  # A group's curvature is raised this far past the largest seen, to spare retries.

@@ -17,6 +17,7 @@ from isqa.linalg.data.gram import submatrix
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.data.storage import frozen
 from isqa.linalg.data.weighted import weighted
+from isqa.linalg.operators import steps
 from isqa.linalg.operators.picked import Picked
 from isqa.runtime.threads import in_parallel, thread_bounds
 
@@ -28,6 +29,9 @@ class Core(ABC):
     """A symmetric matrix B. Products are all that it must give; the rest can be had from them."""
 
     size: int
+    by_columns = (
+        False  # Whether it is held as columns of the data, so that a product costs a sweep.
+    )
 
     @abstractmethod
     def __matmul__(self, v: Vector) -> Vector: ...
@@ -78,9 +82,13 @@ class Core(ABC):
         """Of the data or a copy of it, that a pass over all coordinates reads."""
         return 0
 
+    def rare(self, most: int) -> Array:
+        """Which coordinates have a sparse column of at `most` so many entries."""
+        return np.zeros(self.size, bool)
+
     def for_coordinates(self) -> tuple[Any, Indices, int]:
         """What coordinate descent reads, the edges of its blocks, and the length of their state."""
-        return frozen(self.matrix), np.array([0, self.size]), self.size
+        return steps.Dense(frozen(self.matrix)), np.array([0, self.size]), self.size
 
 
 @dataclass(eq=False)
@@ -137,7 +145,7 @@ class Partial(Core):
         return self.block.entries
 
     def for_coordinates(self) -> tuple[Any, Indices, int]:
-        core = frozen(self.block.matrix), places_of(self.coordinates, self.size)
+        core = steps.Block(frozen(self.block.matrix), places_of(self.coordinates, self.size))
         return core, np.array([0, self.size]), self.block.size
 
     def _padded(self, values: Vector) -> Vector:
@@ -151,6 +159,8 @@ class Outer(Core):
 
     Row picks[j] of V belongs to coordinate j, so a coordinate step costs that row's entries.
     """
+
+    by_columns = True
 
     def __init__(
         self,
@@ -230,6 +240,10 @@ class Outer(Core):
     def data_entries(self) -> float:
         return float(self.vectors.row_lengths[self.picks].sum())
 
+    def rare(self, most: int) -> Array:
+        return np.asarray((self.vectors.row_lengths[self.picks] <= most) & self.vectors.sparse)
+
     def for_coordinates(self) -> tuple[Any, Indices, int]:
-        weights = None if (self.weights == 1).all() else self.weights
-        return (self.vectors.rows, self.signs, weights, self.picks), self.edges, self.weights.size
+        kind = steps.Columns if (self.weights == 1).all() else steps.WeightedColumns
+        core = kind(self.vectors.rows, self.signs, self.weights, self.picks)
+        return core, self.edges, self.weights.size

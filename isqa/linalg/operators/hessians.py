@@ -8,6 +8,7 @@ import numpy as np
 
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.matrix import Matrix
+from isqa.linalg.operators import steps
 from isqa.linalg.operators.cores import STORED_ENTRY, Core, Outer
 from isqa.linalg.operators.picked import Picked
 
@@ -62,9 +63,9 @@ class Normal(Core):
 
     @cached_property
     def _by_columns(self) -> Outer:
-        return self.by_columns(rough=False)
+        return self.copied(rough=False)
 
-    def by_columns(self, rough: bool) -> Outer:
+    def copied(self, rough: bool) -> Outer:
         used = np.flatnonzero(self.weights != 0)
         vectors = self.data.transposed(used, self.columns, rough)
         weights = np.concatenate(self.data.space.each(self.weights[used]))
@@ -83,6 +84,7 @@ class Softmax(Core):
     shares: Array
     others: Array
     coordinates: Indices
+    by_columns = True
 
     def __post_init__(self) -> None:
         self.size = self.coordinates.size
@@ -166,7 +168,7 @@ class Softmax(Core):
     def for_coordinates(self) -> tuple[Any, Indices, int]:
         """A step costs its column's entries. The state is each score's change, and their mean."""
         vectors, picks = self._by_columns
-        core = vectors.rows, picks, self._classes, self.shares, self.weights
+        core = steps.Classes(vectors.rows, picks, self._classes, self.shares, self.weights)
         return core, np.array([0, self.size]), self.shares.size + self.weights.size
 
     @cached_property

@@ -19,7 +19,7 @@ _MOST_ROWS = 1e6  # So that a heavy row which is fitted cannot hide a light one 
 class DataTerm(SmoothTerm):
     """f(x) = Σ wᵢ ℓ(aᵢ′x, yᵢ), where inf ℓ = 0 once the `constant` is taken out."""
 
-    has_dual = True
+    has_dual = on_data = True
     attains_zero = True  # Or else ℓ only tends to 0, on some rows at least.
     compressible = False  # Whether f depends on the data through its Gram matrix alone.
     data: Matrix

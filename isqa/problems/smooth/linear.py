@@ -27,6 +27,7 @@ _ROUNDINGS = 16  # Residuals of an exact fit may be this many times the rounding
 class LinearModel(DataTerm):
     """A loss of one prediction a row. Value and gradient together cost one read of the data."""
 
+    by_rows = True
     _kind: ClassVar[int]
     _parameter = 0.0
     _of_residuals = False  # Whether ℓ depends on a′x − y alone.

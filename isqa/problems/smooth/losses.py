@@ -65,6 +65,7 @@ class SquaredHinge(BinaryLoss):
     """
 
     _kind = losses.SQUARED_HINGE
+    has_kinks = True
 
     def conjugate(self, slopes: Vector) -> float:
         return float(slopes @ (self.targets + self.per_weight(slopes) / 4))
@@ -94,6 +95,7 @@ class Huber(LeastSquares):
     """
 
     _kind = losses.HUBER
+    has_kinks = True
     quadratic = compressible = False
 
     def __init__(

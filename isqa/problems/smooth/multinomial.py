@@ -53,7 +53,9 @@ class MultinomialLogistic(DataTerm):
 
     def at_each(self, xs: Array) -> list[DataPoint]:
         count = self.classes.size
-        products = self.data.times_each(xs.reshape(len(xs), -1, count).swapaxes(1, 2).reshape(count * len(xs), -1).T)
+        products = self.data.times_each(
+            xs.reshape(len(xs), -1, count).swapaxes(1, 2).reshape(count * len(xs), -1).T
+        )
         return [
             Scores(self, x, scores - scores.sum(axis=0, where=self.truth))
             for x, scores in zip(xs, np.split(products, len(xs)), strict=True)

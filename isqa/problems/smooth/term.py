@@ -21,11 +21,19 @@ class SmoothTerm(ABC):
     quadratic = False
     has_hessian = True
     has_dual = False
+    on_data = False  # Whether it is a `DataTerm`,
+    by_rows = False  # and whether each row then has one prediction and a loss of its own.
+    has_kinks = False  # Whether its curvature jumps.
     space: Space = LOCAL  # Of the variable.
     data: Matrix | None = None
     constant = 0.0  # A part of f that is kept apart, so that it cannot hide an error in the rest.
     origin: Origin | None = None  # Where the flat vector's intercepts are measured from.
     units: Vector | None = None  # The user's x is the flat vector's entries times these.
+
+    @property
+    def rounded_zero(self) -> float:
+        """A net value this small is lost in rounding."""
+        return 0.0
 
     @property
     def ranks(self) -> Space:

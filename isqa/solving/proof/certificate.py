@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from isqa.problems.smooth.term import Point
 from isqa.runtime import deadline
 from isqa.solving.proof.newton_step import barrier_guesses, newton_step, sweeps_the_data
 from isqa.tuned.default import needs_barriers
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
 
 # A Newton step for the dual point is spent only if so many iterations shrank the gap by less than this,
 # or by less than the third number if the step may take hundreds of passes over the data.
@@ -170,7 +170,7 @@ class DualityGap(Bounded):
         exact_fit = self._exact_fit and point.inherited is None
         point = self.problem._as_returned(point)
         self._take(point)
-        if exact_fit and isinstance(point, DataPoint):  # Only the intercept has been rounded since.
+        if exact_fit:  # Only the intercept has been rounded since.
             self._exact_fit |= self.net_value <= point.term.rounded_zero
         self.rounding = self._understated + rounding_at(point, self.net_value, self._allowed)
         self.met = self.gap <= self.tol
@@ -188,7 +188,7 @@ class DualityGap(Bounded):
     def _ignore_psi(self, point: Point, share: float) -> None:
         """Where ψ adds less than this `share` of F, min f + min ψ is a good bound. It is tried once."""
         if (
-            isinstance(point, DataPoint)
+            point.term.on_data
             and 0 < self.problem.penalty.value(point.x) <= share * self.net_value / 2
         ):
             self._may_ignore_psi = False
@@ -204,11 +204,13 @@ class DualityGap(Bounded):
         """
         problem, allowed = self.problem, self._allowed
         hopeless = self.gap <= self.tol or not math.isfinite(self.net_value) or deadline.passed()
-        if hopeless or not isinstance(point, DataPoint):
+        if hopeless or not point.term.on_data:
             return
 
         def proves(guess: Guess) -> bool:
-            self.bound = max(self.bound, refined_bound(point, problem.penalty, guess))
+            self.bound = max(
+                self.bound, refined_bound(cast(DataPoint, point), problem.penalty, guess)
+            )
             return self.gap <= self.tol
 
         def ends(step: Candidate) -> bool:
@@ -216,7 +218,7 @@ class DualityGap(Bounded):
             return proven or (not stalled and -step.value > allowed)
 
         step = newton_step(problem, point, point.hessian(), ends)
-        affordable = problem.size <= (TUNING.explicit_up_to if stalled else _CHEAP_BARRIER)
+        affordable = problem.size <= (tuning().explicit_up_to if stalled else _CHEAP_BARRIER)
         affordable = affordable or needs_barriers(problem)
         if self.gap > self.tol and not ends(step) and affordable and self.rounding < allowed:
             any(map(proves, barrier_guesses(problem, point, allowed)))
@@ -251,7 +253,7 @@ class Mapped(Bounded):
         if self._known == -math.inf:
             if (
                 stalled
-                and self.problem.size <= TUNING.explicit_up_to
+                and self.problem.size <= tuning().explicit_up_to
                 and self.problem.f.space.size == 1
             ):
                 self._refine()

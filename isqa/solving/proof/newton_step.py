@@ -16,16 +16,14 @@ from isqa.method.inner.fista import FISTA
 from isqa.method.loop import solve_subproblem
 from isqa.method.subproblem import Candidate, Subproblem
 from isqa.problems.duality import Guess
-from isqa.problems.penalties.composite import Composite
 from isqa.problems.problem import Problem
-from isqa.problems.smooth.linear import LinearPoint
 from isqa.problems.smooth.term import Point
+from isqa.tuned.barrier.central_path import central_path
 from isqa.tuned.costs import gram_pays, hessian_cost
 from isqa.tuned.curvature.reusable import Reusable
 from isqa.tuned.default import default_inner, explicit_inner, needs_barriers
-from isqa.tuned.inner.interior_point import central_path
 from isqa.tuned.inner.working_set import WorkingSet
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
 
 _FOR_A_DUAL_POINT = Exact(1e-6, cap=500)
 _DAMPING = 1e-13
@@ -53,17 +51,19 @@ def newton_step(
     """The step with the Hessian H, solved closely or until it is `enough`."""
     inner = (
         explicit_inner(problem)
-        if problem.size <= TUNING.factorised_up_to
+        if problem.size <= tuning().factorised_up_to
         else default_inner(problem.penalty)
     )
-    if isinstance(H.core, Normal) and isinstance(inner, WorkingSet):
+    if isinstance(H.core, Normal) and problem.penalty.separable:
         data = H.core.data
         if hessian_cost(data, data.all_rows, np.flatnonzero(point.x)).forming == math.inf:
             inner = WorkingSet(FISTA())  # Coordinate steps would need the rows of every rank.
         else:
             core = Reusable(data, H.core.weights, rough=False)
             core.exact, H = True, replace(H, core=core)
-    elif H.core is not None and (problem.size <= TUNING.explicit_up_to or needs_barriers(problem)):
+    elif H.core is not None and (
+        problem.size <= tuning().explicit_up_to or needs_barriers(problem)
+    ):
         H, inner = H.formed(), explicit_inner(problem)
     return closely_solved(_damped(problem, point, H), inner, enough)
 
@@ -82,7 +82,7 @@ def barrier_guesses(problem: Problem, point: Point, gap: float) -> Iterator[Gues
         if stage.gap <= gap:
             candidate = stage.candidate()
             yield Guess(candidate.point, candidate.split, solve)
-            if isinstance(problem.penalty, Composite):  # Its dual may have no interior.
+            if not problem.penalty.has_prox:  # The dual of a sum may have no interior.
                 yield Guess(candidate.point, candidate.split._replace(interior=False), solve)
             if (tried := tried + 1) == _GUESSES:
                 return
@@ -95,10 +95,10 @@ def _damped(problem: Problem, point: Point, H: Operator) -> Subproblem:
 
 def sweeps_the_data(point: Point) -> bool:
     """Whether each inner iteration of a `newton_step` on a linear model would read its data."""
-    if not isinstance(point, LinearPoint):
-        return False
     data = point.term.data
-    return not gram_pays(data, data.all_rows, np.flatnonzero(point.x))
+    return bool(
+        data and point.term.by_rows and not gram_pays(data, data.all_rows, np.flatnonzero(point.x))
+    )
 
 
 def measured_eta(candidate: Candidate) -> float:

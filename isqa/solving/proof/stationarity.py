@@ -14,19 +14,16 @@ from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import conjugate_iterates
 from isqa.method.inner.fista import FISTA
 from isqa.method.subproblem import Candidate, Subproblem
-from isqa.problems.penalties.penalty import SimplePenalty
-from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.penalties.smoothing import Smoothing
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.custom import FORMED_UP_TO
-from isqa.problems.smooth.data_term import DataPoint
 from isqa.problems.smooth.term import Point
 from isqa.runtime import deadline
 from isqa.solving.proof.certificate import Certificate
 from isqa.solving.proof.newton_step import closely_solved, newton_step
+from isqa.tuned.barrier.central_path import minimiser
 from isqa.tuned.default import default_inner
-from isqa.tuned.inner.interior_point import minimiser
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
 
 _UNRESOLVED = 1e-26  # Of x′Hx. A smaller decrease moves x in its last three digits only.
 _UNSEEN = 1e-13  # Of F or of x′Hx. A line search may not see a smaller decrease.
@@ -88,8 +85,7 @@ class Stationarity(Certificate):
         if self._error <= self.tol and not deadline.passed():
             tested = self.net_value
             self._take(self.problem._as_returned(point))  # Its intercept is rounded.
-            zero = point.term.rounded_zero if isinstance(point, DataPoint) else 0.0
-            self.met = self.net_value - tested <= self.tol * size + zero
+            self.met = self.net_value - tested <= self.tol * size + point.term.rounded_zero
 
     def _falls_along_a_ray(self, point: Point) -> bool:
         if self.net_value >= 0:
@@ -115,8 +111,8 @@ def _newton_decrease(
     if not math.isfinite(step.value):
         return math.inf
     psi, size = problem.penalty, problem.size
-    separable = isinstance(psi, SeparablePenalty)
-    has_barrier = not separable and size <= TUNING.explicit_up_to and Smoothing.of(psi, size)
+    separable = psi.separable
+    has_barrier = not separable and size <= tuning().explicit_up_to and Smoothing.of(psi, size)
     if has_barrier and size <= FORMED_UP_TO and not too_large(step):
         # On an ill-conditioned H, first-order steps are so short that they seem to have converged.
         step = min(step, minimiser(step.subproblem) or step, key=lambda each: each.value)
@@ -137,7 +133,7 @@ def _decrease_by_products(Q: Subproblem, too_large: Callable[[Candidate], bool])
     """The largest decrease found with H along the gradient times I, and with H if ψ has a cheap prox."""
     plain = Q.with_curvature(Operator.of(Q.H.rayleigh_quotient(Q.gradient), Q.x.size))
     steps = [closely_solved(plain, default_inner(Q.psi), too_large)]
-    if isinstance(Q.psi, SimplePenalty) and not too_large(steps[0]):
+    if Q.psi.has_prox and not too_large(steps[0]):
         steps.append(closely_solved(Q, FISTA(), too_large))
         if math.isfinite(steps[-1].value) and not too_large(steps[-1]):
             steps += _on_flat_directions(steps[-1], too_large)

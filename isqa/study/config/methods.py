@@ -35,6 +35,7 @@ from isqa.tuned.inner.active_set import ActiveSet
 from isqa.tuned.inner.polished import Polished
 from isqa.tuned.inner.working_set import WorkingSet
 from isqa.tuned.step import Extrapolating, Minimising
+from isqa.tuned.tuning import Tuning
 
 
 class _EqualGroups(Regularizer):
@@ -115,9 +116,11 @@ def build_method(settings: str | dict[str, Any], folder: Path) -> Method | None:
 
     A preset is one of ours by name, or a user's function that returns a method.
     """
-    if settings == "default":
-        return None
     given = {"preset": settings} if isinstance(settings, str) else dict(settings)
+    if build_tuning(settings):
+        del given["tuning"]
+    if given in ({}, {"preset": "default"}):
+        return None
     name = given.pop("preset", None)
     choices = {role: build_choice(role, choice, folder) for role, choice in given.items()}
     if name is None:
@@ -131,6 +134,13 @@ def build_method(settings: str | dict[str, Any], folder: Path) -> Method | None:
     if not isinstance(name, str) or name not in PRESETS:
         raise ValueError(unknown("preset", name, ["default", *PRESETS]))
     return replace(PRESETS[name], **choices)
+
+
+def build_tuning(settings: str | dict[str, Any]) -> Tuning | None:
+    if isinstance(settings, str) or "tuning" not in settings:
+        return None
+    check_settings(Tuning, settings["tuning"])
+    return Tuning(**settings["tuning"])
 
 
 def build_choice(role: str, choice: Any, folder: Path) -> Any:

@@ -29,7 +29,7 @@ from isqa.solving.path import path
 from isqa.solving.result import ConvergenceWarning
 from isqa.study.config import layout
 from isqa.study.config.grid import Task
-from isqa.study.config.methods import build_method, is_outside, table_keys
+from isqa.study.config.methods import build_method, build_tuning, is_outside, table_keys
 from isqa.study.config.metrics import build_metric
 from isqa.study.config.outside import ADELIE_PYTHON, OURS, PEERS, is_ladder
 from isqa.study.config.problems import Instance, is_random
@@ -42,6 +42,7 @@ from isqa.study.running.provenance import provenance
 from isqa.study.running.race import SET_UP_SECONDS, patience_after, run_race
 from isqa.study.running.reads import watching_files
 from isqa.tuned.plan import plan
+from isqa.tuned.tuning import tuned_by
 
 Send = Callable[[Any], None]  # It takes the tables' words for the method, and all that `Tell` does.
 _WARM_UP_ROWS, _WARM_UP_COLUMNS = 300, 50
@@ -79,7 +80,8 @@ class Trial:
                     self._theirs(settings, self._in_the_files_order(send))
                 else:
                     method = build_method(settings, self.folder)
-                    self._ours(method, self._in_the_files_order(send), ranks)
+                    with tuned_by(build_tuning(settings)):
+                        self._ours(method, self._in_the_files_order(send), ranks)
         except RefusedError as error:
             send((0, Repeat("refused", note=str(error))))
         except NotInstalledError as error:

@@ -7,7 +7,8 @@ from isqa.method.choices import Context, state_of
 from isqa.method.curvature.newton import LEAST_DAMPING, Damped, damping_scales, next_damping
 from isqa.method.line import Move
 from isqa.problems.smooth.term import Point
-from isqa.tuned.tuning import TUNING
+
+_LEAST_REWEIGHTING = 1e-3  # An outlier keeps this share of its weight, so that H stays definite.
 
 
 @dataclass(frozen=True)
@@ -27,4 +28,4 @@ class ConvexNewton:
 
     def update(self, move: Move, context: Context) -> None:
         state = state_of(Damped, context)
-        state.damping = max(next_damping(state.damping, move), TUNING.least_reweighting)
+        state.damping = max(next_damping(state.damping, move), _LEAST_REWEIGHTING)

@@ -11,7 +11,12 @@ from isqa.linalg.data.tally import tally
 from isqa.linalg.operators.cores import Explicit, Partial
 from isqa.linalg.operators.operator import Operator
 from isqa.runtime.threads import in_parallel, thread_bounds
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.costs import STRIDES
+from isqa.tuned.tuning import tuning
+
+_LEAST_DIAGONAL = 1e-3  # The factors leave this share of the diagonal, so that H stays definite.
+_RIDGE = 1e-8  # The data may have a lower rank than is asked for.
+_PANEL = 512  # So many rows stay in the cache between their two products.
 
 
 def centred(sums: Vector, total_weight: float, diagonal: Vector) -> Operator:
@@ -24,16 +29,14 @@ def with_heavy_block(H: Operator, data: Matrix, sample: Vector, size: int) -> Op
 
     Those of a one-hot field add up to a constant, which no diagonal can express.
     """
-    diagonal, lone = H.diagonal, H.shift > 2 * TUNING.least_diagonal * H.diagonal
+    diagonal, lone = H.diagonal, H.shift > 2 * _LEAST_DIAGONAL * H.diagonal
     heavy = np.sort(np.argpartition(-diagonal, size - 1)[:size])
     sums, total = data.transposed_times(sample)[heavy], data.space.total(sample.sum())
     block = data.gram(sample, heavy) - np.outer(sums, sums / (total or 1.0))
     # A column that the sample all but missed keeps half of its variance.
     missed = np.maximum(lone[heavy] * H.shift[heavy] / 2 - np.diagonal(block), 0)
     shift = H.shift.copy()
-    shift[heavy] = (
-        missed + TUNING.block_ridge * diagonal[heavy].min() + TUNING.factor_ridge * diagonal[heavy]
-    )
+    shift[heavy] = missed + tuning().block_ridge * diagonal[heavy].min() + _RIDGE * diagonal[heavy]
     return replace(H, shift=shift, core=Partial(Explicit(block), heavy, shift.size))
 
 
@@ -48,11 +51,9 @@ def factor_model(data: Matrix, weights: Vector, diagonal: Vector, rank: int) -> 
     guess = np.zeros((lengths.size, rank))
     guess[:, : first.size] = data.scaled_rows(weights, first, lengths).T
     guess = data.space.sum(guess)
-    for stride in TUNING.strides:
+    for stride in STRIDES:
         products, inner, squares = _sketch(data, weights, used[::stride], lengths, guess)
-        inner[np.diag_indices(rank)] = (
-            np.diagonal(inner) * (1 + TUNING.factor_ridge) + np.finfo(float).tiny
-        )
+        inner[np.diag_indices(rank)] = np.diagonal(inner) * (1 + _RIDGE) + np.finfo(float).tiny
         factors = products @ np.linalg.inv(np.linalg.cholesky(inner)).T
         rest = _with_diagonal(factors, squares).shift
         guess = np.divide(factors, rest[:, None], np.zeros_like(factors), where=rest[:, None] > 0)
@@ -61,7 +62,7 @@ def factor_model(data: Matrix, weights: Vector, diagonal: Vector, rank: int) -> 
 
 def _with_diagonal(factors: Array, diagonal: Vector) -> Operator:
     rest = np.maximum(
-        diagonal - np.einsum("jk,jk->j", factors, factors), TUNING.least_diagonal * diagonal
+        diagonal - np.einsum("jk,jk->j", factors, factors), _LEAST_DIAGONAL * diagonal
     )
     return Operator(rest, None, 1.0, factors, np.ones(factors.shape[1]))
 
@@ -74,10 +75,8 @@ def _sketch(
 
     def task(start: int, stop: int) -> list[Any]:
         sums: list[Any] = [np.zeros(G.shape, G.dtype), np.zeros((rank, rank)), np.zeros(len(G))]
-        for first in range(start, stop, TUNING.panel_rows):
-            A = data.scaled_rows(
-                weights, used[first : min(first + TUNING.panel_rows, stop)], lengths
-            )
+        for first in range(start, stop, _PANEL):
+            A = data.scaled_rows(weights, used[first : min(first + _PANEL, stop)], lengths)
             AG = A @ G
             exact = AG.astype(np.float64)  # Its Gram matrix must stay semidefinite.
             sums[0] += A.T @ AG

@@ -11,18 +11,11 @@ from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.operator import Operator
 from isqa.method.curvature.newton import usable_scales
 from isqa.problems.smooth.linear import LinearModel, LinearPoint
-from isqa.tuned.costs import (
-    Cost,
-    factor_cost,
-    gram_pays,
-    heavy_columns,
-    hessian_cost,
-    iteration_cost,
-)
+from isqa.tuned.costs import Cost, factor_cost, gram_pays, hessian_cost, iteration_cost
 from isqa.tuned.curvature.factors import centred, factor_model, with_heavy_block
 from isqa.tuned.curvature.pairs import probe
 from isqa.tuned.curvature.reusable import Reusable
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
 
 
 class Form(NamedTuple):
@@ -38,21 +31,23 @@ class Form(NamedTuple):
 
 
 _CENTRED = Form(0, rank=1)
+FIRST_DAMPING = 1e-8  # This share of its diagonal makes a singular Hessian definite.
+_FLOAT32_DAMPING = 1e-6  # This share outweighs the rounding of single precision.
 
 
 def first_form(data: Matrix) -> Form:
     """The best that is affordable before anything is known of the support."""
     height, columns = data.all_rows, np.arange(data.shape[1])
     rough = _may_be_rough(data, columns)
-    if (exact := sum(hessian_cost(data, height, columns))) <= TUNING.affordable * iteration_cost(
+    if (exact := sum(hessian_cost(data, height, columns))) <= tuning().affordable * iteration_cost(
         data
     ):
         return Form(height, rough)
     if data.sparse:  # With few rows for so many columns, a diagonal says nothing.
-        wide = columns.size > height * min(1 + height / TUNING.cached_rows, TUNING.wide)
+        wide = columns.size > height * min(1 + height / tuning().cached_rows, 2)
         return Form(height) if wide and exact < math.inf else _CENTRED
     sample = Form(_more_rows(data, columns, 0), rough)
-    factors = Form(max(TUNING.rows_per_factor * TUNING.rank, height // 20), True, TUNING.rank)
+    factors = Form(max(tuning().rows_per_factor * tuning().rank, height // 20), True, tuning().rank)
     cheaper = sum(_cost(data, factors, columns)) < sum(_cost(data, sample, columns))
     return factors if cheaper and factors.rows <= height / 2 else sample
 
@@ -68,8 +63,7 @@ class History:
     rank: int = 0
     block: int = 0
     decrease: float = 0.0  # The last −Q(d).
-    pace: float = 1.0  # It is 1 while |Q| shrinks at a good rate, and 0 if it stands still.
-    waste: float = 0.0  # Iterations lost to a slower pace,
+    waste: float = 0.0  # Iterations lost because |Q| shrank slowly,
     waste_before: float = 0.0  # and how many of them before the last renewal.
 
     @property
@@ -79,16 +73,15 @@ class History:
     def note(self, decrease: float, shortened: bool, first: bool) -> None:
         # On a path, the state is taken over from another problem, whose last decrease says nothing.
         known = self.decrease and not first
-        pace = math.log(decrease / self.decrease) / math.log(TUNING.good_rate) if known else 1.0
+        pace = math.log(decrease / self.decrease) / math.log(tuning().good_rate) if known else 1.0
         pace, self.decrease = -1.0 if shortened else pace, decrease
         self.waste += min(max(1 - pace, 0.0), 1.0)
-        self.pace = TUNING.pace_memory * self.pace + (1 - TUNING.pace_memory) * pace
 
 
 def next_form(point: LinearPoint, state: History) -> Form | None:
     """What to form now, or None to keep the present model."""
     data, form, columns = point.term.data, state.form, _likely_working_set(point)
-    is_wide = data.sparse and data.shape[1] > TUNING.factorised_up_to
+    is_wide = data.sparse and data.shape[1] > tuning().factorised_up_to
     on_a_copy = (
         is_wide and form.rows == data.all_rows and not gram_pays(data, data.all_rows, columns)
     )
@@ -113,50 +106,43 @@ def _by_cost(point: LinearPoint, state: History, columns: Indices) -> Form | Non
         # A sparse sample misses rare columns, and a quadratic's exact Hessian is formed only once.
         if data.sparse and (point.term.quadratic or not gram_pays(data, better.rows, columns)):
             better = exact
-        forming, each_use = cost(exact)
-        affordable = forming + TUNING.exact_uses * each_use <= TUNING.affordable * iteration
+        affordable = cost(exact).total <= tuning().affordable * iteration
         if (better == exact or not data.sparse) and affordable:
             return exact
     drift = 0.0 if point.term.quadratic else _drift(data, state.curvatures, point.curvatures)
     if form.rank:
-        drift -= TUNING.factor_error
+        drift -= tuning().factor_error
     elif form.rows < height:  # A new sample would be no nearer than its own noise.
         drift -= math.sqrt(columns.size / form.rows) / 2
-    wasted = TUNING.waste_repeats * state.waste * iteration
-    if form.rows < height:
-        # Slow iterations can still be the faster way, if good ones would cost much more.
-        slower = state.pace * (iteration_cost(data) + cost(better).each_use) <= iteration
-        if slower and sum(cost(better)) <= wasted:
-            return better
+    wasted = tuning().waste_repeats * state.waste * iteration
+    if form.rows < height and sum(cost(better)) <= wasted:
+        return better
     # The drift of a few rows is enough to spoil a rare column's diagonal.
-    if form.rank == 1 and state.waste - state.waste_before >= TUNING.stale_after:
+    if form.rank == 1 and state.waste - state.waste_before >= tuning().stale_after:
         fresh = _blocked(data, state.waste * iteration) or _CENTRED
         return None if fresh == form and point.term.quadratic else fresh
     if form.rows == height and (drift > 0 or form.rough) and present.forming <= wasted:
-        return Form(height, rough and drift > 1 / TUNING.drift_cost)
-    return form if present.forming <= (TUNING.drift_cost * drift - 1) * iteration else None
+        return Form(height, rough and drift > 1 / tuning().drift_cost)
+    return form if present.forming <= (tuning().drift_cost * drift - 1) * iteration else None
 
 
 def _likely_working_set(point: LinearPoint) -> Indices:
-    """The support, and some other columns that stand for those about to join it."""
-    chosen = point.x != 0
-    support = np.count_nonzero(chosen[: point.term.shape[0]])
-    chosen[np.flatnonzero(~chosen)[: int(TUNING.joining_share * support) if support else None]] = (
-        True
+    """The support, or all columns while there is none."""
+    return (
+        np.flatnonzero(point.x) if point.x[: point.term.shape[0]].any() else np.arange(point.x.size)
     )
-    return np.flatnonzero(chosen)
 
 
 def _blocked(data: Matrix, budget: float) -> Form | None:
-    size = heavy_columns(data)
-    rows = min(TUNING.rows_per_heavy_column * size, data.all_rows // 2)
+    size = min(tuning().heaviest, data.shape[1])
+    rows = min(tuning().rows_per_heavy_column * size, data.all_rows // 2)
     commonest = np.argpartition(-data.column_shares, size - 1)[:size]
     affordable = hessian_cost(data, rows, commonest).total <= budget
     return Form(rows, rank=1, block=size) if affordable else None
 
 
 def _may_be_rough(data: Matrix, columns: Indices) -> bool:
-    return not data.sparse and columns.size >= TUNING.float32_from
+    return not data.sparse and columns.size >= tuning().float32_from
 
 
 def _cost(data: Matrix, form: Form, columns: Indices) -> Cost:
@@ -169,11 +155,9 @@ def _cost(data: Matrix, form: Form, columns: Indices) -> Cost:
 
 def _more_rows(data: Matrix, columns: Indices, rows: int) -> int:
     """The size of the next sample after one of so many rows."""
-    per_column, most = (
-        (TUNING.rows_per_sparse_column, 1 / 3) if data.sparse else (TUNING.rows_per_column, 0.5)
-    )
-    wanted = max(TUNING.sample_growth * rows, per_column * columns.size, data.all_rows // 20)
-    return wanted if wanted <= most * data.all_rows else data.all_rows
+    wanted = max(tuning().sample_growth * rows, tuning().rows_per_column * columns.size)
+    wanted = max(wanted, data.all_rows // 20)
+    return wanted if 2 * wanted <= data.all_rows else data.all_rows
 
 
 def total(data: Matrix, per_row: Vector) -> float:
@@ -214,10 +198,7 @@ def model_of(
     core = Operator.of(Reusable(data, weights, form.rough), size)
     if rows == data.all_rows:
         # Unlike H's diagonal, this still damps a column whose rows have all lost their curvature.
-        scales, share = (
-            usable_scales(term.column_norms**2 * (whole / total(data, term.weights))),
-            0.0,
-        )
+        scales = usable_scales(term.column_norms**2 * (whole / total(data, term.weights)))
     elif data.sparse:
         # A column that few sampled rows meet falls back on its exact diagonal.
         scales = usable_scales(data.column_squares(curvatures))
@@ -227,6 +208,4 @@ def model_of(
         scales = usable_scales(data.column_squares(weights))
         if form.rank:
             return factor_model(data, weights, scales, form.rank), scales
-        share = TUNING.shrinkage * min(size / rows, 1)
-    share += TUNING.float32_damping * form.rough
-    return (core.scaled(1 - share).shifted(share * scales) if share else core), scales
+    return (core.shifted(_FLOAT32_DAMPING * scales) if form.rough else core), scales

@@ -13,19 +13,21 @@ from isqa.method.choices import Context, Method, state_of
 from isqa.method.curvature.newton import next_damping, usable_scales
 from isqa.method.line import Move
 from isqa.problems.problem import Problem
-from isqa.problems.smooth.data_term import DataPoint, DataTerm
-from isqa.problems.smooth.linear import LinearPoint
+from isqa.problems.smooth.data_term import DataPoint
 from isqa.problems.smooth.term import Point
 from isqa.runtime.jit import inlined, kernel
 from isqa.tuned.costs import renewal_ratio
+from isqa.tuned.curvature.forms import FIRST_DAMPING
 from isqa.tuned.curvature.reusable import Reusable
 from isqa.tuned.prediction import was_predicted
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
+
+LOST_CURVATURE = 1e-7  # A row with less than this share of the mean curvature counts as fitted.
 
 
 @dataclass
 class _State:
-    damping: float = TUNING.first_damping
+    damping: float = FIRST_DAMPING
     _H: Operator | None = None
     _made_at: DataPoint | None = None
     _ratio: float = 1.0  # What a new H costs, in iterations.
@@ -43,11 +45,11 @@ class KeptNewton:
     """
 
     def refusal(self, problem: Problem, method: Method) -> str | None:
-        on_data = isinstance(problem.f, DataTerm) and problem.f.convex
+        on_data = problem.f.on_data and problem.f.convex
         return None if on_data else "needs a convex loss on a data matrix"
 
     def matrix(self, point: Point, context: Context) -> Operator:
-        assert isinstance(point, DataPoint)
+        point = cast(DataPoint, point)
         state, data = state_of(_State, context), point.term.data
         stale = True
         if state._made_at:
@@ -62,12 +64,12 @@ class KeptNewton:
 
     def update(self, move: Move, context: Context) -> None:
         state, decrease = state_of(_State, context), -move.candidate.value
-        state._allowed = allowed_drift(state._ratio, bool(move.candidate.exact_on))
+        state._allowed = allowed_drift(state._ratio)
         # On a path, the last decrease of another problem says nothing.
         last = state._decrease if context.iteration else 0.0
-        slow = is_slow(decrease, last, TUNING.kept_rate * state._allowed)
+        slow = is_slow(decrease, last, tuning().kept_rate)
         state._decrease = 0.0 if was_predicted(move) else decrease
-        state.damping = max(next_damping(state.damping, move), TUNING.first_damping / 10)
+        state.damping = max(next_damping(state.damping, move), FIRST_DAMPING / 10)
         if move.adjustments or (slow and not move.end.term.quadratic):
             state._allowed = -1.0
 
@@ -78,12 +80,11 @@ def made_at(state: dict[str, Any]) -> DataPoint:
 
 
 def probed_stride(data: Matrix) -> int:
-    return data.all_rows // TUNING.probed_rows + 1 | 1
+    return data.all_rows // tuning().probed_rows + 1 | 1
 
 
-def allowed_drift(ratio: float, exact: bool) -> float:
-    drift = TUNING.exact_drift if exact else TUNING.kept_drift
-    return min(drift * math.sqrt(ratio), TUNING.most_kept_drift)
+def allowed_drift(ratio: float) -> float:
+    return tuning().kept_drift * math.sqrt(ratio)
 
 
 @kernel
@@ -102,11 +103,11 @@ def is_slow(decrease: float, last: float, rate: float) -> bool:
 
 def _hessian(point: DataPoint, state: _State) -> Operator:
     term, H = point.term, point.hessian()
-    if isinstance(point, LinearPoint):
-        core = Reusable(term.data, point.curvatures, rough=True, spare=TUNING.spare_copy_on_a_part)
+    if term.by_rows:
+        core = Reusable(term.data, point.curvatures, rough=True)
         core.inherit(state._H.core if state._H else None)
         H = Operator.of(core, point.x.size)
-    if not (state.damping > TUNING.first_damping or has_lost_rows(point)):
+    if not (state.damping > FIRST_DAMPING or has_lost_rows(point)):
         return H
     each = point.x.size // term.data.shape[1]
     mean = term.ranks.total(point.curvatures.sum()) / (each * term.data.all_rows)
@@ -116,7 +117,7 @@ def _hessian(point: DataPoint, state: _State) -> Operator:
 
 def has_lost_rows(point: Point) -> bool:
     """Whether the loss of some rows has all but vanished. Undamped steps could follow them for ever."""
-    assert isinstance(point, DataPoint)
+    point = cast(DataPoint, point)
     term, rows = point.term, np.atleast_2d(point.curvatures)
-    least = TUNING.lost_curvature * rows.sum() / term.weights.sum() * term.weights
+    least = LOST_CURVATURE * rows.sum() / term.weights.sum() * term.weights
     return not term.attains_zero and bool(term.ranks.largest((rows < least).any()))

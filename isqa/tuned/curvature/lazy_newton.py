@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from isqa.method.curvature.newton import next_damping
 from isqa.method.line import Move
 from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
-from isqa.problems.smooth.linear import LinearModel, LinearPoint
+from isqa.problems.smooth.linear import LinearPoint
 from isqa.problems.smooth.term import Point
 from isqa.tuned.curvature.forms import (
+    FIRST_DAMPING,
     Form,
     History,
     first_form,
@@ -26,12 +28,12 @@ from isqa.tuned.curvature.forms import (
 )
 from isqa.tuned.curvature.pairs import Pairs
 from isqa.tuned.curvature.reusable import Reusable
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
 
 
 @dataclass
 class _State(History):
-    damping: float = TUNING.first_damping
+    damping: float = FIRST_DAMPING
     distance: float = 0.0
     violation_damping: float = 0.0
     violations: Vector | float = 0.0  # Of the optimality conditions, while they damp H.
@@ -55,12 +57,12 @@ class LazyNewton:
         _checks.count("memory", self.memory)
 
     def refusal(self, problem: Problem, method: Method) -> str | None:
-        if isinstance(problem.f, LinearModel) and problem.f.convex:
+        if problem.f.by_rows and problem.f.convex:
             return None
         return "needs a convex loss of one prediction a row"
 
     def matrix(self, point: Point, context: Context) -> Operator:
-        assert isinstance(point, LinearPoint)
+        point = cast(LinearPoint, point)
         state, data = state_of(_State, context), point.term.data
         old = state._model[0].core if state._model else None
         if form := first_form(data) if state.rows < 0 else next_form(point, state):
@@ -69,7 +71,7 @@ class LazyNewton:
             state._model = model_of(point.term, state.form, state.curvatures, state.weights)
             if isinstance(new := state._model[0].core, Reusable):
                 new.inherit(old)
-                new.light = min(state.distance, TUNING.light_rows)
+                new.light = min(state.distance, tuning().light_rows)
         context.columns.update(hessian_rows=state.rows, hessian_factors=state.rank)
 
         # The mean weight is cheap to follow, and is most of the change in W.
@@ -81,9 +83,8 @@ class LazyNewton:
         return Pairs.of(context).corrected(model.shifted(shift).scaled(growth), point)
 
     def update(self, move: Move, context: Context) -> None:
-        assert isinstance(move.start, LinearPoint)
-        assert isinstance(move.end, LinearPoint)
-        state, term = state_of(_State, context), move.end.term
+        start, end = cast(LinearPoint, move.start), cast(LinearPoint, move.end)
+        state, term = state_of(_State, context), end.term
         state.damping = next_damping(state.damping, move)
         state.note(-move.candidate.value, bool(move.adjustments), first=not context.iteration)
         if not term.quadratic:
@@ -93,7 +94,7 @@ class LazyNewton:
             )
             _note_violations(move, state)
         if not (term.quadratic and state.form == Form(term.data.all_rows)):  # Else it is exact.
-            Pairs.of(context).add(move.start, move.end, self.memory)
+            Pairs.of(context).add(start, end, self.memory)
 
 
 def _renew(form: Form, point: LinearPoint, context: Context) -> None:
@@ -113,12 +114,12 @@ def _renew(form: Form, point: LinearPoint, context: Context) -> None:
 def _note_violations(move: Move, state: _State) -> None:
     """After a short step, damp each coordinate by how far it is from its optimality condition."""
     end, psi = move.end, move.candidate.subproblem.psi
-    state.violation_damping *= TUNING.violation_decay
+    state.violation_damping *= tuning().violation_decay
     if move.adjustments:
-        state.violation_damping = TUNING.violation_damping
-    state.violations, least = 0.0, 0.0 if state.rank else TUNING.least_violation_damping
-    if isinstance(psi, SeparablePenalty) and state.violation_damping > least:
-        state.violations = np.maximum(psi.violations(end.x, end.gradient), 0)
+        state.violation_damping = tuning().violation_damping
+    if psi.separable and state.violation_damping:
+        violations = cast(SeparablePenalty, psi).violations(end.x, end.gradient)
+        state.violations = np.maximum(violations, 0)
 
 
 def _damping_of(state: _State, violations: Vector, scales: Vector) -> Vector:

@@ -12,11 +12,11 @@ from isqa.linalg.operators.bfgs import bfgs_factors
 from isqa.linalg.operators.operator import Deferred, Operator
 from isqa.method.choices import Context, state_of
 from isqa.problems.smooth.linear import LinearPoint
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
 
 
 def probe(data: Matrix, per_row: Vector) -> Vector:
-    return per_row[:: max(data.all_rows // TUNING.probed_rows, 1) | 1]
+    return per_row[:: max(data.all_rows // tuning().probed_rows, 1) | 1]
 
 
 @dataclass
@@ -95,4 +95,4 @@ class Pairs:
         )
         known = (now > 0) & (then > 0)
         ratios: Vector = np.divide(now, then, np.ones(now.size), where=known)
-        return ratios.clip(1 / TUNING.most_rescaling, TUNING.most_rescaling)
+        return ratios.clip(1 / tuning().most_rescaling, tuning().most_rescaling)

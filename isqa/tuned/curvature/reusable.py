@@ -10,7 +10,6 @@ from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.cores import Core, Explicit, Outer
 from isqa.linalg.operators.hessians import Normal
 from isqa.tuned.costs import columns_to_copy, gram_pays
-from isqa.tuned.tuning import TUNING
 
 
 class Reusable(Normal):
@@ -18,16 +17,14 @@ class Reusable(Normal):
 
     One is a Gram matrix, which grows by the columns that are asked for; the other a copy of columns.
     A sparse copy is in float32 unless it must be `exact`. It leaves out the rows whose weight is below
-    the share `light` of a column's mean. Up to `spare` times the wanted columns are copied.
+    the share `light` of a column's mean.
     """
 
     exact, light = False, 0.0
 
-    def __init__(
-        self, data: Matrix, weights: Vector, rough: bool, spare: float = TUNING.spare_copy
-    ) -> None:
+    def __init__(self, data: Matrix, weights: Vector, rough: bool) -> None:
         super().__init__(data, weights, np.arange(data.shape[1]))
-        self.rough, self._spare = rough, spare
+        self.rough = rough
         self._gram: Known | None = None
         self._copy: tuple[Indices, Outer] | None = None
         self._last: tuple[Indices, Core] | None = None
@@ -66,14 +63,14 @@ class Reusable(Normal):
         if gram_pays(self.data, rows, coordinates):
             columns = np.union1d(self._gram[0], coordinates) if self._gram else coordinates
             # On all columns, it spares later products their pass.
-            columns = columns_to_copy(self.data, columns, TUNING.spare_copy)
+            columns = columns_to_copy(self.data, columns)
             if not gram_pays(self.data, rows, columns):
                 columns, self._gram = coordinates, None
             self._gram = columns, self.data.gram(self.weights, columns, self._gram, self.rough)
         else:
             self._copy = None
-            columns = columns_to_copy(self.data, coordinates, self._spare)
-            self._copy = columns, Normal(self.data, self.weights, columns).by_columns(self.rough)
+            columns = columns_to_copy(self.data, coordinates)
+            self._copy = columns, Normal(self.data, self.weights, columns).copied(self.rough)
         return self._formed(coordinates)
 
 

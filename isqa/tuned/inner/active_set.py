@@ -16,7 +16,7 @@ from isqa.problems.problem import Problem
 from isqa.tuned.costs import pivoting_pays
 from isqa.tuned.inner.parts import origin
 from isqa.tuned.inner.working_set import WorkingSet
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
 
 
 @dataclass
@@ -39,15 +39,15 @@ class ActiveSet:
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
         Q, psi = subproblem, cast(SeparablePenalty, subproblem.psi).plain
         state, latest = state_of(_State, context), origin(subproblem)
-        if changes_much(psi, Q.x, Q.gradient, TUNING.first_pivots, TUNING.pivoted_share):
+        if changes_much(psi, Q.x, Q.gradient, tuning().first_pivots, tuning().pivoted_share):
             state._pivots, sweeps = None, Context(context.iteration, context.seed)
-            latest = WorkingSet().start(Q, sweeps)(TUNING.choosing_sweeps)
+            latest = WorkingSet().start(Q, sweeps)(tuning().choosing_sweeps)
             if not math.isfinite(latest.value):
                 return lambda count: latest
         if state._pivots is None or state._pivots.H is not Q.H:
             data = getattr(Q.H.core, "data", None)
             rows = 0 if data is None or data.sparse else data.all_rows
-            rough = rows * int(np.count_nonzero(latest.point)) ** 2 > TUNING.rough_from
+            rough = rows * int(np.count_nonzero(latest.point)) ** 2 > tuning().rough_from
             state._pivots = Pivots(Q.H, rough)
         pivots = state._pivots
 
@@ -56,7 +56,7 @@ class ActiveSet:
             for _ in range(count):
                 x, new = latest.point, np.empty(Q.x.size, np.intp)
                 slope = latest._recentred().gradient
-                if size := list_joining(psi, x, slope, pivots.lacking, TUNING.spare_pivots, new):
+                if size := list_joining(psi, x, slope, pivots.lacking, tuning().spare_pivots, new):
                     pivots.extend(new[:size])
                 point, change, slope = pivots.minimise(x, slope, psi)
                 latest = Candidate(Q, point, math.sqrt(2 * max(-change, 0)), latest.value + change)
@@ -71,6 +71,6 @@ class ActiveSet:
 
 def is_too_large(x: Vector, data: Matrix | None) -> bool:
     """Whether the support of x is too large for a factor to pay."""
-    if np.count_nonzero(x) <= TUNING.always_pivoted:
+    if np.count_nonzero(x) <= tuning().always_pivoted:
         return False
     return not data or not pivoting_pays(data, np.flatnonzero(x) // (x.size // data.shape[1]))

@@ -14,7 +14,7 @@ from isqa.method.subproblem import Candidate
 from isqa.problems.penalties.faces import Face, GroupFace
 from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.tuned.inner.parts import blocks_of, replaced, restricted
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
 
 _TRIES = 3  # Each with a quarter of the step before.
 _HALVINGS = 20
@@ -67,8 +67,8 @@ def _after(start: Candidate, at: Indices, values: Vector, change: float) -> Cand
 def _across(exact: Elimination, H: Operator, face: GroupFace, right: Vector, most: int) -> Vector:
     """Along x_g, a norm adds no curvature. Those directions would take most of the iterations."""
     rest, gain = exact.reduced(right)
-    scales = 1 / (face.curvature + TUNING.projected_share * usable_scales(H.diagonal))
-    tol = TUNING.cg_tol * math.sqrt(1 + 2 * gain / (rest @ (rest * scales) or 1.0))
+    scales = 1 / (face.curvature + tuning().projected_share * usable_scales(H.diagonal))
+    tol = tuning().cg_tol * math.sqrt(1 + 2 * gain / (rest @ (rest * scales) or 1.0))
     iterates = conjugate_iterates(
         lambda v: exact.product(v) + face.product(v), rest, lambda r: r * scales, tol
     )
@@ -104,7 +104,7 @@ def _within_the_walls(H: Operator, face: Face, right: Vector, most: int) -> Vect
         return bool(2 * cut @ (diagonal * cut) > step @ right)
 
     iterates = conjugate_iterates(
-        lambda v: H @ v + face.product(v), right, face.solver(diagonal), TUNING.cg_tol
+        lambda v: H @ v + face.product(v), right, face.solver(diagonal), tuning().cg_tol
     )
     step = next(iterates)
     for longer in islice(iterates, most):

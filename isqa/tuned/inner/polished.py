@@ -8,14 +8,15 @@ import numpy as np
 from isqa import _checks
 from isqa._types import Indices, Vector
 from isqa.linalg.operators.cores import Outer, Partial
-from isqa.linalg.operators.hessians import Softmax
 from isqa.linalg.operators.operator import Operator
 from isqa.method.choices import Advance, Context, state_of
 from isqa.method.subproblem import Candidate, Subproblem
 from isqa.tuned.costs import factorisation_cost, sweep_cost
 from isqa.tuned.inner.face_steps import by_a_factor, by_conjugate_gradients
 from isqa.tuned.inner.parts import Wrapper, blocks_of, largest, origin
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
+
+_SWEEPS = 6  # Fewer are no sign that a subproblem is hard.
 
 
 @dataclass
@@ -36,7 +37,7 @@ class Polished(Wrapper):
     """
 
     # A checkpoint knows a method by its repr, which had no such field.
-    sweeps: int = field(default=6, repr=False)
+    sweeps: int = field(default=_SWEEPS, repr=False)
 
     def __post_init__(self) -> None:
         _checks.count("sweeps", self.sweeps)
@@ -45,8 +46,7 @@ class Polished(Wrapper):
         advance_part = self.inner.start(subproblem, context)
         base, restart, state = origin(subproblem), False, state_of(_State, context)
         sweep = sweep_cost(subproblem.H.entries)
-        # Only hard subproblems save up for a factorisation in a later one.
-        state.spent, state.iterations = state.spent * (state.iterations >= TUNING.hard_solve), 0
+        state.iterations = 0
 
         def advance(count: int) -> Candidate:
             nonlocal base, restart, advance_part
@@ -70,9 +70,11 @@ class Polished(Wrapper):
         H, psi = rough.subproblem.H, blocks_of(rough.subproblem)
         if psi.separable and (face := _affordable(psi.smooth(rough.point), H, state)).size:
             return by_a_factor(rough, face)
-        if state.iterations < self.sweeps or (psi.separable and not _is_by_columns(H)):
+        if state.iterations < self.sweeps or (psi.separable and not (H.core and H.core.by_columns)):
             return rough
-        latest = by_conjugate_gradients(rough, TUNING.cg_for_a_sweep * max(state.iterations, 6))
+        latest = by_conjugate_gradients(
+            rough, tuning().cg_for_a_sweep * max(state.iterations, _SWEEPS)
+        )
         return by_a_factor(latest, _crawling(rough, before)) if psi.separable else latest
 
 
@@ -82,29 +84,22 @@ def _crawling(latest: Candidate, before: Vector) -> Indices:
     Two that share their only heavy row are nearly parallel, and would take thousands of sweeps.
     """
     H = latest.subproblem.H
-    if not (isinstance(H.core, Outer) and H.core.vectors.sparse):
-        return np.empty(0, np.intp)
-    rare = H.core.vectors.row_lengths[H.core.picks] <= TUNING.rare_entries
+    rare = H.core.rare(tuning().rare_entries) if H.core else False
     moves = H.diagonal * (latest.point - before) ** 2 * rare
-    cheap = factorisation_cost(TUNING.heaviest) <= sweep_cost(H.entries) * 6
-    count = min(int(np.count_nonzero(moves)), TUNING.heaviest if cheap else TUNING.crawling)
+    count = min(int(np.count_nonzero(moves)), tuning().heaviest)
     return largest(moves, count) if count else np.empty(0, np.intp)
 
 
 def _affordable(face: Indices, H: Operator, state: _State) -> Indices:
     """The coordinates to factorise now: all of the face, its heaviest, or none."""
-    forming = TUNING.gram_sweeps * sweep_cost(H.entries) if isinstance(H.core, Outer) else 0.0
+    forming = tuning().gram_sweeps * sweep_cost(H.entries) if isinstance(H.core, Outer) else 0.0
     if factorisation_cost(face.size) + forming <= state.spent:
         state.spent = state.spent_lately = 0.0
         return face
     if isinstance(H.core, Partial):  # Its block was sized for this.
         return np.intersect1d(face, H.core.coordinates, assume_unique=True)
-    cost = 2 * factorisation_cost(TUNING.heaviest) + forming
-    if face.size > TUNING.heaviest and H.core is not None and cost <= state.spent_lately:
+    cost = 2 * factorisation_cost(tuning().heaviest) + forming
+    if face.size > tuning().heaviest and H.core is not None and cost <= state.spent_lately:
         state.spent_lately = 0.0
-        return np.sort(face[np.argsort(-H.diagonal[face])[: TUNING.heaviest]])
+        return np.sort(face[np.argsort(-H.diagonal[face])[: tuning().heaviest]])
     return face[:0]
-
-
-def _is_by_columns(H: Operator) -> bool:
-    return isinstance(H.core, Outer | Softmax)

@@ -10,7 +10,7 @@ from isqa._types import Indices, Vector
 from isqa.method.choices import Advance, Context, state_of
 from isqa.method.subproblem import SETTLED, Candidate, Subproblem
 from isqa.tuned.inner.parts import Wrapper, blocks_of, largest, lifted, origin, restricted
-from isqa.tuned.tuning import TUNING
+from isqa.tuned.tuning import tuning
 
 
 @dataclass
@@ -34,10 +34,7 @@ class WorkingSet(Wrapper):
         base, iterations, review = origin(subproblem), 0, 0
         state, advance_part = state_of(_State, context), None
         chosen = np.empty(0, np.intp) if state.chosen is None else state.chosen
-        latest, patience = (
-            base,
-            TUNING.first_review * (1 if subproblem.H.core else TUNING.cheap_review),
-        )
+        latest, patience = base, tuning().first_review
 
         def on_one_set(count: int) -> Candidate | None:
             """None if the set is solved, and others would now move."""
@@ -70,10 +67,10 @@ class WorkingSet(Wrapper):
         if Q.H.core and Q.psi.separable and not Q.psi.l2.any():
             # A solution needs no more coordinates than H has rank, and more are slow to leave again.
             joining = min(joining, max(2 * Q.H.core.rank - smooth.size, 1 + smooth.size // 10))
-        size = min(int((1 + TUNING.spare_room) * moving), smooth.size + joining)
+        size = min(int((1 + tuning().spare_room) * moving), smooth.size + joining)
         # The same set again finds its part of H already formed.
         if (
-            0 < last.size <= (1 + TUNING.spare_room) * size
+            0 < last.size <= (1 + tuning().spare_room) * size
             and np.count_nonzero(violation[last] > 0) == moving
         ):
             return last

@@ -1,74 +1,33 @@
-"""A barrier method for the subproblem. Its progress does not depend on the scale of the columns."""
+"""Newton's method on a subproblem in which barriers of falling weight μ stand for ψ."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from isqa._types import EPSILON, Vector
 from isqa.linalg.operators.systems import Solver, definite_solver
-from isqa.method.choices import Advance, Context, InnerSolver, Method, state_of
-from isqa.method.inner.bcd import BCD
 from isqa.method.subproblem import Candidate, Subproblem
 from isqa.problems.penalties.composite import Split
 from isqa.problems.penalties.smoothing import Smoothing
-from isqa.problems.problem import Problem
 from isqa.runtime import deadline
-from isqa.tuned.tuning import TUNING
 
-
-@dataclass
-class _State:
-    slow: bool = False  # Whether the first solver has ever run out of patience.
-
-
-@dataclass(frozen=True)
-class InteriorPoint:
-    """Tries `first`, and where that is slow solves Q by Newton's method on barriers for ψ.
-
-    That forms H, and costs a few dozen factorisations for each subproblem. A regularizer of your own
-    has no barrier, so it is left to `first`.
-    """
-
-    first: InnerSolver
-
-    def refusal(self, problem: Problem, method: Method) -> str | None:
-        return self.first.refusal(problem, method) if hasattr(self.first, "refusal") else None
-
-    def start(self, subproblem: Subproblem, context: Context) -> Advance:
-        state, diagonal, done = state_of(_State, context), subproblem.H.diagonal, 0
-        uneven = diagonal.max() > TUNING.uneven_diagonal * diagonal.min() and not isinstance(
-            self.first, BCD
-        )
-        slow = state.slow or uneven or context.iteration >= TUNING.first_order_outer
-        if slow and (solved := minimiser(subproblem)):
-            return lambda count: solved
-        advance_first = self.first.start(subproblem, context)
-        patience = max(TUNING.first_order_inner, diagonal.size)
-
-        def advance(count: int) -> Candidate:
-            nonlocal done, slow
-            candidate, done = advance_first(count), done + count
-            failed = (
-                not math.isfinite(candidate.value) or candidate.value >= 0 == candidate.residual
-            )
-            if not slow and (failed or done >= patience):
-                slow = state.slow = True
-                return minimiser(subproblem) or candidate
-            return candidate
-
-        return advance
+_ACCURACY = 1e-6  # The share of Q that a solve may leave.
+_SHRINKING = 0.05  # μ falls by this factor in each stage. A smaller one takes more steps.
+_MOST_SHRINKING = 1e-4  # After an easy stage, the factor is squared, down to this.
+_CENTRED = 0.01  # A stage ends once the squared Newton decrement is so small.
+_STAGES = 60  # By then, μ has passed through all the digits of float64.
+_TRIES = 40  # A stage gets so many Newton steps, and a step so many halvings.
 
 
 def minimiser(subproblem: Subproblem) -> Candidate | None:
     """None if ψ has no barrier, or its domain no interior."""
     stage = None
     for stage in central_path(subproblem):
-        if stage.gap <= TUNING.barrier_accuracy * -stage.value:
+        if stage.gap <= _ACCURACY * -stage.value:
             break
     return stage and stage.candidate()
 
@@ -101,18 +60,16 @@ def central_path(Q: Subproblem) -> Iterator[Stage]:
     smoothing = Smoothing.of(Q.psi, Q.x.size)
     if smoothing is None or (x := smoothing.inside(Q.x)) is None or deadline.passed():
         return
-    path, earlier, shrinking = _Barrier(Q, smoothing), x, TUNING.mu_factor
+    path, earlier, shrinking = _Barrier(Q, smoothing), x, _SHRINKING
     try:
         mu = first = path.first_mu(x)
-        for _ in range(TUNING.most_stages):
+        for _ in range(_STAGES):
             x, step, steps = path.centred(x, mu)
             value, gap = Candidate(Q, x, 0.0).value, 2 * smoothing.degree * mu
             yield Stage(path, x, earlier, step.multipliers, value, gap)
             if gap <= 10 * EPSILON * max(path.magnitude(x), EPSILON * first) or deadline.passed():
                 return
-            shrinking = (
-                max(shrinking**2, TUNING.least_mu_factor) if steps <= 1 else TUNING.mu_factor
-            )
+            shrinking = max(shrinking**2, _MOST_SHRINKING) if steps <= 1 else _SHRINKING
             mu *= shrinking
             earlier, x = x, path.searched(x, (shrinking - 1) * step.tangent, mu, 0.0)
     except np.linalg.LinAlgError:
@@ -149,9 +106,9 @@ class _Barrier:
         return mu
 
     def centred(self, x: Vector, mu: float) -> tuple[Vector, _Step, int]:
-        for steps in range(TUNING.most_tries):  # noqa: B007
+        for steps in range(_TRIES):  # noqa: B007
             step, before = self.newton(x, mu), x
-            close = step.decrement <= TUNING.centred
+            close = step.decrement <= _CENTRED
             x = self.searched(
                 x, step.direction, mu, math.inf if close else -step.decrement * mu / 10
             )
@@ -162,7 +119,7 @@ class _Barrier:
     def searched(self, x: Vector, d: Vector, mu: float, required: float) -> Vector:
         """The first of x + d, x + d/2, … that changes the function by less than `required` times α."""
         linear, curvature, here = self.slope(x) @ d, d @ self.H @ d, self.smoothing.value(x, mu)
-        for alpha in 0.5 ** np.arange(TUNING.most_tries):
+        for alpha in 0.5 ** np.arange(_TRIES):
             trial = x + alpha * d
             change = alpha * (linear + alpha * curvature / 2) + (
                 self.smoothing.value(trial, mu) - here

@@ -1,0 +1,103 @@
+"""Each form of a core B as arrays, with the two things that a coordinate step does on them.
+
+`slope` gives (Bd)ⱼ from a state, and `move` brings that state up to date with dⱼ += step.
+"""
+
+from typing import Any, NamedTuple
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.data.rows import Rows, column, look_ahead, row_add, row_dot, span, value
+from isqa.runtime.jit import in_kernels
+
+
+def core_slope(self: Any, j: int, state: Vector) -> float:
+    raise NotImplementedError
+
+
+def core_move(self: Any, j: int, step: float, state: Vector) -> None:
+    raise NotImplementedError
+
+
+# A kernel is compiled with the methods of the form that it is given.
+in_kernels(core_slope)(lambda self, j, state: self.instance_class.slope)
+in_kernels(core_move)(lambda self, j, step, state: self.instance_class.move)
+
+
+class Dense(NamedTuple):
+    """The state is Bd. It is empty if there is no core."""
+
+    matrix: Array
+
+    def slope(self, j: int, state: Vector) -> Any:
+        return state[j] if state.size else 0.0
+
+    def move(self, j: int, step: float, state: Vector) -> None:
+        row_add(self.matrix, j, step, state)
+
+
+class Block(NamedTuple):
+    """Coordinate j has the row places[j] of `matrix`, or none if that is negative."""
+
+    matrix: Array
+    places: Indices
+
+    def slope(self, j: int, state: Vector) -> Any:
+        return state[self.places[j]] if self.places[j] >= 0 else 0.0
+
+    def move(self, j: int, step: float, state: Vector) -> None:
+        if self.places[j] >= 0:
+            row_add(self.matrix, self.places[j], step, state)
+
+
+class Columns(NamedTuple):
+    """An `Outer` core whose weights are all 1. The state is WV′Sd."""
+
+    vectors: Rows
+    signs: Vector
+    weights: Vector
+    picks: Indices
+
+    def slope(self, j: int, state: Vector) -> Any:
+        return self.signs[j] * row_dot(self.vectors, self.picks[j], state)
+
+    def move(self, j: int, step: float, state: Vector) -> None:
+        row_add(self.vectors, self.picks[j], step * self.signs[j], state)
+
+
+class WeightedColumns(Columns):
+    def move(self, j: int, step: float, state: Vector) -> None:
+        vectors, signs, weights, picks = self
+        factor, (first, last) = step * signs[j], span(vectors, picks[j])
+        for at in range(first, last):
+            look_ahead(vectors, at, weights)
+            look_ahead(vectors, at, state)
+            i = column(vectors, at)
+            state[i] += factor * weights[i] * value(vectors, picks[j], at)
+
+
+class Classes(NamedTuple):
+    """A `Softmax` core. The state is the change of each score, and then that of their mean."""
+
+    vectors: Rows
+    picks: Indices
+    classes: Indices
+    shares: Array
+    weights: Vector
+
+    def slope(self, j: int, state: Vector) -> Any:
+        vectors, picks, classes, shares, weights = self
+        own, mean = state[classes[j] * weights.size :], state[shares.size :]
+        total, share, (first, last) = 0.0, shares[classes[j]], span(vectors, picks[j])
+        for at in range(first, last):
+            i = column(vectors, at)
+            total += value(vectors, picks[j], at) * weights[i] * share[i] * (own[i] - mean[i])
+        return total
+
+    def move(self, j: int, step: float, state: Vector) -> None:
+        vectors, picks, classes, shares, weights = self
+        own, mean = state[classes[j] * weights.size :], state[shares.size :]
+        share, (first, last) = shares[classes[j]], span(vectors, picks[j])
+        for at in range(first, last):
+            i, moved = column(vectors, at), step * value(vectors, picks[j], at)
+            own[i] += moved
+            mean[i] += share[i] * moved

@@ -1,0 +1,1 @@
+"""A barrier method for the subproblem. Its progress does not depend on the scale of the columns."""
