@@ -17,7 +17,7 @@ CHOICES = ("curvature", "inner", "accuracy", "step")
 SECTIONS = {
     "Data": ("isqa.datasets", "isqa.linalg.data"),
     "Problems": ("isqa.problems",),
-    "Solving": ("isqa._run_study", "isqa.solving", "isqa.method.presets"),
+    "Solving": ("isqa._run_study", "isqa.solving", "isqa.method.presets", "isqa.tuned.tuning"),
     "Choices": ("isqa.tuned", *(f"isqa.method.{role}" for role in CHOICES)),
     "Writing a choice": ("isqa.method", "isqa.linalg"),
     "isqa.estimators": ("isqa.estimators",),
@@ -25,7 +25,7 @@ SECTIONS = {
 
 
 def parameters(thing):
-    if getattr(thing, "_is_protocol", False) or thing is isqa.ConvergenceWarning:
+    if getattr(thing, "_is_protocol", False) or thing in (isqa.ConvergenceWarning, isqa.Tuning):
         return []
     return [
         parameter.replace(annotation=parameter.empty)

@@ -54,8 +54,8 @@ class Tuning:
     factor_error: float = 1.0
     # An iteration counts as partly wasted unless it shrinks the model's decrease by this factor.
     good_rate: float = 0.2
-    # Without a better H, the waste so far is expected to recur so many times.
-    waste_repeats: float = 3.0
+    # The cost of an H is estimated for the support and this share more, which is expected to join it.
+    joining_share: float = 0.4
     # An H that is mostly a diagonal is renewed after so many wasted iterations.
     stale_after: float = 0.9
     # Sparse data with far fewer rows than this stays in the cache, which favours the exact Hessian.

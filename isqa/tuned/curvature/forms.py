@@ -44,7 +44,7 @@ def first_form(data: Matrix) -> Form:
     ):
         return Form(height, rough)
     if data.sparse:  # With few rows for so many columns, a diagonal says nothing.
-        wide = columns.size > height * min(1 + height / tuning().cached_rows, 2)
+        wide = columns.size > height * (1 + height / tuning().cached_rows)
         return Form(height) if wide and exact < math.inf else _CENTRED
     sample = Form(_more_rows(data, columns, 0), rough)
     factors = Form(max(tuning().rows_per_factor * tuning().rank, height // 20), True, tuning().rank)
@@ -114,7 +114,7 @@ def _by_cost(point: LinearPoint, state: History, columns: Indices) -> Form | Non
         drift -= tuning().factor_error
     elif form.rows < height:  # A new sample would be no nearer than its own noise.
         drift -= math.sqrt(columns.size / form.rows) / 2
-    wasted = tuning().waste_repeats * state.waste * iteration
+    wasted = state.waste * iteration
     if form.rows < height and sum(cost(better)) <= wasted:
         return better
     # The drift of a few rows is enough to spoil a rare column's diagonal.
@@ -127,10 +127,12 @@ def _by_cost(point: LinearPoint, state: History, columns: Indices) -> Form | Non
 
 
 def _likely_working_set(point: LinearPoint) -> Indices:
-    """The support, or all columns while there is none."""
-    return (
-        np.flatnonzero(point.x) if point.x[: point.term.shape[0]].any() else np.arange(point.x.size)
-    )
+    """The support, and some other columns that stand for those about to join it."""
+    chosen = point.x != 0
+    support = np.count_nonzero(chosen[: point.term.shape[0]])
+    joining = int(tuning().joining_share * support) if support else None
+    chosen[np.flatnonzero(~chosen)[:joining]] = True
+    return np.flatnonzero(chosen)
 
 
 def _blocked(data: Matrix, budget: float) -> Form | None:
