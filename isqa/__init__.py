@@ -25,21 +25,18 @@ from isqa.method.stages import stages
 from isqa.method.step import Backtracking, DampH, ExactLineSearch, ScaleH
 from isqa.method.subproblem import Candidate
 from isqa.problems.dual import squared_hinge_dual
+from isqa.problems.graphical import graphical_lasso
 from isqa.problems.problem import Problem, l1_logistic
 from isqa.problems.regularizers.constraints import L2Ball, Simplex
+from isqa.problems.regularizers.folded import MCP, SCAD
 from isqa.problems.regularizers.norms import GroupL2, Nuclear, TotalVariation
 from isqa.problems.regularizers.regularizer import Regularizer
 from isqa.problems.regularizers.separable import L1, Box, ElasticNet, SquaredL2
+from isqa.problems.smooth.cox import Cox
 from isqa.problems.smooth.custom import Smooth
-from isqa.problems.smooth.losses import (
-    Huber,
-    LeastSquares,
-    Logistic,
-    Poisson,
-    SquaredHinge,
-    StudentT,
-)
+from isqa.problems.smooth.losses import Huber, LeastSquares, Logistic, SquaredHinge, StudentT
 from isqa.problems.smooth.multinomial import MultinomialLogistic
+from isqa.problems.smooth.tweedie import Poisson, Tweedie
 from isqa.solving.path import path
 from isqa.solving.result import ConvergenceWarning, Result
 from isqa.solving.solve import solve
@@ -57,7 +54,9 @@ __all__ = [
     "FISTA",
     "L1",
     "LBFGS",
+    "MCP",
     "RPCD",
+    "SCAD",
     "Accuracy",
     "ActiveSet",
     "Adaptive",
@@ -67,6 +66,7 @@ __all__ = [
     "Candidate",
     "Context",
     "ConvergenceWarning",
+    "Cox",
     "Curvature",
     "DampH",
     "ElasticNet",
@@ -107,8 +107,10 @@ __all__ = [
     "StudentT",
     "TotalVariation",
     "Tuning",
+    "Tweedie",
     "WorkingSet",
     "__version__",
+    "graphical_lasso",
     "l1_logistic",
     "load",
     "path",

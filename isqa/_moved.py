@@ -3,6 +3,7 @@
 import sys
 from types import ModuleType
 
+from isqa.problems.smooth.tweedie import Poisson
 from isqa.solving.path import Path
 from isqa.solving.result import Result
 from isqa.tuned.accuracy import Adaptive
@@ -22,6 +23,7 @@ _MOVED = {
     "method.inner.active_set.ActiveSet": ActiveSet,
     "method.inner.subspace.Polished": Polished,
     "method.inner.subspace.WorkingSet": WorkingSet,
+    "problems.smooth.losses.Poisson": Poisson,
     "tuned.inner.interior_point.InteriorPoint": InteriorPoint,
     "tuned.inner.pivoting.Pivoting": ActiveSet,
     "tuned.inner.conjugate.Conjugate": Polished,

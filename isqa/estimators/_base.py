@@ -2,8 +2,9 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar, dataclass_transform
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,14 @@ _FIT_CHECKS = {
     "ensure_all_finite": False,
 }
 _NAMED = 5  # Columns in one message.
+Kind = TypeVar("Kind", bound=type)
+
+
+@dataclass_transform(eq_default=False)
+def with_arguments(kind: Kind) -> Kind:
+    """The annotated names of this class and of its bases become the arguments of its constructor."""
+    dataclass(kind, repr=False, eq=False)  # type: ignore[call-overload]
+    return kind
 
 
 class LinearEstimator(BaseEstimator):
@@ -169,7 +178,12 @@ class LinearEstimator(BaseEstimator):
         if unproven := [result for result in results if result.status != "converged"]:
             worst = max(unproven, key=lambda result: result.gap)
             free = np.flatnonzero(self._penalty_factors == 0)
-            message = f"The fit ended as {worst.status!r}, at a duality gap of {worst.gap:.1e}."
+            reached = (
+                "no stationary point"
+                if np.isnan(worst.gap)
+                else f"a duality gap of {worst.gap:.1e}"
+            )
+            message = f"The fit ended as {worst.status!r}, at {reached}."
             message += f" No penalty bounds {self._listed(free)}." * bool(free.size)
             warnings.warn(message, SklearnConvergenceWarning, stacklevel=4)
 

@@ -38,7 +38,7 @@ class Posed(NamedTuple):
     psi: Regularizer
 
     def problem(self, alpha: float = 1.0) -> Problem:
-        return Problem(self.loss, alpha * self.psi)
+        return Problem(self.loss, self.psi._at(alpha))
 
     def start(self, coef: Array, intercept: Any) -> Start | None:
         """The last fit as a start, unless the data now has another shape."""

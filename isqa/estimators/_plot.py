@@ -52,7 +52,10 @@ def _draw_paths(axes: Axes, model: Any) -> style.Looks:
     for k, colour in zip(order[:_NAMED], style.distinct_colours(_NAMED), strict=False):
         output, column = divmod(k, used.size)
         name = model._names(used[[column]])[0][:_LONGEST_NAME]
-        name = style.literal(name + (f" ({model.classes_[output]})" if outputs > 1 else ""))
+        name = style.literal(
+            name
+            + (f" ({getattr(model, 'classes_', range(outputs))[output]})" if outputs > 1 else "")
+        )
         looks[name] = {"color": colour}
         axes.plot(alphas, lines[k], color=colour, label=name)
     per = " per standard deviation" * bool(model.standardize)

@@ -1,25 +1,25 @@
-"""Penalised Poisson regression: the mean of exp(z) − yz, plus a penalty."""
+"""Penalised regression of counts and amounts, whose logarithmic mean is linear."""
 
+from dataclasses import KW_ONLY
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import exprel
 from sklearn.base import RegressorMixin
 
 from isqa import _checks
 from isqa._types import Array, Indices, Vector
-from isqa.estimators._base import LinearEstimator
+from isqa.estimators._base import LinearEstimator, with_arguments
 from isqa.estimators._fits import Sample
 from isqa.estimators._regression import OneWeight
 from isqa.estimators._regression_cv import RegressionCV
 from isqa.problems.smooth.data_term import DataTerm
-from isqa.problems.smooth.losses import Poisson
-from isqa.problems.smooth.targets import one_per_row, row_weights
-
-_LARGEST_OFFSET = 200.0  # Beyond it, squares of its exponential would overflow.
+from isqa.problems.smooth.targets import offsets_of, one_per_row, row_weights
+from isqa.problems.smooth.tweedie import Tweedie
 
 
 class _Counts(RegressorMixin, LinearEstimator):
+    power: float = 1
     _had_offset = False  # For a pickle that lacks it.
     # It is never right to leave an offset out, so metadata routing hands it on unasked.
     __metadata_request__fit = __metadata_request__predict = {"offset": True}
@@ -31,7 +31,7 @@ class _Counts(RegressorMixin, LinearEstimator):
         return tags
 
     def predict(self, X: Any, offset: Any = None) -> Array:
-        """The expected counts. A model that was fitted with an `offset` needs one here too."""
+        """The expected counts or amounts. A model that was fitted with an `offset` needs one here too."""
         return np.asarray(np.exp(self._with_offsets(X, offset)[0]))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
@@ -42,9 +42,10 @@ class _Counts(RegressorMixin, LinearEstimator):
         counts, z, offsets, weights = (each[weights > 0] for each in (counts, z, offsets, weights))
         if not weights @ counts:
             return np.nan
-        null = offsets + np.log(weights @ counts / (weights @ np.exp(offsets)))
+        null = offsets + best_intercept(counts, weights, offsets, self.power)
+        own, plain = (weights @ _deviances(each, counts, self.power) for each in (z, null))
         with np.errstate(all="ignore"):
-            return float(1 - weights @ _deviances(z, counts) / (weights @ _deviances(null, counts)))
+            return float(1 - own / plain)
 
     def _with_offsets(self, X: Any, offset: Any) -> tuple[Vector, Vector]:
         """The logarithms of the expected counts, and the offsets in them."""
@@ -54,7 +55,7 @@ class _Counts(RegressorMixin, LinearEstimator):
                 "the model was fitted with an offset, so pass `offset` here too; "
                 "offset=0 stands for an exposure of 1"
             )
-        offsets = _offsets(offset, len(scores))
+        offsets = offsets_of(offset, len(scores))
         return scores + offsets, offsets
 
     def _counts(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Sample:
@@ -63,34 +64,28 @@ class _Counts(RegressorMixin, LinearEstimator):
         if self.fit_intercept and not counts @ sample.weights:
             raise ValueError("every count in y is 0, so the best intercept is −∞")
         self._had_offset = offset is not None
-        return sample._replace(y=counts, offset=_offsets(offset, counts.size))
+        return sample._replace(y=counts, offset=offsets_of(offset, counts.size))
 
     def _loss(self, sample: Sample) -> DataTerm:
-        """Up to a constant, exp(z + o) − y(z + o) is the loss of the rate y/exp(o), weighted by exp(o)."""
-        exposures = np.exp(np.asarray(sample.offset))
-        rates, weights = sample.y / exposures, sample.weights * exposures
-        return Poisson(sample.data, rates, weights=weights, intercept=self.fit_intercept)
+        given = {"weights": sample.weights, "offset": sample.offset}
+        return Tweedie(sample.data, sample.y, self.power, self.fit_intercept, **given)
 
 
-@np.errstate(over="ignore", invalid="ignore")
-def _deviances(z: Array, y: Array) -> Array:
-    return np.asarray(2 * (np.exp(z) - y * z + xlogy(y, y) - y))
+def best_intercept(y: Vector, weights: Vector, offsets: Vector, power: float) -> float:
+    """For a model without columns."""
+    shares = weights * np.exp((1 - power) * offsets)
+    return float(np.log(shares @ y / (shares @ np.exp(offsets))))
 
 
-def _offsets(offset: Any, rows: int) -> Vector:
-    given = (
-        np.zeros(rows)
-        if offset is None
-        else np.full(rows, offset)
-        if np.isscalar(offset)
-        else offset
-    )
-    offsets = _checks.numbers("offset", one_per_row("offset", given, rows))
-    too_large = np.abs(offsets) > _LARGEST_OFFSET
-    _checks.refuse_where("offset", offsets, too_large, "too large for the logarithm of an exposure")
-    return offsets
+def _deviances(z: Array, y: Array, power: float) -> Array:
+    a, b = 2 - power, power - 1
+    with np.errstate(all="ignore"):
+        errors = z - np.log(y)
+        own = y**a * (errors * exprel(a * errors) - errors * exprel(-b * errors))
+        return np.asarray(2 * np.where(y > 0, own, np.exp(a * z) / a))
 
 
+@with_arguments
 class SparsePoissonRegression(_Counts, OneWeight):
     """A model of counts. It minimises the mean of exp(z) − yz plus a penalty, for z = Xw + b + offset.
 
@@ -103,29 +98,16 @@ class SparsePoissonRegression(_Counts, OneWeight):
     - `random_state` seeds the solver. Without it the seed is fixed, so fits repeat.
     """
 
-    def __init__(
-        self,
-        alpha: float = 1.0,
-        *,
-        l1_ratio: float = 1.0,
-        standardize: bool = False,
-        penalty_factor: Any = None,
-        fit_intercept: bool = True,
-        max_iter: int = 1000,
-        tol: float = 1e-4,
-        warm_start: bool = False,
-        random_state: Any = None,
-    ) -> None:
-        self.alpha, self.l1_ratio = alpha, l1_ratio
-        self.standardize, self.penalty_factor = standardize, penalty_factor
-        self.fit_intercept, self.warm_start = fit_intercept, warm_start
-        self.max_iter, self.tol, self.random_state = max_iter, tol, random_state
+    _: KW_ONLY
+    l1_ratio: float = 1.0
+    fit_intercept: bool = True
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
         """`offset` is the logarithm of each row's exposure."""
         return self._fit(self._counts(X, y, sample_weight, offset))
 
 
+@with_arguments
 class SparsePoissonRegressionCV(_Counts, RegressionCV):
     """A `SparsePoissonRegression` whose `alpha_` has the least held-out deviance.
 
@@ -135,30 +117,10 @@ class SparsePoissonRegressionCV(_Counts, RegressionCV):
       in `SparsePoissonRegression`.
     """
 
+    _: KW_ONLY
+    l1_ratio: Any = 1.0
+    fit_intercept: bool = True
     _error_name = "mean deviance"
-
-    def __init__(
-        self,
-        *,
-        l1_ratio: Any = 1.0,
-        eps: float = 1e-3,
-        alphas: Any = 100,
-        cv: Any = None,
-        rule: str = "min",
-        standardize: bool = False,
-        penalty_factor: Any = None,
-        fit_intercept: bool = True,
-        max_iter: int = 1000,
-        tol: float = 1e-4,
-        verbose: int = False,
-        n_jobs: int | None = None,
-        random_state: Any = None,
-    ) -> None:
-        self.l1_ratio = l1_ratio
-        self.eps, self.alphas, self.cv, self.rule = eps, alphas, cv, rule
-        self.standardize, self.penalty_factor = standardize, penalty_factor
-        self.fit_intercept, self.verbose, self.n_jobs = fit_intercept, verbose, n_jobs
-        self.max_iter, self.tol, self.random_state = max_iter, tol, random_state
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, groups: Any = None
@@ -169,4 +131,39 @@ class SparsePoissonRegressionCV(_Counts, RegressionCV):
 
     def _row_errors(self, scores: Array, sample: Sample, rows: Indices) -> Array:
         z, y = scores[:, :, 0] + np.asarray(sample.offset)[rows, None], sample.y[rows, None]
-        return _deviances(z, y)
+        return _deviances(z, y, self.power)
+
+
+@with_arguments
+class SparseTweedieRegression(SparsePoissonRegression):
+    """A model of amounts. It minimises the mean of `isqa.Tweedie`'s loss plus a penalty.
+
+    - `power` is from 1 to 2. At 2 it is gamma regression, and below that y may be 0.
+    - `alpha`, `l1_ratio`, `standardize`, `penalty_factor`, `fit_intercept`, `tol`, `max_iter`,
+      `warm_start` and `random_state` are as in `SparsePoissonRegression`.
+    - `link` must be "auto" or "log". `solver` and `verbose` have no effect.
+    """
+
+    alpha: float = 0.01
+    _: KW_ONLY
+    power: float = 1.5
+    link: str = "auto"
+    solver: str = "lbfgs"
+    verbose: int = 0
+
+    def _loss(self, sample: Sample) -> DataTerm:
+        if self.link not in ("auto", "log"):
+            raise ValueError(f"link must be 'auto' or 'log', not {self.link!r}")
+        return super()._loss(sample)
+
+
+@with_arguments
+class SparseTweedieRegressionCV(SparsePoissonRegressionCV):
+    """A `SparseTweedieRegression` of this `power` whose `alpha_` has the least held-out deviance.
+
+    `l1_ratio`, `alphas`, `eps`, `cv`, `rule`, `n_jobs`, `verbose`, `standardize`, `penalty_factor`,
+    `fit_intercept`, `tol`, `max_iter` and `random_state` are as in `SparsePoissonRegressionCV`.
+    """
+
+    _: KW_ONLY
+    power: float = 1.5

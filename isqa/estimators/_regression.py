@@ -1,5 +1,6 @@
 """Penalised least squares: ‖y − Xw − b‖² / (2·rows) + penalty."""
 
+from dataclasses import KW_ONLY
 from itertools import chain
 from numbers import Integral
 from typing import Any, Self
@@ -10,7 +11,7 @@ from sklearn.base import MultiOutputMixin, RegressorMixin
 
 from isqa import _checks
 from isqa._types import Array, Vector
-from isqa.estimators._base import LinearEstimator
+from isqa.estimators._base import LinearEstimator, with_arguments
 from isqa.estimators._fits import Posed, Sample
 from isqa.problems.regularizers.norms import GroupL2
 from isqa.problems.smooth.data_term import DataTerm
@@ -23,6 +24,9 @@ class Regression(RegressorMixin, LinearEstimator):
     def predict(self, X: Any) -> Array:
         return self._scores(X)
 
+    def _numbers(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+        return self._sample(X, y, sample_weight, y_numeric=True)
+
     @property
     def sparse_coef_(self) -> Any:
         return sp.csr_matrix(self.coef_)
@@ -33,23 +37,34 @@ class Regression(RegressorMixin, LinearEstimator):
         )
 
 
+@with_arguments
 class OneWeight(LinearEstimator):
     """A regression at a given `alpha`."""
 
-    def _fit(self, sample: Sample) -> Self:
-        """Each column of y is fitted on its own."""
+    alpha: float = 1.0
+    _: KW_ONLY
+    standardize: bool = False
+    penalty_factor: Any = None
+    max_iter: int = 1000
+    tol: float = 1e-4
+    warm_start: bool = False
+    random_state: Any = None
+
+    def _fit(self, sample: Sample, apart: bool = False) -> Self:
+        """With `apart`, each column of y is fitted on its own."""
         alpha = _checks.positive("alpha", self.alpha, or_zero=True)
-        targets = sample.y.reshape(len(sample.y), -1).T
-        warm = self.warm_start and np.size(getattr(self, "intercept_", ())) == len(targets)
+        targets = list(sample.y.reshape(len(sample.y), -1).T) if apart else [sample.y]
+        last = [(self.coef_, self.intercept_)] if self.warm_start and hasattr(self, "coef_") else []
+        if last and apart:
+            last = list(zip(np.atleast_2d(self.coef_), np.ravel(self.intercept_), strict=True))
         results, options = [], self._options()
         for k, target in enumerate(targets):
-            posed, x0 = self._posed(sample._replace(y=target), self.l1_ratio), None
-            if warm:
-                x0 = posed.start(np.atleast_2d(self.coef_)[k], np.ravel(self.intercept_)[k])
+            posed = self._posed(sample._replace(y=target), self.l1_ratio)
+            x0 = posed.start(*last[k]) if len(last) == len(targets) else None
             results.append(self._solve(problem := posed.problem(alpha), x0, options))
             self._name_the_unbounded(problem, results[-1])
         self._report(results)
-        fits = [(r.x, r.intercept, r.iterations, abs(r.gap * r.objective)) for r in results]
+        fits = [(r.x.T, r.intercept, r.iterations, abs(r.gap * r.objective)) for r in results]
         fitted: Any = fits[0] if len(fits) == 1 else map(np.array, zip(*fits, strict=True))
         self.coef_, self.intercept_, self.n_iter_, self.dual_gap_ = fitted
         return self
@@ -85,7 +100,9 @@ def _is_named(group: Any) -> bool:
 class _PenalisedRegression(MultiOutputMixin, Regression, OneWeight):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit each column of y on its own."""
-        return self._fit(self._sample(X, y, sample_weight, multi_output=True, y_numeric=True))
+        return self._fit(
+            self._sample(X, y, sample_weight, multi_output=True, y_numeric=True), apart=True
+        )
 
 
 class ElasticNet(_PenalisedRegression):

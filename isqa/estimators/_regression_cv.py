@@ -1,5 +1,6 @@
 """Penalised least squares, with the penalty's weight chosen by cross-validation."""
 
+from dataclasses import KW_ONLY
 from numbers import Integral
 from typing import Any, Self
 
@@ -7,13 +8,28 @@ import numpy as np
 
 from isqa import _checks
 from isqa._types import Array, Indices
+from isqa.estimators._base import with_arguments
 from isqa.estimators._cv import CrossValidated
 from isqa.estimators._fits import Sample
 from isqa.estimators._regression import Grouped, Regression
 
 
+@with_arguments
 class RegressionCV(CrossValidated):
     """It keeps its errors in the shapes that scikit-learn does."""
+
+    _: KW_ONLY
+    eps: float = 1e-3
+    alphas: Any = 100
+    cv: Any = None
+    rule: str = "min"
+    standardize: bool = False
+    penalty_factor: Any = None
+    max_iter: int = 1000
+    tol: float = 1e-4
+    verbose: int = False
+    n_jobs: int | None = None
+    random_state: Any = None
 
     def _fit(self, sample: Sample, groups: Any) -> Array:
         """Return the errors by ℓ1 ratio, weight and fold. The first axis is absent for one ratio."""
@@ -29,12 +45,12 @@ class RegressionCV(CrossValidated):
         return errors[0] if ratios.size == 1 else errors
 
 
-class _SquaresCV(Regression, RegressionCV):
+class SquaresCV(Regression, RegressionCV):
     n_alphas: Any = None
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """`groups` goes to the splitter `cv`. With a number of folds, it keeps each group in one."""
-        self.mse_path_ = self._fit(self._sample(X, y, sample_weight, y_numeric=True), groups)
+        self.mse_path_ = self._fit(self._numbers(X, y, sample_weight), groups)
         return self
 
     @property
@@ -45,10 +61,10 @@ class _SquaresCV(Regression, RegressionCV):
         return self.n_alphas if counted else alphas
 
     def _row_errors(self, scores: Array, sample: Sample, rows: Indices) -> Array:
-        return np.asarray((scores[:, :, 0] - sample.y[rows, None]) ** 2)
+        return np.asarray(((scores - sample.y[rows].reshape(rows.size, 1, -1)) ** 2).mean(axis=2))
 
 
-class LassoCV(_SquaresCV):
+class LassoCV(SquaresCV):
     """scikit-learn's `LassoCV`: a `Lasso` whose `alpha_` has the least held-out squared error.
 
     - `alphas` lists the weights to try. A number asks for so many, from the least that gives a model
@@ -91,7 +107,7 @@ class LassoCV(_SquaresCV):
         self.precompute, self.copy_X, self.selection = precompute, copy_X, selection
 
 
-class ElasticNetCV(_SquaresCV):
+class ElasticNetCV(SquaresCV):
     """scikit-learn's `ElasticNetCV`: an `ElasticNet` whose `alpha_` has the least held-out squared error.
 
     - `l1_ratio` is the share of ℓ1 in the penalty, or a list of shares. The best is `l1_ratio_`.
@@ -132,7 +148,7 @@ class ElasticNetCV(_SquaresCV):
         self.precompute, self.copy_X, self.selection = precompute, copy_X, selection
 
 
-class GroupLassoCV(Grouped, _SquaresCV):
+class GroupLassoCV(Grouped, SquaresCV):
     """A `GroupLasso` whose `alpha_` has the least held-out squared error.
 
     - `groups` and `weights` are those of the columns, as in `GroupLasso`. `fit` takes groups of rows.

@@ -10,8 +10,7 @@ from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import Solver, conjugate_gradients, semidefinite_solver
 from isqa.problems.penalties.directions import Directions
 from isqa.problems.penalties.penalty import Penalty
-from isqa.problems.smooth.data_term import DataPoint
-from isqa.problems.smooth.term import DualPoint
+from isqa.problems.smooth.term import DualPoint, Point
 from isqa.runtime import deadline
 
 _DIRECT_UP_TO = 2000  # Flat directions beyond which their system is solved by conjugate gradients.
@@ -38,17 +37,17 @@ class Bound(NamedTuple):
     dual: DualPoint | None = None
 
 
-def dual_bound(point: DataPoint, psi: Penalty, split: Any, wanted: float = -math.inf) -> Bound:
+def dual_bound(point: Point, psi: Penalty, split: Any, wanted: float = -math.inf) -> Bound:
     """D at the gradient's own dual point. It may be −∞ if it looks like falling short of `wanted`."""
     return _feasible_bound(point, psi, point.dual(), Guess(point.x, split), wanted)
 
 
-def bound_from(point: DataPoint, psi: Penalty, dual: DualPoint) -> Bound:
+def bound_from(point: Point, psi: Penalty, dual: DualPoint) -> Bound:
     """D at a dual point that was found elsewhere."""
     return _feasible_bound(point, psi, dual, Guess(point.x))
 
 
-def refined_bound(point: DataPoint, psi: Penalty, guess: Guess) -> float:
+def refined_bound(point: Point, psi: Penalty, guess: Guess) -> float:
     """D at the dual point of a guess. Its gap is of second order in the distance to x*."""
     dual, subgradient = point.dual().moved(guess.x - point.x), psi.subgradient(guess.split)
     bound = -math.inf
@@ -62,7 +61,7 @@ def refined_bound(point: DataPoint, psi: Penalty, guess: Guess) -> float:
 
 
 def _feasible_bound(
-    point: DataPoint,
+    point: Point,
     psi: Penalty,
     dual: DualPoint,
     guess: Guess,

@@ -15,7 +15,6 @@ from isqa.problems.penalties.assembly import assemble
 from isqa.problems.penalties.penalty import Penalty
 from isqa.problems.regularizers.regularizer import Regularizer, Sum
 from isqa.problems.regularizers.separable import L1
-from isqa.problems.smooth.data_term import DataPoint
 from isqa.problems.smooth.losses import Logistic
 from isqa.problems.smooth.term import Point, SmoothTerm
 
@@ -81,6 +80,26 @@ class Problem:
     def _shaped_like(self, x: Any) -> Problem:
         return self if self.f.shape else Problem(self.f.shaped_like(x), self.psi)
 
+    def _at(self, weight: float) -> Problem:
+        """At this point of a path."""
+        return Problem(self.f, self.psi._at(weight))
+
+    def _relaxed(self) -> Problem:
+        """A convex problem on all of the variable, whose solution turns nonzero at the same weight."""
+        return Problem(self.f, self.psi._relaxed()) if self.penalty.has_majorant else self
+
+    def _guess(self) -> Vector:
+        """Where the default begins."""
+        start = self._start(None)
+        if self.f.intercepts:  # Unbalanced labels would give every column a large slope.
+            start[-self.f.intercepts :] = self.f.intercept_alone()
+        return start
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        """That of the user's x."""
+        return self.f.shape
+
     @property
     def _has_bound(self) -> bool:
         return self.f.has_dual and self.penalty.has_conjugate
@@ -117,7 +136,7 @@ class Problem:
         """The user's x, in its own shape, and the intercept."""
         size = flat.size - self.f.intercepts
         x, offsets = flat[:size].reshape(self.f.shape), flat[size:]
-        x = x if self.f.units is None else x * self.f.units
+        x = x if self.f.units is None else x * self.f.units.reshape(x.shape)
         offsets = self.f.origin.outward(x, offsets) if self.f.origin else offsets
         return x, offsets if offsets.size > 1 else offsets.item() if offsets.size else 0.0
 
@@ -133,13 +152,12 @@ class Problem:
 
     def _lower_bound(self, point: Point, split: Any = None, wanted: float = -math.inf) -> float:
         """A value D ≤ F*, without f's constant. It may be −∞ if `wanted` looks far."""
-        assert isinstance(point, DataPoint)
         return dual_bound(point, self.penalty, split, wanted).value
 
     def _plain_bound(self) -> float:
-        """min ψ, the dual objective at u = 0. It is F* when the data can be fitted exactly."""
+        """min f + min ψ, the dual objective at u = 0. It is F* when the data can be fitted exactly."""
         zero = np.zeros(self.size)
-        return -self.penalty.scaled_conjugate(zero, zero, None)[1]
+        return self.f.least - self.penalty.scaled_conjugate(zero, zero, None)[1]
 
     @staticmethod
     def _of(f: SmoothTerm, penalty: Penalty) -> Problem:

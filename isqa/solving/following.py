@@ -42,14 +42,29 @@ def solutions(
     if method is None and can_be_screened(problem):
         yield from Follower(problem, x0, settings, weights, earlier)
         return
-    loop = None
+    loop: Loop | None = None
+    lassos: Iterator[Result] = iter(())
+    if problem.penalty.has_majorant:
+        quietly = replace(settings, callback=None, measure_eta=False, quiet=True)
+        lassos = solutions(problem._relaxed(), weights, None, x0, quietly)
     for weight, tried in zip_longest(weights, earlier):
-        posed, start = Problem(problem.f, weight * problem.psi), tried or x0
-        x0, run = _after(settings, tried).solve(posed, method, start, None if tried else loop)
+        posed, start = problem._at(weight), tried or x0
+        if (lasso := next(lassos, None)) and not tried:
+            start = _better(posed, lasso, x0)
+        if method is None and posed.f is not problem.f:  # It brings a better start of its own.
+            start = tried
+        goes_on = loop and start is x0 and loop.problem.f is posed.f
+        x0, run = _after(settings, tried).solve(posed, method, start, loop if goes_on else None)
         yield SparseResult.of(x0._after(tried), x0.wall_seconds)
         loop = run.loop
         if run.interrupted or run.called_off:
             break
+
+
+def _better(problem: Problem, lasso: Result, last: Any) -> Any:
+    """A nonconvex point begins at the lasso's solution, unless the `last` point has a lower F."""
+    known = [lasso] if getattr(last, "status", None) is None else [lasso, last]
+    return min(known, key=lambda each: problem.objective(each.x, each.intercept))
 
 
 class Follower:
@@ -189,7 +204,7 @@ class Follower:
         start = (walk if tried else self._trail[-1]).iterates[-1].filled(problem.size)
         # A loop that ended at this start has left its H behind.
         last = self._loop if self._loop and np.array_equal(self._loop.point.x, start) else None
-        posed = Problem(problem.f, walk.weight * problem.psi)
+        posed = problem._at(walk.weight)
         result, run = _after(options, tried).solve(posed, None, Start(*problem._split(start)), last)
         if run.interrupted:
             raise KeyboardInterrupt

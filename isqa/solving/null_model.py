@@ -26,6 +26,8 @@ def null_model(problem: Problem, x0: Any, settings: Options) -> tuple[float, Res
     λ is 0 if every weight does, or none. The budgets of `settings` bound the whole search.
     """
 
+    problem = problem._relaxed()
+
     def threshold(gradient: Vector) -> float:
         return problem.penalty.dual_norm(-gradient)
 

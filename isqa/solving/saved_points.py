@@ -66,7 +66,7 @@ class SavedPoints:
             raise self._file.damaged(repr(error)) from None
 
     def _result(self, places: Any, values: Any, intercept: Any, rows: bytes) -> Result:
-        x, trace = np.zeros(self._problem.f.shape), json.loads(rows)
+        x, trace = np.zeros(self._problem._shape), json.loads(rows)
         x.flat[places] = _checks.numbers("x", values)
         self._problem._start(x, intercept)
         seconds, unknown = float(trace[-1]["seconds"]), (math.nan, math.inf)

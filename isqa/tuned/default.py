@@ -15,7 +15,8 @@ from isqa.method.inner.bcd import BCD
 from isqa.method.inner.fista import FISTA
 from isqa.method.inner.primal_dual import PrimalDual
 from isqa.method.inner.rpcd import RPCD
-from isqa.method.step import Backtracking
+from isqa.method.inner.sparsa import SpaRSA
+from isqa.method.step import Backtracking, ScaleH
 from isqa.problems.penalties.penalty import Penalty
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.custom import FORMED_UP_TO
@@ -29,6 +30,7 @@ from isqa.tuned.curvature.kept_newton import KeptNewton
 from isqa.tuned.curvature.lazy_newton import LazyNewton
 from isqa.tuned.inner.active_set import ActiveSet, is_too_large
 from isqa.tuned.inner.polished import Polished
+from isqa.tuned.inner.reweighted import Reweighted
 from isqa.tuned.inner.working_set import WorkingSet
 from isqa.tuned.prediction import Predicting
 from isqa.tuned.screening import can_be_screened
@@ -62,6 +64,8 @@ def default_method(problem: Problem) -> TunedMethod:
     choices = _chosen(problem)._choices()
     if problem.f.has_kinks:
         choices["step"] = Minimising()
+    if not problem.penalty.convex:  # F may rise along a d that lowers Q, so H must change instead.
+        choices["step"] = ScaleH()
     return TunedMethod(**choices)
 
 
@@ -71,6 +75,10 @@ def _chosen(problem: Problem) -> Method:
     products_pay = f.by_rows and f.convex
     if products_pay and psi.separable:
         return _for_a_linear_model(cast(Matrix, f.data), cast(WorkingSet, inner))
+    if psi.has_majorant and f.on_data and f.convex and f.ranks.size == 1:
+        return Method(KeptNewton(), inner, Adaptive(), Backtracking())
+    if f.has_coordinates:
+        return Method(Newton(), inner, Adaptive(), Backtracking())
     if not small and can_be_screened(problem):
         inner = inner if psi.separable else _ON_GROUPS.inner
         return Method(KeptNewton(), inner, Adaptive(), Backtracking())
@@ -94,6 +102,7 @@ def needs_barriers(problem: Problem) -> bool:
     """Whether columns differ so in scale that one step length cannot serve, and H can be formed."""
     if (
         problem.penalty.has_blocks
+        or not problem.penalty.convex
         or not problem.f.on_data
         or problem.size > tuning().barriers_up_to
     ):
@@ -106,14 +115,15 @@ def second_method(problem: Problem) -> Method | None:
     """For when L-BFGS fails on a user's f, as it does where the entries of x differ much in scale."""
     if problem.f.data is not None or problem.size > FORMED_UP_TO:
         return None
-    return Method(ConvexNewton(), explicit_inner(problem), Exact(1e-4), Backtracking())
+    step = Backtracking() if problem.penalty.convex else ScaleH()
+    return Method(ConvexNewton(), explicit_inner(problem), Exact(1e-4), step)
 
 
 def explicit_inner(problem: Problem) -> InnerSolver:
     """For an H that is held as a matrix. It copes with any scale of the columns."""
     inner = default_inner(problem.penalty)
     if not problem.penalty.separable:
-        return InteriorPoint(inner)
+        return InteriorPoint(inner) if problem.penalty.convex else inner
     return WorkingSet(ActiveSet()) if problem.size <= tuning().factorised_up_to else inner
 
 
@@ -137,4 +147,8 @@ def default_inner(psi: Penalty) -> InnerSolver:
         return WorkingSet(Polished(RPCD()))
     if psi.has_blocks:
         return BCD()
+    if psi.by_entries:
+        return WorkingSet(Reweighted(), tuning().first_pivots) if psi.has_majorant else RPCD()
+    if not psi.convex:
+        return SpaRSA()
     return FISTA() if psi.has_prox else PrimalDual()

@@ -61,9 +61,10 @@ class Plan(NamedTuple):
 
     def start(self) -> Point:
         """Where a run begins that is given no x0."""
-        f, start = self.problem.f, self.problem._start(None)
-        if self.tuned and f.intercepts:  # Unbalanced labels would give every column a large slope.
-            start[-f.intercepts :] = f.intercept_alone()
+        f, start = (
+            self.problem.f,
+            self.problem._guess() if self.tuned else self.problem._start(None),
+        )
         point = f.at(start)
         zero_is_excluded = start[: math.prod(f.shape)].any() and f.on_data
         if zero_is_excluded and (self.tuned or not point.net_value < _HUGE):
@@ -82,7 +83,12 @@ class Plan(NamedTuple):
         value, theirs = (point.net_value + psi.value(point.x) for point in (usual, given))
         if f.ranks.largest(not theirs < _HUGE or not np.abs(given.x).max(initial=0) < _HUGE):
             return Fallback(-math.inf, 0, usual)
-        far = self.tuned and f.convex and theirs - value > tuning().far_start * abs(value)
+        far = (
+            self.tuned
+            and f.convex
+            and psi.convex
+            and theirs - value > tuning().far_start * abs(value)
+        )
         return Fallback(value, 0 if far else tuning().fallback_after, usual)
 
 

@@ -29,7 +29,8 @@ WEIGHTS = np.random.default_rng(0).uniform(0.5, 1.5, 120)
 TIGHT = {"tol": 1e-11, "max_iter": 100_000}
 
 
-@parametrize_with_checks([getattr(estimators, name)() for name in estimators.__all__])
+# Cox's y has two fields, which these checks do not know. test_survival.py runs them with such a y.
+@parametrize_with_checks([getattr(estimators, n)() for n in estimators.__all__ if "Cox" not in n])
 def test_scikit_learns_own_checks_pass(estimator, check):
     check(estimator)
 

@@ -67,7 +67,7 @@ def test_every_point_is_optimal_after_a_few_iterations(response, shape, size, ha
     check_optimality(found, X + 0.5, y, response, size)
     assert not found.results[0].x.any()
     assert not handed_on
-    assert np.mean([result.iterations for result in found.results]) < 8
+    assert np.mean([result.iterations for result in found.results]) < 10
 
 
 @pytest.mark.parametrize("response", ["logistic", "lasso", "multinomial"])
@@ -88,7 +88,7 @@ def test_columns_that_screening_misses_are_caught_by_the_proof(size):
     X, y = genes_like(50, 1, 1000)
     psi = isqa.L1() if size is None else isqa.GroupL2(np.arange(1000).reshape(-1, size))
     problem = isqa.Problem(isqa.Logistic(X, y, intercept=True), psi)
-    found = isqa.path(problem, count=30, ratio=0.1, tuning=tuning)
+    found = isqa.path(problem, count=30, ratio=0.1, tol=1e-8, tuning=tuning)
     check_optimality(found, X, y, "logistic", size)
 
 

@@ -7,7 +7,7 @@ from isqa._types import Vector
 from isqa.linalg.data.elementary import exp, exp_tail, log, log1p_unit
 from isqa.runtime.jit import inlined, kernel
 
-LOGISTIC, SQUARED, SQUARED_HINGE, HUBER, POISSON, STUDENT_T = range(6)
+LOGISTIC, SQUARED, SQUARED_HINGE, HUBER, POISSON, STUDENT_T, TWEEDIE = range(7)
 
 
 class PlainLoss(NamedTuple):
@@ -45,17 +45,36 @@ def evaluate(
             curvatures[i] = 2.0 * w[i] if shortfall > 0.0 else 0.0
     elif kind == POISSON:
         for i in range(z.size):
-            loss, slope, curvature = _poisson(y[i], z[i])
-            # A row of zero weight counts for nothing, even where its loss overflows.
-            total += w[i] * loss if w[i] > 0.0 else 0.0
-            slopes[i] = w[i] * slope if w[i] > 0.0 else 0.0
-            curvatures[i] = w[i] * curvature if w[i] > 0.0 else 0.0
+            loss, slopes[i], curvatures[i] = _weighted(w[i], _poisson(y[i], z[i]))
+            total += loss
+    elif kind == TWEEDIE:
+        for i in range(z.size):
+            loss, slopes[i], curvatures[i] = _weighted(w[i], _tweedie(parameter, y[i], z[i]))
+            total += loss
     else:
         for i in range(z.size):
             loss, slope, curvature = _robust(kind, parameter, z[i] - y[i] if w[i] > 0.0 else 0.0)
             total += w[i] * loss
             slopes[i], curvatures[i] = w[i] * slope, w[i] * curvature
     return total
+
+
+@inlined
+def _weighted(w: float, row: tuple[float, float, float]) -> tuple[float, float, float]:
+    """A row of zero weight counts for nothing, even where its loss overflows."""
+    return (w * row[0], w * row[1], w * row[2]) if w > 0.0 else (0.0, 0.0, 0.0)
+
+
+@inlined
+def _tweedie(b: float, y: float, z: float) -> tuple[float, float, float]:
+    """Half the deviance, for the power 1 + b with 0 < b ≤ 1."""
+    a, error = 1.0 - b, z - log(y)
+    size, mean = exp(a * log(y)), exp(a * z)
+    rising, falling = exp_tail(a * error), exp_tail(-b * error)
+    loss = size * (rising / (a if a > 0.0 else 1.0) + falling / b)
+    slope = size * ((rising + a * error) - (falling - b * error))
+    curvature = a * mean + b * size * exp(-b * error)
+    return (loss, slope, curvature) if y > 0.0 else (mean / a, mean, a * mean)
 
 
 @inlined

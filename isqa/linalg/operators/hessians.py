@@ -175,3 +175,22 @@ class Softmax(Core):
     def _by_columns(self) -> tuple[Matrix, Indices]:
         columns, picks = np.unique(self._columns, return_inverse=True)
         return self.data.transposed(np.arange(self.weights.size), columns), picks
+
+
+class Repeated(Softmax):
+    """X′WX for each of several responses, which do not interact. `shares` and `others` are all 1."""
+
+    def _mixed(self, scores: Array) -> Array:
+        return scores * self.weights
+
+    def strip(self, coordinates: Indices, skip: int, rough: bool) -> Array:
+        columns, picks = np.unique(self._columns[coordinates], return_inverse=True)
+        gram, responses = (
+            self.data.strip(self.weights, columns, 0, rough),
+            self._classes[coordinates],
+        )
+        return np.asarray(gram[np.ix_(picks[skip:], picks)] * (responses[skip:, None] == responses))
+
+    def for_coordinates(self) -> tuple[Any, Indices, int]:
+        core, edges, size = super().for_coordinates()
+        return steps.Responses(*core), edges, size

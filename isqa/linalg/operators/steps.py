@@ -5,6 +5,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.rows import Rows, column, look_ahead, row_add, row_dot, span, value
 from isqa.runtime.jit import in_kernels
@@ -101,3 +103,41 @@ class Classes(NamedTuple):
             i, moved = column(vectors, at), step * value(vectors, picks[j], at)
             own[i] += moved
             mean[i] += share[i] * moved
+
+
+class Responses(Classes):
+    """A `Repeated` core. The state is the weighted change of each response's predictions."""
+
+    def slope(self, j: int, state: Vector) -> Any:
+        return row_dot(self.vectors, self.picks[j], state[self.classes[j] * self.weights.size :])
+
+    def move(self, j: int, step: float, state: Vector) -> None:
+        vectors, picks, classes, _, weights = self
+        own, (first, last) = state[classes[j] * weights.size :], span(vectors, picks[j])
+        for at in range(first, last):
+            i = column(vectors, at)
+            own[i] += step * weights[i] * value(vectors, picks[j], at)
+
+
+class Pairs(NamedTuple):
+    """A `Kronecker` core. The state is DW, for the symmetric matrix D of the step."""
+
+    inverse: Array
+    rows: Indices
+    columns: Indices
+    blocks: Array
+
+    def slope(self, j: int, state: Vector) -> Any:
+        W, a, b = self.inverse, self.rows[j], self.columns[j]
+        total, own = 0.0, state[b:]
+        for k in range(np.uint64(self.blocks[a, 0]), np.uint64(self.blocks[a, 1])):
+            total += W[a, k] * own[k * np.uint64(len(W))]
+        return total if a == b else 2 * total
+
+    def move(self, j: int, step: float, state: Vector) -> None:
+        W, a, b = self.inverse, self.rows[j], self.columns[j]
+        (first, last), step = self.blocks[a], step / 2 if a == b else step
+        for target, source in ((a, b), (b, a)):
+            own, row = state[target * len(W) + first :], W[source, first:last]
+            for k in range(row.size):
+                own[k] += step * row[k]

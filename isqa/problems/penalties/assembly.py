@@ -10,6 +10,7 @@ from isqa import _checks
 from isqa._types import Array
 from isqa.linalg.descent.separable import L2, LOWER, UPPER, separable
 from isqa.problems.penalties.composite import Composite
+from isqa.problems.penalties.folded import Fold, FoldedPenalty
 from isqa.problems.penalties.groups import GroupPenalty
 from isqa.problems.penalties.penalty import Penalty, SimplePenalty
 from isqa.problems.penalties.proximal import ProxPenalty
@@ -20,6 +21,9 @@ from isqa.runtime.space import LOCAL, Space
 
 def assemble(terms: list[Term], shape: Shape, intercepts: int = 0, space: Space = LOCAL) -> Penalty:
     size = math.prod(shape) + intercepts
+    if folds := [term for term in terms if isinstance(term.h, Fold)]:
+        rest = assemble([term for term in terms if not isinstance(term.h, Fold)], shape, intercepts)
+        return _folded(folds, rest, intercepts)
     plain, direct, mapped = separable(size), list[ProxPenalty](), []
     for h, K, weight in terms:
         is_plain = isinstance(h, np.ndarray)
@@ -45,10 +49,21 @@ def assemble(terms: list[Term], shape: Shape, intercepts: int = 0, space: Space 
     parts: list[SimplePenalty] = [*direct] if trivial and direct else [base, *direct]
     if len(parts) == 1 and not mapped:
         return parts[0]
+    if not all(part.convex for part in parts):
+        raise ValueError("a regularizer that is not convex cannot be added to another")
     # The box comes last, so that its bounds are met exactly.
     constraints: list[SimplePenalty] = [part for part in direct if part.h.constraint]
     constraints += [base] if base.bounded else []
     return Composite(parts, mapped, constraints, size)
+
+
+def _folded(folds: list[Term], rest: Penalty, intercepts: int) -> Penalty:
+    if folds[1:] or not isinstance(rest, SeparablePenalty):
+        raise ValueError("MCP or SCAD can be added only to L1, SquaredL2 and Box")
+    (level, start, rate), _, weight = folds[0]
+    own = [np.pad(each, (0, intercepts)) for each in (weight * level, start)]
+    rate = np.pad(weight * rate, (0, intercepts), "edge")
+    return FoldedPenalty(Fold(own[0], own[1], rate), rest) if own[0].any() else rest
 
 
 def _add(total: Array, plain: Array, weight: float) -> None:

@@ -23,7 +23,9 @@ class Penalty(ABC):
     """Where a method takes `split`, that is the state of a primal-dual inner solver, or None."""
 
     space: Space = LOCAL
-    has_conjugate = True
+    convex = has_conjugate = True
+    has_majorant = False  # Whether it is a `FoldedPenalty`.
+    by_entries = False  # Whether it has a term for each entry, though the kernels do not know it.
     has_prox = False  # A cheap one, as a `SimplePenalty` has.
     has_blocks = False  # Whether it is a `BlockPenalty`,
     separable = False  # and whether each of its blocks is one coordinate.

@@ -17,7 +17,11 @@ class ProxPenalty(SimplePenalty):
         self.h, self.weight, self.shape = h, weight, shape
         self.size = math.prod(shape)
         self.is_norm = hasattr(h, "dual_norm")
-        self.has_conjugate = self.is_norm or hasattr(h, "conjugate")
+        self.by_entries = bool(getattr(h, "separable", False))
+        # A user's function is not taken at its word, since it may have no word on this.
+        built_in = type(h).__module__.startswith("isqa.")
+        self.convex = built_in or bool(h.convex and (h.constraint or not _bends_down(h, shape)))
+        self.has_conjugate = self.convex and (self.is_norm or hasattr(h, "conjugate"))
 
     def value(self, x: Vector) -> float:
         if not np.isfinite(x).all():
@@ -61,3 +65,12 @@ class ProxPenalty(SimplePenalty):
     def _shaped(self, x: Vector) -> Array:
         """A copy, since a user's function may write to its argument."""
         return x[: self.size].reshape(self.shape).copy()
+
+
+@np.errstate(all="ignore")
+def _bends_down(h: Any, shape: Shape) -> bool:
+    """Whether h is seen to be nonconvex along a ray. If it is convex, (h(td) − h(0))/t never falls."""
+    lengths, ray = np.logspace(-6, 6, 7), np.random.default_rng(0).random(shape)
+    zero, *values = (float(h.value(length * ray)) for length in (0, *lengths))
+    secants, noise = np.subtract(values, zero) / lengths, 1e-6 * (np.abs(values) + abs(zero) + 1e-6)
+    return bool((secants[1:] + noise[1:] / lengths[1:] < (secants - noise / lengths)[:-1]).any())

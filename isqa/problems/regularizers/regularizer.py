@@ -15,13 +15,16 @@ from isqa.problems.penalties.terms import Shape, Term
 
 
 class Regularizer:
-    """A convex function ψ. Regularizers add with `+`, and scale with `*`.
+    """A function ψ. Regularizers add with `+`, and scale with `*`.
 
     A subclass defines `value` and `prox`. For a duality gap it also defines `dual_norm(v)` if it is a
     norm, or else `conjugate(v)`, which must be finite. One that is ∞ somewhere sets `constraint`.
+    One that is a sum of a term for each entry may set `separable`, and then gets coordinate descent.
+    One that is not convex sets `convex` to False. A solve then finds a stationary point.
     """
 
-    constraint = False
+    constraint = separable = False
+    convex = True
     __array_ufunc__ = None  # So that a NumPy number times a regularizer comes here.
 
     def value(self, x: Array) -> float:
@@ -54,6 +57,14 @@ class Regularizer:
             raise TypeError(f"{kind.__name__} must define value(x) and prox(v, step)")
         return [Term(self)]
 
+    def _at(self, weight: float) -> Regularizer:
+        """At this point of a path."""
+        return weight * self
+
+    def _relaxed(self) -> Regularizer:
+        """With a convex stand-in for each part that has one."""
+        return self
+
 
 class Sum(Regularizer):
     def __init__(self, *parts: tuple[float, Regularizer]) -> None:
@@ -65,6 +76,12 @@ class Sum(Regularizer):
             for factor, part in self.parts
             for term in part._terms(shape)
         ]
+
+    def _at(self, weight: float) -> Regularizer:
+        return Sum(*((factor, part._at(weight)) for factor, part in self.parts))
+
+    def _relaxed(self) -> Regularizer:
+        return Sum(*((factor, part._relaxed()) for factor, part in self.parts))
 
 
 def per_entry(name: str, values: Vector, shape: Shape) -> Vector:

@@ -4,7 +4,7 @@ Otherwise a column such as a timestamp would leave few digits for what varies in
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -23,7 +23,7 @@ class Origin(NamedTuple):
 
     columns: Indices
     shifts: Vector
-    target: float
+    target: Any  # A number, or one for each response.
 
     def outward(self, x: Array, intercepts: Vector) -> Vector:
         """The intercepts that give the same predictions on the user's data."""
@@ -59,11 +59,12 @@ def origin_of(data: Matrix, weights: Vector, targets: Vector | None) -> Origin |
     if shifts.any() and data.sparse:  # An entry that is not stored cannot be shifted.
         counts = data.column_counts(np.sign(weights))
         shifts[counts[columns] < counts[-1]] = 0
-    target = 0.0
+    target: Any = 0.0
     if targets is not None:
-        target = float(_shifts(np.concatenate(data.space.each(targets[rows]))))
+        target = _shifts(np.concatenate(data.space.each(targets[rows])))[()]
     shifted = shifts != 0
-    return Origin(columns[shifted], shifts[shifted], target) if target or shifted.any() else None
+    needed = np.any(target) or shifted.any()
+    return Origin(columns[shifted], shifts[shifted], target) if needed else None
 
 
 def _shifts(sample: Array) -> Vector:

@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 
 from isqa import _checks
-from isqa._types import Array, Vector
+from isqa._types import ALL, EPSILON, Array, Indices, Vector
 from isqa.linalg.operators.cores import Products
 from isqa.linalg.operators.operator import Operator
-from isqa.problems.smooth.term import Point, SmoothTerm
+from isqa.problems.smooth.term import DualPoint, Point, SmoothTerm
 
 FORMED_UP_TO = 500  # Variables. Forming the Hessian costs a few gradients for each.
 _FLAT = 1e-13  # A coordinate without curvature gets this share of the one that would double it.
 _DIFFERENCE = 1e-6  # The first step of a finite difference, relative to x.
 _GROWTH, _MOST_DIFFERENCES = 1e3, 10
 _RESOLVED = 1e-16  # Of f: the least change along that step that is more than rounding.
+_UNSEEN = 1e-14  # A smaller share of f is lost in the rounding of its sum.
+_AGREEMENT = 1e-9  # f may be below its lower bound by this share, through rounding.
 
 
 class Smooth(SmoothTerm):
@@ -28,6 +30,9 @@ class Smooth(SmoothTerm):
 
     x has the shape of the `x0` that `solve` is given. Outside its domain, `value` may be NaN or ∞.
     Say `convex=False` if the Hessian can be indefinite, and `quadratic=True` for an exact line search.
+
+    With a `lower_bound`, a convex f gets a duality gap. That is a number which f is never below. Or it
+    is a function of (x, s), for s ≥ 1, that returns a c with f(z) ≥ c + ∇f(x)′z/s for every z.
     """
 
     def __init__(
@@ -38,12 +43,18 @@ class Smooth(SmoothTerm):
         *,
         convex: bool = True,
         quadratic: bool = False,
+        lower_bound: float | Callable[[Array, float], float] | None = None,
     ) -> None:
         if not (callable(value) and callable(gradient)):
             raise TypeError("value and gradient must be functions of x")
         self.functions = {"value": value, "gradient": gradient, "hessian_product": hessian_product}
         self.has_hessian = hessian_product is not None
         self.convex, self.quadratic, self.shape = convex, quadratic, ()
+        self._bound, self.has_dual = lower_bound, lower_bound is not None
+        if self.has_dual and not convex:
+            raise ValueError("a lower_bound proves nothing unless f is convex")
+        is_number = self.has_dual and not callable(lower_bound)
+        self.least = float(_checks.numbers("lower_bound", lower_bound)) if is_number else -np.inf
 
     def shaped_like(self, x: Any) -> Smooth:
         shaped = copy.copy(self)
@@ -76,6 +87,8 @@ class Evaluation(Point):
         if value.size != 1:
             raise ValueError(f"value(x) must be one number, but has shape {value.shape}")
         self.net_value = value.item()
+        if -np.inf < self.net_value < term.least - _AGREEMENT * abs(term.least):
+            raise ValueError(f"value(x) is {self.net_value}, which is below the lower_bound")
 
     @cached_property
     def gradient(self) -> Vector:
@@ -84,6 +97,14 @@ class Evaluation(Point):
     def hessian(self) -> Operator:
         """From `hessian_product`, or else from differences of gradients."""
         return Operator.of(Products(self._product, self.x.size), self.x.size)
+
+    def dual(self) -> DualPoint:
+        return _Tangent(self)
+
+    def rounding(self, negligible: float) -> float:
+        return super().rounding(negligible) + EPSILON * float(
+            np.abs(self.gradient) @ np.abs(self.x)
+        )
 
     def convex_hessian(self, damping: float) -> Operator:
         """Without the signs of its eigenvalues, once its diagonal is 1. Beyond a size, as it is."""
@@ -118,3 +139,26 @@ class Evaluation(Point):
                 break
             step *= _GROWTH
         return product
+
+
+class _Tangent(DualPoint):
+    """The plane that touches f at a point, and so lies below it."""
+
+    def __init__(self, point: Evaluation) -> None:
+        self.point, self.v = point, -point.gradient
+
+    def conjugate(self, scale: float) -> float:
+        """A mixture of that plane and the least f lies below f too."""
+        point, term = self.point, self.point.term
+        if callable(term._bound):
+            return -float(term._bound(point.x.reshape(term.shape).copy(), scale))
+        return -float((point.net_value + self.v @ point.x) / scale + (1 - 1 / scale) * term.least)
+
+    def rounding(self, at: Indices | slice = ALL) -> Vector:
+        """A slope is rounding if it changes only the last digits of f over the size of x."""
+        size = np.abs(self.point.x).max() or np.inf
+        return np.full(self.v.size, _UNSEEN * abs(self.point.net_value) / size)[at]
+
+    def moved(self, direction: Vector) -> DualPoint:
+        point = Evaluation(self.point.term, self.point.x + direction)
+        return _Tangent(point) if np.isfinite(point.net_value) else self

@@ -10,7 +10,7 @@ import numpy as np
 
 from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.linalg.data.matrix import Matrix
-from isqa.problems.smooth.centring import origin_of
+from isqa.problems.smooth.centring import Origin, origin_of
 from isqa.problems.smooth.term import DualPoint, Point, SmoothTerm
 
 _MOST_ROWS = 1e6  # So that a heavy row which is fitted cannot hide a light one which is not.
@@ -28,20 +28,30 @@ class DataTerm(SmoothTerm):
     def _centre(self, targets: Vector | None = None) -> None:
         """Take large means out of the data, and out of `targets` if only a′x − y matters."""
         self.origin = origin_of(self.data, self.weights, targets) if self.intercepts else None
-        if self.origin and self.origin.columns.size:
-            shifts = np.zeros(self.shape[0])
-            shifts[self.origin.columns] = self.origin.shifts
-            self.data = self.data.centred(shifts)
+        self._shift(self.origin)
         if self.origin and targets is not None:
             targets -= self.origin.target
 
-    def _scale(self, units: Vector) -> None:
-        """Let ψ act on x/units, for a vector x. It must be done before the first use."""
-        self.data, self.units = self.data.scaled(units), units
+    def _shift(self, origin: Origin | None) -> None:
+        if origin and origin.columns.size:
+            shifts = np.zeros(self.shape[0])
+            shifts[origin.columns] = origin.shifts
+            self.data = self.data.centred(shifts)
 
-    @abstractmethod
-    def at_each(self, xs: Array) -> list["DataPoint"]:
-        """f at each row of `xs`, in one read of the data."""
+    def _scale(self, units: Vector) -> None:
+        """Let ψ act on x/units, with a unit for each column. It must be done before the first use."""
+        self.data, self.units = self.data.scaled(units), np.repeat(units, math.prod(self.shape[1:]))
+
+    def _unspread(self, data: Matrix) -> Matrix:
+        if data.space.size > 1:
+            raise ValueError(
+                f"{type(self).__name__} cannot take a matrix that is spread over ranks"
+            )
+        return data
+
+    def at_each(self, xs: Array) -> list[Any]:
+        """f at each row of `xs`. A loss may do that in one read of the data."""
+        return list(map(self.at, xs))
 
     @abstractmethod
     def duals_at(self, points: list[Any], slopes: list[Array]) -> list[DualPoint]:
@@ -143,10 +153,6 @@ class DataPoint(Point):
     predictions: Array
     slopes: Array  # ℓ′
     curvatures: Array  # ℓ″, or its diagonal.
-
-    @abstractmethod
-    def dual(self) -> DualPoint:
-        """The one that the gradient is made from."""
 
     @abstractmethod
     def slopes_change(self, moved: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class LinearModel(DataTerm):
     """A loss of one prediction a row. Value and gradient together cost one read of the data."""
 
     by_rows = True
-    _kind: ClassVar[int]
+    _kind: int
     _parameter = 0.0
     _of_residuals = False  # Whether ℓ depends on a′x − y alone.
 

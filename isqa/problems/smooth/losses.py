@@ -1,8 +1,7 @@
 """The losses on a data matrix. Their derivatives are in `isqa.linalg.data.losses`."""
 
-import math
-from functools import cached_property
-from typing import Any
+from functools import cached_property, update_wrapper
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from isqa import _checks
 from isqa._types import Array, Vector
 from isqa.linalg.data import losses
 from isqa.problems.smooth.linear import ConvexModel, LinearModel, LinearPoint
+from isqa.problems.smooth.responses import ManyResponses
 from isqa.problems.smooth.targets import signs_of
 from isqa.runtime.threads import in_parallel, thread_bounds
 
@@ -78,10 +78,17 @@ class LeastSquares(ConvexModel):
     """The squared error ½ Σ (a′x − y)², summed over the rows a of `X` and their targets `y`.
 
     `weights` multiplies each row's loss, and `intercept` adds an unpenalised number to every a′x.
+    If `y` has a column for each of several responses, then so has x, and each has its own intercept.
     """
 
     _kind = losses.SQUARED
     quadratic = compressible = _of_residuals = True
+
+    def __new__(cls, X: Any = None, y: Any = None, *more: Any, **options: Any) -> Self:
+        many = cls is LeastSquares and np.ndim(y) == 2 and np.shape(y)[1] > 1
+        return cast(Self, ManyResponses(X, y, *more, **options)) if many else super().__new__(cls)
+
+    update_wrapper(__new__, LinearModel.__init__)  # So that `help` shows the arguments.
 
     def conjugate(self, slopes: Vector) -> float:
         return float(slopes @ (self.targets + self.per_weight(slopes) / 2))
@@ -106,42 +113,6 @@ class Huber(LeastSquares):
 
     def nearest_slopes(self, slopes: Vector) -> Vector:
         return np.clip(slopes, -self._parameter * self.weights, self._parameter * self.weights)
-
-
-class Poisson(ConvexModel):
-    """The Poisson loss Σ (exp(a′x) − y a′x), summed over the rows a of `X` and their counts `y` ≥ 0.
-
-    `weights` multiplies each row's loss, and `intercept` adds an unpenalised number to every a′x.
-    """
-
-    _kind = losses.POISSON
-
-    def __init__(self, X: Any, y: Any, *, weights: Any = None, intercept: bool = False) -> None:
-        super().__init__(X, y, weights=weights, intercept=intercept)
-        counts = self.targets
-        self._logs = np.log(np.where(counts > 0, counts, 1))
-        # This is f where every mean equals its count. The rest is half the deviance.
-        self.constant = self.ranks.dot(self.weights, counts * (1 - self._logs))
-        self.attains_zero = not self.ranks.nonzeros((counts == 0) & (self.weights > 0))
-
-    def _encode(self, y: Array) -> Vector:
-        return _checks.nonnegative("y", y)
-
-    def intercept_alone(self) -> float:
-        mean = self.ranks.dot(self.weights, self.targets) / self.ranks.total(self.weights.sum())
-        return math.log(mean) if mean > 0 else 0.0
-
-    def conjugate(self, slopes: Vector) -> float:
-        counts = self.targets
-        errors = np.maximum(self.per_weight(slopes), -counts)
-        means = counts + errors
-        with np.errstate(all="ignore"):
-            logs = np.where(counts > 0, np.log1p(errors / counts), np.log(means))
-        divergences = means * np.where(np.isneginf(logs), 0, logs) - errors
-        return float(self.weights @ (divergences + errors * self._logs))
-
-    def nearest_slopes(self, slopes: Vector) -> Vector:
-        return np.maximum(slopes, -self.weights * self.targets)
 
 
 class StudentT(LinearModel):

@@ -30,9 +30,7 @@ class MultinomialLogistic(DataTerm):
     def __init__(
         self, X: Any, y: Any, C: float = 1.0, *, weights: Any = None, intercept: bool = False
     ) -> None:
-        self.data = Matrix.of(X, ones=bool(intercept))
-        if self.ranks.size > 1:
-            raise ValueError("MultinomialLogistic cannot take a matrix that is spread over ranks")
+        self.data = self._unspread(Matrix.of(X, ones=bool(intercept)))
         height, width = self.data.shape
         self.classes, places = classes_of(one_per_row("y", y, height))
         if self.classes.size < 2:

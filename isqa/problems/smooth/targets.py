@@ -8,6 +8,8 @@ from isqa import _checks
 from isqa._types import Array, Indices, Vector
 from isqa.runtime.space import LOCAL, Space
 
+_LARGEST_OFFSET = 200.0  # Beyond it, squares of its exponential would overflow.
+
 
 def one_per_row(name: str, values: Any, rows: int) -> Array:
     array = np.asarray(values)
@@ -25,19 +27,28 @@ def row_weights(weights: Any, rows: int, ranks: Space = LOCAL) -> Vector:
     return checked
 
 
-def classes_of(y: Array, ranks: Space = LOCAL) -> tuple[Array, Indices]:
+def offsets_of(offset: Any, rows: int) -> Vector:
+    """One number stands for all rows."""
+    given = np.full(rows, offset or 0) if np.ndim(offset) == 0 else offset
+    offsets = _checks.numbers("offset", one_per_row("offset", given, rows))
+    too_large = np.abs(offsets) > _LARGEST_OFFSET
+    _checks.refuse_where("offset", offsets, too_large, "too large for the logarithm of an exposure")
+    return offsets
+
+
+def classes_of(y: Array, ranks: Space = LOCAL, name: str = "y") -> tuple[Array, Indices]:
     """The sorted labels that occur, and each row's place among them."""
     if y.dtype.kind == "f":
-        _checks.refuse_where("y", y, ~np.isfinite(y), "not finite")
+        _checks.refuse_where(name, y, ~np.isfinite(y), "not finite")
     elif y.dtype.kind == "O":
-        _checks.refuse_where("y", y, np.array([_is_missing(label) for label in y]), "missing")
+        _checks.refuse_where(name, y, np.array([_is_missing(label) for label in y]), "missing")
     try:
         classes = np.unique(
             np.concatenate([part for part in ranks.each(np.unique(y)) if part.size])
         )
     except TypeError:
         raise ValueError(
-            "y mixes labels that cannot be ordered, such as numbers and text"
+            f"{name} mixes labels that cannot be ordered, such as numbers and text"
         ) from None
     return classes, np.searchsorted(classes, y)
 

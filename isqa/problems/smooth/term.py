@@ -23,10 +23,14 @@ class SmoothTerm(ABC):
     has_dual = False
     on_data = False  # Whether it is a `DataTerm`,
     by_rows = False  # and whether each row then has one prediction and a loss of its own.
+    has_coordinates = (
+        False  # Whether its Hessian has cheap coordinate steps, though it has no data.
+    )
     has_kinks = False  # Whether its curvature jumps.
     space: Space = LOCAL  # Of the variable.
     data: Matrix | None = None
     constant = 0.0  # A part of f that is kept apart, so that it cannot hide an error in the rest.
+    least = 0.0  # If it `has_dual`, the rest is never below this.
     origin: Origin | None = None  # Where the flat vector's intercepts are measured from.
     units: Vector | None = None  # The user's x is the flat vector's entries times these.
 
@@ -87,6 +91,10 @@ class Point(ABC):
     def convex_hessian(self, damping: float) -> Operator:
         """∇²f if f is convex, and else a semidefinite model of it, with a `damping` from 0 to 1."""
         return self.hessian()
+
+    def dual(self) -> DualPoint:
+        """The one that the gradient is made from, if f `has_dual`."""
+        raise NotImplementedError
 
     def towards(self, far: Point, alpha: float, x: Vector) -> Point | None:
         """f at x = self.x + α (far.x − self.x) by interpolation, or None if f does not allow it."""

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from isqa.method.line import ROUNDING
 from isqa.method.subproblem import Candidate
 from isqa.problems.duality import Guess, refined_bound
 from isqa.problems.problem import Equivalent, Problem
-from isqa.problems.smooth.data_term import DataPoint
 from isqa.problems.smooth.term import Point
 from isqa.runtime import deadline
 from isqa.solving.proof.newton_step import barrier_guesses, newton_step, sweeps_the_data
@@ -208,9 +207,7 @@ class DualityGap(Bounded):
             return
 
         def proves(guess: Guess) -> bool:
-            self.bound = max(
-                self.bound, refined_bound(cast(DataPoint, point), problem.penalty, guess)
-            )
+            self.bound = max(self.bound, refined_bound(point, problem.penalty, guess))
             return self.gap <= self.tol
 
         def ends(step: Candidate) -> bool:

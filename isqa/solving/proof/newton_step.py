@@ -54,7 +54,7 @@ def newton_step(
         if problem.size <= tuning().factorised_up_to
         else default_inner(problem.penalty)
     )
-    if isinstance(H.core, Normal) and problem.penalty.separable:
+    if isinstance(H.core, Normal) and (problem.penalty.separable or problem.penalty.has_majorant):
         data = H.core.data
         if hessian_cost(data, data.all_rows, np.flatnonzero(point.x)).forming == math.inf:
             inner = WorkingSet(FISTA())  # Coordinate steps would need the rows of every rank.

@@ -111,7 +111,7 @@ def _newton_decrease(
     if not math.isfinite(step.value):
         return math.inf
     psi, size = problem.penalty, problem.size
-    separable = psi.separable
+    separable = psi.separable or psi.by_entries or not psi.convex  # Or else nothing more is known.
     has_barrier = not separable and size <= tuning().explicit_up_to and Smoothing.of(psi, size)
     if has_barrier and size <= FORMED_UP_TO and not too_large(step):
         # On an ill-conditioned H, first-order steps are so short that they seem to have converged.
@@ -133,7 +133,7 @@ def _decrease_by_products(Q: Subproblem, too_large: Callable[[Candidate], bool])
     """The largest decrease found with H along the gradient times I, and with H if ψ has a cheap prox."""
     plain = Q.with_curvature(Operator.of(Q.H.rayleigh_quotient(Q.gradient), Q.x.size))
     steps = [closely_solved(plain, default_inner(Q.psi), too_large)]
-    if Q.psi.has_prox and not too_large(steps[0]):
+    if Q.psi.has_prox and Q.psi.convex and not too_large(steps[0]):
         steps.append(closely_solved(Q, FISTA(), too_large))
         if math.isfinite(steps[-1].value) and not too_large(steps[-1]):
             steps += _on_flat_directions(steps[-1], too_large)

@@ -10,8 +10,9 @@ import numpy as np
 
 from isqa._types import Array
 from isqa.problems.smooth.linear import LinearModel
-from isqa.problems.smooth.losses import BinaryLoss, LeastSquares, Logistic, Poisson
+from isqa.problems.smooth.losses import BinaryLoss, LeastSquares, Logistic
 from isqa.problems.smooth.multinomial import MultinomialLogistic
+from isqa.problems.smooth.tweedie import Tweedie
 from isqa.study.config.plugins import use
 from isqa.study.config.problems import CLASSIFICATION
 from isqa.study.config.schema import unknown
@@ -64,7 +65,7 @@ def auc(w: Array, X: Any, y: Array, intercept: Any, problem: Any) -> float:
 def squared_error(w: Array, X: Any, y: Array, intercept: Any, problem: Any) -> float:
     """The mean. A Poisson model predicts exp(a′w)."""
     scores = X @ w + intercept
-    return float(np.mean((y - (np.exp(scores) if isinstance(problem.f, Poisson) else scores)) ** 2))
+    return float(np.mean((y - (np.exp(scores) if isinstance(problem.f, Tweedie) else scores)) ** 2))
 
 
 def support_size(w: Array, X: Any, y: Array) -> float:

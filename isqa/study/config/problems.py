@@ -17,6 +17,7 @@ from isqa.problems.problem import Problem
 from isqa.problems.smooth import losses
 from isqa.problems.smooth.multinomial import MultinomialLogistic
 from isqa.problems.smooth.targets import one_per_row
+from isqa.problems.smooth.tweedie import Poisson
 from isqa.study.config.methods import build_choice, check_settings
 from isqa.study.config.plugins import blaming, call, use
 
@@ -30,7 +31,7 @@ CLASSIFICATION: dict[str, Any] = {
 }
 _REGRESSION: dict[str, Any] = {
     **dict.fromkeys(["least-squares", LASSO, LASSO_PATH], losses.LeastSquares),
-    **{"huber": losses.Huber, "poisson": losses.Poisson, "student-t": losses.StudentT},
+    **{"huber": losses.Huber, "poisson": Poisson, "student-t": losses.StudentT},
 }
 _OF_THE_LOSS = {"delta": "huber", "nu": "student-t"}
 _FOR_US = ("use", "path", "study_seed")

@@ -19,13 +19,14 @@ from isqa.problems.penalties.groups import GroupPenalty
 from isqa.problems.smooth import losses
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.multinomial import MultinomialLogistic
+from isqa.problems.smooth.tweedie import Poisson
 from isqa.study.config.outside import ADELIE_PYTHON
 from isqa.study.config.problems import Instance
 
 _FAMILIES: dict[type, str] = {
     losses.Logistic: "binomial",
     losses.LeastSquares: "gaussian",
-    losses.Poisson: "poisson",
+    Poisson: "poisson",
     MultinomialLogistic: "multinomial",
 }
 _MANY = 10**7  # Passes, so that only the tolerance ends a fit.

@@ -41,9 +41,10 @@ def replaced(x: Vector, chosen: Indices, values: Vector) -> Vector:
 @dataclass(frozen=True)
 class Wrapper:
     inner: InnerSolver = field(default_factory=RPCD)
+    _folds = False  # Whether it takes MCP and SCAD.
 
     def refusal(self, problem: Problem, method: Method) -> str | None:
-        if not problem.penalty.has_blocks:
+        if not (problem.penalty.has_blocks or (problem.penalty.has_majorant and self._folds)):
             return "needs a separable ψ, or one of disjoint groups alone"
         return self.inner.refusal(problem, method) if hasattr(self.inner, "refusal") else None
 

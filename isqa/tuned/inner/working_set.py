@@ -26,6 +26,7 @@ class WorkingSet(Wrapper):
     """
 
     first: int = 1000
+    _folds = True
 
     def __post_init__(self) -> None:
         _checks.count("first", self.first)

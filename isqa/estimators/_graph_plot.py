@@ -1,0 +1,51 @@
+"""The picture of a precision matrix as a graph."""
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.sparse.csgraph import shortest_path
+from sklearn.manifold import smacof
+
+from isqa._types import Array
+from isqa.report import style
+
+_NAMED, _DRAWN = 30, 1000  # So many of the best connected columns get a name, and so many a dot.
+
+
+def graph_figure(precision: Array, names: list[str]) -> Figure:
+    """Columns that the graph joins by a short way lie near each other. Those without an edge are left out."""
+    partial = np.eye(len(names)) - precision / np.sqrt(np.outer(*[precision.diagonal()] * 2))
+    np.fill_diagonal(partial, 0)
+    shown = np.argsort(-np.abs(partial).sum(axis=0))[: min(partial.any(axis=0).sum(), _DRAWN)]
+    partial = partial[np.ix_(shown, shown)]
+    edges, places = np.argwhere(np.triu(partial)), np.empty((0, 2))
+    if shown.size:
+        steps = shortest_path(np.where(partial, 1.5 - np.abs(partial) ** 0.5, 0))
+        steps = np.minimum(steps, steps[np.isfinite(steps)].max() + 1)
+        places = smacof((steps + steps.T) / 2, n_init=4, random_state=0)[0]
+    strengths, colours = partial[tuple(edges.T)], np.array(style.distinct_colours(2))
+    with style.print_style():
+        figure = Figure(figsize=(style.PAGE_WIDTH, 5), layout="constrained")
+        axes = figure.subplots()
+        widths = 0.1 + 3 * np.abs(strengths) / np.abs(strengths).max(initial=1e-300)
+        looks = {"colors": colours[(strengths < 0).astype(int)], "linewidths": widths, "alpha": 0.7}
+        axes.add_collection(LineCollection(list(places[edges]), **looks))
+        axes.scatter(places[:, 0], places[:, 1], s=400 / (10 + shown.size**0.7), color="0.15", zorder=3)
+        for j, place in zip(shown[:_NAMED], places.tolist(), strict=False):
+            box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
+            axes.annotate(
+                style.literal(names[j]),
+                place,
+                (0, 6),
+                textcoords="offset points",
+                ha="center",
+                bbox=box,
+            )
+        axes.set_title(f"{len(edges):,} edges between {shown.size:,} of {len(names):,} columns")
+        axes.set_axis_off()
+        lines, signs = [Line2D([], [], color=c) for c in colours], ["positive", "negative"]
+        figure.legend(
+            lines, signs, title="Partial correlation", loc="outside lower center", ncols=2
+        )
+    return figure

@@ -1,0 +1,68 @@
+"""Least squares with several responses that share their nonzero columns."""
+
+from dataclasses import KW_ONLY
+from typing import Any, Self
+
+import numpy as np
+
+from isqa._types import Array, Vector
+from isqa.estimators._base import with_arguments
+from isqa.estimators._fits import Sample
+from isqa.estimators._regression import Grouped, OneWeight, Regression
+from isqa.estimators._regression_cv import SquaresCV
+from isqa.problems.smooth.data_term import DataTerm
+from isqa.problems.smooth.responses import ManyResponses
+
+
+@with_arguments
+class _Tasks(Grouped, Regression):
+    _: KW_ONLY
+    fit_intercept: bool = True
+    copy_X: bool = True
+    selection: str = "cyclic"
+    groups, weights = 1, None
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.single_output, tags.target_tags.multi_output = False, True
+        return tags
+
+    def _numbers(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+        sample = self._sample(X, y, sample_weight, multi_output=True, y_numeric=True)
+        if sample.y.ndim != 2:
+            raise ValueError("y needs a column for each response; for one response, use Lasso")
+        return sample
+
+    def _loss(self, sample: Sample) -> DataTerm:
+        return ManyResponses(
+            sample.data, sample.y, weights=sample.weights, intercept=self.fit_intercept
+        )
+
+    def _adopt(self, coef: Array, intercept: Vector) -> None:
+        self.coef_, self.intercept_ = coef, intercept + np.zeros(len(coef))
+
+
+@with_arguments
+class MultiTaskLasso(_Tasks, OneWeight):
+    """scikit-learn's `MultiTaskLasso`: it minimises ‖Y − XW − b‖² / (2·rows) + alpha·Σ ‖row j of W‖.
+
+    - `alpha`, `standardize`, `penalty_factor`, `fit_intercept`, `tol`, `max_iter`, `warm_start` and
+      `random_state` are as in `Lasso`. `copy_X` and `selection` have no effect.
+    """
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """`y` has a column for each response."""
+        self._fit(self._numbers(X, y, sample_weight))._adopt(self.coef_, self.intercept_)
+        return self
+
+
+@with_arguments
+class MultiTaskLassoCV(_Tasks, SquaresCV):
+    """scikit-learn's `MultiTaskLassoCV`: a `MultiTaskLasso` whose `alpha_` has the least held-out error.
+
+    - `alphas`, `n_alphas`, `eps`, `cv`, `rule`, `n_jobs`, `verbose`, `standardize`, `penalty_factor`,
+      `fit_intercept`, `tol`, `max_iter`, `random_state`, `copy_X` and `selection` are as in `LassoCV`.
+    """
+
+    _: KW_ONLY
+    n_alphas: Any = None

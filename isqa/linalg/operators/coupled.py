@@ -1,0 +1,71 @@
+"""The Hessian of a loss whose rows interact."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.data.matrix import Matrix
+from isqa.linalg.operators.cores import Core
+from isqa.linalg.operators.hessians import Normal
+
+_FORMED_UP_TO = 1000  # Coordinates. Beyond them, a sweep over their columns costs less.
+_BATCH = 2**21  # So many entries of X are dense at a time.
+_RIDGE = 1e-13  # Of X′WX. It outweighs the rounding of a difference that should be 0.
+
+
+@dataclass(eq=False)
+class Coupled(Core):
+    """X′BX on some `columns`, where `times` applies B to each row of an array.
+
+    B lies below the diagonal W of `weights`, so coordinate steps on many columns can use X′WX instead.
+    """
+
+    data: Matrix
+    weights: Vector
+    columns: Indices
+    times: Callable[[Array], Array]
+
+    def __post_init__(self) -> None:
+        self.size, self.by_columns = self.columns.size, self.columns.size > _FORMED_UP_TO
+        self._above = Normal(self.data, self.weights, self.columns)
+
+    @cached_property
+    def _part(self) -> Matrix:
+        return self.data if self.size == self.data.shape[1] else self.data.restricted(self.columns)
+
+    def __matmul__(self, v: Vector) -> Vector:
+        return self._part.transposed_times(self.times(self._part @ v))
+
+    def restricted(self, coordinates: Indices) -> Core:
+        return replace(self, columns=self.columns[coordinates])
+
+    def strip(self, coordinates: Indices, skip: int, rough: bool) -> Array:
+        increasing, places = np.unique(self.columns[coordinates], return_inverse=True)
+        part, rows = replace(self, columns=increasing)._part, np.arange(self.weights.size)
+        out, new = np.empty((places.size - skip, places.size)), places[skip:]
+        for at in np.array_split(new.argsort(), new.size * rows.size // _BATCH + 1):
+            block = part.transposed(rows, new[at]).sample(np.arange(at.size))
+            block = block.toarray() if sp.issparse(block) else block
+            out[at] = part.transposed_times_each(self.times(block))[places].T
+            out[at, skip + at] += _RIDGE * (block**2 @ self.weights)
+        return out
+
+    @cached_property
+    def matrix(self) -> Array:
+        return self.strip(np.arange(self.size), 0, rough=False)
+
+    @cached_property
+    def diagonal(self) -> Vector:
+        return self._above.diagonal if self.by_columns else np.diagonal(self.matrix).copy()
+
+    @property
+    def rank(self) -> int:
+        return self.weights.size
+
+    def for_coordinates(self) -> tuple[Any, Indices, int]:
+        return self._above.for_coordinates() if self.by_columns else super().for_coordinates()

@@ -1,0 +1,103 @@
+"""A separable ψ whose slope falls to 0 as an entry grows, so that large entries are not shrunk."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isqa._types import Array, Indices, Vector
+from isqa.linalg.descent.separable import L1, L2, LOWER, UPPER
+from isqa.problems.penalties.penalty import SimplePenalty
+from isqa.problems.penalties.separable import SeparablePenalty
+
+
+class Fold(NamedTuple):
+    """In t = |x|, its slope is `level` up to `start`, and then falls at this `rate` until it is 0."""
+
+    level: Vector
+    start: Vector
+    rate: Vector
+
+    def values(self, x: Array) -> Array:
+        bent = np.clip(np.abs(x) - self.start, 0, self.level / self.rate)
+        return np.asarray(
+            self.level * np.minimum(np.abs(x), self.start)
+            + bent * (self.level - self.rate * bent / 2)
+        )
+
+    def slopes(self, x: Vector) -> Vector:
+        return np.clip(self.level - self.rate * (np.abs(x) - self.start), 0, self.level)
+
+
+class FoldedPenalty(SimplePenalty):
+    """A `fold` plus a convex `base`. It has no useful dual, so a solve can only find a stationary point."""
+
+    convex = has_conjugate = False
+    by_entries = has_majorant = True
+
+    def __init__(self, fold: Fold, base: SeparablePenalty) -> None:
+        self.fold, self.base = fold, base
+
+    def value(self, x: Vector) -> float:
+        return self.base.value(x) + float(self.fold.values(x).sum())
+
+    def change(self, old: Vector, new: Vector) -> float:
+        own = self.fold.values(new) - self.fold.values(old)
+        return self.base.change(old, new) + float(own.sum())
+
+    def nearest(self, x: Vector) -> Vector:
+        return self.base.nearest(x)
+
+    @np.errstate(all="ignore")
+    def prox(self, v: Vector, step: float) -> Vector:
+        """The best of the minimisers on the three pieces."""
+        (level, start, rate), base = self.fold, self.base
+        pull, curvature, end = np.abs(v) / step - base.l1, 1 / step + base.l2, start + level / rate
+        sizes = (
+            np.clip((pull - level) / curvature, 0, start),
+            np.clip(np.nan_to_num((pull - level - rate * start) / (curvature - rate)), start, end),
+            np.maximum(pull / curvature, end),
+        )
+        p = base.nearest(np.sign(v) * sizes)
+        values = (p - v) ** 2 / (2 * step) + base.l1 * np.abs(p) + base.l2 * p**2 / 2
+        return np.asarray(np.choose((values + self.fold.values(p)).argmin(axis=0), p))
+
+    def majorant(self, x: Vector) -> SeparablePenalty:
+        """A weighted ℓ1 norm that lies above the fold and touches it at x, up to a constant."""
+        plain = self.base.plain.copy()
+        plain[L1] += self.fold.slopes(x)
+        return SeparablePenalty(plain)
+
+    def piece(self, x: Vector) -> SeparablePenalty:
+        """ψ itself, on a box around x in which it is a quadratic. Its `l2` may be negative."""
+        (level, start, rate), plain, t = self.fold, self.base.plain.copy(), np.abs(x)
+        ends = [0 * t, start, start + level / rate, np.full(t.size, np.inf)]
+        which = (t > start).astype(int) + (t > ends[2])
+        plain[L1] += np.choose(which, [level, level + rate * start, 0])
+        plain[L2] -= rate * (which == 1)
+        walls = np.sort(
+            np.where(x < 0, -1, 1) * [np.choose(which + k, ends) for k in (0, 1)], axis=0
+        )
+        plain[LOWER:] = np.where(level > 0, walls.clip(plain[LOWER], plain[UPPER]), plain[LOWER:])
+        return SeparablePenalty(plain)
+
+    def restricted(self, coordinates: Indices) -> "FoldedPenalty":
+        fold = Fold(*(each[coordinates] for each in self.fold))
+        return FoldedPenalty(fold, self.base.restricted(coordinates))
+
+    def whole_blocks(self, coordinates: Indices) -> Indices:
+        return coordinates
+
+    def violations(self, x: Vector, gradient: Vector) -> Vector:
+        return self.majorant(x).violations(x, gradient)
+
+    def smooth(self, x: Vector) -> Indices:
+        return self.majorant(x).smooth(x)
+
+    def dual_norm(self, v: Vector) -> float:
+        return self.majorant(np.zeros(v.size)).dual_norm(v)
+
+    def conjugate(self, v: Vector) -> float:
+        return np.inf
+
+    def penalised_at(self, x: Vector, v: Vector) -> Array:
+        return self.majorant(np.zeros(x.size)).penalised_at(x, v)

@@ -1,0 +1,104 @@
+"""Least squares with several responses, whose variable has a column for each."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from isqa import _checks
+from isqa._types import ALL, Array, Indices, Vector
+from isqa.linalg.data.matrix import Matrix
+from isqa.linalg.operators.hessians import Repeated
+from isqa.linalg.operators.operator import Operator
+from isqa.problems.smooth.data_term import DataPoint, DataTerm
+from isqa.problems.smooth.targets import row_weights
+from isqa.problems.smooth.term import DualPoint
+
+_EXACT = 1e-28  # Of f at zero. Such residuals are the rounding of the predictions.
+
+
+class ManyResponses(DataTerm):
+    """½ Σ wᵢ ‖aᵢ′x − yᵢ‖². Its `targets` have a row for each response."""
+
+    quadratic = True
+
+    def __init__(self, X: Any, y: Any, *, weights: Any = None, intercept: bool = False) -> None:
+        self.data, y = self._unspread(Matrix.of(X, ones=bool(intercept))), _checks.numbers("y", y)
+        if len(y) != (height := self.data.shape[0]):
+            raise ValueError(f"y has shape {y.shape}, but X has {height} rows")
+        self.shape = (self.data.shape[1] - self.data.ones, y.shape[1])
+        self.intercepts, self.weights = self.data.ones * y.shape[1], row_weights(weights, height)
+        self._centre(y)
+        self.targets = np.ascontiguousarray(y.T)
+
+    def times(self, x: Vector) -> Array:
+        return self.data.times_each(x.reshape(-1, self.shape[1]))
+
+    def at(self, x: Vector) -> Residuals:
+        return Residuals(self, x)
+
+    def duals_at(self, points: list[Any], slopes: list[Array]) -> list[DualPoint]:
+        shares = self.weights / self.weights.sum() * self.data.ones
+        balanced = [each - each.sum(axis=1, keepdims=True) * shares for each in slopes]
+        products = np.hsplit(self.data.transposed_times_each(np.vstack(balanced)), len(slopes))
+        return [_Slopes(self, u, -each.ravel()) for u, each in zip(balanced, products, strict=True)]
+
+    def intercept_alone(self) -> Vector:
+        return np.asarray(self.targets @ self.weights / self.weights.sum())
+
+    def identity(self) -> list[Any]:
+        return [*super().identity(), self.targets, self.origin]
+
+
+class Residuals(DataPoint):
+    term: ManyResponses
+
+    def __init__(self, term: ManyResponses, x: Vector) -> None:
+        self.term, self.x, self.predictions = term, x, term.times(x)
+        errors = self.predictions - term.targets
+        self.slopes, self.curvatures = (
+            term.weights * errors,
+            np.tile(term.weights, (len(errors), 1)),
+        )
+        self.net_value = float(np.vdot(self.slopes, errors)) / 2
+
+    @cached_property
+    def gradient(self) -> Vector:
+        return self.term.data.transposed_times_each(self.slopes).reshape(-1)
+
+    def slopes_change(self, moved: Array) -> Array:
+        return self.term.weights * moved
+
+    def hessian(self) -> Operator:
+        term, ones = self.term, np.ones(self.slopes.shape)
+        core = Repeated(term.data, term.weights, ones, ones, np.arange(self.x.size))
+        return Operator.of(core, self.x.size)
+
+    def rounding(self, negligible: float) -> float:
+        parts = zip(self.slopes, self.x.reshape(-1, len(self.slopes)).T, strict=True)
+        each = (self.term.rounding_of_value(*part, negligible / len(self.slopes)) for part in parts)
+        return super().rounding(negligible) + sum(each)
+
+    def is_exact_fit(self) -> bool:
+        return self.net_value <= _EXACT * self.term.null_value
+
+    def dual(self) -> DualPoint:
+        return _Slopes(self.term, self.slopes, -self.gradient)
+
+
+class _Slopes(DualPoint):
+    def __init__(self, term: ManyResponses, slopes: Array, v: Vector) -> None:
+        self.term, self.slopes, self.v = term, slopes, v
+
+    def conjugate(self, scale: float) -> float:
+        u = self.slopes / scale
+        return float(np.vdot(u, self.term.targets + self.term.per_weight(u) / 2))
+
+    def rounding(self, at: Indices | slice = ALL) -> Vector:
+        return self.term.rounding_of_sums(np.abs(self.slopes).max(axis=0), at)
+
+    def moved(self, direction: Vector) -> DualPoint:
+        slopes = self.slopes + self.term.weights * self.term.times(direction)
+        return _Slopes(self.term, slopes, -self.term.data.transposed_times_each(slopes).reshape(-1))
