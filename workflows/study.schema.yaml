@@ -37,13 +37,16 @@ properties:
         properties:
           name:
             enum: [l1-logistic, squared-hinge-dual, logistic, squared-hinge, multinomial,
-                   multinomial-logistic, least-squares, huber, poisson, student-t]
+                   multinomial-logistic, least-squares, huber, poisson, student-t,
+                   gamma, tweedie, cox, multi-task, graphical-lasso]
           C: {$ref: "#/$defs/C"}
           C_multiple:
             description: C as a multiple of the value at which the solution turns nonzero.
             $ref: "#/$defs/C"
           delta: {$ref: "#/$defs/C"}
           nu: {$ref: "#/$defs/C"}
+          power: {$ref: "#/$defs/C"}
+          ties: {type: [string, array], items: {type: string}}
           regularizer: {type: [string, object, array]}
           intercept: {type: [boolean, array], items: {type: boolean}}
           weights: {type: [string, array], items: {type: string}, description: "`balanced`, or `file.py:function`."}
@@ -76,7 +79,7 @@ properties:
     items:
       enum: [liblinear, liblinear-primal, liblinear-dual, scikit-learn, scikit-learn-gram,
              glmnet, glmnet-10, adelie, adelie-strong, adelie-loose, adelie-strong-loose, adelie-10,
-             cyanure, glum, skglm, celer]
+             cyanure, glum, skglm, celer, glassofast]
   metrics:
     description: Columns to add, each a built-in metric or `file.py:function`.
     type: object
@@ -186,7 +189,9 @@ properties:
         additionalProperties: false
         properties:
           name: {enum: [l1-logistic, classifier, squared-hinge-dual, lasso, lasso-path,
-                        logistic, least-squares, poisson, multinomial]}
+                        logistic, least-squares, poisson, multinomial,
+                        gamma, cox, multi-task, graphical-lasso]}
+          ties: {enum: [efron, breslow]}
           C: {$ref: "#/$defs/C"}
           C_multiple: {$ref: "#/$defs/C"}
           intercept: {type: boolean}
@@ -237,7 +242,7 @@ $defs:
       url: {type: string}
       sha256: {type: string, pattern: "^[0-9a-f]{64}$"}
       test: {$ref: "#/$defs/test"}
-      label: {type: [string, integer]}
+      label: {type: [string, integer, boolean], not: {const: true}}
       drop: {type: [string, integer, array], items: {type: [string, integer]}}
       keep: {type: [string, integer, array], items: {type: [string, integer]}}
       decimal: {enum: [".", ","]}
@@ -252,7 +257,7 @@ $defs:
       max_bytes: {$ref: "#/$defs/count"}
       bundled: {enum: [breast-cancer, digits]}
       generator: {enum: [text_like, articles_like, dense_like, click_like, genes_like]}
-      response: {enum: [logistic, poisson, multinomial, lasso, group]}
+      response: {enum: [logistic, poisson, multinomial, lasso, group, gamma, survival, many]}
       standardize:
         description: Give each dense column the mean 0 and the standard deviation 1.
         type: boolean

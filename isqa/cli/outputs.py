@@ -27,7 +27,7 @@ def check_output(path: Path | None, *others: Path | None) -> None:
 
 
 def show(summary: dict[str, Any], as_json: bool) -> None:
-    lines = "\n".join(f"{key:<11}{value}" for key, value in summary.items() if value is not None)
+    lines = "\n".join(f"{key:<10} {value}" for key, value in summary.items() if value is not None)
     print(json.dumps(valid(summary)) if as_json else lines)
 
 

@@ -26,8 +26,12 @@ def add_commands(commands: Any) -> None:
     add, several = command.add_argument, COLUMN | {"nargs": "+", "action": "extend", "default": []}
     add("data", type=Path, metavar="DATA", help="CSV, TSV, a workbook, Parquet or ARFF")
     add("--label", required=True, **COLUMN, help="what to predict, by name or place from 0")
-    families = "gaussian", "binomial", "multinomial", "poisson"
+    families = "gaussian", "binomial", "multinomial", "poisson", "gamma", "tweedie", "cox"
     add("--family", choices=families, help="the kind of model (default: from the label)")
+    add("--power", type=float, help="of the family tweedie, from 1 to 2 (default: 1.5)")
+    add("--time", **COLUMN, help="when each row ends; the label then says if by an event")
+    add("--start", **COLUMN, help="with --time, when each row comes to be at risk")
+    add("--strata", **COLUMN, help="with --time, only rows of one stratum are compared")
     add("--drop", **several, help="leave these columns out")
     add("--keep", **several, help="use these columns, though they look like ids")
     add("--categories", **several, help="these columns hold codes, such as postcodes")
@@ -35,7 +39,7 @@ def add_commands(commands: Any) -> None:
     add("--groups", **COLUMN, help="rows of one group stay in one fold")
     either = command.add_mutually_exclusive_group().add_argument
     either("--offset", **COLUMN, help="it is added to each row's score")
-    either("--exposure", **COLUMN, help="counts are in proportion to it")
+    either("--exposure", **COLUMN, help="counts or amounts are in proportion to it")
     add("--save", type=Path, metavar="MODEL", help="write the model, for isqa predict")
     add("--report", type=Path, metavar="PAGE", help="write a page of HTML about the fit")
     add("--json", action="store_true", help="print one JSON object")

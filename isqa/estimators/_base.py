@@ -39,7 +39,7 @@ Kind = TypeVar("Kind", bound=type)
 @dataclass_transform(eq_default=False)
 def with_arguments(kind: Kind) -> Kind:
     """The annotated names of this class and of its bases become the arguments of its constructor."""
-    dataclass(kind, repr=False, eq=False)  # type: ignore[call-overload]
+    dataclass(kind, repr=False, eq=False)
     return kind
 
 

@@ -158,9 +158,7 @@ class SparseCoxRegressionCV(_Hazards, RegressionCV):
         """What the held-out rows add to the deviance of the others (Verweij and van Houwelingen, 1993)."""
         both, every = sample.weights.copy(), np.arange(len(sample.y))
         both[rows] = 1 if sample.scoring_weights is None else sample.scoring_weights[rows]
-        whole, own = (
-            Survival(*_columns(sample), w, self.ties) for w in (both, sample.weights)
-        )
+        whole, own = (Survival(*_columns(sample), w, self.ties) for w in (both, sample.weights))
         with np.errstate(all="ignore"):
             added = [
                 whole.deviance(whole.risks(z)[0]) - own.deviance(own.risks(z)[0])

@@ -31,8 +31,10 @@ def graph_figure(precision: Array, names: list[str]) -> Figure:
         widths = 0.1 + 3 * np.abs(strengths) / np.abs(strengths).max(initial=1e-300)
         looks = {"colors": colours[(strengths < 0).astype(int)], "linewidths": widths, "alpha": 0.7}
         axes.add_collection(LineCollection(list(places[edges]), **looks))
-        axes.scatter(places[:, 0], places[:, 1], s=400 / (10 + shown.size**0.7), color="0.15", zorder=3)
-        for j, place in zip(shown[:_NAMED], places.tolist(), strict=False):
+        axes.scatter(
+            places[:, 0], places[:, 1], s=400 / (10 + shown.size**0.7), color="0.15", zorder=3
+        )
+        for j, place in zip(shown[:_NAMED], map(tuple, places), strict=False):
             box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
             axes.annotate(
                 style.literal(names[j]),

@@ -4,6 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,25 +16,50 @@ from isqa.datasets.readers.contents import Options, ReadError
 from isqa.datasets.readers.layout import Cells
 from isqa.datasets.readers.table import Table
 from isqa.datasets.readers.words import words_of
-from isqa.estimators import LassoCV, SparseLogisticRegressionCV, SparsePoissonRegressionCV
+from isqa.estimators import (
+    LassoCV,
+    SparseCoxRegressionCV,
+    SparseLogisticRegressionCV,
+    SparsePoissonRegressionCV,
+    SparseTweedieRegressionCV,
+)
+from isqa.estimators._poisson import best_intercept
 from isqa.tabular.design import Found, design, features_of, filled, treatment
-from isqa.tabular.label import GAUSSIAN, POISSON, Label, label_of
+from isqa.tabular.label import COX, GAMMA, GAUSSIAN, LOGARITHMIC, POISSON, TWEEDIE, Label, label_of
 from isqa.tabular.model import TableModel, means, offsets
 from isqa.tabular.scores import scores_of, telling
+from isqa.tabular.survival import concordance, event_of, times_of
 
 _FOLDS, _FEWEST_ROWS, _TOL = 10, 5, 1e-6
-_ROLES = ("weights", "offset", "exposure", "groups")
+_ROLES = ("weights", "offset", "exposure", "groups", "time", "start", "strata")
 
 
 class Request(NamedTuple):
-    """Each of the last four names a column that has this role, and so is no feature."""
+    """Those after `power` name a column that has this role, and so is no feature."""
 
     family: str | None = None
     categories: Sequence[str | int] = ()
+    power: float | None = None
     weights: str | int | None = None
     offset: str | int | None = None
     exposure: str | int | None = None
     groups: str | int | None = None
+    time: str | int | None = None
+    start: str | int | None = None
+    strata: str | int | None = None
+
+    def settled(self) -> "Request":
+        """With the family that a time or a power implies, and with that family's power."""
+        family = self.family or (COX if self.time is not None else self.power and TWEEDIE) or None
+        if (family == COX) != (self.time is not None):
+            raise ReadError("the family cox needs --time, and no other takes it")
+        if family != COX and (self.start, self.strata) != (None, None):
+            raise ReadError("--start and --strata need --time")
+        if self.power is not None and not (family == TWEEDIE and 1 <= self.power <= 2):
+            raise ReadError("--power must be from 1 to 2, and only the family tweedie takes it")
+        return self._replace(
+            family=family, power=self.power or {GAMMA: 2, TWEEDIE: 1.5}.get(family or "", 1)
+        )
 
 
 class TableFit(NamedTuple):
@@ -45,13 +71,17 @@ class TableFit(NamedTuple):
 
 
 def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
+    request = request.settled()
     names, at = cells.titles, cells.place(options.label or 0, "label")
     roles = {r: cells.place(k, r) for r in _ROLES if (k := getattr(request, r)) is not None}
     drop, keep = ({cells.place(k, o) for k in getattr(options, o)} for o in ("drop", "keep"))
     if at in (*drop, *roles.values()):
         raise ReadError(f"the label {names[at]!r} is also dropped, or has another role")
     coded = [cells.place(key, "categories") for key in request.categories]
-    table, plain = Table(cells, options), {j for r, j in roles.items() if r != "groups"}
+    table, plain = (
+        Table(cells, options),
+        {j for r, j in roles.items() if r not in ("groups", "strata")},
+    )
     table.coded = {*coded, *filter(table.is_code, set(range(len(names))) - plain - keep)}
     wanted = {j: name for j, name in enumerate(names) if j not in drop - {*roles.values()}}
     found = table.without_totals(wanted)
@@ -60,7 +90,9 @@ def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
         found = {j: table.decided(j, name) for j, name in wanted.items()}
     if (rows := len(table.cells.lines)) < _FEWEST_ROWS:
         raise ReadError(f"cross-validation needs {_FEWEST_ROWS} rows with a label, not {rows}")
-    label = label_of(table, at, *found[at], request.family)
+    label = (
+        event_of(table, at) if "time" in roles else label_of(table, at, *found[at], request.family)
+    )
     left_out = {j: f"it has the {role}" for role, j in roles.items()} | dict.fromkeys(
         drop, "as asked"
     )
@@ -72,13 +104,14 @@ def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
         whys = "".join(f"; {names[j]!r}: {why}" for j, why in list(left_out.items())[:5])
         raise ReadError(f"no column is left beside the label{whys}")
     given, offset, exposure = _roles(table, roles, found, label)
-    estimator, facts = _cross_validated(list(used.values()), label, given)
+    estimator, facts = _cross_validated(list(used.values()), label, given, request.power or 1)
     said = {j: treatment(*each) for j, each in used.items()} | {
         j: f"left out: {why}" for j, why in left_out.items()
     }
     facts |= {"rows": rows, "left_out": table.cells.left_out, "header": names}
     facts["rows_read"] = rows + sum(map(len, table.cells.left_out.values()))
     facts["treatments"] = {names[j]: said[j] for j in sorted(said)}
+    facts["roles"] = {role: names[j] for role, j in roles.items()}
     facts["telling"] = telling(list(used.values()), label.y, len(label.classes))
     summary, intercept = estimator.summary(), np.ravel(estimator.intercept_).tolist()
     spreads = dict(zip(estimator.feature_names_in_, estimator._spreads, strict=True))
@@ -118,11 +151,12 @@ def _roles(
     if (j := roles.get("groups")) is not None:
         table.refuse(j, table.cells.text[:, j] == "", "names no group")
         given["groups"] = np.unique(table.cells.text[:, j], return_inverse=True)[1]
+    given |= times_of(table, roles) if "time" in roles else {}
     if (j := roles.get("exposure", roles.get("offset"))) is None:
         return given, None, False
     column, words = found[j][0], words_of(table.cells.names[j]).split()
-    exposure = "exposure" in roles or (label.family == POISSON and words == ["exposure"])
-    if label.classes or (exposure and label.family != POISSON):
+    exposure = "exposure" in roles or (label.family in LOGARITHMIC and words == ["exposure"])
+    if label.classes or label.family == COX or (exposure and label.family == GAUSSIAN):
         raise ReadError(
             f"the family {label.family} takes no {'exposure' if exposure else 'offset'}"
         )
@@ -134,7 +168,7 @@ def _roles(
 
 
 def _cross_validated(
-    found: Found, label: Label, given: dict[str, Array]
+    found: Found, label: Label, given: dict[str, Array], power: float
 ) -> tuple[Any, dict[str, Any]]:
     """Each fold fills the gaps from its own rows. A category that it lacks is a column of zeros there."""
     y, weights, offset = (
@@ -151,16 +185,22 @@ def _cross_validated(
         own = [(filled(c, v, train) if g else c, v) for (c, v), g in zip(found, gappy, strict=True)]
         return design(own, len(y))
 
-    kind = {GAUSSIAN: LassoCV, POISSON: SparsePoissonRegressionCV}.get(
-        label.family, SparseLogisticRegressionCV
-    )
+    kinds: dict[str, Any] = {
+        GAUSSIAN: LassoCV,
+        POISSON: SparsePoissonRegressionCV,
+        COX: SparseCoxRegressionCV,
+    }
+    kinds |= dict.fromkeys([GAMMA, TWEEDIE], partial(SparseTweedieRegressionCV, power=power))
+    kind = kinds.get(label.family, SparseLogisticRegressionCV)
     # With more columns than rows, the end of a longer path only fits noise.
     eps, folds = 1e-2 if X.shape[0] < X.shape[1] else 1e-3, _folds(label, given.pop("groups", None))
     estimator = kind(alphas=100, eps=eps, cv=folds, rule="1se", standardize=True, tol=_TOL)
     estimator._X_of_fold, estimator._held_out = of_fold if any(gappy) else None, []
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Constant columns")
-        estimator.fit(X, y - given.pop("offset", 0) if label.family == GAUSSIAN else y, **given)
+        own = dict(given)
+        target = np.column_stack([y, own.pop("time")]) if label.family == COX else y
+        estimator.fit(X, y - own.pop("offset", 0) if label.family == GAUSSIAN else target, **own)
     estimator.feature_names_in_ = np.array(names, object)
     if label.classes:
         estimator.classes_ = np.array(label.classes, object)
@@ -170,33 +210,44 @@ def _cross_validated(
     )
     for (train, test), predict in zip(folds, estimator._held_out, strict=True):
         scores[test] = predict(estimator._weight_place) + offset[test, None]
-        null[test] = _without_columns(label, weights, offset, train, test)
+        null[test] = _without_columns(label, weights, offset, train, test, power)
     tests, predicted = [test for _, test in folds], means(scores, label.family)
-    held_out, plain = (scores_of(y, each, weights, tests) for each in (predicted, null))
+    if label.family == COX:
+        within = [concordance(y, given, scores[:, 0], test) for test in tests]
+        known = [each for each in within if not np.isnan(each)] or within
+        held_out, plain = {"concordance": float(np.mean(known))}, {"concordance": 0.5}
+        # A risk is then relative to that of the average row.
+        estimator.intercept_ = 0 - float(np.average(X @ estimator.coef_, weights=weights))
+    else:
+        held_out, plain = (scores_of(y, each, weights, tests) for each in (predicted, null))
     chosen = estimator.path_.iloc[estimator._weight_place]
     facts = {"alpha": estimator.alpha_, "measure": estimator._error_name, "folds": len(folds)}
     facts |= {"score": chosen["mean"], "se": chosen["se"], "null_score": estimator.path_["mean"][0]}
     facts |= {"held_out": held_out, "without_columns": plain, "gap": estimator.gap_}
+    facts |= {"power": power} if label.family == TWEEDIE else {}
     return estimator, facts
 
 
 def _folds(label: Label, groups: Array | None) -> list[tuple[Indices, Indices]]:
-    most = int(np.bincount(label.y).max()) if label.classes else len(label.y)
+    stratified = bool(label.classes) or label.family == COX
+    most = int(np.bincount(label.y).max()) if stratified else len(label.y)
+    if label.family == COX and label.y.sum() < 2:
+        raise ReadError("cross-validation needs two events or more")
     count = min(_FOLDS, most, _FOLDS if groups is None else groups.max() + 1)
     if count < 2:
         raise ReadError("cross-validation needs two groups or more")
-    name = "Stratified" * bool(label.classes) + "Group" * (groups is not None) + "KFold"
+    name = "Stratified" * stratified + "Group" * (groups is not None) + "KFold"
     splitter = getattr(model_selection, name)(count, shuffle=True, random_state=0)
     with warnings.catch_warnings(action="ignore"):  # A rare class is no fault.
         return list(splitter.split(label.y, label.y, groups))
 
 
 def _without_columns(
-    label: Label, weights: Vector, offset: Vector, train: Indices, test: Indices
+    label: Label, weights: Vector, offset: Vector, train: Indices, test: Indices, power: float
 ) -> Array:
     y, weights = label.y[train], weights[train] / weights[train].sum()
     if label.classes:
         return np.bincount(y, weights, len(label.classes))
-    if label.family == POISSON:
-        return np.asarray(np.exp(offset[test]) * (weights @ y) / (weights @ np.exp(offset[train])))
+    if label.family in LOGARITHMIC:
+        return np.exp(offset[test] + best_intercept(y, weights, offset[train], power))
     return np.asarray(offset[test] + weights @ (y - offset[train]))

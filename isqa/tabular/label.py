@@ -12,8 +12,9 @@ from isqa.datasets.readers.numerals import amount
 from isqa.datasets.readers.table import Table
 from isqa.datasets.readers.words import words_of
 
-FAMILIES = "gaussian", "binomial", "multinomial", "poisson"
-GAUSSIAN, BINOMIAL, MULTINOMIAL, POISSON = FAMILIES
+FAMILIES = "gaussian", "binomial", "multinomial", "poisson", "gamma", "tweedie", "cox"
+GAUSSIAN, BINOMIAL, MULTINOMIAL, POISSON, GAMMA, TWEEDIE, COX = FAMILIES
+LOGARITHMIC = POISSON, GAMMA, TWEEDIE  # Their score is the logarithm of the mean.
 _MOST_CODES, _MOST_CLASSES = 10, 100
 _SMALL_COUNT, _LARGE_COUNT = 10, 100  # Counts get as low as one, and are mostly below the other.
 _NAMES = {
@@ -47,9 +48,11 @@ def label_of(table: Table, j: int, column: Column, values: Values, family: str |
     family, reason = (family, "as asked") if family else _inferred(column, distinct, counts)
     about = f"The family for {column.name!r} is {family}, {reason}."
     about += " --family chooses another." * is_guess
-    if family in (GAUSSIAN, POISSON):
-        needs = "numbers" if column.kind == WORD else "counts"
-        faulty = np.isnan(values.numbers) | ((family == POISSON) & (values.numbers < 0))
+    if family in (GAUSSIAN, *LOGARITHMIC):
+        kinds = {POISSON: "counts", GAMMA: "positive amounts", TWEEDIE: "amounts of 0 or more"}
+        needs = "numbers" if column.kind == WORD else kinds.get(family, "numbers")
+        too_low = values.numbers <= 0 if family == GAMMA else values.numbers < 0
+        faulty = np.isnan(values.numbers) | (too_low & (family != GAUSSIAN))
         table.refuse(j, faulty, f"is no label, since {family} needs {needs}")
         return Label(family, about, values.numbers, [])
     if count > 2 and family == BINOMIAL:

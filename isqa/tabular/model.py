@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -20,8 +21,9 @@ from isqa.datasets.readers.table import Table, aligned
 from isqa.datasets.readers.words import GAPS, folded
 from isqa.runtime.files import naming_damage, valid
 from isqa.tabular.design import design, features_of
-from isqa.tabular.label import BINOMIAL, FAMILIES, MULTINOMIAL, POISSON
+from isqa.tabular.label import BINOMIAL, COX, FAMILIES, LOGARITHMIC, MULTINOMIAL
 from isqa.tabular.scores import scores_of
+from isqa.tabular.survival import concordance, event_of, times_of
 
 _NO_VALUE = GAPS | {"missing", "unknown", "none"}
 
@@ -78,7 +80,7 @@ class TableModel:
         return list(self.facts.get("header") or [*self.facts["treatments"], self.label])
 
     def predict(self, table: Table) -> Array:
-        """For each row its mean, or the probability of each class."""
+        """For each row its mean, its relative risk, or the probability of each class."""
         cells = table.cells
         used = [c for c in self.columns if self.coefficients.keys() & features_of(c)]
         if cells.header_line is None:
@@ -107,6 +109,8 @@ class TableModel:
         """On the rows that have a label. It is empty if there is none."""
         if (j := self._place(table, self.label)) is None:
             return {}
+        if self.family == COX:
+            return self._concordance(table, j, predicted)
         words = (
             dict(zip(self.classes, self.classes, strict=True)) if self.label_kind == WORD else {}
         )
@@ -126,6 +130,18 @@ class TableModel:
         y, predicted = y[known], predicted[known]
         return scores_of(y, predicted, np.ones(y.size), [slice(None)]) if y.size else {}
 
+    def _concordance(self, table: Table, j: int, risks: Vector) -> dict[str, float]:
+        """It is empty unless every row has its event and its times."""
+        named = {
+            r: name for r, name in self.facts["roles"].items() if r in ("time", "start", "strata")
+        }
+        roles = {r: at for r, name in named.items() if (at := self._place(table, name)) is not None}
+        with suppress(ReadError):
+            if len(roles) == len(named):
+                event, given = event_of(table, j).y, times_of(table, roles)
+                return {"concordance": concordance(event, given, risks, np.arange(risks.size))}
+        return {}
+
     def _place(self, table: Table, name: str) -> int | None:
         """Another of the training file's columns does not stand in for it."""
         own, found = table.cells.titles, table.cells.named(name)
@@ -137,7 +153,7 @@ def means(scores: Array, family: str) -> Array:
     if family in (BINOMIAL, MULTINOMIAL):
         return np.asarray(softmax(np.pad(scores, ((0, 0), (int(family == BINOMIAL), 0))), axis=1))
     with np.errstate(over="ignore"):
-        return np.exp(scores[:, 0]) if family == POISSON else scores[:, 0]
+        return np.exp(scores[:, 0]) if family in (*LOGARITHMIC, COX) else scores[:, 0]
 
 
 def offsets(table: Table, j: int, values: Values, exposure: bool) -> Vector:

@@ -8,17 +8,20 @@ from isqa._version import __version__
 from isqa.datasets.readers.contents import listed
 from isqa.runtime.files import write_text
 from isqa.tabular.fitting import TableFit
-from isqa.tabular.label import BINOMIAL, GAUSSIAN, MULTINOMIAL, POISSON
+from isqa.tabular.label import BINOMIAL, COX, GAUSSIAN, LOGARITHMIC, MULTINOMIAL
 
 SCORES = {"rmse": "root mean squared error", "mae": "mean absolute error", "r2": "R²"}
-SCORES |= {"accuracy": "accuracy", "auc": "AUC"}
+SCORES |= {"accuracy": "accuracy", "auc": "AUC", "concordance": "concordance"}
 
 
 def sentences(fit: TableFit) -> dict[str, str]:
     model, facts = fit.model, fit.model.facts
     raises = {
         GAUSSIAN: f"raises {model.label!r} by that much",
-        POISSON: f"raises the logarithm of the expected {model.label!r} by that much",
+        **dict.fromkeys(
+            LOGARITHMIC, f"raises the logarithm of the expected {model.label!r} by that much"
+        ),
+        COX: "raises the logarithm of the risk of the event by that much",
         BINOMIAL: f"raises the log-odds of {listed(model.classes[1:])} by that much",
         MULTINOMIAL: "favours the class that it stands under, beside the others",
     }

@@ -14,10 +14,11 @@ from functools import partial
 from multiprocessing import get_context
 from typing import NamedTuple
 
+import models
 import numpy as np
 import paths
 import truth
-from cases import draw
+from cases import LOSSES, MORE_LOSSES, draw
 
 import isqa
 
@@ -34,10 +35,10 @@ class Outcome(NamedTuple):
     note: str = ""
 
 
-def outcome(seed):
+def outcome(seed, losses=LOSSES):
     with warnings.catch_warnings(action="error"):
         warnings.simplefilter("ignore", isqa.ConvergenceWarning)
-        case = draw(seed)
+        case = draw(seed, losses)
         budget = _OTHER_METHODS if case.method else {"max_time": SECONDS}
         try:
             problem = case.problem()
@@ -95,6 +96,16 @@ def outcome_of_points(points, seed):
     return Outcome(seed, True, status, confirmed, f"{found[0].case}: {len(proven)} of {len(found)}")
 
 
+def outcome_of_a_check(check, seed):
+    """Of a model that brings its own judge."""
+    with warnings.catch_warnings(action="error"):
+        warnings.simplefilter("ignore", isqa.ConvergenceWarning)
+        try:
+            return Outcome(seed, True, *check(seed, TOL, SECONDS))
+        except Exception:
+            return Outcome(seed, True, "crashed", note=traceback.format_exc())
+
+
 @np.errstate(all="ignore")
 def _judged_point(point, by_cvxpy):
     case = point.case
@@ -111,7 +122,9 @@ def _judged_point(point, by_cvxpy):
 
 
 def _lost_in_rounding(case):
-    centre = np.median(case.y) * (case.intercept and case.loss in ("least-squares", "huber"))
+    centre = 0.0
+    if case.intercept and case.loss in ("least-squares", "huber", "many"):
+        centre = np.median(case.y, axis=0)
     return _ZERO * truth.objective(case, np.zeros(case.shape), centre)[0]
 
 
@@ -119,6 +132,12 @@ KINDS = {
     "solves": (outcome, 1.0),
     "paths": (partial(outcome_of_points, paths.of_a_path), 0.4),
     "estimators": (partial(outcome_of_points, paths.of_an_estimator), 0.4),
+    "more-solves": (partial(outcome, losses=MORE_LOSSES), 0.3),
+    "more-paths": (partial(outcome_of_points, partial(paths.of_a_path, losses=MORE_LOSSES)), 0.1),
+    "more-estimators": (partial(outcome_of_points, models.of_an_estimator), 0.1),
+    "graphs": (partial(outcome_of_a_check, models.graph), 0.1),
+    "folded": (partial(outcome_of_a_check, models.folded), 0.1),
+    "own": (partial(outcome_of_a_check, models.own), 0.1),
 }
 
 

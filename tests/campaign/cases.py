@@ -12,6 +12,11 @@ LOSSES = [
     *("logistic", "squared-hinge", "multinomial", "least-squares", "huber", "poisson"),
     *("student-t", "dual"),
 ]
+MORE_LOSSES = [
+    "cox",
+    "tweedie",
+    "many",
+]  # They have draws of their own, so that a seed keeps its case.
 REGULARIZERS = [
     *("none", "l1", "weighted l1", "l2", "l1 + l2", "box", "nonnegative", "l1 + box", "groups"),
     *("overlapping", "nuclear", "tv", "image", "isotropic", "ball", "simplex", "l1 + groups"),
@@ -44,7 +49,7 @@ class Case:
     intercept: bool
     weights: np.ndarray
     y: np.ndarray = None
-    parameter: float = 1.0  # C, δ or ν.
+    parameter: float = 1.0  # C, δ, ν, a power, or 1 for Efron's ties.
     sparse: bool = False
     terms: list = field(default_factory=list)
     x0: np.ndarray = None
@@ -54,7 +59,7 @@ class Case:
 
     @property
     def shape(self):
-        return (self.X.shape[1], 3) if self.loss == "multinomial" else (self.X.shape[1],)
+        return (self.X.shape[1], 3) if self.loss in ("multinomial", "many") else (self.X.shape[1],)
 
     def has(self, rng, trait, chance):
         self.traits += [trait] * (happens := rng.random() < chance)
@@ -64,7 +69,12 @@ class Case:
         X, y, parameter = sp.csr_array(self.X) if self.sparse else self.X, self.y, self.parameter
         if self.loss == "dual":
             return isqa.squared_hinge_dual(X, y, parameter)
+        if self.loss == "cox":
+            f = isqa.Cox(X, *y.T, self.weights, "efron" if parameter else "breslow")
+            return isqa.Problem(f, self.regularizer())
         kind, *arguments = {
+            "tweedie": (isqa.Tweedie, parameter),
+            "many": (isqa.LeastSquares,),
             "logistic": (isqa.Logistic, parameter),
             "squared-hinge": (isqa.SquaredHinge, parameter),
             "multinomial": (isqa.MultinomialLogistic, parameter),
@@ -88,7 +98,7 @@ class Case:
 def draw_data(seed, rng, loss, rows, columns):
     """A case without ψ, the size of a prediction, and the scale of each column."""
     X = rng.standard_normal((rows, columns)) + rng.choice([0, 1]) * rng.standard_normal((rows, 1))
-    case = Case(seed, loss, X, loss != "dual" and rng.random() < 0.6, np.ones(rows))
+    case = Case(seed, loss, X, loss not in ("dual", "cox") and rng.random() < 0.6, np.ones(rows))
     has = partial(case.has, rng)
     case.traits += ["intercept"] * case.intercept
     if has("sparse", 0.4):
@@ -103,9 +113,9 @@ def draw_data(seed, rng, loss, rows, columns):
     return case, unit, _draw_units(case, rng, has)
 
 
-def draw(seed):
+def draw(seed, losses=LOSSES):
     rng = np.random.default_rng(seed)
-    loss = str(rng.choice(LOSSES))
+    loss = str(rng.choice(losses))
     rows, columns = rng.choice([6, 20, 60, 200]), rng.choice([4, 6, 12, 30])
     case, unit, scales = draw_data(seed, rng, loss, rows, columns)
     has = partial(case.has, rng)
@@ -128,6 +138,22 @@ def _draw_labels(case, rng, has):
     scores = case.X @ (rng.standard_normal((columns, 3)) * (rng.random((columns, 1)) < 0.5))
     scores /= scores.std() or 1
     noise = 0 if has("separable", 0.2) else 1
+    if case.loss == "cox":
+        _draw_times(
+            case, rng, has, np.exp(noise * rng.gumbel(size=rows) - scores[:, 0].clip(-5, 5))
+        )
+        return 1.0
+    if case.loss == "tweedie":
+        case.parameter = rng.choice([1.001, 1.2, 1.5, 1.9, 1.999, 2, 2])
+        unit = 10 ** rng.uniform(-8, 8) if case.intercept and has("scaled y", 0.5) else 1.0
+        case.y = unit * rng.gamma(2, np.exp(scores[:, 0].clip(-3, 3)))
+        case.y[1:] *= rng.random(rows - 1) > 0.7 * (case.parameter < 1.95 and has("zeros", 0.7))
+        return 1.0
+    if case.loss == "many":
+        unit = 10 ** rng.uniform(-8, 8) if has("scaled y", 0.4) else 1.0
+        case.y = unit * (scores + noise * rng.standard_t(4, scores.shape) / 2)
+        case.y += _shift(rng, np.full(3, unit)) * (case.intercept and has("shifted y", 0.4))
+        return unit
     if case.loss == "poisson":
         level = rng.uniform(0, 20) if has("large counts", 0.3) else 0
         case.y = rng.poisson(np.exp(scores[:, 0].clip(-3, 3) + level * case.intercept)).astype(
@@ -149,6 +175,15 @@ def _draw_labels(case, rng, has):
     return 1.0
 
 
+def _draw_times(case, rng, has, time):
+    """y has the columns time, event, start and stratum."""
+    time = np.ceil(2 * time) if has("ties", 0.5) else time
+    event, case.parameter = rng.random(time.size) < rng.choice([0.3, 0.8, 1]), rng.integers(2)
+    event[:3] = True
+    start = time * rng.choice([0, 0.5, 0.8], time.size) * has("late entry", 0.4)
+    case.y = np.c_[time, event, start, rng.integers(3, size=time.size) * has("strata", 0.4)]
+
+
 def _shift(rng, scale):
     """Up to 1e9, but so that float64 keeps at least five digits of what varies."""
     return np.minimum(10 ** rng.uniform(0, 9, np.shape(scale)), 1e11 * scale)
@@ -163,7 +198,7 @@ def _draw_units(case, rng, has):
     else:
         scales = np.full(columns, 10 ** rng.uniform(-8, 8) if has("scaled", 0.5) else 1.0)
     case.X *= scales
-    if has("shifted columns", 0.4 if case.intercept else 0.05):
+    if has("shifted columns", 0.4 if case.intercept or case.loss == "cox" else 0.05):
         case.X += _shift(rng, scales) * (rng.random(columns) < 0.3)
     return scales
 
@@ -173,6 +208,9 @@ def _draw_terms(case, rng, unit, scales):
     shape, columns = case.shape, case.shape[0]
     size = unit / rng.choice(scales)  # Of some entry of the solution.
     slope = {"least-squares": unit, "huber": unit, "student-t": 1 / unit, "poisson": case.y.mean()}
+    slope |= {"many": unit, "cox": 1.0}
+    if case.loss == "tweedie":
+        slope["tweedie"] = case.y.mean() ** (2 - case.parameter)
     pull = slope.get(case.loss, case.parameter) * len(case.y) * rng.choice(scales) or 1.0
     kind = rng.choice(["fitting weight", "plain weight", "tiny weight"], p=[0.7, 0.2, 0.1])
     case.traits.append(str(kind))

@@ -29,14 +29,14 @@ class Point(NamedTuple):
     rival: tuple
 
 
-def _data(seed, rng, losses):
+def hard_data(seed, rng, losses):
     case, unit, scales = draw_data(seed, rng, str(rng.choice(losses)), *rng.choice(SHAPES))
     if case.intercept and case.has(rng, "a year", 0.3):
         case.X[:, 0] += 2000 * scales[0]
     return case, unit, scales
 
 
-def _factors(case, rng, count):
+def penalty_factors(case, rng, count):
     """A few are 0, which leaves their columns free."""
     factors = 10 ** rng.uniform(-1, 1, count) if case.has(rng, "factors", 0.4) else np.ones(count)
     if case.has(rng, "free columns", 0.3):
@@ -62,15 +62,20 @@ def _times(weight, terms):
     ]
 
 
-def of_a_path(seed, tol, seconds):
+def of_a_path(seed, tol, seconds, losses=LOSSES):
     rng = np.random.default_rng([seed, 1])
-    case, unit, scales = _data(seed, rng, LOSSES)
+    case, unit, scales = hard_data(seed, rng, losses)
     kind = rng.choice(["l1", "elastic net", "positive", "box", "groups", "groups"])
     if kind == "groups":
         groups = _groups(case, rng)
-        case.terms = [("GroupL2", {"groups": groups, "weight": _factors(case, rng, len(groups))})]
+        case.terms = [
+            ("GroupL2", {"groups": groups, "weight": penalty_factors(case, rng, len(groups))})
+        ]
     else:
-        factors, size = _by_entry(case, _factors(case, rng, len(scales))), unit / np.median(scales)
+        factors, size = (
+            _by_entry(case, penalty_factors(case, rng, len(scales))),
+            unit / np.median(scales),
+        )
         case.terms = [("L1", {"weight": factors})] + {
             "l1": [],
             "elastic net": [("SquaredL2", {"weight": factors / size})],
@@ -101,9 +106,9 @@ def of_a_path(seed, tol, seconds):
 
 def of_an_estimator(seed, tol, seconds):
     rng = np.random.default_rng([seed, 2])
-    case, *_ = _data(seed, rng, ["logistic", "multinomial", "poisson", *["least-squares"] * 2])
+    case, *_ = hard_data(seed, rng, ["logistic", "multinomial", "poisson", *["least-squares"] * 2])
     rows, columns = case.X.shape
-    factors, ratio = _factors(case, rng, columns), rng.choice([1, 1, 0.5, 0])
+    factors, ratio = penalty_factors(case, rng, columns), rng.choice([1, 1, 0.5, 0])
     if case.has(rng, "columns left out", 0.2):
         factors[rng.choice(columns, 2)] = np.inf
     shared = {"standardize": case.has(rng, "standardize", 0.5), "penalty_factor": factors}
@@ -126,16 +131,22 @@ def of_an_estimator(seed, tol, seconds):
     else:
         shared |= {"l1_ratio": ratio, "positive": case.has(rng, "positive", 0.3)}
         search, single = estimators.ElasticNetCV(**shared), estimators.ElasticNet(**shared)
+    yield from fitted(case, rng, search, single, given, ratio, groups, tol, seconds)
+
+
+def fitted(case, rng, search, single, given, ratio, groups, tol, seconds):
+    """The cross-validated model, with the `single` fit at its weight as a rival."""
     search.set_params(alphas=int(rng.choice([4, 12])), eps=10 ** rng.uniform(-3, -1), cv=2)
     search.set_params(tol=tol, max_iter=int(50 * seconds), rule=rng.choice(["min", "1se"]))
     single.set_params(tol=tol**1.5, max_iter=search.max_iter)
 
     X = sp.csr_array(case.X) if case.sparse else case.X
+    y = case.y[:, [1, 0]] if case.loss == "cox" else case.y
     with warnings.catch_warnings(record=True) as seen:
         warnings.simplefilter("always", UserWarning)
-        search.fit(X, case.y, **given)
+        search.fit(X, y, **given)
         proven = not any(issubclass(each.category, ConvergenceWarning) for each in seen)
-        single = clone(single).set_params(alpha=search.alpha_).fit(X, case.y, **given)
+        single = clone(single).set_params(alpha=search.alpha_).fit(X, y, **given)
     case = _as_posed(case, search, ratio, groups)
     ours, rival = (
         (m.coef_.T.reshape(case.shape), np.squeeze(m.intercept_)) for m in (search, single)
@@ -154,11 +165,17 @@ def _as_posed(case, model, ratio, groups):
     reach = _by_entry(case, np.where(np.isinf(model.penalty_factor), 0, np.inf))
     factors = np.nan_to_num(model.penalty_factor, posinf=0)
     if groups:
-        terms = [("GroupL2", {"groups": groups, "weight": 1.0, "scales": factors * spreads})]
+        terms = [
+            (
+                "GroupL2",
+                {"groups": groups, "weight": 1.0, "scales": _by_entry(case, factors * spreads)},
+            )
+        ]
     else:
         terms = [
             ("L1", {"weight": ratio * _by_entry(case, factors * spreads)}),
             ("SquaredL2", {"weight": (1 - ratio) * _by_entry(case, factors * spreads**2)}),
         ]
     terms += [("Box", {"lower": 0 if model.positive else -reach, "upper": reach})]
-    return replace(case, weights=weights, parameter=1.0, terms=_times(model.alpha_, terms))
+    parameter = case.parameter if case.loss in ("cox", "tweedie") else 1.0
+    return replace(case, weights=weights, parameter=parameter, terms=_times(model.alpha_, terms))

@@ -35,6 +35,14 @@ def test_no_point_of_a_path_or_an_estimator_is_false(kind):
     assert sum(each.confirmed for each in outcomes) >= 20
 
 
+@pytest.mark.parametrize("kind", list(campaign.KINDS)[3:])
+def test_nor_is_one_of_the_other_models(kind, monkeypatch):
+    monkeypatch.setattr(campaign, "SECONDS", 5)
+    outcomes = [campaign.KINDS[kind][0](seed) for seed in range(12)]
+    assert [each for each in outcomes if each.status in ("false", "crashed")] == []
+    assert sum(each.confirmed for each in outcomes) >= 3
+
+
 def test_the_judge_exposes_an_intercept_that_was_mapped_wrongly():
     def forged(*arguments):
         return [p._replace(intercept=p.intercept + 1) for p in paths.of_a_path(*arguments)]

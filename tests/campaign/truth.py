@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 WIDE = np.longdouble
+OF_RESIDUALS = "least-squares", "huber", "student-t", "many"
 _FEASIBLE = 1e-11
 
 
@@ -18,6 +19,7 @@ def objective(case, x, intercept):
         value = model @ model / 2 - x.sum() + x @ x / (4 * WIDE(case.parameter))
         return (value if x.min() >= 0 else np.inf), 0
     counted, constant = case.weights > 0, 0
+    X = X - X[counted][0] if case.loss == "cox" else X
     z, y, weights = (
         (_predictions(X, x, intercept) + case.offset)[counted],
         y[counted],
@@ -25,7 +27,37 @@ def objective(case, x, intercept):
     )
     if case.loss == "poisson":
         constant = weights @ (y - y * np.log(np.where(y > 0, y, 1)))
-    return weights @ _losses(case, z, y) + sum(_term(x, *term) for term in case.terms), constant
+    psi = sum(_term(x, *term) for term in case.terms)
+    if case.loss == "cox":
+        terms = list(cox_terms(y, weights, case.parameter))
+        constant = sum(count * np.log(risks @ dying) for count, risks, dying in terms)
+        value = sum(
+            count
+            * np.logaddexp.reduce(
+                (z - np.average(z, weights=weights * dying))[risks > 0]
+                + np.log(risks[risks > 0] / (risks @ dying))
+            )
+            for count, risks, dying in terms
+        )
+        return value + psi, constant
+    if case.loss == "tweedie":
+        a, b = 2 - WIDE(case.parameter), WIDE(case.parameter) - 1
+        constant = weights @ (y**a / a + y**a / b if a else 1 + np.log(y))
+    return weights @ _losses(case, z, y) + psi, constant
+
+
+def cox_terms(y, weights, efron):
+    """For each death: its term's factor, each row's factor in the risk, and who dies at that time."""
+    time, event, start, strata = y.T
+    for i in np.flatnonzero(event):
+        own = strata == strata[i]
+        dying = own & (time == time[i]) & (event > 0)
+        gone = efron * dying[:i].sum() / dying.sum() * dying
+        yield (
+            weights[dying].mean(),
+            weights * (own & (start < time[i]) & (time >= time[i])) * (1 - gone),
+            dying,
+        )
 
 
 def _predictions(X, x, intercept):
@@ -46,6 +78,12 @@ def _losses(case, z, y):
     if case.loss == "poisson":
         excess = z - np.log(np.where(y > 0, y, 1))
         return np.where(y > 0, y * (np.expm1(excess) - excess), np.exp(z))
+    if case.loss == "tweedie":
+        a, b, e = 2 - parameter, parameter - 1, z - np.log(np.where(y > 0, y, 1))
+        rising = np.expm1(a * e) / a if a else e
+        return np.where(y > 0, y**a * (rising + np.expm1(-b * e) / b), np.exp(a * z) / (a or 1))
+    if case.loss == "many":
+        return ((z - y) ** 2).sum(axis=1) / 2
     r = np.abs(z - y)
     return {
         "logistic": parameter * np.logaddexp(0, -y * z),
@@ -98,10 +136,11 @@ def rival(case, x, intercept):
     """
     counted = case.weights > 0
     X, y, weights = case.X[counted].astype(WIDE), case.y[counted], case.weights[counted]
-    means = X.mean(axis=0) * case.intercept
-    level = y.mean() * (case.intercept and case.loss in ("least-squares", "huber", "student-t"))
-    unit = 1.0
-    if case.loss in ("least-squares", "huber", "student-t"):
+    if case.loss == "cox" and len(y) > 60:  # It would need a cone for each pair of rows.
+        return None
+    means = X.mean(axis=0) * (case.intercept or case.loss == "cox")
+    level, unit = y.mean(axis=0) * (case.intercept and case.loss in OF_RESIDUALS), 1.0
+    if case.loss in OF_RESIDUALS:
         unit = np.abs(y - level).mean() or 1.0
     if case.loss == "student-t":
         weights = 2 * weights / (case.parameter + (X @ x + intercept - y).astype(float) ** 2)
@@ -116,7 +155,14 @@ def rival(case, x, intercept):
     own = cp.multiply(scales, scaled)
     terms = case.terms if case.loss != "dual" else [("SquaredL2", {"weight": 1.0})]
     parts = [_convex_term(own, *term) for term in terms]
-    total = weights @ _convex_losses(case, z, (y - level) / unit, unit) + sum(p[0] for p in parts)
+    if case.loss == "cox":
+        total = -(weights * y[:, 1]) @ z + sum(
+            count * cp.log_sum_exp(z[risks > 0] + np.log(risks[risks > 0]))
+            for count, risks, _ in cox_terms(y, weights, case.parameter)
+        )
+    else:
+        total = weights @ _convex_losses(case, z, (y - level) / unit, unit)
+    total += sum(p[0] for p in parts)
     size = float(abs(objective(case, x, intercept)[0]))
     goal = cp.Minimize(total / (size if 1e-200 < size < np.inf else 1.0))
     try:
@@ -129,7 +175,9 @@ def rival(case, x, intercept):
     if scaled.value is None or not np.isfinite(scaled.value).all():
         return None
     found = _feasible(scales * scaled.value.astype(WIDE), case.terms)
-    offsets = unit * offset.value[0].astype(WIDE) + level - means @ found
+    offsets = (
+        unit * offset.value[0].astype(WIDE) + (0 if case.loss == "cox" else level) - means @ found
+    )
     return found, offsets * case.intercept
 
 
@@ -143,6 +191,14 @@ def _convex_losses(case, z, y, unit):
     if case.loss == "poisson":
         logs = np.log(np.where(y > 0, y, 1))
         return cp.multiply(np.exp(logs), cp.exp(z - logs)) - cp.multiply(y, z - logs) - y
+    if case.loss == "tweedie":
+        a, b, logs = 2 - case.parameter, case.parameter - 1, np.log(np.where(y > 0, y, y.mean()))
+        rising = cp.exp(a * (z - logs)) / a if a else z
+        return cp.multiply(
+            np.exp(a * logs), rising + cp.multiply(y > 0, cp.exp(b * (logs - z))) / b
+        )
+    if case.loss == "many":
+        return unit**2 / 2 * cp.sum(cp.square(z - y), axis=1)
     if case.loss == "logistic":
         return case.parameter * cp.logistic(-cp.multiply(y, z))
     if case.loss in ("squared-hinge", "dual"):

@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -29,8 +30,15 @@ WEIGHTS = np.random.default_rng(0).uniform(0.5, 1.5, 120)
 TIGHT = {"tol": 1e-11, "max_iter": 100_000}
 
 
+def _quick(kind):
+    is_slow = re.fullmatch("(MCP|Multi|SparseTweedie).*CV", kind.__name__)
+    return kind(alphas=10) if is_slow else kind()
+
+
 # Cox's y has two fields, which these checks do not know. test_survival.py runs them with such a y.
-@parametrize_with_checks([getattr(estimators, n)() for n in estimators.__all__ if "Cox" not in n])
+@parametrize_with_checks(
+    [_quick(vars(estimators)[n]) for n in estimators.__all__ if "Cox" not in n]
+)
 def test_scikit_learns_own_checks_pass(estimator, check):
     check(estimator)
 

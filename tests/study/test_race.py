@@ -28,6 +28,10 @@ CONTESTS = [
     *({"name": name, "intercept": True, "path": PATH} for name in ("poisson", "multinomial")),
     {"name": "least-squares", "intercept": True, "C": 0.1},
     {"name": "poisson"},
+    *({"name": name, "intercept": True, "path": PATH} for name in ("gamma", "multi-task")),
+    *({"name": "cox", "ties": ties, "path": PATH} for ties in ("efron", "breslow")),
+    {"name": "graphical-lasso", "C": 20.0},
+    {"name": "least-squares", "regularizer": {"mcp": 2}, "intercept": True, "path": PATH},
     {"name": "least-squares", "regularizer": GROUPS, "intercept": True, "path": PATH},
     {"name": "logistic", "regularizer": GROUPS, "C": 0.1},
     *(
@@ -40,6 +44,13 @@ CONTESTS = [
 def judge_of(name, X=X, y=y, **settings):
     entry = {"name": name, "C": C, "race": True} | settings
     y = (y > 0) + (X[:, 0] > 0) * 1.0 if name in ("poisson", "multinomial") else y
+    amounts = np.exp(X[:, 1] + y)
+    others = {
+        "gamma": amounts,
+        "cox": np.c_[amounts.round(1), X[:, 2] < 1],
+        "multi-task": np.c_[y, amounts],
+    }
+    y = others.get(name, y)
     best = find_optimum(entry, X, y, None, 60)
     weights = np.array(best["weights"]) if "weights" in best else None
     return Judge(Instance(entry, X, y, entry["C"], weights=weights), best, {}, (X, y))

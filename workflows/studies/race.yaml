@@ -14,6 +14,16 @@ datasets:
   rcv1-sample:
     {file: rcv1-sample.npz, optional: true,
      sha256: 33e3e72ca327c6ac9b88f16e8aa4aaeeaf849ad01dbdd8926c4c4c191e5a317a}
+  dlbcl:
+    {file: dlbcl.npz, standardize: true, optional: true,
+     sha256: e8516ead500638c6e894bd2cda6243eecd627e698dada6ef525b2bc519f522fa}
+  stocks:
+    {file: stocks.npz, label: false, optional: true,
+     sha256: 5e868604c72697bd7ea519ffd0f328848705fcad881c25aa4cea73381f22662f}
+  lifetimes: {generator: genes_like, rows: 2000, features: 1000, response: survival}
+  amounts: {generator: genes_like, rows: 2000, features: 1000, response: gamma}
+  tasks: {generator: genes_like, rows: 500, features: 2000, response: many}
+  network: {generator: genes_like, rows: 200, features: 600}
   wide-genes: {generator: genes_like, rows: 200, features: 20000}
   tall-genes: {generator: genes_like, rows: 20000, features: 200}
   wide-traits: {generator: genes_like, rows: 200, features: 20000, response: lasso}
@@ -47,11 +57,20 @@ race:
   wide-genes: [*logistic-path, *logistic-cv]
   tall-genes: [*logistic-path]
   wide-traits: [*lasso-path, *lasso-cv]
-  traits: [{name: least-squares, intercept: true, C_multiple: 10}]
+  traits:
+    - {name: least-squares, intercept: true, C_multiple: 10}
+    - {name: least-squares, C: 0.002, regularizer: mcp, intercept: true, path: {ratio: 0.1}}
   counts: [{name: poisson, intercept: true, path: {ratio: 0.01}}]
   groups: &groups [{name: least-squares, regularizer: {group-l2: {size: 10}}, intercept: true, path: {ratio: 0.01}}]
   tall-groups: *groups
   classes: [{name: multinomial, intercept: true, path: {ratio: 0.05}}]
+  dlbcl: &cox [{name: cox, ties: breslow, path: {ratio: 0.05}}]
+  lifetimes: *cox
+  amounts: [{name: gamma, intercept: true, path: {ratio: 0.05}}]
+  tasks: [{name: multi-task, intercept: true, path: {ratio: 0.05}}]
+  # The weight of the penalty is 1/C.
+  stocks: &graph [{name: graphical-lasso, C: [3.3333333333333335, 10]}]
+  network: *graph
   text-like: &large
     - {name: l1-logistic}
     - {name: squared-hinge-dual}

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from isqa.datasets.readers import memory
 from isqa.datasets.readers.contents import Contents, Options, ReadError, no_labels
 from isqa.linalg.data.storage import checked_rows
-from isqa.problems.smooth.targets import classes_of, one_per_row
+from isqa.problems.smooth.targets import by_rows, classes_of
 
 MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 _SPOOLED_FROM = 2**26  # Bytes of a compressed archive beyond which it is unpacked to disk.
@@ -37,7 +37,7 @@ def read(path: Path, blocks: Iterator[bytes], options: Options) -> Contents:
             if sp.issparse(X) or X.dtype not in (np.float32, np.float64) or np.isfortran(X):
                 memory.require(8 * X.size)  # Checking it makes a copy.
             rows = checked_rows(X)[1][0]
-            y = no_labels(rows) if y is None else one_per_row("y", y, rows)
+            y = no_labels(rows) if y is None else by_rows(y, rows)
             classes_of(y)
         except _DAMAGE as error:
             raise ReadError(f"the archive is cut short or damaged: {error}") from None
@@ -65,7 +65,10 @@ def _arrays(archive: Any, options: Options) -> tuple[Any, Any]:
     label = (options.model or {}).get("label") if options.label is None else options.label
     label = label if isinstance(label, str) else "y"
     is_optional = options.model is not None and options.label is None
-    y = None if is_optional and label.lower() not in names else array(label)
+    if label == "y" not in names and names.keys() >= {"time", "event"}:
+        y: Any = np.column_stack([array("time"), array("event")])
+    else:
+        y = None if is_optional and label.lower() not in names else array(label)
     if "x" in names or "data" not in names or "shape" not in names:
         return array("X"), y
     shape = tuple(array("shape").tolist())

@@ -87,6 +87,8 @@ def _obtained(source: Source, downloads: Path, access: Access) -> tuple[Contents
     else:
         path = Path(options["path"])
         origin = path.name
+    if options.get("label") is False:  # It is then read as new rows are, which need no label.
+        options |= {"label": None, "model": {}}
     return read(path, Options.among(options)), origin, sha256(path)
 
 

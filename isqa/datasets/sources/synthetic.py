@@ -123,6 +123,7 @@ def genes_like(
 
     Fifty columns matter, or for the `response` "group" five runs of ten. "logistic" gives 0 or 1,
     "multinomial" five classes, "poisson" counts, and "lasso" or "group" a real number.
+    "gamma" gives amounts, "survival" a time and an event, and "many" five real numbers.
     """
     if features < 50:
         raise ValueError(f"genes_like needs 50 features or more, not {features}")
@@ -148,6 +149,13 @@ def genes_like(
         return X, (3 * score + rng.logistic(size=rows) > 0).astype(float)
     if response == "poisson":
         return X, rng.poisson(np.exp(0.5 + 0.7 * score.clip(-4, 4))).astype(float)
+    if response == "gamma":
+        return X, rng.gamma(2, np.exp(0.7 * score.clip(-4, 4)) / 2)
+    if response == "survival":
+        end, leaving = rng.exponential([np.exp(-score), np.full(rows, 2)])
+        return X, np.column_stack([np.minimum(end, leaving), end <= leaving])
+    if response == "many":
+        return X, scores + 0.5 * rng.standard_normal(scores.shape)
     return X, score + 0.5 * rng.standard_normal(rows)
 
 

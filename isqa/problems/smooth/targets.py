@@ -18,6 +18,13 @@ def one_per_row(name: str, values: Any, rows: int) -> Array:
     return array.reshape(rows)
 
 
+def by_rows(y: Any, rows: int) -> Array:
+    """With one entry for each row, or with several."""
+    array = np.asarray(y)
+    several = array.ndim == 2 and len(array) == rows and array.shape[1] > 1
+    return array if several else one_per_row("y", array, rows)
+
+
 def row_weights(weights: Any, rows: int, ranks: Space = LOCAL) -> Vector:
     if weights is None:
         return np.ones(rows)

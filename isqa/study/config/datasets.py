@@ -17,7 +17,7 @@ from isqa.datasets.sources.catalogue import CATALOGUE
 from isqa.datasets.sources.source import Source
 from isqa.datasets.sources.synthetic import GENERATORS
 from isqa.linalg.data.storage import checked_rows
-from isqa.problems.smooth.targets import one_per_row
+from isqa.problems.smooth.targets import by_rows
 from isqa.study.config import layout
 from isqa.study.config.grid import expand
 from isqa.study.config.methods import check_settings
@@ -122,7 +122,7 @@ def generated(source: Source) -> tuple[Any, Array, str] | None:
         made = function(**own)
         if not isinstance(made, tuple | list) or len(made) != 2:
             raise TypeError(f"it must return (X, y), not {type(made).__name__}")
-        y = one_per_row("y", made[1], checked_rows(made[0])[1][0])
+        y = by_rows(made[1], checked_rows(made[0])[1][0])
     X = (
         sp.csr_array(made[0], dtype=np.float64)
         if sp.issparse(made[0])

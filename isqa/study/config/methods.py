@@ -23,6 +23,7 @@ from isqa.method.presets import PRESETS
 from isqa.method.step import Backtracking, DampH, ExactLineSearch, ScaleH
 from isqa.problems.penalties.terms import Shape, Term
 from isqa.problems.regularizers.constraints import L2Ball, Simplex
+from isqa.problems.regularizers.folded import MCP, SCAD
 from isqa.problems.regularizers.norms import GroupL2, Nuclear, TotalVariation
 from isqa.problems.regularizers.regularizer import Regularizer, Sum
 from isqa.problems.regularizers.separable import L1, Box, ElasticNet, SquaredL2
@@ -90,7 +91,7 @@ CHOICES: dict[str, dict[str, Any]] = {
     "regularizer": {
         **{"l1": L1, "squared-l2": SquaredL2, "elastic-net": ElasticNet, "group-l2": _group_l2},
         **{"nuclear": Nuclear, "total-variation": TotalVariation, "box": Box, "l2-ball": L2Ball},
-        **{"simplex": Simplex, "none": Sum},
+        **{"simplex": Simplex, "mcp": MCP, "scad": SCAD, "none": Sum},
     },
 }
 _ROLES = ("curvature", "inner", "accuracy", "step")

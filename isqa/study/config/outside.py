@@ -19,12 +19,17 @@ from isqa.study.config.methods import check_settings
 from isqa.study.config.plugins import use
 from isqa.study.config.problems import (
     CLASSIFIER,
+    COX,
+    FOLDED,
+    GAMMA,
+    GRAPH,
     GROUPS,
     LASSO,
     LASSO_PATH,
     MULTINOMIAL,
     POISSON,
     SQUARES,
+    TASKS,
     kind_of,
     settings_of,
 )
@@ -33,6 +38,17 @@ from isqa.study.config.schema import unknown
 _GIVEN = ("C", "tol", "threads", "seed")
 RETURNS = ("primal", "dual")
 ADELIE_PYTHON = "ISQA_ADELIE_PYTHON"  # This variable names the interpreter that has adelie.
+RSCRIPT = "ISQA_RSCRIPT"  # This one names an Rscript that has glassoFast.
+# The peers that run in another interpreter, and how that is asked for their version.
+_APART = {
+    "adelie": (
+        ADELIE_PYTHON,
+        "-I",
+        "-c",
+        "import importlib.metadata as m; print(m.version('adelie'))",
+    ),
+    "glassoFast": (RSCRIPT, "-e", "cat(format(packageVersion('glassoFast')))"),
+}
 
 
 class Peer(NamedTuple):
@@ -46,24 +62,25 @@ class Peer(NamedTuple):
 _LOGISTIC, _LASSO = (PRIMAL, CLASSIFIER), (LASSO, LASSO_PATH, SQUARES)
 _GLMNET, _ADELIE = (
     (*_LOGISTIC, *_LASSO, POISSON, MULTINOMIAL),
-    (*_LOGISTIC, *_LASSO, POISSON, GROUPS),
+    (*_LOGISTIC, *_LASSO, POISSON, GROUPS, COX),
 )
 _ADELIES = ("adelie", "adelie-strong", "adelie-loose", "adelie-strong-loose")
-_EVERY = (*_GLMNET, DUAL, GROUPS)
+_EVERY = (*_GLMNET, DUAL, GROUPS, COX, GAMMA, GRAPH, TASKS, FOLDED)
 PEERS = {
     OURS: Peer("isqa-opt", _EVERY, _EVERY),
     "cyanure": Peer("cyanure", _LOGISTIC),
     "liblinear": Peer("liblinear-multicore", _LOGISTIC),
     "liblinear-primal": Peer("liblinear-multicore", (DUAL,)),
     "liblinear-dual": Peer("liblinear-multicore", (DUAL,)),
-    "scikit-learn": Peer("scikit-learn", (*_LOGISTIC, *_LASSO), _LASSO),
+    "scikit-learn": Peer("scikit-learn", (*_LOGISTIC, *_LASSO, TASKS, GRAPH), (*_LASSO, TASKS)),
     "scikit-learn-gram": Peer("scikit-learn", _LASSO, _LASSO),
     "glmnet": Peer("glmstar", _GLMNET, _GLMNET),
     "glmnet-10": Peer("glmstar", _GLMNET),
     **dict.fromkeys(_ADELIES, Peer("adelie", _ADELIE, _ADELIE)),
     "adelie-10": Peer("adelie", _ADELIE),
-    "glum": Peer("glum", _LOGISTIC),
-    "skglm": Peer("skglm", (*_LOGISTIC, *_LASSO), _LASSO),
+    "glum": Peer("glum", (*_LOGISTIC, GAMMA), (GAMMA,)),
+    "skglm": Peer("skglm", (*_LOGISTIC, *_LASSO, FOLDED), (*_LASSO, FOLDED)),
+    "glassofast": Peer("glassoFast", (GRAPH,)),
     "celer": Peer("celer", (PRIMAL, *_LASSO), _LASSO),
 }
 _CROSS_VALIDATED = {
@@ -87,21 +104,24 @@ def enters(peer: str, entry: dict[str, Any]) -> bool:
 def installed(peer: str) -> dict[str, str]:
     """Its distribution with its version, or nothing."""
     name = PEERS[peer].distribution
-    if name == "adelie":
-        found = _adelie_version(os.environ.get(ADELIE_PYTHON, ""))
+    if name in _APART:
+        variable, *words = _APART[name]
+        found = _printed(os.environ.get(variable, ""), *words)
         return {name: found} if found else {}
     with suppress(PackageNotFoundError):
         return {name: __version__ if peer == OURS else version(name)}
     return {}
 
 
+def how_to_install(peer: str) -> str:
+    name = PEERS[peer].distribution
+    return f"set {_APART[name][0]}" if name in _APART else "install isqa-opt[peers]"
+
+
 @cache
-def _adelie_version(python: str) -> str:
-    code = "from importlib.metadata import version; print(version('adelie'))"
+def _printed(*words: str) -> str:
     with suppress(OSError):
-        return subprocess.run(
-            [python, "-I", "-c", code], capture_output=True, text=True
-        ).stdout.strip()
+        return subprocess.run(words, capture_output=True, text=True).stdout.strip()
     return ""
 
 

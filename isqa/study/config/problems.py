@@ -3,37 +3,53 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from isqa import _checks
 from isqa._types import Array, Vector
 from isqa.problems.dual import squared_hinge_dual
+from isqa.problems.graphical import graphical_lasso
 from isqa.problems.named import DUAL, PRIMAL
 from isqa.problems.problem import Problem
 from isqa.problems.smooth import losses
+from isqa.problems.smooth.cox import Cox
 from isqa.problems.smooth.multinomial import MultinomialLogistic
 from isqa.problems.smooth.targets import one_per_row
-from isqa.problems.smooth.tweedie import Poisson
+from isqa.problems.smooth.tweedie import Poisson, Tweedie
 from isqa.study.config.methods import build_choice, check_settings
 from isqa.study.config.plugins import blaming, call, use
 
 CLASSIFIER, LASSO, LASSO_PATH = "classifier", "lasso", "lasso-path"  # The race's own names.
 SQUARES, POISSON, MULTINOMIAL = "least-squares", "poisson", "multinomial"  # Each with ℓ1.
 GROUPS = "groups"  # A loss of one prediction a row that a peer knows, with equal groups.
+COX, GAMMA, TWEEDIE, GRAPH = "cox", "gamma", "tweedie", "graphical-lasso"
+TASKS = "multi-task"  # Least squares on several responses, with a group for each column.
+FOLDED = "folded"  # Least squares with MCP.
 CLASSIFICATION: dict[str, Any] = {
     **dict.fromkeys([PRIMAL, CLASSIFIER, "logistic"], losses.Logistic),
     **dict.fromkeys([DUAL, "squared-hinge"], losses.SquaredHinge),
     **dict.fromkeys(["multinomial", "multinomial-logistic"], MultinomialLogistic),
 }
+
+
+def _cox(X: Any, y: Array, intercept: bool, **options: Any) -> Cox:
+    if y.ndim != 2 or not 2 <= y.shape[1] <= 4:
+        raise ValueError("cox needs a y with the columns time and event, and any start and stratum")
+    return Cox(X, *y.T, **options)
+
+
 _REGRESSION: dict[str, Any] = {
     **dict.fromkeys(["least-squares", LASSO, LASSO_PATH], losses.LeastSquares),
     **{"huber": losses.Huber, "poisson": Poisson, "student-t": losses.StudentT},
+    **{TWEEDIE: partial(Tweedie, power=1.5), GAMMA: partial(Tweedie, power=2), COX: _cox},
+    TASKS: losses.LeastSquares,
 }
-_OF_THE_LOSS = {"delta": "huber", "nu": "student-t"}
+_OF_THE_LOSS = {"delta": "huber", "nu": "student-t", "power": TWEEDIE, "ties": COX}
 _FOR_US = ("use", "path", "study_seed")
 
 
@@ -80,6 +96,8 @@ class Instance:
         entry, name = self.entry, self.entry["name"]
         if name == DUAL:
             return squared_hinge_dual(self.X, self.y, self.C)
+        if name == GRAPH:
+            return graphical_lasso(self.correlations, 1 / self.C)
         options = {key: entry[key] for key in _OF_THE_LOSS.keys() & entry.keys()}
         options |= {
             "intercept": entry.get("intercept", name == CLASSIFIER),
@@ -91,8 +109,16 @@ class Instance:
             options["weights"] = self.C * (
                 np.ones(len(self.y)) if self.row_weights is None else self.row_weights
             )
-        psi = build_choice("regularizer", entry.get("regularizer", "l1"), self.folder)
+        usual = {"group-l2": {"size": 1}} if name == TASKS else "l1"
+        psi = build_choice("regularizer", entry.get("regularizer", usual), self.folder)
         return Problem((CLASSIFICATION | _REGRESSION)[name](self.X, self.y, **options), psi)
+
+    @cached_property
+    def correlations(self) -> Array:
+        """Of the columns. A constant one is correlated with no other."""
+        with np.errstate(invalid="ignore"):
+            found = np.corrcoef(self.X.toarray() if sp.issparse(self.X) else self.X, rowvar=False)
+        return np.where(np.eye(self.X.shape[1]), 1, np.nan_to_num(found + found.T) / 2)
 
     @cached_property
     def row_weights(self) -> Vector | None:
@@ -154,7 +180,9 @@ def kind_of(entry: dict[str, Any]) -> str:
     if regularizer != "l1":
         groups = regularizer.get("group-l2") if isinstance(regularizer, dict) else None
         equal = isinstance(groups, dict) and groups.keys() == {"size"}
-        name = GROUPS if equal and name in ("logistic", SQUARES, POISSON) else ""
+        name = GROUPS if equal and name in ("logistic", SQUARES, POISSON) else name
+        is_mcp = "mcp" in (regularizer if isinstance(regularizer, dict) else [regularizer])
+        name = FOLDED if is_mcp and name == SQUARES else name if name == GROUPS else ""
     elif name == PRIMAL or (name == "logistic" and entry.keys() & {"intercept", "path", "race"}):
         name = CLASSIFIER if entry.get("intercept") else PRIMAL
     return str(MULTINOMIAL if name == "multinomial-logistic" else name) if plain else ""
@@ -181,10 +209,11 @@ def check_problem(entry: dict[str, Any], folder: Path) -> None:
         raise ValueError("give C or C_multiple, not both")
     if name == DUAL and "C_multiple" in entry:
         raise ValueError(f"the solution of {DUAL} is never zero, so give C")
-    if name in (PRIMAL, DUAL) and "regularizer" in entry:
+    if name in (PRIMAL, DUAL, GRAPH) and "regularizer" in entry:
         raise ValueError(f"{name} has its regularizer; name a loss, such as logistic")
-    for key in entry.keys() & {"intercept", "weights", "path"} if name == DUAL else ():
-        raise ValueError(f"{DUAL} takes no `{key}`")
+    lacking = {DUAL: ["intercept", "weights", "path"], GRAPH: ["intercept", "weights", "x0"]}
+    for key in entry.keys() & (lacking | {COX: ["intercept"]}).get(name, ()):
+        raise ValueError(f"{name} takes no `{key}`")
     for key in (key for key, loss in _OF_THE_LOSS.items() if key in entry and name != loss):
         raise ValueError(f"`{key}` is a setting of {_OF_THE_LOSS[key]}, not of {name}")
     for key, word in {"weights": "balanced", "x0": "random"}.items():

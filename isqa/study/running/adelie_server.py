@@ -24,6 +24,13 @@ def serve() -> None:
         X = sp.csc_matrix((np.frombuffer(data[0]).copy(), *data[1:]), shape)
     options = {"lmda_path": np.array(lambdas), "intercept": intercept, "groups": np.array(starts)}
     options |= {"penalty": np.ones(len(starts)), "early_exit": False, "progress_bar": False}
+
+    def cox(y: Any, weights: Any = None) -> Any:
+        time, event = y.T.copy()
+        return adelie.glm.cox(
+            np.full(len(y), time.min() - 1), time, event, weights=weights, tie_method=family
+        )
+
     y, answer = np.array(y, np.float64), None
     while True:
         answers.write(pickle.dumps(answer))
@@ -32,7 +39,7 @@ def serve() -> None:
             X, n_threads=threads
         )
         options |= {"tol": tol, "irls_tol": irls_tol, "screen_rule": rule, "n_threads": threads}
-        began, loss = time.perf_counter(), getattr(adelie.glm, family)
+        began, loss = time.perf_counter(), getattr(adelie.glm, family, cox)
         for fold in range(folds):  # As in its `cv_grpnet`, held-out rows get the weight 0.
             test = np.arange(len(y)) % folds == fold
             state = adelie.grpnet(matrix, loss(y, weights=~test / np.sum(~test)), **options)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import inspect
+import math
 from typing import Any
 
 import numpy as np
 
 from isqa._types import Array, Vector
 from isqa.problems.dual import Multipliers
+from isqa.problems.problem import Problem
 from isqa.problems.smooth.losses import BinaryLoss
 from isqa.study.config.metrics import OFFERED, Metric, suits
 from isqa.study.config.problems import Instance
@@ -70,7 +72,7 @@ class Judge:
         point = self.problem.f.lazily_at(x)
         objective = point.value + self.problem.penalty.value(x)
         row = self._row(objective, point.model if isinstance(point, Multipliers) else x)
-        if self.problem.f.convex:
+        if self.problem.f.convex and self.problem.penalty.convex:
             return row
         step = x - self.problem.penalty.prox(x - point.gradient, 1.0)
         return {"stationarity": float(np.linalg.norm(step))} | row
@@ -79,7 +81,9 @@ class Judge:
     def of_answer(self, x: Vector, returns: str) -> dict[str, float]:
         """The same for another solver's x and intercepts. It `returns` "primal", "dual" or nothing."""
         problem, weights = self.problem, self.instance.weights
-        size = problem.size * (1 if weights is None else weights.size)
+        size = (math.prod(problem._shape) + problem.f.intercepts) * (
+            1 if weights is None else weights.size
+        )
         primal = self.primal is not problem and x.size == self.primal.size
         if primal and x.size == size and not returns:
             raise RefusedError(
@@ -93,17 +97,22 @@ class Judge:
         if primal and (x.size != size or returns == "primal"):
             # It is credited with the primal's error, since both have one F*.
             return self._row(2 * self.optimum + self.primal.objective(x), x)
-        return self(problem._inward(x)) if weights is None else self._of_path(x, weights)
+        if weights is not None:
+            return self._of_path(x.reshape(weights.size, -1), weights)
+        # A problem may solve for only some entries of the user's x.
+        whole = {} if size == problem.size else {"objective": _objective(problem, x)}
+        return self(problem._inward(x)) | whole
 
-    def _of_path(self, x: Vector, weights: Vector) -> dict[str, float]:
+    def _of_path(self, rows: Array, weights: Vector) -> dict[str, float]:
         """The objective is the last weight's F*, with the relative error of the worst point."""
         problem = self.problem
-        points = [problem._inward(row) for row in x.reshape(weights.size, -1)]
-        f, psi = np.transpose([(problem.f.at(p).value, problem.penalty.value(p)) for p in points])
+        values = np.array(
+            [_objective(problem._at(w), x) for w, x in zip(weights, rows, strict=True)]
+        )
         # In a race, an error is relative to the deviance, which a constant in f cannot dwarf.
         constant = problem.f.constant * ("race" in self.instance.entry)
-        worst = relative_error(f + weights * psi - constant, self._optima - constant).max()
-        return self._row(self.optimum + (abs(self.optimum) or 1) * worst, points[-1])
+        worst = relative_error(values - constant, self._optima - constant).max()
+        return self._row(self.optimum + (abs(self.optimum) or 1) * worst, problem._inward(rows[-1]))
 
     def _row(self, objective: float, flat: Vector) -> dict[str, float]:
         row = {"objective": objective}
@@ -112,3 +121,8 @@ class Judge:
             offered = {"intercept": intercept, "problem": self.primal, "solution": self._solution}
             row[name] = float(metric(w, *self._sample, **{key: offered[key] for key in wanted}))
         return row
+
+
+def _objective(problem: Problem, answer: Vector) -> float:
+    x, intercepts = np.split(answer, [math.prod(problem._shape)])
+    return problem.objective(x.reshape(problem._shape), intercepts)

@@ -89,7 +89,8 @@ def weights_of(instance: Instance) -> Vector | None:
 
 def _threshold(instance: Instance) -> float:
     """The least factor of ψ at which the penalised entries are zero."""
-    problem, zero = instance.problem, np.zeros(instance.problem.size)
+    problem = instance.problem._relaxed()
+    zero = np.zeros(problem.size)
     if problem.f.data and problem.penalty.flat_directions(zero, zero, None) is None:
         least = problem.penalty.dual_norm(-problem.f.at(problem._start(None)).gradient)
     else:  # The free entries must be fitted.

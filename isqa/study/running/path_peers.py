@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_info
 from isqa._types import Array, Vector
 from isqa.problems.penalties.groups import GroupPenalty
 from isqa.problems.smooth import losses
+from isqa.problems.smooth.cox import Cox
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.multinomial import MultinomialLogistic
 from isqa.problems.smooth.tweedie import Poisson
@@ -27,6 +28,7 @@ _FAMILIES: dict[type, str] = {
     losses.Logistic: "binomial",
     losses.LeastSquares: "gaussian",
     Poisson: "poisson",
+    Cox: "cox",
     MultinomialLogistic: "multinomial",
 }
 _MANY = 10**7  # Passes, so that only the tolerance ends a fit.
@@ -64,7 +66,8 @@ class Model(NamedTuple):
         if isinstance(f, MultinomialLogistic):
             y = np.asarray(f.truth.T, np.float64)
         y = (y > 0).astype(np.float64) if family == "binomial" else y
-        return cls(family, y, weights / f.weights.sum(), wanted, bool(f.intercepts))
+        total = instance.C * len(y) if family == "cox" else f.weights.sum()
+        return cls(family, y, weights / total, wanted, bool(f.intercepts))
 
     def flat(self, coefficients: Array, intercepts: Array) -> Vector:
         """A path that was given up goes on with its last point."""
@@ -144,7 +147,8 @@ def adelie(
     weakref.finalize(fit, server.communicate)
     data = sparse or X.tobytes("F")
     lists = (array.tolist() for array in (model.y, model.lambdas, starts))
-    ask((data, X.shape, model.family, model.intercept, instance.entry.get("folds", 0), *lists))
+    family = instance.entry.get("ties", "efron") if model.family == "cox" else model.family
+    ask((data, X.shape, family, model.intercept, instance.entry.get("folds", 0), *lists))
     return fit
 
 

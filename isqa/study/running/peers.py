@@ -7,17 +7,20 @@ import math
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import scipy.sparse as sp
 
 from isqa._types import Array, Vector
+from isqa.problems.penalties.folded import FoldedPenalty
+from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.losses import LeastSquares
 from isqa.solving.path import path
 from isqa.solving.solve import solve
 from isqa.study.config.outside import OURS
-from isqa.study.config.problems import CLASSIFIER, Instance
+from isqa.study.config.problems import CLASSIFIER, FOLDED, GAMMA, GRAPH, Instance
+from isqa.study.running.glassofast import glassofast
 from isqa.study.running.judge import RefusedError
 from isqa.study.running.path_peers import ADELIE, by_columns, glmnet
 
@@ -57,9 +60,13 @@ def _liblinear(solver: int, instance: Instance, threads: int) -> Fit:
 
 
 def _scikit_learn(instance: Instance, threads: int) -> Fit:
+    from sklearn.covariance import graphical_lasso
     from sklearn.linear_model import LogisticRegression
 
-    if isinstance(instance.problem.f, LeastSquares):
+    if instance.kind == GRAPH:
+        S, alpha = instance.correlations, 1 / instance.C
+        return lambda tol: graphical_lasso(S, alpha, tol=tol, enet_tol=tol, max_iter=1000)[1]
+    if instance.problem.f.quadratic:
         return lasso_path(instance, gram=False)
     # Its LIBLINEAR penalises the intercept, so that problem goes to saga.
     intercept = instance.kind == CLASSIFIER
@@ -74,12 +81,11 @@ class _Lasso(NamedTuple):
     X: Any
     y: Vector
     alphas: Vector
-    means: tuple[Vector, float] | None
+    means: tuple[Vector, Any] | None
 
     @classmethod
     def of(cls, instance: Instance, dense: bool = False) -> "_Lasso":
-        X, y, f = instance.X, instance.y, instance.problem.f
-        assert isinstance(f, LeastSquares)
+        X, y, f = instance.X, instance.y, cast(DataTerm, instance.problem.f)
         alphas = (np.ones(1) if instance.weights is None else instance.weights) / f.weights.sum()
         if sp.issparse(X) and (dense or f.intercepts):
             if math.prod(X.shape) > _MOST_DENSE:
@@ -87,13 +93,16 @@ class _Lasso(NamedTuple):
             X = X.toarray()
         if not f.intercepts:
             return cls(by_columns(X), y, alphas, None)
-        means = X.mean(axis=0), y.mean()
+        means = X.mean(axis=0), y.mean(axis=0)
         return cls(by_columns(X - means[0]), y - means[1], alphas, means)
 
     def answer(self, columns: Array) -> Array:
+        """`columns` is by any response, by column and by weight."""
         if self.means is None:
             return columns.T
-        return np.column_stack([columns.T, self.means[1] - self.means[0] @ columns])
+        return np.concatenate(
+            [columns.T, (self.means[1] - (self.means[0] @ columns).T)[:, None]], 1
+        )
 
 
 def lasso_path(instance: Instance, threads: int = 1, gram: bool = True) -> Fit:
@@ -117,6 +126,23 @@ def _cyanure(instance: Instance, threads: int) -> Fit:
 def _glum(instance: Instance, threads: int) -> Fit:
     from glum import GeneralizedLinearRegressor
 
+    if instance.kind == GAMMA:
+        weights = np.ones(1) if instance.weights is None else instance.weights
+        given = {
+            "family": "gamma",
+            "link": "log",
+            "l1_ratio": 1,
+            "max_iter": 1000,
+            "alpha_search": True,
+        }
+        given |= {"alpha": list(weights / instance.C / len(instance.y))}
+        given |= {"fit_intercept": (intercept := bool(instance.problem.f.intercepts))}
+        fit = _estimator(
+            GeneralizedLinearRegressor, by_columns(instance.X), instance.y, "gradient_tol", **given
+        )
+        return lambda tol: np.column_stack(
+            [(m := fit(tol)).coef_path_, *[m.intercept_path_] * intercept]
+        )
     options = {"family": "binomial", "alpha": 1 / (instance.C * len(instance.y)), "l1_ratio": 1}
     options |= {"fit_intercept": instance.kind == CLASSIFIER, "max_iter": 1000}
     X, y = by_columns(instance.X), (instance.y + 1) / 2
@@ -124,11 +150,15 @@ def _glum(instance: Instance, threads: int) -> Fit:
 
 
 def _skglm(instance: Instance, threads: int) -> Fit:
-    from skglm import Lasso, SparseLogisticRegression
+    from skglm import Lasso, MCPRegression, SparseLogisticRegression
 
     if isinstance(instance.problem.f, LeastSquares):
         X, y, alphas, _ = lasso = _Lasso.of(instance)
         model = partial(Lasso, fit_intercept=False, max_iter=1000)
+        if instance.kind == FOLDED:  # With the mean loss, both the weight and the bend are smaller.
+            (level, *_), _, (rate, *_) = cast(FoldedPenalty, instance.problem.penalty).fold
+            alphas, gamma = level * alphas, instance.C * len(y) / rate
+            model = partial(MCPRegression, gamma=gamma, fit_intercept=False, max_iter=1000)
         return lambda tol: lasso.answer(model(tol=tol).path(X, y, alphas)[1])
     options: dict[str, Any] = {"fit_intercept": instance.kind == CLASSIFIER, "max_iter": 1000}
     options["alpha"] = 1 / (instance.C * len(instance.y))
@@ -162,4 +192,5 @@ ADAPTERS: dict[str, Callable[[Instance, int], Fit]] = {
     "glum": _glum,
     "skglm": _skglm,
     "celer": _celer,
+    "glassofast": glassofast,
 }

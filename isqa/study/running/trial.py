@@ -31,7 +31,7 @@ from isqa.study.config import layout
 from isqa.study.config.grid import Task
 from isqa.study.config.methods import build_method, build_tuning, is_outside, table_keys
 from isqa.study.config.metrics import build_metric
-from isqa.study.config.outside import ADELIE_PYTHON, OURS, PEERS, is_ladder
+from isqa.study.config.outside import OURS, how_to_install, is_ladder
 from isqa.study.config.problems import Instance, is_random
 from isqa.study.running import benchopt
 from isqa.study.running.judge import Judge, NotInstalledError, RefusedError
@@ -182,10 +182,7 @@ class Trial:
         strategy = "ladder" if ladder else "iterates"
         send({"algorithm": "outside", "strategy": strategy, "choices": repr(settings)})
         if "peer" in settings and not self.uses["libraries"]:
-            own_python = PEERS[settings["peer"]].distribution == "adelie"
-            raise NotInstalledError(
-                f"set {ADELIE_PYTHON}" if own_python else "install isqa-opt[peers]"
-            )
+            raise NotInstalledError(how_to_install(settings["peer"]))
         judge = self._judge()
         # A copy, since other solvers may not cope with a read-only memory map.
         own = judge.instance.with_data(judge.instance.X.copy(), judge.labels(judge.instance.y))
