@@ -22,7 +22,7 @@ test-quick: .venv/has-dev
 
 # `make test` skips the peers that are not installed.
 test-peers: .venv/has-dev .venv/has-peers .venv/has-adelie
-	$(BIN)/pytest tests/study/test_race.py
+	$(BIN)/pytest tests/study/test_race.py tests/models
 
 # Tries 9,000 hard problems, and fails if a `converged` is false. It takes about 40 minutes.
 campaign: .venv/has-dev

@@ -13,10 +13,13 @@ import scipy.sparse as sp
 from isqa.datasets.readers.load import load
 from isqa.datasets.sources.synthetic import dense_like, genes_like, text_like
 from isqa.method.presets import PRESETS
+from isqa.problems.graphical import graphical_lasso
 from isqa.problems.named import PROBLEMS
 from isqa.problems.problem import Problem, l1_logistic
+from isqa.problems.regularizers.folded import MCP
 from isqa.problems.regularizers.norms import GroupL2
 from isqa.problems.regularizers.separable import L1
+from isqa.problems.smooth.cox import Cox
 from isqa.problems.smooth.losses import LeastSquares, Logistic
 from isqa.problems.smooth.multinomial import MultinomialLogistic
 from isqa.solving.path import path
@@ -47,7 +50,7 @@ def common() -> list[Job]:
 
 def everything() -> list[Job]:
     """Each method and model, on each way to store X."""
-    return [*common(), *(job for X, y in _layouts() for job in _jobs_on(X, y))]
+    return [*common(), _other_models, *(job for X, y in _layouts() for job in _jobs_on(X, y))]
 
 
 def _layouts() -> Iterator[tuple[Any, Any]]:
@@ -68,6 +71,17 @@ def _jobs_on(X: Any, y: Any) -> Iterator[Job]:
     yield partial(_path, MultinomialLogistic, narrow, classes)
     yield partial(_path, LeastSquares, narrow, y)
     yield partial(_path, Logistic, narrow, y, GroupL2(np.arange(40).reshape(-1, 10).tolist()))
+
+
+def _other_models() -> None:
+    X, y = genes_like(300, 0, 60, "survival")
+    for f, psi in [
+        (Cox(X, *y.T), L1()),
+        (LeastSquares(X, y), L1()),
+        (LeastSquares(X, y[:, 0]), MCP()),
+    ]:
+        path(Problem(f, psi), count=20, ratio=0.1)
+    solve(graphical_lasso(np.corrcoef(X.T), 0.05), tol=0, max_iter=5)
 
 
 def _read() -> None:

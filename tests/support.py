@@ -1,6 +1,8 @@
 """Small data and helpers that several test files use."""
 
+import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -14,6 +16,22 @@ SHARED = ROOT.parent / "shared"
 HOSTILE = "<b>50%_R&D</b>"
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
 needs_mpi = pytest.mark.skipif(not MPIEXEC, reason="needs mpiexec")
+RSCRIPT = shutil.which(os.environ.get("RSCRIPT", "Rscript"))
+needs_r = pytest.mark.skipif(
+    not RSCRIPT
+    or bool(
+        subprocess.run([RSCRIPT, "-e", "find.package('glmnet')"], capture_output=True).returncode
+    ),
+    reason="needs R with glmnet",
+)
+
+
+def run_r(folder, table, code):
+    """The numbers that `code` leaves in `found`. It gets the `table` as `d`."""
+    table.to_csv(folder / "d.csv", index=False)
+    (folder / "a.R").write_text(f'd <- read.csv("d.csv")\n{code}\nwriteBin(unname(found), "found")')
+    subprocess.run([RSCRIPT, "a.R"], cwd=folder, check=True)
+    return np.fromfile(folder / "found")
 
 
 def classification(rows=60, columns=8, seed=0, density=0.7):

@@ -17,6 +17,7 @@ from isqa.problems.smooth.log_det import LogDet
 from isqa.problems.smooth.term import Point
 
 _ASYMMETRY = 1e-6  # A smaller difference, on the scale of a correlation, is rounding in float32.
+_RAISES = 0, 0.003, 0.03, 0.3  # The shares by which a rough diagonal may rise until P is definite.
 _SMALL = 24  # Blocks are joined up to this size, since a smaller factor costs less than its Python.
 
 
@@ -97,8 +98,12 @@ class Graphical(Problem):
         P = np.zeros(self._shape)
         for at in (np.ix_(*[self.f.order[block]] * 2) for block in self.f.blocks):
             P[at] = rough_precision(self._S[at], self._weights[at])
-        starts = self._start(None), P[self.f.places]
-        return min(starts, key=lambda x: self.f.at(x).net_value + self.penalty.value(x))
+        plain, rough = self._start(None), P[self.f.places]
+        for share in _RAISES:
+            x = rough * (1 + share * (self.f.copies == 1))
+            if self.f.factors(x)[0] > -math.inf:
+                return min(plain, x, key=lambda x: self.f.at(x).net_value + self.penalty.value(x))
+        return plain
 
     def _flatten(self, name: str, x: Any, intercept: Any) -> Vector:
         if (P := _checks.numbers(name, x)).shape != self._shape:

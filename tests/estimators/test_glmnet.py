@@ -1,16 +1,14 @@
 """Against `cv.glmnet` in R. RSCRIPT names an Rscript that has glmnet, if the one on the path has not."""
 
-import os
-import shutil
 import subprocess
 
 import numpy as np
 import pytest
 from sklearn.model_selection import PredefinedSplit
+from support import RSCRIPT, needs_r
 
 from isqa import estimators
 
-RSCRIPT = shutil.which(os.environ.get("RSCRIPT", "Rscript"))
 SCRIPT = """
 library(glmnet)
 glmnet.control(fdev = 0, devmax = 1)
@@ -35,13 +33,7 @@ KINDS = {
     "multinomial": estimators.SparseLogisticRegressionCV,
     "poisson": estimators.SparsePoissonRegressionCV,
 }
-pytestmark = pytest.mark.skipif(
-    not RSCRIPT
-    or bool(
-        subprocess.run([RSCRIPT, "-e", "find.package('glmnet')"], capture_output=True).returncode
-    ),
-    reason="needs R with glmnet",
-)
+pytestmark = needs_r
 
 
 @pytest.mark.parametrize("plain", [True, False], ids=["plain", "weights and factors"])

@@ -127,14 +127,14 @@ def pivot(
         _append(H, root, held, size - joined, size, psi)
         for j in range(x.size):
             moves[j] = x[j]
-        descend(root, held, psi, x, slope, signs, work[2, :size], work[3, :size])
+        arrived = descend(root, held, psi, x, slope, signs, work[2, :size], work[3, :size])
         gain = 0.0
         for j in range(x.size):
             gain -= coordinate_change(psi, j, moves[j], x[j])
             moves[j] = x[j] - moves[j]
         for j in range(x.size):
             before = slope[j]
-            if places[j] >= 0 and held[places[j]] == j:  # It is at its minimum.
+            if arrived and places[j] >= 0 and held[places[j]] == j:  # It is at its minimum.
                 slope[j] = -psi[L1, j] * signs[j] - psi[L2, j] * x[j]
             else:
                 slope[j] += _dot(H[j], moves)

@@ -11,6 +11,8 @@ from isqa.linalg.descent.separable import L1, L2, LOWER, UPPER
 from isqa.linalg.operators.systems import RIDGES, cholesky
 from isqa.runtime.jit import inlined, kernel, subroutine
 
+_MOST_WORK = 3 * 10**8  # Entries of the factor that one descent may read.
+
 
 def face_minimum(H: Array, psi: Array, x: Vector, slope: Vector) -> Vector:
     """Lower slope′d + ½ d′Hd + ψ(x + d) without crossing a kink or a bound, and return x + d.
@@ -48,13 +50,16 @@ def descend(
     signs: Vector,
     gradient: Vector,
     step: Vector,
-) -> None:
-    """Go to the minimum on the face. A coordinate that meets a wall stays there, and leaves it."""
+) -> bool:
+    """Go to the minimum on the face. A coordinate that meets a wall stays there, and leaves it.
+
+    On a large face it returns False after some walls, since sweeps then remove coordinates faster.
+    """
     size = step.size
     for k in range(size):
         j = held[k]
         gradient[k] = slope[j] + psi[L1, j] * signs[j] + psi[L2, j] * x[j] if j >= 0 else 0.0
-    while True:
+    for _ in range(_MOST_WORK // (size * size + 1) + 1):
         _solve_with(root, gradient, step)
         length = 1.0
         for k in range(size):
@@ -68,7 +73,8 @@ def descend(
             elif j >= 0:
                 x[j] = min(max(x[j] + length * step[k], psi[LOWER, j]), psi[UPPER, j])
         if not length < 1.0:
-            return
+            return True
+    return False
 
 
 @subroutine
