@@ -16,6 +16,7 @@ from isqa.problems.smooth.data_term import DataPoint, DataTerm
 from isqa.problems.smooth.targets import row_weights
 from isqa.problems.smooth.term import DualPoint
 
+_FORMED_UP_TO = 2500  # Variables. On more rows than that, a sweep over the matrix costs less.
 _EXACT = 1e-28  # Of f at zero. Such residuals are the rounding of the predictions.
 
 
@@ -74,7 +75,8 @@ class Residuals(DataPoint):
     def hessian(self) -> Operator:
         term, ones = self.term, np.ones(self.slopes.shape)
         core = Repeated(term.data, term.weights, ones, ones, np.arange(self.x.size))
-        return Operator.of(core, self.x.size)
+        H = Operator.of(core, self.x.size)
+        return H.formed() if self.x.size <= min(term.weights.size, _FORMED_UP_TO) else H
 
     def rounding(self, negligible: float) -> float:
         parts = zip(self.slopes, self.x.reshape(-1, len(self.slopes)).T, strict=True)

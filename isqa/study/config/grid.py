@@ -122,5 +122,7 @@ def _in_words(key: str, picked: Any) -> str:
 
 def _named(key: str, picked: Any) -> str:
     """Several regularizers have the same settings, so those need its name."""
-    ambiguous = key in (*_LISTS, "box", "l2-ball", "simplex") and isinstance(picked, dict)
+    ambiguous = key in (*_LISTS, "box", "l2-ball", "simplex", "mcp", "scad") and isinstance(
+        picked, dict
+    )
     return f"{key} {_in_words(key, picked)}".strip() if ambiguous else _in_words(key, picked)
