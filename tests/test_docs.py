@@ -1,5 +1,6 @@
 import os
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -63,6 +64,8 @@ def test_each_example_of_the_readme_runs_alone_as_typed_and_prints_what_is_shown
 
 @pytest.mark.parametrize("page", [*filter(examples, MANUAL)], ids=lambda page: page.name)
 def test_a_pages_examples_run_in_order_and_print_what_is_shown(page, check):
+    if "Rscript" in examples(page)[0][1] and not shutil.which("Rscript"):
+        pytest.skip("its data comes with R")
     for example in examples(page):
         check(*example)
 
