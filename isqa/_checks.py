@@ -8,6 +8,13 @@ import numpy as np
 
 from isqa._types import Vector
 
+# NumPy would turn a time into a count of its own unit, and a missing one into −9e18.
+_NO_NUMBERS = {
+    "c": "it is complex",
+    "m": "it holds durations; divide them by a unit, such as a day",
+    "M": "it holds dates; subtract a first date, and divide by a unit",
+}
+
 
 def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
     if isinstance(value, Real) and math.isfinite(value):
@@ -32,8 +39,8 @@ def count(name: str, value: Any, least: int = 1) -> int:
 
 def as_floats(name: str, values: Any) -> Vector:
     try:
-        if values is None or np.iscomplexobj(values):
-            raise TypeError(f"it is {'None' if values is None else 'complex'}")
+        if values is None or (kind := np.asarray(values).dtype.kind) in _NO_NUMBERS:
+            raise TypeError("it is None" if values is None else _NO_NUMBERS[kind])
         return np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold real numbers: {error}") from None

@@ -30,6 +30,7 @@ def add_commands(commands: Any) -> None:
     add("--family", choices=families, help="the kind of model (default: from the label)")
     add("--power", type=float, help="of the family tweedie, from 1 to 2 (default: 1.5)")
     add("--time", **COLUMN, help="when each row ends; the label then says if by an event")
+    add("--event", nargs="+", default=[], metavar="VALUE", help="the labels that mean an event")
     add("--start", **COLUMN, help="with --time, when each row comes to be at risk")
     add("--strata", **COLUMN, help="with --time, only rows of one stratum are compared")
     add("--drop", **several, help="leave these columns out")

@@ -40,23 +40,16 @@ class _Hazards(LinearEstimator):
     ) -> float:
         """The concordance: the share of comparable pairs in which the higher score has the earlier event."""
         scores = self._scores(X)
-        weights = row_weights(sample_weight, scores.size)
-        return Survival(*_times(y), start, strata, weights, self.ties).ranges.concordance(
-            scores, weights
-        )
+        weights, own = row_weights(sample_weight, scores.size), self._strata(strata, scores.size)
+        survival = Survival(*_times(y), start, own, weights, self.ties)
+        return survival.ranges.concordance(scores, weights)
 
     def predict_survival_function(
         self, X: Any, times: Any = None, strata: Any = None
     ) -> pd.DataFrame:
         """For each row of X a column, with its chance to outlive each of the `times` or of the events'."""
         scores, (labels, owners, events, logs) = self._scores(X), self._baseline
-        if strata is None and labels.size > 1:
-            raise ValueError("the model was fitted with strata, so pass `strata` here too")
-        own = (
-            labels[[0] * scores.size]
-            if strata is None
-            else one_per_row("strata", strata, scores.size)
-        )
+        own = self._strata(strata, scores.size)
         _checks.refuse_where("strata", own, ~np.isin(own, labels), "no stratum of the fit")
         times = np.unique(events) if times is None else _checks.numbers("times", times).ravel()
         curves = np.empty((times.size, scores.size))
@@ -68,6 +61,11 @@ class _Hazards(LinearEstimator):
             curves, pd.Index(times, name="time"), X.index if isinstance(X, pd.DataFrame) else None
         )
 
+    def _strata(self, given: Any, rows: int) -> Array:
+        if given is None and (labels := self._baseline[0]).size > 1:
+            raise ValueError("the model was fitted with strata, so pass `strata` here too")
+        return labels.repeat(rows) if given is None else one_per_row("strata", given, rows)
+
     def _timed(
         self, X: Any, y: Any, weights: Any, start: Any, strata: Any
     ) -> tuple[Sample, Survival]:
@@ -75,7 +73,7 @@ class _Hazards(LinearEstimator):
             raise ValueError("Cox regression requires y to be passed, but the target y is None")
         time, event = _times(y)
         sample = self._sample(X, time, weights, y_numeric=True)
-        survival = Survival(sample.y, event, start, strata, sample.weights, self.ties)
+        survival = Survival(time, event, start, strata, sample.weights, self.ties)
         columns = np.broadcast_arrays(
             sample.y, event, -np.inf if start is None else np.ravel(start)
         )
@@ -103,9 +101,8 @@ def _times(y: Any) -> tuple[Array, Array]:
     )
     if len(parts) != 2 or np.ndim(parts[0]) != 1:
         raise ValueError("y needs two fields or columns: whether the event happened, and the time")
-    _checks.refuse_where(
-        "y", parts[0], ~np.isin(parts[0], (0, 1)), "no event: the time comes second"
-    )
+    fault = "neither 0 nor 1: whether the event happened comes first, and the time comes second"
+    _checks.refuse_where("y", parts[0], ~np.isin(parts[0], (0, 1)), fault)
     return np.asarray(parts[1]), np.asarray(parts[0])
 
 
@@ -153,6 +150,9 @@ class SparseCoxRegressionCV(_Hazards, RegressionCV):
         sample, survival = self._timed(X, y, sample_weight, start, strata)
         self.deviance_path_ = self._fit(sample, groups)
         return self._with_baseline(sample, survival)
+
+    def _classes_to_share(self, sample: Sample) -> Array | None:
+        return _columns(sample)[1]
 
     def _errors(self, fits: Fits, sample: Sample, rows: Indices) -> Vector:
         """What the held-out rows add to the deviance of the others (Verweij and van Houwelingen, 1993)."""

@@ -1,5 +1,6 @@
 """Choosing the penalty's weight by cross-validation along a path."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -138,13 +139,21 @@ class CrossValidated(LinearEstimator):
         self._name_the_unbounded(problem, point)
         return self._fits(sample, posed, [point]).model(0)
 
+    def _classes_to_share(self, sample: Sample) -> Array | None:
+        """Each fold should get its share of each."""
+        return sample.y if is_classifier(self) else None
+
     def _splits(self, sample: Sample, groups: Any) -> list[tuple[Indices, Indices]]:
-        cv, classes = self.cv, is_classifier(self)
+        cv, classes = self.cv, self._classes_to_share(sample)
         if groups is not None and isinstance(cv, Integral | None):
-            cv = (StratifiedGroupKFold if classes else GroupKFold)(cv or 5)
-        splits = check_cv(cv, sample.y, classifier=classes).split(sample.X, sample.y, groups)
+            cv = (GroupKFold if classes is None else StratifiedGroupKFold)(cv or 5)
+        y = sample.y if classes is None else classes
+        splits = check_cv(cv, y, classifier=classes is not None).split(sample.X, y, groups)
         every = np.arange(len(sample.y))
-        return [(every[train], every[test]) for train, test in splits]
+        with warnings.catch_warnings():
+            if not is_classifier(self):  # A fold needs no censored row.
+                warnings.filterwarnings("ignore", "The least populated class")
+            return [(every[train], every[test]) for train, test in splits]
 
     def _search(self, sample: Sample, groups: Any, ratios: Vector) -> Search:
         """Fit the chosen model, and set the attributes that all share."""
@@ -164,8 +173,12 @@ class CrossValidated(LinearEstimator):
                 fold = sample.without_all_but(train)
                 if self._X_of_fold:
                     fold = fold._replace(X=(X := self._X_of_fold(train)), data=Matrix.of(X))
-                with limited_to(share):
-                    fits, own = self._solved(fold, ratio, self._on_a_fold(grid, sample, fold))
+                try:
+                    with limited_to(share):
+                        fits, own = self._solved(fold, ratio, self._on_a_fold(grid, sample, fold))
+                except ValueError as error:
+                    self._posed(sample, ratio)  # A fault of all the rows is no fold's.
+                    raise ValueError(f"on the training rows of a fold, {error}") from None
                 return fits, fold, test, sorted(own, key=lambda result: result.gap)[-1:]
 
             # Only solving is done on threads. scikit-learn's code changes the filters of warnings.

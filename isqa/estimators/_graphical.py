@@ -24,11 +24,19 @@ class _Graph(covariance.EmpiricalCovariance):
         from isqa.estimators._graph_plot import graph_figure
 
         check_is_fitted(self, "precision_")
-        names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(self.n_features_in_)])
-        return graph_figure(self.precision_, list(names))
+        return graph_figure(self.precision_, self._names())
 
-    def _covariance(self, X: Array) -> Array:
-        return np.asarray(covariance.empirical_covariance(X, assume_centered=self.assume_centered))
+    def _names(self) -> list[str]:
+        unnamed = [f"x{j}" for j in range(self.n_features_in_)]
+        return list(getattr(self, "feature_names_in_", unnamed))
+
+    def _covariance(self, X: Array, alpha: Any = None) -> Array:
+        """Given `alpha`, a column without variance is refused unless its diagonal has a weight."""
+        X = X if self.assume_centered else X - X[0]  # Else rounding gives a constant a variance.
+        S = covariance.empirical_covariance(X, assume_centered=self.assume_centered)
+        for j in np.flatnonzero(S.diagonal() == 0) if np.isscalar(alpha) else []:
+            raise ValueError(f"the column {self._names()[j]!r} is constant, so its precision is ∞")
+        return np.asarray(S)
 
     def _rows(self, X: Any) -> Array:
         X = validate_data(self, X, ensure_min_samples=2, dtype=np.float64)
@@ -70,7 +78,7 @@ class GraphicalLasso(_Graph, covariance.GraphicalLasso):
             raise ValueError(f"covariance must be None or 'precomputed', not {self.covariance!r}")
         X = self._rows(X)
         self.location_ *= not self.covariance
-        return self._adopt(X if self.covariance else self._covariance(X), self.alpha)
+        return self._adopt(X if self.covariance else self._covariance(X, self.alpha), self.alpha)
 
 
 class GraphicalLassoCV(_Graph, covariance.GraphicalLassoCV):
@@ -83,9 +91,11 @@ class GraphicalLassoCV(_Graph, covariance.GraphicalLassoCV):
     """
 
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
-        S, scores = self._covariance(X := self._rows(X)), dict[float, list[float]]()
+        S, scores = self._covariance(X := self._rows(X), 0), dict[float, list[float]]()
         splits = check_cv(self.cv).split(X, y, groups)
         folds = [[self._covariance(X[rows]) for rows in split] for split in splits]
+        for train, _ in folds:  # A column that is constant here adds the same to every score.
+            np.fill_diagonal(train, np.where(train.diagonal(), train.diagonal(), S.diagonal()))
         if counted := isinstance(self.alphas, Integral):
             top = np.abs(np.triu(S, 1)).max() or 1.0
             alphas = np.geomspace(top, _END * top, _checks.count("alphas", self.alphas, least=2))

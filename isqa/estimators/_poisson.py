@@ -62,7 +62,7 @@ class _Counts(RegressorMixin, LinearEstimator):
         sample = self._sample(X, y, sample_weight, y_numeric=True)
         counts = _checks.nonnegative("y", sample.y)
         if self.fit_intercept and not counts @ sample.weights:
-            raise ValueError("every count in y is 0, so the best intercept is −∞")
+            raise ValueError("every count or amount in y is 0, so the best intercept is −∞")
         self._had_offset = offset is not None
         return sample._replace(y=counts, offset=offsets_of(offset, counts.size))
 

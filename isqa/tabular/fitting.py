@@ -39,6 +39,7 @@ class Request(NamedTuple):
 
     family: str | None = None
     categories: Sequence[str | int] = ()
+    event: Sequence[str] = ()
     power: float | None = None
     weights: str | int | None = None
     offset: str | int | None = None
@@ -53,8 +54,8 @@ class Request(NamedTuple):
         family = self.family or (COX if self.time is not None else self.power and TWEEDIE) or None
         if (family == COX) != (self.time is not None):
             raise ReadError("the family cox needs --time, and no other takes it")
-        if family != COX and (self.start, self.strata) != (None, None):
-            raise ReadError("--start and --strata need --time")
+        if family != COX and (self.event or (self.start, self.strata) != (None, None)):
+            raise ReadError("--event, --start and --strata need --time")
         if self.power is not None and not (family == TWEEDIE and 1 <= self.power <= 2):
             raise ReadError("--power must be from 1 to 2, and only the family tweedie takes it")
         return self._replace(
@@ -85,13 +86,16 @@ def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
     table.coded = {*coded, *filter(table.is_code, set(range(len(names))) - plain - keep)}
     wanted = {j: name for j, name in enumerate(names) if j not in drop - {*roles.values()}}
     found = table.without_totals(wanted)
-    if (unlabelled := table.unlabelled(at, *found[at])).any():
-        table.cells = table.cells.without(unlabelled, "rows without a label")
-        found = {j: table.decided(j, name) for j, name in wanted.items()}
+    for role, j in {"label": at, "time": roles.get("time")}.items():
+        if j is not None and (lacking := table.unlabelled(j, *found[j], strict=j == at)).any():
+            table.cells = table.cells.without(lacking, f"rows without a {role}")
+            found = {j: table.decided(j, name) for j, name in wanted.items()}
     if (rows := len(table.cells.lines)) < _FEWEST_ROWS:
         raise ReadError(f"cross-validation needs {_FEWEST_ROWS} rows with a label, not {rows}")
     label = (
-        event_of(table, at) if "time" in roles else label_of(table, at, *found[at], request.family)
+        event_of(table, at, request.event)
+        if "time" in roles
+        else label_of(table, at, *found[at], request.family)
     )
     left_out = {j: f"it has the {role}" for role, j in roles.items()} | dict.fromkeys(
         drop, "as asked"
@@ -112,6 +116,7 @@ def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
     facts["rows_read"] = rows + sum(map(len, table.cells.left_out.values()))
     facts["treatments"] = {names[j]: said[j] for j in sorted(said)}
     facts["roles"] = {role: names[j] for role, j in roles.items()}
+    facts |= {"event": list(request.event)} if request.event else {}
     facts["telling"] = telling(list(used.values()), label.y, len(label.classes))
     summary, intercept = estimator.summary(), np.ravel(estimator.intercept_).tolist()
     spreads = dict(zip(estimator.feature_names_in_, estimator._spreads, strict=True))

@@ -49,7 +49,11 @@ def label_of(table: Table, j: int, column: Column, values: Values, family: str |
     about = f"The family for {column.name!r} is {family}, {reason}."
     about += " --family chooses another." * is_guess
     if family in (GAUSSIAN, *LOGARITHMIC):
-        kinds = {POISSON: "counts", GAMMA: "positive amounts", TWEEDIE: "amounts of 0 or more"}
+        kinds = {
+            POISSON: "counts",
+            GAMMA: "positive amounts; tweedie allows zeros",
+            TWEEDIE: "amounts of 0 or more",
+        }
         needs = "numbers" if column.kind == WORD else kinds.get(family, "numbers")
         too_low = values.numbers <= 0 if family == GAMMA else values.numbers < 0
         faulty = np.isnan(values.numbers) | (too_low & (family != GAUSSIAN))

@@ -133,12 +133,15 @@ class TableModel:
     def _concordance(self, table: Table, j: int, risks: Vector) -> dict[str, float]:
         """It is empty unless every row has its event and its times."""
         named = {
-            r: name for r, name in self.facts["roles"].items() if r in ("time", "start", "strata")
+            r: name
+            for r, name in self.facts["roles"].items()
+            if r in ("time", "start", "strata", "groups")
         }
         roles = {r: at for r, name in named.items() if (at := self._place(table, name)) is not None}
         with suppress(ReadError):
-            if len(roles) == len(named):
-                event, given = event_of(table, j).y, times_of(table, roles)
+            if named.keys() - {"groups"} <= roles.keys():
+                event = event_of(table, j, self.facts.get("event", ())).y
+                given = times_of(table, roles)
                 return {"concordance": concordance(event, given, risks, np.arange(risks.size))}
         return {}
 

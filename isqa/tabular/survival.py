@@ -1,51 +1,76 @@
 """A table of times to an event."""
 
+from collections.abc import Sequence
+
 import numpy as np
+import pandas as pd
 
 from isqa._types import Array, Vector
 from isqa.datasets.readers.columns import DATE, WORD
 from isqa.datasets.readers.contents import ReadError, listed
 from isqa.datasets.readers.table import Table
-from isqa.datasets.readers.words import folded
+from isqa.datasets.readers.words import folded, words_of
 from isqa.problems.smooth.survival import Survival
 from isqa.tabular.label import COX, Label
 
 _HAPPENED = {"dead", "died", "death", "deceased", "event", "failed", "failure", "yes", "true"}
 _CENSORED = {"alive", "living", "censored", "survived", "no", "false"}
+_DIGITS = 9  # Equal spans between dates must be ties, whatever their rounding.
 
 
-def event_of(table: Table, j: int) -> Label:
-    """Of the numbers 0 and 1, or 1 and 2, the larger is the event. A word must say which it is."""
-    column, (numbers, places) = table.decided(j, table.cells.titles[j])
-    if column.kind == WORD:
-        words = [folded(word) for word in column.words]
-        happened, censored = (np.isin(words, [*each]) for each in (_HAPPENED, _CENSORED))
-        is_clear = int(np.count_nonzero(happened | censored)) >= len(words) - (len(words) == 2)
-        y = (happened if happened.any() else ~censored)[places]
-    else:
-        is_clear = set(numbers.tolist()) <= {0, 1} or set(numbers.tolist()) == {1, 2}
-        y = numbers == max(numbers.max(), 1)
-    cells = table.cells.text[:, j]
-    if not is_clear:
+def event_of(table: Table, j: int, named: Sequence[str]) -> Label:
+    """The event has the values that are `named`, if there are any."""
+    cells, name = table.cells.text[:, j], table.cells.titles[j]
+    y = (
+        np.isin([*map(folded, cells.tolist())], [*map(folded, named)])
+        if named
+        else _plain(table, j)
+    )
+    if y is None:
         found = listed(np.unique(cells).tolist())
-        raise ReadError(f"the label {column.name!r} has {found}: write 1 for an event, and else 0")
+        raise ReadError(f"the label {name!r} has {found}: say which is the event with --event")
     if not y.any():
-        raise ReadError(f"no row has an event in {column.name!r}")
+        raise ReadError(f"no row has an event in {name!r}")
     about = (
-        f"The family for {column.name!r} is cox, and the event is {listed(cells[y][:1].tolist())}."
+        f"The family for {name!r} is cox, and the event is {listed(np.unique(cells[y]).tolist())}."
     )
     return Label(COX, about, y.astype(np.intp), [])
 
 
+def _plain(table: Table, j: int) -> Array | None:
+    """Where that is plain, which rows have an event. Of the numbers 0 and 1, or 1 and 2, it is the larger."""
+    column, (numbers, places) = table.decided(j, table.cells.titles[j])
+    words = [folded(word) for word in column.words] if column.kind == WORD else []
+    name = set(words_of(column.name).split())
+    if (
+        name & _CENSORED - {"no"}
+        and not name & _HAPPENED
+        and {*words} <= {"yes", "no", "true", "false"}
+    ):
+        return None  # Under a name such as `alive`, a yes or a 1 may be no event.
+    if not words:
+        is_clear = set(numbers.tolist()) <= {0, 1} or set(numbers.tolist()) == {1, 2}
+        return numbers == max(numbers.max(), 1) if is_clear else None
+    happened, censored = (np.isin(words, [*each]) for each in (_HAPPENED, _CENSORED))
+    is_clear = int(np.count_nonzero(happened | censored)) >= len(words) - (len(words) == 2)
+    return (happened if happened.any() else ~censored)[places] if is_clear else None
+
+
 def times_of(table: Table, roles: dict[str, int]) -> dict[str, Array]:
-    """The columns that have the roles `time`, `start` and `strata`."""
-    given: dict[str, Array] = {}
+    """The `time`, `start` and `strata`. Dates count from the first start of each row's group."""
+    given, dated = dict[str, Array](), set[str]()
     for role in (role for role in ("start", "time") if role in roles):
         column, values = table.decided(roles[role], table.cells.titles[roles[role]])
-        if column.kind == DATE and "start" not in roles:
-            raise ReadError(f"the time {column.name!r} holds dates, so name a --start too")
         table.refuse(roles[role], np.isnan(values.numbers), f"is no number, as the {role} must be")
-        given[role] = values.numbers
+        given[role], dated = values.numbers, dated | {role} if column.kind == DATE else dated
+    if dated and dated != {"start", "time"}:
+        raise ReadError("with dates, both --time and --start must name a column of dates")
+    if dated:
+        keys = table.cells.text[:, roles["groups"]] if "groups" in roles else table.cells.lines
+        origins = pd.Series(given["start"]).groupby(keys).transform("min").to_numpy()
+        table.refuse(roles["time"], given["time"] < origins, "is before its start")
+        time, start = ((given[role] - origins).round(_DIGITS) for role in ("time", "start"))
+        given = {"time": time, "start": np.where(start > 0, start, -np.inf)}
     early = given["time"] <= given["start"] if "start" in given else given["time"] < 0
     table.refuse(
         roles["time"], early, "is not after its start" if "start" in given else "is negative"

@@ -102,3 +102,13 @@ def test_the_picture_has_each_edge_and_names_the_columns_that_have_one(alpha):
     (axes,), linked = model.plot().axes, (model.precision_ != 0) & ~np.eye(13, dtype=bool)
     assert len(axes.collections[0].get_segments()) == linked.sum() / 2
     assert {text.get_text() for text in axes.texts} == set(WINE.columns[linked.any(axis=0)])
+
+
+def test_a_constant_column_is_named_and_one_that_is_constant_on_a_fold_has_no_say():
+    X = np.random.default_rng(0).standard_normal((100, 5)).cumsum(axis=1)
+    for kind in (GraphicalLasso, GraphicalLassoCV):
+        with pytest.raises(ValueError, match="'x5' is constant"):
+            kind().fit(np.c_[X, np.full(100, 0.1)])
+    rare, alphas = 0.1 + 0.003 * (np.arange(100) < 5), [1, 0.1, 0.01]
+    with_it, without = (GraphicalLassoCV(alphas=alphas).fit(each) for each in (np.c_[X, rare], X))
+    assert with_it.alpha_ == without.alpha_ < 1

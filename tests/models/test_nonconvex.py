@@ -158,3 +158,21 @@ def test_a_users_f_with_a_lower_bound_gets_a_true_gap(bound, psi):
 def test_a_lower_bound_that_is_seen_to_be_false_is_refused():
     with pytest.raises(ValueError, match="below the lower_bound"):
         isqa.solve(isqa.Problem(squares(lower_bound=99), isqa.L1()), x0=np.zeros(8))
+
+
+def test_false_promises_of_a_users_parts_are_refused():
+    class Length(isqa.Regularizer):
+        separable = True
+
+        def value(self, x):
+            return np.linalg.norm(x)
+
+        def prox(self, v, step):
+            return v * max(1 - step / (np.linalg.norm(v) or step), 0)
+
+    with pytest.raises(ValueError, match="Length says it is separable"):
+        isqa.solve(isqa.Problem(squares(), Length()), x0=np.zeros(8))
+    for bound, message in {1e9: "above f at x", None: "must hold real numbers"}.items():
+        f = squares(lower_bound=lambda x, s, bound=bound: bound)
+        with pytest.raises(ValueError, match=message):
+            isqa.solve(isqa.Problem(f, isqa.L1()), x0=np.zeros(8))

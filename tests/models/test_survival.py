@@ -12,7 +12,7 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from sklearn.model_selection import GridSearchCV, PredefinedSplit
+from sklearn.model_selection import GridSearchCV, PredefinedSplit, StratifiedKFold
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from support import needs_r, run_r
 
@@ -131,6 +131,11 @@ def test_memory_is_linear_in_the_rows():
         ({"start": ROWS.time}, r"time\[0\] is .*, which is not after its start"),
         ({"time": ROWS.time[1:]}, "time has shape"),
         ({"strata": ROWS.strata.replace(1, np.nan)}, r"strata\[\d+\] is NaN"),
+        (
+            {"time": pd.to_timedelta(ROWS.time, "D")},
+            "time must hold real numbers: it holds durations",
+        ),
+        ({"start": pd.to_datetime(ROWS.start)}, "start must hold real numbers: it holds dates"),
         ({"ties": "exact"}, "ties must be"),
     ],
 )
@@ -147,6 +152,24 @@ def test_y_may_be_a_structured_array_and_its_order_is_checked():
     assert (model.predict_survival_function(X).diff().dropna() <= 0).all(axis=None)
     with pytest.raises(ValueError, match="the time comes second"):
         model.fit(X, ROWS[["time", "event"]])
+
+
+def test_durations_and_forgotten_strata_are_refused():
+    with pytest.raises(ValueError, match="holds durations"):
+        SparseCoxRegression().fit(X, Y.assign(time=pd.to_timedelta(Y.time, "D")))
+    model = SparseCoxRegression().fit(X, Y, strata=ROWS.strata)
+    with pytest.raises(ValueError, match="holds durations"):
+        model.predict_survival_function(X, np.array([3], "m8[D]"), ROWS.strata)
+    with pytest.raises(ValueError, match="pass `strata` here too"):
+        model.score(X, Y)
+
+
+def test_folds_share_the_events_of_sorted_rows():
+    y = Y.assign(event=np.arange(150) < 20)
+    own, split = (SparseCoxRegressionCV(alphas=5, cv=cv).fit(X, y) for cv in (5, StratifiedKFold()))
+    assert own.deviance_path_ == pytest.approx(split.deviance_path_)
+    with pytest.raises(ValueError, match="training rows of a fold, no row has an event"):
+        SparseCoxRegressionCV(alphas=5, cv=PredefinedSplit(np.arange(150) // 30)).fit(X, y)
 
 
 class _OfTimes:
@@ -199,7 +222,17 @@ def test_isqa_fit_finds_the_event_and_predicts_relative_risks(words, tmp_path, m
     ("change", "flags", "message"),
     [
         ({"event": 0}, "--time time", "no row has an event"),
-        ({"event": np.take(["red", "blue"], ROWS.event)}, "--time time", "write 1 for an event"),
+        ({"event": np.take(["red", "blue"], ROWS.event)}, "--time time", "say which is the event"),
+        (
+            {"time": [*ROWS.time[:9], *(f">{t}" for t in ROWS.time[9:])]},
+            "--time time",
+            "line 11: '>",
+        ),
+        (
+            {"time": pd.date_range("2020-01-01", periods=150)},
+            "--time time",
+            "both --time and --start",
+        ),
         ({"start": ROWS.time}, "--time time --start start", "line 2.*is not after its start"),
         ({}, "--family cox", "needs --time"),
         ({}, "--strata strata", "need --time"),
@@ -209,3 +242,26 @@ def test_isqa_fit_names_what_is_wrong(change, flags, message, tmp_path, capsys):
     TABLE.assign(**change).to_csv(tmp_path / "data.csv", index=False)
     assert main(["fit", str(tmp_path / "data.csv"), "--label", "event", *flags.split()]) == 2
     assert re.search(message, capsys.readouterr().err)
+
+
+def test_other_ways_to_write_the_same_trial_give_the_same_model(tmp_path, capsys):
+    def fitted(table, flags):
+        table.to_csv(tmp_path / "data.csv", index=False)
+        status, said = (
+            main(["fit", str(tmp_path / "data.csv"), "--json", *flags.split()]),
+            capsys.readouterr(),
+        )
+        return said.err if status else json.loads(said.out)["coefficients"]
+
+    plain = TABLE[[*"abcd", "event", "time"]].assign(time=ROWS.time - 1)
+    wanted = pytest.approx(fitted(plain, "--label event --time time"))
+    entry = pd.Series(pd.date_range("2019-03-01", periods=150, freq="3D"))
+    dated = plain.assign(entry=entry, time=entry + pd.to_timedelta(plain.time, "D"))
+    assert fitted(dated, "--label event --time time --start entry") == wanted
+    gappy = pd.concat([plain, plain[:1].assign(time=np.nan)])
+    assert fitted(gappy, "--label event --time time") == wanted
+    alive = plain.assign(event=plain.event == 0).rename(columns={"event": "is_alive"})
+    assert "--event" in fitted(alive, "--label is_alive --time time")
+    assert fitted(alive, "--label is_alive --time time --event FALSE") == wanted
+    causes = plain.assign(event=plain.event * (1 + np.arange(150) % 2))
+    assert fitted(causes, "--label event --time time --event 1 2") == wanted

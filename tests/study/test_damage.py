@@ -140,4 +140,6 @@ def test_code_within_a_hash_imports_none_that_it_leaves_out(left_out):
             (*left_out, "_jobs.py", "_moved.py", "__init__.py")
         ):  # These import all parts.
             found = re.findall(rf"from isqa\.({names})\b", file.read_text("utf-8"))
-            assert set(found) <= {"estimators._plot"}, name  # No fit calls `plot()`.
+            assert set(found) <= {"estimators._plot", "estimators._graph_plot"}, (
+                name
+            )  # No fit plots.

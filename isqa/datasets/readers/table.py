@@ -154,7 +154,10 @@ class Table:
         ]
 
     def refuse(self, j: int, faulty: Array, cause: str) -> None:
-        for row in np.flatnonzero(faulty):
+        """If all cells are faulty, a word is named first, since it may have made the numbers words too."""
+        rows = np.flatnonzero(faulty)
+        words = (row for row in rows if not columns.is_value(self.cells.text[row, j]))
+        for row in chain(words if faulty.all() else [], rows):
             cell = quoted(self.cells.text[row, j]) if self.cells.text[row, j] else "the empty field"
             raise ReadError(f"{cell} in {self.cells.about(j)} {cause}", self.cells.lines[row])
 

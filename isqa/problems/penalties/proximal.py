@@ -21,6 +21,8 @@ class ProxPenalty(SimplePenalty):
         # A user's function is not taken at its word, since it may have no word on this.
         built_in = type(h).__module__.startswith("isqa.")
         self.convex = built_in or bool(h.convex and (h.constraint or not _bends_down(h, shape)))
+        if self.by_entries and not built_in and _joins_entries(h, shape):
+            raise ValueError(f"{type(h).__name__} says it is separable, but its prox joins entries")
         self.has_conjugate = self.convex and (self.is_norm or hasattr(h, "conjugate"))
 
     def value(self, x: Vector) -> float:
@@ -74,3 +76,11 @@ def _bends_down(h: Any, shape: Shape) -> bool:
     zero, *values = (float(h.value(length * ray)) for length in (0, *lengths))
     secants, noise = np.subtract(values, zero) / lengths, 1e-6 * (np.abs(values) + abs(zero) + 1e-6)
     return bool((secants[1:] + noise[1:] / lengths[1:] < (secants - noise / lengths)[:-1]).any())
+
+
+def _joins_entries(h: Any, shape: Shape) -> bool:
+    """Whether a change of every other entry is seen to move the prox of the rest."""
+    v = np.random.default_rng(0).standard_normal(math.prod(shape))
+    other = v * np.resize([1, 9], v.size)
+    one, two = (np.ravel(h.prox(each.reshape(shape), 1e-3))[::2] for each in (v, other))
+    return not np.allclose(one, two, rtol=1e-7, atol=1e-12, equal_nan=True)

@@ -151,7 +151,12 @@ class _Tangent(DualPoint):
         """A mixture of that plane and the least f lies below f too."""
         point, term = self.point, self.point.term
         if callable(term._bound):
-            return -float(term._bound(point.x.reshape(term.shape).copy(), scale))
+            given = term._bound(point.x.reshape(term.shape).copy(), scale)
+            c = _checks.numbers("lower_bound(x, s)", given, infinite=True).item()
+            at_x = c - self.v @ point.x / scale
+            if at_x > point.net_value + _AGREEMENT * (abs(point.net_value) + abs(c)):
+                raise ValueError(f"lower_bound(x, s) is {c}, which puts its plane above f at x")
+            return -float(c)
         return -float((point.net_value + self.v @ point.x) / scale + (1 - 1 / scale) * term.least)
 
     def rounding(self, at: Indices | slice = ALL) -> Vector:

@@ -14,7 +14,8 @@ _LARGEST_OFFSET = 200.0  # Beyond it, squares of its exponential would overflow.
 def one_per_row(name: str, values: Any, rows: int) -> Array:
     array = np.asarray(values)
     if array.shape not in ((rows,), (rows, 1)):
-        raise ValueError(f"{name} has shape {array.shape}, but X has {rows} rows")
+        each = ", and each takes one value" * (array.shape[:1] == (rows,))
+        raise ValueError(f"{name} has shape {array.shape}, but X has {rows} rows{each}")
     return array.reshape(rows)
 
 

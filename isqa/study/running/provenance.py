@@ -22,6 +22,7 @@ _AFTER_THE_RUNS = (
     "cli",
     "tabular",
     "estimators/_plot.py",
+    "estimators/_graph_plot.py",
     "__main__.py",
     "_compiling.py",
     "_run_study.py",
