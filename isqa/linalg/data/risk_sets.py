@@ -4,108 +4,151 @@ A row is at risk over a range of those times. Ranges that begin with their strat
 chain, and the others in a segment tree. Neither subtracts, so a large row cannot swamp the small ones.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
-from isqa.runtime.jit import kernel
+from isqa.runtime.jit import inlined, kernel
 
 
 class Ranges(NamedTuple):
     """Row i survives the times from firsts[i] up to stops[i]. If it `dies`, it does so at stops[i].
 
-    A first of −1 stands for the time that `opens` the row's stratum.
+    A time `opens` a stratum or not. A row has two `slots` among the sums: where it joins the chain, and
+    where it dies. A spare slot at the end stands for nowhere. The `late` rows are in the tree.
     """
 
     firsts: Indices
     stops: Indices
     dies: Array
     opens: Array
+    slots: Array
+    late: Indices
 
-    def sums(self, values: Array) -> Array:
-        """For each row of `values`, their sums at each time over those who survive, and who die."""
-        out = np.zeros((2, len(values), self.opens.size))
-        _gather(*self, values, out, np.empty(2 * self.opens.size))
+    @classmethod
+    def of(cls, firsts: Indices, stops: Indices, dies: Array, opens: Array) -> Self:
+        lives, chained = firsts < stops, np.append(opens, False)[firsts]
+        slots = np.where([lives & chained, dies], [stops - 1, opens.size + stops], 2 * opens.size)
+        late = np.flatnonzero(lives & ~chained)
+        return cls(firsts, stops, dies, opens, slots.astype(np.uint64), late)
+
+    def sums(self, values: Vector) -> Array:
+        """Of the rows' `values` at each time: over those who survive it, and over those who die."""
+        sums, tree = self._room()
+        _gather(tuple(self), values, sums, tree)
+        return sums[:-1].reshape(2, -1)
+
+    def spread(self, living: Vector, dying: Vector) -> Vector:
+        """The transpose of `sums`."""
+        out, sums = np.empty(self.firsts.size), np.concatenate([living, dying, [0.0]])
+        _scatter(tuple(self), sums, out, np.empty(sums.size))
         return out
 
-    def spread(self, sums: Array) -> Array:
-        """The transpose of `sums`. It overwrites its argument."""
-        out = np.empty((sums.shape[1], self.firsts.size))
-        _scatter(*self, sums, out, np.empty(2 * self.opens.size))
+    def covariances(
+        self, terms: tuple[Array, ...], risks: Vector, expected: Vector, rows: Array
+    ) -> Array:
+        """The Hessian of Cox's loss in the scores, times each of these `rows`. See `_covariances`."""
+        out = np.empty(rows.shape)
+        _covariances(tuple(self), terms, risks, expected, rows, out, *self._room(), self._room()[0])
         return out
+
+    def _room(self) -> Array:
+        return np.empty((2, 2 * self.opens.size + 1))
 
     def concordance(self, scores: Vector, weights: Vector) -> float:
         """Harrell's C: the share of the pairs of a death and a survivor in which the first scores higher."""
         ranks = np.unique(scores, return_inverse=True)[1]
-        opened = np.maximum.accumulate(np.arange(self.opens.size) * self.opens)
-        firsts = np.where(self.firsts < 0, opened[self.stops - 1], self.firsts)
         # In the order of time, rows enter and leave, and then each death counts the rows below it.
-        order = np.argsort(np.concatenate([2 * firsts, 2 * self.stops, 2 * self.stops + 1]))
+        order = np.argsort(np.concatenate([2 * self.firsts, 2 * self.stops, 2 * self.stops + 1]))
         added = np.concatenate([weights, -weights, 0 * weights])[order]
         asked = np.concatenate([0 * weights, 0 * weights, weights * self.dies])[order]
         pairs = _below(np.tile(ranks, 3)[order], added, asked, np.zeros(ranks.size + 1))
-        every = self.sums(weights[None]).prod(axis=0).sum()
+        every = self.sums(weights).prod(axis=0).sum()
         return float(pairs / every) if every else np.nan
 
 
 @kernel
-def _gather(
-    firsts: Indices,
-    stops: Indices,
-    dies: Array,
-    opens: Array,
-    values: Array,
-    out: Array,
-    tree: Vector,
-) -> None:
-    count = opens.size
-    for c in range(len(values)):
-        living, dying, tree[:] = out[0, c], out[1, c], 0.0
-        for i in range(firsts.size):
-            value, a, b = values[c, i], firsts[i] + count, stops[i] + count
-            if dies[i]:
-                dying[stops[i]] += value
-            if firsts[i] < 0:
-                living[stops[i] - 1] += value
-            while firsts[i] >= 0 and a < b:
-                tree[a] += value if a & 1 else 0.0
-                tree[b - 1] += value if b & 1 else 0.0
-                a, b = (a + 1) >> 1, b >> 1
-        for k in range(count - 1, 0, -1):
-            living[k - 1] += 0.0 if opens[k] else living[k]
+def _gather(ranges: tuple[Any, ...], values: Vector, sums: Vector, tree: Vector) -> None:
+    firsts, stops, _, opens, slots, late = ranges
+    count, running = opens.size, 0.0
+    for k in range(sums.size):
+        sums[k] = tree[k] = 0.0
+    for i in range(values.size):
+        sums[slots[0, i]] += values[i]
+        sums[slots[1, i]] += values[i]
+    for k in range(count - 1, -1, -1):
+        sums[k] = running = running + sums[k]
+        running = 0.0 if opens[k] else running
+    for i in late:
+        a, b = firsts[i] + count, stops[i] + count
+        while a < b:
+            tree[a] += values[i] if a & 1 else 0.0
+            tree[b - 1] += values[i] if b & 1 else 0.0
+            a, b = (a + 1) >> 1, b >> 1
+    if late.size:
         for node in range(2, 2 * count):
             tree[node] += tree[node >> 1]
         for k in range(count):
-            living[k] += tree[count + k]
+            sums[k] += tree[count + k]
 
 
 @kernel
-def _scatter(
-    firsts: Indices,
-    stops: Indices,
-    dies: Array,
-    opens: Array,
-    sums: Array,
+def _scatter(ranges: tuple[Any, ...], sums: Vector, out: Vector, tree: Vector) -> None:
+    firsts, stops, _, opens, slots, late = ranges
+    count, running = opens.size, 0.0
+    for k in range(count):
+        tree[count + k] = sums[k]
+        sums[k] = running = sums[k] + (0.0 if opens[k] else running)
+    for i in range(out.size):
+        out[i] = sums[slots[0, i]] + sums[slots[1, i]]
+    for node in range(count - 1 if late.size else 0, 0, -1):
+        tree[node] = tree[2 * node] + tree[2 * node + 1]
+    for i in late:
+        a, b = firsts[i] + count, stops[i] + count
+        while a < b:
+            out[i] += (tree[a] if a & 1 else 0.0) + (tree[b - 1] if b & 1 else 0.0)
+            a, b = (a + 1) >> 1, b >> 1
+
+
+@inlined
+def _share(total: float, inverse: float, count: float) -> float:
+    """In this order, since the square of the `inverse` can overflow."""
+    return total * inverse * count * inverse
+
+
+@kernel
+def _covariances(
+    ranges: tuple[Any, ...],
+    terms: tuple[Array, ...],
+    risks: Vector,
+    expected: Vector,
+    rows: Array,
     out: Array,
+    sums: Vector,
     tree: Vector,
+    means: Vector,
 ) -> None:
-    count = opens.size
-    for c in range(len(out)):
-        living, dying = sums[0, c], sums[1, c]
-        for k in range(count):
-            tree[count + k] = living[k]
-            living[k] += 0.0 if opens[k] else living[k - 1]
-        for node in range(count - 1, 0, -1):
-            tree[node] = tree[2 * node] + tree[2 * node + 1]
-        for i in range(firsts.size):
-            total, a, b = dying[stops[i]] if dies[i] else 0.0, firsts[i] + count, stops[i] + count
-            if firsts[i] < 0:
-                total += living[stops[i] - 1]
-            while firsts[i] >= 0 and a < b:
-                total += (tree[a] if a & 1 else 0.0) + (tree[b - 1] if b & 1 else 0.0)
-                a, b = (a + 1) >> 1, b >> 1
-            out[c, i] = total
+    """A term has its time, its fraction of the dying, 1 over its total risk, and its count.
+
+    A row has its risk, and its `expected` number of events.
+    """
+    (times, fractions, inverses, counts), count = terms, np.uint64(sums.size // 2)
+    for c in range(len(rows)):
+        row, own = rows[c], out[c]
+        for i in range(row.size):
+            own[i] = risks[i] * row[i]
+        _gather(ranges, own, sums, tree)
+        for k in range(means.size):
+            means[k] = 0.0
+        for t in range(times.size):
+            at = np.uint64(times[t])
+            share = _share(sums[at] + fractions[t] * sums[count + at], inverses[t], counts[t])
+            means[at] += share
+            means[count + at] += share * fractions[t]
+        _scatter(ranges, means, own, tree)
+        for i in range(row.size):
+            own[i] = expected[i] * row[i] - risks[i] * own[i]
 
 
 @kernel

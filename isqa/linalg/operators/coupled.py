@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.matrix import Matrix
@@ -45,14 +44,16 @@ class Coupled(Core):
         return replace(self, columns=self.columns[coordinates])
 
     def strip(self, coordinates: Indices, skip: int, rough: bool) -> Array:
-        increasing, places = np.unique(self.columns[coordinates], return_inverse=True)
+        increasing, width = np.sort(self.columns[coordinates]), self.data.shape[1]
+        increasing = np.arange(width) if 2 * increasing.size > width else increasing  # No copy.
+        places = increasing.searchsorted(self.columns[coordinates])
         part, rows = replace(self, columns=increasing)._part, np.arange(self.weights.size)
         out, new = np.empty((places.size - skip, places.size)), places[skip:]
         for at in np.array_split(new.argsort(), new.size * rows.size // _BATCH + 1):
-            block = part.transposed(rows, new[at]).sample(np.arange(at.size))
-            block = block.toarray() if sp.issparse(block) else block
+            copy = part.transposed(rows, new[at])
+            block: Any = copy.sample(np.arange(at.size)).toarray() if copy.sparse else copy.rows
             out[at] = part.transposed_times_each(self.times(block))[places].T
-            out[at, skip + at] += _RIDGE * (block**2 @ self.weights)
+            out[at, skip + at] += _RIDGE * copy.row_squares(self.weights)
         return out
 
     @cached_property

@@ -19,7 +19,7 @@ from isqa.problems.smooth.survival import Survival
 from isqa.problems.smooth.targets import row_weights
 from isqa.problems.smooth.term import DualPoint
 
-_TOL, _PRODUCTS = 1e-6, 20  # Of the solve with B. Its eigenvalues cluster, so few are needed.
+_TOL, _PRODUCTS = 1e-5, 20  # Of the solve with B. Its eigenvalues cluster, so few are needed.
 
 
 class Cox(DataTerm):
@@ -75,9 +75,10 @@ class Risks(DataPoint):
     def __init__(self, term: Cox, x: Vector, scores: Vector) -> None:
         self.term, self.x, self.predictions, survival = term, x, scores, term._survival
         self._risks = survival.risks(scores)[0]
-        self.net_value = survival.deviance(self._risks)
-        self._totals = survival.at_risk(self._risks[None])
-        self.curvatures = self._risks * survival.exposed(survival.counts / self._totals)[0]
+        self.net_value = survival.deviance(self._risks, sums := survival.ranges.sums(self._risks))
+        inverses = 1 / survival.at_risk(sums)
+        self._terms = survival.of_term, survival.fractions, inverses, survival.counts
+        self.curvatures = self._risks * survival.exposed(survival.counts * inverses)
         self.slopes = self.curvatures - survival.deaths
 
     @cached_property
@@ -86,10 +87,13 @@ class Risks(DataPoint):
 
     def slopes_change(self, moved: Array) -> Array:
         """B times `moved`, or times each of its rows."""
-        survival, rows = self.term._survival, np.atleast_2d(moved)
-        means = survival.at_risk(self._risks * rows) / self._totals
-        shared = self._risks * survival.exposed(survival.counts / self._totals * means)
-        return np.asarray(self.curvatures * rows - shared).reshape(moved.shape)
+        rows, ranges = (
+            np.array(moved, np.float64, copy=None, order="C", ndmin=2),
+            self.term._survival.ranges,
+        )
+        return ranges.covariances(self._terms, self._risks, self.curvatures, rows).reshape(
+            moved.shape
+        )
 
     def move_for(self, slopes: Vector) -> Vector:
         """The change of the scores that leads to these `slopes`, to first order."""

@@ -47,16 +47,13 @@ class Survival:
         self.owners, self.times = keys // values.size, values[keys % values.size]
         firsts, stops = keys.searchsorted(begins, "right"), keys.searchsorted(ends, "right")
         self.weights = weights * (firsts < stops)  # The others are never at risk at an event.
-        opens, stops = np.diff(self.owners, prepend=-1) > 0, stops - dies
-        chained = (firsts < stops) & np.append(opens, False)[firsts]
-        self.ranges = Ranges(np.where(chained, -1, firsts), stops, dies, opens)
+        self.ranges = Ranges.of(firsts, stops - dies, dies, np.diff(self.owners, prepend=-1) > 0)
 
         self.deaths, self.of_term = self.weights * dies, np.repeat(np.arange(keys.size), tied)
-        self._edges, self._totals = (
-            np.cumsum(tied) - tied,
-            self.ranges.sums(self.deaths[None])[1, 0],
+        self._totals, self._dead = self.ranges.sums(self.deaths)[1], np.flatnonzero(dies)
+        before = (np.arange(self.of_term.size) - (np.cumsum(tied) - tied)[self.of_term]) * (
+            ties == "efron"
         )
-        before = (np.arange(self.of_term.size) - self._edges[self.of_term]) * (ties == "efron")
         self.fractions = 1 - before / tied[self.of_term]
         self.counts = (self._totals / tied)[self.of_term]
         # The loss nears this as the scores come to follow the order of the deaths.
@@ -71,29 +68,31 @@ class Survival:
         shifts = tops - min(spread / 2, _REACH)
         return self.weights * np.exp(scores - shifts[self.strata]), shifts
 
-    def at_risk(self, values: Array) -> Array:
-        """For each row of `values`, their sum in each term."""
-        living, dying = self.ranges.sums(values).take(self.of_term, axis=2)
-        return np.asarray(living + self.fractions * dying)
+    def at_risk(self, sums: Array) -> Vector:
+        """Each term's total, from the `sums` of the ranges."""
+        return np.asarray(sums[0].take(self.of_term) + self.fractions * sums[1].take(self.of_term))
 
-    def exposed(self, terms: Array) -> Array:
-        """The transpose of `at_risk`."""
-        both = np.array([terms, self.fractions * terms])
-        return self.ranges.spread(np.add.reduceat(both, self._edges, axis=2))
+    def exposed(self, terms: Vector) -> Vector:
+        """For each row, the sum of these values over the terms in which it is at risk."""
+        both = terms, self.fractions * terms
+        return self.ranges.spread(*(np.bincount(self.of_term, each) for each in both))
 
-    def deviance(self, risks: Vector) -> float:
+    @np.errstate(all="ignore")
+    def deviance(self, risks: Vector, sums: Array | None = None) -> float:
         """The loss above its `least`, as a sum that keeps its digits near 0. It is ∞ on an underflow."""
-        (living, dying), dies = self.ranges.sums(risks[None])[:, 0], self.ranges.dies
-        if not risks[dies].min() > _TINY:
+        living, dying = self.ranges.sums(risks) if sums is None else sums
+        at, weights, own = (v.take(self._dead) for v in (self.ranges.stops, self.deaths, risks))
+        if not own.min() > _TINY:
             return math.inf
-        at, weights = self.ranges.stops[dies], self.deaths[dies]
-        among = np.log(dying[at] / risks[dies] * (weights / self._totals[at]))
-        odds = np.log(living, np.full(living.size, -np.inf), where=living > 0) - np.log(dying)
-        beside = np.logaddexp(0, odds[self.of_term] - np.log(self.fractions))
+        among = np.log(dying.take(at) / own * (weights / self._totals.take(at)))
+        living, dying = living.take(self.of_term), self.fractions * dying.take(self.of_term)
+        beside = np.log1p(living / dying)
+        if (far := np.isinf(beside)).any():
+            beside[far] = np.log(living[far]) - np.log(dying[far])
         return float(self.counts @ beside + weights @ among)
 
     def log_hazards(self, scores: Vector) -> Vector:
         """Of the hazard at each of the `times`, for a row of that stratum with the score 0."""
         risks, shifts = self.risks(scores)
-        hazards = np.add.reduceat(self.counts / self.at_risk(risks[None])[0], self._edges)
+        hazards = np.bincount(self.of_term, self.counts / self.at_risk(self.ranges.sums(risks)))
         return np.asarray(np.log(hazards) - shifts[self.owners])
