@@ -35,11 +35,11 @@ class Ranges(NamedTuple):
 
     def sums(self, values: Vector) -> Array:
         """Of the rows' `values` at each time: over those who survive it, and over those who die."""
-        sums, tree = self._room()
+        sums, tree, _ = self._room()
         _gather(tuple(self), values, sums, tree)
-        return sums[:-1].reshape(2, -1)
+        return np.reshape(sums[:-1], (2, -1))
 
-    def spread(self, living: Vector, dying: Vector) -> Vector:
+    def spread(self, living: Array, dying: Array) -> Vector:
         """The transpose of `sums`."""
         out, sums = np.empty(self.firsts.size), np.concatenate([living, dying, [0.0]])
         _scatter(tuple(self), sums, out, np.empty(sums.size))
@@ -49,12 +49,12 @@ class Ranges(NamedTuple):
         self, terms: tuple[Array, ...], risks: Vector, expected: Vector, rows: Array
     ) -> Array:
         """The Hessian of Cox's loss in the scores, times each of these `rows`. See `_covariances`."""
-        out = np.empty(rows.shape)
-        _covariances(tuple(self), terms, risks, expected, rows, out, *self._room(), self._room()[0])
+        out, (sums, tree, means) = np.empty(rows.shape), self._room()
+        _covariances(tuple(self), terms, risks, expected, rows, out, sums, tree, means)
         return out
 
     def _room(self) -> Array:
-        return np.empty((2, 2 * self.opens.size + 1))
+        return np.empty((3, 2 * self.opens.size + 1))
 
     def concordance(self, scores: Vector, weights: Vector) -> float:
         """Harrell's C: the share of the pairs of a death and a survivor in which the first scores higher."""
