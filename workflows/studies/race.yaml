@@ -38,6 +38,7 @@ datasets:
   mushrooms: {catalogue: mushrooms, optional: true}
   news20: {catalogue: news20, positive: odd, optional: true}
   wide-text: {generator: text_like, rows: 10000, vocabulary: 200000, seed: 1}
+  small-text: {generator: text_like, rows: 5000}
   wide-dense: {generator: dense_like, rows: 1000, features: 8000, seed: 2}
   tall-dense: {generator: dense_like, rows: 300000, features: 60, seed: 3}
   click-like: {generator: click_like, rows: 1000000}
@@ -81,6 +82,7 @@ race:
   mushrooms: *three-weights
   news20: *three-weights
   wide-text: [{name: l1-logistic, C: [0.5, 4, 30]}]
+  small-text: [{name: l1-logistic, C: 30}]
   wide-dense: [{name: l1-logistic, C: 10}]
   tall-dense: [{name: l1-logistic}]
   click-like: [{name: classifier}]
