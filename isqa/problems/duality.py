@@ -89,7 +89,7 @@ def _feasible_bound(
         if flat and ((leftover := flat.along(dual.v)).any() or forgiving):
             along, unforgiven = flat.along(x), flat.along(v)
             v = v - flat.combined(unforgiven)
-            if not (np.abs(leftover) <= flat.along(dual.rounding())).all():
+            if not dual.vanishes_along(flat):
                 hopeless = (
                     wanted > -math.inf
                     and _value(dual, psi, x, v, split) - leftover @ along < wanted

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from support import classification, soft_threshold
 
@@ -153,6 +153,31 @@ def test_a_users_f_with_a_lower_bound_gets_a_true_gap(bound, psi):
     result = isqa.solve(isqa.Problem(squares(lower_bound=bound), psi), x0=np.zeros(8))
     assert result.gap <= 1e-6
     assert (result.trace["objective"] / best - 1 <= result.trace["gap"] + 1e-12).all()
+
+
+@given(st.integers(-12, 12), st.integers(-8, 8), st.sampled_from([1e-3, 1, 1e3]))
+@example(-12, 8, 1)
+def test_a_users_f_is_proven_truly_in_any_unit_of_a_free_coordinate(unit, size, weight):
+    units, y, weights = np.r_[10.0**unit, np.full(7, 1e-4)], Y * 10.0**size, np.arange(8) * weight
+    A = X * units
+    f = isqa.Smooth(
+        lambda x: np.sum((A @ x - y) ** 2) / 2, lambda x: (A @ x - y) @ A, lower_bound=0
+    )
+    psi = isqa.SquaredL2(weights)
+    best = np.linalg.solve(X.T @ X + np.diag(weights / units**2), y @ X) / units
+    least = np.sum((A @ best - y) ** 2) / 2 + weights @ best**2 / 2
+    result = isqa.solve(isqa.Problem(f, psi), x0=np.zeros(8))
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(least, rel=1e-6)
+
+
+def test_a_users_f_is_proven_where_the_answer_is_zero_but_for_rounding():
+    A, y = np.c_[np.ones(len(X)), X - X.mean(axis=0)], Y - Y.mean()
+    f = isqa.Smooth(
+        lambda x: np.sum((A @ x - y) ** 2) / 2, lambda x: (A @ x - y) @ A, lower_bound=0
+    )
+    result = isqa.solve(isqa.Problem(f, isqa.L1(1e6 * np.arange(9))), x0=np.zeros(9))
+    assert (result.status, result.objective) == ("converged", pytest.approx(y @ y / 2))
 
 
 def test_a_lower_bound_that_is_seen_to_be_false_is_refused():

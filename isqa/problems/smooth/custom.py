@@ -14,6 +14,7 @@ from isqa import _checks
 from isqa._types import ALL, EPSILON, Array, Indices, Vector
 from isqa.linalg.operators.cores import Products
 from isqa.linalg.operators.operator import Operator
+from isqa.problems.penalties.directions import Directions
 from isqa.problems.smooth.term import DualPoint, Point, SmoothTerm
 
 FORMED_UP_TO = 500  # Variables. Forming the Hessian costs a few gradients for each.
@@ -21,7 +22,7 @@ _FLAT = 1e-13  # A coordinate without curvature gets this share of the one that 
 _DIFFERENCE = 1e-6  # The first step of a finite difference, relative to x.
 _GROWTH, _MOST_DIFFERENCES = 1e3, 10
 _RESOLVED = 1e-16  # Of f: the least change along that step that is more than rounding.
-_UNSEEN = 1e-14  # A smaller share of f is lost in the rounding of its sum.
+_UNSEEN = 1e-14  # A smaller share of the terms of a slope is lost in the rounding of their sum.
 _AGREEMENT = 1e-9  # f may be below its lower bound by this share, through rounding.
 
 
@@ -160,9 +161,22 @@ class _Tangent(DualPoint):
         return -float((point.net_value + self.v @ point.x) / scale + (1 - 1 / scale) * term.least)
 
     def rounding(self, at: Indices | slice = ALL) -> Vector:
-        """A slope is rounding if it changes only the last digits of f over the size of x."""
-        size = np.abs(self.point.x).max() or np.inf
-        return np.full(self.v.size, _UNSEEN * abs(self.point.net_value) / size)[at]
+        return EPSILON * np.abs(self.v[at])
+
+    def vanishes_along(self, flat: Directions) -> bool:
+        """The terms that a slope sums are unknown, so their size is taken from the curvature.
+
+        For ‖Xx − y‖²/2, it is the length of the column times those of the residual and of Xx.
+        Unlike the size of x, that holds in any unit of each coordinate.
+        """
+        H, x, slopes = self.point.hessian(), self.point.x, flat.along(self.v)
+        length = np.sqrt(abs(self.point.net_value) + abs(x @ (H @ x)))
+
+        def rounding(k: int) -> float:
+            direction = flat.combined(np.eye(1, flat.count, k)[0])
+            return float(_UNSEEN * length * np.sqrt(abs(direction @ (H @ direction))))
+
+        return all(abs(slopes[k]) <= rounding(k) < np.inf for k in np.flatnonzero(slopes))
 
     def moved(self, direction: Vector) -> DualPoint:
         point = Evaluation(self.point.term, self.point.x + direction)

@@ -8,6 +8,7 @@ from typing import Any
 from isqa._types import ALL, EPSILON, Array, Indices, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.operator import Operator
+from isqa.problems.penalties.directions import Directions
 from isqa.problems.smooth.centring import Origin
 from isqa.runtime.space import LOCAL, Space
 
@@ -130,6 +131,10 @@ class DualPoint(ABC):
     @abstractmethod
     def rounding(self, at: Indices | slice = ALL) -> Vector:
         """How far rounding may have moved these entries of v."""
+
+    def vanishes_along(self, flat: Directions) -> bool:
+        """Whether v is 0 along these directions, but for rounding."""
+        return bool((abs(flat.along(self.v)) <= flat.along(self.rounding())).all())
 
     @abstractmethod
     def moved(self, direction: Vector) -> DualPoint:
