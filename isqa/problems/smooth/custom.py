@@ -176,7 +176,7 @@ class _Tangent(DualPoint):
             direction = flat.combined(np.eye(1, flat.count, k)[0])
             return float(_UNSEEN * length * np.sqrt(abs(direction @ (H @ direction))))
 
-        return all(abs(slopes[k]) <= rounding(k) < np.inf for k in np.flatnonzero(slopes))
+        return all(abs(slopes[k]) <= rounding(k) < np.inf for k in np.flatnonzero(slopes).tolist())
 
     def moved(self, direction: Vector) -> DualPoint:
         point = Evaluation(self.point.term, self.point.x + direction)
