@@ -14,8 +14,7 @@ from isqa import _checks
 from isqa._types import ALL, EPSILON, Array, Indices, Vector
 from isqa.linalg.operators.cores import Products
 from isqa.linalg.operators.operator import Operator
-from isqa.problems.penalties.directions import Directions
-from isqa.problems.smooth.term import DualPoint, Point, SmoothTerm
+from isqa.problems.smooth.term import Basis, DualPoint, Point, SmoothTerm
 
 FORMED_UP_TO = 500  # Variables. Forming the Hessian costs a few gradients for each.
 _FLAT = 1e-13  # A coordinate without curvature gets this share of the one that would double it.
@@ -163,7 +162,7 @@ class _Tangent(DualPoint):
     def rounding(self, at: Indices | slice = ALL) -> Vector:
         return EPSILON * np.abs(self.v[at])
 
-    def vanishes_along(self, flat: Directions) -> bool:
+    def vanishes_along(self, flat: Basis) -> bool:
         """The terms that a slope sums are unknown, so their size is taken from the curvature.
 
         For ‖Xx − y‖²/2, it is the length of the column times those of the residual and of Xx.

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Protocol
 
 from isqa._types import ALL, EPSILON, Array, Indices, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.operator import Operator
-from isqa.problems.penalties.directions import Directions
 from isqa.problems.smooth.centring import Origin
 from isqa.runtime.space import LOCAL, Space
 
@@ -118,6 +117,18 @@ class Point(ABC):
         return False
 
 
+class Basis(Protocol):
+    """`count` orthonormal directions, as the columns of a matrix N."""
+
+    count: int
+
+    def along(self, v: Vector) -> Vector:
+        """N′v"""
+
+    def combined(self, c: Vector) -> Vector:
+        """Nc"""
+
+
 class DualPoint(ABC):
     """For f(x) = ℓ(Xx), a point u in the domain of ℓ*. It keeps v = −X′u."""
 
@@ -132,7 +143,7 @@ class DualPoint(ABC):
     def rounding(self, at: Indices | slice = ALL) -> Vector:
         """How far rounding may have moved these entries of v."""
 
-    def vanishes_along(self, flat: Directions) -> bool:
+    def vanishes_along(self, flat: Basis) -> bool:
         """Whether v is 0 along these directions, but for rounding."""
         return bool((abs(flat.along(self.v)) <= flat.along(self.rounding())).all())
 
