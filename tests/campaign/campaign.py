@@ -138,6 +138,7 @@ KINDS = {
     "graphs": (partial(outcome_of_a_check, models.graph), 0.1),
     "folded": (partial(outcome_of_a_check, models.folded), 0.1),
     "own": (partial(outcome_of_a_check, models.own), 0.1),
+    "own-without-bound": (partial(outcome_of_a_check, partial(models.own, lower_bound=None)), 0.1),
 }
 
 

@@ -142,8 +142,8 @@ def folded(seed, tol, seconds):
     )
 
 
-def own(seed, tol, seconds):
-    """A built-in loss, written as a user's f with a lower bound."""
+def own(seed, tol, seconds, lower_bound=0):
+    """A built-in loss, written as a user's f. Without a lower bound, it has no gap."""
     rng = np.random.default_rng([seed, 6])
     loss = str(rng.choice(["logistic", "least-squares", "huber"]))
     case, unit, scales = draw_data(seed, rng, loss, rng.choice([20, 100]), rng.choice([4, 12]))
@@ -156,7 +156,7 @@ def own(seed, tol, seconds):
         return lambda x: function(x) if np.isfinite(x).all() else otherwise(x)
 
     f = isqa.Smooth(
-        finite(built_in.value, np.sum), finite(built_in.gradient, np.copy), lower_bound=0
+        finite(built_in.value, np.sum), finite(built_in.gradient, np.copy), lower_bound=lower_bound
     )
     result = isqa.solve(
         isqa.Problem(f, built_in.psi), x0=np.zeros(len(scales)), tol=tol, max_time=seconds
@@ -171,7 +171,7 @@ def own(seed, tol, seconds):
         ours, *others = (
             truth.objective(case, *each)[0] for each in [(result.x, 0.0), *filter(None, rivals)]
         )
-    is_true = result.gap <= tol and ours - np.nanmin(others) <= tol * ours
+    is_true = (lower_bound is None or result.gap <= tol) and ours - np.nanmin(others) <= tol * ours
     return (
         "converged" if is_true else "false",
         abs(ours - others[-1]) <= 2 * tol * ours,

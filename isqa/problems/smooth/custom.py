@@ -18,7 +18,7 @@ from isqa.problems.smooth.term import Basis, DualPoint, Point, SmoothTerm
 
 FORMED_UP_TO = 500  # Variables. Forming the Hessian costs a few gradients for each.
 _FLAT = 1e-13  # A coordinate without curvature gets this share of the one that would double it.
-_DIFFERENCE = 1e-6  # The first step of a finite difference, relative to x.
+DIFFERENCE = 1e-6  # The first step of a finite difference, relative to x.
 _GROWTH, _MOST_DIFFERENCES = 1e3, 10
 _RESOLVED = 1e-16  # Of f: the least change along that step that is more than rounding.
 _UNSEEN = 1e-14  # A smaller share of the terms of a slope is lost in the rounding of their sum.
@@ -127,7 +127,7 @@ class Evaluation(Point):
         if not v.any():
             return np.zeros(v.size)
         # f has no known scale, so the step grows from a short one until its effect is resolved.
-        step = _DIFFERENCE * (np.linalg.norm(self.x[v != 0]) or _DIFFERENCE**2) / np.linalg.norm(v)
+        step = DIFFERENCE * (np.linalg.norm(self.x[v != 0]) or DIFFERENCE**2) / np.linalg.norm(v)
         product = np.zeros(v.size)
         for _ in range(_MOST_DIFFERENCES):
             for signed in (step, -step):

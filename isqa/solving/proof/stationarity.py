@@ -9,14 +9,14 @@ from itertools import islice
 
 import numpy as np
 
-from isqa._types import Vector
+from isqa._types import EPSILON, Vector
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import conjugate_iterates
 from isqa.method.inner.fista import FISTA
 from isqa.method.subproblem import Candidate, Subproblem
 from isqa.problems.penalties.smoothing import Smoothing
 from isqa.problems.problem import Problem
-from isqa.problems.smooth.custom import FORMED_UP_TO
+from isqa.problems.smooth.custom import DIFFERENCE, FORMED_UP_TO
 from isqa.problems.smooth.term import Point
 from isqa.runtime import deadline
 from isqa.solving.proof.certificate import Certificate
@@ -27,6 +27,7 @@ from isqa.tuned.tuning import tuning
 
 _UNRESOLVED = 1e-26  # Of x′Hx. A smaller decrease moves x in its last three digits only.
 _UNSEEN = 1e-13  # Of F or of x′Hx. A line search may not see a smaller decrease.
+_LAST_DIGITS = (-64, -27, -8, 8, 27, 64)  # Changes of x, in roundings.
 _ZERO = 1e-30  # If F and the decrease are both smaller, there is no scale left to go by.
 _RAY = 1.001  # An F without a lower bound still falls between x and this multiple of it.
 _ROUNDS, _PRODUCTS = 6, 100  # Of the search for flat directions, and the products with H in each.
@@ -71,14 +72,19 @@ class Stationarity(Certificate):
         if not math.isfinite(size) or self._falls_along_a_ray(point):
             self._error = math.inf
             return
-        reach = abs(float(point.x @ (H @ point.x)))  # f changes so much over the size of x.
+        # f changes so much over the size of x. The errors in a formed H would not cancel along x.
+        curvature = point.hessian() if point.term.convex else H
+        reach = abs(float(point.x @ (curvature @ point.x)))
         # A constant in a user's f would inflate |F|. A built-in loss has none.
         scale = size if point.term.data else min(size, reach)
-        floor = _UNSEEN * max(size, reach) if stalled else _UNRESOLVED * reach
+        floor = _UNRESOLVED * reach
+        if stalled:
+            floor = max(floor, _UNSEEN * size, min(_UNSEEN * reach, _noise(point)))
         floor = _ZERO if size <= _ZERO and not point.term.data else floor
-        decrease = _newton_decrease(
-            self.problem, point, H, max(self.tol**2 * scale, floor), self.tol
-        )
+        enough, allowed = max(self.tol**2 * scale, floor), self.tol * scale
+        # What H hides must stay within `allowed`, unless F itself is lost in rounding.
+        share = enough / allowed if enough < allowed else self.tol
+        decrease = _newton_decrease(self.problem, point, H, enough, share)
         self._error = (
             0.0 if decrease <= floor else math.sqrt(decrease / scale) if scale else math.inf
         )
@@ -95,10 +101,19 @@ class Stationarity(Certificate):
         return further < self.net_value * (1 + max(self.tol, _UNSEEN))
 
 
+def _noise(point: Point) -> float:
+    """How much f changes with the last digits of x. A line search cannot see less."""
+    values = [point.term.at(point.x * (1 + k * EPSILON)).net_value for k in _LAST_DIGITS]
+    return max((abs(each - point.net_value) for each in values if math.isfinite(each)), default=0)
+
+
 def _newton_decrease(
-    problem: Problem, point: Point, H: Operator, enough: float, tol: float
+    problem: Problem, point: Point, H: Operator, enough: float, share: float
 ) -> float:
-    """−Q* for the curvature H, or any value above `enough` once it is known to be larger."""
+    """−Q* for the curvature H, or any value above `enough` once it is known to be larger.
+
+    It includes this `share` of the decrease that H may hide.
+    """
 
     def too_large(step: Candidate) -> bool:
         return -step.value > enough
@@ -117,8 +132,10 @@ def _newton_decrease(
         # On an ill-conditioned H, first-order steps are so short that they seem to have converged.
         step = min(step, minimiser(step.subproblem) or step, key=lambda each: each.value)
     # Where H is singular, its damping holds d back, and hides this much over the size of x.
-    hidden = float(np.abs((step.subproblem.H.shift - H.shift) * step.d) @ np.abs(point.x))
-    return -step.value + tol * hidden + (0.0 if separable or has_barrier else _left_by(step))
+    # So does the error of an H that comes from differences of gradients.
+    error = 0.0 if point.term.has_hessian else DIFFERENCE * H.diagonal
+    hidden = float(np.abs((step.subproblem.H.shift - H.shift + error) * step.d) @ np.abs(point.x))
+    return -step.value + share * hidden + (0.0 if separable or has_barrier else _left_by(step))
 
 
 def _left_by(step: Candidate) -> float:
