@@ -171,7 +171,8 @@ def own(seed, tol, seconds, lower_bound=0):
         ours, *others = (
             truth.objective(case, *each)[0] for each in [(result.x, 0.0), *filter(None, rivals)]
         )
-    is_true = (lower_bound is None or result.gap <= tol) and ours - np.nanmin(others) <= tol * ours
+    allowed = tol * ours + 1e-30  # Where F* is 0, no error is relative.
+    is_true = (lower_bound is None or result.gap <= tol) and ours - np.nanmin(others) <= allowed
     return (
         "converged" if is_true else "false",
         abs(ours - others[-1]) <= 2 * tol * ours,

@@ -43,6 +43,15 @@ def test_nor_is_one_of_the_other_models(kind, monkeypatch):
     assert sum(each.confirmed for each in outcomes) >= 3
 
 
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [("own", 700103)]
+    + [("own-without-bound", seed) for seed in (110, 300, 418, 700107, 700489, 700782, 700942)],
+)
+def test_a_users_f_does_not_end_too_soon_on_odd_scales(kind, seed):
+    assert campaign.KINDS[kind][0](seed).status not in ("false", "crashed")
+
+
 def test_the_judge_exposes_an_intercept_that_was_mapped_wrongly():
     def forged(*arguments):
         return [p._replace(intercept=p.intercept + 1) for p in paths.of_a_path(*arguments)]

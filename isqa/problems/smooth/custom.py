@@ -21,6 +21,7 @@ _FLAT = 1e-13  # A coordinate without curvature gets this share of the one that 
 DIFFERENCE = 1e-6  # The first step of a finite difference, relative to x.
 _GROWTH, _MOST_DIFFERENCES = 1e3, 10
 _RESOLVED = 1e-16  # Of f: the least change along that step that is more than rounding.
+_ABRUPT = 100 * _GROWTH**2 * _RESOLVED  # More than one growth of the step can explain.
 _UNSEEN = 1e-14  # A smaller share of the terms of a slope is lost in the rounding of their sum.
 _AGREEMENT = 1e-9  # f may be below its lower bound by this share, through rounding.
 
@@ -118,8 +119,10 @@ class Evaluation(Point):
             scaled if np.isfinite(scaled).all() else np.zeros_like(scaled)
         )
         absolute = (vectors * np.abs(values)) @ vectors.T * scales * scales[:, None]
-        least = _FLAT * np.abs(self.gradient) / np.where(self.x != 0, np.abs(self.x), 1)
-        return Operator.of(absolute, self.x.size).shifted(least)
+        # A tiny entry of x says nothing of its scale, which is then the step that would cancel f.
+        slopes, sizes = np.abs(self.gradient), np.where(self.x != 0, np.abs(self.x), 1)
+        doubling = np.minimum(slopes / sizes, slopes**2 / abs(self.value) if self.value else np.inf)
+        return Operator.of(absolute, self.x.size).shifted(_FLAT * doubling)
 
     def _product(self, v: Vector) -> Vector:
         if self.term.has_hessian:
@@ -129,13 +132,16 @@ class Evaluation(Point):
         # f has no known scale, so the step grows from a short one until its effect is resolved.
         step = DIFFERENCE * (np.linalg.norm(self.x[v != 0]) or DIFFERENCE**2) / np.linalg.norm(v)
         product = np.zeros(v.size)
-        for _ in range(_MOST_DIFFERENCES):
+        for grown in range(_MOST_DIFFERENCES):
             for signed in (step, -step):
                 with suppress(ValueError):  # It is outside the domain of f.
                     ahead = self.term.vector("gradient", self.x + signed * v)
                     product = (ahead - self.gradient) / signed
                     break
-            if abs(product @ v) * step**2 > _RESOLVED * abs(self.value):
+            effect = abs(product @ v) * step**2
+            if grown and effect > _ABRUPT * (abs(self.value) + abs(self.gradient @ v) * step):
+                return np.zeros(v.size)  # That curvature begins far from x.
+            if effect > _RESOLVED * abs(self.value):
                 break
             step *= _GROWTH
         return product
