@@ -137,8 +137,8 @@ def test_a_users_separable_penalty_gets_coordinate_descent_and_so_copes_with_any
     )
 
 
-def squares(**options):
-    return isqa.Smooth(lambda x: np.sum((X @ x - Y) ** 2) / 2, lambda x: (X @ x - Y) @ X, **options)
+def squares(A=X, y=Y, **options):
+    return isqa.Smooth(lambda x: np.sum((A @ x - y) ** 2) / 2, lambda x: (A @ x - y) @ A, **options)
 
 
 def _dual(x, scale):
@@ -160,9 +160,7 @@ def test_a_users_f_with_a_lower_bound_gets_a_true_gap(bound, psi):
 def test_a_users_f_is_proven_truly_in_any_unit_of_a_free_coordinate(unit, size, weight):
     units, y, weights = np.r_[10.0**unit, np.full(7, 1e-4)], Y * 10.0**size, np.arange(8) * weight
     A = X * units
-    f = isqa.Smooth(
-        lambda x: np.sum((A @ x - y) ** 2) / 2, lambda x: (A @ x - y) @ A, lower_bound=0
-    )
+    f = squares(A, y, lower_bound=0)
     psi = isqa.SquaredL2(weights)
     best = np.linalg.solve(X.T @ X + np.diag(weights / units**2), y @ X) / units
     least = np.sum((A @ best - y) ** 2) / 2 + weights @ best**2 / 2
@@ -173,9 +171,7 @@ def test_a_users_f_is_proven_truly_in_any_unit_of_a_free_coordinate(unit, size, 
 
 def test_a_users_f_is_proven_where_the_answer_is_zero_but_for_rounding():
     A, y = np.c_[np.ones(len(X)), X - X.mean(axis=0)], Y - Y.mean()
-    f = isqa.Smooth(
-        lambda x: np.sum((A @ x - y) ** 2) / 2, lambda x: (A @ x - y) @ A, lower_bound=0
-    )
+    f = squares(A, y, lower_bound=0)
     result = isqa.solve(isqa.Problem(f, isqa.L1(1e6 * np.arange(9))), x0=np.zeros(9))
     assert (result.status, result.objective) == ("converged", pytest.approx(y @ y / 2))
 
