@@ -225,11 +225,14 @@ def test_a_stored_model_of_version_2_predicts(run):
 
 
 @pytest.mark.filterwarnings("ignore:column 'ward' has categories")
-@pytest.mark.parametrize("family", LABELS)
-def test_a_stored_model_of_version_2_predicts_as_it_did(run, family):
-    folder = Path(__file__).parents[1] / "formats/models/2"
-    printed = run((folder / "new.csv").read_bytes(), "predict", f"{folder / family}.json", "DATA")
-    then, now = pd.read_csv(folder / f"{family}.csv"), pd.read_csv(io.StringIO(printed.out))
+@pytest.mark.parametrize(
+    "model",
+    sorted(Path(__file__).parents[1].glob("formats/models/*/*.json")),
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
+def test_a_stored_model_predicts_as_it_did(run, model):
+    printed = run(model.with_name("new.csv").read_bytes(), "predict", str(model), "DATA")
+    then, now = pd.read_csv(model.with_suffix(".csv")), pd.read_csv(io.StringIO(printed.out))
     pd.testing.assert_frame_equal(now, then, rtol=1e-12)
 
 

@@ -14,6 +14,17 @@ import numpy as np
 X = np.sin(np.arange(1, 97).reshape(24, 4) ** 2)
 TARGET = X @ [2, -1, 0, 0] + 0.3 * np.cos(np.arange(24) ** 2) + 0.5
 LABELS = np.where(TARGET + np.sin(3 * np.arange(24)) > 0.5, "yes", "no")
+TARGETS = {
+    "Logistic": LABELS,
+    "Poisson": np.round(np.exp(TARGET / 2)),
+    "Tweedie": np.exp(TARGET / 2),
+    "Cox": np.column_stack([np.arange(24) % 4 > 0, np.exp(np.cos(np.arange(24) ** 3) - TARGET)]),
+    "MultiTask": np.column_stack([TARGET, TARGET**2]),
+}
+
+
+def target_of(name):
+    return next((y for word, y in TARGETS.items() if word in name), TARGET)
 
 
 def made():
@@ -22,14 +33,21 @@ def made():
 
     problem, exact = isqa.l1_logistic(X, LABELS, C=2), {"tol": 1e-10}
     result, inner = isqa.solve(problem), isqa.WorkingSet(isqa.Polished(isqa.RPCD()))
-    classifier = estimators.SparseLogisticRegression(C=2, **exact)
-    search = estimators.SparseLogisticRegressionCV(Cs=[0.1, 2], cv=2, **exact)
+    models = {name: getattr(estimators, name)(**exact) for name in estimators.__all__}
+    for name, model in models.items():
+        grid = {"Cs": [0.1, 2]} if "Logistic" in name else {"alphas": [0.3, 0.1]}
+        folds = {"cv": [(np.arange(k, 24, 2), np.arange(1 - k, 24, 2)) for k in (0, 1)]}
+        scoring = {"scoring": "accuracy"} if "Logistic" in name else {}
+        model.set_params(**(grid | folds | scoring if name.endswith("CV") else {"alpha": 0.1}))
+    kept = isqa.Method(isqa.KeptNewton(), isqa.ActiveSet(), isqa.Adaptive(), isqa.Backtracking())
+    classes = isqa.MultinomialLogistic(X, np.round(TARGET).clip(0, 2), intercept=True)
     return {
-        "Lasso": estimators.Lasso(0.1, **exact).fit(X, TARGET),
-        "ElasticNet": estimators.ElasticNet(0.1, **exact).fit(X, TARGET),
-        "GroupLasso": estimators.GroupLasso(2, 0.1, **exact).fit(X, TARGET),
-        "SparseLogisticRegression": classifier.fit(X, LABELS),
-        "SparseLogisticRegressionCV": search.fit(X, LABELS),
+        **{name: model.fit(X, target_of(name)) for name, model in models.items()},
+        "Tuning": isqa.Tuning(explicit_up_to=500, stretch_ratio=0.5),
+        "Method-kept": kept,
+        "Path-groups": isqa.path(isqa.Problem(problem.f, isqa.GroupL2([[0, 1], [2, 3]])), count=3),
+        "Path-classes": isqa.path(isqa.Problem(classes, isqa.L1()), count=3),
+        "Path-mcp": isqa.path(isqa.Problem(isqa.LeastSquares(X, TARGET), isqa.MCP()), count=3),
         "Result": result,
         "Path": isqa.path(problem, count=3),
         "Method": isqa.Method(isqa.LazyNewton(), inner, isqa.Adaptive(), isqa.Extrapolating()),
@@ -45,7 +63,13 @@ def computed(name, sample):
     def solved(method, **options):
         return isqa.solve(isqa.l1_logistic(X, LABELS, C=2), method, tol=1e-10, **options).x
 
-    if name == "Method":
+    if name == "Tuning":
+        return {"solved": solved(None, tuning=sample), "x": sample.explicit_up_to}
+    if name.startswith("Path-"):
+        return {"x": sample.x, "trace": sample.results[-1].trace["objective"]}
+    if name.startswith("Graphical"):
+        return {"x": sample.precision_, "refitted": sample.fit(X).precision_}
+    if name.startswith("Method"):
         return {"solved": solved(sample)}
     if name == "Result":
         resumed = solved(sample.method, x0=sample)
@@ -56,8 +80,10 @@ def computed(name, sample):
             "weights": sample.weights,
             "solved": solved(sample.results[1].method),
         }
-    y, predict = (LABELS, "predict_proba") if "Logistic" in name else (TARGET, "predict")
+    y, predict = target_of(name), "predict_proba" if "Logistic" in name else "predict"
+    paths = sample.plot().axes[0].lines if hasattr(sample, "path_") else []
     return {
+        "x": [line.get_ydata() for line in paths],
         "predicted": getattr(sample, predict)(X),
         "score": sample.score(X, y),
         "cloned": clone(sample).fit(X, y).coef_,
