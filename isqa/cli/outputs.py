@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from isqa._types import Array
-from isqa.datasets.readers.layout import Cells
+from isqa.datasets.readers.cells import Cells
 from isqa.datasets.readers.libsvm_line import NUMBER
 from isqa.runtime.files import atomic, valid
 
@@ -40,7 +40,7 @@ def write_predictions(
         if cells is None:
             raise ValueError("--id copies a column of a table, and this file is none")
         j = cells.place(key, "id")
-        table.insert(0, [cells.names[j] or "id", *cells.text[:, j].tolist()])
+        table.insert(0, [cells.names[j] or "id", *cells.text(j).tolist()])
     with ExitStack() as files:
         file: Any = sys.stdout
         if path:

@@ -12,8 +12,8 @@ import numpy as np
 from isqa.cli.outputs import check_output, show, write_predictions
 from isqa.cli.reading import COLUMN, add_dates, add_table_flags, options_of
 from isqa.datasets.readers import streams
+from isqa.datasets.readers.cells import Cells
 from isqa.datasets.readers.contents import Options, ReadError
-from isqa.datasets.readers.layout import Cells
 from isqa.datasets.readers.memory import Forecast, naming_memory_errors
 from isqa.datasets.readers.table import Table, read_cells
 

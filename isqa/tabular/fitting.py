@@ -11,10 +11,10 @@ import numpy as np
 from sklearn import model_selection
 
 from isqa._types import Array, Indices, Vector
+from isqa.datasets.readers.cells import Cells
 from isqa.datasets.readers.columns import WORD, Column, Values
 from isqa.datasets.readers.contents import Options, ReadError
-from isqa.datasets.readers.layout import Cells
-from isqa.datasets.readers.table import Table
+from isqa.datasets.readers.table import COUNTER, REPEATING_ID, Table
 from isqa.datasets.readers.words import words_of
 from isqa.estimators import (
     LassoCV,
@@ -25,10 +25,27 @@ from isqa.estimators import (
 )
 from isqa.estimators._poisson import best_intercept
 from isqa.tabular.design import Found, design, features_of, filled, treatment
-from isqa.tabular.label import COX, GAMMA, GAUSSIAN, LOGARITHMIC, POISSON, TWEEDIE, Label, label_of
+from isqa.tabular.label import (
+    BINOMIAL,
+    COX,
+    GAMMA,
+    GAUSSIAN,
+    LOGARITHMIC,
+    MULTINOMIAL,
+    POISSON,
+    TWEEDIE,
+    Label,
+    label_of,
+)
 from isqa.tabular.model import TableModel, means, offsets
 from isqa.tabular.scores import scores_of, telling
-from isqa.tabular.survival import concordance, event_of, times_of
+from isqa.tabular.survival import (
+    concordance,
+    event_of,
+    require_a_clear_event,
+    times_of,
+    without_event,
+)
 
 _FOLDS, _FEWEST_ROWS, _TOL = 10, 5, 1e-6
 _ROLES = ("weights", "offset", "exposure", "groups", "time", "start", "strata")
@@ -79,15 +96,20 @@ def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
     if at in (*drop, *roles.values()):
         raise ReadError(f"the label {names[at]!r} is also dropped, or has another role")
     coded = [cells.place(key, "categories") for key in request.categories]
-    table, plain = (
-        Table(cells, options),
-        {j for r, j in roles.items() if r not in ("groups", "strata")},
-    )
-    table.coded = {*coded, *filter(table.is_code, set(range(len(names))) - plain - keep)}
+    table = Table(cells, options)
+    amounts = {j for role, j in roles.items() if role not in ("groups", "strata")}
+    amounts |= {at} if request.family not in (None, BINOMIAL, MULTINOMIAL) else set()
+    table.coded = {*coded, *filter(table.is_code, set(range(len(names))) - amounts - keep)}
     wanted = {j: name for j, name in enumerate(names) if j not in drop - {*roles.values()}}
     found = table.without_totals(wanted)
     for role, j in {"label": at, "time": roles.get("time")}.items():
-        if j is not None and (lacking := table.unlabelled(j, *found[j], strict=j == at)).any():
+        if j is None:
+            continue
+        if j == at and request.family == COX:
+            lacking = without_event(table, j, request.event)
+        else:
+            lacking = table.unlabelled(j, *found[j], strict=j == at)
+        if lacking.any():
             table.cells = table.cells.without(lacking, f"rows without a {role}")
             found = {j: table.decided(j, name) for j, name in wanted.items()}
     if (rows := len(table.cells.lines)) < _FEWEST_ROWS:
@@ -97,17 +119,14 @@ def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
         if "time" in roles
         else label_of(table, at, *found[at], request.family)
     )
-    left_out = {j: f"it has the {role}" for role, j in roles.items()} | dict.fromkeys(
-        drop, "as asked"
-    )
-    for j in found.keys() - {at, *left_out}:
-        if why := _why_unused(table, j, *found[j], is_wanted=j in keep or j in coded):
-            left_out[j] = why
-    used = {j: (filled(*found[j]), found[j][1]) for j in found if j != at and j not in left_out}
-    if not used:
-        whys = "".join(f"; {names[j]!r}: {why}" for j, why in list(left_out.items())[:5])
-        raise ReadError(f"no column is left beside the label{whys}")
+    left_out = {j: f"it has the {role}" for role, j in roles.items()}
+    left_out |= dict.fromkeys(drop, "as asked")
+    features = {j: each for j, each in found.items() if j != at and j not in left_out}
+    used = _features(table, features, {*keep, *coded}, left_out)
+    _require_a_clear_offset(request, label, found.get(roles.get("offset", -1)))
     given, offset, exposure = _roles(table, roles, found, label)
+    if label.family == COX and not request.event:
+        require_a_clear_event(table, at, label.y, roles)
     estimator, facts = _cross_validated(list(used.values()), label, given, request.power or 1)
     said = {j: treatment(*each) for j, each in used.items()} | {
         j: f"left out: {why}" for j, why in left_out.items()
@@ -118,6 +137,8 @@ def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
     facts["roles"] = {role: names[j] for role, j in roles.items()}
     facts |= {"event": list(request.event)} if request.event else {}
     facts["telling"] = telling(list(used.values()), label.y, len(label.classes))
+    if "time" in roles:
+        facts["telling"] += telling(list(used.values()), found[roles["time"]][1].numbers, 0)
     summary, intercept = estimator.summary(), np.ravel(estimator.intercept_).tolist()
     spreads = dict(zip(estimator.feature_names_in_, estimator._spreads, strict=True))
     coefficients = dict(zip(summary.index, summary.to_numpy().tolist(), strict=True))
@@ -130,19 +151,47 @@ def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
     return TableFit(model, estimator, [label.about, *table.notes()])
 
 
-def _why_unused(
-    table: Table, j: int, column: Column, values: Values, is_wanted: bool
-) -> str | None:
-    known = values.numbers[~np.isnan(values.numbers)]
-    if np.ptp(values.places) == 0 and (not known.size or np.ptp(known) == 0):
-        is_empty = not (known.size or any(column.categories))
-        return (
-            "it is empty"
-            if is_empty
-            else "it is constant" + " apart from its gaps" * (0 < known.size < len(values.places))
+def _features(
+    table: Table,
+    found: dict[int, tuple[Column, Values]],
+    wanted: set[int],
+    left_out: dict[int, str],
+) -> dict[int, tuple[Column, Values]]:
+    """The columns to use. Each of the others gets its reason in `left_out`."""
+    used, names = {}, table.cells.titles
+    for j, (column, values) in found.items():
+        known = values.numbers[~np.isnan(values.numbers)]
+        if np.ptp(values.places) == 0 and (not known.size or np.ptp(known) == 0):
+            if not 0 < known.size < len(values.places):
+                is_empty = not (known.size or any(column.categories))
+                left_out[j] = "it is empty" if is_empty else "it is constant"
+                continue
+            table.coded.add(j)  # One value beside blanks is a tick box.
+            column, values = table.decided(j, column.name)
+        why, _ = (j not in wanted and table.why_an_id(j, column, values)) or ("", True)
+        if why == REPEATING_ID:
+            raise ReadError(
+                f"{names[j]!r} is in doubt, since {why}; say --drop, --keep or --groups"
+            )
+        if why and not (why == COUNTER and len(found) == 1):
+            left_out[j] = f"{why}; --keep or --categories uses it"
+        else:
+            used[j] = filled(column, values), values
+    if not used:
+        whys = "".join(f"; {names[j]!r}: {why}" for j, why in list(left_out.items())[:5])
+        raise ReadError(f"no column is left beside the label{whys}")
+    return used
+
+
+def _require_a_clear_offset(
+    request: Request, label: Label, offset: tuple[Column, Values] | None
+) -> None:
+    is_named = "exposure" in words_of(str(request.offset)).split()[:1]
+    if offset and is_named and label.family in LOGARITHMIC and (offset[1].numbers > 0).all():
+        raise ReadError(
+            f"--offset adds {request.offset!r} as it is; to add its logarithm, say --exposure, "
+            "and if it is a logarithm already, give --offset its place from 0"
         )
-    why = None if is_wanted else table.why_an_id(j, column, values)
-    return why and f"{why[0]}; --keep or --categories uses it"
 
 
 def _roles(
@@ -154,13 +203,12 @@ def _roles(
         given["sample_weight"] = weights = found[j][1].numbers
         table.refuse(j, ~(weights >= 0), "is no weight, which must be 0 or more")
     if (j := roles.get("groups")) is not None:
-        table.refuse(j, table.cells.text[:, j] == "", "names no group")
-        given["groups"] = np.unique(table.cells.text[:, j], return_inverse=True)[1]
+        table.refuse(j, table.cells.text(j) == "", "names no group")
+        given["groups"] = np.unique(table.cells.text(j), return_inverse=True)[1]
     given |= times_of(table, roles) if "time" in roles else {}
     if (j := roles.get("exposure", roles.get("offset"))) is None:
         return given, None, False
-    column, words = found[j][0], words_of(table.cells.names[j]).split()
-    exposure = "exposure" in roles or (label.family in LOGARITHMIC and words == ["exposure"])
+    column, exposure = found[j][0], "exposure" in roles
     if label.classes or label.family == COX or (exposure and label.family == GAUSSIAN):
         raise ReadError(
             f"the family {label.family} takes no {'exposure' if exposure else 'offset'}"

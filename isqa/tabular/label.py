@@ -1,6 +1,5 @@
 """A table's label, and the family of models that it asks for."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -10,20 +9,12 @@ from isqa.datasets.readers.columns import DATE, NUMBER, WORD, Column, Values
 from isqa.datasets.readers.contents import ReadError
 from isqa.datasets.readers.numerals import amount
 from isqa.datasets.readers.table import Table
-from isqa.datasets.readers.words import words_of
 
 FAMILIES = "gaussian", "binomial", "multinomial", "poisson", "gamma", "tweedie", "cox"
 GAUSSIAN, BINOMIAL, MULTINOMIAL, POISSON, GAMMA, TWEEDIE, COX = FAMILIES
 LOGARITHMIC = POISSON, GAMMA, TWEEDIE  # Their score is the logarithm of the mean.
 _MOST_CODES, _MOST_CLASSES = 10, 100
 _SMALL_COUNT, _LARGE_COUNT = 10, 100  # Counts get as low as one, and are mostly below the other.
-_NAMES = {
-    POISSON: re.compile(r"(.* )?(counts?|cnt|num|number|n|quantity|qty)( .*)?"),
-    GAUSSIAN: re.compile(
-        r".*(price|cost|amount|salary|income|wage|revenue|sales|profit|fare|score).*"
-    ),
-    MULTINOMIAL: re.compile(r"(.* )?(class|type|category|species|label|cluster|group|code|digit)"),
-}
 
 
 class Label(NamedTuple):
@@ -63,13 +54,13 @@ def label_of(table: Table, j: int, column: Column, values: Values, family: str |
         raise ReadError(f"binomial needs two classes, but {name} has {count}")
     if count > min(_MOST_CLASSES, max(len(y) / 2, 2)):
         cause = f"{name} has {count} values in {len(y)} rows, too many for classes"
-        words = np.array([not amount(cell) for cell in table.cells.text[:, j].tolist()])
+        words = np.array([not amount(cell) for cell in table.cells.text(j).tolist()])
         table.refuse(j, words, f"is no number, and {cause}")
         raise ReadError(cause + ", and they have no one unit" * (column.kind == WORD))
     classes = (
         [column.words[k] for k in distinct]
         if column.kind == WORD
-        else table.cells.text[first, j].tolist()
+        else table.cells.text(j)[first].tolist()
     )
     return Label(MULTINOMIAL if count > 2 else BINOMIAL, about, y, classes)
 
@@ -80,12 +71,7 @@ def _inferred(column: Column, distinct: Array, counts: Array) -> tuple[str, str]
         return BINOMIAL, "since the label has two values"
     if column.kind != NUMBER:
         return MULTINOMIAL, f"since the label has {count} different words"
-    named = next((f for f, names in _NAMES.items() if names.fullmatch(words_of(column.name))), None)
-    if (
-        column.unit
-        or (distinct % 1).any()
-        or (named == GAUSSIAN and distinct[-1] > 3 * _SMALL_COUNT)
-    ):
+    if column.unit or (distinct % 1).any():
         return GAUSSIAN, "since the label is a measurement"
     # Counts and ratings thin out towards their largest value, and the codes of classes do not.
     is_run, is_even = np.ptp(distinct) == count - 1, counts[-1] >= rows / count / 2
@@ -93,11 +79,10 @@ def _inferred(column: Column, distinct: Array, counts: Array) -> tuple[str, str]
     is_few = (
         count <= _MOST_CODES and (distinct[0] != 0 or is_even) and (distinct[0] <= 1 or not is_run)
     )
-    looks_coded = named == MULTINOMIAL or (named != POISSON and (is_flat or is_few))
-    if looks_coded and count <= min(_MOST_CLASSES, rows / 5):
+    if (is_flat or is_few) and count <= min(_MOST_CLASSES, rows / 5):
         return MULTINOMIAL, f"since the label's {count} whole numbers look like codes of classes"
     typical = np.median(np.repeat(distinct, counts * (distinct > 0)) if distinct[-1] > 0 else 0)
     is_small = distinct[0] <= (1 if is_run else _SMALL_COUNT) and typical <= _LARGE_COUNT
-    if distinct[0] >= 0 and (named == POISSON or is_small):
+    if distinct[0] >= 0 and is_small:
         return POISSON, "since the label's whole numbers look like counts"
     return GAUSSIAN, "since the label is a measurement"

@@ -14,6 +14,7 @@ from scipy.special import softmax
 from isqa import _checks
 from isqa._saved_model import NEWEST
 from isqa._types import Array, Vector
+from isqa.datasets.readers.cells import TEXT
 from isqa.datasets.readers.checked_json import write_with_checksum
 from isqa.datasets.readers.columns import WORD, Column, Values
 from isqa.datasets.readers.contents import ReadError, listed
@@ -23,7 +24,7 @@ from isqa.runtime.files import naming_damage, valid
 from isqa.tabular.design import design, features_of
 from isqa.tabular.label import BINOMIAL, COX, FAMILIES, LOGARITHMIC, MULTINOMIAL
 from isqa.tabular.scores import scores_of
-from isqa.tabular.survival import concordance, event_of, times_of
+from isqa.tabular.survival import concordance, event_of, times_of, without_event
 
 _NO_VALUE = GAPS | {"missing", "unknown", "none"}
 
@@ -119,7 +120,7 @@ class TableModel:
         values = table.values(j, column)
         y, known = values.numbers, ~np.isnan(values.numbers)
         if self.classes:
-            own = table.values_of(np.array(self.classes, table.cells.text.dtype), column)
+            own = table.values_of(np.array(self.classes, TEXT), column)
             found, codes = (v.places if words else v.numbers for v in (values, own))
             y, known = (found[:, None] == codes).argmax(axis=1), np.isin(found, codes)
         if new := _strangers(table, j, ~known):
@@ -131,7 +132,7 @@ class TableModel:
         return scores_of(y, predicted, np.ones(y.size), [slice(None)]) if y.size else {}
 
     def _concordance(self, table: Table, j: int, risks: Vector) -> dict[str, float]:
-        """It is empty unless every row has its event and its times."""
+        """Of the rows that have their event and their time."""
         named = {
             r: name
             for r, name in self.facts["roles"].items()
@@ -140,8 +141,12 @@ class TableModel:
         roles = {r: at for r, name in named.items() if (at := self._place(table, name)) is not None}
         with suppress(ReadError):
             if named.keys() - {"groups"} <= roles.keys():
-                event = event_of(table, j, self.facts.get("event", ())).y
-                given = times_of(table, roles)
+                values = self.facts.get("event", ())
+                lacking = without_event(table, j, values)
+                for at in (at for role, at in roles.items() if role in ("time", "start")):
+                    lacking |= table.unlabelled(at, *table.decided(at), strict=False)
+                table, risks = table.without(lacking), risks[~lacking]
+                event, given = event_of(table, j, values).y, times_of(table, roles)
                 return {"concordance": concordance(event, given, risks, np.arange(risks.size))}
         return {}
 
@@ -175,16 +180,16 @@ def _column(stored: dict[str, Any]) -> Column:
 
 
 def _strangers(table: Table, j: int, rows: Array) -> str:
-    cells = dict.fromkeys(table.cells.text[rows, j].tolist())
+    cells = dict.fromkeys(table.cells.text(j)[rows].tolist() if rows.any() else ())
     return listed([cell for cell in cells if folded(cell) not in GAPS])
 
 
 def _known(table: Table, j: int, column: Column) -> Values:
     values = table.values(j, column)
     unknown = np.isnan(values.numbers) & (values.places < 0)
-    if column.kind != WORD:
+    if column.kind != WORD and unknown.any():
         unknown[unknown] = [
-            folded(c) not in _NO_VALUE for c in table.cells.text[unknown, j].tolist()
+            folded(c) not in _NO_VALUE for c in table.cells.text(j)[unknown].tolist()
         ]
         form = f"number in {column.unit}" if column.unit else f"plain {column.kind}"
         table.refuse(j, unknown, f"is not a {form}, as the model needs")

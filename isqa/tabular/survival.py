@@ -15,12 +15,24 @@ from isqa.tabular.label import COX, Label
 
 _HAPPENED = {"dead", "died", "death", "deceased", "event", "failed", "failure", "yes", "true"}
 _CENSORED = {"alive", "living", "censored", "survived", "no", "false"}
+_SURVIVING = {"alive", "living", "censored", "censor", "survived", "active", "free", "retained"}
 _DIGITS = 9  # Equal spans between dates must be ties, whatever their rounding.
+
+
+def without_event(table: Table, j: int, named: Sequence[str]) -> Array:
+    """The rows that do not say whether they had the event. Beside one `named` value, a blank is a no."""
+    column, values = table.decided(j)
+    lacking = table.unlabelled(j, column, values, strict=not named)
+    is_box = np.unique(table.cells.text(j)[~lacking]).size == 1 and lacking.any()
+    if is_box and not named:
+        name = table.cells.titles[j]
+        raise ReadError(f"the label {name!r} has one value and blanks: name the event with --event")
+    return lacking & (not is_box)
 
 
 def event_of(table: Table, j: int, named: Sequence[str]) -> Label:
     """The event has the values that are `named`, if there are any."""
-    cells, name = table.cells.text[:, j], table.cells.titles[j]
+    cells, name = table.cells.text(j), table.cells.titles[j]
     y = (
         np.isin([*map(folded, cells.tolist())], [*map(folded, named)])
         if named
@@ -37,17 +49,24 @@ def event_of(table: Table, j: int, named: Sequence[str]) -> Label:
     return Label(COX, about, y.astype(np.intp), [])
 
 
+def require_a_clear_event(table: Table, j: int, event: Array, roles: dict[str, int]) -> None:
+    """Without --event, ask if the label's name or its times suggest that it marks the survivors."""
+    name, (time, _) = table.cells.titles[j], table.decided(roles["time"])[1]
+    is_worded = not {*map(folded, table.decided(j)[0].words)} <= {"yes", "no", "true", "false"}
+    if _SURVIVING & {*words_of(name).split()} and not is_worded:
+        cause = "may mark the rows without an event, by its name"
+    elif np.ptp(time[event > 0]) == 0 and event.sum() > 1 and time[event > 0][0] == time.max():
+        cause = "may mark the rows without an event, since all of them end at the last time"
+    else:
+        return
+    value = str(table.cells.text(j)[event > 0][0])
+    raise ReadError(f"{value!r} in the label {name!r} {cause}: say which is the event with --event")
+
+
 def _plain(table: Table, j: int) -> Array | None:
     """Where that is plain, which rows have an event. Of the numbers 0 and 1, or 1 and 2, it is the larger."""
-    column, (numbers, places) = table.decided(j, table.cells.titles[j])
+    column, (numbers, places) = table.decided(j)
     words = [folded(word) for word in column.words] if column.kind == WORD else []
-    name = set(words_of(column.name).split())
-    if (
-        name & _CENSORED - {"no"}
-        and not name & _HAPPENED
-        and {*words} <= {"yes", "no", "true", "false"}
-    ):
-        return None  # Under a name such as `alive`, a yes or a 1 may be no event.
     if not words:
         is_clear = set(numbers.tolist()) <= {0, 1} or set(numbers.tolist()) == {1, 2}
         return numbers == max(numbers.max(), 1) if is_clear else None
@@ -66,7 +85,7 @@ def times_of(table: Table, roles: dict[str, int]) -> dict[str, Array]:
     if dated and dated != {"start", "time"}:
         raise ReadError("with dates, both --time and --start must name a column of dates")
     if dated:
-        keys = table.cells.text[:, roles["groups"]] if "groups" in roles else table.cells.lines
+        keys = table.cells.text(roles["groups"]) if "groups" in roles else table.cells.lines
         origins = pd.Series(given["start"]).groupby(keys).transform("min").to_numpy()
         table.refuse(roles["time"], given["time"] < origins, "is before its start")
         time, start = ((given[role] - origins).round(_DIGITS) for role in ("time", "start"))
@@ -76,7 +95,7 @@ def times_of(table: Table, roles: dict[str, int]) -> dict[str, Array]:
         roles["time"], early, "is not after its start" if "start" in given else "is negative"
     )
     if (j := roles.get("strata")) is not None:
-        table.refuse(j, table.cells.text[:, j] == "", "names no stratum")
+        table.refuse(j, table.cells.text(j) == "", "names no stratum")
         numbers, places = table.decided(j)[1]
         given["strata"] = np.where(np.isnan(numbers), places, numbers)
     return given

@@ -13,8 +13,8 @@ import numpy as np
 from isqa._types import Array, Indices, Vector
 from isqa.datasets.readers import dates, numerals
 from isqa.datasets.readers.dates import Calendar
-from isqa.datasets.readers.numerals import Marks
-from isqa.datasets.readers.words import GAPS, folded, spellings
+from isqa.datasets.readers.numerals import HOURS, Marks
+from isqa.datasets.readers.words import GAPS, folded, spellings, unstopped
 
 NUMBER, FLAG, DATE, WORD = "number", "flag", "date", "word"
 EMPTY = "(empty)"  # The category of a gap.
@@ -80,12 +80,7 @@ def decided(name: str, cells: Array, marks: Marks, calendar: Calendar, coded: bo
     filled = {cell: count for cell, count in counts.items() if folded(cell) not in GAPS}
     gaps = counts.keys() - filled.keys()
     for kind in () if coded else (FLAG, DATE, NUMBER):
-        column = Column(name, kind)
-        if kind == NUMBER:
-            units = Counter[str]()
-            for found, count in zip(map(numerals.amount, filled), filled.values(), strict=True):
-                units.update({found[1]: count} if found else {})
-            column = replace(column, unit=max(units, key=units.__getitem__, default=""))
+        column = Column(name, kind, unit=_unit(filled) if kind == NUMBER else "")
         own = {cell for cell in filled if _has_the_form(column, cell)}
         strays = {cell: count for cell, count in filled.items() if cell not in own}
         share = sum(strays.values()) / (sum(filled.values()) or 1)
@@ -94,6 +89,7 @@ def decided(name: str, cells: Array, marks: Marks, calendar: Calendar, coded: bo
             fits = fits and len({_FLAGS[folded(cell)] for cell in own}) == 2
         else:
             fits = share <= _STRAYS or (share < 0.8 and len(own) > FEW and len(strays) <= 5)
+            fits = fits and not (kind == NUMBER and _may_be_lists(own, strays, marks))
         if own and fits:
             column, numbers = _numbers(column, list(filled), marks, calendar)
             strays = {cell: filled[cell] for cell in filled if np.isnan(numbers.get(cell, np.nan))}
@@ -106,13 +102,33 @@ def decided(name: str, cells: Array, marks: Marks, calendar: Calendar, coded: bo
     return Column(name, WORD, categories=spellings(counts) | dict.fromkeys(gaps, EMPTY))
 
 
+def _unit(counts: dict[str, int]) -> str:
+    """The commonest. Beside 3h 15m, the cells 3h and 45m are durations too."""
+    units = Counter[str]()
+    for found, count in zip(map(numerals.amount, counts), counts.values(), strict=True):
+        units.update({found[1]: count} if found else {})
+    if HOURS in units:
+        units[HOURS] = sum(n for unit, n in units.items() if unit and numerals.factor(unit, HOURS))
+    return max(units, key=units.__getitem__, default="")
+
+
+def _may_be_lists(numbers: set[str], strays: dict[str, int], marks: Marks) -> bool:
+    """Whether a cell such as 1,2 may list choices, or 1.2 name a section."""
+    longer = [cell for cell in strays if re.fullmatch(r"\d+([.,])\d+(\1\d+)+", cell)]
+    has_commas = any(re.fullmatch(r"\d+,\d\d?", cell) for cell in numbers)
+    is_odd = bool(longer) or (has_commas and marks.has_points and not marks.asked)
+    return is_odd and (len(numbers) <= FEW or len(longer) > 2)
+
+
 def values_of(column: Column, cells: Array, marks: Marks, calendar: Calendar) -> Values:
     """A word that the column lacks is matched without its letter case, if that leaves one."""
-    distinct, rows = np.unique(cells, return_inverse=True)
+    listing = cells.tolist()
+    distinct = {cell: k for k, cell in enumerate(dict.fromkeys(listing))}
+    rows = np.fromiter(map(distinct.__getitem__, listing), np.intp, len(listing))
     words, alike = {word: k for k, word in enumerate(column.words)}, dict[str, set[int]]()
     for cell, word in column.categories.items():
         alike.setdefault("" if word == EMPTY else _loosely(cell), set()).add(words[word])
-    numbers = _numbers(column, distinct.tolist(), marks, calendar)[1]
+    numbers = _numbers(column, list(distinct), marks, calendar)[1]
 
     def place(cell: str) -> int:
         if cell in column.categories:
@@ -120,13 +136,15 @@ def values_of(column: Column, cells: Array, marks: Marks, calendar: Calendar) ->
         found = alike.get(_loosely(cell)) or alike.get("" if folded(cell) in GAPS else cell, set())
         return min(found) if len(found) == 1 else -1
 
-    found = np.array([numbers.get(cell, np.nan) for cell in distinct.tolist()])
-    return Values(found[rows], np.array(list(map(place, distinct.tolist())), np.intp)[rows])
+    found = np.array([numbers.get(cell, np.nan) for cell in distinct])
+    return Values(found[rows], np.array(list(map(place, distinct)), np.intp)[rows])
 
 
 def _loosely(cell: str) -> str:
     """A spreadsheet takes the zeros off the code 007, and pandas makes it 7.0."""
-    return found[1] if (found := re.fullmatch(r"0*(-?\d+)(\.0+)?", cell)) else folded(cell)
+    return (
+        found[1] if (found := re.fullmatch(r"0*(-?\d+)(\.0+)?", cell)) else folded(unstopped(cell))
+    )
 
 
 def _has_the_form(column: Column, cell: str) -> bool:

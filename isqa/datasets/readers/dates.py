@@ -10,15 +10,18 @@ import numpy as np
 from isqa.datasets.readers.contents import DoubtError, quoted
 
 ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_NAME, _YEAR = rf"(?P<m>{'|'.join(_MONTHS)})[a-z]*\.?", r"(?P<y>\d{4}|\d\d)"
+_NAMES = "january february march april may june july august september october november december"
+_MONTHS = [name[:3] for name in _NAMES.split()]
+_NAME = rf"(?P<m>{'|'.join([*_NAMES.split(), *_MONTHS, 'sept'])})\.?"
+_WEEKDAY = "(?:mon|tues?|wed|wednes|thu|thurs?|fri|sat|satur|sun)(?:day)?"
+_YEAR = r"(?P<y>\d{4}|\d\d)"
 _DAY, _FULL = r"(?P<d>\d\d?)(?:st|nd|rd|th|\.)?", r"(?P<y>[12]\d{3})"
 _TIME = (
     r"(?:[ ,t]+(?P<h>\d\d?):?(?P<min>\d\d)(?::?(?P<s>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?"
     r" ?(?:z|utc|gmt)? ?(?:(?P<zone>[-+]\d\d?):?(?P<rest>\d\d)?)?)?"
 )
 _PATTERNS = [
-    re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{pattern}{_TIME}")
+    re.compile(rf"(?:{_WEEKDAY},? )?{pattern}{_TIME}")
     for pattern in (
         rf"{_FULL}(?P<by>[-/.])(?P<m>\d\d?)(?P=by)(?P<d>\d\d?)",
         rf"(?P<a>\d\d?)(?P<by>[-/.])(?P<b>\d\d?)(?P=by){_YEAR}",
@@ -74,7 +77,9 @@ def days(parts: Parts, calendar: Calendar) -> float:
     (year, month, day), first = _fields(parts, calendar.order), calendar.century or 0
     try:
         full = first + (int(year) - first) % 100 if len(year) <= 2 else int(year)
-        whole = date(full, _MONTHS.index(month) + 1 if month in _MONTHS else int(month), int(day))
+        whole = date(
+            full, int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1, int(day)
+        )
     except ValueError:
         return math.nan
     hours, minutes, seconds, rest = (float(parts.get(k, 0)) for k in ("h", "min", "s", "rest"))

@@ -2,90 +2,21 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Iterator
 from itertools import pairwise, takewhile
-from typing import Self
 
 import numpy as np
 
-from isqa._types import Array, Indices
+from isqa._types import Indices
+from isqa.datasets.readers.cells import Cells
 from isqa.datasets.readers.columns import FEW, is_value
-from isqa.datasets.readers.contents import Options, ReadError, listed, quoted
+from isqa.datasets.readers.contents import Options, ReadError, quoted
 from isqa.datasets.readers.records import Records
-from isqa.datasets.readers.words import GAPS, folded, is_styled, key
+from isqa.datasets.readers.words import GAPS, folded, key
 
 _HEAD = 100  # Rows that may be the header.
 _SAMPLED, _PROBED = 60, 100  # Rows and columns to judge by.
 _RULE = re.compile(r"[-=_:+| ]*---[-=_:+| ]*")  # A line that is drawn across the table.
-
-
-@dataclass(frozen=True)
-class Cells:
-    """Every record below the header is in `text`, or its line is in `left_out` under the reason."""
-
-    names: list[str]  # Empty strings where there is no name.
-    header_line: int | None
-    text: Array
-    lines: Indices
-    separator: str
-    coded: Sequence[str]
-    left_out: dict[str, list[int]] = field(default_factory=dict)
-
-    def without(self, rows: Array, reason: str) -> Self:
-        if not rows.any():
-            return self
-        left_out = self.left_out | {reason: self.lines[rows].tolist()}
-        return replace(self, text=self.text[~rows], lines=self.lines[~rows], left_out=left_out)
-
-    def only(self, columns: list[int]) -> Self:
-        return replace(self, names=[self.names[j] for j in columns], text=self.text[:, columns])
-
-    @cached_property
-    def titles(self) -> list[str]:
-        """Names that differ. A column without one is called after its neighbour, or by its place."""
-        counts, seen, titles, last = Counter(self.names), Counter[str](), list[str](), -1
-        for j, name in enumerate(self.names):
-            seen[name], last = seen[name] + 1, j if name else last
-            if not name:
-                name = f"{titles[last]} +{j - last}" if last >= 0 else f"column {j + 1}"
-            titles.append(f"{name} ({seen[name]} of {counts[name]})" if counts[name] > 1 else name)
-        return titles
-
-    def named(self, name: str) -> list[int]:
-        """The columns of that name, or else those that differ from it in style alone."""
-        if name in self.names:
-            return [j for j, own in enumerate(self.names) if own == name]
-        for j, title in enumerate(self.titles):
-            if name == title or (name == f"column {j + 1}" and not self.names[j]):
-                return [j]
-        alike = (j for j, own in enumerate(self.names) if key(own) == key(name))
-        # In mW and MW, the letter case is no style.
-        return [j for j in alike if len(name) < 2 or any(map(_is_plain, (name, self.names[j])))]
-
-    def place(self, wanted: str | int, option: str) -> int:
-        """Of the one column that an option names. A number is a place from 0, unless it is a name."""
-        found = self.named(str(wanted))
-        if isinstance(wanted, int) and wanted < len(self.names):
-            return wanted
-        if len(found) == 1:
-            return found[0]
-        if not found and isinstance(wanted, int):
-            raise ReadError(f"{option}={wanted} is none of its columns 0 to {len(self.names) - 1}")
-        known = (
-            f"the header is {listed(self.names, 20)}" if self.header_line else "there is no header"
-        )
-        count = f"{len(found)} columns are" if found else "no column is"
-        raise ReadError(f"{count} named {wanted!r}: {known}", self.header_line)
-
-    def about(self, column: int) -> str:
-        name = self.names[column]
-        return f"column {column + 1}" + (f" ({quoted(name)[1:-1]})" if name else "")
-
-
-def _is_plain(name: str) -> bool:
-    return is_styled(name) or name.islower()
 
 
 class _Judge:
@@ -182,7 +113,7 @@ def _counts_up(cells: list[str]) -> bool:
 
 def cells_of(records: Records, wanted: set[str], options: Options, are_new: bool) -> Cells:
     """Rows that `are_new` to a model all get a prediction, so even one without any value stays."""
-    judge, (text, lines, fields, separator, coded) = _Judge(records), records
+    judge, (text, lines, fields, separator) = _Judge(records), records
     at, has_header = judge.header(wanted, options.header, lines)
     names = text[at, : fields[at]].tolist() if has_header else [""] * judge.width
     if names[0] == "#" and len(names) == judge.width + 1 and separator == " ":
@@ -206,7 +137,8 @@ def cells_of(records: Records, wanted: set[str], options: Options, are_new: bool
         left_out.setdefault(reason, []).append(int(lines[row]))
     own = text[kept[0] : kept[-1] + 1] if np.ptp(kept) < kept.size else text[kept]
     header_line = int(lines[at]) if has_header else None
-    cells = Cells(names, header_line, own[:, : len(names)], lines[kept], separator, coded, left_out)
+    columns = list(own[:, : len(names)].T)
+    cells = Cells(names, header_line, columns, lines[kept], separator, left_out=left_out)
     for row in np.flatnonzero((own[:, len(names) :] != "").any(axis=1)).tolist():
         cause = f"the row has {fields[kept[row]]} fields, but the table has {len(names)} columns"
         raise ReadError(cause, cells.lines[row])

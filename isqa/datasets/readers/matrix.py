@@ -11,7 +11,7 @@ from isqa._types import Array, Vector
 from isqa.datasets.readers.columns import NUMBER, TRUTH, WORD, Column, Values
 from isqa.datasets.readers.contents import Contents, Options, ReadError, no_labels
 from isqa.datasets.readers.memory import Forecast
-from isqa.datasets.readers.table import Table, aligned, read_cells
+from isqa.datasets.readers.table import COUNTER, Table, aligned, read_cells
 from isqa.datasets.readers.words import spellings, words_of
 
 _LABEL = re.compile(r"y|(.* )?(label|class|target|outcome|response|diagnosis)(e?s)?( .*)?")
@@ -28,7 +28,7 @@ def read(blocks: Iterator[bytes], options: Options, forecast: Forecast) -> Conte
     dropped, kept = (
         {cells.place(k, name) for k in vars(options)[name]} for name in ("drop", "keep")
     )
-    filled = (cells.text != "").any(axis=0)
+    filled = cells.filled.any(axis=0)
     found = table.without_totals(
         {j: "" for j in np.flatnonzero(filled).tolist() if j not in dropped}
     )
@@ -41,6 +41,8 @@ def read(blocks: Iterator[bytes], options: Options, forecast: Forecast) -> Conte
     first = next((j for j in found if j or cells.names[0] or not cells.header_line), 0)
     for j in [j for j in found if j not in {label, *kept}]:
         if (why := table.why_an_id(j, *found[j])) and (why[1] or found[j][0].kind == NUMBER):
+            if why[0] == COUNTER and len(found) == 2 and (j != first or label is not None):
+                continue  # It is the only feature.
             if not why[1] or (j == first and label is None):
                 advice = "--drop, --keep or --label, or the option of that name"
                 raise ReadError(
@@ -86,15 +88,14 @@ def _for_a_model(table: Table, options: Options, model: dict[str, Any]) -> Conte
     else:
         gone = [key for key in model.get("drop", []) if isinstance(key, int)]
         at = label if isinstance(label, int) else (cells.named(label or "label") or [0])[0]
-        own = [
-            j for j in np.flatnonzero((cells.text != "").any(axis=0)).tolist() if j not in dropped
-        ]
+        own = [j for j in np.flatnonzero(cells.filled.any(axis=0)).tolist() if j not in dropped]
+        own = [j for j in own if cells.names[j] not in cells.index]
         own = own[bool(cells.header_line and not cells.names[0] and at) :]
         every = list(map(str, range(model.get("width", len(own) - 1) + 1 + len(gone))))
         named = aligned(cells.only(own), every, [str(at)], list(map(str, gone))).names
         features = [j for j, name in zip(own, named, strict=True) if int(name) not in (at, *gone)]
         at, names = own[named.index(str(at))] if str(at) in named else None, None
-    blank = (cells.text == "").all(axis=1)
+    blank = ~cells.filled.any(axis=1)
     table.cells, column = cells.without(blank, "empty"), Column("", NUMBER, mark=model.get("mark"))
     X, y = np.full((blank.size, len(features)), np.nan), no_labels(blank.size)
     X[~blank] = _numbers(table, found := {j: (column, table.values(j, column)) for j in features})
@@ -123,7 +124,9 @@ def _reading(
 
 
 def _truths(table: Table, j: int) -> Vector | None:
-    lower = np.strings.lower(table.cells.text[:, j])
+    if not table.cells.is_text(j):
+        return None
+    lower = np.strings.lower(table.cells.text(j))
     return 1.0 * (lower == "true") if set(lower.tolist()) <= set(TRUTH) else None
 
 
@@ -148,7 +151,7 @@ def _labels(table: Table, j: int, column: Column, values: Values, said: list[str
     column = (
         column
         if column.kind == WORD
-        else Column("", WORD, categories=spellings(Counter(table.cells.text[:, j].tolist())))
+        else Column("", WORD, categories=spellings(Counter(table.cells.text(j).tolist())))
     )
     said += [
         f"the label {cell!r} is read as {word!r}"

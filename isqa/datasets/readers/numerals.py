@@ -28,12 +28,16 @@ _AS_PYTHON = {mark: str.maketrans(mark, ".", other + _SPACES) for mark, other in
 _AMOUNT = re.compile(
     r"(?P<owed>\()?(?P<sign>[-+]?)(?P<before>[A-Z]{0,2}[$¢-¥₠-⃀]|USD|EUR|GBP|CHF|INR|Rs\.?|\?)?\s*"
     rf"(?P<digits>[-+]?[.,]?[0-9](?:[0-9.,{_SPACES}]*[0-9])?\.?(?:[eE][-+]?[0-9]+)?)"
-    r"\s*(?P<after>[^\d\s.,+_)-][^\d)]{0,15}[23]?)?(?(owed)\))"
+    # A unit begins with a letter or its sign. A price may be per something, and a length squared.
+    r"\s*(?P<after>(?:[^\W\d_]|[%‰°'\"$¢-¥₠-⃀]|(?(before)/|(?!)))[^\d)]{0,15}(?:(?<=[mtn])[23])?)?"
+    r"(?(owed)\))"
 )
 _SCALED = re.compile(r"([$¢-¥₠-⃀]?)([kKMB]|bn|(?<=.)m)")
 _POWERS = {"": 0, "k": 1, "m": 2, "b": 3, "bn": 3}
 _NOTHING = re.compile(r"[$¢-¥₠-⃀]\s*-")
 _METRIC = {"mg": 1e-3, "g": 1, "kg": 1e3}, {"mm": 1, "cm": 10, "m": 1e3, "km": 1e6}
+HOURS = "h:mm"  # The unit of any duration.
+_SPAN = re.compile(r"-?(?:\d+(?:\.\d+)? ?[a-z]+,? ?){2,6}|-?\d+ days?,? \+?[\d:.]+|PT[\d.HMS]+")
 _CLOCK = re.compile(r"(\d+):([0-5]\d(?:\.\d+)?)(?::([0-5]\d(?:\.\d+)?))?")
 
 
@@ -44,13 +48,16 @@ class Marks(NamedTuple):
     of_the_file: str | None
     remembered: str | None
     separator: str
+    has_points: bool  # Whether some number of the file can only have a decimal point.
 
 
 def amount(cell: str) -> tuple[str, str] | None:
     """A number's text and its unit, such as $ or kg. A time such as 8:30 is in units of its first part."""
     if clock := _CLOCK.fullmatch(cell):
         parts = [float(part or 0) / 60**k for k, part in enumerate(clock.groups())]
-        return f"{sum(parts):.12e}", "h:mm"
+        return _without_a_mark(sum(parts)), HOURS
+    if _SPAN.fullmatch(cell) and (hours := _hours(cell)) is not None:
+        return _without_a_mark(hours), HOURS
     if cell.endswith("-"):  # Accountants write $ - for nothing, and 5- for −5.
         cell = f"{cell[:-1]}0" if _NOTHING.fullmatch(cell) else f"-{cell[:-1]}"
     if found := _AMOUNT.fullmatch(cell.translate(_PLAIN)):
@@ -60,10 +67,28 @@ def amount(cell: str) -> tuple[str, str] | None:
     return None
 
 
+def _without_a_mark(number: float) -> str:
+    """So that it says nothing about the file's decimal mark."""
+    return f"{number * 1e12:.0f}e-12"
+
+
+def _hours(duration: str) -> float | None:
+    import pandas as pd
+
+    # pandas takes `D` and `min`, where people write `d` and `mins`.
+    text = re.sub(r"(?<![a-z])d(?![a-z])", "D", singular(duration).replace("hrs", "hr"))
+    try:
+        return float(pd.Timedelta(text) / pd.Timedelta(hours=1))
+    except (ValueError, OverflowError):
+        return None
+
+
 def factor(unit: str, into: str) -> float | None:
     """Such as 0.001 from $K into $M. Beside 2M or 15%, a bare number may be on any scale."""
     if unit == into or not (unit or _SCALED.fullmatch(into) or "%" in into):
         return 1.0
+    if into == HOURS:
+        return _hours(f"1{unit}") if unit.isalpha() and unit.islower() else None
     for sizes in (sizes for sizes in _METRIC if {unit, into} <= sizes.keys()):
         return sizes[unit] / sizes[into]
     one, other = (_SCALED.fullmatch(each) for each in (unit, into))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -11,25 +12,29 @@ import numpy as np
 
 from isqa._types import Array, Vector
 from isqa.datasets.readers import columns, numerals, records, streams
+from isqa.datasets.readers.cells import Cells
 from isqa.datasets.readers.columns import FEW, NUMBER, WORD, Column, Values
 from isqa.datasets.readers.contents import DoubtError, Options, ReadError, listed, quoted
 from isqa.datasets.readers.dates import Calendar
-from isqa.datasets.readers.layout import Cells, cells_of
+from isqa.datasets.readers.layout import cells_of
 from isqa.datasets.readers.memory import Forecast
 from isqa.datasets.readers.words import folded, key, words_of
 
+# A name only confirms that whole numbers which never repeat are an id.
 _ID = re.compile(
-    r"(.* )?(id|uid|uuid|guid)|id .*|(row|user|case|sample|patient|customer|emp)id|mrn|ssn|sku|phone|cust ?no"
+    r"(.* )?(id|uid|uuid|guid|row ?names?)|id .*|(row|user|case|sample|patient|customer|emp)id"
+    r"|mrn|ssn|sku|phone|cust ?no|unnamed \d+"
 )
+# These may also name an amount, so the numbers must come first or lie close together.
 _SERIAL = re.compile(
-    r"(.* )?(index|idx|key|no|nr|n|num|number|row|rownames?|serial|s ?no?|obs|observation|record|entry|code)"
-    r"|subject|patient|participant|person|student|customer|case|sample|respondent|unnamed \d+|\d?|x 1"
+    r"(.* )?(index|idx|key|no|nr|n|num|number|row|serial|s ?no?|obs|observation|record|entry|code)"
+    r"|subject|patient|participant|person|student|customer|case|sample|respondent|x 1"
 )
-_MEASURED = re.compile(r".*(time|year|month|week|day|hour|minute|second|age|dose|depth|temp).*|t")
-_POSTCODE = re.compile(r"(.* )?(zip|post|postal) ?(code)?|plz")
 _SUMS = "totals?|sum|summe|gesamt|(gesamt)?ergebnis|totale|average|mean"
 _TOTAL = re.compile(rf"(grand |sub ?)?({_SUMS})( .*)?|.* (totals?|ergebnis|average)")
 _SPREAD = re.compile(r"sd|se|std ?(dev)?|stdev|standard .*|variance|median|min|max|count|n")
+REPEATING_ID = "it is named like an id, though some values repeat"
+COUNTER = "it seems to number the rows"
 _SHORTEST_RUN = 8  # Of rows. In fewer, a pattern is too likely to be chance.
 _LONGEST_BLOCK = 500  # Of rows that a subtotal without a name may sum.
 _ROUNDING = 5e-3  # How far a total that is shown with few digits may lie from the true one.
@@ -41,12 +46,12 @@ def read_cells(
     """The header is expected to have some of these `names`. `new` rows are for a model."""
     first, wanted = next(blocks, b""), {key(name) for name in names if isinstance(name, str)}
     if is_typed(first):
-        found = records.of_typed(b"".join([first, *blocks]), wanted, options)
-        options = options if first.startswith(records.WORKBOOK) else replace(options, header=True)
-    else:
-        first = next(blocks := streams.as_utf8(chain([first], blocks)))
-        streams.require_text(first)
-        found = records.of_text(chain([first], blocks), wanted, options, forecast)
+        from isqa.datasets.readers import typed  # It loads pyarrow.
+
+        return typed.read(b"".join([first, *blocks]), wanted, options, new)
+    first = next(blocks := streams.as_utf8(chain([first], blocks)))
+    streams.require_text(first)
+    found = records.of_text(chain([first], blocks), wanted, options, forecast)
     return cells_of(found, wanted, options, new)
 
 
@@ -60,27 +65,41 @@ class Table:
     def __init__(self, cells: Cells, options: Options) -> None:
         self.cells, self.coded = cells, set[int]()
         self.calendar = Calendar(options.dates, options.century)
-        found = filter(None, map(numerals.amount, set(cells.text[:200, :200].ravel().tolist())))
+        texts = (cells.text(j)[:200] for j in range(min(len(cells.names), 200)) if cells.separator)
+        found = filter(None, map(numerals.amount, {c for text in texts for c in text.tolist()}))
         sure = list(numerals.sure_marks(text for text, _ in found)) if cells.separator else ["."]
-        of_the_file = sure[0] if len(sure) == 1 else None
-        self.marks = numerals.Marks(options.decimal, of_the_file, None, cells.separator)
+        of_the_file, has_points = sure[0] if len(sure) == 1 else None, "." in sure
+        self.marks = numerals.Marks(options.decimal, of_the_file, None, cells.separator, has_points)
 
     def decided(self, j: int, name: str = "") -> tuple[Column, Values]:
-        text, coded = self.cells.text[:, j], j in self.coded
+        coded = j in self.coded
+        if not (coded or self.cells.is_text(j)):
+            column, typed = self.cells.columns[j].read(name)
+            return column, _plain(typed)
+        text = self.cells.text(j)
         if not coded and (numbers := columns.plain_numbers(text, self.marks)) is not None:
             mark = self.marks.asked or self.marks.of_the_file
-            return Column(name, NUMBER, mark=mark), Values(numbers, np.broadcast_to(-1, len(text)))
+            return Column(name, NUMBER, mark=mark), _plain(numbers)
         with self._placing(j):
             column = columns.decided(name, text, self.marks, self.calendar, coded)
-        return column, self.values(j, column)
+            return column, self.values_of(text, column)
 
     def values(self, j: int, column: Column) -> Values:
         """As a `column` that was decided elsewhere has them."""
+        if not self.cells.is_text(j):
+            own, numbers = self.cells.columns[j].read("")
+            if own.kind == column.kind and numerals.factor(own.unit, column.unit) == 1:
+                return _plain(numbers)
         with self._placing(j):
-            return self.values_of(self.cells.text[:, j], column)
+            return self.values_of(self.cells.text(j), column)
 
     def values_of(self, text: Array, column: Column) -> Values:
         return columns.values_of(column, text, self.marks, self.calendar)
+
+    def without(self, rows: Array) -> "Table":
+        table = copy(self)
+        table.cells = self.cells.without(rows, "incomplete")
+        return table
 
     def without_totals(self, wanted: dict[int, str]) -> dict[int, tuple[Column, Values]]:
         """The `wanted` columns under these names, once any rows of totals are left out."""
@@ -93,18 +112,20 @@ class Table:
     def totals(self, found: dict[int, tuple[Column, Values]]) -> Array:
         """For each row, whether it holds totals of the others."""
         numeric = [values.numbers for column, values in found.values() if column.kind == NUMBER]
-        text = self.cells.text
-        named, spread = np.zeros((2, len(text)), bool)
-        for j in (j for j in range(text.shape[1]) if j not in found or found[j][0].categories):
-            for cell in {c for c in set(text[:, j].tolist()) if _TOTAL.fullmatch(words_of(c[:50]))}:
-                named |= (rows := text[:, j] == cell) & (rows.sum() <= max(rows.size / 4, 1))
-            spread[-5:] |= [bool(_SPREAD.fullmatch(words_of(c))) for c in text[-5:, j].tolist()]
+        named, spread = np.zeros((2, len(self.cells.lines)), bool)
+        for j in filter(self.cells.is_text, range(len(self.cells.names))):
+            if j in found and not found[j][0].categories:
+                continue
+            text = self.cells.text(j)
+            for cell in {c for c in set(text.tolist()) if _TOTAL.fullmatch(words_of(c[:50]))}:
+                named |= (rows := text == cell) & (rows.sum() <= max(rows.size / 4, 1))
+            spread[-5:] |= [bool(_SPREAD.fullmatch(words_of(c))) for c in text[-5:].tolist()]
         at_the_end = np.logical_and.accumulate((named | spread)[::-1])[::-1]
         return _totals(numeric, named, at_the_end & (at_the_end & named).any())
 
     def doubt_new_rows(self, found: dict[int, tuple[Column, Values]]) -> list[str]:
         """Each record gets a prediction, so those that may be no rows are only named."""
-        odd = {"no value": (self.cells.text == "").all(axis=1), "totals": self.totals(found)}
+        odd = {"no value": ~self.cells.filled.any(axis=1), "totals": self.totals(found)}
         lines = {what: self.cells.lines[rows].tolist() for what, rows in odd.items() if rows.any()}
         return [
             f"a row with {what} is predicted too: line {listed(at)}" for what, at in lines.items()
@@ -113,39 +134,42 @@ class Table:
     def why_an_id(self, j: int, column: Column, values: Values) -> tuple[str, bool] | None:
         """The reason, and whether it is certain."""
         given, rows = self.cells.names[j], len(values.numbers)
-        name, is_row_name = words_of(given), bool(self.cells.header_line and not given and not j)
+        is_row_name = bool(self.cells.header_line and not given and not j)
+        if given in self.cells.index:
+            return "it is the table's index", True
         if column.kind == WORD:
             distinct = len(column.words)
             is_text = distinct > max(FEW, rows / 2) or distinct == rows > _SHORTEST_RUN
+            is_id = is_text or (is_row_name and distinct == rows)
             return (
                 ("it is an id or free text, with few values that repeat", is_row_name)
-                if is_text or (is_row_name and distinct == rows)
+                if is_id
                 else None
             )
         if column.kind != NUMBER or column.unit or np.nanmax(values.numbers % 1, initial=0):
             return None
-        distinct = np.unique(values.numbers).size
-        if _ID.fullmatch(name) or (is_row_name and 2 * distinct > rows):
-            return ("it has the rows' names" if is_row_name else "it is an id"), 2 * distinct > rows
-        if rows < _SHORTEST_RUN or distinct < 0.9 * rows or _MEASURED.fullmatch(name):
+        numbers, name = values.numbers, words_of(given)
+        if is_row_name or _ID.fullmatch(name):
+            known = numbers[~np.isnan(numbers)]
+            if (distinct := np.unique(known).size) <= max(rows / 2, 2):
+                return None
+            is_sure = distinct == known.size or is_row_name
+            return "it is an id" if is_sure else REPEATING_ID, is_sure
+        if rows < _SHORTEST_RUN or np.unique(numbers).size < rows:
             return None
-        if (
-            given
-            and (_SERIAL.fullmatch(name) or given == "X")
-            and (not j or np.ptp(values.numbers) < 2 * rows)
-        ):
-            return "it is an id, which numbers the rows", distinct == rows
-        steps = np.diff(values.numbers)
-        counts = values.numbers[0] in (0, 1) and np.isin(steps, (0, 1)).all() and given != "x"
-        is_key = not given and not j and np.nanmin(values.numbers) > max(rows, 5000)
-        return ("it seems to number the rows", False) if counts or is_key else None
+        if _SERIAL.fullmatch(name) and (not j or np.ptp(numbers) < 2 * rows):
+            return "it is an id, which numbers the rows", True
+        counts = numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
+        is_key = not given and not j and np.nanmin(numbers) > max(rows, 5000)
+        return (COUNTER, False) if counts or is_key else None
 
     def is_code(self, j: int) -> bool:
-        """Whether a column's name, its type or its leading zeros say that its digits are no amounts."""
-        name, first = self.cells.names[j], self.cells.text[:200, j]
+        """Whether a column's declared type or its leading zeros say that its digits are no amounts."""
+        if self.cells.names[j] in self.cells.coded or not self.cells.is_text(j):
+            return self.cells.names[j] in self.cells.coded
+        first = self.cells.text(j)[:200]
         padded = np.strings.startswith(first, "0") & (np.strings.str_len(first) > 2)
-        is_padded = padded.any() and np.strings.isdigit(first[first != ""]).all()
-        return bool(name in self.cells.coded or _POSTCODE.fullmatch(words_of(name)) or is_padded)
+        return bool(padded.any() and np.strings.isdigit(first[first != ""]).all())
 
     def notes(self) -> list[str]:
         return [
@@ -155,10 +179,12 @@ class Table:
 
     def refuse(self, j: int, faulty: Array, cause: str) -> None:
         """If all cells are faulty, a word is named first, since it may have made the numbers words too."""
-        rows = np.flatnonzero(faulty)
-        words = (row for row in rows if not columns.is_value(self.cells.text[row, j]))
+        if not (rows := np.flatnonzero(faulty)).size:
+            return
+        text = self.cells.text(j)
+        words = (row for row in rows if not columns.is_value(text[row]))
         for row in chain(words if faulty.all() else [], rows):
-            cell = quoted(self.cells.text[row, j]) if self.cells.text[row, j] else "the empty field"
+            cell = quoted(text[row]) if text[row] else "the empty field"
             raise ReadError(f"{cell} in {self.cells.about(j)} {cause}", self.cells.lines[row])
 
     def unlabelled(self, j: int, column: Column, values: Values, strict: bool = True) -> Array:
@@ -177,8 +203,12 @@ class Table:
         try:
             yield
         except DoubtError as doubt:
-            row = np.argmax(np.strings.find(self.cells.text[:, j], doubt.text.lstrip("-")) >= 0)
+            row = np.argmax(np.strings.find(self.cells.text(j), doubt.text.lstrip("-")) >= 0)
             raise ReadError(f"in {self.cells.about(j)}, {doubt}", self.cells.lines[row]) from None
+
+
+def _plain(numbers: Vector) -> Values:
+    return Values(numbers, np.broadcast_to(-1, len(numbers)))
 
 
 @np.errstate(all="ignore")
@@ -224,7 +254,7 @@ def _subtotals(numbers: Array) -> list[int]:
 
 def aligned(cells: Cells, trained: list[str], *optional: Sequence[str]) -> Cells:
     """A table without a header has the columns that were `trained` on, less some `optional` ones."""
-    width = len(cells.names) - int(np.argmax((cells.text != "").any(axis=0)[::-1]))
+    width = len(cells.names) - int(np.argmax(cells.filled.any(axis=0)[::-1]))
     for count in range(len(optional) + 1):
         absent = set(chain(*optional[:count]))
         if len(names := [name for name in trained if name not in absent]) in (

@@ -15,6 +15,11 @@ def folded(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
+def unstopped(word: str) -> str:
+    """Without a full stop or a comma at its end."""
+    return re.sub(r"(?<=\w)[.,;]$", "", word)
+
+
 def key(name: str) -> str:
     """A column's name without its style. Signs such as % and + stay."""
     return re.sub(r"[ _.]", "", folded(name)) or name
@@ -35,8 +40,10 @@ def spellings(counts: dict[str, int]) -> dict[str, str]:
     """For each cell, the commonest spelling of its word."""
     groups, usual = defaultdict[str, dict[str, int]](dict), dict[str, str]()
     tidy = {cell: " ".join(unicodedata.normalize("NFC", cell).split()) for cell in counts}
+    stems = {folded(word) for word in tidy.values()}
+    tidy |= {c: unstopped(word) for c, word in tidy.items() if folded(unstopped(word)) in stems}
     for cell, count in counts.items():
-        group = groups[folded(cell)]
+        group = groups[folded(tidy[cell])]
         group[tidy[cell]] = group.get(tidy[cell], 0) + count
     # Where long words come in several styles, short ones such as "no" do too.
     careless = any(len(group) > 1 and all(map(is_styled, group)) for group in groups.values())
