@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: report race test test-quick test-peers campaign lint bench bench-compare bench-quick docs lock
+.PHONY: report race test test-quick test-newest test-peers campaign lint bench bench-compare bench-quick docs lock
 
 report: .venv/has-isqa
 	$(BIN)/snakemake --cores all --quiet rules progress host $(if $(CONFIG),--config $(CONFIG))
@@ -19,6 +19,17 @@ test: .venv/has-dev
 # The solver alone, for daily work. It takes under 2 minutes once the kernels are compiled.
 test-quick: .venv/has-dev
 	$(BIN)/pytest --numprocesses auto --dist loadgroup $(addprefix tests/,linalg problems method solving)
+
+# The newest scikit-learn needs a newer Python than isqa does, so it gets an environment of its own.
+NEWEST_PYTHON ?= python3.12
+test-newest: .venv/has-newest
+	.venv/newest/bin/pytest tests/estimators -k 'scikit_learn or parameters or solver_names'
+
+.venv/has-newest: | .venv/has-isqa
+	$(NEWEST_PYTHON) -m venv .venv/newest
+	.venv/newest/bin/pip install --quiet --disable-pip-version-check --upgrade --editable . \
+		scikit-learn cvxpy hypothesis pytest pytest-xdist
+	touch $@
 
 # `make test` skips the peers that are not installed.
 test-peers: .venv/has-dev .venv/has-peers .venv/has-adelie

@@ -1,4 +1,4 @@
-"""Two MPI ranks of one thread against one. As a program, this file is what each rank runs."""
+"""The costs on two MPI ranks of one thread, over those on one. Each rank runs this file."""
 
 import json
 import os
@@ -55,20 +55,20 @@ class TwoRanks:
             one, two = zip(
                 *([on_ranks(n, file.name) for n in (1, 2)] for _ in range(4)), strict=True
             )
-        return {name: min(a[name] for a in one) / min(b[name] for b in two) for name in one[0]}
+        return {name: min(b[name] for b in two) / min(a[name] for a in one) for name in one[0]}
 
     def setup(self, ratios):
         if not ratios:
             raise NotImplementedError("needs the mpiexec of the dev extra")  # asv skips on this.
 
-    def track_speed_of_the_default(self, ratios):
+    def track_time_of_the_default(self, ratios):
         return ratios["default"]
 
-    def track_speed_of_algorithm_1(self, ratios):
+    def track_time_of_algorithm_1(self, ratios):
         return ratios["line-search"]
 
     def track_share_of_the_data_on_each(self, ratios):
-        return 1 / ratios["bytes"]
+        return ratios["bytes"]
 
 
 if __name__ == "__main__":

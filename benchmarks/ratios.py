@@ -1,4 +1,4 @@
-"""Speed and memory as ratios to a yardstick that is measured in the same run."""
+"""Time and memory over those of a yardstick in the same run. asv takes lower as better."""
 
 import timeit
 import tracemalloc
@@ -27,16 +27,16 @@ def read_all(values):
     return total
 
 
-def pass_speeds(X, y):
+def pass_times(X, y):
     """Xx, X′u and the fused pass, against SciPy's same products or else one threaded read of X."""
     loss, x = isqa.Logistic(X, y), np.full(X.shape[1], 0.01)
     ours = (lambda: loss.data @ x, lambda: loss.data.transposed_times(y), lambda: loss.at(x))
     if sp.issparse(X):
         *times, forward, backward = best_times(*ours, lambda: X @ x, lambda: X.T @ y)
-        return np.array([forward, backward, forward + backward]) / times
+        return np.divide(times, [forward, backward, forward + backward])
     flat, bounds = X.reshape(-1), even_bounds(X.size, thread_count())
     *times, read = best_times(*ours, lambda: in_parallel(lambda a, b: read_all(flat[a:b]), bounds))
-    return read / np.array(times)
+    return np.array(times) / read
 
 
 def fit(data, threads=None):
@@ -65,12 +65,12 @@ class Ratios:
     def setup(self, workload):
         self.data = WORKLOADS[workload]()
 
-    def track_slowest_pass_over_yardstick(self, workload):
-        return pass_speeds(*self.data).min()
+    def track_time_of_the_slowest_pass_over_yardstick(self, workload):
+        return pass_times(*self.data).max()
 
-    def track_speed_of_two_threads(self, workload):
+    def track_time_of_two_threads_over_one(self, workload):
         one, two = best_times(lambda: fit(self.data, 1), lambda: fit(self.data, 2), rounds=3)
-        return one / two
+        return two / one
 
     def track_peak_memory_over_data(self, workload):
         return np.divide(*peak_bytes(self.data))

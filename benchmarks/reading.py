@@ -22,9 +22,9 @@ LogisticRegression(l1_ratio=1, solver="liblinear", fit_intercept=False).fit(X, y
 """
 
 
-def speed_over_scikit_learn(path):
+def time_over_scikit_learn(path):
     return np.divide(
-        *best_times(lambda: load_svmlight_file(path), lambda: isqa.load(path), rounds=2)
+        *best_times(lambda: isqa.load(path), lambda: load_svmlight_file(path), rounds=2)
     )
 
 
@@ -57,8 +57,8 @@ class Reading:
         for name in ("text", "one-hot"):
             dump_svmlight_file(*WORKLOADS[name](), name)
 
-    def track_speed_over_scikit_learn(self):
-        return speed_over_scikit_learn("text")
+    def track_time_over_scikit_learn(self):
+        return time_over_scikit_learn("text")
 
     def track_peak_memory_over_result(self):
         return peak_memory_over_result("text")

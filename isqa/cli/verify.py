@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -76,7 +77,8 @@ def _verify(arguments: argparse.Namespace) -> int:
         shown = Check("files of the page", 0, [])
         try:
             # A release summed up by other rules, so its checksums must do.
-            if "inputs" in stored.study:
+            is_restarted = (stored.runs["strategy"] == "ladder").any()
+            if ("least_errors" if is_restarted else "inputs") in stored.study:
                 faults += unexplained(stored, design_of(stored.study, completed), path.parent)
             shown = _shown(stored, folder.parent, root / "drawn")
         except (LookupError, TypeError, ValueError) as error:
@@ -95,18 +97,30 @@ def _shown(stored: Any, reports: Path, scratch: Path) -> Any:
     """Draw the stored tables again. If other code drew them, only the study's own tables must be the same."""
     from isqa.report.figures import save_figures
     from isqa.report.page import generator, write_page
+    from isqa.report.picture import shows
     from isqa.study.results.agreement import Check
 
     if not (page := reports / "index.html").is_file():
         return Check("files of the page", 0, [])
     save_figures(stored, scratch / "figures", completed)
+    drawn, is_ours = (
+        sorted(scratch.glob("figures/*")),
+        generator() in page.read_text("utf-8", "replace"),
+    )
+    swapped = [
+        f"figures/{file.name} is not what the stored tables give"
+        for file in drawn
+        if is_ours and file.suffix != ".csv" and not shows(reports / "figures" / file.name, file)
+    ]
+    for own in reports.glob("figures/*.svg"):  # The page must hold these very files.
+        shutil.copy(own, scratch / "figures")
     files = [
         *write_page(stored, scratch, completed),
         *scratch.glob("figures/*.csv"),
         scratch / page.name,
     ]
     left: tuple[str, ...] = ()
-    if generator() not in page.read_text("utf-8", "replace"):
+    if not is_ours:
         own = stored.study["content"].get("tables", ()) if "inputs" in stored.study else ()
         files = [scratch / "tables" / f"{name}.csv" for name in own]
         left = (
@@ -118,12 +132,12 @@ def _shown(stored: Any, reports: Path, scratch: Path) -> Any:
         for name in names
         if _numbers_in(scratch / name) != _numbers_in(reports / name)
     ]
-    return Check("files of the page", len(files), differ, left)
+    return Check("files of the page", len(files), swapped + differ, left)
 
 
 def _numbers_in(path: Path) -> str | None:
-    """Without what depends on the versions of matplotlib and Plotly, or on asv's pages."""
-    varying = r'data:image[^"]*|id="plotly">[^<]*|<nav>.*?</nav>'
+    """Without what depends on the version of Plotly, or on asv's pages."""
+    varying = r'id="plotly">[^<]*|<nav>.*?</nav>'
     return (
         re.sub(varying, "", path.read_text("utf-8", "replace"), flags=re.S)
         if path.is_file()

@@ -32,6 +32,7 @@ _FIT_CHECKS = {
     "dtype": [np.float64, np.float32],
     "ensure_all_finite": False,
 }
+_FORMAT = 2  # Of a pickle. Those of the first three releases have none.
 _NAMED = 5  # Columns in one message.
 Kind = TypeVar("Kind", bound=type)
 
@@ -52,6 +53,9 @@ class LinearEstimator(BaseEstimator):
     positive: bool = False
     _spreads: Vector | float = 1.0
     _method: Method | str | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format": _FORMAT}
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,10 +1,12 @@
 """Penalised Cox regression: the mean of minus the log partial likelihood, plus a penalty."""
 
-from dataclasses import KW_ONLY
+import warnings
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 
 from isqa import _checks
 from isqa._types import Array, Indices, Vector
@@ -17,12 +19,15 @@ from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.survival import Survival
 from isqa.problems.smooth.targets import one_per_row, row_weights
 
+_COMPARED, _FEWEST_STEPS = 100, 10  # Times at which a column is compared with them.
+
 
 @with_arguments
 class _Hazards(LinearEstimator):
     _: KW_ONLY
     l1_ratio: Any = 1.0
     ties: str = "efron"
+    _had_start = False  # For a pickle that lacks it.
     # It is never right to leave these out, so metadata routing hands them on unasked.
     __metadata_request__fit = __metadata_request__score = {"start": True, "strata": True}
 
@@ -40,25 +45,42 @@ class _Hazards(LinearEstimator):
     ) -> float:
         """The concordance: the share of comparable pairs in which the higher score has the earlier event."""
         scores = self._scores(X)
+        if start is None and self._had_start:
+            raise ValueError(
+                "the model was fitted with `start`, so pass it here too, or start=-numpy.inf for no "
+                "late entry; scikit-learn's tools hand it on only with metadata routing switched on"
+            )
+        start = np.full(scores.size, start) if np.isscalar(start) else start
         weights, own = row_weights(sample_weight, scores.size), self._strata(strata, scores.size)
         survival = Survival(*_times(y), start, own, weights, self.ties)
         return survival.ranges.concordance(scores, weights)
 
-    def predict_survival_function(
-        self, X: Any, times: Any = None, strata: Any = None
-    ) -> pd.DataFrame:
-        """For each row of X a column, with its chance to outlive each of the `times` or of the events'."""
+    @property
+    def unique_times_(self) -> Vector:
+        """Those of the training rows' events."""
+        return np.unique(self._baseline[2])
+
+    def predict_survival_function(self, X: Any, times: Any = None, strata: Any = None) -> Any:
+        """Each row's chance to outlive a time, as a DataFrame with a row for each of the `times`.
+
+        Without them, each row of X gets a function of the times, as in scikit-survival.
+        """
         scores, (labels, owners, events, logs) = self._scores(X), self._baseline
         own = self._strata(strata, scores.size)
         _checks.refuse_where("strata", own, ~np.isin(own, labels), "no stratum of the fit")
-        times = np.unique(events) if times is None else _checks.numbers("times", times).ravel()
-        curves = np.empty((times.size, scores.size))
-        for k in labels.searchsorted(np.unique(own)):
-            hazards = np.logaddexp.accumulate(np.append(-np.inf, logs[owners == k]))
-            at, rows = events[owners == k].searchsorted(times, "right"), own == labels[k]
-            curves[:, rows] = np.exp(-np.exp(np.minimum(hazards[at, None] + scores[rows], 700)))
+        baselines = [
+            (events[owners == k], np.logaddexp.accumulate(np.append(-np.inf, logs[owners == k])))
+            for k in range(labels.size)
+        ]
+        places = labels.searchsorted(own).tolist()
+        curves = [Curve(*baselines[k], score) for k, score in zip(places, scores, strict=True)]
+        if times is None:
+            return np.array(curves, object)
+        times, names = _checks.numbers("times", times).ravel(), getattr(X, "index", None)
         return pd.DataFrame(
-            curves, pd.Index(times, name="time"), X.index if isinstance(X, pd.DataFrame) else None
+            np.transpose([curve(times) for curve in curves]),
+            pd.Index(times, name="time"),
+            names if isinstance(X, pd.DataFrame) else None,
         )
 
     def _strata(self, given: Any, rows: int) -> Array:
@@ -77,6 +99,7 @@ class _Hazards(LinearEstimator):
         columns = np.broadcast_arrays(
             sample.y, event, -np.inf if start is None else np.ravel(start)
         )
+        self._had_start = start is not None
         return sample._replace(y=np.array([*columns, survival.strata], float).T), survival
 
     def _loss(self, sample: Sample) -> DataTerm:
@@ -85,7 +108,37 @@ class _Hazards(LinearEstimator):
     def _with_baseline(self, sample: Sample, survival: Survival) -> Self:
         logs = survival.log_hazards(sample.data @ self.coef_)
         self._baseline = survival.labels, survival.owners, survival.times, logs
+        self._name_copies_of_the_time(sample)
         return self
+
+    def _name_copies_of_the_time(self, sample: Sample) -> None:
+        """Such a column rises or falls at nearly every step from one time to a later one."""
+        rows, used = np.unique(sample.y[:, 0], return_index=True)[1], np.flatnonzero(self.coef_)
+        part = sample.X[rows[:: rows.size // _COMPARED + 1]][:, used]
+        steps = np.sign(np.diff(part.toarray() if sp.issparse(part) else part, axis=0))
+        copies = used[np.abs(steps.sum(axis=0)) >= max(0.9 * len(steps), _FEWEST_STEPS)]
+        if copies.size:
+            message = f"The time itself seems to be among the columns, as {self._listed(copies)}."
+            warnings.warn(
+                f"{message} Leave it out, since it is not known beforehand.", stacklevel=4
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A row's chance to outlive a time. It falls to `y` at the times `x`."""
+
+    x: Vector
+    _log_hazards: Vector  # Cumulative, from before the first time.
+    _score: float
+
+    def __call__(self, times: Any) -> Array:
+        logs = self._log_hazards[self.x.searchsorted(times, "right")] + self._score
+        return np.asarray(np.exp(-np.exp(np.minimum(logs, 700))))
+
+    @property
+    def y(self) -> Array:
+        return self(self.x)
 
 
 def _columns(sample: Sample) -> tuple[Vector, Vector, Vector, Vector]:
@@ -134,7 +187,7 @@ class SparseCoxRegressionCV(_Hazards, RegressionCV):
     """
 
     _: KW_ONLY
-    eps: float = 1e-2
+    _usual_eps = 1e-2
     _error_name = "partial likelihood deviance"
 
     def fit(
@@ -154,14 +207,22 @@ class SparseCoxRegressionCV(_Hazards, RegressionCV):
     def _classes_to_share(self, sample: Sample) -> Array | None:
         return _columns(sample)[1]
 
+    def _fold_weight(self, sample: Sample, rows: Indices) -> float:
+        return float(sample.weights[rows] @ _columns(sample)[1][rows])
+
     def _errors(self, fits: Fits, sample: Sample, rows: Indices) -> Vector:
-        """What the held-out rows add to the deviance of the others (Verweij and van Houwelingen, 1993)."""
+        """What the held-out rows add to the deviance of the others (Verweij and van Houwelingen, 1993).
+
+        As in glmnet, it is for each of their events.
+        """
         both, every = sample.weights.copy(), np.arange(len(sample.y))
         both[rows] = 1 if sample.scoring_weights is None else sample.scoring_weights[rows]
         whole, own = (Survival(*_columns(sample), w, self.ties) for w in (both, sample.weights))
         with np.errstate(all="ignore"):
             added = [
-                whole.deviance(whole.risks(z)[0]) - own.deviance(own.risks(z)[0])
+                whole.deviance(z, whole.bands(z)) - own.deviance(z, own.bands(z))
                 for z in fits.scores(sample.X, every)[:, :, 0].T
             ]
-            return np.asarray(2 * np.array(added) / both[rows].sum())
+            return np.asarray(
+                2 * np.array(added) / (both[rows] @ _columns(sample)[1][rows] or np.nan)
+            )

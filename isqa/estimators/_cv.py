@@ -11,7 +11,13 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs
 from sklearn.base import is_classifier
-from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
+from sklearn.model_selection import (
+    GroupKFold,
+    KFold,
+    StratifiedGroupKFold,
+    StratifiedKFold,
+    check_cv,
+)
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
@@ -20,7 +26,13 @@ from isqa import _checks
 from isqa._types import Array, Indices, Vector
 from isqa.estimators._base import LinearEstimator
 from isqa.estimators._fits import Fits, Sample
-from isqa.estimators._grids import default_grids
+from isqa.estimators._grids import (
+    default_grids,
+    last_entry,
+    lengthened,
+    still_falls,
+    warn_of_the_end,
+)
 from isqa.linalg.data.matrix import Matrix
 from isqa.runtime.threads import limited_to, thread_count
 from isqa.solving.following import solutions
@@ -28,6 +40,7 @@ from isqa.solving.null_model import null_model
 from isqa.solving.result import Result
 
 _REFINING: dict[str, Any] = {"tol": 1e-12, "max_iter": 4}
+_DEEPEST = 1e-16  # An automatic grid goes on by at most this factor.
 _QUIET_SECONDS = 0.5  # A shorter fit shows no bar.
 
 
@@ -49,7 +62,10 @@ class CrossValidated(LinearEstimator):
 
     # For a pickle that lacks them.
     rule: str = "min"
-    eps: float = 1e-3
+    eps: float | None = None
+
+    _usual_eps = 1e-3
+    _follows_scikit_learn = False  # Or else its folds are as in glmnet: shuffled, and weighted.
 
     _error_name = "mean squared error"
     _sign = 1  # What turns an error into the number that `path_` shows.
@@ -94,6 +110,14 @@ class CrossValidated(LinearEstimator):
     def _alphas(self) -> Any:
         return self.alphas
 
+    @property
+    def _is_automatic(self) -> bool:
+        """Whether the user has left the end of the grid open."""
+        return self.eps is None and isinstance(self._alphas, Integral | None) and self._alphas != 1
+
+    def _fold_weight(self, sample: Sample, rows: Indices) -> float:
+        return 1.0 if self._follows_scikit_learn else float(sample.weights[rows].sum())
+
     def _grids(self, sample: Sample, ratios: Vector) -> tuple[Array, Result | None]:
         """Falling values of α for each ratio, and the model of zeros if they begin there.
 
@@ -105,11 +129,17 @@ class CrossValidated(LinearEstimator):
                 raise ValueError(f"alphas must be a count or a list of numbers, not {given!r}")
             return np.tile(np.sort(alphas)[::-1], (ratios.size, 1)), None
         count = 100 if given is None else _checks.count("alphas", given)
-        eps, lasso = _checks.fraction("eps", self.eps), self._posed(sample, 1.0).problem()
+        eps = self._usual_eps if self.eps is None else _checks.fraction("eps", self.eps)
+        lasso = self._posed(sample, 1.0).problem()
         with (options := self._options()).limits(lasso), np.errstate(all="ignore"):
             top, null = null_model(lasso, None, options)
             ridge = None if (ratios == 1).all() else self._posed(sample, 0.0).problem()
-            return default_grids(top, null, ridge, ratios, count, eps), null
+            grids = default_grids(top, null, ridge, ratios, count, eps)
+            if self._is_automatic and top:
+                x = lasso._flatten("x", null.x, null.intercept)
+                end = last_entry(sample, lasso, x, self._penalty_factors * self._spreads)
+                grids = lengthened(grids, max(end / (grids[:, -1] * ratios).max(), _DEEPEST))
+            return grids, null
 
     def _on_a_fold(self, grid: Vector, sample: Sample, fold: Sample) -> Vector:
         return grid
@@ -147,6 +177,9 @@ class CrossValidated(LinearEstimator):
         cv, classes = self.cv, self._classes_to_share(sample)
         if groups is not None and isinstance(cv, Integral | None):
             cv = (GroupKFold if classes is None else StratifiedGroupKFold)(cv or 5)
+        elif isinstance(cv, Integral | None) and not self._follows_scikit_learn:
+            kind = KFold if classes is None else StratifiedKFold
+            cv = kind(5 if cv is None else cv, shuffle=True, random_state=self._options().seed)
         y = sample.y if classes is None else classes
         splits = check_cv(cv, y, classifier=classes is not None).split(sample.X, y, groups)
         every = np.arange(len(sample.y))
@@ -185,19 +218,29 @@ class CrossValidated(LinearEstimator):
             parallel = Parallel(
                 self.n_jobs, verbose=self.verbose, require="sharedmem", return_as="generator"
             )
-            found, results = [], []
-            for fits, fold, test, worst in parallel(
-                delayed(solved)(*split, *each)
-                for split in splits
-                for each in zip(ratios, grids, strict=True)
-            ):
-                found.append(self._errors(fits, fold, test))
-                results += worst
-                if self._held_out is not None:
-                    self._held_out.append(partial(fits.scores_at, fold.X[test]))
-                bar.update()
-            errors = np.reshape(found, (len(splits), *grids.shape))
-            mean, se, ratio, weight = _chosen(errors, self.rule)
+            shares = np.array([self._fold_weight(sample, test) for _, test in splits])
+            deepest = _DEEPEST * grids[0, -1]
+            while True:
+                found, results = [], []
+                for fits, fold, test, worst in parallel(
+                    delayed(solved)(*split, *each)
+                    for split in splits
+                    for each in zip(ratios, grids, strict=True)
+                ):
+                    found.append(self._errors(fits, fold, test))
+                    results += worst
+                    if self._held_out is not None:
+                        self._held_out.append(partial(fits.scores_at, fold.X[test]))
+                        del self._held_out[: -len(splits)]
+                    bar.update()
+                errors = np.reshape(found, (len(splits), *grids.shape))
+                mean, se, ratio, weight = _chosen(errors, shares, self.rule)
+                falls = grids.shape[1] > 1 and grids[ratio, -1] and still_falls(grids[ratio], mean)
+                if not (falls and self._is_automatic and grids[0, -1] > deepest):
+                    break
+                grids = lengthened(grids, 0.1)
+            if not self._is_automatic and grids[ratio, weight] and 0 < weight == len(mean) - 1:
+                warn_of_the_end(grids[ratio, -1], stacklevel=5)
             # From another start, the first model could be proven with a tiny coefficient left in it.
             self._path, own = self._solved(sample, ratios[ratio], grids[ratio], null)
             model = self._path.model(weight)
@@ -216,20 +259,21 @@ class CrossValidated(LinearEstimator):
         return Search(grids, errors, ratio, weight, [train for train, _ in splits])
 
 
-def _chosen(errors: Array, rule: str) -> tuple[Vector, Vector, int, int]:
+def _chosen(errors: Array, shares: Vector, rule: str) -> tuple[Vector, Vector, int, int]:
     """The best ratio's mean errors and standard errors, its place, and that of the chosen weight.
 
     A tie goes to the larger weight. A fold with no score, such as the AUC of one class, has no say.
     """
-    scored = errors[~np.isnan(errors).all(axis=(1, 2))]
-    if not len(scored):
+    counted = ~np.isnan(errors).all(axis=(1, 2)) & (shares > 0)
+    if not counted.any():
         raise ValueError("the score is undefined on every fold")
-    means = (np.where(np.isnan(scored), np.inf, scored) / len(scored)).sum(axis=0)
+    scored, shares = errors[counted], shares[counted] / shares[counted].sum()
+    means = np.tensordot(shares, np.where(np.isnan(scored), np.inf, scored), 1)
     weight, ratio = divmod(int(means.T.argmin()), len(means))
     with np.errstate(invalid="ignore"):
         sizes = np.abs(scored[:, ratio]).max(axis=0).clip(min=1)  # The squares could overflow.
-        spreads = (scored[:, ratio] / sizes).std(axis=0, ddof=int(len(scored) > 1))
-        se = spreads / np.sqrt(len(scored)) * sizes
+        variances = shares @ ((scored[:, ratio] - means[ratio]) / sizes) ** 2
+        se = np.sqrt(variances / max(len(scored) - 1, 1)) * sizes
     if rule == "1se" and np.isfinite(se[weight]):
         weight = int(np.argmax(means[ratio] <= means[ratio, weight] + se[weight]))
     return means[ratio], se, ratio, weight

@@ -1,5 +1,6 @@
 """A sparse inverse covariance, which is the graph of the columns' conditional dependence."""
 
+import math
 import warnings
 from numbers import Integral
 from typing import Any, Self
@@ -7,12 +8,13 @@ from typing import Any, Self
 import numpy as np
 from sklearn import covariance
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import check_cv
+from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from isqa import _checks
 from isqa._types import Array
-from isqa.problems.graphical import graphical_lasso
+from isqa.estimators._grids import SLIGHT, lengthened, still_falls, warn_of_the_end
+from isqa.problems.graphical import Graphical, graphical_lasso
 from isqa.solving.solve import Options
 
 _END = 1e-2  # A default grid falls to this share of the weight at which the first edge appears.
@@ -43,24 +45,31 @@ class _Graph(covariance.EmpiricalCovariance):
         self.location_ = X.mean(axis=0) * (not self.assume_centered)
         return np.asarray(X)
 
-    def _solved(self, S: Array, alpha: Any) -> Any:
-        """scikit-learn's `tol` is absolute, and F is about as large as the number of columns."""
-        options = Options(self.tol / len(S), self.max_iter, quiet=True)
-        result, _ = options.solve(graphical_lasso(S, alpha), None, None)
+    def _solved(self, S: Array, alpha: Any) -> tuple[Array, float, list[tuple[float, float]]]:
+        """P, its duality gap for each column, and F and the gap of each iterate.
+
+        A change of units adds a constant to F, which would change a relative error. So the problem
+        is solved in units where each variance is 1/e². There, F* is at most minus the number of columns.
+        """
+        asked, size = graphical_lasso(S, alpha), len(S)
+        assert isinstance(asked, Graphical)
+        scales = np.outer(*[1 / (math.e * asked._variances**0.5)] * 2)
+        scaled = graphical_lasso(asked._S * scales, asked._weights * scales)
+        # As in scikit-learn, `tol` is absolute, and F is about as large as the number of columns.
+        options = Options(self.tol / size, self.max_iter, quiet=True)
+        result, _ = options.solve(scaled, None, None)
         if result.status == "interrupted":
             raise KeyboardInterrupt
-        if not result.gap <= self.tol:
-            message = f"The fit ended as {result.status!r}, at a duality gap of {result.gap:.1e}."
+        constant = -float(np.log(scales.diagonal()).sum())
+        costs = [(r["objective"] + constant, abs(r["objective"] * r["gap"])) for r in result._rows]
+        if not (gap := costs[-1][1] / size) <= self.tol:
+            message = f"The fit ended as {result.status!r}, at a duality gap of {gap:.1e}."
             warnings.warn(message, ConvergenceWarning, stacklevel=4)
-        return result
+        return result.x * scales, gap, costs
 
     def _adopt(self, S: Array, alpha: Any) -> Self:
-        result = self._solved(S, alpha)
-        self.precision_, self.covariance_ = result.x, np.linalg.inv(result.x)
-        self.gap_, self.n_iter_ = result.gap, result.iterations + 1  # The start counts too.
-        self.costs_ = [
-            (row["objective"], abs(row["objective"] * row["gap"])) for row in result._rows
-        ]
+        self.precision_, self.gap_, self.costs_ = self._solved(S, alpha)
+        self.covariance_, self.n_iter_ = np.linalg.inv(self.precision_), len(self.costs_)
         return self
 
 
@@ -69,7 +78,8 @@ class GraphicalLasso(_Graph, covariance.GraphicalLasso):
 
     - `alpha` is the weight of the penalty, or a matrix with one for each entry.
     - With `covariance`="precomputed", X is the covariance itself. `assume_centered` takes its mean as 0.
-    - `tol` bounds the relative error `gap_`, and `max_iter` the outer iterations.
+    - `tol` bounds `gap_`, which is the duality gap over the number of columns,
+      and `max_iter` the outer iterations.
     - `mode`, `enet_tol`, `eps` and `verbose` have no effect.
     """
 
@@ -85,31 +95,46 @@ class GraphicalLassoCV(_Graph, covariance.GraphicalLassoCV):
     """scikit-learn's `GraphicalLassoCV`: its `alpha_` has the best held-out likelihood.
 
     - `alphas` lists the weights to try. A number asks for so many, in each of `n_refinements` rounds
-      that close in on the best. `cv` is a splitter, a list of splits, or a number of folds.
+      that close in on the best. The first goes on until any edge could enter and the likelihood has
+      stopped rising.
+    - `cv` is a splitter, a list of splits, or a number of folds.
     - `assume_centered`, `tol` and `max_iter` are as in `GraphicalLasso`.
     - `mode`, `enet_tol`, `eps`, `n_jobs` and `verbose` have no effect.
     """
 
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+        """`groups` goes to the splitter `cv`. With a number of folds, it keeps each group in one."""
         S, scores = self._covariance(X := self._rows(X), 0), dict[float, list[float]]()
-        splits = check_cv(self.cv).split(X, y, groups)
+        by_groups = groups is not None and isinstance(self.cv, Integral | None)
+        splits = check_cv(GroupKFold(self.cv or 5) if by_groups else self.cv).split(X, y, groups)
         folds = [[self._covariance(X[rows]) for rows in split] for split in splits]
         for train, _ in folds:  # A column that is constant here adds the same to every score.
             np.fill_diagonal(train, np.where(train.diagonal(), train.diagonal(), S.diagonal()))
-        if counted := isinstance(self.alphas, Integral):
-            top = np.abs(np.triu(S, 1)).max() or 1.0
-            alphas = np.geomspace(top, _END * top, _checks.count("alphas", self.alphas, least=2))
-        else:
-            alphas = _checks.nonnegative("alphas", self.alphas).ravel()
-        for _ in range(_checks.count("n_refinements", self.n_refinements) if counted else 1):
-            for alpha in alphas.tolist():
-                fits = ((test, self._solved(train, alpha).x) for train, test in folds)
+
+        def errors(alphas: Array) -> Array:
+            for alpha in set(alphas.tolist()) - scores.keys():
+                fits = ((test, self._solved(train, alpha)[0]) for train, test in folds)
                 scores[alpha] = [covariance.log_likelihood(*each) for each in fits]
-            tried = sorted(scores, reverse=True)
-            table = np.array([scores[alpha] for alpha in tried])
-            best, ends = int(table.mean(axis=1).argmax()), [tried[0], *tried, tried[-1] / 10]
-            alphas = np.geomspace(ends[best] or 1, ends[best + 2] or 1, len(alphas) + 2)[1:-1]
-        self.alpha_ = tried[best]
+            return -np.array([np.mean(scores[alpha]) for alpha in alphas.tolist()])
+
+        if isinstance(count := self.alphas, Integral):
+            top = np.abs(np.triu(S, 1)).max() or 1.0
+            grid = np.geomspace(top, _END * top, _checks.count("alphas", count, least=2))[None]
+            last = SLIGHT * np.sort(S.diagonal())[:2].prod() ** 0.5
+            grid, null = lengthened(grid, last / grid[0, -1]), errors(grid[0, :1])
+            while still_falls(grid[0], errors(grid[0]) - null - len(S)):
+                grid = lengthened(grid, 0.5)
+            for _ in range(_checks.count("n_refinements", self.n_refinements) - 1):
+                tried = np.sort(list(scores))[::-1]
+                best, ends = errors(tried).argmin(), [tried[0], *tried, tried[-1] / 10]
+                errors(np.geomspace(ends[best], ends[best + 2], int(count) + 2)[1:-1])
+        else:
+            errors(_checks.nonnegative("alphas", self.alphas).ravel())
+        tried = np.sort(list(scores))[::-1]
+        table, best = np.array([scores[alpha] for alpha in tried]), errors(tried).argmin()
+        if not isinstance(count, Integral) and tried[best] and 0 < best == tried.size - 1:
+            warn_of_the_end(tried[best], stacklevel=3)
+        self.alpha_ = float(tried[best])
         self.cv_results_ = {f"split{k}_test_score": each for k, each in enumerate(table.T)}
         self.cv_results_ |= {
             "mean_test_score": table.mean(axis=1),

@@ -1,8 +1,12 @@
 """The weights that cross-validation tries if it is given none."""
 
+import math
+import warnings
+
 import numpy as np
 
 from isqa._types import Array, Vector
+from isqa.estimators._fits import Sample
 from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.data_term import DataPoint
@@ -10,6 +14,11 @@ from isqa.solving.result import Result
 
 _NO_WEIGHT = 1e-15  # The top of the grid if every weight gives the same model.
 _BEYOND = 100.0  # A ridge's grid passes the columns' curvatures by this factor at both ends.
+SLIGHT = 0.01  # A column with this correlation must be able to enter.
+_SAMPLED = 200  # Rows that show a column's typical deviation.
+_WILD = 10  # A standard deviation of over so many median deviations is due to outliers.
+_NOTICEABLE = 1e-4  # Of the held-out error.
+_EXACT = 1e-6  # Of the largest held-out error. Without noise, the error would fall for ever.
 _RELEVANT = 0.1  # Of the largest correlation with the residuals.
 
 
@@ -32,6 +41,49 @@ def default_grids(
         firsts = np.where(dominated, np.minimum(firsts, _BEYOND * largest), firsts)
         lasts = np.where(dominated, np.minimum(lasts, eps * least / _BEYOND), lasts)
     return np.geomspace(firsts, lasts, count, axis=1)
+
+
+@np.errstate(all="ignore")
+def last_entry(sample: Sample, lasso: Problem, null: Vector, units: Vector) -> float:
+    """The α down to which the lasso must go, so that any column could enter.
+
+    A column's gradient is its correlation with the loss derivatives, times the deviations of both.
+    It enters once α times its `units` of penalty falls below that, so a slight correlation must do.
+    """
+    point = lasso.f.at(null)
+    assert isinstance(point, DataPoint)
+    deviations = sample.data.deviations(sample.weights / sample.weights.sum())
+    if not sample.data.sparse:  # One wild cell would hide the scale of the others.
+        rows = np.flatnonzero(sample.weights)
+        some = sample.X[rows[:: rows.size // _SAMPLED + 1]]
+        spreads = _WILD * np.median(np.abs(some - np.median(some, axis=0)), axis=0)
+        deviations = np.where(spreads > 0, np.minimum(deviations, spreads), deviations)
+    squares = np.atleast_2d(point.slopes * point.term.per_weight(point.slopes)).sum(axis=1)
+    entries = SLIGHT * np.sqrt(squares.max()) * deviations / units
+    return float(entries.min(where=np.isfinite(entries) & (entries > 0), initial=np.inf))
+
+
+def lengthened(grids: Array, factor: float) -> Array:
+    """With more values at the same spacing, until each grid has fallen by this further `factor`."""
+    if factor >= 1:
+        return grids
+    steps = grids[:, -1:] / grids[:, -2:-1]
+    more = np.arange(math.ceil(math.log(factor) / math.log(steps.max()) - 1e-9)) + 1
+    return np.hstack([grids, grids[:, -1:] * steps**more])
+
+
+def still_falls(grid: Vector, errors: Vector) -> bool:
+    """Whether the held-out error has fallen noticeably since α was twice its last value."""
+    before = errors[max(min(np.count_nonzero(grid >= 2 * grid[-1]), grid.size - 1) - 1, 0)]
+    least = max(_NOTICEABLE * abs(errors[-1]), _EXACT * np.abs(errors[np.isfinite(errors)]).max())
+    return bool(before - errors[-1] > least and errors[-1] <= errors[-2])
+
+
+def warn_of_the_end(alpha: float, stacklevel: int) -> None:
+    message = (
+        f"The weakest penalty of the grid, α = {alpha:.3g}, was chosen. A weaker one may do better."
+    )
+    warnings.warn(message, stacklevel=stacklevel)
 
 
 def _halving_weights(ridge: Problem, null: Result) -> tuple[float, float, float]:

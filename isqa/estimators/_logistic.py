@@ -23,7 +23,15 @@ from isqa.problems.smooth.targets import classes_of, row_weights
 from isqa.solving.result import Result
 from isqa.solving.start import Start
 
-_THEIR_SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
+_THEIR_SOLVERS: tuple[str, ...] = (
+    "lbfgs",
+    "liblinear",
+    "newton-cg",
+    "newton-cholesky",
+    "sag",
+    "saga",
+)
+_THEIR_SOLVERS += ("newton-cd", "newton-cd-gram")
 _SOLVERS = ("auto", *_THEIR_SOLVERS)
 _PENALTIES = ("auto", "l1", "l2", "elasticnet", None)
 _NEGLIGIBLE = 40.0  # A class whose score is lower by this much has a probability below rounding.
@@ -32,6 +40,19 @@ _NEGLIGIBLE = 40.0  # A class whose score is lower by this much has a probabilit
 def is_word(value: Any, word: str) -> bool:
     """scikit-learn marks an argument that was not given by "deprecated" or "warn"."""
     return isinstance(value, str) and value == word
+
+
+def _centred(coefs: Any, classes: int, free: Array) -> Any:
+    """Each `free` column's coefficients get the median 0 over the classes, as in glmnet.
+
+    A common shift leaves the loss as it is. With an even number of classes, a whole range of shifts
+    has the least ℓ1 norm, so the solver's own choice would jump about along a path.
+    """
+    used = np.unique(coefs.indices)
+    rows = coefs[:, used].toarray().reshape(coefs.shape[0] // classes, classes, used.size)
+    rows -= np.median(rows, axis=1, keepdims=True) * free[used]
+    found = sp.csr_array(rows.reshape(coefs.shape[0], used.size))
+    return sp.csr_array((found.data, used[found.indices], found.indptr), coefs.shape)
 
 
 class LogisticClassifier(ClassifierMixin, LinearEstimator):
@@ -119,7 +140,9 @@ class LogisticClassifier(ClassifierMixin, LinearEstimator):
         fits, fitted = posed.fits(results), self._fitted(sample)
         if fitted.size == 2:
             return fits
-        own = Fits(fits.coefs, fits.intercepts - fits.intercepts.mean(axis=1, keepdims=True))
+        psi, count = posed.problem().penalty, int(fitted.sum())
+        coefs = _centred(fits.coefs, count, psi.l2[: fits.coefs.shape[1] * count : count] == 0)
+        own = Fits(coefs, fits.intercepts - fits.intercepts.mean(axis=1, keepdims=True))
         if fitted.all():
             return own
         best = own.scores(sample.X, np.arange(len(sample.y))).max(axis=2).min(axis=0)
@@ -152,6 +175,18 @@ class LogisticClassifier(ClassifierMixin, LinearEstimator):
         # scikit-learn's get_params() has its default l1_ratio=0 beside penalty="l1".
         overruled = penalty == "l1" and given == 0 and self.solver in _THEIR_SOLVERS
         return 1.0 if given is None or overruled else given
+
+    @property
+    def _has_their_arguments(self) -> bool:
+        """Whether they are the `get_params()` of scikit-learn 1.10, whose `alpha` is 1/C."""
+        return any(is_word(value, "deprecated") for value in (self.dual, self.intercept_scaling))
+
+    def _refuse_their_solver(self, name: str, instead: str) -> None:
+        if self.solver in _THEIR_SOLVERS:
+            raise ValueError(
+                f"beside solver={self.solver!r}, `{name}` may mean 1/C as in scikit-learn, or the "
+                f"weight beside the mean loss as in isqa: give {instead}, or leave the solver out"
+            )
 
     def _weight(self, C: float) -> float:
         """The penalty's weight beside the plain sum of losses."""
@@ -235,15 +270,17 @@ class SparseLogisticRegression(LogisticClassifier):
 
     def _mean_weight(self, total: float) -> float:
         """α. Beside `C="deprecated"`, the arguments are scikit-learn's, whose `alpha` is 1/C."""
-        theirs = is_word(self.C, "deprecated")
-        if self.alpha is not None and (theirs or self.C == 1):
-            alpha = _checks.positive("alpha", self.alpha, or_zero=True) * (
-                self._penalty is not None
-            )
-            return alpha / total if theirs else alpha
+        if is_word(self.C, "deprecated") and self.alpha is not None:
+            return self._penalty_weight(self.alpha) / total
+        if self.alpha is not None and self.C == 1 and not self._has_their_arguments:
+            self._refuse_their_solver("alpha", "C")
+            return self._penalty_weight(self.alpha)
         if self.alpha not in (None, 1):
             raise ValueError("give C or alpha, not both")
         return self._weight(self.C) / total
+
+    def _penalty_weight(self, alpha: float) -> float:
+        return _checks.positive("alpha", alpha, or_zero=True) * (self._penalty is not None)
 
     def _start(self, posed: Posed, fitted: Array) -> Start | None:
         outputs = fitted.size if fitted.size > 2 else 1

@@ -14,6 +14,7 @@ from isqa import _checks
 from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.estimators._cv import CrossValidated, Search
 from isqa.estimators._fits import Fits, Sample
+from isqa.estimators._grids import last_entry, lengthened
 from isqa.estimators._logistic import LogisticClassifier, is_word
 from isqa.method.choices import Method
 from isqa.solving.result import Result
@@ -29,12 +30,13 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
     After a fit, `scores_` has an entry for each fold, ℓ1 ratio and C. The best are `C_` and
     `l1_ratio_`, and a tie goes to the smaller C.
 
-    - `Cs` is a list, or a number of values between 1e-4 and 1e4. Each fold has the same C.
+    - `Cs` is a list, or a number of values between 1e-4 and 1e4, which go on while the score
+      improves. Each fold has the same C.
     - Or else give `alphas` and `eps`, as in `LassoCV`. Each fold then has the same α.
     - `rule` is "min" for the best score, or "1se" for the sparsest model within a standard error.
     - `l1_ratios` lists the shares of ℓ1 in the elastic net to try.
     - `cv` is a splitter, a list of splits, or a number of stratified folds, by default 5.
-    - `scoring` is a scorer or its name. The default is accuracy, and with `alphas` the deviance.
+    - `scoring` is a scorer or its name. The default is the deviance.
     - `refit` fits the best values to all the data. Without it, the model is the mean of each
       fold's best.
     - `n_jobs` is how many paths are solved at once, and `verbose` shows their progress.
@@ -50,6 +52,8 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
     dual: bool = False
     intercept_scaling: float = 1
     use_legacy_attributes: bool | str = False
+
+    _follows_scikit_learn = True
 
     def __init__(
         self,
@@ -72,7 +76,7 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
         dual: bool = False,
         intercept_scaling: float = 1,
         use_legacy_attributes: bool | str = False,
-        eps: float = 1e-3,
+        eps: float | None = None,
         rule: str = "min",
         standardize: bool = False,
         penalty_factor: Any = None,
@@ -86,15 +90,28 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
         self.eps, self.rule = eps, rule
         self.standardize, self.penalty_factor = standardize, penalty_factor
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle without a format chose its C by the accuracy, unless it had `alphas`."""
+        super().__setstate__(state)
+        if "_format" not in state and self.scoring is None and not self._keeps_alpha:
+            self.scoring = "accuracy"
+
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """`groups` goes to the splitter `cv`. With a number of folds, it keeps each group in one."""
         sample, self.l1_ratios_ = (
             self._classified(X, y, sample_weight),
             np.array(self._ratios(), float),
         )
+        if self._keeps_alpha and not isinstance(self.alphas, Integral):
+            self._refuse_their_solver("alphas", "Cs")
+        if (
+            self._error_name == _DEVIANCE
+        ):  # It is the loss that is fitted, with the classes' weights.
+            sample = sample._replace(scoring_weights=sample.weights)
         search = self._search(sample, groups, self.l1_ratios_)
         self.scores_: Any = -search.errors
-        self.Cs_ = self.path_["C"].to_numpy() if self._keeps_alpha else self._Cs()
+        given = np.empty(0) if self._keeps_alpha else self._Cs()
+        self.Cs_ = np.append(given, self.path_["C"][given.size :])
         self.C_: Any = float(self.Cs_[search.weight])
         self.l1_ratio_: Any = float(self.l1_ratios_[search.ratio])
         self.n_iter_ = np.array([self.n_iter_])
@@ -105,7 +122,7 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
         return self
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The `scoring` that chose C, which is accuracy by default."""
+        """The `scoring` if one is given, and else the accuracy."""
         return self._scorer()(self._as_a_plain_model(), X, y, sample_weight)
 
     def _scorer(self, **known: Any) -> Callable[..., float]:
@@ -133,12 +150,20 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
         """Beside `Cs="deprecated"`, the arguments are scikit-learn's, whose `alphas` are 1/Cs."""
         if self.alphas is not None and not (_is_default(self.Cs) or _is_default(self.alphas)):
             raise ValueError("give Cs or alphas, not both")
-        return self.alphas is not None and isinstance(self.Cs, Integral) and _is_default(self.Cs)
+        ours = isinstance(self.Cs, Integral) and not self._has_their_arguments
+        return self.alphas is not None and ours and _is_default(self.Cs)
+
+    @property
+    def _is_automatic(self) -> bool:
+        if self._keeps_alpha:
+            return super()._is_automatic
+        return isinstance(self.Cs, Integral) and self.Cs != 1 and not self._has_their_arguments
 
     @property
     def _error_name(self) -> str:  # type: ignore[override]
         if not _is_given(self.scoring):
-            return _DEVIANCE if self._keeps_alpha else "accuracy"
+            # scikit-learn's own default is "warn", which stands for its accuracy.
+            return _DEVIANCE if self.scoring is None or self._keeps_alpha else "accuracy"
         return self.scoring if isinstance(self.scoring, str) else "score"
 
     @property
@@ -160,7 +185,12 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
             grids, null = super()._grids(sample, ratios)
             return (0 * grids, None) if self._penalty is None else (grids, null)
         grid = [self._weight(C) / float(sample.weights.sum()) for C in self._Cs()]
-        return np.tile(grid, (ratios.size, 1)), None
+        grids = np.tile(grid, (ratios.size, 1))
+        if self._is_automatic and grid[-1] and self._fitted(sample).sum() > 1:
+            lasso = self._posed(sample, 1.0).problem()
+            end = last_entry(sample, lasso, lasso._guess(), self._penalty_factors * self._spreads)
+            grids = lengthened(grids, end / grid[-1])
+        return grids, None
 
     def _on_a_fold(self, grid: Vector, sample: Sample, fold: Sample) -> Vector:
         return grid if self._keeps_alpha else grid * (sample.weights.sum() / fold.weights.sum())

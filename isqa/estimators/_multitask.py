@@ -66,3 +66,4 @@ class MultiTaskLassoCV(_Tasks, SquaresCV):
 
     _: KW_ONLY
     n_alphas: Any = None
+    _follows_scikit_learn = True

@@ -96,11 +96,14 @@ class SparsePoissonRegression(_Counts, OneWeight):
     - `tol` is the relative error to prove, and `max_iter` limits the outer iterations.
     - `warm_start` starts each fit from the last one.
     - `random_state` seeds the solver. Without it the seed is fixed, so fits repeat.
+    - `solver` and `verbose` have no effect.
     """
 
     _: KW_ONLY
     l1_ratio: float = 1.0
     fit_intercept: bool = True
+    solver: str = "lbfgs"
+    verbose: int = 0
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
         """`offset` is the logarithm of each row's exposure."""
@@ -148,8 +151,6 @@ class SparseTweedieRegression(SparsePoissonRegression):
     _: KW_ONLY
     power: float = 1.5
     link: str = "auto"
-    solver: str = "lbfgs"
-    verbose: int = 0
 
     def _loss(self, sample: Sample) -> DataTerm:
         if self.link not in ("auto", "log"):

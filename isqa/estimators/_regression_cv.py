@@ -19,7 +19,7 @@ class RegressionCV(CrossValidated):
     """It keeps its errors in the shapes that scikit-learn does."""
 
     _: KW_ONLY
-    eps: float = 1e-3
+    eps: float | None = None
     alphas: Any = 100
     cv: Any = None
     rule: str = "min"
@@ -68,7 +68,8 @@ class LassoCV(SquaresCV):
     """scikit-learn's `LassoCV`: a `Lasso` whose `alpha_` has the least held-out squared error.
 
     - `alphas` lists the weights to try. A number asks for so many, from the least that gives a model
-      of zeros down to `eps` times that.
+      of zeros down to `eps` times that. Without `eps` it is 1e-3, and more weights follow until every
+      column could enter and the error has stopped falling.
     - `cv` is a splitter, a list of splits, or a number of folds, by default 5.
     - `rule` is "min" for the best weight, or "1se" for the largest within a standard error of it.
     - `n_jobs` is how many folds are solved at once, and `verbose` logs them.
@@ -78,10 +79,12 @@ class LassoCV(SquaresCV):
     - `precompute`, `copy_X` and `selection` have no effect.
     """
 
+    _follows_scikit_learn = True
+
     def __init__(
         self,
         *,
-        eps: float = 1e-3,
+        eps: float | None = None,
         alphas: Any = 100,
         cv: Any = None,
         rule: str = "min",
@@ -117,11 +120,13 @@ class ElasticNetCV(SquaresCV):
     - `precompute`, `copy_X` and `selection` have no effect.
     """
 
+    _follows_scikit_learn = True
+
     def __init__(
         self,
         *,
         l1_ratio: Any = 0.5,
-        eps: float = 1e-3,
+        eps: float | None = None,
         alphas: Any = 100,
         cv: Any = None,
         rule: str = "min",
@@ -162,7 +167,7 @@ class GroupLassoCV(Grouped, SquaresCV):
         groups: Any = 1,
         *,
         weights: Any = None,
-        eps: float = 1e-3,
+        eps: float | None = None,
         alphas: Any = 100,
         cv: Any = None,
         rule: str = "min",

@@ -44,6 +44,8 @@ class Chart:
         table = rows.iterations if self.along_runs else rows.last_errors
         table = rows.shown_by(view | {"x": self.xs, "y": self.y}, table)
         self.table = table.dropna(subset=self.y).dropna(subset=self.xs, how="all")
+        absent = table.loc[~table["solver"].isin(self.table["solver"]), "solver"].unique()
+        self._absent = list(map(rows.name, absent))
         self._assign_keys()
         self.heights, self.widths = self._panels(self.down), self._panels(self.across)
         if len(self.heights) * len(self.widths) > _MOST_PANELS:
@@ -166,6 +168,7 @@ class Chart:
             SEEDS: f"{self.y}_low" in columns,
             REPEATS: "seconds_low" in columns and self.y != "seconds",
             FLOOR: is_floored,
+            f"Left out, with no such values: {', '.join(self._absent)}.": self._absent,
             "Some of these runs were disturbed, so their times are too long.": self._is_disturbed,
         }
         return " ".join(note for note, applies in notes.items() if note and applies)

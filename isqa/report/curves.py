@@ -33,11 +33,22 @@ def curves(tables: Tables) -> pd.DataFrame:
     table = table.assign(repeat=seconds.size()).reset_index()
     most = table.groupby(KEYS, dropna=False)["repeat"].transform("max")
     table = table[table["repeat"] == most].reset_index(drop=True)
+    table = _without_worse_restarts(table)
     is_ladder = table["strategy"] == "ladder"
     return floored(table, tables).assign(
         _pending=is_ladder & (table["iteration"] == 0),
         iteration=table["iteration"].astype(float).mask(is_ladder),
     )
+
+
+def _without_worse_restarts(table: pd.DataFrame) -> pd.DataFrame:
+    """A restart counts only if none that took less time did as well. So the curve never rises."""
+    is_restart = (table["strategy"] == "ladder") & (table["iteration"] > 0)
+    restarts = table[is_restart].sort_values(["seconds", "relative_error"])
+    errors = restarts["relative_error"].fillna(np.inf)
+    runs = restarts.groupby(KEYS, dropna=False).ngroup()
+    before = errors.groupby(runs).cummin().groupby(runs).shift(fill_value=np.inf)
+    return pd.concat([table[~is_restart], restarts[errors < before]], ignore_index=True)
 
 
 def floored(table: pd.DataFrame, tables: Tables) -> pd.DataFrame:

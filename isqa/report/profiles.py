@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from isqa.report import style
 from isqa.report.picture import Picture
 from isqa.report.rows import Rows
+from isqa.report.table import DAGGER, DISTURBED, without
 
 COSTS = {
     "ratio": "seconds over the fastest solver's",
@@ -21,24 +22,34 @@ def profile_picture(rows: Rows, kind: str) -> Picture:
     table = rows.tables.profiles[rows.tables.profiles["profile"] == kind]
     positive = table.loc[table["cost"] > 0, "cost"].tolist() or [1.0]
     least, most = 1.0 if kind == "ratio" else min(positive) / 1.5, max(positive) * 1.5
-    looks, parts = {}, [pd.DataFrame(columns=["curve", kind, "share"])]
+    looks, parts, uncounted = {}, [pd.DataFrame(columns=["curve", kind, "share"])], []
+    runs = rows.runs
+    disturbed = set(runs.loc[runs["disturbed"], "solver"]) if kind != "passes" else set()
+    counted = set(runs.loc[runs["passes"].notna(), "solver"])
     for solver, look in rows.looks["solver"].items():
-        if len(own := table[table["solver"] == solver]) or kind != "passes":
-            costs, shares = [least, *own["cost"].clip(lower=least), most], [0.0, *own["share"]]
-            looks[name := rows.name(solver)] = look
-            parts.append(pd.DataFrame({"curve": name, kind: costs, "share": [*shares, shares[-1]]}))
+        if kind == "passes" and solver not in counted:
+            uncounted.append(rows.name(solver))
+            continue
+        own, name = table[table["solver"] == solver], rows.name(solver)
+        costs, shares = [least, *own["cost"].clip(lower=least), most], [0.0, *own["share"]]
+        looks[name] = look | {"label": name + DAGGER * (solver in disturbed)}
+        parts.append(pd.DataFrame({"curve": name, kind: costs, "share": [*shares, shares[-1]]}))
+    note = DISTURBED if disturbed else without("passes", uncounted)
     points = pd.concat(parts[1:] or parts)
     title = "Performance profile" if kind == "ratio" else f"Data profile, in {kind}"
     caption = (
         f"The share of all instances that a solver takes to the target, against {COSTS[kind]}."
+    ) + f" {note}" * bool(note)
+    return Picture(
+        f"profile-{kind}", title, caption, points, partial(_draw, points, kind, looks, note)
     )
-    return Picture(f"profile-{kind}", title, caption, points, partial(_draw, points, kind, looks))
 
 
-def _draw(points: pd.DataFrame, kind: str, looks: style.Looks) -> Figure:
+def _draw(points: pd.DataFrame, kind: str, looks: style.Looks, note: str) -> Figure:
     figure = Figure(figsize=(style.COLUMN_WIDTH, 2.4), layout="constrained")
     axes = figure.subplots()
-    style.legend_below(figure, {style.literal(name): look for name, look in looks.items()})
+    style.legend_below(figure, {style.literal(look["label"]): look for look in looks.values()})
+    style.note_above(figure, note)
     for name, own in points.groupby("curve", sort=False):
         axes.step(own[kind], own["share"], where="post", **looks[name])
     axes.set(xlabel=COSTS[kind], ylabel="share solved", ylim=(-0.03, 1.03))

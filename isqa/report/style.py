@@ -66,6 +66,13 @@ def legend_below(figure: Figure, looks: Looks, grows: bool = True) -> None:
         figure.legend(handles, names, loc="outside lower center", ncols=across, title=title)
 
 
+def note_above(figure: Figure, note: str) -> None:
+    """What a saved figure must say, since it goes on without its caption."""
+    if note:
+        room = int(1.4 * _LEGEND_WIDTH * figure.get_figwidth() / COLUMN_WIDTH)
+        figure.suptitle(literal(textwrap.fill(note, room)), fontsize=6, color="0.3")
+
+
 def line_style(number: int, marked: bool = False) -> dict[str, Any]:
     """Once the dashes are used up, `marked` lines go on with markers."""
     rounds, dash = divmod(number, len(DASHES))

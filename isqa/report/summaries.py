@@ -95,8 +95,9 @@ def _marked(entries: list[tuple[Cell, int, float]], best: str) -> list[Cell]:
     """A mean over the seeds that succeeded must not beat one over all of them."""
     ranks = [(lacking, mean * (-1 if best == "max" else 1)) for _, lacking, mean in entries]
     least = min((rank for rank in ranks if not np.isnan(rank[1])), default=None)
+    is_contest = best != "none" and len(entries) > 1
     cells = zip(entries, ranks, strict=True)
-    return [cell._replace(is_best=best != "none" and rank == least) for (cell, *_), rank in cells]
+    return [cell._replace(is_best=is_contest and rank == least) for (cell, *_), rank in cells]
 
 
 def _notes(cells: list[Cell], seeded: bool) -> str:

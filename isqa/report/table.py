@@ -74,6 +74,11 @@ def number(value: Any, form: str = ".3g", detail: str = "", mark: str = "") -> C
     )
 
 
+def without(cost: str, solvers: list[str]) -> str:
+    """The note on solvers that a figure cannot show."""
+    return f"Left out, with no count of {cost}: {', '.join(solvers)}." * bool(solvers)
+
+
 def without_folders(text: str) -> str:
     """A report is shared, so it gives only the name of a file that is somewhere on its author's machine."""
     return _FOLDERS.sub("", text) if "/" in text else text

@@ -13,11 +13,13 @@ from isqa._types import Indices, Vector
 from isqa.problems.duality import solve_along
 from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
-from isqa.problems.smooth.data_term import DataTerm
+from isqa.problems.smooth.data_term import DataPoint, DataTerm
+from isqa.solving.progress import Progress
 from isqa.solving.result import Result
 from isqa.solving.solve import Options
 
-_ROUGHLY = Options(tol=1e-5, max_iter=100, quiet=True)
+_ROUGHLY = 1e-5  # Of F. Further on, rounding would hide the derivatives of the separated rows.
+_WIDE = 20.0  # Predictions that span less are not that far on.
 _STEPS = 5  # Of Newton's method. What has a finite best value has settled by then.
 _LONG = 0.25  # A step that changes no prediction by so much is converging.
 _FAR = 30.0  # Steps along which F must not rise.
@@ -37,8 +39,21 @@ def unbounded_columns(problem: Problem, result: Result) -> Indices:
     if columns.size < f.shape[0]:
         coordinates = np.flatnonzero(free & free.all(axis=1, keepdims=True))
         problem = Problem._of(f.restricted(columns, None)[0], psi.restricted(coordinates))
-        result, _ = _ROUGHLY.solve(problem, None, None)
-    return columns[_diverging(problem, problem._flatten("x", result.x, result.intercept))]
+        return columns[_diverging(problem, _roughly_solved(problem))]
+    x = problem._flatten("x", result.x, result.intercept)
+    is_far = np.ptp(cast(DataPoint, f.at(x)).predictions) > _WIDE
+    return columns[_diverging(problem, _roughly_solved(problem) if is_far else x)]
+
+
+def _roughly_solved(problem: Problem) -> Vector:
+    values = [math.inf]
+
+    def has_slowed(seen: Progress) -> bool:
+        values.append(seen.objective - problem.f.constant)
+        return values[-2] - values[-1] <= _ROUGHLY * values[1]
+
+    result, _ = Options(_ROUGHLY, 100, callback=has_slowed, quiet=True).solve(problem, None, None)
+    return problem._flatten("x", result.x, result.intercept)
 
 
 def _diverging(problem: Problem, x: Vector) -> Indices:

@@ -245,12 +245,14 @@ def _cross_validated(
     }
     kinds |= dict.fromkeys([GAMMA, TWEEDIE], partial(SparseTweedieRegressionCV, power=power))
     kind = kinds.get(label.family, SparseLogisticRegressionCV)
-    # With more columns than rows, the end of a longer path only fits noise.
-    eps, folds = 1e-2 if X.shape[0] < X.shape[1] else 1e-3, _folds(label, given.pop("groups", None))
-    estimator = kind(alphas=100, eps=eps, cv=folds, rule="1se", standardize=True, tol=_TOL)
+    folds = _folds(label, given.pop("groups", None))
+    estimator = kind(alphas=100, cv=folds, rule="1se", standardize=True, tol=_TOL)
+    # With more columns than rows, the end of a longer path seldom fits more than noise.
+    estimator._usual_eps = 1e-2 if X.shape[0] < X.shape[1] else 1e-3
     estimator._X_of_fold, estimator._held_out = of_fold if any(gappy) else None, []
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Constant columns")
+        warnings.filterwarnings("ignore", "The time itself")  # The summary names such a column.
         own = dict(given)
         target = np.column_stack([y, own.pop("time")]) if label.family == COX else y
         estimator.fit(X, y - own.pop("offset", 0) if label.family == GAUSSIAN else target, **own)

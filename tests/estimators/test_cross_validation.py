@@ -15,7 +15,7 @@ from sklearn import linear_model
 from sklearn.base import clone
 from sklearn.datasets import make_blobs
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import GridSearchCV, GroupKFold, ShuffleSplit, TimeSeriesSplit
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, ShuffleSplit, TimeSeriesSplit
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from isqa import estimators
@@ -130,6 +130,8 @@ def test_an_offset_gives_cvxpys_poisson_fit():
 def test_a_twin_scores_as_a_grid_search_that_standardizes_each_fold(twin, single, y, scoring, cv):
     options = {"standardize": True, "tol": 1e-10}
     ours = clone(twin).set_params(alphas=4, eps=0.05, cv=cv, **options).fit(X, y)
+    if cv == 3 and isinstance(twin, GroupLassoCV | SparsePoissonRegressionCV):
+        cv = KFold(3, shuffle=True, random_state=0)
     grid = {"alpha": ours.path_["alpha"].tolist()}
     search = GridSearchCV(clone(single).set_params(**options), grid, cv=cv, scoring=scoring).fit(
         X, y

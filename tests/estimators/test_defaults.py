@@ -94,7 +94,9 @@ def test_a_scorers_own_positive_class_is_kept():
 
 def test_a_scorer_that_calls_score_gets_the_accuracy():
     own = SparseLogisticRegressionCV(scoring=lambda model, X, y: model.score(X, y)).fit(X, LABELS)
-    assert own.scores_ == pytest.approx(SparseLogisticRegressionCV().fit(X, LABELS).scores_)
+    assert own.scores_ == pytest.approx(
+        SparseLogisticRegressionCV(scoring="accuracy").fit(X, LABELS).scores_
+    )
     assert own.score(X, LABELS) == np.mean(own.predict(X) == LABELS)
 
 
@@ -107,7 +109,9 @@ def test_metadata_routing_hands_on_groups_as_in_scikit_learn(inner):
     }
     with sklearn.config_context(enable_metadata_routing=True):
         ours, theirs = (
-            cross_validate(kind(cv=inner, alphas=5, tol=1e-12), X, Y, **options)["estimator"][0]
+            cross_validate(kind(cv=inner, alphas=5, eps=1e-3, tol=1e-12), X, Y, **options)[
+                "estimator"
+            ][0]
             for kind in (LassoCV, linear_model.LassoCV)
         )
     assert ours.mse_path_ == pytest.approx(theirs.mse_path_, rel=1e-3)

@@ -35,11 +35,12 @@ def test_the_plot_hides_switches_zooms_and_hovers(page):
     page.locator(".scatterlayer .point").first.hover(force=True)
     expect(page.locator(".hovertext")).to_have_count(1)
 
+    page.locator("#plot").evaluate("plot => plot.scrollIntoView({behavior: 'instant'})")
     box, span = page.locator(".nsewdrag").bounding_box(), "plot.layout.xaxis.range[1]"
     whole = page.evaluate(span)
     page.mouse.move(box["x"] + 30, box["y"] + 30)
     page.mouse.down()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 200, steps=5)
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=5)
     page.mouse.up()
     page.wait_for_function(f"{span} < 0.7 * {whole}")
 
@@ -95,7 +96,8 @@ def test_on_a_logarithmic_axis_each_solver_begins_at_its_first_result(page, tabl
     starts = page.evaluate(
         "Object.fromEntries(plot.data.filter(t => t.line).map(t => [t.name, t.x[0]]))"
     )
-    first = tables.iterations.query("iteration == 1").groupby("method")["seconds"].median()
+    times = tables.iterations.query("iteration > 0").groupby(["method", "iteration"])["seconds"]
+    first = times.median().groupby("method").min()
     assert starts == pytest.approx(first[["restarted", "yields"]].to_dict(), 1e-4)
 
 
@@ -107,7 +109,7 @@ def test_a_method_has_the_colour_of_its_figures_whatever_else_is_shown(page, res
     assert page.evaluate(colours) == {name: every[name] for name in ("program", "scikit-learn")}
     for svg in (results / "reports/figures").glob("*seconds*.svg"):
         legend = svg.read_text("utf-8").partition('id="legend_1"')[2]
-        before = legend.partition("<!-- program -->")[0]
+        before = legend.partition("<!-- program")[0]
         assert re.findall("stroke: (#\\w+)", before)[-1] == every["program"]
 
 

@@ -149,7 +149,11 @@ def test_y_may_be_a_structured_array_and_its_order_is_checked():
     search = GridSearchCV(SparseCoxRegression(), {"alpha": [0.01, 9]}).fit(X, y)
     model = pickle.loads(pickle.dumps(search.best_estimator_))
     assert model.coef_ == pytest.approx(SparseCoxRegression().fit(X, Y).coef_)
-    assert (model.predict_survival_function(X).diff().dropna() <= 0).all(axis=None)
+    assert (model.predict_survival_function(X, model.unique_times_).diff().dropna() <= 0).all(
+        axis=None
+    )
+    curves = [curve([2, 5]) for curve in model.predict_survival_function(X)]
+    assert np.transpose(curves) == pytest.approx(model.predict_survival_function(X, [2, 5]).values)
     with pytest.raises(ValueError, match="the time comes second"):
         model.fit(X, ROWS[["time", "event"]])
 
@@ -166,7 +170,8 @@ def test_durations_and_forgotten_strata_are_refused():
 
 def test_folds_share_the_events_of_sorted_rows():
     y = Y.assign(event=np.arange(150) < 20)
-    own, split = (SparseCoxRegressionCV(alphas=5, cv=cv).fit(X, y) for cv in (5, StratifiedKFold()))
+    folds = 5, StratifiedKFold(shuffle=True, random_state=0)
+    own, split = (SparseCoxRegressionCV(alphas=5, cv=cv).fit(X, y) for cv in folds)
     assert own.deviance_path_ == pytest.approx(split.deviance_path_)
     with pytest.raises(ValueError, match="training rows of a fold, no row has an event"):
         SparseCoxRegressionCV(alphas=5, cv=PredefinedSplit(np.arange(150) // 30)).fit(X, y)

@@ -271,3 +271,12 @@ def test_no_table_is_cut_off(page):
     page.add_style_tag(content="* { content-visibility: visible !important; }")
     wider = "all => all.filter(p => p.scrollWidth > p.clientWidth + 1).map(p => p.textContent.slice(0, 80))"
     assert page.eval_on_selector_all("html, .scroll, td", wider) == []
+
+
+def test_the_figure_of_the_duals_times_ends_at_the_number_that_was_judged(reports):
+    measures = pd.read_csv(reports / "tables/measures.csv").set_index("dataset")
+    judged = measures.loc[measures["claim"] == "In the dual, T = 10 wins on time", "mean"]
+    ends = pd.read_csv(reports / "figures/dual-times.csv").groupby("dataset")["ratio"].last()
+    if judged.empty:
+        pytest.skip("every replicate was disturbed")
+    assert ends[judged.index].tolist() == pytest.approx(judged.tolist())

@@ -60,14 +60,17 @@ class Results:
         return [own for _, own in self.runs.groupby(CASE, sort=False)]
 
     def to(self, runs, level, column="seconds"):
-        """What each run had spent when it first had that error. It is infinite if it never did."""
-        firsts = (
-            trace.loc[trace["relative_error"] <= level, column].head(1) for trace in runs["trace"]
-        )
-        return np.array([first.iloc[0] if len(first) else np.inf for first in firsts], float)
+        """What each run had spent when it had that error soonest. It is infinite if it never did."""
+        costs = [trace.loc[trace["relative_error"] <= level, column] for trace in runs["trace"]]
+        return np.array([each.min() if len(each) else np.inf for each in costs], float)
 
     def last(self, runs, column):
-        return np.array([trace[column].iloc[-1] for trace in runs["trace"]], float)
+        """For a solver that is restarted, it is that of the best restart."""
+        ends = [
+            trace[1:].sort_values("relative_error", kind="stable")[:1] if is_ladder else trace[-1:]
+            for trace, is_ladder in zip(runs["trace"], runs["strategy"] == "ladder", strict=True)
+        ]
+        return np.array([end[column].item() for end in ends], float)
 
     def times(self, runs, rows):
         assert [row["Method"] for row in rows] == runs["name"].unique().tolist()

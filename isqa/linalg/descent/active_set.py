@@ -195,7 +195,9 @@ def _append(H: Array, root: Array, held: Indices, old: int, size: int, psi: Arra
         root[b, b] += psi[L2, held[b]]
     for i in range(size if size > old else 0):
         if i >= old:
-            root[i, i] = np.sqrt(max(root[i, i], RIDGE * H[held[i], held[i]]))
+            # Rounding in H can leave a dependent column no pivot. A tiny one would overflow the rest.
+            own = H[held[i], held[i]]
+            root[i, i] = np.sqrt(root[i, i] if root[i, i] > RIDGE * own / 2 else own)
         for b in range(max(old, i + 1), size):
             root[i, b] = factor = root[b, i] / root[i, i]
             row, rest = root[i, i + 1 : b + 1], root[b, i + 1 : b + 1]

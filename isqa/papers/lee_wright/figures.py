@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from isqa.papers.lee_wright.evidence import DUAL_METHOD, common_error
+from isqa.papers.lee_wright.evidence import DUAL_METHOD, common_error, costs
 from isqa.papers.lee_wright.grid import PAPER_T, TITLES
 from isqa.report import style
 from isqa.report.picture import Picture
@@ -70,7 +70,14 @@ def _draw_steps(points: pd.DataFrame, titles: dict[str, str], looks: style.Looks
 
 
 def dual_times(rows: Rows) -> Picture:
-    table, titles = rows.iterations[rows.iterations["method"] == DUAL_METHOD], _titles(rows, 3)
+    runs, titles = rows.tables.runs, _titles(rows, 3)
+    runs, keys = runs[runs["method"] == DUAL_METHOD], ["dataset", "replicate", "variant", "repeat"]
+    # As in the claim, disturbed times count only on a data set that has no others.
+    is_calm = ~runs["disturbed"]
+    replicates = is_calm.groupby([runs[key] for key in keys[:3]]).transform("any")
+    is_calm &= replicates.groupby([runs[key] for key in keys[:2]]).transform("all")
+    is_calm |= ~is_calm.groupby(runs["dataset"]).transform("any")
+    table = rows.tables.iterations.merge(runs.loc[is_calm, [*keys, "method"]])
     parts = [
         _time_ratios(own).assign(dataset=name) for name, own in table.groupby("dataset", sort=False)
     ]
@@ -78,31 +85,29 @@ def dual_times(rows: Rows) -> Picture:
     points = pd.concat(parts or [pd.DataFrame()]).reindex(columns=columns)
     caption = (
         "The time that T = 10 takes to each error, over that of increasing. Below 1, T = 10 is faster. "
-        "The claim is judged at the right end, and its bound is dashed. A curve is the median over the "
-        "replicates, and its band lies between their quartiles."
+        "A curve is the geometric mean over the replicates, and its band lies between their quartiles. "
+        "A replicate that has ended counts with its last ratio. So the curve ends at the number that "
+        "is judged, whose bound is dashed."
     )
     return Picture("", "", caption, points, partial(_draw_times, points, titles))
 
 
 def _time_ratios(table: pd.DataFrame) -> pd.DataFrame:
-    """From the error after one step to the least that all runs reach."""
-    runs = dict(iter(table.groupby(["replicate", "variant"])))
-    runs = {key: run for key, run in runs.items() if len(run) > 1}
+    """From the error after one step to the least that both runs of any replicate reach."""
+    runs = dict(iter(table[table["iteration"] > 0].groupby(["replicate", "variant"])))
     both = [k for k, variant in runs if variant == "T = 10" and (k, "increasing") in runs]
-    pairs = [(runs[k, "T = 10"], runs[k, "increasing"]) for k in both]
-    if not (every := [run for pair in pairs for run in pair]):
+    if not (pairs := [(runs[k, "T = 10"], runs[k, "increasing"]) for k in both]):
         return pd.DataFrame()
-    first, last = min(run["relative_error"].iloc[1] for run in every), common_error(*every)
-    levels = np.geomspace(max(first, last), last, _LEVELS)
-
-    def seconds(run: pd.DataFrame) -> np.ndarray:
-        reached = np.searchsorted(-run["relative_error"].cummin().to_numpy(), -levels * (1 + 1e-12))
-        return np.asarray(run["seconds"].to_numpy()[np.maximum(reached, 1)])
-
-    ratios = [seconds(fixed) / seconds(increasing) for fixed, increasing in pairs]
-    middle, low, high = np.quantile(ratios, [0.5, 0.25, 0.75], axis=0)
+    ends = [common_error(*pair) for pair in pairs]
+    first = min(run["relative_error"].iloc[0] for pair in pairs for run in pair)
+    levels = np.geomspace(max(first, min(ends)), min(ends), _LEVELS)
+    ratios = [
+        [np.divide(*costs("seconds", max(level, end), *pair)) for level in levels]
+        for pair, end in zip(pairs, ends, strict=True)
+    ]
+    mean, (low, high) = np.exp(np.log(ratios).mean(axis=0)), np.quantile(ratios, [0.25, 0.75], 0)
     return pd.DataFrame(
-        {"relative_error": levels, "ratio": middle, "ratio_low": low, "ratio_high": high}
+        {"relative_error": levels, "ratio": mean, "ratio_low": low, "ratio_high": high}
     )
 
 
@@ -114,7 +119,11 @@ def _draw_times(points: pd.DataFrame, titles: dict[str, str]) -> Figure:
         if (own := points[points["dataset"] == name]).empty:
             style.not_run(axes)
             continue
-        axes.plot(own["relative_error"], own["ratio"], color="0.15")
+        axes.plot(
+            own["relative_error"], own["ratio"], color="0.15", marker="o", markevery=[-1], ms=3
+        )
+        end = own["relative_error"].iloc[-1], own["ratio"].iloc[-1]
+        axes.annotate(f"{end[1]:.2f}", end, (0, -10), textcoords="offset points", ha="right")
         axes.fill_between(
             own["relative_error"], own["ratio_low"], own["ratio_high"], color="0.8", lw=0
         )

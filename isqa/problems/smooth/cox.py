@@ -74,11 +74,10 @@ class Risks(DataPoint):
     @np.errstate(all="ignore")
     def __init__(self, term: Cox, x: Vector, scores: Vector) -> None:
         self.term, self.x, self.predictions, survival = term, x, scores, term._survival
-        self._risks = survival.risks(scores)[0]
-        self.net_value = survival.deviance(self._risks, sums := survival.ranges.sums(self._risks))
-        inverses = 1 / survival.at_risk(sums)
-        self._terms = survival.of_term, survival.fractions, inverses, survival.counts
-        self.curvatures = self._risks * survival.exposed(survival.counts * inverses)
+        self._bands = survival.bands(scores)
+        self.net_value = survival.deviance(scores, self._bands)
+        self._expected = [b.risks * survival.exposed(b.counts * b.inverses) for b in self._bands]
+        self.curvatures = sum(self._expected, np.zeros(scores.size))
         self.slopes = self.curvatures - survival.deaths
 
     @cached_property
@@ -87,13 +86,12 @@ class Risks(DataPoint):
 
     def slopes_change(self, moved: Array) -> Array:
         """B times `moved`, or times each of its rows."""
-        rows, ranges = (
-            np.array(moved, np.float64, copy=None, order="C", ndmin=2),
-            self.term._survival.ranges,
-        )
-        return ranges.covariances(self._terms, self._risks, self.curvatures, rows).reshape(
-            moved.shape
-        )
+        rows, survival = np.array(moved, float, copy=None, order="C", ndmin=2), self.term._survival
+        total = np.zeros(rows.shape)
+        for band, expected in zip(self._bands, self._expected, strict=True):
+            terms = survival.of_term, survival.fractions, band.inverses, band.counts
+            total += survival.ranges.covariances(terms, band.risks, expected, rows)
+        return total.reshape(moved.shape)
 
     def move_for(self, slopes: Vector) -> Vector:
         """The change of the scores that leads to these `slopes`, to first order."""

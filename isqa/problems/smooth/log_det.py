@@ -28,6 +28,7 @@ class LogDet(SmoothTerm):
     def __init__(self, S: Array, order: Indices, edges: list[int]) -> None:
         self.order, self.blocks = order, [slice(*each) for each in pairwise(edges)]
         self._spans = np.repeat(list(pairwise(edges)), np.diff(edges), axis=0)
+        self.least_size = len(S) / 1000
         places = np.arange(len(S))
         self._upper = (places >= places[:, None]) & (places < self._spans[:, 1:])
         self._rows, self._columns = (each.copy() for each in np.nonzero(self._upper))

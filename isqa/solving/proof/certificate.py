@@ -28,8 +28,13 @@ _TINY_PSI = 1e-6  # Of F. A larger ψ gives the usual bound, which costs far les
 _NEGLIGIBLE = 1e-3  # Of the tolerance. Less rounding than this is not worth a closer estimate.
 
 
-def relative_gap(objective: float, difference: float) -> float:
-    """(F − D)/min(|F|, |D|) for D = F − difference. It bounds the relative error if D has F's sign."""
+def relative_gap(objective: float, difference: float, least: float = 0.0) -> float:
+    """(F − D)/min(|F|, |D|) for D = F − difference. It bounds the relative error if D has F's sign.
+
+    The divisor is at `least` so large.
+    """
+    if abs(objective) < least and math.isfinite(difference):
+        return max(difference / least, EPSILON)
     if not (math.isfinite(objective + difference) and (objective < 0 or objective > difference)):
         return math.inf
     return max(difference / min(abs(objective), abs(objective - difference)), EPSILON)
@@ -95,7 +100,11 @@ class Bounded(Certificate):
 
     @property
     def error(self) -> float:
-        return relative_gap(self.objective, abs(self.net_value - self.bound) + self.rounding)
+        return relative_gap(
+            self.objective,
+            abs(self.net_value - self.bound) + self.rounding,
+            self.problem.f.least_size,
+        )
 
     @property
     def gap(self) -> float:  # type: ignore[override]
@@ -126,7 +135,9 @@ class DualityGap(Bounded):
         if self._exact_fit:
             return 0.0
         difference = abs(self.net_value - self.bound) + self.rounding
-        return max(super().error, relative_gap(self.net_value, difference))
+        return max(
+            super().error, relative_gap(self.net_value, difference, self.problem.f.least_size)
+        )
 
     def observe(self, point: Point, iteration: int, candidate: Candidate | None) -> None:
         previous, self._split = self.net_value, candidate.split if candidate else None

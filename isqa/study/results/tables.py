@@ -44,7 +44,7 @@ def collect(
                     solutions += [solution] if solution else []
                     rows.append(row)
     return derived(
-        description | {"versions": versions(rows)},
+        description | {"versions": versions(rows), "least_errors": True},
         _ordered(pd.concat(traces or [pd.DataFrame()]), ["repeat", *_TRACE, "relative_error"]),
         _ordered(pd.DataFrame(rows), ["repeat", "status", "note", "disturbed"]),
         _ordered(pd.DataFrame(solutions), ["size", "index", "value"]),
@@ -137,15 +137,20 @@ def _ordered(table: pd.DataFrame, first: list[str]) -> pd.DataFrame:
 
 
 def _summary(trace: pd.DataFrame, status: str, target: float, metrics: list[str]) -> dict[str, Any]:
-    """A run that fell below the bound on F* has reached nothing."""
-    last = trace.iloc[-1] if len(trace) else {}
+    """A run that fell below the bound on F* has reached nothing.
+
+    A solver that is restarted for each tolerance may be better or faster in an earlier restart.
+    """
+    last = best = trace.iloc[-1] if len(trace) else {}
+    if "tol" in trace and status != "not-finite" and len(restarts := trace[trace["tol"] > 0]):
+        best = restarts.sort_values("relative_error", kind="stable").iloc[0]
     summary = {name: last.get(column, np.nan) for column, name in COSTS.items()}
-    summary |= {name: last.get(name, np.nan) for name in ("relative_error", *metrics)}
+    summary |= {name: best.get(name, np.nan) for name in ("relative_error", *metrics)}
     errors, costs = trace["relative_error"].to_numpy(), trace[list(COSTS)].to_numpy()
     for name, level in (LEVELS | {"target": target}).items():
         reached = costs[(errors <= level) & (status != "below-bound")]
         for k, cost in enumerate(COSTS.values()):
-            summary[f"{cost}_to_{name}"] = reached[0, k] if len(reached) else np.nan
+            summary[f"{cost}_to_{name}"] = reached[:, k].min() if len(reached) else np.nan
     return summary
 
 

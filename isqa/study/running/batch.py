@@ -11,6 +11,7 @@ from isqa.study.config.plugins import forget_imports
 from isqa.study.running.reads import inputs_among
 from isqa.study.running.record import Record
 from isqa.study.running.trial import Trial
+from isqa.study.running.waiting import EndedThreads
 from isqa.study.running.worker import CrashError, Worker, spawned
 
 Job = dict[str, Any]
@@ -40,7 +41,15 @@ def measured(jobs: Iterable[Job], folder: Path, ranks: Space = LOCAL) -> Iterato
 def _ended_cleanly(worker: Worker, record: Record) -> bool:
     try:
         worker.send(record.trial)
-        while (message := worker.receive(record.silence)) is not None:
+        threads = EndedThreads(worker.process.pid)
+        while (message := worker.receive(record.silence, threads.sample)) is not None:
+            threads.sample()
+            if type(message) is tuple:
+                number, news = message
+                if news.status != "running":
+                    news.disturbed |= threads.waited_too_long()
+                if news.status != "running" or number == len(record.repeats):
+                    threads = EndedThreads(worker.process.pid)  # A repeat ends or begins.
             record.hear(message)
         return not worker.has_children()  # They would take time from the next run.
     except TimeoutError:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,8 @@ from isqa.study.running.judge import Judge, relative_error
 from isqa.study.running.outside import Iterate, Iterates, flattened
 from isqa.study.running.waiting import Waiting
 
-_WARM_UP = Budget(iterations=2)  # Loads the kernels, and brings the data into memory.
+_REHEARSED = 30  # Iterates or tolerances of an untimed first run, which compiles the solver.
+_WARM_UP = 2  # Iterations of a method of four choices, which needs all of its kernels at once.
 LADDER = [10.0**-digits for digits in range(1, 15)]  # For a solver that takes a tolerance.
 _RUNGS, _ITERATES = 2, 50  # Without a gain in so many, a solver has settled.
 _HEARTBEAT = 0.5  # Seconds between two signs of life.
@@ -103,7 +105,7 @@ def run_ours(
         return run(budget, checkpoint)
 
     number = 0
-    run(_WARM_UP, None)
+    run(Budget(_WARM_UP if method else _REHEARSED, limits["budget"]["seconds"]), None)
     for number in range(limits["repeats"]):
         tell((number, resumed(saves / f"{number}.npz")))
 
@@ -111,21 +113,24 @@ def run_ours(
 def run_theirs(
     start: Callable[[], Iterates], judge: Judge, limits: dict[str, Any], tell: Tell
 ) -> None:
-    with closing(start()) as warm_up:
-        if first := next(warm_up, None):
-            row_of(0, first, judge)
-    for number in range(limits["repeats"]):
+    def repeat(number: int, tell: Tell, most: int | None = None) -> None:
         last, status = Iterate(_start_of(judge), 0.0, returns="dual"), "stalled"
         tell((number, Repeat(rows=[first_row := row_of(0, last, judge)])))
         lowest, waiting = [first_row["objective"]], Waiting()
         with closing(start()) as iterates:
-            for iteration, last in enumerate(iterates, start=1):
+            for iteration, last in enumerate(islice(iterates, most), start=1):
                 tell((number, Repeat(rows=[row := row_of(iteration, last, judge)])))
                 lowest.append(min(lowest[-1], row["objective"]))
                 if ended := _verdict(row, lowest, judge, limits):
                     status = ended
                     break
         tell((number, Repeat(status, x=last.x, disturbed=waiting.is_too_long())))
+
+    # A solver may compile a part of itself only once it iterates, or at a fine tolerance.
+    silence = float(limits["budget"]["seconds"] + limits["patience"])
+    repeat(0, lambda _: tell(silence), _REHEARSED)
+    for number in range(limits["repeats"]):
+        repeat(number, tell)
 
 
 def row_of(iteration: int, iterate: Iterate, judge: Judge) -> dict[str, float]:

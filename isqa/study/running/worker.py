@@ -5,8 +5,10 @@ It is a fresh interpreter, because a fork of one that has used BLAS can crash on
 
 import errno
 import gc
+import math
 import multiprocessing
 import signal
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -22,6 +24,7 @@ import psutil
 from isqa.runtime.processes import leaving_no_process, signal_family
 from isqa.runtime.threads import limited_to, thread_count
 from isqa.study.config.plugins import described
+from isqa.study.running.waiting import INTERVAL
 
 
 class CrashError(Exception):
@@ -39,10 +42,13 @@ class Worker(NamedTuple):
     def has_children(self) -> bool:
         return bool(psutil.Process(self.process.pid).children())
 
-    def receive(self, seconds: float | None) -> Any:
+    def receive(self, seconds: float | None, meanwhile: Callable[[], None] = lambda: None) -> Any:
         """Its next message. TimeoutError means that it stayed silent for so long."""
-        if not self.pipe.poll(seconds):
-            raise TimeoutError
+        end = time.monotonic() + (math.inf if seconds is None else seconds)
+        while not self.pipe.poll(INTERVAL):
+            if time.monotonic() > end:
+                raise TimeoutError
+            meanwhile()
         try:
             message = self.pipe.recv()
         except (EOFError, ConnectionError):

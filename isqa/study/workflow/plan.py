@@ -203,7 +203,9 @@ class Plan:
             for batch, job in self.runs
             if job["output"] in batch.faults
         ]
-        return missing + harmed + forecast.expected_cost(pending, threads)
+        remaining = [f"{len(pending)} runs remain, of {len(self.runs)}{':' if pending else '.'}"]
+        remaining += [f"  {progress.title_of(job)}" for _, job in pending]
+        return missing + harmed + remaining * self.dry + forecast.expected_cost(pending, threads)
 
     def tables_job(self) -> str:
         study, config = self.study, self.config

@@ -35,26 +35,26 @@ def extend(runs: int) -> None:
     write_json(PROGRESS, count | {"runs": count["runs"] + runs}, 1)
 
 
+def title_of(job: dict[str, Any]) -> str:
+    task = Task(**job["task"])
+    given = [key for key in ("C", "C_multiple") if "name" in task.problem and key in task.problem]
+    words = [job["name"], task.problem_title, *(f"{key} = {task.problem[key]:g}" for key in given)]
+    words += [f"seed {job['limits']['seed']}"] if task.replicate else []
+    solver = f"{task.method} {task.variant}".strip()
+    return f"{solver} on {', '.join(words).removeprefix(f'{NO_DATA}, ')}"
+
+
 def announced(jobs: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
     """The time left is that of the runs so far, in proportion."""
     for job in jobs:
-        task, began, count = Task(**job["task"]), time.monotonic(), read_json(PROGRESS, 1)
+        began, count = time.monotonic(), read_json(PROGRESS, 1)
         runs, done, seconds = count["runs"], count["done"], count["seconds"]
-        weight = [
-            f"{key} = {task.problem[key]:g}"
-            for key in ("C", "C_multiple")
-            if "name" in task.problem and key in task.problem
-        ]
-        seed = [f"seed {job['limits']['seed']}"] if task.replicate else []
-        name = ", ".join([job["name"], task.problem_title, *weight, *seed]).removeprefix(
-            f"{NO_DATA}, "
-        )
         left = (
             f" (about {tqdm.format_interval(seconds / done * max(runs - done, 1))} left)"
             if done
             else ""
         )
-        say(f"run {done + 1} of {runs}: {task.method} {task.variant} on {name}{left}")
+        say(f"run {done + 1} of {runs}: {title_of(job)}{left}")
         yield job
         count = read_json(PROGRESS, 1)
         count |= {"done": count["done"] + 1, "seconds": count["seconds"] + time.monotonic() - began}
