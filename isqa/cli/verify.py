@@ -112,8 +112,8 @@ def _shown(stored: Any, reports: Path, scratch: Path) -> Any:
         for file in drawn
         if is_ours and file.suffix != ".csv" and not shows(reports / "figures" / file.name, file)
     ]
-    for own in reports.glob("figures/*.svg"):  # The page must hold these very files.
-        shutil.copy(own, scratch / "figures")
+    for svg in reports.glob("figures/*.svg"):  # The page must hold these very files.
+        shutil.copy(svg, scratch / "figures")
     files = [
         *write_page(stored, scratch, completed),
         *scratch.glob("figures/*.csv"),

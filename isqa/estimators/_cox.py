@@ -73,7 +73,7 @@ class _Hazards(LinearEstimator):
             for k in range(labels.size)
         ]
         places = labels.searchsorted(own).tolist()
-        curves = [Curve(*baselines[k], score) for k, score in zip(places, scores, strict=True)]
+        curves = [Curve(score, *baselines[k]) for k, score in zip(places, scores, strict=True)]
         if times is None:
             return np.array(curves, object)
         times, names = _checks.numbers("times", times).ravel(), getattr(X, "index", None)
@@ -128,9 +128,9 @@ class _Hazards(LinearEstimator):
 class Curve:
     """A row's chance to outlive a time. It falls to `y` at the times `x`."""
 
+    _score: float
     x: Vector
     _log_hazards: Vector  # Cumulative, from before the first time.
-    _score: float
 
     def __call__(self, times: Any) -> Array:
         logs = self._log_hazards[self.x.searchsorted(times, "right")] + self._score

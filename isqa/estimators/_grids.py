@@ -74,7 +74,7 @@ def lengthened(grids: Array, factor: float) -> Array:
 
 def still_falls(grid: Vector, errors: Vector) -> bool:
     """Whether the held-out error has fallen noticeably since α was twice its last value."""
-    before = errors[max(min(np.count_nonzero(grid >= 2 * grid[-1]), grid.size - 1) - 1, 0)]
+    before = errors[max(min(int((grid >= 2 * grid[-1]).sum()), grid.size - 1) - 1, 0)]
     least = max(_NOTICEABLE * abs(errors[-1]), _EXACT * np.abs(errors[np.isfinite(errors)]).max())
     return bool(before - errors[-1] > least and errors[-1] <= errors[-2])
 

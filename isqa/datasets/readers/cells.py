@@ -48,6 +48,10 @@ class Cells:
             ]
         )
 
+    @property
+    def empty_rows(self) -> Array:
+        return np.asarray(~self.filled.any(axis=1))
+
     def without(self, rows: Array, reason: str) -> Self:
         if not rows.any():
             return self

@@ -95,7 +95,7 @@ def _for_a_model(table: Table, options: Options, model: dict[str, Any]) -> Conte
         named = aligned(cells.only(own), every, [str(at)], list(map(str, gone))).names
         features = [j for j, name in zip(own, named, strict=True) if int(name) not in (at, *gone)]
         at, names = own[named.index(str(at))] if str(at) in named else None, None
-    blank = ~cells.filled.any(axis=1)
+    blank = cells.empty_rows
     table.cells, column = cells.without(blank, "empty"), Column("", NUMBER, mark=model.get("mark"))
     X, y = np.full((blank.size, len(features)), np.nan), no_labels(blank.size)
     X[~blank] = _numbers(table, found := {j: (column, table.values(j, column)) for j in features})

@@ -37,6 +37,7 @@ REPEATING_ID = "it is named like an id, though some values repeat"
 COUNTER = "it seems to number the rows"
 _SHORTEST_RUN = 8  # Of rows. In fewer, a pattern is too likely to be chance.
 _LONGEST_BLOCK = 500  # Of rows that a subtotal without a name may sum.
+_SUMMED = 200  # Columns in which totals are looked for.
 _ROUNDING = 5e-3  # How far a total that is shown with few digits may lie from the true one.
 
 
@@ -125,7 +126,7 @@ class Table:
 
     def doubt_new_rows(self, found: dict[int, tuple[Column, Values]]) -> list[str]:
         """Each record gets a prediction, so those that may be no rows are only named."""
-        odd = {"no value": ~self.cells.filled.any(axis=1), "totals": self.totals(found)}
+        odd = {"no value": self.cells.empty_rows, "totals": self.totals(found)}
         lines = {what: self.cells.lines[rows].tolist() for what, rows in odd.items() if rows.any()}
         return [
             f"a row with {what} is predicted too: line {listed(at)}" for what, at in lines.items()
@@ -216,11 +217,13 @@ def _totals(numeric: list[Vector], named: Array, found: Array) -> Array:
     """Those `found` already, rows that sum all others, and subtotals, which are often `named`."""
     if len(named) <= 3 or not numeric:
         return found
-    numbers = np.nan_to_num(np.column_stack(numeric[:200]))
+    numbers = np.nan_to_num(np.transpose(numeric[:_SUMMED]))
 
     def sums(rows: Array, totals: Array, parts: Array) -> Array:
+        if len(parts) < 2:
+            return np.zeros(rows.shape[:-1], int)
         # Small whole numbers, such as ±1, match a sum by chance.
-        telling = (np.abs(rows) > np.sort(np.abs(parts), axis=0)[-2:][0]) & (
+        telling = (np.abs(rows) > np.partition(np.abs(parts), -2, axis=0)[-2]) & (
             np.count_nonzero(parts, axis=0) > 3
         )
         return np.asarray((telling & np.isclose(rows, totals, _ROUNDING, atol=0)).sum(axis=-1))
@@ -232,7 +235,10 @@ def _totals(numeric: list[Vector], named: Array, found: Array) -> Array:
         found[row] |= sums(numbers[row], above.sum(axis=0), numbers[start : row + 1]) > 0
         found[row] |= len(above) > 2 and np.allclose(numbers[row], above.mean(axis=0), _ROUNDING)
         start = row + 1 if found[row] else start
-    matches = sums(numbers, numbers[~found].sum(axis=0) - numbers, numbers[~found])
+    # Only the largest entry of a column can be its total.
+    matches, parts = np.zeros(len(named), int), numbers[~found]
+    rows = np.flatnonzero((np.abs(numbers) >= np.abs(parts).max(axis=0, initial=0)).any(axis=1))
+    matches[rows] = sums(numbers[rows], parts.sum(axis=0) - numbers[rows], parts)
     is_at_an_end = np.isin(
         np.arange(len(named)), np.flatnonzero(~found)[[0, -1]] if not found.all() else []
     )
@@ -254,7 +260,7 @@ def _subtotals(numbers: Array) -> list[int]:
 
 def aligned(cells: Cells, trained: list[str], *optional: Sequence[str]) -> Cells:
     """A table without a header has the columns that were `trained` on, less some `optional` ones."""
-    width = len(cells.names) - int(np.argmax(cells.filled.any(axis=0)[::-1]))
+    width = len(cells.names) - int(np.argmax(cells.filled[:, ::-1].any(axis=0)))
     for count in range(len(optional) + 1):
         absent = set(chain(*optional[:count]))
         if len(names := [name for name in trained if name not in absent]) in (

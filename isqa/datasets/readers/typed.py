@@ -62,7 +62,7 @@ def read(content: bytes, wanted: set[str], options: Options, are_new: bool) -> C
         raise ReadError(f"it is damaged, or no workbook, Parquet or ARFF: {cause}") from None
     if not cells.filled.size:
         raise ReadError("the table has no rows")
-    return cells if are_new else cells.without(~cells.filled.any(axis=1), "empty")
+    return cells if are_new else cells.without(cells.empty_rows, "empty")
 
 
 def _column(array: Any) -> Array | Typed:

@@ -1,6 +1,7 @@
 """The two figures of `study.yaml` that are no curves of a run."""
 
 import math
+import operator
 from functools import partial
 
 import numpy as np
@@ -102,7 +103,7 @@ def _time_ratios(table: pd.DataFrame) -> pd.DataFrame:
     first = min(run["relative_error"].iloc[0] for pair in pairs for run in pair)
     levels = np.geomspace(max(first, min(ends)), min(ends), _LEVELS)
     ratios = [
-        [np.divide(*costs("seconds", max(level, end), *pair)) for level in levels]
+        [operator.truediv(*costs("seconds", max(level, end), *pair)) for level in levels]
         for pair, end in zip(pairs, ends, strict=True)
     ]
     mean, (low, high) = np.exp(np.log(ratios).mean(axis=0)), np.quantile(ratios, [0.25, 0.75], 0)

@@ -41,7 +41,7 @@ def measured(jobs: Iterable[Job], folder: Path, ranks: Space = LOCAL) -> Iterato
 def _ended_cleanly(worker: Worker, record: Record) -> bool:
     try:
         worker.send(record.trial)
-        threads = EndedThreads(worker.process.pid)
+        threads = EndedThreads(worker.process.pid or 0)
         while (message := worker.receive(record.silence, threads.sample)) is not None:
             threads.sample()
             if type(message) is tuple:
@@ -49,7 +49,7 @@ def _ended_cleanly(worker: Worker, record: Record) -> bool:
                 if news.status != "running":
                     news.disturbed |= threads.waited_too_long()
                 if news.status != "running" or number == len(record.repeats):
-                    threads = EndedThreads(worker.process.pid)  # A repeat ends or begins.
+                    threads = EndedThreads(worker.process.pid or 0)  # A repeat ends or begins.
             record.hear(message)
         return not worker.has_children()  # They would take time from the next run.
     except TimeoutError:
