@@ -3,10 +3,10 @@
 import numpy as np
 
 import isqa
+from isqa.engine.factors import centred, factor_model, with_heavy_block
 from isqa.linalg.data.matrix import Matrix
 from isqa.method.subproblem import Subproblem
 from isqa.runtime.threads import limited_to
-from isqa.tuned.curvature.factors import centred, factor_model, with_heavy_block
 
 from .workloads import WORKLOADS, clicks, versioned
 

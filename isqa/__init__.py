@@ -7,6 +7,9 @@ from isqa import _moved  # noqa: F401
 from isqa._run_study import run_study
 from isqa._version import __version__
 from isqa.datasets.readers.load import load
+from isqa.engine.inner import ActiveSet, Polished, WorkingSet
+from isqa.engine.lazy_newton import LazyNewton
+from isqa.engine.settings import Tuning
 from isqa.linalg.data.matrix import shard
 from isqa.linalg.operators.operator import Operator
 from isqa.method.accuracy import Eta, Exact, Fixed, Increasing
@@ -41,13 +44,7 @@ from isqa.solving.path import path
 from isqa.solving.result import ConvergenceWarning, Result
 from isqa.solving.solve import solve
 from isqa.tuned.accuracy import Adaptive
-from isqa.tuned.curvature.kept_newton import KeptNewton
-from isqa.tuned.curvature.lazy_newton import LazyNewton
-from isqa.tuned.inner.active_set import ActiveSet
-from isqa.tuned.inner.polished import Polished
-from isqa.tuned.inner.working_set import WorkingSet
 from isqa.tuned.step import Extrapolating
-from isqa.tuned.tuning import Tuning
 
 __all__ = [
     "BCD",
@@ -79,7 +76,6 @@ __all__ = [
     "Huber",
     "Increasing",
     "InnerSolver",
-    "KeptNewton",
     "L2Ball",
     "LazyNewton",
     "LeastSquares",

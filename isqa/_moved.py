@@ -3,15 +3,13 @@
 import sys
 from types import ModuleType
 
+from isqa.engine.inner import ActiveSet, Polished, WorkingSet
+from isqa.engine.lazy_newton import LazyNewton
 from isqa.problems.smooth.tweedie import Poisson
 from isqa.solving.path import Path
 from isqa.solving.result import Result
 from isqa.tuned.accuracy import Adaptive
 from isqa.tuned.barrier.interior_point import InteriorPoint
-from isqa.tuned.curvature.lazy_newton import LazyNewton
-from isqa.tuned.inner.active_set import ActiveSet
-from isqa.tuned.inner.polished import Polished
-from isqa.tuned.inner.working_set import WorkingSet
 from isqa.tuned.step import Extrapolating
 
 _MOVED = {

@@ -124,14 +124,8 @@ class LinearEstimator(BaseEstimator):
 
     def _posed(self, sample: Sample, ratio: float) -> Posed:
         """`ratio` is the share of ℓ1 in the penalty."""
-        total, spreads = (
-            row_weights(sample.weights, len(sample.y)).sum(),
-            np.ones(sample.X.shape[1]),
-        )
-        sample = sample._replace(weights=sample.weights / total)
-        if self.standardize:
-            spreads = sample.data.deviations(sample.weights)
-            spreads[spreads == 0] = 1
+        spreads = sample.spreads() if self.standardize else np.ones(sample.X.shape[1])
+        sample = sample._replace(weights=sample.shares())
         return self._penalised(self._loss(sample), self._penalty_factors, spreads, ratio)
 
     def _penalised(self, loss: DataTerm, factors: Vector, spreads: Vector, ratio: float) -> Posed:

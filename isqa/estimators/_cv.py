@@ -1,15 +1,11 @@
 """Choosing the penalty's weight by cross-validation along a path."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed, effective_n_jobs
 from sklearn.base import is_classifier
 from sklearn.model_selection import (
     GroupKFold,
@@ -24,8 +20,8 @@ from tqdm import tqdm
 
 from isqa import _checks
 from isqa._types import Array, Indices, Vector
-from isqa.estimators._base import LinearEstimator
 from isqa.estimators._fits import Fits, Sample
+from isqa.estimators._folds import Fold, WithFolds
 from isqa.estimators._grids import (
     default_grids,
     last_entry,
@@ -33,13 +29,10 @@ from isqa.estimators._grids import (
     still_falls,
     warn_of_the_end,
 )
-from isqa.linalg.data.matrix import Matrix
-from isqa.runtime.threads import limited_to, thread_count
-from isqa.solving.following import solutions
+from isqa.runtime.threads import limited_to
 from isqa.solving.null_model import null_model
 from isqa.solving.result import Result
 
-_REFINING: dict[str, Any] = {"tol": 1e-12, "max_iter": 4}
 _DEEPEST = 1e-16  # An automatic grid goes on by at most this factor.
 _QUIET_SECONDS = 0.5  # A shorter fit shows no bar.
 
@@ -57,9 +50,7 @@ class Search(NamedTuple):
     training: list[Indices]  # The rows of each fold.
 
 
-class CrossValidated(LinearEstimator):
-    """A subclass gives the held-out error of each row. All folds share the data."""
-
+class CrossValidated(WithFolds):
     # For a pickle that lacks them.
     rule: str = "min"
     eps: float | None = None
@@ -69,10 +60,8 @@ class CrossValidated(LinearEstimator):
 
     _error_name = "mean squared error"
     _sign = 1  # What turns an error into the number that `path_` shows.
-    # From a fold's training rows to its X, where that depends on them.
-    _X_of_fold: Callable[[Indices], Any] | None = None
-    # If it is a list, it gets a function for each fold, from a weight's place to the held-out scores.
-    _held_out: list[Callable[[int], Array]] | None = None
+    # If it is a list, it gets the models of each fold.
+    _fold_models: list[Fits] | None = None
 
     def plot(self) -> Any:
         """A matplotlib Figure with the coefficients' paths and the cross-validation curve."""
@@ -88,23 +77,6 @@ class CrossValidated(LinearEstimator):
             wanted = get_routing_for_object(self.cv).consumes("split", ["groups"])
             routing.fit.add_request(param="groups", alias=bool(wanted))
         return routing
-
-    def _row_errors(self, scores: Array, sample: Sample, rows: Indices) -> Array:
-        """By row and model, from `scores` by row, model and output."""
-        raise NotImplementedError
-
-    def _errors(self, fits: Fits, sample: Sample, rows: Indices) -> Vector:
-        weights = (
-            np.ones(rows.size) if sample.scoring_weights is None else sample.scoring_weights[rows]
-        )
-        if not weights.any():
-            return np.full(len(fits.intercepts), np.nan)
-        with np.errstate(all="ignore"):
-            errors = self._row_errors(fits.scores(sample.X, rows), sample, rows)
-            # As in glmnet, a row has no say on a model for which its loss overflows.
-            counted = np.isfinite(errors)
-            shares = weights / weights.sum()
-            return np.asarray(shares @ np.where(counted, errors, 0) / (shares @ counted))
 
     @property
     def _alphas(self) -> Any:
@@ -141,34 +113,6 @@ class CrossValidated(LinearEstimator):
                 grids = lengthened(grids, max(end / (grids[:, -1] * ratios).max(), _DEEPEST))
             return grids, null
 
-    def _on_a_fold(self, grid: Vector, sample: Sample, fold: Sample) -> Vector:
-        return grid
-
-    def _solved(
-        self, sample: Sample, ratio: float, grid: Vector, x0: Result | None = None
-    ) -> tuple[Fits, list[Result]]:
-        posed = self._posed(sample, ratio)
-        with (
-            (options := self._options()).limits(problem := posed.problem()),
-            np.errstate(all="ignore"),
-        ):
-            results = list(solutions(problem, grid, self._method, x0, options))
-        if len(results) < grid.size or results[-1].status == "interrupted":
-            raise KeyboardInterrupt
-        return self._fits(sample, posed, results), results
-
-    def _refined(
-        self, sample: Sample, ratio: float, alpha: float, point: Result
-    ) -> tuple[Array, Vector]:
-        """The chosen model is the one that people read. Where F falls, its proof still holds."""
-        posed = self._posed(sample, ratio)
-        problem = posed.problem(alpha)
-        if point.status == "converged":
-            finer = self._solve(problem, point, replace(self._options(), **_REFINING))
-            point = finer if finer.gap <= point.gap or finer.objective <= point.objective else point
-        self._name_the_unbounded(problem, point)
-        return self._fits(sample, posed, [point]).model(0)
-
     def _classes_to_share(self, sample: Sample) -> Array | None:
         """Each fold should get its share of each."""
         return sample.y if is_classifier(self) else None
@@ -188,64 +132,46 @@ class CrossValidated(LinearEstimator):
                 warnings.filterwarnings("ignore", "The least populated class")
             return [(every[train], every[test]) for train, test in splits]
 
+    @np.errstate(all="ignore")
     def _search(self, sample: Sample, groups: Any, ratios: Vector) -> Search:
         """Fit the chosen model, and set the attributes that all share."""
         if self.rule not in ("min", "1se"):
             raise ValueError(f"rule must be 'min' or '1se', not {self.rule!r}")
         splits = self._splits(sample, groups)
-        paths = len(splits) * ratios.size + 1
-        share = max(thread_count() // min(effective_n_jobs(self.n_jobs), paths), 1)
-        bar = tqdm(
-            None, "isqa", paths, leave=False, disable=None, unit="path", delay=_QUIET_SECONDS
+        shares = np.array([self._fold_weight(sample, test) for _, test in splits])
+        every, keep = np.arange(len(sample.y)), self._fold_models is not None
+        shown: Any = (
+            {"disable": False} if self.verbose else {"disable": None, "delay": _QUIET_SECONDS}
         )
-        # The folds' threads cannot limit BLAS while the caller's thread holds a limit of its own.
-        with bar, limited_to(None):
-            grids, null = self._grids(sample, ratios)
-
-            def solved(train: Indices, test: Indices, ratio: float, grid: Vector) -> Any:
-                fold = sample.without_all_but(train)
-                if self._X_of_fold:
-                    fold = fold._replace(X=(X := self._X_of_fold(train)), data=Matrix.of(X))
-                try:
-                    with limited_to(share):
-                        fits, own = self._solved(fold, ratio, self._on_a_fold(grid, sample, fold))
-                except ValueError as error:
-                    self._posed(sample, ratio)  # A fault of all the rows is no fold's.
-                    raise ValueError(f"on the training rows of a fold, {error}") from None
-                return fits, fold, test, sorted(own, key=lambda result: result.gap)[-1:]
-
-            # Only solving is done on threads. scikit-learn's code changes the filters of warnings.
-            parallel = Parallel(
-                self.n_jobs, verbose=self.verbose, require="sharedmem", return_as="generator"
-            )
-            shares = np.array([self._fold_weight(sample, test) for _, test in splits])
+        with limited_to(None), tqdm(None, "isqa", 0, leave=False, unit="model", **shown) as bar:
+            (grids, null), done = self._grids(sample, ratios), 0
+            # The last is on all rows. From another start, its first model could keep a tiny coefficient.
+            paths = [
+                [*(Fold(*split, keep) for split in splits), Fold(every, every[:0], True, null)]
+                for _ in ratios
+            ]
             deepest = _DEEPEST * grids[0, -1]
             while True:
-                found, results = [], []
-                for fits, fold, test, worst in parallel(
-                    delayed(solved)(*split, *each)
-                    for split in splits
-                    for each in zip(ratios, grids, strict=True)
-                ):
-                    found.append(self._errors(fits, fold, test))
-                    results += worst
-                    if self._held_out is not None:
-                        self._held_out.append(partial(fits.scores_at, fold.X[test]))
-                        del self._held_out[: -len(splits)]
-                    bar.update()
-                errors = np.reshape(found, (len(splits), *grids.shape))
+                bar.total = grids.size * (len(splits) + 1)
+                for folds, share, grid in zip(paths, ratios, grids, strict=True):
+                    self._extend(sample, folds, share, grid[done:], bar.update)
+                errors = np.array(
+                    [[fold.errors for fold in folds[:-1]] for folds in paths]
+                ).swapaxes(0, 1)
                 mean, se, ratio, weight = _chosen(errors, shares, self.rule)
                 falls = grids.shape[1] > 1 and grids[ratio, -1] and still_falls(grids[ratio], mean)
                 if not (falls and self._is_automatic and grids[0, -1] > deepest):
                     break
-                grids = lengthened(grids, 0.1)
+                grids, done = lengthened(grids, 0.1), grids.shape[1]
             if not self._is_automatic and grids[ratio, weight] and 0 < weight == len(mean) - 1:
                 warn_of_the_end(grids[ratio, -1], stacklevel=5)
-            # From another start, the first model could be proven with a tiny coefficient left in it.
-            self._path, own = self._solved(sample, ratios[ratio], grids[ratio], null)
+            self._path, own = paths[ratio][-1].models, paths[ratio][-1].results
             model = self._path.model(weight)
             if own:
                 model = self._refined(sample, ratios[ratio], grids[ratio, weight], own[weight])
+        if self._fold_models is not None:
+            self._fold_models += [fold.models for fold in paths[ratio][:-1]]
+        results = [result for folds in paths for fold in folds[:-1] for result in fold.results]
         self._report(results + own)
         self._adopt(*model)
         self.alpha_, self._weight_place = float(grids[ratio, weight]), weight

@@ -12,6 +12,7 @@ from isqa.linalg.data.matrix import Matrix
 from isqa.problems.problem import Problem
 from isqa.problems.regularizers.regularizer import Regularizer
 from isqa.problems.smooth.data_term import DataTerm
+from isqa.problems.smooth.targets import row_weights
 from isqa.solving.path import Path
 from isqa.solving.result import Result
 from isqa.solving.start import Start
@@ -29,6 +30,15 @@ class Sample(NamedTuple):
 
     def without_all_but(self, rows: Indices) -> Sample:
         return self._replace(weights=self.weights * np.bincount(rows, minlength=len(self.y)))
+
+    def shares(self) -> Vector:
+        """The weights, over their sum."""
+        return np.asarray(self.weights / row_weights(self.weights, len(self.y)).sum())
+
+    def spreads(self) -> Vector:
+        """Each column's standard deviation, or 1 if it is constant."""
+        deviations = self.data.deviations(self.shares())
+        return np.where(deviations > 0, deviations, 1)
 
 
 class Posed(NamedTuple):

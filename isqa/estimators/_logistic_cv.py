@@ -14,9 +14,11 @@ from isqa import _checks
 from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.estimators._cv import CrossValidated, Search
 from isqa.estimators._fits import Fits, Sample
+from isqa.estimators._folds import Fold
 from isqa.estimators._grids import last_entry, lengthened
 from isqa.estimators._logistic import LogisticClassifier, is_word
 from isqa.method.choices import Method
+from isqa.runtime.threads import limited_to
 from isqa.solving.result import Result
 
 _DEVIANCE = "mean deviance"
@@ -192,14 +194,16 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
             grids = lengthened(grids, end / grid[-1])
         return grids, None
 
-    def _on_a_fold(self, grid: Vector, sample: Sample, fold: Sample) -> Vector:
-        return grid if self._keeps_alpha else grid * (sample.weights.sum() / fold.weights.sum())
+    def _has_the_same_loss(self, sample: Sample, other: Sample) -> bool:
+        return bool((self._fitted(sample) == self._fitted(other)).all())
 
-    def _solved(
-        self, sample: Sample, ratio: float, grid: Vector, x0: Result | None = None
-    ) -> tuple[Fits, list[Result]]:
-        fits = self._of_one_class(sample, grid.size)
-        return (fits, []) if fits else super()._solved(sample, ratio, grid, x0)
+    def _without_solving(self, sample: Sample, count: int) -> Fits | None:
+        return self._of_one_class(sample, count)
+
+    @property
+    def _scores_on_threads(self) -> bool:  # type: ignore[override]
+        """scikit-learn's scorers change the filters of warnings, which threads share."""
+        return self._error_name in ("accuracy", *_FLOORS)
 
     def _ratios(self) -> list[float]:
         return list(map(self._l1_ratio, self.l1_ratios if _is_given(self.l1_ratios) else [None]))
@@ -221,7 +225,7 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
 
     def _errors(self, fits: Fits, sample: Sample, rows: Indices) -> Vector:
         """The usual scores are found for a whole path at once, and any other by its scorer."""
-        if self._error_name in ("accuracy", *_FLOORS):
+        if self._scores_on_threads:
             return super()._errors(fits, sample, rows)
         model, given = self._as_a_plain_model(), sample.scoring_weights
         score = self._scorer(labels=self.classes_)
@@ -251,9 +255,13 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
         for train, errors in zip(search.training, search.errors, strict=True):
             if not np.isnan(errors).all():
                 weight, ratio = divmod(int(np.nanargmin(errors.T)), self.l1_ratios_.size)
-                fold = sample.without_all_but(train)
-                grid = self._on_a_fold(search.grids[ratio, : weight + 1], sample, fold)
-                models.append(self._solved(fold, self.l1_ratios_[ratio], grid)[0].model(weight))
+                fold, grid = (
+                    Fold(train, train[:0], keep=True),
+                    search.grids[ratio, weight : weight + 1],
+                )
+                with limited_to(None), np.errstate(all="ignore"):
+                    self._extend(sample, [fold], self.l1_ratios_[ratio], grid, int)
+                models.append(fold.models.model(0))
                 chosen.append(
                     (self.Cs_[weight], self.l1_ratios_[ratio], search.grids[ratio, weight])
                 )

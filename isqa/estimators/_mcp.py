@@ -27,7 +27,7 @@ class _Folded(Regression):
         if self.penalty not in ("mcp", "scad"):
             raise ValueError(f"penalty must be 'mcp' or 'scad', not {self.penalty!r}")
         if ((units := np.isfinite(factors) / spreads) != 1).any():
-            loss._scale(units)
+            loss = loss.scaled(units)
         psi = (MCP if self.penalty == "mcp" else SCAD)(np.where(units, factors, 1), self.gamma)
         return Posed(loss, psi + Box(0) if self.positive else psi)
 

@@ -87,7 +87,7 @@ class Grouped(LinearEstimator):
             psi._terms(loss.shape)  # It checks the indices.
             psi = GroupL2([group[factors[group] > 0] for group in psi.groups], psi.weights)
         if (units != 1).any():
-            loss._scale(units)
+            loss = loss.scaled(units)
         return Posed(loss, psi)
 
 

@@ -26,10 +26,10 @@ class _SufficientDecrease:
         _checks.fraction("beta", self.beta)
         _checks.fraction("gamma", self.gamma)
 
-    def _alphas(self) -> Iterator[float]:
+    def _alphas(self, shortest: float = SMALLEST_ALPHA) -> Iterator[float]:
         """1, β, β², …"""
         alpha = 1.0
-        while alpha > SMALLEST_ALPHA:
+        while alpha > shortest:
             yield alpha
             alpha *= self.beta
 
@@ -49,10 +49,13 @@ class Backtracking(_SufficientDecrease):
             return None
         return self._along(Line(point, candidate))
 
+    def _accepts(self, change: float, alpha: float, delta: float) -> bool:
+        return change <= alpha * self.gamma * delta
+
     def _along(self, line: Line) -> Move | None:
         start, candidate = line.start, line.candidate
         for adjustments, alpha in enumerate(self._alphas()):
-            if line.change(alpha) <= alpha * self.gamma * candidate.delta:
+            if self._accepts(line.change(alpha), alpha, candidate.delta):
                 return line.move(alpha, adjustments)
             if not start.term.space.nonzeros(line.at(alpha).x - start.x):
                 break

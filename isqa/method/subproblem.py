@@ -64,7 +64,6 @@ class Candidate:
 
     iterations = 0  # Set by the loop.
     split: Any = None  # A primal-dual solver's multipliers, which bounds need.
-    exact_on: tuple[Indices, Vector] | None = None  # Where Q is at its minimum, and g + Hd there.
 
     def __init__(
         self, subproblem: Subproblem, point: Vector, residual: float, value: float | None = None

@@ -29,7 +29,7 @@ _REORDERED = {"contract", "reassoc", "nsz"}
 
 @cache
 def _helpers_hash(folder: Path) -> str:
-    return source_hash(Path(__file__), Path(__file__).parents[1] / "linalg", folder)[:8]
+    return source_hash(Path(__file__).parent, Path(__file__).parents[1] / "linalg", folder)[:8]
 
 
 def _compile(function: Function, **options: Any) -> Function:
@@ -88,29 +88,6 @@ def _prefetch(_: Any, array: Any, position: Any) -> Any:
 
 # In a kernel, asks for array[position] to be cached. The array may be None, or end before that.
 prefetch = intrinsic(_prefetch)
-
-
-def _add_lanes(_: Any, out: Any, at: Any, factor: Any, source: Any, start: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        lanes = ir.VectorType(ir.DoubleType(), LANES)
-
-        def address(k: int) -> Any:
-            data = context.make_array(signature.args[k])(context, builder, arguments[k]).data
-            return builder.bitcast(builder.gep(data, [arguments[k + 1]]), lanes.as_pointer())
-
-        factors = ir.Constant(lanes, ir.Undefined)
-        for lane in range(LANES):
-            factors = builder.insert_element(factors, arguments[2], cgutils.int32_t(lane))
-        product = builder.fmul(factors, builder.load(address(3), align=8), flags=["contract"])
-        total = builder.fadd(builder.load(address(0), align=8), product, flags=["contract"])
-        builder.store(total, address(0), align=8)
-
-    return numba.void(out, at, numba.float64, source, start), build
-
-
-# In a kernel, out.flat[at:][:LANES] += factor · source.flat[start:][:LANES], as one vector operation.
-LANES = 8
-add_lanes = intrinsic(_add_lanes)
 
 
 class _CompilerTime(event.Listener):  # type: ignore[misc]

@@ -4,11 +4,9 @@ import math
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from isqa._types import Vector
 from isqa.problems.problem import Problem
-from isqa.solving.following import solutions
+from isqa.solving.paths import Paths
 from isqa.solving.result import Result
 from isqa.solving.solve import Options
 from isqa.solving.start import first_point
@@ -40,9 +38,7 @@ def null_model(problem: Problem, x0: Any, settings: Options) -> tuple[float, Res
     for tries in range(_TRIES):
         weight *= _HEADROOM ** (2**tries)
         for _ in range(_FITS):
-            (null,) = solutions(problem, np.array([weight]), None, start, settings)
-            if null.status == "interrupted":
-                raise KeyboardInterrupt
+            (null,) = Paths(problem, None, [start], settings).at(weight)
             if settings.max_iter is not None:
                 settings = replace(settings, max_iter=max(settings.max_iter - null.iterations, 0))
             start = null

@@ -2,7 +2,9 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,8 @@ from isqa._types import Array, Vector
 from isqa.method.choices import Method
 from isqa.problems.problem import Problem
 from isqa.runtime.files import PathLike
-from isqa.solving.following import solutions
 from isqa.solving.null_model import null_model
+from isqa.solving.paths import Paths
 from isqa.solving.result import ConvergenceWarning, Result
 from isqa.solving.saved_points import SavedPoints
 from isqa.solving.solve import Options
@@ -76,7 +78,7 @@ def path(
             asked = (count, ratio) if weights is None else grid
             saved = SavedPoints(checkpoint, problem, method, asked, x0) if checkpoint else None
             earlier = saved.load() if saved else []
-            found = solutions(problem, grid, method, start, settings, earlier)
+            found = _points(Paths(problem, method, [start], settings), grid, earlier)
             for result in saved.kept(found, earlier) if saved else found:
                 results.append(result)  # One by one, so that Ctrl-C finds the points so far.
     except KeyboardInterrupt:
@@ -85,6 +87,12 @@ def path(
         message = f"the path was interrupted after {len(results)} points"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return Path(grid[: len(results)], results)
+
+
+def _points(paths: Paths, weights: Vector, earlier: list[Result]) -> Iterator[Result]:
+    for weight, tried in zip_longest(weights.tolist(), earlier):
+        if not paths.called_off:
+            yield from paths.at(weight, tried)
 
 
 def _grid(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from isqa import _checks
+from isqa.engine.settings import Tuning, tuned_by
 from isqa.method.choices import Method
 from isqa.method.loop import Loop
 from isqa.method.presets import preset
@@ -20,7 +21,6 @@ from isqa.solving.progress import Callback
 from isqa.solving.result import ConvergenceWarning, Result
 from isqa.solving.run import Budget, Run, Watch
 from isqa.solving.start import prepare_run
-from isqa.tuned.tuning import Tuning, tuned_by
 
 _DEFAULT_MAX_ITER = 10_000
 

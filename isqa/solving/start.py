@@ -17,7 +17,7 @@ from isqa.solving.proof.certificate import Bounded, Certificate, DualityGap, Map
 from isqa.solving.proof.stationarity import Stationarity
 from isqa.solving.result import Result
 from isqa.solving.run import Run, Watch
-from isqa.tuned.default import path_method
+from isqa.tuned.default import default_method
 from isqa.tuned.plan import Plan, plan
 
 
@@ -73,7 +73,7 @@ def prepare_run(
 @np.errstate(all="ignore")
 def first_point(problem: Problem, x0: Any) -> Point:
     """Where the default begins, which is at `x0` unless that is far worse than its own start."""
-    planned = Plan(problem, path_method(problem, np.zeros(0)), tuned=True)
+    planned = Plan(problem, default_method(problem), tuned=True)
     x0, intercept = (x0.x, x0.intercept) if isinstance(x0, Result | Start) else (x0, None)
     point = planned.start() if x0 is None else problem.f.at(problem._start(x0, intercept))
     if x0 is not None and (fallback := planned.fallback(point)) and not fallback.iteration:

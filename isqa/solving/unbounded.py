@@ -38,7 +38,7 @@ def unbounded_columns(problem: Problem, result: Result) -> Indices:
         return columns
     if columns.size < f.shape[0]:
         coordinates = np.flatnonzero(free & free.all(axis=1, keepdims=True))
-        problem = Problem._of(f.restricted(columns, None)[0], psi.restricted(coordinates))
+        problem = Problem._of(f.restricted(columns), psi.restricted(coordinates))
         return columns[_diverging(problem, _roughly_solved(problem))]
     x = problem._flatten("x", result.x, result.intercept)
     is_far = np.ptp(cast(DataPoint, f.at(x)).predictions) > _WIDE

@@ -249,7 +249,7 @@ def _cross_validated(
     estimator = kind(alphas=100, cv=folds, rule="1se", standardize=True, tol=_TOL)
     # With more columns than rows, the end of a longer path seldom fits more than noise.
     estimator._usual_eps = 1e-2 if X.shape[0] < X.shape[1] else 1e-3
-    estimator._X_of_fold, estimator._held_out = of_fold if any(gappy) else None, []
+    estimator._X_of_fold, estimator._fold_models = of_fold if any(gappy) else None, []
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Constant columns")
         warnings.filterwarnings("ignore", "The time itself")  # The summary names such a column.
@@ -263,8 +263,9 @@ def _cross_validated(
         np.empty((len(y), np.size(estimator.intercept_))),
         np.empty((len(y), len(label.classes)) if label.classes else len(y)),
     )
-    for (train, test), predict in zip(folds, estimator._held_out, strict=True):
-        scores[test] = predict(estimator._weight_place) + offset[test, None]
+    for (train, test), fits in zip(folds, estimator._fold_models, strict=True):
+        held_out = (of_fold(train) if any(gappy) else X)[test]
+        scores[test] = fits.scores_at(held_out, estimator._weight_place) + offset[test, None]
         null[test] = _without_columns(label, weights, offset, train, test, power)
     tests, predicted = [test for _, test in folds], means(scores, label.family)
     if label.family == COX:

@@ -5,13 +5,14 @@ from typing import cast
 
 import numpy as np
 
-from isqa._types import Vector
+from isqa.engine.inner import Accelerated, ActiveSet, Polished, WorkingSet
+from isqa.engine.lazy_newton import LazyNewton, begins_exact
+from isqa.engine.settings import tuning
 from isqa.linalg.data.matrix import Matrix
-from isqa.method.accuracy import Exact, Fixed
+from isqa.method.accuracy import Exact
 from isqa.method.choices import InnerSolver, Method
 from isqa.method.curvature.lbfgs import LBFGS
 from isqa.method.curvature.newton import Newton
-from isqa.method.inner.bcd import BCD
 from isqa.method.inner.fista import FISTA
 from isqa.method.inner.primal_dual import PrimalDual
 from isqa.method.inner.rpcd import RPCD
@@ -23,25 +24,12 @@ from isqa.problems.smooth.custom import FORMED_UP_TO
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.tuned.accuracy import Adaptive
 from isqa.tuned.barrier.interior_point import InteriorPoint
-from isqa.tuned.costs import gram_pays
-from isqa.tuned.curvature.convex_newton import ConvexNewton
-from isqa.tuned.curvature.forms import first_form
-from isqa.tuned.curvature.kept_newton import KeptNewton
-from isqa.tuned.curvature.lazy_newton import LazyNewton
-from isqa.tuned.inner.active_set import ActiveSet, is_too_large
-from isqa.tuned.inner.polished import Polished
-from isqa.tuned.inner.reweighted import Reweighted
-from isqa.tuned.inner.working_set import WorkingSet
-from isqa.tuned.prediction import Predicting
-from isqa.tuned.screening import can_be_screened
+from isqa.tuned.convex_newton import ConvexNewton
 from isqa.tuned.step import Extrapolating, Minimising
-from isqa.tuned.tuning import tuning
 
-ON_A_FACTOR = Method(KeptNewton(), ActiveSet(), Fixed(1), Predicting())
-_BY_SWEEPS, _ON_GROUPS = (
-    Method(KeptNewton(), WorkingSet(Polished(inner, sweeps=2)), Fixed(2), Predicting())
-    for inner in (RPCD(), BCD())
-)
+_BARRIERS_UP_TO = 5000  # Variables. H is formed for so many, where only barriers would converge.
+_UNEVEN = 1e3  # They are needed if one column is this many times as long as another.
+_JOINING = 4000  # So many coordinates may join a working set at once, where each costs little.
 
 
 class TunedMethod(Method):
@@ -75,13 +63,14 @@ def _chosen(problem: Problem) -> Method:
     products_pay = f.by_rows and f.convex
     if products_pay and psi.separable:
         return _for_a_linear_model(cast(Matrix, f.data), cast(WorkingSet, inner))
-    if psi.has_majorant and f.on_data and f.convex and f.ranks.size == 1:
-        return Method(KeptNewton(), inner, Adaptive(), Backtracking())
-    if f.has_coordinates:
+    if f.has_coordinates or (
+        psi.has_blocks
+        and f.on_data
+        and f.convex
+        and f.ranks.size == 1
+        and not (small and psi.convex)
+    ):
         return Method(Newton(), inner, Adaptive(), Backtracking())
-    if not small and can_be_screened(problem):
-        inner = inner if psi.separable else _ON_GROUPS.inner
-        return Method(KeptNewton(), inner, Adaptive(), Backtracking())
     if f.data is None or not (small or products_pay or (psi.has_blocks and f.ranks.size == 1)):
         return Method(LBFGS(safeguard=0), inner, Exact(1e-2, cap=100), Backtracking())
     curvature = (Newton if f.convex else ConvexNewton)(explicit=small)
@@ -91,24 +80,17 @@ def _chosen(problem: Problem) -> Method:
     return Method(curvature, explicit_inner(problem), Exact(1e-4), Backtracking())
 
 
-def path_method(problem: Problem, x: Vector) -> Method:
-    """For a point of a path that begins near x."""
-    if not problem.penalty.separable:
-        return _ON_GROUPS
-    return _BY_SWEEPS if is_too_large(x, problem.f.data) else ON_A_FACTOR
-
-
 def needs_barriers(problem: Problem) -> bool:
     """Whether columns differ so in scale that one step length cannot serve, and H can be formed."""
     if (
         problem.penalty.has_blocks
         or not problem.penalty.convex
         or not problem.f.on_data
-        or problem.size > tuning().barriers_up_to
+        or problem.size > _BARRIERS_UP_TO
     ):
         return False
     norms = cast(DataTerm, problem.f).column_norms
-    return bool(norms.max() > tuning().uneven_columns * norms.min(where=norms > 0, initial=np.inf))
+    return bool(norms.max() > _UNEVEN * norms.min(where=norms > 0, initial=np.inf))
 
 
 def second_method(problem: Problem) -> Method | None:
@@ -132,13 +114,12 @@ def _for_a_linear_model(data: Matrix, inner: WorkingSet) -> Method:
 
     A longer step is tried where the Hessian costs several times as much as the try.
     """
-    form, columns = first_form(data), np.arange(data.shape[1])
-    exact = form.rows == data.all_rows
-    if columns.size <= tuning().factorised_up_to:
+    is_narrow, is_exact = data.shape[1] <= tuning().factorised_up_to, begins_exact(data)
+    if is_narrow:
         inner = WorkingSet(ActiveSet())
-    elif data.sparse or form.rank:
-        inner = replace(inner, first=tuning().large_working_set)
-    step = Extrapolating() if exact and gram_pays(data, data.all_rows, columns) else Backtracking()
+    elif data.sparse or not is_exact:
+        inner = replace(inner, first=_JOINING)
+    step = Extrapolating() if is_exact and is_narrow else Backtracking()
     return Method(LazyNewton(), inner, Adaptive(), step)
 
 
@@ -146,9 +127,9 @@ def default_inner(psi: Penalty) -> InnerSolver:
     if psi.separable:
         return WorkingSet(Polished(RPCD()))
     if psi.has_blocks:
-        return BCD()
+        return WorkingSet(Accelerated())
     if psi.by_entries:
-        return WorkingSet(Reweighted(), tuning().first_pivots) if psi.has_majorant else RPCD()
+        return RPCD()
     if not psi.convex:
         return SpaRSA()
     return FISTA() if psi.has_prox else PrimalDual()

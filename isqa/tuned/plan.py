@@ -6,6 +6,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from isqa._types import Vector
+from isqa.engine.settings import tuning
 from isqa.linalg.operators.operator import Operator
 from isqa.method.accuracy import Eta, Exact
 from isqa.method.choices import Context, Method
@@ -25,8 +26,8 @@ from isqa.tuned.default import (
     explicit_inner,
     second_method,
 )
-from isqa.tuned.tuning import tuning
 
+_FAR = 10.0  # A given start is left at once if its F is this many times that of the usual start.
 _HUGE = 1e100  # Every method leaves an x0 or an F beyond this, since their squares would overflow.
 
 
@@ -83,12 +84,7 @@ class Plan(NamedTuple):
         value, theirs = (point.net_value + psi.value(point.x) for point in (usual, given))
         if f.ranks.largest(not theirs < _HUGE or not np.abs(given.x).max(initial=0) < _HUGE):
             return Fallback(-math.inf, 0, usual)
-        far = (
-            self.tuned
-            and f.convex
-            and psi.convex
-            and theirs - value > tuning().far_start * abs(value)
-        )
+        far = self.tuned and f.convex and psi.convex and theirs - value > _FAR * abs(value)
         return Fallback(value, 0 if far else tuning().fallback_after, usual)
 
 

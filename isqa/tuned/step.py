@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import cast
 
+from isqa.engine.settings import tuning
 from isqa.method.choices import Context, Method, Minimize
 from isqa.method.line import Line, Move
 from isqa.method.step import SMALLEST_ALPHA, Backtracking
@@ -11,8 +12,9 @@ from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.linear import LinearPoint
 from isqa.problems.smooth.term import Point
-from isqa.tuned.tuning import tuning
 
+# The longer step exceeds 1 by this multiple of the steepness, up to a limit. More would overshoot.
+_EXTRAPOLATION, _LONGEST_STEP = 4.0, 3.0
 _LEAST_DECREASE = 1e-10  # Below this share of F, a gain could not be told from rounding.
 
 
@@ -41,7 +43,7 @@ class Extrapolating(Backtracking):
         tiny = -move.candidate.value < _LEAST_DECREASE * abs(end.net_value)
         if steepness < tuning().steep_slope or tiny:
             return move
-        alpha = min(1 + tuning().extrapolation * steepness, tuning().longest_step)
+        alpha = min(1 + _EXTRAPOLATION * steepness, _LONGEST_STEP)
         x = point.x + alpha * d
         x[(x * end.x <= 0) & (psi.l1 > 0)] = 0
         far = point.term.at(psi.nearest(x))

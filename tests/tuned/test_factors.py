@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy.linalg import eigh
 
 from isqa.datasets.sources.synthetic import dense_like
+from isqa.engine.factors import centred, factor_model, with_heavy_block
 from isqa.linalg.data.matrix import Matrix
-from isqa.tuned.curvature.factors import centred, factor_model, with_heavy_block
 
 
 def condition(A, H):

@@ -6,7 +6,8 @@ import numpy as np
 
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.rows import ONE, Rows, column, span, stored_of, value
-from isqa.runtime.jit import LANES, add_lanes, kernel, prefetch
+from isqa.runtime.jit import kernel, prefetch
+from isqa.runtime.lanes import LANES, load, store
 from isqa.runtime.threads import in_parallel, thread_bounds
 
 _BLAS_SPEED = 16  # Its multiplications in the time of one of a kernel's.
@@ -34,7 +35,9 @@ def times_each(rows: Rows, height: int, entries: int, columns: Array) -> Array:
     out, padded = _lanes(height, count), _lanes(*columns.shape)
     padded[:, :count] = columns
     in_parallel(
-        lambda start, stop: _multiply(rows, start, stop, padded, used, out),
+        lambda start, stop: _multiply(
+            rows, start, stop, _flat(padded), used, _flat(out), len(out.T) // LANES
+        ),
         thread_bounds(height, entries),
     )
     return np.ascontiguousarray(out[:, :count].T)
@@ -70,7 +73,7 @@ def transposed_times_each(rows: Rows, width: int, entries: int, factors: Array) 
     def add(start: int, stop: int) -> Array:
         sums, own = _lanes(width + 1, count), _lanes(stop - start, count)
         own[:, :count] = factors[:, start:stop].T
-        _add(rows, start, own, sums)
+        _add(rows, start, _flat(own), _flat(sums), len(own.T) // LANES)
         return sums
 
     out, *others = in_parallel(add, thread_bounds(height, entries))
@@ -135,26 +138,32 @@ def _gather(rows: Rows, first: int, at: Indices, out: Array) -> None:
             out[i, j] = value(rows, first + i, np.uint64(at[j]))
 
 
+def _flat(array: Array) -> Array:
+    return array.reshape(-1, LANES)
+
+
 @kernel
-def _multiply(rows: Rows, start: int, stop: int, columns: Array, used: Array, out: Array) -> None:
-    length = out.shape[1]
+def _multiply(
+    rows: Rows, start: int, stop: int, columns: Array, used: Array, out: Array, length: int
+) -> None:
     for i in range(start, stop):
         first, last = span(rows, i)
         for at in range(first, last):
             j = np.intp(column(rows, at))
-            if used[j]:
-                for k in range(0, length, LANES):
-                    add_lanes(out, i * length + k, value(rows, i, at), columns, j * length + k)
+            for k in range(length * used[j]):
+                term = value(rows, i, at) * load(columns, j * length + k)
+                store(out, i * length + k, load(out, i * length + k) + term)
 
 
 @kernel
-def _add(rows: Rows, start: int, factors: Array, out: Array) -> None:
-    length, end = out.shape[1], span(rows, start + len(factors) - 1)[1]
-    for i in range(len(factors)):
+def _add(rows: Rows, start: int, factors: Array, out: Array, length: int) -> None:
+    end = span(rows, start + len(factors) // length - 1)[1]
+    for i in range(len(factors) // length):
         first, last = span(rows, start + i)
         for at in range(first, last):
             j, entry = np.intp(column(rows, at)), value(rows, start + i, at)
             later = np.intp(column(rows, min(at + _AHEAD, end - ONE)))
-            for k in range(0, length, LANES):
-                prefetch(out, later * length + k)
-                add_lanes(out, j * length + k, entry, factors, i * length + k)
+            for k in range(length):
+                prefetch(out, (later * length + k) * LANES)
+                term = entry * load(factors, i * length + k)
+                store(out, j * length + k, load(out, j * length + k) + term)

@@ -15,7 +15,6 @@ from isqa.linalg.data import batches, passes
 from isqa.linalg.data.copies import fill_scaled, restricted, transposed
 from isqa.linalg.data.gram import Known, dense_strip, gram, strip
 from isqa.linalg.data.losses import PlainLoss
-from isqa.linalg.data.rotation import rotated
 from isqa.linalg.data.rows import Rows, Stored, stored_of
 from isqa.linalg.data.storage import checked_rows, frozen, index_type
 from isqa.linalg.data.tally import tally
@@ -88,12 +87,19 @@ class Matrix:
 
     def centred(self, shifts: Vector) -> Matrix:
         """With shifts[j] taken from each stored entry of column j. Nothing is copied."""
+        if self._stored is not self.rows and self.rows[1].ndim == 2:
+            before, factors = self.rows[1].T
+            shifts = np.column_stack([before + shifts / np.where(factors, factors, 1), factors])
+        elif self._stored is not self.rows:
+            shifts = self.rows[1] + shifts
         rows = self._stored, frozen(shifts)
         return Matrix(rows, self.shape[0], self._width, ones=self.ones, space=self.space)
 
     def scaled(self, factors: Vector) -> Matrix:
         """With column j multiplied by factors[j]. Nothing is copied."""
         shifts = np.zeros(self._width) if self._stored is self.rows else self.rows[1]
+        if shifts.ndim == 2:
+            shifts, factors = shifts[:, 0], shifts[:, 1] * factors
         rows = self._stored, frozen(np.column_stack([shifts, factors]))
         return Matrix(rows, self.shape[0], self._width, ones=self.ones, space=self.space)
 
@@ -101,7 +107,7 @@ class Matrix:
         """Each column's standard deviation, for `weights` whose sum is 1. A constant column has 0."""
         means, lost = self.transposed_times(weights), EPSILON * math.sqrt(self.all_rows)
         absent = 1 - self.column_counts(weights)  # Of the entries that are not stored.
-        squares = self.centred(means).column_squares(weights) + means**2 * absent * (
+        squares = self.centred(means[: self._width]).column_squares(weights) + means**2 * absent * (
             absent > 4 * lost
         )
         return np.where(squares > (4 * lost * means) ** 2, np.sqrt(squares), 0)
@@ -224,13 +230,6 @@ class Matrix:
             rows = _applied(stored, self.rows[1][columns])
         size = self.shape[0], columns.size
         return Matrix(rows, *size, ones=self.ones, space=self.space, squares=squares)
-
-    def rotated(self, labels: Indices) -> tuple[Matrix, Any]:
-        """XR and R, where R makes adjacent dense columns with one label orthogonal, or itself and None."""
-        if not isinstance(self.rows, np.ndarray) or np.diff(labels).all():
-            return self, None
-        rows, rotation = rotated(self.rows, labels)
-        return Matrix(frozen(rows), *rows.shape, ones=self.ones, squares=self._squares), rotation
 
     def transposed(self, rows: Indices, columns: Indices, rough: bool = False) -> Matrix:
         """A copy of X[rows, columns]′, for increasing `columns`. Each process gets all of it."""

@@ -21,54 +21,52 @@ from isqa.linalg.operators.systems import RIDGES, cholesky
 from isqa.runtime.jit import kernel, subroutine
 
 _ROOM = 1.3  # Arrays are allocated this many times as long as is needed, and some more.
-SPARE = 24
+_SPARE = 24
 _ROUNDS = 30  # Of joining and leaving. A few are usual, and the caller can go on.
-RIDGE, _FLOAT32_RIDGE = 1e-11, 2e-6  # Of the diagonal. Each outweighs the rounding of H.
+_RIDGE = 1e-11  # Of the diagonal. It outweighs the rounding of H.
 
 
 class Pivots:
     """H as a matrix on the `coordinates` that were asked for so far, and a factor on their face."""
 
-    def __init__(self, H: Operator, rough: bool) -> None:
-        self.H, self._rough = H, rough
-        self.coordinates = np.empty(0, np.intp)
-        self.lacking = np.ones(H.shift.size, bool)
+    def __init__(self, H: Operator) -> None:
+        self._H, self.coordinates = H, np.empty(0, np.intp)
         self._matrix = self._root = np.empty((0, 0))
         self._held = np.empty(0, np.intp)  # The factor's coordinates, with −1 for one that left.
-        self._size, self._l2 = 0, np.empty(0)
+        self._size = 0
 
-    def extend(self, new: Indices) -> None:
-        old, self.coordinates = self.coordinates.size, np.concatenate([self.coordinates, new])
-        size, strip = self.coordinates.size, self.H.strip(self.coordinates, old, self._rough)
+    def include(self, wanted: Array) -> None:
+        """Add the coordinates that this mask has."""
+        wanted[self.coordinates] = False
+        if not wanted.any():
+            return
+        old, self.coordinates = self.coordinates.size, np.append(self.coordinates, wanted.nonzero())
+        size, strip = self.coordinates.size, self._H.strip(self.coordinates, old)
         if size > len(self._matrix):
-            kept, room = self._matrix[:old, :old], int(_ROOM * size) + SPARE
+            kept, room = self._matrix[:old, :old], int(_ROOM * size) + _SPARE
             self._matrix = np.empty((room, room))
             self._matrix[:old, :old] = kept
         self._matrix[old:size, :size], self._matrix[:old, old:size] = strip, strip[:, :old].T
         diagonal = np.einsum("ii->i", self._matrix)[old:size]
-        diagonal *= 1 + (_FLOAT32_RIDGE if self._rough else RIDGE)
-        diagonal[diagonal == 0] = RIDGE * (self._matrix.diagonal()[:size].max() or 1.0)
-        self.lacking[new] = False
+        diagonal *= 1 + _RIDGE
+        diagonal[diagonal == 0] = _RIDGE * (self._matrix.diagonal()[:size].max() or 1.0)
 
-    def minimise(self, x: Vector, gradient: Vector, psi: Array) -> tuple[Vector, float, Vector]:
-        """The best point that differs from x in `coordinates` alone, the objective's change, and the
-        quadratic's slope on those."""
+    def minimise(self, x: Vector, gradient: Vector, psi: Array) -> tuple[Vector, float]:
+        """The best point that differs from x in `coordinates` alone, and the objective's change."""
         at, point = self.coordinates, x.copy()
         own, slope, psi = x[at], gradient[at], psi.take(at, axis=1)
-        crowded = max(self._size, at.size) + SPARE // 2 > len(self._root)
-        if crowded or (self._l2 != psi[L2, : self._l2.size]).any():
+        if max(self._size, at.size) + _SPARE // 2 > len(self._root):
             self._factorise(own, psi)
-        self._l2 = psi[L2]
         places, work = np.empty(at.size, np.intp), np.empty((4, len(self._root)))
         self._size, change = pivot(
             self._matrix, self._root, self._held, self._size, psi, own, slope, places, work
         )
         point[at] = own
-        return point, change, slope
+        return point, change
 
     def _factorise(self, x: Vector, psi: Array) -> None:
         face = np.flatnonzero((x != 0) & (psi[LOWER] < x) & (x < psi[UPPER]))
-        room = len(self._matrix) + SPARE
+        room = len(self._matrix) + _SPARE
         self._root, self._held = np.empty((room, room)), np.empty(room, np.intp)
         part = self._matrix.take(face, axis=0).take(face, axis=1)
         lower = (
@@ -77,33 +75,6 @@ class Pivots:
         self._size = size = 0 if lower is None else face.size
         if lower is not None:
             self._root[:size, :size], self._held[:size] = lower.T, face
-
-
-@kernel
-def changes_much(psi: Array, x: Vector, slope: Vector, count: int, share: float) -> bool:
-    """Whether more than `count` coordinates, and that `share` of the support, want to join it."""
-    surplus = 0.0
-    for j in range(x.size):
-        surplus += -share if x[j] != 0.0 else violation(psi, j, x[j], slope[j]) > 0.0
-    return surplus > count
-
-
-@kernel
-def list_joining(
-    psi: Array, x: Vector, slope: Vector, lacking: Array, margin: float, out: Indices
-) -> int:
-    """List the `lacking` coordinates that are nonzero, or within this share of their threshold.
-
-    That is none until one of them is much nearer, so that they come in groups.
-    """
-    count, due = 0, False
-    for j in range(x.size):
-        if lacking[j]:
-            rate = np.inf if x[j] != 0.0 else violation(psi, j, x[j], slope[j])
-            due |= rate > -margin / 4 * psi[L1, j]
-            out[count] = j
-            count += rate > -margin * psi[L1, j]
-    return count if due else 0
 
 
 @kernel
@@ -197,7 +168,7 @@ def _append(H: Array, root: Array, held: Indices, old: int, size: int, psi: Arra
         if i >= old:
             # Rounding in H can leave a dependent column no pivot. A tiny one would overflow the rest.
             own = H[held[i], held[i]]
-            root[i, i] = np.sqrt(root[i, i] if root[i, i] > RIDGE * own / 2 else own)
+            root[i, i] = np.sqrt(root[i, i] if root[i, i] > _RIDGE * own / 2 else own)
         for b in range(max(old, i + 1), size):
             root[i, b] = factor = root[b, i] / root[i, i]
             row, rest = root[i, i + 1 : b + 1], root[b, i + 1 : b + 1]

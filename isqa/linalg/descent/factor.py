@@ -8,21 +8,9 @@ import numpy as np
 
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.descent.separable import L1, L2, LOWER, UPPER
-from isqa.linalg.operators.systems import RIDGES, cholesky
 from isqa.runtime.jit import inlined, kernel, subroutine
 
 _MOST_WORK = 3 * 10**8  # Entries of the factor that one descent may read.
-
-
-def face_minimum(H: Array, psi: Array, x: Vector, slope: Vector) -> Vector:
-    """Lower slope′d + ½ d′Hd + ψ(x + d) without crossing a kink or a bound, and return x + d.
-
-    A coordinate that reaches one stays there. That costs O(n²), after one O(n³) factorisation.
-    """
-    point = x.copy()
-    if (lower := cholesky(H, np.diagonal(H) + psi[L2], RIDGES)) is not None:
-        descend(lower.T, np.arange(x.size), psi, point, slope, np.sign(x), *np.empty((2, x.size)))
-    return point
 
 
 @inlined

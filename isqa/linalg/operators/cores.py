@@ -12,11 +12,9 @@ from typing import Any
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
-from isqa.linalg.data.copies import places_of
 from isqa.linalg.data.gram import submatrix
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.data.storage import frozen
-from isqa.linalg.data.weighted import weighted
 from isqa.linalg.operators import steps
 from isqa.linalg.operators.picked import Picked
 from isqa.runtime.threads import in_parallel, thread_bounds
@@ -82,10 +80,6 @@ class Core(ABC):
         """Of the data or a copy of it, that a pass over all coordinates reads."""
         return 0
 
-    def rare(self, most: int) -> Array:
-        """Which coordinates have a sparse column of at `most` so many entries."""
-        return np.zeros(self.size, bool)
-
     def for_coordinates(self) -> tuple[Any, Indices, int]:
         """What coordinate descent reads, the edges of its blocks, and the length of their state."""
         return steps.Dense(frozen(self.matrix)), np.array([0, self.size]), self.size
@@ -115,43 +109,6 @@ class Explicit(Core):
 
     def restricted(self, coordinates: Indices) -> Core:
         return Explicit(submatrix(self.matrix, coordinates))
-
-
-class Partial(Core):
-    """B is `block` on the increasing `coordinates`, and zero elsewhere."""
-
-    def __init__(self, block: Core, coordinates: Indices, size: int) -> None:
-        self.block, self.coordinates, self.size = block, coordinates, size
-
-    def __matmul__(self, v: Vector) -> Vector:
-        return self._padded(self.block @ v[self.coordinates])
-
-    def restricted(self, coordinates: Indices) -> Core:
-        both = np.intersect1d(self.coordinates, coordinates, True, return_indices=True)
-        return Partial(self.block.restricted(both[1]), both[2], coordinates.size)
-
-    @cached_property
-    def diagonal(self) -> Vector:
-        return self._padded(self.block.diagonal)
-
-    @cached_property
-    def matrix(self) -> Array:
-        matrix = np.zeros((self.size, self.size))
-        matrix[np.ix_(self.coordinates, self.coordinates)] = self.block.matrix
-        return matrix
-
-    @property
-    def entries(self) -> float:
-        return self.block.entries
-
-    def for_coordinates(self) -> tuple[Any, Indices, int]:
-        core = steps.Block(frozen(self.block.matrix), places_of(self.coordinates, self.size))
-        return core, np.array([0, self.size]), self.block.size
-
-    def _padded(self, values: Vector) -> Vector:
-        out = np.zeros(self.size)
-        out[self.coordinates] = values
-        return out
 
 
 class Outer(Core):
@@ -200,15 +157,6 @@ class Outer(Core):
             part.diagonal = self.diagonal[coordinates]
         return part
 
-    def compact(self, coordinates: Indices, light: float) -> Outer:
-        """Nearly B on the increasing `coordinates`, for a sparse V and one block. See `weighted`."""
-        vectors, lengths = weighted(self.vectors, self.picks[coordinates], self.weights, light)
-        signs, ones = self.signs[coordinates] * lengths, np.ones(self.weights.size)
-        edges, picks = np.array([0, signs.size]), 2 * np.arange(signs.size)
-        part = Outer(vectors, signs, ones, edges, picks)
-        part.diagonal = signs**2
-        return part
-
     def block_diagonal(self, edges: Indices) -> Core:
         blocks = Outer(
             self.vectors, self.signs, self.weights, np.union1d(self.edges, edges), self.picks
@@ -239,9 +187,6 @@ class Outer(Core):
     @cached_property
     def data_entries(self) -> float:
         return float(self.vectors.row_lengths[self.picks].sum())
-
-    def rare(self, most: int) -> Array:
-        return np.asarray((self.vectors.row_lengths[self.picks] <= most) & self.vectors.sparse)
 
     def for_coordinates(self) -> tuple[Any, Indices, int]:
         kind = steps.Columns if (self.weights == 1).all() else steps.WeightedColumns

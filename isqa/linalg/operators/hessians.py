@@ -63,11 +63,11 @@ class Normal(Core):
 
     @cached_property
     def _by_columns(self) -> Outer:
-        return self.copied(rough=False)
+        return self.copied()
 
-    def copied(self, rough: bool) -> Outer:
+    def copied(self) -> Outer:
         used = np.flatnonzero(self.weights != 0)
-        vectors = self.data.transposed(used, self.columns, rough)
+        vectors = self.data.transposed(used, self.columns)
         weights = np.concatenate(self.data.space.each(self.weights[used]))
         return Outer(vectors, np.ones(self.size), weights, np.array([0, self.size]))
 

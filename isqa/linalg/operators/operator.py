@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -134,23 +133,6 @@ class Operator:
         matrix = NO_MATRIX if self.core is None else frozen(self.core.matrix)
         scratch = np.empty(self.signs.size)
         return self.shift, matrix, self.scale, self.factors, self.signs, scratch
-
-
-class Deferred(Operator):
-    """`base` with other factors, which are built only on the coordinates that are asked for."""
-
-    def __init__(self, base: Operator, build: Callable[[Indices], tuple[Array, Vector]]) -> None:
-        vars(self).update(shift=base.shift, core=base.core, scale=base.scale, _build=build)
-
-    def _factors_on(self, coordinates: Indices) -> tuple[Array, Vector]:
-        return cast(tuple[Array, Vector], vars(self)["_build"](coordinates))
-
-    @cached_property
-    def _whole(self) -> tuple[Array, Vector]:
-        return self._factors_on(np.arange(self.shift.size))
-
-    factors = property(lambda self: self._whole[0])
-    signs = property(lambda self: self._whole[1])
 
 
 @kernel

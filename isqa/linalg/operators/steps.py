@@ -37,20 +37,6 @@ class Dense(NamedTuple):
         row_add(self.matrix, j, step, state)
 
 
-class Block(NamedTuple):
-    """Coordinate j has the row places[j] of `matrix`, or none if that is negative."""
-
-    matrix: Array
-    places: Indices
-
-    def slope(self, j: int, state: Vector) -> Any:
-        return state[self.places[j]] if self.places[j] >= 0 else 0.0
-
-    def move(self, j: int, step: float, state: Vector) -> None:
-        if self.places[j] >= 0:
-            row_add(self.matrix, self.places[j], step, state)
-
-
 class Columns(NamedTuple):
     """An `Outer` core whose weights are all 1. The state is WV′Sd."""
 

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 from isqa.linalg.descent.coordinates import CoordinateDescent
-from isqa.linalg.descent.groups import GroupDescent
 from isqa.method.choices import Advance, Context, Method
 from isqa.method.inner.prox_descent import ProxDescent
 from isqa.method.subproblem import Candidate, Subproblem
@@ -32,9 +31,7 @@ class RPCD:
         )
 
 
-def by_sweeps(
-    subproblem: Subproblem, descent: CoordinateDescent | GroupDescent | ProxDescent
-) -> Advance:
+def by_sweeps(subproblem: Subproblem, descent: CoordinateDescent | ProxDescent) -> Advance:
     value, space = 0.0, subproblem.psi.space
 
     def advance(count: int) -> Candidate:

@@ -1,12 +1,14 @@
 """A separable ψ whose slope falls to 0 as an entry grows, so that large entries are not shrunk."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
-from isqa.linalg.descent.separable import L1, L2, LOWER, UPPER
-from isqa.problems.penalties.penalty import SimplePenalty
+from isqa.linalg.descent.separable import L1
+from isqa.problems.penalties.penalty import BlockPenalty
 from isqa.problems.penalties.separable import SeparablePenalty
 
 
@@ -28,7 +30,7 @@ class Fold(NamedTuple):
         return np.clip(self.level - self.rate * (np.abs(x) - self.start), 0, self.level)
 
 
-class FoldedPenalty(SimplePenalty):
+class FoldedPenalty(BlockPenalty):
     """A `fold` plus a convex `base`. It has no useful dual, so a solve can only find a stationary point."""
 
     convex = has_conjugate = False
@@ -67,18 +69,23 @@ class FoldedPenalty(SimplePenalty):
         plain[L1] += self.fold.slopes(x)
         return SeparablePenalty(plain)
 
-    def piece(self, x: Vector) -> SeparablePenalty:
-        """ψ itself, on a box around x in which it is a quadratic. Its `l2` may be negative."""
-        (level, start, rate), plain, t = self.fold, self.base.plain.copy(), np.abs(x)
-        ends = [0 * t, start, start + level / rate, np.full(t.size, np.inf)]
-        which = (t > start).astype(int) + (t > ends[2])
-        plain[L1] += np.choose(which, [level, level + rate * start, 0])
-        plain[L2] -= rate * (which == 1)
-        walls = np.sort(
-            np.where(x < 0, -1, 1) * [np.choose(which + k, ends) for k in (0, 1)], axis=0
-        )
-        plain[LOWER:] = np.where(level > 0, walls.clip(plain[LOWER], plain[UPPER]), plain[LOWER:])
-        return SeparablePenalty(plain)
+    def scaled(self, factor: float) -> "FoldedPenalty":
+        """As along a path: the slope at 0 is scaled, and the rate at which it falls is not."""
+        level, start, rate = self.fold
+        return FoldedPenalty(Fold(factor * level, factor * start, rate), self.base.scaled(factor))
+
+    @cached_property
+    def _at_zero(self) -> SeparablePenalty:
+        return self.majorant(np.zeros(self.fold.level.size))
+
+    def thresholds(self, v: Vector) -> Vector:
+        return self._at_zero.thresholds(v)
+
+    def kinks(self) -> Vector:
+        return self._at_zero.kinks()
+
+    def for_descent(self, intercepts: int, allowed: Vector) -> tuple[Callable[..., Any], Indices]:
+        return self.base.for_descent(intercepts, allowed, self.fold)
 
     def restricted(self, coordinates: Indices) -> "FoldedPenalty":
         fold = Fold(*(each[coordinates] for each in self.fold))
@@ -94,10 +101,10 @@ class FoldedPenalty(SimplePenalty):
         return self.majorant(x).smooth(x)
 
     def dual_norm(self, v: Vector) -> float:
-        return self.majorant(np.zeros(v.size)).dual_norm(v)
+        return self._at_zero.dual_norm(v)
 
     def conjugate(self, v: Vector) -> float:
         return np.inf
 
     def penalised_at(self, x: Vector, v: Vector) -> Array:
-        return self.majorant(np.zeros(x.size)).penalised_at(x, v)
+        return self._at_zero.penalised_at(x, v)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
+from isqa.linalg.descent import accelerated
 from isqa.linalg.descent.groups import Groups, norms_change
-from isqa.problems.penalties.faces import Face, GroupFace
 from isqa.problems.penalties.penalty import BlockPenalty
 from isqa.problems.penalties.proximal import ProxPenalty
 from isqa.problems.penalties.terms import DisjointGroups, Shape
@@ -53,7 +54,7 @@ class GroupPenalty(ProxPenalty, BlockPenalty):
 
     def whole_blocks(self, coordinates: Indices) -> Indices:
         met = np.bincount(self.whole.labels[coordinates], minlength=self.whole.weights.size) > 0
-        return np.flatnonzero(met[self.whole.labels])
+        return np.asarray(self._layout[0][met[self.whole.labels[self._layout[0]]]])
 
     def violations(self, x: Vector, gradient: Vector) -> Vector:
         rates = self.whole.norms(gradient) - self.weight * self.whole.weights
@@ -63,8 +64,24 @@ class GroupPenalty(ProxPenalty, BlockPenalty):
         groups = self.whole
         return np.flatnonzero(((groups.norms(x) > 0) | (groups.weights == 0))[groups.labels])
 
-    def face(self, x: Vector) -> Face:
-        return GroupFace(self.whole, self.weight, x)
+    def kinks(self) -> Vector:
+        return np.asarray(self.weight * self.whole.weights[self.whole.labels])
+
+    def for_descent(self, intercepts: int, allowed: Vector) -> tuple[Callable[..., Any], Indices]:
+        weights = np.append(np.zeros(intercepts), self.kinks())
+        labels = np.append(np.zeros(intercepts), self.whole.labels)
+        starts = np.flatnonzero(
+            (np.diff(labels, prepend=-1) != 0) | (weights == 0) | (np.roll(weights, 1) == 0)
+        )
+        arrays = np.append(starts, weights.size), weights[starts], allowed[starts]
+        longest = int(np.diff(arrays[0]).max())
+
+        def groups(lane: Shape) -> accelerated.Groups:
+            return accelerated.Groups(
+                *arrays, np.ones((starts.size, *lane)), np.empty((3 * longest, *lane))
+            )
+
+        return groups, np.arange(starts.size)
 
     def scaled(self, factor: float) -> Any:
         _ = self._layout, self._counted  # They are found once for all factors.

@@ -2,13 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.problems.penalties.directions import Axes, Directions
-from isqa.problems.penalties.faces import Face
 from isqa.runtime.space import LOCAL, Space
 
 
@@ -114,12 +114,6 @@ class SimplePenalty(Penalty):
         scale = padded(self.excess(v))
         return scale, self.conjugate(v / scale)
 
-    def slack(self, x: Vector, v: Vector) -> tuple[float, float]:
-        """The scale s, and ψ(x) + ψ*(v/s) − v′x/s, as if v were 0 where ψ is flat. It overwrites v."""
-        v *= self.penalised_at(x, v)
-        scale, conjugate = self.scaled_conjugate(x, v, None)
-        return scale, self.value(x) + conjugate - float(v @ x) / scale
-
     def flat_directions(self, x: Vector, v: Vector, split: Any) -> Directions | None:
         flat = np.flatnonzero(~self.penalised_at(x, v))
         return Axes(flat, x.size) if flat.size else None
@@ -141,11 +135,11 @@ class BlockPenalty(SimplePenalty):
 
     @abstractmethod
     def whole_blocks(self, coordinates: Indices) -> Indices:
-        """These coordinates, and all that share a block with one of them."""
+        """These coordinates, and all that share a block with one of them, block by block."""
 
     @abstractmethod
     def restricted(self, coordinates: Indices) -> Self:
-        """To increasing `coordinates` that make up whole blocks."""
+        """To `coordinates` that make up whole blocks."""
 
     @abstractmethod
     def scaled(self, factor: float) -> Self:
@@ -167,8 +161,15 @@ class BlockPenalty(SimplePenalty):
         """The coordinates where ψ has no kink at x, and no bound."""
 
     @abstractmethod
-    def face(self, x: Vector) -> Face:
-        """ψ on those."""
+    def kinks(self) -> Vector:
+        """For each coordinate, the size of its block's gradient up to which ψ holds it at zero."""
+
+    @abstractmethod
+    def for_descent(self, intercepts: int, allowed: Vector) -> tuple[Callable[..., Any], Indices]:
+        """ψ after so many `intercepts` for the kernel `descend`, by the shape of a lane, and its blocks.
+
+        `allowed` has each coordinate's violation. The coordinates of a block must lie in one run.
+        """
 
 
 def padded(scale: float) -> float:

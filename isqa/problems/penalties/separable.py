@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
+from isqa.linalg.descent import accelerated
 from isqa.linalg.descent import separable as kernels
 from isqa.problems.penalties.directions import Directions
-from isqa.problems.penalties.faces import Face, SeparableFace
 from isqa.problems.penalties.penalty import BlockPenalty
 from isqa.runtime.space import LOCAL, Space
 
@@ -57,9 +58,6 @@ class SeparablePenalty(BlockPenalty):
     def conjugate(self, v: Vector) -> float:
         return self.space.total(kernels.conjugate(self.plain, v))
 
-    def slack(self, x: Vector, v: Vector) -> tuple[float, float]:
-        return kernels.slack(self.plain, x, v)
-
     def dual_norm(self, v: Vector) -> float:
         open_side = np.where(v > 0, self.upper > 0, self.lower < 0) & (self.l1 > 0)
         return float((np.abs(v[open_side]) / self.l1[open_side]).max(initial=0.0))
@@ -102,8 +100,18 @@ class SeparablePenalty(BlockPenalty):
     def smooth(self, x: Vector) -> Indices:
         return kernels.smooth_coordinates(self.plain, x)
 
-    def face(self, x: Vector) -> Face:
-        return SeparableFace(self.plain, x)
+    def kinks(self) -> Vector:
+        return np.asarray(self.l1)
+
+    def for_descent(
+        self, intercepts: int, allowed: Vector, fold: Any = 0.0
+    ) -> tuple[Callable[..., Any], Indices]:
+        table = np.zeros((allowed.size, accelerated.ALLOWED + 1))
+        table[:intercepts, accelerated.LOWER : accelerated.LEVEL] = -np.inf, np.inf
+        table[intercepts:, : accelerated.LEVEL] = self.plain.T
+        table[intercepts:, accelerated.LEVEL : accelerated.ALLOWED] = np.transpose(fold)
+        table[:, accelerated.ALLOWED] = allowed
+        return lambda _: accelerated.Entries(table), np.arange(allowed.size)
 
     def scaled(self, factor: float) -> SeparablePenalty:
         plain = self.plain.copy()

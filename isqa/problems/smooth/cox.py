@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from isqa._types import ALL, EPSILON, Array, Indices, Vector
+from isqa._types import EPSILON, Array, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.coupled import Coupled
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import conjugate_iterates
 from isqa.problems.smooth.centring import origin_of
-from isqa.problems.smooth.data_term import DataPoint, DataTerm
+from isqa.problems.smooth.data_term import DataDual, DataPoint, DataTerm
 from isqa.problems.smooth.survival import Survival
 from isqa.problems.smooth.targets import row_weights
 from isqa.problems.smooth.term import DualPoint
 
-_TOL, _PRODUCTS = 1e-5, 20  # Of the solve with B. Its eigenvalues cluster, so few are needed.
+_TOL, _PRODUCTS = 1e-2, 5  # Of the solve with B. Its eigenvalues cluster, so few are needed.
 
 
 class Cox(DataTerm):
@@ -30,7 +30,7 @@ class Cox(DataTerm):
     `weights` are the rows' case weights. `ties` is "efron" or "breslow".
     """
 
-    attains_zero = False
+    attains_zero, couples_rows = False, True
 
     def __init__(
         self,
@@ -44,23 +44,26 @@ class Cox(DataTerm):
     ) -> None:
         self.data = self._unspread(Matrix.of(X))
         self.shape, weights = self.data.shape[1:], row_weights(weights, self.data.shape[0])
-        self._survival = Survival(time, event, start, strata, weights, ties)
-        self.weights, self.constant = self._survival.weights, self._survival.least
+        self._given = time, event, start, strata, weights, ties
+        self._weigh(1.0)
         # A shift of every score changes nothing, so large means are taken out for good.
         self._shift(origin_of(Matrix.of(self.data, ones=True), self.weights, None))
 
     def at(self, x: Vector) -> Risks:
         return Risks(self, x, self.data @ x)
 
-    def at_each(self, xs: Array) -> list[Any]:
-        return [Risks(self, *each) for each in zip(xs, self.data.times_each(xs.T), strict=True)]
+    def _weigh(self, factors: Any) -> None:
+        *times, weights, ties = self._given
+        self._survival = Survival(*times, weights * factors, ties)  # type: ignore[call-arg]
+        self.weights, self.constant = self._survival.weights, self._survival.least
 
-    def duals_at(self, points: list[Any], slopes: list[Array]) -> list[DualPoint]:
-        duals = [_Tilted(p, p.move_for(u)) for p, u in zip(points, slopes, strict=True)]
-        products = self.data.transposed_times_each(np.array([dual.slopes for dual in duals]))
-        for dual, product in zip(duals, products.T, strict=True):
-            dual.v = -product
-        return list(duals)
+    def reweighted(self, factors: Vector) -> Self:
+        other = self._fresh_copy()
+        other._weigh(factors)
+        return other
+
+    def predicted(self, predictions: Array) -> Risks:
+        return Risks(self, self._unknown, predictions.reshape(-1))
 
     def identity(self) -> list[Any]:
         return [*super().identity(), *self._survival.ranges, self._survival.fractions]
@@ -93,19 +96,24 @@ class Risks(DataPoint):
             total += survival.ranges.covariances(terms, band.risks, expected, rows)
         return total.reshape(moved.shape)
 
-    def move_for(self, slopes: Vector) -> Vector:
-        """The change of the scores that leads to these `slopes`, to first order."""
+    def dual_near(self, slopes: Array) -> DataDual:
+        """It needs the change of the scores that leads to these `slopes`, to first order."""
         scales = 1 / np.where(self.curvatures > 0, self.curvatures, np.inf)
         moves = conjugate_iterates(self.slopes_change, slopes - self.slopes, scales.__mul__, _TOL)
-        return list(islice(moves, _PRODUCTS))[-1]
+        return _Tilted(self, list(islice(moves, _PRODUCTS))[-1])
 
     def hessian(self) -> Operator:
         core = Coupled(self.term.data, self.curvatures, np.arange(self.x.size), self.slopes_change)
         return Operator.of(core, self.x.size)
 
-    def rounding(self, negligible: float) -> float:
-        of_scores = self.term.rounding_of_value(self.slopes, self.x, negligible)
-        return float(4 + self.slopes.size**0.5) * super().rounding(negligible) + of_scores
+    @property
+    def _roundings(self) -> float:  # type: ignore[override]
+        return float(4 + self.slopes.size**0.5)
+
+    @property
+    def _sizes(self) -> Vector:
+        """A slope is the difference of these two, which may be far larger than it is."""
+        return np.asarray(self.curvatures + self.term._survival.deaths)
 
     def is_exact_fit(self) -> bool:
         return self.net_value <= self.term.vanishing
@@ -114,7 +122,7 @@ class Risks(DataPoint):
         return _Tilted(self, np.zeros(self.slopes.size))
 
 
-class _Tilted(DualPoint):
+class _Tilted(DataDual):
     """u = ∇ℓ + Bδ, for a `move` δ of the scores z.
 
     Each term of ℓ has a distribution p over its rows, and u stands for q = p·(1 + δ − p′δ). So ℓ*(u) is
@@ -122,27 +130,20 @@ class _Tilted(DualPoint):
     """
 
     def __init__(self, point: Risks, move: Vector) -> None:
-        self.point, counted = point, point.term.weights > 0
-        self.move = np.clip(move - np.median(move[counted]), -0.5, 0.5) * counted
-        change = point.slopes_change(self.move)
-        self.slopes, share = point.slopes + change, 1 / max(2 * (1 - np.ptp(self.move)), 1)
-        scores = np.where(counted, point.predictions, 0)
-        self._conjugate = self.slopes @ scores - point.net_value + share * (change @ self.move)
-        # Unlike that of a row's loss, the rounding of a slope goes by the two parts that it subtracts.
-        self._sizes = point.curvatures + point.term._survival.deaths
-        self._conjugate += 4 * EPSILON * (self._sizes @ np.abs(scores))
-
-    @cached_property
-    def v(self) -> Vector:  # type: ignore[override]
-        data = self.point.term.data
-        return -(data.transposed_times(self.slopes) if self.move.any() else self.point.gradient)
+        counted, self.move = point.term.weights > 0, move
+        scores, excess = np.where(counted, point.predictions, 0), 0.0
+        super().__init__(point, point.slopes)
+        if move.any():
+            self.move = np.clip(move - np.mean(move, where=counted), -0.5, 0.5) * counted
+            change = point.slopes_change(self.move)
+            self.slopes = point.slopes + change
+            excess = change @ self.move / max(2 * (1 - np.ptp(self.move)), 1)
+        self._conjugate = self.slopes @ scores - point.net_value + excess
+        self._conjugate += 4 * EPSILON * (point._sizes @ np.abs(scores))
 
     def conjugate(self, scale: float) -> float:
         """It is convex, and at most 0 at u = 0."""
         return float(self._conjugate / scale)
 
-    def rounding(self, at: Indices | slice = ALL) -> Vector:
-        return self.point.term.rounding_of_sums(self._sizes, at)
-
-    def moved(self, direction: Vector) -> DualPoint:
-        return _Tilted(self.point, self.move + self.point.term.data @ direction)
+    def shifted(self, move: Array) -> DataDual:
+        return _Tilted(self.point, self.move + move)

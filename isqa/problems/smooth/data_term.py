@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from isqa._types import EPSILON, Array, Indices, Vector
+from isqa.linalg.data.batches import largest_in_rows
 from isqa.linalg.data.matrix import Matrix
 from isqa.problems.smooth.centring import Origin, origin_of
 from isqa.problems.smooth.term import DualPoint, Point, SmoothTerm
@@ -21,7 +22,8 @@ class DataTerm(SmoothTerm):
 
     has_dual = on_data = True
     attains_zero = True  # Or else ℓ only tends to 0, on some rows at least.
-    compressible = False  # Whether f depends on the data through its Gram matrix alone.
+    # Whether the Hessian in the predictions joins different rows, or the outputs of one row.
+    couples_rows = couples_outputs = False
     data: Matrix
     weights: Vector
 
@@ -38,9 +40,25 @@ class DataTerm(SmoothTerm):
             shifts[origin.columns] = origin.shifts
             self.data = self.data.centred(shifts)
 
-    def _scale(self, units: Vector) -> None:
-        """Let ψ act on x/units, with a unit for each column. It must be done before the first use."""
-        self.data, self.units = self.data.scaled(units), np.repeat(units, math.prod(self.shape[1:]))
+    def scaled(self, units: Vector) -> Self:
+        """A copy in which ψ acts on x/units, with a unit for each column."""
+        other = self._fresh_copy()
+        other.data, own = self.data.scaled(units), np.repeat(units, math.prod(self.shape[1:]))
+        other.units = own if self.units is None else own * self.units
+        return other
+
+    def reweighted(self, factors: Vector) -> Self:
+        """A copy with the rows' weights times these `factors`."""
+        other = self._fresh_copy()
+        other.weights = self.weights * factors
+        return other
+
+    def _fresh_copy(self) -> Self:
+        other = copy.copy(self)
+        for name in list(vars(other)):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                del vars(other)[name]
+        return other
 
     def _unspread(self, data: Matrix) -> Matrix:
         if data.space.size > 1:
@@ -49,42 +67,40 @@ class DataTerm(SmoothTerm):
             )
         return data
 
-    def at_each(self, xs: Array) -> list[Any]:
-        """f at each row of `xs`. A loss may do that in one read of the data."""
-        return list(map(self.at, xs))
+    def times(self, x: Vector) -> Array:
+        """The predictions, with a row for each output if there are several."""
+        return (
+            self.data.times_each(x.reshape(-1, self.shape[1])) if self.shape[1:] else self.data @ x
+        )
+
+    def transposed_times(self, slopes: Array) -> Vector:
+        if self.shape[1:]:
+            return self.data.transposed_times_each(slopes).reshape(-1)
+        return self.data.transposed_times(slopes)
 
     @abstractmethod
-    def duals_at(self, points: list[Any], slopes: list[Array]) -> list[DualPoint]:
-        """For each point, a dual point near its `slopes`. It reads the data once.
+    def predicted(self, predictions: Array) -> "DataPoint":
+        """The loss at these predictions, whose x is not known."""
 
-        They are moved as by a step of the intercepts, until their sum is 0.
-        """
+    @cached_property
+    def _unknown(self) -> Vector:
+        return np.broadcast_to(np.nan, math.prod(self.shape) + self.intercepts)
 
-    def restricted(self, columns: Indices, groups: Indices | None) -> tuple[Self, Any]:
-        """The same loss on the increasing `columns`, which are copied for many passes.
-
-        Columns with one label in `groups` may be made orthogonal. That rotation comes too, or None.
-        The part knows nothing of the user's units: its x must be mapped back to the whole first.
-        """
-        part, rotation = copy.copy(self), None
-        part.data = self.data if columns.size == self.shape[0] else self.data.restricted(columns)
-        part.shape = (columns.size, *self.shape[1:])
-        if groups is not None:
-            part.data, rotation = part.data.rotated(groups)
-        for by_columns in ("column_norms", "column_squares", "entry_sizes", "_entry_norms"):
-            vars(part).pop(by_columns, None)
+    def restricted(self, columns: Indices) -> Self:
+        """The same loss on a copy of the increasing `columns`, without the user's units."""
+        part = self._fresh_copy()
+        part.data, part.shape = self.data.restricted(columns), (columns.size, *self.shape[1:])
         part.origin = part.units = None
-        return part, rotation
+        return part
+
+    @cached_property
+    def total_weight(self) -> float:
+        return self.ranks.total(self.weights.sum())
 
     @cached_property
     def column_norms(self) -> Vector:
         """With the rows' weights."""
         return np.sqrt(self.data.column_squares(self.weights))
-
-    @cached_property
-    def column_squares(self) -> Vector:
-        """Their squared lengths, where the rows' weights have the mean 1."""
-        return self.column_norms**2 * (self.data.all_rows / self.ranks.total(self.weights.sum()))
 
     @cached_property
     def entry_sizes(self) -> Vector:
@@ -117,16 +133,6 @@ class DataTerm(SmoothTerm):
     def _divisors(self) -> Vector:
         return np.where(self.weights > 0, self.weights, 1.0)
 
-    def rounding_of_sums(self, slopes: Vector, at: Indices | slice) -> Vector:
-        """Of these entries of X′·slopes. A sum of n terms loses about √n roundings."""
-        roundings = 4 + math.sqrt(self.data.all_rows) / 4
-        return roundings * EPSILON * self._length_of(slopes) * self._entry_norms[at]
-
-    @cached_property
-    def _entry_norms(self) -> Vector:
-        """For each entry of the flat x, the norm of its column."""
-        return np.repeat(self.column_norms, math.prod(self.shape[1:]))
-
     def _length_of(self, slopes: Vector) -> float:
         """Times a column's norm, it bounds the sum of their entries' products."""
         return math.sqrt(self.ranks.dot(slopes, self.per_weight(slopes)))
@@ -147,13 +153,80 @@ class DataTerm(SmoothTerm):
 
 
 class DataPoint(Point):
-    """Its arrays have an entry for each row of the data, and a row for each class if there are several."""
+    """Its arrays have an entry for each row of the data, and a row for each output if there are several."""
 
     term: DataTerm
     predictions: Array
     slopes: Array  # ℓ′
     curvatures: Array  # ℓ″, or its diagonal.
+    _roundings = 1.0  # That the sum of the rows' losses may suffer.
 
     @abstractmethod
     def slopes_change(self, moved: Array) -> Array:
         """What this change of the predictions does to the slopes, to first order."""
+
+    @abstractmethod
+    def dual_near(self, slopes: Array) -> "DataDual":
+        """A dual point near these `slopes`. They are moved as by the intercepts, until their sum is 0."""
+
+    def hessian_on(self, columns: Array, places: Indices, outputs: Indices) -> Array:
+        """∇²f on some coordinates, each with its place among a few dense `columns` and its output."""
+        H, move = np.empty((places.size, places.size)), np.zeros(self.predictions.shape)
+        for row, place, output in zip(H, places, outputs, strict=True):
+            np.atleast_2d(move)[output] = columns[place]
+            row[:] = (np.atleast_2d(self.slopes_change(move)) @ columns.T)[outputs, places]
+            np.atleast_2d(move)[output] = 0
+        return H
+
+    @property
+    def _sizes(self) -> Vector:
+        """For each row, the size that the rounding of its slopes goes by."""
+        return self.slopes if self.slopes.ndim == 1 else np.abs(self.slopes).sum(axis=0)
+
+    @cached_property
+    def _length(self) -> float:
+        return self.term._length_of(self._sizes)
+
+    def rounding_of_sums(self) -> float:
+        """That of an entry of X′ℓ′, over the norm of its column. A sum of n terms loses √n roundings."""
+        return (4 + math.sqrt(self.term.data.all_rows) / 4) * EPSILON * self._length
+
+    def rounding_at(self, reach: float) -> float:
+        """How far rounding may have moved f, where `reach` is Σ |xⱼ| times the norm of column j."""
+        return EPSILON * (self._roundings * abs(self.net_value) + self._length * reach)
+
+    def rounding(self, negligible: float) -> float:
+        sizes = largest_in_rows(self.x.reshape(self.term.data.shape[1], -1))
+        return EPSILON * self._roundings * abs(self.net_value) + self.term.rounding_of_value(
+            self._sizes, sizes, negligible
+        )
+
+
+class DataDual(DualPoint):
+    """A dual point near that of `point`."""
+
+    def __init__(self, point: Any, slopes: Array) -> None:
+        self.point, self.term, self.slopes = point, point.term, slopes
+
+    @cached_property
+    def v(self) -> Vector:
+        is_own = self.slopes is self.point.slopes
+        return np.negative(
+            self.point.gradient if is_own else self.term.transposed_times(self.slopes)
+        )
+
+    def is_balanced(self) -> bool:
+        """Whether v is 0 in any intercepts, with room for the rounding of another sum."""
+        room = self.point.rounding_of_sums() * math.sqrt(self.term.total_weight) / 4
+        return not self.term.intercepts or bool(np.abs(self.slopes.sum(axis=-1)).max() <= room)
+
+    def rounding(self) -> Vector:
+        norms = np.repeat(self.term.column_norms, math.prod(self.term.shape[1:]))
+        return np.asarray(self.point.rounding_of_sums() * norms)
+
+    @abstractmethod
+    def shifted(self, move: Array) -> "DataDual":
+        """The u that goes with this `move` of the predictions, to first order."""
+
+    def moved(self, direction: Vector) -> DualPoint:
+        return self.shifted(self.term.times(direction))

@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 
 from isqa import _checks
-from isqa._types import ALL, EPSILON, Array, Indices, Vector
+from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.linalg.data.losses import PlainLoss, balanced, evaluate
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.hessians import Normal
 from isqa.linalg.operators.operator import Operator
-from isqa.problems.smooth.data_term import DataPoint, DataTerm
+from isqa.problems.smooth.data_term import DataDual, DataPoint, DataTerm
 from isqa.problems.smooth.targets import one_per_row, row_weights
 from isqa.problems.smooth.term import DualPoint, Point
-from isqa.runtime.threads import each_in_parallel
 
 _INTERCEPT_STEPS = 10
 _RESOLVED = 1e-24  # Of f at zero. If x is so large that its rounding adds more, no fit is exact.
@@ -59,25 +58,11 @@ class LinearModel(DataTerm):
         per_row[0] = self.data @ x
         return LinearPoint(self, x, self.from_predictions(per_row), per_row)
 
-    def at_each(self, xs: Array) -> list[DataPoint]:
-        predictions, rest = self.data.times_each(xs.T), np.empty((len(xs), 2, self.targets.size))
-
-        def point(k: int) -> DataPoint:
-            per_row = predictions[k], rest[k, 0], rest[k, 1]
-            return LinearPoint(self, xs[k], self.from_predictions(per_row), per_row)
-
-        return each_in_parallel(point, len(xs), self.targets.size)
-
-    def duals_at(self, points: list[Any], slopes: list[Array]) -> list[DualPoint]:
-        inside, ends = np.empty((len(slopes), self.targets.size)), self._slopes_between
-
-        def balance(k: int) -> None:
-            balanced(slopes[k], points[k].curvatures, self.intercepts, *ends, inside[k])
-
-        each_in_parallel(balance, len(slopes), self.targets.size)
-        pulls = self.data.transposed_times_each(inside).T
-        pulls *= -1  # NumPy 2.4's `negative` is wrong in place on every eighth entry.
-        return list(map(_Slopes, points, inside, pulls))
+    def predicted(self, predictions: Array) -> LinearPoint:
+        per_row = predictions.reshape(-1), *np.empty((2, self.targets.size))
+        point = LinearPoint(self, self._unknown, self.from_predictions(per_row), per_row)
+        point.curvatures = self.convex_curvatures(point, 1.0)
+        return point
 
     @cached_property
     def _slopes_between(self) -> tuple[Vector, Vector]:
@@ -169,10 +154,6 @@ class LinearPoint(DataPoint):
         evaluate(*self.term.plain, *per_row)
         return self.term.ranks.dot(per_row[1], moved)
 
-    def rounding(self, negligible: float) -> float:
-        of_predictions = self.term.rounding_of_value(self.slopes, self.x, negligible)
-        return super().rounding(negligible) + of_predictions
-
     def is_exact_fit(self) -> bool:
         term = self.term
         if not term.attains_zero and self.net_value <= term.vanishing:
@@ -186,24 +167,24 @@ class LinearPoint(DataPoint):
         return resolved and self.net_value <= (_ROUNDINGS * of_x + of_y) ** 2 / 2
 
     def dual(self) -> DualPoint:
-        return _Slopes(self, self.slopes, -self.gradient)
+        return _Slopes(self, self.slopes)
+
+    def dual_near(self, slopes: Array) -> DataDual:
+        inside, term = np.empty(slopes.size), self.term
+        balanced(slopes, self.curvatures, term.intercepts, *term._slopes_between, inside)
+        return _Slopes(self, inside)
+
+    def hessian_on(self, columns: Array, places: Indices, outputs: Indices) -> Array:
+        return np.asarray((columns[places] * self.curvatures) @ columns[places].T)
 
     def slopes_change(self, moved: Array) -> Array:
         return self.curvatures * moved
 
 
-class _Slopes(DualPoint):
-    def __init__(self, point: LinearPoint, slopes: Vector, v: Vector) -> None:
-        assert isinstance(point.term, ConvexModel)
-        self.point, self.term, self.slopes, self.v = point, point.term, slopes, v
-
+class _Slopes(DataDual):
     def conjugate(self, scale: float) -> float:
-        return self.term.ranks.total(self.term.conjugate(self.slopes / scale))
+        return float(self.term.ranks.total(self.term.conjugate(self.slopes / scale)))
 
-    def rounding(self, at: Indices | slice = ALL) -> Vector:
-        return self.term.rounding_of_sums(self.slopes, at)
-
-    def moved(self, direction: Vector) -> DualPoint:
-        data = self.term.data
-        slopes = self.term.nearest_slopes(self.slopes + self.point.slopes_change(data @ direction))
-        return _Slopes(self.point, slopes, -data.transposed_times(slopes))
+    def shifted(self, move: Array) -> DataDual:
+        slopes = self.slopes + self.point.slopes_change(move)
+        return _Slopes(self.point, self.term.nearest_slopes(slopes))

@@ -82,7 +82,7 @@ class LeastSquares(ConvexModel):
     """
 
     _kind = losses.SQUARED
-    quadratic = compressible = _of_residuals = True
+    quadratic = _of_residuals = True
 
     def __new__(cls, X: Any = None, y: Any = None, *more: Any, **options: Any) -> Self:
         many = cls is LeastSquares and np.ndim(y) == 2 and np.shape(y)[1] > 1
@@ -103,7 +103,7 @@ class Huber(LeastSquares):
 
     _kind = losses.HUBER
     has_kinks = True
-    quadratic = compressible = False
+    quadratic = False
 
     def __init__(
         self, X: Any, y: Any, delta: float = 1.0, *, weights: Any = None, intercept: bool = False

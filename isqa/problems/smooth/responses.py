@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from isqa import _checks
-from isqa._types import ALL, Array, Indices, Vector
+from isqa._types import Array, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.hessians import Repeated
 from isqa.linalg.operators.operator import Operator
-from isqa.problems.smooth.data_term import DataPoint, DataTerm
+from isqa.problems.smooth.data_term import DataDual, DataPoint, DataTerm
 from isqa.problems.smooth.targets import row_weights
 from isqa.problems.smooth.term import DualPoint
 
@@ -34,17 +34,11 @@ class ManyResponses(DataTerm):
         self._centre(y)
         self.targets = np.ascontiguousarray(y.T)
 
-    def times(self, x: Vector) -> Array:
-        return self.data.times_each(x.reshape(-1, self.shape[1]))
-
     def at(self, x: Vector) -> Residuals:
-        return Residuals(self, x)
+        return Residuals(self, x, self.times(x))
 
-    def duals_at(self, points: list[Any], slopes: list[Array]) -> list[DualPoint]:
-        shares = self.weights / self.weights.sum() * self.data.ones
-        balanced = [each - each.sum(axis=1, keepdims=True) * shares for each in slopes]
-        products = np.hsplit(self.data.transposed_times_each(np.vstack(balanced)), len(slopes))
-        return [_Slopes(self, u, -each.ravel()) for u, each in zip(balanced, products, strict=True)]
+    def predicted(self, predictions: Array) -> Residuals:
+        return Residuals(self, self._unknown, predictions)
 
     def intercept_alone(self) -> Vector:
         return np.asarray(self.targets @ self.weights / self.weights.sum())
@@ -56,18 +50,18 @@ class ManyResponses(DataTerm):
 class Residuals(DataPoint):
     term: ManyResponses
 
-    def __init__(self, term: ManyResponses, x: Vector) -> None:
-        self.term, self.x, self.predictions = term, x, term.times(x)
+    def __init__(self, term: ManyResponses, x: Vector, predictions: Array) -> None:
+        self.term, self.x, self.predictions = term, x, predictions
         errors = self.predictions - term.targets
         self.slopes, self.curvatures = (
             term.weights * errors,
-            np.tile(term.weights, (len(errors), 1)),
+            np.broadcast_to(term.weights, errors.shape),
         )
         self.net_value = float(np.vdot(self.slopes, errors)) / 2
 
     @cached_property
     def gradient(self) -> Vector:
-        return self.term.data.transposed_times_each(self.slopes).reshape(-1)
+        return self.term.transposed_times(self.slopes)
 
     def slopes_change(self, moved: Array) -> Array:
         return self.term.weights * moved
@@ -78,29 +72,21 @@ class Residuals(DataPoint):
         H = Operator.of(core, self.x.size)
         return H.formed() if self.x.size <= min(term.weights.size, _FORMED_UP_TO) else H
 
-    def rounding(self, negligible: float) -> float:
-        parts = zip(self.slopes, self.x.reshape(-1, len(self.slopes)).T, strict=True)
-        each = (self.term.rounding_of_value(*part, negligible / len(self.slopes)) for part in parts)
-        return super().rounding(negligible) + sum(each)
-
     def is_exact_fit(self) -> bool:
         return self.net_value <= _EXACT * self.term.null_value
 
     def dual(self) -> DualPoint:
-        return _Slopes(self.term, self.slopes, -self.gradient)
+        return _Slopes(self, self.slopes)
+
+    def dual_near(self, slopes: Array) -> DataDual:
+        shares = self.term.weights / self.term.total_weight * self.term.data.ones
+        return _Slopes(self, slopes - slopes.sum(axis=1, keepdims=True) * shares)
 
 
-class _Slopes(DualPoint):
-    def __init__(self, term: ManyResponses, slopes: Array, v: Vector) -> None:
-        self.term, self.slopes, self.v = term, slopes, v
-
+class _Slopes(DataDual):
     def conjugate(self, scale: float) -> float:
         u = self.slopes / scale
         return float(np.vdot(u, self.term.targets + self.term.per_weight(u) / 2))
 
-    def rounding(self, at: Indices | slice = ALL) -> Vector:
-        return self.term.rounding_of_sums(np.abs(self.slopes).max(axis=0), at)
-
-    def moved(self, direction: Vector) -> DualPoint:
-        slopes = self.slopes + self.term.weights * self.term.times(direction)
-        return _Slopes(self.term, slopes, -self.term.data.transposed_times_each(slopes).reshape(-1))
+    def shifted(self, move: Array) -> DataDual:
+        return _Slopes(self.point, self.slopes + self.term.weights * move)

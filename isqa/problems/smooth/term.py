@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any, Protocol
 
-from isqa._types import ALL, EPSILON, Array, Indices, Vector
+from isqa._types import EPSILON, Array, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.operator import Operator
 from isqa.problems.smooth.centring import Origin
@@ -133,18 +133,22 @@ class Basis(Protocol):
 
 
 class DualPoint(ABC):
-    """For f(x) = ℓ(Xx), a point u in the domain of ℓ*. It keeps v = −X′u."""
+    """For f(x) = ℓ(Xx), a point u in the domain of ℓ*."""
 
     slopes: Array  # u, with a row for each class if there are several.
-    v: Vector
+
+    @property
+    @abstractmethod
+    def v(self) -> Vector:
+        """−X′u"""
 
     @abstractmethod
     def conjugate(self, scale: float) -> float:
         """ℓ*(u/scale), for ℓ without its constant."""
 
     @abstractmethod
-    def rounding(self, at: Indices | slice = ALL) -> Vector:
-        """How far rounding may have moved these entries of v."""
+    def rounding(self) -> Vector:
+        """How far rounding may have moved the entries of v."""
 
     def vanishes_along(self, flat: Basis) -> bool:
         """Whether v is 0 along these directions, but for rounding."""

@@ -1,7 +1,7 @@
 """The losses of counts and amounts, whose logarithmic mean is linear: Poisson, Tweedie and gamma."""
 
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -44,12 +44,17 @@ class Tweedie(ConvexModel):
         logs = np.log(np.where(y > 0, y, 1))
         # This is f where every mean equals its amount. The rest is half the deviance.
         least = y**a * (1 / a + 1 / b) if a and b else y * (1 - logs) if a else 1 + logs
-        self.constant = self.ranks.dot(self.weights, least)
+        self.constant, self._least = self.ranks.dot(self.weights, least), self.weights * least
         self.attains_zero = not self.ranks.nonzeros((y == 0) & (self.weights > 0))
         # The deviance with an exposure t is that of the rate y/t, with its weight times tᵃ.
         exposures = np.exp(offsets_of(offset, y.size))
         self.targets, self.weights = y / exposures, self.weights * exposures**a
         self._logs = np.log(np.where(y > 0, self.targets, 1))
+
+    def reweighted(self, factors: Vector) -> Self:
+        other = super().reweighted(factors)
+        other.constant = float(self._least @ factors)
+        return other
 
     def _encode(self, y: Array) -> Vector:
         y = _checks.nonnegative("y", y)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from isqa._types import EPSILON, Vector
+from isqa.engine.gap import allowance, gap_of, relative_gap
+from isqa.engine.settings import tuning
 from isqa.method.line import ROUNDING
 from isqa.method.subproblem import Candidate
 from isqa.problems.duality import Guess, refined_bound
@@ -15,7 +17,6 @@ from isqa.problems.smooth.term import Point
 from isqa.runtime import deadline
 from isqa.solving.proof.newton_step import barrier_guesses, newton_step, sweeps_the_data
 from isqa.tuned.default import needs_barriers
-from isqa.tuned.tuning import tuning
 
 # A Newton step for the dual point is spent only if so many iterations shrank the gap by less than this,
 # or by less than the third number if the step may take hundreds of passes over the data.
@@ -28,21 +29,8 @@ _TINY_PSI = 1e-6  # Of F. A larger ψ gives the usual bound, which costs far les
 _NEGLIGIBLE = 1e-3  # Of the tolerance. Less rounding than this is not worth a closer estimate.
 
 
-def relative_gap(objective: float, difference: float, least: float = 0.0) -> float:
-    """(F − D)/min(|F|, |D|) for D = F − difference. It bounds the relative error if D has F's sign.
-
-    The divisor is at `least` so large.
-    """
-    if abs(objective) < least and math.isfinite(difference):
-        return max(difference / least, EPSILON)
-    if not (math.isfinite(objective + difference) and (objective < 0 or objective > difference)):
-        return math.inf
-    return max(difference / min(abs(objective), abs(objective - difference)), EPSILON)
-
-
 def rounding_at(point: Point, net_value: float, allowed: float) -> float:
-    """Once in F, and once in the bound."""
-    return 2 * (point.rounding(_NEGLIGIBLE * allowed) + EPSILON * abs(net_value))
+    return allowance(point.rounding(_NEGLIGIBLE * allowed), net_value)
 
 
 class Certificate(ABC):
@@ -131,12 +119,10 @@ class DualityGap(Bounded):
 
     @property
     def error(self) -> float:
-        """The larger of the gaps with and without the constant of f."""
         if self._exact_fit:
             return 0.0
-        difference = abs(self.net_value - self.bound) + self.rounding
-        return max(
-            super().error, relative_gap(self.net_value, difference, self.problem.f.least_size)
+        return gap_of(
+            self.problem.f, self.net_value, abs(self.net_value - self.bound) + self.rounding
         )
 
     def observe(self, point: Point, iteration: int, candidate: Candidate | None) -> None:

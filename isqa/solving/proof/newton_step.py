@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from isqa.engine.inner import WorkingSet
+from isqa.engine.lazy_newton import Reused, exact_cost, gram_pays
+from isqa.engine.settings import tuning
 from isqa.linalg.operators.hessians import Normal
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import semidefinite_solver
@@ -19,11 +22,7 @@ from isqa.problems.duality import Guess
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.term import Point
 from isqa.tuned.barrier.central_path import central_path
-from isqa.tuned.costs import gram_pays, hessian_cost
-from isqa.tuned.curvature.reusable import Reusable
 from isqa.tuned.default import default_inner, explicit_inner, needs_barriers
-from isqa.tuned.inner.working_set import WorkingSet
-from isqa.tuned.tuning import tuning
 
 _FOR_A_DUAL_POINT = Exact(1e-6, cap=500)
 _DAMPING = 1e-13
@@ -56,11 +55,10 @@ def newton_step(
     )
     if isinstance(H.core, Normal) and (problem.penalty.separable or problem.penalty.has_majorant):
         data = H.core.data
-        if hessian_cost(data, data.all_rows, np.flatnonzero(point.x)).forming == math.inf:
+        if exact_cost(data, np.flatnonzero(point.x)) == math.inf:
             inner = WorkingSet(FISTA())  # Coordinate steps would need the rows of every rank.
         else:
-            core = Reusable(data, H.core.weights, rough=False)
-            core.exact, H = True, replace(H, core=core)
+            H = replace(H, core=Reused(data, H.core.weights, H.core.columns))
     elif H.core is not None and (
         problem.size <= tuning().explicit_up_to or needs_barriers(problem)
     ):
@@ -96,9 +94,7 @@ def _damped(problem: Problem, point: Point, H: Operator) -> Subproblem:
 def sweeps_the_data(point: Point) -> bool:
     """Whether each inner iteration of a `newton_step` on a linear model would read its data."""
     data = point.term.data
-    return bool(
-        data and point.term.by_rows and not gram_pays(data, data.all_rows, np.flatnonzero(point.x))
-    )
+    return bool(data and point.term.by_rows and not gram_pays(data, np.flatnonzero(point.x)))
 
 
 def measured_eta(candidate: Candidate) -> float:

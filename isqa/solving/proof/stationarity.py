@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 
 from isqa._types import EPSILON, Vector
+from isqa.engine.settings import tuning
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import conjugate_iterates
 from isqa.method.inner.fista import FISTA
@@ -23,7 +24,6 @@ from isqa.solving.proof.certificate import Certificate
 from isqa.solving.proof.newton_step import closely_solved, newton_step
 from isqa.tuned.barrier.central_path import minimiser
 from isqa.tuned.default import default_inner
-from isqa.tuned.tuning import tuning
 
 _UNRESOLVED = 1e-26  # Of x′Hx. A smaller decrease moves x in its last three digits only.
 _UNSEEN = 1e-13  # Of F or of x′Hx. A line search may not see a smaller decrease.

@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 
 from isqa import _checks
+from isqa.engine.inner import ActiveSet, Polished, WorkingSet
+from isqa.engine.lazy_newton import LazyNewton
+from isqa.engine.settings import Tuning
 from isqa.method.accuracy import Eta, Exact, Fixed, Increasing
 from isqa.method.choices import Method
 from isqa.method.curvature.identity import ScaledIdentity
@@ -30,13 +33,7 @@ from isqa.problems.regularizers.separable import L1, Box, ElasticNet, SquaredL2
 from isqa.study.config.plugins import described, use
 from isqa.study.config.schema import unknown
 from isqa.tuned.accuracy import Adaptive
-from isqa.tuned.curvature.kept_newton import KeptNewton
-from isqa.tuned.curvature.lazy_newton import LazyNewton
-from isqa.tuned.inner.active_set import ActiveSet
-from isqa.tuned.inner.polished import Polished
-from isqa.tuned.inner.working_set import WorkingSet
 from isqa.tuned.step import Extrapolating, Minimising
-from isqa.tuned.tuning import Tuning
 
 
 class _EqualGroups(Regularizer):
@@ -62,7 +59,6 @@ CHOICES: dict[str, dict[str, Any]] = {
         "newton": Newton,
         "scaled-identity": ScaledIdentity,
         "lazy-newton": LazyNewton,
-        "kept-newton": KeptNewton,
     },
     "inner": {
         "sparsa": SpaRSA,

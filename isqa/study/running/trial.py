@@ -17,6 +17,7 @@ from isqa.datasets.readers import cache
 from isqa.datasets.readers.contents import Options
 from isqa.datasets.readers.load import read
 from isqa.datasets.readers.shares import WHOLE, Share
+from isqa.engine.settings import tuned_by
 from isqa.linalg.data.matrix import Matrix
 from isqa.method.choices import Method
 from isqa.method.curvature.newton import blocks_of
@@ -42,7 +43,6 @@ from isqa.study.running.provenance import provenance
 from isqa.study.running.race import SET_UP_SECONDS, patience_after, run_race
 from isqa.study.running.reads import watching_files
 from isqa.tuned.plan import plan
-from isqa.tuned.tuning import tuned_by
 
 Send = Callable[[Any], None]  # It takes the tables' words for the method, and all that `Tell` does.
 _WARM_UP_ROWS, _WARM_UP_COLUMNS = 300, 50

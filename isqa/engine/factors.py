@@ -1,46 +1,53 @@
 """X′WX as a diagonal plus a few factors, which hold the directions that columns have in common."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
+from isqa.engine.settings import COSTS, tuning
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.data.tally import tally
-from isqa.linalg.operators.cores import Explicit, Partial
 from isqa.linalg.operators.operator import Operator
+from isqa.method.curvature.newton import usable_scales
 from isqa.runtime.threads import in_parallel, thread_bounds
-from isqa.tuned.costs import STRIDES
-from isqa.tuned.tuning import tuning
 
+_ROWS_PER_FACTOR = 30  # With fewer, the factors would follow noise.
+_STRIDES = 4, 1  # They are fitted to every fourth row of a sample, and then to all of it.
 _LEAST_DIAGONAL = 1e-3  # The factors leave this share of the diagonal, so that H stays definite.
 _RIDGE = 1e-8  # The data may have a lower rank than is asked for.
 _PANEL = 512  # So many rows stay in the cache between their two products.
 
 
-def centred(sums: Vector, total_weight: float, diagonal: Vector) -> Operator:
-    """One factor for the mean row, from X′w. It is exact if the centred columns are uncorrelated."""
-    return _with_diagonal(sums[:, None] / np.sqrt(total_weight or 1.0), diagonal)
+def factor_model(data: Matrix, curvatures: Vector, offset: float) -> tuple[Operator, Vector]:
+    """H and its diagonal. Dense rows are sampled, as an `offset` between 0 and 1 decides.
 
-
-def with_heavy_block(H: Operator, data: Matrix, sample: Vector, size: int) -> Operator:
-    """A `centred` H in which the heaviest columns have their covariance on the `sample` of weights.
-
-    Those of a one-hot field add up to a constant, which no diagonal can express.
+    Sparse data gets one factor for its mean row, which is exact if the centred columns are uncorrelated.
     """
-    diagonal, lone = H.diagonal, H.shift > 2 * _LEAST_DIAGONAL * H.diagonal
-    heavy = np.sort(np.argpartition(-diagonal, size - 1)[:size])
-    sums, total = data.transposed_times(sample)[heavy], data.space.total(sample.sum())
-    block = data.gram(sample, heavy) - np.outer(sums, sums / (total or 1.0))
-    # A column that the sample all but missed keeps half of its variance.
-    missed = np.maximum(lone[heavy] * H.shift[heavy] / 2 - np.diagonal(block), 0)
-    shift = H.shift.copy()
-    shift[heavy] = missed + tuning().block_ridge * diagonal[heavy].min() + _RIDGE * diagonal[heavy]
-    return replace(H, shift=shift, core=Partial(Explicit(block), heavy, shift.size))
+    total = data.space.total(curvatures.sum()) or 1.0
+    if data.sparse:
+        sums, squares = data.column_moments(curvatures)
+        return _with_diagonal(sums[:, None] / total**0.5, scales := usable_scales(squares)), scales
+    chances = np.minimum(curvatures * (_sample_size(data) / total), 1)
+    is_drawn = np.diff(np.floor(chances.cumsum() + offset), prepend=0) > 0
+    weights = np.divide(curvatures, chances, np.zeros(chances.size), where=is_drawn)
+    scales = usable_scales(data.column_squares(weights))
+    return _analysed(data, weights, scales, min(tuning().rank, data.shape[1])), scales
 
 
-def factor_model(data: Matrix, weights: Vector, diagonal: Vector, rank: int) -> Operator:
+def factor_cost(data: Matrix) -> float:
+    """In nanoseconds. Dense factors are so rough that new ones would gain little, so they count thrice."""
+    if data.sparse:
+        return data.all_entries * COSTS.scattered / data.space.size
+    entries = min(_sample_size(data), data.all_rows) * data.shape[1] / data.space.size
+    return 3 * entries * (2.5 * tuning().rank * COSTS.dense_pair + 8 * COSTS.vector)
+
+
+def _sample_size(data: Matrix) -> int:
+    return max(_ROWS_PER_FACTOR * tuning().rank, data.all_rows // 20)
+
+
+def _analysed(data: Matrix, weights: Vector, diagonal: Vector, rank: int) -> Operator:
     """Factor analysis of dense rows, in float32. It costs O(rank) for each entry of a weighted row.
 
     With A = √W X, a round takes the part of A′A that lies in the span of AG. The next G is those
@@ -51,7 +58,7 @@ def factor_model(data: Matrix, weights: Vector, diagonal: Vector, rank: int) -> 
     guess = np.zeros((lengths.size, rank))
     guess[:, : first.size] = data.scaled_rows(weights, first, lengths).T
     guess = data.space.sum(guess)
-    for stride in STRIDES:
+    for stride in _STRIDES:
         products, inner, squares = _sketch(data, weights, used[::stride], lengths, guess)
         inner[np.diag_indices(rank)] = np.diagonal(inner) * (1 + _RIDGE) + np.finfo(float).tiny
         factors = products @ np.linalg.inv(np.linalg.cholesky(inner)).T

@@ -1,0 +1,272 @@
+"""The loop. It is Algorithm 1 of the paper, on K problems at once and along a path.
+
+    for each λ:
+        screen the columns, and predict x from the last two solutions
+        repeat:  loss derivatives  ->  subproblem  ->  line search  ->  duality gap on all columns
+
+Each array has a row for each problem, so one pass over X and one call serve them all. The first model
+at a λ is centred on the prediction. Its own derivatives at x + d are the dual candidate, whose gap is
+about the true error. So most values of λ take one iteration.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from isqa._types import Array, Indices, Vector
+from isqa.engine import subproblem
+from isqa.engine.columns import Columns
+from isqa.engine.gap import Gaps
+from isqa.engine.hessian import Hessians
+from isqa.engine.screening import Screening
+from isqa.engine.settings import tuning
+from isqa.method.line import ROUNDING
+from isqa.method.step import Backtracking
+from isqa.problems.problem import Problem
+from isqa.problems.smooth.data_term import DataPoint, DataTerm
+from isqa.runtime import deadline
+from isqa.runtime.threads import each_in_parallel
+
+_STEP = Backtracking()
+_SHORTEST_STEP = 1e-9
+_LONGEST_FALL, _MOST_BETWEEN = (
+    0.6,
+    40,
+)  # λ falls by at most this factor, over so many values between.
+_MOST_FREE = 200  # Unpenalised coordinates. Each gap solves a system in them.
+_PATIENCE = 5  # Iterations that do not halve a problem's gap, after which it is given up.
+_LOOSEST = 3e-3  # The share of λ by which a coordinate may violate its optimality condition.
+
+Outcome = TypeVar("Outcome")
+
+
+def can_drive(problem: Problem) -> bool:
+    f, psi, zero = problem.f, problem.penalty, np.zeros(problem.size)
+    if not (f.on_data and f.ranks.size == 1 and psi.has_blocks):
+        return False
+    free = np.count_nonzero(~cast(Any, psi).penalised_at(zero, zero))
+    return free - f.intercepts <= _MOST_FREE
+
+
+class Driver:
+    """Problem k is `problem` with its row weights times `factors[k]`, and its columns times `units[k]`.
+
+    After each iteration, `points[k]` is its loss at `x[k]`, and `values[k]` its F. `errors[k]` is its
+    duality gap, or else its distance from stationarity.
+    """
+
+    def __init__(self, problem: Problem, factors: Array, units: Array | None, seed: int) -> None:
+        f, count = cast(DataTerm, problem.f), len(factors)
+        self.terms, self._f, self._seed = [f.reweighted(own) for own in factors], f, seed
+        may_shift = bool(f.intercepts) or f.couples_rows
+        columns = Columns.of(f.data, f.weights * factors.max(axis=0), may_shift)
+        self.screening = Screening(problem, columns, units, count)
+        self._hessians = Hessians(f, factors, self.screening)
+        self.has_gap, self.all = problem._has_bound, np.arange(count)
+        self.x = self._x_before = np.zeros((count, f.intercepts))
+        self.points: list[DataPoint] = [cast(DataPoint, None)] * count
+        self.values, self.errors, self.step_sizes = np.full((3, count), np.inf)
+        self.sweeps, self._damping = np.zeros(count, np.intp), np.zeros(count)
+        self._weights: list[float] = []  # The last two values of λ.
+        self._looseness = 1.0  # Of the inner solver. It follows how narrowly the gaps pass.
+
+    def start(self, starts: dict[int, Vector], weight: float) -> None:
+        """Begin at λ = `weight`. Some problems may first move to their flat `starts`, and are judged there."""
+        problems, screening = np.array(list(starts)), self.screening
+        self.errors[:] = np.inf
+        if not starts:
+            self._set_values(self.all, screening.psi.scaled(weight))
+            return
+        self._include(screening.include(np.any([flat != 0 for flat in starts.values()], axis=0)))
+        self.x[problems] = [screening.restricted(k, flat) for k, flat in starts.items()]
+        self._evaluate(problems)
+        screening.thresholds[:] = 0
+        self._judge(self.all, weight, [point.slopes for point in self.points])
+        if not self._weights:  # Columns that violate by much call for values of λ in between.
+            finite = screening.thresholds[np.isfinite(screening.thresholds)]
+            self._weights = [max(finite.max(initial=0.0), weight)]
+            self._x_before, self._before = self.x.copy(), [p.predictions for p in self.points]
+
+    def iterations(self, weight: float, tol: float) -> Iterator[Indices]:
+        """Solve at λ = `weight`. After each iteration, yield the problems that took part."""
+        count = math.ceil(math.log(weight / self._weights[-1]) / math.log(_LONGEST_FALL))
+        if count > 1:
+            for between in np.geomspace(self._weights[-1], weight, min(count, _MOST_BETWEEN) + 1)[
+                1:-1
+            ]:
+                if not deadline.passed():
+                    next(self._iterations(between, max(tol, _LOOSEST)))
+        yield from self._iterations(weight, tol)
+
+    def _iterations(self, weight: float, tol: float) -> Iterator[Indices]:
+        screening, problems = self.screening, self.all
+        self._include(screening.include_for(weight, self._weights[-1]))
+        start, centre, centres = self._predicted(weight)
+        best, waited = np.full(self.all.size, np.inf), np.zeros(self.all.size, np.intp)
+        screening.thresholds[:] = 0
+        for iteration in range(tuning().iterations_at_one_weight):
+            psi = screening.psi.scaled(weight)
+            failed = problems.size / self.all.size * (iteration > 0)
+            self._hessians.update(centres, failed, np.count_nonzero(self.x) / self.x.size)
+            gradient = self._gradient(problems, centres)
+            self._seed += 1
+            new, self.sweeps[problems] = subproblem.solved(
+                *(self._hessians, screening, psi, problems),
+                (start[problems], centre[problems], gradient),
+                *(self._damping[problems], self._allowed(psi, problems, tol), self._seed),
+            )
+            candidates = self._line_search(psi, problems, new, centres)
+            outside = self._judge(problems, weight, candidates)
+            if outside <= weight:
+                worst = self.errors[problems].max()
+                self._looseness *= min(max(tol / 2 / worst, 0.5), 1.2) ** (0.5 if iteration else 1)
+                self._looseness = min(max(self._looseness, 1e-3), 4.0)
+            yield problems
+            gains = (self.errors < best / 2) | (outside > weight)
+            best, waited = np.where(gains, self.errors, best), np.where(gains, 0, waited + 1)
+            problems = np.flatnonzero(~(self.errors <= tol) & (waited < _PATIENCE))
+            if not problems.size:
+                return
+            self._include(screening.include(screening.thresholds > weight))
+            start, centre, centres = self.x, self.x, list(self.points)
+
+    def _predicted(self, weight: float) -> tuple[Array, Array, list[DataPoint]]:
+        """The inner solver's start, and the centre of the model with the loss there. It reads no data."""
+        x, moved, before, last = self.x.copy(), self.x - self._x_before, self._before, self._weights
+        self._x_before, self._before = x, [point.predictions for point in self.points]
+        self._weights = [last[-1], weight]
+        rise, run = math.log(weight / last[-1]), math.log(last[-1] / last[0])
+        if not (abs(rise) <= min(tuning().longest_prediction, 2 * abs(run)) and run):
+            return x, x, list(self.points)
+        # The lasso's path is linear in λ between its breakpoints.
+        share = (weight - last[-1]) / (last[-1] - last[0]) if self._f.quadratic else rise / run
+        centre = x + share * moved
+        start = np.where(centre * x > 0, centre, 0.0)
+        if self._f.quadratic:  # Its model is exact wherever it is centred.
+            return start, x, list(self.points)
+
+        def extrapolated(k: int) -> DataPoint:
+            predictions = self._before[k] - before[k]
+            predictions *= share
+            predictions += self._before[k]
+            return self.terms[k].predicted(predictions)
+
+        return start, centre, self._each(extrapolated, self.all)
+
+    def _gradient(self, problems: Indices, centres: list[DataPoint]) -> Array:
+        """For a quadratic f, the last check has found it."""
+        if self._f.quadratic and self._checked.shape == self.x.shape:
+            return np.asarray(self._checked[problems])
+        return self.screening.gradients(problems, [centres[k].slopes for k in problems])
+
+    def _allowed(self, psi: Any, problems: Indices, tol: float) -> Vector:
+        """By how much each coordinate may violate its optimality condition, for a gap of about `tol`.
+
+        A violation costs the gap its share of λ times ψ, or with a ridge term its square over that term.
+        """
+        screening, first, point = (
+            self.screening,
+            self.screening.intercepts,
+            self.points[problems[0]],
+        )
+        size, l1 = self.x.shape[1], np.append(np.zeros(first), psi.kinks())
+        penalty = psi.value(self.x[problems[0], first:])
+        value, scales = point.net_value + penalty, screening.columns.scales[screening.in_data]
+        scales = scales * screening.units[problems[0]]
+        lengths = np.where(scales > 0, scales, 1) * math.sqrt(
+            point.curvatures.sum() / screening.width
+        )
+        allowed = tol * math.sqrt(value / size) * lengths
+        if self.has_gap:
+            share = min(tol * value / (penalty or 1e-300), _LOOSEST)
+            ridge = np.sqrt(
+                tol * value / size * np.append(np.zeros(first), psi.l2 + 0 * l1[first:])
+            )
+            typical = share * np.median((l1 / lengths)[l1 > 0]) * lengths if l1.any() else allowed
+            allowed = np.where(l1 + ridge > 0, np.maximum(share * l1, ridge / 4), typical)
+        return np.asarray(self._looseness * allowed)
+
+    def _line_search(
+        self, psi: Any, problems: Indices, new: Array, centres: list[DataPoint]
+    ) -> list[Array]:
+        """Move each x towards its `new` one, and return the dual candidates."""
+        first = self.screening.intercepts
+        far = dict(zip(problems, self.screening.predictions(problems, new), strict=True))
+        ends = dict(zip(problems, new, strict=True))
+
+        def search(k: int) -> Array | None:
+            term, old, x = self.terms[k], self.points[k], self.x[k].copy()
+            point, d = term.predicted(far[k]), ends[k] - x
+            moved = point.predictions - old.predictions
+            delta = float(np.vdot(old.slopes, moved)) + psi.change(x[first:], ends[k][first:])
+            self.step_sizes[k], noise = 0.0, ROUNDING * abs(old.net_value)
+            for alpha in _STEP._alphas(_SHORTEST_STEP if delta < 0 else 0.9):
+                trial = ends[k] if alpha == 1 else x + alpha * d
+                point = point if alpha == 1 else term.predicted(old.predictions + alpha * moved)
+                change = point.net_value - old.net_value + psi.change(x[first:], trial[first:])
+                if _STEP._accepts(change - noise, alpha, min(delta, 0.0)):
+                    trial[first:] = psi.nearest(trial[first:])
+                    self.x[k], self.points[k], self.step_sizes[k] = trial, point, alpha
+                    break
+            if self.step_sizes[k] < 1 or term.quadratic or not self.has_gap:
+                return None
+            model, centre = self._hessians.points[k], centres[k]
+            return centre.slopes + model.slopes_change(point.predictions - centre.predictions)
+
+        candidates, is_short = self._each(search, problems), self.step_sizes[problems] < 1
+        damping = self._damping[problems]
+        self._damping[problems] = np.where(is_short, np.clip(10 * damping, 1e-6, 1), damping / 10)
+        if is_short.any():  # A proof needs the predictions of this very x.
+            self._evaluate(problems[is_short])
+            self._hessians.distrust()
+        pairs = zip(problems, candidates, strict=True)
+        return [self.points[k].slopes if own is None else own for k, own in pairs]
+
+    def _judge(self, problems: Indices, weight: float, candidates: list[Array]) -> float:
+        """Set the `errors`. Return the least λ that holds all coordinates outside the working set at 0."""
+        screening = self.screening
+        gaps, place = (
+            Gaps(screening, psi := screening.psi.scaled(weight), weight),
+            problems.searchsorted,
+        )
+        self._set_values(problems, psi)
+        if self.has_gap:
+            duals = self._each(
+                lambda k: gaps.dual(k, self.x[k], self.points[k], candidates[place(k)]), problems
+            )
+            candidates = [dual.slopes for dual in duals]
+        gradients, outside = screening.check(problems, candidates)
+        if self._f.quadratic:
+            is_whole = problems.size == self.all.size
+            self._checked: Array = gradients.copy() if is_whole else np.empty(0)
+
+        def error(k: int) -> float:
+            x, point, gradient = self.x[k], self.points[k], gradients[place(k)]
+            if self.has_gap:
+                return gaps.gap(k, x, point, duals[place(k)], -gradient, outside)
+            return gaps.residual(k, x, point, gradient, outside)
+
+        self.errors[problems] = self._each(error, problems)
+        return outside
+
+    def _set_values(self, problems: Indices, psi: Any) -> None:
+        for k in problems:
+            self.values[k] = self.points[k].value + psi.value(
+                self.x[k, self.screening.intercepts :]
+            )
+
+    def _include(self, has_grown: bool) -> None:
+        if has_grown:
+            more = (0, 0), (0, self.screening.coordinates.size - self.x.shape[1])
+            self.x, self._x_before = np.pad(self.x, more), np.pad(self._x_before, more)
+
+    def _evaluate(self, problems: Indices) -> None:
+        predictions = self.screening.predictions(problems, self.x[problems])
+        for k, own in zip(problems, predictions, strict=True):
+            self.points[k] = self.terms[k].predicted(own)
+
+    def _each(self, task: Callable[[int], Outcome], problems: Indices) -> list[Outcome]:
+        size = self._f.data.shape[0] * self.screening.width
+        return each_in_parallel(lambda index: task(problems[index]), problems.size, size)

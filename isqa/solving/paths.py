@@ -1,0 +1,160 @@
+"""Solutions along a path, for one problem or for several that differ in their row weights."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+
+from isqa._types import Array, Indices
+from isqa.engine.driver import Driver, can_drive
+from isqa.method.choices import Method
+from isqa.method.loop import Loop
+from isqa.problems.problem import Problem
+from isqa.problems.smooth.data_term import DataTerm
+from isqa.runtime import deadline
+from isqa.runtime.jit import clock
+from isqa.solving.meter import Meter
+from isqa.solving.progress import Progress
+from isqa.solving.result import Result, SparseResult, Status
+from isqa.solving.run import row_of
+from isqa.solving.solve import Options
+from isqa.solving.start import first_point
+from isqa.tuned.plan import plan
+
+
+class Paths:
+    """Problem k is `problem` with its row weights times `factors[k]`, and its columns times `units[k]`.
+
+    The engine solves them together. One that it cannot take, or leaves unproven, falls back to `solve`.
+    Use it within the `limits` of its `options`.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: Method | str | None,
+        starts: list[Any],
+        options: Options,
+        factors: Array | None = None,
+        units: Array | None = None,
+    ) -> None:
+        self._problem, self._method, self._options = problem, method, options
+        self._factors, self._units = factors, units
+        self._starts, self._loops = list(starts), cast(list[Loop | None], [None] * len(starts))
+        self._driver, self._pending, self.called_off = None, {}, False
+        if method is None and not options.measure_eta and can_drive(problem):
+            distinct = {id(x0): x0 for x0 in starts}
+            flats = {key: first_point(problem, x0).x for key, x0 in distinct.items()}
+            self._pending = {k: flats[id(x0)] for k, x0 in enumerate(starts)}
+            every = np.ones((1, cast(DataTerm, problem.f).weights.size))
+            self._driver = Driver(
+                problem, every if factors is None else factors, units, options.seed
+            )
+            self._default = plan(problem).method
+
+    def at(self, weight: float, earlier: Result | None = None) -> list[Result]:
+        """The solutions at λ = `weight`. A single problem may go on from an `earlier` result there."""
+        began = clock()
+        tried: list[Result | None] = [earlier] * len(self._starts)
+        if self._driver and weight:
+            if earlier:
+                self._pending[0] = self._problem._flatten("x", earlier.x, earlier.intercept)
+            tried = [result._after(earlier) for result in self._driven(weight, earlier)]
+        for k, result in enumerate(tried):
+            if result is earlier or (result and result.status == "stalled"):
+                tried[k] = self._solved(k, weight, result)
+        seconds = (clock() - began) / len(tried)
+        self._starts = [SparseResult.of(cast(Result, result), seconds) for result in tried]
+        return list(self._starts)
+
+    def _driven(self, weight: float, earlier: Result | None) -> Iterator[Result]:
+        driver, options = cast(Driver, self._driver), _after(self._options, earlier)
+        meter, rows = Meter(self._problem.f), [list[dict[str, float]]() for _ in driver.all]
+        with meter:
+            driver.start(self._pending, weight)
+        self._pending = {}
+        self._record(driver.all, rows, meter)
+        iterations, status = driver.iterations(weight, options.tol), None
+        while not (status or (driver.errors <= options.tol).all()):
+            if len(max(rows, key=len)) - 1 == options.max_iter or deadline.passed():
+                status = "max_time" if deadline.passed() else "max_iter"
+                break
+            with meter:
+                problems = next(iterations, None)
+            if problems is None:
+                break
+            self._record(problems, rows, meter)
+            if options.callback and options.callback(self._progress(self._result(0, rows[0]))):
+                status, self.called_off = "interrupted", True
+        for k, own in enumerate(rows):
+            is_proven = driver.errors[k] <= options.tol
+            yield self._result(k, own, "converged" if is_proven else status or "stalled")
+
+    def _record(self, problems: Indices, rows: list[list[dict[str, float]]], meter: Meter) -> None:
+        driver = cast(Driver, self._driver)
+        counts = np.count_nonzero(driver.x[:, driver.screening.intercepts :], axis=1).tolist()
+        for k in problems.tolist():
+            gap = float(driver.errors[k]) if driver.has_gap else math.nan
+            row = row_of(len(rows[k]), meter.spent, float(driver.values[k]), gap, counts[k], None)
+            if rows[k]:
+                row |= {"step_size": float(driver.step_sizes[k]), "working_set": driver.x.shape[1]}
+                row["inner_iterations"] = int(driver.sweeps[k])
+            rows[k].append(row)
+
+    def _result(self, k: int, rows: list[dict[str, float]], status: Status = "stalled") -> Result:
+        driver, last = cast(Driver, self._driver), rows[-1]
+        places, flat = driver.screening.flat(k, driver.x[k])
+        x, intercept = self._problem._split(flat)
+        values = x.ravel().take(places)
+        return SparseResult.made(
+            (places.compress(values != 0), values.compress(values != 0), x.shape),
+            intercept=np.copy(intercept) if np.ndim(intercept) else intercept,
+            status=status,
+            iterations=len(rows) - 1,
+            method=self._default,
+            _rows=rows,
+            wall_seconds=math.nan,
+            **{name: last[name] for name in ("objective", "gap", "seconds")},
+        )
+
+    @staticmethod
+    def _progress(seen: Result) -> Progress:
+        standing = seen.iterations, seen.seconds, seen.objective, seen.gap
+        return Progress(*standing, seen.x, seen.intercept)
+
+    def _solved(self, k: int, weight: float, tried: Result | None) -> Result:
+        """By `solve`, from what was `tried` at this λ or else from the last solution."""
+        problem, start, loop = self._problem._at(weight), tried or self._starts[k], self._loops[k]
+        if self._method is None and problem.f is not self._problem.f:
+            start, loop = tried, None  # It brings a better start of its own.
+        elif self._factors is not None:
+            f = loop.problem.f if loop else cast(DataTerm, problem.f).reweighted(self._factors[k])
+            f = f if loop or self._units is None else cast(DataTerm, f).scaled(self._units[k])
+            problem = Problem(f, problem.psi)
+        goes_on = loop and not (tried or self._driver) and loop.problem.f is problem.f
+        options = _after(self._options, tried)
+        result, run = options.solve(problem, self._method, start, loop if goes_on else None)
+        if run.interrupted:
+            raise KeyboardInterrupt
+        self._loops[k], self.called_off = run.loop, run.called_off
+        if self._driver:
+            self._pending[k] = self._problem._flatten("x", result.x, result.intercept)
+        return result._after(tried)
+
+
+def _after(options: Options, first: Result | None) -> Options:
+    """For a run that goes on from `first`, and counts from there."""
+    if first is None:
+        return options
+    callback, done = options.callback, first.iterations
+
+    def counted_on(seen: Progress) -> bool | None:
+        assert callback
+        return callback(
+            replace(seen, iteration=done + seen.iteration, seconds=first.seconds + seen.seconds)
+        )
+
+    left = None if options.max_iter is None else max(options.max_iter - done, 0)
+    return replace(options, max_iter=left, callback=callback and counted_on)
