@@ -1,19 +1,23 @@
 """The data by columns, and its products with the vectors of all K problems at once."""
 
+from collections.abc import Callable
+from functools import cached_property
 from itertools import pairwise
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.copies import transposed
+from isqa.linalg.data.dense_products import add_dots, add_multiples
 from isqa.linalg.data.matrix import Matrix
-from isqa.linalg.data.rows import ONE, THREE, TWO, Stored, column, span, value
+from isqa.linalg.data.rows import Rows, Stored, column, span, value
 from isqa.linalg.data.storage import frozen
 from isqa.linalg.data.tally import tally
+from isqa.linalg.descent.forms import column_dot
 from isqa.runtime import lanes
-from isqa.runtime.jit import in_kernels, inlined, kernel
-from isqa.runtime.lanes import LANES, like, load, store
+from isqa.runtime.jit import kernel
+from isqa.runtime.lanes import LANES, load, store
 from isqa.runtime.threads import (
     bounds_by_work,
     each_in_parallel,
@@ -22,51 +26,47 @@ from isqa.runtime.threads import (
     thread_count,
 )
 
+_TILE = 64
 _CONSTANT = 1e-10  # A column whose variance is below this share of its mean square is constant.
 
 
 class Columns:
     """A copy of the columns of `data` that are in use. The column `slots[j]` of it is X's column j.
 
-    If f allows it, a column without zeros has its mean, `shifts[j]`, taken out. `scales` are then the
-    columns' root mean squares, and `norms` are their norms before that, both with the rows' `weights`.
+    Vectors have the `height` of the copy, which adds rows of zeros to fill a cache line.
+    H is formed on centred columns, if f allows it: one without zeros has its mean, `shifts[j]`, taken
+    out. `scales` are then their root mean squares, and `norms` are their norms before that.
     """
 
     def __init__(self, data: Matrix, weights: Vector, may_shift: bool) -> None:
         (sums, squares), total = data.column_moments(weights), weights.sum()
-        self.norms, means = np.sqrt(squares), sums / total
+        self.data, self.norms, means = data, np.sqrt(squares), sums / total
         variances = squares / total - means**2
         is_far = may_shift & (means**2 > variances / 4) & (variances > _CONSTANT * means**2)
         if data.sparse and is_far.any():
             is_far &= data.column_counts(np.ones(weights.size)) == weights.size
         self.shifts = np.where(is_far, means, 0.0)
         scales = np.sqrt(np.where(is_far, variances, squares / total))
-        self.scales, self.original = np.where(scales > 0, scales, 1.0), data
-        self.data = data.centred(self.shifts[: data.shape[1] - data.ones]) if is_far.any() else data
-        self.used = np.empty(0, np.intp)
-        self.slots = np.full(data.shape[1], -1)
-        self._rounded: Stored | None = None
+        self.scales, self._width = np.where(scales > 0, scales, 1.0), data.shape[1] - data.ones
+        self.centred = data.centred(self.shifts[: self._width]) if is_far.any() else data
+        self.height = lanes.padded(data.shape[0])
+        self.used, self.slots = np.empty(0, np.intp), np.full(data.shape[1], -1)
 
     @staticmethod
     def of(data: Matrix, weights: Vector, may_shift: bool) -> "Columns":
         return (SparseColumns if data.sparse else DenseColumns)(data, weights, may_shift)
 
     def use(self, columns: Indices) -> None:
-        new = np.unique(columns[self.slots[columns] < 0])
+        new = np.flatnonzero(np.bincount(columns[self.slots[columns] < 0]))
         self.slots[new] = np.arange(self.used.size, self.used.size + new.size)
         self.used = np.append(self.used, new)
-
-    def _copied(self, columns: Indices) -> Stored:
-        width, rows = self.data.shape[1] - self.data.ones, np.arange(self.data.shape[0])
-        tally.entries += self.data.entries * (1 if self.data.sparse else columns.size / width)
-        return transposed(self.data.rows, width, rows, columns[columns < width], width in columns)
 
     def times(self, coefficients: Array) -> Array:
         """X times each row of `coefficients`, which has an entry for each column in use."""
         raise NotImplementedError
 
-    def transposed_times(self, vectors: list[Vector], everywhere: bool = False) -> Array:
-        """X′ times each vector, on the columns in use or `everywhere`."""
+    def transposed_times(self, vectors: Array, everywhere: bool = False) -> Array:
+        """X′ times each row of `vectors`, on the columns in use or `everywhere`."""
         raise NotImplementedError
 
     def dense(self, columns: Indices) -> Array:
@@ -74,7 +74,7 @@ class Columns:
         raise NotImplementedError
 
     def rounded(self) -> tuple[Stored, Indices]:
-        """The columns over their `scales` in float32, and the row of each one that is in use."""
+        """The centred columns over their `scales` in float32, and the row of each one that is in use."""
         raise NotImplementedError
 
     def lengths(self) -> Indices:
@@ -83,47 +83,71 @@ class Columns:
 
 
 class DenseColumns(Columns):
-    """Columns are copied as they come into use, so that BLAS finds them side by side."""
+    """Columns are copied as they come into use. Memory that is not yet written to costs nothing."""
 
     def __init__(self, data: Matrix, weights: Vector, may_shift: bool) -> None:
         super().__init__(data, weights, may_shift)
-        self._room, self._copy = np.empty(data.shape[::-1]), np.empty((0, data.shape[0]))
+        shape, kind = (data.shape[1], self.height), getattr(data.rows, "dtype", np.float64)
+        self._copy, self._rounded = lanes.empty(shape, kind), lanes.empty(shape, np.float32)
+        self._count_rounded = 0
 
     def use(self, columns: Indices) -> None:
-        before = self.used.size
+        """Once a fifth are in use, all are copied, so that the check need not read X too."""
+        before, rows = self.used.size, self.data.shape[0]
         super().use(columns)
-        for first in range(before, self.used.size, step := 2**20 // self._copy.shape[1] + 16):
-            new = self.used[first : first + step]
-            self._room[first : first + new.size] = self._copied(new)
-        self._copy, self._rounded = self._room[: self.used.size], None
+        super().use(np.arange(self.slots.size * (5 * self.used.size > self.slots.size)))
+        self._copy[before : self.used.size, rows:] = 0
+        if (new := self.used[before:]).size:
+            tally.entries += new.size * rows
+            self._in_parallel(
+                lambda a, b: _copy_columns(
+                    self.data.rows, a, min(b, rows), new, self._copy[before:]
+                )
+            )
 
     def times(self, coefficients: Array) -> Array:
-        out = np.empty((len(coefficients), self._copy.shape[1]))
-        self._in_parallel(lambda at: np.matmul(coefficients, self._copy[:, at], out=out[:, at]))
-        return out
+        picks = np.flatnonzero(coefficients.any(axis=0))
+        factors, out = (
+            coefficients.take(picks, 1),
+            lanes.empty((len(coefficients) + 2, self.height)),
+        )
 
-    def transposed_times(self, vectors: list[Vector], everywhere: bool = False) -> Array:
-        stacked = np.array(vectors)
-        if everywhere:
-            return self.original.transposed_times_each(stacked).T
-        return np.asarray(sum(self._in_parallel(lambda at: stacked[:, at] @ self._copy[:, at].T)))
+        def multiply(start: int, stop: int) -> None:
+            out[:, start:stop] = 0
+            add_multiples(frozen(self._copy), picks, start, stop, factors, out)
 
-    def _in_parallel(self, task: Any) -> list[Any]:
-        tally.entries += self._copy.size
-        bounds = thread_bounds(self._copy.shape[1], self._copy.size / 2)
-        return in_parallel(lambda start, stop: task(slice(start, stop)), bounds)
+        tally.entries += picks.size * self.height
+        self._in_parallel(multiply)
+        return out[:-2]
+
+    def transposed_times(self, vectors: Array, everywhere: bool = False) -> Array:
+        if everywhere and self.used.size < self.slots.size:
+            return self.data.transposed_times_each(vectors[:, : self.data.shape[0]]).T
+
+        def multiply(start: int, stop: int) -> Array:
+            out = np.zeros((len(vectors) + 2, stop - start + 3))
+            add_dots(frozen(self._copy), picks[start:stop], 0, self.height, vectors, out)
+            return out[:-2, :-3]
+
+        picks = self.slots if everywhere else np.arange(self.used.size)
+        tally.entries += (work := picks.size * self.height)
+        return np.hstack(in_parallel(multiply, thread_bounds(picks.size, work)))
+
+    def _in_parallel(self, task: Callable[[int, int], None]) -> None:
+        bounds = thread_bounds(self.height // LANES, self.used.size * self.height)
+        in_parallel(task, [LANES * edge for edge in bounds])
 
     def dense(self, columns: Indices) -> Array:
-        return self._copy[self.slots[columns]]
+        return np.asarray(self._copy[self.slots[columns], : self.data.shape[0]], float)
 
     def rounded(self) -> tuple[Stored, Indices]:
-        if self._rounded is None:
-            out = lanes.empty(self._copy.shape, np.float32)
-            self._rounded = frozen(np.divide(self._copy, self.scales[self.used, None], out=out))
-        return self._rounded, np.arange(self.used.size)
+        for slot, j in enumerate(self.used[self._count_rounded :], self._count_rounded):
+            self._rounded[slot] = (self._copy[slot] - self.shifts[j]) / self.scales[j]
+        self._count_rounded = self.used.size
+        return frozen(self._rounded), np.arange(self.used.size)
 
     def lengths(self) -> Indices:
-        return np.full(self.used.size, self._copy.shape[1])
+        return np.full(self.used.size, self.height)
 
 
 class SparseColumns(Columns):
@@ -131,48 +155,62 @@ class SparseColumns(Columns):
 
     def __init__(self, data: Matrix, weights: Vector, may_shift: bool) -> None:
         super().__init__(data, weights, may_shift)
-        self._all = np.arange(data.shape[1])
-        self._copy = cast(tuple[Array, Array, Array | None], self._copied(self._all))
+        self._all, rows = np.arange(data.shape[1]), np.arange(data.shape[0])
+        self._copy: Any = transposed(
+            data.rows, self._width, rows, self._all[: self._width], data.ones
+        )
         self._lengths = np.diff(self._copy[0]).astype(np.intp)
+        tally.entries += data.entries
 
     def times(self, coefficients: Array) -> Array:
-        out = np.zeros((len(coefficients), self.data.shape[0]))
+        jobs, work = self._jobs(len(coefficients), self.used)
+        out = np.empty((jobs[-1][0] + 1, len(coefficients), self.height))
 
-        def task(batch: slice, own: Array, start: int, stop: int) -> Array:
-            sums = lanes.empty((out.shape[1], *own.shape[1:]))
-            sums[:] = 0
-            _scatter(self._copy, self.used[start:stop], own[start:stop], sums)
-            return sums
+        def multiply(index: int) -> None:
+            part, batch, at = jobs[index]
+            factors = _in_lanes(coefficients[batch, at], len(coefficients))
+            _scatter(
+                self._copy,
+                self.used[at],
+                factors,
+                sums := lanes.zeros((self.height, *factors.shape[1:])),
+            )
+            lanes.separate(sums.reshape(len(sums), -1), out[part, batch], 0)
 
-        for batch, _, sums in self._each(coefficients, self.used, task):
-            out[batch] += sums.T[: len(out[batch])] if sums.ndim == 2 else sums
-        return out
+        each_in_parallel(multiply, len(jobs), work)
+        return np.asarray(out[0] if len(out) == 1 else out.sum(axis=0))
 
-    def transposed_times(self, vectors: list[Vector], everywhere: bool = False) -> Array:
+    def transposed_times(self, vectors: Array, everywhere: bool = False) -> Array:
         columns = self._all if everywhere else self.used
-        out = np.empty((len(vectors), columns.size))
+        out, (jobs, work) = (
+            np.empty((len(vectors), columns.size)),
+            self._jobs(len(vectors), columns),
+        )
 
-        def task(batch: slice, own: Array, start: int, stop: int) -> None:
-            sums = lanes.empty((stop - start, *own.shape[1:]))
-            _gather(self._copy, columns[start:stop], own, sums)
-            out[batch, start:stop] = sums.T[: len(out[batch])] if sums.ndim == 2 else sums
+        def multiply(index: int) -> None:
+            _, batch, at = jobs[index]
+            own = _in_lanes(vectors[batch], len(vectors))
+            _gather(
+                self._copy,
+                columns[at],
+                own,
+                sums := lanes.empty((at.stop - at.start, *own.shape[1:])),
+            )
+            lanes.separate(sums[:, None] if sums.ndim == 1 else sums, out[batch], at.start)
 
-        self._each(vectors, columns, task)
+        each_in_parallel(multiply, len(jobs), work)
         return out
 
-    def _each(self, vectors: Any, columns: Indices, task: Any) -> list[tuple[slice, int, Any]]:
-        """Threads share out the batches of vectors, and then the columns."""
-        edges, found = np.append(0, self._lengths[columns].cumsum()), batches(len(vectors))
-        tally.entries += int(edges[-1])
-        bounds = bounds_by_work(edges, edges[-1] * (len(found) < thread_count()))
-        jobs = [(batch, *ends) for batch in found for ends in pairwise(bounds)]
-
-        def run(k: int) -> tuple[slice, int, Any]:
-            batch, start, stop = jobs[k]
-            own = np.array(vectors[0]) if len(vectors) == 1 else lanes.interleaved(vectors[batch])
-            return batch, start, task(batch, own, start, stop)
-
-        return each_in_parallel(run, len(jobs), int(edges[-1]) // 4 + self.data.shape[0])
+    def _jobs(self, count: int, columns: Indices) -> tuple[list[tuple[int, slice, slice]], int]:
+        """Threads share out the batches of vectors. If there are too few, the columns are cut into parts."""
+        lengths, found, bounds = self._lengths[columns], batches(count), [0, columns.size]
+        tally.entries += (entries := int(lengths.sum()))
+        if len(found) < thread_count():
+            bounds = bounds_by_work(np.append(0, lengths.cumsum()), entries)
+        parts = enumerate(slice(*ends) for ends in pairwise(bounds))
+        return [
+            (part, batch, at) for part, at in parts for batch in found
+        ], entries // 4 + self.height
 
     def dense(self, columns: Indices) -> Array:
         out, (pointers, rows, values) = np.zeros((columns.size, self.data.shape[0])), self._copy
@@ -182,15 +220,20 @@ class SparseColumns(Columns):
         return out
 
     def rounded(self) -> tuple[Stored, Indices]:
-        if self._rounded is None:
-            pointers, rows, values = self._copy
-            factors = np.repeat(1 / self.scales, self._lengths)
-            factors *= 1 if values is None else values
-            self._rounded = pointers, rows, frozen(factors.astype(np.float32))
         return self._rounded, self.used
+
+    @cached_property
+    def _rounded(self) -> Stored:
+        pointers, rows, values = self._copy
+        _standardize(self._copy, self.shifts, self.scales, out := np.empty(rows.size, np.float32))
+        return pointers, rows, frozen(out)
 
     def lengths(self) -> Indices:
         return self._lengths[self.used]
+
+
+def _in_lanes(rows: Array, count: int) -> Array:
+    return np.ascontiguousarray(rows[0]) if count == 1 else lanes.interleaved(rows)
 
 
 def batches(count: int) -> list[slice]:
@@ -199,42 +242,22 @@ def batches(count: int) -> list[slice]:
     return [slice(count * k // parts, count * (k + 1) // parts) for k in range(parts)]
 
 
-def column_dot(copy: Stored, j: int, vector: Array) -> Any:
-    """In a kernel, the product of a column with a `vector` or with its lanes."""
-    raise NotImplementedError
+@kernel
+def _copy_columns(rows: Rows, start: int, stop: int, columns: Indices, out: Array) -> None:
+    """A few rows at a time, so that each write fills whole cache lines. The last column may be of ones."""
+    for first in range(start, stop, _TILE):
+        for k in range(columns.size):
+            j = np.uint64(columns[k])
+            for i in range(first, min(first + _TILE, stop)):
+                out[k, i] = value(rows, i, j) if j < span(rows, i)[1] else 1.0
 
 
-@inlined
-def _term(copy: Stored, j: int, at: Any, vector: Array) -> Any:
-    return like(vector, value(copy, j, at)) * load(vector, column(copy, at))
-
-
-@in_kernels(column_dot, reorder=False)
-def _column_dot(copy: Any, j: Any, vector: Any) -> Any:
-    def dot(copy: Stored, j: int, vector: Array) -> Any:
-        """Four sums, so that an addition need not wait for the last one."""
-        (at, stop), a = span(copy, j), like(vector, 0.0)
-        b = c = d = a
-        while at + THREE < stop:
-            a, b = a + _term(copy, j, at, vector), b + _term(copy, j, at + ONE, vector)
-            c, d = c + _term(copy, j, at + TWO, vector), d + _term(copy, j, at + THREE, vector)
-            at += TWO + TWO
-        for rest in range(at, stop):
-            a += _term(copy, j, rest, vector)
-        return (a + b) + (c + d)
-
-    return None if hasattr(copy, "ndim") else dot
-
-
-@in_kernels(column_dot)
-def _dense_column_dot(copy: Any, j: Any, vector: Any) -> Any:
-    def dot(copy: Array, j: int, vector: Array) -> Any:
-        total, own = like(vector, 0.0), copy[j]
-        for i in range(own.size):
-            total += own[i] * vector[i]
-        return total
-
-    return dot if hasattr(copy, "ndim") else None
+@kernel
+def _standardize(copy: Stored, shifts: Vector, scales: Vector, out: Array) -> None:
+    for j in range(shifts.size):
+        first, last = span(copy, j)
+        for at in range(first, last):
+            out[at] = (value(copy, j, at) - shifts[j]) / scales[j]
 
 
 @kernel
@@ -246,8 +269,9 @@ def _gather(copy: Stored, columns: Indices, vector: Array, out: Array) -> None:
 @kernel
 def _scatter(copy: Stored, columns: Indices, factors: Array, out: Array) -> None:
     for k in range(columns.size):
-        factor, (first, last) = load(factors, k), span(copy, columns[k])
+        factor, j = load(factors, k), columns[k]
+        first, last = span(copy, j)
         if not lanes.largest(lanes.absolute(factor)) == 0.0:
             for at in range(first, last):
                 i = column(copy, at)
-                store(out, i, load(out, i) + value(copy, columns[k], at) * factor)
+                store(out, i, load(out, i) + value(copy, j, at) * factor)

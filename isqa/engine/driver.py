@@ -11,6 +11,7 @@ about the true error. So most values of λ take one iteration.
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -27,6 +28,7 @@ from isqa.method.step import Backtracking
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.data_term import DataPoint, DataTerm
 from isqa.runtime import deadline
+from isqa.runtime.jit import kernel
 from isqa.runtime.threads import each_in_parallel
 
 _STEP = Backtracking()
@@ -37,6 +39,7 @@ _LONGEST_FALL, _MOST_BETWEEN = (
 )  # λ falls by at most this factor, over so many values between.
 _MOST_FREE = 200  # Unpenalised coordinates. Each gap solves a system in them.
 _PATIENCE = 5  # Iterations that do not halve a problem's gap, after which it is given up.
+_AHEAD = 0.6  # Of λ.
 _LOOSEST = 3e-3  # The share of λ by which a coordinate may violate its optimality condition.
 
 Outcome = TypeVar("Outcome")
@@ -79,11 +82,11 @@ class Driver:
         if not starts:
             self._set_values(self.all, screening.psi.scaled(weight))
             return
-        self._include(screening.include(np.any([flat != 0 for flat in starts.values()], axis=0)))
+        self._include(np.any([flat != 0 for flat in starts.values()], axis=0), math.inf)
         self.x[problems] = [screening.restricted(k, flat) for k, flat in starts.items()]
         self._evaluate(problems)
         screening.thresholds[:] = 0
-        self._judge(self.all, weight, [point.slopes for point in self.points])
+        self._judge(self.all, weight, lambda k: self.points[k].slopes)
         if not self._weights:  # Columns that violate by much call for values of λ in between.
             finite = screening.thresholds[np.isfinite(screening.thresholds)]
             self._weights = [max(finite.max(initial=0.0), weight)]
@@ -102,13 +105,19 @@ class Driver:
 
     def _iterations(self, weight: float, tol: float) -> Iterator[Indices]:
         screening, problems = self.screening, self.all
-        self._include(screening.include_for(weight, self._weights[-1]))
+        margin = tuning().screening_margin * max(self._weights[-1] - weight, 0)
+        self._include(~(screening.thresholds < weight - margin), weight)
         start, centre, centres = self._predicted(weight)
         best, waited = np.full(self.all.size, np.inf), np.zeros(self.all.size, np.intp)
         screening.thresholds[:] = 0
         for iteration in range(tuning().iterations_at_one_weight):
             psi = screening.psi.scaled(weight)
-            failed = problems.size / self.all.size * (iteration > 0)
+            if self._f.couples_rows and self.has_gap:
+                # Scaling a dual point of Cox's loss widens the gap much, so aim at one that needs none.
+                psi = psi.scaled(
+                    1 - self._share(psi, start[problems[0]], problems[0], tol) / (3 + iteration)
+                )
+            failed = (1 + problems.size / self.all.size) / 2 * (iteration > 0)
             self._hessians.update(centres, failed, np.count_nonzero(self.x) / self.x.size)
             gradient = self._gradient(problems, centres)
             self._seed += 1
@@ -117,11 +126,12 @@ class Driver:
                 (start[problems], centre[problems], gradient),
                 *(self._damping[problems], self._allowed(psi, problems, tol), self._seed),
             )
-            candidates = self._line_search(psi, problems, new, centres)
-            outside = self._judge(problems, weight, candidates)
+            self._line_search(psi, problems, new)
+            outside = self._judge(problems, weight, partial(self._candidate, centres))
             if outside <= weight:
-                worst = self.errors[problems].max()
-                self._looseness *= min(max(tol / 2 / worst, 0.5), 1.2) ** (0.5 if iteration else 1)
+                self._looseness *= min(max(tol / 2 / (self._inner_error or tol), 0.5), 1.2) ** (
+                    0.5 if iteration else 1
+                )
                 self._looseness = min(max(self._looseness, 1e-3), 4.0)
             yield problems
             gains = (self.errors < best / 2) | (outside > weight)
@@ -129,7 +139,7 @@ class Driver:
             problems = np.flatnonzero(~(self.errors <= tol) & (waited < _PATIENCE))
             if not problems.size:
                 return
-            self._include(screening.include(screening.thresholds > weight))
+            self._include(screening.thresholds > weight, weight)
             start, centre, centres = self.x, self.x, list(self.points)
 
     def _predicted(self, weight: float) -> tuple[Array, Array, list[DataPoint]]:
@@ -148,10 +158,12 @@ class Driver:
             return start, x, list(self.points)
 
         def extrapolated(k: int) -> DataPoint:
-            predictions = self._before[k] - before[k]
-            predictions *= share
-            predictions += self._before[k]
-            return self.terms[k].predicted(predictions)
+            _extrapolate(
+                before[k].ravel(), self._before[k].ravel(), share, z := np.empty(before[k].shape)
+            )
+            point = self.terms[k].predicted(z)
+            self.screening.derivatives[k] = point.slopes
+            return point
 
         return start, centre, self._each(extrapolated, self.all)
 
@@ -159,7 +171,16 @@ class Driver:
         """For a quadratic f, the last check has found it."""
         if self._f.quadratic and self._checked.shape == self.x.shape:
             return np.asarray(self._checked[problems])
-        return self.screening.gradients(problems, [centres[k].slopes for k in problems])
+        for index, k in enumerate(problems):
+            if centres[k] is self.points[k]:  # Those at a prediction are there already.
+                self.screening.derivatives[index] = centres[k].slopes
+        return self.screening.gradients(problems)
+
+    def _share(self, psi: Any, x: Vector, k: int, tol: float) -> float:
+        """An error of this share of λ costs problem k a gap of about `tol`."""
+        penalty = psi.value(x[self.screening.intercepts :])
+        values = self.points[k].net_value + penalty, self.points[k].value + penalty
+        return float(min(tol * min(map(abs, values)) / (penalty or 1e-300), _LOOSEST))
 
     def _allowed(self, psi: Any, problems: Indices, tol: float) -> Vector:
         """By how much each coordinate may violate its optimality condition, for a gap of about `tol`.
@@ -172,15 +193,17 @@ class Driver:
             self.points[problems[0]],
         )
         size, l1 = self.x.shape[1], np.append(np.zeros(first), psi.kinks())
-        penalty = psi.value(self.x[problems[0], first:])
-        value, scales = point.net_value + penalty, screening.columns.scales[screening.in_data]
+        value, scales = (
+            point.net_value + psi.value(self.x[problems[0], first:]),
+            screening.columns.scales[screening.in_data],
+        )
         scales = scales * screening.units[problems[0]]
         lengths = np.where(scales > 0, scales, 1) * math.sqrt(
             point.curvatures.sum() / screening.width
         )
         allowed = tol * math.sqrt(value / size) * lengths
         if self.has_gap:
-            share = min(tol * value / (penalty or 1e-300), _LOOSEST)
+            share = self._share(psi, self.x[problems[0]], problems[0], tol)
             ridge = np.sqrt(
                 tol * value / size * np.append(np.zeros(first), psi.l2 + 0 * l1[first:])
             )
@@ -188,67 +211,70 @@ class Driver:
             allowed = np.where(l1 + ridge > 0, np.maximum(share * l1, ridge / 4), typical)
         return np.asarray(self._looseness * allowed)
 
-    def _line_search(
-        self, psi: Any, problems: Indices, new: Array, centres: list[DataPoint]
-    ) -> list[Array]:
-        """Move each x towards its `new` one, and return the dual candidates."""
+    def _line_search(self, psi: Any, problems: Indices, new: Array) -> None:
+        """Move each x towards its `new` one."""
         first = self.screening.intercepts
         far = dict(zip(problems, self.screening.predictions(problems, new), strict=True))
         ends = dict(zip(problems, new, strict=True))
 
-        def search(k: int) -> Array | None:
+        def search(k: int) -> None:
             term, old, x = self.terms[k], self.points[k], self.x[k].copy()
-            point, d = term.predicted(far[k]), ends[k] - x
-            moved = point.predictions - old.predictions
-            delta = float(np.vdot(old.slopes, moved)) + psi.change(x[first:], ends[k][first:])
+            point, trial = term.predicted(far[k]), ends[k]
+            delta = np.vdot(old.slopes, point.predictions) - np.vdot(old.slopes, old.predictions)
+            delta += (penalty := psi.change(x[first:], ends[k][first:]))
             self.step_sizes[k], noise = 0.0, ROUNDING * abs(old.net_value)
             for alpha in _STEP._alphas(_SHORTEST_STEP if delta < 0 else 0.9):
-                trial = ends[k] if alpha == 1 else x + alpha * d
-                point = point if alpha == 1 else term.predicted(old.predictions + alpha * moved)
-                change = point.net_value - old.net_value + psi.change(x[first:], trial[first:])
+                if alpha < 1:
+                    trial, moved = x + alpha * (ends[k] - x), far[k] - old.predictions
+                    point = term.predicted(old.predictions + alpha * moved)
+                    penalty = psi.change(x[first:], trial[first:])
+                change = point.net_value - old.net_value + penalty
                 if _STEP._accepts(change - noise, alpha, min(delta, 0.0)):
                     trial[first:] = psi.nearest(trial[first:])
                     self.x[k], self.points[k], self.step_sizes[k] = trial, point, alpha
                     break
-            if self.step_sizes[k] < 1 or term.quadratic or not self.has_gap:
-                return None
-            model, centre = self._hessians.points[k], centres[k]
-            return centre.slopes + model.slopes_change(point.predictions - centre.predictions)
 
-        candidates, is_short = self._each(search, problems), self.step_sizes[problems] < 1
+        self._each(search, problems)
+        is_short = self.step_sizes[problems] < 1
         damping = self._damping[problems]
         self._damping[problems] = np.where(is_short, np.clip(10 * damping, 1e-6, 1), damping / 10)
         if is_short.any():  # A proof needs the predictions of this very x.
             self._evaluate(problems[is_short])
             self._hessians.distrust()
-        pairs = zip(problems, candidates, strict=True)
-        return [self.points[k].slopes if own is None else own for k, own in pairs]
 
-    def _judge(self, problems: Indices, weight: float, candidates: list[Array]) -> float:
+    def _candidate(self, centres: list[DataPoint], k: int) -> Array:
+        """The model's own derivatives, if its step was taken."""
+        point = self.points[k]
+        if self.step_sizes[k] < 1 or self._f.quadratic or self._f.couples_rows or not self.has_gap:
+            return point.slopes
+        return self._hessians.points[k].linearised(centres[k], point)
+
+    def _judge(self, problems: Indices, weight: float, candidate: Callable[[int], Array]) -> float:
         """Set the `errors`. Return the least λ that holds all coordinates outside the working set at 0."""
         screening = self.screening
-        gaps, place = (
-            Gaps(screening, psi := screening.psi.scaled(weight), weight),
-            problems.searchsorted,
-        )
+        psi, place = screening.psi.scaled(weight), {k: at for at, k in enumerate(problems)}
+        gaps = Gaps(screening, psi, weight)
         self._set_values(problems, psi)
-        if self.has_gap:
-            duals = self._each(
-                lambda k: gaps.dual(k, self.x[k], self.points[k], candidates[place(k)]), problems
-            )
-            candidates = [dual.slopes for dual in duals]
-        gradients, outside = screening.check(problems, candidates)
+
+        def dual(k: int) -> Any:
+            own = self.has_gap and gaps.dual(k, self.x[k], self.points[k], candidate(k))
+            screening.derivatives[place[k]] = own.slopes if own else candidate(k)
+            return own
+
+        duals = self._each(dual, problems)
+        gradients, outside = screening.check(problems)
         if self._f.quadratic:
             is_whole = problems.size == self.all.size
             self._checked: Array = gradients.copy() if is_whole else np.empty(0)
 
-        def error(k: int) -> float:
-            x, point, gradient = self.x[k], self.points[k], gradients[place(k)]
+        def error(k: int) -> tuple[float, float]:
+            x, point, gradient = self.x[k], self.points[k], gradients[place[k]]
             if self.has_gap:
-                return gaps.gap(k, x, point, duals[place(k)], -gradient, outside)
-            return gaps.residual(k, x, point, gradient, outside)
+                return gaps.gap(k, x, point, duals[place[k]], -gradient, outside)
+            return (residual := gaps.residual(k, x, point, gradient, outside)), residual
 
-        self.errors[problems] = self._each(error, problems)
+        self.errors[problems], parts = np.transpose(self._each(error, problems))
+        self._inner_error = float(parts.max())
         return outside
 
     def _set_values(self, problems: Indices, psi: Any) -> None:
@@ -257,8 +283,9 @@ class Driver:
                 self.x[k, self.screening.intercepts :]
             )
 
-    def _include(self, has_grown: bool) -> None:
-        if has_grown:
+    def _include(self, wanted: Array, weight: float) -> None:
+        """Each change forms any Gram matrices anew, so then the working set grows ahead of need."""
+        if self.screening.include(wanted, weight * (_AHEAD if self._hessians.is_formed else 0.9)):
             more = (0, 0), (0, self.screening.coordinates.size - self.x.shape[1])
             self.x, self._x_before = np.pad(self.x, more), np.pad(self._x_before, more)
 
@@ -270,3 +297,9 @@ class Driver:
     def _each(self, task: Callable[[int], Outcome], problems: Indices) -> list[Outcome]:
         size = self._f.data.shape[0] * self.screening.width
         return each_in_parallel(lambda index: task(problems[index]), problems.size, size)
+
+
+@kernel
+def _extrapolate(before: Vector, last: Vector, share: float, out: Array) -> None:
+    for i in range(last.size):
+        out.flat[i] = last[i] + share * (last[i] - before[i])

@@ -60,7 +60,13 @@ class Gaps:
         if free.size == screening.intercepts and dual.is_balanced():
             return dual
         columns, outputs = screening.columns.dense(self._free_columns[0]), screening.outputs[free]
-        places, tolerance = self._free_columns[1], point.rounding_of_sums() * self._norms[free] / 4
+        columns -= screening.columns.shifts[self._free_columns[0], None] * bool(
+            screening.intercepts
+        )
+        places, tolerance = (
+            self._free_columns[1],
+            point.rounding_of_sums(worst=True) * self._norms[free] / 4,
+        )
         for _ in range(_CORRECTIONS):
             v = np.zeros(x.size)
             v[free] = -(np.atleast_2d(dual.slopes) @ columns.T)[outputs, places]
@@ -79,25 +85,32 @@ class Gaps:
 
     def gap(
         self, k: int, x: Vector, point: DataPoint, dual: DualPoint, v: Vector, outside: float
-    ) -> float:
-        """That of problem k at x. `v` is −X′u on the working set, and λ = `outside` holds all else at 0."""
+    ) -> tuple[float, float]:
+        """That of problem k at x, and the part of it that a more accurate subproblem would remove.
+
+        `v` is −X′u on the working set, and λ = `outside` holds all else at 0.
+        """
         screening, psi, term = self._screening, self._psi, point.term
         first, norms = screening.intercepts, self._norms * screening.units[k]
         flat = self._free if self._free.size == first else np.flatnonzero(self._is_flat(x, v))
         leftovers, v[flat] = np.abs(v[flat]), 0
-        if not (leftovers <= point.rounding_of_sums() * norms[flat]).all():
-            return math.inf
+        if not (leftovers <= point.rounding_of_sums(worst=True) * norms[flat]).all():
+            return math.inf, 0.0
         scale, conjugate = psi.scaled_conjugate(x[first:], v[first:], None)
         if outside > scale * self._weight:
             scale = outside / self._weight * (1 + 4 * EPSILON)
             conjugate = psi.conjugate(v[first:] / scale)
         # What rounding has left of X′u on the flat coordinates cannot be removed, and is charged at |x|.
         bound = -dual.conjugate(scale) - conjugate - float(leftovers @ np.abs(x[flat]))
-        value, sizes = point.net_value + psi.value(x[first:]), np.abs(x * screening.units[k])
+        value, sizes = (
+            point.net_value + (penalty := psi.value(x[first:])),
+            np.abs(x * screening.units[k]),
+        )
         difference = abs(value - bound) + allowance(point.rounding_at(self._norms @ sizes), value)
         if term.origin:
             difference = _with_a_rounded_intercept(difference, point, screening.in_data, sizes)
-        return gap_of(term, value, difference)
+        of_psi = difference if term.couples_rows else penalty + conjugate - float(v @ x) / scale
+        return gap_of(term, value, difference), gap_of(term, value, of_psi)
 
     def residual(
         self, k: int, x: Vector, point: DataPoint, gradient: Vector, outside: float

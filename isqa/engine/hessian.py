@@ -8,20 +8,23 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
-from isqa.engine.columns import batches, column_dot
+from isqa._types import Array, Indices
+from isqa.engine.columns import batches
 from isqa.engine.screening import Screening
 from isqa.engine.settings import COSTS, tuning
 from isqa.linalg.data.rows import Stored, column, span, value
+from isqa.linalg.descent.forms import ClassResidual, Gram, Residual
 from isqa.linalg.operators.hessians import Normal
 from isqa.problems.smooth.data_term import DataPoint, DataTerm
 from isqa.runtime import lanes
 from isqa.runtime.jit import kernel
 from isqa.runtime.lanes import like, load, store
+from isqa.runtime.threads import each_in_parallel
 
 _CACHED = 2**20  # Entries of all Gram matrices. With more, they are held in float32.
 _FLOOR = 1e-12  # Of the mean curvature. Smaller ones would be slow subnormal numbers in float32.
-_USES = 10  # Values of λ that a Gram matrix is expected to serve.
+_ROWS_TO_SHARE = 20  # For each column.
+_USES = 6  # Values of λ that a Gram matrix is expected to serve.
 
 
 class Part(NamedTuple):
@@ -37,69 +40,6 @@ class Part(NamedTuple):
     squares: Array
 
 
-class Gram(NamedTuple):
-    """Coordinate a has the row `slots[a]` of the matrix. Its output's state begins at `starts[a]`."""
-
-    matrix: Array
-    slots: Indices
-    starts: Indices
-
-    def slope(self, j: int, state: Vector) -> Any:
-        return state[self.starts[j] + self.slots[j]]
-
-    def move(self, j: int, step: float, state: Vector) -> None:
-        row, own = self.matrix[self.slots[j]], state[self.starts[j] :]
-        for k in range(row.size):
-            own[k] += step * row[k]
-
-
-class Residual(NamedTuple):
-    """B is diagonal, and the state is BXd. Coordinate a has column `picks[a]`, and rows from `starts[a]`."""
-
-    copy: Stored
-    picks: Indices
-    starts: Indices
-    curvatures: Array
-
-    def slope(self, j: int, state: Array) -> Any:
-        return column_dot(self.copy, self.picks[j], state[self.starts[j] :])
-
-    def move(self, j: int, step: Any, state: Array) -> None:
-        own, curvatures = state[self.starts[j] :], self.curvatures[self.starts[j] :]
-        (first, last), factor = span(self.copy, self.picks[j]), like(state, step)
-        for at in range(first, last):
-            i, entry = column(self.copy, at), like(state, value(self.copy, self.picks[j], at))
-            store(own, i, load(own, i) + entry * factor * load(curvatures, i))
-
-
-class ClassResidual(NamedTuple):
-    """A row's B is w(diag(p) − pp′). The state is Xd for each class, and then its mean under p."""
-
-    copy: Stored
-    picks: Indices
-    starts: Indices
-    shares: Array
-    weighted: Array
-
-    def slope(self, j: int, state: Array) -> Any:
-        own, mean = state[self.starts[j] :], state[len(self.shares) :]
-        (first, last), total = span(self.copy, self.picks[j]), like(state, 0.0)
-        weighted = self.weighted[self.starts[j] :]
-        for at in range(first, last):
-            i, entry = column(self.copy, at), like(state, value(self.copy, self.picks[j], at))
-            total += entry * load(weighted, i) * (load(own, i) - load(mean, i))
-        return total
-
-    def move(self, j: int, step: Any, state: Array) -> None:
-        own, mean = state[self.starts[j] :], state[len(self.shares) :]
-        (first, last), shares = span(self.copy, self.picks[j]), self.shares[self.starts[j] :]
-        for at in range(first, last):
-            i = column(self.copy, at)
-            moved = like(state, step) * like(state, value(self.copy, self.picks[j], at))
-            store(own, i, load(own, i) + moved)
-            store(mean, i, load(mean, i) + moved * load(shares, i))
-
-
 class Hessians:
     """`points[k]` is where problem k's B is taken. `factors[k]` multiply f's row weights in it."""
 
@@ -109,7 +49,13 @@ class Hessians:
         self.sweeps = 10.0  # That a subproblem has lately taken.
         self._grams: list[Array] = []
         self._size, self._waste = 0, 0.0
+        lengths = f.data.row_lengths + 1.0
+        self._unevenness = float(np.mean(lengths**2) / lengths.mean() ** 2)
         self._folds = None if f.couples_rows else _folds_of(factors)
+
+    @property
+    def is_formed(self) -> bool:
+        return bool(self._grams)
 
     @property
     def is_rounded(self) -> bool:
@@ -150,67 +96,110 @@ class Hessians:
         is_kept = bool(self._grams) and size == self._size and self._waste < forming
         if not saving > forming / _USES * (not is_kept):
             self._grams, self.points = [], list(centres)
+            self._rounded = self._screening.columns.rounded()
         elif not is_kept:
             self._grams, self._size, self._waste = [], size, 0.0
+            self._multiples = np.ones(len(centres))
             self._form(centres)
 
     def _costs(self, density: float) -> tuple[float, float, float]:
         """Nanoseconds to form the Gram matrices, for an iteration, and that they save in a subproblem."""
         screening, data, count = self._screening, self._f.data, len(self._factors)
         size, rows, lengths = self._order(), data.shape[0], screening.columns.lengths()
-        entries = float(lengths[screening.slots].sum())
-        if 4 * count * size**2 > max(
+        entries, copies = float(lengths[screening.slots].sum()), 1 if self._shares_one() else count
+        if 4 * copies * size**2 > max(
             tuning().memory_share * 8 * data.entries, tuning().memory_floor
         ):
             return 0.0, 0.0, 0.0
         length = (entries if self._f.couples_outputs else float(lengths.sum())) / rows
-        pairs = length**2 * COSTS.sparse_pair if data.sparse else size**2 * COSTS.dense_pair + size
+        pairs = (
+            length**2 * self._unevenness * COSTS.sparse_pair + data.entries / rows * COSTS.scattered
+        )
+        pairs = pairs if data.sparse else size**2 * COSTS.dense_pair + size
         if self._f.couples_rows:
-            pairs += size * COSTS.row
-        forming = rows * pairs * (1 if self._folds else count) + count * (COSTS.call + 5 * size**2)
+            pairs = 3 * pairs + size * COSTS.row
+        forming = rows * pairs * (1 if self._folds else copies) + copies * (
+            COSTS.call + 5 * size**2
+        )
         passes = data.entries * (COSTS.scattered if data.sparse else COSTS.vector) * (3 + count / 3)
         iteration = passes + count * (COSTS.call + rows * screening.width * COSTS.row)
-        per_entry = 2 * (
-            len(batches(count)) * COSTS.scattered if data.sparse else count * COSTS.vector
+        per_entry = len(batches(count)) * COSTS.scattered if data.sparse else count * COSTS.vector
+        by_columns = (
+            2 * self.sweeps * density + 3
+        ) * entries * per_entry + count * rows * self.sweeps * COSTS.vector
+        by_gram = (
+            self.sweeps
+            * density
+            * count
+            * screening.coordinates.size
+            * (size * COSTS.vector + COSTS.row)
         )
-        by_columns = (self.sweeps * density + 2) * entries * per_entry + count * COSTS.call / 2
-        by_gram = self.sweeps * density * count * screening.coordinates.size * size * COSTS.vector
-        return forming, iteration, by_columns - by_gram
+        return forming, iteration, by_columns - by_gram + iteration * self._f.couples_rows
+
+    def _shares_one(self) -> bool:
+        """Cox's B cannot be summed by blocks of rows. With many rows, one matrix is near all the others."""
+        return self._f.couples_rows and _ROWS_TO_SHARE * self._order() < self._f.data.shape[0]
 
     def _order(self) -> int:
         """Of a Gram matrix. Responses do not interact, so they share one."""
+        return int(self._places().max() + 1)
+
+    def _places(self) -> Indices:
+        """Each coordinate's row in a Gram matrix."""
         screening = self._screening
-        return (screening.coordinates if self._f.couples_outputs else screening.columns.used).size
+        own = screening.coordinates if self._f.couples_outputs else screening.in_data
+        is_used = np.bincount(own) > 0
+        return np.asarray((np.cumsum(is_used) - 1)[own])
 
     def _form(self, centres: list[DataPoint]) -> None:
-        size, count = self._order(), len(centres)
-        kind = np.float32 if count * size**2 > _CACHED else np.float64
-        rows = self._f.data.shape[0]
-        if not self._folds or count * rows * size**2 * COSTS.dense_pair < 10 * COSTS.call * count:
-            self.points = list(centres)
+        self.points, self._slots, size, count = (
+            list(centres),
+            self._places(),
+            self._order(),
+            len(centres),
+        )
+        kind, rows = np.float64, self._f.data.shape[0]
+        if max(count, rows / 256) * size**2 > _CACHED:
+            kind = np.float32
+        if self._shares_one():
+            totals = [float(point.curvatures.sum()) for point in centres]
+            whole = int(np.count_nonzero(self._factors, axis=1).argmax())
+            self._grams = [self._gram(centres[whole], kind)] * count
+            self._multiples = np.divide(totals, totals[whole])
+        elif not self._folds or rows * size**2 * COSTS.dense_pair < COSTS.call:
             self._grams = [self._gram(point, kind) for point in centres]
-            return
-        # With the curvatures of the fit to all rows, each block of rows is read once for all folds.
-        blocks, shares, whole = self._folds
-        common = centres[whole].predictions
-        self.points = [point.term.predicted(common) for point in centres]
-        terms = (self._f.reweighted(1.0 * (blocks == b)) for b in range(shares.shape[1]))
-        parts = np.array([self._gram(term.predicted(common), kind).ravel() for term in terms])
-        self._grams = list((shares.astype(kind) @ parts).reshape(count, size, size))
+        else:
+            # With the curvatures of the fit to all rows, each block of rows is read once for all folds.
+            blocks, shares, whole = self._folds
+            common = centres[whole].predictions
+            self.points = [point.term.predicted(common) for point in centres]
+            terms = [self._f.reweighted(1.0 * (blocks == b)) for b in range(shares.shape[1])]
+            grams = lanes.empty((count + len(terms), size, lanes.padded(size)), kind)
+
+            def form(b: int) -> None:
+                grams[count + b] = self._gram(terms[b].predicted(common), kind)
+
+            each_in_parallel(form, len(terms), rows * size)
+            flat = grams.reshape(len(grams), -1)
+            np.matmul(shares.astype(kind), flat[count:], out=flat[:count])
+            self._grams = list(grams[:count])
 
     def _gram(self, point: DataPoint, kind: Any) -> Array:
-        columns, point = self._screening.columns, copy.copy(point)
+        screening, point = self._screening, copy.copy(point)
         point.term = copy.copy(point.term)
-        point.term.data, places = columns.data, columns.used
-        core: Any = point.hessian().core if point.curvatures.ndim == 1 else None
-        if self._f.couples_outputs:
-            core, places = point.hessian().core, self._screening.coordinates
-        core = core or Normal(columns.data, point.term.weights, np.arange(columns.data.shape[1]))
-        ranks = places.argsort().argsort()
-        matrix = core.strip(np.sort(places), 0, kind == np.float32).take(ranks, 0).take(ranks, 1)
-        scales = 1 / columns.scales[self._screening.in_data if self._f.couples_outputs else places]
-        matrix *= scales
-        return np.asarray(np.multiply(matrix, scales[:, None], np.empty(matrix.shape, kind)))
+        point.term.data = data = screening.columns.centred
+        in_data, places = screening.in_data, np.empty(size := self._order(), np.intp)
+        places[self._slots] = screening.coordinates if self._f.couples_outputs else in_data
+        scales = np.empty(size)
+        scales[self._slots] = 1 / screening.columns.scales[in_data]
+        core: Any = Normal(data, np.atleast_2d(point.curvatures)[0], np.arange(data.shape[1]))
+        if self._f.couples_outputs or self._f.couples_rows:
+            core = point.hessian().core
+        out = lanes.zeros((size, lanes.padded(size)), kind)
+        np.multiply(
+            core.strip(places, 0, kind == np.float32) * scales, scales[:, None], out[:, :size]
+        )
+        return out
 
     def parts(self, problems: Indices) -> list[slice]:
         """The ranges of these `problems` that are solved together. Lanes pay only on sparse columns."""
@@ -222,23 +211,24 @@ class Hessians:
     def part(self, problems: Indices, at: slice) -> Part:
         screening = self._screening
         if self._grams:
-            matrix, size = self._grams[problems[at.start]], screening.coordinates.size
-            slots, outputs = screening.slots, screening.outputs
-            if self._f.couples_outputs:
-                slots, outputs = np.arange(size), np.zeros(size, np.intp)
-            state = np.zeros(len(matrix) * (outputs.max() + 1))
-            core: Any = Gram(matrix, slots, outputs * len(matrix))
-            return Part(at, core, state, matrix[0, slots], matrix.diagonal()[slots])
-        points, rows = [self.points[k] for k in problems[at]], self._f.data.shape[0]
+            matrix, slots = self._grams[k := problems[at.start]], self._slots
+            outputs, length = screening.outputs * (not self._f.couples_outputs), matrix.shape[1]
+            state = lanes.zeros((length * (outputs.max() + 1),), matrix.dtype)
+            core: Any = Gram(matrix, slots, outputs * length, multiple := self._multiples[k])
+            return Part(
+                at, core, state, multiple * matrix[slots[0], slots], multiple * matrix[slots, slots]
+            )
+        points, rows = [self.points[k] for k in problems[at]], screening.columns.height
         in_lanes = self._f.data.sparse and len(self._factors) > 1
 
         def rounded(arrays: list[Array]) -> Array:
-            arrays = [np.maximum(each, _FLOOR * each.mean()) for each in arrays]
-            if in_lanes:
-                return lanes.interleaved(arrays, np.float32)
-            return arrays[0].astype(np.float32).reshape(-1)
+            out = lanes.zeros((len(arrays), screening.width, rows), np.float32)
+            for own, each in zip(out, arrays, strict=True):
+                np.maximum(each, _FLOOR * each.max(), own[:, : screening.rows])
+            flat = out.reshape(len(out), -1)
+            return lanes.interleaved(flat, np.float32) if in_lanes else flat[0]
 
-        stored, picks = screening.columns.rounded()
+        stored, picks = self._rounded
         columns, curvatures = (
             (stored, picks[screening.slots], screening.outputs * rows),
             rounded([point.curvatures for point in points]),
@@ -251,8 +241,7 @@ class Hessians:
             weighted = [p.term.weights * each for p, each in zip(points, shares, strict=True)]
             core = ClassResidual(*columns, rounded(shares), rounded(weighted))
         size = len(curvatures) + rows * self._f.couples_outputs
-        state = lanes.empty((size, *curvatures.shape[1:]), np.float32)
-        state[:] = 0
+        state = lanes.zeros((size, *curvatures.shape[1:]), np.float32)
         return Part(at, core, state, sums, squares)
 
 

@@ -13,6 +13,7 @@ from isqa.engine.columns import Columns
 from isqa.engine.settings import tuning
 from isqa.problems.penalties.penalty import BlockPenalty
 from isqa.problems.problem import Problem
+from isqa.runtime import lanes
 
 _LEAST_GROWTH = 32  # Coordinates.
 
@@ -29,7 +30,11 @@ class Screening:
         self.width, self.intercepts = math.prod(problem.f.shape[1:]), problem.f.intercepts
         self._units, self._count = units, count
         self.coordinates = np.empty(0, np.intp)
-        self._outside, self._flat = np.ones(problem.size, bool), np.zeros(problem.size)
+        self.multiples = np.empty(0)  # What the inner solver has learnt of each group's curvature.
+        self._outside, self.rows = np.ones(problem.size, bool), columns.data.shape[0]
+        self._padded = lanes.zeros((count * self.width, columns.height))
+        # By problem, output and row. The driver writes them here, where the products read them.
+        self.derivatives = self._padded.reshape(count, self.width, -1)[..., : self.rows]
         # For each coordinate, the least λ that holds it at zero in every problem that was checked.
         self.thresholds = np.zeros(problem.size)
         self.add(np.arange(problem.size - self.intercepts, problem.size))
@@ -37,83 +42,83 @@ class Screening:
     def add(self, new: Indices) -> None:
         self._outside[new] = False
         self.coordinates = np.append(self.coordinates, new)
-        self._increasing = np.sort(self.coordinates[self.intercepts :])
+        self.multiples = np.append(self.multiples, np.ones(new.size))
+        self.increasing = np.argsort(self.coordinates, kind="stable")
         self.in_data, self.outputs = np.divmod(self.coordinates, self.width)
         self.columns.use(self.in_data)
         self.slots = self.columns.slots[self.in_data]
+        shifts, self._shifts = self.columns.shifts[self.in_data, None], None
+        if (
+            self.intercepts and shifts.any()
+        ):  # What each coordinate's centring moves to each intercept.
+            self._shifts = shifts * (self.outputs[:, None] == np.arange(self.intercepts))
         self.psi: Any = self._psi.restricted(self.coordinates[self.intercepts :])
         self.units = np.ones((self._count, self.coordinates.size))
         if self._units is not None:
             self.units[:, self.intercepts :] = self._units[:, self.in_data[self.intercepts :]]
 
-    def include(self, wanted: Array) -> bool:
-        """Add the coordinates that this mask has, and the next most likely. Return whether any were new."""
+    def include(self, wanted: Array, spare: float = math.inf) -> bool:
+        """Add the coordinates that this mask has. Return whether any were new.
+
+        If so, the next most likely come too, of those that would enter by λ = `spare`.
+        """
         wanted = wanted & self._outside
         if not wanted.any() and self.coordinates.size > self.intercepts:
             return False
-        least = max(int(tuning().growth * self.coordinates.size), _LEAST_GROWTH)
-        others = self.thresholds[self._outside]
-        bar = np.partition(others, -least)[-least] if others.size > least else 0.0
-        likely = (self.thresholds >= bar) & (self.thresholds > 0) & self._outside
-        chosen = np.flatnonzero(wanted | likely)
+        likely = np.flatnonzero((self.thresholds > spare) & self._outside)
+        most = max(int(tuning().growth * self.coordinates.size), _LEAST_GROWTH)
+        wanted[likely[np.argsort(self.thresholds[likely])[-most:]]] = True
+        chosen = np.flatnonzero(wanted)
         self.add(self._psi.whole_blocks(chosen if chosen.size else np.zeros(1, np.intp)))
         return True
 
-    def include_for(self, weight: float, before: float) -> bool:
-        """By the strong rule, for the step from λ = `before` to λ = `weight`."""
-        margin = tuning().screening_margin * max(before - weight, 0)
-        return self.include(~(self.thresholds < weight - margin))
-
     def predictions(self, problems: Indices, x: Array) -> Array:
         """Xx for these problems, by problem, output and row."""
-        coefficients = np.zeros((len(x), self.width, self.columns.used.size))
-        coefficients[:, self.outputs, self.slots] = x * self.units[problems]
+        coefficients = np.zeros((self.width, len(x), self.columns.used.size))
+        coefficients[self.outputs, :, self.slots] = self.uncentred(problems, x).T
         products = self.columns.times(coefficients.reshape(-1, coefficients.shape[2]))
-        return products.reshape(len(x), self.width, -1)
+        return products.reshape(self.width, len(x), -1).swapaxes(0, 1)[..., : self.rows]
 
-    def gradients(self, problems: Indices, derivatives: list[Array]) -> Array:
-        """X′ times the loss `derivatives` of each problem, on the working set."""
-        return self._picked(problems, self._products(derivatives, False), self.slots)
+    def gradients(self, problems: Indices) -> Array:
+        """X′ times the first of the `derivatives`, one for each problem, on the working set."""
+        return self._picked(problems, self._products(problems, False), self.slots)
 
-    def check(self, problems: Indices, derivatives: list[Array]) -> tuple[Array, float]:
+    def check(self, problems: Indices) -> tuple[Array, float]:
         """The same, and the least λ that holds all other coordinates at zero. It raises `thresholds`."""
-        products = self._products(derivatives, True)
+        products = self._products(problems, True)
         inside = self._picked(problems, products, self.in_data)
         if self._units is not None:
             products[:, :, : self._units.shape[1]] *= self._units[problems, None]
-        if (
-            self._psi.by_entries or self._psi.separable
-        ):  # Only the extremes over the problems matter.
+        if self._psi.by_entries or self._psi.separable:  # Only the extremes matter.
             products = np.array([products.max(axis=0), products.min(axis=0)])
         for gradient in products:
-            np.maximum(
-                self.thresholds, self._psi.thresholds(-gradient.T.ravel()), out=self.thresholds
-            )
+            own = self._psi.thresholds(-gradient.T.ravel())
+            np.maximum(self.thresholds, own, out=self.thresholds)
         return inside, float(self.thresholds.max(where=self._outside, initial=0.0))
 
-    def _products(self, derivatives: list[Array], everywhere: bool) -> Array:
-        vectors = [vector for each in derivatives for vector in np.atleast_2d(each)]
+    def _products(self, problems: Indices, everywhere: bool) -> Array:
+        vectors = self._padded[: problems.size * self.width]
         products = self.columns.transposed_times(vectors, everywhere)
-        return products.reshape(len(derivatives), self.width, -1)
+        return products.reshape(problems.size, self.width, -1)
 
     def _picked(self, problems: Indices, products: Array, places: Indices) -> Array:
         flat = products.reshape(len(products), -1)
         picked = flat.take(self.outputs * products.shape[2] + places, axis=1)
+        if self._shifts is not None:
+            picked -= picked[:, : self.intercepts] @ self._shifts.T
         return picked if self._units is None else picked * self.units[problems]
 
-    def flat(self, k: int, x: Vector) -> tuple[Indices, Vector]:
-        """The increasing places that may be nonzero, and problem k's whole flat x until the next call."""
-        own = x * self.units[k]
-        self._flat[self.coordinates] = own
-        self._flat[self._flat.size - self.intercepts :] -= self._shifted(own)
-        return self._increasing, self._flat
+    def uncentred(self, problems: Indices, x: Array) -> Array:
+        """These problems' x as coefficients of the columns of X."""
+        own = x if self._units is None else x * self.units[problems]
+        if self._shifts is None:
+            return own
+        first = self.intercepts
+        return np.hstack([own[:, :first] - own @ self._shifts, own[:, first:]])
 
     def restricted(self, k: int, flat: Vector) -> Vector:
-        """The inverse of `flat`."""
+        """Problem k's x on the working set, from the whole `flat` coefficients."""
         own = flat[self.coordinates]
-        own[: self.intercepts] += self._shifted(own)
+        if self._shifts is not None:
+            own[: self.intercepts] += own @ self._shifts
         return own / np.where(self.units[k] > 0, self.units[k], np.inf)
-
-    def _shifted(self, own: Vector) -> Vector:
-        """What the columns' shifts add to the intercepts."""
-        return np.bincount(self.outputs, own * self.columns.shifts[self.in_data])[: self.intercepts]

@@ -61,11 +61,11 @@ class Tuning:
 class _Costs(NamedTuple):
     """Nanoseconds, as measured. Only their ratios matter, and those vary little between processors."""
 
-    vector: float = 0.1  # A multiplication in a sweep over a dense vector,
-    scattered: float = 1.2  # and over sparse entries.
+    vector: float = 0.05  # A multiplication in a sweep over a dense vector,
+    scattered: float = 0.6  # and over sparse entries.
     dense_pair: float = 0.015  # A multiplication in a Gram matrix of dense rows,
-    sparse_pair: float = 0.5  # and of sparse ones.
-    row: float = 15.0  # The loss of one row, and its part in the gap.
+    sparse_pair: float = 0.3  # and of sparse ones.
+    row: float = 8.0  # The loss of one row, and its part in the gap.
     call: float = 1e5  # The Python of one problem in one iteration.
 
 

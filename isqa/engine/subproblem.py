@@ -44,7 +44,7 @@ def solved(
     kernel_psi, blocks = psi.for_descent(first, allowed)
     blocks = blocks[first:] if hessians.has_intercepts_apart else blocks
 
-    def solve(index: int) -> None:
+    def solve(index: int) -> Vector:
         at, core, state, sums, squares = hessians.part(problems, parts[index])
         shape, count = state.shape[1:], at.stop - at.start
         records, means = (
@@ -62,18 +62,22 @@ def solved(
         )
         own = [lanes.interleaved(each) if shape else each[0] for each in given]
         _fill(records, screening.outputs, np.asarray(sums, float), np.asarray(squares, float), *own)
-        last = lanes.empty(state.shape, state.dtype), means.copy()
-        last[0][:] = 0
-        model, own_psi = Model(core, records, screening.outputs, state, means), kernel_psi(shape)
+        last = lanes.zeros(state.shape, state.dtype), means.copy()
+        model, own_psi = (
+            Model(core, records, screening.outputs, state, means, screening.multiples.copy()),
+            kernel_psi(shape),
+        )
         sweeps[at] = descend(model, own_psi, blocks.copy(), last, most, np.uint64(seed), 1.0)
         new[at] = records[accelerated.VALUE :: FIELDS].T[:count] if shape else records[::FIELDS]
         if first and hessians.has_intercepts_apart:
             moved = means.T[:count] if shape else means
             new[at, :first] = centre[at, :first] - (pulls[at] + moved) / roots[at]
+        return model.multiples
 
     parts, entries = hessians.parts(problems), hessians.entries
     most = int(np.clip(_WORK / entries / len(parts), _FEWEST_SWEEPS, _MOST_SWEEPS))
-    each_in_parallel(solve, len(parts), int(entries * hessians.sweeps / 50))
+    multiples = each_in_parallel(solve, len(parts), int(entries * hessians.sweeps / 10))
+    screening.multiples = np.max(multiples, axis=0)
     hessians.sweeps += (sweeps.mean() - hessians.sweeps) / 4
     return new, sweeps
 

@@ -14,7 +14,7 @@ from isqa.estimators._base import LinearEstimator, with_arguments
 from isqa.estimators._fits import Fits, Sample
 from isqa.estimators._regression import OneWeight
 from isqa.estimators._regression_cv import RegressionCV
-from isqa.problems.smooth.cox import Cox
+from isqa.problems.smooth.cox import CoxDeviance
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.survival import Survival
 from isqa.problems.smooth.targets import one_per_row, row_weights
@@ -103,7 +103,7 @@ class _Hazards(LinearEstimator):
         return sample._replace(y=np.array([*columns, survival.strata], float).T), survival
 
     def _loss(self, sample: Sample) -> DataTerm:
-        return Cox(sample.data, *_columns(sample), sample.weights, self.ties)
+        return CoxDeviance(sample.data, *_columns(sample), sample.weights, self.ties)
 
     def _with_baseline(self, sample: Sample, survival: Survival) -> Self:
         logs = survival.log_hazards(sample.data @ self.coef_)

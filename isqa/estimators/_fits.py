@@ -80,7 +80,7 @@ class Fits(NamedTuple):
 
     def scores(self, X: Any, rows: Indices) -> Array:
         """By row, model and output. Only the columns that some model uses are read."""
-        used = np.unique(self.coefs.indices)
+        used = np.flatnonzero(np.bincount(self.coefs.indices))
         part = X[rows][:, used] if sp.issparse(X) else X[np.ix_(rows, used)]
         products = part @ self.coefs[:, used].toarray().T
         return np.asarray(products.reshape(rows.size, *self.intercepts.shape) + self.intercepts)

@@ -5,6 +5,7 @@ operators and the functions below work on either, so one kernel serves one probl
 maps a vector to the registers that the processor has.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +18,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from isqa._types import Array
+from isqa.runtime.jit import kernel
 
 LANES = 8
 _CACHE_LINE = 64
@@ -36,18 +38,49 @@ def _model(manager: Any, kind: _Lanes) -> Any:
 
 def empty(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
     """It begins on a cache line, so that no row of lanes straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    room = np.empty(size + _CACHE_LINE, np.uint8)
-    start = -room.ctypes.data % _CACHE_LINE
-    return room[start : start + size].view(dtype).reshape(shape)
+    room = np.empty(math.prod(shape) + _CACHE_LINE // 4, dtype)
+    return room[(start := _to_next_line(room)) : start + room.size - _CACHE_LINE // 4].reshape(
+        shape
+    )
 
 
-def interleaved(rows: Any, dtype: Any = np.float64) -> Array:
-    """Up to LANES vectors as the columns of one array. Spare lanes repeat the first."""
-    out = empty((rows[0].size, LANES), dtype)
-    for lane in range(LANES):
-        out[:, lane] = rows[lane if lane < len(rows) else 0].reshape(-1)
+def zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
+    (out := empty(shape, dtype)).fill(0)
     return out
+
+
+def padded(size: int, unit: int = 16) -> int:
+    """The next multiple of a `unit`, which by default fills a cache line in float32."""
+    return -(-size // unit) * unit
+
+
+def interleaved(rows: Array, dtype: Any = np.float64) -> Array:
+    """Up to LANES rows as the columns of one array. Spare lanes repeat the last."""
+    _interleave(np.ascontiguousarray(rows), out := empty((rows.shape[1], LANES), dtype))
+    return out
+
+
+@kernel
+def separate(interleaved: Array, rows: Array, start: int) -> None:
+    """The inverse, into the `rows` from the column `start` on."""
+    for first in range(0, len(interleaved), _CACHE_LINE):
+        part = interleaved[first : first + _CACHE_LINE]
+        for lane in range(len(rows)):
+            own = rows[lane][start + first :]
+            for i in range(len(part)):
+                own[i] = part[i, lane]
+
+
+@kernel
+def _to_next_line(room: Array) -> int:
+    return int(-np.intp(room.ctypes.data) % _CACHE_LINE // room.itemsize)
+
+
+@kernel
+def _interleave(rows: Array, out: Array) -> None:
+    for i in range(len(out)):
+        for lane in range(LANES):
+            out[i, lane] = rows[min(lane, len(rows) - 1), i]
 
 
 def _entry(kind: Any) -> Any:
@@ -140,6 +173,25 @@ def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, types.intp, value), build
 
 
+def _run(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    first = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+    return builder.bitcast(first, context.get_value_type(_Lanes(kind.dtype)).as_pointer())
+
+
+def _load_run(_: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_run(context, builder, array, *values), align=4)
+
+    return _Lanes(array.dtype)(array, types.intp), build
+
+
+def _store_run(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, values: Any) -> None:
+        builder.store(values[2], _run(context, builder, array, *values[:2]), align=4)
+
+    return types.void(array, types.intp, _Lanes(array.dtype)), build
+
+
 def _like(_: Any, array: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return _converted(context, builder, values[1], value, _row_type(array))
@@ -179,6 +231,8 @@ def _unary(name: str) -> Any:
 
 load = intrinsic(_load)  # load(array, i) is array[i].
 store = intrinsic(_store)  # store(array, i, value) sets it.
+load_run = intrinsic(_load_run)  # load_run(vector, i) is vector[i : i + LANES].
+store_run = intrinsic(_store_run)
 like = intrinsic(_like)  # like(array, value) is that value with the type of array[i].
 largest = intrinsic(_largest)  # largest(a) is that of the lanes.
 absolute, root = _unary("fabs"), _unary("sqrt")

@@ -52,7 +52,7 @@ class Paths:
             self._driver = Driver(
                 problem, every if factors is None else factors, units, options.seed
             )
-            self._default = plan(problem).method
+            self._default, self._flat = plan(problem).method, np.zeros(problem.size)
 
     def at(self, weight: float, earlier: Result | None = None) -> list[Result]:
         """The solutions at λ = `weight`. A single problem may go on from an `earlier` result there."""
@@ -86,11 +86,12 @@ class Paths:
             if problems is None:
                 break
             self._record(problems, rows, meter)
-            if options.callback and options.callback(self._progress(self._result(0, rows[0]))):
+            if options.callback and options.callback(
+                self._progress(*self._results(rows, ["stalled"]))
+            ):
                 status, self.called_off = "interrupted", True
-        for k, own in enumerate(rows):
-            is_proven = driver.errors[k] <= options.tol
-            yield self._result(k, own, "converged" if is_proven else status or "stalled")
+        proven = (driver.errors <= options.tol).tolist()
+        return self._results(rows, ["converged" if own else status or "stalled" for own in proven])
 
     def _record(self, problems: Indices, rows: list[list[dict[str, float]]], meter: Meter) -> None:
         driver = cast(Driver, self._driver)
@@ -103,21 +104,27 @@ class Paths:
                 row["inner_iterations"] = int(driver.sweeps[k])
             rows[k].append(row)
 
-    def _result(self, k: int, rows: list[dict[str, float]], status: Status = "stalled") -> Result:
-        driver, last = cast(Driver, self._driver), rows[-1]
-        places, flat = driver.screening.flat(k, driver.x[k])
-        x, intercept = self._problem._split(flat)
-        values = x.ravel().take(places)
-        return SparseResult.made(
-            (places.compress(values != 0), values.compress(values != 0), x.shape),
-            intercept=np.copy(intercept) if np.ndim(intercept) else intercept,
-            status=status,
-            iterations=len(rows) - 1,
-            method=self._default,
-            _rows=rows,
-            wall_seconds=math.nan,
-            **{name: last[name] for name in ("objective", "gap", "seconds")},
-        )
+    def _results(
+        self, rows: list[list[dict[str, float]]], statuses: list[Status]
+    ) -> Iterator[Result]:
+        driver, f = cast(Driver, self._driver), self._problem.f
+        screening = driver.screening
+        places = screening.coordinates[screening.increasing]
+        every = screening.uncentred(driver.all, driver.x).take(screening.increasing, axis=1)
+        for values, own, status in zip(every, rows, statuses, strict=True):
+            self._flat[places] = values  # The working set only grows, so nothing else is nonzero.
+            x, intercept = self._problem._split(self._flat)
+            chosen = places[np.flatnonzero(values[: values.size - f.intercepts] != 0)]
+            yield SparseResult.made(
+                (chosen, x.take(chosen), x.shape),
+                intercept=np.copy(intercept) if np.ndim(intercept) else intercept,
+                status=status,
+                iterations=len(own) - 1,
+                method=self._default,
+                _rows=own,
+                wall_seconds=math.nan,
+                **{name: own[-1][name] for name in ("objective", "gap", "seconds")},
+            )
 
     @staticmethod
     def _progress(seen: Result) -> Progress:

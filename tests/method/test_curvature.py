@@ -3,11 +3,11 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from isqa.tuned.curvature.pairs import Pairs
 from scipy.optimize import rosen, rosen_der, rosen_hess_prod
 from support import classification, soft_threshold
 
 import isqa
-from isqa.tuned.curvature.pairs import Pairs
 
 X, Y = classification()
 LASSO = isqa.Problem(isqa.LeastSquares(X, Y), isqa.L1(2))

@@ -8,11 +8,11 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from isqa.solving.following import Follower
 from scipy.special import expit, logsumexp, softmax
 
 import isqa
 from isqa.datasets.sources.synthetic import genes_like, text_like
-from isqa.solving.following import Follower
 
 LOSSES = {
     "logistic": (isqa.Logistic, lambda z, y: (np.logaddexp(0, z) - y * z, expit(z) - y)),

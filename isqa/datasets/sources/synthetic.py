@@ -133,7 +133,29 @@ def genes_like(
     X = 0.6**0.5 * runs + 0.4**0.5 * rng.standard_normal((rows, features)) + 0.2 * common
     X -= X.mean(axis=0)
     X /= X.std(axis=0)
-    rng = np.random.default_rng(seed + 1)
+    return X, _response(X, response, seed)
+
+
+def categories_like(
+    rows: int, seed: int = 0, features: int = 1_000, response: str = "logistic"
+) -> tuple[Any, Array]:
+    """Five categorical columns as about so many indicators, each with the standard deviation 1.
+
+    As in real tables, most categories are rare. The `response` is as in `genes_like`.
+    """
+    rng, parts = np.random.default_rng(seed), []
+    for share in (0.24, 0.3, 0.14, 0.22, 0.1):
+        odds = 1 / np.sqrt(np.arange(1, share * features + 1))
+        codes = np.unique(rng.choice(odds.size, rows, p=odds / odds.sum()), return_inverse=True)[1]
+        parts.append(sp.csr_matrix((np.ones(rows), (np.arange(rows), codes))))
+    X = sp.hstack(parts, "csr")
+    means = np.asarray(X.mean(axis=0)).ravel()
+    X = sp.csr_matrix(X.multiply(1 / np.sqrt(means * (1 - means))))
+    return X, _response(X, response, seed)
+
+
+def _response(X: Any, response: str, seed: int = 0) -> Array:
+    (rows, features), rng = X.shape, np.random.default_rng(seed + 1)
     if response == "group":
         chosen = (
             10 * rng.choice(features // 10, 5, replace=False)[:, None] + np.arange(10)
@@ -144,19 +166,19 @@ def genes_like(
     scores = (scores - scores.mean(axis=0)) / scores.std(axis=0)
     score = scores[:, 0]
     if response == "multinomial":
-        return X, (2 * scores + rng.gumbel(size=scores.shape)).argmax(axis=1).astype(float)
+        return np.asarray((2 * scores + rng.gumbel(size=scores.shape)).argmax(axis=1), float)
     if response == "logistic":
-        return X, (3 * score + rng.logistic(size=rows) > 0).astype(float)
+        return np.asarray(3 * score + rng.logistic(size=rows) > 0, float)
     if response == "poisson":
-        return X, rng.poisson(np.exp(0.5 + 0.7 * score.clip(-4, 4))).astype(float)
+        return rng.poisson(np.exp(0.5 + 0.7 * score.clip(-4, 4))).astype(float)
     if response == "gamma":
-        return X, rng.gamma(2, np.exp(0.7 * score.clip(-4, 4)) / 2)
+        return rng.gamma(2, np.exp(0.7 * score.clip(-4, 4)) / 2)
     if response == "survival":
         end, leaving = rng.exponential([np.exp(-score), np.full(rows, 2)])
-        return X, np.column_stack([np.minimum(end, leaving), end <= leaving])
+        return np.column_stack([np.minimum(end, leaving), end <= leaving])
     if response == "many":
-        return X, scores + 0.5 * rng.standard_normal(scores.shape)
-    return X, score + 0.5 * rng.standard_normal(rows)
+        return np.asarray(scores + 0.5 * rng.standard_normal(scores.shape))
+    return np.asarray(score + 0.5 * rng.standard_normal(rows))
 
 
 GENERATORS: dict[str, Callable[..., tuple[Any, Array]]] = {
@@ -165,4 +187,5 @@ GENERATORS: dict[str, Callable[..., tuple[Any, Array]]] = {
     "dense_like": dense_like,
     "click_like": click_like,
     "genes_like": genes_like,
+    "categories_like": categories_like,
 }

@@ -5,15 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from isqa._types import Array, Indices, Vector
+from isqa.linalg.data.dense_products import add_dots, add_multiples
 from isqa.linalg.data.rows import ONE, Rows, column, span, stored_of, value
+from isqa.linalg.data.storage import frozen
+from isqa.runtime import lanes
 from isqa.runtime.jit import kernel, prefetch
 from isqa.runtime.lanes import LANES, load, store
 from isqa.runtime.threads import in_parallel, thread_bounds
 
-_BLAS_SPEED = 16  # Its multiplications in the time of one of a kernel's.
+_DENSE_SPEED = 16  # Dense multiplications in the time of a sparse one.
 _AHEAD = np.uint64(24)  # Entries, which take as long as a read from the last cache.
-_PANEL = 2**17  # Entries that are converted for one BLAS call, and stay in the cache.
-_LEAST_PANEL = 128  # Columns of one.
+_PANEL = 2**17  # Entries that are converted at a time, and stay in the cache.
 _FEW = 0.2  # Below this share of the columns, a product is faster on a copy of them.
 
 
@@ -22,17 +24,21 @@ def times_each(rows: Rows, height: int, entries: int, columns: Array) -> Array:
     count, used = columns.shape[1], np.asarray((columns != 0).any(axis=1))
     if not isinstance(stored_of(rows), tuple):
         at = np.flatnonzero(used | (used.mean() > _FEW))
-        out, factors = np.empty((count, height)), np.ascontiguousarray(columns[at].T)
+        out, vectors = np.empty((count, height)), np.ascontiguousarray(columns[at].T)
 
         def multiply(start: int, stop: int) -> None:
             for part, panel in _panels(rows, start, stop, at):
-                np.matmul(factors, panel.T, out=out[:, part])
+                sums = np.zeros((count + 2, len(panel) + 3))
+                add_dots(panel, np.arange(len(panel)), 0, at.size, vectors, sums)
+                out[:, part] = sums[:-2, :-3]
 
         in_parallel(
-            multiply, thread_bounds(height, height * at.size * (1 + count / _BLAS_SPEED) / 2)
+            multiply, thread_bounds(height, height * at.size * (1 + count / _DENSE_SPEED) / 2)
         )
         return out
-    out, padded = _lanes(height, count), _lanes(*columns.shape)
+    out, padded = (
+        lanes.zeros((size, lanes.padded(count, LANES))) for size in (height, len(columns))
+    )
     padded[:, :count] = columns
     in_parallel(
         lambda start, stop: _multiply(
@@ -44,43 +50,30 @@ def times_each(rows: Rows, height: int, entries: int, columns: Array) -> Array:
 
 
 def transposed_times_each(rows: Rows, width: int, entries: int, factors: Array) -> Array:
-    """X′·factors′, with one more row for a column of ones."""
+    """X′·factors′"""
     count, height = factors.shape
-    if not isinstance(stored_of(rows), tuple):
-        out = np.empty((count, width + 1))
-        bounds = thread_bounds(max(height, width), entries * count / _BLAS_SPEED)
 
-        def product(start: int, stop: int, at: Indices) -> Array:
-            terms = (factors[:, part] @ panel for part, panel in _panels(rows, start, stop, at))
-            return np.asarray(sum(terms, next(terms, 0.0)))
+    def dense(start: int, stop: int) -> Array:
+        sums = lanes.zeros((count + 2, lanes.padded(width)))
+        for part, panel in _panels(rows, start, stop, np.arange(width)):
+            own = np.ascontiguousarray(factors[:, part])
+            add_multiples(panel, np.arange(len(panel)), 0, width, own, sums)
+        return sums.T
 
-        def fill(start: int, stop: int) -> None:
-            for first in range(start, stop, step := max(_PANEL // height, _LEAST_PANEL)):
-                last = min(first + step, stop)
-                for part, panel in _panels(rows, 0, height, np.arange(first, last)):
-                    if part.start:
-                        out[:, first:last] += factors[:, part] @ panel
-                    else:
-                        np.matmul(factors[:, part], panel, out=out[:, first:last])
-
-        if width > height:
-            in_parallel(fill, bounds)
-        else:
-            out[:, :width] = sum(in_parallel(lambda a, b: product(a, b, np.arange(width)), bounds))
-        out[:, width] = factors.sum(axis=1)
-        return out.T
-
-    def add(start: int, stop: int) -> Array:
-        sums, own = _lanes(width + 1, count), _lanes(stop - start, count)
+    def sparse(start: int, stop: int) -> Array:
+        sums, own = (
+            lanes.zeros((size, lanes.padded(count, LANES))) for size in (width, stop - start)
+        )
         own[:, :count] = factors[:, start:stop].T
         _add(rows, start, _flat(own), _flat(sums), len(own.T) // LANES)
         return sums
 
-    out, *others = in_parallel(add, thread_bounds(height, entries))
+    is_sparse = isinstance(stored_of(rows), tuple)
+    work = entries if is_sparse else entries * (1 + count / _DENSE_SPEED) / 2
+    out, *others = in_parallel(sparse if is_sparse else dense, thread_bounds(height, work))
     for other in others:
         out += other
-    out[width, :count] = factors.sum(axis=1)
-    return out[:, :count]
+    return out[:width, :count]
 
 
 def largest_in_rows(matrix: Array) -> Vector:
@@ -101,34 +94,17 @@ def _largest(matrix: Array, out: Vector) -> None:
         out[i] = largest if total >= largest else np.nan
 
 
-@kernel
-def raise_to(largest: Vector, v: Vector, factor: float) -> None:
-    """largest = max(largest, factor·|v|), where NaN counts as ∞."""
-    for j in range(v.size):
-        size = factor * abs(v[j])
-        largest[j] = max(largest[j], size if size < np.inf else np.inf)
-
-
-def _lanes(height: int, count: int) -> Array:
-    """Zeros in rows of at least `count` entries, which fill whole lines of the cache."""
-    length = LANES * -(-count // LANES)
-    flat = np.zeros(height * length + LANES)
-    skipped = -(flat.ctypes.data // flat.itemsize) % LANES
-    return flat[skipped : skipped + height * length].reshape(height, length)
-
-
 def _panels(rows: Rows, start: int, stop: int, at: Indices) -> Iterator[tuple[slice, Array]]:
-    """Ranges of dense rows, each with its entries in the increasing columns `at`, for BLAS."""
-    in_a_row = at.size and at[-1] - at[0] + 1 == at.size
-    if in_a_row and isinstance(rows, np.ndarray) and rows.dtype == np.float64:
-        yield slice(start, stop), rows[start:stop, at[0] : at[-1] + 1]
+    """Ranges of dense rows, each with its entries in the increasing columns `at`."""
+    if isinstance(rows, np.ndarray) and at.size == rows.shape[1]:
+        yield slice(start, stop), rows[start:stop]
         return
     step = _PANEL // max(at.size, 1) + 1
     buffer = np.empty((min(step, stop - start), at.size))
     for first in range(start, stop, step):
         panel = buffer[: stop - first]
         _gather(rows, first, at, panel)
-        yield slice(first, first + len(panel)), panel
+        yield slice(first, first + len(panel)), frozen(panel[:])
 
 
 @kernel

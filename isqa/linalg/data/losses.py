@@ -123,3 +123,17 @@ def balanced(
     step = total / curvature if curvature else 0.0
     for i in range(slopes.size):
         out[i] = min(max(slopes[i] - step * curvatures[i], lowest[i]), highest[i])
+
+
+@kernel
+def linearised(slopes: Vector, curvatures: Vector, start: Vector, end: Vector, out: Vector) -> None:
+    for i in range(slopes.size):
+        out[i] = slopes[i] + curvatures[i] * (end[i] - start[i])
+
+
+@kernel
+def squares_over(slopes: Vector, weights: Vector) -> float:
+    total = 0.0
+    for i in range(slopes.size):
+        total += slopes[i] * (slopes[i] / weights[i])
+    return total

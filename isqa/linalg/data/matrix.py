@@ -149,7 +149,7 @@ class Matrix:
         """X′ times each row, as the columns of the result."""
         tally.entries += self.entries
         sums = batches.transposed_times_each(self.rows, self._width, self.entries, rows)
-        return self.space.sum(sums[: self.shape[1]])
+        return self.space.sum(np.vstack([sums, rows.sum(axis=1)]) if self.ones else sums)
 
     @property
     def norm_bound(self) -> float:

@@ -41,18 +41,19 @@ _MEASURED = 4  # A group's curvature is measured in one of so many sweeps.
 
 
 class Model(NamedTuple):
-    """`state` is the core's, and `means` has m′d for each output."""
+    """`state` is the core's, and `means` has m′d for each output. For `multiples`, see `Groups`."""
 
     core: Any
     records: Array
     outputs: Indices
     state: Array
     means: Array
+    multiples: Vector
 
 
 @inlined
 def _slope(model: Any, a: int) -> Any:
-    core, records, outputs, state, means = model
+    core, records, outputs, state, means, _ = model
     at = a * FIELDS
     own = load(records, at + GRADIENT) + load(records, at + SHIFT) * load(records, at + VALUE)
     own -= load(records, at + MEAN) * load(means, outputs[a])
@@ -61,7 +62,7 @@ def _slope(model: Any, a: int) -> Any:
 
 @inlined
 def _move(model: Any, a: int, step: Any) -> None:
-    core, records, outputs, state, means = model
+    core, records, outputs, state, means, _ = model
     if largest(absolute(step)) > 0.0:
         mean = load(records, a * FIELDS + MEAN)
         store(means, outputs[a], load(means, outputs[a]) + step * mean)
@@ -73,8 +74,8 @@ def _members(self: Any, block: int) -> Any:
     raise NotImplementedError
 
 
-def _nearness(self: Any, model: Any, block: int) -> Any:
-    """The size of the gradient over that at which the block would leave zero."""
+def _nearness(self: Any, model: Any, block: int, now: bool) -> Any:
+    """The size of the gradient, `now` or at d = 0, over that at which the block would leave zero."""
     raise NotImplementedError
 
 
@@ -84,7 +85,7 @@ def _step(self: Any, model: Any, block: int, sweep: int) -> Any:
 
 
 in_kernels(_members)(lambda self, block: self.instance_class.members)
-in_kernels(_nearness)(lambda self, model, block: self.instance_class.nearness)
+in_kernels(_nearness)(lambda self, model, block, now: self.instance_class.nearness)
 in_kernels(_step)(lambda self, model, block, sweep: self.instance_class.step)
 
 
@@ -96,9 +97,9 @@ class Entries(NamedTuple):
     def members(self, block: int) -> Any:
         return block, block + 1
 
-    def nearness(self, model: Any, block: int) -> Any:
-        slope = largest(absolute(load(model.records, block * FIELDS + GRADIENT)))
-        return slope / (self.table[block, L1] + self.table[block, LEVEL])
+    def nearness(self, model: Any, block: int, now: bool) -> Any:
+        slope = _slope(model, block) if now else load(model.records, block * FIELDS + GRADIENT)
+        return largest(absolute(slope)) / (self.table[block, L1] + self.table[block, LEVEL])
 
     def step(self, model: Any, block: int, sweep: int) -> Any:
         """A concave part of ψ is replaced by its tangent, which lies above it."""
@@ -117,30 +118,30 @@ class Entries(NamedTuple):
 class Groups(NamedTuple):
     """ψ is Σ weights[g]·‖x_g‖, where group g has the coordinates from starts[g] up to starts[g + 1].
 
-    A step is a proximal-gradient step in the metric multiples[g]·diag(H). That multiple rises to the
-    largest curvature that steps have met. `work` has three rows for each coordinate of a group.
+    A step is a proximal-gradient step in the metric c·diag(H). The model's `multiples` hold c at the
+    group's first coordinate, and it rises to the largest curvature that steps have met.
+    `work` has three rows for each coordinate of a group.
     """
 
     starts: Indices
     weights: Vector
     allowed: Vector
-    multiples: Array
     work: Array
 
     def members(self, block: int) -> Any:
         return self.starts[block], self.starts[block + 1]
 
-    def nearness(self, model: Any, block: int) -> Any:
+    def nearness(self, model: Any, block: int, now: bool) -> Any:
         square = like(model.records, 0.0)
         for a in range(self.starts[block], self.starts[block + 1]):
-            slope = load(model.records, a * FIELDS + GRADIENT)
+            slope = _slope(model, a) if now else load(model.records, a * FIELDS + GRADIENT)
             square += slope * slope
         return np.sqrt(largest(square)) / self.weights[block]
 
     def step(self, model: Any, block: int, sweep: int) -> Any:
         records, work, weight = model.records, self.work, max(self.weights[block], 1e-300)
         first, size = self.starts[block], self.starts[block + 1] - self.starts[block]
-        multiple, slopes = load(self.multiples, block), like(records, 0.0)
+        multiple, slopes = model.multiples[first], like(records, 0.0)
         for k in range(size):
             slope, at = _slope(model, first + k), (first + k) * FIELDS
             curvature = multiple * load(records, at + DIAGONAL)
@@ -162,7 +163,7 @@ class Groups(NamedTuple):
         if sweep % _MEASURED == 0 and size > 1 and largest(length) > 0.0:
             for k in range(size):
                 met += load(work, 3 * k) * (_slope(model, first + k) - load(work, 3 * k + 2))
-            store(self.multiples, block, minimum(maximum(met / length, multiple), float(size)))
+            model.multiples[first] = min(largest(maximum(met / length, multiple)), size)
         return np.sqrt(largest(violation)) / self.allowed[block], np.sqrt(largest(slopes)) / weight
 
 
@@ -219,7 +220,10 @@ def descend(
     """
     records, count = model.records, 0
     for block in blocks:
-        is_likely, (first, stop) = not _nearness(psi, model, block) < _LIKELY, _members(psi, block)
+        is_likely, (first, stop) = (
+            not _nearness(psi, model, block, False) < _LIKELY,
+            _members(psi, block),
+        )
         for a in range(first, stop):
             at = a * FIELDS
             start, centre = load(records, at + VALUE), load(records, at + LAST)
@@ -230,6 +234,7 @@ def descend(
             is_likely |= largest(absolute(start)) > 0.0
         blocks[count] = block
         count += is_likely
+    likely = count
     age, enough = like(records, 0.0), 1.0
     for sweep in range(most):
         seed, kept = shuffle(blocks[:count], seed), 0
@@ -248,10 +253,15 @@ def descend(
                 step = new - load(records, at + BEFORE)
                 progress += step * load(records, at + DIAGONAL) * (new - previous)
                 size += absolute(new) + absolute(previous)
-            worst, blocks[kept] = max(worst, violation), block
+            worst, blocks[k], blocks[kept] = max(worst, violation), blocks[kept], block
             kept += largest(size) > 0.0 or not nearness < _NEAR
         enough, count = enough if sweep else max(_REDUCTION * worst, 1.0), kept
-        if not enough < worst < np.inf or sweep == most - 1:
+        if worst <= enough:  # A block that was set aside may have come to violate since.
+            for k in range(count, likely):
+                block = blocks[k]
+                if _nearness(psi, model, block, True) > 1.0:
+                    blocks[k], blocks[count], count = blocks[count], block, count + 1
+        if (worst <= enough and count == kept) or not worst < np.inf or sweep == most - 1:
             return sweep + 1
         # A sweep that has worked against the last move shows that the momentum overshot.
         age = if_positive(progress, age + inertia * (sweep > 0), 0.0)

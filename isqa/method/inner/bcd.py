@@ -2,17 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
-from isqa.linalg.data.rows import row_dot
 from isqa.linalg.data.tally import tally
 from isqa.linalg.descent import accelerated
 from isqa.linalg.descent.accelerated import FIELDS, Model, descend
+from isqa.linalg.descent.forms import Whole
 from isqa.linalg.descent.sweeps import core_of
-from isqa.linalg.operators.steps import core_move, core_slope
 from isqa.method.choices import Advance, Context, Method
 from isqa.method.curvature.newton import usable_scales
 from isqa.method.subproblem import Candidate, Subproblem
@@ -33,30 +31,6 @@ class BCD:
         return Descent(subproblem, context.rng, inertia=0.0).advance
 
 
-class _Whole(NamedTuple):
-    """H without its shift, on the coordinates in this `order`.
-
-    The state has that of the factors, and then the core's for each of its blocks, from `starts`.
-    """
-
-    core: Any
-    scale: float
-    factors: Array
-    signs: Vector
-    order: Indices
-    starts: Indices
-
-    def slope(self, j: int, state: Vector) -> Any:
-        own = core_slope(self.core, self.order[j], state[self.starts[j, 0] : self.starts[j, 1]])
-        return self.scale * own + row_dot(self.factors, self.order[j], state)
-
-    def move(self, j: int, step: float, state: Vector) -> None:
-        core_move(self.core, self.order[j], step, state[self.starts[j, 0] : self.starts[j, 1]])
-        row = self.factors[self.order[j]]
-        for k in range(row.size):
-            state[k] += step * self.signs[k] * row[k]
-
-
 class Descent:
     """The kernel `descend` on a subproblem whose ψ has blocks. Each call goes on from the last."""
 
@@ -64,12 +38,12 @@ class Descent:
         H, psi, (core, edges, size) = Q.H, cast(BlockPenalty, Q.psi), core_of(Q.H)
         self._order = order = psi.whole_blocks(np.arange(Q.x.size))
         starts = H.signs.size + size * (edges.searchsorted(order, "right")[:, None] + [-1, 0])
-        self._core = _Whole(core, H.scale, np.ascontiguousarray(H.factors), H.signs, order, starts)
+        self._core = Whole(core, H.scale, np.ascontiguousarray(H.factors), H.signs, order, starts)
         self._size = H.signs.size + size * (edges.size - 1)
         make, self._blocks = psi.restricted(order).for_descent(0, np.full(order.size, 1e-300))
         self._psi, self._rng, self._inertia = make(()), rng, inertia
         self._latest = Candidate(Q, Q.x, math.inf, 0.0)
-        self._around = Q
+        self._around, self._multiples = Q, np.ones(order.size)
 
     def advance(self, sweeps: int) -> Candidate:
         Q, order, H = self._around, self._order, self._around.H
@@ -81,7 +55,9 @@ class Descent:
         records[:, accelerated.SHIFT] = H.shift[order]
         records[:, accelerated.DIAGONAL] = usable_scales(H.diagonal)[order]
         state, last = ((np.zeros(self._size), np.zeros(1)) for _ in range(2))
-        model = Model(self._core, records.ravel(), np.zeros(order.size, np.intp), *state)
+        model = Model(
+            self._core, records.ravel(), np.zeros(order.size, np.intp), *state, self._multiples
+        )
         seed = self._rng.integers(2**64, dtype=np.uint64)
         done = descend(model, self._psi, self._blocks.copy(), last, sweeps, seed, self._inertia)
         tally.entries += done * (H.core.data_entries if H.core else 0)

@@ -77,9 +77,7 @@ class GroupPenalty(ProxPenalty, BlockPenalty):
         longest = int(np.diff(arrays[0]).max())
 
         def groups(lane: Shape) -> accelerated.Groups:
-            return accelerated.Groups(
-                *arrays, np.ones((starts.size, *lane)), np.empty((3 * longest, *lane))
-            )
+            return accelerated.Groups(*arrays, np.empty((3 * longest, *lane)))
 
         return groups, np.arange(starts.size)
 

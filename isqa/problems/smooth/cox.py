@@ -31,6 +31,7 @@ class Cox(DataTerm):
     """
 
     attains_zero, couples_rows = False, True
+    _has_constant = True
 
     def __init__(
         self,
@@ -55,7 +56,10 @@ class Cox(DataTerm):
     def _weigh(self, factors: Any) -> None:
         *times, weights, ties = self._given
         self._survival = Survival(*times, weights * factors, ties)  # type: ignore[call-arg]
-        self.weights, self.constant = self._survival.weights, self._survival.least
+        self.weights, self.constant = (
+            self._survival.weights,
+            self._survival.least * self._has_constant,
+        )
 
     def reweighted(self, factors: Vector) -> Self:
         other = self._fresh_copy()
@@ -67,6 +71,12 @@ class Cox(DataTerm):
 
     def identity(self) -> list[Any]:
         return [*super().identity(), *self._survival.ranges, self._survival.fractions]
+
+
+class CoxDeviance(Cox):
+    """Without the constant, which changes with the scale of the weights."""
+
+    _has_constant = False
 
 
 class Risks(DataPoint):

@@ -10,6 +10,7 @@ import numpy as np
 
 from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.linalg.data.batches import largest_in_rows
+from isqa.linalg.data.losses import squares_over
 from isqa.linalg.data.matrix import Matrix
 from isqa.problems.smooth.centring import Origin, origin_of
 from isqa.problems.smooth.term import DualPoint, Point, SmoothTerm
@@ -135,7 +136,7 @@ class DataTerm(SmoothTerm):
 
     def _length_of(self, slopes: Vector) -> float:
         """Times a column's norm, it bounds the sum of their entries' products."""
-        return math.sqrt(self.ranks.dot(slopes, self.per_weight(slopes)))
+        return math.sqrt(self.ranks.total(squares_over(slopes, self._divisors)))
 
     def rounding_of_value(self, slopes: Vector, x: Vector, negligible: float) -> float:
         """ε |slopes|′|X||x|, which is what the rounding of Xx can do to f, or a little more."""
@@ -165,6 +166,10 @@ class DataPoint(Point):
     def slopes_change(self, moved: Array) -> Array:
         """What this change of the predictions does to the slopes, to first order."""
 
+    def linearised(self, base: "DataPoint", end: "DataPoint") -> Array:
+        """The slopes at the `end`, from those at the `base` and this point's Hessian."""
+        return np.asarray(base.slopes + self.slopes_change(end.predictions - base.predictions))
+
     @abstractmethod
     def dual_near(self, slopes: Array) -> "DataDual":
         """A dual point near these `slopes`. They are moved as by the intercepts, until their sum is 0."""
@@ -187,9 +192,13 @@ class DataPoint(Point):
     def _length(self) -> float:
         return self.term._length_of(self._sizes)
 
-    def rounding_of_sums(self) -> float:
-        """That of an entry of X′ℓ′, over the norm of its column. A sum of n terms loses √n roundings."""
-        return (4 + math.sqrt(self.term.data.all_rows) / 4) * EPSILON * self._length
+    def rounding_of_sums(self, worst: bool = False) -> float:
+        """That of an entry of X′ℓ′, over the norm of its column.
+
+        A sum of n terms loses about √n roundings. At `worst` they are equal, and all round one way.
+        """
+        rows = self.term.data.all_rows
+        return (4 + math.sqrt(rows) / 4 + worst * rows / 16) * EPSILON * self._length
 
     def rounding_at(self, reach: float) -> float:
         """How far rounding may have moved f, where `reach` is Σ |xⱼ| times the norm of column j."""
@@ -217,7 +226,7 @@ class DataDual(DualPoint):
 
     def is_balanced(self) -> bool:
         """Whether v is 0 in any intercepts, with room for the rounding of another sum."""
-        room = self.point.rounding_of_sums() * math.sqrt(self.term.total_weight) / 4
+        room = self.point.rounding_of_sums(worst=True) * math.sqrt(self.term.total_weight) / 4
         return not self.term.intercepts or bool(np.abs(self.slopes.sum(axis=-1)).max() <= room)
 
     def rounding(self) -> Vector:

@@ -10,7 +10,7 @@ import numpy as np
 
 from isqa import _checks
 from isqa._types import EPSILON, Array, Indices, Vector
-from isqa.linalg.data.losses import PlainLoss, balanced, evaluate
+from isqa.linalg.data.losses import PlainLoss, balanced, evaluate, linearised
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.hessians import Normal
 from isqa.linalg.operators.operator import Operator
@@ -179,6 +179,11 @@ class LinearPoint(DataPoint):
 
     def slopes_change(self, moved: Array) -> Array:
         return self.curvatures * moved
+
+    def linearised(self, base: DataPoint, end: DataPoint) -> Array:
+        out = np.empty(self.slopes.size)
+        linearised(base.slopes, self.curvatures, base.predictions, end.predictions, out)
+        return out
 
 
 class _Slopes(DataDual):

@@ -51,7 +51,7 @@ class Residuals(DataPoint):
     term: ManyResponses
 
     def __init__(self, term: ManyResponses, x: Vector, predictions: Array) -> None:
-        self.term, self.x, self.predictions = term, x, predictions
+        self.term, self.x, self.predictions = term, x, np.ascontiguousarray(predictions)
         errors = self.predictions - term.targets
         self.slopes, self.curvatures = (
             term.weights * errors,
