@@ -224,7 +224,7 @@ class SparseColumns(Columns):
 
     @cached_property
     def _rounded(self) -> Stored:
-        pointers, rows, values = self._copy
+        pointers, rows, _ = self._copy
         _standardize(self._copy, self.shifts, self.scales, out := np.empty(rows.size, np.float32))
         return pointers, rows, frozen(out)
 
@@ -271,7 +271,7 @@ def _scatter(copy: Stored, columns: Indices, factors: Array, out: Array) -> None
     for k in range(columns.size):
         factor, j = load(factors, k), columns[k]
         first, last = span(copy, j)
-        if not lanes.largest(lanes.absolute(factor)) == 0.0:
+        if lanes.largest(lanes.absolute(factor)) != 0.0:
             for at in range(first, last):
                 i = column(copy, at)
                 store(out, i, load(out, i) + value(copy, j, at) * factor)

@@ -16,8 +16,9 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
+from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.engine import subproblem
+from isqa.engine.accuracy import LOOSEST, Accuracy
 from isqa.engine.columns import Columns
 from isqa.engine.gap import Gaps
 from isqa.engine.hessian import Hessians
@@ -33,14 +34,10 @@ from isqa.runtime.threads import each_in_parallel
 
 _STEP = Backtracking()
 _SHORTEST_STEP = 1e-9
-_LONGEST_FALL, _MOST_BETWEEN = (
-    0.6,
-    40,
-)  # λ falls by at most this factor, over so many values between.
+_LONGEST_FALL = 0.6  # Where λ would fall by more than this factor, values in between are solved,
+_MOST_BETWEEN = 40  # but at most so many.
 _MOST_FREE = 200  # Unpenalised coordinates. Each gap solves a system in them.
 _PATIENCE = 5  # Iterations that do not halve a problem's gap, after which it is given up.
-_AHEAD = 0.6  # Of λ.
-_LOOSEST = 3e-3  # The share of λ by which a coordinate may violate its optimality condition.
 
 Outcome = TypeVar("Outcome")
 
@@ -56,8 +53,8 @@ def can_drive(problem: Problem) -> bool:
 class Driver:
     """Problem k is `problem` with its row weights times `factors[k]`, and its columns times `units[k]`.
 
-    After each iteration, `points[k]` is its loss at `x[k]`, and `values[k]` its F. `errors[k]` is its
-    duality gap, or else its distance from stationarity.
+    After each iteration, `points[k]` is its loss at `x[k]`, and `penalties[k]` its ψ. `errors[k]`
+    is its duality gap, or else its distance from stationarity.
     """
 
     def __init__(self, problem: Problem, factors: Array, units: Array | None, seed: int) -> None:
@@ -70,17 +67,17 @@ class Driver:
         self.has_gap, self.all = problem._has_bound, np.arange(count)
         self.x = self._x_before = np.zeros((count, f.intercepts))
         self.points: list[DataPoint] = [cast(DataPoint, None)] * count
-        self.values, self.errors, self.step_sizes = np.full((3, count), np.inf)
+        self.penalties, self.errors, self.step_sizes = np.full((3, count), np.inf)
         self.sweeps, self._damping = np.zeros(count, np.intp), np.zeros(count)
         self._weights: list[float] = []  # The last two values of λ.
-        self._looseness = 1.0  # Of the inner solver. It follows how narrowly the gaps pass.
+        self._accuracy = Accuracy(self.screening, self.has_gap)
 
     def start(self, starts: dict[int, Vector], weight: float) -> None:
         """Begin at λ = `weight`. Some problems may first move to their flat `starts`, and are judged there."""
         problems, screening = np.array(list(starts)), self.screening
         self.errors[:] = np.inf
         if not starts:
-            self._set_values(self.all, screening.psi.scaled(weight))
+            self._set_penalties(self.all, screening.psi.scaled(weight))
             return
         self._include(np.any([flat != 0 for flat in starts.values()], axis=0), math.inf)
         self.x[problems] = [screening.restricted(k, flat) for k, flat in starts.items()]
@@ -96,11 +93,10 @@ class Driver:
         """Solve at λ = `weight`. After each iteration, yield the problems that took part."""
         count = math.ceil(math.log(weight / self._weights[-1]) / math.log(_LONGEST_FALL))
         if count > 1:
-            for between in np.geomspace(self._weights[-1], weight, min(count, _MOST_BETWEEN) + 1)[
-                1:-1
-            ]:
+            values = np.geomspace(self._weights[-1], weight, min(count, _MOST_BETWEEN) + 1)
+            for between in values[1:-1]:
                 if not deadline.passed():
-                    next(self._iterations(between, max(tol, _LOOSEST)))
+                    next(self._iterations(between, max(tol, LOOSEST)))
         yield from self._iterations(weight, tol)
 
     def _iterations(self, weight: float, tol: float) -> Iterator[Indices]:
@@ -111,28 +107,29 @@ class Driver:
         best, waited = np.full(self.all.size, np.inf), np.zeros(self.all.size, np.intp)
         screening.thresholds[:] = 0
         for iteration in range(tuning().iterations_at_one_weight):
-            psi = screening.psi.scaled(weight)
+            psi, lead = screening.psi.scaled(weight), problems[0]
+            standing = self.points[lead], psi.value(start[lead, screening.intercepts :]), tol
             if self._f.couples_rows and self.has_gap:
                 # Scaling a dual point of Cox's loss widens the gap much, so aim at one that needs none.
-                psi = psi.scaled(
-                    1 - self._share(psi, start[problems[0]], problems[0], tol) / (3 + iteration)
-                )
+                psi = psi.scaled(1 - Accuracy.share(*standing) / (3 + iteration))
             failed = (1 + problems.size / self.all.size) / 2 * (iteration > 0)
-            self._hessians.update(centres, failed, np.count_nonzero(self.x) / self.x.size)
-            gradient = self._gradient(problems, centres)
-            self._seed += 1
+            self._hessians.update(centres, failed, np.count_nonzero(self.x[lead]) / self.x.shape[1])
+            model = start[problems], centre[problems], self._gradient(problems, centres, iteration)
+            allowed, self._seed = self._accuracy.allowed(lead, psi, *standing), self._seed + 1
             new, self.sweeps[problems] = subproblem.solved(
-                *(self._hessians, screening, psi, problems),
-                (start[problems], centre[problems], gradient),
-                *(self._damping[problems], self._allowed(psi, problems, tol), self._seed),
+                self._hessians,
+                screening,
+                psi,
+                problems,
+                model,
+                self._damping[problems],
+                allowed,
+                self._seed,
             )
             self._line_search(psi, problems, new)
-            outside = self._judge(problems, weight, partial(self._candidate, centres))
+            outside, inner_error = self._judge(problems, weight, partial(self._candidate, centres))
             if outside <= weight:
-                self._looseness *= min(max(tol / 2 / (self._inner_error or tol), 0.5), 1.2) ** (
-                    0.5 if iteration else 1
-                )
-                self._looseness = min(max(self._looseness, 1e-3), 4.0)
+                self._accuracy.learn(inner_error / max(tol, EPSILON))
             yield problems
             gains = (self.errors < best / 2) | (outside > weight)
             best, waited = np.where(gains, self.errors, best), np.where(gains, 0, waited + 1)
@@ -158,83 +155,48 @@ class Driver:
             return start, x, list(self.points)
 
         def extrapolated(k: int) -> DataPoint:
-            _extrapolate(
-                before[k].ravel(), self._before[k].ravel(), share, z := np.empty(before[k].shape)
-            )
+            z = np.empty(before[k].shape)
+            _extrapolate(before[k].ravel(), self._before[k].ravel(), share, z.ravel())
             point = self.terms[k].predicted(z)
             self.screening.derivatives[k] = point.slopes
             return point
 
         return start, centre, self._each(extrapolated, self.all)
 
-    def _gradient(self, problems: Indices, centres: list[DataPoint]) -> Array:
-        """For a quadratic f, the last check has found it."""
-        if self._f.quadratic and self._checked.shape == self.x.shape:
-            return np.asarray(self._checked[problems])
+    def _gradient(self, problems: Indices, centres: list[DataPoint], iteration: int) -> Array:
+        """For a quadratic f, the check at the last λ has found it."""
+        if self._f.quadratic and not iteration and self._checked.shape == self.x.shape:
+            return self._checked
         for index, k in enumerate(problems):
             if centres[k] is self.points[k]:  # Those at a prediction are there already.
                 self.screening.derivatives[index] = centres[k].slopes
         return self.screening.gradients(problems)
 
-    def _share(self, psi: Any, x: Vector, k: int, tol: float) -> float:
-        """An error of this share of λ costs problem k a gap of about `tol`."""
-        penalty = psi.value(x[self.screening.intercepts :])
-        values = self.points[k].net_value + penalty, self.points[k].value + penalty
-        return float(min(tol * min(map(abs, values)) / (penalty or 1e-300), _LOOSEST))
-
-    def _allowed(self, psi: Any, problems: Indices, tol: float) -> Vector:
-        """By how much each coordinate may violate its optimality condition, for a gap of about `tol`.
-
-        A violation costs the gap its share of λ times ψ, or with a ridge term its square over that term.
-        """
-        screening, first, point = (
-            self.screening,
-            self.screening.intercepts,
-            self.points[problems[0]],
-        )
-        size, l1 = self.x.shape[1], np.append(np.zeros(first), psi.kinks())
-        value, scales = (
-            point.net_value + psi.value(self.x[problems[0], first:]),
-            screening.columns.scales[screening.in_data],
-        )
-        scales = scales * screening.units[problems[0]]
-        lengths = np.where(scales > 0, scales, 1) * math.sqrt(
-            point.curvatures.sum() / screening.width
-        )
-        allowed = tol * math.sqrt(value / size) * lengths
-        if self.has_gap:
-            share = self._share(psi, self.x[problems[0]], problems[0], tol)
-            ridge = np.sqrt(
-                tol * value / size * np.append(np.zeros(first), psi.l2 + 0 * l1[first:])
-            )
-            typical = share * np.median((l1 / lengths)[l1 > 0]) * lengths if l1.any() else allowed
-            allowed = np.where(l1 + ridge > 0, np.maximum(share * l1, ridge / 4), typical)
-        return np.asarray(self._looseness * allowed)
-
     def _line_search(self, psi: Any, problems: Indices, new: Array) -> None:
         """Move each x towards its `new` one."""
-        first = self.screening.intercepts
-        far = dict(zip(problems, self.screening.predictions(problems, new), strict=True))
-        ends = dict(zip(problems, new, strict=True))
+        first, far = self.screening.intercepts, self.screening.predictions(problems, new)
 
-        def search(k: int) -> None:
-            term, old, x = self.terms[k], self.points[k], self.x[k].copy()
-            point, trial = term.predicted(far[k]), ends[k]
-            delta = np.vdot(old.slopes, point.predictions) - np.vdot(old.slopes, old.predictions)
-            delta += (penalty := psi.change(x[first:], ends[k][first:]))
+        def at_the_end(index: int) -> tuple[DataPoint, float]:
+            old, point = self.points[k := problems[index]], self.terms[k].predicted(far[index])
+            return point, _slope(
+                old.slopes.ravel(), old.predictions.ravel(), point.predictions.ravel()
+            )
+
+        ends = self._each(at_the_end, np.arange(problems.size))
+        for k, trial, (point, slope) in zip(problems.tolist(), new, ends, strict=True):
+            x, old, end, z = self.x[k], self.points[k], trial, point.predictions
+            delta = slope + (penalty := psi.change(x[first:], end[first:]))
             self.step_sizes[k], noise = 0.0, ROUNDING * abs(old.net_value)
             for alpha in _STEP._alphas(_SHORTEST_STEP if delta < 0 else 0.9):
                 if alpha < 1:
-                    trial, moved = x + alpha * (ends[k] - x), far[k] - old.predictions
-                    point = term.predicted(old.predictions + alpha * moved)
+                    trial = x + alpha * (end - x)
+                    point = self.terms[k].predicted(old.predictions + alpha * (z - old.predictions))
                     penalty = psi.change(x[first:], trial[first:])
                 change = point.net_value - old.net_value + penalty
                 if _STEP._accepts(change - noise, alpha, min(delta, 0.0)):
                     trial[first:] = psi.nearest(trial[first:])
                     self.x[k], self.points[k], self.step_sizes[k] = trial, point, alpha
                     break
-
-        self._each(search, problems)
         is_short = self.step_sizes[problems] < 1
         damping = self._damping[problems]
         self._damping[problems] = np.where(is_short, np.clip(10 * damping, 1e-6, 1), damping / 10)
@@ -249,45 +211,44 @@ class Driver:
             return point.slopes
         return self._hessians.points[k].linearised(centres[k], point)
 
-    def _judge(self, problems: Indices, weight: float, candidate: Callable[[int], Array]) -> float:
-        """Set the `errors`. Return the least λ that holds all coordinates outside the working set at 0."""
-        screening = self.screening
-        psi, place = screening.psi.scaled(weight), {k: at for at, k in enumerate(problems)}
-        gaps = Gaps(screening, psi, weight)
-        self._set_values(problems, psi)
+    def _judge(
+        self, problems: Indices, weight: float, candidate: Callable[[int], Array]
+    ) -> tuple[float, float]:
+        """Set the `errors`, with the dual `candidate` of each problem.
 
-        def dual(k: int) -> Any:
-            own = self.has_gap and gaps.dual(k, self.x[k], self.points[k], candidate(k))
-            screening.derivatives[place[k]] = own.slopes if own else candidate(k)
+        Return the least λ that holds all coordinates outside the working set at 0, and the largest error
+        that is due to a subproblem.
+        """
+        screening, psi = self.screening, self.screening.psi.scaled(weight)
+        self._set_penalties(problems, psi)
+        points, x = [self.points[k] for k in problems], self.x[problems]
+        gaps = Gaps(screening, psi, weight, problems, x, points, self.penalties[problems])
+
+        def dual(index: int) -> Any:
+            slopes = candidate(problems[index])
+            own = self.has_gap and gaps.dual(index, slopes)
+            screening.derivatives[index] = own.slopes if own else slopes
             return own
 
-        duals = self._each(dual, problems)
-        gradients, outside = screening.check(problems)
-        if self._f.quadratic:
-            is_whole = problems.size == self.all.size
-            self._checked: Array = gradients.copy() if is_whole else np.empty(0)
+        duals = self._each(dual, np.arange(problems.size))
+        self._checked, outside = screening.check(problems)
+        if self.has_gap:
+            errors, parts = gaps.gaps(duals, -self._checked, outside)
+        else:
+            errors = parts = gaps.residuals(self._checked, outside)
+        self.errors[problems] = errors
+        return outside, max(parts)
 
-        def error(k: int) -> tuple[float, float]:
-            x, point, gradient = self.x[k], self.points[k], gradients[place[k]]
-            if self.has_gap:
-                return gaps.gap(k, x, point, duals[place[k]], -gradient, outside)
-            return (residual := gaps.residual(k, x, point, gradient, outside)), residual
-
-        self.errors[problems], parts = np.transpose(self._each(error, problems))
-        self._inner_error = float(parts.max())
-        return outside
-
-    def _set_values(self, problems: Indices, psi: Any) -> None:
-        for k in problems:
-            self.values[k] = self.points[k].value + psi.value(
-                self.x[k, self.screening.intercepts :]
-            )
+    def _set_penalties(self, problems: Indices, psi: Any) -> None:
+        self.penalties[problems] = [
+            psi.value(self.x[k, self.screening.intercepts :]) for k in problems
+        ]
 
     def _include(self, wanted: Array, weight: float) -> None:
         """Each change forms any Gram matrices anew, so then the working set grows ahead of need."""
-        if self.screening.include(wanted, weight * (_AHEAD if self._hessians.is_formed else 0.9)):
-            more = (0, 0), (0, self.screening.coordinates.size - self.x.shape[1])
-            self.x, self._x_before = np.pad(self.x, more), np.pad(self._x_before, more)
+        if self.screening.include(wanted, weight * (0.6 if self._hessians.is_formed else 0.9)):
+            more = np.zeros((len(self.x), self.screening.coordinates.size - self.x.shape[1]))
+            self.x, self._x_before = np.hstack([self.x, more]), np.hstack([self._x_before, more])
 
     def _evaluate(self, problems: Indices) -> None:
         predictions = self.screening.predictions(problems, self.x[problems])
@@ -300,6 +261,14 @@ class Driver:
 
 
 @kernel
-def _extrapolate(before: Vector, last: Vector, share: float, out: Array) -> None:
+def _extrapolate(before: Vector, last: Vector, share: float, out: Vector) -> None:
     for i in range(last.size):
-        out.flat[i] = last[i] + share * (last[i] - before[i])
+        out[i] = last[i] + share * (last[i] - before[i])
+
+
+@kernel
+def _slope(derivatives: Vector, start: Vector, end: Vector) -> float:
+    total = 0.0
+    for i in range(start.size):
+        total += derivatives[i] * (end[i] - start[i])
+    return total

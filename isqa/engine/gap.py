@@ -12,8 +12,10 @@ import numpy as np
 from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.engine.screening import Screening
 from isqa.linalg.operators.systems import semidefinite_solver
+from isqa.problems.penalties.penalty import padded
 from isqa.problems.smooth.data_term import DataPoint
 from isqa.problems.smooth.term import DualPoint, SmoothTerm
+from isqa.runtime.threads import each_in_parallel
 
 _CORRECTIONS = 3  # One may be cut short by the domain of ℓ*.
 
@@ -42,35 +44,44 @@ def allowance(rounding_of_f: float, net_value: float) -> float:
 
 
 class Gaps:
-    """At one λ, where ψ is `psi` on the working set."""
+    """Of some `problems` at λ = `weight`, where ψ is `psi` on the working set.
 
-    def __init__(self, screening: Screening, psi: Any, weight: float) -> None:
-        self._screening, self._psi, self._weight = screening, psi, weight
-        first, columns = screening.intercepts, screening.columns
-        self._norms, zero = columns.norms[screening.in_data], np.zeros(screening.coordinates.size)
-        # These are flat, unless they are pressed against a bound.
-        self._free = np.flatnonzero(
-            np.append(zero[:first] == 0, ~psi.penalised_at(zero[first:], zero[first:]))
+    Each has a row of `x`, its loss among the `points`, and its ψ(x) among the `penalties`.
+    """
+
+    def __init__(
+        self,
+        screening: Screening,
+        psi: Any,
+        weight: float,
+        problems: Indices,
+        x: Array,
+        points: list[DataPoint],
+        penalties: Vector,
+    ) -> None:
+        self._screening, self._psi, self._weight, self._x = screening, psi, weight, x
+        self._points, self._penalties, self._units = (
+            points,
+            penalties.tolist(),
+            screening.units[problems],
         )
-        self._free_columns = np.unique(screening.in_data[self._free], return_inverse=True)
+        # These are flat, unless they are pressed against a bound.
+        self._free = np.flatnonzero(self._is_flat(zero := np.zeros(x.shape[1]), zero))
 
-    def dual(self, k: int, x: Vector, point: DataPoint, candidate: Array) -> DualPoint:
+    def dual(self, k: int, candidate: Array) -> DualPoint:
         """A dual point near the `candidate`, moved by Newton steps until X′u is 0 where ψ is flat."""
-        dual, free, screening = point.dual_near(candidate), self._free, self._screening
+        point, free, screening = self._points[k], self._free, self._screening
+        dual = point.dual_near(candidate)
         if free.size == screening.intercepts and dual.is_balanced():
             return dual
-        columns, outputs = screening.columns.dense(self._free_columns[0]), screening.outputs[free]
-        columns -= screening.columns.shifts[self._free_columns[0], None] * bool(
-            screening.intercepts
-        )
-        places, tolerance = (
-            self._free_columns[1],
-            point.rounding_of_sums(worst=True) * self._norms[free] / 4,
-        )
+        in_data, places = np.unique(screening.in_data[free], return_inverse=True)
+        columns, outputs = screening.columns.dense(in_data), screening.outputs[free]
+        columns -= screening.columns.shifts[in_data, None] * bool(screening.intercepts)
+        tolerance = point.rounding_of_sums(worst=True) * screening.norms[free] / 4
         for _ in range(_CORRECTIONS):
-            v = np.zeros(x.size)
+            v = np.zeros(self._x.shape[1])
             v[free] = -(np.atleast_2d(dual.slopes) @ columns.T)[outputs, places]
-            flat = self._is_flat(x, v)[free] & (screening.units[k, free] > 0)
+            flat = self._is_flat(self._x[k], v)[free] & (self._units[k, free] > 0)
             if (np.abs(v[free]) <= tolerance)[flat].all():
                 break
             H = point.hessian_on(columns, places[flat], outputs[flat])
@@ -83,48 +94,68 @@ class Gaps:
         first = self._screening.intercepts
         return np.append(np.ones(first, bool), ~self._psi.penalised_at(x[first:], v[first:]))
 
-    def gap(
-        self, k: int, x: Vector, point: DataPoint, dual: DualPoint, v: Vector, outside: float
-    ) -> tuple[float, float]:
-        """That of problem k at x, and the part of it that a more accurate subproblem would remove.
+    def gaps(
+        self, duals: list[DualPoint], v: Array, outside: float
+    ) -> tuple[list[float], list[float]]:
+        """Each problem's gap, and the part of it that a more accurate subproblem would remove.
 
         `v` is −X′u on the working set, and λ = `outside` holds all else at 0.
         """
-        screening, psi, term = self._screening, self._psi, point.term
-        first, norms = screening.intercepts, self._norms * screening.units[k]
-        flat = self._free if self._free.size == first else np.flatnonzero(self._is_flat(x, v))
-        leftovers, v[flat] = np.abs(v[flat]), 0
-        if not (leftovers <= point.rounding_of_sums(worst=True) * norms[flat]).all():
-            return math.inf, 0.0
-        scale, conjugate = psi.scaled_conjugate(x[first:], v[first:], None)
-        if outside > scale * self._weight:
-            scale = outside / self._weight * (1 + 4 * EPSILON)
-            conjugate = psi.conjugate(v[first:] / scale)
+        screening, x, free, points = self._screening, self._x, self._free, self._points
+        leftovers = np.abs(v[:, free])
+        if free.size > screening.intercepts:
+            leftovers *= [self._is_flat(*pair)[free] for pair in zip(x, v, strict=True)]
+        v[:, free] *= leftovers == 0
         # What rounding has left of X′u on the flat coordinates cannot be removed, and is charged at |x|.
-        bound = -dual.conjugate(scale) - conjugate - float(leftovers @ np.abs(x[flat]))
-        value, sizes = (
-            point.net_value + (penalty := psi.value(x[first:])),
-            np.abs(x * screening.units[k]),
+        limits = np.outer(
+            [point.rounding_of_sums(worst=True) for point in points], screening.norms[free]
         )
-        difference = abs(value - bound) + allowance(point.rounding_at(self._norms @ sizes), value)
-        if term.origin:
-            difference = _with_a_rounded_intercept(difference, point, screening.in_data, sizes)
-        of_psi = difference if term.couples_rows else penalty + conjugate - float(v @ x) / scale
-        return gap_of(term, value, difference), gap_of(term, value, of_psi)
+        is_rounding = (leftovers <= limits * self._units[:, free]).all(axis=1)
+        charges = np.where(
+            is_rounding, (leftovers * np.abs(x[:, free])).sum(axis=1), np.inf
+        ).tolist()
+        scales, of_psi = zip(*(self._scaled(own, outside) for own in v), strict=True)
+        size = screening.rows * screening.width
+        of_loss = each_in_parallel(lambda k: duals[k].conjugate(scales[k]), len(duals), size)
+        sizes, gaps, parts = np.abs(x * self._units), [], []
+        reaches, products = (sizes @ screening.norms).tolist(), np.einsum("kj,kj->k", v, x).tolist()
+        for k, point in enumerate(points):
+            value, bound = (
+                point.net_value + self._penalties[k],
+                -of_loss[k] - of_psi[k] - charges[k],
+            )
+            difference = abs(value - bound) + allowance(point.rounding_at(reaches[k]), value)
+            if point.term.origin:
+                difference = _with_a_rounded_intercept(
+                    difference, point, screening.in_data, sizes[k]
+                )
+            gaps.append(gap_of(point.term, value, difference))
+            part = self._penalties[k] + of_psi[k] - products[k] / scales[k]
+            parts.append(gaps[k] if point.term.couples_rows else gap_of(point.term, value, part))
+        return gaps, parts
 
-    def residual(
-        self, k: int, x: Vector, point: DataPoint, gradient: Vector, outside: float
-    ) -> float:
-        """For a problem without a dual: √(δ/F), where steps on single coordinates would lower F by δ."""
-        screening, first = self._screening, self._screening.intercepts
-        violations = np.append(
-            gradient[:first], self._psi.violations(x[first:], gradient[first:]).clip(0)
-        )
-        scales = screening.columns.scales[screening.in_data] * screening.units[k]
-        curvatures = point.curvatures.sum() / screening.width * np.where(scales > 0, scales, 1) ** 2
-        value = point.net_value + self._psi.value(x[first:])
-        share = float(violations**2 @ (1 / curvatures)) / 2 / value
-        return math.sqrt(share) if outside <= self._weight and share >= 0 else math.inf
+    def _scaled(self, v: Vector, outside: float) -> tuple[float, float]:
+        """The least s ≥ 1 at which ψ*(v/s) is finite on all coordinates, and that value."""
+        first, least = self._screening.intercepts, outside / self._weight
+        scale = padded(max(self._psi.excess(v[first:]), least * (1 + 2 * EPSILON)))
+        return scale, self._psi.conjugate(v[first:] / scale)
+
+    def residuals(self, gradients: Array, outside: float) -> list[float]:
+        """For problems without a dual: √(δ/F), where steps on single coordinates would lower F by δ."""
+        screening, first, found = self._screening, self._screening.intercepts, []
+        scales = screening.scales * self._units
+        scales[scales == 0] = 1
+        for k, (x, gradient, point) in enumerate(
+            zip(self._x, gradients, self._points, strict=True)
+        ):
+            rates = np.append(
+                gradient[:first], self._psi.violations(x[first:], gradient[first:]).clip(0)
+            )
+            rates /= scales[k]
+            fall = rates @ rates / (2 * point.curvatures.sum() / screening.width)
+            share = fall / (point.net_value + self._penalties[k])
+            found.append(math.sqrt(share) if outside <= self._weight and share >= 0 else math.inf)
+        return found
 
 
 def _with_a_rounded_intercept(

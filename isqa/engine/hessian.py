@@ -18,7 +18,7 @@ from isqa.linalg.operators.hessians import Normal
 from isqa.problems.smooth.data_term import DataPoint, DataTerm
 from isqa.runtime import lanes
 from isqa.runtime.jit import kernel
-from isqa.runtime.lanes import like, load, store
+from isqa.runtime.lanes import like, load, maximum, store
 from isqa.runtime.threads import each_in_parallel
 
 _CACHED = 2**20  # Entries of all Gram matrices. With more, they are held in float32.
@@ -101,6 +101,8 @@ class Hessians:
             self._grams, self._size, self._waste = [], size, 0.0
             self._multiples = np.ones(len(centres))
             self._form(centres)
+        if not is_kept or not self._grams:
+            self.totals = np.array([np.atleast_2d(p.curvatures).sum(axis=1) for p in self.points])
 
     def _costs(self, density: float) -> tuple[float, float, float]:
         """Nanoseconds to form the Gram matrices, for an iteration, and that they save in a subproblem."""
@@ -216,7 +218,11 @@ class Hessians:
             state = lanes.zeros((length * (outputs.max() + 1),), matrix.dtype)
             core: Any = Gram(matrix, slots, outputs * length, multiple := self._multiples[k])
             return Part(
-                at, core, state, multiple * matrix[slots[0], slots], multiple * matrix[slots, slots]
+                at,
+                core,
+                state,
+                multiple * matrix[slots[0], slots].astype(float),
+                multiple * matrix[slots, slots].astype(float),
             )
         points, rows = [self.points[k] for k in problems[at]], screening.columns.height
         in_lanes = self._f.data.sparse and len(self._factors) > 1
@@ -224,7 +230,7 @@ class Hessians:
         def rounded(arrays: list[Array]) -> Array:
             out = lanes.zeros((len(arrays), screening.width, rows), np.float32)
             for own, each in zip(out, arrays, strict=True):
-                np.maximum(each, _FLOOR * each.max(), own[:, : screening.rows])
+                _round(np.ascontiguousarray(each).reshape(screening.width, -1), own)
             flat = out.reshape(len(out), -1)
             return lanes.interleaved(flat, np.float32) if in_lanes else flat[0]
 
@@ -256,6 +262,18 @@ def _folds_of(factors: Array) -> tuple[Indices, Array, int] | None:
     shares = factors[:, firsts]
     is_few = len(factors) > 1 and firsts.size < 2 * len(factors)
     return (blocks, shares, whole[0]) if whole.size and is_few else None
+
+
+@kernel
+def _round(curvatures: Array, out: Array) -> None:
+    total = 0.0
+    for c in range(len(curvatures)):
+        for i in range(curvatures.shape[1]):
+            total += curvatures[c, i]
+    floor = _FLOOR * total / curvatures.size
+    for c in range(len(curvatures)):
+        for i in range(curvatures.shape[1]):
+            out[c, i] = maximum(curvatures[c, i], floor)
 
 
 @kernel

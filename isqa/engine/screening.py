@@ -46,7 +46,10 @@ class Screening:
         self.increasing = np.argsort(self.coordinates, kind="stable")
         self.in_data, self.outputs = np.divmod(self.coordinates, self.width)
         self.columns.use(self.in_data)
-        self.slots = self.columns.slots[self.in_data]
+        self.slots, self.scales, self.norms = (
+            each[self.in_data]
+            for each in (self.columns.slots, self.columns.scales, self.columns.norms)
+        )
         shifts, self._shifts = self.columns.shifts[self.in_data, None], None
         if (
             self.intercepts and shifts.any()

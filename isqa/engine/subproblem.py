@@ -34,69 +34,60 @@ def solved(
     by `allowed`.
     """
     (start, centre, gradient), first = arrays, screening.intercepts
-    totals = np.array([np.atleast_2d(hessians.points[k].curvatures).sum(axis=1) for k in problems])
+    totals, is_apart = hessians.totals[problems], hessians.has_intercepts_apart
     shifts = (damping + _DAMPING[hessians.is_rounded]) * totals.mean(axis=1)
-    scales = screening.units[problems] * screening.columns.scales[screening.in_data]
     # If the intercepts are eliminated, each has this curvature, and else it is a coordinate as others.
-    roots = np.sqrt(totals + shifts[:, None]) if hessians.has_intercepts_apart else totals + np.inf
-    pulls = gradient[:, :first] / roots if first else np.zeros(totals.shape)
+    roots = np.sqrt(totals + shifts[:, None]) if is_apart else totals + np.inf
+    offsets = gradient[:, :first] / roots if first else np.zeros(totals.shape)
+    scales = screening.units[problems] * screening.scales
+    given = np.hstack([start, centre, gradient, scales, roots, offsets, shifts[:, None]])
     new, sweeps = np.empty(start.shape), np.empty(len(start), np.intp)
-    kernel_psi, blocks = psi.for_descent(first, allowed)
-    blocks = blocks[first:] if hessians.has_intercepts_apart else blocks
+    moved, (kernel_psi, blocks) = np.empty(totals.shape), psi.for_descent(first, allowed)
 
     def solve(index: int) -> Vector:
         at, core, state, sums, squares = hessians.part(problems, parts[index])
-        shape, count = state.shape[1:], at.stop - at.start
+        lane = state.shape[1:]
         records, means = (
-            lanes.empty((start.shape[1] * FIELDS, *shape)),
-            np.zeros((len(totals.T), *shape)),
+            lanes.empty((start.shape[1] * FIELDS, *lane)),
+            np.zeros((2, len(totals.T), *lane)),
         )
-        given = (
-            start[at],
-            centre[at],
-            gradient[at],
-            scales[at],
-            roots[at],
-            pulls[at],
-            shifts[at, None],
+        _fill(
+            records,
+            screening.outputs,
+            sums,
+            squares,
+            lanes.interleaved(given[at]) if lane else given[at.start],
         )
-        own = [lanes.interleaved(each) if shape else each[0] for each in given]
-        _fill(records, screening.outputs, np.asarray(sums, float), np.asarray(squares, float), *own)
-        last = lanes.zeros(state.shape, state.dtype), means.copy()
-        model, own_psi = (
-            Model(core, records, screening.outputs, state, means, screening.multiples.copy()),
-            kernel_psi(shape),
+        model = Model(core, records, screening.outputs, state, means[0], screening.multiples.copy())
+        last, own = (
+            (lanes.zeros(state.shape, state.dtype), means[1]),
+            blocks[first * is_apart :].copy(),
         )
-        sweeps[at] = descend(model, own_psi, blocks.copy(), last, most, np.uint64(seed), 1.0)
-        new[at] = records[accelerated.VALUE :: FIELDS].T[:count] if shape else records[::FIELDS]
-        if first and hessians.has_intercepts_apart:
-            moved = means.T[:count] if shape else means
-            new[at, :first] = centre[at, :first] - (pulls[at] + moved) / roots[at]
+        sweeps[at] = descend(model, kernel_psi(lane), own, last, most, np.uint64(seed), 1.0)
+        for found, out in ((records[accelerated.VALUE :: FIELDS], new), (means[0], moved)):
+            out[at] = found.T[: at.stop - at.start] if lane else found
         return model.multiples
 
     parts, entries = hessians.parts(problems), hessians.entries
-    most = int(np.clip(_WORK / entries / len(parts), _FEWEST_SWEEPS, _MOST_SWEEPS))
+    most = int(min(max(_WORK / entries / len(parts), _FEWEST_SWEEPS), _MOST_SWEEPS))
     multiples = each_in_parallel(solve, len(parts), int(entries * hessians.sweeps / 10))
     screening.multiples = np.max(multiples, axis=0)
     hessians.sweeps += (sweeps.mean() - hessians.sweeps) / 4
+    if first and is_apart:
+        new[:, :first] = centre[:, :first] - (offsets + moved) / roots
     return new, sweeps
 
 
 @kernel
-def _fill(
-    records: Array,
-    outputs: Indices,
-    sums: Array,
-    squares: Array,
-    start: Array,
-    centre: Array,
-    gradient: Array,
-    scales: Array,
-    roots: Array,
-    pulls: Array,
-    shift: Array,
-) -> None:
+def _fill(records: Array, outputs: Indices, sums: Array, squares: Array, given: Array) -> None:
     """Eliminating an intercept takes mm′ from H, and a multiple of m from g."""
+    size, width = outputs.size, (len(given) - 4 * outputs.size) // 2
+    start, centre, gradient, scales = given, given[size:], given[2 * size :], given[3 * size :]
+    roots, offsets, shift = (
+        given[4 * size :],
+        given[4 * size + width :],
+        given[4 * size + 2 * width :],
+    )
     for a in range(outputs.size):
         at, scale = a * FIELDS, load(scales, a)
         mean, damped = (
@@ -106,7 +97,7 @@ def _fill(
         store(records, at + accelerated.VALUE, load(start, a))
         store(records, at + accelerated.LAST, load(centre, a))
         store(
-            records, at + accelerated.GRADIENT, load(gradient, a) - mean * load(pulls, outputs[a])
+            records, at + accelerated.GRADIENT, load(gradient, a) - mean * load(offsets, outputs[a])
         )
         store(records, at + accelerated.SCALE, scale)
         store(records, at + accelerated.MEAN, mean)

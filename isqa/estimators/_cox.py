@@ -19,6 +19,7 @@ from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.survival import Survival
 from isqa.problems.smooth.targets import one_per_row, row_weights
 
+_SCORED = 32  # Models at a time.
 _COMPARED, _FEWEST_STEPS = 100, 10  # Times at which a column is compared with them.
 
 
@@ -215,13 +216,14 @@ class SparseCoxRegressionCV(_Hazards, RegressionCV):
 
         As in glmnet, it is for each of their events.
         """
-        both, every = sample.weights.copy(), np.arange(len(sample.y))
+        both = sample.weights.copy()
         both[rows] = 1 if sample.scoring_weights is None else sample.scoring_weights[rows]
         whole, own = (Survival(*_columns(sample), w, self.ties) for w in (both, sample.weights))
         with np.errstate(all="ignore"):
             added = [
                 whole.deviance(z, whole.bands(z)) - own.deviance(z, own.bands(z))
-                for z in fits.scores(sample.X, every)[:, :, 0].T
+                for first in range(0, len(fits.intercepts), _SCORED)
+                for z in sample.data.times_each(fits.coefs[first : first + _SCORED].toarray().T)
             ]
             return np.asarray(
                 2 * np.array(added) / (both[rows] @ _columns(sample)[1][rows] or np.nan)

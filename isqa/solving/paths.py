@@ -95,10 +95,17 @@ class Paths:
 
     def _record(self, problems: Indices, rows: list[list[dict[str, float]]], meter: Meter) -> None:
         driver = cast(Driver, self._driver)
-        counts = np.count_nonzero(driver.x[:, driver.screening.intercepts :], axis=1).tolist()
+        counts = [np.count_nonzero(x != 0) for x in driver.x[:, driver.screening.intercepts :]]
         for k in problems.tolist():
             gap = float(driver.errors[k]) if driver.has_gap else math.nan
-            row = row_of(len(rows[k]), meter.spent, float(driver.values[k]), gap, counts[k], None)
+            row = row_of(
+                len(rows[k]),
+                meter.spent,
+                driver.points[k].value + float(driver.penalties[k]),
+                gap,
+                counts[k],
+                None,
+            )
             if rows[k]:
                 row |= {"step_size": float(driver.step_sizes[k]), "working_set": driver.x.shape[1]}
                 row["inner_iterations"] = int(driver.sweeps[k])

@@ -96,11 +96,11 @@ def _robust(kind: int, parameter: float, error: float) -> tuple[float, float, fl
 
 
 @kernel
-def logistic_conjugate(y: Vector, w: Vector, slopes: Vector) -> float:
-    """Σ w (p log p + (1 − p) log(1 − p)) for p = −y·slope/w, which must lie in [0, 1]."""
+def logistic_conjugate(y: Vector, w: Vector, slopes: Vector, scale: float) -> float:
+    """Σ w (p log p + (1 − p) log(1 − p)) for p = −y·slope/(scale·w), which must lie in [0, 1]."""
     total = 0.0
     for i in range(y.size):
-        p = min(-y[i] * slopes[i] / w[i], 1.0) if w[i] > 0.0 else 0.0
+        p = min(-y[i] * slopes[i] / (scale * w[i]), 1.0) if w[i] > 0.0 else 0.0
         # From the nearer end, log(1 − p) keeps its digits when p is tiny.
         p = min(p, 1.0 - p)
         total += w[i] * (p * log(p) - (1.0 - p) * log1p_unit(p / (1.0 - p)))
@@ -115,14 +115,19 @@ def balanced(
     lowest: Vector,
     highest: Vector,
     out: Vector,
-) -> None:
-    """The slopes after the step of any intercept that makes their sum 0, and within their bounds."""
+) -> float:
+    """Write the slopes after the step of any intercept that makes their sum 0, within their bounds.
+
+    Return the sum that is left.
+    """
     total = curvature = 0.0
     for i in range(slopes.size * intercepts):
         total, curvature = total + slopes[i], curvature + curvatures[i]
-    step = total / curvature if curvature else 0.0
+    step, total = total / curvature if curvature else 0.0, 0.0
     for i in range(slopes.size):
         out[i] = min(max(slopes[i] - step * curvatures[i], lowest[i]), highest[i])
+        total += out[i]
+    return total
 
 
 @kernel
@@ -136,4 +141,16 @@ def squares_over(slopes: Vector, weights: Vector) -> float:
     total = 0.0
     for i in range(slopes.size):
         total += slopes[i] * (slopes[i] / weights[i])
+    return total
+
+
+@kernel
+def squared_conjugate(
+    y: Vector, divisors: Vector, slopes: Vector, scale: float, share: float
+) -> float:
+    """Σ u (y + share·u/w) for u = slopes/scale."""
+    total, inverse = 0.0, 1.0 / scale
+    for i in range(y.size):
+        u = inverse * slopes[i]
+        total += u * (y[i] + share * (u / divisors[i]))
     return total

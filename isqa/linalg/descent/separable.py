@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import EPSILON, Array, Indices, Vector
+from isqa._types import Array, Indices, Vector
 from isqa.runtime.jit import inlined, kernel
 
 # ψ(x) = Σ l1·|x| + ½ l2·x² on lower ≤ x ≤ upper is one array with these four rows.
@@ -123,17 +123,6 @@ def conjugate(psi: Array, v: Vector) -> float:
             return np.inf
         total += v[j] * p - coordinate_change(psi, j, 0.0, p)
     return total
-
-
-@kernel
-def slack(psi: Array, x: Vector, v: Vector) -> tuple[float, float]:
-    scale, total = excess(psi, v) * (1 + 4 * EPSILON), 0.0
-    for j in range(v.size):
-        bound = psi[UPPER, j] if v[j] > 0.0 else psi[LOWER, j]
-        flat = psi[L1, j] == 0.0 and psi[L2, j] == 0.0 and abs(bound) == np.inf
-        v[j] = 0.0 if flat else v[j] / scale
-        total += coordinate_change(psi, j, 0.0, x[j]) - v[j] * x[j]
-    return scale, total + conjugate(psi, v)
 
 
 @kernel

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from itertools import islice
+from functools import cached_property, reduce
 from typing import Any, Self
 
 import numpy as np
@@ -12,14 +11,11 @@ from isqa._types import EPSILON, Array, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.coupled import Coupled
 from isqa.linalg.operators.operator import Operator
-from isqa.linalg.operators.systems import conjugate_iterates
 from isqa.problems.smooth.centring import origin_of
 from isqa.problems.smooth.data_term import DataDual, DataPoint, DataTerm
 from isqa.problems.smooth.survival import Survival
 from isqa.problems.smooth.targets import row_weights
 from isqa.problems.smooth.term import DualPoint
-
-_TOL, _PRODUCTS = 1e-2, 5  # Of the solve with B. Its eigenvalues cluster, so few are needed.
 
 
 class Cox(DataTerm):
@@ -89,8 +85,8 @@ class Risks(DataPoint):
         self.term, self.x, self.predictions, survival = term, x, scores, term._survival
         self._bands = survival.bands(scores)
         self.net_value = survival.deviance(scores, self._bands)
-        self._expected = [b.risks * survival.exposed(b.counts * b.inverses) for b in self._bands]
-        self.curvatures = sum(self._expected, np.zeros(scores.size))
+        self._expected = [b.risks * survival.exposed(b.inverses) for b in self._bands]
+        self.curvatures = reduce(np.add, self._expected or [np.zeros(scores.size)])
         self.slopes = self.curvatures - survival.deaths
 
     @cached_property
@@ -107,10 +103,8 @@ class Risks(DataPoint):
         return total.reshape(moved.shape)
 
     def dual_near(self, slopes: Array) -> DataDual:
-        """It needs the change of the scores that leads to these `slopes`, to first order."""
-        scales = 1 / np.where(self.curvatures > 0, self.curvatures, np.inf)
-        moves = conjugate_iterates(self.slopes_change, slopes - self.slopes, scales.__mul__, _TOL)
-        return _Tilted(self, list(islice(moves, _PRODUCTS))[-1])
+        """Other slopes would need a solve with B, which costs more than it gains."""
+        return _Tilted(self, np.zeros(slopes.size))
 
     def hessian(self) -> Operator:
         core = Coupled(self.term.data, self.curvatures, np.arange(self.x.size), self.slopes_change)

@@ -224,10 +224,15 @@ class DataDual(DualPoint):
             self.point.gradient if is_own else self.term.transposed_times(self.slopes)
         )
 
+    @cached_property
+    def imbalance(self) -> float:
+        """The largest |v| in an intercept."""
+        return float(np.abs(self.slopes.sum(axis=-1)).max())
+
     def is_balanced(self) -> bool:
         """Whether v is 0 in any intercepts, with room for the rounding of another sum."""
         room = self.point.rounding_of_sums(worst=True) * math.sqrt(self.term.total_weight) / 4
-        return not self.term.intercepts or bool(np.abs(self.slopes.sum(axis=-1)).max() <= room)
+        return not self.term.intercepts or self.imbalance <= room
 
     def rounding(self) -> Vector:
         norms = np.repeat(self.term.column_norms, math.prod(self.term.shape[1:]))

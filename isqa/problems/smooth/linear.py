@@ -102,8 +102,8 @@ class LinearModel(DataTerm):
 
 class ConvexModel(LinearModel):
     @abstractmethod
-    def conjugate(self, slopes: Vector) -> float:
-        """Σ (wᵢ ℓᵢ)*(slopesᵢ), for slopes inside its domain."""
+    def conjugate(self, slopes: Vector, scale: float) -> float:
+        """Σ (wᵢ ℓᵢ)*(slopesᵢ/scale), for slopes inside its domain."""
 
 
 class LinearPoint(DataPoint):
@@ -171,8 +171,11 @@ class LinearPoint(DataPoint):
 
     def dual_near(self, slopes: Array) -> DataDual:
         inside, term = np.empty(slopes.size), self.term
-        balanced(slopes, self.curvatures, term.intercepts, *term._slopes_between, inside)
-        return _Slopes(self, inside)
+        dual = _Slopes(self, inside)
+        dual.imbalance = abs(
+            balanced(slopes, self.curvatures, term.intercepts, *term._slopes_between, inside)
+        )
+        return dual
 
     def hessian_on(self, columns: Array, places: Indices, outputs: Indices) -> Array:
         return np.asarray((columns[places] * self.curvatures) @ columns[places].T)
@@ -188,7 +191,7 @@ class LinearPoint(DataPoint):
 
 class _Slopes(DataDual):
     def conjugate(self, scale: float) -> float:
-        return float(self.term.ranks.total(self.term.conjugate(self.slopes / scale)))
+        return float(self.term.ranks.total(self.term.conjugate(self.slopes, scale)))
 
     def shifted(self, move: Array) -> DataDual:
         slopes = self.slopes + self.point.slopes_change(move)

@@ -11,7 +11,6 @@ from isqa.linalg.data import losses
 from isqa.problems.smooth.linear import ConvexModel, LinearModel, LinearPoint
 from isqa.problems.smooth.responses import ManyResponses
 from isqa.problems.smooth.targets import signs_of
-from isqa.runtime.threads import in_parallel, thread_bounds
 
 
 class BinaryLoss(ConvexModel):
@@ -39,13 +38,8 @@ class Logistic(BinaryLoss):
     _kind = losses.LOGISTIC
     attains_zero = False
 
-    def conjugate(self, slopes: Vector) -> float:
-        y, w = self.targets, self.weights
-        parts = in_parallel(
-            lambda a, b: losses.logistic_conjugate(y[a:b], w[a:b], slopes[a:b]),
-            thread_bounds(y.size, y.size),
-        )
-        return float(sum(parts))
+    def conjugate(self, slopes: Vector, scale: float) -> float:
+        return losses.logistic_conjugate(self.targets, self.weights, slopes, scale)
 
     def nearest_slopes(self, slopes: Vector) -> Vector:
         lowest, highest = self._domain
@@ -67,8 +61,8 @@ class SquaredHinge(BinaryLoss):
     _kind = losses.SQUARED_HINGE
     has_kinks = True
 
-    def conjugate(self, slopes: Vector) -> float:
-        return float(slopes @ (self.targets + self.per_weight(slopes) / 4))
+    def conjugate(self, slopes: Vector, scale: float) -> float:
+        return losses.squared_conjugate(self.targets, self._divisors, slopes, scale, 1 / 4)
 
     def nearest_slopes(self, slopes: Vector) -> Vector:
         return self.targets * np.minimum(self.targets * slopes, 0)
@@ -90,8 +84,8 @@ class LeastSquares(ConvexModel):
 
     update_wrapper(__new__, LinearModel.__init__)  # So that `help` shows the arguments.
 
-    def conjugate(self, slopes: Vector) -> float:
-        return float(slopes @ (self.targets + self.per_weight(slopes) / 2))
+    def conjugate(self, slopes: Vector, scale: float) -> float:
+        return losses.squared_conjugate(self.targets, self._divisors, slopes, scale, 1 / 2)
 
 
 class Huber(LeastSquares):

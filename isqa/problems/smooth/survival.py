@@ -1,25 +1,22 @@
 """Times to an event, and Cox's partial likelihood as a function of the rows' scores."""
 
 import math
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from isqa import _checks
 from isqa._types import EPSILON, Array, Indices, Vector
+from isqa.linalg.data import partial_likelihood as kernels
 from isqa.linalg.data.risk_sets import Ranges
 from isqa.problems.smooth.targets import classes_of, one_per_row
-
-_LARGEST = float(np.finfo(float).max)
-_TINY, _REACH = 1e-290, 600.0  # The least risk and the largest score that float64 is safe with.
 
 
 class Band(NamedTuple):
     """Some terms of the likelihood, whose risks fit into float64 after one shift in each stratum.
 
     `risks` are w·exp(score − shift), and `sums` their sums over the ranges. The other terms have 0 in
-    `counts` and in `inverses`, which is 1 over a term's total risk.
+    `counts` and in `inverses`, which is 1 over a term's total risk. `taken` marks the band's times.
     """
 
     risks: Vector
@@ -27,6 +24,7 @@ class Band(NamedTuple):
     sums: Array
     inverses: Vector
     counts: Vector
+    taken: Array
 
 
 class Survival:
@@ -66,66 +64,64 @@ class Survival:
         self.ranges = Ranges.of(firsts, stops - dies, dies, np.diff(self.owners, prepend=-1) > 0)
 
         self.deaths, self.of_term = self.weights * dies, np.repeat(np.arange(keys.size), tied)
-        self._totals, self._dead = self.ranges.sums(self.deaths)[1], np.flatnonzero(dies)
+        self._totals, dead = self.ranges.sums(self.deaths)[1], np.flatnonzero(dies)
+        at = self.ranges.stops[dead]
+        self._dead = dead, at, self.deaths[dead], self.deaths[dead] / self._totals[at]
         before = (np.arange(self.of_term.size) - (np.cumsum(tied) - tied)[self.of_term]) * (
             ties == "efron"
         )
         self.fractions = 1 - before / tied[self.of_term]
         self.counts = (self._totals / tied)[self.of_term]
+        self._terms, self._last_fractions = (
+            (self.of_term, self.fractions, self.counts),
+            self.fractions[tied.cumsum() - 1],
+        )
         # The loss nears this as the scores come to follow the order of the deaths.
         self.least = float(self.counts @ np.log(self.fractions * self._totals[self.of_term]))
 
     @np.errstate(all="ignore")
     def bands(self, scores: Vector) -> list[Band]:
         """There is one, unless the scores span more than about 1,200. There is none on an overflow."""
-        found, rows, left = [], self.weights > 0, np.ones(self.counts.size, bool)
-        while left.any():
-            own, tops = np.where(rows, scores, -np.inf), np.full(self.labels.size, -_LARGEST)
-            np.maximum.at(tops, self.strata, own)
-            spread = -(own - tops[self.strata]).min(where=rows, initial=0)
-            shifts = tops - min(spread / 2, _REACH)
-            risks = self.weights * np.exp(own - shifts[self.strata])
-            totals = self.at_risk(sums := self.ranges.sums(risks))
-            taken = left & (np.bincount(self.of_term, ~(totals > _TINY)) == 0)[self.of_term]
+        found, weights, left = [], self.weights, np.ones(self.times.size, bool)
+        while True:
+            shifts, risks, own = (
+                np.empty(self.labels.size),
+                np.empty(scores.size),
+                np.empty((2, self.counts.size)),
+            )
+            kernels.shifted_risks(np.ascontiguousarray(scores), weights, self.strata, shifts, risks)
+            sums = self.ranges.sums(risks)
+            taken = left & (sums[0] + self._last_fractions * sums[1] > kernels.TINY)
             if not taken.any():
                 return []
-            found.append(
-                Band(risks, shifts, sums, np.where(taken, 1 / totals, 0), self.counts * taken)
-            )
-            if (left := left & ~taken).any():
-                rows = rows & (self.exposed(1.0 * left) > 0)
-        return found
+            kernels.invert(self._terms, sums, taken, *own)
+            found.append(Band(risks, shifts, sums, own[0], own[1], taken))
+            if not (left := left ^ taken).any():
+                return found
+            weights = weights * (self.exposed(1.0 * left[self.of_term]) > 0)
 
-    def at_risk(self, sums: Array) -> Vector:
-        """Each term's total, from the `sums` of the ranges."""
-        return np.asarray(sums[0].take(self.of_term) + self.fractions * sums[1].take(self.of_term))
+    def exposed(self, factors: Vector) -> Vector:
+        """For each row, the sum of counts·factors over the terms in which it is at risk."""
+        kernels.add_by_time(self._terms, factors, sums := np.zeros((2, self.times.size)))
+        return self.ranges.spread(*sums)
 
-    def exposed(self, terms: Vector) -> Vector:
-        """For each row, the sum of these values over the terms in which it is at risk."""
-        both = terms, self.fractions * terms
-        return self.ranges.spread(*(np.bincount(self.of_term, each) for each in both))
-
-    @np.errstate(all="ignore")
     def deviance(self, scores: Vector, bands: list[Band]) -> float:
         """The loss above its `least`."""
-        return sum(self._deviances(scores, bands)) if bands else math.inf
+        return sum(self._deviance(scores, band) for band in bands) if bands else math.inf
 
-    def _deviances(self, scores: Vector, bands: list[Band]) -> Iterator[float]:
-        for risks, shifts, (living, dying), inverses, counts in bands:
-            terms = np.flatnonzero(counts)
-            times, fractions = self.of_term[terms], self.fractions[terms]
-            dead = self._dead[np.bincount(self.of_term, counts)[self.ranges.stops[self._dead]] > 0]
-            at, weights = self.ranges.stops[dead], self.deaths[dead]
-            ratios = living[times] / (fractions * dying[times])
-            if (
-                risks[dead].min() > _TINY and ratios.max() < math.inf
-            ):  # This keeps its digits near 0.
-                each = np.log1p(ratios)
-                among = np.log(dying[at] / risks[dead] * (weights / self._totals[at]))
-            else:
-                each = -np.log(inverses[terms] * fractions * self._totals[times])
-                among = shifts[self.strata[dead]] - scores[dead]
-            yield float(counts[terms] @ each + weights @ among)
+    def _deviance(self, scores: Vector, band: Band) -> float:
+        work = np.empty(self.counts.size)
+        value = kernels.small_deviance(
+            self._terms, self._dead, band.sums, band.risks, band.taken, work
+        )
+        if math.isfinite(value):
+            return value
+        (dead, at, weights, _), terms = self._dead, np.flatnonzero(band.counts)
+        each = -np.log(
+            band.inverses[terms] * self.fractions[terms] * self._totals[self.of_term[terms]]
+        )
+        among = np.where(band.taken[at], band.shifts[self.strata[dead]] - scores[dead], 0)
+        return float(self.counts[terms] @ each + weights @ among)
 
     @np.errstate(divide="ignore")
     def log_hazards(self, scores: Vector) -> Vector:

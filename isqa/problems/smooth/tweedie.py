@@ -66,8 +66,8 @@ class Tweedie(ConvexModel):
         return math.log(mean) if mean > 0 else 0.0
 
     @np.errstate(all="ignore")
-    def conjugate(self, slopes: Vector) -> float:
-        a, b, own = 1 - self._parameter, self._parameter, self.per_weight(slopes)
+    def conjugate(self, slopes: Vector, scale: float) -> float:
+        a, b, own = 1 - self._parameter, self._parameter, self.per_weight(slopes / scale)
         sizes, terms = np.exp(a * self._logs), own * self._logs
         zero = np.flatnonzero((self.targets == 0) & (own != 0))
         terms[zero] = own[zero] * (np.log(own[zero]) - 1) / a
