@@ -57,7 +57,8 @@ class Columns:
         return (SparseColumns if data.sparse else DenseColumns)(data, weights, may_shift)
 
     def use(self, columns: Indices) -> None:
-        new = np.flatnonzero(np.bincount(columns[self.slots[columns] < 0]))
+        """Add those of these distinct `columns` that are new."""
+        new = columns[self.slots[columns] < 0]
         self.slots[new] = np.arange(self.used.size, self.used.size + new.size)
         self.used = np.append(self.used, new)
 

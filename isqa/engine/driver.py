@@ -12,7 +12,7 @@ about the true error. So most values of λ take one iteration.
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -24,12 +24,12 @@ from isqa.engine.gap import Gaps
 from isqa.engine.hessian import Hessians
 from isqa.engine.screening import Screening
 from isqa.engine.settings import tuning
+from isqa.linalg.data.vectors import slope_between, towards
 from isqa.method.line import ROUNDING
 from isqa.method.step import Backtracking
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.data_term import DataPoint, DataTerm
 from isqa.runtime import deadline
-from isqa.runtime.jit import kernel
 from isqa.runtime.threads import each_in_parallel
 
 _STEP = Backtracking()
@@ -48,6 +48,17 @@ def can_drive(problem: Problem) -> bool:
         return False
     free = np.count_nonzero(~cast(Any, psi).penalised_at(zero, zero))
     return free - f.intercepts <= _MOST_FREE
+
+
+class Solutions(NamedTuple):
+    """All problems at λ = `weight`, with what their gaps rest on. `products` are as in `Screening`."""
+
+    weight: float
+    x: Array
+    points: list[DataPoint]
+    duals: list[Any]
+    products: list[Array]
+    outside: float
 
 
 class Driver:
@@ -70,10 +81,11 @@ class Driver:
         self.penalties, self.errors, self.step_sizes = np.full((3, count), np.inf)
         self.sweeps, self._damping = np.zeros(count, np.intp), np.zeros(count)
         self._weights: list[float] = []  # The last two values of λ.
+        self._duals: list[Any] = [None] * count
         self._accuracy = Accuracy(self.screening, self.has_gap)
 
     def start(self, starts: dict[int, Vector], weight: float) -> None:
-        """Begin at λ = `weight`. Some problems may first move to their flat `starts`, and are judged there."""
+        """Begin at λ = `weight`. Some problems first move to their flat `starts`, and are judged there."""
         problems, screening = np.array(list(starts)), self.screening
         self.errors[:] = np.inf
         if not starts:
@@ -111,11 +123,12 @@ class Driver:
             standing = self.points[lead], psi.value(start[lead, screening.intercepts :]), tol
             if self._f.couples_rows and self.has_gap:
                 # Scaling a dual point of Cox's loss widens the gap much, so aim at one that needs none.
-                psi = psi.scaled(1 - Accuracy.share(*standing) / (3 + iteration))
+                psi = psi.scaled(1 - Accuracy.share(*standing) / (4 + iteration))
             failed = (1 + problems.size / self.all.size) / 2 * (iteration > 0)
             self._hessians.update(centres, failed, np.count_nonzero(self.x[lead]) / self.x.shape[1])
             model = start[problems], centre[problems], self._gradient(problems, centres, iteration)
-            allowed, self._seed = self._accuracy.allowed(lead, psi, *standing), self._seed + 1
+            allowed = self._accuracy.allowed(lead, psi, *standing) * 0.4**iteration
+            self._seed += 1
             new, self.sweeps[problems] = subproblem.solved(
                 self._hessians,
                 screening,
@@ -128,7 +141,7 @@ class Driver:
             )
             self._line_search(psi, problems, new)
             outside, inner_error = self._judge(problems, weight, partial(self._candidate, centres))
-            if outside <= weight:
+            if outside <= weight and not iteration:
                 self._accuracy.learn(inner_error / max(tol, EPSILON))
             yield problems
             gains = (self.errors < best / 2) | (outside > weight)
@@ -139,13 +152,42 @@ class Driver:
             self._include(screening.thresholds > weight, weight)
             start, centre, centres = self.x, self.x, list(self.points)
 
+    def solutions(self, weight: float) -> Solutions:
+        state = list(self.points), list(self._duals), self.screening.products, self._outside
+        return Solutions(weight, self.x.copy(), *state)
+
+    def between(self, a: Solutions, b: Solutions, weight: float) -> tuple[Array, Vector, Vector]:
+        """Each problem's x, F and gap at a λ between two others, by linear interpolation.
+
+        Xx and X′u are linear too, so this reads no data.
+        """
+        screening, share = self.screening, (weight - a.weight) / (b.weight - a.weight)
+        x, psi = np.zeros(self.x.shape), screening.psi.scaled(weight)
+        x[:, : a.x.shape[1]] = (1 - share) * a.x
+        x[:, : b.x.shape[1]] += share * b.x
+        for own in x[:, screening.intercepts :]:
+            own[:] = psi.nearest(own)
+
+        def rows(k: int) -> tuple[DataPoint, Any]:
+            point = self.terms[k].predicted(
+                towards(a.points[k].predictions, b.points[k].predictions, share)
+            )
+            return point, a.duals[k].towards(b.duals[k], share)
+
+        points, duals = map(list, zip(*self._each(rows, self.all), strict=True))
+        penalties = np.array([psi.value(own) for own in x[:, screening.intercepts :]])
+        v = -towards(*(screening.picked(self.all, end.products) for end in (a, b)), share)
+        gaps = Gaps(screening, psi, weight, self.all, x, points, penalties)
+        errors, _ = gaps.gaps(duals, v, a.outside + share * (b.outside - a.outside))
+        return x, penalties + [point.value for point in points], np.array(errors)
+
     def _predicted(self, weight: float) -> tuple[Array, Array, list[DataPoint]]:
         """The inner solver's start, and the centre of the model with the loss there. It reads no data."""
         x, moved, before, last = self.x.copy(), self.x - self._x_before, self._before, self._weights
         self._x_before, self._before = x, [point.predictions for point in self.points]
         self._weights = [last[-1], weight]
         rise, run = math.log(weight / last[-1]), math.log(last[-1] / last[0])
-        if not (abs(rise) <= min(tuning().longest_prediction, 2 * abs(run)) and run):
+        if not (abs(rise) <= min(tuning().longest_prediction, 5 * abs(run)) and run):
             return x, x, list(self.points)
         # The lasso's path is linear in λ between its breakpoints.
         share = (weight - last[-1]) / (last[-1] - last[0]) if self._f.quadratic else rise / run
@@ -155,9 +197,7 @@ class Driver:
             return start, x, list(self.points)
 
         def extrapolated(k: int) -> DataPoint:
-            z = np.empty(before[k].shape)
-            _extrapolate(before[k].ravel(), self._before[k].ravel(), share, z.ravel())
-            point = self.terms[k].predicted(z)
+            point = self.terms[k].predicted(towards(self._before[k], before[k], -share))
             self.screening.derivatives[k] = point.slopes
             return point
 
@@ -165,8 +205,8 @@ class Driver:
 
     def _gradient(self, problems: Indices, centres: list[DataPoint], iteration: int) -> Array:
         """For a quadratic f, the check at the last λ has found it."""
-        if self._f.quadratic and not iteration and self._checked.shape == self.x.shape:
-            return self._checked
+        if self._f.quadratic and not iteration:
+            return self.screening.picked(problems, self.screening.products)
         for index, k in enumerate(problems):
             if centres[k] is self.points[k]:  # Those at a prediction are there already.
                 self.screening.derivatives[index] = centres[k].slopes
@@ -178,9 +218,7 @@ class Driver:
 
         def at_the_end(index: int) -> tuple[DataPoint, float]:
             old, point = self.points[k := problems[index]], self.terms[k].predicted(far[index])
-            return point, _slope(
-                old.slopes.ravel(), old.predictions.ravel(), point.predictions.ravel()
-            )
+            return point, slope_between(old.slopes, old.predictions, point.predictions)
 
         ends = self._each(at_the_end, np.arange(problems.size))
         for k, trial, (point, slope) in zip(problems.tolist(), new, ends, strict=True):
@@ -216,7 +254,7 @@ class Driver:
     ) -> tuple[float, float]:
         """Set the `errors`, with the dual `candidate` of each problem.
 
-        Return the least λ that holds all coordinates outside the working set at 0, and the largest error
+        Return the least λ that holds all coordinates outside the working set at 0, and the median error
         that is due to a subproblem.
         """
         screening, psi = self.screening, self.screening.psi.scaled(weight)
@@ -225,19 +263,20 @@ class Driver:
         gaps = Gaps(screening, psi, weight, problems, x, points, self.penalties[problems])
 
         def dual(index: int) -> Any:
-            slopes = candidate(problems[index])
-            own = self.has_gap and gaps.dual(index, slopes)
+            slopes = candidate(k := problems[index])
+            self._duals[k] = own = self.has_gap and gaps.dual(index, slopes)
             screening.derivatives[index] = own.slopes if own else slopes
             return own
 
         duals = self._each(dual, np.arange(problems.size))
-        self._checked, outside = screening.check(problems)
+        self._outside = outside = screening.check(problems)
+        gradients = screening.picked(problems, screening.products)
         if self.has_gap:
-            errors, parts = gaps.gaps(duals, -self._checked, outside)
+            errors, parts = gaps.gaps(duals, -gradients, outside)
         else:
-            errors = parts = gaps.residuals(self._checked, outside)
+            errors = parts = gaps.residuals(gradients, outside)
         self.errors[problems] = errors
-        return outside, max(parts)
+        return outside, sorted(parts)[len(parts) // 2]
 
     def _set_penalties(self, problems: Indices, psi: Any) -> None:
         self.penalties[problems] = [
@@ -258,17 +297,3 @@ class Driver:
     def _each(self, task: Callable[[int], Outcome], problems: Indices) -> list[Outcome]:
         size = self._f.data.shape[0] * self.screening.width
         return each_in_parallel(lambda index: task(problems[index]), problems.size, size)
-
-
-@kernel
-def _extrapolate(before: Vector, last: Vector, share: float, out: Vector) -> None:
-    for i in range(last.size):
-        out[i] = last[i] + share * (last[i] - before[i])
-
-
-@kernel
-def _slope(derivatives: Vector, start: Vector, end: Vector) -> float:
-    total = 0.0
-    for i in range(start.size):
-        total += derivatives[i] * (end[i] - start[i])
-    return total

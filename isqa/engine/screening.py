@@ -29,7 +29,7 @@ class Screening:
         self.columns, self._psi = columns, cast(BlockPenalty, problem.penalty)
         self.width, self.intercepts = math.prod(problem.f.shape[1:]), problem.f.intercepts
         self._units, self._count = units, count
-        self.coordinates = np.empty(0, np.intp)
+        self.coordinates, self.products = np.empty(0, np.intp), [np.empty(0)] * count
         self.multiples = np.empty(0)  # What the inner solver has learnt of each group's curvature.
         self._outside, self.rows = np.ones(problem.size, bool), columns.data.shape[0]
         self._padded = lanes.zeros((count * self.width, columns.height))
@@ -45,11 +45,14 @@ class Screening:
         self.multiples = np.append(self.multiples, np.ones(new.size))
         self.increasing = np.argsort(self.coordinates, kind="stable")
         self.in_data, self.outputs = np.divmod(self.coordinates, self.width)
-        self.columns.use(self.in_data)
+        self._places = self.outputs * self.columns.slots.size + self.in_data
+        self.in_use = np.flatnonzero(np.bincount(self.in_data))
+        self.columns.use(self.in_use)
         self.slots, self.scales, self.norms = (
             each[self.in_data]
             for each in (self.columns.slots, self.columns.scales, self.columns.norms)
         )
+        self.entries = float(self.columns.lengths()[self.slots].sum())
         shifts, self._shifts = self.columns.shifts[self.in_data, None], None
         if (
             self.intercepts and shifts.any()
@@ -84,29 +87,40 @@ class Screening:
 
     def gradients(self, problems: Indices) -> Array:
         """X′ times the first of the `derivatives`, one for each problem, on the working set."""
-        return self._picked(problems, self._products(problems, False), self.slots)
+        products = self._products(problems, False)
+        places = self.outputs * products.shape[2] + self.slots
+        return self._centred(problems, products.reshape(problems.size, -1).take(places, axis=1))
 
-    def check(self, problems: Indices) -> tuple[Array, float]:
-        """The same, and the least λ that holds all other coordinates at zero. It raises `thresholds`."""
+    def check(self, problems: Indices) -> float:
+        """The same on all columns, as `products`. It raises the `thresholds`.
+
+        Return the least λ that holds all coordinates outside the working set at zero.
+        """
         products = self._products(problems, True)
-        inside = self._picked(problems, products, self.in_data)
+        self.products = self.products.copy()
+        for k, own in zip(problems, products, strict=True):
+            self.products[k] = own
         if self._units is not None:
-            products[:, :, : self._units.shape[1]] *= self._units[problems, None]
+            units = np.ones((problems.size, 1, products.shape[2]))
+            units[:, 0, : self._units.shape[1]] = self._units[problems]
+            products = products * units
         if self._psi.by_entries or self._psi.separable:  # Only the extremes matter.
             products = np.array([products.max(axis=0), products.min(axis=0)])
         for gradient in products:
             own = self._psi.thresholds(-gradient.T.ravel())
             np.maximum(self.thresholds, own, out=self.thresholds)
-        return inside, float(self.thresholds.max(where=self._outside, initial=0.0))
+        return float(self.thresholds.max(where=self._outside, initial=0.0))
+
+    def picked(self, problems: Indices, products: list[Array]) -> Array:
+        """The gradients of these problems on the working set, from the `products` of all."""
+        return self._centred(problems, np.array([products[k].take(self._places) for k in problems]))
 
     def _products(self, problems: Indices, everywhere: bool) -> Array:
         vectors = self._padded[: problems.size * self.width]
         products = self.columns.transposed_times(vectors, everywhere)
-        return products.reshape(problems.size, self.width, -1)
+        return np.ascontiguousarray(products).reshape(problems.size, self.width, -1)
 
-    def _picked(self, problems: Indices, products: Array, places: Indices) -> Array:
-        flat = products.reshape(len(products), -1)
-        picked = flat.take(self.outputs * products.shape[2] + places, axis=1)
+    def _centred(self, problems: Indices, picked: Array) -> Array:
         if self._shifts is not None:
             picked -= picked[:, : self.intercepts] @ self._shifts.T
         return picked if self._units is None else picked * self.units[problems]

@@ -22,11 +22,13 @@ class Tuning:
     longest_prediction: float = 0.7
     # A column joins the working set if its gradient misses the threshold by less than this share of the
     # fall in λ. The strong rule has 1. A smaller margin spares work, but fails more checks.
-    screening_margin: float = 0.5
+    screening_margin: float = 0.8
     # The working set grows by at least this share, since each change forms the Gram matrices anew.
-    growth: float = 0.3
+    growth: float = 0.4
     # A problem that is unproven after so many iterations at one λ falls back to `solve`.
     iterations_at_one_weight: int = 40
+    # From so many entries of X, cross-validation tries to interpolate. Below, that saves too little.
+    interpolate_from: int = 2**15
     # Gram matrices may take this share of the data's memory,
     memory_share: float = 0.6
     # and so many bytes in any case.

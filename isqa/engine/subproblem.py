@@ -14,7 +14,7 @@ from isqa.runtime.lanes import load, maximum, store
 from isqa.runtime.threads import each_in_parallel
 
 _DAMPING = {False: 1e-12, True: 1e-6}  # Of the mean curvature. Each outweighs the rounding of H.
-_WORK = 1e9  # Multiplications of one call, so that Ctrl-C and the deadline are soon heard.
+_LONGEST = 5e8  # Nanoseconds of one call, so that Ctrl-C and the deadline are soon heard.
 _FEWEST_SWEEPS, _MOST_SWEEPS = 50, 20_000
 
 
@@ -68,9 +68,11 @@ def solved(
             out[at] = found.T[: at.stop - at.start] if lane else found
         return model.multiples
 
-    parts, entries = hessians.parts(problems), hessians.entries
-    most = int(min(max(_WORK / entries / len(parts), _FEWEST_SWEEPS), _MOST_SWEEPS))
-    multiples = each_in_parallel(solve, len(parts), int(entries * hessians.sweeps / 10))
+    parts = hessians.parts(problems)
+    most = int(min(max(_LONGEST / (hessians.sweep + 1), _FEWEST_SWEEPS), _MOST_SWEEPS))
+    multiples = each_in_parallel(
+        solve, len(parts), int(hessians.sweep * hessians.sweeps / len(parts) / 10)
+    )
     screening.multiples = np.max(multiples, axis=0)
     hessians.sweeps += (sweeps.mean() - hessians.sweeps) / 4
     if first and is_apart:

@@ -137,8 +137,8 @@ class WithFolds(LinearEstimator):
             self._posed(whole, ratio)  # A fault of all the rows is no fold's.
             raise ValueError(f"on the training rows of a fold, {error}") from None
         waiting, stored = list[list[Result]](), 0
-        for place, alpha in enumerate(grid.tolist(), 1):
-            waiting.append(paths.at(alpha))
+        for place, found in enumerate(paths.along(grid), 1):
+            waiting.append(found)
             stored += sum(result._entries[0].size for result in waiting[-1])
             tick(len(samples))
             if place == grid.size or stored > max(_STORED, lead.data.entries / 2):

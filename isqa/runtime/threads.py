@@ -22,7 +22,7 @@ Outcome = TypeVar("Outcome")
 
 # Multiplications that justify one more thread: fewer take about as long as waking it.
 _WORK_PER_THREAD = 100_000
-_LONG_VECTOR = 10_000  # On shorter ones, threads mostly wait for the GIL.
+_LONG_VECTOR = 15_000  # On shorter ones, threads mostly wait for the GIL.
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 

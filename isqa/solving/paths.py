@@ -7,8 +7,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from isqa._types import Array, Indices
+from isqa._types import Array, Indices, Vector
 from isqa.engine.driver import Driver, can_drive
+from isqa.engine.settings import tuning
 from isqa.method.choices import Method
 from isqa.method.loop import Loop
 from isqa.problems.problem import Problem
@@ -22,6 +23,8 @@ from isqa.solving.run import row_of
 from isqa.solving.solve import Options
 from isqa.solving.start import first_point
 from isqa.tuned.plan import plan
+
+_LONGEST_STRIDE, _SPAN = 4, 0.8  # Interpolation covers at most so many steps, and this factor in λ.
 
 
 class Paths:
@@ -45,9 +48,7 @@ class Paths:
         self._starts, self._loops = list(starts), cast(list[Loop | None], [None] * len(starts))
         self._driver, self._pending, self.called_off = None, {}, False
         if method is None and not options.measure_eta and can_drive(problem):
-            distinct = {id(x0): x0 for x0 in starts}
-            flats = {key: first_point(problem, x0).x for key, x0 in distinct.items()}
-            self._pending = {k: flats[id(x0)] for k, x0 in enumerate(starts)}
+            self._zero, self._pending = first_point(problem, None).x, dict(enumerate(starts))
             every = np.ones((1, cast(DataTerm, problem.f).weights.size))
             self._driver = Driver(
                 problem, every if factors is None else factors, units, options.seed
@@ -60,7 +61,7 @@ class Paths:
         tried: list[Result | None] = [earlier] * len(self._starts)
         if self._driver and weight:
             if earlier:
-                self._pending[0] = self._problem._flatten("x", earlier.x, earlier.intercept)
+                self._pending[0] = earlier
             tried = [result._after(earlier) for result in self._driven(weight, earlier)]
         for k, result in enumerate(tried):
             if result is earlier or (result and result.status == "stalled"):
@@ -69,11 +70,51 @@ class Paths:
         self._starts = [SparseResult.of(cast(Result, result), seconds) for result in tried]
         return list(self._starts)
 
+    def along(self, weights: Vector) -> Iterator[list[Result]]:
+        """The same for each of these falling `weights`.
+
+        Some are skipped at first. If the solutions on either side interpolate to a proven one, it stands.
+        """
+        driver, data, left = self._driver, self._problem.f.data, weights.tolist()
+        if not (driver and driver.has_gap and data and data.entries >= tuning().interpolate_from):
+            yield from map(self.at, left)
+            return
+        stride, last = 1.0, None
+        while left:
+            near = [
+                weight
+                for weight in left[: int(stride)]
+                if last and last.weight > weight > _SPAN * last.weight
+            ]
+            *skipped, end = near or left[:1]
+            results, now, worst = self.at(end), driver.solutions(end), 0.0
+            for weight in skipped:
+                found, error = self._between(last, now, weight)
+                worst = max(worst, error)
+                yield found if error <= 1 else self.at(weight)
+            yield results
+            is_easy = worst < 0.7 and max(result.iterations for result in results) < 2
+            stride += 0.5 if is_easy else 0 if worst <= 1 else -1.5
+            stride, last, left = min(max(stride, 1), _LONGEST_STRIDE), now, left[len(skipped) + 1 :]
+
+    def _between(self, a: Any, b: Any, weight: float) -> tuple[list[Result], float]:
+        """The interpolated solutions, and their largest gap over the tolerance."""
+        x, values, gaps = cast(Driver, self._driver).between(a, b, weight)
+        rows = [
+            [row_of(0, {"seconds": 0.0}, F, gap, 0, None)]
+            for F, gap in zip(values, gaps, strict=True)
+        ]
+        return list(self._results(x, rows, ["converged"] * len(x))), np.nan_to_num(
+            gaps.max() / self._options.tol, nan=np.inf
+        )
+
     def _driven(self, weight: float, earlier: Result | None) -> Iterator[Result]:
         driver, options = cast(Driver, self._driver), _after(self._options, earlier)
         meter, rows = Meter(self._problem.f), [list[dict[str, float]]() for _ in driver.all]
         with meter:
-            driver.start(self._pending, weight)
+            driver.start(
+                {k: self._flat_start(x0, weight) for k, x0 in self._pending.items()}, weight
+            )
         self._pending = {}
         self._record(driver.all, rows, meter)
         iterations, status = driver.iterations(weight, options.tol), None
@@ -87,11 +128,19 @@ class Paths:
                 break
             self._record(problems, rows, meter)
             if options.callback and options.callback(
-                self._progress(*self._results(rows, ["stalled"]))
+                self._progress(*self._results(driver.x, rows, ["stalled"]))
             ):
                 status, self.called_off = "interrupted", True
         proven = (driver.errors <= options.tol).tolist()
-        return self._results(rows, ["converged" if own else status or "stalled" for own in proven])
+        return self._results(
+            driver.x, rows, ["converged" if own else status or "stalled" for own in proven]
+        )
+
+    def _flat_start(self, x0: Any, weight: float) -> Vector:
+        """A fold's own solution is taken as it is. Another start may be so poor that zero is better."""
+        if self._factors is not None and isinstance(x0, Result):
+            return self._problem._start(x0.x, x0.intercept)
+        return self._zero if x0 is None else first_point(self._problem._at(weight), x0).x
 
     def _record(self, problems: Indices, rows: list[list[dict[str, float]]], meter: Meter) -> None:
         driver = cast(Driver, self._driver)
@@ -112,12 +161,12 @@ class Paths:
             rows[k].append(row)
 
     def _results(
-        self, rows: list[list[dict[str, float]]], statuses: list[Status]
+        self, xs: Array, rows: list[list[dict[str, float]]], statuses: list[Status]
     ) -> Iterator[Result]:
         driver, f = cast(Driver, self._driver), self._problem.f
         screening = driver.screening
         places = screening.coordinates[screening.increasing]
-        every = screening.uncentred(driver.all, driver.x).take(screening.increasing, axis=1)
+        every = screening.uncentred(driver.all, xs).take(screening.increasing, axis=1)
         for values, own, status in zip(every, rows, statuses, strict=True):
             self._flat[places] = values  # The working set only grows, so nothing else is nonzero.
             x, intercept = self._problem._split(self._flat)
@@ -154,7 +203,7 @@ class Paths:
             raise KeyboardInterrupt
         self._loops[k], self.called_off = run.loop, run.called_off
         if self._driver:
-            self._pending[k] = self._problem._flatten("x", result.x, result.intercept)
+            self._pending[k] = result
         return result._after(tried)
 
 

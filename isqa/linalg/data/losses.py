@@ -131,20 +131,6 @@ def balanced(
 
 
 @kernel
-def linearised(slopes: Vector, curvatures: Vector, start: Vector, end: Vector, out: Vector) -> None:
-    for i in range(slopes.size):
-        out[i] = slopes[i] + curvatures[i] * (end[i] - start[i])
-
-
-@kernel
-def squares_over(slopes: Vector, weights: Vector) -> float:
-    total = 0.0
-    for i in range(slopes.size):
-        total += slopes[i] * (slopes[i] / weights[i])
-    return total
-
-
-@kernel
 def squared_conjugate(
     y: Vector, divisors: Vector, slopes: Vector, scale: float, share: float
 ) -> float:

@@ -36,6 +36,7 @@ L1, L2, LOWER, UPPER, LEVEL, START, RATE, ALLOWED = range(8)
 
 _LIKELY, _NEAR = 0.7, 0.95  # Of its threshold. A block at zero is visited at first, and later.
 _REDUCTION = 1e-5  # Of the first violation. With a core in float32, further digits would be noise.
+_PATIENCE = 100  # Sweeps that may fail to halve the worst violation, or as many as there have been.
 _ROOT_STEPS = 50  # Newton's method needs about five.
 _MEASURED = 4  # A group's curvature is measured in one of so many sweeps.
 
@@ -204,20 +205,9 @@ def _extrapolate(now: Array, last: Array, i: int, k: int, momentum: Any) -> None
     store(last, k, value)
 
 
-@kernel
-def descend(
-    model: Any,
-    psi: Any,
-    blocks: Indices,
-    last: tuple[Array, Array],
-    most: int,
-    seed: Any,
-    inertia: float,
-) -> int:
-    """Sweep over these `blocks` until all violations are allowed. Return the number of sweeps.
-
-    `last` has zeros in the shapes of the state and the means. Without `inertia` there is no momentum.
-    """
+@inlined
+def _begin(model: Any, psi: Any, blocks: Indices) -> int:
+    """Move from d = 0 to the start. List the blocks that are likely to be nonzero first, and count them."""
     records, count = model.records, 0
     for block in blocks:
         is_likely, (first, stop) = (
@@ -234,34 +224,62 @@ def descend(
             is_likely |= largest(absolute(start)) > 0.0
         blocks[count] = block
         count += is_likely
-    likely = count
-    age, enough = like(records, 0.0), 1.0
+    return count
+
+
+@inlined
+def _sweep(model: Any, psi: Any, blocks: Indices, sweep: int) -> tuple[int, float, Any]:
+    """Blocks that stay at zero with room to spare go to the end.
+
+    Return how many others there are, the worst violation, and the product of this move with the last.
+    """
+    records, kept, worst, progress = model.records, 0, 0.0, like(model.records, 0.0)
+    for k in range(blocks.size):
+        block, ahead = blocks[k], _members(psi, blocks[min(k + 2, blocks.size - 1)])[0] * FIELDS
+        for line in range(0, FIELDS * records.strides[0] // 8, 8):
+            prefetch(records, ahead * records.strides[0] // 8 + line)
+        first, stop = _members(psi, block)
+        for at in range(first * FIELDS, stop * FIELDS, FIELDS):
+            store(records, at + BEFORE, load(records, at + VALUE))
+        violation, nearness = _step(psi, model, block, sweep)
+        size = like(records, 0.0)
+        for at in range(first * FIELDS, stop * FIELDS, FIELDS):
+            new, previous = load(records, at + VALUE), load(records, at + LAST)
+            step = new - load(records, at + BEFORE)
+            progress += step * load(records, at + DIAGONAL) * (new - previous)
+            size += absolute(new) + absolute(previous)
+        worst, blocks[k], blocks[kept] = max(worst, violation), blocks[kept], block
+        kept += largest(size) > 0.0 or not nearness < _NEAR
+    return kept, worst, progress
+
+
+@kernel
+def descend(
+    model: Any,
+    psi: Any,
+    blocks: Indices,
+    last: tuple[Array, Array],
+    most: int,
+    seed: Any,
+    inertia: float,
+) -> int:
+    """Sweep over these `blocks` until all violations are allowed. Return the number of sweeps.
+
+    `last` has zeros in the shapes of the state and the means. Without `inertia` there is no momentum.
+    """
+    count = likely = _begin(model, psi, blocks)
+    age, enough, least, patience = like(model.records, 0.0), 1.0, np.inf, 0
     for sweep in range(most):
-        seed, kept = shuffle(blocks[:count], seed), 0
-        worst, progress = 0.0, like(records, 0.0)
-        for k in range(count):
-            block, ahead = blocks[k], _members(psi, blocks[min(k + 2, count - 1)])[0] * FIELDS
-            for line in range(0, FIELDS * records.strides[0] // 8, 8):
-                prefetch(records, ahead * records.strides[0] // 8 + line)
-            first, stop = _members(psi, block)
-            for a in range(first, stop):
-                store(records, a * FIELDS + BEFORE, load(records, a * FIELDS + VALUE))
-            violation, nearness = _step(psi, model, block, sweep)
-            size = like(records, 0.0)
-            for at in range(first * FIELDS, stop * FIELDS, FIELDS):
-                new, previous = load(records, at + VALUE), load(records, at + LAST)
-                step = new - load(records, at + BEFORE)
-                progress += step * load(records, at + DIAGONAL) * (new - previous)
-                size += absolute(new) + absolute(previous)
-            worst, blocks[k], blocks[kept] = max(worst, violation), blocks[kept], block
-            kept += largest(size) > 0.0 or not nearness < _NEAR
+        seed = shuffle(blocks[:count], seed)
+        kept, worst, progress = _sweep(model, psi, blocks[:count], sweep)
         enough, count = enough if sweep else max(_REDUCTION * worst, 1.0), kept
-        if worst <= enough:  # A block that was set aside may have come to violate since.
-            for k in range(count, likely):
-                block = blocks[k]
-                if _nearness(psi, model, block, True) > 1.0:
-                    blocks[k], blocks[count], count = blocks[count], block, count + 1
-        if (worst <= enough and count == kept) or not worst < np.inf or sweep == most - 1:
+        if worst < least / 2:  # Where that stops, the violations are rounding errors.
+            least, patience = worst, 2 * sweep + _PATIENCE
+        for k in range(count, likely * (worst <= enough)):  # These may have come to violate since.
+            if _nearness(psi, model, blocks[k], True) > 1.0:
+                blocks[k], blocks[count] = blocks[count], blocks[k]
+                count += 1
+        if (worst <= enough and count == kept) or sweep >= min(most - 1, patience):
             return sweep + 1
         # A sweep that has worked against the last move shows that the momentum overshot.
         age = if_positive(progress, age + inertia * (sweep > 0), 0.0)
@@ -269,7 +287,7 @@ def descend(
         for block in blocks[:count]:
             first, stop = _members(psi, block)
             for at in range(first * FIELDS, stop * FIELDS, FIELDS):
-                _extrapolate(records, records, at + VALUE, at + LAST, momentum)
+                _extrapolate(model.records, model.records, at + VALUE, at + LAST, momentum)
         for i in range(len(model.state)):
             _extrapolate(model.state, last[0], i, i, like(model.state, momentum))
         for i in range(len(model.means)):

@@ -11,9 +11,10 @@ from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.cores import Core
 from isqa.linalg.operators.hessians import Normal
+from isqa.runtime.threads import each_in_parallel
 
 _FORMED_UP_TO = 1000  # Coordinates. Beyond them, a sweep over their columns costs less.
-_BATCH = 2**21  # So many entries of X are dense at a time.
+_BATCH = 2**19  # So many entries of X are dense at a time.
 _RIDGE = 1e-13  # Of X′WX. It outweighs the rounding of a difference that should be 0.
 
 
@@ -49,11 +50,17 @@ class Coupled(Core):
         places = increasing.searchsorted(self.columns[coordinates])
         part, rows = replace(self, columns=increasing)._part, np.arange(self.weights.size)
         out, new = np.empty((places.size - skip, places.size)), places[skip:]
-        for at in np.array_split(new.argsort(), new.size * rows.size // _BATCH + 1):
-            copy = part.transposed(rows, new[at])
+        batches = np.array_split(
+            new.argsort(), min(new.size * rows.size // _BATCH + 1, new.size or 1)
+        )
+
+        def fill(k: int) -> None:
+            copy = part.transposed(rows, new[at := batches[k]])
             block: Any = copy.sample(np.arange(at.size)).toarray() if copy.sparse else copy.rows
             out[at] = part.transposed_times_each(self.times(block))[places].T
             out[at, skip + at] += _RIDGE * copy.row_squares(self.weights)
+
+        each_in_parallel(fill, len(batches), _BATCH * (len(batches) > 1))
         return out
 
     @cached_property

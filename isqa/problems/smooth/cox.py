@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property, reduce
 from typing import Any, Self
 
@@ -148,6 +149,12 @@ class _Tilted(DataDual):
     def conjugate(self, scale: float) -> float:
         """It is convex, and at most 0 at u = 0."""
         return float(self._conjugate / scale)
+
+    def towards(self, other: Any, share: float) -> DataDual:
+        """Only its conjugate is of use. That is convex, and so at most the chord."""
+        between = copy.copy(self)
+        between._conjugate += share * (other._conjugate - self._conjugate)
+        return between
 
     def shifted(self, move: Array) -> DataDual:
         return _Tilted(self.point, self.move + move)

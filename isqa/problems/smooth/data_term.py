@@ -10,8 +10,8 @@ import numpy as np
 
 from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.linalg.data.batches import largest_in_rows
-from isqa.linalg.data.losses import squares_over
 from isqa.linalg.data.matrix import Matrix
+from isqa.linalg.data.vectors import squares_over, towards
 from isqa.problems.smooth.centring import Origin, origin_of
 from isqa.problems.smooth.term import DualPoint, Point, SmoothTerm
 
@@ -237,6 +237,10 @@ class DataDual(DualPoint):
     def rounding(self) -> Vector:
         norms = np.repeat(self.term.column_norms, math.prod(self.term.shape[1:]))
         return np.asarray(self.point.rounding_of_sums() * norms)
+
+    def towards(self, other: "DataDual", share: float) -> "DataDual":
+        """The point at this `share` of the way to the `other`."""
+        return type(self)(self.point, towards(self.slopes, other.slopes, share))
 
     @abstractmethod
     def shifted(self, move: Array) -> "DataDual":

@@ -10,8 +10,9 @@ import numpy as np
 
 from isqa import _checks
 from isqa._types import EPSILON, Array, Indices, Vector
-from isqa.linalg.data.losses import PlainLoss, balanced, evaluate, linearised
+from isqa.linalg.data.losses import PlainLoss, balanced, evaluate
 from isqa.linalg.data.matrix import Matrix
+from isqa.linalg.data.vectors import linearised
 from isqa.linalg.operators.hessians import Normal
 from isqa.linalg.operators.operator import Operator
 from isqa.problems.smooth.data_term import DataDual, DataPoint, DataTerm

@@ -1,0 +1,52 @@
+"""How accurately the subproblems are solved: just so that the gap passes."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from isqa._types import Vector
+from isqa.engine.screening import Screening
+from isqa.problems.smooth.data_term import DataPoint
+
+LOOSEST = 3e-3  # The share of λ by which a coordinate may violate its optimality condition.
+
+
+class Accuracy:
+    """One problem stands for all. Its loss is at `point`, and `penalty` is its ψ."""
+
+    def __init__(self, screening: Screening, has_gap: bool) -> None:
+        self._screening, self._has_gap = screening, has_gap
+        self._looseness = 1.0
+
+    @staticmethod
+    def share(point: DataPoint, penalty: float, tol: float) -> float:
+        """An error of this share of λ costs a gap of about `tol`."""
+        size = min(abs(point.net_value + penalty), abs(point.value + penalty))
+        return min(tol * size / (penalty or 1e-300), LOOSEST)
+
+    def allowed(self, k: int, psi: Any, point: DataPoint, penalty: float, tol: float) -> Vector:
+        """By how much each coordinate may violate its optimality condition.
+
+        A violation costs the gap its share of λ times ψ, or with a ridge term its square over that term.
+        """
+        screening, first = self._screening, self._screening.intercepts
+        scales = screening.scales * screening.units[k]
+        lengths = np.where(scales > 0, scales, 1) * math.sqrt(
+            point.curvatures.sum() / screening.width
+        )
+        each = abs(point.net_value + penalty) / lengths.size
+        allowed = tol * math.sqrt(each) * lengths
+        if self._has_gap:
+            own = np.zeros(lengths.size)
+            own[first:] = self.share(point, penalty, tol) * psi.kinks()
+            if own.any():  # For the coordinates without a penalty.
+                allowed = lengths * np.exp(np.log((own / lengths)[own > 0]).mean())
+            own[first:] = np.maximum(own[first:], np.sqrt(tol * each * psi.l2) / 4)
+            allowed = np.where(own > 0, own, allowed)
+        return np.asarray(self._looseness * allowed)
+
+    def learn(self, ratio: float) -> None:
+        """The subproblems' error has used up this `ratio` of the tolerance. The aim is a quarter."""
+        self._looseness *= min(max(0.25 / ratio, 0.5), 1.2) if ratio > 0 else 1.2
+        self._looseness = min(max(self._looseness, 0.03), 4.0)

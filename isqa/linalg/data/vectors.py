@@ -1,0 +1,45 @@
+"""Arithmetic on long arrays in one pass each, where NumPy would make several."""
+
+import numpy as np
+
+from isqa._types import Array, Vector
+from isqa.runtime.jit import kernel
+
+
+def towards(start: Array, end: Array, share: float) -> Array:
+    """start + share·(end − start)"""
+    _towards(start.ravel(), end.ravel(), share, (out := np.empty(start.shape)).ravel())
+    return out
+
+
+def slope_between(gradient: Array, start: Array, end: Array) -> float:
+    """gradient′(end − start)"""
+    return _slope_between(gradient.ravel(), start.ravel(), end.ravel())
+
+
+@kernel
+def _towards(start: Vector, end: Vector, share: float, out: Vector) -> None:
+    for i in range(start.size):
+        out[i] = start[i] + share * (end[i] - start[i])
+
+
+@kernel
+def _slope_between(gradient: Vector, start: Vector, end: Vector) -> float:
+    total = 0.0
+    for i in range(start.size):
+        total += gradient[i] * (end[i] - start[i])
+    return total
+
+
+@kernel
+def linearised(slopes: Vector, curvatures: Vector, start: Vector, end: Vector, out: Vector) -> None:
+    for i in range(slopes.size):
+        out[i] = slopes[i] + curvatures[i] * (end[i] - start[i])
+
+
+@kernel
+def squares_over(slopes: Vector, weights: Vector) -> float:
+    total = 0.0
+    for i in range(slopes.size):
+        total += slopes[i] * (slopes[i] / weights[i])
+    return total
