@@ -18,7 +18,7 @@ test: .venv/has-dev
 
 # The solver alone, for daily work. It takes under 2 minutes once the kernels are compiled.
 test-quick: .venv/has-dev
-	$(BIN)/pytest --numprocesses auto --dist loadgroup $(addprefix tests/,linalg problems method solving)
+	$(BIN)/pytest --numprocesses auto --dist loadgroup $(addprefix tests/,linalg problems method engine solving)
 
 # The newest scikit-learn needs a newer Python than isqa does, so it gets an environment of its own.
 NEWEST_PYTHON ?= python3.12

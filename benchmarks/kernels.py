@@ -3,7 +3,7 @@
 import numpy as np
 
 import isqa
-from isqa.engine.factors import centred, factor_model, with_heavy_block
+from isqa.engine.factors import factor_model
 from isqa.linalg.data.matrix import Matrix
 from isqa.method.subproblem import Subproblem
 from isqa.runtime.threads import limited_to
@@ -49,18 +49,16 @@ class DataPasses:
 class Hessians:
     """The forms that are a diagonal plus factors, and a pass whose vector outgrows the cache."""
 
-    params = ["factors", "heavy block", "wide pass"]
+    params = ["factors", "wide pass"]
     param_names = ("kernel",)
 
     def setup(self, kernel):
         X, y = WORKLOADS["dense"]() if kernel == "factors" else clicks()
         loss, u = isqa.Logistic(X, y), np.full(y.size, 0.25)
-        sums, squares = loss.data.column_moments(u)
-        H, sample = centred(sums, u.sum(), squares), u * (np.arange(u.size) % 8 == 0)
+        x = loss.data.transposed_times(u) / u.size
         self.kernel = {
-            "factors": lambda: factor_model(loss.data, sample, squares / 8, 160),
-            "heavy block": lambda: with_heavy_block(H, loss.data, sample, 1000),
-            "wide pass": lambda: loss.at(sums / u.size),
+            "factors": lambda: factor_model(loss.data, u, 0.5),
+            "wide pass": lambda: loss.at(x),
         }[kernel]
         self.time_kernel(kernel)
 

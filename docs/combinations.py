@@ -15,7 +15,6 @@ CHOICES = {
         isqa.BlockDiagonal(3),
         isqa.ScaledIdentity(),
         isqa.LazyNewton(),
-        isqa.KeptNewton(),
     ],
     "inner": [
         isqa.SpaRSA(),

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from isqa._types import Array
+from isqa.engine.lazy_newton import LazyNewton
 from isqa.runtime.files import PathLike, atomic, require_format
 from isqa.solving.identity import Identity
 
-FORMAT = 2
+FORMAT = 3
 State = dict[str, dict[str, Any]]  # Arrays and numbers, by their owner and their name.
-# What format 1 calls the fields of LazyNewton's state.
 _IN = "::"  # Between the name of a dictionary and that of its entry.
-_RENAMED = {"bends": "curvatures", "pulls": "violations", "caution": "violation_damping"}
 
 
 class CheckpointError(ValueError):
@@ -65,10 +64,9 @@ class Checkpoint:
             raise CheckpointError(error) from None
         if version != 1 and not set(arrays.get("names", ["names"])) <= set(arrays):
             raise self.damaged("some of its arrays are missing")
-        found = str(arrays.get("identity"))
-        if not (
-            self._identity.may_be_of_format_1(found) if version == 1 else found == self._digest
-        ):
+        identity = self._identity
+        is_ours = {1: identity.may_be_of_format_1, 2: identity.may_be_of_format_2}
+        if not is_ours.get(version, self._digest.__eq__)(str(arrays.get("identity"))):
             raise self.foreign()
         state: State = {}
         for key, array in arrays.items():
@@ -77,8 +75,15 @@ class Checkpoint:
                 state.setdefault(owner, {})[name] = array if array.ndim else array.item()
         if not state:
             raise self.foreign()
-        if version == 1 and "waste_before" in (lazy := state.get("curvature", {})):
-            state["curvature"] = {_RENAMED.get(name, name): value for name, value in lazy.items()}
+        if version != FORMAT and (
+            identity.is_default or isinstance(identity.method.curvature, LazyNewton)
+        ):
+            # These kept other things then. They begin afresh at the saved x.
+            state = {
+                owner: own
+                for owner, own in state.items()
+                if owner not in identity.method._choices()
+            }
         return state
 
     def damaged(self, cause: object) -> CheckpointError:

@@ -2,7 +2,6 @@ import io
 import pickle
 import sys
 import tracemalloc
-from unittest import mock
 
 import cvxpy as cp
 import numpy as np
@@ -31,7 +30,6 @@ from isqa.estimators import (
     SparsePoissonRegressionCV,
 )
 from isqa.linalg.data.matrix import Matrix
-from isqa.linalg.descent.groups import GroupDescent
 
 RNG = np.random.default_rng(0)
 Z = RNG.standard_normal((90, 6)) * (RNG.random((90, 6)) < 0.7)
@@ -240,10 +238,7 @@ def test_progress_is_shown_on_a_terminal_only(terminal, monkeypatch):
 def test_a_group_step_that_is_lost_in_rounding_ends_the_subproblem():
     """At these folds' largest weights, each solution is zero up to the intercept's last digit."""
     X, y = make_blobs(random_state=0, n_samples=21)
-    calls = []
-    with mock.patch.object(GroupDescent, "sweep", counted(GroupDescent.sweep, calls)):
-        GroupLassoCV(alphas=5).fit(X, y)
-    assert 0 < len(calls) < 500
+    assert GroupLassoCV(alphas=5, max_iter=10).fit(X, y).gap_ <= 1e-4
 
 
 def counted(function, calls):

@@ -9,23 +9,13 @@ from support import classification
 
 import isqa
 from isqa.linalg.operators.bfgs import bfgs_factors
-from isqa.linalg.operators.cores import Explicit, Partial
-from isqa.linalg.operators.operator import Deferred
 
 X, Y = classification(rows=9, columns=9)
-SIGNED, ODD = X * Y[:, None], np.arange(1, 9, 2)
+SIGNED = X * Y[:, None]
 OPERATORS = {
     "number": (lambda: isqa.Operator.of(2.0, 9), 2 * np.eye(9)),
     "array": (lambda: isqa.Operator.of(X.T @ X, 9), X.T @ X),
     "products": (lambda: isqa.Operator.of(sp.csr_array(X.T @ X), 9), X.T @ X),
-    "partial": (
-        lambda: isqa.Operator.of(Partial(Explicit(X[:, ODD].T @ X[:, ODD]), ODD, 9), 9),
-        X.T @ X * np.outer(np.arange(9) % 2, np.arange(9) % 2),
-    ),
-    "deferred": (
-        lambda: Deferred(isqa.Operator.of(2.0, 9), lambda rows: (X[rows], np.ones(9))),
-        2 * np.eye(9) + X @ X.T,
-    ),
     "primal": (lambda: isqa.LeastSquares(X, Y).at(np.zeros(9)).hessian(), X.T @ X),
     "dual": (
         lambda: isqa.squared_hinge_dual(X, Y, C=2).f.at(np.zeros(9)).hessian(),

@@ -15,7 +15,7 @@ PAIRS = [
 ]
 HESSIANS = {isqa.Newton, isqa.BlockDiagonal}
 SEPARABLE = {isqa.RPCD, isqa.ActiveSet, isqa.WorkingSet, isqa.Polished, isqa.Extrapolating}
-ON_DATA = {isqa.LazyNewton, isqa.KeptNewton}
+ON_DATA = {isqa.LazyNewton}
 # What each problem rules out, stated apart from the code.
 RULED_OUT = {
     "quadratic f": {isqa.BCD, isqa.PrimalDual},

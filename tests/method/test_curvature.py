@@ -1,9 +1,7 @@
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pytest
-from isqa.tuned.curvature.pairs import Pairs
 from scipy.optimize import rosen, rosen_der, rosen_hess_prod
 from support import classification, soft_threshold
 
@@ -60,18 +58,3 @@ def test_newtons_damping_goes_to_zero_so_convergence_is_superlinear():
     damped = replace(method(isqa.Newton(damping=1), isqa.Backtracking()), inner=isqa.RPCD())
     gaps = isqa.solve(isqa.l1_logistic(X, Y), damped, tol=1e-13).trace["gap"].to_numpy()
     assert (gaps[1:][-3:] / gaps[:-1][-3:]).min() < 1e-3
-
-
-def test_corrections_on_a_working_set_are_those_of_dense_bfgs():
-    """A quadratic's pairs do not age, so each is the plain update."""
-    rng, context, B = np.random.default_rng(0), isqa.Context(0, 0), np.diag(np.arange(1.0, 9))
-    moves = rng.standard_normal((4, 8)) * (np.arange(8) < 5)
-    points = [LASSO.f.at(x) for x in moves.cumsum(axis=0)]
-    for start, end in pairwise(points):
-        Pairs.of(context).add(start, end, memory=10)
-        s, y = end.x - start.x, X.T @ X @ (end.x - start.x)
-        B = B - np.outer(B @ s, B @ s) / (s @ B @ s) + np.outer(y, y) / (s @ y)
-    H = Pairs.of(context).corrected(isqa.Operator.of(np.arange(1.0, 9), 8), points[-1])
-    kept = np.array([1, 3, 7])
-    assert H.restricted(kept).matrix == pytest.approx(B[np.ix_(kept, kept)])
-    assert H.matrix == pytest.approx(B)

@@ -5,7 +5,6 @@ from numpy.testing import assert_allclose
 from support import classification, soft_threshold, subproblem_at
 
 import isqa
-from isqa.linalg.operators.cores import Partial
 
 X, Y = classification()
 START = np.linspace(-1, 1, 8)
@@ -14,17 +13,16 @@ FACTORS = np.random.default_rng(0).standard_normal((8, 2))
 
 
 def curvature(kind):
-    hessian, some = PROBLEM.f.at(START).hessian(), np.array([1, 2, 6])
+    hessian = PROBLEM.f.at(START).hessian()
     return {
         "data": hessian,
         "explicit": isqa.Operator.of(hessian.matrix, 8).scaled(2).shifted(1),
-        "partial": isqa.Operator.of(Partial(hessian.core.restricted(some), some, 8), 8).shifted(4),
         "low rank": isqa.Operator(np.full(8, 9.0), None, 1.0, FACTORS, np.array([1.0, -0.5])),
     }[kind]
 
 
 @pytest.mark.parametrize("solver", [isqa.SpaRSA(), isqa.RPCD(), isqa.ActiveSet(), isqa.Polished()])
-@pytest.mark.parametrize("kind", ["data", "explicit", "partial", "low rank"])
+@pytest.mark.parametrize("kind", ["data", "explicit", "low rank"])
 def test_an_inner_solver_descends_to_the_minimum_of_q(solver, kind):
     Q, d = subproblem_at(PROBLEM, START, curvature(kind)), cp.Variable(8)
     model = (

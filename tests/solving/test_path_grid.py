@@ -5,7 +5,6 @@ import pytest
 import scipy.sparse as sp
 
 import isqa
-from isqa.linalg.data import rotation
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(120, 6))
@@ -27,20 +26,6 @@ def assert_optimal(f, path):
 def test_a_group_path_beside_a_year_proves_the_points_that_it_returns(loss, form):
     f = loss(form(YEAR), Y, intercept=True)
     assert_optimal(f, isqa.path(isqa.Problem(f, GROUPS), count=10, ratio=0.05))
-
-
-def test_a_wrong_map_costs_time_but_gives_no_wrong_point(monkeypatch):
-    wrong = []
-
-    def stretched(*arguments):
-        columns, turn = rotation.rotated(*arguments)
-        wrong.append(turn)
-        return 1.5 * columns, turn
-
-    monkeypatch.setattr("isqa.linalg.data.matrix.rotated", stretched)
-    f = isqa.Huber(X, Y, intercept=True)
-    assert_optimal(f, isqa.path(isqa.Problem(f, GROUPS), count=6, ratio=0.3))
-    assert wrong
 
 
 @pytest.mark.parametrize("sign", [1, -1])

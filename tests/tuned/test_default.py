@@ -53,7 +53,7 @@ def test_it_resumes_from_a_checkpoint_with_the_same_iterates(name, tmp_path):
     resumed = isqa.solve(problem, checkpoint=tmp_path / "state", **options)
     straight = isqa.solve(problem, **options)
     assert resumed.objective == pytest.approx(straight.objective, rel=1e-7)
-    assert resumed.trace["hessian_rows"].equals(straight.trace["hessian_rows"])
+    assert resumed.trace["hessian_factors"].equals(straight.trace["hessian_factors"])
 
 
 @pytest.mark.parametrize("name", ["dense", "one-hot fields"])

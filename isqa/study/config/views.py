@@ -19,7 +19,7 @@ _MEASURES = [
 ]
 _KNOWN = sorted({*layout.RESERVED_COLUMNS, *_MEASURES, "solver", "C_multiple", "stationarity"})
 _WORDS = ("dataset", "problem", "method", "variant", "solver", "status", "note", "optimum_kind")
-_OF_CHOICES = ["inner_iterations", "working_set", "hessian_rows", "hessian_factors", "zeta"]
+_OF_CHOICES = ["inner_iterations", "working_set", "hessian_factors", "zeta"]
 
 
 def check_views(design: Design, tasks: list[Task], folder: Path) -> None:

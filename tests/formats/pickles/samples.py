@@ -39,11 +39,11 @@ def made():
         folds = {"cv": [(np.arange(k, 24, 2), np.arange(1 - k, 24, 2)) for k in (0, 1)]}
         scoring = {"scoring": "accuracy"} if "Logistic" in name else {}
         model.set_params(**(grid | folds | scoring if name.endswith("CV") else {"alpha": 0.1}))
-    kept = isqa.Method(isqa.KeptNewton(), isqa.ActiveSet(), isqa.Adaptive(), isqa.Backtracking())
+    kept = isqa.Method(isqa.Newton(), isqa.ActiveSet(), isqa.Adaptive(), isqa.Backtracking())
     classes = isqa.MultinomialLogistic(X, np.round(TARGET).clip(0, 2), intercept=True)
     return {
         **{name: model.fit(X, target_of(name)) for name, model in models.items()},
-        "Tuning": isqa.Tuning(explicit_up_to=500, stretch_ratio=0.5),
+        "Tuning": isqa.Tuning(explicit_up_to=500),
         "Method-kept": kept,
         "Path-groups": isqa.path(isqa.Problem(problem.f, isqa.GroupL2([[0, 1], [2, 3]])), count=3),
         "Path-classes": isqa.path(isqa.Problem(classes, isqa.L1()), count=3),

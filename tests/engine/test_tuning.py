@@ -32,7 +32,7 @@ def test_it_never_changes_what_is_proven(factors):
         assert [fit.objective, path.results[-1].objective] == pytest.approx([best] * 2, rel=1e-6)
 
 
-@pytest.mark.parametrize("bad", [{"rank": 0}, {"rank": 1.5}, {"cg_tol": 2}, {"light_rows": -1}])
+@pytest.mark.parametrize("bad", [{"rank": 0}, {"rank": 1.5}, {"growth": -1}])
 def test_a_bad_value_is_named(bad):
     with pytest.raises(ValueError, match=f"^{next(iter(bad))} must"):
         isqa.Tuning(**bad)

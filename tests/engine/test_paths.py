@@ -1,14 +1,12 @@
 """Paths of the default: each point is checked by a duality gap in plain NumPy, on all columns."""
 
 import pickle
-from itertools import product
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from isqa.solving.following import Follower
 from scipy.special import expit, logsumexp, softmax
 
 import isqa
@@ -30,61 +28,55 @@ def one_hot(y):
 
 
 def check_optimality(found, X, y, response, size=None, rows=1.0, slack=2e-3):
-    """The objective is F at x, no group pulls harder than its weight, and the used ones balance it."""
+    """The objective is F at x, no group's gradient exceeds λ, and the used ones balance it."""
     for weight, result in zip(found.weights, found.results, strict=True):
         losses, slopes = LOSSES[response][1](X @ result.x + result.intercept, y)
         slopes = (slopes.T * rows).T
         length = 1 if size is None else size * result.x[0].size
-        x, pulls = result.x.reshape(-1, length), -(X.T @ slopes).reshape(-1, length) / weight
+        x, gradients = result.x.reshape(-1, length), -(X.T @ slopes).reshape(-1, length) / weight
         norms = np.linalg.norm(x, axis=1)
         assert result.status == "converged"
         assert result.objective == pytest.approx(np.sum(losses * rows) + weight * norms.sum())
-        assert np.linalg.norm(pulls, axis=1).max() < 1 + slack
-        assert np.sum(pulls * x) == pytest.approx(norms.sum(), rel=slack, abs=1e-6)
+        assert np.linalg.norm(gradients, axis=1).max() < 1 + slack
+        assert np.sum(gradients * x) == pytest.approx(norms.sum(), rel=slack, abs=1e-6)
         assert np.abs(slopes.sum(axis=0)).max() < 10 * slack * weight
 
 
-@pytest.fixture
-def handed_on(monkeypatch):
-    weights, original = [], Follower._handed_on
-
-    def counted(self, walk):
-        weights.append(walk.weight)
-        return original(self, walk)
-
-    monkeypatch.setattr(Follower, "_handed_on", counted)
-    return weights
+def fell_back(found):
+    """Only `solve` records the value of the model."""
+    return any(result.trace["model_value"].notna().any() for result in found.results)
 
 
 @pytest.mark.parametrize("size", [None, 5])
 @pytest.mark.parametrize("shape", [(60, 1500), (1500, 60)])
 @pytest.mark.parametrize("response", LOSSES)
-def test_every_point_is_optimal_after_a_few_iterations(response, shape, size, handed_on):
+def test_every_point_is_optimal_after_a_few_iterations(response, shape, size):
     X, y = genes_like(shape[0], 3, shape[1], response)
     psi = isqa.L1() if size is None else isqa.GroupL2(np.arange(shape[1]).reshape(-1, size))
     problem = isqa.Problem(LOSSES[response][0](X + 0.5, y, intercept=True), psi)
     found = isqa.path(problem, count=40, ratio=0.05, tol=1e-8)
     check_optimality(found, X + 0.5, y, response, size)
     assert not found.results[0].x.any()
-    assert not handed_on
+    assert not fell_back(found)
     assert np.mean([result.iterations for result in found.results]) < 10
 
 
 @pytest.mark.parametrize("response", ["logistic", "lasso", "multinomial"])
-def test_so_it_is_on_weighted_text_with_a_support_too_large_for_a_factor(response):
-    tuning = isqa.Tuning(always_pivoted=40, factor_entries=0.05)
+@pytest.mark.parametrize("memory", [1, 2**25])
+def test_so_it_is_on_weighted_text_with_either_form_of_h(response, memory):
+    tuning = isqa.Tuning(memory_floor=memory, memory_share=0)
     X, y = text_like(1500, vocabulary=4000)
     y = (y > 0) + (response == "multinomial") * (X[:, :2000].sum(axis=1).A1 > 3.0) * 1.0
     rows = np.arange(1500) % 4
     f = LOSSES[response][0](X, y, weights=rows, intercept=True)
     found = isqa.path(isqa.Problem(f, isqa.L1()), count=25, ratio=0.1, tol=1e-8, tuning=tuning)
     check_optimality(found, X, y, response, rows=rows)
-    assert {type(r.method.inner) for r in found.results} == {isqa.ActiveSet, isqa.WorkingSet}
+    assert not fell_back(found)
 
 
 @pytest.mark.parametrize("size", [None, 10])
 def test_columns_that_screening_misses_are_caught_by_the_proof(size):
-    tuning = isqa.Tuning(screening_margin=0, first_columns=1)
+    tuning = isqa.Tuning(screening_margin=0, growth=0)
     X, y = genes_like(50, 1, 1000)
     psi = isqa.L1() if size is None else isqa.GroupL2(np.arange(1000).reshape(-1, size))
     problem = isqa.Problem(isqa.Logistic(X, y, intercept=True), psi)
@@ -169,7 +161,7 @@ def problem_of(shape, response="logistic", psi=None, layout=np.asarray):
 
 
 KINDS = {
-    "compiled": ((40, 500),),
+    "wide": ((40, 500),),
     "sparse": ((200, 80), "poisson", None, sp.csr_array),
     "classes": ((60, 200), "multinomial"),
     "groups": ((60, 200), "lasso", isqa.GroupL2(np.arange(200).reshape(-1, 5))),
@@ -207,26 +199,6 @@ def test_a_callback_ends_the_path_at_the_iterate_that_it_saw(method, calls):
     assert np.array_equal(found.results[-1].x, seen[-1].x)
 
 
-@pytest.mark.parametrize(
-    ("response", "psi"),
-    [
-        *product(["logistic", "lasso", "poisson"], [isqa.L1(), isqa.ElasticNet(1, 0.3)]),
-        *product(["logistic", "lasso"], [isqa.L1() + isqa.Box(lower=-0.05)]),
-    ],
-)
-@pytest.mark.parametrize("shape", [(50, 900), (300, 60)])
-def test_the_compiled_stretch_has_the_iterates_of_the_loop_in_python(shape, psi, response):
-    """`measure_eta` needs the subproblems, so it keeps to Python. No step is shortened on these."""
-    problem, runs = problem_of(shape, response, psi), []
-    weights = isqa.path(problem, count=1).weights[0] * np.geomspace(0.98, 0.05, 50)
-    for in_python in (False, True):
-        runs.append([])
-        found = isqa.path(problem, weights, callback=runs[-1].append, measure_eta=in_python)
-        assert ("eta" in found.results[-1].trace) == in_python
-    compiled, python = ([np.append(p.x, p.intercept) for p in seen] for seen in runs)
-    np.testing.assert_allclose(compiled, python, atol=1e-8)
-
-
 def test_most_points_take_one_subproblem_and_each_is_counted():
     found = isqa.path(problem_of((500, 100)), ratio=0.01)
     counts = [result.trace["inner_iterations"].sum() for result in found.results[1:]]
@@ -234,7 +206,7 @@ def test_most_points_take_one_subproblem_and_each_is_counted():
 
 
 @pytest.mark.parametrize(
-    ("kind", "method"), [*((kind, None) for kind in KINDS), ("compiled", "line-search")]
+    ("kind", "method"), [*((kind, None) for kind in KINDS), ("wide", "line-search")]
 )
 def test_a_checkpoint_resumes_a_path(kind, method, tmp_path):
     problem, seen, again = problem_of(*KINDS[kind]), [], []

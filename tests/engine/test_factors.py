@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 from scipy.linalg import eigh
 
 from isqa.datasets.sources.synthetic import dense_like
-from isqa.engine.factors import centred, factor_model, with_heavy_block
+from isqa.engine.factors import factor_model
+from isqa.engine.settings import Tuning, tuned_by
 from isqa.linalg.data.matrix import Matrix
 
 
@@ -14,28 +15,10 @@ def condition(A, H):
     return values[-1] / values[0]
 
 
-def centred_model(data, weights):
-    sums, squares = data.column_moments(weights)
-    return centred(sums, weights.sum(), squares)
-
-
 def test_the_mean_row_and_the_diagonal_are_exact_for_uncorrelated_columns():
     every_pattern = (np.arange(32)[:, None] >> np.arange(5) & 1) * np.arange(1.0, 6)
-    H = centred_model(Matrix.of(sp.csr_array(every_pattern)), np.full(32, 0.3))
+    H = factor_model(Matrix.of(sp.csr_array(every_pattern)), np.full(32, 0.3), 0.5)[0]
     assert_allclose(H.matrix, 0.3 * every_pattern.T @ every_pattern)
-
-
-def test_a_block_knows_that_the_columns_of_a_field_add_up_to_one():
-    rng = np.random.default_rng(0)
-    common = [np.eye(4)[rng.integers(4, size=4000)] for _ in range(2)]
-    X, weights = np.hstack([*common, rng.random((4000, 20)) < 0.002]), rng.random(4000)
-    data, exact = Matrix.of(sp.csr_array(X)), X.T * weights @ X
-    plain = centred_model(data, weights)
-    blocked = with_heavy_block(plain, data, weights, 8)
-    flat = np.repeat([1.0, -1, 0], [4, 4, 20])
-    assert flat @ (blocked @ flat) < 0.02 * flat @ (plain @ flat)
-    assert_allclose(blocked.matrix[:8, :8], exact[:8, :8], atol=0.011 * exact[0, 0])
-    assert_allclose(blocked.matrix[8:], plain.matrix[8:])
 
 
 @pytest.mark.parametrize("ones", [False, True])
@@ -43,14 +26,15 @@ def test_factors_precondition_correlated_columns_far_better_than_their_diagonal(
     X, weights = dense_like(4000, features=150)[0], np.random.default_rng(0).random(4000)
     A = np.hstack([X, np.ones((4000, int(ones)))])
     exact = A.T * weights @ A
-    H = factor_model(Matrix.of(X, ones=ones), weights, np.diag(exact), 30)
-    assert_allclose(H.diagonal, np.diag(exact), rtol=0.05)
+    with tuned_by(Tuning(rank=30)):
+        H = factor_model(Matrix.of(X, ones=ones), weights, 0.5)[0]
+    assert_allclose(H.diagonal, np.diag(exact), rtol=0.3)
     assert 0 < condition(exact, H.matrix) < condition(exact, np.diag(np.diag(exact))) / 30
 
 
 def test_factors_stay_definite_on_data_of_lower_rank_than_is_asked_for():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((500, 3)) @ rng.standard_normal((3, 40))
-    H = factor_model(Matrix.of(X), np.ones(500), (X**2).sum(axis=0), 10).matrix
+    H = factor_model(Matrix.of(X), np.ones(500), 0.5)[0].matrix
     assert np.linalg.eigvalsh(H).min() > 0
     assert_allclose(H, X.T @ X, atol=0.01 * abs(H).max())
