@@ -18,7 +18,7 @@ SECTIONS = {
     "Data": ("isqa.datasets", "isqa.linalg.data"),
     "Problems": ("isqa.problems",),
     "Solving": ("isqa._run_study", "isqa.solving", "isqa.method.presets", "isqa.engine.settings"),
-    "Choices": ("isqa.tuned", *(f"isqa.method.{role}" for role in CHOICES)),
+    "Choices": ("isqa.tuned", "isqa.engine", *(f"isqa.method.{role}" for role in CHOICES)),
     "Writing a choice": ("isqa.method", "isqa.linalg"),
     "isqa.estimators": ("isqa.estimators",),
 }

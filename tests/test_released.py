@@ -17,6 +17,9 @@ for _name in ("SparseLogisticRegression", "SparseLogisticRegressionCV"):
 for _name in ("conjugate", "nearest_slopes"):
     RELEASED["sets"]["isqa.StudentT"].remove(_name)
     del RELEASED["signatures"][f"isqa.StudentT.{_name}"]
+# No manual has shown this.
+RELEASED["sets"]["isqa.MultinomialLogistic"].remove("scores")
+del RELEASED["signatures"]["isqa.MultinomialLogistic.scores"]
 # The folder has become optional.
 RELEASED["signatures"]["isqa init"] = ["DIR Store, nargs=?, default=None"]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Vector
+from isqa._types import EPSILON, Vector
 from isqa.engine.screening import Screening
 from isqa.problems.smooth.data_term import DataPoint
 
@@ -23,7 +23,7 @@ class Accuracy:
     def share(point: DataPoint, penalty: float, tol: float) -> float:
         """An error of this share of λ costs a gap of about `tol`."""
         size = min(abs(point.net_value + penalty), abs(point.value + penalty))
-        return min(tol * size / (penalty or 1e-300), LOOSEST)
+        return tol * size / penalty if tol * size < LOOSEST * penalty else LOOSEST
 
     def allowed(self, k: int, psi: Any, point: DataPoint, penalty: float, tol: float) -> Vector:
         """By how much each coordinate may violate its optimality condition.
@@ -35,14 +35,16 @@ class Accuracy:
         lengths = np.where(scales > 0, scales, 1) * math.sqrt(
             point.curvatures.sum() / screening.width
         )
-        each = abs(point.net_value + penalty) / lengths.size
-        allowed = tol * math.sqrt(each) * lengths
+        tol, value = max(tol, EPSILON), abs(point.net_value + penalty)
+        allowed = tol * math.sqrt(value / (1 if self._has_gap else lengths.size)) * lengths
         if self._has_gap:
             own = np.zeros(lengths.size)
             own[first:] = self.share(point, penalty, tol) * psi.kinks()
-            if own.any():  # For the coordinates without a penalty.
-                allowed = lengths * np.exp(np.log((own / lengths)[own > 0]).mean())
-            own[first:] = np.maximum(own[first:], np.sqrt(tol * each * psi.l2) / 4)
+            if (is_held := own > 0).any():  # An unpenalised coordinate must not upset the others.
+                allowed = np.minimum(
+                    allowed, lengths * np.exp(np.log((own / lengths)[is_held]).mean())
+                )
+            own[first:] = np.maximum(own[first:], np.sqrt(tol * value / lengths.size * psi.l2) / 4)
             allowed = np.where(own > 0, own, allowed)
         return np.asarray(self._looseness * allowed)
 

@@ -84,27 +84,30 @@ class Columns:
 
 
 class DenseColumns(Columns):
-    """Columns are copied as they come into use. Memory that is not yet written to costs nothing."""
+    """Columns are copied as they come into use."""
 
     def __init__(self, data: Matrix, weights: Vector, may_shift: bool) -> None:
         super().__init__(data, weights, may_shift)
-        shape, kind = (data.shape[1], self.height), getattr(data.rows, "dtype", np.float64)
-        self._copy, self._rounded = lanes.empty(shape, kind), lanes.empty(shape, np.float32)
-        self._count_rounded = 0
+        self._copy = np.empty((0, self.height), getattr(data.rows, "dtype", np.float64))
+        self._rounded, self._count_rounded = np.empty((0, self.height), np.float32), 0
 
     def use(self, columns: Indices) -> None:
         """Once a fifth are in use, all are copied, so that the check need not read X too."""
         before, rows = self.used.size, self.data.shape[0]
         super().use(columns)
         super().use(np.arange(self.slots.size * (5 * self.used.size > self.slots.size)))
-        self._copy[before : self.used.size, rows:] = 0
         if (new := self.used[before:]).size:
+            self._copy = self._with_room(self._copy, before)
+            (out := self._copy[before : self.used.size])[:, rows:] = 0
             tally.entries += new.size * rows
-            self._in_parallel(
-                lambda a, b: _copy_columns(
-                    self.data.rows, a, min(b, rows), new, self._copy[before:]
-                )
-            )
+            self._in_parallel(lambda a, b: _copy_columns(self.data.rows, a, min(b, rows), new, out))
+
+    def _with_room(self, array: Array, filled: int) -> Array:
+        if len(array) >= self.used.size:
+            return array
+        size = max(min(2 * self.used.size, self.slots.size // 5), self.used.size)
+        (larger := lanes.empty((size, self.height), array.dtype))[:filled] = array[:filled]
+        return larger
 
     def times(self, coefficients: Array) -> Array:
         picks = np.flatnonzero(coefficients.any(axis=0))
@@ -142,9 +145,16 @@ class DenseColumns(Columns):
         return np.asarray(self._copy[self.slots[columns], : self.data.shape[0]], float)
 
     def rounded(self) -> tuple[Stored, Indices]:
-        for slot, j in enumerate(self.used[self._count_rounded :], self._count_rounded):
-            self._rounded[slot] = (self._copy[slot] - self.shifts[j]) / self.scales[j]
-        self._count_rounded = self.used.size
+        new = slice(self._count_rounded, self.used.size)
+        self._rounded, self._count_rounded = self._with_room(self._rounded, new.start), new.stop
+        used = self.used[new]
+        _standardize(
+            frozen(self._copy[new]),
+            self.shifts[used],
+            self.scales[used],
+            self._rounded[new].ravel(),
+            self.height,
+        )
         return frozen(self._rounded), np.arange(self.used.size)
 
     def lengths(self) -> Indices:
@@ -226,7 +236,9 @@ class SparseColumns(Columns):
     @cached_property
     def _rounded(self) -> Stored:
         pointers, rows, _ = self._copy
-        _standardize(self._copy, self.shifts, self.scales, out := np.empty(rows.size, np.float32))
+        _standardize(
+            self._copy, self.shifts, self.scales, out := np.empty(rows.size, np.float32), 0
+        )
         return pointers, rows, frozen(out)
 
     def lengths(self) -> Indices:
@@ -254,11 +266,12 @@ def _copy_columns(rows: Rows, start: int, stop: int, columns: Indices, out: Arra
 
 
 @kernel
-def _standardize(copy: Stored, shifts: Vector, scales: Vector, out: Array) -> None:
+def _standardize(copy: Stored, shifts: Vector, scales: Vector, out: Array, step: int) -> None:
+    """A dense column begins `step` entries after the last."""
     for j in range(shifts.size):
         first, last = span(copy, j)
         for at in range(first, last):
-            out[at] = (value(copy, j, at) - shifts[j]) / scales[j]
+            out[np.uint64(j * step) + at] = (value(copy, j, at) - shifts[j]) / scales[j]
 
 
 @kernel

@@ -103,21 +103,23 @@ class Driver:
 
     def iterations(self, weight: float, tol: float) -> Iterator[Indices]:
         """Solve at λ = `weight`. After each iteration, yield the problems that took part."""
+        problems = np.flatnonzero(~(self.errors <= tol))
         count = math.ceil(math.log(weight / self._weights[-1]) / math.log(_LONGEST_FALL))
         if count > 1:
             values = np.geomspace(self._weights[-1], weight, min(count, _MOST_BETWEEN) + 1)
             for between in values[1:-1]:
                 if not deadline.passed():
-                    next(self._iterations(between, max(tol, LOOSEST)))
-        yield from self._iterations(weight, tol)
+                    next(self._iterations(problems, between, max(tol, LOOSEST)))
+        yield from self._iterations(problems, weight, tol)
 
-    def _iterations(self, weight: float, tol: float) -> Iterator[Indices]:
-        screening, problems = self.screening, self.all
+    def _iterations(self, problems: Indices, weight: float, tol: float) -> Iterator[Indices]:
+        screening = self.screening
         margin = tuning().screening_margin * max(self._weights[-1] - weight, 0)
         self._include(~(screening.thresholds < weight - margin), weight)
-        start, centre, centres = self._predicted(weight)
+        start, centre, centres = self._predicted(problems, weight)
         best, waited = np.full(self.all.size, np.inf), np.zeros(self.all.size, np.intp)
-        screening.thresholds[:] = 0
+        if problems.size == self.all.size:
+            screening.thresholds[:] = 0
         for iteration in range(tuning().iterations_at_one_weight):
             psi, lead = screening.psi.scaled(weight), problems[0]
             standing = self.points[lead], psi.value(start[lead, screening.intercepts :]), tol
@@ -181,13 +183,14 @@ class Driver:
         errors, _ = gaps.gaps(duals, v, a.outside + share * (b.outside - a.outside))
         return x, penalties + [point.value for point in points], np.array(errors)
 
-    def _predicted(self, weight: float) -> tuple[Array, Array, list[DataPoint]]:
+    def _predicted(self, problems: Indices, weight: float) -> tuple[Array, Array, list[DataPoint]]:
         """The inner solver's start, and the centre of the model with the loss there. It reads no data."""
         x, moved, before, last = self.x.copy(), self.x - self._x_before, self._before, self._weights
         self._x_before, self._before = x, [point.predictions for point in self.points]
         self._weights = [last[-1], weight]
         rise, run = math.log(weight / last[-1]), math.log(last[-1] / last[0])
-        if not (abs(rise) <= min(tuning().longest_prediction, 5 * abs(run)) and run):
+        is_near = abs(rise) <= min(tuning().longest_prediction, 5 * abs(run))
+        if not (is_near and run and problems.size == self.all.size):
             return x, x, list(self.points)
         # The lasso's path is linear in λ between its breakpoints.
         share = (weight - last[-1]) / (last[-1] - last[0]) if self._f.quadratic else rise / run

@@ -1,16 +1,20 @@
 """The inner solvers of a single fit."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, field
-from itertools import repeat
+from itertools import islice, repeat
 from typing import cast
 
 import numpy as np
 
 from isqa import _checks
-from isqa._types import Indices, Vector
+from isqa._types import EPSILON, Indices, Vector
+from isqa.engine.settings import tuning
 from isqa.linalg.descent.active_set import Pivots
+from isqa.linalg.operators.systems import conjugate_iterates
 from isqa.method.choices import Advance, Context, InnerSolver, Method
+from isqa.method.curvature.newton import usable_scales
 from isqa.method.inner.bcd import Descent
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.subproblem import SETTLED, Candidate, Subproblem
@@ -21,6 +25,7 @@ from isqa.problems.problem import Problem
 _SPARE = 0.2  # A working set has this share of coordinates that would not move yet.
 _FIRST_REVIEW = 60  # It is chosen again after so many iterations, which costs a product with H.
 _FEW = 50  # If more coordinates want to join a factor at once, sweeps first choose among them.
+_SHORT_RUN, _LONG_RUN = 10, 200  # Sweeps before the first exact solve, and at most between two.
 _LONGEST_RUN = 3e8  # Multiplications, so that Ctrl-C and the deadline are soon heard.
 
 
@@ -52,10 +57,11 @@ class Accelerated:
 
 @dataclass(frozen=True)
 class Polished(_Wrapper):
-    """Makes so many `sweeps` with `inner`, and then goes on by coordinate or block descent with momentum.
+    """Makes so many `sweeps` with `inner`, and then goes on with a solver that suits an ill-conditioned H.
 
-    On an ill-conditioned H, that takes about the root of the number of plain sweeps. Each of its later
-    iterations is a run of as many sweeps as all before it.
+    That is coordinate or block descent with momentum. With a separable ψ, `ActiveSet` then solves
+    exactly for the few hundred coordinates that still move most. A ridge term alone is left to conjugate
+    gradients.
     """
 
     # A checkpoint knows a method by its repr, which had no such field.
@@ -70,9 +76,12 @@ class Polished(_Wrapper):
 
         def advance(count: int) -> Candidate:
             nonlocal latest, base, done, advance_part
+            if done < self.sweeps < count - self.sweeps:
+                count -= (first := self.sweeps - done)
+                advance(first)
             if done >= self.sweeps and base.point is subproblem.x:
                 base = latest
-                advance_part = Accelerated().start(base._recentred(), context)
+                advance_part = _finishing(base._recentred(), context)
             part, done = advance_part(count), done + count
             latest = Candidate(subproblem, part.point, part.residual, base.value + part.value)
             return latest
@@ -105,9 +114,7 @@ class WorkingSet(_Wrapper):
                 context.columns["working_set"] = chosen.size
                 if chosen.size == 0:
                     return Candidate(subproblem, base.point, 0.0, base.value)
-                H, psi = Q.H.restricted(chosen), cast(BlockPenalty, Q.psi).restricted(chosen)
-                part = Subproblem(Q.x[chosen], Q.gradient[chosen], H, psi)
-                advance_part = self.inner.start(part, context)
+                advance_part = self.inner.start(_restricted(Q, chosen), context)
             assert advance_part
             found, iterations, point = advance_part(count), iterations + count, base.point.copy()
             point[chosen] = found.point
@@ -149,7 +156,7 @@ class ActiveSet:
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
         Q, psi, latest = subproblem, cast(SeparablePenalty, subproblem.psi), _origin(subproblem)
         if np.count_nonzero(_violations(Q)[Q.x == 0] > 0) > _FEW + np.count_nonzero(Q.x) / 3:
-            latest = WorkingSet().start(Q, Context(context.iteration, context.seed))(4)
+            latest = WorkingSet(RPCD()).start(Q, Context(context.iteration, context.seed))(4)
             if not math.isfinite(latest.value):
                 return lambda count: latest
         pivots = Pivots(Q.H)
@@ -167,6 +174,56 @@ class ActiveSet:
             return latest
 
         return advance
+
+
+def _finishing(Q: Subproblem, context: Context) -> Advance:
+    most, latest, done = tuning().factorised_up_to, _origin(Q), 0
+    if not Q.psi.separable:
+        return Accelerated().start(Q, context)
+    if Q.x.size <= most:
+        return ActiveSet().start(Q, context)
+    if not ((psi := cast(SeparablePenalty, Q.psi)).l1.any() or psi.bounded):
+        return _conjugate_gradients(Q, psi.l2)
+
+    def advance(count: int) -> Candidate:
+        nonlocal latest, done
+        around, done = latest._recentred(), done + (count := max(count, min(done, _LONG_RUN)))
+        found = Accelerated().start(around, context)(count)
+        point, residual, change = found.point, found.residual, found.value
+        if done >= _SHORT_RUN and math.isfinite(change):
+            chosen = np.sort(np.argsort(found.d**2 * Q.H.diagonal)[-most:])
+            exact = ActiveSet().start(_restricted(found._recentred(), chosen), Context(0, 0))(2)
+            point, change = point.copy(), change + exact.value
+            point[chosen], residual = exact.point, math.sqrt(2 * abs(change))
+        latest = Candidate(Q, point, residual, latest.value + change)
+        return latest
+
+    return advance
+
+
+def _conjugate_gradients(Q: Subproblem, ridge: Vector) -> Advance:
+    """With a ridge term alone, Q is a linear system. Sweeps would hardly move along the null space of X."""
+    is_wide = Q.H.core is not None and Q.H.core.rank < Q.x.size
+    scales = 1 / usable_scales(ridge if is_wide else Q.H.diagonal + ridge)
+    steps = conjugate_iterates(
+        lambda d: Q.H @ d + ridge * d, -Q.gradient - ridge * Q.x, scales.__mul__, EPSILON
+    )
+    latest, done = _origin(Q), 0
+
+    def advance(count: int) -> Candidate:
+        nonlocal latest, done
+        done += (count := max(count, min(done, _LONG_RUN)))
+        point = Q.x + (deque(islice(steps, count), 1) or [latest.d])[0]
+        value = Candidate(Q, point, 0.0).value
+        latest = Candidate(Q, point, math.sqrt(2 * abs(latest.value - value)), value)
+        return latest
+
+    return advance
+
+
+def _restricted(Q: Subproblem, chosen: Indices) -> Subproblem:
+    H, psi = Q.H.restricted(chosen), cast(BlockPenalty, Q.psi).restricted(chosen)
+    return Subproblem(Q.x[chosen], Q.gradient[chosen], H, psi)
 
 
 def _origin(subproblem: Subproblem) -> Candidate:

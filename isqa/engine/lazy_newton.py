@@ -18,12 +18,15 @@ from isqa.linalg.operators.operator import Operator
 from isqa.method.choices import Context, Method, state_of
 from isqa.method.curvature.newton import next_damping, usable_scales
 from isqa.method.line import Move
+from isqa.problems.penalties.penalty import BlockPenalty
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.linear import LinearPoint
 from isqa.problems.smooth.term import Point
 
 _GOOD_RATE = 0.2  # An iteration is partly wasted unless it shrinks the model's decrease so much.
 _SWEEPS = 30  # That one H is expected to serve.
+# After a short step, each coordinate is damped by this share of its violation. The share then decays.
+_CAUTION, _CAUTION_DECAY = 0.5, 0.6
 _PROBED = 2000  # Rows on which changes of the curvature are estimated.
 _MOST_RESCALING = 10  # A BFGS pair follows the curvature by at most this factor.
 
@@ -41,6 +44,8 @@ class _State:
     decrease: float = 0.0  # The last −Q(d).
     waste: float = 0.0  # Iterations that were lost because |Q| shrank slowly,
     recent_waste: float = 0.0  # and how many of them since the model was renewed.
+    caution: float = 0.0
+    violations: Any = 0.0  # Of the optimality conditions, times the caution.
     _model: tuple[Operator, Vector] | None = None
 
 
@@ -79,6 +84,9 @@ class LazyNewton:
         # The mean curvature is cheap to follow, and is most of the change in W.
         now, then = (data.space.total(each.sum()) for each in (point.curvatures, state.made_at))
         H = H.shifted(state.damping * scales).scaled(now / then if now and then else 1.0)
+        if np.ndim(state.violations):
+            # A rare column whose rows have lost their curvature would overshoot, and shorten the step.
+            H = H.shifted(state.violations * point.term.entry_sizes)
         return _corrected(H, point, state) if len(state.steps) else H
 
     def update(self, move: Move, context: Context) -> None:
@@ -89,6 +97,10 @@ class LazyNewton:
         lost = 1.0 if move.adjustments else min(max(1 - math.log(rate, _GOOD_RATE), 0.0), 1.0)
         state.waste, state.recent_waste = state.waste + lost, state.recent_waste + lost
         state.damping, state.decrease = next_damping(state.damping, move), decrease
+        state.caution = _CAUTION if move.adjustments else state.caution * _CAUTION_DECAY
+        psi = cast(BlockPenalty, move.candidate.subproblem.psi)
+        if state.caution and psi.separable and data.sparse:
+            state.violations = state.caution * np.maximum(psi.violations(end.x, end.gradient), 0)
         s, y = end.x - start.x, end.gradient - start.gradient
         if s @ y > 0 and not (state.is_exact and (end.term.quadratic or _is_wide(data))):
             moved = _probed(data, end.predictions) - _probed(data, start.predictions)
@@ -156,7 +168,7 @@ def _is_wide(data: Matrix) -> bool:
 
 def _iteration_cost(data: Matrix) -> float:
     entries = data.all_entries * (COSTS.scattered if data.sparse else 3 * COSTS.vector)
-    return (entries + data.all_rows * COSTS.row / 3) / data.space.size + 7 * COSTS.call
+    return (entries + data.all_rows * COSTS.row / 3) / data.space.size + 4 * COSTS.call
 
 
 def exact_cost(data: Matrix, columns: Indices) -> float:

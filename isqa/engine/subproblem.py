@@ -15,6 +15,7 @@ from isqa.runtime.threads import each_in_parallel
 
 _DAMPING = {False: 1e-12, True: 1e-6}  # Of the mean curvature. Each outweighs the rounding of H.
 _LONGEST = 5e8  # Nanoseconds of one call, so that Ctrl-C and the deadline are soon heard.
+_PATIENCE = 100  # Sweeps without progress, which show that float32 has run out of digits.
 _FEWEST_SWEEPS, _MOST_SWEEPS = 50, 20_000
 
 
@@ -63,7 +64,9 @@ def solved(
             (lanes.zeros(state.shape, state.dtype), means[1]),
             blocks[first * is_apart :].copy(),
         )
-        sweeps[at] = descend(model, kernel_psi(lane), own, last, most, np.uint64(seed), 1.0)
+        sweeps[at] = descend(
+            model, kernel_psi(lane), own, last, (most, _PATIENCE), np.uint64(seed), 1.0
+        )
         for found, out in ((records[accelerated.VALUE :: FIELDS], new), (means[0], moved)):
             out[at] = found.T[: at.stop - at.start] if lane else found
         return model.multiples

@@ -143,7 +143,12 @@ class CrossValidated(WithFolds):
         shown: Any = (
             {"disable": False} if self.verbose else {"disable": None, "delay": _QUIET_SECONDS}
         )
-        with limited_to(None), tqdm(None, "isqa", 0, leave=False, unit="model", **shown) as bar:
+        with (
+            limited_to(None),
+            tqdm(
+                None, "isqa", 0, leave=False, unit="model", mininterval=_QUIET_SECONDS / 5, **shown
+            ) as bar,
+        ):
             (grids, null), done = self._grids(sample, ratios), 0
             # The last is on all rows. From another start, its first model could keep a tiny coefficient.
             paths = [
@@ -153,6 +158,7 @@ class CrossValidated(WithFolds):
             deepest = _DEEPEST * grids[0, -1]
             while True:
                 bar.total = grids.size * (len(splits) + 1)
+                bar.update(0)
                 for folds, share, grid in zip(paths, ratios, grids, strict=True):
                     self._extend(sample, folds, share, grid[done:], bar.update)
                 errors = np.array(
@@ -164,7 +170,7 @@ class CrossValidated(WithFolds):
                     break
                 grids, done = lengthened(grids, 0.1), grids.shape[1]
             if not self._is_automatic and grids[ratio, weight] and 0 < weight == len(mean) - 1:
-                warn_of_the_end(grids[ratio, -1], stacklevel=5)
+                warn_of_the_end(grids[ratio, -1], stacklevel=6)
             self._path, own = paths[ratio][-1].models, paths[ratio][-1].results
             model = self._path.model(weight)
             if own:

@@ -15,10 +15,8 @@ from isqa.runtime.threads import each_in_parallel, thread_count
 from isqa.solving.paths import Paths
 from isqa.solving.result import Result
 
-_STORED = (
-    2**20
-)  # Coefficients that may wait to be scored, or half the entries of X if that is more.
-_REFINING: dict[str, Any] = {"tol": 1e-12, "max_iter": 4}
+_STORED = 2**20  # Coefficients that may wait to be scored, or half the entries of X if more.
+_REFINING: dict[str, Any] = {"tol": 1e-12, "max_iter": 10}
 
 
 @dataclass(eq=False)

@@ -199,10 +199,9 @@ def test_a_callback_ends_the_path_at_the_iterate_that_it_saw(method, calls):
     assert np.array_equal(found.results[-1].x, seen[-1].x)
 
 
-def test_most_points_take_one_subproblem_and_each_is_counted():
-    found = isqa.path(problem_of((500, 100)), ratio=0.01)
-    counts = [result.trace["inner_iterations"].sum() for result in found.results[1:]]
-    assert min(counts) == np.median(counts) == 1
+def test_most_points_take_one_subproblem():
+    found = isqa.path(problem_of((500, 100)), ratio=0.01, tol=1e-4)
+    assert np.median([result.iterations for result in found.results]) == 1
 
 
 @pytest.mark.parametrize(

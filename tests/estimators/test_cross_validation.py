@@ -232,17 +232,13 @@ def test_progress_is_shown_on_a_terminal_only(terminal, monkeypatch):
     monkeypatch.setattr(sys, "stderr", stream := io.StringIO())
     stream.isatty = lambda: terminal
     LassoCV(alphas=3, cv=3).fit(Z, VALUES)
-    assert ("/4" in stream.getvalue()) == terminal
+    assert ("/12" in stream.getvalue()) == terminal
 
 
 def test_a_group_step_that_is_lost_in_rounding_ends_the_subproblem():
     """At these folds' largest weights, each solution is zero up to the intercept's last digit."""
     X, y = make_blobs(random_state=0, n_samples=21)
     assert GroupLassoCV(alphas=5, max_iter=10).fit(X, y).gap_ <= 1e-4
-
-
-def counted(function, calls):
-    return lambda *arguments: calls.append(1) or function(*arguments)
 
 
 def test_parallel_folds_keep_blas_on_one_thread_under_the_callers_own_limit():

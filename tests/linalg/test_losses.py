@@ -20,7 +20,7 @@ def test_the_logistic_loss_keeps_its_digits_at_every_margin():
 def test_the_logistic_conjugate_is_the_entropy():
     one = np.ones(1)
     for p in [0, 1, 0.5, *np.geomspace(1e-200, 0.999, 300)]:
-        found = losses.logistic_conjugate(one, one, -p * one)
+        found = losses.logistic_conjugate(one, one, -p * one, 1.0)
         assert_allclose(found, xlogy(p, p) + xlog1py(1 - p, -p), rtol=3e-15)
 
 

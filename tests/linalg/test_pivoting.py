@@ -13,18 +13,17 @@ from isqa.linalg.operators.operator import Operator
 def test_a_kept_factor_finds_each_minimum_while_its_coordinates_grow(seed, rows, bounded):
     rng, size = np.random.default_rng(seed), 200
     A, b = rng.standard_normal((rows, size)) + 0.3, rng.standard_normal(rows)
-    pivots, x = Pivots(Operator.of(A.T @ A, size), rough=False), np.zeros(size)
+    pivots, x = Pivots(Operator.of(A.T @ A, size)), np.zeros(size)
     lower, upper = (-0.02, 0.05) if bounded else (-np.inf, np.inf)
 
     def objective(x):
         return np.sum((A @ x - b) ** 2) / 2 + weight * np.abs(x).sum()
 
     for new in np.split(rng.permutation(size), [3, 20, 30, 150, 190]):
-        pivots.extend(np.sort(new))
+        pivots.include(np.isin(np.arange(size), new))
         weight, at = np.abs(A.T @ b).max() * rng.uniform(0.2, 0.5), pivots.coordinates
         psi, before = separable(size, weight, 0, lower, upper), objective(x)
-        x, change, slope = pivots.minimise(x, A.T @ (A @ x - b), psi)
-        np.testing.assert_allclose(slope, (A.T @ (A @ x - b))[pivots.coordinates], atol=1e-5)
+        x, change = pivots.minimise(x, A.T @ (A @ x - b), psi)
         moved = x - A.T @ (A @ x - b) / rows
         fixed = np.clip(np.sign(moved) * np.maximum(np.abs(moved) - weight / rows, 0), lower, upper)
         assert x[at] == pytest.approx(fixed[at], abs=1e-8)

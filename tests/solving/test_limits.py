@@ -43,7 +43,7 @@ def test_every_loop_looks_at_the_deadline(psi, method, allowed):
 
 @pytest.mark.usefixtures("clock")
 def test_max_time_bounds_a_whole_path():
-    found = isqa.path(isqa.l1_logistic(X, Y), count=20, max_time=60)
+    found = isqa.path(isqa.l1_logistic(X, Y), count=20, max_time=25)
     statuses = [result.status for result in found.results]
     assert (len(statuses), statuses[0], statuses[-1]) == (20, "converged", "max_time")
 

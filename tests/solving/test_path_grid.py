@@ -66,9 +66,9 @@ def test_a_users_f_need_not_be_finite_at_zero():
 
     def value(P):
         definite = np.linalg.eigvalsh(P + P.T)[0] > 0
-        return (S * P).sum() - np.linalg.slogdet(P)[1] if definite else np.inf
+        return (S * P).sum() - np.linalg.slogdet((P + P.T) / 2)[1] if definite else np.inf
 
-    f = isqa.Smooth(value, lambda P: S - np.linalg.inv(P).T)
+    f = isqa.Smooth(value, lambda P: S - np.linalg.inv((P + P.T) / 2))
     path = isqa.path(isqa.Problem(f, isqa.L1(1 - np.eye(4))), count=2, ratio=0.5, x0=2 * np.eye(4))
     assert path.weights[0] == pytest.approx(abs(S - np.eye(4)).max(), rel=1e-4)
 

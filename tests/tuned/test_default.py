@@ -72,5 +72,5 @@ def test_a_path_goes_on_after_a_solve_that_could_make_no_step():
     problem = isqa.l1_logistic(*data("text"))
     with pytest.warns(isqa.ConvergenceWarning):
         found = isqa.path(problem, [1e6, 1], tol=0, max_iter=20)
-    assert found.results[0].iterations == 0
+    assert not found.results[0].x.any()
     assert found.results[1].objective == pytest.approx(isqa.solve(problem).objective)

@@ -36,7 +36,6 @@ L1, L2, LOWER, UPPER, LEVEL, START, RATE, ALLOWED = range(8)
 
 _LIKELY, _NEAR = 0.7, 0.95  # Of its threshold. A block at zero is visited at first, and later.
 _REDUCTION = 1e-5  # Of the first violation. With a core in float32, further digits would be noise.
-_PATIENCE = 100  # Sweeps that may fail to halve the worst violation, or as many as there have been.
 _ROOT_STEPS = 50  # Newton's method needs about five.
 _MEASURED = 4  # A group's curvature is measured in one of so many sweeps.
 
@@ -259,27 +258,28 @@ def descend(
     psi: Any,
     blocks: Indices,
     last: tuple[Array, Array],
-    most: int,
+    limits: tuple[int, int],
     seed: Any,
     inertia: float,
 ) -> int:
     """Sweep over these `blocks` until all violations are allowed. Return the number of sweeps.
 
     `last` has zeros in the shapes of the state and the means. Without `inertia` there is no momentum.
+    `limits` has the most sweeps, and how many may fail to halve the worst violation.
     """
     count = likely = _begin(model, psi, blocks)
     age, enough, least, patience = like(model.records, 0.0), 1.0, np.inf, 0
-    for sweep in range(most):
+    for sweep in range(limits[0]):
         seed = shuffle(blocks[:count], seed)
         kept, worst, progress = _sweep(model, psi, blocks[:count], sweep)
         enough, count = enough if sweep else max(_REDUCTION * worst, 1.0), kept
         if worst < least / 2:  # Where that stops, the violations are rounding errors.
-            least, patience = worst, 2 * sweep + _PATIENCE
+            least, patience = worst, 2 * sweep + limits[1]
         for k in range(count, likely * (worst <= enough)):  # These may have come to violate since.
             if _nearness(psi, model, blocks[k], True) > 1.0:
                 blocks[k], blocks[count] = blocks[count], blocks[k]
                 count += 1
-        if (worst <= enough and count == kept) or sweep >= min(most - 1, patience):
+        if (worst <= enough and count == kept) or sweep >= min(limits[0] - 1, patience):
             return sweep + 1
         # A sweep that has worked against the last move shows that the momentum overshot.
         age = if_positive(progress, age + inertia * (sweep > 0), 0.0)

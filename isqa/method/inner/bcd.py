@@ -59,7 +59,9 @@ class Descent:
             self._core, records.ravel(), np.zeros(order.size, np.intp), *state, self._multiples
         )
         seed = self._rng.integers(2**64, dtype=np.uint64)
-        done = descend(model, self._psi, self._blocks.copy(), last, sweeps, seed, self._inertia)
+        done = descend(
+            model, self._psi, self._blocks.copy(), last, (sweeps, sweeps), seed, self._inertia
+        )
         tally.entries += done * (H.core.data_entries if H.core else 0)
         point = Q.x.copy()
         point[order] = records[:, accelerated.VALUE]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from isqa import _checks
-from isqa._types import ALL, EPSILON, Array, Indices, Vector
+from isqa._types import EPSILON, Array, Vector
 from isqa.linalg.operators.cores import Products
 from isqa.linalg.operators.operator import Operator
 from isqa.problems.smooth.term import Basis, DualPoint, Point, SmoothTerm
@@ -151,7 +151,11 @@ class _Tangent(DualPoint):
     """The plane that touches f at a point, and so lies below it."""
 
     def __init__(self, point: Evaluation) -> None:
-        self.point, self.v = point, -point.gradient
+        self.point = point
+
+    @cached_property
+    def v(self) -> Vector:
+        return -self.point.gradient
 
     def conjugate(self, scale: float) -> float:
         """A mixture of that plane and the least f lies below f too."""
@@ -165,8 +169,8 @@ class _Tangent(DualPoint):
             return -float(c)
         return -float((point.net_value + self.v @ point.x) / scale + (1 - 1 / scale) * term.least)
 
-    def rounding(self, at: Indices | slice = ALL) -> Vector:
-        return EPSILON * np.abs(self.v[at])
+    def rounding(self) -> Vector:
+        return EPSILON * np.abs(self.v)
 
     def vanishes_along(self, flat: Basis) -> bool:
         """The terms that a slope sums are unknown, so their size is taken from the curvature.

@@ -103,7 +103,7 @@ class LinearModel(DataTerm):
 
 class ConvexModel(LinearModel):
     @abstractmethod
-    def conjugate(self, slopes: Vector, scale: float) -> float:
+    def conjugate(self, slopes: Vector, scale: float = 1.0) -> float:
         """Σ (wᵢ ℓᵢ)*(slopesᵢ/scale), for slopes inside its domain."""
 
 

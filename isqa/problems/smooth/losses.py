@@ -38,7 +38,7 @@ class Logistic(BinaryLoss):
     _kind = losses.LOGISTIC
     attains_zero = False
 
-    def conjugate(self, slopes: Vector, scale: float) -> float:
+    def conjugate(self, slopes: Vector, scale: float = 1.0) -> float:
         return losses.logistic_conjugate(self.targets, self.weights, slopes, scale)
 
     def nearest_slopes(self, slopes: Vector) -> Vector:
@@ -61,7 +61,7 @@ class SquaredHinge(BinaryLoss):
     _kind = losses.SQUARED_HINGE
     has_kinks = True
 
-    def conjugate(self, slopes: Vector, scale: float) -> float:
+    def conjugate(self, slopes: Vector, scale: float = 1.0) -> float:
         return losses.squared_conjugate(self.targets, self._divisors, slopes, scale, 1 / 4)
 
     def nearest_slopes(self, slopes: Vector) -> Vector:
@@ -84,7 +84,7 @@ class LeastSquares(ConvexModel):
 
     update_wrapper(__new__, LinearModel.__init__)  # So that `help` shows the arguments.
 
-    def conjugate(self, slopes: Vector, scale: float) -> float:
+    def conjugate(self, slopes: Vector, scale: float = 1.0) -> float:
         return losses.squared_conjugate(self.targets, self._divisors, slopes, scale, 1 / 2)
 
 

@@ -31,9 +31,8 @@ class SmoothTerm(ABC):
     data: Matrix | None = None
     constant = 0.0  # A part of f that is kept apart, so that it cannot hide an error in the rest.
     least = 0.0  # If it `has_dual`, the rest is never below this.
-    least_size = (
-        0.0  # If F may be 0 by a mere choice of units, errors are relative to at least this.
-    )
+    # If F may be 0 by a mere choice of units, errors are relative to at least this.
+    least_size = 0.0
     origin: Origin | None = None  # Where the flat vector's intercepts are measured from.
     units: Vector | None = None  # The user's x is the flat vector's entries times these.
 

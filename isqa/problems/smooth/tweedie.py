@@ -66,7 +66,7 @@ class Tweedie(ConvexModel):
         return math.log(mean) if mean > 0 else 0.0
 
     @np.errstate(all="ignore")
-    def conjugate(self, slopes: Vector, scale: float) -> float:
+    def conjugate(self, slopes: Vector, scale: float = 1.0) -> float:
         a, b, own = 1 - self._parameter, self._parameter, self.per_weight(slopes / scale)
         sizes, terms = np.exp(a * self._logs), own * self._logs
         zero = np.flatnonzero((self.targets == 0) & (own != 0))

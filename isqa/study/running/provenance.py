@@ -31,7 +31,7 @@ _AFTER_THE_RUNS = (
     "study/results",
     "papers",  # A paper's grid is in each run's settings.
 )
-_AFTER_THE_DATA = (*_AFTER_THE_RUNS, "estimators", "method", "tuned", "solving", "study")
+_AFTER_THE_DATA = (*_AFTER_THE_RUNS, "estimators", "method", "engine", "tuned", "solving", "study")
 
 
 @cache
