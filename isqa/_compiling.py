@@ -43,6 +43,7 @@ def common() -> list[Job]:
         _read,
         partial(_path, MultinomialLogistic, dense, classes),
         partial(_path, LeastSquares, dated, classes),
+        partial(_path, MultinomialLogistic, dated, classes),
         *(partial(_path, Logistic, X, two) for X in (dense, dated, narrow)),
         *(partial(_solve, X, two) for X in (narrow.sign(), narrow)),
         partial(_solve, text, y),

@@ -12,7 +12,7 @@ from isqa.solving.solve import Options
 from isqa.solving.start import first_point
 
 _TOL = 1e-10
-_FITS = 3  # The default takes a step in each, and λ needs more digits than F does.
+_STEPS = 2
 _HEADROOM = 2.0  # The first fit is at this multiple of a guess at λ. Later multiples grow.
 _TRIES = 7  # By then the weight has grown by 1e38, so none is large enough.
 _MARGIN = 1e-7  # On λ. Rounding in F hides an error of 1e-8 in the model, and so in λ.
@@ -37,13 +37,17 @@ def null_model(problem: Problem, x0: Any, settings: Options) -> tuple[float, Res
     settings = replace(settings, tol=_TOL, callback=None, measure_eta=False, quiet=True)
     for tries in range(_TRIES):
         weight *= _HEADROOM ** (2**tries)
-        for _ in range(_FITS):
-            (null,) = Paths(problem, None, [start], settings).at(weight)
-            if settings.max_iter is not None:
-                settings = replace(settings, max_iter=max(settings.max_iter - null.iterations, 0))
-            start = null
-            if null.status != "converged":
-                break
+        (null,) = Paths(problem, None, [start], settings).at(weight)
+        if settings.max_iter is not None:
+            settings = replace(settings, max_iter=max(settings.max_iter - null.iterations, 0))
+        if null.status == "converged":  # λ needs more digits than F does.
+            steps = _STEPS if settings.max_iter is None else min(_STEPS, settings.max_iter)
+            (finer,) = Paths(problem, None, [null], replace(settings, tol=0, max_iter=steps)).at(
+                weight
+            )
+            if not finer.gap > _TOL:
+                vars(null := finer)["status"] = "converged"
+        start = null
         x = problem._flatten("x", null.x, null.intercept)
         guess = threshold(problem.f.at(x).gradient)
         at_its_limit = guess >= 0.99 * weight  # Otherwise ψ held every entry at zero,

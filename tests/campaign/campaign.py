@@ -135,6 +135,7 @@ KINDS = {
     "more-solves": (partial(outcome, losses=MORE_LOSSES), 0.3),
     "more-paths": (partial(outcome_of_points, partial(paths.of_a_path, losses=MORE_LOSSES)), 0.1),
     "more-estimators": (partial(outcome_of_points, models.of_an_estimator), 0.1),
+    "folds": (partial(outcome_of_points, paths.of_folds), 0.2),
     "graphs": (partial(outcome_of_a_check, models.graph), 0.1),
     "folded": (partial(outcome_of_a_check, models.folded), 0.1),
     "own": (partial(outcome_of_a_check, models.own), 0.1),

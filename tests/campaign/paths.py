@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from cases import Case, draw_data
+from cases import MORE_LOSSES, Case, draw_data
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 import isqa
 from isqa import estimators
+from isqa.solving.paths import Paths
+from isqa.solving.solve import Options
 
 LOSSES = ["logistic", "squared-hinge", "multinomial", "least-squares", "huber", "poisson"]
 SHAPES = [(20, 6), (60, 12), (400, 12), (200, 30), (30, 240), (80, 420), (300, 220)]
@@ -62,8 +64,7 @@ def _times(weight, terms):
     ]
 
 
-def of_a_path(seed, tol, seconds, losses=LOSSES):
-    rng = np.random.default_rng([seed, 1])
+def _penalised(seed, rng, losses):
     case, unit, scales = hard_data(seed, rng, losses)
     kind = rng.choice(["l1", "elastic net", "positive", "box", "groups", "groups"])
     if kind == "groups":
@@ -82,6 +83,46 @@ def of_a_path(seed, tol, seconds, losses=LOSSES):
             "positive": [("Box", {"lower": 0.0, "upper": np.inf})],
             "box": [("Box", {"lower": -size / 3, "upper": size / 2})],
         }[kind]
+    return case
+
+
+def of_folds(seed, tol, seconds):
+    """Every model, under several weightings at once, on a grid so fine that some points are interpolated."""
+    rng = np.random.default_rng([seed, 7])
+    case = _penalised(seed, rng, LOSSES + MORE_LOSSES)
+    rows, count = len(case.y), rng.choice([2, 5, 11])
+    factors = 1.0 * (np.arange(rows) % count != np.arange(count + 1)[:, None])
+    if case.has(rng, "resampled", 0.3):
+        factors = rng.poisson(1, factors.shape).astype(float)
+    factors[:, :3] = factors[:, -1:] = 1
+    if case.loss == "cox":
+        case.y[-1, 1] = case.weights[-1] = 1  # Each fold needs an event.
+    problem = case.problem()
+    try:
+        top = isqa.path(problem, count=1, max_time=seconds).weights[0]
+    except ValueError:
+        top = 1.0
+    weights = top * 10 ** rng.uniform(-2, 0) * rng.choice([0.95, 0.995]) ** np.arange(12)
+    tuning = isqa.Tuning(interpolate_from=1, memory_floor=rng.choice([1, 2**25]), memory_share=0)
+    with (
+        (options := Options(tol, max_time=seconds, tuning=tuning)).limits(problem),
+        np.errstate(all="ignore"),
+    ):
+        found = list(Paths(problem, None, [None] * len(factors), options, factors).along(weights))
+    for weight, results in zip(weights, found, strict=True):
+        result = results[k := rng.integers(len(factors))]
+        own = replace(case, weights=case.weights * factors[k], terms=_times(weight, case.terms))
+        proven, rival = result.status == "converged", ()
+        if proven:
+            finer = isqa.solve(own.problem(), x0=result, tol=tol**1.5, max_time=seconds / 4)
+            rival = finer.x, finer.intercept
+        yield Point(
+            own, result.x, result.intercept, result.objective, proven, result.gap == 0, rival
+        )
+
+
+def of_a_path(seed, tol, seconds, losses=LOSSES):
+    case = _penalised(seed, rng := np.random.default_rng([seed, 1]), losses)
     problem, options = case.problem(), {"tol": tol, "threads": 1, "max_time": seconds}
     count, ratio = rng.choice([3, 8, 20]), 10 ** rng.uniform(-3, -0.5)
     try:
