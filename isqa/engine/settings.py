@@ -32,7 +32,7 @@ class Tuning:
     # Gram matrices may take this share of the data's memory,
     memory_share: float = 0.6
     # and so many bytes in any case.
-    memory_floor: int = 2**25
+    memory_floor: int = 2**24
 
     # Up to so many variables, a single fit may form H as a matrix. Beyond, that costs more than it saves.
     explicit_up_to: int = 2000

@@ -113,11 +113,7 @@ class _Hazards(LinearEstimator):
         return self
 
     def _name_copies_of_the_time(self, sample: Sample) -> None:
-        """Such a column rises or falls at nearly every step from one time to a later one."""
-        rows, used = np.unique(sample.y[:, 0], return_index=True)[1], np.flatnonzero(self.coef_)
-        part = sample.X[rows[:: rows.size // _COMPARED + 1]][:, used]
-        steps = np.sign(np.diff(part.toarray() if sp.issparse(part) else part, axis=0))
-        copies = used[np.abs(steps.sum(axis=0)) >= max(0.9 * len(steps), _FEWEST_STEPS)]
+        copies = _copies_of_the_time(sample, np.flatnonzero(self.coef_))
         if copies.size:
             message = f"The time itself seems to be among the columns, as {self._listed(copies)}."
             warnings.warn(
@@ -140,6 +136,14 @@ class Curve:
     @property
     def y(self) -> Array:
         return self(self.x)
+
+
+def _copies_of_the_time(sample: Sample, columns: Indices) -> Indices:
+    """Those of these `columns` that rise or fall at nearly every step from one time to a later one."""
+    rows = np.unique(sample.y[:, 0], return_index=True)[1]
+    part = sample.X[rows[:: rows.size // _COMPARED + 1]][:, columns]
+    steps = np.sign(np.diff(part.toarray() if sp.issparse(part) else part, axis=0))
+    return np.asarray(columns[np.abs(steps.sum(axis=0)) >= max(0.9 * len(steps), _FEWEST_STEPS)])
 
 
 def _columns(sample: Sample) -> tuple[Vector, Vector, Vector, Vector]:
@@ -204,6 +208,9 @@ class SparseCoxRegressionCV(_Hazards, RegressionCV):
         sample, survival = self._timed(X, y, sample_weight, start, strata)
         self.deviance_path_ = self._fit(sample, groups)
         return self._with_baseline(sample, survival)
+
+    def _falls_for_ever(self, sample: Sample, fits: Fits) -> bool:
+        return bool(_copies_of_the_time(sample, np.unique(fits.coefs.indices)).size)
 
     def _classes_to_share(self, sample: Sample) -> Array | None:
         return _columns(sample)[1]

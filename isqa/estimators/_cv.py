@@ -113,6 +113,10 @@ class CrossValidated(WithFolds):
                 grids = lengthened(grids, max(end / (grids[:, -1] * ratios).max(), _DEEPEST))
             return grids, null
 
+    def _falls_for_ever(self, sample: Sample, fits: Fits) -> bool:
+        """Whether these models show that the held-out error has no least value."""
+        return False
+
     def _classes_to_share(self, sample: Sample) -> Array | None:
         """Each fold should get its share of each."""
         return sample.y if is_classifier(self) else None
@@ -167,6 +171,8 @@ class CrossValidated(WithFolds):
                 mean, se, ratio, weight = _chosen(errors, shares, self.rule)
                 falls = grids.shape[1] > 1 and grids[ratio, -1] and still_falls(grids[ratio], mean)
                 if not (falls and self._is_automatic and grids[0, -1] > deepest):
+                    break
+                if self._falls_for_ever(sample, paths[ratio][-1].models):
                     break
                 grids, done = lengthened(grids, 0.1), grids.shape[1]
             if not self._is_automatic and grids[ratio, weight] and 0 < weight == len(mean) - 1:

@@ -15,7 +15,7 @@ from isqa.runtime.threads import each_in_parallel, thread_count
 from isqa.solving.paths import Paths
 from isqa.solving.result import Result
 
-_STORED = 2**20  # Coefficients that may wait to be scored, or half the entries of X if more.
+_STORED = 2**19  # Coefficients that may wait to be scored, or an eighth of X's entries if more.
 _REFINING: dict[str, Any] = {"tol": 1e-12, "max_iter": 10}
 
 
@@ -139,7 +139,7 @@ class WithFolds(LinearEstimator):
             waiting.append(found)
             stored += sum(result._entries[0].size for result in waiting[-1])
             tick(len(samples))
-            if place == grid.size or stored > max(_STORED, lead.data.entries / 2):
+            if place == grid.size or stored > max(_STORED, lead.data.entries / 8):
                 batch = []
                 for (fold, sample), *results in zip(samples.items(), *waiting, strict=True):
                     fold.add(fits := self._fits(sample, posed, results), results)

@@ -41,7 +41,7 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
     - `scoring` is a scorer or its name. The default is the deviance.
     - `refit` fits the best values to all the data. Without it, the model is the mean of each
       fold's best.
-    - `n_jobs` is how many paths are solved at once, and `verbose` shows their progress.
+    - `verbose` shows a progress bar, also off a terminal. `n_jobs` has no effect: all threads are used.
     - `use_legacy_attributes` repeats `C_`, `l1_ratio_` and `scores_` for each class.
     - `penalty`, `standardize`, `penalty_factor`, `class_weight`, `solver`, `fit_intercept`, `tol`,
       `max_iter` and `random_state` are as in `SparseLogisticRegression`.

@@ -72,7 +72,7 @@ class LassoCV(SquaresCV):
       column could enter and the error has stopped falling.
     - `cv` is a splitter, a list of splits, or a number of folds, by default 5.
     - `rule` is "min" for the best weight, or "1se" for the largest within a standard error of it.
-    - `n_jobs` is how many folds are solved at once, and `verbose` logs them.
+    - `verbose` shows a progress bar, also off a terminal. `n_jobs` has no effect: all threads are used.
     - `standardize`, `penalty_factor`, `positive`, `fit_intercept`, `tol`, `max_iter` and
       `random_state` are as in `Lasso`.
     - `n_alphas` is an older name for a number of `alphas`.
