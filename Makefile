@@ -35,7 +35,7 @@ test-newest: .venv/has-newest
 test-peers: .venv/has-dev .venv/has-peers .venv/has-adelie
 	$(BIN)/pytest tests/study/test_race.py tests/models
 
-# Tries 13,500 hard problems, and fails if a `converged` is false. It takes about an hour.
+# Tries 14,500 hard problems, and fails if a `converged` is false. It takes about an hour.
 campaign: .venv/has-dev
 	$(BIN)/python tests/campaign/campaign.py
 

@@ -47,7 +47,7 @@ def can_drive(problem: Problem) -> bool:
     if not (f.on_data and f.ranks.size == 1 and psi.has_blocks):
         return False
     free = np.count_nonzero(~cast(Any, psi).penalised_at(zero, zero))
-    return free - f.intercepts <= _MOST_FREE
+    return bool(free - f.intercepts <= _MOST_FREE)
 
 
 class Solutions(NamedTuple):
@@ -178,7 +178,8 @@ class Driver:
 
         points, duals = map(list, zip(*self._each(rows, self.all), strict=True))
         penalties = np.array([psi.value(own) for own in x[:, screening.intercepts :]])
-        v = -towards(*(screening.picked(self.all, end.products) for end in (a, b)), share)
+        at_a, at_b = (screening.picked(self.all, end.products) for end in (a, b))
+        v = -towards(at_a, at_b, share)
         gaps = Gaps(screening, psi, weight, self.all, x, points, penalties)
         errors, _ = gaps.gaps(duals, v, a.outside + share * (b.outside - a.outside))
         return x, penalties + [point.value for point in points], np.array(errors)

@@ -148,7 +148,7 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
         return model
 
     @property
-    def _keeps_alpha(self) -> bool:
+    def _keeps_alpha(self) -> bool:  # type: ignore[override]
         """Beside `Cs="deprecated"`, the arguments are scikit-learn's, whose `alphas` are 1/Cs."""
         if self.alphas is not None and not (_is_default(self.Cs) or _is_default(self.alphas)):
             raise ValueError("give Cs or alphas, not both")

@@ -30,7 +30,7 @@ class _Lanes(types.Type):  # type: ignore[misc]
         super().__init__(f"lanes of {dtype}")
 
 
-@register_model(_Lanes)
+@register_model(_Lanes)  # type: ignore[untyped-decorator]
 def _model(manager: Any, kind: _Lanes) -> Any:
     vector = ir.VectorType(manager.lookup(kind.dtype).get_value_type(), LANES)
     return models.PrimitiveModel(manager, kind, vector)

@@ -65,7 +65,7 @@ class Checkpoint:
         if version != 1 and not set(arrays.get("names", ["names"])) <= set(arrays):
             raise self.damaged("some of its arrays are missing")
         identity = self._identity
-        is_ours = {1: identity.may_be_of_format_1, 2: identity.may_be_of_format_2}
+        is_ours: dict[Any, Any] = {1: identity.may_be_of_format_1, 2: identity.may_be_of_format_2}
         if not is_ours.get(version, self._digest.__eq__)(str(arrays.get("identity"))):
             raise self.foreign()
         state: State = {}

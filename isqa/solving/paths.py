@@ -117,7 +117,7 @@ class Paths:
             )
         self._pending = {}
         self._record(driver.all, rows, meter)
-        iterations, status = driver.iterations(weight, options.tol), None
+        iterations, status = driver.iterations(weight, options.tol), cast(Status | None, None)
         while not (status or (driver.errors <= options.tol).all()):
             if len(max(rows, key=len)) - 1 == options.max_iter or deadline.passed():
                 status = "max_time" if deadline.passed() else "max_iter"

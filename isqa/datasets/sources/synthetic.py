@@ -170,9 +170,9 @@ def _response(X: Any, response: str, seed: int = 0) -> Array:
     if response == "logistic":
         return np.asarray(3 * score + rng.logistic(size=rows) > 0, float)
     if response == "poisson":
-        return rng.poisson(np.exp(0.5 + 0.7 * score.clip(-4, 4))).astype(float)
+        return np.asarray(rng.poisson(np.exp(0.5 + 0.7 * score.clip(-4, 4))), float)
     if response == "gamma":
-        return rng.gamma(2, np.exp(0.7 * score.clip(-4, 4)) / 2)
+        return np.asarray(rng.gamma(2, np.exp(0.7 * score.clip(-4, 4)) / 2))
     if response == "survival":
         end, leaving = rng.exponential([np.exp(-score), np.full(rows, 2)])
         return np.column_stack([np.minimum(end, leaving), end <= leaving])

@@ -220,9 +220,8 @@ class DataDual(DualPoint):
     @cached_property
     def v(self) -> Vector:
         is_own = self.slopes is self.point.slopes
-        return np.negative(
-            self.point.gradient if is_own else self.term.transposed_times(self.slopes)
-        )
+        gradient: Vector = self.point.gradient if is_own else self.term.transposed_times(self.slopes)
+        return -gradient
 
     @cached_property
     def imbalance(self) -> float:
