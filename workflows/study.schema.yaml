@@ -8,6 +8,15 @@ properties:
   assumed: {type: string, description: What the claims take for granted. It stands with their evidence.}
   terms: {$ref: "#/$defs/labels", description: "Words that the claims use, each with its meaning."}
   names: {$ref: "#/$defs/labels", description: What the report calls each method.}
+  suite: {enum: [starter, libsvm], description: Data sets with their problems. The study's own join them.}
+  tune:
+    description: Every variant of a method runs on these data sets, and only its best on the others.
+    type: object
+    required: [datasets]
+    additionalProperties: false
+    properties:
+      datasets: {type: array, minItems: 1, items: {type: string}}
+      by: {enum: [seconds_to_target, passes_to_target, iterations_to_target, values, gradients, proxes]}
   datasets:
     description: Each data set under the name that tables and figures give it.
     type: object
@@ -83,14 +92,21 @@ properties:
   metrics:
     description: Columns to add, each a built-in metric or `file.py:function`.
     type: object
-    additionalProperties: {type: string}
+    additionalProperties:
+      type: [string, object]
+      required: [use, better]
+      additionalProperties: false
+      properties: {use: {type: string}, better: {enum: [higher, lower]}}
   ranks: {$ref: "#/$defs/count"}
   patience:
     description: Seconds beyond its budget after which a silent solver counts as hung.
     $ref: "#/$defs/positive"
   target:
-    description: A run ends once its relative error against F* is this small.
-    type: number
+    description: A run ends once its relative error against F* is this small, or its `residual`.
+    type: [number, object]
+    required: [residual]
+    additionalProperties: false
+    properties: {residual: {$ref: "#/$defs/positive"}}
     minimum: 1.0e-14
     exclusiveMaximum: 1
   budget: {$ref: "#/$defs/budget"}
@@ -236,7 +252,7 @@ $defs:
     type: object
     additionalProperties: false
     properties:
-      catalogue: {enum: [a9a, rcv1, rcv1-train, epsilon, a9a.t, w8a, mushrooms, news20, heart_scale]}
+      catalogue: {enum: [a9a, rcv1, rcv1-train, epsilon, a9a.t, w8a, mushrooms, news20, heart_scale, colon-cancer]}
       path: {type: string, description: Relative to the study file.}
       file: {type: string, pattern: '^[^/\\.][^/\\]*$', description: A name at `url` or the mirror.}
       url: {type: string}
@@ -256,7 +272,7 @@ $defs:
       max_line: {$ref: "#/$defs/count"}
       max_bytes: {$ref: "#/$defs/count"}
       bundled: {enum: [breast-cancer, digits]}
-      generator: {enum: [text_like, articles_like, dense_like, click_like, genes_like]}
+      generator: {enum: [text_like, articles_like, dense_like, click_like, genes_like, categories_like]}
       response: {enum: [logistic, poisson, multinomial, lasso, group, gamma, survival, many]}
       standardize:
         description: Give each dense column the mean 0 and the standard deviation 1.

@@ -42,7 +42,7 @@ def add_commands(commands: Any) -> None:
     add("--problem", choices=PROBLEMS, default=PRIMAL, help=f"what to fit (default: {PRIMAL})")
     add("-C", type=_positive, default=1.0, help="the weight of the loss (default: 1)")
     add("--tol", type=_positive, default=1e-6, help="the relative error to prove (default: 1e-6)")
-    add("--method", choices=PRESETS, help="one of the paper's methods (default: the tuned one)")
+    add("--method", choices=PRESETS, help="a preset (default: the tuned one)")
     add("--max-iter", type=int, metavar="N", help="stop after N iterations (default: 10,000)")
     add("--max-time", type=_positive, metavar="SECONDS", help="stop after this long")
     add("--threads", type=int, metavar="N", help="solve on N threads (default: all)")

@@ -55,14 +55,13 @@ def add_commands(commands: Any) -> None:
 
 def _init(arguments: argparse.Namespace) -> int:
     folder = arguments.folder or Path(arguments.example)
-    files = {
-        folder / p.name: p
-        for p in sorted((_EXAMPLES / arguments.example).glob("*.*"), reverse=True)
-    }
+    example = _EXAMPLES / arguments.example
+    found = (p for p in sorted(example.rglob("*.*"), reverse=True) if p.suffix != ".pyc")
+    files = {folder / path.relative_to(example): path for path in found}
     for path in filter(Path.exists, files):
         raise ValueError(f"{path} exists already, so nothing was written")
-    for path, example in files.items():
-        write_text(path, example.read_text("utf-8"))
+    for path, original in files.items():
+        write_text(path, original.read_text("utf-8"))
     study = folder / "study.yaml"
     print(f"Wrote {' and '.join(map(str, files))}." + f" Next: isqa run {study}" * (study in files))
     return 0

@@ -1,10 +1,15 @@
 """When the inner solver has done enough."""
 
 from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
 
 from isqa import _checks
-from isqa.method.choices import Context
-from isqa.method.subproblem import Candidate
+from isqa.method.choices import Context, Method
+from isqa.method.subproblem import Candidate, Subproblem
+from isqa.problems.penalties.separable import SeparablePenalty
+from isqa.problems.problem import Problem
 
 # Inner iterations between two tests of a residual: more waste iterations, fewer waste calls.
 _CHECK_EVERY = 10
@@ -76,3 +81,34 @@ class Eta:
 
     def satisfied(self, candidate: Candidate, context: Context) -> bool:
         return candidate.value <= (1 - self.eta) * candidate.lower_bound or candidate.settled
+
+
+@dataclass(frozen=True)
+class Subgradient:
+    """The rule of newGLMNET (Yuan, Ho and Lin, 2012), for a separable ψ.
+
+    It bounds the ℓ1 norm of Q's least subgradient, as a sweep begins, by ε times that of F at the start.
+    ε begins at 1, and is quartered whenever one sweep was enough.
+    """
+
+    cap: int = 1000
+
+    def refusal(self, problem: Problem, method: Method) -> str | None:
+        return None if problem.penalty.separable else "needs a convex, separable ψ"
+
+    def satisfied(self, candidate: Candidate, context: Context) -> bool:
+        state, Q = context.state, candidate.subproblem
+        before = state["norm"] if state.get("at") == context.iteration else _least_subgradient(Q)
+        state.setdefault("allowed", before)
+        if before <= state["allowed"] or candidate.iterations >= self.cap:
+            state["allowed"] /= 4 if candidate.iterations == 1 else 1
+            return True
+        state.update(at=context.iteration, norm=_least_subgradient(candidate._recentred()))
+        return False
+
+
+def _least_subgradient(Q: Subproblem) -> float:
+    psi = cast(SeparablePenalty, Q.psi)
+    slope = Q.gradient + psi.l2 * Q.x
+    rising, falling = (slope + psi.l1 * np.where(Q.x == 0, side, np.sign(Q.x)) for side in (1, -1))
+    return float(np.maximum(-rising * (Q.x < psi.upper), falling * (Q.x > psi.lower)).clip(0).sum())

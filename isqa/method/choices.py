@@ -27,6 +27,7 @@ class Context:
     an entry whose name begins with `_` is a cache of any type, and is not.
     `shared` is the same, but one for all choices of the run.
     An entry in `columns` joins this iteration's row of the trace.
+    `psi` is ψ on the flat vector, with `value(x)` and `prox(v, step)`.
     """
 
     iteration: int
@@ -34,6 +35,7 @@ class Context:
     state: dict[str, Any] = field(default_factory=dict)
     columns: dict[str, float] = field(default_factory=dict)
     shared: dict[str, Any] = field(default_factory=dict)
+    psi: Any = None
 
     @cached_property
     def rng(self) -> np.random.Generator:

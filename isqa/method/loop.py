@@ -31,10 +31,9 @@ class Loop:
         """Make one outer iteration. None means that no step lowers F."""
         method, point = self.method, self.point
         self.columns = {"inner_iterations": 0}
+        shared, psi = self.states["shared"], self.problem.penalty
         curvature, inner, accuracy, step = (
-            Context(
-                self.iteration, self.seed, self.states[role], self.columns, self.states["shared"]
-            )
+            Context(self.iteration, self.seed, self.states[role], self.columns, shared, psi)
             for role in method._choices()
         )
 
@@ -46,9 +45,7 @@ class Loop:
             return candidate
 
         H = Operator.of(method.curvature.matrix(point, curvature), point.x.size, point.term.space)
-        subproblem = Subproblem(
-            point.x, point.gradient, H, self.problem.penalty, point.term.holders
-        )
+        subproblem = Subproblem(point.x, point.gradient, H, psi, point.term.holders)
         move = method.step.take(point, subproblem, minimize, step)
         if move is None:
             return None

@@ -5,6 +5,7 @@ from typing import Any
 from isqa.papers import lee_wright
 from isqa.study.config.design import Design
 from isqa.study.config.schema import schema_of, validate
+from isqa.study.config.suites import with_suite
 
 
 def completed(content: dict[str, Any]) -> Design:
@@ -12,4 +13,4 @@ def completed(content: dict[str, Any]) -> Design:
     schema = schema_of("study")
     lee_wright.add_keys(schema)
     validate(content, schema)
-    return lee_wright.completed(content)
+    return lee_wright.completed(with_suite(content))

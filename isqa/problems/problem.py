@@ -10,6 +10,7 @@ import numpy as np
 
 from isqa import _checks
 from isqa._types import Array, Vector
+from isqa.linalg.data.tally import tally
 from isqa.problems.duality import dual_bound
 from isqa.problems.penalties.assembly import assemble
 from isqa.problems.penalties.penalty import Penalty
@@ -33,6 +34,8 @@ class Problem:
     It owns the shape of x and the intercept; the loop sees one flat vector.
     """
 
+    _last: Point | None = None
+
     def __init__(self, f: SmoothTerm, psi: Regularizer | None = None) -> None:
         if not isinstance(f, SmoothTerm):
             raise TypeError(f"f must be a loss or an isqa.Smooth, not {type(f).__name__}")
@@ -47,15 +50,18 @@ class Problem:
         """F at x, which is ∞ outside the domain of ψ."""
         problem = self._shaped_like(x)
         flat = problem._flatten("x", x, 0.0 if intercept is None else intercept)
+        tally.calls["values"] += 1
         with np.errstate(all="ignore"):
-            return problem.f.at(flat).value + problem.penalty.value(flat)
+            return problem._kept(flat).value + problem.penalty.value(flat)
 
     def value(self, x: Any) -> float:
         """f(x). Here and in `gradient` and `prox`, x is flat and ends in the intercepts if there are any."""
+        tally.calls["values"] += 1
         return self._point(x).value
 
     def gradient(self, x: Any) -> Array:
         """∇f(x), in the shape of x."""
+        tally.calls["gradients"] += 1
         gradient, origin = np.array(self._point(x).gradient), self.f.origin
         if origin:  # The intercepts of the centred data move with x.
             rows = gradient.reshape(-1, self.f.intercepts)
@@ -65,6 +71,7 @@ class Problem:
     def prox(self, v: Any, step: float) -> Array:
         """argmin ψ(p) + ‖p − v‖² / (2·step), in the shape of v."""
         problem = self._shaped_like(v)
+        tally.calls["proxes"] += 1
         image = problem.penalty.prox(problem._whole("v", v), _checks.positive("step", step))
         return image.reshape(np.shape(v))
 
@@ -75,7 +82,15 @@ class Problem:
 
     def _point(self, x: Any) -> Point:
         problem = self._shaped_like(x)
-        return problem.f.at(problem._inward(problem._whole("x", x)))
+        return problem._kept(problem._inward(problem._whole("x", x)))
+
+    def _kept(self, flat: Vector) -> Point:
+        """A value and a gradient at one x share their pass over the data."""
+        last = self._last
+        if last is None or not np.array_equal(last.x, flat):
+            last = self.f.at(flat)
+            self._last = last if self.f.on_data else None
+        return last
 
     def _shaped_like(self, x: Any) -> Problem:
         return self if self.f.shape else Problem(self.f.shaped_like(x), self.psi)

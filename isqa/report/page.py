@@ -16,6 +16,7 @@ from isqa.report.claims import findings
 from isqa.report.explorer import explorer_data
 from isqa.report.figures import MOST_CASES, appendix, pictures
 from isqa.report.latex import as_latex
+from isqa.report.league import league_table
 from isqa.report.race import race_table
 from isqa.report.rows import Rows
 from isqa.report.summaries import summaries
@@ -23,6 +24,7 @@ from isqa.report.table import SHOWN, Table, without_folders
 from isqa.runtime.files import source_hash, write_text
 from isqa.study.config.design import Complete, design_of, is_curated
 from isqa.study.config.layout import BENCHMARKS, CASE, NO_DATA, RUN
+from isqa.study.config.methods import GENERATORS
 from isqa.study.results import pooling
 from isqa.study.results.statistics import ENDED_WELL
 from isqa.study.results.storage import Tables
@@ -61,6 +63,10 @@ def write_page(tables: Tables, reports: Path, complete: Complete) -> list[Path]:
     rows, shown = Rows(tables, design_of(tables.study, complete)), list[Table]()
     figures, runs, curated = list(pictures(rows)), tables.runs, is_curated(rows.design)
 
+    ranking = league_table(rows)
+    beside = [figure for figure in figures if ranking and figure.stem == "profile-ratio"]
+    figures = [figure for figure in figures if figure.stem not in [own.stem for own in beside]]
+
     def saved(table: Table) -> str:
         """The page calls it for each table that it shows, so the two cannot part."""
         shown.append(table)
@@ -80,6 +86,8 @@ def write_page(tables: Tables, reports: Path, complete: Complete) -> list[Path]:
             kinds={name: kind for name, kind in rows.kinds.items() if name != NO_DATA},
             name_of=rows.name,
             findings=findings(rows),
+            league=ranking,
+            beside=beside,
             pooling=pooling,
             winners=statistics.winners(rows) if len(runs) and not curated else None,
             race=race_table(tables.extras["race"]) if "race" in tables.extras else None,
@@ -115,6 +123,8 @@ def _circumstances(tables: Tables) -> Row:
     """Results of the first release have no command, commit or date."""
     runs = tables.runs
     timed = runs if len(runs) else tables.extras.get("race", runs)
+    # A baseline that cannot take a problem is no fault of the study.
+    is_declined = (runs["status"] == "refused") & runs["method"].isin(_baselines(tables.study))
     given = {
         key: sorted(set(timed.get(key, pd.Series()).dropna()) - {""})
         for key in ("commit", "date", "isqa")
@@ -123,14 +133,35 @@ def _circumstances(tables: Tables) -> Row:
     # The folder has no study file, so only a built-in study can be run by its name.
     commands = [p["command"] for p in parts if p.get("command", "").split()[2:3] == [p["study"]]]
     return {
-        "rerun": given | {"commands": commands, "is_merged": "merged" in tables.study},
-        "marked": _distinct(runs[~runs["status"].isin(ENDED_WELL)], RUN),
+        "rerun": given
+        | {"commands": commands, "is_merged": "merged" in tables.study}
+        | {"study": sorted({p.get("study_commit", "") for p in parts} - {"", *given["commit"]})}
+        | {"data": _private_data(parts)},
+        "marked": _distinct(runs[~runs["status"].isin(ENDED_WELL) & ~is_declined], RUN),
+        "declined": _distinct(runs[is_declined], ["method", "note"]),
         "disturbed": (int(timed["disturbed"].sum()), len(timed)),
         "repeats": runs["repeat"].max() + 1,
         "limits": _distinct(runs, ["problem", "target", "max_iter", "max_time"]),
         "machines": _distinct(runs, _MACHINE),
         "libraries": sorted({pin for pins in runs.get("libraries", []) for pin in pins.split()}),
     }
+
+
+def _baselines(study: Row) -> list[str]:
+    methods = (p.get("content", {}).get("methods", {}) for p in study.get("merged", [study]))
+    return [
+        name
+        for each in methods
+        for name, own in each.items()
+        if own in (*GENERATORS, "ista", "newglmnet")
+    ]
+
+
+def _private_data(parts: list[Row]) -> list[str]:
+    """The files that a rerun cannot fetch or make."""
+    entries = (entry for p in parts for entry in p.get("content", {}).get("datasets", {}).values())
+    files = (e.get("path") or ("url" not in e and e.get("file")) for e in entries if "use" not in e)
+    return sorted({Path(file).name for file in files if file})
 
 
 def _encoded(content: bytes) -> Markup:

@@ -49,6 +49,8 @@ def _levels(runs: pd.DataFrame) -> dict[str, str]:
     target = runs["target"].max()
     levels = {name: f"seconds_to_{name}" for name, level in LEVELS.items() if level > 1.01 * target}
     name = np.format_float_scientific(target, 3, trim="-", exp_digits=1)
+    if (residual := runs.reindex(columns=["residual_target"]).max().iloc[0]) > 0:
+        name = f"a residual of {residual:g}"
     return levels | {name: "seconds_to_target"}
 
 

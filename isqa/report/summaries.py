@@ -10,11 +10,16 @@ import pandas as pd
 from isqa.report.rows import IDENTITY, Rows, View, groups_of, naming_view, undetermined
 from isqa.report.table import DAGGER, DASH, DISTURBED, STAR, UNPROVEN, Cell, Table
 from isqa.study.config.design import columns_in, is_curated
-from isqa.study.config.layout import RUN
+from isqa.study.config.layout import CASE, RUN
+from isqa.study.config.metrics import direction_of
 from isqa.study.results.selection import paired
 
-_LARGER_IS_BETTER = ("accuracy", "auc")
-_OVER_SEEDS = {"value": "seconds_to_target", "rows": ["dataset", "problem"], "columns": ["solver"]}
+_MOST_COLUMNS = 5  # With more solvers than that, and than problems, each solver gets a row.
+_OVER_SEEDS: View = {
+    "value": "seconds_to_target",
+    "rows": ["dataset", "problem"],
+    "columns": ["solver"],
+}
 
 
 def summaries(rows: Rows) -> list[Table]:
@@ -22,7 +27,9 @@ def summaries(rows: Rows) -> list[Table]:
     found = []
     if len(rows.tables.runs):
         seeded = rows.tables.runs["replicate"].any() and not is_curated(rows.design)
-        usual = {"seconds-over-seeds": _OVER_SEEDS} if seeded else {}
+        is_wide = rows.runs["solver"].nunique() > max(_MOST_COLUMNS, len(rows.runs.groupby(CASE)))
+        turned = {"rows": _OVER_SEEDS["columns"], "columns": _OVER_SEEDS["rows"]} if is_wide else {}
+        usual = {"seconds-over-seeds": _OVER_SEEDS | turned} if seeded else {}
         for name, view in (rows.design.get("tables") or usual).items():
             with naming_view("tables", name):
                 found.append(summary(name, {"value": "seconds_to_target"} | view, rows))
@@ -36,8 +43,8 @@ def summary(name: str, view: View, rows: Rows) -> Table:
     down, across = (list(dict.fromkeys(columns_in(view, key))) for key in ("rows", "columns"))
     for more in undetermined(table, IDENTITY, down + across):
         (across if more in ("method", "variant") and "method" not in down else down).append(more)
-    given, kind = view.get("labels", {}), rows.design.get("metrics", {}).get(value, "").lower()
-    best = view.get("best", "max" if kind in _LARGER_IS_BETTER else "min")
+    given, kind = view.get("labels", {}), rows.design.get("metrics", {}).get(value, "")
+    best = view.get("best", "max" if direction_of(kind) > 0 else "min")
 
     def label(keys: list[str], values: Any, otherwise: str = "", **more: Any) -> Cell:
         text = rows.named(view, keys, values) or given.get(otherwise, otherwise)

@@ -23,13 +23,27 @@ def page(results):
         yield page
 
 
+def only(page, *names):
+    page.click("[name=none]")
+    for name in names:
+        page.get_by_label(name, exact=True).check()
+
+
+@needs("chromium")
+def test_a_solver_without_the_axis_is_named_and_hides_no_other(page):
+    only(page, "restarted", "yields")
+    page.select_option("[name=axis]", "iteration")
+    expect(page.locator(".legendtext")).to_have_text(["yields"])
+    expect(page.get_by_role("status")).to_contain_text("without this axis: restarted")
+
+
 @needs("chromium")
 def test_the_plot_hides_switches_zooms_and_hovers(page):
     page.select_option("[name=axis]", "iteration")
     expect(page.locator(".xtitle")).to_have_text("outer iteration")
     curves = page.locator(".scatterlayer .trace")
     count = curves.count()
-    page.locator(".legendtoggle").first.click()
+    page.locator("#solvers input").first.uncheck()
     expect(curves).to_have_count(count - 1)
 
     page.locator(".scatterlayer .point").first.hover(force=True)
@@ -47,7 +61,8 @@ def test_the_plot_hides_switches_zooms_and_hovers(page):
     page.select_option("[name=quantity]", "@support")
     page.check("[name=logarithmic]")
     expect(page.locator(".ytitle")).to_have_text("@support")
-    assert page.evaluate("plot.layout.xaxis.type") == "log"
+    page.check("[name=logarithmic_y]")
+    assert page.evaluate("[plot.layout.xaxis.type, plot.layout.yaxis.type]") == ["log", "log"]
 
 
 @needs("chromium")
@@ -57,12 +72,11 @@ def test_of_a_thousand_curves_the_plot_draws_some_and_finds_any(page):
             ({...instances[0].curves[0], name: `Run ${k}`, words: `run ${k}`}))"""
     )
     page.select_option("[name=axis]", "iteration")
-    expect(page.get_by_role("status")).to_contain_text("5 of 1000 curves")
-    page.check("[name=all]")
+    expect(page.locator(".legendtext")).to_have_count(5)
+    page.click("[name=all]")
     expect(page.get_by_role("status")).to_contain_text("60 of 1000 curves")
     expect(page.locator(".legendtext")).to_have_count(60)
-    page.fill("[name=names]", "987 RUN")
-    page.press("[name=names]", "Enter")
+    only(page, "run 987")
     expect(page.locator(".legendtext")).to_have_text(["Run 987"])
     expect(page.locator("#more")).to_be_empty()
 
@@ -81,7 +95,7 @@ def test_names_stay_text_on_the_page_which_fits_a_phone(page):
 @needs("chromium")
 def test_the_first_screen_says_which_method_wins_by_how_much_and_at_which_target(page, tables):
     winners = page.locator("#winners + div table")
-    expect(winners).to_be_in_viewport(ratio=1)
+    expect(page.locator("#league + div table")).to_be_in_viewport()
     seconds = tables.runs.groupby("method")["seconds_to_target"].median().dropna().sort_values()
     first, second = seconds.index[:2]
     expect(winners.locator("td")).to_contain_text(
@@ -91,7 +105,7 @@ def test_the_first_screen_says_which_method_wins_by_how_much_and_at_which_target
 
 @needs("chromium")
 def test_on_a_logarithmic_axis_each_solver_begins_at_its_first_result(page, tables):
-    page.fill("[name=names]", "restarted yields")
+    only(page, "restarted", "yields")
     page.check("[name=logarithmic]")
     starts = page.evaluate(
         "Object.fromEntries(plot.data.filter(t => t.line).map(t => [t.name, t.x[0]]))"
@@ -105,7 +119,7 @@ def test_on_a_logarithmic_axis_each_solver_begins_at_its_first_result(page, tabl
 def test_a_method_has_the_colour_of_its_figures_whatever_else_is_shown(page, results):
     colours = "Object.fromEntries(plot.data.filter(t => t.line).map(t => [t.name, t.line.color]))"
     every = page.evaluate(colours)
-    page.fill("[name=names]", "program, scikit-learn")
+    only(page, "program", "scikit-learn")
     assert page.evaluate(colours) == {name: every[name] for name in ("program", "scikit-learn")}
     for svg in (results / "reports/figures").glob("*seconds*.svg"):
         legend = svg.read_text("utf-8").partition('id="legend_1"')[2]

@@ -208,44 +208,14 @@ def test_the_page_gives_the_command_the_commit_and_the_date(page, reports):
 
 def test_after_back_the_controls_match_the_plot(page, reports):
     page.select_option("[name=axis]", "passes")
-    page.fill("[name=names]", "exact")
+    page.click("[name=none]")
+    page.get_by_label("Algorithm 1, exact", exact=True).check()
     page.goto((reports / "figures/steps.svg").as_uri())
     page.go_back()
     expect(page.locator(".xtitle")).to_have_text("passes over the data")
     expect(page.locator(".legendtext")).to_have_text(["Algorithm 1, exact"])
     expect(page.locator("[name=axis]")).to_have_value("passes")
-    expect(page.locator("[name=names]")).to_have_value("exact")
-
-
-def test_a_filter_matches_whole_numbers_and_says_if_nothing_does(page):
-    names = ["Algorithm 1", "Algorithm 2, Variant 1", "Algorithm 2, Variant 2"]
-    for query in ("T = 5", "t=5"):
-        page.fill("[name=names]", query)
-        expect(page.locator(".legendtext")).to_have_text([f"{name}, T = 5" for name in names])
-    page.fill("[name=names]", "T = 7")
-    expect(page.get_by_role("status")).to_contain_text("No curve matches “T = 7”")
-
-
-@pytest.mark.parametrize(
-    "query",
-    [
-        "Algorithm 1, T = 5, Variant 2, T = 10",
-        "algorithm 1, t=5; variant 2, t=10",
-        "1, T = 5 or Variant 2, T = 10",
-    ],
-)
-def test_two_curves_are_picked_by_name_and_one_stays_hidden_after_a_reload(page, query):
-    page.fill("[name=names]", query)
-    names = ["Algorithm 1, T = 5", "Algorithm 2, Variant 2, T = 10"]
-    expect(page.locator(".legendtext")).to_contain_text(names)
-    count = page.locator(".legendtext").count()
-    assert count == 2 + query.startswith("1")  # Variant 1 has "1, T = 5" too.
-    page.locator(".legendtoggle").first.click()
-    visible = "plot.data.filter(trace => trace.line).map(trace => trace.visible)"
-    page.wait_for_function(f"{visible}[0] == 'legendonly'")
-    page.reload()
-    expect(page.locator(".legendtext")).to_have_count(count)
-    assert page.evaluate(visible) == ["legendonly"] + [True] * (count - 1)
+    expect(page.locator("#solvers input:checked")).to_have_count(1)
 
 
 def test_the_plot_opens_with_a_few_curves_of_different_colours(page):

@@ -115,6 +115,20 @@ class Results:
                 *np.ravel(np.unique(made, return_counts=True)[::-1], "F"),
             )
 
+    def league(self, rows):
+        instances = [own for _, own in self.runs.groupby([*CASE, "replicate"])]
+        for row in rows:
+            own = [runs[runs["name"] == row["Solver"]] for runs in instances]
+            times = np.array(
+                [
+                    np.median(self.to(runs, self.runs["target"].max())) if len(runs) else np.inf
+                    for runs in own
+                ]
+            )
+            spent = np.where(times < np.inf, times, [runs["max_time"].max() for runs in instances])
+            yield row["Solved"].partition("(")[0], 100 * np.mean(times < np.inf)
+            yield row["Seconds"], np.exp(np.log(spent + 0.01).mean()) - 0.01
+
     def winners(self, rows):
         for runs, row in zip(self.cases(), rows, strict=True):
             target = runs["target"].max()

@@ -75,6 +75,15 @@ CATALOGUE = {
         nonzeros=1_272_569,
         base_url=f"{BASE_URL}multiclass/",
     ),
+    "colon-cancer": Entry(
+        {
+            "colon-cancer.bz2": None,
+            "colon-cancer": "647eb57da9d5df273c8728a19033d80cf09bca70f4d35d1a2de5a281036bf35b",
+        },
+        rows=62,
+        columns=2_000,
+        nonzeros=124_000,
+    ),
     "heart_scale": Entry(
         {"heart_scale": "86b479f1bfead9891393056bae38628cd669aa6675a2b98b019c44d55498805a"},
         rows=270,

@@ -1,10 +1,12 @@
-"""A count of the data's entries that this thread's calls have read, for the trace's `passes`."""
+"""What this thread has spent: the data's `entries` that it read, and its `calls` of f, ∇f and the prox."""
 
 import threading
+from collections import Counter
 
 
 class _Tally(threading.local):
-    entries = 0.0
+    def __init__(self) -> None:
+        self.entries, self.calls = 0.0, Counter[str]()
 
 
 tally = _Tally()

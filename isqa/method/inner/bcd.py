@@ -39,7 +39,9 @@ class Descent:
         H, psi, (core, edges, size) = Q.H, cast(BlockPenalty, Q.psi), core_of(Q.H)
         self._order = order = psi.whole_blocks(np.arange(Q.x.size))
         starts = H.signs.size + size * (edges.searchsorted(order, "right")[:, None] + [-1, 0])
-        self._core = Whole(core, H.scale, np.ascontiguousarray(H.factors), H.signs, order, cast(Indices, starts))
+        self._core = Whole(
+            core, H.scale, np.ascontiguousarray(H.factors), H.signs, order, cast(Indices, starts)
+        )
         self._size = H.signs.size + size * (edges.size - 1)
         make, self._blocks = psi.restricted(order).for_descent(0, np.full(order.size, 1e-300))
         self._psi, self._rng, self._inertia = make(()), rng, inertia

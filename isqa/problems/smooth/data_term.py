@@ -220,7 +220,9 @@ class DataDual(DualPoint):
     @cached_property
     def v(self) -> Vector:
         is_own = self.slopes is self.point.slopes
-        gradient: Vector = self.point.gradient if is_own else self.term.transposed_times(self.slopes)
+        gradient: Vector = (
+            self.point.gradient if is_own else self.term.transposed_times(self.slopes)
+        )
         return -gradient
 
     @cached_property

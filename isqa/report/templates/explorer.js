@@ -6,7 +6,9 @@ const FEW = 10; // Curves that can be told apart.
 const { instances } = JSON.parse(document.getElementById("curves").textContent);
 const form = document.getElementById("controls");
 const plot = document.getElementById("plot");
-const hidden = new Set(history.state?.hidden);
+const list = document.querySelector("#solvers div");
+const ticks = new Map(history.state?.ticks); // By name, so that they hold for every instance.
+const SETTINGS = ["instance", "quantity", "axis", "logarithmic", "logarithmic_y"].map((name) => form.elements[name]);
 
 function titleOf(select) {
   return { text: select.selectedOptions[0].innerHTML };
@@ -35,66 +37,43 @@ function band({ line }, points, x, y) {
   };
 }
 
-function folded(text) {
-  return text.toLowerCase().replace(/\s*=\s*/g, "=").replace(/[\s,]+/g, " ").trim();
+function curvesOfInstance() {
+  return instances[form.elements.instance.value].curves;
 }
 
-// A number matches only as a whole, so 5 finds neither 15 nor 0.5.
-function containing(text) {
-  const escaped = text.replace(/[.*+?^${}()|[\]\\]/g, "\\$&");
-  const before = /^\d/.test(text) ? "(?<![\\d.])" : "";
-  const pattern = new RegExp(before + escaped + (/\d$/.test(text) ? "(?!\\.?\\d)" : ""));
-  return (curve) => pattern.test(folded(curve.words));
+function isTicked(curve, place, curves) {
+  const isFirst = curves.some((own) => own.featured) ? curve.featured : place < FIRST_CURVES;
+  return ticks.get(curve.words) ?? (curves.length <= FEW || isFirst);
 }
 
-function withWords(curves, text) {
-  const asTyped = curves.filter(containing(text));
-  const words = text.split(" ").map(containing);
-  return asTyped.length ? asTyped : curves.filter((curve) => words.every((found) => found(curve)));
-}
-
-// A name may hold commas and spaces itself, so each of several is the longest run of pieces that finds a curve.
-function eachOf(curves, pieces) {
-  if (!pieces.length) return [];
-  for (let end = pieces.length; end > 0; end--) {
-    const text = pieces.slice(0, end).join(" ");
-    const whole = curves.filter((curve) => folded(curve.words) === text);
-    const found = whole.length ? whole : curves.filter(containing(text));
-    if (found.length) {
-      const rest = eachOf(curves, pieces.slice(end));
-      return rest && [...found, ...rest];
-    }
-  }
-  return null;
-}
-
-function named(curves, query) {
-  const parts = query.split(/[,;|]| or | and /).map(folded).filter(Boolean);
-  const isList = /[;|]| or | and /.test(query);
-  const asOne = parts.length > 1 ? curves.filter(containing(folded(query))) : withWords(curves, folded(query));
-  if (asOne.length && !(isList && eachOf(curves, parts)?.length > asOne.length)) return asOne;
-  const found = eachOf(curves, parts) ?? eachOf(curves, folded(query).split(" ")) ?? [];
-  return curves.filter((curve) => found.includes(curve));
+function listSolvers() {
+  const labels = curvesOfInstance().map((curve, ...others) => {
+    const box = Object.assign(document.createElement("input"), { type: "checkbox", value: curve.words });
+    box.checked = isTicked(curve, ...others);
+    box.style.accentColor = curve.line.color;
+    const label = document.createElement("label");
+    label.append(box, " ", curve.words);
+    return label;
+  });
+  list.replaceChildren(...labels);
 }
 
 // The curves to draw, and a word on those that are left out.
 function chosenCurves() {
-  const { instance, axis, names, all } = form.elements;
-  const drawable = instances[instance.value].curves.filter((curve) => curve.against[axis.value]);
-  const matching = named(drawable, names.value);
-  if (!drawable.length) return [[], "No run of this instance has that axis."];
-  if (!matching.length) return [[], `No curve matches “${names.value}”. One is called “${drawable[0].words}”.`];
-  let shown = matching.slice(0, MOST_CURVES);
-  if (!folded(names.value) && !all.checked && matching.length > FEW) {
-    const featured = matching.filter((curve) => curve.featured);
-    shown = featured.length ? featured : matching.slice(0, FIRST_CURVES);
-  }
-  const more = `${shown.length} of ${matching.length} curves. Type part of a name to see others.`;
-  return [shown, shown.length < matching.length ? more : ""];
+  const { axis } = form.elements;
+  const ticked = curvesOfInstance().filter(isTicked);
+  const lacking = ticked.filter((curve) => !curve.against[axis.value]).map((curve) => curve.words);
+  const drawable = ticked.filter((curve) => curve.against[axis.value]);
+  const notes = [
+    !ticked.length && "Tick a solver to see its curve.",
+    lacking.length && `Left out, without this axis: ${lacking.join("; ")}.`,
+    drawable.length > MOST_CURVES && `${MOST_CURVES} of ${drawable.length} curves are drawn.`,
+  ];
+  return [drawable.slice(0, MOST_CURVES), notes.filter(Boolean).join(" ")];
 }
 
 function draw() {
-  const { quantity, axis, logarithmic } = form.elements;
+  const { quantity, axis, logarithmic, logarithmic_y } = form.elements;
   const [curves, status] = chosenCurves();
   document.getElementById("more").textContent = status;
   const traces = curves.flatMap((curve) => {
@@ -103,23 +82,23 @@ function draw() {
     const parts = [{ x, y, line: curve.line, mode: x.length < 20 ? "lines+markers" : "lines" }];
     const hasSpread = [axis, quantity].some(({ value }) => value + "_low" in curve.against[axis.value]);
     const banded = hasSpread && curves.length <= MOST_BANDS;
-    const visible = hidden.has(curve.name) ? "legendonly" : true;
     if (banded) parts.push(band(curve, points, axis.value, quantity.value));
-    return parts.map((part) => ({ ...part, name: curve.name, legendgroup: banded ? curve.name : "", visible }));
+    return parts.map((part) => ({ ...part, name: curve.name, legendgroup: banded ? curve.name : "" }));
   });
   // A finger on the plot must scroll the page.
   const fixedrange = matchMedia("(pointer: coarse)").matches || plot.clientWidth < 480;
-  const isError = quantity.value === "relative_error";
+  logarithmic_y.disabled = quantity.value === "relative_error";
+  const isLogarithmic = logarithmic_y.disabled || logarithmic_y.checked;
   const narrow = plot.clientWidth < 640;
   const layout = {
     height: narrow ? 560 : 480,
     margin: { l: 60, r: 10, t: 30, b: 50 },
     showlegend: true,
     dragmode: fixedrange ? false : "zoom",
-    legend: { tracegroupgap: 0, ...(narrow && { orientation: "h", y: -0.2, yanchor: "top", maxheight: 0.3 }) },
+    legend: { itemclick: false, itemdoubleclick: false, tracegroupgap: 0, ...(narrow && { orientation: "h", y: -0.2, yanchor: "top", maxheight: 0.3 }) },
     hoverlabel: { namelength: -1 },
     xaxis: { title: titleOf(axis), type: logarithmic.checked ? "log" : "linear", exponentformat: "power", fixedrange },
-    yaxis: { title: titleOf(quantity), type: isError ? "log" : "linear", exponentformat: "power", fixedrange },
+    yaxis: { title: titleOf(quantity), type: isLogarithmic ? "log" : "linear", exponentformat: "power", fixedrange },
   };
   const options = { responsive: true, displaylogo: false, showSendToCloud: false };
   Plotly.react(plot, traces, layout, { ...options, modeBarButtonsToRemove: ["select2d", "lasso2d"] });
@@ -128,34 +107,37 @@ function draw() {
 // Browsers restore a form at no fixed time after Back, so its state is kept in the history instead.
 function remember() {
   const setting = (c) => [c.name, c.type === "checkbox" ? c.checked : c.value];
-  history.replaceState({ ...Object.fromEntries([...form.elements].map(setting)), hidden: [...hidden] }, "");
-}
-
-function noteHidden() {
-  for (const trace of plot.data) hidden[trace.visible === "legendonly" ? "add" : "delete"](trace.name);
-  remember();
+  history.replaceState({ ...Object.fromEntries(SETTINGS.map(setting)), ticks: [...ticks] }, "");
 }
 
 function restore() {
-  for (const [name, value] of Object.entries(history.state || {})) {
-    const control = form.elements[name];
-    if (control?.type === "checkbox") control.checked = value;
-    else if (control && (!control.options || [...control.options].some((o) => o.value === value))) control.value = value;
+  for (const control of SETTINGS.filter(({ name }) => name in (history.state || {}))) {
+    const value = history.state[control.name];
+    if (control.type === "checkbox") control.checked = value;
+    else if ([...control.options].some((option) => option.value === value)) control.value = value;
   }
+  listSolvers();
   draw();
+}
+
+function change({ target }) {
+  if (list.contains(target)) ticks.set(target.value, target.checked);
+  if (target.type === "button") for (const curve of curvesOfInstance()) ticks.set(curve.words, target.name === "all");
+  if (target.type === "button" || target.name === "instance") listSolvers();
+  remember();
+  if (window.Plotly) draw();
 }
 
 async function start() {
   const packed = Uint8Array.from(atob(document.getElementById("plotly").textContent), (c) => c.charCodeAt(0));
   const source = new Response(new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip")));
   document.head.append(Object.assign(document.createElement("script"), { text: await source.text() }));
-  form.addEventListener("input", draw);
   addEventListener("pageshow", restore);
   restore();
-  plot.on("plotly_restyle", noteHidden);
 }
 
-form.addEventListener("input", remember);
+form.addEventListener("input", change);
+for (const button of form.querySelectorAll("button")) button.addEventListener("click", change);
 form.addEventListener("submit", (event) => event.preventDefault());
 addEventListener("hashchange", remember);
 start();

@@ -33,6 +33,9 @@ def design_of(study: dict[str, Any], complete: Complete) -> Design:
     }
     design["curated"] = all(map(is_curated, parts))
     design["experiments"] = {name: g for p in parts for name, g in grids_of(p).items() if name}
+    design["tune"] = {
+        "datasets": [name for p in parts for name in p.get("tune", {}).get("datasets", ())]
+    }
     for key in (key for key in _COMMON if key in parts[0]):
         design |= {key: parts[0][key]} if all(p.get(key) == parts[0][key] for p in parts) else {}
     return design | next(({"appendix": p["appendix"]} for p in parts if "appendix" in p), {})

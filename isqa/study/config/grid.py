@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from isqa.study.config.layout import file_key
+from isqa.study.config.methods import GENERATORS
 
 USUAL_PROBLEMS = [{"name": "l1-logistic"}]
+TUNED = "(its best variant)"
 _UNTITLED = ("race", "study_seed")
 # A list here is one value, and no axis. Each setting has the depth of its nesting.
 _LISTS = {"group-l2": {"groups": 2}, "nuclear": {"shape": 1}, "total-variation": {"shape": 1}}
@@ -30,6 +32,11 @@ class Task:
     @property
     def races(self) -> bool:
         return "race" in self.problem
+
+    @property
+    def is_to_be_tuned(self) -> bool:
+        """Then `settings` still has its lists."""
+        return self.variant == TUNED
 
     @property
     def problem_key(self) -> str:
@@ -57,12 +64,16 @@ def _setting(key: str, value: Any) -> str:
 
 def own_tasks(problems: list[dict[str, Any]], methods: dict[str, Any]) -> list[Task]:
     tasks = [
-        Task(_with_a_weight(problem), name, ", ".join(axes), settings)
+        Task(_with_a_weight(problem), name, ", ".join(axes), _spelt_out(settings))
         for problem, _ in expand(problems)
         for name, method in methods.items()
         for settings, axes in expand(method)
     ]
     return list({repr(task): task for task in tasks}.values())
+
+
+def _spelt_out(settings: Any) -> Any:
+    return {"baseline": settings} if settings in GENERATORS else settings
 
 
 def _with_a_weight(problem: dict[str, Any]) -> dict[str, Any]:

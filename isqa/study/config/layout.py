@@ -38,6 +38,11 @@ RUN = [*INSTANCE, "method", "variant"]
 KEYS = [*RUN, "algorithm", "strategy", "T"]  # With the usual words for the method.
 LEVELS = {f"1e-{digits}": 10.0**-digits for digits in (1, 2, 4, 6, 8)}
 COSTS = {"iteration": "iterations", "seconds": "seconds", "passes": "passes"}
+CALLS = ("values", "gradients", "proxes")  # Of f, ∇f and the prox.
+SHIFTS = {
+    "seconds": 0.01,
+    "passes": 10.0,
+}  # In a geometric mean, so that tiny costs count for little.
 MARKS = ("real", "synthetic")  # What a data set may say that it is.
 NO_DATA = "no data"  # The data set of a study whose problems bring their own.
 RESERVED_COLUMNS = {
@@ -55,13 +60,13 @@ RESERVED_COLUMNS = {
     ),
     *("relative_error", "step_size", "adjustments", "model_value", "nonzeros", "tol", "format"),
     *("rows", "columns", "target", "seed", "threads", "ranks", "optimum", "optimum_kind"),
-    "disturbed",
+    *("disturbed", "peak_memory", "residual_target", *CALLS),
 }
 
 REPORTS = "reports"
 TABLES = "reports/tables"
 CSV_TABLES = ("runs", "acceptance", "accuracy", "profiles")
-EXTRA_TABLES = ("claims", "measures", "race")  # Only some studies have these.
+EXTRA_TABLES = ("claims", "measures", "race", "league")  # Only some studies have these.
 TABLE_FILES = [
     f"{TABLES}/{name}"
     for name in (

@@ -90,6 +90,7 @@ CHOICES: dict[str, dict[str, Any]] = {
         **{"simplex": Simplex, "mcp": MCP, "scad": SCAD, "none": Sum},
     },
 }
+GENERATORS = ("fista", "sparsa", "cd", "anderson-cd")  # The baselines that are no preset.
 _ROLES = ("curvature", "inner", "accuracy", "step")
 _ALGORITHMS: dict[type, str] = {
     Backtracking: "line-search",
@@ -104,7 +105,7 @@ _ALGORITHMS: dict[type, str] = {
 def is_outside(settings: str | dict[str, Any]) -> bool:
     """Whether these settings name a whole solver that is not ours."""
     return isinstance(settings, dict) and bool(
-        settings.keys() & {"use", "command", "peer", "benchopt"}
+        settings.keys() & {"use", "command", "peer", "benchopt", "baseline"}
     )
 
 
@@ -129,7 +130,8 @@ def build_method(settings: str | dict[str, Any], folder: Path) -> Method | None:
             raise ValueError(f"preset: it must return an isqa.Method, not {type(method).__name__}")
         return replace(method, **choices)
     if not isinstance(name, str) or name not in PRESETS:
-        raise ValueError(unknown("preset", name, ["default", *PRESETS]))
+        baselines = GENERATORS * isinstance(settings, str)
+        raise ValueError(unknown("preset", name, ["default", *PRESETS, *baselines]))
     return replace(PRESETS[name], **choices)
 
 

@@ -110,9 +110,16 @@ def build_metric(name: str, folder: Path) -> Metric:
     raise ValueError(unknown("metric", name, [*_BUILT_IN, "file.py:function"]))
 
 
-def direction_of(name: str) -> int:
+def function_of(entry: str | dict[str, str]) -> str:
+    """An entry of a study's `metrics` names its function, and may say which values are `better`."""
+    return entry if isinstance(entry, str) else entry["use"]
+
+
+def direction_of(entry: str | dict[str, str]) -> int:
     """1 if more of this metric is better, −1 if less is, and 0 if that is not known."""
-    metric = built_in(name)
+    if not isinstance(entry, str):
+        return 1 if entry["better"] == "higher" else -1
+    metric = built_in(entry)
     return (metric in (accuracy, auc)) - (metric in (log_loss, squared_error, distance))
 
 

@@ -155,6 +155,8 @@ def is_ladder(settings: dict[str, Any], folder: Path) -> bool:
         function = use(settings["use"], folder)
         takes_tol = "tol" in inspect.signature(function).parameters
         return takes_tol and not inspect.isgeneratorfunction(function)
+    if "baseline" in settings:
+        return False
     return "command" not in settings or "tol" in _placeholders(settings["command"])
 
 

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 from isqa.study.config import layout, outside
 from isqa.study.config.datasets import WITHOUT_DATA, Dataset, datasets_of
 from isqa.study.config.design import Complete, Design, grids_of
-from isqa.study.config.grid import USUAL_PROBLEMS, Task, expand, grid_size, own_tasks
+from isqa.study.config.grid import TUNED, USUAL_PROBLEMS, Task, expand, grid_size, own_tasks
 from isqa.study.config.methods import build_method, is_outside
-from isqa.study.config.metrics import build_metric, may_suit
+from isqa.study.config.metrics import build_metric, function_of, may_suit
 from isqa.study.config.outside import PEERS
 from isqa.study.config.problems import (
     CLASSIFIER,
@@ -32,6 +32,7 @@ from isqa.study.config.views import check_views
 _BUDGET = {"iterations": 10_000, "seconds": 60}
 _DEFAULTS = {"target": 1e-6, "repeats": 3, "seed": 0, "patience": 120, "metrics": {}}
 _IN_A_RACE = {"target": 1e-6, "metrics": {}}
+_BESIDE_A_RESIDUAL = 1e-10
 _WITH_FOLDS = ("logistic", "least-squares")
 _MOST_RUNS = 100_000
 _LONGEST_MESSAGE = 600
@@ -77,6 +78,7 @@ class Study:
                     named |= {*own, *seeds}
                     if name and not experiments[name].tasks:
                         raise ValueError("it needs `methods` or `peers`")
+            named |= {*design.get("tune", {}).get("datasets", ())}
             for name in named - {*entries}:
                 raise ValueError(unknown("data set", name, entries))
             study = cls(path.resolve(), folder, datasets, experiments, content, design)
@@ -107,6 +109,7 @@ class Study:
                 raise ValueError(f"race: no peer solves {entry['name']} with that regularizer")
             with _at("race"):
                 check_problem(entry, self.folder)
+        self._check_tuning_and_target()
         if "datasets" not in content and names != {None}:
             raise ValueError("'datasets' is a required property, unless every problem is your own")
         if (
@@ -120,12 +123,26 @@ class Study:
             with _at(f"metrics.{name}"):
                 if name in layout.RESERVED_COLUMNS:
                     raise ValueError("the tables already have a column of that name")
-                function = build_metric(metric, self.folder)
+                function = build_metric(function_of(metric), self.folder)
                 if names and not any(may_suit(function, problem) for problem in names):
                     raise ValueError(
                         f"{metric} does not suit {' or '.join(sorted(map(str, names)))}"
                     )
         check_views(content, self.tasks, self.folder)
+
+    def _check_tuning_and_target(self) -> None:
+        content = self.design
+        if "tune" in content and (content.keys() & {"experiments", "ranks"}):
+            raise ValueError(
+                "tune: it needs one grid in one process, so no `experiments` or `ranks`"
+            )
+        if (
+            "tune" in content
+            and {*content["tune"]["datasets"]} >= content.get("datasets", {}).keys()
+        ):
+            raise ValueError("tune: it leaves no data set to be judged on")
+        if isinstance(content.get("target"), dict) and any("path" in t.problem for t in self.tasks):
+            raise ValueError("target: a path has no single residual")
 
     def sole_metrics(self, task: Task) -> list[str]:
         """Those that no other kind of problem could use. Whether they suit this one depends on its data."""
@@ -150,10 +167,20 @@ class Study:
             # Without `seeds`, a built-in generator and a test split keep seeds of their own.
             drawn = dataset.drawn(seed) if redrawn or "use" in dataset.source else dataset
             grids = [each for each in own if replicate < each.seeds.get(dataset.entry, math.inf)]
-            tasks = {repr(task): task for each in grids for task in each.tasks}
+            tasks = {repr(t): t for each in grids for t in self._on(dataset, each.tasks)}
             for task in [*tasks.values(), *races * (not replicate)]:
                 problem = task.problem | ({"study_seed": seed} if is_random(task.problem) else {})
                 yield drawn, replace(task, problem=problem, replicate=replicate)
+
+    def is_for_tuning(self, dataset: Dataset) -> bool:
+        return dataset.entry in self.design.get("tune", {}).get("datasets", ())
+
+    def _on(self, dataset: Dataset, tasks: list[Task]) -> Iterator[Task]:
+        """With `tune`, the variants of a method become one task on all other data sets."""
+        for task in tasks:
+            if task.variant and "tune" in self.design and not self.is_for_tuning(dataset):
+                task = replace(task, variant=TUNED, settings=self.design["methods"][task.method])
+            yield task
 
     def experiments_on(self, dataset: Dataset) -> list[str]:
         return [name for name, own in self.experiments.items() if dataset.entry in own.datasets]
@@ -172,6 +199,14 @@ class Study:
         budget |= {} if "use" in task.problem else task.problem.get("budget", {})
         own = {key: self.design.get(key, default) for key, default in _DEFAULTS.items()}
         own["seed"] += task.replicate
+        own["metrics"] = {name: function_of(entry) for name, entry in own["metrics"].items()}
+        if isinstance(own["target"], dict):  # F* is still proven, so that errors can be shown.
+            own |= {"target": _BESIDE_A_RESIDUAL, "residual": own["target"]["residual"]}
+        own |= (
+            {"by": self.design["tune"].get("by", "seconds_to_target")}
+            if task.is_to_be_tuned
+            else {}
+        )
         return {"budget": budget} | own | (_IN_A_RACE if task.races else {})
 
 

@@ -45,6 +45,8 @@ def unexplained(tables: Tables, design: Design, folder: Path) -> Iterator[str]:
         folder,
     )
     for name, table in (again.small | {"runs": summed_up_again(tables)}).items():
+        if name == "league" and "study_commit" not in tables.study:  # No earlier release had one.
+            continue
         stored = tables.small.get(name, table[:0])
         columns = [
             c for c in table if len(stored) != len(table) or not _same(table[c], stored.get(c))

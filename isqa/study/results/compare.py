@@ -124,7 +124,7 @@ def _run(name: str, before: pd.DataFrame, after: pd.DataFrame) -> Iterator[Chang
 def _metrics(
     name: str, before: pd.DataFrame, after: pd.DataFrame, metrics: dict[str, str]
 ) -> Iterator[Change]:
-    """Of a user's own metric we cannot tell which way is better, so a change in either fails."""
+    """Unless it is known which way is better, a change in either fails."""
     for metric, kind in metrics.items():
         old, new = (run[metric].median() if metric in run else math.nan for run in (before, after))
         if math.isnan(old) or math.isclose(old, new, rel_tol=_METRIC_NOISE):

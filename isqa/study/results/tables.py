@@ -9,9 +9,10 @@ import pandas as pd
 
 from isqa.runtime.files import naming_damage, read_json
 from isqa.study.config.design import Design
-from isqa.study.config.layout import CASE, COSTS, INSTANCE, KEYS, LEVELS, RECORD_FORMAT, RUN
+from isqa.study.config.layout import CALLS, CASE, COSTS, INSTANCE, KEYS, LEVELS, RECORD_FORMAT, RUN
 from isqa.study.config.outside import OURS
 from isqa.study.results import statistics
+from isqa.study.results.league import league
 from isqa.study.results.storage import Tables
 from isqa.study.results.verdicts import verdicts
 from isqa.study.running.judge import relative_error
@@ -63,7 +64,8 @@ def _repeats(record: dict[str, Any], metrics: list[str]) -> Iterator[tuple[Any, 
         trace["relative_error"] = relative_error(trace["objective"], facts["optimum"])
         row = keys | {"repeat": repeat, "status": run["status"], "note": run["note"]}
         row["disturbed"] = run.get("disturbed", False)
-        row |= _summary(trace, run["status"], facts["target"], metrics) | facts
+        row["peak_memory"] = np.float64(run.get("peak_memory"))
+        row |= _summary(trace, facts | row, metrics) | facts
         traced = pd.DataFrame(keys | {"repeat": repeat, "seed": facts["seed"]}, trace.index)
         yield pd.concat([trace, traced], axis=1), row, "x" in run and keys | run["x"]
 
@@ -89,9 +91,7 @@ def _with_best_found(
         of_run = traces.groupby([*RUN, "repeat"]).indices
         for row in map(rows.__getitem__, own.index):
             trace = traces.iloc[of_run.get(tuple(row[key] for key in (*RUN, "repeat")), [])]
-            row |= _summary(
-                trace.astype({"iteration": float}), row["status"], row["target"], scores
-            )
+            row |= _summary(trace.astype({"iteration": float}), row, scores)
             row["optimum"] = best
     return iterations, pd.DataFrame(rows.values()).astype(runs.dtypes.to_dict())
 
@@ -108,7 +108,12 @@ def derived(
     """What was measured, with the statistics and verdicts that follow from it."""
     iterations, runs = _with_best_found(iterations, runs, _scores(study))
     runs = statistics.without_restarts(runs)
-    extras = {name: table for name, table in extras.items() if name not in ("claims", "measures")}
+    extras = {
+        name: table
+        for name, table in extras.items()
+        if name not in ("claims", "measures", "league")
+    }
+    extras |= {} if (ranking := league(runs, design)) is None else {"league": ranking}
     extras |= verdicts(runs, iterations, study, design, folder)
     figures = (
         statistics.acceptance(iterations),
@@ -125,7 +130,7 @@ def summed_up_again(tables: Tables) -> pd.DataFrame:
         trace = tables.iterations.iloc[traces.get(tuple(run[k] for k in (*RUN, "repeat")), [])]
         errors = relative_error(trace["objective"], run["optimum"])
         trace = trace.assign(relative_error=errors).astype({"iteration": float})
-        rows.append(run | _summary(trace, run["status"], run["target"], _scores(tables.study)))
+        rows.append(run | _summary(trace, run, _scores(tables.study)))
     return statistics.without_restarts(pd.DataFrame(rows, columns=tables.runs.columns))
 
 
@@ -136,19 +141,25 @@ def _ordered(table: pd.DataFrame, first: list[str]) -> pd.DataFrame:
     return table.astype(counts | gaps | {"T": "Int64"}).reset_index(drop=True)
 
 
-def _summary(trace: pd.DataFrame, status: str, target: float, metrics: list[str]) -> dict[str, Any]:
+def _summary(trace: pd.DataFrame, run: dict[Any, Any], metrics: list[str]) -> dict[str, Any]:
     """A run that fell below the bound on F* has reached nothing.
 
     A solver that is restarted for each tolerance may be better or faster in an earlier restart.
     """
+    status, residual = run["status"], run.get("residual_target", np.nan)
     last = best = trace.iloc[-1] if len(trace) else {}
     if "tol" in trace and status != "not-finite" and len(restarts := trace[trace["tol"] > 0]):
         best = restarts.sort_values("relative_error", kind="stable").iloc[0]
     summary = {name: last.get(column, np.nan) for column, name in COSTS.items()}
     summary |= {name: best.get(name, np.nan) for name in ("relative_error", *metrics)}
     errors, costs = trace["relative_error"].to_numpy(), trace[list(COSTS)].to_numpy()
-    for name, level in (LEVELS | {"target": target}).items():
-        reached = costs[(errors <= level) & (status != "below-bound")]
+    within = {name: errors <= level for name, level in (LEVELS | {"target": run["target"]}).items()}
+    if residual > 0:
+        within["target"] = trace.reindex(columns=["stationarity"]).to_numpy()[:, 0] <= residual
+    spent = trace[within["target"]].iloc[0] if within["target"].any() else last
+    summary |= {name: spent.get(name, np.nan) for name in CALLS}
+    for name, is_within in within.items():
+        reached = costs[is_within & (status != "below-bound")]
         for k, cost in enumerate(COSTS.values()):
             summary[f"{cost}_to_{name}"] = reached[:, k].min() if len(reached) else np.nan
     return summary

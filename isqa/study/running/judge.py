@@ -12,6 +12,7 @@ from isqa._types import Array, Vector
 from isqa.problems.dual import Multipliers
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.losses import BinaryLoss
+from isqa.problems.smooth.term import Point
 from isqa.study.config.metrics import OFFERED, Metric, suits
 from isqa.study.config.problems import Instance
 
@@ -45,11 +46,13 @@ class Judge:
         best: dict[str, Any],
         metrics: dict[str, Metric],
         sample: tuple[Any, Array],
+        residuals: bool = False,
     ) -> None:
         self.instance, self.problem = instance, instance.problem
         self.optimum, self._optima = best["optimum"], np.array(best.get("optima"))
         self.proven = best.get("optimum_kind", "proven") == "proven" and self.optimum != 0
         self.primal = self.problem._primal()
+        self._residuals = residuals or not (self.problem.f.convex and self.problem.penalty.convex)
         self._solution = np.array(best.get("solution"))
         self._sample = sample[0], self.labels(sample[1])
         self._metrics = {
@@ -72,10 +75,14 @@ class Judge:
         point = self.problem.f.lazily_at(x)
         objective = point.value + self.problem.penalty.value(x)
         row = self._row(objective, point.model if isinstance(point, Multipliers) else x)
-        if self.problem.f.convex and self.problem.penalty.convex:
-            return row
-        step = x - self.problem.penalty.prox(x - point.gradient, 1.0)
-        return {"stationarity": float(np.linalg.norm(step))} | row
+        return self._stationarity(self.problem, point) | row
+
+    def _stationarity(self, problem: Problem, point: Point) -> dict[str, float]:
+        """The residual ‖x − prox(x − ∇f(x))‖, where it is wanted."""
+        if not self._residuals:
+            return {}
+        step = point.x - problem.penalty.prox(point.x - point.gradient, 1.0)
+        return {"stationarity": problem.f.space.norm(step)}
 
     @np.errstate(all="ignore")
     def of_answer(self, x: Vector, returns: str) -> dict[str, float]:
@@ -96,7 +103,8 @@ class Judge:
             return {"objective": np.nan}
         if primal and (x.size != size or returns == "primal"):
             # It is credited with the primal's error, since both have one F*.
-            return self._row(2 * self.optimum + self.primal.objective(x), x)
+            row = self._row(2 * self.optimum + self.primal.objective(x), x)
+            return self._stationarity(self.primal, self.primal.f.lazily_at(x)) | row
         if weights is not None:
             return self._of_path(x.reshape(weights.size, -1), weights)
         # A problem may solve for only some entries of the user's x.

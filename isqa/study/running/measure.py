@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import islice
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,10 @@ import numpy as np
 from isqa._types import Vector
 from isqa.method.choices import Method
 from isqa.solving.checkpoint import CheckpointError
-from isqa.solving.run import Budget, Watch
+from isqa.solving.run import Budget, Run, Watch
 from isqa.solving.start import prepare_run
 from isqa.study.running.judge import Judge, relative_error
+from isqa.study.running.memory import PeakMemory
 from isqa.study.running.outside import Iterate, Iterates, flattened
 from isqa.study.running.waiting import Waiting
 
@@ -37,6 +38,7 @@ class Repeat:
     x: Vector | None = None
     note: str = ""
     disturbed: bool = False
+    peak_memory: float = math.nan
 
 
 # It takes a repeat's number with its news: further rows, and at its end the status and x.
@@ -82,17 +84,25 @@ def run_ours(
         optimum = judge.optimum if judge.proven else -math.inf
         # The error in F is about the square of a measure of stationarity.
         tol = limits["target"] if judge.problem._has_bound else math.sqrt(limits["target"]) / 30
-        settings = (tol, judge.instance.x0, limits["seed"], optimum)
-        started = prepare_run(judge.problem, method, *settings, watch=Watch(judge=judged))
+        settings = (
+            0.0 if "residual" in limits else tol,
+            judge.instance.x0,
+            limits["seed"],
+            optimum,
+        )
+        memory, has_arrived = PeakMemory(), lambda _: _is_stationary(started.rows[-1], limits)
+        watch = Watch(has_arrived if "residual" in limits else None, judge=judged)
+        started: Run = prepare_run(judge.problem, method, *settings, watch=watch)
         waiting = Waiting()
         result = started.finish(budget, checkpoint)
         disturbed = bool(judge.problem.f.ranks.largest(waiting.is_too_long()))
-        if result.status == "interrupted":
+        if started.interrupted:
             raise KeyboardInterrupt
         x = np.concatenate(
             judge.problem.f.space.each(flattened(result, judge.problem.f.intercepts))
         )
-        return Repeat(result.status, result._rows, x, disturbed=disturbed)
+        status = "converged" if _is_stationary(result._rows[-1], limits) else result.status
+        return Repeat(status, _with_calls(result._rows), x, "", disturbed, memory.bytes())
 
     def resumed(checkpoint: Path) -> Repeat:
         budget = Budget(**limits["budget"])
@@ -110,13 +120,25 @@ def run_ours(
         tell((number, resumed(saves / f"{number}.npz")))
 
 
+def _is_stationary(row: dict[str, float], limits: dict[str, Any]) -> bool:
+    return bool(row.get("stationarity", math.inf) <= limits.get("residual", -1))
+
+
+def _with_calls(rows: list[dict[str, float]]) -> list[dict[str, float]]:
+    """A try of a step takes a value, and an accepted one a gradient. An inner iteration counts as a prox."""
+    values = accumulate(1 + row["adjustments"] for row in rows)
+    proxes = accumulate(row["inner_iterations"] for row in rows)
+    each = enumerate(zip(rows, values, proxes, strict=True), 1)
+    return [row | {"values": f, "gradients": k, "proxes": prox} for k, (row, f, prox) in each]
+
+
 def run_theirs(
     start: Callable[[], Iterates], judge: Judge, limits: dict[str, Any], tell: Tell
 ) -> None:
     def repeat(number: int, tell: Tell, most: int | None = None) -> None:
         last, status = Iterate(_start_of(judge), 0.0, returns="dual"), "stalled"
         tell((number, Repeat(rows=[first_row := row_of(0, last, judge)])))
-        lowest, waiting = [first_row["objective"]], Waiting()
+        lowest, memory, waiting = [first_row["objective"]], PeakMemory(), Waiting()
         with closing(start()) as iterates:
             for iteration, last in enumerate(islice(iterates, most), start=1):
                 tell((number, Repeat(rows=[row := row_of(iteration, last, judge)])))
@@ -124,7 +146,7 @@ def run_theirs(
                 if ended := _verdict(row, lowest, judge, limits):
                     status = ended
                     break
-        tell((number, Repeat(status, x=last.x, disturbed=waiting.is_too_long())))
+        tell((number, Repeat(status, [], last.x, "", waiting.is_too_long(), memory.bytes())))
 
     # A solver may compile a part of itself only once it iterates, or at a fine tolerance.
     silence = float(limits["budget"]["seconds"] + limits["patience"])
@@ -134,7 +156,7 @@ def run_theirs(
 
 
 def row_of(iteration: int, iterate: Iterate, judge: Judge) -> dict[str, float]:
-    row = {"iteration": iteration, "seconds": iterate.seconds, "tol": iterate.tol}
+    row = {"iteration": iteration, "seconds": iterate.seconds, "tol": iterate.tol, **iterate.counts}
     judged = judge.of_answer(iterate.x, iterate.returns)
     return row | judged | {"nonzeros": int(np.count_nonzero(iterate.x))}
 
@@ -161,4 +183,6 @@ def _verdict(
         "max_iter": row["iteration"] >= limits["budget"]["iterations"] and not row["tol"] > 0,
         "max_time": row["seconds"] >= limits["budget"]["seconds"],
     }
+    if "residual" in limits:
+        tests |= {"converged": _is_stationary(row, limits), "stalled": False}
     return next((status for status, passed in tests.items() if passed), None)

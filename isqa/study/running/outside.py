@@ -10,7 +10,8 @@ import signal
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -20,12 +21,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from isqa._types import Array, Vector
+from isqa.linalg.data.tally import tally
+from isqa.problems.problem import Problem
 from isqa.runtime.processes import signal_family
 from isqa.solving.path import Path as SolutionPath
 from isqa.solving.result import Result
+from isqa.study.config.layout import CALLS
 from isqa.study.config.outside import OURS, PEERS, RETURNS, is_ladder, own_settings, passed_settings
 from isqa.study.config.plugins import call, use
 from isqa.study.config.problems import LASSO, Instance, settings_of
+from isqa.study.running.baselines import BASELINES
 from isqa.study.running.cv_peers import CROSS_VALIDATED
 from isqa.study.running.judge import RefusedError
 from isqa.study.running.path_peers import Timed
@@ -37,12 +42,14 @@ class Iterate(NamedTuple):
     """On a ladder, `seconds` is the time of the one fit at `tol`.
 
     `returns` is what the solver says that x is, on the dual: "primal", "dual" or nothing.
+    `counts` are its passes and calls so far, if they went through isqa.
     """
 
     x: Vector
     seconds: float
     tol: float = np.nan
     returns: str = ""
+    counts: Mapping[str, float] = {}
 
 
 Iterates = Generator[Iterate, None, None]
@@ -69,11 +76,14 @@ def prepared(
             given |= {"data": _as_libsvm(instance.X, instance.y, Path(scratch))}
             given, words = given | own_settings(settings), shlex.split(settings["command"])
             yield lambda **tol: _printed([w.format(**given, **tol) for w in words], folder, returns)
+    elif "baseline" in settings:
+        baseline = BASELINES[settings["baseline"]]
+        yield lambda: timed(lambda: baseline(problem, instance.start), "dual", problem)
     elif "peer" in settings:
         adapters = CROSS_VALIDATED if "folds" in instance.entry else ADAPTERS
         fit = adapters[settings["peer"]](instance, threads)
         returns = "dual" if settings["peer"] == OURS else "primal"
-        yield lambda tol: timed(lambda: [fit(tol)], returns, problem.f.intercepts)
+        yield lambda tol: timed(lambda: [fit(tol)], returns, problem)
     else:
         function, x0 = use(settings["use"], folder), instance.start
         given |= {"problem": problem, "intercept": bool(problem.f.intercepts)}
@@ -84,7 +94,7 @@ def prepared(
         def start_it(**tol: float) -> Iterates:
             data, own = (instance.X, instance.y), passed_settings(settings, function)
             run = call(function, data, given | {"x0": x0.copy()}, own | tol)
-            return timed((lambda: [run()]) if ladder else run, returns, problem.f.intercepts)
+            return timed((lambda: [run()]) if ladder else run, returns, problem)
 
         yield start_it
 
@@ -117,15 +127,21 @@ def fitted(start: Start, tol: float) -> Iterate:
     return iterates[-1]._replace(tol=tol)
 
 
-def timed(answers: Callable[[], Iterable[Any]], returns: str, intercepts: int) -> Iterates:
-    seconds, began = 0.0, time.perf_counter()
+def timed(answers: Callable[[], Iterable[Any]], returns: str, problem: Problem) -> Iterates:
+    """What happens between two answers is the judge's, and is neither timed nor counted."""
+    seconds, entries, calls = 0.0, 0.0, Counter[str]()
+    before, began = (tally.entries, tally.calls.copy()), time.perf_counter()
     for answer in answers():
         seconds += time.perf_counter() - began
+        entries, calls = entries + tally.entries - before[0], calls + (tally.calls - before[1])
+        counts: dict[str, float] = {name: calls[name] for name in CALLS} if calls else {}
+        if entries and problem.f.data:
+            counts["passes"] = entries / problem.f.data.all_entries
         if isinstance(answer, Timed):
             seconds, answer = answer.seconds, answer.x
-        own = "primal" if hasattr(answer, "coef_") else ""
-        yield Iterate(flattened(answer, intercepts), seconds, returns=returns or own)
-        began = time.perf_counter()
+        own = returns or ("primal" if hasattr(answer, "coef_") else "")
+        yield Iterate(flattened(answer, problem.f.intercepts), seconds, returns=own, counts=counts)
+        before, began = (tally.entries, tally.calls.copy()), time.perf_counter()
 
 
 def flattened(answer: Any, intercepts: int) -> Vector:

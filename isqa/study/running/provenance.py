@@ -70,14 +70,18 @@ def provenance() -> dict[str, Any]:
 @cache
 def commit() -> str:
     """Of a checkout, or of an install from git. It is empty if unknown, and marked if edited."""
-    with suppress(OSError, subprocess.CalledProcessError):
-        if (PACKAGE.parent / ".git").exists():
-            words = ["git", "describe", "--always", "--abbrev=40", "--dirty=-edited", "--exclude=*"]
-            return subprocess.check_output(
-                words, cwd=PACKAGE, text=True, stderr=subprocess.DEVNULL
-            ).strip()
+    if (PACKAGE.parent / ".git").exists():
+        return commit_of(PACKAGE)
     origins = (own.read_text("direct_url.json") for own in distributions(name="isqa-opt"))
     return str(json.loads(next(origins, None) or "{}").get("vcs_info", {}).get("commit_id", ""))
+
+
+def commit_of(folder: Path) -> str:
+    """Of the repository that it lies in, or else empty."""
+    words = ["git", "describe", "--always", "--abbrev=40", "--dirty=-edited", "--exclude=*"]
+    with suppress(OSError):
+        return subprocess.run(words, cwd=folder, text=True, capture_output=True).stdout.strip()
+    return ""
 
 
 def versions(runs: list[dict[str, Any]]) -> dict[str, str]:

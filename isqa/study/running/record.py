@@ -57,6 +57,7 @@ class Record:
             "C_multiple": None if "use" in task.problem else task.problem.get("C_multiple"),
             **{key: trial.best[key] for key in ("optimum", "optimum_gap", "optimum_kind")},
             **{key: limits[key] for key in ("target", "seed")},
+            **({"residual_target": limits["residual"]} if "residual" in limits else {}),
             "max_iter": limits["budget"]["iterations"],
             "max_time": limits["budget"]["seconds"],
             **words,
@@ -81,6 +82,8 @@ class Record:
         shutil.rmtree(trial.saves, ignore_errors=True)
 
     def _checked(self, repeat: Repeat) -> Repeat:
+        if isinstance(settings := self.trial.task.settings, dict) and "command" in settings:
+            repeat = replace(repeat, peak_memory=math.nan)  # It was that of another process.
         if any(is_below_the_bound(row["objective"], self.trial.best) for row in repeat.rows):
             note = "F fell below the certified bound on F*, which is a bug"
             return replace(repeat, status="below-bound", note=note)
@@ -94,7 +97,7 @@ def _stored(repeat: Repeat, settled: list[str], keep_x: bool) -> dict[str, Any]:
     for name in names.keys() & settled:
         trace[name] = last_changes(trace[name])
     stored = {"status": repeat.status, "note": repeat.note, "disturbed": repeat.disturbed}
-    stored["trace"] = trace
+    stored |= {"peak_memory": _finite([repeat.peak_memory])[0], "trace": trace}
     if keep_x and repeat.x is not None:
         places = np.flatnonzero(repeat.x)
         stored["x"] = {

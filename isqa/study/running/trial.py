@@ -42,6 +42,7 @@ from isqa.study.running.outside import Start, fitted, prepared, timed
 from isqa.study.running.provenance import provenance
 from isqa.study.running.race import SET_UP_SECONDS, patience_after, run_race
 from isqa.study.running.reads import watching_files
+from isqa.study.running.tuning import tuned
 from isqa.tuned.plan import plan
 
 Send = Callable[[Any], None]  # It takes the tables' words for the method, and all that `Tell` does.
@@ -65,6 +66,8 @@ class Trial:
     def of(cls, job: dict[str, Any], folder: Path) -> Trial:
         task, limits = Task(**job["task"]), job["limits"]
         best, *rivals = (read_json(p, layout.RECORD_FORMAT) for p in [job["best"], *job["rivals"]])
+        if task.is_to_be_tuned:
+            task = tuned(task, rivals, limits["by"])
         if task.races:
             limits = limits | {"patience": patience_after(rivals, limits["budget"]["seconds"])}
         # A saved state is good for these settings, code and data alone.
@@ -107,9 +110,7 @@ class Trial:
         options |= {"max_iter": budget["iterations"], "max_time": budget["seconds"]}
 
         def start(tol: float) -> Any:
-            return timed(
-                lambda: [path(problem, weights, tol=tol, **options)], "", problem.f.intercepts
-            )
+            return timed(lambda: [path(problem, weights, tol=tol, **options)], "", problem)
 
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             run_theirs(_ladder(start), judge, self.limits, send)
@@ -175,7 +176,7 @@ class Trial:
             sample = cache.open_stored(self.data / cache.TEST)
         elif metrics and share is not WHOLE:
             sample = self._rows(WHOLE)
-        return Judge(instance, self.best, metrics, sample)
+        return Judge(instance, self.best, metrics, sample, "residual" in self.limits)
 
     def _theirs(self, settings: dict[str, Any], send: Send) -> None:
         ladder, threads, limits = is_ladder(settings, self.folder), thread_count(), self.limits

@@ -20,7 +20,7 @@ from isqa.study.config.datasets import Dataset
 from isqa.study.config.design import Complete
 from isqa.study.config.schema import schema_of, unknown, validate
 from isqa.study.config.study import Study
-from isqa.study.running.provenance import hash_of
+from isqa.study.running.provenance import commit_of, hash_of
 from isqa.study.workflow import forecast, progress
 from isqa.study.workflow.batches import Batch, Job, batches_of, computed_batch, data_job
 from isqa.study.workflow.checksums import discard, fault_of, reopen_disturbed, withdraw_stale_report
@@ -136,9 +136,8 @@ class Plan:
         """Each under the path of the file that marks it as done."""
         groups: dict[str | None, list[Dataset]] = {}
         for dataset in self.datasets:  # All small data sets share their batches.
-            groups.setdefault(None if forecast.is_small(dataset) else dataset.entry, []).append(
-                dataset
-            )
+            is_shared = forecast.is_small(dataset) or "tune" in self.study.design
+            groups.setdefault(None if is_shared else dataset.entry, []).append(dataset)
         found: list[Batch] = []
         for group in groups.values():
             runs = [run for dataset in group for run in self.study.runs(dataset, self.experiments)]
@@ -218,6 +217,8 @@ class Plan:
             "metrics": list(study.design.get("metrics", {})),
             "content": study.content,
             "sources": sources_of(study),
+            "study_commit": commit_of(study.folder),
+            **{key: study.design[key] for key in ("suite",) if key in study.design},
         }
         batches = [b for b in self.batches.values() if b.rule not in ("dataset", "optimum")]
         optima = [b for b in self.batches.values() if b.rule == "optimum"]

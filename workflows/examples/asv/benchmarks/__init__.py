@@ -1,0 +1,1 @@
+"""asv finds the benchmarks in this package."""

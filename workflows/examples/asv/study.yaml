@@ -1,0 +1,4 @@
+suite: starter
+methods:
+  mine: {preset: "mine.py:method"}
+repeats: 3
