@@ -33,7 +33,7 @@ test-newest: .venv/has-newest
 
 # `make test` skips the peers that are not installed.
 test-peers: .venv/has-dev .venv/has-peers .venv/has-adelie
-	$(BIN)/pytest tests/study/test_race.py tests/models
+	$(BIN)/pytest tests/study/test_peers.py tests/models
 
 # Tries 14,500 hard problems, and fails if a `converged` is false. It takes about an hour.
 campaign: .venv/has-dev

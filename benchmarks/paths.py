@@ -7,7 +7,7 @@ from isqa.datasets.sources.synthetic import genes_like
 
 from .workloads import FULL, versioned
 
-# Each with its loss, its response, its rows and columns in the race, and the size of its groups.
+# Each with its loss, its response, its rows and columns at full size, and the size of its groups.
 MODELS = {
     "tall": (isqa.Logistic, "logistic", 20_000, 200, None),
     "wide": (isqa.Logistic, "logistic", 200, 20_000, None),

@@ -194,27 +194,6 @@ properties:
         over: {$ref: "#/$defs/where"}
         best: {enum: [min, max, none]}
         digits: {type: integer, minimum: 1, maximum: 17}
-  race:
-    description: For each data set, the problems on which isqa races its peers.
-    type: object
-    additionalProperties:
-      type: array
-      items:
-        type: object
-        required: [name]
-        additionalProperties: false
-        properties:
-          name: {enum: [l1-logistic, classifier, squared-hinge-dual, lasso, lasso-path,
-                        logistic, least-squares, poisson, multinomial,
-                        gamma, cox, multi-task, graphical-lasso]}
-          ties: {enum: [efron, breslow]}
-          C: {$ref: "#/$defs/C"}
-          C_multiple: {$ref: "#/$defs/C"}
-          intercept: {type: boolean}
-          regularizer: {type: [string, object]}
-          path: {$ref: "#/$defs/path"}
-          folds: {type: integer, minimum: 2, description: Cross-validate the path.}
-        dependentRequired: {folds: [path]}
 
 $defs:
   positive: {type: number, exclusiveMinimum: 0}

@@ -7,7 +7,6 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -162,16 +161,12 @@ def _compare(arguments: argparse.Namespace) -> int:
     from isqa.study.results.compare import compare
     from isqa.study.results.storage import Tables, tables_in
 
-    changes = compare(
-        *(Tables.read(tables_in(path)) for path in (arguments.before, arguments.after))
-    )
-    kinds = [change.kind for change in changes]
-    for kind, group in groupby(
-        sorted(changes, key=lambda c: kinds.index(c.kind)), lambda c: c.kind
-    ):
-        print(f"{kind.capitalize()}:")
-        for change in group:
-            print(f"  {change.text}{'  REGRESSION' if change.regression else ''}")
-    regressions = sum(change.regression for change in changes)
+    checks = compare(*(Tables.read(tables_in(p)) for p in (arguments.before, arguments.after)))
+    for check in (check for check in checks if check.changes):
+        print(f"{check.kind.capitalize()}:")
+        for change in check.changes:
+            print(f"  {change.text}{'  REGRESSION' * change.is_regression}")
+    changes = [change for check in checks for change in check.changes]
+    regressions = sum(change.is_regression for change in changes)
     print(f"Changes: {len(changes)}. Regressions: {regressions}.")
     return 1 if regressions else 0

@@ -38,7 +38,8 @@ def _verify(arguments: argparse.Namespace) -> int:
 
     from isqa._run_study import run_study
     from isqa.study.config.design import design_of
-    from isqa.study.results.agreement import Check, agreement, unexplained
+    from isqa.study.results.compare import Change, Check, agreement
+    from isqa.study.results.consistency import unexplained
     from isqa.study.results.storage import Tables, edited, tables_in
     from isqa.study.results.unpacking import ChangedError, Shelf, unpack
 
@@ -61,7 +62,7 @@ def _verify(arguments: argparse.Namespace) -> int:
             shelf = Shelf(arguments.data or folder.parents[1], searching=bool(arguments.data))
             path, config = unpack(stored, shelf, root)
         except ChangedError as error:
-            return _told([Check("data files", 1, [str(error)])])
+            return _told([Check("data files", 1, [Change(str(error))])])
         except (AttributeError, LookupError, TypeError):
             with naming_damage(folder / "study.json"):
                 raise
@@ -86,7 +87,7 @@ def _verify(arguments: argparse.Namespace) -> int:
         _introduce(stored, rerun)
         return _told(
             [
-                Check("stored tables", len(stored.small) + 2, faults),
+                Check("stored tables", len(stored.small) + 2, list(map(Change, faults))),
                 shown,
                 *agreement(stored, rerun),
             ]
@@ -98,7 +99,7 @@ def _shown(stored: Any, reports: Path, scratch: Path) -> Any:
     from isqa.report.figures import save_figures
     from isqa.report.page import generator, write_page
     from isqa.report.picture import shows
-    from isqa.study.results.agreement import Check
+    from isqa.study.results.compare import Change, Check
 
     if not (page := reports / "index.html").is_file():
         return Check("files of the page", 0, [])
@@ -119,20 +120,19 @@ def _shown(stored: Any, reports: Path, scratch: Path) -> Any:
         *scratch.glob("figures/*.csv"),
         scratch / page.name,
     ]
-    left: tuple[str, ...] = ()
+    left = []
     if not is_ours:
         own = stored.study["content"].get("tables", ()) if "inputs" in stored.study else ()
         files = [scratch / "tables" / f"{name}.csv" for name in own]
-        left = (
-            "the page and its figures, which another isqa drew; `isqa report` draws them again",
-        )
+        excuse = "another isqa drew them; `isqa report` draws them again"
+        left = [Change("the page and its figures", excuse=excuse)]
     names = [file.relative_to(scratch) for file in files]
     differ = [
         f"{name} is not what the stored tables give"
         for name in names
         if _numbers_in(scratch / name) != _numbers_in(reports / name)
     ]
-    return Check("files of the page", len(files), swapped + differ, left)
+    return Check("files of the page", len(files), [*map(Change, swapped + differ), *left])
 
 
 def _numbers_in(path: Path) -> str | None:
@@ -147,25 +147,23 @@ def _numbers_in(path: Path) -> str | None:
 
 def _introduce(stored: Any, rerun: Any) -> None:
     for which, tables in {"The results are from": stored, "The rerun is from": rerun}.items():
-        run = (tables.runs if len(tables.runs) else tables.extras["race"]).iloc[0]
+        run = tables.runs.iloc[0]
         commit = f"commit {run['commit']}, " if run.get("commit") else ""
         code = f"isqa {run['isqa']} ({commit}source {run['source_hash']})"
         print(f"{which} {code}, on {run['threads']} threads of {run['processor']}.")
 
 
 def _told(checks: list[Any]) -> int:
-    for check in (check for check in checks if check.checked or check.differ or check.left):
-        outcome = f"{len(check.differ)} DIFFER" if check.differ else "all agree"
-        print(
-            f"{check.kind.capitalize()}: {check.checked} checked"
-            + f", {outcome}" * bool(check.checked or check.differ)
-        )
-        for line in (
-            *_shortened(check.differ),
-            *(f"not compared: {t}" for t in _shortened(check.left)),
-        ):
+    agrees = True
+    for check in (check for check in checks if check.checked or check.changes):
+        changes = [change for change in check.changes if change.matters]
+        differ = [change.text for change in changes if not change.excuse]
+        left = [f"not compared: {c.text}, since {c.excuse}" for c in changes if c.excuse]
+        outcome = f", {len(differ)} DIFFER" if differ else ", all agree" * bool(check.checked)
+        print(f"{check.kind.capitalize()}: {check.checked} checked{outcome}")
+        for line in (*_shortened(differ), *_shortened(left)):
             print(f"  {line}")
-    agrees = not any(check.differ for check in checks)
+        agrees &= not differ
     print("The rerun agrees with the report." if agrees else "The report is not confirmed.")
     return 0 if agrees else 1
 

@@ -72,10 +72,11 @@ class Chart:
         self.dash += undetermined(table, ["variant"], used + self.colour + further)
 
     def _panels(self, keys: list[str]) -> list[Key]:
-        """What an experiment should have keeps its panel, also if it was not run."""
+        """What an experiment should have keeps its panel, unless its data set is missing."""
         view, expected = self.view, []
         if "experiment" in view and keys == ["dataset"] and "dataset" not in view.get("where", {}):
-            expected = datasets_in(self.rows.tables.study, view)
+            study = self.rows.tables.study
+            expected = [name for name in datasets_in(study, view) if name not in study["missing"]]
         elif "experiment" in view and keys == ["method"] and "method" not in view.get("where", {}):
             expected = list(grids_of(self.rows.design)[str(view["experiment"])].get("methods", ()))
         found = groups_of(self.table, keys) if len(self.table) else {}

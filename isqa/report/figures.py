@@ -10,7 +10,6 @@ from isqa.report.curves import AXES, case_title
 from isqa.report.picture import Picture, Section
 from isqa.report.plots import plot
 from isqa.report.profiles import COSTS, profile_picture
-from isqa.report.race import race_picture, standings
 from isqa.report.rows import Rows, View, groups_of, naming_view
 from isqa.study.config.design import Complete, datasets_in, design_of, is_curated
 from isqa.study.config.layout import CASE, file_key
@@ -21,15 +20,20 @@ MOST_CASES = 8  # That get figures unasked. Each takes half a second.
 
 def pictures(rows: Rows) -> Iterator[Picture]:
     tables = rows.tables
-    if "race" in tables.extras and len(best := standings(tables.extras["race"])):
-        yield race_picture(best)
     if tables.runs.empty:
         return
     for name, view in rows.design.get("figures", {}).items():
         with naming_view("figures", name):
             own = view["use"](rows) if "use" in view else _charted(name, name, rows, view)
         datasets = tuple(datasets_in(tables.study, view)) if "experiment" in view else own.datasets
-        yield own._replace(stem=name, title=view.get("heading", name), datasets=datasets)
+        missing = [name for name in datasets if name in tables.study["missing"]]
+        caption = own.caption + f" Left out, since it is missing: {', '.join(missing)}." * bool(
+            missing
+        )
+        drawn = tuple(name for name in datasets if name not in missing)
+        yield own._replace(
+            stem=name, title=view.get("heading", name), datasets=drawn, caption=caption
+        )
     if not is_curated(rows.design):
         yield from _unasked(rows)
 

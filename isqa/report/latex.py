@@ -31,7 +31,8 @@ def as_latex(table: Table) -> str:
         "longtable" if lines > _ONE_PAGE and (len(table.rows) > 8 or len(parts) == 1) else "tabular"
     )
     packages = "booktabs" + ",longtable" * (kind == "longtable")
-    bodies = [_environment(kind, part, table.caption * (part is parts[-1])) for part in parts]
+    note = f"{table.title}. {table.caption}".strip()
+    bodies = [_environment(kind, part, note * (part is parts[-1])) for part in parts]
     return "\n".join(
         [
             rf"% It needs \usepackage{{{packages}}} and \usepackage[T1]{{fontenc}}.",

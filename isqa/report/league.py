@@ -12,7 +12,10 @@ def league_table(rows: Rows) -> Table | None:
     if (table := league(runs, rows.design)) is None:
         return None
     for_tuning = is_for_tuning(runs, rows.design)
-    disturbed, count = set(labels(runs[runs["disturbed"] & ~for_tuning])), int(table["instances"][0])
+    disturbed, count = (
+        set(labels(runs[runs["disturbed"] & ~for_tuning])),
+        int(table["instances"][0]),
+    )
     body = [
         {
             "Solver": Cell(rows.name(row["solver"]), is_best=place == 0),

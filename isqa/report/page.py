@@ -17,7 +17,6 @@ from isqa.report.explorer import explorer_data
 from isqa.report.figures import MOST_CASES, appendix, pictures
 from isqa.report.latex import as_latex
 from isqa.report.league import league_table
-from isqa.report.race import race_table
 from isqa.report.rows import Rows
 from isqa.report.summaries import summaries
 from isqa.report.table import SHOWN, Table, without_folders
@@ -90,7 +89,7 @@ def write_page(tables: Tables, reports: Path, complete: Complete) -> list[Path]:
             beside=beside,
             pooling=pooling,
             winners=statistics.winners(rows) if len(runs) and not curated else None,
-            race=race_table(tables.extras["race"]) if "race" in tables.extras else None,
+            race=next((t for t in statistics.stored(rows) if t.title == "race"), None),
             summaries=summaries(rows),
             figures=figures[:_MOST_FIGURES],
             further_figures=len(figures[_MOST_FIGURES:]),

@@ -13,6 +13,7 @@ import isqa
 from isqa.cli import main
 from isqa.papers import completed
 from isqa.runtime.files import read_json
+from isqa.study.config.design import design_of
 from isqa.study.config.layout import RECORD_FORMAT
 from isqa.study.results.statistics import without_restarts
 from isqa.study.results.storage import Tables
@@ -52,7 +53,7 @@ def test_records_give_the_tables_that_were_stored_with_them(stored):
     again = collect(
         [*records, stored / "theory.json", stored / "race.json"],
         tables.study,
-        completed(tables.study["content"]),
+        design_of(tables.study, completed),
     )
     assert (len(tables.iterations), len(tables.runs)) == (26, 8)
     assert set(tables.extras) == {"claims", "theory", "eta", "race"}

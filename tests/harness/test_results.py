@@ -35,7 +35,7 @@ def with_verdict(tables, verdict):
         (lambda t: changed(t, seconds=1.05), 0, "Regressions: 0"),
         (lambda t: changed(t, seconds=10), 1, "0.125 to 0.125 s -> 1.25 to 1.25 s"),
         (lambda t: changed(t, seconds=0.1), 0, "Times:"),
-        (lambda t: changed(t, iterations=2), 1, "Iterations:"),
+        (lambda t: changed(t, iterations=2), 1, "Iteration counts:"),
         (lambda t: changed(t, optimum=1 + 1e-8), 1, "Optima:"),
         (lambda t: with_runs(t, status="max_time"), 1, "converged -> max_time"),
         (lambda t: with_runs(t, numba="9.9"), 0, "-> 9.9"),

@@ -127,7 +127,13 @@ def test_compare_fails_on_a_changed_metric_and_on_a_lost_run(folder):
     study = PLAIN | {"metrics": {"score": "mine.py:score"}}
     before = run(folder, study | {"methods": {"ours": "default", "other": "line-search"}})
     after = run(folder, study, CODE.replace("0.99", "0.5"))
-    failed = {change.kind: change.text for change in compare(before, after) if change.regression}
+
+    def regressions(*tables):
+        return {
+            own.kind: c.text for own in compare(*tables) for c in own.changes if c.is_regression
+        }
+
+    failed = regressions(before, after)
     assert failed.keys() == {"metrics", "runs"}
     assert "score: 0.99 -> 0.5" in failed["metrics"]
-    assert not any(c.regression for c in compare(after, before) if c.kind == "runs")
+    assert "runs" not in regressions(after, before)

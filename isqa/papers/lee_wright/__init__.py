@@ -33,7 +33,7 @@ def completed(content: dict[str, Any]) -> Design:
         n: e.pop("dual_seeds") for n, e in entries.items() if "dual_seeds" in e and "use" not in e
     }
     design |= {"datasets": entries} if entries else {}
-    if content.keys().isdisjoint(["methods", "peers", "race", "experiments", "problems"]):
+    if content.keys().isdisjoint(["methods", "peers", "experiments", "problems"]):
         design = _as_the_papers(design, figures, seeds, content.get("restricted", False))
     elif content.get("restricted") or seeds:
         raise ValueError("only the paper's grid takes `restricted` or `dual_seeds`")

@@ -22,7 +22,8 @@ _ACROSS = 3
 
 def _titles(rows: Rows, experiment: int) -> dict[str, str]:
     view = {"experiment": experiment}
-    names = datasets_in(rows.tables.study, view)
+    study = rows.tables.study
+    names = [name for name in datasets_in(study, view) if name not in study["missing"]]
     return {name: rows.named(view, ["dataset"], [name]) for name in names} or {"": ""}
 
 

@@ -26,7 +26,7 @@ _COMMON = ("title", "about", "assumed", "colour", "featured")
 def design_of(study: dict[str, Any], complete: Complete) -> Design:
     """Of stored results, which `study` describes. They may be merged from several."""
     if "merged" not in study:
-        return complete(study["content"]) if study.get("content") else {}
+        return complete(content) if (content := content_of(study)) else {}
     parts = [design_of(part, complete) for part in study["merged"]]
     design: Design = {
         key: {k: v for p in parts for k, v in p.get(key, {}).items()} for key in _JOINED
@@ -39,6 +39,17 @@ def design_of(study: dict[str, Any], complete: Complete) -> Design:
     for key in (key for key in _COMMON if key in parts[0]):
         design |= {key: parts[0][key]} if all(p.get(key) == parts[0][key] for p in parts) else {}
     return design | next(({"appendix": p["appendix"]} for p in parts if "appendix" in p), {})
+
+
+def content_of(study: dict[str, Any]) -> dict[str, Any]:
+    """The study file of stored results, without the `race` that it could have up to version 0.3."""
+    content = dict(study.get("content") or {})
+    had_race = content.pop("race", None) is not None
+    return (
+        {}
+        if had_race and content.keys().isdisjoint(["methods", "peers", "experiments"])
+        else content
+    )
 
 
 def is_curated(design: Design) -> bool:

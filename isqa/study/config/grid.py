@@ -11,7 +11,6 @@ from isqa.study.config.methods import GENERATORS
 
 USUAL_PROBLEMS = [{"name": "l1-logistic"}]
 TUNED = "(its best variant)"
-_UNTITLED = ("race", "study_seed")
 # A list here is one value, and no axis. Each setting has the depth of its nesting.
 _LISTS = {"group-l2": {"groups": 2}, "nuclear": {"shape": 1}, "total-variation": {"shape": 1}}
 
@@ -30,10 +29,6 @@ class Task:
     replicate: int = 0
 
     @property
-    def races(self) -> bool:
-        return "race" in self.problem
-
-    @property
     def is_to_be_tuned(self) -> bool:
         """Then `settings` still has its lists."""
         return self.variant == TUNED
@@ -45,7 +40,7 @@ class Task:
     @property
     def problem_title(self) -> str:
         """It has every setting but C, which has a column of its own."""
-        entry = {key: value for key, value in self.problem.items() if key not in _UNTITLED}
+        entry = {key: value for key, value in self.problem.items() if key != "study_seed"}
         if "use" in entry:
             name = entry.pop("use").rpartition(":")[2]
             return f"{name}({', '.join(_setting(*each) for each in entry.items())})"

@@ -31,7 +31,6 @@ PROGRESS = "data/jobs/progress.json"
 BATCH = "data/batches/{rule}/{{batch}}.done"
 LOGS = "data/logs"
 
-OURS = "isqa"  # In a race, it is restarted for each tolerance as its peers are.
 CASE = ["dataset", "problem", "C"]
 INSTANCE = [*CASE, "replicate"]  # A replicate counts a study's seeds from 0.
 RUN = [*INSTANCE, "method", "variant"]

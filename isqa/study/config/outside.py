@@ -12,9 +12,7 @@ from pathlib import Path
 from string import Formatter
 from typing import Any, NamedTuple
 
-from isqa._version import __version__
 from isqa.problems.named import DUAL, PRIMAL
-from isqa.study.config.layout import OURS as OURS
 from isqa.study.config.methods import check_settings
 from isqa.study.config.plugins import use
 from isqa.study.config.problems import (
@@ -24,13 +22,10 @@ from isqa.study.config.problems import (
     GAMMA,
     GRAPH,
     GROUPS,
-    LASSO,
-    LASSO_PATH,
     MULTINOMIAL,
     POISSON,
     SQUARES,
     TASKS,
-    kind_of,
     settings_of,
 )
 from isqa.study.config.schema import unknown
@@ -54,20 +49,16 @@ _APART = {
 class Peer(NamedTuple):
     distribution: str
     kinds: tuple[str, ...]  # The problems that it solves.
-    paths: tuple[
-        str, ...
-    ] = ()  # Those whose path it solves in one call. It races on no other path.
+    paths: tuple[str, ...] = ()  # Those whose path it solves in one call.
 
 
-_LOGISTIC, _LASSO = (PRIMAL, CLASSIFIER), (LASSO, LASSO_PATH, SQUARES)
+_LOGISTIC, _LASSO = (PRIMAL, CLASSIFIER), (SQUARES,)
 _GLMNET, _ADELIE = (
     (*_LOGISTIC, *_LASSO, POISSON, MULTINOMIAL),
     (*_LOGISTIC, *_LASSO, POISSON, GROUPS, COX),
 )
 _ADELIES = ("adelie", "adelie-strong", "adelie-loose", "adelie-strong-loose")
-_EVERY = (*_GLMNET, DUAL, GROUPS, COX, GAMMA, GRAPH, TASKS, FOLDED)
 PEERS = {
-    OURS: Peer("isqa-opt", _EVERY, _EVERY),
     "cyanure": Peer("cyanure", _LOGISTIC),
     "liblinear": Peer("liblinear-multicore", _LOGISTIC),
     "liblinear-primal": Peer("liblinear-multicore", (DUAL,)),
@@ -83,22 +74,6 @@ PEERS = {
     "glassofast": Peer("glassoFast", (GRAPH,)),
     "celer": Peer("celer", (PRIMAL, *_LASSO), _LASSO),
 }
-_CROSS_VALIDATED = {
-    OURS: (CLASSIFIER, SQUARES),
-    "glmnet": (CLASSIFIER, SQUARES),
-    "scikit-learn": (SQUARES,),
-    **dict.fromkeys(_ADELIES, (CLASSIFIER, SQUARES)),
-}
-
-
-def enters(peer: str, entry: dict[str, Any]) -> bool:
-    """Whether a peer runs on this entry of a study's problems or of its race."""
-    if "folds" in entry and "race" in entry:
-        return kind_of(entry) in _CROSS_VALIDATED.get(peer, ())
-    is_path = "path" in entry or entry.get("name") == LASSO_PATH
-    return kind_of(entry) in (
-        PEERS[peer].paths if is_path and "race" in entry else PEERS[peer].kinds
-    )
 
 
 def installed(peer: str) -> dict[str, str]:
@@ -109,7 +84,7 @@ def installed(peer: str) -> dict[str, str]:
         found = _printed(os.environ.get(variable, ""), *words)
         return {name: found} if found else {}
     with suppress(PackageNotFoundError):
-        return {name: __version__ if peer == OURS else version(name)}
+        return {name: version(name)}
     return {}
 
 

@@ -24,14 +24,15 @@ from isqa.problems.smooth.tweedie import Poisson, Tweedie
 from isqa.study.config.methods import build_choice, check_settings
 from isqa.study.config.plugins import blaming, call, use
 
-CLASSIFIER, LASSO, LASSO_PATH = "classifier", "lasso", "lasso-path"  # The race's own names.
+# The kinds of problem that a peer may solve.
+CLASSIFIER = "classifier"  # ℓ1 logistic regression with an intercept.
 SQUARES, POISSON, MULTINOMIAL = "least-squares", "poisson", "multinomial"  # Each with ℓ1.
 GROUPS = "groups"  # A loss of one prediction a row that a peer knows, with equal groups.
 COX, GAMMA, TWEEDIE, GRAPH = "cox", "gamma", "tweedie", "graphical-lasso"
 TASKS = "multi-task"  # Least squares on several responses, with a group for each column.
 FOLDED = "folded"  # Least squares with MCP.
 CLASSIFICATION: dict[str, Any] = {
-    **dict.fromkeys([PRIMAL, CLASSIFIER, "logistic"], losses.Logistic),
+    **dict.fromkeys([PRIMAL, "logistic"], losses.Logistic),
     **dict.fromkeys([DUAL, "squared-hinge"], losses.SquaredHinge),
     **dict.fromkeys(["multinomial", "multinomial-logistic"], MultinomialLogistic),
 }
@@ -44,7 +45,7 @@ def _cox(X: Any, y: Array, intercept: bool, **options: Any) -> Cox:
 
 
 _REGRESSION: dict[str, Any] = {
-    **dict.fromkeys(["least-squares", LASSO, LASSO_PATH], losses.LeastSquares),
+    SQUARES: losses.LeastSquares,
     **{"huber": losses.Huber, "poisson": Poisson, "student-t": losses.StudentT},
     **{TWEEDIE: partial(Tweedie, power=1.5), GAMMA: partial(Tweedie, power=2), COX: _cox},
     TASKS: losses.LeastSquares,
@@ -99,13 +100,10 @@ class Instance:
         if name == GRAPH:
             return graphical_lasso(self.correlations, 1 / self.C)
         options = {key: entry[key] for key in _OF_THE_LOSS.keys() & entry.keys()}
-        options |= {
-            "intercept": entry.get("intercept", name == CLASSIFIER),
-            "weights": self.row_weights,
-        }
+        options |= {"intercept": entry.get("intercept", False), "weights": self.row_weights}
         if name in CLASSIFICATION:
             options["C"] = self.C
-        elif name not in (LASSO, LASSO_PATH):
+        else:
             options["weights"] = self.C * (
                 np.ones(len(self.y)) if self.row_weights is None else self.row_weights
             )
@@ -183,7 +181,7 @@ def kind_of(entry: dict[str, Any]) -> str:
         name = GROUPS if equal and name in ("logistic", SQUARES, POISSON) else name
         is_mcp = "mcp" in (regularizer if isinstance(regularizer, dict) else [regularizer])
         name = FOLDED if is_mcp and name == SQUARES else name if name == GROUPS else ""
-    elif name == PRIMAL or (name == "logistic" and entry.keys() & {"intercept", "path", "race"}):
+    elif name in (PRIMAL, "logistic"):
         name = CLASSIFIER if entry.get("intercept") else PRIMAL
     return str(MULTINOMIAL if name == "multinomial-logistic" else name) if plain else ""
 

@@ -7,7 +7,6 @@ from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,22 +17,13 @@ from isqa.study.config.grid import TUNED, USUAL_PROBLEMS, Task, expand, grid_siz
 from isqa.study.config.methods import build_method, is_outside
 from isqa.study.config.metrics import build_metric, function_of, may_suit
 from isqa.study.config.outside import PEERS
-from isqa.study.config.problems import (
-    CLASSIFIER,
-    LASSO,
-    LASSO_PATH,
-    check_problem,
-    is_random,
-    settings_of,
-)
+from isqa.study.config.problems import check_problem, is_random, kind_of, settings_of
 from isqa.study.config.schema import read_yaml, unknown
 from isqa.study.config.views import check_views
 
 _BUDGET = {"iterations": 10_000, "seconds": 60}
 _DEFAULTS = {"target": 1e-6, "repeats": 3, "seed": 0, "patience": 120, "metrics": {}}
-_IN_A_RACE = {"target": 1e-6, "metrics": {}}
 _BESIDE_A_RESIDUAL = 1e-10
-_WITH_FOLDS = ("logistic", "least-squares")
 _MOST_RUNS = 100_000
 _LONGEST_MESSAGE = 600
 
@@ -69,8 +59,7 @@ class Study:
                 with _at(f"datasets.{name}"):
                     datasets += datasets_of(name, entry, folder)
             entries, experiments = list(dict.fromkeys(d.entry for d in datasets)), {}
-            named = {*design.get("race", {})}
-            named |= {own["dataset"] for own in design.get("computed", {}).values()} - {None}
+            named = {own["dataset"] for own in design.get("computed", {}).values()} - {None}
             for name, grid in grids_of(design).items():
                 with _at(f"experiments.{name}") if name else nullcontext():
                     own, seeds = grid.get("datasets", entries), grid.get("seeds", {})
@@ -97,18 +86,6 @@ class Study:
 
     def _check(self) -> None:
         content, names = self.design, self._names
-        contests = chain.from_iterable(content.get("race", {}).values())
-        for entry, _ in chain.from_iterable(map(expand, contests)):
-            if entry["name"] in (CLASSIFIER, LASSO, LASSO_PATH) and entry.keys() - {"name", "C"}:
-                raise ValueError(f"race: {entry['name']} takes only C")
-            if "folds" in entry and not (entry.get("intercept") and entry["name"] in _WITH_FOLDS):
-                raise ValueError(
-                    f"race: `folds` needs {' or '.join(_WITH_FOLDS)}, with an intercept"
-                )
-            if not outside.enters(outside.OURS, entry | {"race": True}):
-                raise ValueError(f"race: no peer solves {entry['name']} with that regularizer")
-            with _at("race"):
-                check_problem(entry, self.folder)
         self._check_tuning_and_target()
         if "datasets" not in content and names != {None}:
             raise ValueError("'datasets' is a required property, unless every problem is your own")
@@ -156,8 +133,6 @@ class Study:
 
     def runs(self, dataset: Dataset, experiments: Container[str]) -> Iterator[tuple[Dataset, Task]]:
         """Each task of these experiments, with the draw of the data set that it runs on."""
-        contests = self.design.get("race", {}).get(dataset.entry, [])
-        races = _by_peers([{**entry, "race": True} for entry in contests], PEERS)
         own = [
             self.experiments[name] for name in self.experiments_on(dataset) if name in experiments
         ]
@@ -168,7 +143,7 @@ class Study:
             drawn = dataset.drawn(seed) if redrawn or "use" in dataset.source else dataset
             grids = [each for each in own if replicate < each.seeds.get(dataset.entry, math.inf)]
             tasks = {repr(t): t for each in grids for t in self._on(dataset, each.tasks)}
-            for task in [*tasks.values(), *races * (not replicate)]:
+            for task in tasks.values():
                 problem = task.problem | ({"study_seed": seed} if is_random(task.problem) else {})
                 yield drawn, replace(task, problem=problem, replicate=replicate)
 
@@ -207,7 +182,7 @@ class Study:
             if task.is_to_be_tuned
             else {}
         )
-        return {"budget": budget} | own | (_IN_A_RACE if task.races else {})
+        return {"budget": budget} | own
 
 
 def checked(path: Path, complete: Complete) -> tuple[dict[str, Any], Design]:
@@ -243,7 +218,7 @@ def _check_size(design: Design) -> None:
     entries = design.get("datasets", WITHOUT_DATA).values()
     datasets = sum(grid_size(e) if e.keys() & {"use", "generator"} else 1 for e in entries)
     seeds = max(e.get("seeds", 1) for e in [design, *entries] if "use" not in e)
-    if datasets * tasks * seeds + sum(map(grid_size, design.get("race", {}).values())) > _MOST_RUNS:
+    if datasets * tasks * seeds > _MOST_RUNS:
         raise ValueError(f"its grid exceeds the limit of {_MOST_RUNS:,} runs")
 
 
@@ -275,4 +250,4 @@ def _tasks(content: dict[str, Any], folder: Path) -> list[Task]:
 def _by_peers(problems: list[dict[str, Any]], peers: Iterable[str]) -> list[Task]:
     """A peer runs only on the problems that it solves."""
     tasks = own_tasks(problems, {name: {"peer": name} for name in peers}) if problems else []
-    return [task for task in tasks if outside.enters(task.method, task.problem)]
+    return [task for task in tasks if kind_of(task.problem) in PEERS[task.method].kinds]

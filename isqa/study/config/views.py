@@ -28,7 +28,7 @@ def check_views(design: Design, tasks: list[Task], folder: Path) -> None:
     open_ended = any(".py:" in repr(t.settings) and not is_outside(t.settings) for t in tasks)
     tables = [*layout.CSV_TABLES, *layout.EXTRA_TABLES]
     tables += [name for own in design.get("computed", {}).values() for name in own["tables"]]
-    taken = {"figures": "race-ratios|profile-(ratio|seconds|passes)", "tables": "|".join(tables)}
+    taken = {"figures": "profile-(ratio|seconds|passes)", "tables": "|".join(tables)}
     for kind in ("claims", "figures", "tables"):
         for name, view in design.get(kind, {}).items():
             if kind in taken and not re.fullmatch(

@@ -1,177 +1,251 @@
-"""What changed from one set of results to another."""
+"""The differences between two sets of results. `isqa compare` and `isqa verify` both read them."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from isqa.study.config.layout import CASE, INSTANCE, LEVELS, RUN
+from isqa.study.config.layout import INSTANCE, LEVELS, RUN
 from isqa.study.config.metrics import direction_of
+from isqa.study.results.pooling import LEAST_REPLICATES
 from isqa.study.results.statistics import ENDED_WELL, without_restarts
 from isqa.study.results.storage import Tables
+from isqa.study.results.verdicts import WAITED
 
 # Repeats within one process vary less than two processes do, so a time gets this much more room.
 _TIME_MARGIN, _TIMER_NOISE = 1.25, 0.01
-_ITERATION_MARGIN = 1.1
-_ROUNDING = 1e-11
-# Runs end at slightly different points, so a metric is listed from one change on, and fails from the other.
-_METRIC_NOISE, _METRIC_MARGIN = 1e-4, 1e-2
-_KEYS = {"runs": RUN, "race": [*CASE, "solver"], "claims": ["dataset", "claim"]}
-_PROVENANCE = (
-    *("isqa", "source_hash", "files", "choices", "libraries", "python", "numpy", "scipy", "numba"),
-    *("llvmlite", "processor", "threads", "ranks", "seed", "target", "max_iter", "max_time"),
-    "data_sha256",
-)
+_ROUNDING = 1e-11  # Of F*, relative to it.
+_METRIC_NOISE = 1e-4  # Runs end at slightly different points, so a smaller change is not listed.
+# If one of these changes, rounding moves the iterates.
+_SETTING = ["source_hash", "numpy", "scipy", "numba", "processor", "threads", "ranks", "libraries"]
+_PROVENANCE = [*_SETTING, "isqa", "files", "choices", "python", "llvmlite", "seed", "target"]
+_PROVENANCE += ["max_iter", "max_time"]
+
+
+class Margins(NamedTuple):
+    """A count may grow by `factor` and then by `further`, and a metric may change by `metric`."""
+
+    factor: float = 1.1
+    further: int = 0
+    metric: float = 1e-2
 
 
 class Change(NamedTuple):
-    kind: str
+    """One that `matters` is beyond its margin. An `excuse` says why a rerun may show it."""
+
     text: str
-    regression: bool = False
+    matters: bool = True
+    is_worse: bool = False
+    excuse: str = ""
+
+    @property
+    def is_regression(self) -> bool:
+        return self.matters and self.is_worse
+
+
+class Check(NamedTuple):
+    """So many things of one `kind` were compared."""
+
+    kind: str
+    checked: int
+    changes: list[Change]
 
 
 Pairs = list[tuple[str, pd.DataFrame, pd.DataFrame]]
 
 
-def compare(before: Tables, after: Tables) -> list[Change]:
-    old, new = ({"runs": without_restarts(t.runs), **t.extras} for t in (before, after))
-    pairs, unpaired = {}, []
-    for name, keys in _KEYS.items():
-        first, second = (grouped(t[name], keys) if name in t else {} for t in (old, new))
-        pairs[name] = [(name_of(key), first[key], second[key]) for key in first if key in second]
-        for these, those, which in ((first, second, "first"), (second, first, "second")):
-            unpaired += [
-                Change(name, f"{name_of(key)}: only in the {which}", regression=which == "first")
-                for key in these
-                if key not in those
-            ]
-    if not pairs["runs"] and not pairs["race"]:
+def compare(before: Tables, after: Tables, margins: Margins = Margins()) -> list[Check]:  # noqa: B008
+    old, new = without_restarts(before.runs), without_restarts(after.runs)
+    if not (runs := _paired(old, new, RUN)):
         raise ValueError("the two sets of results have no run in common")
     kinds = before.study.get("content", {}).get("metrics", {})
-    metrics = {name: kinds.get(name, "") for name in before.study["metrics"]}
+    metrics = {name: direction_of(kinds.get(name, "")) for name in before.study["metrics"]}
+    instances = _paired(old, new, INSTANCE)
+    data = {a["dataset"].iloc[0] for _, a, b in instances if _differ(a, b, "data_sha256")}
+    scores = [
+        c for pair in runs for name in metrics.items() for c in _metric(*pair, *name, margins)
+    ]
     return [
-        *optima(paired(before.runs, after.runs, INSTANCE)),
-        *(change for pair in pairs["runs"] for change in _run(*pair)),
-        *(change for pair in pairs["runs"] for change in _metrics(*pair, metrics)),
-        *(change for pair in pairs["race"] for change in _race(*pair)),
-        *_verdicts(pairs["claims"]),
-        *unpaired,
-        *_provenance(pairs["runs"] + pairs["race"]),
+        Check(
+            "data sets",
+            old["dataset"].nunique(),
+            [Change(f"{n} has other data") for n in sorted(data)],
+        ),
+        _runs(old, new),
+        Check("optima", len(instances), [c for pair in instances for c in _optimum(*pair)]),
+        Check("metrics", len(runs) * len(metrics), scores),
+        _iterations(old, new, margins),
+        Check("times", len(runs), [change for pair in runs for change in _times(*pair)]),
+        _verdicts(before, after),
+        Check("provenance", len(runs), _provenance(runs)),
     ]
 
 
-def grouped(table: pd.DataFrame, keys: list[str]) -> dict[tuple[str, ...], pd.DataFrame]:
-    if "C" in keys:  # Its last digits depend on the machine, if it is given as a multiple.
-        table = table.assign(C=[f"C = {C:.8g}" for C in table["C"]])
-    if "replicate" in keys:
-        table = table.assign(replicate=[f"replicate {k}" if k else "" for k in table["replicate"]])
-    return dict(iter(table.groupby(keys, sort=False)))
+def agreement(stored: Tables, rerun: Tables) -> list[Check]:
+    """Whether a rerun confirms results. Times count only through the verdicts on them."""
+    is_alike = stored.runs[_SETTING].iloc[0].tolist() == rerun.runs[_SETTING].iloc[0].tolist()
+    has_spread = stored.runs["replicate"].nunique() >= LEAST_REPLICATES
+    margins = Margins(1.1 if is_alike or has_spread else 1.5, 1, 1e-3 if is_alike else 1e-2)
+    return [c for c in compare(stored, rerun, margins) if c.kind not in ("times", "provenance")]
 
 
-def paired(before: pd.DataFrame, after: pd.DataFrame, keys: list[str]) -> Pairs:
-    old, new = grouped(before, keys), grouped(after, keys)
-    return [(name_of(key), old[key], new[key]) for key in old if key in new]
+def _grouped(table: pd.DataFrame, keys: list[str]) -> dict[str, pd.DataFrame]:
+    if table.empty:
+        return {}
+    # The last digits of C depend on the machine, if it is given as a multiple.
+    table = table.assign(
+        C=[f"C = {C:.8g}" for C in table["C"]],
+        replicate=[f"replicate {k}" if k else "" for k in table["replicate"]],
+    )
+    return {", ".join(map(str, filter(None, k))): own for k, own in table.groupby(keys, sort=False)}
 
 
-def name_of(key: tuple[str, ...]) -> str:
-    return ", ".join(filter(None, key))
+def _paired(before: pd.DataFrame, after: pd.DataFrame, keys: list[str]) -> Pairs:
+    old, new = _grouped(before, keys), _grouped(after, keys)
+    return [(name, old[name], new[name]) for name in old if name in new]
 
 
-def optima(pairs: Pairs) -> Iterator[Change]:
-    """Two proven optima of the same problem cannot differ by more than their gaps."""
-    for name, before, after in pairs:
-        old, new = before.iloc[0], after.iloc[0]
-        slack = (old["optimum_gap"] + new["optimum_gap"] + _ROUNDING) * abs(old["optimum"])
-        if "best-found" in (old["optimum_kind"], new["optimum_kind"]):
-            if not math.isclose(old["optimum"], new["optimum"], rel_tol=old["target"]):
-                yield Change(
-                    "optima", f"{name}: best F {old['optimum']:.12g} -> {new['optimum']:.12g}"
-                )
-        elif abs(new["optimum"] - old["optimum"]) > slack:
-            text = f"{name}: F* {old['optimum']:.12g} -> {new['optimum']:.12g}"
-            yield Change("optima", text, old["data_sha256"] == new["data_sha256"])
+def _differ(before: pd.DataFrame, after: pd.DataFrame, column: str) -> bool:
+    return bool(before[column].iloc[0] != after[column].iloc[0])
 
 
-def _run(name: str, before: pd.DataFrame, after: pd.DataFrame) -> Iterator[Change]:
-    old, new = (" and ".join(sorted(set(run["status"]))) for run in (before, after))
-    if old != new:
-        worse = _rank(after) < _rank(before)
-        yield Change("status", f"{name}: {old} -> {new}", worse)
-    both = pd.concat([before, after])
-    levels = LEVELS | ({"target": both["target"].iloc[0]} if both["target"].nunique() == 1 else {})
-    reached = [key for key in levels if both[f"seconds_to_{key}"].notna().all()]
+def _runs(before: pd.DataFrame, after: pd.DataFrame) -> Check:
+    first, second, changes = _grouped(before, RUN), _grouped(after, RUN), []
+    for name in first | second:
+        old, new = (
+            {*own[name]["status"]} if name in own else {"absent"} for own in (first, second)
+        )
+        if old != new:
+            text = f"{name}: {' and '.join(sorted(old))} -> {' and '.join(sorted(new))}"
+            by_speed = "max_time" in old | new and old | new <= {*ENDED_WELL}
+            excuse = "it ended on its time limit" * by_speed
+            changes.append(Change(text, is_worse=_rank(new) < _rank(old), excuse=excuse))
+        elif lost := _lost_level(first[name], second[name]):
+            excuse = "it ended on its time limit" * ("max_time" in old)
+            changes.append(Change(f"{name}: it no longer reaches {lost:g}", True, True, excuse))
+    return Check("runs", len(first), changes)
+
+
+def _rank(statuses: set[str]) -> int:
+    return ("absent" not in statuses) + (statuses <= {*ENDED_WELL}) + (statuses == {"converged"})
+
+
+def _levels(before: pd.DataFrame, after: pd.DataFrame) -> dict[str, float]:
+    """The errors that both runs were timed to, by the endings of their columns."""
+    same = not _differ(before, after, "target")
+    return LEVELS | ({"target": before["target"].iloc[0]} if same else {})
+
+
+def _lost_level(before: pd.DataFrame, after: pd.DataFrame) -> float:
     lost = [
         level
-        for key, level in levels.items()
+        for key, level in _levels(before, after).items()
         if before[f"seconds_to_{key}"].notna().all() and after[f"seconds_to_{key}"].isna().all()
     ]
-    if lost and max(lost) >= both["target"].max() and old == new:
-        yield Change("status", f"{name}: it no longer reaches {max(lost):g}", True)
-    if not reached:
-        return
-    key = min(reached, key=levels.__getitem__)
-    name = f"{name}, to {levels[key]:g}"
-    few, many = (run[f"iterations_to_{key}"].median() for run in (before, after))
-    if abs(few - many) > 0:  # A restarted solver has none.
-        yield Change("iterations", f"{name}: {few:g} -> {many:g}", many > _ITERATION_MARGIN * few)
-    if min(len(before), len(after)) > 1:  # One repeat has no spread to be beyond.
-        yield from _times(name, before[f"seconds_to_{key}"], after[f"seconds_to_{key}"])
+    return max((e for e in lost if e >= max(*before["target"], *after["target"])), default=0)
 
 
-def _metrics(
-    name: str, before: pd.DataFrame, after: pd.DataFrame, metrics: dict[str, str]
+def _finest(name: str, before: pd.DataFrame, after: pd.DataFrame, cost: str) -> Pairs:
+    """Each run's costs to the least error that both reach. The list is empty if there is none."""
+    levels = _levels(before, after)
+    columns = [(levels[key], f"{cost}_to_{key}") for key in sorted(levels, key=levels.__getitem__)]
+    return [
+        (f"{name}, to {level:g}", before[column].astype(float), after[column].astype(float))
+        for level, column in columns
+        if before[column].notna().all() and after[column].notna().all()
+    ][:1]
+
+
+def _optimum(name: str, before: pd.DataFrame, after: pd.DataFrame) -> Iterator[Change]:
+    """Two proven optima of the same problem cannot differ by more than their gaps."""
+    old, new = before.iloc[0], after.iloc[0]
+    values = f"{old['optimum']:.12g} -> {new['optimum']:.12g}"
+    slack = (old["optimum_gap"] + new["optimum_gap"] + _ROUNDING) * abs(old["optimum"])
+    if "best-found" in (old["optimum_kind"], new["optimum_kind"]):
+        if not math.isclose(old["optimum"], new["optimum"], rel_tol=old["target"]):
+            yield Change(f"{name}: best F {values}")
+    elif abs(new["optimum"] - old["optimum"]) > slack:
+        yield Change(f"{name}: F* {values}", is_worse=not _differ(before, after, "data_sha256"))
+
+
+def _metric(
+    name: str, before: pd.DataFrame, after: pd.DataFrame, metric: str, better: int, margins: Margins
 ) -> Iterator[Change]:
-    """Unless it is known which way is better, a change in either fails."""
-    for metric, kind in metrics.items():
-        old, new = (run[metric].median() if metric in run else math.nan for run in (before, after))
-        if math.isnan(old) or math.isclose(old, new, rel_tol=_METRIC_NOISE):
-            continue
-        is_fine = (
-            math.isclose(old, new, rel_tol=_METRIC_MARGIN) or direction_of(kind) * (new - old) > 0
+    """`better` is 1 or -1 for the direction that is, and 0 if it is unknown."""
+    first, second = (run.get(metric, pd.Series([np.nan])).astype(float) for run in (before, after))
+    old, new = first.median(), second.median()
+    if not np.allclose(first, new, _METRIC_NOISE, 0, equal_nan=True):
+        spread = np.nan_to_num(second.max() - second.min(), posinf=0)
+        yield Change(
+            f"{name}, {metric}: {old:.6g} -> {new:.6g}".replace("nan", "none"),
+            matters=not np.allclose(first, new, margins.metric, spread, equal_nan=True),
+            is_worse=not (math.isnan(old) or better * (new - old) > 0),
+            excuse="it ended on its time limit"
+            * ("max_time" in {*before["status"], *after["status"]}),
         )
-        now = "none" if math.isnan(new) else f"{new:.6g}"
-        yield Change("metrics", f"{name}, {metric}: {old:.6g} -> {now}", not is_fine)
 
 
-def _rank(run: pd.DataFrame) -> int:
-    return int(run["status"].isin(ENDED_WELL).all()) + int((run["status"] == "converged").all())
-
-
-def _race(name: str, before: pd.DataFrame, after: pd.DataFrame) -> Iterator[Change]:
-    (old,), (new,) = before["status"], after["status"]
-    if old != new:
-        worse = old == "finished" and before["solver"].iloc[0] == "isqa"
-        yield Change("status", f"{name}: {old} -> {new}", worse)
-    elif old == "finished":
-        yield from _times(name, *(row[["fastest", "slowest"]].iloc[0] for row in (before, after)))
-
-
-def _times(name: str, old: Any, new: Any) -> Iterator[Change]:
-    slower = new.min() > _TIME_MARGIN * old.max() + _TIMER_NOISE
-    if slower or old.min() > _TIME_MARGIN * new.max() + _TIMER_NOISE:
-        spans = [f"{times.min():.3g} to {times.max():.3g} s" for times in (old, new)]
-        yield Change("times", f"{name}: {' -> '.join(spans)}", slower)
-
-
-def _verdicts(pairs: Pairs) -> Iterator[Change]:
-    for name, before, after in pairs:
-        (old,), (new,) = before["verdict"], after["verdict"]
-        if old != new:
-            yield Change(
-                "verdicts", f"{name}: {old} -> {new}", old == "holds" and new != "inconclusive"
+def _iterations(before: pd.DataFrame, after: pd.DataFrame, margins: Margins) -> Check:
+    """Each median over the replicates must lie within the other's range, widened by the margins."""
+    old, new = (r.assign(C=r["C_multiple"].fillna(r["C"]).astype(float)) for r in (before, after))
+    pairs = _paired(old, new, [key for key in RUN if key != "replicate"])
+    counts, changes = [own for pair in pairs for own in _finest(*pair, "iterations")], []
+    for name, first, second in counts:
+        if first.median() != second.median():
+            matters = any(
+                a.median() > margins.factor * b.max() + margins.further
+                or margins.factor * a.median() + margins.further < b.min()
+                for a, b in ((first, second), (second, first))
             )
+            text = f"{name}: {first.median():g} -> {second.median():g}"
+            changes.append(Change(text, matters, is_worse=second.median() > first.median()))
+    return Check("iteration counts", len(counts), changes)
 
 
-def _provenance(pairs: Pairs) -> Iterator[Change]:
-    texts = (
-        f"{column}: {old or 'none'} -> {new or 'none'}"
-        for _, before, after in pairs
-        for column in _PROVENANCE
-        if column in before
-        and column in after
-        and (old := before[column].iloc[0]) != (new := after[column].iloc[0])
+def _times(run: str, before: pd.DataFrame, after: pd.DataFrame) -> Iterator[Change]:
+    if min(len(before), len(after)) < 2:  # One repeat has no spread to be beyond.
+        return
+    for name, old, new in _finest(run, before, after, "seconds"):
+        is_slower = new.min() > _TIME_MARGIN * old.max() + _TIMER_NOISE
+        if is_slower or old.min() > _TIME_MARGIN * new.max() + _TIMER_NOISE:
+            spans = [f"{times.min():.3g} to {times.max():.3g} s" for times in (old, new)]
+            yield Change(f"{name}: {' -> '.join(spans)}", is_worse=is_slower)
+
+
+def _verdicts(before: Tables, after: Tables) -> Check:
+    first, second = (
+        {
+            f"{r['dataset']}, {r['claim']}": r
+            for r in t.extras.get("claims", pd.DataFrame()).to_dict("records")
+        }
+        for t in (before, after)
     )
-    return (Change("provenance", text) for text in dict.fromkeys(texts))
+    absent, changes = {"verdict": "absent"}, []
+    for name in first | second:
+        old, new = first.get(name, absent), second.get(name, absent)
+        if old["verdict"] == new["verdict"]:
+            continue
+        note, excuse = new.get("note", ""), ""
+        has_new_rule = "inputs" not in before.study and old.get("rule") != new.get("rule")
+        if has_new_rule or "replicates" not in old:
+            excuse = "that release judged it by another rule"
+        elif new["verdict"] == "inconclusive" and WAITED in note:
+            excuse = "this machine was too busy to time it"
+        text = f"{name}: {old['verdict']} -> {new['verdict']}" + f" ({note})" * bool(note)
+        is_worse = new is absent or (old["verdict"] == "holds" and new["verdict"] != "inconclusive")
+        changes.append(Change(text, old["verdict"] not in ("not run", "absent"), is_worse, excuse))
+    return Check("verdicts", sum(row["verdict"] != "not run" for row in first.values()), changes)
+
+
+def _provenance(runs: Pairs) -> list[Change]:
+    texts = (
+        f"{column}: {before[column].iloc[0] or 'none'} -> {after[column].iloc[0] or 'none'}"
+        for _, before, after in runs
+        for column in _PROVENANCE
+        if column in before and column in after and _differ(before, after, column)
+    )
+    return [Change(text, matters=False) for text in dict.fromkeys(texts)]

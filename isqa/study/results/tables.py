@@ -9,15 +9,14 @@ import pandas as pd
 
 from isqa.runtime.files import naming_damage, read_json
 from isqa.study.config.design import Design
-from isqa.study.config.layout import CALLS, CASE, COSTS, INSTANCE, KEYS, LEVELS, RECORD_FORMAT, RUN
-from isqa.study.config.outside import OURS
+from isqa.study.config.layout import CALLS, COSTS, INSTANCE, KEYS, LEVELS, RECORD_FORMAT, RUN
 from isqa.study.results import statistics
 from isqa.study.results.league import league
+from isqa.study.results.races import race_rows, race_table
 from isqa.study.results.storage import Tables
 from isqa.study.results.verdicts import verdicts
 from isqa.study.running.judge import relative_error
 from isqa.study.running.provenance import versions
-from isqa.study.running.race import race_row
 
 _TRACE = ["iteration", "seconds", "passes", "objective", "step_size", "adjustments"]
 _COUNTS = ["iterations", "iteration", "adjustments", "inner_iterations", "nonzeros"]
@@ -33,12 +32,10 @@ def collect(
     for path in paths:
         record = read_json(path, RECORD_FORMAT)
         with naming_damage(path):
-            if "rows" in record:  # The first release kept a data set's race in one record.
-                entrants += [row | record["facts"] for row in record["rows"]]
+            if own := race_rows(record):
+                entrants += own
             elif all(name in computed for name in record) and record:
                 extras |= {name: pd.DataFrame(columns) for name, columns in record.items()}
-            elif "race" in record["facts"]:
-                entrants.append(race_row(record))
             else:
                 for trace, row, solution in _repeats(record, _scores(description)):
                     traces += [trace] if len(trace) else []
@@ -49,7 +46,7 @@ def collect(
         _ordered(pd.concat(traces or [pd.DataFrame()]), ["repeat", *_TRACE, "relative_error"]),
         _ordered(pd.DataFrame(rows), ["repeat", "status", "note", "disturbed"]),
         _ordered(pd.DataFrame(solutions), ["size", "index", "value"]),
-        extras | ({"race": _race_table(entrants)} if entrants else {}),
+        extras | ({"race": race_table(entrants)} if entrants else {}),
         design,
         folder,
     )
@@ -163,14 +160,3 @@ def _summary(trace: pd.DataFrame, run: dict[Any, Any], metrics: list[str]) -> di
         for k, cost in enumerate(COSTS.values()):
             summary[f"{cost}_to_{name}"] = reached[:, k].min() if len(reached) else np.nan
     return summary
-
-
-def _race_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """`ratio` is a solver's time over ours. For one that was stopped, both are lower bounds."""
-    table = pd.DataFrame(rows)
-    times = ["seconds", "fastest", "slowest", "seconds_to_proof"]
-    table = table.reindex(columns=list(dict.fromkeys([*table, *times])))
-    contest = [table[key] for key in CASE]
-    ours = table["seconds"].where(table["solver"] == OURS).groupby(contest).transform("first")
-    table["disturbed"] = table["disturbed"].eq(True) if "disturbed" in table else False
-    return table.assign(ratio=table["seconds"] / ours)

@@ -13,6 +13,7 @@ import yaml
 from isqa.datasets.sources.catalogue import CATALOGUE
 from isqa.runtime.files import sha256, write_text
 from isqa.study.config import layout
+from isqa.study.config.design import content_of
 from isqa.study.results.storage import Tables
 
 _MOST_LEVELS = 32  # That a stored name may lead up from the study's folder.
@@ -67,6 +68,8 @@ def unpack(tables: Tables, shelf: Shelf, root: Path) -> tuple[Path, dict[str, An
     study = tables.study
     if "content" not in study or "merged" in study:
         raise ValueError("these results are merged from several studies; verify each of those")
+    if tables.runs.empty:
+        raise ValueError("these results have no run that can be made again")
     wanted = list(_wanted(tables))
     names = [*study.get("sources", {}), *(file.name for file in wanted)]
     folder = root.joinpath("study", *["in"] * _levels_up(names))
@@ -87,7 +90,7 @@ def unpack(tables: Tables, shelf: Shelf, root: Path) -> tuple[Path, dict[str, An
         if found := shelf.find(file):
             _link(found, root / layout.DOWNLOADS / file.name)
     content = yaml.safe_dump(
-        _relocated(study["content"], places), sort_keys=False, allow_unicode=True
+        _relocated(content_of(study), places), sort_keys=False, allow_unicode=True
     )
     (path := folder / f"{Path(study['study']).name}.yaml").unlink(missing_ok=True)
     write_text(path, content)
@@ -113,7 +116,7 @@ def _link(original: Path, place: Path) -> None:
 
 def _entries(tables: Tables) -> dict[str, dict[str, Any]]:
     """Of the data sets that were run."""
-    names = {*tables.runs["dataset"], *tables.extras.get("race", tables.runs)["dataset"]}
+    names = set(tables.runs["dataset"])
     entries = tables.study["content"].get("datasets", {})
     return {
         k: e for k, e in entries.items() if any(n == k or n.startswith(f"{k}, ") for n in names)
@@ -168,8 +171,5 @@ def _config(tables: Tables) -> dict[str, Any]:
     config = tables.study.get("config") or {
         k: yaml.safe_load(v) for k, _, v in (w.partition("=") for w in words)
     }
-    timed = tables.runs if len(tables.runs) else tables.extras.get("race", tables.runs)
-    if timed.empty:
-        raise ValueError("these results have no run")
     ran = {"datasets": list(entries)} if (entries := _entries(tables)) else {}
-    return dict(config) | ran | {"threads": int(timed["threads"].max())}
+    return dict(config) | ran | {"threads": int(tables.runs["threads"].max())}

@@ -16,7 +16,7 @@ def serve() -> None:
     os.dup2(2, 1)  # Whatever adelie prints must not mix with them.
     import adelie
 
-    data, shape, family, intercept, folds, y, lambdas, starts = pickle.load(sys.stdin.buffer)
+    data, shape, family, intercept, y, lambdas, starts = pickle.load(sys.stdin.buffer)
     X: Any
     if isinstance(data, bytes):
         X = np.frombuffer(data).reshape(shape, order="F").copy("F")
@@ -25,11 +25,9 @@ def serve() -> None:
     options = {"lmda_path": np.array(lambdas), "intercept": intercept, "groups": np.array(starts)}
     options |= {"penalty": np.ones(len(starts)), "early_exit": False, "progress_bar": False}
 
-    def cox(y: Any, weights: Any = None) -> Any:
+    def cox(y: Any) -> Any:
         time, event = y.T.copy()
-        return adelie.glm.cox(
-            np.full(len(y), time.min() - 1), time, event, weights=weights, tie_method=family
-        )
+        return adelie.glm.cox(np.full(len(y), time.min() - 1), time, event, tie_method=family)
 
     y, answer = np.array(y, np.float64), None
     while True:
@@ -40,12 +38,6 @@ def serve() -> None:
         )
         options |= {"tol": tol, "irls_tol": irls_tol, "screen_rule": rule, "n_threads": threads}
         began, loss = time.perf_counter(), getattr(adelie.glm, family, cox)
-        for fold in range(folds):  # As in its `cv_grpnet`, held-out rows get the weight 0.
-            test = np.arange(len(y)) % folds == fold
-            state = adelie.grpnet(matrix, loss(y, weights=~test / np.sum(~test)), **options)
-            held_out, predictions = loss(y[test]), X[test] @ state.betas.toarray().T
-            for z in np.ascontiguousarray((predictions + state.intercepts).T):
-                held_out.loss(z)
         state = adelie.grpnet(matrix, loss(y), **options)
         seconds, arrays = time.perf_counter() - began, (state.betas.toarray(), state.intercepts)
         answer = seconds, len(arrays[0]), *(np.asarray(a, np.float64).tobytes() for a in arrays)

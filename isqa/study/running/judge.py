@@ -117,9 +117,7 @@ class Judge:
         values = np.array(
             [_objective(problem._at(w), x) for w, x in zip(weights, rows, strict=True)]
         )
-        # In a race, an error is relative to the deviance, which a constant in f cannot dwarf.
-        constant = problem.f.constant * ("race" in self.instance.entry)
-        worst = relative_error(values - constant, self._optima - constant).max()
+        worst = relative_error(values, self._optima).max()
         return self._row(self.optimum + (abs(self.optimum) or 1) * worst, problem._inward(rows[-1]))
 
     def _row(self, objective: float, flat: Vector) -> dict[str, float]:

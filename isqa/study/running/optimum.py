@@ -17,9 +17,8 @@ from isqa.solving.path import path
 from isqa.solving.result import ConvergenceWarning
 from isqa.solving.solve import Options, solve
 from isqa.study.config.metrics import build_metric, suits
-from isqa.study.config.problems import LASSO, LASSO_PATH, Instance
+from isqa.study.config.problems import Instance
 
-_RACE_GAP = 1e-8  # A race's problems are large, and are run to 1e-6 only.
 _STATIONARY = 1e-7  # The error in F is about its square.
 _SECONDS_PER_ENTRY = 1e-5  # Of the data, beyond the seconds that are given.
 
@@ -45,9 +44,8 @@ def find_optimum(
     for name in metrics:
         if not suits(build_metric(name, folder), problem._primal().f, y):
             raise ValueError(f"the metric {name} does not suit this problem and its labels")
-    wanted, tol = (_RACE_GAP, _RACE_GAP) if "race" in entry else (wanted, wanted / 10)
     options: dict[str, Any] = {
-        "tol": tol if problem._has_bound else _STATIONARY,
+        "tol": wanted / 10 if problem._has_bound else _STATIONARY,
         "x0": None if problem._has_bound else instance.x0,
         "max_time": seconds + _SECONDS_PER_ENTRY * X.size,
     }
@@ -76,11 +74,8 @@ def _model(problem: Problem, x: Array) -> Array:
 
 
 def weights_of(instance: Instance) -> Vector | None:
-    """On a path, the factors of ψ. The last of the race's lasso is 1/C of the least that gives x = 0."""
-    entry, name = instance.entry, instance.entry.get("name")
-    if name in (LASSO, LASSO_PATH):
-        ratios = np.geomspace(1, 1 / instance.C, 100)
-        return _threshold(instance) * (ratios if name == LASSO_PATH else ratios[-1:])
+    """On a path, the factors of ψ."""
+    entry = instance.entry
     if "path" not in entry:
         return None
     given = entry["path"] if isinstance(entry["path"], dict) else {}
@@ -96,7 +91,7 @@ def _threshold(instance: Instance) -> float:
     else:  # The free entries must be fitted.
         with Options().limits(problem), np.errstate(all="ignore"):
             least = null_model(problem, instance.x0, Options())[0]
-    if not (least > 0 or "race" in instance.entry):
+    if not least > 0:
         raise ValueError(
             "there is no weight at which the solution turns nonzero, so give C and no path"
         )

@@ -27,11 +27,10 @@ from isqa.runtime.processes import signal_family
 from isqa.solving.path import Path as SolutionPath
 from isqa.solving.result import Result
 from isqa.study.config.layout import CALLS
-from isqa.study.config.outside import OURS, PEERS, RETURNS, is_ladder, own_settings, passed_settings
+from isqa.study.config.outside import PEERS, RETURNS, is_ladder, own_settings, passed_settings
 from isqa.study.config.plugins import call, use
-from isqa.study.config.problems import LASSO, Instance, settings_of
+from isqa.study.config.problems import Instance, settings_of
 from isqa.study.running.baselines import BASELINES
-from isqa.study.running.cv_peers import CROSS_VALIDATED
 from isqa.study.running.judge import RefusedError
 from isqa.study.running.path_peers import Timed
 from isqa.study.running.peers import ADAPTERS
@@ -80,10 +79,8 @@ def prepared(
         baseline = BASELINES[settings["baseline"]]
         yield lambda: timed(lambda: baseline(problem, instance.start), "dual", problem)
     elif "peer" in settings:
-        adapters = CROSS_VALIDATED if "folds" in instance.entry else ADAPTERS
-        fit = adapters[settings["peer"]](instance, threads)
-        returns = "dual" if settings["peer"] == OURS else "primal"
-        yield lambda tol: timed(lambda: [fit(tol)], returns, problem)
+        fit = ADAPTERS[settings["peer"]](instance, threads)
+        yield lambda tol: timed(lambda: [fit(tol)], "primal", problem)
     else:
         function, x0 = use(settings["use"], folder), instance.start
         given |= {"problem": problem, "intercept": bool(problem.f.intercepts)}
@@ -106,7 +103,7 @@ def _takes_paths(settings: dict[str, Any], instance: Instance) -> bool:
             return True
     if not is_ladder(settings, instance.folder):
         raise RefusedError("on a path, a solver must take `tol`, or name `weights` or `Cs`")
-    return "peer" in settings and instance.kind in (LASSO, *PEERS[settings["peer"]].paths)
+    return "peer" in settings and instance.kind in PEERS[settings["peer"]].paths
 
 
 def _point_by_point(

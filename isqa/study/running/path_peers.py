@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from threadpoolctl import threadpool_info
 
 from isqa._types import Array, Vector
 from isqa.problems.penalties.groups import GroupPenalty
@@ -87,32 +86,24 @@ def glmnet(steps: int, instance: Instance, threads: int) -> Callable[[float], An
     model, X = Model.of(instance, steps), by_columns(instance.X)
 
     def fit(tol: float) -> Timed:
+        import glmnet
         from glmnet.base import Design
+        from glmnet.paths.fastnet import FastNetControl
 
+        kinds = {"binomial": glmnet.LogNet, "gaussian": glmnet.GaussNet, "poisson": glmnet.FishNet}
+        # With its usual `fdev` and `devmax`, it ends a path early.
+        control = FastNetControl(thresh=tol, fdev=0, devmax=1, maxit=_MANY)
+        options = {"lambda_values": model.lambdas, "fit_intercept": model.intercept}
+        peer = kinds.get(model.family, glmnet.MultiClassNet)(
+            standardize=False, control=control, **options
+        )
         # Each fit would begin with this copy of X, which is no part of the solver.
-        design = Design(X, np.ones(X.shape[0]), standardize=False, intercept=False)
-        began, found = perf_counter(), glmnet_path(X, model, tol, design)
-        return Timed(perf_counter() - began, model.flat(*found))
+        peer.design_ = Design(X, np.ones(X.shape[0]), standardize=False, intercept=False)
+        began = perf_counter()
+        peer.fit(X, model.y.argmax(axis=1) if model.y.ndim > 1 else model.y)
+        return Timed(perf_counter() - began, model.flat(peer.coefs_, peer.intercepts_))
 
     return fit
-
-
-def glmnet_path(X: Any, model: Model, tol: float, design: Any = None) -> tuple[Array, Array]:
-    """The coefficients and the intercepts."""
-    import glmnet
-    from glmnet.paths.fastnet import FastNetControl
-
-    kinds = {"binomial": glmnet.LogNet, "gaussian": glmnet.GaussNet, "poisson": glmnet.FishNet}
-    kind = kinds.get(model.family, glmnet.MultiClassNet)
-    y = model.y.argmax(axis=1) if model.y.ndim > 1 else model.y
-    # With its usual `fdev` and `devmax`, it ends a path early.
-    control = FastNetControl(thresh=tol, fdev=0, devmax=1, maxit=_MANY)
-    options = {"lambda_values": model.lambdas, "fit_intercept": model.intercept}
-    fitted = kind(standardize=False, control=control, **options)
-    if design is not None:
-        fitted.design_ = design
-    fitted.fit(X, y)
-    return fitted.coefs_, fitted.intercepts_
 
 
 def adelie(
@@ -141,14 +132,14 @@ def adelie(
             raise RuntimeError(f"adelie ended with status {server.wait()}") from None
 
     def fit(tol: float) -> Timed:
-        seconds, count, *arrays = ask((tol, slack * tol, rule, blas_threads()))
+        seconds, count, *arrays = ask((tol, slack * tol, rule, threads))
         return Timed(seconds, model.flat(*(np.frombuffer(a).reshape(count, -1) for a in arrays)))
 
     weakref.finalize(fit, server.communicate)
     data = sparse or X.tobytes("F")
     lists = (array.tolist() for array in (model.y, model.lambdas, starts))
     family = instance.entry.get("ties", "efron") if model.family == "cox" else model.family
-    ask((data, X.shape, family, model.intercept, instance.entry.get("folds", 0), *lists))
+    ask((data, X.shape, family, model.intercept, *lists))
     return fit
 
 
@@ -159,8 +150,3 @@ ADELIE: dict[str, Callable[[Instance, int], Callable[[float], Any]]] = {
     "adelie-strong-loose": partial(adelie, rule="strong", slack=100),
     "adelie-10": partial(adelie, steps=10),
 }
-
-
-def blas_threads() -> int:
-    """The race tries a peer with two limits on BLAS. adelie's own threads follow that limit."""
-    return max(int(pool["num_threads"]) for pool in threadpool_info() if pool["user_api"] == "blas")

@@ -6,7 +6,6 @@ A peer's input is converted to the form it likes best beforehand, off its clock.
 import math
 from collections.abc import Callable
 from functools import partial
-from importlib import import_module
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -16,9 +15,6 @@ from isqa._types import Array, Vector
 from isqa.problems.penalties.folded import FoldedPenalty
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.losses import LeastSquares
-from isqa.solving.path import path
-from isqa.solving.solve import solve
-from isqa.study.config.outside import OURS
 from isqa.study.config.problems import CLASSIFIER, FOLDED, GAMMA, GRAPH, Instance
 from isqa.study.running.glassofast import glassofast
 from isqa.study.running.judge import RefusedError
@@ -31,18 +27,6 @@ MANY = 100_000  # Iterations, so that only the tolerance ends a fit.
 
 def _estimator(kind: Any, X: Any, y: Any, tol_name: str = "tol", /, **options: Any) -> Fit:
     return lambda tol: kind(**options, **{tol_name: tol}).fit(X, y)
-
-
-def _ours(instance: Instance, threads: int) -> Fit:
-    """From the user's arrays, so that checks and conversions are part of its time."""
-    if (
-        instance.entry["name"] == CLASSIFIER
-    ):  # The estimators lie above the harness, as any peer does.
-        classifier = import_module("isqa.estimators").SparseLogisticRegression
-        return _estimator(classifier, instance.X, instance.y, C=instance.C, max_iter=1000)
-    if (weights := instance.weights) is not None:
-        return lambda tol: path(instance.build(), weights, tol=tol)
-    return lambda tol: solve(instance.build(), tol=tol)
 
 
 def _liblinear(solver: int, instance: Instance, threads: int) -> Fit:
@@ -179,7 +163,6 @@ def _celer(instance: Instance, threads: int) -> Fit:
 
 
 ADAPTERS: dict[str, Callable[[Instance, int], Fit]] = {
-    OURS: _ours,
     "cyanure": _cyanure,
     "liblinear": partial(_liblinear, 6),
     "liblinear-primal": partial(_liblinear, 2),

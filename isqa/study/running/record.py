@@ -69,7 +69,6 @@ class Record:
             "files": " ".join(f"{k}@{v[:12]}" for k, v in trial.uses["files"].items()),
             **{key: stored[key] for key in ("rows", "columns", "nonzeros", "origin")},
             "data_sha256": stored["sha256"],
-            **({"race": True, "patience": limits["patience"]} if task.races else {}),
         }
         settled = [
             name for name, kind in limits["metrics"].items() if built_in(kind) is support_settled

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,6 @@ from isqa.linalg.data.matrix import Matrix
 from isqa.method.choices import Method
 from isqa.method.curvature.newton import blocks_of
 from isqa.problems.named import DUAL
-from isqa.problems.smooth.losses import BinaryLoss
 from isqa.runtime.files import read_json
 from isqa.runtime.space import LOCAL, Space
 from isqa.runtime.threads import thread_count
@@ -32,21 +31,18 @@ from isqa.study.config import layout
 from isqa.study.config.grid import Task
 from isqa.study.config.methods import build_method, build_tuning, is_outside, table_keys
 from isqa.study.config.metrics import build_metric
-from isqa.study.config.outside import OURS, how_to_install, is_ladder
+from isqa.study.config.outside import how_to_install, is_ladder
 from isqa.study.config.problems import Instance, is_random
 from isqa.study.running import benchopt
 from isqa.study.running.judge import Judge, NotInstalledError, RefusedError
 from isqa.study.running.measure import LADDER, Repeat, run_ours, run_theirs
-from isqa.study.running.optimum import weights_of
 from isqa.study.running.outside import Start, fitted, prepared, timed
 from isqa.study.running.provenance import provenance
-from isqa.study.running.race import SET_UP_SECONDS, patience_after, run_race
 from isqa.study.running.reads import watching_files
 from isqa.study.running.tuning import tuned
 from isqa.tuned.plan import plan
 
 Send = Callable[[Any], None]  # It takes the tables' words for the method, and all that `Tell` does.
-_WARM_UP_ROWS, _WARM_UP_COLUMNS = 300, 50
 
 
 @dataclass(frozen=True)
@@ -65,11 +61,9 @@ class Trial:
     @classmethod
     def of(cls, job: dict[str, Any], folder: Path) -> Trial:
         task, limits = Task(**job["task"]), job["limits"]
-        best, *rivals = (read_json(p, layout.RECORD_FORMAT) for p in [job["best"], *job["rivals"]])
+        best, *trials = (read_json(p, layout.RECORD_FORMAT) for p in [job["best"], *job["trials"]])
         if task.is_to_be_tuned:
-            task = tuned(task, rivals, limits["by"])
-        if task.races:
-            limits = limits | {"patience": patience_after(rivals, limits["budget"]["seconds"])}
+            task = tuned(task, trials, limits["by"])
         # A saved state is good for these settings, code and data alone.
         state = layout.file_key(Path(job["output"]).stem, [job["stamp"], best, provenance()])
         data, saves = Path(job["data"]).absolute(), Path(layout.CHECKPOINTS, state).absolute()
@@ -187,33 +181,18 @@ class Trial:
         judge = self._judge()
         # A copy, since other solvers may not cope with a read-only memory map.
         own = judge.instance.with_data(judge.instance.X.copy(), judge.labels(judge.instance.y))
-        send(SET_UP_SECONDS if self.task.races else self._silence)
-        with warnings.catch_warnings(action="ignore" if self.task.races else "once"):
+        send(self._silence)
+        with warnings.catch_warnings(action="once"):
             if "benchopt" in settings:
                 with threadpool_limits(threads):
                     runs = partial(benchopt.runs, settings, own, limits["budget"]["seconds"])
                     return run_theirs(runs, judge, limits, send)
-            if self.task.races:
-                with prepared(settings, _corner_of(own), threads, limits["seed"]) as start:
-                    fitted(start, 1e-3)
             with (
                 prepared(settings, own, threads, limits["seed"]) as start,
                 threadpool_limits(threads),
             ):
-                if self.task.races:
-                    return run_race(start, judge, limits, self.task.method == OURS, send)
                 run_theirs(_ladder(start) if ladder else start, judge, limits, send)
 
 
 def _ladder(start: Start) -> Start:
     return lambda: (fitted(start, tol) for tol in LADDER)
-
-
-def _corner_of(instance: Instance) -> Instance:
-    """A small part, on which a solver compiles its code."""
-    stride = max(len(instance.y) // _WARM_UP_ROWS, 1)
-    X, y = instance.X[::stride, :_WARM_UP_COLUMNS].copy(), instance.y[::stride].copy()
-    if isinstance(instance.problem._primal().f, BinaryLoss):
-        y[:2] = 1, -1
-    corner = replace(instance, X=X, y=y)
-    return corner if instance.weights is None else replace(corner, weights=weights_of(corner))

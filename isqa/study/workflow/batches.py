@@ -81,7 +81,6 @@ def batches_of(
     data: dict[str, Job] = {}
     optima: dict[str, Job] = {}
     groups: dict[tuple[str, int], list[Job]] = {}
-    entrants: dict[str, list[Job]] = {}
     trials: dict[str, list[Job]] = {}
     allowed = 0.0
     for dataset, task in sorted(runs, key=lambda run: not study.is_for_tuning(run[0])):
@@ -104,20 +103,14 @@ def batches_of(
             uses = dependencies(task.problem, study.folder)
             optima[output] = _stamped(job, solver_hash(), data[dataset.key]["stamp"], uses)
         spread = ranks > 1 and can_spread(task) and "tune" not in study.design
-        rivals = entrants.setdefault(output, []) if task.races else []
-        before = trials.get(task.method, []) if task.is_to_be_tuned else rivals
+        before = trials.get(task.method, []) if task.is_to_be_tuned else []
         if task.is_to_be_tuned and not before:
             raise ValueError(f"{task.method} is tuned on data sets that are missing or left out")
         job = _run_job(study, dataset, task, optima[output], ranks if spread else 1, list(before))
-        rivals.append(job)
         if study.is_for_tuning(dataset) and not task.replicate:
             trials.setdefault(task.method, []).append(job)
         # A run stays in one batch with the earlier ones that it reads.
-        allowed += (
-            0
-            if task.races or "tune" in study.design
-            else limits["repeats"] * limits["budget"]["seconds"]
-        )
+        allowed += 0 if "tune" in study.design else limits["repeats"] * limits["budget"]["seconds"]
         group = "measure_on_ranks" if spread else "measure", int(allowed // _MOST_SECONDS)
         groups.setdefault(group, []).append(job)
     datasets = {_cache_of(data[dataset.key]): dataset for dataset, _ in runs}
@@ -139,7 +132,7 @@ def can_spread(task: Task) -> bool:
 
 
 def _run_job(
-    study: Study, dataset: Dataset, task: Task, best: Job, ranks: int, rivals: list[Job]
+    study: Study, dataset: Dataset, task: Task, best: Job, ranks: int, trials: list[Job]
 ) -> Job:
     limits = study.limits(task)
     limits |= {"shuffled": True} if limits["seed"] and study.shuffles(dataset) else {}
@@ -155,8 +148,8 @@ def _run_job(
         "name": dataset.name,
         "task": asdict(task),
     }
-    job |= {"limits": limits, "uses": uses, "rivals": [rival["output"] for rival in rivals]}
-    return _stamped(job, best["stamp"], *(rival["stamp"] for rival in rivals))
+    job |= {"limits": limits, "uses": uses, "trials": [trial["output"] for trial in trials]}
+    return _stamped(job, best["stamp"], *(trial["stamp"] for trial in trials))
 
 
 def _cache_of(data: Job) -> str:

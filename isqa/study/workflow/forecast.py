@@ -92,13 +92,13 @@ def run_seconds(size: Size, problem: str, limits: dict[str, Any], threads: int) 
 
 
 def minutes_of(batch: Batch) -> int:
-    """A time limit. Judging can take as long as the method, and a race tries many tolerances."""
+    """A time limit. Judging can take as long as the method."""
     seconds, size = 0.0, _largest(batch)
     for job in batch.jobs:
         if "task" not in job:
             seconds += job.get("seconds", 0) + 10 * _PREPARING * size.nonzeros
         else:
-            seconds += 2.5 * _allowed(job) + _START_UP * ("race" in job["task"]["problem"])
+            seconds += 2.5 * _allowed(job)
     return math.ceil((_START_UP + seconds) / 60)
 
 
