@@ -161,7 +161,8 @@ def _compare(arguments: argparse.Namespace) -> int:
     from isqa.study.results.compare import compare
     from isqa.study.results.storage import Tables, tables_in
 
-    checks = compare(*(Tables.read(tables_in(p)) for p in (arguments.before, arguments.after)))
+    before, after = (Tables.read(tables_in(path)) for path in (arguments.before, arguments.after))
+    checks = compare(before, after)
     for check in (check for check in checks if check.changes):
         print(f"{check.kind.capitalize()}:")
         for change in check.changes:

@@ -78,6 +78,10 @@ class LinearEstimator(BaseEstimator):
         """The weights of `sample` have the sum 1."""
         raise NotImplementedError
 
+    def _directions(self, sample: Sample) -> Vector:
+        """For each row, 1 if its loss falls for ever as its prediction rises, −1 for the reverse, or 0."""
+        return np.zeros(len(sample.y))
+
     def _fits(self, sample: Sample, posed: Posed, results: list[Result]) -> Fits:
         return posed.fits(results)
 

@@ -89,26 +89,31 @@ class _Hazards(LinearEstimator):
             raise ValueError("the model was fitted with strata, so pass `strata` here too")
         return labels.repeat(rows) if given is None else one_per_row("strata", given, rows)
 
-    def _timed(
-        self, X: Any, y: Any, weights: Any, start: Any, strata: Any
-    ) -> tuple[Sample, Survival]:
+    def _sample_of(
+        self, X: Any, y: Any, sample_weight: Any = None, start: Any = None, strata: Any = None
+    ) -> Sample:
+        """Its y has the columns time, event, start, and the place of the stratum."""
         if y is None:
             raise ValueError("Cox regression requires y to be passed, but the target y is None")
         time, event = _times(y)
-        sample = self._sample(X, time, weights, y_numeric=True)
+        sample = self._sample(X, time, sample_weight, y_numeric=True)
         survival = Survival(time, event, start, strata, sample.weights, self.ties)
         columns = np.broadcast_arrays(
             sample.y, event, -np.inf if start is None else np.ravel(start)
         )
-        self._had_start = start is not None
-        return sample._replace(y=np.array([*columns, survival.strata], float).T), survival
+        self._had_start, self._strata_labels = start is not None, survival.labels
+        return sample._replace(y=np.array([*columns, survival.strata], float).T)
+
+    def _directions(self, sample: Sample) -> Vector:
+        return _columns(sample)[1] - 1
 
     def _loss(self, sample: Sample) -> DataTerm:
         return CoxDeviance(sample.data, *_columns(sample), sample.weights, self.ties)
 
-    def _with_baseline(self, sample: Sample, survival: Survival) -> Self:
+    def _with_baseline(self, sample: Sample) -> Self:
+        survival = Survival(*_columns(sample), sample.weights, self.ties)
         logs = survival.log_hazards(sample.data @ self.coef_)
-        self._baseline = survival.labels, survival.owners, survival.times, logs
+        self._baseline = self._strata_labels, survival.owners, survival.times, logs
         self._name_copies_of_the_time(sample)
         return self
 
@@ -179,8 +184,8 @@ class SparseCoxRegression(_Hazards, OneWeight):
         self, X: Any, y: Any, sample_weight: Any = None, start: Any = None, strata: Any = None
     ) -> Self:
         """`y` has two fields or columns: whether the event happened, and the time."""
-        sample, survival = self._timed(X, y, sample_weight, start, strata)
-        return self._fit(sample)._with_baseline(sample, survival)
+        sample = self._sample_of(X, y, sample_weight, start, strata)
+        return self._fit(sample)._with_baseline(sample)
 
 
 @with_arguments
@@ -205,9 +210,9 @@ class SparseCoxRegressionCV(_Hazards, RegressionCV):
         groups: Any = None,
     ) -> Self:
         """`groups` goes to the splitter `cv`. Name each person, if one can have several rows."""
-        sample, survival = self._timed(X, y, sample_weight, start, strata)
+        sample = self._sample_of(X, y, sample_weight, start, strata)
         self.deviance_path_ = self._fit(sample, groups)
-        return self._with_baseline(sample, survival)
+        return self._with_baseline(sample)
 
     def _falls_for_ever(self, sample: Sample, fits: Fits) -> bool:
         return bool(_copies_of_the_time(sample, np.unique(fits.coefs.indices)).size)

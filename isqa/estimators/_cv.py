@@ -21,7 +21,7 @@ from tqdm import tqdm
 from isqa import _checks
 from isqa._types import Array, Indices, Vector
 from isqa.estimators._fits import Fits, Sample
-from isqa.estimators._folds import Fold, WithFolds
+from isqa.estimators._folds import Fold
 from isqa.estimators._grids import (
     default_grids,
     last_entry,
@@ -29,6 +29,7 @@ from isqa.estimators._grids import (
     still_falls,
     warn_of_the_end,
 )
+from isqa.estimators._inference import WithInference
 from isqa.runtime.threads import limited_to
 from isqa.solving.null_model import null_model
 from isqa.solving.result import Result
@@ -50,7 +51,7 @@ class Search(NamedTuple):
     training: list[Indices]  # The rows of each fold.
 
 
-class CrossValidated(WithFolds):
+class CrossValidated(WithInference):
     # For a pickle that lacks them.
     rule: str = "min"
     eps: float | None = None

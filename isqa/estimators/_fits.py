@@ -31,6 +31,12 @@ class Sample(NamedTuple):
     def without_all_but(self, rows: Indices) -> Sample:
         return self._replace(weights=self.weights * np.bincount(rows, minlength=len(self.y)))
 
+    def of_rows(self, rows: Indices) -> Sample:
+        """A copy of these rows, whose weights have the mean 1."""
+        X, weights = self.X[rows], self.weights[rows] / self.weights[rows].mean()
+        offset = None if self.offset is None else self.offset[rows]
+        return Sample(X, Matrix.of(X), self.y[rows], weights, None, offset)
+
     def shares(self) -> Vector:
         """The weights, over their sum."""
         return np.asarray(self.weights / row_weights(self.weights, len(self.y)).sum())

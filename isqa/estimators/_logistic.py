@@ -100,7 +100,7 @@ class LogisticClassifier(ClassifierMixin, LinearEstimator):
         z = self.decision_function(X)
         return np.asarray(log_expit(np.column_stack([-z, z])) if z.ndim == 1 else log_softmax(z, 1))
 
-    def _classified(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+    def _sample_of(self, X: Any, y: Any, sample_weight: Any = None) -> Sample:
         """Its y is each row's place among `classes_`, and its weights have those of the classes."""
         sample = self._sample(X, y, sample_weight)
         y = sample.y
@@ -109,6 +109,9 @@ class LogisticClassifier(ClassifierMixin, LinearEstimator):
         if self.classes_.size < 2:
             raise ValueError(f"y must have two classes or more, but has one class: {y[0]!r}")
         return sample._replace(y=places, weights=self._with_class_weights(places, sample.weights))
+
+    def _directions(self, sample: Sample) -> Vector:
+        return np.asarray(2.0 * sample.y - 1)
 
     def _with_class_weights(self, places: Indices, weights: Vector) -> Vector:
         if self.class_weight is None:
@@ -254,7 +257,7 @@ class SparseLogisticRegression(LogisticClassifier):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         ratio, options = self._l1_ratio(self.l1_ratio), self._options()
-        sample = self._classified(X, y, sample_weight)
+        sample = self._sample_of(X, y, sample_weight)
         alpha = self._mean_weight(float(sample.weights.sum()))
         results = []
         if not (fits := self._of_one_class(sample, 1)):

@@ -101,7 +101,7 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """`groups` goes to the splitter `cv`. With a number of folds, it keeps each group in one."""
         sample, self.l1_ratios_ = (
-            self._classified(X, y, sample_weight),
+            self._sample_of(X, y, sample_weight),
             np.array(self._ratios(), float),
         )
         if self._keeps_alpha and not isinstance(self.alphas, Integral):

@@ -45,7 +45,7 @@ class MCPRegression(_Folded, OneWeight):
     """
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        return self._fit(self._numbers(X, y, sample_weight))
+        return self._fit(self._sample_of(X, y, sample_weight))
 
 
 @with_arguments

@@ -27,7 +27,7 @@ class _Tasks(Grouped, Regression):
         tags.target_tags.single_output, tags.target_tags.multi_output = False, True
         return tags
 
-    def _numbers(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+    def _sample_of(self, X: Any, y: Any, sample_weight: Any = None) -> Sample:
         sample = self._sample(X, y, sample_weight, multi_output=True, y_numeric=True)
         if sample.y.ndim != 2:
             raise ValueError("y needs a column for each response; for one response, use Lasso")
@@ -52,7 +52,7 @@ class MultiTaskLasso(_Tasks, OneWeight):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """`y` has a column for each response."""
-        self._fit(self._numbers(X, y, sample_weight))._adopt(self.coef_, self.intercept_)
+        self._fit(self._sample_of(X, y, sample_weight))._adopt(self.coef_, self.intercept_)
         return self
 
 

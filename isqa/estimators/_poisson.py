@@ -58,13 +58,16 @@ class _Counts(RegressorMixin, LinearEstimator):
         offsets = offsets_of(offset, len(scores))
         return scores + offsets, offsets
 
-    def _counts(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Sample:
+    def _sample_of(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Sample:
         sample = self._sample(X, y, sample_weight, y_numeric=True)
         counts = _checks.nonnegative("y", sample.y)
         if self.fit_intercept and not counts @ sample.weights:
             raise ValueError("every count or amount in y is 0, so the best intercept is −∞")
         self._had_offset = offset is not None
         return sample._replace(y=counts, offset=offsets_of(offset, counts.size))
+
+    def _directions(self, sample: Sample) -> Vector:
+        return np.asarray(-1.0 * (sample.y == 0))
 
     def _loss(self, sample: Sample) -> DataTerm:
         given = {"weights": sample.weights, "offset": sample.offset}
@@ -107,7 +110,7 @@ class SparsePoissonRegression(_Counts, OneWeight):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
         """`offset` is the logarithm of each row's exposure."""
-        return self._fit(self._counts(X, y, sample_weight, offset))
+        return self._fit(self._sample_of(X, y, sample_weight, offset))
 
 
 @with_arguments
@@ -129,7 +132,7 @@ class SparsePoissonRegressionCV(_Counts, RegressionCV):
         self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, groups: Any = None
     ) -> Self:
         """`offset` is the logarithm of each row's exposure, and `groups` goes to the splitter `cv`."""
-        self.deviance_path_ = self._fit(self._counts(X, y, sample_weight, offset), groups)
+        self.deviance_path_ = self._fit(self._sample_of(X, y, sample_weight, offset), groups)
         return self
 
     def _row_errors(self, scores: Array, sample: Sample, rows: Indices) -> Array:

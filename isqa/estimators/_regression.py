@@ -24,7 +24,7 @@ class Regression(RegressorMixin, LinearEstimator):
     def predict(self, X: Any) -> Array:
         return self._scores(X)
 
-    def _numbers(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+    def _sample_of(self, X: Any, y: Any, sample_weight: Any = None) -> Sample:
         return self._sample(X, y, sample_weight, y_numeric=True)
 
     @property

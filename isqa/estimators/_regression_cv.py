@@ -50,7 +50,7 @@ class SquaresCV(Regression, RegressionCV):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """`groups` goes to the splitter `cv`. With a number of folds, it keeps each group in one."""
-        self.mse_path_ = self._fit(self._numbers(X, y, sample_weight), groups)
+        self.mse_path_ = self._fit(self._sample_of(X, y, sample_weight), groups)
         return self
 
     @property

@@ -26,11 +26,11 @@ def pictures(rows: Rows) -> Iterator[Picture]:
         with naming_view("figures", name):
             own = view["use"](rows) if "use" in view else _charted(name, name, rows, view)
         datasets = tuple(datasets_in(tables.study, view)) if "experiment" in view else own.datasets
-        missing = [name for name in datasets if name in tables.study["missing"]]
+        missing = [name for name in datasets or () if name in tables.study["missing"]]
         caption = own.caption + f" Left out, since it is missing: {', '.join(missing)}." * bool(
             missing
         )
-        drawn = tuple(name for name in datasets if name not in missing)
+        drawn = datasets and tuple(name for name in datasets if name not in missing)
         yield own._replace(
             stem=name, title=view.get("heading", name), datasets=drawn, caption=caption
         )

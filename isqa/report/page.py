@@ -22,8 +22,7 @@ from isqa.report.summaries import summaries
 from isqa.report.table import SHOWN, Table, without_folders
 from isqa.runtime.files import source_hash, write_text
 from isqa.study.config.design import Complete, design_of, is_curated
-from isqa.study.config.layout import BENCHMARKS, CASE, NO_DATA, RUN
-from isqa.study.config.methods import GENERATORS
+from isqa.study.config.layout import BENCHMARKS, CASE, ITERATED, NO_DATA, RUN
 from isqa.study.results import pooling
 from isqa.study.results.statistics import ENDED_WELL
 from isqa.study.results.storage import Tables
@@ -152,7 +151,7 @@ def _baselines(study: Row) -> list[str]:
         name
         for each in methods
         for name, own in each.items()
-        if own in (*GENERATORS, "ista", "newglmnet")
+        if own in (*ITERATED, "ista", "newglmnet")
     ]
 
 

@@ -9,9 +9,8 @@ import pandas as pd
 
 from isqa.report.rows import IDENTITY, Rows, View, groups_of, naming_view, undetermined
 from isqa.report.table import DAGGER, DASH, DISTURBED, STAR, UNPROVEN, Cell, Table
-from isqa.study.config.design import columns_in, is_curated
+from isqa.study.config.design import columns_in, direction_of, is_curated
 from isqa.study.config.layout import CASE, RUN
-from isqa.study.config.metrics import direction_of
 from isqa.study.results.selection import paired
 
 _MOST_COLUMNS = 5  # With more solvers than that, and than problems, each solver gets a row.

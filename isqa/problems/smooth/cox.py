@@ -103,6 +103,22 @@ class Risks(DataPoint):
             total += survival.ranges.covariances(terms, band.risks, expected, rows)
         return total.reshape(moved.shape)
 
+    def score_residuals(self, columns: Array) -> Array:
+        """Each row's term of the gradient along each of these `columns`, as in Lin and Wei (1989).
+
+        The slopes will not do: a row also changes the risk sets of the others.
+        """
+        survival, residuals = self.term._survival, self.slopes_change(columns)
+        times, dead = survival.of_term, survival.ranges.dies
+        for column, own in zip(columns, residuals, strict=True):
+            means = np.zeros(times.size)
+            for band in self._bands:
+                living, dying = survival.ranges.sums(band.risks * column)[:, times]
+                means += (living + survival.fractions * dying) * band.inverses
+            at_death = (np.bincount(times, means) / np.bincount(times))[survival.ranges.stops[dead]]
+            own[dead] -= survival.deaths[dead] * (column[dead] - at_death)
+        return residuals
+
     def dual_near(self, slopes: Array) -> DataDual:
         """Other slopes would need a solve with B, which costs more than it gains."""
         return _Tilted(self, np.zeros(slopes.size))

@@ -72,6 +72,14 @@ def grids_of(design: Design) -> dict[str, dict[str, Any]]:
     return {name: own | grid for name, grid in design.get("experiments", {"": {}}).items()}
 
 
+def direction_of(metric: str | dict[str, str]) -> int:
+    """1 if more of this entry of `metrics` is better, −1 if less is, and 0 if that is not known."""
+    if not isinstance(metric, str):
+        return 1 if metric["better"] == "higher" else -1
+    name = metric.lower().replace("_", "-")
+    return (name in ("accuracy", "auc")) - (name in ("log-loss", "squared-error", "distance"))
+
+
 def columns_in(view: dict[str, Any], *keys: str) -> Iterator[str]:
     """Those that a claim, a figure or a table names."""
     for given in (view[key] for key in keys or _NAMING if key in view):

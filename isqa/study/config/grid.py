@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from isqa.study.config.layout import file_key
-from isqa.study.config.methods import GENERATORS
+from isqa.study.config.layout import ITERATED, file_key
 
 USUAL_PROBLEMS = [{"name": "l1-logistic"}]
 TUNED = "(its best variant)"
@@ -68,7 +67,7 @@ def own_tasks(problems: list[dict[str, Any]], methods: dict[str, Any]) -> list[T
 
 
 def _spelt_out(settings: Any) -> Any:
-    return {"baseline": settings} if settings in GENERATORS else settings
+    return {"baseline": settings} if settings in ITERATED else settings
 
 
 def _with_a_weight(problem: dict[str, Any]) -> dict[str, Any]:

@@ -37,6 +37,7 @@ RUN = [*INSTANCE, "method", "variant"]
 KEYS = [*RUN, "algorithm", "strategy", "T"]  # With the usual words for the method.
 LEVELS = {f"1e-{digits}": 10.0**-digits for digits in (1, 2, 4, 6, 8)}
 COSTS = {"iteration": "iterations", "seconds": "seconds", "passes": "passes"}
+ITERATED = ("fista", "sparsa", "cd", "anderson-cd")  # The baselines that are no preset.
 CALLS = ("values", "gradients", "proxes")  # Of f, ∇f and the prox.
 SHIFTS = {
     "seconds": 0.01,

@@ -30,6 +30,7 @@ from isqa.problems.regularizers.folded import MCP, SCAD
 from isqa.problems.regularizers.norms import GroupL2, Nuclear, TotalVariation
 from isqa.problems.regularizers.regularizer import Regularizer, Sum
 from isqa.problems.regularizers.separable import L1, Box, ElasticNet, SquaredL2
+from isqa.study.config.layout import ITERATED
 from isqa.study.config.plugins import described, use
 from isqa.study.config.schema import unknown
 from isqa.tuned.accuracy import Adaptive
@@ -90,7 +91,6 @@ CHOICES: dict[str, dict[str, Any]] = {
         **{"simplex": Simplex, "mcp": MCP, "scad": SCAD, "none": Sum},
     },
 }
-GENERATORS = ("fista", "sparsa", "cd", "anderson-cd")  # The baselines that are no preset.
 _ROLES = ("curvature", "inner", "accuracy", "step")
 _ALGORITHMS: dict[type, str] = {
     Backtracking: "line-search",
@@ -130,7 +130,7 @@ def build_method(settings: str | dict[str, Any], folder: Path) -> Method | None:
             raise ValueError(f"preset: it must return an isqa.Method, not {type(method).__name__}")
         return replace(method, **choices)
     if not isinstance(name, str) or name not in PRESETS:
-        baselines = GENERATORS * isinstance(settings, str)
+        baselines = ITERATED * isinstance(settings, str)
         raise ValueError(unknown("preset", name, ["default", *PRESETS, *baselines]))
     return replace(PRESETS[name], **choices)
 

@@ -115,14 +115,6 @@ def function_of(entry: str | dict[str, str]) -> str:
     return entry if isinstance(entry, str) else entry["use"]
 
 
-def direction_of(entry: str | dict[str, str]) -> int:
-    """1 if more of this metric is better, −1 if less is, and 0 if that is not known."""
-    if not isinstance(entry, str):
-        return 1 if entry["better"] == "higher" else -1
-    metric = built_in(entry)
-    return (metric in (accuracy, auc)) - (metric in (log_loss, squared_error, distance))
-
-
 def may_suit(metric: Metric, name: str | None) -> bool:
     """Judged by a problem's name alone. Least squares can classify, and a user's problem has no name."""
     if metric in (accuracy, auc):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from isqa.study.config.design import direction_of
 from isqa.study.config.layout import INSTANCE, LEVELS, RUN
-from isqa.study.config.metrics import direction_of
 from isqa.study.results.pooling import LEAST_REPLICATES
 from isqa.study.results.statistics import ENDED_WELL, without_restarts
 from isqa.study.results.storage import Tables

@@ -74,12 +74,13 @@ def anderson_cd(problem: Problem, x0: Array, every: int = 5) -> Iterator[Vector]
         raise RefusedError("it needs a loss of one prediction a row, whose curvature is bounded")
     if not isinstance(psi, SeparablePenalty):
         raise RefusedError("it needs a convex, separable ψ")
-    columns: Any = f.data.transposed(*map(np.arange, f.data.shape)).rows
+    columns: Any = f.data.transposed(np.arange(f.data.shape[0]), np.arange(f.data.shape[1])).rows
+    loss: Any = tuple(f.plain)
     bounds = cyclic.LARGEST_CURVATURE[f.plain.kind] * usable_scales(f.column_norms**2)
     start = f.lazily_at(x := problem._inward(x0.ravel()))
     z, derivatives, recent = start.predictions, start.slopes, [x.copy()]
     for sweeps in count(1):
-        tally.entries += cyclic.sweep(columns, tuple(f.plain), psi.plain, bounds, x, z, derivatives)
+        tally.entries += cyclic.sweep(columns, loss, psi.plain, bounds, x, z, derivatives)
         tally.calls.update(["gradients", "proxes"])
         recent += [x.copy()] * bool(every)
         if every and sweeps % every == 0:
@@ -103,7 +104,7 @@ def _first_curvature(problem: Problem, x: Vector) -> float:
     if not (problem.penalty.has_prox or problem.penalty.by_entries):
         raise RefusedError("it needs a ψ with a cheap prox")
     gradient = problem.gradient(x)
-    step = 1e-6 * max(np.linalg.norm(x), 1) / (np.linalg.norm(gradient) or 1) * gradient
+    step = 1e-6 * max(float(np.linalg.norm(x)), 1) / (np.linalg.norm(gradient) or 1) * gradient
     with np.errstate(all="ignore"):
         curvature = np.linalg.norm(problem.gradient(x - step) - gradient) / np.linalg.norm(step)
     return float(curvature) if 0 < curvature < math.inf else 1.0

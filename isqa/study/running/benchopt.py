@@ -34,7 +34,7 @@ def runs(settings: dict[str, Any], instance: Instance, budget: float) -> Iterate
     solvers = [_solver(settings, instance, weight) for weight in weights]
     last, same, spent = None, 0, 0.0
     for effort in _efforts(solvers[0]):
-        fits = [_run(solver, effort) for solver in solvers]
+        fits = [_run(solver, effort, instance) for solver in solvers]
         x, seconds = np.concatenate([fit.x for fit in fits]), sum(fit.seconds for fit in fits)
         yield Iterate(
             x, seconds, effort if _strategy(solvers[0]) == "tolerance" else np.nan, "primal"
@@ -125,11 +125,11 @@ def _efforts(solver: Any) -> Iterator[Any]:
         yield (effort := own or max(effort + 1, int(_GROWTH * effort)))
 
 
-def _run(solver: Any, effort: Any) -> Iterate:
+def _run(solver: Any, effort: Any, instance: Instance) -> Iterate:
     calls = count()
     stop = (lambda *_: next(calls) < effort) if _strategy(solver) == "callback" else effort
     solver.pre_run_hook(stop)
-    (fit,) = timed(lambda: [solver.run(stop) is None], "", 0)
+    (fit,) = timed(lambda: [solver.run(stop) is None], "", instance.problem)
     result = solver.get_result()
     return fit._replace(
         x=np.array(result["beta"] if isinstance(result, dict) else result, float).ravel()

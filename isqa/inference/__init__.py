@@ -1,0 +1,1 @@
+"""Estimates that are not shrunk, with intervals and p-values that hold although columns were selected."""

@@ -1,0 +1,57 @@
+"""The unpenalised fit of a few columns, by Newton's method."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from isqa._types import Array, Vector
+from isqa.inference.information import information, inverse_of, lengths, leverages
+from isqa.problems.smooth.data_term import DataPoint, DataTerm
+
+_STEPS, _HALVINGS = 50, 30
+_SETTLED = 1e-4  # The last squared Newton decrement, over the loss of a typical row.
+_LONG = 0.25  # A settled fit whose step still changes a prediction by so much has no minimum.
+_MOVING = 1e-2  # Of the largest change in the predictions that one column makes.
+
+
+class Fit(NamedTuple):
+    """`inverse` is that of the information matrix. `diverges` marks coefficients with no finite best value."""
+
+    x: Vector
+    point: DataPoint
+    inverse: Array
+    diverges: Array
+
+
+def fitted(loss: DataTerm, X: Any, start: DataPoint, firth: bool) -> Fit:
+    """The columns of X are independent, and x is counted from the predictions of `start`.
+
+    With `firth`, half the log determinant of the information is taken off the logistic loss. That
+    removes the leading term of the bias, and keeps every coefficient finite (Firth, 1993).
+    """
+    x, point, rows = np.zeros(X.shape[1]), start, X.shape[0]
+    for _ in range(_STEPS):
+        inverse = inverse_of(information(point, X))
+        adjustment = firth_slopes(point, X, inverse) if firth else np.zeros(rows)
+        gradient = X.T @ (point.slopes + adjustment)
+        step = -inverse @ gradient
+        move, decrement = X @ step, -gradient @ step
+        for length in 0.5 ** np.arange(_HALVINGS):
+            trial = loss.predicted(point.predictions + length * move)
+            if trial.net_value + length * (adjustment @ move + decrement / 10) <= point.net_value:
+                x, point = x + length * step, trial
+                break
+        else:
+            break
+        typical = max(point.net_value, 1e-3 * start.net_value) / rows
+        if decrement <= _SETTLED * typical * (100 if firth else 1):
+            break
+    effects = np.abs(step) * np.sqrt(lengths(start, X))
+    has_minimum = firth or loss.attains_zero or np.ptp(move[loss.weights > 0]) < _LONG
+    diverges = (effects > _MOVING * effects.max(initial=0)) & (not has_minimum)
+    return Fit(x, point, inverse_of(information(point, X)), diverges)
+
+
+def firth_slopes(point: DataPoint, X: Any, inverse: Array) -> Vector:
+    """What Firth's term adds to the derivatives of the logistic loss, whose ℓ‴ is −ℓ″·tanh(z/2)."""
+    return np.asarray(leverages(X, inverse) * point.curvatures * np.tanh(point.predictions / 2) / 2)
