@@ -47,11 +47,11 @@ def outcomes(family, z, rng):
     return rng.random(z.size) < expit(z) if family == "logistic" else rng.normal(z)
 
 
-def rates(family, rows, width, repeats, **design):
+def rates(family, rows, width, repeats, **options):
     tables = []
     for seed in range(repeats):
-        X, y, truth = simulated(family, rows, width, seed, **design)
-        tables.append(FAMILIES[family]().inference(X, y).assign(truth=truth))
+        X, y, truth = simulated(family, rows, width, seed)
+        tables.append(FAMILIES[family](**options).inference(X, y).assign(truth=truth))
     every = pd.concat(tables).eval("covers = low <= truth <= high\nfound = p < 0.05")
     real, null = every[every["truth"] != 0], every[every["truth"] == 0]
     return {

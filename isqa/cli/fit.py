@@ -3,17 +3,16 @@
 import argparse
 import math
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from isqa import _checks
-from isqa._saved_model import NEWEST, Model
 from isqa.cli import table
 from isqa.cli.outputs import check_output, show, write_predictions
 from isqa.cli.reading import COLUMN, add_dates, add_table_flags, options_of
-from isqa.datasets.readers.checked_json import read_with_checksum
 from isqa.datasets.readers.contents import Contents, Options
 from isqa.datasets.readers.load import read
 from isqa.datasets.readers.memory import naming_memory_errors
@@ -22,10 +21,13 @@ from isqa.method.curvature.newton import blocks_of
 from isqa.method.presets import PRESETS
 from isqa.problems.named import PRIMAL, PROBLEMS
 from isqa.problems.problem import Problem
+from isqa.problems.smooth.losses import BinaryLoss
 from isqa.runtime.files import atomic
 from isqa.runtime.ranks import Ranks
 from isqa.solving.result import ConvergenceWarning, Result
 from isqa.solving.solve import solve
+from isqa.tabular import plain
+from isqa.tabular.model import Model
 
 _LIMITS = {
     "max_index": "an index above N",
@@ -86,9 +88,10 @@ def _positive(text: str) -> float:
 
 
 def _read(
-    arguments: argparse.Namespace, model: Model | None = None, share: Share = WHOLE
+    arguments: argparse.Namespace, reading: dict[str, Any] | None = None, share: Share = WHOLE
 ) -> Contents:
-    known = {"model": model.reading, "zero_based": model.reading.get("zero_based")} if model else {}
+    """Rows for a model are read as its `reading` says."""
+    known = {} if reading is None else {"model": reading, "zero_based": reading.get("zero_based")}
     return read(arguments.data, options_of(arguments, **known), arguments.cache, share)
 
 
@@ -106,7 +109,7 @@ def _solve(arguments: argparse.Namespace) -> int:
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             keys = ("tol", "max_iter", "max_time", "threads", "checkpoint")
             result = solve(problem, arguments.method, **{key: vars(arguments)[key] for key in keys})
-    model = Model.of(problem, result, contents.reading, arguments.tol) if arguments.save else None
+    model = _model(arguments, problem, result, contents.reading) if arguments.save else None
     if share.ranks.rank == 0:
         _write_out(arguments, result, model, contents.reading.get("label"))
     return 0 if result.status == "converged" else 1
@@ -122,6 +125,19 @@ def _problem(arguments: argparse.Namespace, contents: Contents) -> Problem:
         raise ValueError(f"{arguments.data}: {error}{taken}") from None
 
 
+def _model(
+    arguments: argparse.Namespace, problem: Problem, result: Result, reading: dict[str, Any]
+) -> Model:
+    f, w = problem.f, result.x
+    if primal := problem._equivalent():
+        f, w = primal.problem.f, primal.map_forth(f.at(result.x))
+        if result.status == "converged":  # The model of an α that is within `tol` may not be.
+            w = solve(primal.problem, x0=w, tol=arguments.tol).x
+    assert isinstance(f, BinaryLoss)
+    facts = {"problem": arguments.problem, "C": arguments.C}
+    return Model.of_numbers(f.classes, w, float(result.intercept), reading, facts)
+
+
 def _write_out(
     arguments: argparse.Namespace, result: Result, model: Model | None, label: str | int | None
 ) -> None:
@@ -135,7 +151,7 @@ def _write_out(
     }
     show(summary if label is None else {"label": label} | summary, arguments.json)
     if model:
-        model.save(arguments.save, problem=arguments.problem, C=arguments.C, **summary)
+        replace(model, facts=model.facts | summary).save(arguments.save)
     if arguments.trace:
         with atomic(arguments.trace) as scratch:
             write = result.trace.to_parquet if scratch.suffix == ".parquet" else result.trace.to_csv
@@ -144,22 +160,21 @@ def _write_out(
 
 def _predict(arguments: argparse.Namespace) -> int:
     check_output(arguments.output, arguments.model, arguments.data)
-    if "family" in (stored := read_with_checksum(arguments.model, NEWEST)):
-        return table.predict(arguments, stored)
-    model = Model.stored(stored, arguments.model)
-    X, y, reading = _read(arguments, model)
+    if (model := Model.read(arguments.model)).reading is None:
+        return table.predict(arguments, model)
+    X, y, reading = _read(arguments, model.reading)
     with naming_memory_errors(arguments.data):
         try:
-            scores = model.scores(X, reading.get("names"))
+            scores = plain.scores(model, X, reading.get("names"))
         except ValueError as error:
             raise ValueError(f"{arguments.data}: {error}") from None
-    blank, labels = np.isnan(scores), model.classes[(scores > 0).astype(int)]
+    blank, labels = np.isnan(scores), np.array(model.classes)[(scores > 0).astype(int)]
     if labels.dtype.kind == "f" and not (labels % 1).any():
         labels = labels.astype(np.int64)
     if arguments.output:
         columns = {"label": labels, "score": scores}
         columns = {name: np.where(blank, None, c.astype(object)) for name, c in columns.items()}
         write_predictions(columns, reading.get("cells"), arguments.id, arguments.output)
-    summary = {"rows": len(y), "accuracy": model.accuracy(scores[~blank], y[~blank])}
+    summary = {"rows": len(y), "accuracy": plain.accuracy(model, scores[~blank], y[~blank])}
     show(summary if arguments.json else {"label": reading.get("label")} | summary, arguments.json)
     return 0

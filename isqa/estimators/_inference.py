@@ -25,8 +25,12 @@ REASONS = {
     Reason.LEFT_OUT: "it is left out of the model",
 }
 _SPLITS = 16
-_EVENTS_PER_COLUMN = 5  # That an unpenalised fit needs (Vittinghoff and McCulloch, 2007).
+# That an unpenalised fit needs (Vittinghoff and McCulloch, 2007). Below twice that, it is biased.
+_EVENTS_PER_COLUMN = 5
 _ROWS_PER_COLUMN = 2  # That least squares needs. Its intervals are exact, so fewer will do.
+_LOOSER = (
+    0.5  # Columns are screened at this share of the best α. To miss a real one would bias others.
+)
 _FEWEST_EVENTS = 5  # In a half.
 _STEP, _TOL = (
     0.6,
@@ -72,50 +76,49 @@ class WithInference(WithFolds):
         parts = halves(rows, owners, directions, _SPLITS, self._options().seed)
         width, needs = (
             sample.X.shape[1],
-            _EVENTS_PER_COLUMN if self._has_rare_events else _ROWS_PER_COLUMN,
+            _EVENTS_PER_COLUMN if directions.any() else _ROWS_PER_COLUMN,
         )
         columns = np.setdiff1d(np.flatnonzero(np.isfinite(self._penalty_factors)), left_out)
         X = sample.X if columns.size == width else sample.X[:, columns]
 
-        def estimated(own: Indices, chosen: Indices, is_half: bool) -> Estimates:
+        def estimated(own: Indices, chosen: Indices) -> Estimates:
             # The loss is only asked about predictions, so one column will do for it.
             loss = self._loss(sample._replace(X=np.zeros((len(sample.y), 1))).of_rows(own))
-            return estimates(loss, X[own], chosen, None if groups is None else groups[own], is_half)
+            few_events = own is not rows or _events(directions[own]) < 2 * needs * chosen.size
+            return estimates(
+                loss, X[own], chosen, None if groups is None else groups[own], few_events
+            )
 
         fewest = min(_events(directions[part]) for part in parts)
         selected, sizes = np.full(width, np.nan), None
         if fewest >= 1:
             selected, sizes = self._selections(sample, parts)
         if _events(directions[rows]) >= needs * (columns.size + 1):
-            found = estimated(rows, np.arange(columns.size), is_half=False)
+            found = estimated(rows, np.arange(columns.size))
         elif sizes is not None and fewest >= _FEWEST_EVENTS:
-            most = int(fewest // _HALF[self._has_rare_events])
+            most = min(
+                fewest // 2, rows.size // 8
+            )  # Two events and four rows of a half for each column.
             chosen = [_largest(own[columns], most) for own in sizes]
             # Parts k and k ^ 1 are the two halves of one split.
-            found = pooled(
-                [estimated(own, chosen[k ^ 1], is_half=True) for k, own in enumerate(parts)]
-            )
-            found.reasons[separates(X[rows], directions[rows])] = Reason.SEPARATES
+            found = pooled([estimated(own, chosen[k ^ 1]) for k, own in enumerate(parts)])
         else:
             found = Estimates(
                 *np.zeros((2, columns.size)), np.full(columns.size, Reason.FEW_ROWS), 1
             )
+        found.reasons[separates(X[rows], directions[rows])] = Reason.SEPARATES
         table = _table(found, level).set_axis(columns).reindex(range(width))
         table.insert(0, "selected", selected)
         table = table.fillna({"reason": REASONS[Reason.LEFT_OUT]})
         return table.set_axis(pd.Index(self._names(np.arange(width)), name="column"))
 
-    @property
-    def _has_rare_events(self) -> bool:
-        return self._error_name != "mean squared error"
-
     def _selections(self, sample: Sample, parts: list[Indices]) -> tuple[Vector, Array]:
         """The share of the `parts` that select each column, and by part how much each column matters.
 
-        That is read at the best α of the cross-validation, where fewer real columns are missed.
+        That is its coefficient for one standard deviation, at a smaller α.
         """
         alphas, errors = self.path_["alpha"].to_numpy(), self._sign * self.path_["mean"].to_numpy()
-        chosen, best = self.alpha_, min(alphas[np.nanargmin(errors)], self.alpha_)
+        chosen, best = self.alpha_, min(_LOOSER * alphas[np.nanargmin(errors)], self.alpha_)
         if not chosen:
             return np.ones(sample.X.shape[1]), None
         grid = (
@@ -131,9 +134,6 @@ class WithInference(WithFolds):
         )
         sizes = np.where(self._penalty_factors == 0, np.inf, np.abs(coefs[:, 1]) * sample.spreads())
         return (coefs[:, 0] != 0).mean(axis=0), sizes
-
-
-_HALF = [3, 3]
 
 
 def _events(directions: Vector) -> int:

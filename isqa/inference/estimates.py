@@ -8,9 +8,9 @@ import scipy.sparse as sp
 
 from isqa._types import Array, Indices, Vector
 from isqa.inference import information as info
-from isqa.inference.likelihood import Fit, firth_slopes, fitted
+from isqa.inference.likelihood import Fit, exaggeration, firth_slopes, fitted
+from isqa.problems.smooth.cox import Cox
 from isqa.problems.smooth.data_term import DataPoint, DataTerm
-from isqa.problems.smooth.linear import LinearModel
 from isqa.problems.smooth.losses import Logistic
 
 _MOST_BIAS = 0.5  # In standard errors. With more, a 95% interval would cover under 92% of the time.
@@ -33,7 +33,7 @@ class Estimates(NamedTuple):
 
 
 def estimates(
-    loss: DataTerm, X: Any, chosen: Indices, groups: Indices | None, is_half: bool
+    loss: DataTerm, X: Any, chosen: Indices, groups: Indices | None, few_events: bool
 ) -> Estimates:
     """`loss` is on the rows of X, and its weights have the mean 1. Rows of one group are dependent.
 
@@ -44,7 +44,7 @@ def estimates(
     Z = _with_intercept(X[:, chosen], loss)
     basis = info.basis_of(start, Z)
     Z, own = Z[:, basis], basis < chosen.size
-    chosen, fit = chosen[basis[own]], _unbiased(loss, Z, start, is_half)
+    chosen, (fit, factor) = chosen[basis[own]], _less_biased(loss, Z, start, few_events)
     spread = _Spread(fit, Z, groups)
     values, variances, reasons = np.empty(width), np.empty(width), np.zeros(width, int)
     values[chosen], variances[chosen] = fit.x[own], spread.of_the_fitted()[own]
@@ -63,20 +63,34 @@ def estimates(
         reasons[block[is_spanned]] = np.where(is_involved.any(0), Reason.COLLINEAR, Reason.CONSTANT)
         reasons[chosen[is_involved.any(axis=1)]] = Reason.COLLINEAR
     reasons[chosen[fit.diverges[own] & (reasons[chosen] == 0)]] = Reason.SEPARATES
-    return Estimates(values, variances, reasons, spread.freedom)
+    return Estimates(values / factor, variances, reasons, spread.freedom)
 
 
-def _unbiased(loss: DataTerm, Z: Any, start: DataPoint, is_half: bool) -> Fit:
-    """Maximum likelihood exaggerates logistic coefficients. Where that matters, take Firth's fit."""
-    if not isinstance(loss, Logistic):
-        return fitted(loss, Z, start, firth=False)
-    if is_half:
-        return fitted(loss, Z, start, firth=True)
+def _has_dispersion(loss: DataTerm) -> bool:
+    """Whether the variance of a row has a factor that must be estimated. Real counts have one too."""
+    return not isinstance(loss, Logistic | Cox)
+
+
+def _less_biased(loss: DataTerm, Z: Any, start: DataPoint, few_events: bool) -> tuple[Fit, float]:
+    """A fit, and the factor to divide its coefficients by.
+
+    Maximum likelihood exaggerates those of logistic and Cox models. That is corrected where it matters.
+    """
+    if isinstance(loss, Logistic) and few_events:
+        return fitted(loss, Z, start, firth=True), 1.0
     fit = fitted(loss, Z, start, firth=False)
-    bias = fit.inverse @ (Z.T @ firth_slopes(fit.point, Z, fit.inverse))
-    if (np.abs(bias) <= _MOST_BIAS * np.sqrt(fit.inverse.diagonal()))[~fit.diverges].all():
-        return fit
-    return fitted(loss, Z, start, firth=True)._replace(diverges=fit.diverges)
+
+    def matters(bias: Vector) -> bool:
+        return bool(
+            (np.abs(bias) > _MOST_BIAS * fit.inverse.diagonal() ** 0.5)[~fit.diverges].any()
+        )
+
+    if isinstance(loss, Logistic) and matters(
+        fit.inverse @ (Z.T @ firth_slopes(fit.point, Z, fit.inverse))
+    ):
+        return fitted(loss, Z, start, firth=True)._replace(diverges=fit.diverges), 1.0
+    factor = exaggeration(fit, Z) if isinstance(loss, Cox) else 1.0
+    return fit, factor if few_events or matters((factor - 1) * fit.x) else 1.0
 
 
 class _Spread:
@@ -89,8 +103,7 @@ class _Spread:
     def __init__(self, fit: Fit, Z: Any, groups: Indices | None) -> None:
         point, loss, (rows, width) = fit.point, fit.point.term, Z.shape
         self._fit, self._dispersion, self.freedom = fit, 1.0, np.inf
-        has_dispersion = isinstance(loss, LinearModel) and not isinstance(loss, Logistic)
-        if has_dispersion:
+        if has_dispersion := _has_dispersion(loss):
             self.freedom = rows - width
             self._dispersion = (
                 point.slopes @ point.slopes / point.curvatures.sum() * rows / self.freedom

@@ -1,5 +1,6 @@
 """The unpenalised fit of a few columns, by Newton's method."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +12,12 @@ from isqa.problems.smooth.data_term import DataPoint, DataTerm
 _STEPS, _HALVINGS = 50, 30
 _SETTLED = 1e-4  # The last squared Newton decrement, over the loss of a typical row.
 _LONG = 0.25  # A settled fit whose step still changes a prediction by so much has no minimum.
+_FOLDS = 5  # Of the jackknife.
 _MOVING = 1e-2  # Of the largest change in the predictions that one column makes.
 
 
 class Fit(NamedTuple):
-    """`inverse` is that of the information matrix. `diverges` marks coefficients with no finite best value."""
+    """`inverse` is that of the information. `diverges` marks coefficients with no finite best value."""
 
     x: Vector
     point: DataPoint
@@ -27,7 +29,7 @@ def fitted(loss: DataTerm, X: Any, start: DataPoint, firth: bool) -> Fit:
     """The columns of X are independent, and x is counted from the predictions of `start`.
 
     With `firth`, half the log determinant of the information is taken off the logistic loss. That
-    removes the leading term of the bias, and keeps every coefficient finite (Firth, 1993).
+    removes the leading term of the bias, and keeps the coefficients finite (Firth, 1993).
     """
     x, point, rows = np.zeros(X.shape[1]), start, X.shape[0]
     for _ in range(_STEPS):
@@ -55,3 +57,18 @@ def fitted(loss: DataTerm, X: Any, start: DataPoint, firth: bool) -> Fit:
 def firth_slopes(point: DataPoint, X: Any, inverse: Array) -> Vector:
     """What Firth's term adds to the derivatives of the logistic loss, whose ℓ‴ is −ℓ″·tanh(z/2)."""
     return np.asarray(leverages(X, inverse) * point.curvatures * np.tanh(point.predictions / 2) / 2)
+
+
+def exaggeration(fit: Fit, X: Any) -> float:
+    """The factor by which a fit's coefficients are too large, by the grouped jackknife (Quenouille, 1956).
+
+    Cox's bias grows with columns per event, and is nearly in proportion to the coefficients.
+    """
+    point, folds, changes = fit.point, np.arange(X.shape[0]) % _FOLDS, []
+    weighted = point.slopes_change(X @ (fit.x * ~fit.diverges))
+    for fold in range(_FOLDS):
+        with suppress(ValueError):  # The fold has all the events.
+            rest = point.term.reweighted(1.0 * (folds != fold)).predicted(point.predictions)
+            step = -inverse_of(information(rest, X)) @ (X.T @ rest.slopes)
+            changes.append(weighted @ (X @ step) / (weighted @ point.predictions))
+    return float(np.clip(1 + (_FOLDS - 1) * np.nan_to_num(np.mean(changes)), 1, 2))

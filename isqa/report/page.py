@@ -5,6 +5,7 @@ import gzip
 import shutil
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import jinja2
 import pandas as pd
@@ -17,6 +18,7 @@ from isqa.report.explorer import explorer_data
 from isqa.report.figures import MOST_CASES, appendix, pictures
 from isqa.report.latex import as_latex
 from isqa.report.league import league_table
+from isqa.report.picture import Picture
 from isqa.report.rows import Rows
 from isqa.report.summaries import summaries
 from isqa.report.table import SHOWN, Table, without_folders
@@ -58,29 +60,34 @@ def generator() -> str:
 
 def write_page(tables: Tables, reports: Path, complete: Complete) -> list[Path]:
     """The figures must be in `reports` already. Return the files of the tables."""
-    rows, shown = Rows(tables, design_of(tables.study, complete)), list[Table]()
+    rows, shown = Rows(tables, design_of(tables.study, complete)), dict[str, Table]()
     figures, runs, curated = list(pictures(rows)), tables.runs, is_curated(rows.design)
 
     ranking = league_table(rows)
     beside = [figure for figure in figures if ranking and figure.stem == "profile-ratio"]
     figures = [figure for figure in figures if figure.stem not in [own.stem for own in beside]]
 
-    def saved(table: Table) -> str:
-        """The page calls it for each table that it shows, so the two cannot part."""
-        shown.append(table)
-        return table.path
+    def link(item: Table | Picture, suffix: str) -> str:
+        """The page calls it for each table that it shows, so the saved tables are always those."""
+        if isinstance(item, Picture):
+            return quote(f"figures/{item.stem}.{suffix}")
+        shown[item.path] = item
+        return quote(f"{item.path}.{suffix}")
+
+    def embedded(picture: Picture) -> str:
+        return "data:image/svg+xml;base64," + str(
+            _encoded((reports / "figures" / f"{picture.stem}.svg").read_bytes())
+        )
 
     page = (
         templates()
         .get_template("page.html")
         .render(
-            **{
-                "study": tables.study,
-                "design": rows.design,
-                "generator": generator(),
-                "saved": saved,
-            },
-            embedded=lambda stem: _encoded((reports / "figures" / f"{stem}.svg").read_bytes()),
+            study=tables.study,
+            design=rows.design,
+            generator=generator(),
+            link=link,
+            embedded=embedded,
             kinds={name: kind for name, kind in rows.kinds.items() if name != NO_DATA},
             name_of=rows.name,
             findings=findings(rows),
@@ -107,10 +114,10 @@ def write_page(tables: Tables, reports: Path, complete: Complete) -> list[Path]:
     )
     shutil.rmtree(reports / SHOWN, ignore_errors=True)
     written = []
-    for table in shown:
-        table.write_csv(path := reports / f"{table.path}.csv")
+    for table in shown.values():
+        write_text(path := reports / f"{table.path}.csv", table.csv())
         written.append(path)
-    for table in (*shown, *statistics.stored(rows)):
+    for table in (*shown.values(), *statistics.stored(rows)):
         write_text(path := reports / f"{table.path}.tex", as_latex(table))
         written.append(path)
     write_text(reports / "index.html", page)

@@ -1,6 +1,7 @@
 """A figure as one value: its words, the points that it plots, and how it draws them."""
 
 import hashlib
+import io
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 
 from isqa.report.style import drop_minor_ticks, print_style
 from isqa.report.table import Table
-from isqa.runtime.files import atomic, write_text
+from isqa.runtime.files import atomic
 from isqa.study.results.storage import as_text
 
 _DIGEST, _VERSION, _ID = rb"isqa-points-\w+", rb"Matplotlib v[\w.]+", rb"\b[mp][0-9a-f]{10}\b"
@@ -27,18 +28,24 @@ class Picture(NamedTuple):
     datasets: tuple[str, ...] | None = None  # Those that it shows, if not all.
 
     def write(self, folder: Path) -> None:
-        """As SVG and PDF, and its points as CSV."""
+        for suffix, content in self.files().items():
+            with atomic(folder / f"{self.stem}.{suffix}") as scratch:
+                scratch.write_bytes(content)
+
+    def files(self) -> dict[str, bytes]:
+        """By their endings: the figure as SVG and PDF, and its points as CSV."""
         points = as_text(self.points).to_csv(index=False)
         # Other versions of matplotlib draw other bytes, so each file names what it shows.
         digest = hashlib.sha256(f"{self.stem}\n{points}".encode()).hexdigest()
+        files = {"csv": points.encode()}
         with print_style():
             drop_minor_ticks(figure := self.draw())
             for suffix, date in (("svg", "Date"), ("pdf", "CreationDate")):
                 facts = {date: None, "Keywords": f"isqa-points-{digest}"}
-                with atomic(folder / f"{self.stem}.{suffix}") as scratch:
-                    figure.savefig(scratch, metadata=facts)
+                figure.savefig(file := io.BytesIO(), format=suffix, metadata=facts)
+                files[suffix] = file.getvalue()
                 figure.set_layout_engine("none")  # The second file keeps the layout of the first.
-        write_text(folder / f"{self.stem}.csv", points)
+        return files
 
 
 def shows(stored: Path, drawn: Path) -> bool:

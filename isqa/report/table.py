@@ -1,13 +1,12 @@
 """A table as one value. The page, the CSV and the LaTeX are all written from it."""
 
 import csv
+import io
 import math
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from isqa.runtime.files import atomic
 from isqa.study.results.storage import FORMULA
 
 DASH, STAR, DAGGER = "–", "*", "†"
@@ -56,16 +55,21 @@ class Table:
         ]
         return cls(f"{SHOWN}/{name}", title, header, body, caption, keys)
 
-    def write_csv(self, path: Path) -> None:
+    @property
+    def stem(self) -> str:
+        return self.path.rpartition("/")[2]
+
+    def csv(self) -> str:
         def plain(cell: Cell) -> Any:
             if cell.exact is not None:
                 return cell.exact
             return str(cell) if cell.is_number else re.sub(FORMULA, r"'\1", str(cell))
 
-        with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-            header = [cell._replace(is_number=False) for cell in self.header]
-            rows = (map(plain, row) for row in (header, *self.rows))
-            csv.writer(file, lineterminator="\n").writerows(rows)
+        header, file = [cell._replace(is_number=False) for cell in self.header], io.StringIO()
+        csv.writer(file, lineterminator="\n").writerows(
+            map(plain, row) for row in (header, *self.rows)
+        )
+        return file.getvalue()
 
 
 def number(value: Any, form: str = ".3g", detail: str = "", mark: str = "") -> Cell:

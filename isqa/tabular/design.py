@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Indices
+from isqa._types import Array, Indices
 from isqa.datasets.readers.columns import DATE, EMPTY, FLAG, NUMBER, WORD, Column, Values
 from isqa.datasets.readers.contents import listed
 
 _DENSE_FROM = 0.25  # The share of nonzero entries.
-_KINDS = {NUMBER: "numbers", FLAG: "flags, as 0 and 1", DATE: "dates, as days since 1970"}
+_KINDS = {NUMBER: "numbers", FLAG: "boolean", DATE: "dates, as days since 1970"}
 
 Found = list[tuple[Column, Values]]
 
@@ -55,9 +55,13 @@ def design(found: Found, rows: int) -> Any:
     return X.toarray() if X.nnz >= _DENSE_FROM * rows * width else X.tocsr()
 
 
-def treatment(column: Column, values: Values) -> str:
-    """In words, for the user."""
-    text = _KINDS.get(column.kind, f"words, as {len(column.words)} categories")
+def treatment(column: Column, values: Values, cells: Array) -> str:
+    """In words, for the user. `cells` is the text of a boolean column."""
+    text = _KINDS.get(column.kind, f"categorical, with {len(column.words)} categories")
+    if column.kind == FLAG:
+        text += (
+            f", where {str(cells[values.numbers == 1][0])!r} is 1" if 1 in values.numbers else ""
+        )
     text += f" in {column.unit}" * bool(column.unit) + " with a decimal comma" * (
         column.mark == ","
     )
@@ -67,7 +71,7 @@ def treatment(column: Column, values: Values) -> str:
     if merged := [c for c, word in column.categories.items() if c != word in column.categories]:
         text += f"; other spellings are merged: {listed(merged)}"
     if column.kind == WORD:
-        return text + ", one of them for the gaps" * (EMPTY in column.words and not merged)
-    if gaps := int(np.isnan(values.numbers).sum()):
-        text += f"; {gaps} gap{'s' * (gaps > 1)} filled with the median, {column.fill:.6g}"
+        return text + ", one of them for missing values" * (EMPTY in column.words and not merged)
+    if missing := int(np.isnan(values.numbers).sum()):
+        text += f"; {missing} missing value{'s' * (missing > 1)} filled with the median, {column.fill:,.10g}"
     return text + f"; marked apart: {listed(column.words)}" * bool(column.words)

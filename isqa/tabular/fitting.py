@@ -8,11 +8,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from sklearn import model_selection
 
 from isqa._types import Array, Indices, Vector
 from isqa.datasets.readers.cells import Cells
-from isqa.datasets.readers.columns import WORD, Column, Values
+from isqa.datasets.readers.columns import EMPTY, FLAG, WORD, Column, Values
 from isqa.datasets.readers.contents import Options, ReadError
 from isqa.datasets.readers.table import COUNTER, REPEATING_ID, Table
 from isqa.datasets.readers.words import words_of
@@ -25,6 +26,7 @@ from isqa.estimators import (
 )
 from isqa.estimators._poisson import best_intercept
 from isqa.tabular.design import Found, design, features_of, filled, treatment
+from isqa.tabular.features import Feature, described, reference_of
 from isqa.tabular.label import (
     BINOMIAL,
     COX,
@@ -37,7 +39,8 @@ from isqa.tabular.label import (
     Label,
     label_of,
 )
-from isqa.tabular.model import TableModel, means, offsets
+from isqa.tabular.model import Model
+from isqa.tabular.prediction import means, offsets
 from isqa.tabular.scores import scores_of, telling
 from isqa.tabular.survival import (
     concordance,
@@ -47,7 +50,7 @@ from isqa.tabular.survival import (
     without_event,
 )
 
-_FOLDS, _FEWEST_ROWS, _TOL = 10, 5, 1e-6
+_FOLDS, _FEWEST_ROWS, _TOL, _LEVEL = 10, 5, 1e-6, 0.95
 _ROLES = ("weights", "offset", "exposure", "groups", "time", "start", "strata")
 
 
@@ -81,11 +84,16 @@ class Request(NamedTuple):
 
 
 class TableFit(NamedTuple):
-    """`estimator` has the path and the proof. `notes` are about the label and the rows."""
+    """`estimator` has the path and the proof. `notes` are about the label and the rows.
 
-    model: TableModel
+    `inference` and `features` have an entry for each column of X. The first is empty for over two classes.
+    """
+
+    model: Model
     estimator: Any
     notes: list[str]
+    inference: pd.DataFrame
+    features: dict[str, Feature]
 
 
 def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
@@ -127,8 +135,15 @@ def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
     given, offset, exposure = _roles(table, roles, found, label)
     if label.family == COX and not request.event:
         require_a_clear_event(table, at, label.y, roles)
-    estimator, facts = _cross_validated(list(used.values()), label, given, request.power or 1)
-    said = {j: treatment(*each) for j, each in used.items()} | {
+    estimator, sample, facts = _cross_validated(
+        list(used.values()), label, given, request.power or 1
+    )
+    texts = {
+        j: table.cells.text(j) if c.kind == FLAG else np.empty(0) for j, (c, _) in used.items()
+    }
+    inference, about = _inference(estimator, sample, given.get("groups"), used, texts)
+    facts["missing"] = {names[j]: _missing(*each) for j, each in used.items()}
+    said = {j: treatment(*each, texts[j]) for j, each in used.items()} | {
         j: f"left out: {why}" for j, why in left_out.items()
     }
     facts |= {"rows": rows, "left_out": table.cells.left_out, "header": names}
@@ -147,8 +162,37 @@ def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
     }
     columns, own = [column for column, _ in used.values()], found[at][0]
     parts = label.classes, columns, coefficients, intercept, facts, offset, exposure
-    model = TableModel(label.family, own.name, own.kind, *parts, own.mark, own.unit)
-    return TableFit(model, estimator, [label.about, *table.notes()])
+    model = Model(label.family, own.name, own.kind, *parts, own.mark, own.unit)
+    return TableFit(model, estimator, [label.about, *table.notes()], inference, about)
+
+
+def _missing(column: Column, values: Values) -> int:
+    if column.kind == WORD:
+        return int(np.count_nonzero(values.places == 0)) * (EMPTY in column.words)
+    return int(np.isnan(values.numbers).sum())
+
+
+def _inference(
+    estimator: Any,
+    sample: Any,
+    groups: Array | None,
+    used: dict[int, tuple[Column, Values]],
+    texts: dict[int, Array],
+) -> tuple[pd.DataFrame, dict[str, Feature]]:
+    """The marks of a categorical column add up to 1, so one of them is left out as the reference."""
+    names, features, references = estimator.feature_names_in_, {}, []
+    coefficients = dict(zip(names, np.atleast_2d(estimator.coef_)[0], strict=True))
+    for j, (column, values) in used.items():
+        reference = reference_of(column, values, coefficients)
+        features |= described(column, values, texts[j], reference)
+        references += [f"{column.name}={reference}"] * (reference is not None)
+    if np.size(estimator.intercept_) > 1:
+        return pd.DataFrame(
+            columns=["selected", "estimate", "low", "high", "p", "reason"], dtype=float
+        ), features
+    table = estimator._inference(sample, groups, _LEVEL, np.flatnonzero(np.isin(names, references)))
+    table.loc[references, "reason"] = "it is the reference"
+    return table, features
 
 
 def _features(
@@ -222,8 +266,11 @@ def _roles(
 
 def _cross_validated(
     found: Found, label: Label, given: dict[str, Array], power: float
-) -> tuple[Any, dict[str, Any]]:
-    """Each fold fills the gaps from its own rows. A category that it lacks is a column of zeros there."""
+) -> tuple[Any, Any, dict[str, Any]]:
+    """The estimator, its sample, and facts about the fit.
+
+    Each fold fills the missing values from its own rows. A category that it lacks is a column of zeros there.
+    """
     y, weights, offset = (
         label.y,
         given["sample_weight"],
@@ -245,7 +292,7 @@ def _cross_validated(
     }
     kinds |= dict.fromkeys([GAMMA, TWEEDIE], partial(SparseTweedieRegressionCV, power=power))
     kind = kinds.get(label.family, SparseLogisticRegressionCV)
-    folds = _folds(label, given.pop("groups", None))
+    folds = _folds(label, given.get("groups"))
     estimator = kind(alphas=100, cv=folds, rule="1se", standardize=True, tol=_TOL)
     # With more columns than rows, the end of a longer path seldom fits more than noise.
     estimator._usual_eps = 1e-2 if X.shape[0] < X.shape[1] else 1e-3
@@ -253,9 +300,10 @@ def _cross_validated(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Constant columns")
         warnings.filterwarnings("ignore", "The time itself")  # The summary names such a column.
-        own = dict(given)
+        own = {key: value for key, value in given.items() if key != "groups"}
         target = np.column_stack([y, own.pop("time")]) if label.family == COX else y
-        estimator.fit(X, y - own.pop("offset", 0) if label.family == GAUSSIAN else target, **own)
+        target = y - own.pop("offset", 0) if label.family == GAUSSIAN else target
+        sample = estimator.fit(X, target, **own)._sample_of(X, target, **own)
     estimator.feature_names_in_ = np.array(names, object)
     if label.classes:
         estimator.classes_ = np.array(label.classes, object)
@@ -281,7 +329,14 @@ def _cross_validated(
     facts |= {"score": chosen["mean"], "se": chosen["se"], "null_score": estimator.path_["mean"][0]}
     facts |= {"held_out": held_out, "without_columns": plain, "gap": estimator.gap_}
     facts |= {"power": power} if label.family == TWEEDIE else {}
-    return estimator, facts
+    facts |= {"events": int(y.sum())} if label.family == COX else {}
+    if label.classes:
+        hits = np.bincount(y, weights * (predicted.argmax(axis=1) == y)) / np.bincount(
+            y, weights
+        ).clip(1e-300)
+        counts = zip(label.classes, np.bincount(y).tolist(), hits.tolist(), strict=True)
+        facts["by_class"] = {name: {"rows": rows, "hit_rate": rate} for name, rows, rate in counts}
+    return estimator, sample, facts
 
 
 def _folds(label: Label, groups: Array | None) -> list[tuple[Indices, Indices]]:

@@ -160,7 +160,7 @@ def test_the_latex_compiles_and_names_stay_text_there_and_in_pdf_figures(results
 
     tables = [shutil.copy(path, tmp_path) for path in (results / "reports/tables").glob("*.tex")]
     tables += [shutil.copy(path, tmp_path) for path in results.glob("reports/tables/shown/*.tex")]
-    assert len(tables) == 4 + 5
+    assert len(tables) == 5 + 6
     head = r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{booktabs,longtable,times}"
     body = "".join(rf"\input{{{path.name}}}" for path in tmp_path.iterdir())
     (tmp_path / "all.tex").write_text(rf"{head}\begin{{document}}\tiny{body}\end{{document}}")

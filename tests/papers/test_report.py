@@ -221,7 +221,8 @@ def test_after_back_the_controls_match_the_plot(page, reports):
 def test_the_plot_opens_with_a_few_curves_of_different_colours(page):
     colours = page.evaluate("plot.data.filter(trace => trace.line).map(trace => trace.line.color)")
     assert len(colours) == len(set(colours)) == 4
-    expect(page.get_by_role("status")).to_contain_text("4 of 21 curves")
+    expect(page.locator("#solvers input")).to_have_count(21)
+    expect(page.locator("#solvers input:checked")).to_have_count(4)
 
 
 def test_a_method_has_one_name_and_no_label_is_raw_latex(page):

@@ -31,7 +31,7 @@ STUDIES = ["default", "two-stage", "first", "deblurring", "robust", "group-path"
 TABLES = """all => all.map(table => {
     const texts = row => [...row.cells].map(cell => cell.textContent.replace(/\\s+/g, " ").trim());
     const links = [...table.parentElement.nextElementSibling.querySelectorAll("a[download]")];
-    const section = table.closest("section");
+    const section = table.closest("#evidence section, section[id]");
     return {
         rows: [...table.rows].map(texts),
         files: links.map(link => link.getAttribute("href")),
@@ -150,7 +150,10 @@ def test_each_figures_files_have_what_is_drawn(reports, shown):
     tables = Tables.read(reports / "tables")
     rows = Rows(tables, completed(tables.study["content"]))
     drawn = [*pictures(rows), *(last.pictures if (last := appendix(rows)) else ())]
-    for picture, (image, pdf, svg, points) in zip(drawn, shown["figures"], strict=True):
+    figures = {Path(unquote(links[2])).stem: links for links in shown["figures"]}
+    assert len(figures) == len(drawn)
+    for picture in drawn:
+        image, pdf, svg, points = figures[picture.stem]
         assert base64.b64decode(image.partition(",")[2]) == (reports / unquote(svg)).read_bytes()
         assert (reports / unquote(pdf)).read_bytes().startswith(b"%PDF")
         saved, figure = pd.read_csv(reports / unquote(points)), picture.draw()

@@ -93,7 +93,7 @@ def test_no_colour_stands_for_two_methods():
 def test_a_table_marks_the_best_entry_and_has_no_nan(rows, tmp_path):
     view = {"value": "iterations_to_target", "rows": ["dataset"], "columns": ["method"]}
     made = summary("t", view | {"labels": {"tuned": "50% $\\ell_1$"}}, rows)
-    made.write_csv(csv := tmp_path / "t.csv")
+    (csv := tmp_path / "t.csv").write_text(made.csv(), "utf-8")
     (tex := tmp_path / "t.tex").write_text(as_latex(made))
     table = pd.read_csv(csv, keep_default_na=False)
     assert table.shape == (4, 2 + 8)

@@ -20,8 +20,8 @@ ROOT = Path(__file__).parents[2]
 CODE = """
 import numpy as np
 
-def descent(X, y, problem, x0, step, hoard=0):
-    x, step, kept = x0, step / np.linalg.norm(X, 2) ** 2, np.ones(hoard)
+def descent(X, y, problem, x0, C, step, hoard=0):
+    x, step, kept = x0, step / C / np.linalg.norm(X, 2) ** 2, np.ones(hoard)
     while True:
         x = problem.prox(x - step * problem.gradient(x), step)
         yield x

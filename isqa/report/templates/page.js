@@ -1,5 +1,5 @@
-// On a narrow screen each row of a table is a card, whose cells need their column's name.
-for (const table of document.querySelectorAll(".scroll table")) {
+// On a narrow screen each row of a wide table is a card, whose cells need their column's name.
+for (const table of document.querySelectorAll(".cards table")) {
   const names = [...table.tHead.rows[0].cells].map((cell) => cell.textContent);
   for (const cell of table.querySelectorAll("tbody td")) cell.dataset.name = names[cell.cellIndex];
 }

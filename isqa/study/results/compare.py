@@ -44,7 +44,7 @@ class Change(NamedTuple):
 
     @property
     def is_regression(self) -> bool:
-        return self.matters and self.is_worse
+        return bool(self.matters and self.is_worse)
 
 
 class Check(NamedTuple):

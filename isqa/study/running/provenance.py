@@ -26,7 +26,6 @@ _AFTER_THE_RUNS = (
     "__main__.py",
     "_compiling.py",
     "_run_study.py",
-    "_saved_model.py",
     "_workflow",
     "study/results",
     "papers",  # A paper's grid is in each run's settings.
