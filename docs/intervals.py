@@ -65,5 +65,9 @@ def rates(family, rows, width, repeats, **options):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     repeats = int(sys.argv[1]) if sys.argv[1:] else 100
-    found = {(f, s): rates(f, *shape, repeats) for f in FAMILIES for s, shape in SHAPES.items()}
+    found = {
+        (f, s): rates(f, *shape, repeats, alphas=30, eps=0.05)
+        for f in FAMILIES
+        for s, shape in SHAPES.items()
+    }
     print(pd.DataFrame(found).T.to_string(float_format="{:.1%}".format))

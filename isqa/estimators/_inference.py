@@ -25,6 +25,7 @@ REASONS = {
     Reason.LEFT_OUT: "it is left out of the model",
 }
 _SPLITS = 16
+_WORK = 10**7  # Of refitting, in rows times columns. Large fits vary little, and get fewer splits.
 # That an unpenalised fit needs (Vittinghoff and McCulloch, 2007). Below twice that, it is biased.
 _EVENTS_PER_COLUMN = 5
 _ROWS_PER_COLUMN = 2  # That least squares needs. Its intervals are exact, so fewer will do.
@@ -100,8 +101,10 @@ class WithInference(WithFolds):
                 fewest // 2, rows.size // 8
             )  # Two events and four rows of a half for each column.
             chosen = [_largest(own[columns], most) for own in sizes]
-            # Parts k and k ^ 1 are the two halves of one split.
-            found = pooled([estimated(own, chosen[k ^ 1]) for k, own in enumerate(parts)])
+            most = max(map(len, chosen)) + 1
+            splits = np.clip(_WORK // (most * (rows.size + most * width // 100)), 2, _SPLITS)
+            with limited_to(None):  # Parts k and k ^ 1 are the two halves of one split.
+                found = pooled([estimated(parts[k], chosen[k ^ 1]) for k in range(2 * splits)])
         else:
             found = Estimates(
                 *np.zeros((2, columns.size)), np.full(columns.size, Reason.FEW_ROWS), 1

@@ -86,7 +86,7 @@ def _less_biased(loss: DataTerm, Z: Any, start: DataPoint, few_events: bool) -> 
         )
 
     if isinstance(loss, Logistic) and matters(
-        fit.inverse @ (Z.T @ firth_slopes(fit.point, Z, fit.inverse))
+        fit.inverse @ (Z.T @ firth_slopes(fit.point, Z, fit.inverse)[0])
     ):
         return fitted(loss, Z, start, firth=True)._replace(diverges=fit.diverges), 1.0
     factor = exaggeration(fit, Z) if isinstance(loss, Cox) else 1.0

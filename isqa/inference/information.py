@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import lapack
 
 from isqa._types import Array, Indices, Vector
 from isqa.problems.smooth.cox import Risks
@@ -70,12 +70,16 @@ def basis_of(point: DataPoint, X: Any) -> Indices:
     return np.sort(order[:rank] - 1)
 
 
-def inverse_of(H: Array) -> Array:
-    """A direction in which the loss has become flat gets a huge variance."""
-    scales = np.sqrt(H.diagonal().clip(min=np.finfo(float).tiny))
-    scaled = H / scales / scales[:, None] + COLLINEAR / 100 * np.eye(len(H))
-    root = solve_triangular(np.linalg.cholesky(scaled), np.diag(1 / scales), lower=True)
-    return np.asarray(root.T @ root)
+def inverse_information(point: DataPoint, X: Any) -> Array:
+    """(X′BX)⁻¹. A direction in which the loss is flat but for rounding gets a huge variance."""
+    scales = np.sqrt(lengths(point, X).clip(min=np.finfo(float).tiny))
+    H = information(point, X) / scales / scales[:, None]
+    for ridge in np.geomspace(COLLINEAR / 100, 1, 5):
+        root, failed = lapack.dpotrf(H + ridge * np.eye(len(H)))
+        if not failed:
+            break
+    upper = lapack.dpotri(root)[0] if H.size else H
+    return np.asarray((upper + np.triu(upper, 1).T) / scales / scales[:, None])
 
 
 def _scaled_rows(X: Any, factors: Vector) -> Any:

@@ -1,18 +1,19 @@
 """The unpenalised fit of a few columns, by Newton's method."""
 
+import copy
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from isqa._types import Array, Vector
-from isqa.inference.information import information, inverse_of, lengths, leverages
+from isqa.inference.information import inverse_information, lengths, leverages
 from isqa.problems.smooth.data_term import DataPoint, DataTerm
 
 _STEPS, _HALVINGS = 50, 30
 _SETTLED = 1e-4  # The last squared Newton decrement, over the loss of a typical row.
 _LONG = 0.25  # A settled fit whose step still changes a prediction by so much has no minimum.
-_FOLDS = 5  # Of the jackknife.
+_FOLDS, _REFINEMENTS = 5, 8  # Of the jackknife.
 _MOVING = 1e-2  # Of the largest change in the predictions that one column makes.
 
 
@@ -33,10 +34,10 @@ def fitted(loss: DataTerm, X: Any, start: DataPoint, firth: bool) -> Fit:
     """
     x, point, rows = np.zeros(X.shape[1]), start, X.shape[0]
     for _ in range(_STEPS):
-        inverse = inverse_of(information(point, X))
-        adjustment = firth_slopes(point, X, inverse) if firth else np.zeros(rows)
+        inverse = inverse_information(point, X)
+        adjustment, stiffer = firth_slopes(point, X, inverse) if firth else (np.zeros(rows), point)
         gradient = X.T @ (point.slopes + adjustment)
-        step = -inverse @ gradient
+        step = -(inverse_information(stiffer, X) if firth else inverse) @ gradient
         move, decrement = X @ step, -gradient @ step
         for length in 0.5 ** np.arange(_HALVINGS):
             trial = loss.predicted(point.predictions + length * move)
@@ -51,12 +52,17 @@ def fitted(loss: DataTerm, X: Any, start: DataPoint, firth: bool) -> Fit:
     effects = np.abs(step) * np.sqrt(lengths(start, X))
     has_minimum = firth or loss.attains_zero or np.ptp(move[loss.weights > 0]) < _LONG
     diverges = (effects > _MOVING * effects.max(initial=0)) & (not has_minimum)
-    return Fit(x, point, inverse_of(information(point, X)), diverges)
+    return Fit(x, point, inverse_information(point, X), diverges)
 
 
-def firth_slopes(point: DataPoint, X: Any, inverse: Array) -> Vector:
-    """What Firth's term adds to the derivatives of the logistic loss, whose ℓ‴ is −ℓ″·tanh(z/2)."""
-    return np.asarray(leverages(X, inverse) * point.curvatures * np.tanh(point.predictions / 2) / 2)
+def firth_slopes(point: DataPoint, X: Any, inverse: Array) -> tuple[Vector, DataPoint]:
+    """What Firth's term adds to the derivatives of the logistic loss, and the point with its curvature too.
+
+    The term acts as h more rows for each row of leverage h, half of them in each class.
+    """
+    h, stiffer = leverages(X, inverse) * point.curvatures, copy.copy(point)
+    stiffer.curvatures = point.curvatures * (1 + h / point.term.weights)
+    return h * np.tanh(point.predictions / 2) / 2, stiffer
 
 
 def exaggeration(fit: Fit, X: Any) -> float:
@@ -65,10 +71,14 @@ def exaggeration(fit: Fit, X: Any) -> float:
     Cox's bias grows with columns per event, and is nearly in proportion to the coefficients.
     """
     point, folds, changes = fit.point, np.arange(X.shape[0]) % _FOLDS, []
+    inverse = fit.inverse * _FOLDS / (_FOLDS - 1)
     weighted = point.slopes_change(X @ (fit.x * ~fit.diverges))
     for fold in range(_FOLDS):
         with suppress(ValueError):  # The fold has all the events.
             rest = point.term.reweighted(1.0 * (folds != fold)).predicted(point.predictions)
-            step = -inverse_of(information(rest, X)) @ (X.T @ rest.slopes)
+            # Iterative refinement stands in for the inverse of the rest's information.
+            step = -inverse @ (X.T @ rest.slopes)
+            for _ in range(_REFINEMENTS):
+                step -= inverse @ (X.T @ (rest.slopes + rest.slopes_change(X @ step)))
             changes.append(weighted @ (X @ step) / (weighted @ point.predictions))
     return float(np.clip(1 + (_FOLDS - 1) * np.nan_to_num(np.mean(changes)), 1, 2))

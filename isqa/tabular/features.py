@@ -22,7 +22,7 @@ def described(
     """`cells` is the text of a boolean column. A categorical one is compared with its `reference`."""
     names, words = features_of(column), column.words
     counts = np.bincount(values.places[values.places >= 0], minlength=len(words)).tolist()
-    other = "the rows with a number" if column.kind != WORD else repr(reference or words[0])
+    other = "the rows with a number" if column.kind != WORD else reference or words[0]
     marks = [Feature(f"against {other}", count) for count in counts]
     if column.kind == WORD:
         return dict(zip(names, marks[len(marks) - len(names) :], strict=True))
@@ -30,8 +30,7 @@ def described(
     known = np.unique(values.numbers[~np.isnan(values.numbers)])
     if known.size == 2 and np.ptp(known) == 1:
         low, high = (
-            repr(str(cells[values.numbers == v][0])) if column.kind == FLAG else f"{v:g}"
-            for v in known
+            str(cells[values.numbers == v][0]) if column.kind == FLAG else f"{v:g}" for v in known
         )
         own = Feature(f"{high} against {low}", int(np.count_nonzero(values.numbers == known[1])))
     else:

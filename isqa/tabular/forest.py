@@ -17,11 +17,11 @@ _LONGEST_NAME = 26
 
 
 def forest(table: pd.DataFrame, family: str, label: str) -> Picture | None:
-    """A measurement is drawn for about one standard deviation, since one unit may be too small to see."""
+    """A measurement is drawn for a step of its own size, since one unit may be too small to see."""
     table, ends = table[table["p"].notna()], ["estimate", "low", "high"]
     if table.empty:
         return None
-    per = table["spread"].map(lambda spread: float(f"{spread:.1g}")).fillna(1)
+    per = (10 ** np.log10(table["spread"]).round()).fillna(1)
     points = table[ends].mul(per, axis=0) if family == GAUSSIAN else table[ends].pow(per, axis=0)
     points = points.assign(per=per).rename_axis("column").reset_index()
     names = [
@@ -30,8 +30,8 @@ def forest(table: pd.DataFrame, family: str, label: str) -> Picture | None:
     ]
     axis = f"difference in {label[:_LONGEST_NAME]}" if family == GAUSSIAN else quantity(family)
     caption = (
-        "Each dot is an estimate, and its line the 95% interval. A measurement is shown for a step of "
-        "about one standard deviation, which its label gives. The dashed line is no association."
+        "Each dot is an estimate, and its line the 95% interval. A measurement is shown for the power of "
+        "ten that is nearest to its standard deviation. The dashed line is no association."
     )
     return Picture(
         "forest",

@@ -6,7 +6,7 @@ import pandas as pd
 
 from isqa.tabular.fitting import TableFit
 from isqa.tabular.label import COX
-from isqa.tabular.summary import SCORES, p_value, plain, quantity, quoted, sentences
+from isqa.tabular.summary import SCORES, interval, p_value, plain, quantity, quoted, sentences
 
 _MOST_TREATMENTS, _MOST_ROWS = 10, 12
 _LONGEST_NAME, _MOST_CLASSES = 28, 6
@@ -78,9 +78,7 @@ def _coefficients(fit: TableFit) -> list[str]:
         row = [plain(c, 5) for c in model.coefficients.get(name, [0])]
         if len(table):
             own = table.loc[name]
-            value, low, high = (
-                plain(own[key], digits_of(own)) for key in ("estimate", "low", "high")
-            )
+            value, low, high = interval(own)
             row += [plain(model.facts["effects"].get(name, [0])[0]), value]
             row += [f"{low} to {high}" if value else own["reason"], p_value(own["p"])]
         rows[name] = row

@@ -91,8 +91,16 @@ def test_it_says_what_it_did_to_each_column(run):
             "patient_id left out: it is an id",
             "site left out: it is constant",
         ),
-        *("income numbers; 11 gaps filled with the median", "ward words, as 4 categories, one"),
-        *("smoker flags", "seen dates", "noise left out: as asked", "proven to a relative error"),
+        *(
+            "income numbers; 11 missing values filled with the median",
+            "ward categorical, with 4 categories, one",
+        ),
+        *(
+            "smoker boolean, where 'True' is 1",
+            "seen dates",
+            "noise left out: as asked",
+            "proven to a relative error",
+        ),
     ):
         assert said in text
 
@@ -241,7 +249,7 @@ def test_the_report_needs_no_network_and_keeps_names_as_text(run, tmp_path):
     table = TABLE.rename(columns={"income": HOSTILE}).replace("Côte", "$x^$ <script>")
     found = fitted(run, table, "--report", "page.html")
     with opened(tmp_path / "page.html", viewport={"width": 375, "height": 700}) as page:
-        names = page.locator("table.coefficients").locator("td:first-child").all_text_contents()
+        names = page.locator("#coefficients table").locator("td:first-child").all_text_contents()
         assert names == ["(intercept)", *found["coefficients"]]
         assert {HOSTILE, "ward=$x^$ <script>"} <= set(names)
         assert page.evaluate("document.images[0].naturalWidth") > 0

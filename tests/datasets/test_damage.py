@@ -10,10 +10,9 @@ import pytest
 from support import ROOT, dense
 
 import isqa
-from isqa._saved_model import Model
 from isqa.cli import main
 from isqa.datasets.readers import cache
-from isqa.datasets.readers.checked_json import read_with_checksum
+from isqa.tabular.model import Model
 
 RELEASED = ROOT / "tests/formats/1"
 TEXTS = ["1 1:1 5:2\n0 2:3\n", "label,a,b\nyes,1,2\nno,3,4\n"]
@@ -111,14 +110,11 @@ def test_a_senseless_model_is_refused_by_name(tmp_path, capsys, change):
 
 
 def test_a_changed_digit_in_a_model_is_noticed(tmp_path):
-    def read(path):
-        return Model.stored(read_with_checksum(path, 1), path)
-
-    read(RELEASED / "model.json").save(path := tmp_path / "model.json")
-    assert read(path).coefficients.tolist() == [2.8946365428888545]
+    Model.read(RELEASED / "model.json").save(path := tmp_path / "model.json")
+    assert list(Model.read(path).coefficients.values()) == [[2.8946365428888545]]
     path.write_text(path.read_text().replace("2.89", "3.89"))
     with pytest.raises(ValueError, match=r"model\.json is damaged: .*checksum"):
-        read(path)
+        Model.read(path)
 
 
 def test_a_model_whose_classes_are_the_words_true_and_false_has_an_accuracy(tmp_path, capsys):
