@@ -32,7 +32,7 @@ class DataPasses:
             "moments": lambda: data.column_moments(u),
             "gram": lambda: data.gram(u, columns[:400]),
             "normal": lambda: data.normal_product(u, x),
-            "rough": lambda: data.gram(u, columns[:400], rough=True),
+            "rough": lambda: data.gram(u, columns[:400], in_float32=True),
             "copy": lambda: data.transposed(rows, columns),
         }[kernel]
         self.time_kernel(workload, kernel)

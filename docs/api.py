@@ -17,7 +17,12 @@ CHOICES = ("curvature", "inner", "accuracy", "step")
 SECTIONS = {
     "Data": ("isqa.datasets", "isqa.linalg.data"),
     "Problems": ("isqa.problems",),
-    "Solving": ("isqa._run_study", "isqa.solving", "isqa.method.presets", "isqa.engine.settings"),
+    "Solving": (
+        "isqa.harness.run_study",
+        "isqa.solving",
+        "isqa.method.presets",
+        "isqa.engine.settings",
+    ),
     "Choices": ("isqa.tuned", "isqa.engine", *(f"isqa.method.{role}" for role in CHOICES)),
     "Writing a choice": ("isqa.method", "isqa.linalg"),
     "isqa.estimators": ("isqa.estimators",),

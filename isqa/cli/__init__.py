@@ -8,10 +8,10 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from isqa._version import __version__
 from isqa.cli import compiling, data, fit, study, table, verify
 from isqa.runtime.exits import status_of
 from isqa.runtime.jit import announce_compiling
+from isqa.runtime.version import __version__
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -17,10 +17,10 @@ def add_commands(commands: Any) -> None:
 def _compile(arguments: argparse.Namespace) -> int:
     from tqdm import tqdm
 
-    from isqa import _compiling
+    from isqa.cli import sample_fits
 
     if not keeps_kernels():
         raise ValueError("no folder for kernels can be written to: name one in NUMBA_CACHE_DIR")
-    jobs = _compiling.common() if arguments.common else _compiling.everything()
-    _compiling.run(jobs, partial(tqdm, desc="isqa", leave=False, disable=None))
+    jobs = sample_fits.common() if arguments.common else sample_fits.everything()
+    sample_fits.run(jobs, partial(tqdm, desc="isqa", leave=False, disable=None))
     return 0

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from isqa import _checks
 from isqa.cli import table
 from isqa.cli.outputs import check_output, show, write_predictions
 from isqa.cli.reading import COLUMN, add_dates, add_table_flags, options_of
@@ -22,6 +21,7 @@ from isqa.method.presets import PRESETS
 from isqa.problems.named import PRIMAL, PROBLEMS
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.losses import BinaryLoss
+from isqa.runtime import checks
 from isqa.runtime.files import atomic
 from isqa.runtime.ranks import Ranks
 from isqa.solving.result import ConvergenceWarning, Result
@@ -82,7 +82,7 @@ def _add_reading(command: argparse.ArgumentParser) -> Any:
 
 def _positive(text: str) -> float:
     try:
-        return _checks.positive("it", float(text))
+        return checks.positive("it", float(text))
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a finite positive number") from None
 

@@ -8,9 +8,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from isqa._types import Array
 from isqa.datasets.readers.cells import Cells
 from isqa.datasets.readers.libsvm_line import NUMBER
+from isqa.runtime.arrays import Array
 from isqa.runtime.files import atomic, valid
 
 _FORMULA = re.compile(rf"(?!{NUMBER}$)[=+\-@\t\r]")  # A spreadsheet would run such a cell.

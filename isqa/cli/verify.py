@@ -36,7 +36,7 @@ def add_commands(commands: Any) -> None:
 def _verify(arguments: argparse.Namespace) -> int:
     import yaml
 
-    from isqa._run_study import run_study
+    from isqa.harness.run_study import run_study
     from isqa.study.config.design import design_of
     from isqa.study.results.compare import Change, Check, agreement
     from isqa.study.results.consistency import unexplained

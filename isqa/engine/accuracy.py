@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import EPSILON, Vector
 from isqa.engine.screening import Screening
 from isqa.problems.smooth.data_term import DataPoint
+from isqa.runtime.arrays import EPSILON, Vector
 
 LOOSEST = 3e-3  # The share of λ by which a coordinate may violate its optimality condition.
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.copies import transposed
 from isqa.linalg.data.dense_products import add_dots, add_multiples
 from isqa.linalg.data.matrix import Matrix
@@ -16,6 +15,7 @@ from isqa.linalg.data.storage import frozen
 from isqa.linalg.data.tally import tally
 from isqa.linalg.descent.forms import column_dot
 from isqa.runtime import lanes
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import kernel
 from isqa.runtime.lanes import LANES, load, store
 from isqa.runtime.threads import (

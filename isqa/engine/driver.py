@@ -16,7 +16,6 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.engine import subproblem
 from isqa.engine.accuracy import LOOSEST, Accuracy
 from isqa.engine.columns import Columns
@@ -30,6 +29,7 @@ from isqa.method.step import Backtracking
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.data_term import DataPoint, DataTerm
 from isqa.runtime import deadline
+from isqa.runtime.arrays import EPSILON, Array, Indices, Vector
 from isqa.runtime.threads import each_in_parallel
 
 _STEP = Backtracking()
@@ -51,9 +51,9 @@ def can_drive(problem: Problem) -> bool:
 
 
 class Solutions(NamedTuple):
-    """All problems at λ = `weight`, with what their gaps rest on. `products` are as in `Screening`."""
+    """All problems at λ = `lam`, with what their gaps rest on. `products` are as in `Screening`."""
 
-    weight: float
+    lam: float
     x: Array
     points: list[DataPoint]
     duals: list[Any]
@@ -80,48 +80,48 @@ class Driver:
         self.points: list[DataPoint] = [cast(DataPoint, None)] * count
         self.penalties, self.errors, self.step_sizes = np.full((3, count), np.inf)
         self.sweeps, self._damping = np.zeros(count, np.intp), np.zeros(count)
-        self._weights: list[float] = []  # The last two values of λ.
+        self._lams: list[float] = []  # The last two values of λ.
         self._duals: list[Any] = [None] * count
         self._accuracy = Accuracy(self.screening, self.has_gap)
 
-    def start(self, starts: dict[int, Vector], weight: float) -> None:
-        """Begin at λ = `weight`. Some problems first move to their flat `starts`, and are judged there."""
+    def start(self, starts: dict[int, Vector], lam: float) -> None:
+        """Begin at λ = `lam`. Some problems first move to their flat `starts`, and are judged there."""
         problems, screening = np.array(list(starts)), self.screening
         self.errors[:] = np.inf
         if not starts:
-            self._set_penalties(self.all, screening.psi.scaled(weight))
+            self._set_penalties(self.all, screening.psi.scaled(lam))
             return
         self._include(np.any([flat != 0 for flat in starts.values()], axis=0), math.inf)
         self.x[problems] = [screening.restricted(k, flat) for k, flat in starts.items()]
         self._evaluate(problems)
         screening.thresholds[:] = 0
-        self._judge(self.all, weight, lambda k: self.points[k].slopes)
-        if not self._weights:  # Columns that violate by much call for values of λ in between.
+        self._judge(self.all, lam, lambda k: self.points[k].derivatives)
+        if not self._lams:  # Columns that violate by much call for values of λ in between.
             finite = screening.thresholds[np.isfinite(screening.thresholds)]
-            self._weights = [max(finite.max(initial=0.0), weight)]
+            self._lams = [max(finite.max(initial=0.0), lam)]
             self._x_before, self._before = self.x.copy(), [p.predictions for p in self.points]
 
-    def iterations(self, weight: float, tol: float) -> Iterator[Indices]:
-        """Solve at λ = `weight`. After each iteration, yield the problems that took part."""
+    def iterations(self, lam: float, tol: float) -> Iterator[Indices]:
+        """Solve at λ = `lam`. After each iteration, yield the problems that took part."""
         problems = np.flatnonzero(~(self.errors <= tol))
-        count = math.ceil(math.log(weight / self._weights[-1]) / math.log(_LONGEST_FALL))
+        count = math.ceil(math.log(lam / self._lams[-1]) / math.log(_LONGEST_FALL))
         if count > 1:
-            values = np.geomspace(self._weights[-1], weight, min(count, _MOST_BETWEEN) + 1)
+            values = np.geomspace(self._lams[-1], lam, min(count, _MOST_BETWEEN) + 1)
             for between in values[1:-1]:
                 if not deadline.passed():
                     next(self._iterations(problems, between, max(tol, LOOSEST)))
-        yield from self._iterations(problems, weight, tol)
+        yield from self._iterations(problems, lam, tol)
 
-    def _iterations(self, problems: Indices, weight: float, tol: float) -> Iterator[Indices]:
+    def _iterations(self, problems: Indices, lam: float, tol: float) -> Iterator[Indices]:
         screening = self.screening
-        margin = tuning().screening_margin * max(self._weights[-1] - weight, 0)
-        self._include(~(screening.thresholds < weight - margin), weight)
-        start, centre, centres = self._predicted(problems, weight)
+        margin = tuning().screening_margin * max(self._lams[-1] - lam, 0)
+        self._include(~(screening.thresholds < lam - margin), lam)
+        start, centre, centres = self._predicted(problems, lam)
         best, waited = np.full(self.all.size, np.inf), np.zeros(self.all.size, np.intp)
         if problems.size == self.all.size:
             screening.thresholds[:] = 0
         for iteration in range(tuning().iterations_at_one_weight):
-            psi, lead = screening.psi.scaled(weight), problems[0]
+            psi, lead = screening.psi.scaled(lam), problems[0]
             standing = self.points[lead], psi.value(start[lead, screening.intercepts :]), tol
             if self._f.couples_rows and self.has_gap:
                 # Scaling a dual point of Cox's loss widens the gap much, so aim at one that needs none.
@@ -142,29 +142,29 @@ class Driver:
                 self._seed,
             )
             self._line_search(psi, problems, new)
-            outside, inner_error = self._judge(problems, weight, partial(self._candidate, centres))
-            if outside <= weight and not iteration:
+            outside, inner_error = self._judge(problems, lam, partial(self._candidate, centres))
+            if outside <= lam and not iteration:
                 self._accuracy.learn(inner_error / max(tol, EPSILON))
             yield problems
-            gains = (self.errors < best / 2) | (outside > weight)
+            gains = (self.errors < best / 2) | (outside > lam)
             best, waited = np.where(gains, self.errors, best), np.where(gains, 0, waited + 1)
             problems = np.flatnonzero(~(self.errors <= tol) & (waited < _PATIENCE))
             if not problems.size:
                 return
-            self._include(screening.thresholds > weight, weight)
+            self._include(screening.thresholds > lam, lam)
             start, centre, centres = self.x, self.x, list(self.points)
 
-    def solutions(self, weight: float) -> Solutions:
+    def solutions(self, lam: float) -> Solutions:
         state = list(self.points), list(self._duals), self.screening.products, self._outside
-        return Solutions(weight, self.x.copy(), *state)
+        return Solutions(lam, self.x.copy(), *state)
 
-    def between(self, a: Solutions, b: Solutions, weight: float) -> tuple[Array, Vector, Vector]:
+    def between(self, a: Solutions, b: Solutions, lam: float) -> tuple[Array, Vector, Vector]:
         """Each problem's x, F and gap at a λ between two others, by linear interpolation.
 
         Xx and X′u are linear too, so this reads no data.
         """
-        screening, share = self.screening, (weight - a.weight) / (b.weight - a.weight)
-        x, psi = np.zeros(self.x.shape), screening.psi.scaled(weight)
+        screening, share = self.screening, (lam - a.lam) / (b.lam - a.lam)
+        x, psi = np.zeros(self.x.shape), screening.psi.scaled(lam)
         x[:, : a.x.shape[1]] = (1 - share) * a.x
         x[:, : b.x.shape[1]] += share * b.x
         for own in x[:, screening.intercepts :]:
@@ -180,21 +180,21 @@ class Driver:
         penalties = np.array([psi.value(own) for own in x[:, screening.intercepts :]])
         at_a, at_b = (screening.picked(self.all, end.products) for end in (a, b))
         v = -towards(at_a, at_b, share)
-        gaps = Gaps(screening, psi, weight, self.all, x, points, penalties)
+        gaps = Gaps(screening, psi, lam, self.all, x, points, penalties)
         errors, _ = gaps.gaps(duals, v, a.outside + share * (b.outside - a.outside))
         return x, penalties + [point.value for point in points], np.array(errors)
 
-    def _predicted(self, problems: Indices, weight: float) -> tuple[Array, Array, list[DataPoint]]:
+    def _predicted(self, problems: Indices, lam: float) -> tuple[Array, Array, list[DataPoint]]:
         """The inner solver's start, and the centre of the model with the loss there. It reads no data."""
-        x, moved, before, last = self.x.copy(), self.x - self._x_before, self._before, self._weights
+        x, moved, before, last = self.x.copy(), self.x - self._x_before, self._before, self._lams
         self._x_before, self._before = x, [point.predictions for point in self.points]
-        self._weights = [last[-1], weight]
-        rise, run = math.log(weight / last[-1]), math.log(last[-1] / last[0])
+        self._lams = [last[-1], lam]
+        rise, run = math.log(lam / last[-1]), math.log(last[-1] / last[0])
         is_near = abs(rise) <= min(tuning().longest_prediction, 5 * abs(run))
         if not (is_near and run and problems.size == self.all.size):
             return x, x, list(self.points)
         # The lasso's path is linear in λ between its breakpoints.
-        share = (weight - last[-1]) / (last[-1] - last[0]) if self._f.quadratic else rise / run
+        share = (lam - last[-1]) / (last[-1] - last[0]) if self._f.quadratic else rise / run
         centre = x + share * moved
         start = np.where(centre * x > 0, centre, 0.0)
         if self._f.quadratic:  # Its model is exact wherever it is centred.
@@ -202,7 +202,7 @@ class Driver:
 
         def extrapolated(k: int) -> DataPoint:
             point = self.terms[k].predicted(towards(self._before[k], before[k], -share))
-            self.screening.derivatives[k] = point.slopes
+            self.screening.derivatives[k] = point.derivatives
             return point
 
         return start, centre, self._each(extrapolated, self.all)
@@ -213,7 +213,7 @@ class Driver:
             return self.screening.picked(problems, self.screening.products)
         for index, k in enumerate(problems):
             if centres[k] is self.points[k]:  # Those at a prediction are there already.
-                self.screening.derivatives[index] = centres[k].slopes
+                self.screening.derivatives[index] = centres[k].derivatives
         return self.screening.gradients(problems)
 
     def _line_search(self, psi: Any, problems: Indices, new: Array) -> None:
@@ -222,7 +222,7 @@ class Driver:
 
         def at_the_end(index: int) -> tuple[DataPoint, float]:
             old, point = self.points[k := problems[index]], self.terms[k].predicted(far[index])
-            return point, slope_between(old.slopes, old.predictions, point.predictions)
+            return point, slope_between(old.derivatives, old.predictions, point.predictions)
 
         ends = self._each(at_the_end, np.arange(problems.size))
         for k, trial, (point, slope) in zip(problems.tolist(), new, ends, strict=True):
@@ -250,26 +250,26 @@ class Driver:
         """The model's own derivatives, if its step was taken."""
         point = self.points[k]
         if self.step_sizes[k] < 1 or self._f.quadratic or self._f.couples_rows or not self.has_gap:
-            return point.slopes
+            return point.derivatives
         return self._hessians.points[k].linearised(centres[k], point)
 
     def _judge(
-        self, problems: Indices, weight: float, candidate: Callable[[int], Array]
+        self, problems: Indices, lam: float, candidate: Callable[[int], Array]
     ) -> tuple[float, float]:
         """Set the `errors`, with the dual `candidate` of each problem.
 
         Return the least λ that holds all coordinates outside the working set at 0, and the median error
         that is due to a subproblem.
         """
-        screening, psi = self.screening, self.screening.psi.scaled(weight)
+        screening, psi = self.screening, self.screening.psi.scaled(lam)
         self._set_penalties(problems, psi)
         points, x = [self.points[k] for k in problems], self.x[problems]
-        gaps = Gaps(screening, psi, weight, problems, x, points, self.penalties[problems])
+        gaps = Gaps(screening, psi, lam, problems, x, points, self.penalties[problems])
 
         def dual(index: int) -> Any:
-            slopes = candidate(k := problems[index])
-            self._duals[k] = own = self.has_gap and gaps.dual(index, slopes)
-            screening.derivatives[index] = own.slopes if own else slopes
+            derivatives = candidate(k := problems[index])
+            self._duals[k] = own = self.has_gap and gaps.dual(index, derivatives)
+            screening.derivatives[index] = own.derivatives if own else derivatives
             return own
 
         duals = self._each(dual, np.arange(problems.size))
@@ -287,9 +287,9 @@ class Driver:
             psi.value(self.x[k, self.screening.intercepts :]) for k in problems
         ]
 
-    def _include(self, wanted: Array, weight: float) -> None:
+    def _include(self, wanted: Array, lam: float) -> None:
         """Each change forms any Gram matrices anew, so then the working set grows ahead of need."""
-        if self.screening.include(wanted, weight * (0.6 if self._hessians.is_formed else 0.9)):
+        if self.screening.include(wanted, lam * (0.6 if self._hessians.is_formed else 0.9)):
             more = np.zeros((len(self.x), self.screening.coordinates.size - self.x.shape[1]))
             self.x, self._x_before = np.hstack([self.x, more]), np.hstack([self._x_before, more])
 

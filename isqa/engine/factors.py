@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.engine.settings import COSTS, tuning
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.data.tally import tally
 from isqa.linalg.operators.operator import Operator
 from isqa.method.curvature.newton import usable_scales
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.threads import in_parallel, thread_bounds
 
 _ROWS_PER_FACTOR = 30  # With fewer, the factors would follow noise.

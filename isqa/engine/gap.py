@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.engine.screening import Screening
 from isqa.linalg.operators.systems import semidefinite_solver
-from isqa.problems.penalties.penalty import padded
+from isqa.problems.regularizers.assembled.penalty import padded
 from isqa.problems.smooth.data_term import DataPoint
 from isqa.problems.smooth.term import DualPoint, SmoothTerm
+from isqa.runtime.arrays import EPSILON, Array, Indices, Vector
 from isqa.runtime.threads import each_in_parallel
 
 _CORRECTIONS = 3  # One may be cut short by the domain of ℓ*.
@@ -44,7 +44,7 @@ def allowance(rounding_of_f: float, net_value: float) -> float:
 
 
 class Gaps:
-    """Of some `problems` at λ = `weight`, where ψ is `psi` on the working set.
+    """Of some `problems` at λ = `lam`, where ψ is `psi` on the working set.
 
     Each has a row of `x`, its loss among the `points`, and its ψ(x) among the `penalties`.
     """
@@ -53,13 +53,13 @@ class Gaps:
         self,
         screening: Screening,
         psi: Any,
-        weight: float,
+        lam: float,
         problems: Indices,
         x: Array,
         points: list[DataPoint],
         penalties: Vector,
     ) -> None:
-        self._screening, self._psi, self._weight, self._x = screening, psi, weight, x
+        self._screening, self._psi, self._weight, self._x = screening, psi, lam, x
         self._points, self._penalties, self._units = (
             points,
             penalties.tolist(),
@@ -80,7 +80,7 @@ class Gaps:
         tolerance = point.rounding_of_sums(worst=True) * screening.norms[free] / 4
         for _ in range(_CORRECTIONS):
             v = np.zeros(self._x.shape[1])
-            v[free] = -(np.atleast_2d(dual.slopes) @ columns.T)[outputs, places]
+            v[free] = -(np.atleast_2d(dual.derivatives) @ columns.T)[outputs, places]
             flat = self._is_flat(self._x[k], v)[free] & (self._units[k, free] > 0)
             if (np.abs(v[free]) <= tolerance)[flat].all():
                 break

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Indices
 from isqa.engine.screening import Screening
 from isqa.engine.settings import COSTS, tuning
 from isqa.linalg.operators.hessians import Normal
 from isqa.problems.smooth.data_term import DataPoint, DataTerm
 from isqa.runtime import lanes
+from isqa.runtime.arrays import Array, Indices
 from isqa.runtime.threads import each_in_parallel
 
 _CACHED = 2**20  # Entries of all the matrices. With more, they are held in float32.

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from isqa._types import Array, Indices
 from isqa.engine.columns import batches
 from isqa.engine.grams import Grams
 from isqa.engine.screening import Screening
@@ -16,6 +15,7 @@ from isqa.linalg.data.rows import Stored, column, span, value
 from isqa.linalg.descent.forms import ClassResidual, Gram, Residual
 from isqa.problems.smooth.data_term import DataPoint, DataTerm
 from isqa.runtime import lanes
+from isqa.runtime.arrays import Array, Indices
 from isqa.runtime.jit import kernel
 from isqa.runtime.lanes import like, load, maximum, store
 

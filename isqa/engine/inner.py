@@ -8,8 +8,6 @@ from typing import cast
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import EPSILON, Indices, Vector
 from isqa.engine.settings import tuning
 from isqa.linalg.descent.active_set import Pivots
 from isqa.linalg.operators.systems import conjugate_iterates
@@ -18,9 +16,11 @@ from isqa.method.curvature.newton import usable_scales
 from isqa.method.inner.bcd import Descent
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.subproblem import SETTLED, Candidate, Subproblem
-from isqa.problems.penalties.penalty import BlockPenalty
-from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
+from isqa.problems.regularizers.assembled.penalty import BlockPenalty
+from isqa.problems.regularizers.assembled.separable import SeparablePenalty
+from isqa.runtime import checks
+from isqa.runtime.arrays import EPSILON, Indices, Vector
 
 _SPARE = 0.2  # A working set has this share of coordinates that would not move yet.
 _FIRST_REVIEW = 60  # It is chosen again after so many iterations, which costs a product with H.
@@ -68,7 +68,7 @@ class Polished(_Wrapper):
     sweeps: int = field(default=6, repr=False)
 
     def __post_init__(self) -> None:
-        _checks.count("sweeps", self.sweeps)
+        checks.count("sweeps", self.sweeps)
 
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
         advance_part, done = self.inner.start(subproblem, context), 0
@@ -99,7 +99,7 @@ class WorkingSet(_Wrapper):
     first: int = 1000
 
     def __post_init__(self) -> None:
-        _checks.count("first", self.first)
+        checks.count("first", self.first)
 
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
         latest = base = _origin(subproblem)

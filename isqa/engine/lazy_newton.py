@@ -6,8 +6,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import Indices, Vector
 from isqa.engine.factors import factor_cost, factor_model
 from isqa.engine.settings import COSTS, tuning
 from isqa.linalg.data.matrix import Matrix
@@ -18,10 +16,12 @@ from isqa.linalg.operators.operator import Operator
 from isqa.method.choices import Context, Method, state_of
 from isqa.method.curvature.newton import next_damping, usable_scales
 from isqa.method.line import Move
-from isqa.problems.penalties.penalty import BlockPenalty
 from isqa.problems.problem import Problem
+from isqa.problems.regularizers.assembled.penalty import BlockPenalty
 from isqa.problems.smooth.linear import LinearPoint
 from isqa.problems.smooth.term import Point
+from isqa.runtime import checks
+from isqa.runtime.arrays import Indices, Vector
 
 _GOOD_RATE = 0.2  # An iteration is partly wasted unless it shrinks the model's decrease so much.
 _SWEEPS = 30  # That one H is expected to serve.
@@ -61,7 +61,7 @@ class LazyNewton:
     memory: int = 10
 
     def __post_init__(self) -> None:
-        _checks.count("memory", self.memory)
+        checks.count("memory", self.memory)
 
     def refusal(self, problem: Problem, method: Method) -> str | None:
         if problem.f.by_rows and problem.f.convex:
@@ -104,7 +104,9 @@ class LazyNewton:
         s, y = end.x - start.x, end.gradient - start.gradient
         if s @ y > 0 and not (state.is_exact and (end.term.quadratic or _is_wide(data))):
             moved = _probed(data, end.predictions) - _probed(data, start.predictions)
-            secant = data.space.dot(moved, _probed(data, end.slopes) - _probed(data, start.slopes))
+            secant = data.space.dot(
+                moved, _probed(data, end.derivatives) - _probed(data, start.derivatives)
+            )
             pair = {"steps": s, "changes": y, "squares": moved**2, "secants": secant}
             for name, new in pair.items():
                 context.state[name] = [*getattr(state, name), new][-self.memory :]

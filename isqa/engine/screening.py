@@ -8,12 +8,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.engine.columns import Columns
 from isqa.engine.settings import tuning
-from isqa.problems.penalties.penalty import BlockPenalty
 from isqa.problems.problem import Problem
+from isqa.problems.regularizers.assembled.penalty import BlockPenalty
 from isqa.runtime import lanes
+from isqa.runtime.arrays import Array, Indices, Vector
 
 _LEAST_GROWTH = 32  # Coordinates.
 

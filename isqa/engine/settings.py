@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
-from isqa import _checks
+from isqa.runtime import checks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,9 +51,9 @@ class Tuning:
         for field in fields(self):
             name, value = field.name, getattr(self, field.name)
             if field.type is int:
-                _checks.count(name, value)
+                checks.count(name, value)
             else:
-                _checks.positive(name, value, or_zero=True)
+                checks.positive(name, value, or_zero=True)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle may have other fields. Those that it lacks keep their defaults."""

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.engine.hessian import Hessians
 from isqa.engine.screening import Screening
 from isqa.linalg.descent import accelerated
 from isqa.linalg.descent.accelerated import FIELDS, Model, descend
-from isqa.problems.penalties.penalty import BlockPenalty
+from isqa.problems.regularizers.assembled.penalty import BlockPenalty
 from isqa.runtime import lanes
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import kernel
 from isqa.runtime.lanes import load, maximum, store
 from isqa.runtime.threads import each_in_parallel

@@ -13,8 +13,6 @@ from sklearn.exceptions import ConvergenceWarning as SklearnConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from isqa import _checks
-from isqa._types import Array, Indices, Vector
 from isqa.estimators._fits import Fits, Posed, Sample
 from isqa.linalg.data.matrix import Matrix
 from isqa.method.choices import Method
@@ -22,6 +20,8 @@ from isqa.problems.problem import Problem
 from isqa.problems.regularizers.separable import L1, Box, SquaredL2
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.targets import row_weights
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.solving.result import Result
 from isqa.solving.solve import Options
 from isqa.solving.unbounded import unbounded_columns
@@ -105,9 +105,9 @@ class LinearEstimator(BaseEstimator):
         more = f" and {columns.size - _NAMED} more" * (columns.size > _NAMED)
         return ", ".join(map(repr, self._names(columns[:_NAMED]))) + more
 
-    def _sample(self, X: Any, y: Any, sample_weight: Any, **checks: Any) -> Sample:
+    def _sample(self, X: Any, y: Any, sample_weight: Any, **validation: Any) -> Sample:
         labels = getattr(X, "columns", None)
-        X, y = validate_data(self, X, y, **_FIT_CHECKS, **checks)
+        X, y = validate_data(self, X, y, **_FIT_CHECKS, **validation)
         self._penalty_factors = self._factors(labels)
         try:
             data = Matrix.of(X)
@@ -134,7 +134,7 @@ class LinearEstimator(BaseEstimator):
 
     def _penalised(self, loss: DataTerm, factors: Vector, spreads: Vector, ratio: float) -> Posed:
         """Standardizing a column is the same as weighting its penalty, so the data stays as it is."""
-        if _checks.positive("l1_ratio", ratio, or_zero=True) > 1:
+        if checks.positive("l1_ratio", ratio, or_zero=True) > 1:
             raise ValueError(f"l1_ratio must be at most 1, not {ratio!r}")
         shape, reach = loss.shape[::-1], np.where(np.isinf(factors), 0, np.inf)
         factors = np.where(reach, factors, 1)
@@ -151,7 +151,7 @@ class LinearEstimator(BaseEstimator):
         if isinstance(given, Mapping | pd.Series):
             given = _by_column(given, [] if labels is None else list(labels), width)
         factors = np.ones(width) if given is None else given
-        factors = _checks.nonnegative("penalty_factor", factors, infinite=True)
+        factors = checks.nonnegative("penalty_factor", factors, infinite=True)
         if factors.shape != (width,):
             raise ValueError(f"penalty_factor has shape {factors.shape}, but X has {width} columns")
         return factors

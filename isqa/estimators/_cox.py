@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from isqa import _checks
-from isqa._types import Array, Indices, Vector
 from isqa.estimators._base import LinearEstimator, with_arguments
 from isqa.estimators._fits import Fits, Sample
 from isqa.estimators._regression import OneWeight
@@ -18,6 +16,8 @@ from isqa.problems.smooth.cox import CoxDeviance
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.survival import Survival
 from isqa.problems.smooth.targets import one_per_row, row_weights
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Indices, Vector
 
 _SCORED = 32  # Models at a time.
 _COMPARED, _FEWEST_STEPS = 100, 10  # Times at which a column is compared with them.
@@ -68,7 +68,7 @@ class _Hazards(LinearEstimator):
         """
         scores, (labels, owners, events, logs) = self._scores(X), self._baseline
         own = self._strata(strata, scores.size)
-        _checks.refuse_where("strata", own, ~np.isin(own, labels), "no stratum of the fit")
+        checks.refuse_where("strata", own, ~np.isin(own, labels), "no stratum of the fit")
         baselines = [
             (events[owners == k], np.logaddexp.accumulate(np.append(-np.inf, logs[owners == k])))
             for k in range(labels.size)
@@ -77,7 +77,7 @@ class _Hazards(LinearEstimator):
         curves = [Curve(score, *baselines[k]) for k, score in zip(places, scores, strict=True)]
         if times is None:
             return np.array(curves, object)
-        times, names = _checks.numbers("times", times).ravel(), getattr(X, "index", None)
+        times, names = checks.numbers("times", times).ravel(), getattr(X, "index", None)
         return pd.DataFrame(
             np.transpose([curve(times) for curve in curves]),
             pd.Index(times, name="time"),
@@ -165,7 +165,7 @@ def _times(y: Any) -> tuple[Array, Array]:
     if len(parts) != 2 or np.ndim(parts[0]) != 1:
         raise ValueError("y needs two fields or columns: whether the event happened, and the time")
     fault = "neither 0 nor 1: whether the event happened comes first, and the time comes second"
-    _checks.refuse_where("y", parts[0], ~np.isin(parts[0], (0, 1)), fault)
+    checks.refuse_where("y", parts[0], ~np.isin(parts[0], (0, 1)), fault)
     return np.asarray(parts[1]), np.asarray(parts[0])
 
 

@@ -18,8 +18,6 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
-from isqa import _checks
-from isqa._types import Array, Indices, Vector
 from isqa.estimators._fits import Fits, Sample
 from isqa.estimators._folds import Fold
 from isqa.estimators._grids import (
@@ -30,6 +28,8 @@ from isqa.estimators._grids import (
     warn_of_the_end,
 )
 from isqa.estimators._inference import WithInference
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.threads import limited_to
 from isqa.solving.null_model import null_model
 from isqa.solving.result import Result
@@ -97,12 +97,12 @@ class CrossValidated(WithInference):
         They are those given, or so many from the least that gives that model.
         """
         if not isinstance(given := self._alphas, Integral | None):
-            alphas = _checks.nonnegative("alphas", given)
+            alphas = checks.nonnegative("alphas", given)
             if alphas.ndim != 1 or not alphas.size:
                 raise ValueError(f"alphas must be a count or a list of numbers, not {given!r}")
             return np.tile(np.sort(alphas)[::-1], (ratios.size, 1)), None
-        count = 100 if given is None else _checks.count("alphas", given)
-        eps = self._usual_eps if self.eps is None else _checks.fraction("eps", self.eps)
+        count = 100 if given is None else checks.count("alphas", given)
+        eps = self._usual_eps if self.eps is None else checks.fraction("eps", self.eps)
         lasso = self._posed(sample, 1.0).problem()
         with (options := self._options()).limits(lasso), np.errstate(all="ignore"):
             top, null = null_model(lasso, None, options)

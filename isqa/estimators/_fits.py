@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.problems.problem import Problem
 from isqa.problems.regularizers.regularizer import Regularizer
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.targets import row_weights
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.solving.path import Path
 from isqa.solving.result import Result
 from isqa.solving.start import Start

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array, Indices, Vector
 from isqa.estimators._base import LinearEstimator
 from isqa.estimators._fits import Fits, Sample
 from isqa.linalg.data.matrix import Matrix
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.threads import each_in_parallel, thread_count
 from isqa.solving.paths import Paths
 from isqa.solving.result import Result

@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import laplacian, shortest_path
 from scipy.spatial.distance import cdist
 from sklearn.manifold import smacof
 
-from isqa._types import Array
 from isqa.report import style
+from isqa.runtime.arrays import Array
 
 _NAMED, _DRAWN = 30, 1000  # So many of the best connected columns get a name, and so many a dot.
 _ROUNDS = 200  # Of the layout.

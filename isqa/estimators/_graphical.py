@@ -11,10 +11,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from isqa import _checks
-from isqa._types import Array
 from isqa.estimators._grids import SLIGHT, lengthened, still_falls, warn_of_the_end
 from isqa.problems.graphical import Graphical, graphical_lasso
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array
 from isqa.solving.solve import Options
 
 _END = 1e-2  # A default grid falls to this share of the weight at which the first edge appears.
@@ -119,17 +119,17 @@ class GraphicalLassoCV(_Graph, covariance.GraphicalLassoCV):
 
         if isinstance(count := self.alphas, Integral):
             top = np.abs(np.triu(S, 1)).max() or 1.0
-            grid = np.geomspace(top, _END * top, _checks.count("alphas", count, least=2))[None]
+            grid = np.geomspace(top, _END * top, checks.count("alphas", count, least=2))[None]
             last = SLIGHT * np.sort(S.diagonal())[:2].prod() ** 0.5
             grid, null = lengthened(grid, last / grid[0, -1]), errors(grid[0, :1])
             while still_falls(grid[0], errors(grid[0]) - null - len(S)):
                 grid = lengthened(grid, 0.5)
-            for _ in range(_checks.count("n_refinements", self.n_refinements) - 1):
+            for _ in range(checks.count("n_refinements", self.n_refinements) - 1):
                 tried = np.sort(list(scores))[::-1]
                 best, ends = errors(tried).argmin(), [tried[0], *tried, tried[-1] / 10]
                 errors(np.geomspace(ends[best], ends[best + 2], int(count) + 2)[1:-1])
         else:
-            errors(_checks.nonnegative("alphas", self.alphas).ravel())
+            errors(checks.nonnegative("alphas", self.alphas).ravel())
         tried = np.sort(list(scores))[::-1]
         table, best = np.array([scores[alpha] for alpha in tried]), errors(tried).argmin()
         if not isinstance(count, Integral) and tried[best] and 0 < best == tried.size - 1:

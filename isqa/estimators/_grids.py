@@ -5,11 +5,11 @@ import warnings
 
 import numpy as np
 
-from isqa._types import Array, Vector
 from isqa.estimators._fits import Sample
-from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
+from isqa.problems.regularizers.assembled.separable import SeparablePenalty
 from isqa.problems.smooth.data_term import DataPoint
+from isqa.runtime.arrays import Array, Vector
 from isqa.solving.result import Result
 
 _NO_WEIGHT = 1e-15  # The top of the grid if every weight gives the same model.
@@ -58,7 +58,9 @@ def last_entry(sample: Sample, lasso: Problem, null: Vector, units: Vector) -> f
         some = sample.X[rows[:: rows.size // _SAMPLED + 1]]
         spreads = _WILD * np.median(np.abs(some - np.median(some, axis=0)), axis=0)
         deviations = np.where(spreads > 0, np.minimum(deviations, spreads), deviations)
-    squares = np.atleast_2d(point.slopes * point.term.per_weight(point.slopes)).sum(axis=1)
+    squares = np.atleast_2d(point.derivatives * point.term.per_weight(point.derivatives)).sum(
+        axis=1
+    )
     entries = SLIGHT * np.sqrt(squares.max()) * deviations / units
     return float(entries.min(where=np.isfinite(entries) & (entries > 0), initial=np.inf))
 

@@ -8,12 +8,12 @@ import pandas as pd
 from scipy.stats import t as student
 from sklearn.base import clone
 
-from isqa import _checks
-from isqa._types import Array, Indices, Vector
 from isqa.estimators._fits import Sample
 from isqa.estimators._folds import Fold, WithFolds
 from isqa.inference.estimates import Estimates, Reason, estimates
 from isqa.inference.splitting import halves, pooled, separates
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.threads import limited_to
 
 REASONS = {
@@ -50,7 +50,7 @@ class WithInference(WithFolds):
         - `p` tests that the coefficient is zero.
         - `reason` says why a column has no estimate. It is empty for the others.
         """
-        if not _checks.positive("level", level) < 1:
+        if not checks.positive("level", level) < 1:
             raise ValueError(f"level must be below 1, such as 0.95, not {level!r}")
         model, own = clone(self), {k: v for k, v in fit_params.items() if k != "groups"}
         sample = model._sample_of(X, y, **own)
@@ -107,7 +107,7 @@ class WithInference(WithFolds):
                 found = pooled([estimated(parts[k], chosen[k ^ 1]) for k in range(2 * splits)])
         else:
             found = Estimates(
-                *np.zeros((2, columns.size)), np.full(columns.size, Reason.FEW_ROWS), 1
+                (zeros := np.zeros(columns.size)), zeros, np.full(columns.size, Reason.FEW_ROWS), 1
             )
         found.reasons[separates(X[rows], directions[rows])] = Reason.SEPARATES
         table = _table(found, level).set_axis(columns).reindex(range(width))
@@ -115,7 +115,7 @@ class WithInference(WithFolds):
         table = table.fillna({"reason": REASONS[Reason.LEFT_OUT]})
         return table.set_axis(pd.Index(self._names(np.arange(width)), name="column"))
 
-    def _selections(self, sample: Sample, parts: list[Indices]) -> tuple[Vector, Array]:
+    def _selections(self, sample: Sample, parts: list[Indices]) -> tuple[Vector, Array | None]:
         """The share of the `parts` that select each column, and by part how much each column matters.
 
         That is its coefficient for one standard deviation, at a smaller α.

@@ -10,8 +10,6 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
-from isqa import _checks
-from isqa._types import Array, Indices, Vector
 from isqa.estimators._base import LinearEstimator
 from isqa.estimators._fits import Fits, Posed, Sample
 from isqa.method.choices import Method
@@ -20,6 +18,8 @@ from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.losses import Logistic
 from isqa.problems.smooth.multinomial import MultinomialLogistic
 from isqa.problems.smooth.targets import classes_of, row_weights
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.solving.result import Result
 from isqa.solving.start import Start
 
@@ -193,7 +193,7 @@ class LogisticClassifier(ClassifierMixin, LinearEstimator):
 
     def _weight(self, C: float) -> float:
         """The penalty's weight beside the plain sum of losses."""
-        return 0.0 if self._penalty is None or math.inf == C else 1 / _checks.positive("C", C)
+        return 0.0 if self._penalty is None or math.inf == C else 1 / checks.positive("C", C)
 
     @property
     def _method(self) -> Method | str | None:  # type: ignore[override]
@@ -283,7 +283,7 @@ class SparseLogisticRegression(LogisticClassifier):
         return self._weight(self.C) / total
 
     def _penalty_weight(self, alpha: float) -> float:
-        return _checks.positive("alpha", alpha, or_zero=True) * (self._penalty is not None)
+        return checks.positive("alpha", alpha, or_zero=True) * (self._penalty is not None)
 
     def _start(self, posed: Posed, fitted: Array) -> Start | None:
         outputs = fitted.size if fitted.size > 2 else 1

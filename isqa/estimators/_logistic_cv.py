@@ -10,14 +10,14 @@ import numpy as np
 from scipy.special import log_expit, log_softmax
 from sklearn.metrics import check_scoring
 
-from isqa import _checks
-from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.estimators._cv import CrossValidated, Search
 from isqa.estimators._fits import Fits, Sample
 from isqa.estimators._folds import Fold
 from isqa.estimators._grids import last_entry, lengthened
 from isqa.estimators._logistic import LogisticClassifier, is_word
 from isqa.method.choices import Method
+from isqa.runtime import checks
+from isqa.runtime.arrays import EPSILON, Array, Indices, Vector
 from isqa.runtime.threads import limited_to
 from isqa.solving.result import Result
 
@@ -177,8 +177,8 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
         name, grid = ("alphas", self.alphas) if inverse else ("Cs", self.Cs)
         if isinstance(grid, Integral):
             powers = (4, -4) if inverse else (-4, 4)
-            grid = np.logspace(*powers, _checks.count(name, grid))
-        values = _checks.numbers(name, grid, infinite=True)
+            grid = np.logspace(*powers, checks.count(name, grid))
+        values = checks.numbers(name, grid, infinite=True)
         with np.errstate(divide="ignore"):
             return np.sort(1 / values if inverse else values)
 

@@ -5,14 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from isqa._types import Vector
 from isqa.estimators._base import with_arguments
 from isqa.estimators._fits import Posed
 from isqa.estimators._regression import OneWeight, Regression
 from isqa.estimators._regression_cv import SquaresCV
-from isqa.problems.regularizers.folded import MCP, SCAD
+from isqa.problems.regularizers.folded_concave import MCP, SCAD
 from isqa.problems.regularizers.separable import Box
 from isqa.problems.smooth.data_term import DataTerm
+from isqa.runtime.arrays import Vector
 
 
 @with_arguments

@@ -5,13 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from isqa._types import Array, Vector
 from isqa.estimators._base import with_arguments
 from isqa.estimators._fits import Sample
 from isqa.estimators._regression import Grouped, OneWeight, Regression
 from isqa.estimators._regression_cv import SquaresCV
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.responses import ManyResponses
+from isqa.runtime.arrays import Array, Vector
 
 
 @with_arguments

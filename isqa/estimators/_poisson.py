@@ -7,8 +7,6 @@ import numpy as np
 from scipy.special import exprel
 from sklearn.base import RegressorMixin
 
-from isqa import _checks
-from isqa._types import Array, Indices, Vector
 from isqa.estimators._base import LinearEstimator, with_arguments
 from isqa.estimators._fits import Sample
 from isqa.estimators._regression import OneWeight
@@ -16,6 +14,8 @@ from isqa.estimators._regression_cv import RegressionCV
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.targets import offsets_of, one_per_row, row_weights
 from isqa.problems.smooth.tweedie import Tweedie
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Indices, Vector
 
 
 class _Counts(RegressorMixin, LinearEstimator):
@@ -37,7 +37,7 @@ class _Counts(RegressorMixin, LinearEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """The share of the deviance that it explains, beside an intercept with the same `offset`."""
         z, offsets = self._with_offsets(X, offset)
-        counts = _checks.nonnegative("y", one_per_row("y", y, z.size))
+        counts = checks.nonnegative("y", one_per_row("y", y, z.size))
         weights = row_weights(sample_weight, z.size)
         counts, z, offsets, weights = (each[weights > 0] for each in (counts, z, offsets, weights))
         if not weights @ counts:
@@ -60,7 +60,7 @@ class _Counts(RegressorMixin, LinearEstimator):
 
     def _sample_of(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Sample:
         sample = self._sample(X, y, sample_weight, y_numeric=True)
-        counts = _checks.nonnegative("y", sample.y)
+        counts = checks.nonnegative("y", sample.y)
         if self.fit_intercept and not counts @ sample.weights:
             raise ValueError("every count or amount in y is 0, so the best intercept is −∞")
         self._had_offset = offset is not None

@@ -9,13 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn.base import MultiOutputMixin, RegressorMixin
 
-from isqa import _checks
-from isqa._types import Array, Vector
 from isqa.estimators._base import LinearEstimator, with_arguments
 from isqa.estimators._fits import Posed, Sample
 from isqa.problems.regularizers.norms import GroupL2
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.losses import LeastSquares
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Vector
 
 
 class Regression(RegressorMixin, LinearEstimator):
@@ -52,7 +52,7 @@ class OneWeight(LinearEstimator):
 
     def _fit(self, sample: Sample, apart: bool = False) -> Self:
         """With `apart`, each column of y is fitted on its own."""
-        alpha = _checks.positive("alpha", self.alpha, or_zero=True)
+        alpha = checks.positive("alpha", self.alpha, or_zero=True)
         targets = list(sample.y.reshape(len(sample.y), -1).T) if apart else [sample.y]
         last = [(self.coef_, self.intercept_)] if self.warm_start and hasattr(self, "coef_") else []
         if last and apart:
@@ -76,7 +76,7 @@ class Grouped(LinearEstimator):
     def _penalised(self, loss: DataTerm, factors: Vector, spreads: Vector, ratio: float) -> Posed:
         groups, columns = self.groups, range(self.n_features_in_)
         if isinstance(groups, Integral):
-            size = _checks.count("groups", groups)
+            size = checks.count("groups", groups)
             groups = [columns[start : start + size] for start in columns[::size]]
         elif isinstance(groups, list | tuple) and (named := list(filter(_is_named, groups))):
             places = {name: j for j, name in enumerate(self._names_with("groups", chain(*named)))}

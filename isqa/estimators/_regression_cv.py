@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import Array, Indices
 from isqa.estimators._base import with_arguments
 from isqa.estimators._cv import CrossValidated
 from isqa.estimators._fits import Sample
 from isqa.estimators._regression import Grouped, Regression
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Indices
 
 
 @with_arguments
@@ -33,7 +33,7 @@ class RegressionCV(CrossValidated):
 
     def _fit(self, sample: Sample, groups: Any) -> Array:
         """Return the errors by ℓ1 ratio, weight and fold. The first axis is absent for one ratio."""
-        ratios = np.ravel(_checks.nonnegative("l1_ratio", self.l1_ratio))
+        ratios = np.ravel(checks.nonnegative("l1_ratio", self.l1_ratio))
         if not ratios.size:
             raise ValueError("l1_ratio is an empty list")
         grids, errors, ratio, *_ = self._search(sample, groups, ratios)

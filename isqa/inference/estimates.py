@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array, Indices, Vector
 from isqa.inference import information as info
-from isqa.inference.likelihood import Fit, exaggeration, firth_slopes, fitted
+from isqa.inference.likelihood import Fit, exaggeration, firth_derivatives, fitted
 from isqa.problems.smooth.cox import Cox
 from isqa.problems.smooth.data_term import DataPoint, DataTerm
 from isqa.problems.smooth.losses import Logistic
+from isqa.runtime.arrays import Array, Indices, Vector
 
 _MOST_BIAS = 0.5  # In standard errors. With more, a 95% interval would cover under 92% of the time.
 _MOST_LEVERAGE = 0.9
@@ -55,7 +55,9 @@ def estimates(
         gamma = fit.inverse @ cross  # Each column's regression on Z.
         total, length = info.column_sums(W, BW), info.lengths(fit.point, W)
         left = total - info.column_sums(cross, gamma)
-        values[block] = -(W.T @ fit.point.slopes - (Z.T @ fit.point.slopes) @ gamma) / left
+        values[block] = (
+            -(W.T @ fit.point.derivatives - (Z.T @ fit.point.derivatives) @ gamma) / left
+        )
         variances[block] = spread.of_the_added(W, gamma, left)
         is_spanned = ~(left > info.COLLINEAR * length)
         shares = gamma[own][:, is_spanned] ** 2 * info.lengths(fit.point, Z)[own, None]
@@ -86,7 +88,7 @@ def _less_biased(loss: DataTerm, Z: Any, start: DataPoint, few_events: bool) -> 
         )
 
     if isinstance(loss, Logistic) and matters(
-        fit.inverse @ (Z.T @ firth_slopes(fit.point, Z, fit.inverse)[0])
+        fit.inverse @ (Z.T @ firth_derivatives(fit.point, Z, fit.inverse)[0])
     ):
         return fitted(loss, Z, start, firth=True)._replace(diverges=fit.diverges), 1.0
     factor = exaggeration(fit, Z) if isinstance(loss, Cox) else 1.0
@@ -106,7 +108,7 @@ class _Spread:
         if has_dispersion := _has_dispersion(loss):
             self.freedom = rows - width
             self._dispersion = (
-                point.slopes @ point.slopes / point.curvatures.sum() * rows / self.freedom
+                point.derivatives @ point.derivatives / point.curvatures.sum() * rows / self.freedom
             )
         weights = loss.weights[loss.weights > 0]
         self._is_robust = has_dispersion or groups is not None or np.ptp(weights) > 0

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
-from isqa._types import Array, Indices, Vector
 from isqa.problems.smooth.cox import Risks
 from isqa.problems.smooth.data_term import DataPoint
+from isqa.runtime.arrays import Array, Indices, Vector
 
 BLOCK = 2**22  # Entries of X that are made dense at a time.
 COLLINEAR = 1e-10  # A column with less of its squared length outside a span lies in it.
@@ -31,7 +31,7 @@ def blocks(X: Any) -> list[slice]:
 def curved(point: DataPoint, X: Any) -> Any:
     """BX, for the Hessian B of the loss in the predictions."""
     if point.term.couples_rows:
-        return point.slopes_change(dense(X).T).T
+        return point.derivatives_change(dense(X).T).T
     return _scaled_rows(X, point.curvatures)
 
 
@@ -51,7 +51,7 @@ def row_gradients(point: DataPoint, X: Any) -> Any:
     """A matrix like X, whose column sums are the gradient."""
     if isinstance(point, Risks):
         return point.score_residuals(dense(X).T).T
-    return _scaled_rows(X, point.slopes)
+    return _scaled_rows(X, point.derivatives)
 
 
 def leverages(X: Any, inverse: Array) -> Vector:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa._types import Array, Vector
 from isqa.inference.information import inverse_information, lengths, leverages
 from isqa.problems.smooth.data_term import DataPoint, DataTerm
+from isqa.runtime.arrays import Array, Vector
 
 _STEPS, _HALVINGS = 50, 30
 _SETTLED = 1e-4  # The last squared Newton decrement, over the loss of a typical row.
@@ -35,8 +35,10 @@ def fitted(loss: DataTerm, X: Any, start: DataPoint, firth: bool) -> Fit:
     x, point, rows = np.zeros(X.shape[1]), start, X.shape[0]
     for _ in range(_STEPS):
         inverse = inverse_information(point, X)
-        adjustment, stiffer = firth_slopes(point, X, inverse) if firth else (np.zeros(rows), point)
-        gradient = X.T @ (point.slopes + adjustment)
+        adjustment, stiffer = (
+            firth_derivatives(point, X, inverse) if firth else (np.zeros(rows), point)
+        )
+        gradient = X.T @ (point.derivatives + adjustment)
         step = -(inverse_information(stiffer, X) if firth else inverse) @ gradient
         move, decrement = X @ step, -gradient @ step
         for length in 0.5 ** np.arange(_HALVINGS):
@@ -55,7 +57,7 @@ def fitted(loss: DataTerm, X: Any, start: DataPoint, firth: bool) -> Fit:
     return Fit(x, point, inverse_information(point, X), diverges)
 
 
-def firth_slopes(point: DataPoint, X: Any, inverse: Array) -> tuple[Vector, DataPoint]:
+def firth_derivatives(point: DataPoint, X: Any, inverse: Array) -> tuple[Vector, DataPoint]:
     """What Firth's term adds to the derivatives of the logistic loss, and the point with its curvature too.
 
     The term acts as h more rows for each row of leverage h, half of them in each class.
@@ -72,13 +74,13 @@ def exaggeration(fit: Fit, X: Any) -> float:
     """
     point, folds, changes = fit.point, np.arange(X.shape[0]) % _FOLDS, []
     inverse = fit.inverse * _FOLDS / (_FOLDS - 1)
-    weighted = point.slopes_change(X @ (fit.x * ~fit.diverges))
+    weighted = point.derivatives_change(X @ (fit.x * ~fit.diverges))
     for fold in range(_FOLDS):
         with suppress(ValueError):  # The fold has all the events.
             rest = point.term.reweighted(1.0 * (folds != fold)).predicted(point.predictions)
             # Iterative refinement stands in for the inverse of the rest's information.
-            step = -inverse @ (X.T @ rest.slopes)
+            step = -inverse @ (X.T @ rest.derivatives)
             for _ in range(_REFINEMENTS):
-                step -= inverse @ (X.T @ (rest.slopes + rest.slopes_change(X @ step)))
+                step -= inverse @ (X.T @ (rest.derivatives + rest.derivatives_change(X @ step)))
             changes.append(weighted @ (X @ step) / (weighted @ point.predictions))
     return float(np.clip(1 + (_FOLDS - 1) * np.nan_to_num(np.mean(changes)), 1, 2))

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array, Indices, Vector
 from isqa.inference.estimates import Estimates, Reason
 from isqa.inference.information import dense
+from isqa.runtime.arrays import Array, Indices, Vector
 
 
 def halves(
@@ -36,7 +36,9 @@ def pooled(parts: list[Estimates]) -> Estimates:
     """
     reasons = np.array([part.reasons for part in parts])
     values, variances = (
-        np.where(reasons, np.nan, [part[k] for part in parts]).reshape(len(parts) // 2, 2, -1)
+        np.where(reasons, np.nan, np.array([part[k] for part in parts])).reshape(
+            len(parts) // 2, 2, -1
+        )
         for k in (0, 1)
     )
     with warnings.catch_warnings(

@@ -5,11 +5,11 @@ from typing import cast
 
 import numpy as np
 
-from isqa import _checks
 from isqa.method.choices import Context, Method
 from isqa.method.subproblem import Candidate, Subproblem
-from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
+from isqa.problems.regularizers.assembled.separable import SeparablePenalty
+from isqa.runtime import checks
 
 # Inner iterations between two tests of a residual: more waste iterations, fewer waste calls.
 _CHECK_EVERY = 10
@@ -22,7 +22,7 @@ class Fixed:
     T: int
 
     def __post_init__(self) -> None:
-        _checks.count("T", self.T)
+        checks.count("T", self.T)
 
     def interval(self, context: Context) -> int:
         return self.T
@@ -38,7 +38,7 @@ class Increasing:
     every: int = 10
 
     def __post_init__(self) -> None:
-        _checks.count("every", self.every)
+        checks.count("every", self.every)
 
     def interval(self, context: Context) -> int:
         return 1 + context.iteration // self.every
@@ -55,8 +55,8 @@ class Exact:
     cap: int = 1000
 
     def __post_init__(self) -> None:
-        _checks.positive("tol", self.tol)
-        _checks.count("cap", self.cap)
+        checks.positive("tol", self.tol)
+        checks.count("cap", self.cap)
 
     def interval(self, context: Context) -> int:
         return min(_CHECK_EVERY, self.cap)
@@ -77,7 +77,7 @@ class Eta:
     eta: float = 0.1
 
     def __post_init__(self) -> None:
-        _checks.fraction("eta", self.eta)
+        checks.fraction("eta", self.eta)
 
     def satisfied(self, candidate: Candidate, context: Context) -> bool:
         return candidate.value <= (1 - self.eta) * candidate.lower_bound or candidate.settled

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from isqa._types import Vector
 from isqa.method.subproblem import Candidate
 from isqa.problems.smooth.term import Point
+from isqa.runtime.arrays import Vector
 
 # Below this share of f, a difference of two values is mostly rounding.
 ROUNDING = 1e-13

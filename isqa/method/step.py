@@ -5,14 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from isqa import _checks
 from isqa.linalg.operators.operator import Operator
 from isqa.method.choices import Context, Method, Minimize
 from isqa.method.line import Line, Move
 from isqa.method.subproblem import Candidate, Subproblem
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.term import Point
-from isqa.runtime import deadline
+from isqa.runtime import checks, deadline
 
 SMALLEST_ALPHA = 1e-300  # Beyond it, 1/α overflows.
 
@@ -23,8 +22,8 @@ class _SufficientDecrease:
     gamma: float = 1e-4
 
     def __post_init__(self) -> None:
-        _checks.fraction("beta", self.beta)
-        _checks.fraction("gamma", self.gamma)
+        checks.fraction("beta", self.beta)
+        checks.fraction("gamma", self.gamma)
 
     def _alphas(self, shortest: float = SMALLEST_ALPHA) -> Iterator[float]:
         """1, β, β², …"""

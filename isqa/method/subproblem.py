@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Indices, Vector
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import Solver, solver_for
-from isqa.problems.penalties.penalty import Penalty
-from isqa.problems.penalties.separable import SeparablePenalty
+from isqa.problems.regularizers.assembled.penalty import Penalty
+from isqa.problems.regularizers.assembled.separable import SeparablePenalty
+from isqa.runtime.arrays import Indices, Vector
 from isqa.runtime.space import LOCAL, Space
 
 SETTLED = 1e-24  # The squared residual, relative to |Q|, that rounding leaves.

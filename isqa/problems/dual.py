@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import EPSILON, Vector
 from isqa.linalg.operators.cores import Outer
 from isqa.linalg.operators.operator import Operator
 from isqa.problems.problem import Equivalent, Problem
@@ -15,6 +14,7 @@ from isqa.problems.regularizers.separable import Box, SquaredL2
 from isqa.problems.smooth.linear import LinearPoint
 from isqa.problems.smooth.losses import SquaredHinge
 from isqa.problems.smooth.term import Point, SmoothTerm
+from isqa.runtime.arrays import EPSILON, Vector
 
 
 def squared_hinge_dual(X: Any, y: Any, C: float = 1.0) -> Problem:
@@ -116,7 +116,7 @@ class SquaredHingeDual(Problem):
 
         def multipliers(point: Point) -> Point:
             assert isinstance(point, LinearPoint)
-            return Multipliers(self.f, np.abs(point.slopes), -point.gradient)
+            return Multipliers(self.f, np.abs(point.derivatives), -point.gradient)
 
         def model(point: Point) -> Vector:
             assert isinstance(point, Multipliers)

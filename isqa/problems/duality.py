@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa._types import Vector
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import Solver, conjugate_gradients, semidefinite_solver
-from isqa.problems.penalties.directions import Directions
-from isqa.problems.penalties.penalty import Penalty
+from isqa.problems.regularizers.assembled.directions import Directions
+from isqa.problems.regularizers.assembled.penalty import Penalty
 from isqa.problems.smooth.term import DualPoint, Point
 from isqa.runtime import deadline
+from isqa.runtime.arrays import Vector
 
 _DIRECT_UP_TO = 2000  # Flat directions beyond which their system is solved by conjugate gradients.
 _FEW = 50  # Flat directions that are still corrected when time is up.

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa import _checks
-from isqa._types import Array, Indices, Vector
-from isqa.linalg.descent.covariance import rough_precision
+from isqa.linalg.descent.covariance import approximate_precision
 from isqa.problems.problem import Problem
 from isqa.problems.regularizers.separable import L1, Box
 from isqa.problems.smooth.log_det import LogDet
 from isqa.problems.smooth.term import Point
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Indices, Vector
 
 _ASYMMETRY = 1e-6  # A smaller difference, on the scale of a correlation, is rounding in float32.
 _RAISES = 0, 0.003, 0.03, 0.3  # The shares by which a rough diagonal may rise until P is definite.
@@ -28,14 +28,14 @@ def graphical_lasso(S: Any, alpha: Any = 1.0) -> Problem:
     `alpha` is α, or a symmetric matrix with a weight for each entry, the diagonal too. An entry with
     the weight ∞ is held at zero.
     """
-    S = _symmetric("S", _checks.numbers("S", S.toarray() if sp.issparse(S) else S))
-    weights = _checks.nonnegative("alpha", alpha, infinite=True)
+    S = _symmetric("S", checks.numbers("S", S.toarray() if sp.issparse(S) else S))
+    weights = checks.nonnegative("alpha", alpha, infinite=True)
     if weights.shape not in ((), S.shape):
         raise ValueError(f"alpha has shape {weights.shape}, but must be a number or have {S.shape}")
     on_diagonal = np.eye(len(S), dtype=bool)
     weights = _symmetric("alpha", weights) if weights.ndim else np.where(on_diagonal, 0, weights)
-    _checks.refuse_where("alpha", weights, on_diagonal & np.isinf(weights), "on the diagonal")
-    _checks.refuse_where("S", S, on_diagonal & (S + weights <= 0), "no positive variance")
+    checks.refuse_where("alpha", weights, on_diagonal & np.isinf(weights), "on the diagonal")
+    checks.refuse_where("S", S, on_diagonal & (S + weights <= 0), "no positive variance")
     return Graphical(S, weights)
 
 
@@ -55,7 +55,7 @@ class Graphical(Problem):
             raise ValueError("S is singular, so there is no solution without a penalty")
 
     def objective(self, x: Any, intercept: Any = None) -> float:
-        if (P := _checks.numbers("x", x)).shape != self._shape:
+        if (P := checks.numbers("x", x)).shape != self._shape:
             raise ValueError(f"x has shape {P.shape}, but must have {self._shape}")
         return self.value(P) + float(self._weights[P != 0] @ np.abs(P[P != 0]))
 
@@ -70,11 +70,11 @@ class Graphical(Problem):
         return np.reshape(self._S - np.linalg.inv(self._square("x", x)), np.shape(x))
 
     def prox(self, v: Any, step: float) -> Array:
-        V, step = self._square("v", v), _checks.positive("step", step)
+        V, step = self._square("v", v), checks.positive("step", step)
         return np.reshape(np.sign(V) * np.maximum(np.abs(V) - step * self._weights, 0), np.shape(v))
 
     def _square(self, name: str, x: Any) -> Array:
-        return _checks.numbers(name, x).reshape(self._shape)
+        return checks.numbers(name, x).reshape(self._shape)
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -97,7 +97,7 @@ class Graphical(Problem):
     def _guess(self) -> Vector:
         P = np.zeros(self._shape)
         for at in (np.ix_(*[self.f.order[block]] * 2) for block in self.f.blocks):
-            P[at] = rough_precision(self._S[at], self._weights[at])
+            P[at] = approximate_precision(self._S[at], self._weights[at])
         plain, rough = self._start(None), P[self.f.places]
         for share in _RAISES:
             x = rough * (1 + share * (self.f.copies == 1))
@@ -106,7 +106,7 @@ class Graphical(Problem):
         return plain
 
     def _flatten(self, name: str, x: Any, intercept: Any) -> Vector:
-        if (P := _checks.numbers(name, x)).shape != self._shape:
+        if (P := checks.numbers(name, x)).shape != self._shape:
             raise ValueError(f"{name} has shape {P.shape}, but must have {self._shape}")
         return self._inward(_symmetric(name, P))
 
@@ -138,7 +138,7 @@ def _symmetric(name: str, matrix: Array) -> Array:
         return matrix
     slack = _ASYMMETRY * np.outer(*[np.abs(matrix.diagonal()) ** 0.5] * 2)
     differs = ~np.isclose(matrix, matrix.T, _ASYMMETRY, np.nan_to_num(slack))
-    _checks.refuse_where(name, matrix, differs, f"not its mirror image: {name} must be symmetric")
+    checks.refuse_where(name, matrix, differs, f"not its mirror image: {name} must be symmetric")
     return np.asarray((matrix + matrix.T) / 2)
 
 

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import Array, Vector
 from isqa.linalg.data.tally import tally
 from isqa.problems.duality import dual_bound
-from isqa.problems.penalties.assembly import assemble
-from isqa.problems.penalties.penalty import Penalty
+from isqa.problems.regularizers.assembled.assembly import assemble
+from isqa.problems.regularizers.assembled.penalty import Penalty
 from isqa.problems.regularizers.regularizer import Regularizer, Sum
 from isqa.problems.regularizers.separable import L1
 from isqa.problems.smooth.losses import Logistic
 from isqa.problems.smooth.term import Point, SmoothTerm
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Vector
 
 
 class Equivalent(NamedTuple):
@@ -72,11 +72,11 @@ class Problem:
         """argmin ψ(p) + ‖p − v‖² / (2·step), in the shape of v."""
         problem = self._shaped_like(v)
         tally.calls["proxes"] += 1
-        image = problem.penalty.prox(problem._whole("v", v), _checks.positive("step", step))
+        image = problem.penalty.prox(problem._whole("v", v), checks.positive("step", step))
         return image.reshape(np.shape(v))
 
     def _whole(self, name: str, x: Any) -> Vector:
-        if (flat := _checks.numbers(name, x).reshape(-1)).size != self.size:
+        if (flat := checks.numbers(name, x).reshape(-1)).size != self.size:
             raise ValueError(f"{name} has {flat.size} entries, but must have {self.size}")
         return flat
 
@@ -126,15 +126,15 @@ class Problem:
         if not math.isfinite(self.penalty.value(flat)):
             # If ψ only overflows, x0 is its own nearest.
             start, inside = self._split(flat)[0], self._split(self.penalty.nearest(flat))[0]
-            _checks.refuse_where("x0", start, start != inside, "outside the domain of ψ")
+            checks.refuse_where("x0", start, start != inside, "outside the domain of ψ")
         return flat
 
     def _flatten(self, name: str, x: Any, intercept: Any) -> Vector:
         """Without an `intercept`, it is the one that absorbs the large means in the data."""
-        array = _checks.numbers(name, x)
+        array = checks.numbers(name, x)
         if array.shape != self.f.shape:
             raise ValueError(f"{name} has shape {array.shape}, but must have {self.f.shape}")
-        offsets = _checks.numbers("intercept", 0.0 if intercept is None else intercept)
+        offsets = checks.numbers("intercept", 0.0 if intercept is None else intercept)
         flat = self._inward(np.append(array, np.broadcast_to(offsets, self.f.intercepts)))
         if intercept is None:
             flat[array.size :] = 0

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from isqa._types import Indices
 from isqa.report.table import without_folders
+from isqa.runtime.arrays import Indices
 from isqa.study.config.layout import INSTANCE, KEYS, NO_DATA
 from isqa.study.results.storage import Tables
 

@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from isqa._types import Array
+from isqa.runtime.arrays import Array
 from isqa.runtime.jit import kernel
 
 LANES = 8

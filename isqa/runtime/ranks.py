@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array
+from isqa.runtime.arrays import Array
 from isqa.runtime.jit import clock
 from isqa.runtime.space import Space
 from isqa.runtime.threads import even_bounds, thread_count, usable_processors

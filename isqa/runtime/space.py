@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Vector
+from isqa.runtime.arrays import Array, Vector
 
 
 class Space:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array
-from isqa.engine.lazy_newton import LazyNewton
+from isqa.migrations import checkpoints as old
+from isqa.runtime.arrays import Array
 from isqa.runtime.files import PathLike, atomic, require_format
 from isqa.solving.identity import Identity
 
@@ -57,16 +57,17 @@ class Checkpoint:
         if not self._ranks.largest(self.path.exists()):
             return {}
         arrays = self._arrays()
-        version = arrays["format"].tolist() if "format" in arrays else None
+        version: Any = arrays["format"].tolist() if "format" in arrays else None
         try:
             require_format(self.path, version, FORMAT)
         except ValueError as error:
             raise CheckpointError(error) from None
         if version != 1 and not set(arrays.get("names", ["names"])) <= set(arrays):
             raise self.damaged("some of its arrays are missing")
-        identity = self._identity
-        is_ours: dict[Any, Any] = {1: identity.may_be_of_format_1, 2: identity.may_be_of_format_2}
-        if not is_ours.get(version, self._digest.__eq__)(str(arrays.get("identity"))):
+        found, is_old = str(arrays.get("identity")), version != FORMAT
+        if not (
+            old.may_belong_to(self._identity, found, version) if is_old else found == self._digest
+        ):
             raise self.foreign()
         state: State = {}
         for key, array in arrays.items():
@@ -75,16 +76,10 @@ class Checkpoint:
                 state.setdefault(owner, {})[name] = array if array.ndim else array.item()
         if not state:
             raise self.foreign()
-        if version != FORMAT and (
-            identity.is_default or isinstance(identity.method.curvature, LazyNewton)
-        ):
-            # These kept other things then. They begin afresh at the saved x.
-            state = {
-                owner: own
-                for owner, own in state.items()
-                if owner not in identity.method._choices()
-            }
-        return state
+        try:
+            return old.upgraded(self._identity, state, version) if is_old else state
+        except (IndexError, KeyError, TypeError, ValueError) as error:
+            raise self.damaged(repr(error)) from None
 
     def damaged(self, cause: object) -> CheckpointError:
         return CheckpointError(f"{self.path} is damaged, so delete it to start again: {cause}")

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from isqa._types import Vector
 from isqa.problems.problem import Problem
+from isqa.runtime.arrays import Vector
 from isqa.solving.paths import Paths
 from isqa.solving.result import Result
 from isqa.solving.solve import Options

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa import _checks
-from isqa._types import Array, Vector
 from isqa.method.choices import Method
 from isqa.problems.problem import Problem
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Vector
 from isqa.runtime.files import PathLike
 from isqa.solving.null_model import null_model
 from isqa.solving.paths import Paths
@@ -100,14 +100,14 @@ def _grid(
 ) -> tuple[Vector, Any]:
     """The weights, and the start for the first."""
     if weights is None:
-        count, ratio = _checks.count("count", count), _checks.fraction("ratio", ratio)
+        count, ratio = checks.count("count", count), checks.fraction("ratio", ratio)
         largest, x0 = null_model(problem, x0, settings)
         if not largest:
             raise ValueError(
                 "no weight makes this ψ give a zero solution, or all do: pass `weights`"
             )
         weights = largest * np.geomspace(1, ratio, count)
-    grid = _checks.nonnegative("weights", weights)
+    grid = checks.nonnegative("weights", weights)
     if grid.ndim != 1:
         raise ValueError(f"weights must be a list of numbers, but has shape {grid.shape}")
     return grid, x0

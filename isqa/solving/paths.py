@@ -7,7 +7,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.engine.driver import Driver, can_drive
 from isqa.engine.settings import tuning
 from isqa.method.choices import Method
@@ -15,6 +14,7 @@ from isqa.method.loop import Loop
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.runtime import deadline
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import clock
 from isqa.solving.meter import Meter
 from isqa.solving.progress import Progress
@@ -55,51 +55,49 @@ class Paths:
             )
             self._default, self._flat = plan(problem).method, np.zeros(problem.size)
 
-    def at(self, weight: float, earlier: Result | None = None) -> list[Result]:
-        """The solutions at λ = `weight`. A single problem may go on from an `earlier` result there."""
+    def at(self, lam: float, earlier: Result | None = None) -> list[Result]:
+        """The solutions at λ = `lam`. A single problem may go on from an `earlier` result there."""
         began = clock()
         tried: list[Result | None] = [earlier] * len(self._starts)
-        if self._driver and weight:
+        if self._driver and lam:
             if earlier:
                 self._pending[0] = earlier
-            tried = [result._after(earlier) for result in self._driven(weight, earlier)]
+            tried = [result._after(earlier) for result in self._driven(lam, earlier)]
         for k, result in enumerate(tried):
             if result is earlier or (result and result.status == "stalled"):
-                tried[k] = self._solved(k, weight, result)
+                tried[k] = self._solved(k, lam, result)
         seconds = (clock() - began) / len(tried)
         self._starts = [SparseResult.of(cast(Result, result), seconds) for result in tried]
         return list(self._starts)
 
-    def along(self, weights: Vector) -> Iterator[list[Result]]:
-        """The same for each of these falling `weights`.
+    def along(self, lams: Vector) -> Iterator[list[Result]]:
+        """The same for each of these falling `lams`.
 
         Some are skipped at first. If the solutions on either side interpolate to a proven one, it stands.
         """
-        driver, data, left = self._driver, self._problem.f.data, weights.tolist()
+        driver, data, left = self._driver, self._problem.f.data, lams.tolist()
         if not (driver and driver.has_gap and data and data.entries >= tuning().interpolate_from):
             yield from map(self.at, left)
             return
         stride, last = 1.0, None
         while left:
             near = [
-                weight
-                for weight in left[: int(stride)]
-                if last and last.weight > weight > _SPAN * last.weight
+                lam for lam in left[: int(stride)] if last and last.lam > lam > _SPAN * last.lam
             ]
             *skipped, end = near or left[:1]
             results, now, worst = self.at(end), driver.solutions(end), 0.0
-            for weight in skipped:
-                found, error = self._between(last, now, weight)
+            for lam in skipped:
+                found, error = self._between(last, now, lam)
                 worst = max(worst, error)
-                yield found if error <= 1 else self.at(weight)
+                yield found if error <= 1 else self.at(lam)
             yield results
             is_easy = worst < 0.7 and max(result.iterations for result in results) < 2
             stride += 0.5 if is_easy else 0 if worst <= 1 else -1.5
             stride, last, left = min(max(stride, 1), _LONGEST_STRIDE), now, left[len(skipped) + 1 :]
 
-    def _between(self, a: Any, b: Any, weight: float) -> tuple[list[Result], float]:
+    def _between(self, a: Any, b: Any, lam: float) -> tuple[list[Result], float]:
         """The interpolated solutions, and their largest gap over the tolerance."""
-        x, values, gaps = cast(Driver, self._driver).between(a, b, weight)
+        x, values, gaps = cast(Driver, self._driver).between(a, b, lam)
         rows = [
             [row_of(0, {"seconds": 0.0}, F, gap, 0, None)]
             for F, gap in zip(values, gaps, strict=True)
@@ -108,16 +106,14 @@ class Paths:
             gaps.max() / self._options.tol, nan=np.inf
         )
 
-    def _driven(self, weight: float, earlier: Result | None) -> Iterator[Result]:
+    def _driven(self, lam: float, earlier: Result | None) -> Iterator[Result]:
         driver, options = cast(Driver, self._driver), _after(self._options, earlier)
         meter, rows = Meter(self._problem.f), [list[dict[str, float]]() for _ in driver.all]
         with meter:
-            driver.start(
-                {k: self._flat_start(x0, weight) for k, x0 in self._pending.items()}, weight
-            )
+            driver.start({k: self._flat_start(x0, lam) for k, x0 in self._pending.items()}, lam)
         self._pending = {}
         self._record(driver.all, rows, meter)
-        iterations, status = driver.iterations(weight, options.tol), cast(Status | None, None)
+        iterations, status = driver.iterations(lam, options.tol), cast(Status | None, None)
         while not (status or (driver.errors <= options.tol).all()):
             if len(max(rows, key=len)) - 1 == options.max_iter or deadline.passed():
                 status = "max_time" if deadline.passed() else "max_iter"
@@ -136,11 +132,11 @@ class Paths:
             driver.x, rows, ["converged" if own else status or "stalled" for own in proven]
         )
 
-    def _flat_start(self, x0: Any, weight: float) -> Vector:
+    def _flat_start(self, x0: Any, lam: float) -> Vector:
         """A fold's own solution is taken as it is. Another start may be so poor that zero is better."""
         if self._factors is not None and isinstance(x0, Result):
             return self._problem._start(x0.x, x0.intercept)
-        return self._zero if x0 is None else first_point(self._problem._at(weight), x0).x
+        return self._zero if x0 is None else first_point(self._problem._at(lam), x0).x
 
     def _record(self, problems: Indices, rows: list[list[dict[str, float]]], meter: Meter) -> None:
         driver = cast(Driver, self._driver)
@@ -187,9 +183,9 @@ class Paths:
         standing = seen.iterations, seen.seconds, seen.objective, seen.gap
         return Progress(*standing, seen.x, seen.intercept)
 
-    def _solved(self, k: int, weight: float, tried: Result | None) -> Result:
+    def _solved(self, k: int, lam: float, tried: Result | None) -> Result:
         """By `solve`, from what was `tried` at this λ or else from the last solution."""
-        problem, start, loop = self._problem._at(weight), tried or self._starts[k], self._loops[k]
+        problem, start, loop = self._problem._at(lam), tried or self._starts[k], self._loops[k]
         if self._method is None and problem.f is not self._problem.f:
             start, loop = tried, None  # It brings a better start of its own.
         elif self._factors is not None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from isqa._types import Array, Vector
+from isqa.runtime.arrays import Array, Vector
 
 _QUIET_SECONDS = 1.0  # A shorter solve shows no bar.
 _BAR = "isqa {percentage:3.0f}%|{bar}| {elapsed}{postfix}"

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.method.choices import Method
+from isqa.runtime.arrays import Array, Indices, Vector
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import EPSILON, Vector
 from isqa.method.line import ROUNDING, Move
 from isqa.method.loop import Loop
 from isqa.problems.smooth.term import Point
-from isqa.runtime import deadline
+from isqa.runtime import checks, deadline
+from isqa.runtime.arrays import EPSILON, Vector
 from isqa.runtime.files import PathLike
 from isqa.solving.checkpoint import Checkpoint, State, flattened, nested, numbers_of
 from isqa.solving.identity import Identity
@@ -191,11 +190,8 @@ class Run:
                 tuple(state["run"]["last"]),
                 {k: state["spent"][k] for k in self.meter.spent},
             )
-            x = _checks.numbers("x", saved["x"]).reshape(loop.point.x.shape)
-            if "net_value" not in saved:
-                # Format 1 has the user's intercepts, and f with its constant.
-                x = loop.problem._inward(x)
-                saved = saved | {"net_value": saved.pop("value") - loop.problem.f.constant}
+            x = checks.numbers("x", saved["x"]).reshape(loop.point.x.shape)
+            saved["net_value"] = float(saved["net_value"])
         except (IndexError, KeyError, TypeError, ValueError) as error:
             raise saves.damaged(repr(error)) from None
         point = loop.problem.f.at(x)

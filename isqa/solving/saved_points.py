@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from isqa import _checks
 from isqa.method.choices import Method
 from isqa.method.presets import preset
 from isqa.problems.problem import Problem
+from isqa.runtime import checks
 from isqa.runtime.files import PathLike
 from isqa.solving.checkpoint import Checkpoint
 from isqa.solving.identity import Identity
@@ -67,7 +67,7 @@ class SavedPoints:
 
     def _result(self, places: Any, values: Any, intercept: Any, rows: bytes) -> Result:
         x, trace = np.zeros(self._problem._shape), json.loads(rows)
-        x.flat[places] = _checks.numbers("x", values)
+        x.flat[places] = checks.numbers("x", values)
         self._problem._start(x, intercept)
         seconds, unknown = float(trace[-1]["seconds"]), (math.nan, math.inf)
         result = Result(

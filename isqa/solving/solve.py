@@ -7,13 +7,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from isqa import _checks
 from isqa.engine.settings import Tuning, tuned_by
 from isqa.method.choices import Method
 from isqa.method.loop import Loop
 from isqa.method.presets import preset
 from isqa.problems.problem import Problem
-from isqa.runtime import deadline
+from isqa.runtime import checks, deadline
 from isqa.runtime.files import PathLike
 from isqa.runtime.jit import clock
 from isqa.runtime.threads import limited_to, thread_count
@@ -70,14 +69,14 @@ class Options:
     quiet: bool = False  # Whether the caller tells of an unproven run itself.
 
     def __post_init__(self) -> None:
-        _checks.positive("tol", self.tol, or_zero=True)
-        _checks.count("seed", self.seed, least=0)
+        checks.positive("tol", self.tol, or_zero=True)
+        checks.count("seed", self.seed, least=0)
         if self.max_iter is not None:
-            _checks.count("max_iter", self.max_iter, least=0)
+            checks.count("max_iter", self.max_iter, least=0)
         if self.max_time not in (None, math.inf):
-            _checks.positive("max_time", self.max_time, or_zero=True)
+            checks.positive("max_time", self.max_time, or_zero=True)
         if self.threads is not None:
-            _checks.count("threads", self.threads)
+            checks.count("threads", self.threads)
         if not isinstance(self.tuning, Tuning | None):
             raise TypeError(f"tuning must be an isqa.Tuning, not {self.tuning!r}")
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import Array
 from isqa.method.choices import Method
 from isqa.method.loop import Loop
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.term import Point
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array
 from isqa.solving.identity import Identity
 from isqa.solving.meter import Meter
 from isqa.solving.proof.certificate import Bounded, Certificate, DualityGap, Mapped
@@ -86,4 +86,4 @@ def _require_finite(point: Point) -> None:
     if not math.isfinite(point.value):
         raise ValueError(f"f is {point.value} at the start; choose another x0 or scale")
     gradient = point.gradient
-    _checks.refuse_where("the first gradient", gradient, ~np.isfinite(gradient), "not finite")
+    checks.refuse_where("the first gradient", gradient, ~np.isfinite(gradient), "not finite")

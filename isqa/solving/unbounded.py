@@ -9,11 +9,11 @@ from typing import cast
 
 import numpy as np
 
-from isqa._types import Indices, Vector
 from isqa.problems.duality import solve_along
-from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
+from isqa.problems.regularizers.assembled.separable import SeparablePenalty
 from isqa.problems.smooth.data_term import DataPoint, DataTerm
+from isqa.runtime.arrays import Indices, Vector
 from isqa.solving.progress import Progress
 from isqa.solving.result import Result
 from isqa.solving.solve import Options

@@ -6,27 +6,27 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array, Indices
-from isqa.datasets.readers.columns import DATE, EMPTY, FLAG, NUMBER, WORD, Column, Values
+from isqa.datasets.readers.columns import BOOLEAN, CATEGORICAL, DATE, EMPTY, NUMBER, Column, Values
 from isqa.datasets.readers.contents import listed
+from isqa.runtime.arrays import Array, Indices
 
 _DENSE_FROM = 0.25  # The share of nonzero entries.
-_KINDS = {NUMBER: "numbers", FLAG: "boolean", DATE: "dates, as days since 1970"}
+_KINDS = {NUMBER: "numbers", BOOLEAN: "boolean", DATE: "dates, as days since 1970"}
 
 Found = list[tuple[Column, Values]]
 
 
 def features_of(column: Column) -> list[str]:
     """A number, and a mark for each word. Of two categories, one says all."""
-    marks = [f"{column.name}={word}" for word in column.words]
-    return marks[len(marks) == 2 :] if column.kind == WORD else [column.name, *marks]
+    marks = [f"{column.name}={word}" for word in column.levels]
+    return marks[len(marks) == 2 :] if column.kind == CATEGORICAL else [column.name, *marks]
 
 
 def filled(column: Column, values: Values, rows: Indices | slice = slice(None)) -> Column:
     """A gap will become the median of these rows, and a new word a mixture in their proportions."""
-    if column.kind == WORD:
-        shares = np.bincount(values.places, minlength=len(column.words)) / len(values.places)
-        return replace(column, fill=dict(zip(column.words, shares.tolist(), strict=True)))
+    if column.kind == CATEGORICAL:
+        shares = np.bincount(values.places, minlength=len(column.levels)) / len(values.places)
+        return replace(column, fill=dict(zip(column.levels, shares.tolist(), strict=True)))
     known = np.sort(values.numbers[rows][~np.isnan(values.numbers[rows])])
     return replace(
         column,
@@ -37,8 +37,8 @@ def filled(column: Column, values: Values, rows: Indices | slice = slice(None)) 
 def design(found: Found, rows: int) -> Any:
     entries, width = [(np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp))], 0
     for column, (numbers, places) in found:
-        skipped = int(column.kind == WORD and len(words := column.words) == 2)
-        if column.kind != WORD:
+        skipped = int(column.kind == CATEGORICAL and len(words := column.levels) == 2)
+        if column.kind != CATEGORICAL:
             own = np.where(np.isnan(numbers), column.fill, numbers)
             entries.append((own, np.arange(rows), np.full(rows, width)))
             width += 1
@@ -49,7 +49,7 @@ def design(found: Found, rows: int) -> Any:
         if column.categories:
             marked = np.flatnonzero(places >= skipped)
             entries.append((np.ones(marked.size), marked, width + places[marked] - skipped))
-            width += len(column.words) - skipped
+            width += len(column.levels) - skipped
     data, *where = map(np.concatenate, zip(*entries, strict=True))
     X = sp.coo_array((data, tuple(where)), (rows, width))
     return X.toarray() if X.nnz >= _DENSE_FROM * rows * width else X.tocsr()
@@ -57,8 +57,8 @@ def design(found: Found, rows: int) -> Any:
 
 def treatment(column: Column, values: Values, cells: Array) -> str:
     """In words, for the user. `cells` is the text of a boolean column."""
-    text = _KINDS.get(column.kind, f"categorical, with {len(column.words)} categories")
-    if column.kind == FLAG:
+    text = _KINDS.get(column.kind, f"categorical, with {len(column.levels)} categories")
+    if column.kind == BOOLEAN:
         text += (
             f", where {str(cells[values.numbers == 1][0])!r} is 1" if 1 in values.numbers else ""
         )
@@ -70,8 +70,8 @@ def treatment(column: Column, values: Values, cells: Array) -> str:
         text += f", with years from {column.century} to {column.century + 99}"
     if merged := [c for c, word in column.categories.items() if c != word in column.categories]:
         text += f"; other spellings are merged: {listed(merged)}"
-    if column.kind == WORD:
-        return text + ", one of them for missing values" * (EMPTY in column.words and not merged)
+    if column.kind == CATEGORICAL:
+        return text + ", one of them for missing values" * (EMPTY in column.levels and not merged)
     if missing := int(np.isnan(values.numbers).sum()):
         text += f"; {missing} missing value{'s' * (missing > 1)} filled with the median, {column.fill:,.10g}"
-    return text + f"; marked apart: {listed(column.words)}" * bool(column.words)
+    return text + f"; marked apart: {listed(column.levels)}" * bool(column.levels)

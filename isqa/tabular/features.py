@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isqa.datasets.readers.columns import DATE, FLAG, WORD, Column, Values
+from isqa.datasets.readers.columns import BOOLEAN, CATEGORICAL, DATE, Column, Values
 from isqa.tabular.design import features_of
 
 
@@ -20,17 +20,18 @@ def described(
     column: Column, values: Values, cells: np.ndarray, reference: str | None
 ) -> dict[str, Feature]:
     """`cells` is the text of a boolean column. A categorical one is compared with its `reference`."""
-    names, words = features_of(column), column.words
+    names, words = features_of(column), column.levels
     counts = np.bincount(values.places[values.places >= 0], minlength=len(words)).tolist()
-    other = "the rows with a number" if column.kind != WORD else reference or words[0]
+    other = "the rows with a number" if column.kind != CATEGORICAL else reference or words[0]
     marks = [Feature(f"against {other}", count) for count in counts]
-    if column.kind == WORD:
+    if column.kind == CATEGORICAL:
         return dict(zip(names, marks[len(marks) - len(names) :], strict=True))
     numbers = np.nan_to_num(values.numbers, nan=column.fill)
     known = np.unique(values.numbers[~np.isnan(values.numbers)])
     if known.size == 2 and np.ptp(known) == 1:
         low, high = (
-            str(cells[values.numbers == v][0]) if column.kind == FLAG else f"{v:g}" for v in known
+            str(cells[values.numbers == v][0]) if column.kind == BOOLEAN else f"{v:g}"
+            for v in known
         )
         own = Feature(f"{high} against {low}", int(np.count_nonzero(values.numbers == known[1])))
     else:
@@ -44,7 +45,7 @@ def reference_of(column: Column, values: Values, coefficients: dict[str, float])
 
     It is the commonest. If the lasso has singled that out, it is a common one that the lasso has not.
     """
-    if column.kind != WORD or len(words := column.words) < 3:
+    if column.kind != CATEGORICAL or len(words := column.levels) < 3:
         return None
     counts = np.bincount(values.places, minlength=len(words))
     common = np.flatnonzero(counts >= counts.max() / 2)

@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 from sklearn import model_selection
 
-from isqa._types import Array, Indices, Vector
 from isqa.datasets.readers.cells import Cells
-from isqa.datasets.readers.columns import EMPTY, FLAG, WORD, Column, Values
+from isqa.datasets.readers.columns import BOOLEAN, CATEGORICAL, EMPTY, Column, Values
 from isqa.datasets.readers.contents import Options, ReadError
+from isqa.datasets.readers.spelling import words_of
 from isqa.datasets.readers.table import COUNTER, REPEATING_ID, Table
-from isqa.datasets.readers.words import words_of
 from isqa.estimators import (
     LassoCV,
     SparseCoxRegressionCV,
@@ -25,6 +24,7 @@ from isqa.estimators import (
     SparseTweedieRegressionCV,
 )
 from isqa.estimators._poisson import best_intercept
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.tabular.design import Found, design, features_of, filled, treatment
 from isqa.tabular.features import Feature, described, reference_of
 from isqa.tabular.label import (
@@ -41,7 +41,7 @@ from isqa.tabular.label import (
 )
 from isqa.tabular.model import Model
 from isqa.tabular.prediction import means, offsets
-from isqa.tabular.scores import scores_of, telling
+from isqa.tabular.scores import leaking_columns, scores_of
 from isqa.tabular.survival import (
     concordance,
     event_of,
@@ -139,7 +139,7 @@ def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
         list(used.values()), label, given, request.power or 1
     )
     texts = {
-        j: table.cells.text(j) if c.kind == FLAG else np.empty(0) for j, (c, _) in used.items()
+        j: table.cells.text(j) if c.kind == BOOLEAN else np.empty(0) for j, (c, _) in used.items()
     }
     inference, about = _inference(estimator, sample, given.get("groups"), used, texts)
     facts["missing"] = {names[j]: _missing(*each) for j, each in used.items()}
@@ -151,9 +151,9 @@ def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
     facts["treatments"] = {names[j]: said[j] for j in sorted(said)}
     facts["roles"] = {role: names[j] for role, j in roles.items()}
     facts |= {"event": list(request.event)} if request.event else {}
-    facts["telling"] = telling(list(used.values()), label.y, len(label.classes))
+    facts["telling"] = leaking_columns(list(used.values()), label.y, len(label.classes))
     if "time" in roles:
-        facts["telling"] += telling(list(used.values()), found[roles["time"]][1].numbers, 0)
+        facts["telling"] += leaking_columns(list(used.values()), found[roles["time"]][1].numbers, 0)
     summary, intercept = estimator.summary(), np.ravel(estimator.intercept_).tolist()
     spreads = dict(zip(estimator.feature_names_in_, estimator._spreads, strict=True))
     coefficients = dict(zip(summary.index, summary.to_numpy().tolist(), strict=True))
@@ -167,8 +167,8 @@ def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
 
 
 def _missing(column: Column, values: Values) -> int:
-    if column.kind == WORD:
-        return int(np.count_nonzero(values.places == 0)) * (EMPTY in column.words)
+    if column.kind == CATEGORICAL:
+        return int(np.count_nonzero(values.places == 0)) * (EMPTY in column.levels)
     return int(np.isnan(values.numbers).sum())
 
 
@@ -180,7 +180,7 @@ def _inference(
     texts: dict[int, Array],
 ) -> tuple[pd.DataFrame, dict[str, Feature]]:
     """The marks of a categorical column add up to 1, so one of them is left out as the reference."""
-    names, features, references = estimator.feature_names_in_, {}, []
+    names, features, references = estimator.feature_names_in_, dict[str, Feature](), []
     coefficients = dict(zip(names, np.atleast_2d(estimator.coef_)[0], strict=True))
     for j, (column, values) in used.items():
         reference = reference_of(column, values, coefficients)
@@ -279,10 +279,13 @@ def _cross_validated(
     X, names = design(found, len(y)), [name for column, _ in found for name in features_of(column)]
     for name in (name for name, count in Counter(names).items() if count > 1):
         raise ReadError(f"{name!r} would name both a column and a category; rename the column")
-    gappy = [c.kind != WORD and bool(np.isnan(v.numbers).any()) for c, v in found]
+    has_missing = [c.kind != CATEGORICAL and bool(np.isnan(v.numbers).any()) for c, v in found]
 
     def of_fold(train: Indices) -> Any:
-        own = [(filled(c, v, train) if g else c, v) for (c, v), g in zip(found, gappy, strict=True)]
+        own = [
+            (filled(c, v, train) if g else c, v)
+            for (c, v), g in zip(found, has_missing, strict=True)
+        ]
         return design(own, len(y))
 
     kinds: dict[str, Any] = {
@@ -296,7 +299,7 @@ def _cross_validated(
     estimator = kind(alphas=100, cv=folds, rule="1se", standardize=True, tol=_TOL)
     # With more columns than rows, the end of a longer path seldom fits more than noise.
     estimator._usual_eps = 1e-2 if X.shape[0] < X.shape[1] else 1e-3
-    estimator._X_of_fold, estimator._fold_models = of_fold if any(gappy) else None, []
+    estimator._X_of_fold, estimator._fold_models = of_fold if any(has_missing) else None, []
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Constant columns")
         warnings.filterwarnings("ignore", "The time itself")  # The summary names such a column.
@@ -312,7 +315,7 @@ def _cross_validated(
         np.empty((len(y), len(label.classes)) if label.classes else len(y)),
     )
     for (train, test), fits in zip(folds, estimator._fold_models, strict=True):
-        held_out = (of_fold(train) if any(gappy) else X)[test]
+        held_out = (of_fold(train) if any(has_missing) else X)[test]
         scores[test] = fits.scores_at(held_out, estimator._weight_place) + offset[test, None]
         null[test] = _without_columns(label, weights, offset, train, test, power)
     tests, predicted = [test for _, test in folds], means(scores, label.family)

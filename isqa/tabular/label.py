@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isqa._types import Array
-from isqa.datasets.readers.columns import DATE, NUMBER, WORD, Column, Values
+from isqa.datasets.readers.columns import CATEGORICAL, DATE, NUMBER, Column, Values
 from isqa.datasets.readers.contents import ReadError
 from isqa.datasets.readers.numerals import amount
 from isqa.datasets.readers.table import Table
+from isqa.runtime.arrays import Array
 
 FAMILIES = "gaussian", "binomial", "multinomial", "poisson", "gamma", "tweedie", "cox"
 GAUSSIAN, BINOMIAL, MULTINOMIAL, POISSON, GAMMA, TWEEDIE, COX = FAMILIES
@@ -28,7 +28,7 @@ class Label(NamedTuple):
 
 def label_of(table: Table, j: int, column: Column, values: Values, family: str | None) -> Label:
     """Every row has a label."""
-    found = values.places if column.kind == WORD else values.numbers
+    found = values.places if column.kind == CATEGORICAL else values.numbers
     distinct, first, y, counts = np.unique(found, True, True, True)
     name, count = f"the label {column.name!r}", distinct.size
     if count < 2:
@@ -45,7 +45,7 @@ def label_of(table: Table, j: int, column: Column, values: Values, family: str |
             GAMMA: "positive amounts; tweedie allows zeros",
             TWEEDIE: "amounts of 0 or more",
         }
-        needs = "numbers" if column.kind == WORD else kinds.get(family, "numbers")
+        needs = "numbers" if column.kind == CATEGORICAL else kinds.get(family, "numbers")
         too_low = values.numbers <= 0 if family == GAMMA else values.numbers < 0
         faulty = np.isnan(values.numbers) | (too_low & (family != GAUSSIAN))
         table.refuse(j, faulty, f"is no label, since {family} needs {needs}")
@@ -56,10 +56,10 @@ def label_of(table: Table, j: int, column: Column, values: Values, family: str |
         cause = f"{name} has {count} values in {len(y)} rows, too many for classes"
         words = np.array([not amount(cell) for cell in table.cells.text(j).tolist()])
         table.refuse(j, words, f"is no number, and {cause}")
-        raise ReadError(cause + ", and they have no one unit" * (column.kind == WORD))
+        raise ReadError(cause + ", and they have no one unit" * (column.kind == CATEGORICAL))
     classes = (
-        [column.words[k] for k in distinct]
-        if column.kind == WORD
+        [column.levels[k] for k in distinct]
+        if column.kind == CATEGORICAL
         else table.cells.text(j)[first].tolist()
     )
     return Label(MULTINOMIAL if count > 2 else BINOMIAL, about, y, classes)

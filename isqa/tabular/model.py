@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import Array, Vector
 from isqa.datasets.readers.checked_json import read_with_checksum, write_with_checksum
-from isqa.datasets.readers.columns import NUMBER, WORD, Column
+from isqa.datasets.readers.columns import CATEGORICAL, NUMBER, Column
 from isqa.datasets.readers.contents import Options
+from isqa.migrations.models import migrated
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Vector
 from isqa.runtime.files import naming_damage, valid
 from isqa.tabular.design import features_of
 from isqa.tabular.label import BINOMIAL, FAMILIES, MULTINOMIAL
-from isqa.tabular.migration import migrated
 
 FORMAT = 4
 
@@ -58,7 +58,7 @@ class Model:
         """It predicts `classes[1]` for a row a with a′w + intercept > 0."""
         reading = {k: v for k, v in reading.items() if k != "warnings"} | {"width": w.size}
         coefficients = {str(j): [float(w[j])] for j in np.flatnonzero(w)}
-        label = reading.get("label"), WORD if classes.dtype.kind == "U" else NUMBER
+        label = reading.get("label"), CATEGORICAL if classes.dtype.kind == "U" else NUMBER
         return cls(
             BINOMIAL,
             *label,
@@ -96,11 +96,11 @@ class Model:
     def _has_its_outputs(self) -> bool:
         rows, count = [self.intercept, *self.coefficients.values()], len(self.classes)
         if not all(isinstance(each, str) for each in self.classes):
-            _checks.numbers("classes", self.classes)
+            checks.numbers("classes", self.classes)
         return (
             self.family in FAMILIES
             and all(type(number) in (int, float) for row in rows for number in row)
-            and _checks.numbers("coefficients", rows).shape[1:]
+            and checks.numbers("coefficients", rows).shape[1:]
             == (count if self.family == MULTINOMIAL else 1,)
             and isinstance(self.classes, list)
             and len({isinstance(each, str) for each in self.classes}) <= 1
@@ -116,7 +116,7 @@ class Model:
                 self.facts["treatments"].keys() >= names and self.coefficients.keys() <= features
             )
         Options.among(self.reading)
-        width = _checks.count("width", self.reading.get("width", Options.max_index**2), least=0)
+        width = checks.count("width", self.reading.get("width", Options.max_index**2), least=0)
         if (given := self.reading.get("names")) is not None:
             if not (isinstance(given, list) and all(isinstance(name, str) for name in given)):
                 return False
@@ -126,5 +126,7 @@ class Model:
 
 def _column(stored: dict[str, Any]) -> Column:
     column = Column(**stored)
-    _checks.numbers("fill", list(column.fill.values()) if column.kind == WORD else column.fill or 0)
+    checks.numbers(
+        "fill", list(column.fill.values()) if column.kind == CATEGORICAL else column.fill or 0
+    )
     return column

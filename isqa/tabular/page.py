@@ -9,7 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from isqa._version import __version__
 from isqa.datasets.readers.contents import listed
 from isqa.estimators._plot import path_figure
 from isqa.report.latex import as_latex
@@ -17,6 +16,7 @@ from isqa.report.page import templates
 from isqa.report.picture import Picture
 from isqa.report.table import DASH, Cell, Table
 from isqa.runtime.files import write_text
+from isqa.runtime.version import __version__
 from isqa.tabular.fitting import TableFit
 from isqa.tabular.forest import forest
 from isqa.tabular.label import BINOMIAL, COX, GAUSSIAN
@@ -42,12 +42,7 @@ def write_report(path: Path, fit: TableFit, source: str) -> None:
 
     def link(item: Table | Picture, suffix: str) -> str:
         if item.stem not in files:
-            is_table = isinstance(item, Table)
-            files[item.stem] = (
-                {"csv": item.csv().encode(), "tex": as_latex(item).encode()}
-                if is_table
-                else item.files()
-            )
+            files[item.stem] = item.files() if isinstance(item, Picture) else _files_of(item)
         return f"data:{_TYPES[suffix]};base64,{base64.b64encode(files[item.stem][suffix]).decode()}"
 
     about = f"A model of {fit.model.label} in {source}."
@@ -66,6 +61,10 @@ def write_report(path: Path, fit: TableFit, source: str) -> None:
     )
 
 
+def _files_of(table: Table) -> dict[str, bytes]:
+    return {"csv": table.csv().encode(), "tex": as_latex(table).encode()}
+
+
 def _number(value: float, digits: int = 3) -> Cell:
     return Cell(
         plain(value, digits) or DASH,
@@ -74,7 +73,7 @@ def _number(value: float, digits: int = 3) -> Cell:
     )
 
 
-def _count(value: float | None) -> Cell:
+def _count(value: Any) -> Cell:
     return (
         Cell("", is_number=True)
         if pd.isna(value)
@@ -156,7 +155,7 @@ def _coefficients(fit: TableFit, about: str) -> Iterator[Table]:
             (n for n, row in model.coefficients.items() if row[k]),
             key=lambda n: -abs(effects[n][k]),
         )
-        rows = [("(intercept)", None, math.nan, intercept)] * (model.family != COX)
+        rows: list[Any] = [("(intercept)", None, math.nan, intercept)] * (model.family != COX)
         rows += [(n, fit.features[n].rows, effects[n][k], model.coefficients[n][k]) for n in names]
         cells = [
             {

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Vector
 from isqa.datasets.readers.columns import TRUTH
+from isqa.runtime.arrays import Array, Vector
 from isqa.tabular.model import Model
 
 

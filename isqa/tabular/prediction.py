@@ -8,19 +8,19 @@ from contextlib import suppress
 import numpy as np
 from scipy.special import softmax
 
-from isqa._types import Array, Vector
 from isqa.datasets.readers.cells import TEXT
-from isqa.datasets.readers.columns import WORD, Column, Values
+from isqa.datasets.readers.columns import CATEGORICAL, Column, Values
 from isqa.datasets.readers.contents import ReadError, listed
+from isqa.datasets.readers.spelling import MISSING, casefolded
 from isqa.datasets.readers.table import Table, aligned
-from isqa.datasets.readers.words import GAPS, folded
+from isqa.runtime.arrays import Array, Vector
 from isqa.tabular.design import design, features_of
 from isqa.tabular.label import BINOMIAL, COX, LOGARITHMIC, MULTINOMIAL
 from isqa.tabular.model import Model
 from isqa.tabular.scores import scores_of
 from isqa.tabular.survival import concordance, event_of, times_of, without_event
 
-_NO_VALUE = GAPS | {"missing", "unknown", "none"}
+_NO_VALUE = MISSING | {"missing", "unknown", "none"}
 
 
 def predict(model: Model, table: Table) -> Array:
@@ -56,7 +56,11 @@ def score(model: Model, table: Table, predicted: Array) -> dict[str, float]:
         return {}
     if model.family == COX:
         return _concordance(model, table, j, predicted)
-    words = dict(zip(model.classes, model.classes, strict=True)) if model.label_kind == WORD else {}
+    words = (
+        dict(zip(model.classes, model.classes, strict=True))
+        if model.label_kind == CATEGORICAL
+        else {}
+    )
     unit = table.decided(j)[0].unit if model.label_unit is None else model.label_unit
     column = Column(model.label, model.label_kind, None, words, unit=unit, mark=model.label_mark)
     values = table.values(j, column)
@@ -114,15 +118,15 @@ def offsets(table: Table, j: int, values: Values, exposure: bool) -> Vector:
 
 def _strangers(table: Table, j: int, rows: Array) -> str:
     cells = dict.fromkeys(table.cells.text(j)[rows].tolist() if rows.any() else ())
-    return listed([cell for cell in cells if folded(cell) not in GAPS])
+    return listed([cell for cell in cells if casefolded(cell) not in MISSING])
 
 
 def _known(table: Table, j: int, column: Column) -> Values:
     values = table.values(j, column)
     unknown = np.isnan(values.numbers) & (values.places < 0)
-    if column.kind != WORD and unknown.any():
+    if column.kind != CATEGORICAL and unknown.any():
         unknown[unknown] = [
-            folded(c) not in _NO_VALUE for c in table.cells.text(j)[unknown].tolist()
+            casefolded(c) not in _NO_VALUE for c in table.cells.text(j)[unknown].tolist()
         ]
         form = f"number in {column.unit}" if column.unit else f"plain {column.kind}"
         table.refuse(j, unknown, f"is not a {form}, as the model needs")

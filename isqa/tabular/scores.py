@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from isqa._types import Array, Vector
-from isqa.datasets.readers.columns import WORD
+from isqa.datasets.readers.columns import CATEGORICAL
+from isqa.runtime.arrays import Array, Vector
 from isqa.tabular.design import Found
 
-_TELLING = 0.98  # The share of the label's variance from which one column says all.
+_LEAKING = 0.98  # The share of the label's variance from which one column says all.
 _FEWEST_ROWS = 20
 
 
@@ -36,7 +36,7 @@ def scores_of(y: Array, predicted: Array, weights: Vector, folds: list[Any]) -> 
 
 
 @np.errstate(all="ignore")
-def telling(found: Found, y: Array, classes: int) -> list[str]:
+def leaking_columns(found: Found, y: Array, classes: int) -> list[str]:
     """The columns that alone give the label away."""
     if len(y) < _FEWEST_ROWS:
         return []
@@ -44,9 +44,11 @@ def telling(found: Found, y: Array, classes: int) -> list[str]:
     shares = {
         column.name: _between(targets, values.places).sum() / targets.var(axis=0).sum()
         for column, values in found
-        if column.kind == WORD and len(column.words) <= len(y) / 5
+        if column.kind == CATEGORICAL and len(column.levels) <= len(y) / 5
     }
-    numeric = {c.name: np.nan_to_num(v.numbers, nan=c.fill) for c, v in found if c.kind != WORD}
+    numeric = {
+        c.name: np.nan_to_num(v.numbers, nan=c.fill) for c, v in found if c.kind != CATEGORICAL
+    }
     if numeric:
         ranks = rankdata(np.array(list(numeric.values())), axis=1)
         if classes:  # The ranks of classes that do not overlap have a known spread.
@@ -55,7 +57,7 @@ def telling(found: Found, y: Array, classes: int) -> list[str]:
             ranks, goal = ranks - (len(y) + 1) / 2, rankdata(y) - (len(y) + 1) / 2
             own = (ranks @ goal) ** 2 / (ranks**2).sum(axis=1) / (goal @ goal)
         shares |= dict(zip(numeric, own, strict=True))
-    return [name for name, share in shares.items() if share >= _TELLING]
+    return [name for name, share in shares.items() if share >= _LEAKING]
 
 
 def _between(targets: Array, groups: Array) -> Array:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from isqa._types import Array, Vector
-from isqa.datasets.readers.columns import DATE, WORD
+from isqa.datasets.readers.columns import CATEGORICAL, DATE
 from isqa.datasets.readers.contents import ReadError, listed
+from isqa.datasets.readers.spelling import casefolded, words_of
 from isqa.datasets.readers.table import Table
-from isqa.datasets.readers.words import folded, words_of
 from isqa.problems.smooth.survival import Survival
+from isqa.runtime.arrays import Array, Vector
 from isqa.tabular.label import COX, Label
 
 _HAPPENED = {"dead", "died", "death", "deceased", "event", "failed", "failure", "yes", "true"}
@@ -34,7 +34,7 @@ def event_of(table: Table, j: int, named: Sequence[str]) -> Label:
     """The event has the values that are `named`, if there are any."""
     cells, name = table.cells.text(j), table.cells.titles[j]
     y = (
-        np.isin([*map(folded, cells.tolist())], [*map(folded, named)])
+        np.isin([*map(casefolded, cells.tolist())], [*map(casefolded, named)])
         if named
         else _plain(table, j)
     )
@@ -52,7 +52,7 @@ def event_of(table: Table, j: int, named: Sequence[str]) -> Label:
 def require_a_clear_event(table: Table, j: int, event: Array, roles: dict[str, int]) -> None:
     """Without --event, ask if the label's name or its times suggest that it marks the survivors."""
     name, (time, _) = table.cells.titles[j], table.decided(roles["time"])[1]
-    is_worded = not {*map(folded, table.decided(j)[0].words)} <= {"yes", "no", "true", "false"}
+    is_worded = not {*map(casefolded, table.decided(j)[0].levels)} <= {"yes", "no", "true", "false"}
     if _SURVIVING & {*words_of(name).split()} and not is_worded:
         cause = "may mark the rows without an event, by its name"
     elif np.ptp(time[event > 0]) == 0 and event.sum() > 1 and time[event > 0][0] == time.max():
@@ -66,7 +66,7 @@ def require_a_clear_event(table: Table, j: int, event: Array, roles: dict[str, i
 def _plain(table: Table, j: int) -> Array | None:
     """Where that is plain, which rows have an event. Of the numbers 0 and 1, or 1 and 2, it is the larger."""
     column, (numbers, places) = table.decided(j)
-    words = [folded(word) for word in column.words] if column.kind == WORD else []
+    words = [casefolded(word) for word in column.levels] if column.kind == CATEGORICAL else []
     if not words:
         is_clear = set(numbers.tolist()) <= {0, 1} or set(numbers.tolist()) == {1, 2}
         return numbers == max(numbers.max(), 1) if is_clear else None

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from isqa import _checks
 from isqa.method.choices import Context, state_of
 from isqa.method.subproblem import Candidate
+from isqa.runtime import checks
 
 
 @dataclass
@@ -25,8 +25,8 @@ class Adaptive:
     cap: int = 300
 
     def __post_init__(self) -> None:
-        _checks.fraction("share", self.share)
-        _checks.count("cap", self.cap)
+        checks.fraction("share", self.share)
+        checks.count("cap", self.cap)
 
     def interval(self, context: Context) -> int:
         # About four tests a subproblem: each costs as much as an iteration on a small one.

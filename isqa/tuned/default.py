@@ -18,8 +18,8 @@ from isqa.method.inner.primal_dual import PrimalDual
 from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.sparsa import SpaRSA
 from isqa.method.step import Backtracking, ScaleH
-from isqa.problems.penalties.penalty import Penalty
 from isqa.problems.problem import Problem
+from isqa.problems.regularizers.assembled.penalty import Penalty
 from isqa.problems.smooth.custom import FORMED_UP_TO
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.tuned.accuracy import Adaptive

@@ -5,7 +5,6 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from isqa._types import Vector
 from isqa.engine.settings import tuning
 from isqa.linalg.operators.operator import Operator
 from isqa.method.accuracy import Eta, Exact
@@ -19,6 +18,7 @@ from isqa.method.subproblem import Subproblem
 from isqa.problems.problem import Equivalent, Problem
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.term import Point
+from isqa.runtime.arrays import Vector
 from isqa.tuned.default import (
     TunedMethod,
     default_inner,

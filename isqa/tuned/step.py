@@ -8,8 +8,8 @@ from isqa.method.choices import Context, Method, Minimize
 from isqa.method.line import Line, Move
 from isqa.method.step import SMALLEST_ALPHA, Backtracking
 from isqa.method.subproblem import Subproblem
-from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
+from isqa.problems.regularizers.assembled.separable import SeparablePenalty
 from isqa.problems.smooth.linear import LinearPoint
 from isqa.problems.smooth.term import Point
 

@@ -121,8 +121,8 @@ def folded(seed, tol, seconds):
     result, level = found.results[-1], weights[-1] * level
     if result.status != "converged":
         return result.status, False, str(case)
-    slopes = np.clip(level - (np.abs(result.x) - start * level) / (gamma - start), 0, level)
-    lasso = replace(case, terms=[("L1", {"weight": factor * slopes}), *case.terms])
+    derivatives = np.clip(level - (np.abs(result.x) - start * level) / (gamma - start), 0, level)
+    lasso = replace(case, terms=[("L1", {"weight": factor * derivatives}), *case.terms])
     finer = isqa.solve(lasso.problem(), tol=tol**1.5, max_time=seconds)
     with np.errstate(all="ignore"):
         rivals = [(finer.x, finer.intercept), truth.rival(lasso, result.x, result.intercept)]

@@ -10,14 +10,14 @@ from support import ROOT
 # It prints the kernels that the commands use, and that the install's fits have not used.
 LACKING = """
 import gc, sys, numba
-from isqa import _compiling
+from isqa.cli import sample_fits
 from isqa.cli import main
 
 def kernels():
     found = (k for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher)
     return {(k.py_func.__name__, s) for k in found if "Null" not in repr(k._cache) for s in k.signatures}
 
-_compiling.run(_compiling.common())
+sample_fits.run(sample_fits.common())
 before = kernels()
 assert len(before) > 20 and not any(main(words.split()) for words in sys.argv[1:])
 print("lacking:", sorted(name for name, _ in kernels() - before))
@@ -34,7 +34,7 @@ absent.remove("numpy")  # numba brings it along.
 for module, names in packages_distributions().items():
     if absent & {name.lower().replace("_", "-") for name in names}:
         sys.modules[module] = None
-from isqa._compiling import common, run
+from isqa.cli.sample_fits import common, run
 run(common())
 """
 

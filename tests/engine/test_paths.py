@@ -30,16 +30,19 @@ def one_hot(y):
 def check_optimality(found, X, y, response, size=None, rows=1.0, slack=2e-3):
     """The objective is F at x, no group's gradient exceeds λ, and the used ones balance it."""
     for weight, result in zip(found.weights, found.results, strict=True):
-        losses, slopes = LOSSES[response][1](X @ result.x + result.intercept, y)
-        slopes = (slopes.T * rows).T
+        losses, derivatives = LOSSES[response][1](X @ result.x + result.intercept, y)
+        derivatives = (derivatives.T * rows).T
         length = 1 if size is None else size * result.x[0].size
-        x, gradients = result.x.reshape(-1, length), -(X.T @ slopes).reshape(-1, length) / weight
+        x, gradients = (
+            result.x.reshape(-1, length),
+            -(X.T @ derivatives).reshape(-1, length) / weight,
+        )
         norms = np.linalg.norm(x, axis=1)
         assert result.status == "converged"
         assert result.objective == pytest.approx(np.sum(losses * rows) + weight * norms.sum())
         assert np.linalg.norm(gradients, axis=1).max() < 1 + slack
         assert np.sum(gradients * x) == pytest.approx(norms.sum(), rel=slack, abs=1e-6)
-        assert np.abs(slopes.sum(axis=0)).max() < 10 * slack * weight
+        assert np.abs(derivatives.sum(axis=0)).max() < 10 * slack * weight
 
 
 def fell_back(found):

@@ -86,6 +86,6 @@ def test_sums_over_the_rows_of_tall_data_round_alike_on_any_number_of_threads():
     for count in (1, 2, 3):
         with limited_to(count):
             gradients.append(loss.at(x).gradient)
-    slopes = -y / (1 + np.exp(y * (X @ x[:-1] + 1)))
-    np.testing.assert_allclose(gradients[0], [*X.T @ slopes, slopes.sum()], rtol=1e-11)
+    derivatives = -y / (1 + np.exp(y * (X @ x[:-1] + 1)))
+    np.testing.assert_allclose(gradients[0], [*X.T @ derivatives, derivatives.sum()], rtol=1e-11)
     assert np.ptp(gradients, axis=0).max() == 0

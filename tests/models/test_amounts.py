@@ -39,7 +39,7 @@ def test_the_loss_is_the_formula_and_its_conjugate_touches_it(power, seed):
     point = f.at(x)
     assert point.value == pytest.approx(WEIGHTS @ rows, rel=1e-11)
     assert point.gradient == pytest.approx(WEIGHTS * (np.exp(a * z) - y * np.exp(b * z)) @ X)
-    assert f.conjugate(point.slopes, 1) == pytest.approx(
+    assert f.conjugate(point.derivatives, 1) == pytest.approx(
         point.gradient @ x - point.net_value, rel=1e-7
     )
 

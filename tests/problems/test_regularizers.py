@@ -6,7 +6,7 @@ from hypothesis.extra.numpy import arrays
 from support import classification
 
 import isqa
-from isqa.problems.penalties.smoothing import Smoothing
+from isqa.problems.regularizers.assembled.smoothing import Smoothing
 
 X, Y = classification(columns=6)
 VECTORS = arrays(float, 6, elements=st.floats(-50, 50).map(lambda v: round(v, 6)))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import yaml
 
-from isqa import _jobs
+from isqa.harness import jobs as rules
 from isqa.papers import completed
 from isqa.study.results.storage import Tables
 from isqa.study.workflow.plan import make_plan
@@ -28,9 +28,9 @@ def run(folder, study=None, code=None, drawn=False, study_file="study.yaml", **c
         plan.begin()
         for batch in plan.batches.values():
             job = json.loads(json.dumps({"jobs": batch.jobs, "comm": None}))
-            getattr(_jobs, batch.rule)(job | json.loads(plan.setting))
-        _jobs.tables(json.loads(Path(plan.tables_job()[1:]).read_text()) | json.loads(plan.setting))
+            getattr(rules, batch.rule)(job | json.loads(plan.setting))
+        rules.tables(json.loads(Path(plan.tables_job()[1:]).read_text()) | json.loads(plan.setting))
         if drawn:
-            _jobs.figures({})
-            _jobs.report({})
+            rules.figures({})
+            rules.report({})
     return Tables.read(folder / "reports/tables")

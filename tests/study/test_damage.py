@@ -137,7 +137,7 @@ def test_code_within_a_hash_imports_none_that_it_leaves_out(left_out):
     for file in provenance.PACKAGE.rglob("*.py"):
         name = file.relative_to(provenance.PACKAGE).as_posix()
         if not name.startswith(
-            (*left_out, "_jobs.py", "_moved.py", "__init__.py")
+            (*left_out, "harness/jobs.py", "__init__.py")
         ):  # These import all parts.
             found = re.findall(rf"from isqa\.({names})\b", file.read_text("utf-8"))
             assert set(found) <= {"estimators._plot", "estimators._graph_plot"}, (

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from support import ROOT, classification
 
-from isqa import _run_study
 from isqa.cli import main
+from isqa.harness import run_study as runner
 from isqa.study.results.storage import Tables
 
 CODE = """
@@ -82,7 +82,7 @@ def verify(monkeypatch, capsys):
 
     def verify(*words):
         with monkeypatch.context() as patch:
-            patch.setattr(_run_study, "run_study", run_study)
+            patch.setattr(runner, "run_study", run_study)
             status = main(["verify", *map(str, words or ["paper-7", "--data", "data"])])
         return status, "".join(capsys.readouterr())
 

@@ -47,10 +47,10 @@ if workflow.is_main_process:
     for notice in plan.notices(RANK_THREADS * plan.ranks):
         print(f"isqa: {notice}", file=sys.stderr)
 
-# Each rule calls the function of its name in isqa._jobs, with its parameters as JSON.
+# Each rule calls the function of its name in isqa.harness.jobs, with its parameters as JSON.
 PYTHON, SETTING = sys.executable, plan.setting
 MPIEXEC = shutil.which("mpiexec", path=Path(PYTHON).parent) or "mpiexec"
-JOB = "{PYTHON:q} -P -m isqa._jobs {rule} {params.job:q} {SETTING:q} --threads {threads} --workflow $PPID --terminal 3 3>&2 > {log:q} 2>&1"
+JOB = "{PYTHON:q} -P -m isqa.harness.jobs {rule} {params.job:q} {SETTING:q} --threads {threads} --workflow $PPID --terminal 3 3>&2 > {log:q} 2>&1"
 JOB += " || (tail -n 30 {log:q} >&2; exit 1)"  # A quiet Snakemake would not show why.
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array
 from isqa.datasets.readers.checked_json import read_with_checksum, write_with_checksum
 from isqa.datasets.readers.memory import naming_memory_errors
+from isqa.runtime.arrays import Array
 from isqa.runtime.files import atomic, sha256
 
 FORMAT = 1

@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from isqa._types import Array, Indices
 from isqa.datasets.readers.contents import ReadError, listed, quoted
-from isqa.datasets.readers.words import is_styled, key
+from isqa.datasets.readers.spelling import is_styled, key
+from isqa.runtime.arrays import Array, Indices
 
 TEXT = np.dtypes.StringDType()
 

@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.datasets.readers import dates, numerals
 from isqa.datasets.readers.dates import Calendar
 from isqa.datasets.readers.numerals import HOURS, Marks
-from isqa.datasets.readers.words import GAPS, folded, spellings, unstopped
+from isqa.datasets.readers.spelling import MISSING, casefolded, spellings, unstopped
+from isqa.runtime.arrays import Array, Indices, Vector
 
-NUMBER, FLAG, DATE, WORD = "number", "flag", "date", "word"
+NUMBER, BOOLEAN, DATE, CATEGORICAL = "number", "flag", "date", "word"
 EMPTY = "(empty)"  # The category of a gap.
 TRUTH = {"true": 1.0, "false": 0.0}
 _PAIRS = [TRUTH | {"t": 1.0, "f": 0.0}, {"yes": 1.0, "y": 1.0, "no": 0.0, "n": 0.0}]
-_FLAGS = _PAIRS[0] | _PAIRS[1] | {"1": 1.0, "0": 0.0, "1.0": 1.0, "0.0": 0.0}
+_BOOLEANS = _PAIRS[0] | _PAIRS[1] | {"1": 1.0, "0": 0.0, "1.0": 1.0, "0.0": 0.0}
 FEW = 20  # So many distinct values are categories, however few rows there are.
 _STRAYS = 0.05  # Of the cells. With more words, numbers need many values to count as such.
 
@@ -44,7 +44,7 @@ class Column:
     exact: bool = True
 
     @property
-    def words(self) -> list[str]:
+    def levels(self) -> list[str]:
         return sorted(set(self.categories.values()), key=lambda word: (word != EMPTY, word))
 
 
@@ -77,16 +77,16 @@ def plain_numbers(cells: Array, marks: Marks) -> Vector | None:
 def decided(name: str, cells: Array, marks: Marks, calendar: Calendar, coded: bool) -> Column:
     """The cells of a `coded` column are words, whatever they look like."""
     counts = Counter(cells.tolist())
-    filled = {cell: count for cell, count in counts.items() if folded(cell) not in GAPS}
+    filled = {cell: count for cell, count in counts.items() if casefolded(cell) not in MISSING}
     gaps = counts.keys() - filled.keys()
-    for kind in () if coded else (FLAG, DATE, NUMBER):
+    for kind in () if coded else (BOOLEAN, DATE, NUMBER):
         column = Column(name, kind, unit=_unit(filled) if kind == NUMBER else "")
         own = {cell for cell in filled if _has_the_form(column, cell)}
         strays = {cell: count for cell, count in filled.items() if cell not in own}
         share = sum(strays.values()) / (sum(filled.values()) or 1)
-        if kind == FLAG:
-            fits = not strays and any(set(map(folded, own)) <= set(pair) for pair in _PAIRS)
-            fits = fits and len({_FLAGS[folded(cell)] for cell in own}) == 2
+        if kind == BOOLEAN:
+            fits = not strays and any(set(map(casefolded, own)) <= set(pair) for pair in _PAIRS)
+            fits = fits and len({_BOOLEANS[casefolded(cell)] for cell in own}) == 2
         else:
             fits = share <= _STRAYS or (share < 0.8 and len(own) > FEW and len(strays) <= 5)
             fits = fits and not (kind == NUMBER and _may_be_lists(own, strays, marks))
@@ -94,12 +94,12 @@ def decided(name: str, cells: Array, marks: Marks, calendar: Calendar, coded: bo
             column, numbers = _numbers(column, list(filled), marks, calendar)
             strays = {cell: filled[cell] for cell in filled if np.isnan(numbers.get(cell, np.nan))}
             if len(strays) < len(filled) / 2 or kind == NUMBER:
-                marked = dict.fromkeys(gaps if kind == FLAG else (), EMPTY)
+                marked = dict.fromkeys(gaps if kind == BOOLEAN else (), EMPTY)
                 return replace(column, categories=spellings(strays) | marked)
     # NA is a gap's mark, unless it stands among codes such as EU, or beside other gaps.
     is_code = gaps == {"NA"} and all(re.fullmatch("[A-Z]{2}", cell) for cell in filled)
     gaps = gaps if len(gaps) == 1 and not is_code and gaps.isdisjoint("-.–—") else gaps & {""}
-    return Column(name, WORD, categories=spellings(counts) | dict.fromkeys(gaps, EMPTY))
+    return Column(name, CATEGORICAL, categories=spellings(counts) | dict.fromkeys(gaps, EMPTY))
 
 
 def _unit(counts: dict[str, int]) -> str:
@@ -125,7 +125,7 @@ def values_of(column: Column, cells: Array, marks: Marks, calendar: Calendar) ->
     listing = cells.tolist()
     distinct = {cell: k for k, cell in enumerate(dict.fromkeys(listing))}
     rows = np.fromiter(map(distinct.__getitem__, listing), np.intp, len(listing))
-    words, alike = {word: k for k, word in enumerate(column.words)}, dict[str, set[int]]()
+    words, alike = {word: k for k, word in enumerate(column.levels)}, dict[str, set[int]]()
     for cell, word in column.categories.items():
         alike.setdefault("" if word == EMPTY else _loosely(cell), set()).add(words[word])
     numbers = _numbers(column, list(distinct), marks, calendar)[1]
@@ -133,7 +133,9 @@ def values_of(column: Column, cells: Array, marks: Marks, calendar: Calendar) ->
     def place(cell: str) -> int:
         if cell in column.categories:
             return words[column.categories[cell]]
-        found = alike.get(_loosely(cell)) or alike.get("" if folded(cell) in GAPS else cell, set())
+        found = alike.get(_loosely(cell)) or alike.get(
+            "" if casefolded(cell) in MISSING else cell, set()
+        )
         return min(found) if len(found) == 1 else -1
 
     found = np.array([numbers.get(cell, np.nan) for cell in distinct])
@@ -143,35 +145,45 @@ def values_of(column: Column, cells: Array, marks: Marks, calendar: Calendar) ->
 def _loosely(cell: str) -> str:
     """A spreadsheet takes the zeros off the code 007, and pandas makes it 7.0."""
     return (
-        found[1] if (found := re.fullmatch(r"0*(-?\d+)(\.0+)?", cell)) else folded(unstopped(cell))
+        found[1]
+        if (found := re.fullmatch(r"0*(-?\d+)(\.0+)?", cell))
+        else casefolded(unstopped(cell))
     )
 
 
 def _has_the_form(column: Column, cell: str) -> bool:
     if column.kind != NUMBER:
-        return folded(cell) in _FLAGS if column.kind == FLAG else bool(dates.parts_of(cell))
+        return (
+            casefolded(cell) in _BOOLEANS if column.kind == BOOLEAN else bool(dates.parts_of(cell))
+        )
     return bool((found := numerals.amount(cell)) and _factor(column, *found))
 
 
 def _factor(column: Column, text: str, unit: str) -> float | None:
     if column.exact and (unit or text != "0"):
         return numerals.factor(unit, column.unit)
-    return 1.0 if numerals.singular(folded(unit)) in ("", numerals.singular(column.unit)) else None
+    return (
+        1.0 if numerals.singular(casefolded(unit)) in ("", numerals.singular(column.unit)) else None
+    )
 
 
 def _numbers(
     column: Column, cells: list[str], marks: Marks, calendar: Calendar
 ) -> tuple[Column, dict[str, float]]:
     """The values of those distinct cells that have the column's form, and the column as they show it."""
-    own = [] if column.kind == WORD else [cell for cell in cells if _has_the_form(column, cell)]
+    own = (
+        []
+        if column.kind == CATEGORICAL
+        else [cell for cell in cells if _has_the_form(column, cell)]
+    )
     if column.kind == DATE:
         parts = list(filter(None, map(dates.parts_of, own)))
         known = Calendar(calendar.order or column.order, calendar.century or column.century)
         order, century = found = dates.calendar_of(parts, known)
         days = {each["cell"]: dates.days(each, found) for each in parts}
         return replace(column, order=order, century=century), days
-    if column.kind == FLAG:
-        return column, {cell: _FLAGS[folded(cell)] for cell in own}
+    if column.kind == BOOLEAN:
+        return column, {cell: _BOOLEANS[casefolded(cell)] for cell in own}
     amounts = {cell: amount for cell in own if (amount := numerals.amount(cell))}
     texts = [text for text, _ in amounts.values()]
     usual = "." if set(column.unit) & set("$£¥₹") else None  # Where these are paid with.

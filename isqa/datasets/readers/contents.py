@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import Array
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -42,15 +42,15 @@ class Options:
 
     def __post_init__(self) -> None:
         for limit in ("max_index", "max_line", "max_bytes"):
-            _checks.count(limit, getattr(self, limit))
+            checks.count(limit, getattr(self, limit))
         if self.columns is not None:
-            _checks.count("columns", self.columns)
+            checks.count("columns", self.columns)
         if not isinstance(self.label, str | None):
-            _checks.count("label", self.label, least=0)
+            checks.count("label", self.label, least=0)
         for name in ("drop", "keep"):
             given = () if getattr(self, name) is None else getattr(self, name)
             keys = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-            checked = [str(k) if isinstance(k, str) else _checks.count(name, k, 0) for k in keys]
+            checked = [str(k) if isinstance(k, str) else checks.count(name, k, 0) for k in keys]
             object.__setattr__(self, name, tuple(checked))
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}")

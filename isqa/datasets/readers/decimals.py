@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from isqa._types import Array
+from isqa.runtime.arrays import Array
 from isqa.runtime.jit import inlined
 
 _PLUS, _MINUS, _POINT, _ZERO, _E = b"+-.0e"

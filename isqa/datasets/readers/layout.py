@@ -7,12 +7,12 @@ from itertools import pairwise, takewhile
 
 import numpy as np
 
-from isqa._types import Indices
 from isqa.datasets.readers.cells import Cells
 from isqa.datasets.readers.columns import FEW, is_value
 from isqa.datasets.readers.contents import Options, ReadError, quoted
 from isqa.datasets.readers.records import Records
-from isqa.datasets.readers.words import GAPS, folded, key
+from isqa.datasets.readers.spelling import MISSING, casefolded, key
+from isqa.runtime.arrays import Indices
 
 _HEAD = 100  # Rows that may be the header.
 _SAMPLED, _PROBED = 60, 100  # Rows and columns to judge by.
@@ -35,13 +35,13 @@ class _Judge:
         self.usual = int(np.median(self.filled[sample]))
         self.valued = []
         for j, column in enumerate(self.cells[sample, :_PROBED].T.tolist()):
-            found = [is_value(cell) for cell in column if folded(cell) not in GAPS]
+            found = [is_value(cell) for cell in column if casefolded(cell) not in MISSING]
             self.valued += [j] if 2 * sum(found) > len(found) else []
 
     def tally(self, row: int) -> tuple[int, int]:
         """How many values and how many words it has where values belong."""
         cells = list(filter(None, self.cells[row, self.valued].tolist()))
-        values = sum(is_value(cell) or folded(cell) in GAPS for cell in cells)
+        values = sum(is_value(cell) or casefolded(cell) in MISSING for cell in cells)
         return values, len(cells) - values
 
     def is_comment(self, row: int) -> bool:
@@ -97,7 +97,7 @@ class _Judge:
         if given or (counts_up and not first[0]) or (has_years and len(first) > 2):
             return start, True
         valued = self.cells[start:][:1, self.valued].ravel().tolist()
-        odd = [cell for cell in valued if not is_value(cell) and folded(cell) not in GAPS]
+        odd = [cell for cell in valued if not is_value(cell) and casefolded(cell) not in MISSING]
         if odd or (counts_up and len(first) > 3):
             sign = f"has {quoted(odd[0])} among numbers" if odd else "counts upward"
             cause = f"the row {sign}, so it may be a header; say --header or --no-header"
@@ -168,7 +168,11 @@ def _remarks(judge: _Judge, body: Indices, are_new: bool) -> Iterator[int]:
     )  # Set apart, and short.
     for row in body[(filled == 1) & (first != "")].tolist() if judge.usual > 1 else ():
         is_apart = judge.fields[row] == 1 or 0 in judge.valued
-        if is_apart and not is_value(cell := judge.cells[row, 0]) and folded(cell) not in GAPS:
+        if (
+            is_apart
+            and not is_value(cell := judge.cells[row, 0])
+            and casefolded(cell) not in MISSING
+        ):
             yield row
     marked = np.strings.startswith(first, "#") | (np.strings.find(first, "---") >= 0)
     for row in body[marked].tolist():

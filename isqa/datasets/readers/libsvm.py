@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array, Vector
 from isqa.datasets.readers.contents import Contents, Options, ReadError, extend
 from isqa.datasets.readers.decimals import decimal, whole_number
 from isqa.datasets.readers.libsvm_line import parse_line
 from isqa.datasets.readers.memory import Forecast, affordable_threads, warm_up
 from isqa.datasets.readers.streams import LongLineError
+from isqa.runtime.arrays import Array, Vector
 from isqa.runtime.jit import inlined, kernel
 from isqa.runtime.space import LOCAL, Space
 

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
-from isqa import _checks
-from isqa._types import Array
 from isqa.datasets.readers import cache as stored
 from isqa.datasets.readers import libsvm, matrix, npz, streams, table
 from isqa.datasets.readers.contents import Contents, Options, ReadError, no_labels
 from isqa.datasets.readers.libsvm_line import NUMBER
 from isqa.datasets.readers.memory import Forecast, naming_memory_errors
 from isqa.datasets.readers.shares import WHOLE, Share
-from isqa.datasets.readers.words import spellings
+from isqa.datasets.readers.spelling import spellings
 from isqa.linalg.data.matrix import Matrix
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array
 from isqa.runtime.files import PathLike, sha256, source_hash
 from isqa.runtime.ranks import Ranks
 
@@ -74,7 +74,7 @@ def load(
     options = Options.among(locals())
     share = WHOLE
     if comm is not None:
-        share = Share(Ranks(comm), blocks and _checks.count("blocks", blocks))
+        share = Share(Ranks(comm), blocks and checks.count("blocks", blocks))
     return read(Path(path), options, cache, share)[:2]
 
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Vector
-from isqa.datasets.readers.columns import NUMBER, TRUTH, WORD, Column, Values
+from isqa.datasets.readers.columns import CATEGORICAL, NUMBER, TRUTH, Column, Values
 from isqa.datasets.readers.contents import Contents, Options, ReadError, no_labels
 from isqa.datasets.readers.memory import Forecast
+from isqa.datasets.readers.spelling import spellings, words_of
 from isqa.datasets.readers.table import COUNTER, Table, aligned, read_cells
-from isqa.datasets.readers.words import spellings, words_of
+from isqa.runtime.arrays import Array, Vector
 
 _LABEL = re.compile(r"y|(.* )?(label|class|target|outcome|response|diagnosis)(e?s)?( .*)?")
 _MOST_CLASSES = 30
@@ -150,15 +150,15 @@ def _labels(table: Table, j: int, column: Column, values: Values, said: list[str
         return values.numbers if truths is None else truths
     column = (
         column
-        if column.kind == WORD
-        else Column("", WORD, categories=spellings(Counter(table.cells.text(j).tolist())))
+        if column.kind == CATEGORICAL
+        else Column("", CATEGORICAL, categories=spellings(Counter(table.cells.text(j).tolist())))
     )
     said += [
         f"the label {cell!r} is read as {word!r}"
         for cell, word in column.categories.items()
         if cell.lower() == word.lower() and cell != word
     ][:5]
-    return np.array(column.words)[table.values(j, column).places]
+    return np.array(column.levels)[table.values(j, column).places]
 
 
 def _require_a_clear_label(

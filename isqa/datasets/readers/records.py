@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa._types import Array, Indices
 from isqa.datasets.readers import memory, streams
 from isqa.datasets.readers.cells import TEXT
 from isqa.datasets.readers.contents import Options, ReadError
-from isqa.datasets.readers.words import key
+from isqa.datasets.readers.spelling import key
+from isqa.runtime.arrays import Array, Indices
 
 WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 PARQUET = b"PAR1\x15"  # With the first byte of a page, since text may begin with the gene PAR1.

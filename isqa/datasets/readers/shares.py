@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array
 from isqa.datasets.readers.contents import Contents
+from isqa.runtime.arrays import Array
 from isqa.runtime.space import LOCAL, Space
 from isqa.runtime.threads import even_bounds
 

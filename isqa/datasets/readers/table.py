@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Vector
 from isqa.datasets.readers import columns, numerals, records, streams
 from isqa.datasets.readers.cells import Cells
-from isqa.datasets.readers.columns import FEW, NUMBER, WORD, Column, Values
+from isqa.datasets.readers.columns import CATEGORICAL, FEW, NUMBER, Column, Values
 from isqa.datasets.readers.contents import DoubtError, Options, ReadError, listed, quoted
 from isqa.datasets.readers.dates import Calendar
 from isqa.datasets.readers.layout import cells_of
 from isqa.datasets.readers.memory import Forecast
-from isqa.datasets.readers.words import folded, key, words_of
+from isqa.datasets.readers.spelling import casefolded, key, words_of
+from isqa.runtime.arrays import Array, Vector
 
 # A name only confirms that whole numbers which never repeat are an id.
 _ID = re.compile(
@@ -138,8 +138,8 @@ class Table:
         is_row_name = bool(self.cells.header_line and not given and not j)
         if given in self.cells.index:
             return "it is the table's index", True
-        if column.kind == WORD:
-            distinct = len(column.words)
+        if column.kind == CATEGORICAL:
+            distinct = len(column.levels)
             is_text = distinct > max(FEW, rows / 2) or distinct == rows > _SHORTEST_RUN
             is_id = is_text or (is_row_name and distinct == rows)
             return (
@@ -190,13 +190,13 @@ class Table:
 
     def unlabelled(self, j: int, column: Column, values: Values, strict: bool = True) -> Array:
         """The rows in which a label is missing."""
-        if column.kind != WORD:
-            strays = [k for k, word in enumerate(column.words) if word != columns.EMPTY and strict]
+        if column.kind != CATEGORICAL:
+            strays = [k for k, word in enumerate(column.levels) if word != columns.EMPTY and strict]
             cause = "is a label of another form than the others; correct it, or for classes say --categories"
             self.refuse(j, np.isin(values.places, strays), cause)
             return np.isnan(values.numbers)
         missing = {columns.EMPTY, "n/a", "#n/a", "nan", "null", "<na>", "?"}
-        places = [k for k, word in enumerate(column.words) if folded(word) in missing]
+        places = [k for k, word in enumerate(column.levels) if casefolded(word) in missing]
         return np.isin(values.places, places)
 
     @contextmanager
@@ -223,10 +223,12 @@ def _totals(numeric: list[Vector], named: Array, found: Array) -> Array:
         if len(parts) < 2:
             return np.zeros(rows.shape[:-1], int)
         # Small whole numbers, such as ±1, match a sum by chance.
-        telling = (np.abs(rows) > np.partition(np.abs(parts), -2, axis=0)[-2]) & (
+        leaking_columns = (np.abs(rows) > np.partition(np.abs(parts), -2, axis=0)[-2]) & (
             np.count_nonzero(parts, axis=0) > 3
         )
-        return np.asarray((telling & np.isclose(rows, totals, _ROUNDING, atol=0)).sum(axis=-1))
+        return np.asarray(
+            (leaking_columns & np.isclose(rows, totals, _ROUNDING, atol=0)).sum(axis=-1)
+        )
 
     start, subtotals = 0, _subtotals(numbers)
     found[subtotals] |= len(subtotals) > 1 < len(numeric)

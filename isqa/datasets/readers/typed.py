@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from isqa._types import Array, Vector
 from isqa.datasets.readers import memory, records
 from isqa.datasets.readers.cells import TEXT, Cells
 from isqa.datasets.readers.columns import DATE, NUMBER, Column
 from isqa.datasets.readers.contents import Options, ReadError, listed
 from isqa.datasets.readers.layout import cells_of
 from isqa.datasets.readers.numerals import HOURS
-from isqa.datasets.readers.words import GAPS, key
+from isqa.datasets.readers.spelling import MISSING, key
+from isqa.runtime.arrays import Array, Vector
 
 _BYTES_PER_CELL = 24
 # liac-arff refuses a date, and cuts the fraction off an integer.
@@ -176,7 +176,7 @@ def _of_sheet(rows: list[list[Any]], wanted: set[str], options: Options, are_new
 def _sheet_value(value: Any) -> Any:
     """A sheet has one type of number and one of date, though the library gives two of each."""
     if isinstance(value, str):
-        return None if value.strip().lower() in GAPS else value
+        return None if value.strip().lower() in MISSING else value
     if type(value) is date:
         return datetime(value.year, value.month, value.day)
     return float(value) if type(value) is int else value

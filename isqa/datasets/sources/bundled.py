@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from isqa._types import Array
+from isqa.runtime.arrays import Array
 
 CREDITS = {
     "breast-cancer": "Breast Cancer Wisconsin (Wolberg, Street and Mangasarian), from scikit-learn",

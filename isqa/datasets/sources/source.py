@@ -8,7 +8,6 @@ import numpy as np
 import scipy.sparse as sp
 from filelock import FileLock
 
-from isqa._types import Array
 from isqa.datasets.readers import cache
 from isqa.datasets.readers.contents import Contents, Options
 from isqa.datasets.readers.load import read
@@ -16,6 +15,7 @@ from isqa.datasets.sources.bundled import CREDITS, bundled
 from isqa.datasets.sources.catalogue import CATALOGUE, Entry
 from isqa.datasets.sources.fetch import Access, fetch, fetch_entry
 from isqa.datasets.sources.synthetic import GENERATORS
+from isqa.runtime.arrays import Array
 from isqa.runtime.files import sha256
 
 # It has one of the keys `catalogue`, `file`, `path`, `bundled` and `generator`, and that one's options.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array
+from isqa.runtime.arrays import Array
 
 
 def text_like(rows: int, seed: int = 0, vocabulary: int = 47_236) -> tuple[sp.csr_matrix, Array]:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.dense_products import add_dots, add_multiples
 from isqa.linalg.data.rows import ONE, Rows, column, span, stored_of, value
 from isqa.linalg.data.storage import frozen
 from isqa.runtime import lanes
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import kernel, prefetch
 from isqa.runtime.lanes import LANES, load, store
 from isqa.runtime.threads import in_parallel, thread_bounds

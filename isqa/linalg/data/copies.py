@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
-from isqa.linalg.data.rows import ONE, Rows, Stored, column, look_ahead, span, stored_of, value
+from isqa.linalg.data.rows import ONE, Rows, Stored, column, prefetch_entry, span, stored_of, value
 from isqa.linalg.data.storage import csr_rows, frozen, index_type
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import kernel
 from isqa.runtime.threads import in_parallel, thread_bounds
 
@@ -21,13 +21,13 @@ def places_of(columns: Indices, width: int) -> Array:
 
 
 def transposed(
-    rows: Rows, width: int, used: Indices, columns: Indices, ones: bool, rough: bool = False
+    rows: Rows, width: int, used: Indices, columns: Indices, ones: bool, in_float32: bool = False
 ) -> Stored:
-    """X[used, columns]′, with a last row of ones if asked. A `rough` dense one is in float32."""
+    """X[used, columns]′, with a last row of ones if asked. A `in_float32` dense one is in float32."""
     if isinstance(stored_of(rows), tuple):
         return _sparse_transposed(rows, used, places_of(columns, width), columns.size, ones)
     out = np.empty(
-        (columns.size + ones, used.size), np.float32 if rough else _type_of_entries(rows)
+        (columns.size + ones, used.size), np.float32 if in_float32 else _type_of_entries(rows)
     )
     out[columns.size :] = 1
     in_parallel(
@@ -86,7 +86,7 @@ def _count_columns(rows: Rows, used: Indices, counts: Array) -> None:
     for i in used:
         first, last = span(rows, i)
         for at in range(first, last):
-            look_ahead(rows, at, counts)
+            prefetch_entry(rows, at, counts)
             counts[column(rows, at)] += ONE
 
 
@@ -104,7 +104,7 @@ def _scatter(
     for k in range(start, stop):
         first, last = span(rows, used[k])
         for at in range(first, last):
-            look_ahead(rows, at, places)
+            prefetch_entry(rows, at, places)
             place = places[column(rows, at)]
             if place >= 0:
                 indices[cursors[place]] = k
@@ -148,7 +148,7 @@ def _count_kept(rows: Rows, start: int, stop: int, places: Array, counts: Array)
     for i in range(start, stop):
         (first, last), count = span(rows, i), 0
         for at in range(first, last):
-            look_ahead(rows, at, places)
+            prefetch_entry(rows, at, places)
             count += places[column(rows, at)] >= 0
         counts[i] = count
 
@@ -167,7 +167,7 @@ def _copy_kept(
     for i in range(start, stop):
         at, end, last = span(rows, i)[0], pointers[i], pointers[i + 1]
         while end < last:
-            look_ahead(rows, at, places)
+            prefetch_entry(rows, at, places)
             indices[end] = place = places[column(rows, at)]
             if values is not None:
                 values[end] = value(rows, i, at)

@@ -3,7 +3,7 @@
 Both kernels take four rows of the matrix and three vectors at a time, which fills the registers.
 """
 
-from isqa._types import Array, Indices, Vector
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import inlined, kernel, prefetch
 from isqa.runtime.lanes import LANES, load_run, store_run
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.copies import places_of
 from isqa.linalg.data.rows import (
     FOUR,
@@ -14,12 +13,13 @@ from isqa.linalg.data.rows import (
     TWO,
     Rows,
     column,
-    look_ahead,
+    prefetch_entry,
     span,
     stored_of,
     value,
 )
 from isqa.linalg.data.storage import frozen
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import inlined, kernel
 from isqa.runtime.threads import in_parallel, thread_bounds
 
@@ -43,12 +43,18 @@ def gram(
 
 
 def strip(
-    rows: Rows, width: int, weights: Vector, used: Indices, columns: Indices, skip: int, rough: bool
+    rows: Rows,
+    width: int,
+    weights: Vector,
+    used: Indices,
+    columns: Indices,
+    skip: int,
+    in_float32: bool,
 ) -> Array:
     """The rows of X′WX from `skip` on. The column `width` is one of ones."""
     if isinstance(stored_of(rows), tuple):
         return _sparse_strip(rows, weights, used, places_of(columns, width + 1), columns.size, skip)
-    return dense_strip(rows, weights, used, columns, skip, rough)
+    return dense_strip(rows, weights, used, columns, skip, in_float32)
 
 
 def submatrix(matrix: Array, chosen: Indices) -> Array:
@@ -74,14 +80,14 @@ def dense_strip(
     used: Indices,
     columns: Indices,
     skip: int,
-    rough: bool,
+    in_float32: bool,
     scaled: tuple[Array, Indices] | None = None,
 ) -> Array:
     """If `scaled` is (scales, which), then entry (i, j) is first multiplied by scales[i, which[j]]."""
     scales, which = scaled or (None, None)
 
     def task(start: int, stop: int) -> Array:
-        dtype = np.float32 if rough else np.float64
+        dtype = np.float32 if in_float32 else np.float64
         total, term = np.zeros((2, columns.size - skip, columns.size), dtype)
         buffer = np.empty((min(_PANEL, stop - start), columns.size), dtype)
         for first in range(start, stop, _PANEL):
@@ -100,7 +106,7 @@ def dense_strip(
     parts = in_parallel(task, thread_bounds(used.size, work))
     out = np.empty(parts[0].shape)
     in_parallel(lambda a, b: _add_up(parts, a, b, out), thread_bounds(len(out), out.size / 4))
-    if not rough:
+    if not in_float32:
         return out
     squares = np.abs(np.diagonal(out, skip))
     if not (squares.max() < _FLOAT32_RANGE and squares.min() > 1 / _FLOAT32_RANGE):
@@ -165,7 +171,7 @@ def _keep(rows: Rows, i: int, places: Array, kept: Array, values: Vector) -> Any
     first, last = span(rows, i)
     length = np.uint64(0)
     for at in range(first, last):
-        look_ahead(rows, at, places)
+        prefetch_entry(rows, at, places)
         place = places[column(rows, at)]
         kept[length], values[length] = place, value(rows, i, at)
         length += np.uint64(place >= 0)

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from isqa._types import Vector
 from isqa.linalg.data.elementary import exp, exp_tail, log, log1p_unit
+from isqa.runtime.arrays import Vector
 from isqa.runtime.jit import inlined, kernel
 
 LOGISTIC, SQUARED, SQUARED_HINGE, HUBER, POISSON, STUDENT_T, TWEEDIE = range(7)
@@ -21,9 +21,15 @@ class PlainLoss(NamedTuple):
 
 @kernel
 def evaluate(
-    kind: int, parameter: float, y: Vector, w: Vector, z: Vector, slopes: Vector, curvatures: Vector
+    kind: int,
+    parameter: float,
+    y: Vector,
+    w: Vector,
+    z: Vector,
+    derivatives: Vector,
+    curvatures: Vector,
 ) -> float:
-    """Return Σ w (ℓ(z, y) − inf ℓ), and write w ℓ′ to `slopes` and w ℓ″ to `curvatures`."""
+    """Return Σ w (ℓ(z, y) − inf ℓ), and write w ℓ′ to `derivatives` and w ℓ″ to `curvatures`."""
     total = 0.0
     if kind == LOGISTIC:
         for i in range(z.size):
@@ -31,31 +37,31 @@ def evaluate(
             small = exp(-abs(margin))
             inverse = 1.0 / (1.0 + small)
             total += w[i] * (log1p_unit(small) + max(-margin, 0.0))
-            slopes[i] = -w[i] * y[i] * inverse * (small if margin > 0.0 else 1.0)
+            derivatives[i] = -w[i] * y[i] * inverse * (small if margin > 0.0 else 1.0)
             curvatures[i] = w[i] * small * inverse * inverse
     elif kind == SQUARED:
         for i in range(z.size):
-            slopes[i], curvatures[i] = w[i] * (z[i] - y[i]), w[i]
-            total += 0.5 * slopes[i] * (z[i] - y[i])
+            derivatives[i], curvatures[i] = w[i] * (z[i] - y[i]), w[i]
+            total += 0.5 * derivatives[i] * (z[i] - y[i])
     elif kind == SQUARED_HINGE:
         for i in range(z.size):
             shortfall = max(1.0 - y[i] * z[i], 0.0)
             total += w[i] * shortfall * shortfall
-            slopes[i] = -2.0 * w[i] * y[i] * shortfall
+            derivatives[i] = -2.0 * w[i] * y[i] * shortfall
             curvatures[i] = 2.0 * w[i] if shortfall > 0.0 else 0.0
     elif kind == POISSON:
         for i in range(z.size):
-            loss, slopes[i], curvatures[i] = _weighted(w[i], _poisson(y[i], z[i]))
+            loss, derivatives[i], curvatures[i] = _weighted(w[i], _poisson(y[i], z[i]))
             total += loss
     elif kind == TWEEDIE:
         for i in range(z.size):
-            loss, slopes[i], curvatures[i] = _weighted(w[i], _tweedie(parameter, y[i], z[i]))
+            loss, derivatives[i], curvatures[i] = _weighted(w[i], _tweedie(parameter, y[i], z[i]))
             total += loss
     else:
         for i in range(z.size):
             loss, slope, curvature = _robust(kind, parameter, z[i] - y[i] if w[i] > 0.0 else 0.0)
             total += w[i] * loss
-            slopes[i], curvatures[i] = w[i] * slope, w[i] * curvature
+            derivatives[i], curvatures[i] = w[i] * slope, w[i] * curvature
     return total
 
 
@@ -96,11 +102,11 @@ def _robust(kind: int, parameter: float, error: float) -> tuple[float, float, fl
 
 
 @kernel
-def logistic_conjugate(y: Vector, w: Vector, slopes: Vector, scale: float) -> float:
+def logistic_conjugate(y: Vector, w: Vector, derivatives: Vector, scale: float) -> float:
     """Σ w (p log p + (1 − p) log(1 − p)) for p = −y·slope/(scale·w), which must lie in [0, 1]."""
     total = 0.0
     for i in range(y.size):
-        p = min(-y[i] * slopes[i] / (scale * w[i]), 1.0) if w[i] > 0.0 else 0.0
+        p = min(-y[i] * derivatives[i] / (scale * w[i]), 1.0) if w[i] > 0.0 else 0.0
         # From the nearer end, log(1 − p) keeps its digits when p is tiny.
         p = min(p, 1.0 - p)
         total += w[i] * (p * log(p) - (1.0 - p) * log1p_unit(p / (1.0 - p)))
@@ -109,7 +115,7 @@ def logistic_conjugate(y: Vector, w: Vector, slopes: Vector, scale: float) -> fl
 
 @kernel
 def balanced(
-    slopes: Vector,
+    derivatives: Vector,
     curvatures: Vector,
     intercepts: int,
     lowest: Vector,
@@ -121,22 +127,22 @@ def balanced(
     Return the sum that is left.
     """
     total = curvature = 0.0
-    for i in range(slopes.size * intercepts):
-        total, curvature = total + slopes[i], curvature + curvatures[i]
+    for i in range(derivatives.size * intercepts):
+        total, curvature = total + derivatives[i], curvature + curvatures[i]
     step, total = total / curvature if curvature else 0.0, 0.0
-    for i in range(slopes.size):
-        out[i] = min(max(slopes[i] - step * curvatures[i], lowest[i]), highest[i])
+    for i in range(derivatives.size):
+        out[i] = min(max(derivatives[i] - step * curvatures[i], lowest[i]), highest[i])
         total += out[i]
     return total
 
 
 @kernel
 def squared_conjugate(
-    y: Vector, divisors: Vector, slopes: Vector, scale: float, share: float
+    y: Vector, divisors: Vector, derivatives: Vector, scale: float, share: float
 ) -> float:
     """Σ u (y + share·u/w) for u = slopes/scale."""
     total, inverse = 0.0, 1.0 / scale
     for i in range(y.size):
-        u = inverse * slopes[i]
+        u = inverse * derivatives[i]
         total += u * (y[i] + share * (u / divisors[i]))
     return total

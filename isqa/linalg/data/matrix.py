@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.linalg.data import batches, passes
 from isqa.linalg.data.copies import fill_scaled, restricted, transposed
 from isqa.linalg.data.gram import Known, dense_strip, gram, strip
@@ -18,6 +17,7 @@ from isqa.linalg.data.losses import PlainLoss
 from isqa.linalg.data.rows import Rows, Stored, stored_of
 from isqa.linalg.data.storage import checked_rows, frozen, index_type
 from isqa.linalg.data.tally import tally
+from isqa.runtime.arrays import EPSILON, Array, Indices, Vector
 from isqa.runtime.ranks import Ranks
 from isqa.runtime.space import LOCAL, Space
 from isqa.runtime.threads import even_bounds, in_parallel, parts_for, thread_bounds
@@ -201,23 +201,33 @@ class Matrix:
         return self.space.total(sum(values)), out, gradient
 
     def gram(
-        self, weights: Vector, columns: Indices, known: Known | None = None, rough: bool = False
+        self,
+        weights: Vector,
+        columns: Indices,
+        known: Known | None = None,
+        in_float32: bool = False,
     ) -> Array:
         """X′WX on the increasing `columns`, which include any that it is `known` on.
 
-        If it may be `rough`, dense products are formed in float32.
+        If it may be `in_float32`, dense products are formed in float32.
         """
         if known is not None and known[0].size == columns.size:
             return known[1]
-        return gram(lambda order, skip: self.strip(weights, order, skip, rough), columns, known)
+        return gram(
+            lambda order, skip: self.strip(weights, order, skip, in_float32), columns, known
+        )
 
-    def strip(self, weights: Vector, columns: Indices, skip: int = 0, rough: bool = False) -> Array:
+    def strip(
+        self, weights: Vector, columns: Indices, skip: int = 0, in_float32: bool = False
+    ) -> Array:
         """The rows from `skip` on of X′WX on `columns`, which must increase unless some are skipped."""
         if columns.size == 0 or (columns.size == 1 and columns[0] == self._width):
             return np.full((columns.size - skip, columns.size), self.space.total(weights.sum()))
         used = np.flatnonzero(weights)
         self._count_rows(used.size)
-        return self.space.sum(strip(self.rows, self._width, weights, used, columns, skip, rough))
+        return self.space.sum(
+            strip(self.rows, self._width, weights, used, columns, skip, in_float32)
+        )
 
     def restricted(self, columns: Indices) -> Matrix:
         """A copy of the increasing `columns`, beside any column of ones."""
@@ -231,11 +241,13 @@ class Matrix:
         size = self.shape[0], columns.size
         return Matrix(rows, *size, ones=self.ones, space=self.space, squares=squares)
 
-    def transposed(self, rows: Indices, columns: Indices, rough: bool = False) -> Matrix:
+    def transposed(self, rows: Indices, columns: Indices, in_float32: bool = False) -> Matrix:
         """A copy of X[rows, columns]′, for increasing `columns`. Each process gets all of it."""
         stored = columns[columns < self._width]
         self._count_rows(rows.size)
-        copy = transposed(self.rows, self._width, rows, stored, stored.size < columns.size, rough)
+        copy = transposed(
+            self.rows, self._width, rows, stored, stored.size < columns.size, in_float32
+        )
         if self.space is LOCAL:
             return Matrix(copy, columns.size, rows.size)
         parts = self.space.each(_as_array(copy, (columns.size, rows.size)))
@@ -283,20 +295,22 @@ class Matrix:
         scales: Array,
         which: Indices,
         skip: int,
-        rough: bool,
+        in_float32: bool,
     ) -> Array:
         """Like `strip`, for the `columns` of X times the rows `which` of `scales`. Columns may repeat."""
         every, order = np.arange(self.shape[0]), np.arange(columns.size)
         if not self.sparse:
             self._count_rows(every.size)
             scaled = np.ascontiguousarray(scales.T), which
-            return dense_strip(self.rows, weights, every, columns, skip, rough, scaled)
+            return dense_strip(self.rows, weights, every, columns, skip, in_float32, scaled)
         distinct, picks = np.unique(columns, return_inverse=True)
         copy = self.transposed(every, distinct)
         rows = _as_array(copy._stored, copy.shape)[picks]
         rows.data = rows.data * scales[np.repeat(which, np.diff(rows.indptr)), rows.indices]
         full = rows.nnz > _FULL * math.prod(rows.shape)
-        return Matrix.of(rows.T.toarray() if full else rows.T).strip(weights, order, skip, rough)
+        return Matrix.of(rows.T.toarray() if full else rows.T).strip(
+            weights, order, skip, in_float32
+        )
 
     def _offset(self, x: Vector) -> float:
         """What the column of ones adds to each entry of Xx."""

@@ -2,8 +2,8 @@
 
 import math
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.elementary import exp, log, log1p_unit
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import kernel
 
 TINY, _REACH = 1e-290, 600.0  # The least risk and the largest score that float64 is safe with.

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.losses import evaluate
 from isqa.linalg.data.rows import (
     Rows,
     column,
-    look_ahead,
+    prefetch_entry,
     range_add,
     range_dots,
     row_add,
@@ -21,6 +20,7 @@ from isqa.linalg.data.rows import (
     span,
     value,
 )
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import inlined, kernel
 
 
@@ -66,7 +66,7 @@ def add_squares(rows: Rows, edges: Indices, sums: Array, weights: Vector) -> Non
                 first, last = span(rows, i)
                 weight = weights[i]
                 for at in range(first, last):
-                    look_ahead(rows, at, out)
+                    prefetch_entry(rows, at, out)
                     out[column(rows, at)] += weight * value(rows, i, at) ** 2
                 total += weight
         out[-1] += total
@@ -81,7 +81,7 @@ def add_moments(rows: Rows, edges: Indices, sums: Array, weights: Vector) -> Non
             first, last = span(rows, i)
             weight = weights[i]
             for at in range(first, last):
-                look_ahead(rows, at, out)
+                prefetch_entry(rows, at, out)
                 entry = value(rows, i, at)
                 out[column(rows, at)] += complex(weight * entry, weight * entry * entry)
             total += weight
@@ -95,7 +95,7 @@ def row_squares(rows: Rows, start: int, stop: int, weights: Vector, out: Vector)
         first, last = span(rows, i)
         total = 0.0
         for at in range(first, last):
-            look_ahead(rows, at, weights)
+            prefetch_entry(rows, at, weights)
             total += weights[column(rows, at)] * value(rows, i, at) ** 2
         out[i] = total
 
@@ -116,14 +116,16 @@ def loss_and_gradient(
     A batch of rows is still in the cache when it is needed again, so memory is read once.
     """
     kind, parameter, y, w = loss
-    z, slopes, curvatures = out[0], out[1], out[2]
+    z, derivatives, curvatures = out[0], out[1], out[2]
     total = 0.0
     for k in range(len(sums)):
         for a in range(edges[k], edges[k + 1], batch):
             b = min(a + batch, edges[k + 1])
             multiply(rows, a, b, x, offset, z)
-            total += evaluate(kind, parameter, y[a:b], w[a:b], z[a:b], slopes[a:b], curvatures[a:b])
-            _add_range(rows, a, b, slopes, sums[k])
+            total += evaluate(
+                kind, parameter, y[a:b], w[a:b], z[a:b], derivatives[a:b], curvatures[a:b]
+            )
+            _add_range(rows, a, b, derivatives, sums[k])
     return total
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import inlined, kernel
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from isqa._types import Array, Vector
+from isqa.runtime.arrays import Array, Vector
 from isqa.runtime.jit import in_kernels, prefetch
 
 Stored = Array | tuple[Array, Array, Array | None]
@@ -41,7 +41,7 @@ def value(rows: Rows, i: int, position: Any) -> float:
     raise NotImplementedError(_KERNELS_ONLY)
 
 
-def look_ahead(rows: Rows, position: Any, x: Array) -> None:
+def prefetch_entry(rows: Rows, position: Any, x: Array) -> None:
     """If x is too long for the cache, ask for the entry that a later position will need."""
     raise NotImplementedError(_KERNELS_ONLY)
 
@@ -108,8 +108,8 @@ def _value(rows: Any, i: Any, position: Any) -> Any:
     return lambda rows, i, position: np.float64(rows[2][position])
 
 
-@in_kernels(look_ahead)
-def _look_ahead(rows: Any, position: Any, x: Any) -> Any:
+@in_kernels(prefetch_entry)
+def _prefetch_entry(rows: Any, position: Any, x: Any) -> Any:
     def wide(rows: Any, position: Any, x: Array) -> None:
         if x.size > CACHED:
             prefetch(x, rows[1][min(position + _IN_FLIGHT, np.uint64(rows[1].size - 1))])
@@ -145,14 +145,14 @@ def _sparse_row_dot(rows: Any, i: Any, x: Any, in_order: Any = False) -> Any:
             if in_order:
                 prefetch(rows[2], at + _AHEAD)
             for k in range(FOUR):
-                look_ahead(rows, at + k, x)
+                prefetch_entry(rows, at + k, x)
             a += value(rows, i, at) * x[column(rows, at)]
             b += value(rows, i, at + ONE) * x[column(rows, at + ONE)]
             c += value(rows, i, at + TWO) * x[column(rows, at + TWO)]
             d += value(rows, i, at + THREE) * x[column(rows, at + THREE)]
             at += FOUR
         while at < stop:
-            look_ahead(rows, at, x)
+            prefetch_entry(rows, at, x)
             a += value(rows, i, at) * x[column(rows, at)]
             at += ONE
         return (a + b) + (c + d)
@@ -172,14 +172,14 @@ def _row_add(rows: Any, i: Any, factor: Any, out: Any, in_order: Any = False) ->
         while in_order and at + FOUR <= stop:
             prefetch(rows[2], at + _AHEAD)
             for k in range(FOUR):
-                look_ahead(rows, at + k, out)
+                prefetch_entry(rows, at + k, out)
             out[column(rows, at)] += factor * value(rows, i, at)
             out[column(rows, at + ONE)] += factor * value(rows, i, at + ONE)
             out[column(rows, at + TWO)] += factor * value(rows, i, at + TWO)
             out[column(rows, at + THREE)] += factor * value(rows, i, at + THREE)
             at += FOUR
         for rest in range(at, stop):
-            look_ahead(rows, rest, out)
+            prefetch_entry(rows, rest, out)
             out[column(rows, rest)] += factor * value(rows, i, rest)
 
     return plain if _is_dense(rows) or _is_centred(rows) else sparse

@@ -5,8 +5,8 @@
 
 import math
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.elementary import exp, log, log1p_unit
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import kernel
 
 
@@ -17,7 +17,7 @@ def evaluate(
     scores: Array,
     shares: Array,
     others: Array,
-    slopes: Array,
+    derivatives: Array,
     curvatures: Array,
     work: Array,
 ) -> float:
@@ -41,7 +41,7 @@ def evaluate(
         for i in range(w.size):
             shares[c, i] = share = shares[c, i] * top[i]
             others[c, i] = other = rest[i] * top[i] if best[i] == c else 1.0 - share
-            slopes[c, i], curvatures[c, i] = (
+            derivatives[c, i], curvatures[c, i] = (
                 w[i] * (-other if truth[i] == c else share),
                 w[i] * share * other,
             )
@@ -62,16 +62,16 @@ def hessian_times(w: Vector, shares: Array, moved: Array, out: Array, mean: Vect
 
 
 @kernel
-def nearest(truth: Indices, w: Vector, slopes: Array, out: Array, wrong: Vector) -> None:
+def nearest(truth: Indices, w: Vector, derivatives: Array, out: Array, wrong: Vector) -> None:
     """Slopes near these for which the wrong classes' shares are not negative, and sum to at most 1."""
     for i in range(w.size):
         wrong[i] = 0.0
-    for c in range(len(slopes)):
+    for c in range(len(derivatives)):
         for i in range(w.size):
-            out[c, i] = 0.0 if truth[i] == c else max(slopes[c, i], 0.0)
+            out[c, i] = 0.0 if truth[i] == c else max(derivatives[c, i], 0.0)
             wrong[i] += out[c, i]
     for i in range(w.size):
-        for c in range(len(slopes) * (wrong[i] > w[i])):
+        for c in range(len(derivatives) * (wrong[i] > w[i])):
             out[c, i] *= w[i] / wrong[i]
         out[truth[i], i] = -min(wrong[i], w[i])
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa import _checks
-from isqa._types import Array
 from isqa.linalg.data.rows import ONE, Stored
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array
 from isqa.runtime.jit import kernel
 from isqa.runtime.threads import in_parallel, thread_bounds
 
@@ -47,7 +47,7 @@ def checked_rows(X: Any, may_be_empty: bool = False) -> tuple[Stored, tuple[int,
         return rows, (height, width), squares
     squares = _survey(X.reshape(-1))[0]
     if not np.isfinite(squares):
-        _checks.refuse_where("X", X, ~np.isfinite(X), "not finite")
+        checks.refuse_where("X", X, ~np.isfinite(X), "not finite")
     return frozen(X), (height, width), squares
 
 
@@ -87,7 +87,7 @@ def _sparse_rows(X: Any) -> tuple[Stored, float]:
     squares, all_ones = _survey(values)
     if not (np.isfinite(squares) or np.isfinite(values).all()):
         at = np.argmin(np.isfinite(values))
-        entry = _checks.spelt(values[at])
+        entry = checks.spelt(values[at])
         raise ValueError(f"X[{row_of(at)}, {given[at]}] is {entry}, which is not finite")
     return csr_rows(pointers, indices, None if all_ones else values), squares
 
@@ -110,7 +110,7 @@ def _checked_pointers(X: Any) -> Array:
     stored = min(len(X.indices), len(X.data))
     if len(pointers) != X.shape[0] + 1 or pointers[0] != 0 or pointers[-1] > stored:
         raise ValueError(f"X.indptr does not describe {X.shape[0]} rows of {stored} entries")
-    _checks.refuse_where("X.indptr", pointers, pointers[:-1] > pointers[1:], "above the next one")
+    checks.refuse_where("X.indptr", pointers, pointers[:-1] > pointers[1:], "above the next one")
     return pointers.astype(np.uint64)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from isqa._types import Array, Vector
+from isqa.runtime.arrays import Array, Vector
 from isqa.runtime.jit import kernel
 
 
@@ -32,14 +32,16 @@ def _slope_between(gradient: Vector, start: Vector, end: Vector) -> float:
 
 
 @kernel
-def linearised(slopes: Vector, curvatures: Vector, start: Vector, end: Vector, out: Vector) -> None:
-    for i in range(slopes.size):
-        out[i] = slopes[i] + curvatures[i] * (end[i] - start[i])
+def linearised(
+    derivatives: Vector, curvatures: Vector, start: Vector, end: Vector, out: Vector
+) -> None:
+    for i in range(derivatives.size):
+        out[i] = derivatives[i] + curvatures[i] * (end[i] - start[i])
 
 
 @kernel
-def squares_over(slopes: Vector, weights: Vector) -> float:
+def squares_over(derivatives: Vector, weights: Vector) -> float:
     total = 0.0
-    for i in range(slopes.size):
-        total += slopes[i] * (slopes[i] / weights[i])
+    for i in range(derivatives.size):
+        total += derivatives[i] * (derivatives[i] / weights[i])
     return total

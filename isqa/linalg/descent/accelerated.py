@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.descent.sweeps import shuffle
 from isqa.linalg.operators.steps import core_move, core_slope
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import in_kernels, inlined, kernel, prefetch
 from isqa.runtime.lanes import (
     absolute,
@@ -141,14 +141,14 @@ class Groups(NamedTuple):
     def step(self, model: Any, block: int, sweep: int) -> Any:
         records, work, weight = model.records, self.work, max(self.weights[block], 1e-300)
         first, size = self.starts[block], self.starts[block + 1] - self.starts[block]
-        multiple, slopes = model.multiples[first], like(records, 0.0)
+        multiple, derivatives = model.multiples[first], like(records, 0.0)
         for k in range(size):
             slope, at = _slope(model, first + k), (first + k) * FIELDS
             curvature = multiple * load(records, at + DIAGONAL)
             store(work, 3 * k, curvature * load(records, at + VALUE) - slope)
             store(work, 3 * k + 1, curvature)
             store(work, 3 * k + 2, slope)
-            slopes += slope * slope
+            derivatives += slope * slope
         norm = _norm_of_prox(work, size, weight)
         violation = length = met = like(records, 0.0)
         for k in range(size):
@@ -164,7 +164,9 @@ class Groups(NamedTuple):
             for k in range(size):
                 met += load(work, 3 * k) * (_slope(model, first + k) - load(work, 3 * k + 2))
             model.multiples[first] = min(largest(maximum(met / length, multiple)), size)
-        return np.sqrt(largest(violation)) / self.allowed[block], np.sqrt(largest(slopes)) / weight
+        return np.sqrt(largest(violation)) / self.allowed[block], np.sqrt(
+            largest(derivatives)
+        ) / weight
 
 
 @inlined

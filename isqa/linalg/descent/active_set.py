@@ -5,7 +5,6 @@ A coordinate that joins or leaves the face costs O(n²), where a new factor woul
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.descent.factor import descend, remove
 from isqa.linalg.descent.separable import (
     L1,
@@ -18,6 +17,7 @@ from isqa.linalg.descent.separable import (
 )
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import RIDGES, cholesky
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import kernel, subroutine
 
 _ROOM = 1.3  # Arrays are allocated this many times as long as is needed, and some more.

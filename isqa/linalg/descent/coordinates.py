@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.rows import row_dot
 from isqa.linalg.data.tally import tally
 from isqa.linalg.descent.separable import coordinate_change, coordinate_minimum
 from isqa.linalg.descent.sweeps import core_of, shuffle
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.steps import core_move, core_slope
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import inlined, kernel, prefetch
 from isqa.runtime.space import LOCAL, Space
 from isqa.runtime.threads import even_bounds, in_parallel, parts_for

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.runtime import deadline
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import kernel, subroutine
 
 _SWEEPS, _PASSES = 30, 100  # Over all columns, and over the entries of one column.
@@ -19,7 +19,7 @@ _ROUNDS, _SLACK = (
 _TOL = 1e-3  # A sweep that changes W by less, on the scale of a correlation, is the last.
 
 
-def rough_precision(S: Array, weights: Array) -> Array:
+def approximate_precision(S: Array, weights: Array) -> Array:
     """Each column of P comes from a lasso regression of its variable on the others, in float32."""
     scales = np.outer(*[(S.diagonal() + weights.diagonal()) ** -0.5] * 2)
     S, weights = (np.multiply(each, scales, np.empty(S.shape, np.float32)) for each in (S, weights))

@@ -1,10 +1,10 @@
 """Cyclic coordinate descent on a loss of one prediction a row, plus a separable ψ."""
 
-from isqa._types import Array, Vector
 from isqa.linalg.data.elementary import exp
 from isqa.linalg.data.losses import HUBER, LOGISTIC, SQUARED, SQUARED_HINGE
 from isqa.linalg.data.rows import Stored, column, row_dot, span, value
 from isqa.linalg.descent.separable import coordinate_minimum
+from isqa.runtime.arrays import Array, Vector
 from isqa.runtime.jit import inlined, kernel
 
 LARGEST_CURVATURE = {LOGISTIC: 0.25, SQUARED: 1.0, SQUARED_HINGE: 2.0, HUBER: 1.0}

@@ -6,15 +6,15 @@ root′root for the upper triangle of `root`. One that has left is held as −1.
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.descent.separable import L1, L2, LOWER, UPPER
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import inlined, kernel, subroutine
 
 _MOST_WORK = 3 * 10**8  # Entries of the factor that one descent may read.
 
 
 @inlined
-def _wall(psi: Array, j: int, sign: float, step: float) -> float:
+def _breakpoint(psi: Array, j: int, sign: float, step: float) -> float:
     """The kink or bound that a coordinate meets first."""
     bound: float = psi[UPPER, j] if step > 0.0 else psi[LOWER, j]
     return 0.0 if psi[L1, j] > 0.0 and sign * step < 0.0 and sign * bound < 0.0 else bound
@@ -25,7 +25,7 @@ def _reach(psi: Array, j: int, x: Vector, signs: Vector, step: float) -> float:
     """The share of its step after which a coordinate is at its wall."""
     if j < 0 or not abs(step) > 0.0:
         return np.inf
-    return max(float((_wall(psi, j, signs[j], step) - x[j]) / step), 0.0)
+    return max(float((_breakpoint(psi, j, signs[j], step) - x[j]) / step), 0.0)
 
 
 @kernel
@@ -56,7 +56,7 @@ def descend(
             j = held[k]
             gradient[k] *= 1.0 - length
             if _reach(psi, j, x, signs, step[k]) <= length * (1 + 1e-14):
-                x[j], gradient[k], held[k] = _wall(psi, j, signs[j], step[k]), 0.0, -1
+                x[j], gradient[k], held[k] = _breakpoint(psi, j, signs[j], step[k]), 0.0, -1
                 remove(root, size, k)
             elif j >= 0:
                 x[j] = min(max(x[j] + length * step[k], psi[LOWER, j]), psi[UPPER, j])

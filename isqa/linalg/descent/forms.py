@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.rows import ONE, THREE, TWO, Stored, column, row_dot, span, value
 from isqa.linalg.operators.steps import core_move, core_slope
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import in_kernels, inlined
 from isqa.runtime.lanes import LANES, like, load, load_run, store, store_run
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isqa._types import Indices, Vector
+from isqa.runtime.arrays import Indices, Vector
 from isqa.runtime.jit import kernel
 
 

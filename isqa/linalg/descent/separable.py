@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import inlined, kernel
 
 # ψ(x) = Σ l1·|x| + ½ l2·x² on lower ≤ x ≤ upper is one array with these four rows.

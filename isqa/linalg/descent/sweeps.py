@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Indices
 from isqa.linalg.operators.operator import NO_MATRIX, Operator
 from isqa.linalg.operators.steps import Dense
+from isqa.runtime.arrays import Indices
 from isqa.runtime.jit import inlined
 
 # Knuth's 64-bit linear congruential generator; only its high bits are used.

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.operators.operator import Operator
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import kernel
 from isqa.runtime.space import Space
 from isqa.runtime.threads import in_parallel, thread_bounds

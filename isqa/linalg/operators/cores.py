@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.gram import submatrix
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.data.storage import frozen
 from isqa.linalg.operators import steps
 from isqa.linalg.operators.picked import Picked
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.threads import in_parallel, thread_bounds
 
 # A step reads and writes through an entry of V, which costs this many of a matrix.
@@ -44,10 +44,10 @@ class Core(ABC):
 
         return Products(product, coordinates.size)
 
-    def strip(self, coordinates: Indices, skip: int, rough: bool) -> Array:
+    def strip(self, coordinates: Indices, skip: int, in_float32: bool) -> Array:
         """The rows from `skip` on of B on `coordinates`, which must increase unless some are skipped.
 
-        If it may be `rough`, float32 will do.
+        If it may be `in_float32`, float32 will do.
         """
         increasing = np.sort(coordinates)
         places = np.searchsorted(increasing, coordinates)

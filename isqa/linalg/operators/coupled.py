@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.cores import Core
 from isqa.linalg.operators.hessians import Normal
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.threads import each_in_parallel
 
 _FORMED_UP_TO = 1000  # Coordinates. Beyond them, a sweep over their columns costs less.
@@ -44,7 +44,7 @@ class Coupled(Core):
     def restricted(self, coordinates: Indices) -> Core:
         return replace(self, columns=self.columns[coordinates])
 
-    def strip(self, coordinates: Indices, skip: int, rough: bool) -> Array:
+    def strip(self, coordinates: Indices, skip: int, in_float32: bool) -> Array:
         increasing, width = np.sort(self.columns[coordinates]), self.data.shape[1]
         increasing = np.arange(width) if 2 * increasing.size > width else increasing  # No copy.
         places = increasing.searchsorted(self.columns[coordinates])
@@ -65,7 +65,7 @@ class Coupled(Core):
 
     @cached_property
     def matrix(self) -> Array:
-        return self.strip(np.arange(self.size), 0, rough=False)
+        return self.strip(np.arange(self.size), 0, in_float32=False)
 
     @cached_property
     def diagonal(self) -> Vector:

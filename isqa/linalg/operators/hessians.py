@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators import steps
 from isqa.linalg.operators.cores import STORED_ENTRY, Core, Outer
 from isqa.linalg.operators.picked import Picked
+from isqa.runtime.arrays import Array, Indices, Vector
 
 _FEW = 0.7  # Below this share of all coordinates, a product reads a copy of their columns.
 
@@ -36,8 +36,8 @@ class Normal(Core):
             return self._by_columns.restricted(coordinates)
         return replace(self, columns=self.columns[coordinates])
 
-    def strip(self, coordinates: Indices, skip: int, rough: bool) -> Array:
-        return self.data.strip(self.weights, self.columns[coordinates], skip, rough)
+    def strip(self, coordinates: Indices, skip: int, in_float32: bool) -> Array:
+        return self.data.strip(self.weights, self.columns[coordinates], skip, in_float32)
 
     def block_diagonal(self, edges: Indices) -> Core:
         return self._by_columns.block_diagonal(edges)
@@ -102,8 +102,8 @@ class Softmax(Core):
             return self._picked.dots(self._mixed(self._picked.combined(v)))
         padded = np.zeros((self.data.shape[1], len(self.shares)))
         padded[self._columns, self._classes] = v
-        slopes = self._mixed(self.data.times_each(padded))
-        return self.data.transposed_times_each(slopes)[self._columns, self._classes]
+        derivatives = self._mixed(self.data.times_each(padded))
+        return self.data.transposed_times_each(derivatives)[self._columns, self._classes]
 
     def _mixed(self, scores: Array) -> Array:
         """The change of the slopes that goes with this change of the scores, which is overwritten."""
@@ -121,7 +121,7 @@ class Softmax(Core):
             part.diagonal = self.diagonal[coordinates]
         return part
 
-    def strip(self, coordinates: Indices, skip: int, rough: bool) -> Array:
+    def strip(self, coordinates: Indices, skip: int, in_float32: bool) -> Array:
         """Between two classes it is −B′WB, for the columns of X times their class's shares.
 
         Within a class, it is formed with 1 − p, since the difference would lose digits.
@@ -131,19 +131,19 @@ class Softmax(Core):
         if data.sparse:  # Each class takes a pass.
             stored = np.unique(columns[columns < data.shape[1] - data.ones])
             data, columns = data.restricted(stored), np.searchsorted(stored, columns)
-        out = data.scaled_gram(self.weights, columns, self.shares, classes, skip, rough)
+        out = data.scaled_gram(self.weights, columns, self.shares, classes, skip, in_float32)
         np.negative(out, out=out)
         for k in np.unique(classes[skip:]):
             own = np.flatnonzero(classes == k)
             old = int(np.count_nonzero(own < skip))
             own = own if old else own[np.argsort(columns[own])]
             weights = self._weighted_shares[k] * self.others[k]
-            out[np.ix_(own[old:] - skip, own)] = data.strip(weights, columns[own], old, rough)
+            out[np.ix_(own[old:] - skip, own)] = data.strip(weights, columns[own], old, in_float32)
         return out
 
     @cached_property
     def matrix(self) -> Array:
-        return self.strip(np.arange(self.size), 0, rough=False)
+        return self.strip(np.arange(self.size), 0, in_float32=False)
 
     @cached_property
     def diagonal(self) -> Vector:
@@ -183,10 +183,10 @@ class Repeated(Softmax):
     def _mixed(self, scores: Array) -> Array:
         return scores * self.weights
 
-    def strip(self, coordinates: Indices, skip: int, rough: bool) -> Array:
+    def strip(self, coordinates: Indices, skip: int, in_float32: bool) -> Array:
         columns, picks = np.unique(self._columns[coordinates], return_inverse=True)
         gram, responses = (
-            self.data.strip(self.weights, columns, 0, rough),
+            self.data.strip(self.weights, columns, 0, in_float32),
             self._classes[coordinates],
         )
         return np.asarray(gram[np.ix_(picks[skip:], picks)] * (responses[skip:, None] == responses))

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.operators.cores import Core
 from isqa.linalg.operators.steps import Pairs, core_move
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import kernel
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.rows import row_add, row_dot
 from isqa.linalg.data.storage import frozen
 from isqa.linalg.operators.cores import Core, Explicit, Products
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import kernel
 from isqa.runtime.space import LOCAL, Space
 
@@ -86,13 +86,13 @@ class Operator:
         factors, signs = self._factors_on(coordinates)
         return Operator(self.shift[coordinates], core, self.scale, factors, signs, self.space)
 
-    def strip(self, coordinates: Indices, skip: int = 0, rough: bool = False) -> Array:
+    def strip(self, coordinates: Indices, skip: int = 0, in_float32: bool = False) -> Array:
         """The rows from `skip` on of H on `coordinates`, which must increase unless some are skipped."""
         size = coordinates.size
         if self.core is None:
             rows = np.zeros((size - skip, size))
         else:
-            rows = self.core.strip(coordinates, skip, rough)
+            rows = self.core.strip(coordinates, skip, in_float32)
             rows = rows if self.scale == 1 else self.scale * rows
         if self.signs.size:
             factors = self.factors[coordinates]

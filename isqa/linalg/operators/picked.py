@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.data.rows import Rows, column, row_add, row_dot, span, value
 from isqa.linalg.data.tally import tally
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import kernel
 from isqa.runtime.threads import bounds_by_work, in_parallel
 

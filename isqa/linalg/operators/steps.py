@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
-from isqa.linalg.data.rows import Rows, column, look_ahead, row_add, row_dot, span, value
+from isqa.linalg.data.rows import Rows, column, prefetch_entry, row_add, row_dot, span, value
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import in_kernels
 
 
@@ -57,8 +57,8 @@ class WeightedColumns(Columns):
         vectors, signs, weights, picks = self
         factor, (first, last) = step * signs[j], span(vectors, picks[j])
         for at in range(first, last):
-            look_ahead(vectors, at, weights)
-            look_ahead(vectors, at, state)
+            prefetch_entry(vectors, at, weights)
+            prefetch_entry(vectors, at, state)
             i = column(vectors, at)
             state[i] += factor * weights[i] * value(vectors, picks[j], at)
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array, Vector
 from isqa.linalg.operators.operator import Operator
 from isqa.runtime import deadline
+from isqa.runtime.arrays import Array, Vector
 
 Solver = Callable[[Vector], Vector]
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from isqa import _checks
 from isqa.method.choices import Context, state_of
 from isqa.method.line import Move
 from isqa.problems.smooth.term import Point
+from isqa.runtime import checks
 
 _STREAK = 3  # First tries accepted in a row, after which ζ is halved.
 
@@ -30,7 +30,7 @@ class ScaledIdentity:
 
     def __post_init__(self) -> None:
         if self.zeta is not None:
-            _checks.positive("zeta", self.zeta)
+            checks.positive("zeta", self.zeta)
 
     def matrix(self, point: Point, context: Context) -> float:
         state = state_of(_State, context)

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import Array
 from isqa.linalg.operators.bfgs import LimitedMemory
 from isqa.linalg.operators.operator import Operator
 from isqa.method.choices import Context, state_of
 from isqa.method.curvature.identity import curvature_along_gradient
 from isqa.method.line import Move
 from isqa.problems.smooth.term import Point
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array
 
 
 @dataclass
@@ -33,8 +33,8 @@ class LBFGS:
     safeguard: float = 1e-10
 
     def __post_init__(self) -> None:
-        _checks.count("memory", self.memory)
-        _checks.positive("safeguard", self.safeguard, or_zero=True)
+        checks.count("memory", self.memory)
+        checks.positive("safeguard", self.safeguard, or_zero=True)
 
     def matrix(self, point: Point, context: Context) -> Operator | float:
         pairs = state_of(_Pairs, context)

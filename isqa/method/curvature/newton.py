@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import Vector
 from isqa.linalg.operators.cores import Products
 from isqa.linalg.operators.operator import Operator
 from isqa.method.choices import Context, Method, state_of
@@ -15,6 +13,8 @@ from isqa.method.step import DampH
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.term import Point
+from isqa.runtime import checks
+from isqa.runtime.arrays import Vector
 from isqa.runtime.threads import even_bounds
 
 LEAST_DAMPING = 1e-14  # Enough to outweigh rounding in a singular Hessian.
@@ -87,7 +87,7 @@ class Newton(_DampedHessian):
     explicit: bool = False
 
     def __post_init__(self) -> None:
-        _checks.positive("damping", self.damping, or_zero=True)
+        checks.positive("damping", self.damping, or_zero=True)
 
     def matrix(self, point: Point, context: Context) -> Operator:
         H = point.hessian().formed() if self.explicit else point.hessian()
@@ -105,8 +105,8 @@ class BlockDiagonal(_DampedHessian):
     damping: float = 0.0
 
     def __post_init__(self) -> None:
-        _checks.count("blocks", self.blocks)
-        _checks.positive("damping", self.damping, or_zero=True)
+        checks.count("blocks", self.blocks)
+        checks.positive("damping", self.damping, or_zero=True)
 
     def refusal(self, problem: Problem, method: Method) -> str | None:
         before, size = problem.f.space.place(problem.size)

@@ -6,7 +6,6 @@ from typing import cast
 
 import numpy as np
 
-from isqa._types import Indices
 from isqa.linalg.data.tally import tally
 from isqa.linalg.descent import accelerated
 from isqa.linalg.descent.accelerated import FIELDS, Model, descend
@@ -15,8 +14,9 @@ from isqa.linalg.descent.sweeps import core_of
 from isqa.method.choices import Advance, Context, Method
 from isqa.method.curvature.newton import usable_scales
 from isqa.method.subproblem import Candidate, Subproblem
-from isqa.problems.penalties.penalty import BlockPenalty
 from isqa.problems.problem import Problem
+from isqa.problems.regularizers.assembled.penalty import BlockPenalty
+from isqa.runtime.arrays import Indices
 
 
 @dataclass(frozen=True)

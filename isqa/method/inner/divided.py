@@ -6,11 +6,11 @@ is wide. So each part reads its own rows of R, and one sum of a few numbers deci
 
 import numpy as np
 
-from isqa._types import Array, Vector
 from isqa.linalg.data.rows import row_add, row_dot
 from isqa.linalg.descent.separable import proximal_step
 from isqa.method.subproblem import Subproblem
-from isqa.problems.penalties.separable import SeparablePenalty
+from isqa.problems.regularizers.assembled.separable import SeparablePenalty
+from isqa.runtime.arrays import Array, Vector
 from isqa.runtime.jit import kernel
 from isqa.runtime.threads import even_bounds, in_parallel, parts_for
 

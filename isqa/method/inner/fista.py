@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from isqa._types import Array
 from isqa.method.choices import Advance, Context
 from isqa.method.inner.proximal_gradient import (
     FLAT,
@@ -15,6 +14,7 @@ from isqa.method.inner.proximal_gradient import (
     proximal_step,
 )
 from isqa.method.subproblem import Subproblem
+from isqa.runtime.arrays import Array
 from isqa.runtime.jit import kernel
 
 _GROWTH = 2.0  # The factor by which backtracking raises the estimate of ‖H‖.

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isqa._types import Vector
 from isqa.method.choices import Advance, Context, Method, state_of
 from isqa.method.subproblem import Candidate, Subproblem
-from isqa.problems.penalties.admm import ADMM
-from isqa.problems.penalties.composite import Composite, Split
 from isqa.problems.problem import Problem
+from isqa.problems.regularizers.assembled.admm import ADMM
+from isqa.problems.regularizers.assembled.composite import Composite, Split
+from isqa.runtime.arrays import Vector
 
 
 @dataclass

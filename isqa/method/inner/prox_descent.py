@@ -24,13 +24,13 @@ class ProxDescent:
             self._held, self._H = moving, Q.H.strip(moving)
         if (np.diagonal(self._H) < 0).any():
             return -np.inf, np.inf
-        slopes = first.gradient[self._held]
+        derivatives = first.gradient[self._held]
         for _ in range(passes):
             movement = 0.0
-            for k in self._rng.permutation(slopes.size):
+            for k in self._rng.permutation(derivatives.size):
                 j, curvature, trial = self._held[k], self._H[k, k] or 1 / length, x.copy()
-                trial[j] -= slopes[k] / curvature
+                trial[j] -= derivatives[k] / curvature
                 new = Q.psi.prox(trial, 1 / curvature)[j]
-                slopes += (new - x[j]) * self._H[k]
+                derivatives += (new - x[j]) * self._H[k]
                 movement, x[j] = movement + curvature * (new - x[j]) ** 2, new
         return Candidate(first, x, 0.0).value, movement

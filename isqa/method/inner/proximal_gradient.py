@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Vector
 from isqa.linalg.descent import separable
 from isqa.linalg.operators import operator
 from isqa.method.choices import Advance, Method
 from isqa.method.inner.divided import Divided
 from isqa.method.subproblem import Candidate, Subproblem
-from isqa.problems.penalties.penalty import SimplePenalty
-from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
+from isqa.problems.regularizers.assembled.penalty import SimplePenalty
+from isqa.problems.regularizers.assembled.separable import SeparablePenalty
+from isqa.runtime.arrays import Vector
 from isqa.runtime.jit import in_kernels, kernel
 from isqa.runtime.space import LOCAL
 

@@ -7,8 +7,8 @@ import numpy as np
 from isqa.method.choices import Advance, Context, Method
 from isqa.method.inner.sparsa import SpaRSA
 from isqa.method.subproblem import Candidate, Subproblem
-from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
+from isqa.problems.regularizers.assembled.separable import SeparablePenalty
 
 
 @dataclass(frozen=True)

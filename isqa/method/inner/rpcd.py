@@ -7,8 +7,8 @@ from isqa.linalg.descent.coordinates import CoordinateDescent
 from isqa.method.choices import Advance, Context, Method
 from isqa.method.inner.prox_descent import ProxDescent
 from isqa.method.subproblem import Candidate, Subproblem
-from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
+from isqa.problems.regularizers.assembled.separable import SeparablePenalty
 
 
 @dataclass(frozen=True)

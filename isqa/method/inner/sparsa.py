@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from isqa._types import Array
 from isqa.method.choices import Advance, Context
 from isqa.method.inner.divided import Divided, can_be_divided
 from isqa.method.inner.proximal_gradient import (
@@ -16,6 +15,7 @@ from isqa.method.inner.proximal_gradient import (
     proximal_step,
 )
 from isqa.method.subproblem import Subproblem
+from isqa.runtime.arrays import Array
 from isqa.runtime.jit import kernel
 
 _DECREASE = 0.01  # A step must lower Q by this share of ½·curvature·‖step‖².

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from isqa._types import Array, Vector
 from isqa.method.accuracy import Eta
 from isqa.method.choices import Advance, Context, Method, Step
 from isqa.method.inner.rpcd import RPCD
@@ -21,6 +20,7 @@ from isqa.problems.problem import Problem
 from isqa.problems.regularizers.separable import L1, SquaredL2
 from isqa.problems.smooth.losses import LeastSquares, Logistic, StudentT
 from isqa.problems.smooth.term import Point
+from isqa.runtime.arrays import Array, Vector
 from isqa.solving.solve import solve
 
 BETA, GAMMA, ETA = 0.5, 0.5, 0.25

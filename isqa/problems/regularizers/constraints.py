@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import Array
-from isqa.problems.penalties.barriers import Barrier, InBall, InSimplex
-from isqa.problems.penalties.terms import Shape
+from isqa.problems.regularizers.assembled.barriers import Barrier, InBall, InSimplex
+from isqa.problems.regularizers.assembled.terms import Shape
 from isqa.problems.regularizers.regularizer import Regularizer
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array
 
 _SLACK = 1e-12  # A projection can land this far outside, relative to the set's size, by rounding.
 
@@ -19,7 +19,7 @@ class L2Ball(Regularizer):
     constraint = True
 
     def __init__(self, radius: float = 1.0) -> None:
-        self.radius = _checks.positive("radius", radius)
+        self.radius = checks.positive("radius", radius)
 
     def value(self, x: Array) -> float:
         return 0.0 if np.linalg.norm(x) <= self.radius * (1 + _SLACK) else np.inf
@@ -40,7 +40,7 @@ class Simplex(Regularizer):
     constraint = _nonnegative = True
 
     def __init__(self, total: float = 1.0) -> None:
-        self.total = _checks.positive("total", total)
+        self.total = checks.positive("total", total)
 
     def value(self, x: Array) -> float:
         slack = _SLACK * self.total

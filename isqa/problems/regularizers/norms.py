@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa import _checks
-from isqa._types import Array
 from isqa.linalg.descent.separable import separable
-from isqa.problems.penalties.barriers import Barrier, SingularValues
-from isqa.problems.penalties.terms import DisjointGroups, Shape, Term
+from isqa.problems.regularizers.assembled.barriers import Barrier, SingularValues
+from isqa.problems.regularizers.assembled.terms import DisjointGroups, Shape, Term
 from isqa.problems.regularizers.regularizer import Regularizer, per_entry, viewed_as
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array
 
 
 class GroupL2(Regularizer):
@@ -27,14 +27,14 @@ class GroupL2(Regularizer):
         for k, group in enumerate(self.groups):
             if group.ndim != 1 or group.dtype.kind not in "iu" or len(set(group)) < group.size:
                 raise ValueError(f"groups[{k}] must be a list of distinct indices, not {group}")
-        self.weights = per_entry("weight", _checks.nonnegative("weight", weight), (len(groups),))
+        self.weights = per_entry("weight", checks.nonnegative("weight", weight), (len(groups),))
 
     def _terms(self, shape: Shape) -> list[Term]:
         size = math.prod(shape)
         entries = np.arange(size).reshape(shape[0], -1)
         for k, group in enumerate(self.groups):
             outside = (group < 0) | (group >= shape[0])
-            _checks.refuse_where(f"groups[{k}]", group, outside, f"not in 0 to {shape[0] - 1}")
+            checks.refuse_where(f"groups[{k}]", group, outside, f"not in 0 to {shape[0] - 1}")
         members = [entries[group].reshape(-1) for group in self.groups]
         picked = np.concatenate([np.empty(0, np.intp), *members])
         labels = np.repeat(np.arange(len(members)), [group.size for group in members])
@@ -50,7 +50,7 @@ class Nuclear(Regularizer):
     """`weight` times the sum of the singular values of x, a matrix or read as one of `shape`."""
 
     def __init__(self, weight: float = 1.0, shape: Shape | None = None) -> None:
-        self.weight, self.shape = _checks.positive("weight", weight, or_zero=True), shape
+        self.weight, self.shape = checks.positive("weight", weight, or_zero=True), shape
 
     def value(self, x: Array) -> float:
         return self.weight * float(np.linalg.norm(self._matrix(x), "nuc"))
@@ -67,7 +67,7 @@ class Nuclear(Regularizer):
         return SingularValues(weight * self.weight, self.shape or shape)
 
     def _matrix(self, x: Array) -> Array:
-        return _checks.numbers("x", x).reshape(self._as_matrix(np.shape(x)))
+        return checks.numbers("x", x).reshape(self._as_matrix(np.shape(x)))
 
     def _as_matrix(self, shape: Shape) -> Shape:
         if len(viewed := viewed_as("Nuclear", self.shape, shape)) != 2:
@@ -88,7 +88,7 @@ class TotalVariation(Regularizer):
     def __init__(
         self, weight: float = 1.0, shape: Shape | None = None, *, isotropic: bool = False
     ) -> None:
-        self.weight = _checks.positive("weight", weight, or_zero=True)
+        self.weight = checks.positive("weight", weight, or_zero=True)
         self.shape, self.isotropic = shape, isotropic
 
     def _terms(self, shape: Shape) -> list[Term]:

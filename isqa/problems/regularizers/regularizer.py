@@ -7,11 +7,11 @@ from numbers import Real
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import Array, Vector
-from isqa.problems.penalties.assembly import assemble
-from isqa.problems.penalties.penalty import Penalty
-from isqa.problems.penalties.terms import Shape, Term
+from isqa.problems.regularizers.assembled.assembly import assemble
+from isqa.problems.regularizers.assembled.penalty import Penalty
+from isqa.problems.regularizers.assembled.terms import Shape, Term
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Vector
 
 
 class Regularizer:
@@ -29,12 +29,12 @@ class Regularizer:
 
     def value(self, x: Array) -> float:
         """ψ(x), which is ∞ outside its domain."""
-        array = _checks.numbers("x", x)
+        array = checks.numbers("x", x)
         return float(self._penalty(array.shape).value(array.reshape(-1)))
 
     def prox(self, v: Array, step: float) -> Array:
         """argmin ψ(p) + ‖p − v‖² / (2·step)"""
-        array, step = _checks.numbers("v", v), _checks.positive("step", step, or_zero=True)
+        array, step = checks.numbers("v", v), checks.positive("step", step, or_zero=True)
         penalty, flat = self._penalty(array.shape), array.reshape(-1)
         return np.reshape(penalty.prox(flat, step) if step else penalty.nearest(flat), array.shape)
 
@@ -47,7 +47,7 @@ class Regularizer:
     def __mul__(self, factor: float) -> Regularizer:
         if not isinstance(factor, Real):
             return NotImplemented
-        return Sum((_checks.positive("the factor", factor, or_zero=True), self))
+        return Sum((checks.positive("the factor", factor, or_zero=True), self))
 
     __rmul__ = __mul__
 

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from isqa import _checks
 from isqa.linalg.descent.separable import separable
-from isqa.problems.penalties.terms import Shape, Term
+from isqa.problems.regularizers.assembled.terms import Shape, Term
 from isqa.problems.regularizers.regularizer import Regularizer, Sum, per_entry
+from isqa.runtime import checks
 
 
 class L1(Regularizer):
     """The ℓ1 norm Σ wⱼ |xⱼ|. The `weight` w is a number, or has one entry for each of x."""
 
     def __init__(self, weight: Any = 1.0) -> None:
-        self.weight = _checks.nonnegative("weight", weight)
+        self.weight = checks.nonnegative("weight", weight)
 
     def _terms(self, shape: Shape) -> list[Term]:
         return [Term(separable(math.prod(shape), l1=per_entry("weight", self.weight, shape)))]
@@ -25,7 +25,7 @@ class SquaredL2(Regularizer):
     """The ridge ½ Σ wⱼ xⱼ². The `weight` w is a number, or has one entry for each of x."""
 
     def __init__(self, weight: Any = 1.0) -> None:
-        self.weight = _checks.nonnegative("weight", weight)
+        self.weight = checks.nonnegative("weight", weight)
 
     def _terms(self, shape: Shape) -> list[Term]:
         return [Term(separable(math.prod(shape), l2=per_entry("weight", self.weight, shape)))]
@@ -35,7 +35,7 @@ class ElasticNet(Sum):
     """The elastic net w (ρ ‖x‖₁ + ½ (1 − ρ) ‖x‖²), where w is `weight` and ρ is `l1_ratio`."""
 
     def __init__(self, weight: Any = 1.0, l1_ratio: float = 0.5) -> None:
-        if _checks.positive("l1_ratio", l1_ratio, or_zero=True) > 1:
+        if checks.positive("l1_ratio", l1_ratio, or_zero=True) > 1:
             raise ValueError(f"l1_ratio must be at most 1, not {l1_ratio!r}")
         super().__init__((l1_ratio, L1(weight)), (1 - l1_ratio, SquaredL2(weight)))
 
@@ -44,8 +44,8 @@ class Box(Regularizer):
     """The constraint `lower` ≤ x ≤ `upper`. A bound is a number, or has one entry for each of x."""
 
     def __init__(self, lower: Any = -np.inf, upper: Any = np.inf) -> None:
-        self.lower = _checks.numbers("lower", lower, infinite=True)
-        self.upper = _checks.numbers("upper", upper, infinite=True)
+        self.lower = checks.numbers("lower", lower, infinite=True)
+        self.upper = checks.numbers("upper", upper, infinite=True)
 
     def _terms(self, shape: Shape) -> list[Term]:
         lower, upper = per_entry("lower", self.lower, shape), per_entry("upper", self.upper, shape)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.data.matrix import Matrix
+from isqa.runtime.arrays import Array, Indices, Vector
 
 _SAMPLED_ROWS = 64
 _FAR = 16  # A mean is taken out if it is this many times as large as any deviation from it.

@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from isqa._types import EPSILON, Array, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.coupled import Coupled
 from isqa.linalg.operators.operator import Operator
@@ -17,6 +16,7 @@ from isqa.problems.smooth.data_term import DataDual, DataPoint, DataTerm
 from isqa.problems.smooth.survival import Survival
 from isqa.problems.smooth.targets import row_weights
 from isqa.problems.smooth.term import DualPoint
+from isqa.runtime.arrays import EPSILON, Array, Vector
 
 
 class Cox(DataTerm):
@@ -88,13 +88,13 @@ class Risks(DataPoint):
         self.net_value = survival.deviance(scores, self._bands)
         self._expected = [b.risks * survival.exposed(b.inverses) for b in self._bands]
         self.curvatures = reduce(np.add, self._expected or [np.zeros(scores.size)])
-        self.slopes = self.curvatures - survival.deaths
+        self.derivatives = self.curvatures - survival.deaths
 
     @cached_property
     def gradient(self) -> Vector:
-        return self.term.data.transposed_times(self.slopes)
+        return self.term.data.transposed_times(self.derivatives)
 
-    def slopes_change(self, moved: Array) -> Array:
+    def derivatives_change(self, moved: Array) -> Array:
         """B times `moved`, or times each of its rows."""
         rows, survival = np.array(moved, float, copy=None, order="C", ndmin=2), self.term._survival
         total = np.zeros(rows.shape)
@@ -108,7 +108,7 @@ class Risks(DataPoint):
 
         The slopes will not do: a row also changes the risk sets of the others.
         """
-        survival, residuals = self.term._survival, self.slopes_change(columns)
+        survival, residuals = self.term._survival, self.derivatives_change(columns)
         times, dead = survival.of_term, survival.ranges.dies
         for column, own in zip(columns, residuals, strict=True):
             means = np.zeros(times.size)
@@ -119,17 +119,19 @@ class Risks(DataPoint):
             own[dead] -= survival.deaths[dead] * (column[dead] - at_death)
         return residuals
 
-    def dual_near(self, slopes: Array) -> DataDual:
+    def dual_near(self, derivatives: Array) -> DataDual:
         """Other slopes would need a solve with B, which costs more than it gains."""
-        return _Tilted(self, np.zeros(slopes.size))
+        return _Tilted(self, np.zeros(derivatives.size))
 
     def hessian(self) -> Operator:
-        core = Coupled(self.term.data, self.curvatures, np.arange(self.x.size), self.slopes_change)
+        core = Coupled(
+            self.term.data, self.curvatures, np.arange(self.x.size), self.derivatives_change
+        )
         return Operator.of(core, self.x.size)
 
     @property
     def _roundings(self) -> float:  # type: ignore[override]
-        return float(4 + self.slopes.size**0.5)
+        return float(4 + self.derivatives.size**0.5)
 
     @property
     def _sizes(self) -> Vector:
@@ -140,7 +142,7 @@ class Risks(DataPoint):
         return self.net_value <= self.term.vanishing
 
     def dual(self) -> DualPoint:
-        return _Tilted(self, np.zeros(self.slopes.size))
+        return _Tilted(self, np.zeros(self.derivatives.size))
 
 
 class _Tilted(DataDual):
@@ -153,13 +155,13 @@ class _Tilted(DataDual):
     def __init__(self, point: Risks, move: Vector) -> None:
         counted, self.move = point.term.weights > 0, move
         scores, excess = np.where(counted, point.predictions, 0), 0.0
-        super().__init__(point, point.slopes)
+        super().__init__(point, point.derivatives)
         if move.any():
             self.move = np.clip(move - np.mean(move, where=counted), -0.5, 0.5) * counted
-            change = point.slopes_change(self.move)
-            self.slopes = point.slopes + change
+            change = point.derivatives_change(self.move)
+            self.derivatives = point.derivatives + change
             excess = change @ self.move / max(2 * (1 - np.ptp(self.move)), 1)
-        self._conjugate = self.slopes @ scores - point.net_value + excess
+        self._conjugate = self.derivatives @ scores - point.net_value + excess
         self._conjugate += 4 * EPSILON * (point._sizes @ np.abs(scores))
 
     def conjugate(self, scale: float) -> float:

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import EPSILON, Array, Vector
 from isqa.linalg.operators.cores import Products
 from isqa.linalg.operators.operator import Operator
 from isqa.problems.smooth.term import Basis, DualPoint, Point, SmoothTerm
+from isqa.runtime import checks
+from isqa.runtime.arrays import EPSILON, Array, Vector
 
 FORMED_UP_TO = 500  # Variables. Forming the Hessian costs a few gradients for each.
 _FLAT = 1e-13  # A coordinate without curvature gets this share of the one that would double it.
@@ -55,7 +55,7 @@ class Smooth(SmoothTerm):
         if self.has_dual and not convex:
             raise ValueError("a lower_bound proves nothing unless f is convex")
         is_number = self.has_dual and not callable(lower_bound)
-        self.least = float(_checks.numbers("lower_bound", lower_bound)) if is_number else -np.inf
+        self.least = float(checks.numbers("lower_bound", lower_bound)) if is_number else -np.inf
 
     def shaped_like(self, x: Any) -> Smooth:
         shaped = copy.copy(self)
@@ -73,7 +73,7 @@ class Smooth(SmoothTerm):
         return function(*(vector.reshape(self.shape).copy() for vector in vectors))
 
     def vector(self, name: str, *vectors: Vector) -> Vector:
-        returned = _checks.numbers(f"{name}(x)", self.call(name, *vectors))
+        returned = checks.numbers(f"{name}(x)", self.call(name, *vectors))
         if returned.shape != self.shape:
             raise ValueError(f"{name}(x) has shape {returned.shape}, but x has {self.shape}")
         return returned.reshape(-1)
@@ -84,7 +84,7 @@ class Evaluation(Point):
 
     def __init__(self, term: Smooth, x: Vector) -> None:
         self.term, self.x = term, x
-        value = _checks.as_floats("value(x)", term.call("value", x))
+        value = checks.as_floats("value(x)", term.call("value", x))
         if value.size != 1:
             raise ValueError(f"value(x) must be one number, but has shape {value.shape}")
         self.net_value = value.item()
@@ -120,8 +120,10 @@ class Evaluation(Point):
         )
         absolute = (vectors * np.abs(values)) @ vectors.T * scales * scales[:, None]
         # A tiny entry of x says nothing of its scale, which is then the step that would cancel f.
-        slopes, sizes = np.abs(self.gradient), np.where(self.x != 0, np.abs(self.x), 1)
-        doubling = np.minimum(slopes / sizes, slopes**2 / abs(self.value) if self.value else np.inf)
+        derivatives, sizes = np.abs(self.gradient), np.where(self.x != 0, np.abs(self.x), 1)
+        doubling = np.minimum(
+            derivatives / sizes, derivatives**2 / abs(self.value) if self.value else np.inf
+        )
         return Operator.of(absolute, self.x.size).shifted(_FLAT * doubling)
 
     def _product(self, v: Vector) -> Vector:
@@ -162,7 +164,7 @@ class _Tangent(DualPoint):
         point, term = self.point, self.point.term
         if callable(term._bound):
             given = term._bound(point.x.reshape(term.shape).copy(), scale)
-            c = _checks.numbers("lower_bound(x, s)", given, infinite=True).item()
+            c = checks.numbers("lower_bound(x, s)", given, infinite=True).item()
             at_x = c - self.v @ point.x / scale
             if at_x > point.net_value + _AGREEMENT * (abs(point.net_value) + abs(c)):
                 raise ValueError(f"lower_bound(x, s) is {c}, which puts its plane above f at x")
@@ -178,14 +180,17 @@ class _Tangent(DualPoint):
         For ‖Xx − y‖²/2, it is the length of the column times those of the residual and of Xx.
         Unlike the size of x, that holds in any unit of each coordinate.
         """
-        H, x, slopes = self.point.hessian(), self.point.x, flat.along(self.v)
+        H, x, derivatives = self.point.hessian(), self.point.x, flat.along(self.v)
         length = np.sqrt(abs(self.point.net_value) + abs(x @ (H @ x)))
 
         def rounding(k: int) -> float:
             direction = flat.combined(np.eye(1, flat.count, k)[0])
             return float(_UNSEEN * length * np.sqrt(abs(direction @ (H @ direction))))
 
-        return all(abs(slopes[k]) <= rounding(k) < np.inf for k in np.flatnonzero(slopes).tolist())
+        return all(
+            abs(derivatives[k]) <= rounding(k) < np.inf
+            for k in np.flatnonzero(derivatives).tolist()
+        )
 
     def moved(self, direction: Vector) -> DualPoint:
         point = Evaluation(self.point.term, self.point.x + direction)

@@ -8,12 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.linalg.data.batches import largest_in_rows
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.data.vectors import squares_over, towards
+from isqa.migrations.pickles import upgrade_loss
 from isqa.problems.smooth.centring import Origin, origin_of
 from isqa.problems.smooth.term import DualPoint, Point, SmoothTerm
+from isqa.runtime.arrays import EPSILON, Array, Indices, Vector
 
 _MOST_ROWS = 1e6  # So that a heavy row which is fitted cannot hide a light one which is not.
 
@@ -27,6 +28,10 @@ class DataTerm(SmoothTerm):
     couples_rows = couples_outputs = False
     data: Matrix
     weights: Vector
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        upgrade_loss(self)
 
     def _centre(self, targets: Vector | None = None) -> None:
         """Take large means out of the data, and out of `targets` if only a′x − y matters."""
@@ -74,10 +79,10 @@ class DataTerm(SmoothTerm):
             self.data.times_each(x.reshape(-1, self.shape[1])) if self.shape[1:] else self.data @ x
         )
 
-    def transposed_times(self, slopes: Array) -> Vector:
+    def transposed_times(self, derivatives: Array) -> Vector:
         if self.shape[1:]:
-            return self.data.transposed_times_each(slopes).reshape(-1)
-        return self.data.transposed_times(slopes)
+            return self.data.transposed_times_each(derivatives).reshape(-1)
+        return self.data.transposed_times(derivatives)
 
     @abstractmethod
     def predicted(self, predictions: Array) -> "DataPoint":
@@ -125,27 +130,27 @@ class DataTerm(SmoothTerm):
         """A net value this small is lost in the rounding of that at zero."""
         return 4 * EPSILON * self.null_value
 
-    def per_weight(self, slopes: Array) -> Array:
+    def per_weight(self, derivatives: Array) -> Array:
         """A row of zero weight has zero slope, and adds nothing."""
-        ratios: Array = slopes / self._divisors
+        ratios: Array = derivatives / self._divisors
         return ratios
 
     @cached_property
     def _divisors(self) -> Vector:
         return np.where(self.weights > 0, self.weights, 1.0)
 
-    def _length_of(self, slopes: Vector) -> float:
+    def _length_of(self, derivatives: Vector) -> float:
         """Times a column's norm, it bounds the sum of their entries' products."""
-        return math.sqrt(self.ranks.total(squares_over(slopes, self._divisors)))
+        return math.sqrt(self.ranks.total(squares_over(derivatives, self._divisors)))
 
-    def rounding_of_value(self, slopes: Vector, x: Vector, negligible: float) -> float:
+    def rounding_of_value(self, derivatives: Vector, x: Vector, negligible: float) -> float:
         """ε |slopes|′|X||x|, which is what the rounding of Xx can do to f, or a little more."""
-        rough = EPSILON * self.ranks.norm(slopes) * self.data.norm_bound * math.sqrt(x @ x)
+        rough = EPSILON * self.ranks.norm(derivatives) * self.data.norm_bound * math.sqrt(x @ x)
         if not rough <= negligible:
-            rough = EPSILON * self._length_of(slopes) * float(self.column_norms @ np.abs(x))
+            rough = EPSILON * self._length_of(derivatives) * float(self.column_norms @ np.abs(x))
         if rough <= negligible:
             return rough
-        sizes = np.abs(slopes)
+        sizes = np.abs(derivatives)
         lengths = np.sqrt(self.ranks.total(sizes.sum())) * np.sqrt(self.data.column_squares(sizes))
         return EPSILON * float(lengths @ np.abs(x))
 
@@ -158,35 +163,39 @@ class DataPoint(Point):
 
     term: DataTerm
     predictions: Array
-    slopes: Array  # ℓ′
+    derivatives: Array  # ℓ′
     curvatures: Array  # ℓ″, or its diagonal.
     _roundings = 1.0  # That the sum of the rows' losses may suffer.
 
     @abstractmethod
-    def slopes_change(self, moved: Array) -> Array:
+    def derivatives_change(self, moved: Array) -> Array:
         """What this change of the predictions does to the slopes, to first order."""
 
     def linearised(self, base: "DataPoint", end: "DataPoint") -> Array:
         """The slopes at the `end`, from those at the `base` and this point's Hessian."""
-        return np.asarray(base.slopes + self.slopes_change(end.predictions - base.predictions))
+        return np.asarray(
+            base.derivatives + self.derivatives_change(end.predictions - base.predictions)
+        )
 
     @abstractmethod
-    def dual_near(self, slopes: Array) -> "DataDual":
-        """A dual point near these `slopes`. They are moved as by the intercepts, until their sum is 0."""
+    def dual_near(self, derivatives: Array) -> "DataDual":
+        """A dual point near these `derivatives`. They are moved as by the intercepts, until their sum is 0."""
 
     def hessian_on(self, columns: Array, places: Indices, outputs: Indices) -> Array:
         """∇²f on some coordinates, each with its place among a few dense `columns` and its output."""
         H, move = np.empty((places.size, places.size)), np.zeros(self.predictions.shape)
         for row, place, output in zip(H, places, outputs, strict=True):
             np.atleast_2d(move)[output] = columns[place]
-            row[:] = (np.atleast_2d(self.slopes_change(move)) @ columns.T)[outputs, places]
+            row[:] = (np.atleast_2d(self.derivatives_change(move)) @ columns.T)[outputs, places]
             np.atleast_2d(move)[output] = 0
         return H
 
     @property
     def _sizes(self) -> Vector:
         """For each row, the size that the rounding of its slopes goes by."""
-        return self.slopes if self.slopes.ndim == 1 else np.abs(self.slopes).sum(axis=0)
+        return (
+            self.derivatives if self.derivatives.ndim == 1 else np.abs(self.derivatives).sum(axis=0)
+        )
 
     @cached_property
     def _length(self) -> float:
@@ -214,21 +223,21 @@ class DataPoint(Point):
 class DataDual(DualPoint):
     """A dual point near that of `point`."""
 
-    def __init__(self, point: Any, slopes: Array) -> None:
-        self.point, self.term, self.slopes = point, point.term, slopes
+    def __init__(self, point: Any, derivatives: Array) -> None:
+        self.point, self.term, self.derivatives = point, point.term, derivatives
 
     @cached_property
     def v(self) -> Vector:
-        is_own = self.slopes is self.point.slopes
+        is_own = self.derivatives is self.point.derivatives
         gradient: Vector = (
-            self.point.gradient if is_own else self.term.transposed_times(self.slopes)
+            self.point.gradient if is_own else self.term.transposed_times(self.derivatives)
         )
         return -gradient
 
     @cached_property
     def imbalance(self) -> float:
         """The largest |v| in an intercept."""
-        return float(np.abs(self.slopes.sum(axis=-1)).max())
+        return float(np.abs(self.derivatives.sum(axis=-1)).max())
 
     def is_balanced(self) -> bool:
         """Whether v is 0 in any intercepts, with room for the rounding of another sum."""
@@ -241,7 +250,7 @@ class DataDual(DualPoint):
 
     def towards(self, other: "DataDual", share: float) -> "DataDual":
         """The point at this `share` of the way to the `other`."""
-        return type(self)(self.point, towards(self.slopes, other.slopes, share))
+        return type(self)(self.point, towards(self.derivatives, other.derivatives, share))
 
     @abstractmethod
     def shifted(self, move: Array) -> "DataDual":

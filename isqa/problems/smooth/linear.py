@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.linalg.data.losses import PlainLoss, balanced, evaluate
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.data.vectors import linearised
@@ -18,6 +16,8 @@ from isqa.linalg.operators.operator import Operator
 from isqa.problems.smooth.data_term import DataDual, DataPoint, DataTerm
 from isqa.problems.smooth.targets import one_per_row, row_weights
 from isqa.problems.smooth.term import DualPoint, Point
+from isqa.runtime import checks
+from isqa.runtime.arrays import EPSILON, Array, Indices, Vector
 
 _INTERCEPT_STEPS = 10
 _RESOLVED = 1e-24  # Of f at zero. If x is so large that its rounding adds more, no fit is exact.
@@ -42,7 +42,7 @@ class LinearModel(DataTerm):
         self._centre(self.targets if self._of_residuals else None)
 
     def _encode(self, y: Array) -> Vector:
-        return _checks.numbers("y", y)
+        return checks.numbers("y", y)
 
     @property
     def plain(self) -> PlainLoss:
@@ -66,7 +66,7 @@ class LinearModel(DataTerm):
         return point
 
     @cached_property
-    def _slopes_between(self) -> tuple[Vector, Vector]:
+    def _derivative_bounds(self) -> tuple[Vector, Vector]:
         far = np.full(self.targets.size, np.inf)
         return self.nearest_slopes(-far), self.nearest_slopes(far)
 
@@ -122,13 +122,13 @@ class LinearPoint(DataPoint):
     ) -> None:
         self.term, self.x, self.net_value, self._own_gradient = term, x, net_value, own_gradient
         self.predictions: Vector = per_row[0]
-        self.slopes: Vector = per_row[1]
+        self.derivatives: Vector = per_row[1]
         self.curvatures: Vector = per_row[2]
 
     @cached_property
     def gradient(self) -> Vector:
         if self._own_gradient is None:
-            return self.term.data.transposed_times(self.slopes)
+            return self.term.data.transposed_times(self.derivatives)
         return self.term.ranks.sum(self._own_gradient)
 
     def hessian(self) -> Operator:
@@ -144,13 +144,13 @@ class LinearPoint(DataPoint):
         assert isinstance(far, LinearPoint)
         if self.term.ranks.largest(not np.isfinite(far.predictions).all()):
             return None
-        per_row = np.empty((3, self.slopes.size))
+        per_row = np.empty((3, self.derivatives.size))
         per_row[0] = self.predictions + alpha * (far.predictions - self.predictions)
         return LinearPoint(self.term, x, self.term.from_predictions(per_row), per_row)
 
     def slope_towards(self, far: LinearPoint, alpha: float) -> float:
         """The derivative in α of f(x + α (far.x − x)). It reads no data."""
-        moved, per_row = far.predictions - self.predictions, np.empty((3, self.slopes.size))
+        moved, per_row = far.predictions - self.predictions, np.empty((3, self.derivatives.size))
         per_row[0] = self.predictions + alpha * moved
         evaluate(*self.term.plain, *per_row)
         return self.term.ranks.dot(per_row[1], moved)
@@ -168,32 +168,34 @@ class LinearPoint(DataPoint):
         return resolved and self.net_value <= (_ROUNDINGS * of_x + of_y) ** 2 / 2
 
     def dual(self) -> DualPoint:
-        return _Slopes(self, self.slopes)
+        return _Derivatives(self, self.derivatives)
 
-    def dual_near(self, slopes: Array) -> DataDual:
-        inside, term = np.empty(slopes.size), self.term
-        dual = _Slopes(self, inside)
+    def dual_near(self, derivatives: Array) -> DataDual:
+        inside, term = np.empty(derivatives.size), self.term
+        dual = _Derivatives(self, inside)
         dual.imbalance = abs(
-            balanced(slopes, self.curvatures, term.intercepts, *term._slopes_between, inside)
+            balanced(
+                derivatives, self.curvatures, term.intercepts, *term._derivative_bounds, inside
+            )
         )
         return dual
 
     def hessian_on(self, columns: Array, places: Indices, outputs: Indices) -> Array:
         return np.asarray((columns[places] * self.curvatures) @ columns[places].T)
 
-    def slopes_change(self, moved: Array) -> Array:
+    def derivatives_change(self, moved: Array) -> Array:
         return self.curvatures * moved
 
     def linearised(self, base: DataPoint, end: DataPoint) -> Array:
-        out = np.empty(self.slopes.size)
-        linearised(base.slopes, self.curvatures, base.predictions, end.predictions, out)
+        out = np.empty(self.derivatives.size)
+        linearised(base.derivatives, self.curvatures, base.predictions, end.predictions, out)
         return out
 
 
-class _Slopes(DataDual):
+class _Derivatives(DataDual):
     def conjugate(self, scale: float) -> float:
-        return float(self.term.ranks.total(self.term.conjugate(self.slopes, scale)))
+        return float(self.term.ranks.total(self.term.conjugate(self.derivatives, scale)))
 
     def shifted(self, move: Array) -> DataDual:
-        slopes = self.slopes + self.point.slopes_change(move)
-        return _Slopes(self.point, self.term.nearest_slopes(slopes))
+        derivatives = self.derivatives + self.point.derivatives_change(move)
+        return _Derivatives(self.point, self.term.nearest_slopes(derivatives))

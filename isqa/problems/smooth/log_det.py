@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.linalg.operators.kronecker import Kronecker
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.steps import Pairs
 from isqa.problems.smooth.term import Point, SmoothTerm
+from isqa.runtime.arrays import EPSILON, Array, Indices, Vector
 
 
 class LogDet(SmoothTerm):

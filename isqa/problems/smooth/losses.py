@@ -5,12 +5,12 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import Array, Vector
 from isqa.linalg.data import losses
 from isqa.problems.smooth.linear import ConvexModel, LinearModel, LinearPoint
 from isqa.problems.smooth.responses import ManyResponses
 from isqa.problems.smooth.targets import signs_of
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Vector
 
 
 class BinaryLoss(ConvexModel):
@@ -19,7 +19,7 @@ class BinaryLoss(ConvexModel):
     def __init__(
         self, X: Any, y: Any, C: float = 1.0, *, weights: Any = None, intercept: bool = False
     ) -> None:
-        self.C = _checks.positive("C", C)
+        self.C = checks.positive("C", C)
         super().__init__(X, y, weights=weights, intercept=intercept)
         self.weights *= self.C
 
@@ -102,7 +102,7 @@ class Huber(LeastSquares):
     def __init__(
         self, X: Any, y: Any, delta: float = 1.0, *, weights: Any = None, intercept: bool = False
     ) -> None:
-        self._parameter = _checks.positive("delta", delta)
+        self._parameter = checks.positive("delta", delta)
         super().__init__(X, y, weights=weights, intercept=intercept)
 
     def nearest_slopes(self, slopes: Vector) -> Vector:
@@ -124,7 +124,7 @@ class StudentT(LinearModel):
     def __init__(
         self, X: Any, y: Any, nu: float = 1.0, *, weights: Any = None, intercept: bool = False
     ) -> None:
-        self._parameter = _checks.positive("nu", nu)
+        self._parameter = checks.positive("nu", nu)
         super().__init__(X, y, weights=weights, intercept=intercept)
 
     def convex_curvatures(self, point: LinearPoint, damping: float) -> Vector:

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import EPSILON, Array, Vector
 from isqa.linalg.data import softmax
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.hessians import Softmax
@@ -17,6 +15,8 @@ from isqa.linalg.operators.systems import semidefinite_solver
 from isqa.problems.smooth.data_term import DataDual, DataPoint, DataTerm
 from isqa.problems.smooth.targets import classes_of, one_per_row, row_weights
 from isqa.problems.smooth.term import DualPoint, Point
+from isqa.runtime import checks
+from isqa.runtime.arrays import EPSILON, Array, Vector
 
 _BALANCING = 2  # Newton steps on the intercepts. The first may be cut short by the domain of ℓ*.
 
@@ -42,7 +42,7 @@ class MultinomialLogistic(DataTerm):
         self.intercepts = self.data.ones * self.classes.size
         self.places = places
         self.truth = np.arange(self.classes.size)[:, None] == places
-        self.weights = _checks.positive("C", C) * row_weights(weights, height)
+        self.weights = checks.positive("C", C) * row_weights(weights, height)
         self._centre()
 
     def at(self, x: Vector) -> Scores:
@@ -67,21 +67,21 @@ class Scores(DataPoint):
 
     def __init__(self, term: MultinomialLogistic, x: Vector, scores: Array) -> None:
         self.term, self.x, self.predictions = term, x, np.ascontiguousarray(scores)
-        self.shares, self.others, self.slopes, self.curvatures = np.empty((4, *scores.shape))
-        arrays = self.predictions, self.shares, self.others, self.slopes, self.curvatures
+        self.shares, self.others, self.derivatives, self.curvatures = np.empty((4, *scores.shape))
+        arrays = self.predictions, self.shares, self.others, self.derivatives, self.curvatures
         self.net_value = softmax.evaluate(
             term.places, term.weights, *arrays, np.empty((4, len(scores.T)))
         )
 
     @cached_property
     def gradient(self) -> Vector:
-        return self.term.transposed_times(self.slopes)
+        return self.term.transposed_times(self.derivatives)
 
     @property
     def _sizes(self) -> Vector:
-        return np.asarray(2 * self.slopes[self.term.places, np.arange(self.term.places.size)])
+        return np.asarray(2 * self.derivatives[self.term.places, np.arange(self.term.places.size)])
 
-    def slopes_change(self, moved: Array) -> Array:
+    def derivatives_change(self, moved: Array) -> Array:
         out, moved = np.empty(self.shares.shape), np.broadcast_to(moved, self.shares.shape).copy()
         softmax.hessian_times(self.term.weights, self.shares, moved, out, np.empty(len(out.T)))
         return out
@@ -101,17 +101,19 @@ class Scores(DataPoint):
         return self.net_value <= self.term.vanishing
 
     def dual(self) -> DualPoint:
-        return _Mistakes(self, self.slopes)
+        return _Mistakes(self, self.derivatives)
 
-    def dual_near(self, slopes: Array) -> DataDual:
+    def dual_near(self, derivatives: Array) -> DataDual:
         if not self.term.intercepts:
-            return _feasible(self, slopes)
+            return _feasible(self, derivatives)
         H = -(self.term.weights * self.shares) @ self.shares.T
         np.fill_diagonal(H, self.curvatures.sum(axis=1))
-        solve, dual = semidefinite_solver(H[:-1, :-1]), _feasible(self, slopes)
+        solve, dual = semidefinite_solver(H[:-1, :-1]), _feasible(self, derivatives)
         for _ in range(_BALANCING):
             if not dual.is_balanced():
-                dual = dual.shifted(-np.append(solve(dual.slopes[:-1].sum(axis=1)), 0)[:, None])
+                dual = dual.shifted(
+                    -np.append(solve(dual.derivatives[:-1].sum(axis=1)), 0)[:, None]
+                )
         return dual
 
 
@@ -119,13 +121,13 @@ class _Mistakes(DataDual):
     """u = w(q − e), for a distribution q over each row's classes and its true class e."""
 
     def conjugate(self, scale: float) -> float:
-        return softmax.conjugate(self.term.places, self.term.weights, self.slopes, scale)
+        return softmax.conjugate(self.term.places, self.term.weights, self.derivatives, scale)
 
     def shifted(self, move: Array) -> DataDual:
-        return _feasible(self.point, self.slopes + self.point.slopes_change(move))
+        return _feasible(self.point, self.derivatives + self.point.derivatives_change(move))
 
 
-def _feasible(point: Scores, slopes: Array) -> DataDual:
-    out = np.empty(slopes.shape)
-    softmax.nearest(point.term.places, point.term.weights, slopes, out, np.empty(len(out.T)))
+def _feasible(point: Scores, derivatives: Array) -> DataDual:
+    out = np.empty(derivatives.shape)
+    softmax.nearest(point.term.places, point.term.weights, derivatives, out, np.empty(len(out.T)))
     return _Mistakes(point, out)

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import Array, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.hessians import Repeated
 from isqa.linalg.operators.operator import Operator
 from isqa.problems.smooth.data_term import DataDual, DataPoint, DataTerm
 from isqa.problems.smooth.targets import row_weights
 from isqa.problems.smooth.term import DualPoint
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Vector
 
 _FORMED_UP_TO = 2500  # Variables. On more rows than that, a sweep over the matrix costs less.
 _EXACT = 1e-28  # Of f at zero. Such residuals are the rounding of the predictions.
@@ -26,7 +26,7 @@ class ManyResponses(DataTerm):
     quadratic = True
 
     def __init__(self, X: Any, y: Any, *, weights: Any = None, intercept: bool = False) -> None:
-        self.data, y = self._unspread(Matrix.of(X, ones=bool(intercept))), _checks.numbers("y", y)
+        self.data, y = self._unspread(Matrix.of(X, ones=bool(intercept))), checks.numbers("y", y)
         if len(y) != (height := self.data.shape[0]):
             raise ValueError(f"y has shape {y.shape}, but X has {height} rows")
         self.shape = (self.data.shape[1] - self.data.ones, y.shape[1])
@@ -53,21 +53,21 @@ class Residuals(DataPoint):
     def __init__(self, term: ManyResponses, x: Vector, predictions: Array) -> None:
         self.term, self.x, self.predictions = term, x, np.ascontiguousarray(predictions)
         errors = self.predictions - term.targets
-        self.slopes, self.curvatures = (
+        self.derivatives, self.curvatures = (
             term.weights * errors,
             np.broadcast_to(term.weights, errors.shape),
         )
-        self.net_value = float(np.vdot(self.slopes, errors)) / 2
+        self.net_value = float(np.vdot(self.derivatives, errors)) / 2
 
     @cached_property
     def gradient(self) -> Vector:
-        return self.term.transposed_times(self.slopes)
+        return self.term.transposed_times(self.derivatives)
 
-    def slopes_change(self, moved: Array) -> Array:
+    def derivatives_change(self, moved: Array) -> Array:
         return self.term.weights * moved
 
     def hessian(self) -> Operator:
-        term, ones = self.term, np.ones(self.slopes.shape)
+        term, ones = self.term, np.ones(self.derivatives.shape)
         core = Repeated(term.data, term.weights, ones, ones, np.arange(self.x.size))
         H = Operator.of(core, self.x.size)
         return H.formed() if self.x.size <= min(term.weights.size, _FORMED_UP_TO) else H
@@ -76,17 +76,17 @@ class Residuals(DataPoint):
         return self.net_value <= _EXACT * self.term.null_value
 
     def dual(self) -> DualPoint:
-        return _Slopes(self, self.slopes)
+        return _Derivatives(self, self.derivatives)
 
-    def dual_near(self, slopes: Array) -> DataDual:
+    def dual_near(self, derivatives: Array) -> DataDual:
         shares = self.term.weights / self.term.total_weight * self.term.data.ones
-        return _Slopes(self, slopes - slopes.sum(axis=1, keepdims=True) * shares)
+        return _Derivatives(self, derivatives - derivatives.sum(axis=1, keepdims=True) * shares)
 
 
-class _Slopes(DataDual):
+class _Derivatives(DataDual):
     def conjugate(self, scale: float) -> float:
-        u = self.slopes / scale
+        u = self.derivatives / scale
         return float(np.vdot(u, self.term.targets + self.term.per_weight(u) / 2))
 
     def shifted(self, move: Array) -> DataDual:
-        return _Slopes(self.point, self.slopes + self.term.weights * move)
+        return _Derivatives(self.point, self.derivatives + self.term.weights * move)

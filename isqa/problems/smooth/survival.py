@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import EPSILON, Array, Indices, Vector
 from isqa.linalg.data import partial_likelihood as kernels
 from isqa.linalg.data.risk_sets import Ranges
 from isqa.problems.smooth.targets import classes_of, one_per_row
+from isqa.runtime import checks
+from isqa.runtime.arrays import EPSILON, Array, Indices, Vector
 
 
 class Band(NamedTuple):
@@ -45,12 +45,12 @@ class Survival:
             "start": np.full(rows, -np.inf) if start is None else start,
         }
         time, event, start = (
-            _checks.numbers(name, one_per_row(name, given, rows), infinite=name == "start")
+            checks.numbers(name, one_per_row(name, given, rows), infinite=name == "start")
             for name, given in named.items()
         )
-        _checks.refuse_where("event", event, (event != 0) & (event != 1), "neither 0 nor 1")
+        checks.refuse_where("event", event, (event != 0) & (event != 1), "neither 0 nor 1")
         values, ranks = _ranks(np.array([time, start]))
-        _checks.refuse_where("time", time, ranks[0] <= ranks[1], "not after its start")
+        checks.refuse_where("time", time, ranks[0] <= ranks[1], "not after its start")
         if not (dies := (event == 1) & (weights > 0)).any():
             raise ValueError("no row has an event, so the partial likelihood says nothing")
         labels = np.zeros(rows) if strata is None else one_per_row("strata", strata, rows)

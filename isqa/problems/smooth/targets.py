@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import Array, Indices, Vector
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.space import LOCAL, Space
 
 _LARGEST_OFFSET = 200.0  # Beyond it, squares of its exponential would overflow.
@@ -29,7 +29,7 @@ def by_rows(y: Any, rows: int) -> Array:
 def row_weights(weights: Any, rows: int, ranks: Space = LOCAL) -> Vector:
     if weights is None:
         return np.ones(rows)
-    checked = _checks.nonnegative("weights", one_per_row("weights", weights, rows))
+    checked = checks.nonnegative("weights", one_per_row("weights", weights, rows))
     if not ranks.nonzeros(checked):
         raise ValueError("weights are all zero, so no row counts")
     return checked
@@ -38,18 +38,18 @@ def row_weights(weights: Any, rows: int, ranks: Space = LOCAL) -> Vector:
 def offsets_of(offset: Any, rows: int) -> Vector:
     """One number stands for all rows."""
     given = np.full(rows, offset or 0) if np.ndim(offset) == 0 else offset
-    offsets = _checks.numbers("offset", one_per_row("offset", given, rows))
+    offsets = checks.numbers("offset", one_per_row("offset", given, rows))
     too_large = np.abs(offsets) > _LARGEST_OFFSET
-    _checks.refuse_where("offset", offsets, too_large, "too large for the logarithm of an exposure")
+    checks.refuse_where("offset", offsets, too_large, "too large for the logarithm of an exposure")
     return offsets
 
 
 def classes_of(y: Array, ranks: Space = LOCAL, name: str = "y") -> tuple[Array, Indices]:
     """The sorted labels that occur, and each row's place among them."""
     if y.dtype.kind == "f":
-        _checks.refuse_where(name, y, ~np.isfinite(y), "not finite")
+        checks.refuse_where(name, y, ~np.isfinite(y), "not finite")
     elif y.dtype.kind == "O":
-        _checks.refuse_where(name, y, np.array([_is_missing(label) for label in y]), "missing")
+        checks.refuse_where(name, y, np.array([_is_missing(label) for label in y]), "missing")
     try:
         classes = np.unique(
             np.concatenate([part for part in ranks.each(np.unique(y)) if part.size])

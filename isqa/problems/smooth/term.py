@@ -5,10 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any, Protocol
 
-from isqa._types import EPSILON, Array, Vector
 from isqa.linalg.data.matrix import Matrix
 from isqa.linalg.operators.operator import Operator
 from isqa.problems.smooth.centring import Origin
+from isqa.runtime.arrays import EPSILON, Array, Vector
 from isqa.runtime.space import LOCAL, Space
 
 
@@ -134,7 +134,7 @@ class Basis(Protocol):
 class DualPoint(ABC):
     """For f(x) = ℓ(Xx), a point u in the domain of ℓ*."""
 
-    slopes: Array  # u, with a row for each class if there are several.
+    derivatives: Array  # u, with a row for each class if there are several.
 
     @property
     @abstractmethod

@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from isqa import _checks
-from isqa._types import EPSILON, Array, Vector
 from isqa.linalg.data import losses
 from isqa.problems.smooth.linear import ConvexModel
 from isqa.problems.smooth.targets import offsets_of
+from isqa.runtime import checks
+from isqa.runtime.arrays import EPSILON, Array, Vector
 
 _ROOT_STEPS = 50  # Newton's method needs about five, and more at a power very near 1 or 2.
 
@@ -35,7 +35,7 @@ class Tweedie(ConvexModel):
         weights: Any = None,
         offset: Any = None,
     ) -> None:
-        if not 1 <= _checks.positive("power", power, or_zero=True) <= 2:
+        if not 1 <= checks.positive("power", power, or_zero=True) <= 2:
             raise ValueError(f"power must be from 1 to 2, where the loss is convex, not {power!r}")
         if power > 1:
             self._kind, self._parameter = losses.TWEEDIE, float(power - 1)
@@ -57,8 +57,8 @@ class Tweedie(ConvexModel):
         return other
 
     def _encode(self, y: Array) -> Vector:
-        y = _checks.nonnegative("y", y)
-        _checks.refuse_where("y", y, (y == 0) & (self._parameter == 1), "not positive")
+        y = checks.nonnegative("y", y)
+        checks.refuse_where("y", y, (y == 0) & (self._parameter == 1), "not positive")
         return y
 
     def intercept_alone(self) -> float:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import EPSILON, Vector
 from isqa.engine.gap import allowance, gap_of, relative_gap
 from isqa.engine.settings import tuning
 from isqa.method.line import ROUNDING
@@ -15,6 +14,7 @@ from isqa.problems.duality import Guess, refined_bound
 from isqa.problems.problem import Equivalent, Problem
 from isqa.problems.smooth.term import Point
 from isqa.runtime import deadline
+from isqa.runtime.arrays import EPSILON, Vector
 from isqa.solving.proof.newton_step import barrier_guesses, newton_step, sweeps_the_data
 from isqa.tuned.default import needs_barriers
 

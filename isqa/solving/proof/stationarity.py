@@ -9,17 +9,17 @@ from itertools import islice
 
 import numpy as np
 
-from isqa._types import EPSILON, Vector
 from isqa.engine.settings import tuning
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import conjugate_iterates
 from isqa.method.inner.fista import FISTA
 from isqa.method.subproblem import Candidate, Subproblem
-from isqa.problems.penalties.smoothing import Smoothing
 from isqa.problems.problem import Problem
+from isqa.problems.regularizers.assembled.smoothing import Smoothing
 from isqa.problems.smooth.custom import DIFFERENCE, FORMED_UP_TO
 from isqa.problems.smooth.term import Point
 from isqa.runtime import deadline
+from isqa.runtime.arrays import EPSILON, Vector
 from isqa.solving.proof.certificate import Certificate
 from isqa.solving.proof.newton_step import closely_solved, newton_step
 from isqa.tuned.barrier.central_path import minimiser

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array
 from isqa.datasets.sources.catalogue import CATALOGUE
 from isqa.datasets.sources.source import Source
 from isqa.datasets.sources.synthetic import GENERATORS
 from isqa.linalg.data.storage import checked_rows
 from isqa.problems.smooth.targets import by_rows
+from isqa.runtime.arrays import Array
 from isqa.study.config import layout
 from isqa.study.config.grid import expand
 from isqa.study.config.methods import check_settings

@@ -13,6 +13,8 @@ featured    The solvers that the report's plot opens with.
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from isqa.migrations.results import content_of
+
 Design = dict[str, Any]
 Complete = Callable[[dict[str, Any]], Design]  # It checks a study file's content, and completes it.
 
@@ -39,17 +41,6 @@ def design_of(study: dict[str, Any], complete: Complete) -> Design:
     for key in (key for key in _COMMON if key in parts[0]):
         design |= {key: parts[0][key]} if all(p.get(key) == parts[0][key] for p in parts) else {}
     return design | next(({"appendix": p["appendix"]} for p in parts if "appendix" in p), {})
-
-
-def content_of(study: dict[str, Any]) -> dict[str, Any]:
-    """The study file of stored results, without the `race` that it could have up to version 0.3."""
-    content = dict(study.get("content") or {})
-    had_race = content.pop("race", None) is not None
-    return (
-        {}
-        if had_race and content.keys().isdisjoint(["methods", "peers", "experiments"])
-        else content
-    )
 
 
 def is_curated(design: Design) -> bool:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from isqa import _checks
 from isqa.engine.inner import ActiveSet, Polished, WorkingSet
 from isqa.engine.lazy_newton import LazyNewton
 from isqa.engine.settings import Tuning
@@ -24,12 +23,13 @@ from isqa.method.inner.rpcd import RPCD
 from isqa.method.inner.sparsa import SpaRSA
 from isqa.method.presets import PRESETS
 from isqa.method.step import Backtracking, DampH, ExactLineSearch, ScaleH
-from isqa.problems.penalties.terms import Shape, Term
+from isqa.problems.regularizers.assembled.terms import Shape, Term
 from isqa.problems.regularizers.constraints import L2Ball, Simplex
-from isqa.problems.regularizers.folded import MCP, SCAD
+from isqa.problems.regularizers.folded_concave import MCP, SCAD
 from isqa.problems.regularizers.norms import GroupL2, Nuclear, TotalVariation
 from isqa.problems.regularizers.regularizer import Regularizer, Sum
 from isqa.problems.regularizers.separable import L1, Box, ElasticNet, SquaredL2
+from isqa.runtime import checks
 from isqa.study.config.layout import ITERATED
 from isqa.study.config.plugins import described, use
 from isqa.study.config.schema import unknown
@@ -39,7 +39,7 @@ from isqa.tuned.step import Extrapolating, Minimising
 
 class _EqualGroups(Regularizer):
     def __init__(self, size: int, weight: float) -> None:
-        self.size, self.weight = _checks.count("size", size), weight
+        self.size, self.weight = checks.count("size", size), weight
 
     def _terms(self, shape: Shape) -> list[Term]:
         groups = np.split(np.arange(shape[0]), range(self.size, shape[0], self.size))

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array
 from isqa.problems.smooth.linear import LinearModel
 from isqa.problems.smooth.losses import BinaryLoss, LeastSquares, Logistic
 from isqa.problems.smooth.multinomial import MultinomialLogistic
 from isqa.problems.smooth.tweedie import Tweedie
+from isqa.runtime.arrays import Array
 from isqa.study.config.plugins import use
 from isqa.study.config.problems import CLASSIFICATION
 from isqa.study.config.schema import unknown
 
-Metric = Callable[..., float]  # Of (w, X, y), and of those `OFFERED` that it names.
-OFFERED = ("intercept", "problem", "solution")
+Metric = Callable[..., float]  # Of (w, X, y), and of those `METRIC_ARGUMENTS` that it names.
+METRIC_ARGUMENTS = ("intercept", "problem", "solution")
 
 
 def _margins(w: Array, X: Any, intercept: Any) -> Array:

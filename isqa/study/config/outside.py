@@ -18,7 +18,7 @@ from isqa.study.config.plugins import use
 from isqa.study.config.problems import (
     CLASSIFIER,
     COX,
-    FOLDED,
+    FOLDED_CONCAVE,
     GAMMA,
     GRAPH,
     GROUPS,
@@ -70,7 +70,7 @@ PEERS = {
     **dict.fromkeys(_ADELIES, Peer("adelie", _ADELIE, _ADELIE)),
     "adelie-10": Peer("adelie", _ADELIE),
     "glum": Peer("glum", (*_LOGISTIC, GAMMA), (GAMMA,)),
-    "skglm": Peer("skglm", (*_LOGISTIC, *_LASSO, FOLDED), (*_LASSO, FOLDED)),
+    "skglm": Peer("skglm", (*_LOGISTIC, *_LASSO, FOLDED_CONCAVE), (*_LASSO, FOLDED_CONCAVE)),
     "glassofast": Peer("glassoFast", (GRAPH,)),
     "celer": Peer("celer", (PRIMAL, *_LASSO), _LASSO),
 }

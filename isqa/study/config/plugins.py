@@ -50,17 +50,19 @@ def _imported(path: Path, checksum: str) -> ModuleType:
 forget_imports = _imported.cache_clear
 
 
-def call(function: Any, data: tuple[Any, Any], offered: dict[str, Any], own: dict[str, Any]) -> Any:
-    """`function` with its `own` settings and what it names of the `offered`, waiting for a `tol`.
+def call(
+    function: Any, data: tuple[Any, Any], available: dict[str, Any], own: dict[str, Any]
+) -> Any:
+    """`function` with its `own` settings and what it names of the `available`, waiting for a `tol`.
 
     It gets X and y first, unless its first argument is one of the others.
     """
     names = list(inspect.signature(function).parameters)
-    if not names or names[0] in offered or names[0] in own or names[0] == "tol":
-        offered, first = offered | dict(zip("Xy", data, strict=True)), ()
+    if not names or names[0] in available or names[0] in own or names[0] == "tol":
+        available, first = available | dict(zip("Xy", data, strict=True)), ()
     else:
         first = data  # type: ignore[assignment]
-    named = {key: value for key, value in offered.items() if key in names}
+    named = {key: value for key, value in available.items() if key in names}
     return partial(function, *first, **named | own)
 
 

@@ -10,8 +10,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa import _checks
-from isqa._types import Array, Vector
 from isqa.problems.dual import squared_hinge_dual
 from isqa.problems.graphical import graphical_lasso
 from isqa.problems.named import DUAL, PRIMAL
@@ -21,6 +19,8 @@ from isqa.problems.smooth.cox import Cox
 from isqa.problems.smooth.multinomial import MultinomialLogistic
 from isqa.problems.smooth.targets import one_per_row
 from isqa.problems.smooth.tweedie import Poisson, Tweedie
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array, Vector
 from isqa.study.config.methods import build_choice, check_settings
 from isqa.study.config.plugins import blaming, call, use
 
@@ -30,7 +30,7 @@ SQUARES, POISSON, MULTINOMIAL = "least-squares", "poisson", "multinomial"  # Eac
 GROUPS = "groups"  # A loss of one prediction a row that a peer knows, with equal groups.
 COX, GAMMA, TWEEDIE, GRAPH = "cox", "gamma", "tweedie", "graphical-lasso"
 TASKS = "multi-task"  # Least squares on several responses, with a group for each column.
-FOLDED = "folded"  # Least squares with MCP.
+FOLDED_CONCAVE = "folded"  # Least squares with MCP.
 CLASSIFICATION: dict[str, Any] = {
     **dict.fromkeys([PRIMAL, "logistic"], losses.Logistic),
     **dict.fromkeys([DUAL, "squared-hinge"], losses.SquaredHinge),
@@ -128,7 +128,7 @@ class Instance:
             return None
         with blaming(function := use(given, self.folder), self.folder):
             found = one_per_row("weights", self._call(function), len(self.y))
-            return _checks.nonnegative("weights", found)
+            return checks.nonnegative("weights", found)
 
     @cached_property
     def _built(self) -> tuple[Problem, Array | None]:
@@ -166,9 +166,9 @@ class Instance:
         flat = problem._flatten("x0", np.broadcast_to(given, shape), None)
         return problem._split(problem.penalty.nearest(flat))[0]
 
-    def _call(self, function: Any, own: dict[str, Any] | None = None, **offered: Any) -> Any:
-        offered["seed"] = self.entry["study_seed"]
-        return call(function, (self.X, self.y), offered, own or {})()
+    def _call(self, function: Any, own: dict[str, Any] | None = None, **available: Any) -> Any:
+        available["seed"] = self.entry["study_seed"]
+        return call(function, (self.X, self.y), available, own or {})()
 
 
 def kind_of(entry: dict[str, Any]) -> str:
@@ -180,7 +180,7 @@ def kind_of(entry: dict[str, Any]) -> str:
         equal = isinstance(groups, dict) and groups.keys() == {"size"}
         name = GROUPS if equal and name in ("logistic", SQUARES, POISSON) else name
         is_mcp = "mcp" in (regularizer if isinstance(regularizer, dict) else [regularizer])
-        name = FOLDED if is_mcp and name == SQUARES else name if name == GROUPS else ""
+        name = FOLDED_CONCAVE if is_mcp and name == SQUARES else name if name == GROUPS else ""
     elif name in (PRIMAL, "logistic"):
         name = CLASSIFIER if entry.get("intercept") else PRIMAL
     return str(MULTINOMIAL if name == "multinomial-logistic" else name) if plain else ""

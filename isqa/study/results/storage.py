@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from isqa.migrations.results import upgraded_table
 from isqa.runtime.files import (
     atomic,
     naming_damage,
@@ -160,16 +161,9 @@ def _read(folder: Path, name: str) -> pd.DataFrame:
     path = folder / _file_of(name)
     if not path.exists():
         raise ValueError(f"{path} is missing; run the study to make it again")
-    table = read_parquet(path) if name in _PARQUET else read_csv(path)
-    if (
-        "method" in table and "replicate" not in table
-    ):  # The first release had one seed, and proofs.
-        table.insert(min(3, table.shape[1]), "replicate", 0)
-        table = table.assign(optimum_kind="proven") if name == "runs" else table
+    table = upgraded_table(name, read_parquet(path) if name in _PARQUET else read_csv(path))
     with naming_damage(path):
         _require(_COLUMNS.get(name, ()), table)
-    if name in ("runs", "race") and "disturbed" not in table:  # No release measured it.
-        table = table.assign(disturbed=False)
     return table
 
 

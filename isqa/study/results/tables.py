@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from isqa.migrations.results import race_rows, race_table
 from isqa.runtime.files import naming_damage, read_json
 from isqa.study.config.design import Design
 from isqa.study.config.layout import CALLS, COSTS, INSTANCE, KEYS, LEVELS, RECORD_FORMAT, RUN
 from isqa.study.results import statistics
 from isqa.study.results.league import league
-from isqa.study.results.races import race_rows, race_table
 from isqa.study.results.storage import Tables
 from isqa.study.results.verdicts import verdicts
 from isqa.study.running.judge import relative_error

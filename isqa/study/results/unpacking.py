@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import yaml
 
 from isqa.datasets.sources.catalogue import CATALOGUE
+from isqa.migrations.results import content_of
 from isqa.runtime.files import sha256, write_text
 from isqa.study.config import layout
-from isqa.study.config.design import content_of
 from isqa.study.results.storage import Tables
 
 _MOST_LEVELS = 32  # That a stored name may lead up from the study's folder.

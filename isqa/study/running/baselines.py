@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import EPSILON, Array, Vector
 from isqa.linalg.data.tally import tally
 from isqa.linalg.descent import cyclic
 from isqa.method.curvature.newton import usable_scales
-from isqa.problems.penalties.separable import SeparablePenalty
 from isqa.problems.problem import Problem
+from isqa.problems.regularizers.assembled.separable import SeparablePenalty
 from isqa.problems.smooth.linear import LinearModel
+from isqa.runtime.arrays import EPSILON, Array, Vector
 from isqa.study.running.judge import RefusedError
 
 
@@ -78,7 +78,7 @@ def anderson_cd(problem: Problem, x0: Array, every: int = 5) -> Iterator[Vector]
     loss: Any = tuple(f.plain)
     bounds = cyclic.LARGEST_CURVATURE[f.plain.kind] * usable_scales(f.column_norms**2)
     start = f.lazily_at(x := problem._inward(x0.ravel()))
-    z, derivatives, recent = start.predictions, start.slopes, [x.copy()]
+    z, derivatives, recent = start.predictions, start.derivatives, [x.copy()]
     for sweeps in count(1):
         tally.entries += cyclic.sweep(columns, loss, psi.plain, bounds, x, z, derivatives)
         tally.calls.update(["gradients", "proxes"])
@@ -87,7 +87,7 @@ def anderson_cd(problem: Problem, x0: Array, every: int = 5) -> Iterator[Vector]
             trial = f.lazily_at(psi.nearest(_extrapolated(np.array(recent))))
             tally.calls["values"] += 2
             if trial.net_value + psi.change(x, trial.x) < f.predicted(z).net_value:
-                x, z, derivatives = trial.x, trial.predictions, trial.slopes
+                x, z, derivatives = trial.x, trial.predictions, trial.derivatives
             recent = [x.copy()]
         yield np.append(*problem._split(x))[: x.size]
 

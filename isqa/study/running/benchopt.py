@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa.problems.penalties.separable import SeparablePenalty
+from isqa.problems.regularizers.assembled.separable import SeparablePenalty
 from isqa.problems.smooth.losses import LeastSquares, Logistic
 from isqa.study.config.outside import own_settings
 from isqa.study.config.plugins import use

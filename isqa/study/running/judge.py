@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Vector
 from isqa.problems.dual import Multipliers
 from isqa.problems.problem import Problem
 from isqa.problems.smooth.losses import BinaryLoss
 from isqa.problems.smooth.term import Point
-from isqa.study.config.metrics import OFFERED, Metric, suits
+from isqa.runtime.arrays import Array, Vector
+from isqa.study.config.metrics import METRIC_ARGUMENTS, Metric, suits
 from isqa.study.config.problems import Instance
 
 _ROUNDING = 1e-11  # Of F, relative to it.
@@ -56,7 +56,7 @@ class Judge:
         self._solution = np.array(best.get("solution"))
         self._sample = sample[0], self.labels(sample[1])
         self._metrics = {
-            name: (metric, inspect.signature(metric).parameters.keys() & OFFERED)
+            name: (metric, inspect.signature(metric).parameters.keys() & METRIC_ARGUMENTS)
             for name, metric in metrics.items()
             if suits(metric, self.primal.f, instance.y)
         }
@@ -124,8 +124,8 @@ class Judge:
         row = {"objective": objective}
         for name, (metric, wanted) in self._metrics.items():
             w, intercept = self.primal._split(flat.copy())
-            offered = {"intercept": intercept, "problem": self.primal, "solution": self._solution}
-            row[name] = float(metric(w, *self._sample, **{key: offered[key] for key in wanted}))
+            available = {"intercept": intercept, "problem": self.primal, "solution": self._solution}
+            row[name] = float(metric(w, *self._sample, **{key: available[key] for key in wanted}))
         return row
 
 

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Vector
 from isqa.method.choices import Method
+from isqa.runtime.arrays import Vector
 from isqa.solving.checkpoint import CheckpointError
 from isqa.solving.run import Budget, Run, Watch
 from isqa.solving.start import prepare_run

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Vector
 from isqa.problems.problem import Problem
+from isqa.runtime.arrays import Array, Vector
 from isqa.solving.null_model import null_model
 from isqa.solving.path import path
 from isqa.solving.result import ConvergenceWarning

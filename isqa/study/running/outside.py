@@ -20,9 +20,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array, Vector
 from isqa.linalg.data.tally import tally
 from isqa.problems.problem import Problem
+from isqa.runtime.arrays import Array, Vector
 from isqa.runtime.processes import signal_family
 from isqa.solving.path import Path as SolutionPath
 from isqa.solving.result import Result

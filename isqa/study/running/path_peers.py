@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array, Vector
-from isqa.problems.penalties.groups import GroupPenalty
+from isqa.problems.regularizers.assembled.groups import GroupPenalty
 from isqa.problems.smooth import losses
 from isqa.problems.smooth.cox import Cox
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.multinomial import MultinomialLogistic
 from isqa.problems.smooth.tweedie import Poisson
+from isqa.runtime.arrays import Array, Vector
 from isqa.study.config.outside import ADELIE_PYTHON
 from isqa.study.config.problems import Instance
 

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array, Vector
-from isqa.problems.penalties.folded import FoldedPenalty
+from isqa.problems.regularizers.assembled.folded_concave import FoldedConcavePenalty
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.losses import LeastSquares
-from isqa.study.config.problems import CLASSIFIER, FOLDED, GAMMA, GRAPH, Instance
+from isqa.runtime.arrays import Array, Vector
+from isqa.study.config.problems import CLASSIFIER, FOLDED_CONCAVE, GAMMA, GRAPH, Instance
 from isqa.study.running.glassofast import glassofast
 from isqa.study.running.judge import RefusedError
 from isqa.study.running.path_peers import ADELIE, by_columns, glmnet
@@ -139,8 +139,10 @@ def _skglm(instance: Instance, threads: int) -> Fit:
     if isinstance(instance.problem.f, LeastSquares):
         X, y, alphas, _ = lasso = _Lasso.of(instance)
         model = partial(Lasso, fit_intercept=False, max_iter=1000)
-        if instance.kind == FOLDED:  # With the mean loss, both the weight and the bend are smaller.
-            (level, *_), _, (rate, *_) = cast(FoldedPenalty, instance.problem.penalty).fold
+        if (
+            instance.kind == FOLDED_CONCAVE
+        ):  # With the mean loss, both the weight and the bend are smaller.
+            (level, *_), _, (rate, *_) = cast(FoldedConcavePenalty, instance.problem.penalty).fold
             alphas, gamma = level * alphas, instance.C * len(y) / rate
             model = partial(MCPRegression, gamma=gamma, fit_intercept=False, max_iter=1000)
         return lambda tol: lasso.answer(model(tol=tol).path(X, y, alphas)[1])

@@ -10,9 +10,9 @@ from importlib.metadata import distributions, version
 from pathlib import Path
 from typing import Any
 
-from isqa._version import __version__
 from isqa.runtime.files import source_hash
 from isqa.runtime.threads import thread_count
+from isqa.runtime.version import __version__
 
 PACKAGE = Path(__file__).parents[2]
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
@@ -24,8 +24,7 @@ _AFTER_THE_RUNS = (
     "estimators/_plot.py",
     "estimators/_graph_plot.py",
     "__main__.py",
-    "_compiling.py",
-    "_run_study.py",
+    "harness/run_study.py",
     "_workflow",
     "study/results",
     "papers",  # A paper's grid is in each run's settings.

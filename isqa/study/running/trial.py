@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from isqa._types import Array, Indices
 from isqa.datasets.readers import cache
 from isqa.datasets.readers.contents import Options
 from isqa.datasets.readers.load import read
@@ -22,6 +21,7 @@ from isqa.linalg.data.matrix import Matrix
 from isqa.method.choices import Method
 from isqa.method.curvature.newton import blocks_of
 from isqa.problems.named import DUAL
+from isqa.runtime.arrays import Array, Indices
 from isqa.runtime.files import read_json
 from isqa.runtime.space import LOCAL, Space
 from isqa.runtime.threads import thread_count

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa._types import EPSILON, Vector
 from isqa.linalg.operators.systems import Solver, definite_solver
 from isqa.method.subproblem import Candidate, Subproblem
-from isqa.problems.penalties.composite import Split
-from isqa.problems.penalties.smoothing import Smoothing
+from isqa.problems.regularizers.assembled.composite import Split
+from isqa.problems.regularizers.assembled.smoothing import Smoothing
 from isqa.runtime import deadline
+from isqa.runtime.arrays import EPSILON, Vector
 
 _ACCURACY = 1e-6  # The share of Q that a solve may leave.
 _SHRINKING = 0.05  # μ falls by this factor in each stage. A smaller one takes more steps.

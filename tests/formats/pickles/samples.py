@@ -43,6 +43,13 @@ def made():
     classes = isqa.MultinomialLogistic(X, np.round(TARGET).clip(0, 2), intercept=True)
     return {
         **{name: model.fit(X, target_of(name)) for name, model in models.items()},
+        "Problem": problem,
+        "Problem-dual": isqa.squared_hinge_dual(X, LABELS),
+        "Problem-groups": isqa.Problem(problem.f, isqa.GroupL2([[0, 1], [2, 3]]) + isqa.L1()),
+        "Problem-mcp": isqa.Problem(isqa.LeastSquares(X, TARGET), isqa.MCP(3.0, 30)),
+        "Problem-cox": isqa.Problem(isqa.Cox(X, *TARGETS["Cox"].T[::-1]), isqa.L1()),
+        "Problem-classes": isqa.Problem(classes, isqa.Nuclear()),
+        "Problem-graph": isqa.graphical_lasso(X.T @ X / 24, 0.05),
         "Tuning": isqa.Tuning(explicit_up_to=500),
         "Method-kept": kept,
         "Path-groups": isqa.path(isqa.Problem(problem.f, isqa.GroupL2([[0, 1], [2, 3]])), count=3),
@@ -65,6 +72,8 @@ def computed(name, sample):
 
     if name == "Tuning":
         return {"solved": solved(None, tuning=sample), "x": sample.explicit_up_to}
+    if name.startswith("Problem"):
+        return {"solved": isqa.solve(sample, tol=1e-10).x}
     if name.startswith("Path-"):
         return {"x": sample.x, "trace": sample.results[-1].trace["objective"]}
     if name.startswith("Graphical"):

@@ -16,7 +16,7 @@ from isqa.method.presets import PRESETS
 from isqa.problems.graphical import graphical_lasso
 from isqa.problems.named import PROBLEMS
 from isqa.problems.problem import Problem, l1_logistic
-from isqa.problems.regularizers.folded import MCP
+from isqa.problems.regularizers.folded_concave import MCP
 from isqa.problems.regularizers.norms import GroupL2
 from isqa.problems.regularizers.separable import L1
 from isqa.problems.smooth.cox import Cox

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
+from isqa.runtime.arrays import Array, Indices, Vector
 
 Shape = tuple[int, ...]
 

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array, Vector
 from isqa.linalg.operators.operator import Operator
-from isqa.problems.penalties.admm import ADMM
-from isqa.problems.penalties.directions import Directions
-from isqa.problems.penalties.penalty import Minorant, Penalty, SimplePenalty, padded
+from isqa.problems.regularizers.assembled.admm import ADMM
+from isqa.problems.regularizers.assembled.directions import Directions
+from isqa.problems.regularizers.assembled.penalty import Minorant, Penalty, SimplePenalty, padded
+from isqa.runtime.arrays import Array, Vector
 
 _MOST_PROJECTIONS = 10_000  # Rounds of alternating projections before the domain counts as empty.
 _ROUND, _MOST_ROUNDS = 20, 1000  # Iterations of ADMM for a prox, and rounds of them.
@@ -88,8 +88,8 @@ class Composite(Penalty):
         parts = [
             h.minorant_through(*vectors) for h, *vectors in self.each(split.z, split.y, self.K @ x)
         ]
-        slopes, slacks = zip(*parts, strict=True)
-        return Minorant(self.K_transposed @ np.concatenate(slopes), sum(slacks))
+        derivatives, slacks = zip(*parts, strict=True)
+        return Minorant(self.K_transposed @ np.concatenate(derivatives), sum(slacks))
 
     def flat_directions(self, x: Vector, v: Vector, split: Split | None) -> Directions | None:
         return self._penalised_rows(self._or_zero(x, split)).flat

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Vector
-from isqa.problems.penalties.penalty import SimplePenalty
-from isqa.problems.penalties.terms import DisjointGroups, Shape
+from isqa.problems.regularizers.assembled.penalty import SimplePenalty
+from isqa.problems.regularizers.assembled.terms import DisjointGroups, Shape
+from isqa.runtime.arrays import Array, Vector
 
 
 class ProxPenalty(SimplePenalty):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Vector
+from isqa.runtime.arrays import Vector
 
 # NumPy would turn a time into a count of its own unit, and a missing one into −9e18.
 _NO_NUMBERS = {

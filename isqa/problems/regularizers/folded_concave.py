@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from isqa import _checks
-from isqa.problems.penalties.folded import Fold
-from isqa.problems.penalties.terms import Shape, Term
+from isqa.problems.regularizers.assembled.folded_concave import Fold
+from isqa.problems.regularizers.assembled.terms import Shape, Term
 from isqa.problems.regularizers.regularizer import Regularizer, per_entry
 from isqa.problems.regularizers.separable import L1
+from isqa.runtime import checks
 
 
 class _Folded(Regularizer):
@@ -18,8 +18,8 @@ class _Folded(Regularizer):
 
     def __init__(self, weight: Any, gamma: float) -> None:
         self.weight, self.gamma = (
-            _checks.nonnegative("weight", weight),
-            _checks.positive("gamma", gamma),
+            checks.nonnegative("weight", weight),
+            checks.positive("gamma", gamma),
         )
         if gamma <= self._start:
             raise ValueError(f"gamma must be above {self._start}, not {gamma!r}")

@@ -5,12 +5,12 @@ import unicodedata
 from collections import defaultdict
 
 # Among numbers, flags and dates. Among words, only an empty cell is a gap.
-GAPS = {"", "na", "n/a", "n.a.", "nan", "nat", "null", "<na>", "\\n", "?", ".", "..", "-", "--"}
-GAPS |= {"–", "—", "#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#null!"}
+MISSING = {"", "na", "n/a", "n.a.", "nan", "nat", "null", "<na>", "\\n", "?", ".", "..", "-", "--"}
+MISSING |= {"–", "—", "#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#null!"}
 _STRAY = 0.02  # The share of a short code's cells up to which another letter case is a slip.
 
 
-def folded(text: str) -> str:
+def casefolded(text: str) -> str:
     """Without letter case, Unicode form or runs of spaces."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
@@ -22,7 +22,7 @@ def unstopped(word: str) -> str:
 
 def key(name: str) -> str:
     """A column's name without its style. Signs such as % and + stay."""
-    return re.sub(r"[ _.]", "", folded(name)) or name
+    return re.sub(r"[ _.]", "", casefolded(name)) or name
 
 
 def words_of(name: str) -> str:
@@ -40,10 +40,10 @@ def spellings(counts: dict[str, int]) -> dict[str, str]:
     """For each cell, the commonest spelling of its word."""
     groups, usual = defaultdict[str, dict[str, int]](dict), dict[str, str]()
     tidy = {cell: " ".join(unicodedata.normalize("NFC", cell).split()) for cell in counts}
-    stems = {folded(word) for word in tidy.values()}
-    tidy |= {c: unstopped(word) for c, word in tidy.items() if folded(unstopped(word)) in stems}
+    stems = {casefolded(word) for word in tidy.values()}
+    tidy |= {c: unstopped(word) for c, word in tidy.items() if casefolded(unstopped(word)) in stems}
     for cell, count in counts.items():
-        group = groups[folded(tidy[cell])]
+        group = groups[casefolded(tidy[cell])]
         group[tidy[cell]] = group.get(tidy[cell], 0) + count
     # Where long words come in several styles, short ones such as "no" do too.
     careless = any(len(group) > 1 and all(map(is_styled, group)) for group in groups.values())

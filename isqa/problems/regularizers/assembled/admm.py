@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import EPSILON, Vector
 from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import solver_for
+from isqa.runtime.arrays import EPSILON, Vector
 
 _RELAXATION = 1.6  # Between 1 and 2; larger is faster until it oscillates.
 _IMBALANCE = 3.0  # ρ changes, at the cost of a factorisation, once it is this far off.

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.descent import accelerated
 from isqa.linalg.descent import separable as kernels
-from isqa.problems.penalties.directions import Directions
-from isqa.problems.penalties.penalty import BlockPenalty
+from isqa.problems.regularizers.assembled.directions import Directions
+from isqa.problems.regularizers.assembled.penalty import BlockPenalty
+from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.space import LOCAL, Space
 
 

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
-from isqa.problems.penalties.penalty import SimplePenalty
-from isqa.problems.penalties.proximal import ProxPenalty
-from isqa.problems.penalties.separable import SeparablePenalty
-from isqa.problems.penalties.terms import DisjointGroups
+from isqa.problems.regularizers.assembled.penalty import SimplePenalty
+from isqa.problems.regularizers.assembled.proximal import ProxPenalty
+from isqa.problems.regularizers.assembled.separable import SeparablePenalty
+from isqa.problems.regularizers.assembled.terms import DisjointGroups
+from isqa.runtime.arrays import Array, Indices, Vector
 
 _VANISHING = 0.2  # What shrinks by more than this between two values of μ is on its way to zero.
 

@@ -1,4 +1,4 @@
-"""What each rule of the workflow runs: `python -m isqa._jobs RULE JSON`.
+"""What each rule of the workflow runs: `python -m isqa.harness.jobs RULE JSON`.
 
 Each job imports only what it needs, because start-up is most of a small job's time.
 """

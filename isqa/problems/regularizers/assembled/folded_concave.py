@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.descent.separable import L1
-from isqa.problems.penalties.penalty import BlockPenalty
-from isqa.problems.penalties.separable import SeparablePenalty
+from isqa.problems.regularizers.assembled.penalty import BlockPenalty
+from isqa.problems.regularizers.assembled.separable import SeparablePenalty
+from isqa.runtime.arrays import Array, Indices, Vector
 
 
 class Fold(NamedTuple):
@@ -26,11 +26,11 @@ class Fold(NamedTuple):
             + bent * (self.level - self.rate * bent / 2)
         )
 
-    def slopes(self, x: Vector) -> Vector:
+    def derivatives(self, x: Vector) -> Vector:
         return np.clip(self.level - self.rate * (np.abs(x) - self.start), 0, self.level)
 
 
-class FoldedPenalty(BlockPenalty):
+class FoldedConcavePenalty(BlockPenalty):
     """A `fold` plus a convex `base`. It has no useful dual, so a solve can only find a stationary point."""
 
     convex = has_conjugate = False
@@ -66,13 +66,15 @@ class FoldedPenalty(BlockPenalty):
     def majorant(self, x: Vector) -> SeparablePenalty:
         """A weighted ℓ1 norm that lies above the fold and touches it at x, up to a constant."""
         plain = self.base.plain.copy()
-        plain[L1] += self.fold.slopes(x)
+        plain[L1] += self.fold.derivatives(x)
         return SeparablePenalty(plain)
 
-    def scaled(self, factor: float) -> "FoldedPenalty":
+    def scaled(self, factor: float) -> "FoldedConcavePenalty":
         """As along a path: the slope at 0 is scaled, and the rate at which it falls is not."""
         level, start, rate = self.fold
-        return FoldedPenalty(Fold(factor * level, factor * start, rate), self.base.scaled(factor))
+        return FoldedConcavePenalty(
+            Fold(factor * level, factor * start, rate), self.base.scaled(factor)
+        )
 
     @cached_property
     def _at_zero(self) -> SeparablePenalty:
@@ -87,9 +89,9 @@ class FoldedPenalty(BlockPenalty):
     def for_descent(self, intercepts: int, allowed: Vector) -> tuple[Callable[..., Any], Indices]:
         return self.base.for_descent(intercepts, allowed, self.fold)
 
-    def restricted(self, coordinates: Indices) -> "FoldedPenalty":
+    def restricted(self, coordinates: Indices) -> "FoldedConcavePenalty":
         fold = Fold(*(each[coordinates] for each in self.fold))
-        return FoldedPenalty(fold, self.base.restricted(coordinates))
+        return FoldedConcavePenalty(fold, self.base.restricted(coordinates))
 
     def whole_blocks(self, coordinates: Indices) -> Indices:
         return coordinates

@@ -2,9 +2,6 @@
 
 from typing import Any
 
-from isqa.datasets.readers.columns import NUMBER, WORD
-from isqa.tabular.label import BINOMIAL
-
 _OF_FORMAT_1 = ("classes", "columns", "coefficients", "intercept", "reading")
 
 
@@ -24,9 +21,9 @@ def _of_solve(stored: dict[str, Any]) -> dict[str, Any]:
     if len({*places}) < len(places) or not all(type(place) is int for place in places):
         raise ValueError("its columns are no distinct whole numbers")
     return {
-        "family": BINOMIAL,
+        "family": "binomial",
         "label": reading.get("label"),
-        "label_kind": WORD if isinstance(classes[0], str) else NUMBER,
+        "label_kind": "word" if isinstance(classes[0], str) else "number",
         "classes": classes,
         "columns": [],
         "coefficients": {str(j): [value] for j, value in zip(places, values, strict=True)},
@@ -42,7 +39,7 @@ def _column(stored: dict[str, Any]) -> dict[str, Any]:
         return stored
     fill = (
         {stored["categories"][stored["fill"]]: 1.0}
-        if stored["kind"] == WORD
+        if stored["kind"] == "word"
         else stored.get("fill")
     )
     return stored | {"exact": False, "century": 1969, "fill": fill}

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa import _checks
-from isqa._types import Array
 from isqa.linalg.descent.separable import L2, LOWER, UPPER, separable
-from isqa.problems.penalties.composite import Composite
-from isqa.problems.penalties.folded import Fold, FoldedPenalty
-from isqa.problems.penalties.groups import GroupPenalty
-from isqa.problems.penalties.penalty import Penalty, SimplePenalty
-from isqa.problems.penalties.proximal import ProxPenalty
-from isqa.problems.penalties.separable import SeparablePenalty
-from isqa.problems.penalties.terms import DisjointGroups, Shape, Term
+from isqa.problems.regularizers.assembled.composite import Composite
+from isqa.problems.regularizers.assembled.folded_concave import Fold, FoldedConcavePenalty
+from isqa.problems.regularizers.assembled.groups import GroupPenalty
+from isqa.problems.regularizers.assembled.penalty import Penalty, SimplePenalty
+from isqa.problems.regularizers.assembled.proximal import ProxPenalty
+from isqa.problems.regularizers.assembled.separable import SeparablePenalty
+from isqa.problems.regularizers.assembled.terms import DisjointGroups, Shape, Term
+from isqa.runtime import checks
+from isqa.runtime.arrays import Array
 from isqa.runtime.space import LOCAL, Space
 
 
@@ -39,7 +39,7 @@ def assemble(terms: list[Term], shape: Shape, intercepts: int = 0, space: Space 
             wide = sp.hstack([K, sp.csr_array((K.shape[0], intercepts))])
             mapped.append((_of_image(h, weight, K.shape[0]), wide))
     empty = (plain[LOWER] > plain[UPPER]) | (plain[LOWER] == np.inf) | (plain[UPPER] == -np.inf)
-    _checks.refuse_where("lower", plain[LOWER], empty, "not below its upper bound")
+    checks.refuse_where("lower", plain[LOWER], empty, "not below its upper bound")
 
     base = SeparablePenalty(plain, space)
     if not direct and not mapped:
@@ -63,7 +63,7 @@ def _folded(folds: list[Term], rest: Penalty, intercepts: int) -> Penalty:
     (level, start, rate), _, weight = folds[0]
     own = [np.pad(each, (0, intercepts)) for each in (weight * level, start)]
     rate = np.pad(weight * rate, (0, intercepts), "edge")
-    return FoldedPenalty(Fold(own[0], own[1], rate), rest) if own[0].any() else rest
+    return FoldedConcavePenalty(Fold(own[0], own[1], rate), rest) if own[0].any() else rest
 
 
 def _add(total: Array, plain: Array, weight: float) -> None:

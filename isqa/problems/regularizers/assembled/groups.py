@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.descent import accelerated
 from isqa.linalg.descent.groups import Groups, norms_change
-from isqa.problems.penalties.penalty import BlockPenalty
-from isqa.problems.penalties.proximal import ProxPenalty
-from isqa.problems.penalties.terms import DisjointGroups, Shape
+from isqa.problems.regularizers.assembled.penalty import BlockPenalty
+from isqa.problems.regularizers.assembled.proximal import ProxPenalty
+from isqa.problems.regularizers.assembled.terms import DisjointGroups, Shape
+from isqa.runtime.arrays import Array, Indices, Vector
 
 
 class GroupPenalty(ProxPenalty, BlockPenalty):

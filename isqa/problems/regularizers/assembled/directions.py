@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from isqa._types import Array, Indices, Vector
 from isqa.linalg.operators.operator import Operator
+from isqa.runtime.arrays import Array, Indices, Vector
 
 
 class Directions:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from isqa._types import EPSILON, Array, Indices, Vector
-from isqa.problems.penalties.directions import Axes, Directions
+from isqa.problems.regularizers.assembled.directions import Axes, Directions
+from isqa.runtime.arrays import EPSILON, Array, Indices, Vector
 from isqa.runtime.space import LOCAL, Space
 
 
@@ -24,7 +24,7 @@ class Penalty(ABC):
 
     space: Space = LOCAL
     convex = has_conjugate = True
-    has_majorant = False  # Whether it is a `FoldedPenalty`.
+    has_majorant = False  # Whether it is a `FoldedConcavePenalty`.
     by_entries = False  # Whether it has a term for each entry, though the kernels do not know it.
     has_prox = False  # A cheap one, as a `SimplePenalty` has.
     has_blocks = False  # Whether it is a `BlockPenalty`,

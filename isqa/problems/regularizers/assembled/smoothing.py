@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa._types import Array, Vector
-from isqa.problems.penalties.barriers import Barrier, barriers_of
-from isqa.problems.penalties.composite import Composite
-from isqa.problems.penalties.penalty import Penalty, SimplePenalty
+from isqa.problems.regularizers.assembled.barriers import Barrier, barriers_of
+from isqa.problems.regularizers.assembled.composite import Composite
+from isqa.problems.regularizers.assembled.penalty import Penalty, SimplePenalty
+from isqa.runtime.arrays import Array, Vector
 
 _MARGINS = (1e-1, 1e-2, 1e-4, 1e-6)  # From the boundary, which a first point tries to keep.
 _PROJECTIONS = 30  # Rounds for each margin.
