@@ -1,4 +1,7 @@
-"""What a study file leaves to a paper. The harness knows none: it is given `completed`."""
+"""Completes a study file with a paper's experiments.
+
+The harness imports no paper. Its callers pass it the function `completed`.
+"""
 
 from typing import Any
 
@@ -9,7 +12,10 @@ from isqa.study.config.suites import with_suite
 
 
 def completed(content: dict[str, Any]) -> Design:
-    """Check a study file's content. If it names no solver, it is Lee and Wright's study on its data."""
+    """Validate a study file's content, and return its design.
+
+    A file that names no solver becomes Lee and Wright's study on the data sets that it names.
+    """
     schema = schema_of("study")
     lee_wright.add_keys(schema)
     validate(content, schema)

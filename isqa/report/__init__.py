@@ -1,1 +1,1 @@
-"""Tables in, figures and HTML out. Nothing here runs a solver or knows a paper."""
+"""Turns a study's tables into figures and HTML. This package runs no solver and is tied to no paper."""

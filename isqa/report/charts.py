@@ -1,4 +1,4 @@
-"""From a figure's description to its curves: what is on each axis, and what picks colour, line and panel."""
+"""Turns a figure's description into curves, and assigns each a colour, a line style and a panel."""
 
 from __future__ import annotations
 
@@ -22,7 +22,10 @@ Key = tuple[Any, ...]
 
 
 class Curve(NamedTuple):
-    """In the panel of a `row` and a `column`, against `x`. `label` is its `name` for matplotlib."""
+    """One curve of a chart, drawn against `x` in the panel at `row` and `column`.
+
+    `label` is `name` escaped for matplotlib. `look` holds matplotlib's colour and line style.
+    """
 
     row: Key
     column: Key
@@ -31,11 +34,15 @@ class Curve(NamedTuple):
     label: str
     look: dict[str, Any]
     points: pd.DataFrame
-    seeds: str  # Empty, unless it lacks some.
+    seeds: str  # A note that counts the curve's seeds, or empty if none is missing.
 
 
 class Chart:
-    """Whatever else tells two curves apart picks a colour if it is the method, and else a line or a panel."""
+    """The curves and panels of the figure that `view` describes.
+
+    Runs may differ in keys that the view does not mention. Then the method selects the colour, the
+    variant selects the line style, and the data set, problem and C select the panel.
+    """
 
     def __init__(self, rows: Rows, view: View) -> None:
         self.rows, self.view, self.y = rows, view, view.get("y", "relative_error")
@@ -55,6 +62,7 @@ class Chart:
         self.curves = list(self._curves())
 
     def _assign_keys(self) -> None:
+        """Decide which columns select the colour, the line style, and the panel's row and column."""
         view, table, xs = self.view, self.table, self.xs
         colour, self.dash = (
             list(columns_in(view, "colour", "color")),
@@ -72,7 +80,11 @@ class Chart:
         self.dash += undetermined(table, ["variant"], used + self.colour + further)
 
     def _panels(self, keys: list[str]) -> list[Key]:
-        """What an experiment should have keeps its panel, unless its data set is missing."""
+        """List the values of `keys` that get a panel.
+
+        An experiment's data sets and methods get one even if they have no runs, but a missing data set
+        does not.
+        """
         view, expected = self.view, []
         if "experiment" in view and keys == ["dataset"] and "dataset" not in view.get("where", {}):
             study = self.rows.tables.study
@@ -84,25 +96,28 @@ class Chart:
 
     def _curves(self) -> Iterator[Curve]:
         rows, keys = self.rows, self.colour + self.dash
-        every = list(dict.fromkeys([*self.down, *self.across, *keys]))
+        all_keys = list(dict.fromkeys([*self.down, *self.across, *keys]))
         colours, dashes = self._looks(self.colour), self._looks(self.dash)
-        for values, run in groups_of(self.table, every).items() if len(self.table) else ():
-            row, column, hue, line, own = (
-                tuple(values[every.index(key)] for key in dict.fromkeys(part))
+        for values, run in groups_of(self.table, all_keys).items() if len(self.table) else ():
+            row, column, hue, line, identity = (
+                tuple(values[all_keys.index(key)] for key in dict.fromkeys(part))
                 for part in (self.down, self.across, self.colour, self.dash, keys)
             )
             look = colours[hue] | (
                 style.line_style(list(dashes).index(line), True) if self.dash else {}
             )
-            names = (rows.named(self.view, keys, own, escape) for escape in (str, style.literal))
-            has, of = run["replicate"].nunique(), self._seeds_of(run)
+            names = (
+                rows.named(self.view, keys, identity, escape) for escape in (str, style.literal)
+            )
+            present, total = run["replicate"].nunique(), self._seeds_of(run)
             name, label = names
             for x in self.xs:
                 if len(known := run.dropna(subset=x)):
-                    seeds = f"{label}: {has} of {of} seeds" * (has < of)
+                    seeds = f"{label}: {present} of {total} seeds" * (present < total)
                     yield Curve(row, column, x, name, label, look, self._points(known, x), seeds)
 
     def _seeds_of(self, run: pd.DataFrame) -> int:
+        """Count the replicates that the study ran on this run's data set and problem."""
         runs = self.rows.runs
         is_own = (runs["dataset"] == run["dataset"].iloc[0]) & (
             runs["problem"] == run["problem"].iloc[0]
@@ -110,7 +125,10 @@ class Chart:
         return int(runs.loc[is_own, "replicate"].nunique())
 
     def _looks(self, keys: list[str]) -> dict[Key, dict[str, Any]]:
-        """The same in every figure of the study. The line follows the colour, for grey print."""
+        """Return a colour and a line style for each value of `keys`, consistently across figures.
+
+        The line style varies with the colour, so that curves can be told apart in greyscale.
+        """
         keys, rows = list(dict.fromkeys(keys)), self.rows
         known = rows.runs if set(keys) <= set(rows.runs) else self.table
         groups = groups_of(known, keys) if len(known) else {}
@@ -122,26 +140,33 @@ class Chart:
         )
 
     def _points(self, run: pd.DataFrame, x: str) -> pd.DataFrame:
+        """Return a curve's points: the progress of a run, or the median final value at each setting `x`."""
         y = self.y
         if self.along_runs:
             points = typical(run, x, [y])
         else:
-            spread = (
+            quartiles = (
                 run[y].astype(float).groupby(run[x]).quantile(np.array([0.25, 0.5, 0.75])).unstack()
             )
-            places = [self.rows.name(v) if x in ("method", "solver") else v for v in spread.index]
-            band = {f"{y}_low": spread[0.25], f"{y}_high": spread[0.75]}
+            positions = [
+                self.rows.name(v) if x in ("method", "solver") else v for v in quartiles.index
+            ]
+            band = {f"{y}_low": quartiles[0.25], f"{y}_high": quartiles[0.75]}
             points = pd.DataFrame(
-                {x: places, y: spread[0.5]} | (band if run[x].duplicated().any() else {})
+                {x: positions, y: quartiles[0.5]} | (band if run[x].duplicated().any() else {})
             )
-        for axis, column in {"x": x, "y": y}.items():  # A logarithmic axis has no place for these.
+        # A logarithmic axis can show only positive values.
+        for axis, column in {"x": x, "y": y}.items():
             points = points[points[column] > 0] if self.scale(axis, column) == "log" else points
         return points
 
     def scale(self, axis: str, column: str) -> str:
-        suits = column in ("relative_error", "stationarity", "C", "C_multiple") or "_to_" in column
-        usual = "log" if suits and (self.table[column] > 0).any() else "linear"
-        return str(self.view.get(f"{axis}scale", usual))
+        """Return the scale of `axis` ("x" or "y"): the view's choice, or else the default for `column`."""
+        prefers_log = (
+            column in ("relative_error", "stationarity", "C", "C_multiple") or "_to_" in column
+        )
+        default = "log" if prefers_log and (self.table[column] > 0).any() else "linear"
+        return str(self.view.get(f"{axis}scale", default))
 
     def title(self, row: Key, column: Key, escape: Any = str) -> str:
         given = dict(zip(self.down, row, strict=False)) | dict(
@@ -151,7 +176,7 @@ class Chart:
 
     @property
     def points(self) -> pd.DataFrame:
-        """Of all curves. Where there are several x, each row has only the one that it is drawn against."""
+        """Return the points of all curves. With several x columns, each row fills only its own."""
         parts = [
             c.points.assign(panel=self.title(c.row, c.column), curve=c.name) for c in self.curves
         ]

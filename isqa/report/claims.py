@@ -1,4 +1,4 @@
-"""The grid of claims by data sets, and the evidence behind each verdict."""
+"""Builds the page's grid of verdicts, by claim and data set, and the evidence for each verdict."""
 
 import math
 from typing import Any, NamedTuple
@@ -14,7 +14,11 @@ Row = dict[str, Any]
 
 
 class Evidence(NamedTuple):
-    """A `row` of the table `claims`, with its place on the page and the `figure` that shows it."""
+    """The evidence for one claim on one data set.
+
+    `row` comes from the stored table `claims`, and `table` lists its measures. `anchor` is its id on the
+    page, and `figure` names the figure that illustrates it.
+    """
 
     anchor: str
     row: Row
@@ -22,8 +26,11 @@ class Evidence(NamedTuple):
     figure: str | None
 
 
-class Findings(NamedTuple):
-    """`tally` has the verdicts of each data set, and `papers` the paper's name for it, if any."""
+class ClaimSummary(NamedTuple):
+    """The `grid` of verdicts, and the `evidence` for each claim.
+
+    For each data set, `tally` lists its verdicts, and `papers` gives its name in the paper, if any.
+    """
 
     grid: Table
     evidence: list[list[Evidence]]
@@ -31,13 +38,14 @@ class Findings(NamedTuple):
     papers: dict[str, str]
 
 
-def findings(rows: Rows) -> Findings | None:
-    """The first release stored no `measures`, and no column about replicates."""
+def claim_summary(rows: Rows) -> ClaimSummary | None:
+    """Collect a study's verdicts and their evidence, or return None if it has no claims."""
     tables, datasets = rows.tables, list(rows.tables.study["datasets"])
     designed = {claim["says"]: claim for claim in rows.design.get("claims", {}).values()}
     if not designed or "claims" not in tables.extras:
         return None
     claims = tables.extras["claims"]
+    # Results of the first release lack the columns about replicates, and the table `measures`.
     claims = claims.reindex(
         columns=claims.columns.union(["replicates", "note", "paper_data"], sort=False)
     )
@@ -53,7 +61,11 @@ def findings(rows: Rows) -> Findings | None:
         for row in own.to_dict("records"):
             anchor = f"claim-{number}-{datasets.index(row['dataset']) + 1}"
             table = measured.get((says, row["dataset"]))
-            table = None if table is None else _measures(anchor, f"{says}: {row['dataset']}", table)
+            table = (
+                None
+                if table is None
+                else _measures_table(anchor, f"{says}: {row['dataset']}", table)
+            )
             found[row["dataset"]] = Evidence(anchor, row, table, claim.get("figure"))
         cells = [
             _verdict(found.get(n), claim, rows.design.get("paper_data", {}).get(papers.get(n) or n))
@@ -69,10 +81,11 @@ def findings(rows: Rows) -> Findings | None:
     caption = f"{DASH}: the paper has no such experiment on that data set." * has_dash
     judged = claims[claims["verdict"] != "not run"].groupby("dataset", sort=False)["verdict"]
     grid = Table(f"{SHOWN}/claims", "Claims", header, body, caption)
-    return Findings(grid, evidence, judged.agg(list).to_dict(), papers)
+    return ClaimSummary(grid, evidence, judged.agg(list).to_dict(), papers)
 
 
 def _verdict(found: Evidence | None, claim: Row, in_the_paper: list[str] | None) -> Cell:
+    """Return a cell of the grid: the verdict, a dash if the paper has no such experiment, or "not run"."""
     if found:
         return Cell(found.row["verdict"], style=found.row["verdict"], link=f"#{found.anchor}")
     if in_the_paper is not None and not belongs(claim, in_the_paper):
@@ -80,14 +93,14 @@ def _verdict(found: Evidence | None, claim: Row, in_the_paper: list[str] | None)
     return Cell("not run", style="not run")
 
 
-def _measures(name: str, title: str, measures: pd.DataFrame) -> Table:
+def _measures_table(name: str, title: str, measures: pd.DataFrame) -> Table:
     body = [
         {
             "Measure": m.measure,
             "Needs": Cell(f"{m.relation} {amount(m.bound, m.unit)}", is_number=True),
             "Mean": Cell(amount(m.mean, m.unit), is_number=True),
-            "Range": _span(m.least, m.most, m.unit),
-            "Interval of the mean": _span(m.low, m.high, m.unit),
+            "Range": _interval(m.least, m.most, m.unit),
+            "Interval of the mean": _interval(m.low, m.high, m.unit),
             "Verdict": Cell(m.verdict, style=m.verdict),
         }
         for m in measures.itertuples()
@@ -95,7 +108,8 @@ def _measures(name: str, title: str, measures: pd.DataFrame) -> Table:
     return Table.of(name, title, body)
 
 
-def _span(low: float, high: float, unit: str) -> Cell:
+def _interval(low: float, high: float, unit: str) -> Cell:
+    """Format an interval, either end of which may be infinite or unknown."""
     texts = {
         (True, True): f"{low:.4g} to {amount(high, unit)}",
         (True, False): f"from {amount(low, unit)}",

@@ -1,4 +1,4 @@
-"""Each run's repeats as one curve, and its replicates as one. Figures and the page's plot share them."""
+"""Aggregates repeats and replicates into curves, for the figures and the page's interactive plot."""
 
 from collections.abc import Sequence
 
@@ -14,15 +14,15 @@ AXES = {"iteration": "outer iteration", "seconds": "seconds", "passes": "passes 
 SEEDS = "A curve is the median over the replicates, and its band lies between their quartiles."
 REPEATS = "A curve against time is the median of the repeats, and its band spans them."
 FLOOR = "An error is drawn no lower than F* is known, which is to its duality gap if it has one."
-_POINTS = 200  # At which the curves of several replicates are compared.
+_POINTS = 200  # The curves of several replicates are aggregated at no more than this many points.
 _ROUNDING = 1e-16
 
 
 def curves(tables: Tables) -> pd.DataFrame:
-    """For each iteration that all repeats made: their medians, and the range of their seconds.
+    """Return the median over the repeats, and the range of seconds, at each iteration that all made.
 
-    A solver that is restarted over a ladder has no iterations of its own, so there they are NaN.
-    Its start is no result, but stands for it while it is `pending`.
+    A solver with the strategy "ladder" is restarted for each tolerance, so its `iteration` is NaN. Its
+    starting point is marked `_pending`: it is not a result, but stands in until the first one.
     """
     table = tables.iterations
     measured = table.select_dtypes("number").columns.difference([*KEYS, "iteration", "repeat"])
@@ -42,7 +42,7 @@ def curves(tables: Tables) -> pd.DataFrame:
 
 
 def _without_worse_restarts(table: pd.DataFrame) -> pd.DataFrame:
-    """A restart counts only if none that took less time did as well. So the curve never rises."""
+    """Keep a restart only if its error is below that of every faster one, so the curve never rises."""
     is_restart = (table["strategy"] == "ladder") & (table["iteration"] > 0)
     restarts = table[is_restart].sort_values(["seconds", "relative_error"])
     errors = restarts["relative_error"].fillna(np.inf)
@@ -52,7 +52,10 @@ def _without_worse_restarts(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def floored(table: pd.DataFrame, tables: Tables) -> pd.DataFrame:
-    """An error is drawn no lower than F* is proven, or without a proof than the least that is not 0."""
+    """Clip each relative error from below at the accuracy of F*, and mark those rows `_floored`.
+
+    The floor is the duality gap if F* is proven, and otherwise the least positive error on the instance.
+    """
     optima = tables.runs.drop_duplicates(INSTANCE).set_index(INSTANCE)
     errors = tables.iterations[tables.iterations["relative_error"] > 0]
     least = errors.groupby(INSTANCE)["relative_error"].min().reindex(optima.index)
@@ -65,24 +68,28 @@ def floored(table: pd.DataFrame, tables: Tables) -> pd.DataFrame:
 
 
 def typical(run: pd.DataFrame, x: str, ys: Sequence[str]) -> pd.DataFrame:
-    """One solver's curve on one problem. The ends of a column's band are in COLUMN_low and COLUMN_high.
+    """Return one solver's curve on one problem, with a band in the columns NAME_low and NAME_high.
 
-    Several replicates give their median and quartiles, from when most have a result until most have ended.
-    One gives its repeats' range of seconds.
+    With several replicates, the curve is their median and the band spans their quartiles. It runs from
+    when most have a result until most have ended. With one, the band spans the repeats' seconds.
     """
     if run["replicate"].nunique() == 1:
         band = ["seconds_low", "seconds_high"] * bool(x == "seconds" and run["repeat"].max() > 1)
         return run.loc[~run["_pending"], list(dict.fromkeys([x, *ys, *band]))].astype(float)
-    own = [rows for _, rows in run.sort_values(x, kind="stable").groupby("replicate")]
-    spans = [rows.loc[~rows["_pending"], x].agg(["min", "max"]).fillna(np.inf) for rows in own]
+    replicates = [rows for _, rows in run.sort_values(x, kind="stable").groupby("replicate")]
+    spans = [
+        rows.loc[~rows["_pending"], x].agg(["min", "max"]).fillna(np.inf) for rows in replicates
+    ]
     first, last = np.quantile(spans, 0.5, axis=0, method="higher")
     grid = np.unique(run.loc[run[x].between(first, last), x].to_numpy(float))
-    grid = grid[_spread(grid.size, _POINTS)]
-    # Between its iterates, and after its end, a run stands at its last one.
-    places = [np.maximum(np.searchsorted(r[x].to_numpy(float), grid, "right") - 1, 0) for r in own]
+    grid = grid[_sample_indices(grid.size, _POINTS)]
+    # Between iterates, and after it ends, a run keeps the value of its latest iterate.
+    indices = [
+        np.maximum(np.searchsorted(r[x].to_numpy(float), grid, "right") - 1, 0) for r in replicates
+    ]
     points = {x: grid}
     for y in ys:
-        values = [rows[y].to_numpy(float)[at] for rows, at in zip(own, places, strict=True)]
+        values = [rows[y].to_numpy(float)[at] for rows, at in zip(replicates, indices, strict=True)]
         with np.errstate(invalid="ignore"):
             quartiles = np.quantile(values, [0.5, 0.25, 0.75], axis=0)
         points |= dict(zip((y, f"{y}_low", f"{y}_high"), quartiles, strict=True))
@@ -90,11 +97,12 @@ def typical(run: pd.DataFrame, x: str, ys: Sequence[str]) -> pd.DataFrame:
 
 
 def thinned(curve: pd.DataFrame, most: int) -> pd.DataFrame:
-    return curve.iloc[_spread(len(curve), most)]
+    """Subsample a curve to at most `most` points."""
+    return curve.iloc[_sample_indices(len(curve), most)]
 
 
-def _spread(count: int, most: int) -> Indices:
-    """Half of the places are evenly spaced, and half crowd at the start, for a logarithmic axis."""
+def _sample_indices(count: int, most: int) -> Indices:
+    """Choose at most `most` of `count` indices: half evenly spaced, and half for a logarithmic axis."""
     if count <= most:
         return np.arange(count)
     spacings = [space(1, count, most // 2) for space in (np.linspace, np.geomspace)]
@@ -102,6 +110,6 @@ def _spread(count: int, most: int) -> Indices:
 
 
 def case_title(dataset: str, problem: str, C: float) -> str:
-    """A user's own problem has its settings in brackets, and no C."""
+    """Return a problem's title. A user's problem ends with its settings in brackets, and shows no C."""
     title = f"{dataset}: {problem}".removeprefix(f"{NO_DATA}: ")
     return without_folders(title + ("" if problem.endswith(")") else f", C = {C:.4g}"))

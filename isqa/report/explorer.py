@@ -1,4 +1,4 @@
-"""The data of the page's interactive plot, which `templates/explorer.js` draws with Plotly."""
+"""Prepares the data for the page's interactive plot, which `templates/explorer.js` draws with Plotly."""
 
 import html
 import math
@@ -13,13 +13,17 @@ from isqa.report.rows import IDENTITY, Rows
 from isqa.report.style import DASHES
 from isqa.study.config.layout import CASE
 
-_POINTS = 60_000  # In all, so that the page stays quick. The tables have every point.
-_LEAST_POINTS = 30  # Of one curve.
+# All curves share this many points, so that the page stays responsive. The tables keep every point.
+_POINTS = 60_000
+_LEAST_POINTS = 30  # However many curves there are, each may have this many points.
 _DASHES = dict(zip(DASHES, ["solid", "dash", "dot", "dashdot"], strict=True))
 
 
 def explorer_data(rows: Rows) -> dict[str, Any] | None:
-    """Plotly reads a name as HTML, so names that go to it are escaped."""
+    """Return every instance's curves in a form for JSON, or None if there are no iterations.
+
+    Plotly reads a curve's `name` as HTML, so it is escaped. `words` is the same name as plain text.
+    """
     if rows.tables.iterations.empty:
         return None
     table = rows.iterations
@@ -57,6 +61,7 @@ def explorer_data(rows: Rows) -> dict[str, Any] | None:
 
 
 def _rounded(curve: pd.DataFrame) -> dict[str, list[float | None]]:
+    """Round to five significant digits, and replace values that are not finite with None."""
     return {
         name: [float(f"{value:.5g}") if math.isfinite(value) else None for value in values]
         for name, values in curve.to_dict("list").items()

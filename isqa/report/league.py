@@ -1,4 +1,4 @@
-"""The league table as the page shows it."""
+"""Formats the league table, which ranks the solvers over all instances, for the page."""
 
 from isqa.report.rows import Rows
 from isqa.report.table import DAGGER, DASH, DISTURBED, Cell, Table, number
@@ -8,6 +8,7 @@ from isqa.study.results.statistics import labels
 
 
 def league_table(rows: Rows) -> Table | None:
+    """Return the ranking, with a caption on what it counts and omits, or None if there is no league."""
     runs = rows.tables.runs
     if (table := league(runs, rows.design)) is None:
         return None

@@ -1,4 +1,4 @@
-"""The report: one HTML page that needs no network, and the files of its tables beside it."""
+"""Writes the report: one HTML page that works offline, and its tables as CSV and LaTeX files."""
 
 import base64
 import gzip
@@ -13,7 +13,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from isqa.report import statistics
-from isqa.report.claims import findings
+from isqa.report.claims import claim_summary
 from isqa.report.explorer import explorer_data
 from isqa.report.figures import MOST_CASES, appendix, pictures
 from isqa.report.latex import as_latex
@@ -30,13 +30,13 @@ from isqa.study.results.statistics import ENDED_WELL
 from isqa.study.results.storage import Tables
 
 _MACHINE = ["source_hash", "python", "numpy", "scipy", "numba", "processor", "threads", "ranks"]
-_MOST_FIGURES = 40  # More would make the page heavy.
+_MOST_FIGURES = 40  # The page embeds at most this many figures, to limit its size.
 
 Row = dict[str, Any]
 
 
 def templates(package: str = "isqa.report") -> jinja2.Environment:
-    """Ours, and those of `package`."""
+    """Return a Jinja environment with the report's templates and those of `package`."""
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader(list(map(jinja2.PackageLoader, ["isqa.report", package]))),
         autoescape=True,
@@ -51,7 +51,7 @@ def templates(package: str = "isqa.report") -> jinja2.Environment:
 
 
 def generator() -> str:
-    """The page names the code that drew it, so that it can be checked by drawing it again."""
+    """Return a hash of the reporting code. The page records it, so that a redrawing can check it."""
     package = Path(__file__).parents[1]
     return (
         f"isqa {source_hash(*(package / part for part in ('report', 'papers', 'study/results')))}"
@@ -59,7 +59,10 @@ def generator() -> str:
 
 
 def write_page(tables: Tables, reports: Path, complete: Complete) -> list[Path]:
-    """The figures must be in `reports` already. Return the files of the tables."""
+    """Write index.html and its tables to `reports`, and return the paths of the tables.
+
+    The figures must already be in `reports`.
+    """
     rows, shown = Rows(tables, design_of(tables.study, complete)), dict[str, Table]()
     figures, runs, curated = list(pictures(rows)), tables.runs, is_curated(rows.design)
 
@@ -68,7 +71,7 @@ def write_page(tables: Tables, reports: Path, complete: Complete) -> list[Path]:
     figures = [figure for figure in figures if figure.stem not in [own.stem for own in beside]]
 
     def link(item: Table | Picture, suffix: str) -> str:
-        """The page calls it for each table that it shows, so the saved tables are always those."""
+        """Return the URL of an item's file. A table is also noted, so that every linked one is saved."""
         if isinstance(item, Picture):
             return quote(f"figures/{item.stem}.{suffix}")
         shown[item.path] = item
@@ -76,7 +79,7 @@ def write_page(tables: Tables, reports: Path, complete: Complete) -> list[Path]:
 
     def embedded(picture: Picture) -> str:
         return "data:image/svg+xml;base64," + str(
-            _encoded((reports / "figures" / f"{picture.stem}.svg").read_bytes())
+            _base64((reports / "figures" / f"{picture.stem}.svg").read_bytes())
         )
 
     page = (
@@ -90,7 +93,7 @@ def write_page(tables: Tables, reports: Path, complete: Complete) -> list[Path]:
             embedded=embedded,
             kinds={name: kind for name, kind in rows.kinds.items() if name != NO_DATA},
             name_of=rows.name,
-            findings=findings(rows),
+            claim_summary=claim_summary(rows),
             league=ranking,
             beside=beside,
             pooling=pooling,
@@ -104,12 +107,12 @@ def write_page(tables: Tables, reports: Path, complete: Complete) -> list[Path]:
             if curated
             else len(_distinct(runs[runs["replicate"] == 0], CASE)[MOST_CASES:]),
             explorer=explorer_data(rows),
-            plotly=_encoded(gzip.compress(get_plotlyjs().encode(), 6, mtime=0)),
+            plotly=_base64(gzip.compress(get_plotlyjs().encode(), 6, mtime=0)),
             cases=list(statistics.cases(rows)),
             facts=list(statistics.facts(rows)) if len(runs) else [],
             appendix=appendix(rows),
             benchmarks=BENCHMARKS if (reports / BENCHMARKS).exists() else None,
-            **_circumstances(tables),
+            **_run_details(tables),
         )
     )
     shutil.rmtree(reports / SHOWN, ignore_errors=True)
@@ -124,18 +127,21 @@ def write_page(tables: Tables, reports: Path, complete: Complete) -> list[Path]:
     return written
 
 
-def _circumstances(tables: Tables) -> Row:
-    """Results of the first release have no command, commit or date."""
+def _run_details(tables: Tables) -> Row:
+    """Collect what the page says about how the study ran: provenance, failures, limits and machines.
+
+    Results of the first release have no command, commit or date.
+    """
     runs = tables.runs
     timed = runs if len(runs) else tables.extras.get("race", runs)
-    # A baseline that cannot take a problem is no fault of the study.
+    # A baseline that does not support a problem is listed apart from the failed runs.
     is_declined = (runs["status"] == "refused") & runs["method"].isin(_baselines(tables.study))
     given = {
         key: sorted(set(timed.get(key, pd.Series()).dropna()) - {""})
         for key in ("commit", "date", "isqa")
     }
     parts = tables.study.get("merged", [tables.study])
-    # The folder has no study file, so only a built-in study can be run by its name.
+    # The report does not include the study file, so only a built-in study's command is shown.
     commands = [p["command"] for p in parts if p.get("command", "").split()[2:3] == [p["study"]]]
     return {
         "rerun": given
@@ -153,6 +159,7 @@ def _circumstances(tables: Tables) -> Row:
 
 
 def _baselines(study: Row) -> list[str]:
+    """List the study's methods that are built-in baselines."""
     methods = (p.get("content", {}).get("methods", {}) for p in study.get("merged", [study]))
     return [
         name
@@ -163,15 +170,16 @@ def _baselines(study: Row) -> list[str]:
 
 
 def _private_data(parts: list[Row]) -> list[str]:
-    """The files that a rerun cannot fetch or make."""
+    """List the data files that a rerun can neither download nor generate."""
     entries = (entry for p in parts for entry in p.get("content", {}).get("datasets", {}).values())
     files = (e.get("path") or ("url" not in e and e.get("file")) for e in entries if "use" not in e)
     return sorted({Path(file).name for file in files if file})
 
 
-def _encoded(content: bytes) -> Markup:
+def _base64(content: bytes) -> Markup:
     return Markup(base64.b64encode(content).decode())
 
 
 def _distinct(runs: pd.DataFrame, columns: list[str]) -> list[Row]:
+    """Return the first run for each distinct value of `columns`."""
     return [] if runs.empty else list(runs.drop_duplicates(columns).to_dict("records"))

@@ -1,4 +1,4 @@
-"""Performance and data profiles."""
+"""Draws performance and data profiles: the share of instances that each solver solves within a cost."""
 
 from functools import partial
 
@@ -18,7 +18,11 @@ COSTS = {
 
 
 def profile_picture(rows: Rows, kind: str) -> Picture:
-    """A solver that solved nothing lies along 0, unless this cost cannot be counted for it."""
+    """Return the profile for the cost `kind`, which is a key of `COSTS`.
+
+    A solver that solved nothing is drawn along 0. One whose passes cannot be counted is left out of the
+    profile in passes.
+    """
     table = rows.tables.profiles[rows.tables.profiles["profile"] == kind]
     positive = table.loc[table["cost"] > 0, "cost"].tolist() or [1.0]
     least, most = 1.0 if kind == "ratio" else min(positive) / 1.5, max(positive) * 1.5

@@ -1,4 +1,4 @@
-"""The rows that a report is made from, with one name and one colour for each solver."""
+"""Prepares a study's results for the report, and gives each solver one name and one colour."""
 
 from __future__ import annotations
 
@@ -25,7 +25,10 @@ IDENTITY = [*CASE, "method", "variant"]  # Rows that agree in these differ only 
 
 
 class Rows:
-    """A C that is given as a multiple differs between seeds. Here its median stands for it."""
+    """A study's stored `tables` and its `design`, with the derived tables that the report shows.
+
+    A C that is given as a multiple differs between seeds, so the derived tables use its median.
+    """
 
     def __init__(self, tables: Tables, design: Design) -> None:
         self.tables, self.design = tables, design
@@ -34,18 +37,18 @@ class Rows:
 
     @cached_property
     def repeats(self) -> pd.DataFrame:
-        """The table `runs`."""
+        """Return the stored table `runs`, which has a row for each repeat, with the solvers' labels."""
         runs = without_restarts(self.tables.runs)
         return self.with_one_C(runs.assign(solver=labels(runs)))
 
     @cached_property
     def runs(self) -> pd.DataFrame:
-        """The median of each run's repeats."""
+        """Return one row for each run, with the median of its repeats."""
         return self.with_one_C(per_run(self.tables.runs))
 
     @cached_property
     def last_errors(self) -> pd.DataFrame:
-        """The same, with errors as they are drawn."""
+        """Return `runs` with each error clipped at the accuracy of F*, as the figures draw it."""
         return self.with_one_C(floored(per_run(self.tables.runs), self.tables))
 
     @cached_property
@@ -53,6 +56,7 @@ class Rows:
         return self.with_one_C(with_cases(curves(self.tables), self.tables.runs))
 
     def with_one_C(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Replace each C that is given as a multiple with its median over the replicates."""
         first = self.tables.runs.drop_duplicates(INSTANCE)
         medians = first.groupby(["dataset", "problem", "C_multiple"])["C"].transform("median")
         shown = first[INSTANCE].assign(_C=medians.fillna(first["C"]))
@@ -60,11 +64,13 @@ class Rows:
         return table.assign(C=table.pop("_C"))
 
     def narrowed(self, iterations: pd.DataFrame) -> Rows:
+        """Return a copy that has only these `iterations`."""
         part = copy.copy(self)
         part.iterations = iterations
         return part
 
     def shown_by(self, view: View, table: pd.DataFrame) -> pd.DataFrame:
+        """Select the rows of `table` that `view` shows. Raise ValueError if it names an unknown column."""
         for column in (name for name in columns_in(view) if name not in table):
             raise ValueError(unknown("column", column, table))
         table = in_experiment(table, view, self.design)
@@ -77,7 +83,7 @@ class Rows:
 
     @cached_property
     def names(self) -> dict[str, str]:
-        """Of methods and of solvers, where the study gives them others."""
+        """Map methods and solvers to their display names, where the study gives any."""
         given: dict[str, str] = self.design.get("names", {})
         own = self._solvers[self._solvers["method"].isin(given)].itertuples(index=False)
         return {s: ", ".join(filter(None, [given[m], v])) for s, m, v, _ in own} | given
@@ -88,15 +94,15 @@ class Rows:
     def named(
         self, view: View, keys: Sequence[str], values: Sequence[Any], escape: Any = str
     ) -> str:
-        """All text but a user's `labels` goes through `escape`."""
-        words, given = [], view.get("labels", {})
+        """Return the label for these `values` of `keys`. All but the view's `labels` go through `escape`."""
+        pieces, given = [], view.get("labels", {})
         for key, value in zip(dict.fromkeys(keys), values, strict=True):
             if value is not None and value != "":
                 plain = value if isinstance(value, str) else f"{key} = {value:.4g}"
                 own = self.name(plain) if key in ("method", "solver") else without_folders(plain)
                 kind = key == "dataset" and "experiment" in view and self.kinds.get(plain)
-                words.append(given.get(plain) or escape(f"{own} ({kind})" if kind else own))
-        return ", ".join(words)
+                pieces.append(given.get(plain) or escape(f"{own} ({kind})" if kind else own))
+        return ", ".join(pieces)
 
     @cached_property
     def _solvers(self) -> pd.DataFrame:
@@ -105,10 +111,13 @@ class Rows:
 
     @cached_property
     def looks(self) -> dict[str, style.Looks]:
-        """By solver, by method and by variant. A method looks like its first variant."""
+        """Return the colours and line styles by solver, by method and by variant.
+
+        A method looks like its first variant, unless the study colours by variant.
+        """
         solvers = self._solvers
-        counted = solvers[solvers["variant"] == "T = " + solvers["T"].astype("Int64").astype(str)]
-        ordered = counted.sort_values("T")["variant"].unique().tolist()
+        fixed_T = solvers[solvers["variant"] == "T = " + solvers["T"].astype("Int64").astype(str)]
+        ordered = fixed_T.sort_values("T")["variant"].unique().tolist()
         variants = style.ordered_looks(ordered)
         variants |= style.distinct_looks(
             [v for v in solvers["variant"].unique() if v not in ordered]
@@ -126,7 +135,7 @@ class Rows:
 
 
 def undetermined(table: pd.DataFrame, keys: Sequence[str], by: Sequence[str]) -> list[str]:
-    """Those of `keys` that must join `by`, so that each group has one value of every key."""
+    """Return the `keys` that must be added to `by` so that each group has one value of every key."""
     needed: list[str] = []
     for key in keys:
         used = list(dict.fromkeys([*by, *needed]))
@@ -137,6 +146,7 @@ def undetermined(table: pd.DataFrame, keys: Sequence[str], by: Sequence[str]) ->
 
 
 def groups_of(table: pd.DataFrame, keys: Sequence[str]) -> dict[tuple[Any, ...], pd.DataFrame]:
+    """Group `table` by `keys`, in order of appearance. A missing value of a key becomes None."""
     if not keys:
         return {(): table}
     groups = table.groupby(list(dict.fromkeys(keys)), dropna=False, sort=False)
@@ -145,6 +155,7 @@ def groups_of(table: pd.DataFrame, keys: Sequence[str]) -> dict[tuple[Any, ...],
 
 @contextmanager
 def naming_view(kind: str, name: str) -> Iterator[None]:
+    """Re-raise a TypeError or ValueError as a ValueError that names the figure or table at fault."""
     try:
         yield
     except (TypeError, ValueError) as error:

@@ -1,4 +1,4 @@
-"""The tables that every study gets. All replicates and repeats of a run count together."""
+"""Builds the tables that every study gets. A run's replicates and repeats are pooled."""
 
 import json
 from collections.abc import Iterator
@@ -13,8 +13,13 @@ from isqa.report.table import DAGGER, DASH, DISTURBED, STAR, UNPROVEN, Cell, Tab
 from isqa.study.config.layout import CASE, LEVELS, NO_DATA, RUN, file_key
 from isqa.study.results.statistics import ENDED_WELL, acceptance, labels
 
-_ENDED = {"converged": "target", "max_iter": "iterations", "max_time": "time", "stalled": "a stall"}
-_MAIN = {
+_STOP_REASONS = {
+    "converged": "target",
+    "max_iter": "iterations",
+    "max_time": "time",
+    "stalled": "a stall",
+}
+_MAIN_COLUMNS = {
     "runs": [*RUN, "repeat", "status", "iterations", "seconds", "relative_error"],
     "acceptance": [*RUN, "iterations", "first_try_share", "max_adjustments"],
     "accuracy": [*RUN, "level", "reached", "seconds", "fastest", "slowest"],
@@ -25,27 +30,30 @@ _MAIN = {
 
 
 class Case(NamedTuple):
+    """The tables for one data set, problem and C."""
+
     title: str
     dataset: str
     tables: list[Table]
 
 
 def cases(rows: Rows) -> Iterator[Case]:
+    """Yield the tables of times and of step acceptance for each data set, problem and C."""
     if rows.tables.runs.empty:
         return
     steps = acceptance(rows.with_one_C(rows.tables.iterations).assign(replicate=0))
     steps_of = dict(iter(steps.assign(solver=labels(steps)).groupby(CASE)))
     for case, runs in rows.repeats.groupby(CASE, sort=False):
         name, is_proven = file_key(case_title(*case), case), set(runs["optimum_kind"]) == {"proven"}
-        tables = [_times(f"times-{name}", rows, runs, is_proven)]
-        tables += [_steps(f"steps-{name}", rows, steps_of[case])] if case in steps_of else []
+        tables = [_times_table(f"times-{name}", rows, runs, is_proven)]
+        tables += [_steps_table(f"steps-{name}", rows, steps_of[case])] if case in steps_of else []
         yield Case(
             case_title(*case) + " (against the best value found)" * (not is_proven), case[0], tables
         )
 
 
 def _levels(runs: pd.DataFrame) -> dict[str, str]:
-    """The columns of seconds, by their error, down to the target."""
+    """Map each error level, down to the target, to the column of the seconds taken to reach it."""
     target = runs["target"].max()
     levels = {name: f"seconds_to_{name}" for name, level in LEVELS.items() if level > 1.01 * target}
     name = np.format_float_scientific(target, 3, trim="-", exp_digits=1)
@@ -55,7 +63,7 @@ def _levels(runs: pd.DataFrame) -> dict[str, str]:
 
 
 def _median(seconds: pd.Series) -> float:
-    """A run that never got there counts as the slowest."""
+    """Return the median time. A run that never reached the level counts as infinitely slow."""
     return float(seconds.fillna(np.inf).median())
 
 
@@ -63,17 +71,19 @@ def _dagger(run: pd.DataFrame) -> str:
     return DAGGER * bool(run["disturbed"].any())
 
 
-def _times(name: str, rows: Rows, runs: pd.DataFrame, is_proven: bool) -> Table:
-    body, words = [], _ENDED | ({} if is_proven else {"converged": "its own test"})
+def _times_table(name: str, rows: Rows, runs: pd.DataFrame, is_proven: bool) -> Table:
+    body, reasons = [], _STOP_REASONS | ({} if is_proven else {"converged": "its own test"})
     for solver, own in runs.groupby("solver", sort=False):
-        counts = own["status"].replace(words).value_counts(sort=False)
-        ended = ", ".join(f"{word} ({n})" if n < len(own) else word for word, n in counts.items())
+        counts = own["status"].replace(reasons).value_counts(sort=False)
+        ended = ", ".join(
+            f"{reason} ({n})" if n < len(own) else reason for reason, n in counts.items()
+        )
         row: dict[str, Any] = {"Method": rows.name(solver)}
         row["Ended on"] = Cell(
             ended, style="" if own["status"].isin(ENDED_WELL).all() else "differs"
         )
-        forms = {"iterations": ".10g", "relative_error": ".1e"}
-        for column, form in (forms | dict.fromkeys(rows.tables.study["metrics"], ".4g")).items():
+        formats = {"iterations": ".10g", "relative_error": ".1e"}
+        for column, form in (formats | dict.fromkeys(rows.tables.study["metrics"], ".4g")).items():
             values = own[column].astype(float).dropna() if column in own else []
             heading = {"iterations": "Iterations", "relative_error": "Last error"}.get(
                 column, column
@@ -95,7 +105,7 @@ def _times(name: str, rows: Rows, runs: pd.DataFrame, is_proven: bool) -> Table:
     return Table.of(name, "Seconds to each relative error", body, caption)
 
 
-def _steps(name: str, rows: Rows, steps: pd.DataFrame) -> Table:
+def _steps_table(name: str, rows: Rows, steps: pd.DataFrame) -> Table:
     body = [
         {
             "Method": rows.name(run["solver"]),
@@ -113,6 +123,7 @@ def _steps(name: str, rows: Rows, steps: pd.DataFrame) -> Table:
 
 
 def winners(rows: Rows) -> Table:
+    """Return the table of the fastest solver and the runner-up on each problem."""
     body = [
         {"Problem": case_title(*case)} | _winner(rows, runs)
         for case, runs in rows.repeats.groupby(CASE, sort=False)
@@ -127,6 +138,7 @@ def winners(rows: Rows) -> Table:
 
 
 def _winner(rows: Rows, runs: pd.DataFrame) -> dict[str, Cell]:
+    """Compare the solvers at the smallest error level where some solver's median time is finite."""
     headings = ["Relative error", "Fastest", "Seconds", "Runner-up", "Times as long"]
     cells = [number(np.nan), Cell("none got anywhere"), number(np.nan), Cell(DASH), number(np.nan)]
     for k, (level, column) in enumerate(reversed(_levels(runs).items())):
@@ -140,15 +152,15 @@ def _winner(rows: Rows, runs: pd.DataFrame) -> dict[str, Cell]:
             cells[0] = Cell(level + star, "short of the target" * (k > 0), is_number=True)
             cells[1:3] = Cell(rows.name(first)), number(seconds, mark=_dagger(groups[first]))
             cells[3] = Cell("no other got there") if len(times) > 1 else cells[3]
-            for more, _, second in others[:1]:
-                ratio = more / seconds if seconds else np.nan
+            for second_seconds, _, second in others[:1]:
+                ratio = second_seconds / seconds if seconds else np.nan
                 cells[3:] = Cell(rows.name(second)), number(ratio, mark=_dagger(groups[second]))
             break
     return dict(zip(headings, cells, strict=True))
 
 
 def facts(rows: Rows) -> Iterator[Table]:
-    """The data sets, and the optima."""
+    """Yield the table of data sets and the table of optima."""
     runs = rows.tables.runs
     data = [
         {
@@ -177,9 +189,9 @@ def facts(rows: Rows) -> Iterator[Table]:
 
 
 def stored(rows: Rows) -> Iterator[Table]:
-    """The main columns of each stored table. They are saved as LaTeX, and are not on the page."""
+    """Yield the main columns of each stored table, to be saved as LaTeX. The page shows only the race."""
     tables = rows.tables
-    main = _MAIN | {"runs": [*_MAIN["runs"], *tables.study["metrics"]]}
+    main = _MAIN_COLUMNS | {"runs": [*_MAIN_COLUMNS["runs"], *tables.study["metrics"]]}
     if len(tables.runs) and (tables.runs["optimum_kind"] != "proven").any():
         main["runs"].append("optimum_kind")
     for name, table in tables.small.items():

@@ -1,4 +1,4 @@
-"""How every figure looks."""
+"""The style that all figures share: sizes, fonts, colours, line styles and legends."""
 
 from __future__ import annotations
 
@@ -16,11 +16,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
-PAGE_WIDTH = 7.0  # Inches: the text width of a two-column journal.
+PAGE_WIDTH = 7.0  # Sizes are in inches. This is the text width of a two-column journal.
 COLUMN_WIDTH = 3.4
 PANEL_HEIGHT = 1.9
 DASHES = ["-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1))]
-_LEGEND_WIDTH = 48  # Characters.
+_LEGEND_WIDTH = 48  # This many characters of a legend fit in `COLUMN_WIDTH`.
 _MOST_LABELS = 60
 
 Looks = dict[str, dict[str, Any]]
@@ -28,6 +28,7 @@ Looks = dict[str, dict[str, Any]]
 
 @contextmanager
 def print_style() -> Iterator[None]:
+    """Apply matplotlib settings that suit a printed journal."""
     settings: Any = {
         "font.size": 8,
         **dict.fromkeys(["axes.titlesize", "axes.labelsize", "legend.fontsize"], 8),
@@ -48,12 +49,16 @@ def print_style() -> Iterator[None]:
 
 
 def panels(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
+    """Return a figure of the page's width, and its two-dimensional array of axes."""
     figure = Figure(figsize=(PAGE_WIDTH, PANEL_HEIGHT * rows + 0.35), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
 def legend_below(figure: Figure, looks: Looks, grows: bool = True) -> None:
-    """The labels must be `literal` already. The figure `grows` by the legend's height."""
+    """Add a legend below the axes. If `grows`, the figure is made taller to hold it.
+
+    The labels, which are the keys of `looks`, must already be escaped by `literal`.
+    """
     shown = dict(list(looks.items())[:_MOST_LABELS])
     room = int(_LEGEND_WIDTH * figure.get_figwidth() / COLUMN_WIDTH)
     names = [label if "$" in label else textwrap.fill(label, room) for label in shown]
@@ -67,14 +72,14 @@ def legend_below(figure: Figure, looks: Looks, grows: bool = True) -> None:
 
 
 def note_above(figure: Figure, note: str) -> None:
-    """What a saved figure must say, since it goes on without its caption."""
+    """Print `note` above the axes, since a saved figure may be used without its caption."""
     if note:
         room = int(1.4 * _LEGEND_WIDTH * figure.get_figwidth() / COLUMN_WIDTH)
         figure.suptitle(literal(textwrap.fill(note, room)), fontsize=6, color="0.3")
 
 
 def line_style(number: int, marked: bool = False) -> dict[str, Any]:
-    """Once the dashes are used up, `marked` lines go on with markers."""
+    """Return the line style with this `number`. If `marked`, markers are added once the dashes repeat."""
     rounds, dash = divmod(number, len(DASHES))
     marker = {"marker": "os^vD"[(rounds - 1) % 5], "markersize": 3, "markevery": 0.15}
     return {"linestyle": DASHES[dash]} | (marker if rounds and marked else {})
@@ -91,12 +96,12 @@ def ordered_looks(labels: list[str]) -> Looks:
 
 
 def ordered_colours(count: int) -> list[Any]:
-    """Light to dark, so that the order survives colour blindness and grey print."""
+    """Return colours from light to dark, whose order is clear with colour blindness and in greyscale."""
     return list(sns.color_palette("viridis", as_cmap=True)(np.linspace(0.92, 0, count)))
 
 
 def distinct_colours(count: int) -> list[Any]:
-    """No colour comes twice. Up to ten can be told apart with colour blindness."""
+    """Return `count` different colours. Up to ten can be told apart with colour blindness."""
     palette = sns.color_palette("colorblind")
     few = [palette[k] for k in (3, 0, 2, 4, 1, 9, 5, 7, 8, 6)]
     return few[:count] if count <= len(few) else list(sns.color_palette("husl", count))
@@ -110,7 +115,7 @@ def logarithmic_x(axes: Axes, values: Any) -> None:
 
 
 def drop_minor_ticks(figure: Figure) -> None:
-    """On a long logarithmic axis they are not seen, but take most of the time to draw."""
+    """Remove the minor ticks of long logarithmic axes, where they are unseen but slow to draw."""
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         low, high = axis.get_view_interval()
         if axis.get_scale() == "log" and high > 100 * low:
@@ -118,11 +123,12 @@ def drop_minor_ticks(figure: Figure) -> None:
 
 
 def literal(text: str) -> str:
-    """Text that matplotlib will not read as mathematics."""
+    """Escape `text`, so that matplotlib does not read it as mathematics."""
     return text.replace("$", r"\$")
 
 
 def not_run(axes: Axes, text: str = "not run") -> None:
+    """Mark a panel as empty, with `text` at its centre."""
     axes.text(0.5, 0.5, text, ha="center", va="center", color="0.4", transform=axes.transAxes)
     axes.tick_params(labelbottom=False, labelleft=False)
     axes.grid(False)

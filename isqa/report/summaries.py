@@ -1,4 +1,4 @@
-"""A study's own tables: one value by rows and columns, with the best of each row marked."""
+"""Builds the tables that a study asks for: one value by rows and columns, with each row's best marked."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ from isqa.study.config.design import columns_in, direction_of, is_curated
 from isqa.study.config.layout import CASE, RUN
 from isqa.study.results.selection import paired
 
-_MOST_COLUMNS = 5  # With more solvers than that, and than problems, each solver gets a row.
+# The default table is transposed if the solvers outnumber both this and the problems.
+_MOST_COLUMNS = 5
 _OVER_SEEDS: View = {
     "value": "seconds_to_target",
     "rows": ["dataset", "problem"],
@@ -22,21 +23,30 @@ _OVER_SEEDS: View = {
 
 
 def summaries(rows: Rows) -> list[Table]:
-    """Those that the study asks for. A grid with seeds and no table gets the time to the target."""
+    """Return the study's tables. The default, with several seeds, is one of seconds to the target.
+
+    A curated study gets no default table.
+    """
     found = []
     if len(rows.tables.runs):
         seeded = rows.tables.runs["replicate"].any() and not is_curated(rows.design)
         is_wide = rows.runs["solver"].nunique() > max(_MOST_COLUMNS, len(rows.runs.groupby(CASE)))
-        turned = {"rows": _OVER_SEEDS["columns"], "columns": _OVER_SEEDS["rows"]} if is_wide else {}
-        usual = {"seconds-over-seeds": _OVER_SEEDS | turned} if seeded else {}
-        for name, view in (rows.design.get("tables") or usual).items():
+        transposed = (
+            {"rows": _OVER_SEEDS["columns"], "columns": _OVER_SEEDS["rows"]} if is_wide else {}
+        )
+        default = {"seconds-over-seeds": _OVER_SEEDS | transposed} if seeded else {}
+        for name, view in (rows.design.get("tables") or default).items():
             with naming_view("tables", name):
                 found.append(summary(name, {"value": "seconds_to_target"} | view, rows))
     return found
 
 
 def summary(name: str, view: View, rows: Rows) -> Table:
-    """A key that tells two runs of one cell apart joins the rows, or the columns if it is the method's."""
+    """Build the table that `view` describes.
+
+    If the runs in a cell differ in a further key, that key is added to the rows. A method or variant is
+    added to the columns instead, unless the methods are already in the rows.
+    """
     value, table = view["value"], rows.shown_by(view, rows.runs)
     table = _as_ratios(table, rows.runs, view) if "over" in view else table
     down, across = (list(dict.fromkeys(columns_in(view, key))) for key in ("rows", "columns"))
@@ -53,7 +63,7 @@ def summary(name: str, view: View, rows: Rows) -> Table:
     columns, body = list(groups_of(table, across)), []
     for key, own in groups_of(table, down).items():
         parts = groups_of(own, across)
-        entries = _marked([_entry(parts.get(c, own[:0]), view) for c in columns], best)
+        entries = _mark_best([_entry(parts.get(c, own[:0]), view) for c in columns], best)
         body.append([label([k], [v]) for k, v in zip(down, key, strict=True)] + entries)
     header = [label([], [], k) for k in down]
     header += [label(across, key, value, is_number=True) for key in columns]
@@ -64,7 +74,7 @@ def summary(name: str, view: View, rows: Rows) -> Table:
 
 
 def _as_ratios(table: pd.DataFrame, runs: pd.DataFrame, view: View) -> pd.DataFrame:
-    """Each value over that of the run which `over` picks in the same replicate."""
+    """Divide each value by that of the run which the view's `over` selects in the same replicate."""
     value, pairs = view["value"], paired(runs, {}, view["over"])
     if pairs.duplicated(RUN).any():
         raise ValueError("`over` picks several runs for one entry; name a method and its variant")
@@ -75,7 +85,7 @@ def _as_ratios(table: pd.DataFrame, runs: pd.DataFrame, view: View) -> pd.DataFr
 
 
 def _entry(runs: pd.DataFrame, view: View) -> tuple[Cell, int, float]:
-    """The cell, how many seeds lack a value, and the mean as it is shown."""
+    """Return the cell for these runs, the number of seeds without a value, and the rounded mean."""
     value, digits = view["value"], view.get("digits", 3)
     values = runs[value].astype(float).dropna()
     if values.empty:
@@ -97,8 +107,12 @@ def _entry(runs: pd.DataFrame, view: View) -> tuple[Cell, int, float]:
     )
 
 
-def _marked(entries: list[tuple[Cell, int, float]], best: str) -> list[Cell]:
-    """A mean over the seeds that succeeded must not beat one over all of them."""
+def _mark_best(entries: list[tuple[Cell, int, float]], best: str) -> list[Cell]:
+    """Mark the best cells of a row.
+
+    Cells are ranked first by how many seeds lack a value, so that a mean over only the successful seeds
+    cannot beat a mean over all of them.
+    """
     ranks = [(lacking, mean * (-1 if best == "max" else 1)) for _, lacking, mean in entries]
     least = min((rank for rank in ranks if not np.isnan(rank[1])), default=None)
     is_contest = best != "none" and len(entries) > 1
@@ -107,6 +121,7 @@ def _marked(entries: list[tuple[Cell, int, float]], best: str) -> list[Cell]:
 
 
 def _notes(cells: list[Cell], seeded: bool) -> str:
+    """Return a caption that explains the symbols which occur in `cells`."""
     notes = {
         "/": "(k/n): only k of n seeds have a value.",
         DASH: f"{DASH}: there is no value.",

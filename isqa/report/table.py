@@ -1,4 +1,4 @@
-"""A table as one value. The page, the CSV and the LaTeX are all written from it."""
+"""Defines a table as one value, from which the page, the CSV and the LaTeX are all written."""
 
 import csv
 import io
@@ -12,13 +12,17 @@ from isqa.study.results.storage import FORMULA
 DASH, STAR, DAGGER = "–", "*", "†"
 DISTURBED = f"{DAGGER}: a run waited for a processor, so its time is too long."
 UNPROVEN = f"{STAR}: against the best value found, since F* has no proof."
-SHOWN = "tables/shown"  # Beside the page. The stored tables have other rows under these names.
-_FOLDER = r"""[^/\s:;,"=]+(?:(?<!\.) [^/\s:;,"=]+){0,4}/"""  # Its name may have a few words.
+# The page's tables are saved in a folder of their own, since some share a name with a stored table.
+SHOWN = "tables/shown"
+_FOLDER = r"""[^/\s:;,"=]+(?:(?<!\.) [^/\s:;,"=]+){0,4}/"""  # A name may have up to five words.
 _FOLDERS = re.compile(rf"""(?:(?<![^\s'"(=])~?|file://)/(?:{_FOLDER})+""")
 
 
 class Cell(NamedTuple):
-    """A `style` is a verdict or a kind of data. A user's label may have `mathematics` between $ signs."""
+    """One cell of a table. Its `detail` is shown in brackets after its `text`.
+
+    `style` is a verdict or a kind of data. `mathematics` marks a user's label with LaTeX between $ signs.
+    """
 
     text: str
     detail: str = ""
@@ -27,7 +31,7 @@ class Cell(NamedTuple):
     style: str = ""
     link: str = ""
     mathematics: bool = False
-    exact: float | None = None  # For the CSV, where the text is one rounded number.
+    exact: float | None = None  # The CSV gets this value in place of the rounded text.
 
     def __str__(self) -> str:
         return without_folders(self.text + f" ({self.detail})" * bool(self.detail))
@@ -35,7 +39,10 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """`path` leads from the page to its files, but for their endings. The first `keys` columns name a row."""
+    """A table whose first `keys` columns identify a row.
+
+    `path` is where its files are saved, relative to the page and without a suffix.
+    """
 
     path: str
     title: str
@@ -48,7 +55,7 @@ class Table:
     def of(
         cls, name: str, title: str, rows: list[dict[str, Any]], caption: str = "", keys: int = 1
     ) -> "Table":
-        """Each row has its cells or their text under their headings."""
+        """Build a table from `rows`, each of which maps the headings to cells or to plain text."""
         body = [[c if isinstance(c, Cell) else Cell(c) for c in row.values()] for row in rows]
         header = [
             Cell(name, is_number=c.is_number) for name, c in zip(rows[0], body[0], strict=True)
@@ -60,6 +67,8 @@ class Table:
         return self.path.rpartition("/")[2]
 
     def csv(self) -> str:
+        """Return the table as CSV. Text that a spreadsheet would run as a formula is escaped."""
+
         def plain(cell: Cell) -> Any:
             if cell.exact is not None:
                 return cell.exact
@@ -73,16 +82,17 @@ class Table:
 
 
 def number(value: Any, form: str = ".3g", detail: str = "", mark: str = "") -> Cell:
+    """Return a cell with `value` in the format `form`, or with a dash if it is not finite."""
     return Cell(
         format(value, form) + mark if math.isfinite(value) else DASH, detail, is_number=True
     )
 
 
 def without(cost: str, solvers: list[str]) -> str:
-    """The note on solvers that a figure cannot show."""
+    """Return a note on the `solvers` that a figure omits for lack of this `cost`. It is empty if none."""
     return f"Left out, with no count of {cost}: {', '.join(solvers)}." * bool(solvers)
 
 
 def without_folders(text: str) -> str:
-    """A report is shared, so it gives only the name of a file that is somewhere on its author's machine."""
+    """Cut each absolute path in `text` to its file name, so that a shared report reveals no folders."""
     return _FOLDERS.sub("", text) if "/" in text else text

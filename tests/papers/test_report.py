@@ -15,7 +15,7 @@ from playwright.sync_api import expect
 import isqa
 from isqa.datasets.sources.bundled import bundled
 from isqa.papers import completed
-from isqa.report.claims import findings
+from isqa.report.claims import claim_summary
 from isqa.report.rows import Rows
 from isqa.study.results.storage import Tables
 
@@ -102,7 +102,7 @@ def test_the_grid_explains_its_words_and_has_a_dash_only_where_the_paper_has_no_
 def test_a_dash_stands_for_figure_1_on_epsilon(reports):
     tables = Tables.read(reports / "tables")
     study = tables.study | {"datasets": {"epsilon": ["2", "3"], "made-up": ["1", "2"]}}
-    grid = findings(Rows(replace(tables, study=study), completed(study["content"]))).grid
+    grid = claim_summary(Rows(replace(tables, study=study), completed(study["content"]))).grid
     assert [row[1].text for row in grid.rows] == ["–"] * 7 + ["not run"] * 8
 
 
@@ -115,11 +115,16 @@ def test_the_figure_of_adjustments_has_a_bar_for_every_count(reports):
     assert sorted(pd.read_csv(reports / "figures/steps.csv")["iterations"]) == sorted(counts)
 
 
-def test_a_printed_page_has_its_folded_parts(page, tmp_path):
+def test_a_printed_page_has_its_collapsed_sections(page, tmp_path):
     page.pdf(path=tmp_path / "page.pdf")
     text = subprocess.check_output(["pdftotext", tmp_path / "page.pdf", "-"], text=True)
-    for folded in ("replicates meet the rule", "Step acceptance", "Theorem 2", "Machine and code"):
-        assert folded in text
+    for collapsed in (
+        "replicates meet the rule",
+        "Step acceptance",
+        "Theorem 2",
+        "Machine and code",
+    ):
+        assert collapsed in text
     assert text.count("Seconds to each relative error") == 3
     assert not page.locator("#evidence").evaluate("part => part.open")
 

@@ -1,4 +1,4 @@
-"""Each of the paper's bounds drawn over the measured run, and the η that T iterations reach."""
+"""Draws the paper's bounds over measured runs, and the η that T inner iterations reach."""
 
 from functools import partial
 from typing import NamedTuple
@@ -15,6 +15,8 @@ from isqa.report.table import Cell, Table, number
 
 
 class Panel(NamedTuple):
+    """How one bound is shown: the panel's title, the y axis's `quantity` and `scale`, and the formula."""
+
     title: str
     quantity: str
     statement: str
@@ -62,25 +64,25 @@ PANELS = {
         "Iterations to a millionth of the first error are at most proportional to 1/(1 − η)",
     ),
 }
-# The paper's number for each label that a check begins with.
+# A check's name begins with a label. This maps each label to its numbered result in the paper.
 NUMBERS = {
     **{"lemma:delta_d": "Lemma 3", "lemma:delta_d2": "Corollary 1", "lemma:Hbound": "Lemma 4"},
     **{"thm:sublinear0": "Theorem 1", "th:7": "Theorem 2", "th:8": "Theorem 3"},
     **{"cor:Gk": "Corollary 3", "1/(1 − η)": "Theorem 2"},
 }
-_ACROSS = 3
+_PANELS_PER_ROW = 3
 _ABOUT = (
     "The paper's bounds, along runs on three small synthetic problems whose constants are known: an "
     "elastic net, ℓ1 logistic regression on a wide matrix, and Student's t with ℓ1. Each subproblem is "
     "solved by SpaRSA until η ≤ 1/4 is proven. H⁰ is a fixed matrix that is too small, so first tries "
     "fail. γ is 1/2, since at 1e-4 most bounds say almost nothing. R₀ is replaced by an upper bound."
 )
-_OF_BOUNDS = (
+_BOUNDS_CAPTION = (
     "Bounds on Δ and α lie below the runs, and all others above. The error ratio is (F − F*) after an "
     "iteration over that before. “η exactly” is the worst inner solver that the theory allows: it "
     "shortens the exact solution until Q(d) = (1 − η) Q*."
 )
-_OF_ETA = (
+_ETA_CAPTION = (
     "Algorithm 1 to a gap of 1e-6. η = 1 − Q(d)/Q*, with Q* from a far longer solve of the same "
     "subproblem. The theory needs η to stay below 1. Left: quartiles and full range. Right: a running "
     "median over 25 iterations, in the same colours."
@@ -88,7 +90,7 @@ _OF_ETA = (
 
 
 def section(rows: Rows, data: str | None) -> Section | None:
-    """η was measured on the data set called `data`."""
+    """Return the page's section "Theory", or None without its tables. η was measured on `data`."""
     if not {"theory", "eta"} <= rows.tables.extras.keys():
         return None
     theory, eta = rows.tables.extras["theory"], rows.tables.extras["eta"]
@@ -105,17 +107,22 @@ def section(rows: Rows, data: str | None) -> Section | None:
     smoothed = eta.groupby("T")["eta"].transform(lambda run: run.rolling(25, 1, True).median())
     eta = eta.assign(running_median=smoothed)
     title = "The bounds over the measured runs, on synthetic problems"
-    pictures = [Picture("theory", title, _OF_BOUNDS, points, partial(bounds_figure, points), ())]
+    pictures = [
+        Picture("theory", title, _BOUNDS_CAPTION, points, partial(bounds_figure, points), ())
+    ]
     if len(eta):
         title = f"The η that T inner iterations reach on {data}"
-        pictures.append(Picture("eta", title, _OF_ETA, eta, partial(eta_figure, eta), (str(data),)))
+        pictures.append(
+            Picture("eta", title, _ETA_CAPTION, eta, partial(eta_figure, eta), (str(data),))
+        )
     return Section("Theory", _ABOUT, [Table.of("bounds", "Theory", body)], pictures)
 
 
 def bounds_figure(theory: pd.DataFrame) -> Figure:
+    """Draw one panel for each bound, with the measured values solid and the bound dashed."""
     runs = list(theory["run"].unique())
     colours = dict(zip(runs, style.distinct_colours(len(runs)), strict=True))
-    figure, grid = style.panels(-(-len(PANELS) // _ACROSS), _ACROSS)
+    figure, grid = style.panels(-(-len(PANELS) // _PANELS_PER_ROW), _PANELS_PER_ROW)
     for (check, panel), axes in zip(PANELS.items(), grid.flat, strict=False):
         for run, rows in theory[theory["check"] == check].groupby("run", sort=False):
             axes.plot(rows["x"], rows["measured"], ".-", color=colours[run], markersize=2.5, lw=0.8)
@@ -132,6 +139,7 @@ def bounds_figure(theory: pd.DataFrame) -> Figure:
 
 
 def eta_figure(eta: pd.DataFrame) -> Figure:
+    """Draw the measured η for each T, as a box plot and as a running median over the iterations."""
     figure, grid = style.panels(1, 2, sharey=True)
     left, right = grid[0]
     looks = {"hue": "T", "palette": style.ordered_colours(eta["T"].nunique()), "legend": False}

@@ -1,4 +1,4 @@
-"""Small problems with known constants, and runs on them with every quantity that a bound uses."""
+"""Defines small problems with known constants, and records what the paper's bounds need along runs."""
 
 from __future__ import annotations
 
@@ -30,12 +30,17 @@ STEPS: dict[str, Step] = {
     "variant-2": DampH(BETA, GAMMA),
 }
 _ITERATIONS = 300
-_RESOLVED = 1e-9  # A run ends when its decrease is this share of F: rounding would blur the ratios.
+# A run ends once a step lowers F by less than this share, since rounding would distort the ratios.
+_LEAST_DECREASE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A problem, a start, and a constant H⁰ that is too small, so that first tries fail."""
+    """A problem, a start `x0`, and a constant H⁰ that is too small, so that first trial steps fail.
+
+    `L` is the Lipschitz constant of ∇f. `mu` and `psi_modulus` are the strong convexity moduli of F and
+    ψ. `R0` bounds ‖x − x*‖ on the level set of x⁰. The eigenvalues of H⁰ lie in [`m0`, `M0`].
+    """
 
     problem: Problem
     x0: Vector
@@ -54,13 +59,19 @@ class Case:
         return float(np.linalg.eigvalsh(self.H0)[-1])
 
     def matrix(self, point: Point, context: Context) -> Array:
+        """Return H⁰ at every point, so that a case serves as the method's curvature."""
         return self.H0
 
     def with_hessian(self) -> Case:
+        """Return this case with H⁰ = ∇²f(x⁰)."""
         return replace(self, H0=self.problem.f.at(self.x0).hessian().matrix)
 
     def run(self, algorithm: str, **choices: Any) -> pd.DataFrame:
-        """Row k describes iteration k. On a nonconvex problem, the columns that use x* mean nothing."""
+        """Run `algorithm`, a key of `STEPS`, and return one row for each iteration.
+
+        `choices` replace fields of the `Method`. On a nonconvex problem, the columns that use x* are
+        meaningless.
+        """
         problem, psi = self.problem, self.problem.penalty
         best = solve(problem, tol=1e-13 if problem.f.convex else 1e-3)
         method = replace(Method(self, SpaRSA(), Eta(ETA), STEPS[algorithm]), **choices)
@@ -69,7 +80,7 @@ class Case:
         while len(rows) < _ITERATIONS and (move := loop.advance()):
             x, d, H = move.start.x, move.candidate.d, move.candidate.subproblem.H.matrix
             before, after = (point.value + psi.value(point.x) for point in (move.start, move.end))
-            if before - after < _RESOLVED * before:
+            if before - after < _LEAST_DECREASE * before:
                 break
             rows.append(
                 {
@@ -90,7 +101,7 @@ class Case:
 
 @dataclass(frozen=True)
 class JustAccurateEnough:
-    """The worst inner solver that the theory allows: a multiple of d* with Q(d) = (1 − η) Q*."""
+    """The worst inner solver that the theory allows: it shortens the solution d* to Q(d) = (1 − η) Q*."""
 
     eta: float
 
@@ -104,8 +115,8 @@ class JustAccurateEnough:
         return lambda count: shortened(brentq(lambda t: shortened(t).value - wanted, 0, 1))
 
 
-def _ingredients(rows: int, columns: int, least: float, most: float) -> tuple[Array, ...]:
-    """X with ‖X‖ = 3, noisy targets, a start, and a matrix with eigenvalues `least` to `most`."""
+def _random_data(rows: int, columns: int, least: float, most: float) -> tuple[Array, ...]:
+    """Return X with ‖X‖ = 3, noisy targets, a start, and an H⁰ with eigenvalues from `least` to `most`."""
     rng = np.random.default_rng(0)
     X = rng.standard_normal((rows, columns))
     X *= 3 / np.linalg.norm(X, 2)
@@ -119,21 +130,21 @@ def _ingredients(rows: int, columns: int, least: float, most: float) -> tuple[Ar
 
 
 def strongly_convex_case() -> Case:
-    """The elastic net on a tall matrix."""
-    X, y, x0, H0 = _ingredients(60, 20, 0.5, 3.0)
+    """Return an elastic net problem on a tall matrix."""
+    X, y, x0, H0 = _random_data(60, 20, 0.5, 3.0)
     problem = Problem(LeastSquares(X, y), L1(0.3) + SquaredL2(0.2))
     return Case(problem, x0, H0, L=9.0, mu=np.linalg.eigvalsh(X.T @ X)[0] + 0.2, psi_modulus=0.2)
 
 
 def convex_case() -> Case:
-    """ℓ1 logistic regression on a wide matrix. On the level set, ‖x‖ ≤ ‖x‖₁ ≤ F(x⁰)/weight."""
-    X, y, x0, H0 = _ingredients(30, 60, 0.01, 0.05)
+    """Return ℓ1 logistic regression on a wide matrix. R₀ uses ‖x‖ ≤ ‖x‖₁ ≤ F(x⁰)/λ on the level set."""
+    X, y, x0, H0 = _random_data(30, 60, 0.01, 0.05)
     problem = Problem(Logistic(X, y > 0), L1(0.2))
     R0 = problem.objective(x0) / 0.2 + float(np.linalg.norm(solve(problem).x))
     return Case(problem, x0, H0, L=9.0 / 4, R0=R0)
 
 
 def nonconvex_case() -> Case:
-    """Student's t with ν = 1, whose second derivative is at most 2, and ℓ1."""
-    X, y, x0, H0 = _ingredients(60, 20, 0.5, 3.0)
+    """Return Student's t regression with ℓ1. With ν = 1 the loss has ℓ″ ≤ 2, so L = 2‖X‖²."""
+    X, y, x0, H0 = _random_data(60, 20, 0.5, 3.0)
     return Case(Problem(StudentT(X, y), L1(0.1)), x0, H0, L=18.0)

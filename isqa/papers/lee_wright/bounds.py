@@ -1,4 +1,4 @@
-"""The paper's bounds, evaluated along runs on small problems whose constants are known.
+"""Evaluates the paper's bounds along runs on small problems whose constants are known.
 
 Constants and checks have the paper's names and labels.
 γ is 1/2 here, not 1e-4, since at that value most bounds say almost nothing.
@@ -30,12 +30,14 @@ from isqa.problems.problem import l1_logistic
 from isqa.solving.solve import solve
 
 _ROUNDING = 1e-9
-_ACCURACY = 1e-6  # Of the error, relative to the first, in the count of outer iterations.
+_ACCURACY = (
+    1e-6  # Outer iterations are counted until F − F* falls to this share of its first value.
+)
 _ETAS = (0.01, 0.25, 0.5, 0.75, 0.875, 0.9375)
 
 
 class Comparison(NamedTuple):
-    """`measured` against `bound` at the abscissas `x`. The bound is `above` it or below."""
+    """The `measured` values and the `bound` at the abscissas `x`. It is an upper bound if `above`."""
 
     check: str
     run: str
@@ -46,22 +48,24 @@ class Comparison(NamedTuple):
 
 
 def largest_H(case: Case, algorithm: str) -> float:
-    """M for Algorithm 1, and the bounds M̃₁(η) and M̃₂(η) for Algorithm 2."""
-    enough: float = case.L * (1 + ETA**0.5) / (2 - GAMMA * (1 - ETA**0.5))
+    """Return the bound on ‖H‖: M for Algorithm 1, and M̃₁(η) or M̃₂(η) of Lemma 4 for Algorithm 2."""
+    sufficient: float = case.L * (1 + ETA**0.5) / (2 - GAMMA * (1 - ETA**0.5))
     return {
         "line-search": case.M0,
-        "variant-1": case.M0 * max(1, enough / (BETA * case.m0)),
-        "variant-2": case.M0 + max(1, (enough - case.m0) / BETA),
+        "variant-1": case.M0 * max(1, sufficient / (BETA * case.m0)),
+        "variant-2": case.M0 + max(1, (sufficient - case.m0) / BETA),
     }[algorithm]
 
 
 def least_step(case: Case, algorithm: str = "line-search") -> float:
+    """Return Corollary 1's lower bound on α, min(1, 2β(1 − γ)σ/(L(1 + √η))), or 1 for Algorithm 2."""
     if algorithm != "line-search":
         return 1.0
     return float(min(1, 2 * BETA * (1 - GAMMA) * case.m0 / (case.L * (1 + ETA**0.5))))
 
 
 def step_sizes(case: Case) -> Iterator[Comparison]:
+    """Compare −Δ and α in Algorithm 1 with the lower bounds of Lemma 3 and Corollary 1."""
     run, root, sigma = case.run("line-search"), ETA**0.5, case.m0 + case.psi_modulus
     descent = ((1 - root) / (1 + root) * sigma * run["d2"] + run["dHd"]) / 2
     least = BETA * (1 - GAMMA) * ((1 - root) * sigma + (1 + root) * case.m0) / (case.L * (1 + root))
@@ -75,12 +79,14 @@ def step_sizes(case: Case) -> Iterator[Comparison]:
 
 
 def curvature_norms(case: Case) -> Iterator[Comparison]:
+    """Compare the final ‖H‖ of each iteration of Algorithm 2 with the bounds of Lemma 4."""
     for name in ("variant-1", "variant-2"):
         run = case.run(name)
         yield Comparison("lemma:Hbound", name, run.index, run["norm"], largest_H(case, name))
 
 
 def convex_rates(case: Case) -> Iterator[Comparison]:
+    """Compare the errors on a convex problem with Theorem 1's early linear rate and later 1/k rate."""
     for name in STEPS:
         run = case.run(name)
         early = run[run["error"] >= run["distance_H"]]
@@ -93,6 +99,7 @@ def convex_rates(case: Case) -> Iterator[Comparison]:
 
 
 def linear_rates(case: Case) -> Iterator[Comparison]:
+    """Compare each error ratio with 1 − αγ(1 − η)μ/(μ + ‖H‖), the rate of Theorems 2 and 3."""
     for name in STEPS:
         run = case.run(name)
         bound = 1 - run["alpha"] * GAMMA * (1 - ETA) * case.mu / (case.mu + run["norm"])
@@ -101,6 +108,7 @@ def linear_rates(case: Case) -> Iterator[Comparison]:
 
 
 def nonconvex_rates(case: Case) -> Iterator[Comparison]:
+    """Compare the least ‖G‖² so far with Corollary 3's 1/k bound. G is the proximal gradient step."""
     for name in STEPS:
         run, M, sigma = case.run(name), largest_H(case, name), case.m0
         factor = (M * (1 + 1 / sigma + np.sqrt(1 - 2 / M + 1 / sigma**2))) ** 2
@@ -111,7 +119,10 @@ def nonconvex_rates(case: Case) -> Iterator[Comparison]:
 
 
 def cost_of_inexactness(case: Case) -> Iterator[Comparison]:
-    """With H = ∇²f on a quadratic f every step is 1, so the bound of `th:7` depends on η alone."""
+    """Compare the number of outer iterations at each η with the number that Theorem 2 allows.
+
+    With H = ∇²f on a quadratic f, every step size is 1, so the bound depends on η alone.
+    """
     etas, case = np.array(_ETAS), case.with_hessian()
     rate = GAMMA * (1 - etas) * case.mu / (case.mu + case.M0)
     bound = np.ceil(np.log(_ACCURACY) / np.log1p(-rate))
@@ -125,7 +136,7 @@ def cost_of_inexactness(case: Case) -> Iterator[Comparison]:
 
 
 def eta_table(data: Path | None) -> pd.DataFrame:
-    """The η of every iteration of Algorithm 1, for each T of the paper, on a cached data set."""
+    """Measure η at every iteration of Algorithm 1, for each T of the paper, on the cached `data`."""
     if data is None:
         return pd.DataFrame(columns=["iteration", "eta", "T"])
     problem = l1_logistic(*open_stored(data))
@@ -136,7 +147,7 @@ def eta_table(data: Path | None) -> pd.DataFrame:
 
 
 def theory_table() -> pd.DataFrame:
-    """One row for each point of each comparison, with whether the bound `holds` there."""
+    """Return one row for each point of each comparison, with whether the bound `holds` there."""
     strong = strongly_convex_case()
     comparisons = [
         *step_sizes(strong),
@@ -152,4 +163,5 @@ def theory_table() -> pd.DataFrame:
 
 
 def tables(data: Path | None) -> dict[str, Any]:
+    """Compute the tables "theory" and "eta", which a study stores if it has the key `theory`."""
     return {"theory": theory_table().to_dict("list"), "eta": eta_table(data).to_dict("list")}

@@ -1,4 +1,7 @@
-"""The rules of the claims in `study.yaml`, which states each in words. A rule measures one replicate."""
+"""The rules that measure the paper's empirical claims, each on one replicate.
+
+`study.yaml` states each rule in words.
+"""
 
 from itertools import pairwise, product
 from typing import Any
@@ -25,25 +28,28 @@ _VARIANTS = ALGORITHMS[1:]
 
 
 def _ratio(value: float, level: float, **bound: float) -> dict[str, Any]:
+    """Return a ratio and its `bound` as a measure. The error `level` is noted if it is above `LEVEL`."""
     return {"value": value, "unit": RATIO, **bound} | ({"error": level} if level > LEVEL else {})
 
 
-def _grid(evidence: Evidence) -> list[pd.DataFrame]:
+def _figure_1_runs(evidence: Evidence) -> list[pd.DataFrame]:
     return [evidence.run(T, name) for name in ALGORITHMS for T in PAPER_T]
 
 
-def _counts(evidence: Evidence) -> tuple[pd.DataFrame, float]:
-    """Iterations, with a row for each algorithm and a column for each T, and the error that they reach."""
-    level = common_error(*(runs := _grid(evidence)))
+def _iteration_counts(evidence: Evidence) -> tuple[pd.DataFrame, float]:
+    """Return the iterations to a common error, by algorithm (rows) and T (columns), and that error."""
+    level = common_error(*(runs := _figure_1_runs(evidence)))
     counts = np.reshape(costs("iteration", level, *runs), (len(ALGORITHMS), -1))
     return pd.DataFrame(counts, ALGORITHMS, PAPER_T), level
 
 
 def _adjustments(evidence: Evidence, algorithm: str, *Ts: int) -> pd.Series:
+    """Return the number of adjustments in each iteration of `algorithm`, over all the given T."""
     return pd.concat(steps_of(evidence.run(T, algorithm))["adjustments"] for T in Ts)
 
 
 def _first_tries(evidence: Evidence, algorithms: tuple[str, ...], bound: float) -> Measures:
+    """Measure the percentage of iterations that need no adjustment, for each algorithm and T."""
     return {
         f"First tries accepted at T = {T} in {TITLES[name]}": {
             "value": share,
@@ -55,7 +61,8 @@ def _first_tries(evidence: Evidence, algorithms: tuple[str, ...], bound: float) 
     }
 
 
-def _two_rates(runs: list[pd.DataFrame]) -> Measures:
+def _rate_ratios(runs: list[pd.DataFrame]) -> Measures:
+    """Measure whether the runs converge faster at first, and at a steady linear rate afterwards."""
     level = common_error(*runs)
     early, middle, late = np.transpose([rates(run, level) for run in runs])
     faster, steady = (2 * early / (middle + late)).min(), np.median(late / middle)
@@ -65,13 +72,14 @@ def _two_rates(runs: list[pd.DataFrame]) -> Measures:
     }
 
 
-def _compared(
+def _cost_ratio(
     evidence: Evidence,
     column: str,
     pair: list[int | str],
     method: str = "line-search",
     **bound: float,
 ) -> Measures:
+    """Measure the ratio of two runs' costs to their common error. `pair` gives their accuracies."""
     level = common_error(*(runs := [evidence.run(accuracy, method) for accuracy in pair]))
     first, second = costs(column, level, *runs)
     names = [f"T = {each}" if isinstance(each, int) else each for each in pair]
@@ -81,7 +89,7 @@ def _compared(
 
 @rule
 def iterations_fall(evidence: Evidence) -> Measures:
-    counts, level = _counts(evidence)
+    counts, level = _iteration_counts(evidence)
     return {
         f"Iterations of T = {b} over T = {a}": _ratio(
             (counts[b] / counts[a]).max(), level, at_most=most
@@ -92,7 +100,7 @@ def iterations_fall(evidence: Evidence) -> Measures:
 
 @rule
 def modest_loss(evidence: Evidence) -> Measures:
-    counts, level = _counts(evidence)
+    counts, level = _iteration_counts(evidence)
     return {
         f"Most iterations for T = 15 to 25 over T = 30, in {TITLES[name]}": _ratio(
             r, level, at_most=2
@@ -103,7 +111,7 @@ def modest_loss(evidence: Evidence) -> Measures:
 
 @rule
 def faster_early(evidence: Evidence) -> Measures:
-    return _two_rates(_grid(evidence))
+    return _rate_ratios(_figure_1_runs(evidence))
 
 
 @rule
@@ -144,40 +152,40 @@ def few_adjustments(evidence: Evidence) -> Measures:
 
 @rule
 def exact_fewest(evidence: Evidence) -> Measures:
-    fixed = _compared(evidence, "iteration", ["exact", 30], below=1)
-    return fixed | _compared(evidence, "iteration", ["exact", "increasing"], below=1)
+    fixed = _cost_ratio(evidence, "iteration", ["exact", 30], below=1)
+    return fixed | _cost_ratio(evidence, "iteration", ["exact", "increasing"], below=1)
 
 
 @rule
 def modestly_more(evidence: Evidence) -> Measures:
-    return _compared(evidence, "iteration", [30, "exact"], at_most=1.5)
+    return _cost_ratio(evidence, "iteration", [30, "exact"], at_most=1.5)
 
 
 @rule
 def inexact_faster(evidence: Evidence) -> Measures:
-    return _compared(evidence, "seconds", [30, "exact"], below=1)
+    return _cost_ratio(evidence, "seconds", [30, "exact"], below=1)
 
 
 @rule
 def increasing_near_exact(evidence: Evidence) -> Measures:
-    return _compared(evidence, "iteration", ["increasing", "exact"], at_most=1.5)
+    return _cost_ratio(evidence, "iteration", ["increasing", "exact"], at_most=1.5)
 
 
 @rule
 def increasing_competitive(evidence: Evidence) -> Measures:
-    return _compared(evidence, "seconds", ["increasing", 30], at_most=1.5)
+    return _cost_ratio(evidence, "seconds", ["increasing", 30], at_most=1.5)
 
 
 @rule
 def dual_saves_few(evidence: Evidence) -> Measures:
-    return _compared(evidence, "iteration", ["increasing", 10], DUAL_METHOD, at_least=0.75)
+    return _cost_ratio(evidence, "iteration", ["increasing", 10], DUAL_METHOD, at_least=0.75)
 
 
 @rule
 def dual_fixed_faster(evidence: Evidence) -> Measures:
-    return _compared(evidence, "seconds", [10, "increasing"], DUAL_METHOD, at_most=0.8)
+    return _cost_ratio(evidence, "seconds", [10, "increasing"], DUAL_METHOD, at_most=0.8)
 
 
 @rule
 def dual_faster_early(evidence: Evidence) -> Measures:
-    return _two_rates([evidence.run(accuracy, DUAL_METHOD) for accuracy in (10, "increasing")])
+    return _rate_ratios([evidence.run(accuracy, DUAL_METHOD) for accuracy in (10, "increasing")])

@@ -1,4 +1,4 @@
-"""One replicate of the paper's runs on one data set, and what can be measured on it."""
+"""Gives the claims' rules one replicate of the paper's runs, and measures costs and rates on it."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -24,11 +24,13 @@ class TooShortError(Exception):
 
 
 class Evidence:
+    """The runs of one replicate on one data set, with their iterations."""
+
     def __init__(self, runs: pd.DataFrame, iterations: pd.DataFrame) -> None:
         self.runs, self._traces = runs, dict(iter(iterations.groupby(["method", "variant"])))
 
     def run(self, accuracy: int | str, method: str = "line-search") -> pd.DataFrame:
-        """All repeats of the run with `accuracy`, which is T or the name of a strategy."""
+        """Return the iterations of all repeats of a run. `accuracy` is T or the name of a strategy."""
         key = method, accuracy if isinstance(accuracy, str) else f"T = {accuracy}"
         if key not in self._traces:
             raise NotRunError
@@ -36,7 +38,11 @@ class Evidence:
 
 
 def rule(measure: Callable[[Evidence], Measures]) -> Callable[[Any, Any], Measures | str | None]:
-    """As a study's rule, which returns None without its runs, and text if it cannot tell."""
+    """Wrap `measure` as a study's rule.
+
+    The rule returns None if a run that it needs was not made, and the reason as text if one was too
+    short.
+    """
 
     @wraps(measure)
     def of_replicate(runs: pd.DataFrame, iterations: pd.DataFrame) -> Measures | str | None:
@@ -51,18 +57,19 @@ def rule(measure: Callable[[Evidence], Measures]) -> Callable[[Any, Any], Measur
 
 
 def common_error(*runs: pd.DataFrame) -> float:
+    """Return the least relative error that every repeat of every run reached, but at least `LEVEL`."""
     return float(max(LEVEL, *(run.groupby("repeat")["relative_error"].min().max() for run in runs)))
 
 
 def costs(column: str, level: float, *runs: pd.DataFrame) -> list[float]:
-    """The `iteration` or the `seconds` at which each run reached that error."""
+    """Return each run's median cost to the error `level`. `column` is "iteration" or "seconds"."""
     if not all(first_within(run, level)["iteration"].all() for run in runs):
         raise TooShortError("a run got no further than its start")
     return [float(first_within(run, level)[column].median()) for run in runs]
 
 
 def rates(run: pd.DataFrame, level: float) -> tuple[float, float, float]:
-    """Digits gained per iteration: in the first tenth of a run, and in each half of the rest."""
+    """Return the digits gained per iteration in a run's first tenth, and in each half of the rest."""
     errors = run.loc[run["repeat"] == 0, "relative_error"].to_numpy(float)
     digits = -np.log10(np.maximum(errors[: np.count_nonzero(errors > level) + 1], level))
     if digits.size <= 10:

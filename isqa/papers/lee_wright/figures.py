@@ -1,4 +1,4 @@
-"""The two figures of `study.yaml` that are no curves of a run."""
+"""Draws the two figures of `study.yaml` that are not convergence curves."""
 
 import math
 import operator
@@ -16,11 +16,12 @@ from isqa.report.rows import Rows
 from isqa.study.config.design import datasets_in
 from isqa.study.results.statistics import steps_of
 
-_LEVELS = 40  # Errors at which the dual's two runs are compared.
-_ACROSS = 3
+_LEVELS = 40  # The two runs on the dual are compared at this many error levels.
+_PANELS_PER_ROW = 3
 
 
 def _titles(rows: Rows, experiment: int) -> dict[str, str]:
+    """Map each available data set of `experiment` to its panel's title. With none, give one blank panel."""
     view = {"experiment": experiment}
     study = rows.tables.study
     names = [name for name in datasets_in(study, view) if name not in study["missing"]]
@@ -28,6 +29,7 @@ def _titles(rows: Rows, experiment: int) -> dict[str, str]:
 
 
 def steps(rows: Rows) -> Picture:
+    """Return the histograms of adjustments per iteration, by data set, algorithm and T."""
     table, titles = steps_of(rows.tables.iterations), _titles(rows, 1)
     table = table[
         table["dataset"].isin(titles) & table["method"].isin(TITLES) & table["T"].isin(PAPER_T)
@@ -72,14 +74,15 @@ def _draw_steps(points: pd.DataFrame, titles: dict[str, str], looks: style.Looks
 
 
 def dual_times(rows: Rows) -> Picture:
+    """Return the figure of the time of T = 10 over that of "increasing" on the dual, against the error."""
     runs, titles = rows.tables.runs, _titles(rows, 3)
     runs, keys = runs[runs["method"] == DUAL_METHOD], ["dataset", "replicate", "variant", "repeat"]
     # As in the claim, disturbed times count only on a data set that has no others.
-    is_calm = ~runs["disturbed"]
-    replicates = is_calm.groupby([runs[key] for key in keys[:3]]).transform("any")
-    is_calm &= replicates.groupby([runs[key] for key in keys[:2]]).transform("all")
-    is_calm |= ~is_calm.groupby(runs["dataset"]).transform("any")
-    table = rows.tables.iterations.merge(runs.loc[is_calm, [*keys, "method"]])
+    is_used = ~runs["disturbed"]
+    replicates = is_used.groupby([runs[key] for key in keys[:3]]).transform("any")
+    is_used &= replicates.groupby([runs[key] for key in keys[:2]]).transform("all")
+    is_used |= ~is_used.groupby(runs["dataset"]).transform("any")
+    table = rows.tables.iterations.merge(runs.loc[is_used, [*keys, "method"]])
     parts = [
         _time_ratios(own).assign(dataset=name) for name, own in table.groupby("dataset", sort=False)
     ]
@@ -95,7 +98,10 @@ def dual_times(rows: Rows) -> Picture:
 
 
 def _time_ratios(table: pd.DataFrame) -> pd.DataFrame:
-    """From the error after one step to the least that both runs of any replicate reach."""
+    """Return the geometric mean and the quartiles of the ratio of times, at each error level.
+
+    The levels run from the error after one step to the least that both runs of any replicate reach.
+    """
     runs = dict(iter(table[table["iteration"] > 0].groupby(["replicate", "variant"])))
     both = [k for k, variant in runs if variant == "T = 10" and (k, "increasing") in runs]
     if not (pairs := [(runs[k, "T = 10"], runs[k, "increasing"]) for k in both]):
@@ -114,7 +120,7 @@ def _time_ratios(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _draw_times(points: pd.DataFrame, titles: dict[str, str]) -> Figure:
-    across = min(len(titles), _ACROSS)
+    across = min(len(titles), _PANELS_PER_ROW)
     figure, grid = style.panels(math.ceil(len(titles) / across), across)
     for (name, title), axes in zip(titles.items(), grid.flat, strict=False):
         axes.set_title(style.literal(title))

@@ -1,20 +1,20 @@
 "use strict";
-const MOST_BANDS = 30; // More would hide the curves.
-const MOST_CURVES = 60; // Plotly takes seconds over a legend of many hundreds.
-const FIRST_CURVES = 5; // Of too many to tell apart.
-const FEW = 10; // Curves that can be told apart.
+const MOST_BANDS = 30; // With more curves than this, their bands would hide them.
+const MOST_CURVES = 60; // Plotly takes seconds to lay out a legend of many hundreds of curves.
+const FIRST_CURVES = 5; // This many are ticked at first if there are too many and none is featured.
+const FEW = 10; // Up to this many curves can be told apart, so all are ticked at first.
 const { instances } = JSON.parse(document.getElementById("curves").textContent);
 const form = document.getElementById("controls");
 const plot = document.getElementById("plot");
 const list = document.querySelector("#solvers div");
-const ticks = new Map(history.state?.ticks); // By name, so that they hold for every instance.
+const ticks = new Map(history.state?.ticks); // Ticks are kept by solver name, so they apply to every instance.
 const SETTINGS = ["instance", "quantity", "axis", "logarithmic", "logarithmic_y"].map((name) => form.elements[name]);
 
 function titleOf(select) {
   return { text: select.selectedOptions[0].innerHTML };
 }
 
-// The points of a curve that the axes have a place for, as one object each.
+// Return the points of a curve that the axes can show, as one object each.
 function pointsOf(curve, x, y, logarithmic) {
   const columns = Object.entries(curve.against[x]);
   const points = curve.against[x][x].map((_, k) => Object.fromEntries(columns.map(([name, own]) => [name, own[k]])));
@@ -58,7 +58,7 @@ function listSolvers() {
   list.replaceChildren(...labels);
 }
 
-// The curves to draw, and a word on those that are left out.
+// Return the curves to draw, and a note on those that are left out.
 function chosenCurves() {
   const { axis } = form.elements;
   const ticked = curvesOfInstance().filter(isTicked);
@@ -85,7 +85,7 @@ function draw() {
     if (banded) parts.push(band(curve, points, axis.value, quantity.value));
     return parts.map((part) => ({ ...part, name: curve.name, legendgroup: banded ? curve.name : "" }));
   });
-  // A finger on the plot must scroll the page.
+  // On a touch screen or a narrow one, dragging must scroll the page and not zoom the plot.
   const fixedrange = matchMedia("(pointer: coarse)").matches || plot.clientWidth < 480;
   logarithmic_y.disabled = quantity.value === "relative_error";
   const isLogarithmic = logarithmic_y.disabled || logarithmic_y.checked;

@@ -4,18 +4,19 @@ for (const table of document.querySelectorAll(".cards table")) {
   for (const cell of table.querySelectorAll("tbody td")) cell.dataset.name = names[cell.cellIndex];
 }
 
-function unfolded(address) {
+// Open every collapsed section around the element at this address, and return the element.
+function reveal(address) {
   const target = document.getElementById(address.slice(1));
   for (let part = target; part; part = part.parentElement) if (part.matches("details")) part.open = true;
   return target;
 }
 
-// The browser scrolls to a link's target after the click, when it has been unfolded.
-addEventListener("click", (event) => unfolded(event.target.closest("a[href^='#']")?.hash ?? ""));
-addEventListener("hashchange", () => unfolded(location.hash));
-unfolded(location.hash)?.scrollIntoView();
+// The browser scrolls to a link's target after the click, when its section is already open.
+addEventListener("click", (event) => reveal(event.target.closest("a[href^='#']")?.hash ?? ""));
+addEventListener("hashchange", () => reveal(location.hash));
+reveal(location.hash)?.scrollIntoView();
 
-// Paper cannot be unfolded.
+// Open all collapsed sections for printing, and close them again afterwards.
 let openedForPrint = [];
 addEventListener("beforeprint", () => {
   openedForPrint = [...document.querySelectorAll("details:not([open])")];
