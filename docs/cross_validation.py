@@ -65,11 +65,11 @@ def prepared(job, folder):
     model, make = JOBS[job]
     (X, y), (estimator, entry) = make(folder), MODELS[model]
     entry, ratio = entry | {"intercept": model != "cox"}, 0.05 if model == "multinomial" else 0.01
-    weights = isqa.path(Instance(entry, X, y, 1.0).problem, count=1).weights
-    weights = weights * np.geomspace(1, ratio, 100)
-    alphas = weights / len(y) / (10**0.5 if model == "groups" else 1)
+    lams = isqa.path(Instance(entry, X, y, 1.0).problem, count=1).weights
+    lams = lams * np.geomspace(1, ratio, 100)
+    alphas = lams / len(y) / (10**0.5 if model == "groups" else 1)
     fit = partial(estimator(alphas=alphas, cv=10).fit, X, y[:, ::-1] if model == "cox" else y)
-    return fit, Instance(entry, X, y, 1.0, weights=weights)
+    return fit, Instance(entry, X, y, 1.0, weights=lams)
 
 
 def fastest_peer(model, instance):

@@ -137,7 +137,7 @@ KINDS = {
     "more-estimators": (partial(outcome_of_points, models.of_an_estimator), 0.1),
     "folds": (partial(outcome_of_points, paths.of_folds), 0.2),
     "graphs": (partial(outcome_of_a_check, models.graph), 0.1),
-    "folded": (partial(outcome_of_a_check, models.folded), 0.1),
+    "folded": (partial(outcome_of_a_check, models.folded_concave), 0.1),
     "own": (partial(outcome_of_a_check, models.own), 0.1),
     "own-without-bound": (partial(outcome_of_a_check, partial(models.own, lower_bound=None)), 0.1),
 }

@@ -204,39 +204,46 @@ def _draw_units(case, rng, has):
 
 
 def _draw_terms(case, rng, unit, scales):
-    """Weights are a share of the gradient at zero, or pay no heed to the data, or are tiny."""
+    """Draw ψ's terms. λ is a share of the gradient at zero, or independent of the data, or tiny."""
     shape, columns = case.shape, case.shape[0]
     size = unit / rng.choice(scales)  # Of some entry of the solution.
-    slope = {"least-squares": unit, "huber": unit, "student-t": 1 / unit, "poisson": case.y.mean()}
-    slope |= {"many": unit, "cox": 1.0}
+    derivative = {
+        "least-squares": unit,
+        "huber": unit,
+        "student-t": 1 / unit,
+        "poisson": case.y.mean(),
+    }
+    derivative |= {"many": unit, "cox": 1.0}
     if case.loss == "tweedie":
-        slope["tweedie"] = case.y.mean() ** (2 - case.parameter)
-    pull = slope.get(case.loss, case.parameter) * len(case.y) * rng.choice(scales) or 1.0
+        derivative["tweedie"] = case.y.mean() ** (2 - case.parameter)
+    gradient_size = (
+        derivative.get(case.loss, case.parameter) * len(case.y) * rng.choice(scales) or 1.0
+    )
     kind = rng.choice(["fitting weight", "plain weight", "tiny weight"], p=[0.7, 0.2, 0.1])
     case.traits.append(str(kind))
-    weight = {
-        "fitting weight": pull * 10 ** rng.uniform(-4, 0),
+    lam = {
+        "fitting weight": gradient_size * 10 ** rng.uniform(-4, 0),
         "plain weight": 10 ** rng.uniform(-2, 2),
-        "tiny weight": pull * 10 ** rng.uniform(-14, -8),
+        "tiny weight": gradient_size * 10 ** rng.uniform(-14, -8),
     }[kind]
     image = shape if len(shape) == 2 else (2, columns // 2)
     pairs = np.array_split(rng.permutation(columns)[rng.integers(2) :], columns // 2)
     radius = size * 10 ** rng.uniform(-1, 1)
     terms = {
-        "l1": ("L1", {"weight": weight}),
-        "weighted l1": ("L1", {"weight": weight * rng.integers(4, size=shape)}),
-        "l2": ("SquaredL2", {"weight": weight if kind == "plain weight" else weight / size}),
+        "l1": ("L1", {"weight": lam}),
+        "weighted l1": ("L1", {"weight": lam * rng.integers(4, size=shape)}),
+        "l2": ("SquaredL2", {"weight": lam if kind == "plain weight" else lam / size}),
         "box": ("Box", {"lower": -radius / 3, "upper": radius / 2}),
         "nonnegative": ("Box", {"lower": 0.0, "upper": np.inf}),
-        "groups": ("GroupL2", {"groups": pairs, "weight": weight}),
+        "groups": ("GroupL2", {"groups": pairs, "weight": lam}),
         "overlapping": (
             "GroupL2",
-            {"groups": [np.arange(j, j + 3) for j in range(0, columns - 2, 1)], "weight": weight},
+            {"groups": [np.arange(j, j + 3) for j in range(0, columns - 2, 1)], "weight": lam},
         ),
-        "nuclear": ("Nuclear", {"weight": weight, "shape": image}),
-        "tv": ("TotalVariation", {"weight": weight, "shape": shape, "isotropic": False}),
-        "image": ("TotalVariation", {"weight": weight, "shape": image, "isotropic": False}),
-        "isotropic": ("TotalVariation", {"weight": weight, "shape": image, "isotropic": True}),
+        "nuclear": ("Nuclear", {"weight": lam, "shape": image}),
+        "tv": ("TotalVariation", {"weight": lam, "shape": shape, "isotropic": False}),
+        "image": ("TotalVariation", {"weight": lam, "shape": image, "isotropic": False}),
+        "isotropic": ("TotalVariation", {"weight": lam, "shape": image, "isotropic": True}),
         "ball": ("L2Ball", {"radius": radius}),
         "simplex": ("Simplex", {"total": radius}),
     }

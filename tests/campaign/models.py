@@ -47,15 +47,15 @@ def graph(seed, tol, seconds):
     X[:, -1] = X[:, 0] if rng.random() < 0.2 else X[:, -1]
     spreads = 10 ** (rng.choice([0, 0, 1, 3]) * rng.uniform(-1, 1, size) + rng.choice([0, -6, 6]))
     R, scales = np.atleast_2d(np.corrcoef(X.T)), np.outer(spreads, spreads)
-    R, weights = (R + R.T) / 2, 10 ** rng.uniform(-2.5, 0) * (1 - np.eye(size))
+    R, lams = (R + R.T) / 2, 10 ** rng.uniform(-2.5, 0) * (1 - np.eye(size))
     if rng.random() < 0.5:
         factors = np.triu(rng.choice([0.3, 1, 3, np.inf], (size, size)), 1)
-        weights = weights.max() * (factors + factors.T) if size > 1 else weights
-        weights += np.diag(rng.choice([0, 0.1], size))
-    if rng.random() < 0.3:  # One weight for all entries, whatever their scale.
-        weights = (1 - np.eye(size)) * 10 ** rng.uniform(-2, 0) * np.median(scales) / scales
+        lams = lams.max() * (factors + factors.T) if size > 1 else lams
+        lams += np.diag(rng.choice([0, 0.1], size))
+    if rng.random() < 0.3:  # One λ for all entries, whatever their scale.
+        lams = (1 - np.eye(size)) * 10 ** rng.uniform(-2, 0) * np.median(scales) / scales
     problem, options = (
-        isqa.graphical_lasso(R * scales, weights * scales),
+        isqa.graphical_lasso(R * scales, lams * scales),
         {"tol": tol, "max_time": seconds},
     )
     method = (
@@ -72,7 +72,7 @@ def graph(seed, tol, seconds):
         """In the units of the correlations."""
         if not np.linalg.eigvalsh(P)[0] > 0:
             return np.inf
-        value = np.vdot(R, P) - np.linalg.slogdet(P)[1] + weights[P != 0] @ np.abs(P[P != 0])
+        value = np.vdot(R, P) - np.linalg.slogdet(P)[1] + lams[P != 0] @ np.abs(P[P != 0])
         return value + 2 * np.log(spreads).sum()
 
     ours, note = objective(result.x * scales), f"{rows} × {size}: gap {result.gap:.0e}"
@@ -83,16 +83,14 @@ def graph(seed, tol, seconds):
     if result.status != "converged":
         return result.status, False, note
     finer = objective(isqa.solve(problem, tol=tol**1.5, max_time=seconds).x * scales)
-    theirs = (
-        objective(P) if size <= 12 and (P := graph_by_cvxpy(R, weights)) is not None else np.inf
-    )
+    theirs = objective(P) if size <= 12 and (P := graph_by_cvxpy(R, lams)) is not None else np.inf
     status = "converged" if ours - min(finer, theirs) <= tol * abs(ours) else "false"
     return status, abs(ours - theirs) <= 2 * tol * abs(ours), f"{note}; {ours, finer, theirs}"
 
 
-def graph_by_cvxpy(S, weights):
-    P, held = cp.Variable(S.shape, symmetric=True), np.isinf(weights)
-    penalty = cp.sum(cp.multiply(np.where(held, 0, weights), cp.abs(P)))
+def graph_by_cvxpy(S, lams):
+    P, held = cp.Variable(S.shape, symmetric=True), np.isinf(lams)
+    penalty = cp.sum(cp.multiply(np.where(held, 0, lams), cp.abs(P)))
     goal = cp.Minimize(cp.trace(S @ P) - cp.log_det(P) + penalty)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -102,7 +100,7 @@ def graph_by_cvxpy(S, weights):
     return None if P.value is None else np.where(held, 0, P.value)
 
 
-def folded(seed, tol, seconds):
+def folded_concave(seed, tol, seconds):
     """A point is stationary if it minimises the weighted lasso that touches F there."""
     rng = np.random.default_rng([seed, 5])
     case, unit, scales = paths.hard_data(seed, rng, ["least-squares", "logistic"])
@@ -112,13 +110,13 @@ def folded(seed, tol, seconds):
     if case.has(rng, "positive", 0.2):
         case.terms = [("Box", {"lower": 0.0, "upper": np.inf})]
     psi = factor * (isqa.MCP, isqa.SCAD)[start](level, gamma) + case.regularizer()
-    weights = (
+    lams = (
         unit
         / np.median(scales)
         * np.geomspace(1, 10 ** rng.uniform(-2.5, -0.5), rng.choice([1, 6]))
     )
-    found = isqa.path(isqa.Problem(case.problem().f, psi), weights, tol=tol, max_time=seconds)
-    result, level = found.results[-1], weights[-1] * level
+    found = isqa.path(isqa.Problem(case.problem().f, psi), lams, tol=tol, max_time=seconds)
+    result, level = found.results[-1], lams[-1] * level
     if result.status != "converged":
         return result.status, False, str(case)
     derivatives = np.clip(level - (np.abs(result.x) - start * level) / (gamma - start), 0, level)
@@ -147,8 +145,8 @@ def own(seed, tol, seconds, lower_bound=0):
     rng = np.random.default_rng([seed, 6])
     loss = str(rng.choice(["logistic", "least-squares", "huber"]))
     case, unit, scales = draw_data(seed, rng, loss, rng.choice([20, 100]), rng.choice([4, 12]))
-    case.intercept, weight = False, 10 ** rng.uniform(-2, 1) * unit * np.median(scales)
-    factors = weight * paths.penalty_factors(case, rng, len(scales))
+    case.intercept, lam = False, 10 ** rng.uniform(-2, 1) * unit * np.median(scales)
+    factors = lam * paths.penalty_factors(case, rng, len(scales))
     case.terms = [(str(rng.choice(["L1", "L1", "SquaredL2"])), {"weight": factors})]
     built_in = case.problem()
 

@@ -57,9 +57,9 @@ def _by_entry(case, by_column):
     return np.broadcast_to(by_column, case.shape[::-1]).T
 
 
-def _times(weight, terms):
+def _times(lam, terms):
     return [
-        (name, own | {"weight": weight * own["weight"]} if "weight" in own else own)
+        (name, own | {"weight": lam * own["weight"]} if "weight" in own else own)
         for name, own in terms
     ]
 
@@ -102,16 +102,16 @@ def of_folds(seed, tol, seconds):
         top = isqa.path(problem, count=1, max_time=seconds).weights[0]
     except ValueError:
         top = 1.0
-    weights = top * 10 ** rng.uniform(-2, 0) * rng.choice([0.95, 0.995]) ** np.arange(12)
+    lams = top * 10 ** rng.uniform(-2, 0) * rng.choice([0.95, 0.995]) ** np.arange(12)
     tuning = isqa.Tuning(interpolate_from=1, memory_floor=rng.choice([1, 2**25]), memory_share=0)
     with (
         (options := Options(tol, max_time=seconds, tuning=tuning)).limits(problem),
         np.errstate(all="ignore"),
     ):
-        found = list(Paths(problem, None, [None] * len(factors), options, factors).along(weights))
-    for weight, results in zip(weights, found, strict=True):
+        found = list(Paths(problem, None, [None] * len(factors), options, factors).along(lams))
+    for lam, results in zip(lams, found, strict=True):
         result = results[k := rng.integers(len(factors))]
-        own = replace(case, weights=case.weights * factors[k], terms=_times(weight, case.terms))
+        own = replace(case, weights=case.weights * factors[k], terms=_times(lam, case.terms))
         proven, rival = result.status == "converged", ()
         if proven:
             finer = isqa.solve(own.problem(), x0=result, tol=tol**1.5, max_time=seconds / 4)
@@ -132,11 +132,11 @@ def of_a_path(seed, tol, seconds, losses=LOSSES):
             raise
         path = isqa.path(problem, np.geomspace(1, ratio, count), **options)
     if case.has(rng, "any order", 0.3):
-        weights = rng.choice([*path.weights, 0, 2 * path.weights[0]], count)
-        path = isqa.path(problem, np.sort(weights) if rng.random() < 0.3 else weights, **options)
+        lams = rng.choice([*path.weights, 0, 2 * path.weights[0]], count)
+        path = isqa.path(problem, np.sort(lams) if rng.random() < 0.3 else lams, **options)
     finer = None
-    for k, (weight, result) in enumerate(zip(path.weights, path.results, strict=True)):
-        own, proven = replace(case, terms=_times(weight, case.terms)), result.status == "converged"
+    for k, (lam, result) in enumerate(zip(path.weights, path.results, strict=True)):
+        own, proven = replace(case, terms=_times(lam, case.terms)), result.status == "converged"
         if proven:
             finer = isqa.solve(own.problem(), x0=finer, **options | {"tol": tol**1.5})
         rival = (finer.x, finer.intercept) if proven else ()
@@ -176,7 +176,7 @@ def of_an_estimator(seed, tol, seconds):
 
 
 def fitted(case, rng, search, single, given, ratio, groups, tol, seconds):
-    """The cross-validated model, with the `single` fit at its weight as a rival."""
+    """The cross-validated model, with the `single` fit at its `alpha` as a rival."""
     search.set_params(alphas=int(rng.choice([4, 12])), eps=10 ** rng.uniform(-3, -1), cv=2)
     search.set_params(tol=tol, max_iter=int(50 * seconds), rule=rng.choice(["min", "1se"]))
     single.set_params(tol=tol**1.5, max_iter=search.max_iter)
@@ -188,14 +188,14 @@ def fitted(case, rng, search, single, given, ratio, groups, tol, seconds):
         search.fit(X, y, **given)
         proven = not any(issubclass(each.category, ConvergenceWarning) for each in seen)
         single = clone(single).set_params(alpha=search.alpha_).fit(X, y, **given)
-    case = _as_posed(case, search, ratio, groups)
+    case = _as_problem(case, search, ratio, groups)
     ours, rival = (
         (m.coef_.T.reshape(case.shape), np.squeeze(m.intercept_)) for m in (search, single)
     )
     yield Point(case, *ours, None, proven, min(search.gap_, single.gap_) == 0, rival)
 
 
-def _as_posed(case, model, ratio, groups):
+def _as_problem(case, model, ratio, groups):
     """The manual's objective: the mean loss, plus α times the penalty."""
     weights, X = case.weights / case.weights.sum(), case.X.astype(np.longdouble)
     spreads = np.ones(X.shape[1])

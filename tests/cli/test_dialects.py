@@ -10,7 +10,7 @@ import pytest
 from hypothesis import HealthCheck, event, given, settings
 from hypothesis import strategies as st
 
-WORDS = ["north", "South East", "none", "a,b", "x;y", 'the "big" one', "é|ü", "#3", "NA ltd", "AA"]
+LEVELS = ["north", "South East", "none", "a,b", "x;y", 'the "big" one', "é|ü", "#3", "NA ltd", "AA"]
 CLEAN = {"separator": ",", "mark": ".", "grouped": False, "day": "%Y-%m-%d", "gap": ""}
 CLEAN |= {"flags": ("false", "true"), "quoting": csv.QUOTE_MINIMAL, "end": "\n", "unit": ""}
 CLEAN |= {"encoding": "utf-8", "above": [], "below": [], "numbered": False, "spaced": False}
@@ -42,16 +42,18 @@ def drawn(kinds, rows, seed):
     rng, columns, y = np.random.default_rng(seed), {}, np.zeros(rows)
     for k, kind in enumerate(kinds):
         z, scale, digits = rng.normal(size=rows), 10.0 ** rng.integers(5), rng.integers(1, 5)
-        words = rng.choice(WORDS, 3, replace=False)
+        levels = rng.choice(LEVELS, 3, replace=False)
         values = {
             "number": (scale * z).round(digits).tolist(),
             "whole": (10 * scale * (z + 1)).astype(int).tolist(),
-            "word": words[np.digitize(z, [-0.5, 0.5])].tolist(),
+            "word": levels[np.digitize(z, [-0.5, 0.5])].tolist(),
             "flag": (z > 0).tolist(),
             "day": [date(2001, 1, 1) + timedelta(int(400 * each)) for each in z],
         }[kind]
-        gaps = rng.random(rows) < (0 if kind == "flag" else rng.choice([0, 0.1]))
-        columns[f"{kind} {k}"] = [None if gap else v for v, gap in zip(values, gaps, strict=True)]
+        missing = rng.random(rows) < (0 if kind == "flag" else rng.choice([0, 0.1]))
+        columns[f"{kind} {k}"] = [
+            None if is_missing else v for v, is_missing in zip(values, missing, strict=True)
+        ]
         y += z
     items = list(columns.items())
     items.insert(rng.integers(len(items) + 1), ("y", (y + rng.normal(size=rows) / 3).round(2)))

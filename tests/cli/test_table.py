@@ -1,4 +1,4 @@
-"""`isqa fit` and `isqa predict`, on a table with words, gaps, flags, dates and an id."""
+"""`isqa fit` and `isqa predict`, on a table with categories, booleans, dates, an id and missing values."""
 
 import io
 import json
@@ -61,9 +61,10 @@ def predicted(run, table):
 def test_the_score_and_the_model_are_those_of_a_pipeline_that_is_fitted_in_each_fold(run):
     found = fitted(run, TABLE, "--save", "model")
     X = TABLE.assign(seen=DAYS, smoker=1 * TABLE["smoker"], ward=TABLE["ward"].fillna("gap"))
-    words = OneHotEncoder(sparse_output=False)
+    encoder = OneHotEncoder(sparse_output=False)
     columns = make_column_transformer(
-        (SimpleImputer(strategy="median"), ["income", "smoker", "seen", "noise"]), (words, ["ward"])
+        (SimpleImputer(strategy="median"), ["income", "smoker", "seen", "noise"]),
+        (encoder, ["ward"]),
     )
     pipeline = make_pipeline(columns, StandardScaler(), Lasso(found["alpha"], tol=1e-10))
     folds = KFold(10, shuffle=True, random_state=0)

@@ -17,7 +17,7 @@ from isqa.cli import main
 
 N = 200
 RNG = np.random.default_rng(0)
-X, NOISE, FLAG = RNG.normal(size=N).round(2), 0.3 * RNG.normal(size=N), RNG.integers(0, 2, N)
+X, NOISE, BOOLEAN = RNG.normal(size=N).round(2), 0.3 * RNG.normal(size=N), RNG.integers(0, 2, N)
 TIME, EVENT = (RNG.exponential(np.exp(-X)) + 0.01).round(3), (RNG.random(N) < 0.7) * 1
 
 
@@ -61,9 +61,9 @@ def arff(folder, attribute, rows):
 
 
 @pytest.mark.parametrize("name", ["MarriedID", "has_valid_id"])
-def test_a_flag_is_no_id_whatever_its_name(name):
+def test_a_boolean_column_is_no_id_whatever_its_name(name):
     """A column of 0 and 1 identifies no row."""
-    assert name in fit({"x": X, name: FLAG, "y": plus(3 * FLAG)})["coefficients"]
+    assert name in fit({"x": X, name: BOOLEAN, "y": plus(3 * BOOLEAN)})["coefficients"]
 
 
 @pytest.mark.parametrize("name", ["is_active", "event_free"])
@@ -87,7 +87,7 @@ def test_an_offset_means_the_same_under_any_name():
 
 def test_a_tick_box_of_one_and_blank_is_used():
     """`Yes` and blank is used already. The same box exported as 1 and blank says as much."""
-    table = {"x": X, "box": np.where(FLAG, "1", ""), "y": plus(3 * FLAG)}
+    table = {"x": X, "box": np.where(BOOLEAN, "1", ""), "y": plus(3 * BOOLEAN)}
     assert fit(table)["held_out"]["r2"] > 0.9
 
 
@@ -112,7 +112,7 @@ def test_hours_and_minutes_are_a_duration():
     assert fit({"x": X, "span": spans, "y": plus(minutes / 60)})["held_out"]["r2"] > 0.9
 
 
-def test_words_that_begin_like_a_month_are_no_dates(tmp_path):
+def test_categories_that_begin_like_a_month_are_no_dates(tmp_path):
     shop = np.arange(60) % 6 + 1
     label = 5 * (shop == 3) + np.random.default_rng(0).normal(size=60)
     table = pd.DataFrame({"label": label, "shop": [f"market-{k:02}" for k in shop]})
@@ -196,13 +196,13 @@ def test_the_event_of_a_nominal_zero_and_one_is_the_one(tmp_path):
 
 
 def test_a_copy_of_the_time_is_pointed_out():
-    """It gives a concordance of 1, and the manual promises a word on such a column."""
+    """It gives a concordance of 1, and the manual promises a warning about a leaking column."""
     done = try_fit({"x": X, "days": TIME, "t": TIME, "y": EVENT}, "--time", "t")
     assert "days" in (done.stderr if done.returncode == 2 else json.loads(done.stdout)["telling"])
 
 
 def test_predict_scores_the_rows_that_have_a_time():
-    """Two gaps leave 198 rows to score, as they do for a gaussian label."""
+    """Two missing values leave 198 rows to score, as they do for a gaussian label."""
     fit({"x": X, "t": TIME, "y": EVENT}, "--time", "t")
     new = {"x": X, "t": np.where(np.arange(N) < 2, np.nan, TIME), "y": EVENT}
     pd.DataFrame(new).to_csv("new.csv", index=False)
@@ -246,9 +246,11 @@ def test_typed_columns_keep_their_types_and_predict_as_their_text_does(suffix):
             "stamp": 20230101 + np.arange(N) % 28,
             "day": pd.Timestamp("2020-01-01 06:00") + pd.to_timedelta(np.arange(N) % 50, "D"),
             "span": pd.to_timedelta(np.arange(N) % 7, "h"),
-            "flag": FLAG > 0,
+            "flag": BOOLEAN > 0,
             "share": np.where(np.arange(N) % 9, X, np.nan),
-            "label": plus(np.arange(N) % 28 + np.arange(N) % 50 / 9 + np.arange(N) % 7 + 3 * FLAG),
+            "label": plus(
+                np.arange(N) % 28 + np.arange(N) % 50 / 9 + np.arange(N) % 7 + 3 * BOOLEAN
+            ),
         }
     )
     table.to_parquet("t.parquet")
@@ -266,7 +268,7 @@ def test_typed_columns_keep_their_types_and_predict_as_their_text_does(suffix):
 
 
 def test_a_named_index_is_no_feature_but_can_be_copied():
-    table = pd.DataFrame({"x": X, "label": plus(FLAG)}, pd.Index(FLAG, name="part"))
+    table = pd.DataFrame({"x": X, "label": plus(BOOLEAN)}, pd.Index(BOOLEAN, name="part"))
     table.to_parquet("t.parquet")
     model = found(isqa("fit", "t.parquet", "--label", "label", "--json", "--save", "m.json"))
     assert list(model["coefficients"]) == ["x"]

@@ -1,4 +1,4 @@
-"""What is certain in a table is mended and said, and what is doubtful is refused."""
+"""Unambiguous errors in a table are fixed and reported, and ambiguous ones are refused."""
 
 import numpy as np
 import pandas as pd
@@ -58,7 +58,9 @@ def test_a_doubt_is_refused_until_an_option_settles_it(load, table, message, set
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_what_is_certain_is_mended_and_said_also_from_the_cache(load, tmp_path, table, message):
+def test_unambiguous_errors_are_fixed_and_reported_also_from_the_cache(
+    load, tmp_path, table, message
+):
     with pytest.warns(UserWarning, match=f"table.csv: .*{message}"):
         load(table, cache=tmp_path / "cache")
     with pytest.warns(UserWarning, match=f"table.csv: .*{message}") as caught:

@@ -45,7 +45,7 @@ def test_ordinary_forms_give_the_same_table(load, text, encoding):
     assert load(text, encoding) == (X, [1, -1, 1])
 
 
-def test_words_keep_their_accents_from_windows(load):
+def test_text_keeps_its_accents_from_windows(load):
     assert load("label;größe\nsüß;1\nsauer;2\n", "cp1252") == ([[1], [2]], ["süß", "sauer"])
 
 
@@ -90,7 +90,7 @@ def test_a_space_before_three_digits_still_separates_columns(load):
     assert load("1 348,30\n-1 749,43\n") == ([[348.3], [749.43]], [1, -1])
 
 
-def test_true_and_false_are_numbers_unless_they_are_names_or_among_words(load):
+def test_true_and_false_are_numbers_unless_they_are_names_or_among_categories(load):
     assert load("True,False,True\nFALSE,True,True\n") == ([[0, 1], [1, 1]], [1, 0])
     assert load("Title\ny,true\n1,5\n0,6\n") == ([[5], [6]], [1, 0])
     assert load("label,a\ntrue,5\nmaybe,6\n")[1] == ["true", "maybe"]

@@ -29,20 +29,20 @@ def one_hot(y):
 
 def check_optimality(found, X, y, response, size=None, rows=1.0, slack=2e-3):
     """The objective is F at x, no group's gradient exceeds λ, and the used ones balance it."""
-    for weight, result in zip(found.weights, found.results, strict=True):
+    for lam, result in zip(found.weights, found.results, strict=True):
         losses, derivatives = LOSSES[response][1](X @ result.x + result.intercept, y)
         derivatives = (derivatives.T * rows).T
         length = 1 if size is None else size * result.x[0].size
         x, gradients = (
             result.x.reshape(-1, length),
-            -(X.T @ derivatives).reshape(-1, length) / weight,
+            -(X.T @ derivatives).reshape(-1, length) / lam,
         )
         norms = np.linalg.norm(x, axis=1)
         assert result.status == "converged"
-        assert result.objective == pytest.approx(np.sum(losses * rows) + weight * norms.sum())
+        assert result.objective == pytest.approx(np.sum(losses * rows) + lam * norms.sum())
         assert np.linalg.norm(gradients, axis=1).max() < 1 + slack
         assert np.sum(gradients * x) == pytest.approx(norms.sum(), rel=slack, abs=1e-6)
-        assert np.abs(derivatives.sum(axis=0)).max() < 10 * slack * weight
+        assert np.abs(derivatives.sum(axis=0)).max() < 10 * slack * lam
 
 
 def fell_back(found):
@@ -114,11 +114,11 @@ def test_a_path_has_the_objectives_of_single_fits(
     X[:, 5], X[:, 6] = X[:, 7], 0
     y = np.sign(X[:, :9].sum(axis=1) + rng.standard_normal(shape[0]))
     f, psi = loss(layout(X), y, intercept=intercept), penalty(rng, shape[1])
-    weights = np.abs(X.T @ y).max() * np.geomspace(1, 0.03, 14)
-    weights = {"falling": weights, "rising": weights[::-1], "shuffled": rng.permutation(weights)}
-    found = isqa.path(isqa.Problem(f, psi), weights[order])
-    for weight, result in list(zip(found.weights, found.results, strict=True))[::3]:
-        problem = isqa.Problem(f, weight * psi)
+    lams = np.abs(X.T @ y).max() * np.geomspace(1, 0.03, 14)
+    lams = {"falling": lams, "rising": lams[::-1], "shuffled": rng.permutation(lams)}
+    found = isqa.path(isqa.Problem(f, psi), lams[order])
+    for lam, result in list(zip(found.weights, found.results, strict=True))[::3]:
+        problem = isqa.Problem(f, lam * psi)
         best = isqa.solve(problem, tol=1e-9).objective
         reached = problem.objective(result.x, result.intercept if intercept else None)
         assert reached == pytest.approx(result.objective, rel=1e-9)
@@ -132,8 +132,8 @@ def test_least_squares_on_a_gram_matrix_counts_its_rounding(noise):
     y = (X - X.mean(axis=0)) @ np.arange(12) + noise * rng.standard_normal(4000) + 50
     f = isqa.LeastSquares(X, y, intercept=True)
     found = isqa.path(isqa.Problem(f, isqa.L1()), count=60, ratio=1e-11)
-    for weight, result in list(zip(found.weights, found.results, strict=True))[9::10]:
-        problem = isqa.Problem(f, weight * isqa.L1())
+    for lam, result in list(zip(found.weights, found.results, strict=True))[9::10]:
+        problem = isqa.Problem(f, lam * isqa.L1())
         reached = problem.objective(result.x, result.intercept)
         assert reached == pytest.approx(isqa.solve(problem, tol=1e-7).objective, rel=1.2e-6)
 
@@ -182,8 +182,8 @@ def test_a_callback_sees_every_iterate_with_a_true_gap_and_changes_none(kind):
     ]
     places = np.repeat(np.arange(25), [r.iterations for r in plain.results])
     for k, progress in zip(places, seen, strict=True):
-        posed = isqa.Problem(problem.f, plain.weights[k] * problem.psi)
-        assert progress.objective == pytest.approx(posed.objective(progress.x, progress.intercept))
+        single = isqa.Problem(problem.f, plain.weights[k] * problem.psi)
+        assert progress.objective == pytest.approx(single.objective(progress.x, progress.intercept))
         assert progress.objective / best.results[k].objective - 1 <= progress.gap < 1
 
 

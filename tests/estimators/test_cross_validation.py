@@ -167,7 +167,7 @@ def test_changing_the_import_keeps_scikit_learns_model_and_attributes(name, opti
         assert getattr(ours, key) == pytest.approx(getattr(theirs, key), rel=1e-4, abs=1e-6), key
 
 
-def test_the_one_standard_error_rule_takes_the_largest_weight_within_one():
+def test_the_one_standard_error_rule_takes_the_largest_alpha_within_one():
     model = LassoCV(rule="1se").fit(Z, VALUES)
     table, best = model.path_, model.path_["mean"].idxmin()
     assert (
@@ -236,7 +236,7 @@ def test_progress_is_shown_on_a_terminal_only(terminal, monkeypatch):
 
 
 def test_a_group_step_that_is_lost_in_rounding_ends_the_subproblem():
-    """At these folds' largest weights, each solution is zero up to the intercept's last digit."""
+    """At these folds' largest values of λ, each solution is zero up to the intercept's last digit."""
     X, y = make_blobs(random_state=0, n_samples=21)
     assert GroupLassoCV(alphas=5, max_iter=10).fit(X, y).gap_ <= 1e-4
 
@@ -269,9 +269,9 @@ def test_the_largest_alpha_leaves_no_penalised_coefficient(seed, classes, factor
 @pytest.mark.parametrize("storage", [np.asarray, sp.csr_array, sp.csr_matrix])
 @pytest.mark.parametrize("y", [VALUES > 0, THREE], ids=["two", "three"])
 def test_an_unpenalised_column_that_separates_a_class_is_named(storage, y):
-    flags = np.column_stack([Z[:, 0], VALUES > 1.5, Z[:, 4] > 0, np.zeros(90)])
+    booleans = np.column_stack([Z[:, 0], VALUES > 1.5, Z[:, 4] > 0, np.zeros(90)])
     with pytest.warns(UserWarning, match="by the unpenalised 'x1'. Such"):
-        SparseLogisticRegression(penalty_factor=[1, 0, 0, 0]).fit(storage(flags), y)
+        SparseLogisticRegression(penalty_factor=[1, 0, 0, 0]).fit(storage(booleans), y)
 
 
 def test_groups_may_name_their_columns():

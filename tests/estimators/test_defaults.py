@@ -65,7 +65,7 @@ def test_the_default_elastic_net_fits_amounts_of_money():
 
 
 @pytest.mark.parametrize("unit", [1e-4, 1e4])
-def test_a_ridges_grid_brackets_the_best_weight_of_other_losses(unit):
+def test_a_ridges_grid_brackets_the_best_alpha_of_other_losses(unit):
     for model, y in (
         (SparseLogisticRegressionCV(alphas=30, l1_ratios=[0]), LABELS),
         (SparsePoissonRegressionCV(alphas=30, l1_ratio=0), COUNTS),
@@ -101,7 +101,7 @@ def test_a_scorer_that_calls_score_gets_the_accuracy():
 
 
 @pytest.mark.parametrize("inner", [3, GroupKFold(3)], ids=str)
-def test_metadata_routing_hands_on_groups_as_in_scikit_learn(inner):
+def test_metadata_routing_passes_on_groups_as_in_scikit_learn(inner):
     options = {
         "cv": GroupKFold(3),
         "params": {"groups": np.arange(N) % 9},
@@ -145,11 +145,11 @@ def test_a_held_out_row_whose_loss_overflows_does_not_choose_the_model():
     assert found[-2:] == pytest.approx(without[-2:], rel=1e-3)
 
 
-FLAG = 1.0 * (np.arange(N) % 15 == 0)
+BOOLEAN = 1.0 * (np.arange(N) % 15 == 0)
 SEPARATING = {
-    "a flag": (np.c_[FLAG, OTHER], "'x4'\\."),
-    "its complement": (np.c_[1 - FLAG, OTHER], "'x4'\\."),
-    "two columns together": (np.c_[FLAG + OTHER, OTHER], "'x4', 'x5'"),
+    "a flag": (np.c_[BOOLEAN, OTHER], "'x4'\\."),
+    "its complement": (np.c_[1 - BOOLEAN, OTHER], "'x4'\\."),
+    "two columns together": (np.c_[BOOLEAN + OTHER, OTHER], "'x4', 'x5'"),
 }
 FREE = {"penalty_factor": [1, 1, 1, 1, 0, 0]}
 MODELS = [
@@ -165,7 +165,7 @@ MODELS = [
 def test_a_coefficient_with_no_finite_best_value_stays_moderate_and_is_named(model, y, kind):
     columns, names = SEPARATING[kind]
     with pytest.warns(UserWarning, match=f"unpenalised {names}"):
-        model.fit(np.c_[X, columns], y * (1 - FLAG))
+        model.fit(np.c_[X, columns], y * (1 - BOOLEAN))
     assert 3 < np.abs(model.coef_).max() < 50
 
 

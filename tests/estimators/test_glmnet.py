@@ -17,7 +17,7 @@ family <- commandArgs(TRUE)[1]
 fit <- cv.glmnet(read("X"), read("y"), weights = read("weights"), foldid = read("folds"),
   offset = if (family == "poisson") read("offset"), penalty.factor = read("factors"),
   family = family, alpha = read("ratio"), nlambda = 40, lambda.min.ratio = 0.01, thresh = 1e-14)
-# Without its own list of weights, each fold would get another.
+# Without its own list of lambdas, each fold would get another.
 fit <- update(fit, lambda = fit$lambda)
 save <- function(x, name) write.table(as.matrix(x), name, row.names = FALSE, col.names = FALSE)
 save(cbind(fit$lambda, fit$cvm, fit$cvsd, fit$nzero), "path")
@@ -38,7 +38,7 @@ pytestmark = needs_r
 
 @pytest.mark.parametrize("plain", [True, False], ids=["plain", "weights and factors"])
 @pytest.mark.parametrize("family", KINDS)
-def test_we_pick_glmnets_weights_and_coefficients(family, plain, tmp_path):
+def test_we_pick_glmnets_alphas_and_coefficients(family, plain, tmp_path):
     rng, rows, width = np.random.default_rng(len(family)), 300, 12
     Z, offset = rng.standard_normal((rows, width)), rng.uniform(-1, 1, rows)
     X, z = Z * np.geomspace(0.01, 100, width) + 3, Z[:, 1] - 0.7 * Z[:, 4] + 0.4 * Z[:, 0]

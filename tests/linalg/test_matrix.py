@@ -65,7 +65,7 @@ def test_indices_beyond_two_bytes_are_kept():
     assert (Matrix.of(X) @ np.arange(70_000.0)).tolist() == [131_072, 3]
 
 
-def test_passes_that_look_ahead_in_a_long_vector_agree_with_scipy():
+def test_passes_that_prefetch_from_a_long_vector_agree_with_scipy():
     rng = np.random.default_rng(0)
     X = sp.random_array((50, 300_000), density=4e-5, format="csr", rng=rng)
     matrix, x, u = Matrix.of(X), rng.standard_normal(300_000), rng.standard_normal(50)

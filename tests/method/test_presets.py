@@ -31,7 +31,7 @@ def test_a_subproblem_that_is_divided_has_the_iterates_of_a_whole_one(threads, p
     assert divided == pytest.approx(objectives(), rel=1e-10)
 
 
-def test_the_restricted_preset_moves_only_coordinates_that_are_nonzero_or_pulled():
+def test_the_restricted_preset_moves_only_coordinates_that_are_nonzero_or_not_optimal():
     problem, seen = isqa.l1_logistic(*text_like(500, vocabulary=300), C=4), []
     result = isqa.solve(problem, "restricted", callback=seen.append)
     for before, after in pairwise(progress.x for progress in seen):

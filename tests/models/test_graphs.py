@@ -20,12 +20,12 @@ NEWTON = isqa.Method(isqa.Newton(), isqa.RPCD(), isqa.Fixed(20), isqa.Backtracki
 @pytest.mark.parametrize("S", [S, SINGULAR], ids=["definite", "singular"])
 def test_every_iterate_is_symmetric_and_definite_and_the_last_is_cvxpys(S, method):
     factors = np.triu(np.random.default_rng(0).choice([0.1, 0.3, np.inf], S.shape), 1)
-    weights, seen = factors + factors.T + 0.05 * np.eye(13), []
-    problem = isqa.graphical_lasso(S, weights)
+    lams, seen = factors + factors.T + 0.05 * np.eye(13), []
+    problem = isqa.graphical_lasso(S, lams)
     result = isqa.solve(problem, method, tol=1e-10, callback=lambda at: seen.append(at.x))
     assert seen
     assert all((P == P.T).all() and np.linalg.eigvalsh(P)[0] > 0 for P in seen)
-    assert result.x == pytest.approx(graph_by_cvxpy(S, weights), abs=2e-3)
+    assert result.x == pytest.approx(graph_by_cvxpy(S, lams), abs=2e-3)
     assert result.objective == pytest.approx(problem.objective(result.x), rel=1e-12)
     assert result.status == "converged"
 
@@ -54,8 +54,8 @@ def test_a_path_begins_at_the_first_edge_and_resumes_from_its_checkpoint(tmp_pat
     problem, saved = isqa.graphical_lasso(S, 0.95), {"checkpoint": tmp_path / "saved"}
     found = isqa.path(problem, count=5, ratio=0.1, tol=1e-10, **saved)
     assert 0.95 * found.weights[0] == pytest.approx(np.abs(np.triu(S, 1)).max())
-    for weight, P in zip(found.weights, found.x, strict=True):
-        theirs = covariance.graphical_lasso(S, 0.95 * weight, tol=1e-9, enet_tol=1e-12)[1]
+    for lam, P in zip(found.weights, found.x, strict=True):
+        theirs = covariance.graphical_lasso(S, 0.95 * lam, tol=1e-9, enet_tol=1e-12)[1]
         assert pytest.approx(theirs, abs=1e-3) == P
     again = isqa.path(problem, count=5, ratio=0.1, tol=1e-10, **saved)
     assert again.x == pytest.approx(found.x)

@@ -38,5 +38,5 @@ def test_each_model_has_a_name_and_reaches_the_report(tmp_path):
     runs = run(tmp_path, study, CODE, drawn=True).runs
     assert len(runs) == 9
     assert set(runs["status"]) == {"converged"}
-    is_folded = runs["problem"].str.contains("mcp|scad")
-    assert ((runs["optimum_kind"] == "proven") == ~is_folded).all()
+    is_folded_concave = runs["problem"].str.contains("mcp|scad")
+    assert ((runs["optimum_kind"] == "proven") == ~is_folded_concave).all()

@@ -157,13 +157,13 @@ def test_a_users_f_with_a_lower_bound_gets_a_true_gap(bound, psi):
 
 @given(st.integers(-12, 12), st.integers(-8, 8), st.sampled_from([1e-3, 1, 1e3]))
 @example(-12, 8, 1)
-def test_a_users_f_is_proven_truly_in_any_unit_of_a_free_coordinate(unit, size, weight):
-    units, y, weights = np.r_[10.0**unit, np.full(7, 1e-4)], Y * 10.0**size, np.arange(8) * weight
+def test_a_users_f_is_proven_truly_in_any_unit_of_a_free_coordinate(unit, size, lam):
+    units, y, lams = np.r_[10.0**unit, np.full(7, 1e-4)], Y * 10.0**size, np.arange(8) * lam
     A = X * units
     f = squares(A, y, lower_bound=0)
-    psi = isqa.SquaredL2(weights)
-    best = np.linalg.solve(X.T @ X + np.diag(weights / units**2), y @ X) / units
-    least = np.sum((A @ best - y) ** 2) / 2 + weights @ best**2 / 2
+    psi = isqa.SquaredL2(lams)
+    best = np.linalg.solve(X.T @ X + np.diag(lams / units**2), y @ X) / units
+    least = np.sum((A @ best - y) ** 2) / 2 + lams @ best**2 / 2
     result = isqa.solve(isqa.Problem(f, psi), x0=np.zeros(8))
     assert result.status == "converged"
     assert result.objective == pytest.approx(least, rel=1e-6)

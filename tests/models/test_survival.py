@@ -57,7 +57,7 @@ def test_the_fit_its_concordance_and_its_curves_are_those_of_coxph(ties, tmp_pat
 
 
 @needs_r
-def test_cross_validation_picks_the_weight_and_the_model_of_glmnet(tmp_path):
+def test_cross_validation_picks_the_alpha_and_the_model_of_glmnet(tmp_path):
     alphas, folds = np.geomspace(0.3, 0.003, 12), np.arange(150) % 5
     model = SparseCoxRegressionCV(alphas=alphas, cv=PredefinedSplit(folds), ties="breslow").fit(
         X, Y
@@ -101,8 +101,8 @@ def test_a_path_on_real_genes_is_proven_and_meets_the_optimality_conditions(shar
     problem = isqa.Problem(isqa.Cox(X, *y.T), isqa.L1())
     found = isqa.path(problem, count=30, ratio=0.1)
     assert {result.status for result in found.results} == {"converged"}
-    for weight, x in zip(found.weights, found.x, strict=True):
-        assert np.abs(problem.gradient(x)).max() <= weight * 1.01
+    for lam, x in zip(found.weights, found.x, strict=True):
+        assert np.abs(problem.gradient(x)).max() <= lam * 1.01
 
 
 def test_a_large_support_on_sparse_data_is_proven():
@@ -263,8 +263,8 @@ def test_other_ways_to_write_the_same_trial_give_the_same_model(tmp_path, capsys
     entry = pd.Series(pd.date_range("2019-03-01", periods=150, freq="3D"))
     dated = plain.assign(entry=entry, time=entry + pd.to_timedelta(plain.time, "D"))
     assert fitted(dated, "--label event --time time --start entry") == wanted
-    gappy = pd.concat([plain, plain[:1].assign(time=np.nan)])
-    assert fitted(gappy, "--label event --time time") == wanted
+    with_missing = pd.concat([plain, plain[:1].assign(time=np.nan)])
+    assert fitted(with_missing, "--label event --time time") == wanted
     alive = plain.assign(event=plain.event == 0).rename(columns={"event": "is_alive"})
     assert "--event" in fitted(alive, "--label is_alive --time time")
     assert fitted(alive, "--label is_alive --time time --event FALSE") == wanted

@@ -94,7 +94,7 @@ def changed(key, change):
     return AGREEING | {key: AGREEING[key] | change}
 
 
-def finding(claim, *replicates, **data):
+def claim_row(claim, *replicates, **data):
     return judged(*replicates, **data).loc[claim]
 
 
@@ -107,7 +107,7 @@ def test_every_claim_holds_on_runs_that_agree_with_the_paper():
 
 @pytest.mark.parametrize(("claim", "key", "change"), BREAKING)
 def test_a_claim_differs_on_runs_that_break_it(claim, key, change):
-    found = finding(claim, *[changed(key, change)] * 3)
+    found = claim_row(claim, *[changed(key, change)] * 3)
     assert (found["verdict"], found["agreeing"]) == ("differs", 0)
 
 
@@ -117,13 +117,13 @@ def test_an_error_of_one_over_k_is_no_linear_rate():
 
 
 def test_replicates_that_disagree_are_inconclusive_and_show_their_range():
-    found = finding(SAYS["modestly-more"], *[AGREEING, changed(EXACT, {"length": 150})] * 2)
+    found = claim_row(SAYS["modestly-more"], *[AGREEING, changed(EXACT, {"length": 150})] * 2)
     assert found[["verdict", "replicates", "agreeing"]].tolist() == ["inconclusive", 4, 2]
     assert "range 1.2 to 2" in found["measured"]
 
 
 def test_a_time_needs_a_margin_even_without_noise():
-    found = finding(SAYS["inexact-faster"], *[changed(EXACT, {"seconds": 1.05})] * 3)
+    found = claim_row(SAYS["inexact-faster"], *[changed(EXACT, {"seconds": 1.05})] * 3)
     assert (found["verdict"], found["agreeing"]) == ("inconclusive", 3)
 
 
@@ -138,7 +138,7 @@ def test_slow_runs_are_compared_at_the_least_error_that_both_reach():
     }
     # This one goes on to half of that error, which it had passed after about two thirds of its time.
     slow[DUAL, "block-diagonal", 10] |= {"end": 1e-2, "seconds": 4}
-    found = finding(SAYS["dual-fixed-faster"], *[AGREEING | slow] * 3)
+    found = claim_row(SAYS["dual-fixed-faster"], *[AGREEING | slow] * 3)
     share = np.interp(np.log(2e-2) / np.log(1e-2), [0, 0.4, 1], [0, 0.1, 1])
     assert float(found["measured"].split(": ")[1].split("×")[0]) == pytest.approx(share, abs=0.005)
     assert "compared at a relative error of 2.0e-02" in found["note"]
@@ -153,8 +153,8 @@ def test_a_disturbed_run_decides_claims_on_iterations_but_not_on_time():
 @pytest.mark.parametrize("status", ["below-bound", "crashed", "hung"])
 def test_a_faulty_run_is_no_evidence(status):
     faulty = changed(EXACT, {"length": 20, "status": status})
-    assert finding(SAYS["modestly-more"], *[faulty] * 3)["verdict"] == "inconclusive"
-    found = finding(SAYS["modestly-more"], faulty, *[AGREEING] * 3)
+    assert claim_row(SAYS["modestly-more"], *[faulty] * 3)["verdict"] == "inconclusive"
+    found = claim_row(SAYS["modestly-more"], faulty, *[AGREEING] * 3)
     assert (found["verdict"], found["replicates"]) == ("holds", 3)
 
 
@@ -168,12 +168,12 @@ def test_a_faulty_run_is_no_evidence(status):
 )
 def test_the_papers_exception_goes_by_checksum_and_not_by_name(data, verdict):
     runs = changed((PRIMAL, "variant-1", 5), {"adjusted": [8]})
-    assert finding(SAYS["few-adjustments"], *[runs] * 3, **data)["verdict"] == verdict
+    assert claim_row(SAYS["few-adjustments"], *[runs] * 3, **data)["verdict"] == verdict
 
 
 def test_a_claim_without_its_runs_is_not_run():
     runs = {key: run for key, run in AGREEING.items() if key != EXACT}
-    assert finding(SAYS["exact-fewest"], *[runs] * 3)["verdict"] == "not run"
+    assert claim_row(SAYS["exact-fewest"], *[runs] * 3)["verdict"] == "not run"
 
 
 def test_a_verdict_states_both_setups_and_the_kind_of_data():

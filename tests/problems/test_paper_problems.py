@@ -28,9 +28,9 @@ def optima():
 def test_derivatives_agree_with_differences(make):
     f = make(X, Y, C=2).f
     x, d = np.random.default_rng(0).random((2, *f.shape))
-    here, ahead, behind = f.at(x), f.at(x + 1e-6 * d), f.at(x - 1e-6 * d)
-    assert_allclose(here.gradient @ d, (ahead.value - behind.value) / 2e-6, rtol=1e-7)
-    assert_allclose(here.hessian() @ d, (ahead.gradient - behind.gradient) / 2e-6, atol=1e-6)
+    here, forward, backward = f.at(x), f.at(x + 1e-6 * d), f.at(x - 1e-6 * d)
+    assert_allclose(here.gradient @ d, (forward.value - backward.value) / 2e-6, rtol=1e-7)
+    assert_allclose(here.hessian() @ d, (forward.gradient - backward.gradient) / 2e-6, atol=1e-6)
 
 
 @pytest.mark.parametrize("make", MAKERS)

@@ -50,10 +50,10 @@ def test_a_prox_has_the_properties_that_define_it(name, v, other, step):
 )
 def test_a_losss_derivatives_agree_with_differences(loss):
     x, d = np.random.default_rng(0).standard_normal((2, isqa.Problem(loss).size)) / 2
-    here, ahead, behind = loss.at(x), loss.at(x + 1e-6 * d), loss.at(x - 1e-6 * d)
+    here, forward, backward = loss.at(x), loss.at(x + 1e-6 * d), loss.at(x - 1e-6 * d)
     H = here.hessian()
-    assert here.gradient @ d == pytest.approx((ahead.value - behind.value) / 2e-6)
-    assert H @ d == pytest.approx((ahead.gradient - behind.gradient) / 2e-6, rel=1e-5)
+    assert here.gradient @ d == pytest.approx((forward.value - backward.value) / 2e-6)
+    assert H @ d == pytest.approx((forward.gradient - backward.gradient) / 2e-6, rel=1e-5)
     assert H.matrix @ d == pytest.approx(H @ d)
     assert H.diagonal == pytest.approx(np.diag(H.matrix))
 
@@ -110,5 +110,5 @@ def test_a_barriers_derivatives_agree_with_differences(name):
     values = [smoothing.value(x + step * d, 0.7) for step in (h, -h)]
     along = [smoothing.derivatives(x + step * d, 0.7)[0] for step in (h, -h)]
     in_mu = [smoothing.derivatives(x, 0.7 * np.exp(step))[0] for step in (h, -h)]
-    for ours, (ahead, behind) in [(gradient @ d, values), (hessian @ d, along), (drift, in_mu)]:
-        assert ours == pytest.approx((ahead - behind) / (2 * h), rel=1e-6, abs=1e-7)
+    for ours, (forward, backward) in [(gradient @ d, values), (hessian @ d, along), (drift, in_mu)]:
+        assert ours == pytest.approx((forward - backward) / (2 * h), rel=1e-6, abs=1e-7)

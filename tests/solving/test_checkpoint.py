@@ -68,9 +68,9 @@ def huber(X=X, y=Y, delta=1, psi=isqa.Box(-5, 5), **options):  # noqa: B008
 
 
 class Scaled(isqa.Regularizer):
-    def __init__(self, weight):
-        self.value = lambda x: weight * np.abs(x).sum()
-        self.prox = lambda v, step: soft_threshold(v, weight * step)
+    def __init__(self, lam):
+        self.value = lambda x: lam * np.abs(x).sum()
+        self.prox = lambda v, step: soft_threshold(v, lam * step)
 
     value = prox = None
 

@@ -24,7 +24,7 @@ def test_a_lasso_path_is_scikit_learns():
         isqa.GroupL2([[0, 1, 2], [3, 4, 5, 6]]),
     ],
 )
-def test_a_path_starts_at_the_last_weight_with_a_zero_solution(psi):
+def test_a_path_starts_at_the_last_lambda_with_a_zero_solution(psi):
     problem = isqa.Problem(isqa.Logistic(X + 1, Y, intercept=True), psi)
     first, second = isqa.path(problem, count=2, ratio=0.99, tol=1e-9).x
     assert np.abs(first[:7]).max() < 1e-7

@@ -14,8 +14,8 @@ GROUPS = isqa.GroupL2([[0, 1, 2], [3, 4, 5]])
 
 
 def assert_optimal(f, path):
-    for weight, result in zip(path.weights, path.results, strict=True):
-        problem = isqa.Problem(f, weight * GROUPS)
+    for lam, result in zip(path.weights, path.results, strict=True):
+        problem = isqa.Problem(f, lam * GROUPS)
         assert result.status == "converged"
         assert problem.objective(result.x, result.intercept) == pytest.approx(result.objective)
         assert result.objective == pytest.approx(isqa.solve(problem, tol=1e-9).objective, rel=1e-6)
@@ -39,7 +39,7 @@ def test_the_top_of_a_one_sided_lasso_does_not_depend_on_the_mean(mean, sign):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_top_is_found_where_the_free_columns_hide_the_slope_at_zero(seed):
+def test_the_top_is_found_where_the_free_columns_hide_the_gradient_at_zero(seed):
     free = np.random.default_rng([seed, 1]).normal(size=120)
     y = X[:, 0] + free
     hidden = X[:, 0] - y * (X[:, 0] @ y) / (y @ y)

@@ -127,10 +127,10 @@ def test_zeros_stay_exact_where_the_barrier_method_is_used():
     assert (x[:2].tolist(), x[6:].all()) == ([0, 0], True)
 
 
-@pytest.mark.parametrize("weight", [1e-6, 1e-12, 1e-30])
-def test_a_tiny_weight_on_groups_gives_the_unpenalised_fit(weight):
+@pytest.mark.parametrize("lam", [1e-6, 1e-12, 1e-30])
+def test_a_tiny_lambda_on_groups_gives_the_unpenalised_fit(lam):
     optimum = np.linalg.lstsq(X, TARGET)[1][0] / 2
-    problem = isqa.Problem(isqa.LeastSquares(X, TARGET), isqa.GroupL2(PAIRS, weight))
+    problem = isqa.Problem(isqa.LeastSquares(X, TARGET), isqa.GroupL2(PAIRS, lam))
     assert_reaches(isqa.solve(problem), optimum)
 
 

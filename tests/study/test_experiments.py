@@ -252,7 +252,7 @@ def test_groups_shapes_and_sums_are_no_axes_but_may_hold_some():
     terms = [{"l1": [1, 2]}, {"group-l2": {"groups": [[0], [1]]}}, {"nuclear": {"shape": [1, 2]}}]
     entry = {"regularizer": [{"sum": terms}, {"use": "mine.py:Own", "shape": [3, 4]}]}
     picks = [pick["regularizer"] for pick, _ in expand(entry)]
-    assert picks[:2] == [{"sum": [{"l1": weight}, *terms[1:]]} for weight in (1, 2)]
+    assert picks[:2] == [{"sum": [{"l1": lam}, *terms[1:]]} for lam in (1, 2)]
     assert len(picks) == grid_size(entry) == 4
 
 

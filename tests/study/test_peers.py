@@ -45,17 +45,17 @@ def judge_of(name, X=X, y=y, **settings):
     }
     y = others.get(name, y)
     best = find_optimum(entry, X, y, None, 60)
-    weights = np.array(best["weights"]) if "weights" in best else None
-    return Judge(Instance(entry, X, y, entry["C"], weights=weights), best, {}, (X, y))
+    lams = np.array(best["weights"]) if "weights" in best else None
+    return Judge(Instance(entry, X, y, entry["C"], weights=lams), best, {}, (X, y))
 
 
 def test_a_path_is_judged_by_its_worst_point():
     judge = judge_of("least-squares", path=PATH)
-    weights = judge.instance.weights
-    best = np.array([r.x for r in isqa.path(judge.problem, weights, tol=1e-10).results])
+    lams = judge.instance.weights
+    best = np.array([r.x for r in isqa.path(judge.problem, lams, tol=1e-10).results])
 
     def objectives(x):
-        return C * ((x @ X.T - y) ** 2).sum(axis=1) / 2 + weights * abs(x).sum(axis=1)
+        return C * ((x @ X.T - y) ** 2).sum(axis=1) / 2 + lams * abs(x).sum(axis=1)
 
     expected = np.max(objectives(0.9 * best) / objectives(best) - 1)
     found = relative_error(judge.of_answer(0.9 * best.ravel(), "")["objective"], judge.optimum)

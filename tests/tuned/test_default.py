@@ -34,16 +34,16 @@ def data(name):
 @pytest.mark.parametrize("name", DATA)
 def test_it_meets_the_optimality_conditions_in_tens_of_iterations(name, loss):
     X, y = data(name)
-    weight = abs(X.T @ (y - y.mean())).max() / 30
-    result = isqa.solve(isqa.Problem(loss(X, y, intercept=True), isqa.L1(weight)), tol=1e-9)
+    lam = abs(X.T @ (y - y.mean())).max() / 30
+    result = isqa.solve(isqa.Problem(loss(X, y, intercept=True), isqa.L1(lam)), tol=1e-9)
     derivatives = LOSSES[loss](X @ result.x + result.intercept, y)
-    pulls, used = -(X.T @ derivatives) / weight, result.x != 0
+    subgradient, used = -(X.T @ derivatives) / lam, result.x != 0
     assert result.trace["hessian_factors"][1] == DATA[name][1]
     assert result.status == "converged"
     assert result.iterations < 80
-    assert pulls[used] == pytest.approx(np.sign(result.x[used]), abs=0.01)
-    assert abs(pulls).max() < 1.01
-    assert abs(derivatives.sum()) < 0.01 * weight
+    assert subgradient[used] == pytest.approx(np.sign(result.x[used]), abs=0.01)
+    assert abs(subgradient).max() < 1.01
+    assert abs(derivatives.sum()) < 0.01 * lam
 
 
 @pytest.mark.parametrize("name", DATA)

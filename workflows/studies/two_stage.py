@@ -45,9 +45,9 @@ class Restricted:
         advance = isqa.RPCD().start(Q.restricted(free), context)
 
         def on_all_entries(count):
-            part, point = advance(count), Q.x.copy()
-            point[free] = part.point
-            return isqa.Candidate(Q, point, part.residual, part.value)
+            restricted, point = advance(count), Q.x.copy()
+            point[free] = restricted.point
+            return isqa.Candidate(Q, point, restricted.residual, restricted.value)
 
         return on_all_entries
 

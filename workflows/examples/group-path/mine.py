@@ -20,15 +20,15 @@ def shrink(v, amount):
 
 
 def fista(X, y, weights, tol):
-    """A solver that names `weights` returns the whole path."""
+    """A solver with the argument `weights`, which holds the values of λ, returns the whole path."""
     x, step, path = np.zeros(X.shape[1]), 1 / np.linalg.norm(X, 2) ** 2, []
-    for weight in weights:
-        ahead = x
+    for lam in weights:
+        extrapolated = x
         for k in range(100_000):
-            x, old = shrink(ahead - step * X.T @ (X @ ahead - y), step * weight), x
-            if np.linalg.norm(x - ahead) <= tol * np.linalg.norm(x):
+            x, old = shrink(extrapolated - step * X.T @ (X @ extrapolated - y), step * lam), x
+            if np.linalg.norm(x - extrapolated) <= tol * np.linalg.norm(x):
                 break
-            ahead = x + k / (k + 3) * (x - old)
+            extrapolated = x + k / (k + 3) * (x - old)
         path.append(x)
     return path
 
@@ -37,11 +37,11 @@ def block_descent(X, y, weights, tol):
     blocks = np.hsplit(X, X.shape[1] // SIZE)
     steps = [1 / np.linalg.norm(block, 2) ** 2 for block in blocks]
     x, residual, path = np.zeros((len(blocks), SIZE)), y.copy(), []
-    for weight in weights:
+    for lam in weights:
         for _ in range(100_000):
             old = x.copy()
             for g, (block, step) in enumerate(zip(blocks, steps, strict=True)):
-                x[g] = shrink(old[g] + step * block.T @ residual, step * weight)
+                x[g] = shrink(old[g] + step * block.T @ residual, step * lam)
                 residual -= block @ (x[g] - old[g])
             if np.linalg.norm(x - old) <= tol * np.linalg.norm(x):
                 break
