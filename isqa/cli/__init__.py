@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             status = int(arguments.command(arguments))
             print(end="", flush=True)
-        except BrokenPipeError:  # A reader such as `head` has seen enough. That needs no message.
+        except BrokenPipeError:  # A reader such as `head` closed the pipe, which needs no message.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # For the flush at exit.
             return 1
         return status
@@ -44,7 +44,11 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def run() -> int:
-    """The entry point. The garbage collector need not walk the imported modules, now or at exit."""
+    """Run `main` as the entry point.
+
+    Freezing spares the garbage collector from scanning the imported modules, during the command and at
+    exit.
+    """
     gc.freeze()
     try:
         return main()

@@ -42,7 +42,7 @@ def add_commands(commands: Any) -> None:
     add = command.add_argument
     add("data", type=Path, metavar="DATA", help="LIBSVM text, CSV, TSV or .npz; may be compressed")
     add("--problem", choices=PROBLEMS, default=PRIMAL, help=f"what to fit (default: {PRIMAL})")
-    add("-C", type=_positive, default=1.0, help="the weight of the loss (default: 1)")
+    add("-C", type=_positive, default=1.0, help="the multiplier of the loss (default: 1)")
     add("--tol", type=_positive, default=1e-6, help="the relative error to prove (default: 1e-6)")
     add("--method", choices=PRESETS, help="a preset (default: the tuned one)")
     add("--max-iter", type=int, metavar="N", help="stop after N iterations (default: 10,000)")
@@ -90,7 +90,7 @@ def _positive(text: str) -> float:
 def _read(
     arguments: argparse.Namespace, reading: dict[str, Any] | None = None, share: Share = WHOLE
 ) -> Contents:
-    """Rows for a model are read as its `reading` says."""
+    """Read the data file. For prediction, `reading` says how the model's training file was read."""
     known = {} if reading is None else {"model": reading, "zero_based": reading.get("zero_based")}
     return read(arguments.data, options_of(arguments, **known), arguments.cache, share)
 
@@ -128,10 +128,12 @@ def _problem(arguments: argparse.Namespace, contents: Contents) -> Problem:
 def _model(
     arguments: argparse.Namespace, problem: Problem, result: Result, reading: dict[str, Any]
 ) -> Model:
+    """Build the model to save. A solution of the dual problem is mapped to the primal coefficients."""
     f, w = problem.f, result.x
     if primal := problem._equivalent():
         f, w = primal.problem.f, primal.map_forth(f.at(result.x))
-        if result.status == "converged":  # The model of an α that is within `tol` may not be.
+        # A dual solution within `tol` may map to a primal point that is not within it.
+        if result.status == "converged":
             w = solve(primal.problem, x0=w, tol=arguments.tol).x
     assert isinstance(f, BinaryLoss)
     facts = {"problem": arguments.problem, "C": arguments.C}
@@ -141,6 +143,7 @@ def _model(
 def _write_out(
     arguments: argparse.Namespace, result: Result, model: Model | None, label: str | int | None
 ) -> None:
+    """Print the summary, and write the model and the trace if they were asked for."""
     summary = {
         "objective": result.objective,
         "gap": result.gap if math.isfinite(result.gap) else None,

@@ -1,4 +1,4 @@
-"""What the commands that fit and predict do with their results."""
+"""Printing and writing the results of the commands that fit and predict."""
 
 import csv
 import json
@@ -13,11 +13,11 @@ from isqa.datasets.readers.libsvm_line import NUMBER
 from isqa.runtime.arrays import Array
 from isqa.runtime.files import atomic, valid
 
-_FORMULA = re.compile(rf"(?!{NUMBER}$)[=+\-@\t\r]")  # A spreadsheet would run such a cell.
+_FORMULA = re.compile(rf"(?!{NUMBER}$)[=+\-@\t\r]")  # A spreadsheet runs these as formulas.
 
 
 def check_output(path: Path | None, *others: Path | None) -> None:
-    """Refuse before the work what would fail after it, or destroy an input."""
+    """Reject an output path that cannot be written or is one of `others`, before any work is done."""
     if path is None:
         return
     if path.is_dir() or not path.parent.is_dir():
@@ -34,7 +34,10 @@ def show(summary: dict[str, Any], as_json: bool) -> None:
 def write_predictions(
     columns: dict[str, Array], cells: Cells | None, key: str | int | None, path: Path | None
 ) -> None:
-    """As CSV, to the terminal if there is no `path`. The column `key` of `cells` comes first."""
+    """Write `columns` as CSV, to standard output if there is no `path`.
+
+    If `key` is given, that column of `cells` is copied in as the first.
+    """
     table = [[name, *column.tolist()] for name, column in columns.items()]
     if key is not None:
         if cells is None:

@@ -1,4 +1,4 @@
-"""The flags that say how a data file is read."""
+"""The command-line options that say how a data file is read."""
 
 import argparse
 from typing import Any
@@ -15,7 +15,7 @@ COLUMN: dict[str, Any] = {"type": _column, "metavar": "COLUMN"}
 
 
 def add_table_flags(command: argparse.ArgumentParser) -> Any:
-    """Return the function that adds another to their group."""
+    """Add the options for reading a table, and return the `add_argument` of their group."""
     add, either = (
         command.add_argument_group("reading DATA").add_argument,
         argparse.BooleanOptionalAction,
@@ -38,5 +38,6 @@ def add_dates(add: Any) -> None:
 
 
 def options_of(arguments: argparse.Namespace, **more: Any) -> Options:
+    """Build the readers' `Options` from the arguments that were given, with `more` as defaults."""
     given = {k: v for k, v in vars(arguments).items() if v is not None and k != "model"}
     return Options.among(more | given)

@@ -29,36 +29,41 @@ Job = Callable[[], object]
 
 
 def run(jobs: list[Job], shown: Callable[[list[Job]], Any] = iter) -> None:
+    """Run the jobs with warnings ignored. `shown` may wrap the list in a progress bar."""
     with warnings.catch_warnings(action="ignore"):
         for job in shown(jobs):
             job()
 
 
 def common() -> list[Job]:
-    """What `isqa fit` and `isqa solve` need on most files. An install runs these."""
+    """Return the fits that compile what `isqa fit` and `isqa solve` need on most files.
+
+    An install runs them.
+    """
     (dense, classes), (text, y) = genes_like(300, 0, 60, "multinomial"), text_like(1500, 0, 3000)
-    narrow, two = sp.csr_array(np.maximum(dense, 0)), classes > 1
-    dated = dense + 2000 * (np.arange(60) == 0)  # A column with a large mean is centred.
+    narrow, binary = sp.csr_array(np.maximum(dense, 0)), classes > 1
+    shifted = dense + 2000 * (np.arange(60) == 0)  # A column with a large mean is centred.
     return [
         _read,
         partial(_path, MultinomialLogistic, dense, classes),
-        partial(_path, LeastSquares, dated, classes),
-        partial(_path, MultinomialLogistic, dated, classes),
-        *(partial(_path, Logistic, X, two) for X in (dense, dated, narrow)),
-        *(partial(_solve, X, two) for X in (narrow.sign(), narrow)),
+        partial(_path, LeastSquares, shifted, classes),
+        partial(_path, MultinomialLogistic, shifted, classes),
+        *(partial(_path, Logistic, X, binary) for X in (dense, shifted, narrow)),
+        *(partial(_solve, X, binary) for X in (narrow.sign(), narrow)),
         partial(_solve, text, y),
     ]
 
 
 def everything() -> list[Job]:
-    """Each method and model, on each way to store X."""
+    """Return the fits that compile every method and model, for every storage format of X."""
     return [*common(), _other_models, *(job for X, y in _layouts() for job in _jobs_on(X, y))]
 
 
 def _layouts() -> Iterator[tuple[Any, Any]]:
+    """Yield data in each storage format: dense or sparse, float64, float32 or binary."""
     dense, y = dense_like(3000, features=500)
     yield from ((dense.astype(kind), y) for kind in (np.float64, np.float32))
-    for vocabulary in (3000, 70_000):  # Wide data has longer indices.
+    for vocabulary in (3000, 70_000):  # Wide data uses a wider integer type for its indices.
         text, y = text_like(4000, vocabulary=vocabulary)
         yield from ((X, y) for X in (text, text.astype(np.float32), text.sign()))
 
@@ -95,11 +100,15 @@ def _read() -> None:
 def _solve(X: Any, y: Any) -> None:
     problem = l1_logistic(X, y, C=4)
     solve(problem)
-    problem.f.at(x := np.ones(problem.size)).hessian() @ x  # A slow proof needs this product.
+    # Compile the Hessian-vector product too, which is needed when the gap is slow to close.
+    problem.f.at(x := np.ones(problem.size)).hessian() @ x
 
 
 def _path(loss: Any, X: Any, y: Any, psi: Any = None) -> None:
-    """With what else a cross-validated estimator does. Those need more than an install has."""
+    """Fit a path, and call the other kernels that a cross-validated estimator uses.
+
+    The estimators themselves need packages that are not available during an install.
+    """
     f = loss(X, y, intercept=True)
     f.data.deviations(f.weights / f.weights.sum())
     found = path(Problem(f, psi := psi or L1()), count=20, ratio=0.1)

@@ -1,4 +1,4 @@
-"""`isqa init`, `run`, `report` and `compare`."""
+"""The commands for studies: `isqa init`, `run`, `report` and `compare`."""
 
 import argparse
 import json
@@ -72,7 +72,7 @@ def _run(arguments: argparse.Namespace) -> int:
     from isqa.study.workflow.plan import study_file
 
     study = study_file(arguments.study, [Path.cwd()])
-    checked(study, completed)  # Snakemake takes seconds to start.
+    checked(study, completed)  # Fail early, since Snakemake takes seconds to start.
     beside = Path.cwd() if study.is_relative_to(layout.WORKFLOWS / "studies") else study.parent
     directory = (arguments.directory or beside).resolve()
     profile = layout.SLURM_PROFILE if arguments.slurm else layout.DEFAULT_PROFILE
@@ -104,16 +104,19 @@ def _run(arguments: argparse.Namespace) -> int:
 
 @contextmanager
 def _relayed(log: Path) -> Iterator[int]:
-    """A pipe for Snakemake. Its own lines go to `log`, and are shown only if it fails without one of ours."""
+    """Yield a pipe for Snakemake's output, which is written to `log`.
+
+    Messages from isqa are shown at once. Snakemake's own lines are shown only if it fails and isqa has
+    reported no error.
+    """
     reading, writing = os.pipe()
     lines: list[str] = []
 
     def relay() -> None:
         with open(reading, errors="replace") as pipe:
             for line in pipe:
-                if (
-                    line.startswith("isqa: ") and line not in lines[-200:]
-                ):  # A failed job's log repeats it.
+                # Skip duplicates, since the log of a failed job repeats its messages.
+                if line.startswith("isqa: ") and line not in lines[-200:]:
                     with suppress(OSError):
                         print(line, end="", file=sys.stderr, flush=True)
                 lines.append(line)
@@ -149,7 +152,7 @@ def _report(arguments: argparse.Namespace) -> int:
     results = {name: Tables.read(folder) for folder, name in folders.items()}
     tables = merge(results, completed) if others else results[folders[first]]
     if not in_place:
-        (reports / "index.html").unlink(missing_ok=True)  # It shows the tables that now go.
+        (reports / "index.html").unlink(missing_ok=True)  # The old page shows the old tables.
         tables.write(reports / "tables")
     save_figures(tables, reports / "figures", completed)
     write_page(tables, reports, completed)

@@ -79,6 +79,7 @@ def _fit(arguments: argparse.Namespace) -> int:
 
 
 def predict(arguments: argparse.Namespace, model: Model) -> int:
+    """Apply a model that `isqa fit` saved to a table, and write the predictions or their scores."""
     from isqa.tabular import prediction
 
     options = options_of(arguments)

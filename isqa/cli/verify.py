@@ -1,4 +1,4 @@
-"""`isqa verify`."""
+"""`isqa verify`, which reruns a report's study and compares the results with the stored ones."""
 
 import argparse
 import re
@@ -13,7 +13,7 @@ from isqa.papers import completed
 from isqa.runtime.files import naming_damage
 from isqa.study.config import layout
 
-_MOST_LINES = 20  # Of one kind.
+_MOST_LINES = 20  # At most this many lines are printed for each kind of difference.
 
 
 def add_commands(commands: Any) -> None:
@@ -62,7 +62,7 @@ def _verify(arguments: argparse.Namespace) -> int:
             shelf = Shelf(arguments.data or folder.parents[1], searching=bool(arguments.data))
             path, config = unpack(stored, shelf, root)
         except ChangedError as error:
-            return _told([Check("data files", 1, [Change(str(error))])])
+            return _print_verdict([Check("data files", 1, [Change(str(error))])])
         except (AttributeError, LookupError, TypeError):
             with naming_damage(folder / "study.json"):
                 raise
@@ -75,27 +75,30 @@ def _verify(arguments: argparse.Namespace) -> int:
             f"{file.name} was edited: its checksum is not that in study.json"
             for file in edited(folder)
         ]
-        shown = Check("files of the page", 0, [])
+        page_check = Check("files of the page", 0, [])
         try:
-            # A release summed up by other rules, so its checksums must do.
+            # Tables from a release that summarised runs by other rules are checked by their checksums only.
             is_restarted = (stored.runs["strategy"] == "ladder").any()
             if ("least_errors" if is_restarted else "inputs") in stored.study:
                 faults += unexplained(stored, design_of(stored.study, completed), path.parent)
-            shown = _shown(stored, folder.parent, root / "drawn")
+            page_check = _check_page(stored, folder.parent, root / "drawn")
         except (LookupError, TypeError, ValueError) as error:
             faults.append(f"they do not fit together: {error!r}")
-        _introduce(stored, rerun)
-        return _told(
+        _print_provenance(stored, rerun)
+        return _print_verdict(
             [
                 Check("stored tables", len(stored.small) + 2, list(map(Change, faults))),
-                shown,
+                page_check,
                 *agreement(stored, rerun),
             ]
         )
 
 
-def _shown(stored: Any, reports: Path, scratch: Path) -> Any:
-    """Draw the stored tables again. If other code drew them, only the study's own tables must be the same."""
+def _check_page(stored: Any, reports: Path, scratch: Path) -> Any:
+    """Redraw the page from the stored tables, and compare it with the report's files.
+
+    If another version of isqa drew the report, only the study's own tables are compared.
+    """
     from isqa.report.figures import save_figures
     from isqa.report.page import generator, write_page
     from isqa.report.picture import shows
@@ -104,39 +107,41 @@ def _shown(stored: Any, reports: Path, scratch: Path) -> Any:
     if not (page := reports / "index.html").is_file():
         return Check("files of the page", 0, [])
     save_figures(stored, scratch / "figures", completed)
-    drawn, is_ours = (
+    drawn, same_generator = (
         sorted(scratch.glob("figures/*")),
         generator() in page.read_text("utf-8", "replace"),
     )
-    swapped = [
+    wrong_figures = [
         f"figures/{file.name} is not what the stored tables give"
         for file in drawn
-        if is_ours and file.suffix != ".csv" and not shows(reports / "figures" / file.name, file)
+        if same_generator
+        and file.suffix != ".csv"
+        and not shows(reports / "figures" / file.name, file)
     ]
-    for svg in reports.glob("figures/*.svg"):  # The page must hold these very files.
+    for svg in reports.glob("figures/*.svg"):  # The page must embed the report's own figures.
         shutil.copy(svg, scratch / "figures")
     files = [
         *write_page(stored, scratch, completed),
         *scratch.glob("figures/*.csv"),
         scratch / page.name,
     ]
-    left = []
-    if not is_ours:
+    skipped = []
+    if not same_generator:
         own = stored.study["content"].get("tables", ()) if "inputs" in stored.study else ()
         files = [scratch / "tables" / f"{name}.csv" for name in own]
         excuse = "another isqa drew them; `isqa report` draws them again"
-        left = [Change("the page and its figures", excuse=excuse)]
+        skipped = [Change("the page and its figures", excuse=excuse)]
     names = [file.relative_to(scratch) for file in files]
     differ = [
         f"{name} is not what the stored tables give"
         for name in names
-        if _numbers_in(scratch / name) != _numbers_in(reports / name)
+        if _comparable_text(scratch / name) != _comparable_text(reports / name)
     ]
-    return Check("files of the page", len(files), [*map(Change, swapped + differ), *left])
+    return Check("files of the page", len(files), [*map(Change, wrong_figures + differ), *skipped])
 
 
-def _numbers_in(path: Path) -> str | None:
-    """Without what depends on the version of Plotly, or on asv's pages."""
+def _comparable_text(path: Path) -> str | None:
+    """Return a file's text without the parts that depend on Plotly's version or on asv's pages."""
     varying = r'id="plotly">[^<]*|<nav>.*?</nav>'
     return (
         re.sub(varying, "", path.read_text("utf-8", "replace"), flags=re.S)
@@ -145,7 +150,7 @@ def _numbers_in(path: Path) -> str | None:
     )
 
 
-def _introduce(stored: Any, rerun: Any) -> None:
+def _print_provenance(stored: Any, rerun: Any) -> None:
     for which, tables in {"The results are from": stored, "The rerun is from": rerun}.items():
         run = tables.runs.iloc[0]
         commit = f"commit {run['commit']}, " if run.get("commit") else ""
@@ -153,15 +158,16 @@ def _introduce(stored: Any, rerun: Any) -> None:
         print(f"{which} {code}, on {run['threads']} threads of {run['processor']}.")
 
 
-def _told(checks: list[Any]) -> int:
+def _print_verdict(checks: list[Any]) -> int:
+    """Print the outcome of each check, and return the exit status."""
     agrees = True
     for check in (check for check in checks if check.checked or check.changes):
         changes = [change for change in check.changes if change.matters]
         differ = [change.text for change in changes if not change.excuse]
-        left = [f"not compared: {c.text}, since {c.excuse}" for c in changes if c.excuse]
+        skipped = [f"not compared: {c.text}, since {c.excuse}" for c in changes if c.excuse]
         outcome = f", {len(differ)} DIFFER" if differ else ", all agree" * bool(check.checked)
         print(f"{check.kind.capitalize()}: {check.checked} checked{outcome}")
-        for line in (*_shortened(differ), *_shortened(left)):
+        for line in (*_shortened(differ), *_shortened(skipped)):
             print(f"  {line}")
         agrees &= not differ
     print("The rerun agrees with the report." if agrees else "The report is not confirmed.")

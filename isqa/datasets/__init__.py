@@ -1,1 +1,1 @@
-"""From a file, a name or a generator to X and y. Nothing here solves."""
+"""Reading, downloading and generating data sets, as a matrix X and labels y."""

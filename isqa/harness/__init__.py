@@ -1,1 +1,1 @@
-"""What runs a study: the call that starts the workflow, and the function that each of its rules calls."""
+"""Running a study: `run_study` starts the workflow, and `jobs` has the function that each rule calls."""

@@ -1,4 +1,4 @@
-"""What each rule of the workflow runs: `python -m isqa.harness.jobs RULE JSON`.
+"""The jobs that the workflow's rules run, as `python -m isqa.harness.jobs RULE JSON`.
 
 Each job imports only what it needs, because start-up is most of a small job's time.
 """
@@ -31,6 +31,7 @@ Job = dict[str, Any]
 
 
 def _pending(batch: Job) -> list[Job]:
+    """Return the batch's jobs whose output is missing, damaged or out of date."""
     return [job for job in batch["jobs"] if fault_of(job["output"], job["stamp"]) is not None]
 
 
@@ -40,6 +41,7 @@ def _write(job: Job, record: dict[str, Any], inputs: Iterable[str] = ()) -> None
 
 
 def dataset(batch: Job) -> None:
+    """Fetch or generate each data set, and store it in the cache."""
     from isqa.datasets.readers.cache import facts_of
     from isqa.datasets.sources.fetch import Access
     from isqa.datasets.sources.source import prepare
@@ -54,6 +56,7 @@ def dataset(batch: Job) -> None:
 
 
 def optimum(batch: Job) -> None:
+    """Find the reference optimum of each problem, and record which files the user's code read."""
     from isqa.datasets.readers.cache import open_stored
     from isqa.study.config.plugins import described, forget_imports
     from isqa.study.running.optimum import find_optimum
@@ -70,12 +73,16 @@ def optimum(batch: Job) -> None:
             _write(job, best, inputs_among(opened))
         except (OSError, MemoryError):
             raise
-        except Exception as error:  # It may come from a user's f or ψ.
+        except Exception as error:  # A user's f or ψ may raise anything.
             cause = described(error, folder).removeprefix("ValueError: ")
             raise ValueError(f"{job['title']}: {cause}") from None
 
 
 def measure(batch: Job) -> None:
+    """Do the timed runs.
+
+    With "retime", repeat those that other processes disturbed, if the machine is idle.
+    """
     from isqa.runtime.ranks import Ranks
     from isqa.runtime.space import LOCAL
     from isqa.study.running.batch import measured
@@ -95,17 +102,19 @@ def measure(batch: Job) -> None:
 
 
 def computed(batch: Job) -> None:
+    """Call each function in the study's "computed" section, and record its result."""
     for job in _pending(batch):
         function = completed(job["content"])["computed"][job["name"]]["use"]
         _write(job, function(job["data"] and Path(job["data"])))
 
 
 def tables(job: Job) -> None:
+    """Collect the records of the runs into the result tables."""
     from isqa.study.results.tables import collect
     from isqa.study.workflow.kept import checksums_of
     from isqa.study.workflow.loaders import last_read
 
-    # The study may no longer ask for some of these.
+    # Remove the earlier outputs, since the study may have changed and not produce all of them.
     discard([*sealed_with(layout.REPORT), *sealed_with(layout.TABLE_FILES[0])])
     folder, study = Path(job["folder"]), job["description"]
     read = [path for output in (*job["optima"], *job["records"]) for path in inputs_of(output)]
@@ -163,7 +172,7 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    gc.freeze()  # The collector need not walk the imported modules, now or at exit.
+    gc.freeze()  # The collector need not scan the imported modules, now or at exit.
     status = main()
     gc.freeze()
     sys.exit(status)

@@ -1,4 +1,4 @@
-"""`isqa.run_study`."""
+"""`isqa.run_study`, which runs a study from Python."""
 
 from __future__ import annotations
 
@@ -19,7 +19,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class StudyResults:
-    """`runs` has a row for each repeat of a run, and `iterations` one for each iterate."""
+    """A study's results.
+
+    `runs` has a row for each repeat of a run, and `iterations` one for each iterate. `report` is the path
+    of the report.
+    """
 
     runs: pd.DataFrame = field(repr=False)
     iterations: pd.DataFrame = field(repr=False)
@@ -44,13 +48,13 @@ def run_study(
     )
     directory = Path(directory or beside).resolve()
     if isinstance(study, dict):
-        text = json.dumps(study, default=_plain, ensure_ascii=False, indent=1)  # JSON is YAML.
+        text = json.dumps(study, default=_for_json, ensure_ascii=False, indent=1)  # JSON is YAML.
         write_text(study := directory / layout.JOBS / "study.yaml", text)
         config.setdefault("folder", Path.cwd())
-    # In a process of its own, it can handle signals and end all that it has started.
+    # The command runs in a subprocess, so that it can handle signals and end every process that it starts.
     command = [sys.executable, "-P", "-m", "isqa", "run", str(study), "--directory", str(directory)]
     settings = [
-        f"{key}={json.dumps(value, default=_plain, ensure_ascii=False)}"
+        f"{key}={json.dumps(value, default=_for_json, ensure_ascii=False)}"
         for key, value in config.items()
     ]
     command += ["--config", *settings] if settings else []
@@ -68,7 +72,8 @@ def run_study(
     return StudyResults(tables.runs, tables.iterations, directory / layout.REPORT)
 
 
-def _plain(value: Any) -> Any:
+def _for_json(value: Any) -> Any:
+    """Convert a path, a range or a NumPy value to a type that JSON can hold."""
     if isinstance(value, Path):
         return str(value)
     if isinstance(value, range):

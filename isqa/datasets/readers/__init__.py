@@ -1,1 +1,1 @@
-"""Files to arrays: LIBSVM text, tables, `.npz` and the cache. Nothing here opens a connection."""
+"""Readers of LIBSVM text, tables, `.npz` files and the cache. None of them uses the network."""

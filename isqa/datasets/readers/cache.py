@@ -1,4 +1,4 @@
-"""A parsed data set on disk: a folder of `.npy` arrays that open by memory map, and `facts.json`."""
+"""The disk cache of a parsed data set: a folder of memory-mapped `.npy` arrays, and `facts.json`."""
 
 import math
 from pathlib import Path
@@ -15,7 +15,7 @@ from isqa.runtime.files import atomic, sha256
 
 FORMAT = 1
 FACTS = "facts.json"
-TEST = "test"  # The folder, of the same form, that holds a test part.
+TEST = "test"  # A test set is stored in this subfolder, in the same form.
 _KINDS = {
     "rows": int,
     "columns": int,
@@ -25,11 +25,14 @@ _KINDS = {
     "files": dict,
 }
 _ENTRIES_AT_ONCE = 2**21
-_DENSE_FROM = 2 / 3  # From this share of nonzeros on, indices would cost more than the zeros.
+_DENSE_FROM = 2 / 3  # From this share of nonzeros on, dense storage is smaller than CSR.
 
 
 def store(folder: Path, X: Any, y: Array, **facts: Any) -> None:
-    """The facts are written last, so a folder without them is unfinished."""
+    """Write X, y and the metadata `facts` to `folder`.
+
+    The metadata is written last, so a folder without it is incomplete.
+    """
     (folder / FACTS).unlink(missing_ok=True)
     rows, columns = X.shape
     nonzeros = int(X.nnz if sp.issparse(X) else np.count_nonzero(X))
@@ -44,7 +47,7 @@ def store(folder: Path, X: Any, y: Array, **facts: Any) -> None:
 
 
 def _save(path: Path, array: Any) -> None:
-    """As `numpy.save`, but some rows at a time, so that a sparse matrix is never dense in memory."""
+    """Write a dense `.npy` file in batches of rows, so that a sparse matrix is never densified at once."""
     header = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
     step = _ENTRIES_AT_ONCE // max(math.prod(array.shape[1:]), 1) + 1
     with atomic(path) as scratch, scratch.open("wb") as file:
@@ -55,6 +58,7 @@ def _save(path: Path, array: Any) -> None:
 
 
 def facts_of(folder: Path) -> dict[str, Any]:
+    """Read and validate a cache folder's metadata."""
     if not (folder / FACTS).exists():
         raise ValueError(f"{folder} is a folder, but no whole cache: it has no {FACTS}")
     facts: dict[str, Any] = {"reading": {}, "files": {}}
@@ -66,7 +70,7 @@ def facts_of(folder: Path) -> dict[str, Any]:
 
 
 def open_stored(folder: Path) -> tuple[Any, Array]:
-    """Each array is read once, to check it."""
+    """Open X and y by memory map. Each array is read once, to verify it."""
     facts = facts_of(folder)
     names = ["X"] if facts["dense"] else ["values", "indices", "pointers"]
     with naming_memory_errors(folder):
@@ -92,7 +96,7 @@ def _mapped(folder: Path, name: str, checksum: str | None) -> Array:
 
 
 def _validate(parts: list[Array], y: Array, facts: dict[str, Any]) -> None:
-    """What can be checked in a cache that has no checksums."""
+    """Check the shapes, the CSR structure and finiteness, for a cache that has no checksums."""
     (values, *structure), rows, columns = parts, facts["rows"], facts["columns"]
     if structure:
         indices, pointers = structure

@@ -1,4 +1,4 @@
-"""A table's rows and columns, before any column has been given a meaning."""
+"""A table's raw cells, before the type of any column has been inferred."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -17,17 +17,18 @@ TEXT = np.dtypes.StringDType()
 
 @dataclass(frozen=True)
 class Cells:
-    """Every record below the header is in `columns`, or its line is in `left_out` under the reason.
+    """The columns of a table, with their names and the line number of each row.
 
-    A column is an array of text, or a `typed.Typed`. The file itself declares the columns that
-    are `coded` to be categorical, and those of the `index` to name the rows.
+    A column is an array of text, or a `typed.Typed`. `coded` names the columns that the file declares
+    categorical, and `index` those that it declares to be row names. Every record below the header is
+    either in `columns`, or listed by line in `left_out` under the reason for omitting it.
     """
 
     names: list[str]  # Empty strings where there is no name.
     header_line: int | None
     columns: list[Any]
     lines: Indices
-    separator: str = ""  # A format with types has none.
+    separator: str = ""  # Typed formats, such as workbooks, have no separator.
     coded: Sequence[str] = ()
     index: Sequence[str] = ()
     left_out: dict[str, list[int]] = field(default_factory=dict)
@@ -40,7 +41,7 @@ class Cells:
 
     @cached_property
     def filled(self) -> Array:
-        """By row and column, whether the cell has a value."""
+        """A boolean array, rows by columns, that is true where the cell has a value."""
         return np.transpose(
             [
                 column != "" if self.is_text(j) else ~np.isnan(column.read("")[1])
@@ -53,6 +54,7 @@ class Cells:
         return np.asarray(~self.filled.any(axis=1))
 
     def without(self, rows: Array, reason: str) -> Self:
+        """Return a copy without the rows of the mask `rows`, which are recorded under `reason`."""
         if not rows.any():
             return self
         left_out, kept = self.left_out | {reason: self.lines[rows].tolist()}, ~rows
@@ -60,12 +62,13 @@ class Cells:
         return replace(self, columns=columns, lines=self.lines[kept], left_out=left_out)
 
     def only(self, places: list[int]) -> Self:
+        """Return a copy with only the columns at these indices."""
         names, columns = ([each[j] for j in places] for each in (self.names, self.columns))
         return replace(self, names=names, columns=columns)
 
     @cached_property
     def titles(self) -> list[str]:
-        """Names that differ. A column without one is called after its neighbour, or by its place."""
+        """Distinct names for display. An unnamed column is named after its left neighbour or its position."""
         counts, seen, titles, last = Counter(self.names), Counter[str](), list[str](), -1
         for j, name in enumerate(self.names):
             seen[name], last = seen[name] + 1, j if name else last
@@ -75,18 +78,24 @@ class Cells:
         return titles
 
     def named(self, name: str) -> list[int]:
-        """The columns of that name, or else those that differ from it in style alone."""
+        """Return the indices of the columns with this name, or else this title.
+
+        If there are none, letter case, spaces, underscores and full stops are ignored.
+        """
         if name in self.names:
             return [j for j, own in enumerate(self.names) if own == name]
         for j, title in enumerate(self.titles):
             if name == title or (name == f"column {j + 1}" and not self.names[j]):
                 return [j]
         alike = (j for j, own in enumerate(self.names) if key(own) == key(name))
-        # In mW and MW, the letter case is no style.
+        # Letter case is not ignored where it may carry meaning, as in mW and MW.
         return [j for j in alike if len(name) < 2 or any(map(_is_plain, (name, self.names[j])))]
 
     def place(self, wanted: str | int, option: str) -> int:
-        """Of the one column that an option names. A number is a place from 0, unless it is a name."""
+        """Return the index of the one column that `wanted`, the value of `option`, refers to.
+
+        An integer is an index from 0. Only if it is out of range is it matched as a name.
+        """
         found = self.named(str(wanted))
         if isinstance(wanted, int) and wanted < len(self.names):
             return wanted
@@ -101,6 +110,7 @@ class Cells:
         raise ReadError(f"{count} named {wanted!r}: {known}", self.header_line)
 
     def about(self, column: int) -> str:
+        """Describe a column for a message, as in "column 3 (age)"."""
         name = self.names[column]
         return f"column {column + 1}" + (f" ({quoted(name)[1:-1]})" if name else "")
 

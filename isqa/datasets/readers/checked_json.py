@@ -13,7 +13,7 @@ def write_with_checksum(path: Path, content: dict[str, Any], version: int) -> No
 
 
 def read_with_checksum(path: Path, newest: int) -> dict[str, Any]:
-    """A file need not have a checksum."""
+    """Read a JSON file of format version `newest` or older, and verify its checksum if it has one."""
     content = read_json(path, newest)
     if "checksum" in content and content.pop("checksum") != _checksum(content):
         has_nan = any(word in json.dumps(content) for word in ("NaN", "Infinity"))

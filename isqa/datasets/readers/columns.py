@@ -1,4 +1,7 @@
-"""What a column of text means. It is decided as a whole, and the decision serves later files too."""
+"""Inferring the type of a text column: numeric, boolean, date or categorical.
+
+The type is inferred from the whole column, and is then used to parse the same column of later files.
+"""
 
 from __future__ import annotations
 
@@ -17,20 +20,24 @@ from isqa.datasets.readers.spelling import MISSING, casefolded, spellings, unsto
 from isqa.runtime.arrays import Array, Indices, Vector
 
 NUMBER, BOOLEAN, DATE, CATEGORICAL = "number", "flag", "date", "word"
-EMPTY = "(empty)"  # The category of a gap.
+EMPTY = "(empty)"  # This is the category of a missing value.
 TRUTH = {"true": 1.0, "false": 0.0}
 _PAIRS = [TRUTH | {"t": 1.0, "f": 0.0}, {"yes": 1.0, "y": 1.0, "no": 0.0, "n": 0.0}]
 _BOOLEANS = _PAIRS[0] | _PAIRS[1] | {"1": 1.0, "0": 0.0, "1.0": 1.0, "0.0": 0.0}
-FEW = 20  # So many distinct values are categories, however few rows there are.
-_STRAYS = 0.05  # Of the cells. With more words, numbers need many values to count as such.
+FEW = 20  # Up to this many distinct values can be categories, however few rows there are.
+# A numeric or date column may have this share of cells in another form. With more, it needs many distinct
+# values to keep its type.
+_MOST_STRAY_SHARE = 0.05
 
 
 @dataclass(frozen=True)
 class Column:
-    """`categories` maps a cell to its word, also for stray words among numbers.
+    """A column's inferred type, and what is needed to parse its cells.
 
-    The `unit`, decimal `mark`, date `order` and `century` are those of the cells that it was decided on.
-    An `exact` one heeds the unit's letter case. `fill` is what a model takes for a gap or a new word.
+    `categories` maps each cell to its category, also for stray text in a numeric column. The `unit`,
+    decimal `mark`, date `order` and `century` are those of the cells from which the type was inferred. If
+    `exact`, the unit is case-sensitive. `fill` is what a model imputes for a missing value or an unseen
+    category.
     """
 
     name: str
@@ -45,26 +52,36 @@ class Column:
 
     @property
     def levels(self) -> list[str]:
-        return sorted(set(self.categories.values()), key=lambda word: (word != EMPTY, word))
+        """The sorted categories, with that of missing values first."""
+        return sorted(set(self.categories.values()), key=lambda level: (level != EMPTY, level))
 
 
 class Values(NamedTuple):
-    """For each row a number or NaN, and a place among the column's words or −1."""
+    """A parsed column.
+
+    For each row, `numbers` has a value or NaN, and `places` has an index into the column's `levels` or
+    −1.
+    """
 
     numbers: Vector
     places: Indices
 
 
 def is_value(cell: str) -> bool:
+    """Test whether a cell looks like a number, a date, or true or false."""
     return bool(numerals.amount(cell) or cell.lower() in TRUTH or dates.parts_of(cell))
 
 
 def plain_numbers(cells: Array, marks: Marks) -> Vector | None:
-    """The quick way, for a column that Python reads as it is. A gap is NaN."""
+    """Parse a column of plain floats quickly, with NaN for a missing value.
+
+    Return None if the column needs full type inference: it may hold dates, say, or its decimal mark is
+    unclear.
+    """
     with suppress(ValueError):
         numbers = np.where((cells == "") | (cells == "NA"), "nan", cells).astype(float)
-        sizes, odd = np.abs(numbers), (np.strings.find(cells, "_") >= 0).any()
-        if odd or np.isinf(sizes).any() or np.isnan(sizes).all():
+        sizes, has_underscore = np.abs(numbers), (np.strings.find(cells, "_") >= 0).any()
+        if has_underscore or np.isinf(sizes).any() or np.isnan(sizes).all():
             return None
         if dates.parts_of(cells[np.nanargmin(sizes)]):  # Such as 20230522 or 01.2022.
             return None
@@ -75,35 +92,50 @@ def plain_numbers(cells: Array, marks: Marks) -> Vector | None:
 
 
 def decided(name: str, cells: Array, marks: Marks, calendar: Calendar, coded: bool) -> Column:
-    """The cells of a `coded` column are words, whatever they look like."""
+    """Infer a column's type, trying boolean, date and numeric before categorical.
+
+    A `coded` column is categorical, whatever its cells look like.
+    """
     counts = Counter(cells.tolist())
     filled = {cell: count for cell, count in counts.items() if casefolded(cell) not in MISSING}
-    gaps = counts.keys() - filled.keys()
+    missing = counts.keys() - filled.keys()
     for kind in () if coded else (BOOLEAN, DATE, NUMBER):
         column = Column(name, kind, unit=_unit(filled) if kind == NUMBER else "")
-        own = {cell for cell in filled if _has_the_form(column, cell)}
-        strays = {cell: count for cell, count in filled.items() if cell not in own}
+        matching = {cell for cell in filled if _has_the_form(column, cell)}
+        strays = {cell: count for cell, count in filled.items() if cell not in matching}
         share = sum(strays.values()) / (sum(filled.values()) or 1)
         if kind == BOOLEAN:
-            fits = not strays and any(set(map(casefolded, own)) <= set(pair) for pair in _PAIRS)
-            fits = fits and len({_BOOLEANS[casefolded(cell)] for cell in own}) == 2
+            fits = not strays and any(
+                set(map(casefolded, matching)) <= set(pair) for pair in _PAIRS
+            )
+            fits = fits and len({_BOOLEANS[casefolded(cell)] for cell in matching}) == 2
         else:
-            fits = share <= _STRAYS or (share < 0.8 and len(own) > FEW and len(strays) <= 5)
-            fits = fits and not (kind == NUMBER and _may_be_lists(own, strays, marks))
-        if own and fits:
+            fits = share <= _MOST_STRAY_SHARE or (
+                share < 0.8 and len(matching) > FEW and len(strays) <= 5
+            )
+            fits = fits and not (kind == NUMBER and _may_be_lists(matching, strays, marks))
+        if matching and fits:
             column, numbers = _numbers(column, list(filled), marks, calendar)
             strays = {cell: filled[cell] for cell in filled if np.isnan(numbers.get(cell, np.nan))}
             if len(strays) < len(filled) / 2 or kind == NUMBER:
-                marked = dict.fromkeys(gaps if kind == BOOLEAN else (), EMPTY)
+                marked = dict.fromkeys(missing if kind == BOOLEAN else (), EMPTY)
                 return replace(column, categories=spellings(strays) | marked)
-    # NA is a gap's mark, unless it stands among codes such as EU, or beside other gaps.
-    is_code = gaps == {"NA"} and all(re.fullmatch("[A-Z]{2}", cell) for cell in filled)
-    gaps = gaps if len(gaps) == 1 and not is_code and gaps.isdisjoint("-.–—") else gaps & {""}
-    return Column(name, CATEGORICAL, categories=spellings(counts) | dict.fromkeys(gaps, EMPTY))
+    # A marker such as NA means a missing value only if the column has no other marker, and it does not
+    # stand among codes such as EU. A dash or a full stop is a category. An empty cell is always missing.
+    is_code = missing == {"NA"} and all(re.fullmatch("[A-Z]{2}", cell) for cell in filled)
+    missing = (
+        missing
+        if len(missing) == 1 and not is_code and missing.isdisjoint("-.–—")
+        else missing & {""}
+    )
+    return Column(name, CATEGORICAL, categories=spellings(counts) | dict.fromkeys(missing, EMPTY))
 
 
 def _unit(counts: dict[str, int]) -> str:
-    """The commonest. Beside 3h 15m, the cells 3h and 45m are durations too."""
+    """Return the commonest unit.
+
+    If some cell is a duration such as 3h 15m, then 3h and 45m count as durations too.
+    """
     units = Counter[str]()
     for found, count in zip(map(numerals.amount, counts), counts.values(), strict=True):
         units.update({found[1]: count} if found else {})
@@ -113,27 +145,30 @@ def _unit(counts: dict[str, int]) -> str:
 
 
 def _may_be_lists(numbers: set[str], strays: dict[str, int], marks: Marks) -> bool:
-    """Whether a cell such as 1,2 may list choices, or 1.2 name a section."""
+    """Test whether cells such as 1,2 may be lists of choices, or cells such as 1.2 section numbers."""
     longer = [cell for cell in strays if re.fullmatch(r"\d+([.,])\d+(\1\d+)+", cell)]
     has_commas = any(re.fullmatch(r"\d+,\d\d?", cell) for cell in numbers)
-    is_odd = bool(longer) or (has_commas and marks.has_points and not marks.asked)
-    return is_odd and (len(numbers) <= FEW or len(longer) > 2)
+    is_suspect = bool(longer) or (has_commas and marks.has_points and not marks.asked)
+    return is_suspect and (len(numbers) <= FEW or len(longer) > 2)
 
 
 def values_of(column: Column, cells: Array, marks: Marks, calendar: Calendar) -> Values:
-    """A word that the column lacks is matched without its letter case, if that leaves one."""
+    """Parse `cells` as the given `column`.
+
+    A cell that is none of its categories is matched by `_loose_key`, if that gives exactly one.
+    """
     listing = cells.tolist()
     distinct = {cell: k for k, cell in enumerate(dict.fromkeys(listing))}
     rows = np.fromiter(map(distinct.__getitem__, listing), np.intp, len(listing))
-    words, alike = {word: k for k, word in enumerate(column.levels)}, dict[str, set[int]]()
-    for cell, word in column.categories.items():
-        alike.setdefault("" if word == EMPTY else _loosely(cell), set()).add(words[word])
+    level_index, alike = {level: k for k, level in enumerate(column.levels)}, dict[str, set[int]]()
+    for cell, level in column.categories.items():
+        alike.setdefault("" if level == EMPTY else _loose_key(cell), set()).add(level_index[level])
     numbers = _numbers(column, list(distinct), marks, calendar)[1]
 
     def place(cell: str) -> int:
         if cell in column.categories:
-            return words[column.categories[cell]]
-        found = alike.get(_loosely(cell)) or alike.get(
+            return level_index[column.categories[cell]]
+        found = alike.get(_loose_key(cell)) or alike.get(
             "" if casefolded(cell) in MISSING else cell, set()
         )
         return min(found) if len(found) == 1 else -1
@@ -142,8 +177,11 @@ def values_of(column: Column, cells: Array, marks: Marks, calendar: Calendar) ->
     return Values(found[rows], np.array(list(map(place, distinct)), np.intp)[rows])
 
 
-def _loosely(cell: str) -> str:
-    """A spreadsheet takes the zeros off the code 007, and pandas makes it 7.0."""
+def _loose_key(cell: str) -> str:
+    """Normalise a category for matching, ignoring letter case and the formatting of an integer.
+
+    A spreadsheet turns the code 007 into 7, and pandas turns it into 7.0.
+    """
     return (
         found[1]
         if (found := re.fullmatch(r"0*(-?\d+)(\.0+)?", cell))
@@ -160,6 +198,7 @@ def _has_the_form(column: Column, cell: str) -> bool:
 
 
 def _factor(column: Column, text: str, unit: str) -> float | None:
+    """Return the factor that converts `unit` to the column's unit, or None if there is none."""
     if column.exact and (unit or text != "0"):
         return numerals.factor(unit, column.unit)
     return (
@@ -170,23 +209,26 @@ def _factor(column: Column, text: str, unit: str) -> float | None:
 def _numbers(
     column: Column, cells: list[str], marks: Marks, calendar: Calendar
 ) -> tuple[Column, dict[str, float]]:
-    """The values of those distinct cells that have the column's form, and the column as they show it."""
-    own = (
+    """Parse those of the distinct `cells` that have the form of the column's type.
+
+    Return the column, with the decimal mark or calendar that they imply, and the value of each such cell.
+    """
+    matching = (
         []
         if column.kind == CATEGORICAL
         else [cell for cell in cells if _has_the_form(column, cell)]
     )
     if column.kind == DATE:
-        parts = list(filter(None, map(dates.parts_of, own)))
+        parts = list(filter(None, map(dates.parts_of, matching)))
         known = Calendar(calendar.order or column.order, calendar.century or column.century)
         order, century = found = dates.calendar_of(parts, known)
         days = {each["cell"]: dates.days(each, found) for each in parts}
         return replace(column, order=order, century=century), days
     if column.kind == BOOLEAN:
-        return column, {cell: _BOOLEANS[casefolded(cell)] for cell in own}
-    amounts = {cell: amount for cell in own if (amount := numerals.amount(cell))}
+        return column, {cell: _BOOLEANS[casefolded(cell)] for cell in matching}
+    amounts = {cell: amount for cell in matching if (amount := numerals.amount(cell))}
     texts = [text for text, _ in amounts.values()]
-    usual = "." if set(column.unit) & set("$£¥₹") else None  # Where these are paid with.
+    usual = "." if set(column.unit) & set("$£¥₹") else None  # These currencies use a point.
     mark = numerals.decimal_mark(texts, marks._replace(remembered=column.mark or usual))
     return replace(column, mark=mark), {
         cell: numerals.value(text, mark or ".") * (_factor(column, text, unit) or 1)

@@ -1,4 +1,4 @@
-"""What every reader takes, returns and raises."""
+"""The options, result type and errors that all readers share."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ from isqa.runtime.arrays import Array
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `load`. Past a limit, a file is more likely damaged than large."""
+    """The options of the readers, most of which are documented at `load`.
+
+    The `max_` limits exist because a file that exceeds one is more likely to be damaged than large.
+    """
 
     zero_based: bool | None = None
     label: str | int | None = None
@@ -23,17 +26,18 @@ class Options:
     max_index: int = 2**28
     max_line: int = 2**26
     max_bytes: int = 2**37
-    drop: Any = ()  # Names and places. One alone becomes a tuple too.
+    drop: Any = ()  # Column names or indices. A single one is wrapped in a tuple.
     keep: Any = ()
     decimal: str | None = None
     sheet: str | None = None
     quotes: bool | None = None
     dates: str | None = None
     century: int | None = None
-    model: dict[str, Any] | None = None  # The `reading` of a model that these rows are for.
+    model: dict[str, Any] | None = None  # For prediction, the `reading` of the training file.
 
     @classmethod
     def among(cls, given: dict[str, Any]) -> Options:
+        """Build the options from a dictionary, ignoring its other keys."""
         return cls(**{f.name: given[f.name] for f in fields(cls) if f.name in given})
 
     def require_size(self, size: int) -> None:
@@ -60,9 +64,10 @@ class Options:
 
 
 class Contents(NamedTuple):
-    """`reading` holds what makes another file's columns mean the same: options, and `names`.
+    """The data that a reader returns, with a record of how it was read.
 
-    It also holds the `warnings` that reading gave, so that a cache can give them again.
+    `reading` holds the options and column `names` that are needed to read another file in the same way.
+    It also holds the `warnings` of the reader, so that the cache can repeat them.
     """
 
     X: Any
@@ -71,7 +76,7 @@ class Contents(NamedTuple):
 
 
 class ReadError(ValueError):
-    """What is wrong with a file's content. `load` adds the file's name."""
+    """A file's content is invalid. `load` adds the file's name to the message."""
 
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause if line is None else f"line {line}: {cause}")
@@ -79,7 +84,7 @@ class ReadError(ValueError):
 
 
 class DoubtError(ValueError):
-    """A column can be read in two ways. The table finds the line that has this `text`."""
+    """A column is ambiguous. `text` is a cell that shows this, from which `Table` finds the line number."""
 
     def __init__(self, cause: str, text: str) -> None:
         super().__init__(cause)
@@ -87,22 +92,26 @@ class DoubtError(ValueError):
 
 
 def listed(items: Sequence[Any], most: int = 5) -> str:
+    """Join the first `most` items for a message, and count the rest."""
     shown = (quoted(item) if isinstance(item, str) else str(item) for item in items[:most])
     return ", ".join(shown) + f" and {len(items) - most:,} more" * (len(items) > most)
 
 
 def quoted(text: str) -> str:
-    """A piece of a file, short and safe enough to print."""
+    """Quote text from a file for a message, shortened and with control characters escaped."""
     return repr(text if len(text) <= 40 else text[:40] + "…")
 
 
 def no_labels(rows: int) -> Array:
-    """Placeholders for new rows. No model has such a class."""
+    """Return placeholder labels for unlabelled rows: the empty string, which is no model's class."""
     return np.full(rows, "")
 
 
 def extend(array: Array, more: Array) -> None:
-    """Grow in place. A large array is remapped, not copied, so memory peaks near its final size."""
+    """Append `more` to `array` in place.
+
+    A large array is remapped and not copied, so peak memory stays near its final size.
+    """
     size = len(array)
     array.resize((size + len(more), *array.shape[1:]), refcheck=False)
     array[size:] = more

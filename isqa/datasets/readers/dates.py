@@ -1,4 +1,4 @@
-"""Dates as people write them. Nothing here depends on today's date or on a locale."""
+"""Parsing dates in common written forms. No result depends on today's date or on the locale."""
 
 import math
 import re
@@ -34,46 +34,65 @@ _PATTERNS = [
         r"(?P<y>19\d\d|20\d\d)(?P<m>\d\d)(?P<d>\d\d)",
     )
 ]
-_LATEST = 2039  # Years of two digits are placed so that the last of them is no later.
-_ENOUGH = 3  # Dates that must contradict a known order, since fewer may be slips.
-_CLEAR_GAP = 10  # Years that must be absent for the century to be seen.
+_LATEST = 2039  # Two-digit years are placed so that the last of them is no later than this year.
+# It takes this many dates to overrule a known order, since fewer may be typos.
+_LEAST_CONTRADICTIONS = 3
+# The century is inferred only if two-digit years leave an interval of this length unused.
+_LEAST_ABSENT_YEARS = 10
 
 Parts = dict[str, str]
 
 
 class Calendar(NamedTuple):
-    """The `order` of 01/02/03, and the first year of the `century` in which years of two digits lie."""
+    """How to read ambiguous dates.
+
+    `order` is the order of the fields in 01/02/03. Two-digit years lie in the hundred years that begin
+    with the year `century`.
+    """
 
     order: str | None = None
     century: int | None = None
 
 
 def parts_of(cell: str) -> Parts | None:
+    """Split a date into its named fields, or return None if the cell is not a date.
+
+    The fields "a" and "b" are the first two numbers of a date such as 01/02/03, whose order is still
+    unknown.
+    """
     text = " ".join(cell.lower().split())
     found = next(filter(None, (pattern.fullmatch(text) for pattern in _PATTERNS)), None)
     return found and {k: v for k, v in found.groupdict().items() if v} | {"cell": cell}
 
 
 def calendar_of(dates: list[Parts], known: Calendar) -> Calendar:
-    """That of a column with these distinct dates. What is `known` serves where they show nothing."""
+    """Infer a column's calendar from its distinct `dates`, with `known` as the default.
+
+    Unless it is known, the century begins in the middle of the longest run of unused two-digit years.
+    """
     numeric = [parts for parts in dates if "a" in parts]
     order = _order(numeric, known.order) if numeric else known.order
     years = [_fields(parts, order)[0] for parts in dates]
     short = np.unique([int(year) for year in years if len(year) <= 2])
     if known.century or not short.size:
         return Calendar(order, known.century)
-    gaps = np.diff(short, append=short[0] + 100)
+    intervals = np.diff(short, append=short[0] + 100)
     parts = next(parts for parts, year in zip(dates, years, strict=True) if len(year) <= 2)
-    may_be_days = len(parts) == 3 and short.size > 20 and set(short) <= set(range(1, 32))  # Jan-28
-    if gaps.max() < _CLEAR_GAP or np.count_nonzero(gaps > 0.8 * gaps.max()) > 1 or may_be_days:
+    # In Jan-28, the number may be a day and not a year.
+    may_be_days = len(parts) == 3 and short.size > 20 and set(short) <= set(range(1, 32))
+    if (
+        intervals.max() < _LEAST_ABSENT_YEARS
+        or np.count_nonzero(intervals > 0.8 * intervals.max()) > 1
+        or may_be_days
+    ):
         cause = f"the year of {quoted(parts['cell'])} is unclear"
         raise DoubtError(f"{cause}; say --century FIRST_YEAR, or --categories", parts["cell"])
-    last = _LATEST - (_LATEST - int(short[gaps.argmax()])) % 100
-    return Calendar(order, last + int(gaps.max()) // 2 - 99)
+    last = _LATEST - (_LATEST - int(short[intervals.argmax()])) % 100
+    return Calendar(order, last + int(intervals.max()) // 2 - 99)
 
 
 def days(parts: Parts, calendar: Calendar) -> float:
-    """Since 1970, or NaN if there is no such day."""
+    """Return the days since 1 January 1970, or NaN if the date does not exist."""
     (year, month, day), first = _fields(parts, calendar.order), calendar.century or 0
     try:
         full = first + (int(year) - first) % 100 if len(year) <= 2 else int(year)
@@ -90,19 +109,26 @@ def days(parts: Parts, calendar: Calendar) -> float:
 
 
 def _fields(parts: Parts, order: str | None) -> list[str]:
+    """Return the year, month and day as text."""
     if "a" not in parts:
         return [parts["y"], parts["m"], parts.get("d", "1")]
     return [parts["aby"[k]] for k in ORDERS[order or "day-first"]]
 
 
 def _order(dates: list[Parts], known: str | None) -> str | None:
-    """The one in which most dates exist. Dates with points have the day first."""
+    """Return the field order under which the most dates are valid, or raise `DoubtError` if it is ambiguous.
+
+    In a tie, dates written with full stops have the day first. None means that the order makes no
+    difference.
+    """
     a, b, y = ({parts[k].lstrip("0") for parts in dates} for k in "aby")
     counts = {o: sum(days(p, Calendar(o, 1900)) > -math.inf for p in dates) for o in ORDERS}
     orders = [order for order in ORDERS if counts[order] == max(counts.values())]
     if len(orders) > 1 and known != "year-first" and len(y) <= max(len(a), 15):
         orders = [order for order in orders if order != "year-first"]
-    if known and 0 < counts[orders[0]] - counts[known] < min(_ENOUGH, counts[known] + 1):
+    if known and 0 < counts[orders[0]] - counts[known] < min(
+        _LEAST_CONTRADICTIONS, counts[known] + 1
+    ):
         cell = next(p["cell"] for p in dates if math.isnan(days(p, Calendar(known, 1900))))
         raise DoubtError(
             f"{quoted(cell)} is not {known}; correct it, or say --dates {orders[0]}", cell

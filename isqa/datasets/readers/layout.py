@@ -1,4 +1,4 @@
-"""Which record is a table's header, which are its rows, and which are neither."""
+"""Classifying a file's records as the table's header, its data rows, or neither."""
 
 import re
 from collections import Counter
@@ -14,13 +14,18 @@ from isqa.datasets.readers.records import Records
 from isqa.datasets.readers.spelling import MISSING, casefolded, key
 from isqa.runtime.arrays import Indices
 
-_HEAD = 100  # Rows that may be the header.
-_SAMPLED, _PROBED = 60, 100  # Rows and columns to judge by.
-_RULE = re.compile(r"[-=_:+| ]*---[-=_:+| ]*")  # A line that is drawn across the table.
+_HEADER_CANDIDATES = 100  # The header is looked for among this many nonempty records.
+# The layout is inferred from at most so many rows and columns.
+_SAMPLED_ROWS, _SAMPLED_COLUMNS = 60, 100
+_HORIZONTAL_RULE = re.compile(r"[-=_:+| ]*---[-=_:+| ]*")
 
 
 class _Judge:
-    """Tells a row of data from other records, by the columns that hold values further down."""
+    """Tells data rows from other records, by comparing them with a sample from the second half of the file.
+
+    In that sample, `width` is the commonest number of fields, `usual` the median number of nonempty
+    cells, and `valued` lists the columns that mostly hold numbers, dates or booleans.
+    """
 
     def __init__(self, records: Records) -> None:
         self.cells, self.fields = records.cells, records.fields
@@ -30,16 +35,16 @@ class _Judge:
             raise ReadError("the file has no rows")
         later = rows[rows.size // 2 :]
         later = later[self.filled[later] > np.median(self.filled[later]) / 2]
-        sample = later[:: later.size // _SAMPLED + 1]
+        sample = later[:: later.size // _SAMPLED_ROWS + 1]
         self.width = max(Counter(self.fields[sample].tolist()).items(), key=lambda c: c[::-1])[0]
         self.usual = int(np.median(self.filled[sample]))
         self.valued = []
-        for j, column in enumerate(self.cells[sample, :_PROBED].T.tolist()):
+        for j, column in enumerate(self.cells[sample, :_SAMPLED_COLUMNS].T.tolist()):
             found = [is_value(cell) for cell in column if casefolded(cell) not in MISSING]
             self.valued += [j] if 2 * sum(found) > len(found) else []
 
     def tally(self, row: int) -> tuple[int, int]:
-        """How many values and how many words it has where values belong."""
+        """Count the row's values and its other text cells, in the `valued` columns."""
         cells = list(filter(None, self.cells[row, self.valued].tolist()))
         values = sum(is_value(cell) or casefolded(cell) in MISSING for cell in cells)
         return values, len(cells) - values
@@ -52,25 +57,28 @@ class _Judge:
     def is_data(self, row: int) -> bool:
         if self.is_comment(row) or 2 * self.filled[row] < self.usual:
             return False
-        values, words = self.tally(row)
-        return values > words if self.valued else 2 * sum(self.recurring(row)) >= self.filled[row]
+        values, texts = self.tally(row)
+        return values > texts if self.valued else 2 * sum(self.recurring(row)) >= self.filled[row]
 
     def recurring(self, row: int) -> list[bool]:
-        """For each column of a few words, whether this row's word is one that the others have."""
-        below = self.cells[row + 1 :][:2000, :_PROBED].T.tolist()
+        """For each text column with few categories, test whether this row's category recurs below it."""
+        below = self.cells[row + 1 :][:2000, :_SAMPLED_COLUMNS].T.tolist()
         few = {j: set(c) for j, c in enumerate(below) if len(set(c)) <= min(FEW, len(c) / 5)}
         return [self.cells[row, j] in few[j] for j in few if j not in self.valued]
 
     def is_more_header(self, row: int) -> bool:
-        """Units, or a survey's second row."""
-        (values, words), recurring = self.tally(row), self.recurring(row)
+        """Test whether a row continues the header, as a row of units or a survey's second row does."""
+        (values, texts), recurring = self.tally(row), self.recurring(row)
         if set(self.cells[row].tolist()) <= {"", "-"}:
             return bool(self.filled[row] > 1)
-        return not values and words + len(recurring) > 1 and not (words < 2 and any(recurring))
+        return not values and texts + len(recurring) > 1 and not (texts < 2 and any(recurring))
 
     def header(self, wanted: set[str], given: bool | None, lines: Indices) -> tuple[int, bool]:
-        """The row in which the table begins, and whether that is a header."""
-        head = self.rows[:_HEAD].tolist()
+        """Return the record at which the table begins, and whether it is a header.
+
+        `wanted` has the expected column names, and `given` is the option `header`.
+        """
+        head = self.rows[:_HEADER_CANDIDATES].tolist()
         full = [i for i in head if self.filled[i] >= max(self.usual * 0.6, min(self.usual, 2))]
         # A title may look like data, but then blank rows and a header follow it.
         titles = {
@@ -97,22 +105,30 @@ class _Judge:
         if given or (counts_up and not first[0]) or (has_years and len(first) > 2):
             return start, True
         valued = self.cells[start:][:1, self.valued].ravel().tolist()
-        odd = [cell for cell in valued if not is_value(cell) and casefolded(cell) not in MISSING]
-        if odd or (counts_up and len(first) > 3):
-            sign = f"has {quoted(odd[0])} among numbers" if odd else "counts upward"
-            cause = f"the row {sign}, so it may be a header; say --header or --no-header"
+        non_values = [
+            cell for cell in valued if not is_value(cell) and casefolded(cell) not in MISSING
+        ]
+        if non_values or (counts_up and len(first) > 3):
+            evidence = (
+                f"has {quoted(non_values[0])} among numbers" if non_values else "counts upward"
+            )
+            cause = f"the row {evidence}, so it may be a header; say --header or --no-header"
             raise ReadError(cause, lines[start])
         return start, False
 
 
 def _counts_up(cells: list[str]) -> bool:
+    """Test whether the cells are consecutive integers, as column numbers or years in a header are."""
     is_whole = len(cells) > 1 and all(cell.isascii() and cell.isdecimal() for cell in cells)
     is_run = is_whole and cells == [str(int(cells[0]) + k) for k in range(len(cells))]
     return is_run and (not 2 <= int(cells[0]) < 1900 or len(cells) > 4)
 
 
 def cells_of(records: Records, wanted: set[str], options: Options, are_new: bool) -> Cells:
-    """Rows that `are_new` to a model all get a prediction, so even one without any value stays."""
+    """Separate the header and the data rows from the other records, and check the rows' lengths.
+
+    If the rows `are_new`, each needs a prediction, so even a row without any value is kept.
+    """
     judge, (text, lines, fields, separator) = _Judge(records), records
     at, has_header = judge.header(wanted, options.header, lines)
     names = text[at, : fields[at]].tolist() if has_header else [""] * judge.width
@@ -120,7 +136,7 @@ def cells_of(records: Records, wanted: set[str], options: Options, are_new: bool
         del names[0]
     names[0] = re.sub(r"^#\s*(?=\w)", "", names[0])  # As numpy.savetxt writes a header.
     body = np.arange(at + has_header, lines.size)
-    # In a table of one column, a blank line is a row with a gap.
+    # In a table of one column, a blank line is a row with a missing value.
     is_blank = (fields[body] <= 1) & (judge.filled[body] == 0)
     body = body[~is_blank | (text.shape[1] == 1 and ((body < judge.rows[-1]) | (fields[body] > 0)))]
     reasons = _reasons(judge, body, at if has_header else None, are_new)
@@ -129,24 +145,27 @@ def cells_of(records: Records, wanted: set[str], options: Options, are_new: bool
         raise ReadError("the table has a header, but no rows", lines[at])
     longer = (fields[kept] == len(names) + 1).all() and (text[kept, len(names)] != "").any()
     if has_header and longer and np.unique(text[kept, 0]).size == kept.size:
-        names.insert(0, "")  # R leaves out the name above the rows' names.
+        names.insert(0, "")  # R writes no header field for the column of row names.
     while len(names) in options.drop and len(names) < text.shape[1]:
         names.append("")
     left_out: dict[str, list[int]] = {}
     for row, reason in sorted(reasons.items()):
         left_out.setdefault(reason, []).append(int(lines[row]))
-    own = text[kept[0] : kept[-1] + 1] if np.ptp(kept) < kept.size else text[kept]
+    kept_text = text[kept[0] : kept[-1] + 1] if np.ptp(kept) < kept.size else text[kept]
     header_line = int(lines[at]) if has_header else None
-    columns = list(own[:, : len(names)].T)
+    columns = list(kept_text[:, : len(names)].T)
     cells = Cells(names, header_line, columns, lines[kept], separator, left_out=left_out)
-    for row in np.flatnonzero((own[:, len(names) :] != "").any(axis=1)).tolist():
+    for row in np.flatnonzero((kept_text[:, len(names) :] != "").any(axis=1)).tolist():
         cause = f"the row has {fields[kept[row]]} fields, but the table has {len(names)} columns"
         raise ReadError(cause, cells.lines[row])
     short = np.flatnonzero((fields[kept] < len(names)) & (judge.filled[kept] > 0))
-    for row in short[:_HEAD].tolist():
-        # A short row may have lost a cell anywhere, unless others show that its end may be empty.
+    for row in short[:_HEADER_CANDIDATES].tolist():
+        # A short row may have lost any cell. It is accepted only if other rows show that the last cells
+        # can be empty.
         j = int(fields[kept[row]])
-        is_lone = j in judge.valued and (separator == " " or np.count_nonzero(own[:, j] == "") < 2)
+        is_lone = j in judge.valued and (
+            separator == " " or np.count_nonzero(kept_text[:, j] == "") < 2
+        )
         if is_lone or (names[j] and fields[kept].max() == j):
             cause = f"empty field in {cells.about(j)}, since the row has only {j} fields"
             raise ReadError(f"{cause}; complete it", cells.lines[row])
@@ -154,18 +173,19 @@ def cells_of(records: Records, wanted: set[str], options: Options, are_new: bool
 
 
 def _remarks(judge: _Judge, body: Indices, are_new: bool) -> Iterator[int]:
-    """Comments, drawn lines, headings among the rows, and notes below them."""
+    """Yield the records that are comments, horizontal rules, headings among the rows, or notes below them."""
     first, filled = judge.cells[body, 0], judge.filled[body]
     below = (body > body[2 * filled > judge.usual].max(initial=-1)) & (filled > 0)
     for row in body[below].tolist() if judge.usual > 2 and not are_new else ():
         if not any(map(is_value, judge.cells[row].tolist())):
             yield row
+    # Short records that follow the table after a blank line are notes.
     last = body[judge.fields[body] >= judge.width].max(initial=-1)
     yield from (
         (row for row in body[body > last].tolist() if not is_value(judge.cells[row, 0]))
         if last >= 0 and last + 1 not in body
         else ()
-    )  # Set apart, and short.
+    )
     for row in body[(filled == 1) & (first != "")].tolist() if judge.usual > 1 else ():
         is_apart = judge.fields[row] == 1 or 0 in judge.valued
         if (
@@ -176,12 +196,12 @@ def _remarks(judge: _Judge, body: Indices, are_new: bool) -> Iterator[int]:
             yield row
     marked = np.strings.startswith(first, "#") | (np.strings.find(first, "---") >= 0)
     for row in body[marked].tolist():
-        if judge.is_comment(row) or _RULE.fullmatch("".join(judge.cells[row].tolist())):
+        if judge.is_comment(row) or _HORIZONTAL_RULE.fullmatch("".join(judge.cells[row].tolist())):
             yield row
 
 
 def _reasons(judge: _Judge, body: Indices, header: int | None, are_new: bool) -> dict[int, str]:
-    """Why each record that is no row is left out."""
+    """Map each record that is not a data row to the reason for leaving it out."""
     reasons = dict.fromkeys(() if are_new else body[judge.filled[body] == 0].tolist(), "empty")
     reasons |= dict.fromkeys(_remarks(judge, body, are_new), "a remark")
     if header is not None:

@@ -1,6 +1,6 @@
-"""LIBSVM text, parsed a block at a time on several threads.
+"""The reader of LIBSVM text, which parses blocks of lines on several threads.
 
-The kernel reads ordinary lines. It hands any other to `libsvm_line`, which reads or refuses it.
+A kernel parses ordinary lines. Any other line falls back to `libsvm_line`, which parses or rejects it.
 """
 
 from collections import deque
@@ -26,7 +26,7 @@ _LARGEST_INDEX = 2**31 - 2  # Indices are held in 32 bits.
 
 
 class Piece(NamedTuple):
-    """Consecutive rows in CSR form, with indices as the file has them."""
+    """The rows of one block in CSR form. The indices are as in the file, which may count from 0 or 1."""
 
     labels: Vector
     pointers: Array
@@ -36,13 +36,17 @@ class Piece(NamedTuple):
     lines: int
 
     def line_of(self, entry: Any) -> int:
-        """The line of the entry at this place in `indices`."""
+        """Return the line number of the entry at this position in `indices`."""
         return int(self.line_of_row[np.searchsorted(self.pointers, entry, side="right") - 1])
 
 
 def read(
     blocks: Iterator[bytes], options: Options, forecast: Forecast, ranks: Space = LOCAL
 ) -> Contents:
+    """Parse blocks of whole lines into a CSR matrix and labels.
+
+    All `ranks` agree on the width and on whether indices start at 0.
+    """
     labels, pointers = np.empty(0), np.zeros(1, np.int64)
     indices, values = np.empty(0, np.int32), np.empty(0)
     zero_based, largest, widest_line = options.zero_based, -1, 0
@@ -73,7 +77,7 @@ def read(
 
 
 def _pieces(blocks: Iterator[bytes], options: Options) -> Iterator[Piece]:
-    """With their lines, and those of any error, counted from the start of the file."""
+    """Yield the parsed blocks in order. Line numbers, in errors too, count from the start of the file."""
     lines_before = 0
     try:
         with closing(_submitted(blocks, min(options.max_index, _LARGEST_INDEX))) as futures:
@@ -87,6 +91,7 @@ def _pieces(blocks: Iterator[bytes], options: Options) -> Iterator[Piece]:
 
 
 def _submitted(blocks: Iterator[bytes], max_index: int) -> Generator[Future[Piece], None, None]:
+    """Submit the blocks to a thread pool and yield the futures in order, reading only a few blocks ahead."""
     warm_up(_parse_a_line)
     threads = affordable_threads()
     parsing: deque[Future[Piece]] = deque()
@@ -97,7 +102,7 @@ def _submitted(blocks: Iterator[bytes], max_index: int) -> Generator[Future[Piec
                 if len(parsing) > threads:
                     yield parsing.popleft()
         except ReadError:
-            yield from parsing  # Earlier faults come first.
+            yield from parsing  # An error in an earlier block must be reported first.
             raise
         yield from parsing
 
@@ -138,6 +143,7 @@ def parse_block(block: bytes, max_index: int) -> Piece:
 
 
 def _sorted(piece: Piece) -> Piece:
+    """Sort the indices within each row, and raise `ReadError` if one occurs twice."""
     shape = (piece.labels.size, _LARGEST_INDEX + 1)
     rows = sp.csr_array((piece.values, piece.indices, piece.pointers.astype(np.int32)), shape=shape)
     if rows.has_canonical_format:
@@ -152,6 +158,7 @@ def _sorted(piece: Piece) -> Piece:
 
 @kernel
 def _count(text: Array) -> tuple[int, int]:
+    """Count line feeds and colons, which bound the numbers of rows and of nonzeros."""
     lines = pairs = 0
     for at in range(text.size):
         lines += text[at] == _NEWLINE
@@ -193,7 +200,10 @@ def _parse(
     values: Vector,
     line_of_row: Array,
 ) -> tuple[int, int, int]:
-    """Read lines until one is unusual. Return where it starts, and the lines and rows so far."""
+    """Parse lines from `start` until the text ends or a line needs the fallback parser.
+
+    Return the position reached, and the numbers of lines and rows so far.
+    """
     while start < text.size:
         at = _skip_blanks(text, start)
         if not _ends_row(text[at]):

@@ -1,4 +1,4 @@
-"""One line of LIBSVM text, read slowly. This defines the format and words its errors."""
+"""The slow reference parser for one line of LIBSVM text. It defines the format and its error messages."""
 
 import math
 import re
@@ -12,7 +12,7 @@ MINUS_SIGNS = str.maketrans(
 
 
 def parse_line(line: str, max_index: int) -> tuple[float, list[int], list[float]] | None:
-    """The label, indices and values of a line, or None if it holds no row."""
+    """Return the label, indices and values of a line, or None if it is blank or a comment."""
     text = line.partition("#")[0].lstrip("\ufeff").translate(MINUS_SIGNS)
     tokens = re.sub(r":\s+", ":", text).split()
     if not tokens:
@@ -32,6 +32,7 @@ def parse_line(line: str, max_index: int) -> tuple[float, list[int], list[float]
 
 
 def finite_number(text: str, what: str) -> float:
+    """Parse a finite number. `what` names it in the error message."""
     if re.fullmatch(NUMBER, text):
         if math.isfinite(number := float(text)):
             return number

@@ -1,4 +1,4 @@
-"""`isqa.load`, which tells a file's format by its content."""
+"""`isqa.load`, which detects a file's format from its content and calls the matching reader."""
 
 import hashlib
 import re
@@ -53,20 +53,20 @@ def load(
     """Read LIBSVM text, a table or `.npz`, plain or as gzip, bzip2 or xz. Return X and the labels.
 
     X is a CSR matrix for LIBSVM text, and an array for a table. A table is delimited text, a workbook,
-    Parquet or ARFF. What is mended in it gives a warning, and what is doubtful an error.
+    Parquet or ARFF. Unambiguous errors in it are fixed with a warning, and an ambiguity raises an error.
 
-    - `path` is the file, whose format is told by its content, or a folder of the cache.
+    - `path` is the file, whose format is detected from its content, or a folder of the cache.
     - `zero_based` says whether LIBSVM indices start at 0. By default they do if index 0 occurs.
     - `label` is a table's label column, by name or by place from 0. The default is the column
       named "label", and else the first. In an `.npz` it names the array of labels, by default "y".
     - `header` says whether a table has a header. By default that is judged from its first rows.
     - `drop` leaves out one column of a table or several, by name or place.
-    - `keep` uses such columns though they look like ids.
+    - `keep` names columns to use even though they look like ids.
     - `decimal` is a table's decimal mark, and `sheet` the name of a workbook's sheet.
     - `quotes` may be False, which reads quotes as text, or True, which trusts them across any lines.
     - `columns` is the width of X. By default, LIBSVM text is as wide as its indices reach.
     - `max_index`, `max_line` and `max_bytes` limit an index, a line's bytes and the decompressed
-      file's bytes. A file that passes one is refused.
+      file's bytes. A file that exceeds one is refused.
     - `cache` is a folder. The file is parsed into it once, and then opened by memory map.
     - `comm` is an mpi4py communicator. Each rank gets its own rows, as by `shard`.
     - `blocks`, with `comm`, cuts the rows into so many blocks, and each rank gets whole blocks.
@@ -81,12 +81,11 @@ def load(
 def read(
     path: Path, options: Options, cache: PathLike | None = None, share: Share = WHOLE
 ) -> Contents:
-    """`path` may also be a folder of the cache."""
+    """Read a file or a cache folder as `load` does, and also return how it was read."""
     try:
         with naming_memory_errors(path):
-            if (
-                cache is None or options.model or not path.is_file()
-            ):  # A pipe can be read only once.
+            # A pipe is not cached, since it can be read only once.
+            if cache is None or options.model or not path.is_file():
                 X, y, reading = _parsed(path, options, share)
             else:
                 X, y, reading = share.of(_cached(path, options, Path(cache)))
@@ -94,24 +93,27 @@ def read(
                 X = Matrix.spread(X, share.ranks)
     except ReadError as error:
         raise ValueError(f"{path}: {error}") from None
-    for doubt in reading.get("warnings", []) if share.ranks.rank == 0 else []:
-        warnings.warn(f"{path}: {doubt}", stacklevel=3)
+    for message in reading.get("warnings", []) if share.ranks.rank == 0 else []:
+        warnings.warn(f"{path}: {message}", stacklevel=3)
     return Contents(X, y, reading)
 
 
 def _cached(path: Path, options: Options, cache: Path) -> Contents:
-    """A folder in `cache` holds this version of the file, as this version of the readers parsed it."""
+    """Open the file's entry in `cache`, and create it first if it is absent or damaged.
+
+    The key is a hash of the file, the options and the readers' source code.
+    """
     identity = repr((sha256(path), options, source_hash(Path(__file__).parent)))
     folder = cache / hashlib.sha256(identity.encode()).hexdigest()[:24]
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / ".lock"):
         try:
-            if stored.facts_of(folder)["files"]:  # Without checksums, it is not as it was written.
+            if stored.facts_of(folder)["files"]:  # An entry without checksums has been altered.
                 return _opened(folder)
         except MemoryError:
             raise
         except ValueError:
-            pass  # It is absent or damaged, and is made anew.
+            pass  # The entry is absent or damaged, so it is rebuilt.
         X, y, reading = _parsed(path, options, WHOLE)
         stored.store(folder, X, y, origin=path.name, reading=reading)
         del X, y  # The memory map may need their address space.
@@ -132,6 +134,7 @@ def _parsed(path: Path, options: Options, share: Share) -> Contents:
 
 
 def _of_file(path: Path, options: Options, share: Share) -> Contents:
+    """Detect the file's format, and read this rank's rows with the matching reader."""
     forecast = Forecast()
     first, blocks = _peeked(streams.decompressed(path, options, forecast))
     if first.startswith(npz.MAGIC) and not _WORKBOOK.search(first):
@@ -159,22 +162,23 @@ def _of_file(path: Path, options: Options, share: Share) -> Contents:
 
 
 def _with_classes_merged(contents: Contents) -> Contents:
-    """Spellings of one word are one class, as in a table."""
+    """Merge the spellings of each class name, as the table reader does."""
     X, y, reading = contents
     if y.dtype.kind != "U":
         return contents
-    words, places, counts = np.unique(y, return_inverse=True, return_counts=True)
-    usual = spellings(dict(zip(words.tolist(), counts.tolist(), strict=True)))
+    classes, places, counts = np.unique(y, return_inverse=True, return_counts=True)
+    usual = spellings(dict(zip(classes.tolist(), counts.tolist(), strict=True)))
     return Contents(X, np.array(list(usual.values()))[places], reading)
 
 
 def _peeked(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """Return the first block, and an iterator that still yields all blocks."""
     first = next(blocks, b"")
     return first, chain([first], blocks)
 
 
 def _is_table(text: bytes) -> bool:
-    """Whether more of the first lines have plain fields than index:value pairs."""
+    """Test whether more of the first lines have plain fields than LIBSVM's index:value pairs."""
     lines = re.split(rb"[\r\n]+", text, maxsplit=_SAMPLED_LINES)[:_SAMPLED_LINES]
     starts = [line[:200].partition(b"#")[0] for line in lines]
     fields = [line for line in starts if _HAS_FIELDS.search(line) and not _HAS_PAIRS.match(line)]

@@ -1,4 +1,4 @@
-"""A table as plain numbers, X and y, for `load`."""
+"""Converting a table to a numeric matrix X and labels y, for `load`."""
 
 import re
 from collections import Counter
@@ -19,12 +19,13 @@ _MOST_CLASSES = 30
 
 
 def read(blocks: Iterator[bytes], options: Options, forecast: Forecast) -> Contents:
+    """Read a table, choose its label column, and leave out totals, ids and empty columns."""
     model = options.model or {}
     names = [options.label or model.get("label", "label"), *options.drop, *model.get("names", [])]
     table = Table(read_cells(blocks, names, options, forecast, options.model is not None), options)
     if options.model is not None:
         return _for_a_model(table, options, model)
-    cells, said = table.cells, []
+    cells, warnings = table.cells, []
     dropped, kept = (
         {cells.place(k, name) for k in vars(options)[name]} for name in ("drop", "keep")
     )
@@ -48,12 +49,12 @@ def read(blocks: Iterator[bytes], options: Options, forecast: Forecast) -> Conte
                 raise ReadError(
                     f"{cells.about(j)} may be no feature, since {why[0]}; settle it with {advice}"
                 )
-            said += [f"{cells.about(j)} is left out, since {why[0]}; keep uses it"] * bool(
+            warnings += [f"{cells.about(j)} is left out, since {why[0]}; keep uses it"] * bool(
                 cells.names[j]
             )
             dropped.add(j)
             del found[j]
-    said += [
+    warnings += [
         f"{cells.about(j)} is empty, and left out"
         for j in np.flatnonzero(~filled).tolist()
         if cells.names[j] and j not in dropped
@@ -63,20 +64,23 @@ def read(blocks: Iterator[bytes], options: Options, forecast: Forecast) -> Conte
     chosen = first if label is None else label
     features = [j for j in found if j != chosen]
     y, X = (
-        _labels(table, chosen, *found[chosen], said),
+        _labels(table, chosen, *found[chosen], warnings),
         _numbers(table, {j: found[j] for j in features}),
     )
     if label is None:
         _require_a_clear_label(table, chosen, features, X, y)
-    said += [note for note in table.notes() if not note.endswith(("empty.", "remark."))]
-    reading = _reading(table, chosen, features, dropped) | {"warnings": said}
+    warnings += [note for note in table.notes() if not note.endswith(("empty.", "remark."))]
+    reading = _reading(table, chosen, features, dropped) | {"warnings": warnings}
     return Contents(
         X, y, reading | {"mark": next(filter(None, (c.mark for c, _ in found.values())), None)}
     )
 
 
 def _for_a_model(table: Table, options: Options, model: dict[str, Any]) -> Contents:
-    """Columns are matched by name if both tables have names, and else by place."""
+    """Read new rows for a saved model.
+
+    Columns are matched by name if both tables have names, and otherwise by position.
+    """
     cells, trained = table.cells, model.get("names")
     label = model.get("label") if options.label is None else options.label
     dropped = {cells.place(key, "drop") for key in options.drop}
@@ -86,31 +90,40 @@ def _for_a_model(table: Table, options: Options, model: dict[str, Any]) -> Conte
         at = next(iter(cells.named(label)), None) if isinstance(label, str) else label
         names = [trained[places.index(j)] for j in features]
     else:
-        gone = [key for key in model.get("drop", []) if isinstance(key, int)]
+        dropped_in_training = [key for key in model.get("drop", []) if isinstance(key, int)]
         at = label if isinstance(label, int) else (cells.named(label or "label") or [0])[0]
-        own = [j for j in np.flatnonzero(cells.filled.any(axis=0)).tolist() if j not in dropped]
-        own = [j for j in own if cells.names[j] not in cells.index]
-        own = own[bool(cells.header_line and not cells.names[0] and at) :]
-        every = list(map(str, range(model.get("width", len(own) - 1) + 1 + len(gone))))
-        named = aligned(cells.only(own), every, [str(at)], list(map(str, gone))).names
-        features = [j for j, name in zip(own, named, strict=True) if int(name) not in (at, *gone)]
-        at, names = own[named.index(str(at))] if str(at) in named else None, None
+        usable = [j for j in np.flatnonzero(cells.filled.any(axis=0)).tolist() if j not in dropped]
+        usable = [j for j in usable if cells.names[j] not in cells.index]
+        usable = usable[bool(cells.header_line and not cells.names[0] and at) :]
+        every = list(
+            map(str, range(model.get("width", len(usable) - 1) + 1 + len(dropped_in_training)))
+        )
+        named = aligned(
+            cells.only(usable), every, [str(at)], list(map(str, dropped_in_training))
+        ).names
+        features = [
+            j
+            for j, name in zip(usable, named, strict=True)
+            if int(name) not in (at, *dropped_in_training)
+        ]
+        at, names = usable[named.index(str(at))] if str(at) in named else None, None
     blank = cells.empty_rows
     table.cells, column = cells.without(blank, "empty"), Column("", NUMBER, mark=model.get("mark"))
     X, y = np.full((blank.size, len(features)), np.nan), no_labels(blank.size)
     X[~blank] = _numbers(table, found := {j: (column, table.values(j, column)) for j in features})
-    said = [*Table(cells, options).notes(), *table.doubt_new_rows(found)]
+    warnings = [*Table(cells, options).notes(), *table.doubt_new_rows(found)]
     if at is not None and at < len(cells.names):
         column, values = table.decided(at)
         if not (table.unlabelled(at, column, values, strict=False).any() or blank.all()):
             y = _labels(table, at, column, values, [])[np.maximum(np.cumsum(~blank) - 1, 0)]
     reading = _reading(table, at, features, dropped)
-    return Contents(X, y, reading | {"names": names, "cells": cells, "warnings": said})
+    return Contents(X, y, reading | {"names": names, "cells": cells, "warnings": warnings})
 
 
 def _reading(
     table: Table, label: int | None, features: list[int], dropped: set[int]
 ) -> dict[str, Any]:
+    """Record the label, the dropped columns and the features' names, so that later files are read alike."""
     names = table.cells.names
     keys = {
         j: names[j] if names[j] and names.count(names[j]) == 1 else j
@@ -123,7 +136,8 @@ def _reading(
     return reading | ({"names": [names[j] for j in features]} if table.cells.header_line else {})
 
 
-def _truths(table: Table, j: int) -> Vector | None:
+def _booleans(table: Table, j: int) -> Vector | None:
+    """Return column `j` as 1 and 0 if every cell is true or false, and otherwise None."""
     if not table.cells.is_text(j):
         return None
     lower = np.strings.lower(table.cells.text(j))
@@ -131,32 +145,40 @@ def _truths(table: Table, j: int) -> Vector | None:
 
 
 def _numbers(table: Table, found: dict[int, tuple[Column, Values]]) -> Array:
+    """Build X from the `found` columns, and raise `ReadError` at the first cell that is not a number."""
     X = np.empty((len(table.cells.lines), len(found)))
     for k, (j, (column, values)) in enumerate(found.items()):
         if column.kind != NUMBER or column.unit:
             values = table.values(j, Column("", NUMBER))
-        truths = _truths(table, j) if np.isnan(values.numbers[0]) else None
-        X[:, k] = values.numbers if truths is None else truths
+        booleans = _booleans(table, j) if np.isnan(values.numbers[0]) else None
+        X[:, k] = values.numbers if booleans is None else booleans
     for row, k in np.argwhere(np.isnan(X))[:1]:
-        cause = "is not a finite number; drop can leave the column out, and isqa fit takes words"
-        table.refuse(list(found)[k], np.arange(len(X)) == row, f"{cause} and gaps")
+        cause = "is not a finite number; drop can leave the column out"
+        table.refuse(
+            list(found)[k],
+            np.arange(len(X)) == row,
+            f"{cause}, and isqa fit takes categories and missing values",
+        )
     return X
 
 
-def _labels(table: Table, j: int, column: Column, values: Values, said: list[str]) -> Array:
-    """Numbers, or else words. True and false are 1 and 0."""
+def _labels(table: Table, j: int, column: Column, values: Values, warnings: list[str]) -> Array:
+    """Return column `j` as numeric labels or as class names, with true and false as 1 and 0.
+
+    Spellings that are merged are reported in `warnings`.
+    """
     table.refuse(j, table.unlabelled(j, column, values), "means that the label is missing")
-    if (truths := _truths(table, j)) is not None or column.kind == NUMBER:
-        return values.numbers if truths is None else truths
+    if (booleans := _booleans(table, j)) is not None or column.kind == NUMBER:
+        return values.numbers if booleans is None else booleans
     column = (
         column
         if column.kind == CATEGORICAL
         else Column("", CATEGORICAL, categories=spellings(Counter(table.cells.text(j).tolist())))
     )
-    said += [
-        f"the label {cell!r} is read as {word!r}"
-        for cell, word in column.categories.items()
-        if cell.lower() == word.lower() and cell != word
+    warnings += [
+        f"the label {cell!r} is read as {level!r}"
+        for cell, level in column.categories.items()
+        if cell.lower() == level.lower() and cell != level
     ][:5]
     return np.array(column.levels)[table.values(j, column).places]
 
@@ -164,18 +186,18 @@ def _labels(table: Table, j: int, column: Column, values: Values, said: list[str
 def _require_a_clear_label(
     table: Table, label: int, features: list[int], X: Array, y: Array
 ) -> None:
-    """The first column is the label only if no other looks more like one."""
+    """Raise `ReadError` if another column looks more like the label than the first, which is the default."""
     cells = table.cells
     if _LABEL.fullmatch(words_of(cells.names[label])):
         return
-    rivals = [j for j in features if _LABEL.fullmatch(words_of(cells.names[j]))]
-    is_measured = y.dtype.kind == "f" and np.unique(y).size > min(_MOST_CLASSES, len(y) / 2)
+    candidates = [j for j in features if _LABEL.fullmatch(words_of(cells.names[j]))]
+    is_continuous = y.dtype.kind == "f" and np.unique(y).size > min(_MOST_CLASSES, len(y) / 2)
     # Labels are often last, but the last of many binary features is no sign of that.
-    if len(y) >= 8 and y.dtype.kind == "f" and (cells.header_line or is_measured):
+    if len(y) >= 8 and y.dtype.kind == "f" and (cells.header_line or is_continuous):
         last = np.unique(X[:, -1]).size
-        is_few = last <= min(_MOST_CLASSES, len(y) / 4) and is_measured
-        rivals += features[-1:] * (is_few or (last == 2 and np.unique(X[:100]).size > 2))
-    for j in rivals:
+        is_few = last <= min(_MOST_CLASSES, len(y) / 4) and is_continuous
+        candidates += features[-1:] * (is_few or (last == 2 and np.unique(X[:100]).size > 2))
+    for j in candidates:
         cause = f"the label may be {cells.about(label)}, which comes first, or {cells.about(j)}"
         raise ReadError(
             f"{cause}; say label={cells.names[j] or j!r}, or --label", cells.header_line

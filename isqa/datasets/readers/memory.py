@@ -1,4 +1,4 @@
-"""Refusing data that does not fit, before the system kills the process or a library aborts it."""
+"""Memory checks that reject too large a data set before the system kills the process or a library aborts."""
 
 import errno
 import re
@@ -12,19 +12,22 @@ import psutil
 
 from isqa.runtime.threads import thread_count
 
-_RESERVE = 2**27  # Bytes left for threads and compiled code, which cannot fail cleanly.
-_PER_THREAD = 2**28  # Bytes of address space for a thread's stack, heap and blocks.
-_FORECAST_FROM = 2**25  # Bytes held. Fewer say too little about the rest of the file.
-_FORECAST_ERROR = 1.5  # The start of a file may be so much fuller than its rest.
+# This many bytes are kept free for threads and compiled code, which cannot fail cleanly.
+_RESERVE = 2**27
+# A thread needs this many bytes of address space for its stack, heap and blocks.
+_PER_THREAD = 2**28
+# A forecast needs this many bytes of parsed data, since fewer say too little about the rest.
+_FORECAST_FROM = 2**25
+_FORECAST_ERROR = 1.5  # The start of a file may be denser than its rest by this factor.
 
 
 class TooLargeError(ValueError, MemoryError):
-    """A file is refused, but not because it is damaged."""
+    """A file's data does not fit in memory. The file itself may be valid."""
 
 
 @contextmanager
 def naming_memory_errors(path: Path) -> Iterator[None]:
-    """Name the file when memory runs out."""
+    """Turn any failure for lack of memory into a `TooLargeError` that names the file."""
     try:
         yield
     except (MemoryError, OSError, RuntimeError) as error:
@@ -36,11 +39,12 @@ def naming_memory_errors(path: Path) -> Iterator[None]:
 
 
 class Forecast:
-    """The memory that the rest of a file will take, judged by the share that has been read."""
+    """Estimates the memory that the rest of a file will need, from the share that has been read."""
 
     share_read = 1.0
 
     def require_room(self, held: int) -> None:
+        """Raise `MemoryError` if the rest is unlikely to fit, given the bytes `held` so far."""
         rest = held * (1 / self.share_read - 1) if held >= _FORECAST_FROM else 0
         free = free_bytes()
         if max(rest / _FORECAST_ERROR, min(held, _RESERVE)) > free:
@@ -48,20 +52,20 @@ class Forecast:
 
 
 def require(size: int) -> None:
-    """Room for an array of so many bytes, and for working with it."""
+    """Raise `MemoryError` unless there is room for an array of `size` bytes and some working space."""
     if (needed := size + min(size, _RESERVE)) > (free := free_bytes()):
         raise _shortage(needed, free)
 
 
 @cache
 def warm_up(run_kernels: Callable[[], object]) -> None:
-    """Load compiled code before the data takes its room, since LLVM and BLAS abort without it."""
+    """Load compiled code before the data fills the memory, since LLVM and BLAS abort if they run out."""
     require(_RESERVE // 2)
     run_kernels()
 
 
 def affordable_threads() -> int:
-    """They may take half of the free memory."""
+    """Return the number of threads to use, such that they take at most half of the free memory."""
     return max(1, min(thread_count(), free_bytes() // (2 * _PER_THREAD)))
 
 
@@ -70,7 +74,7 @@ def _shortage(needed: float, free: int) -> MemoryError:
 
 
 def free_bytes() -> int:
-    """The least that the machine, the container and `ulimit -v` leave to this process."""
+    """Return the free memory, under the tightest limit of the machine, the container and `ulimit -v`."""
     used = psutil.Process().memory_info()
     room = [psutil.virtual_memory().available + _swap()]
     if sys.platform == "linux":
@@ -90,7 +94,7 @@ def _swap() -> int:
 
 @cache
 def _container_limits() -> list[int]:
-    """Those of this process's control groups, which Docker and Slurm set."""
+    """Return the memory limits of this process's control groups, which Docker and Slurm set."""
     groups, limits = Path("/proc/self/cgroup"), []
     text = groups.read_text() if groups.exists() else ""
     for controller, group in re.findall(r"(?m)^\d+:(memory|):/(.*)", text):

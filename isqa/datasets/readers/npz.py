@@ -1,4 +1,7 @@
-"""NumPy's `.npz`: the labels `y`, and either `X` or the arrays that `scipy.sparse.save_npz` writes."""
+"""The reader of `.npz` files.
+
+They hold labels `y`, and either `X` or the arrays that `scipy.sparse.save_npz` writes.
+"""
 
 import tempfile
 import zipfile
@@ -18,15 +21,16 @@ from isqa.linalg.data.storage import checked_rows
 from isqa.problems.smooth.targets import by_rows, classes_of
 
 MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
-_SPOOLED_FROM = 2**26  # Bytes of a compressed archive beyond which it is unpacked to disk.
+_SPOOLED_FROM = 2**26  # A compressed archive is unpacked to disk if it has more bytes than this.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, TokenError)
 
 
 def read(path: Path, blocks: Iterator[bytes], options: Options) -> Contents:
+    """Read and validate X and y. The decompressed `blocks` are used only if the whole file is compressed."""
     memory.warm_up(_check_a_row)
     with ExitStack() as files:
         source: Any = files.enter_context(path.open("rb"))
-        if not source.peek(4).startswith(MAGIC):  # An archive is not read from front to back.
+        if not source.peek(4).startswith(MAGIC):  # A zip archive needs random access.
             source = files.enter_context(tempfile.SpooledTemporaryFile(_SPOOLED_FROM))
             for block in blocks:
                 source.write(block)
@@ -51,6 +55,7 @@ def _check_a_row() -> None:
 
 
 def _arrays(archive: Any, options: Options) -> tuple[Any, Any]:
+    """Return X and y from the archive. y is None if rows for prediction have no labels."""
     sizes = {m.filename.removesuffix(".npy"): m.file_size for m in archive.zip.infolist()}
     options.require_size(sum(sizes.values()))
     names = {name.lower(): name for name in archive}

@@ -1,4 +1,4 @@
-"""Delimited text as rows of cells."""
+"""Splitting delimited text into records of cells, with the separator detected from a sample."""
 
 import csv
 import re
@@ -16,10 +16,11 @@ from isqa.datasets.readers.spelling import key
 from isqa.runtime.arrays import Array, Indices
 
 WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-PARQUET = b"PAR1\x15"  # With the first byte of a page, since text may begin with the gene PAR1.
+# The Parquet signature includes the first byte of a page, since text may begin with the gene PAR1.
+PARQUET = b"PAR1\x15"
 ARFF = re.compile(rb"(?i)(?:\s*+%.*+\n)*+\s*+@relation\b")
-# What a cell seldom holds if the key is the file's separator.
-_FOREIGN = {
+# For each candidate separator, a pattern that is rare in a cell if that separator is the right one.
+_UNEXPECTED_IN_CELL = {
     "\t": ";",
     ";": "\t",
     ",": r"[\t;|]|^[-+]?\d+ \d",
@@ -29,31 +30,40 @@ _FOREIGN = {
 _SAMPLED_LINES, _SAMPLED_BYTES = 200, 2**20
 _CELLS_AT_ONCE, _BYTES_PER_CELL = 200_000, 40
 
-Row = tuple[int, Sequence[str]]  # With its line.
+Row = tuple[int, Sequence[str]]  # A record's line number and its cells.
 
 
 class Records(NamedTuple):
-    """Rows that had fewer `fields` are padded."""
+    """A file's records as one array of `cells`, in which short records are padded with empty cells.
+
+    For each record, `lines` has its line number and `fields` its number of cells before padding.
+    """
 
     cells: Array
     lines: Indices
     fields: Indices
-    separator: str = ""  # A format with types has none.
+    separator: str = ""  # Typed formats, such as workbooks, have no separator.
 
 
 def of_text(
     blocks: Iterator[bytes], wanted: set[str], options: Options, forecast: memory.Forecast
 ) -> Records:
-    """`wanted` has the keys of names that the header is expected to have."""
+    """Detect the separator, and split the text into records.
+
+    `wanted` has the column names that the header is expected to have, normalised by `spelling.key`.
+    """
     csv.field_size_limit(max(csv.field_size_limit(), options.max_line))
     lines = decoded(streams.whole_lines(blocks, options))
     sample = list(islice(lines, 10))
     sample += islice(lines, min(_SAMPLED_LINES, _SAMPLED_BYTES // max(map(len, ["\n", *sample]))))
-    separator = max(_FOREIGN, key=lambda mark: _fitness(sample, mark, wanted))
+    separator = max(
+        _UNEXPECTED_IN_CELL, key=lambda candidate: _separator_score(sample, candidate, wanted)
+    )
     return stacked(_split(chain(sample, lines), separator, options.quotes), forecast, separator)
 
 
 def decoded(blocks: Iterator[bytes]) -> Iterator[str]:
+    """Yield the lines as strings, guessing the encoding of each line separately."""
     from ftfy import guess_bytes
 
     count = 0
@@ -70,26 +80,35 @@ def _reader(lines: Iterable[str], separator: str, **dialect: Any) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, **dialect)
 
 
-def _fitness(sample: list[str], separator: str, wanted: set[str]) -> tuple[int, float]:
-    """How many wanted names a separator lays bare, and how evenly and cleanly it cuts the rows."""
+def _separator_score(sample: list[str], separator: str, wanted: set[str]) -> tuple[int, float]:
+    """Score a candidate separator on the `sample` of lines, where higher is better.
+
+    The first entry counts the `wanted` names that it finds in one row. The second breaks ties: it favours
+    rows of equal width whose cells hold no other separator.
+    """
     rows = [row for line in sample for row in _reader([line[:100_000]], separator) if row]
     body = [row for row in rows if not row[0].startswith("#")] or [[""]]
     width, count = max(Counter(map(len, body)).items(), key=lambda each: each[::-1])
     heads = [row for row in rows[:50] if len(row) >= max(width - 1, min(width, 2))]
     found = max((len(wanted & {key(c.lstrip("# ")) for c in row}) for row in heads), default=0)
     cells = [cell for row in body for cell in row[:100]]
-    foreign = sum(bool(re.search(_FOREIGN[separator], cell)) for cell in cells) / len(cells)
-    return found, (width > 1) * count / len(body) * (1.01 - foreign) * (1 - (separator == " ") / 10)
+    unexpected = sum(bool(re.search(_UNEXPECTED_IN_CELL[separator], cell)) for cell in cells) / len(
+        cells
+    )
+    return found, (width > 1) * count / len(body) * (1.01 - unexpected) * (
+        1 - (separator == " ") / 10
+    )
 
 
 def _split(lines: Iterator[str], separator: str, quotes: bool | None) -> Iterator[Row]:
+    """Yield the line number and the cells of each record. A misplaced quote is an error."""
     quoting, line = csv.QUOTE_NONE if quotes is False else csv.QUOTE_MINIMAL, 1
-    # Spaces after a closing quote are common, and lose nothing.
+    # Spaces after a closing quote are common, and can be removed without loss.
     lines = (re.sub(r'" +(?=[,;|]\s*"|$)', '"', text) if '" ' in text else text for text in lines)
     reader, advice = _reader(lines, separator, strict=True, quoting=quoting), "--no-quotes"
     try:
         for cells in reader:
-            if quotes is None and reader.line_num > line and _swallows_rows(cells, separator):
+            if quotes is None and reader.line_num > line and _spans_whole_rows(cells, separator):
                 advice += f", or --quotes if the cell does end in line {reader.line_num}"
                 raise csv.Error
             yield line, cells
@@ -99,13 +118,14 @@ def _split(lines: Iterator[str], separator: str, quotes: bool | None) -> Iterato
         raise ReadError(f"{cause}; to read quotes as text, say {advice}", line) from None
 
 
-def _swallows_rows(cells: list[str], separator: str) -> bool:
-    """Whether each line of a record would be a whole row by itself."""
+def _spans_whole_rows(cells: list[str], separator: str) -> bool:
+    """Test whether each line of a multi-line record is a whole row, which suggests an unclosed quote."""
     counts = [line.count(separator) for line in separator.join(cells).split("\n") if line]
     return separator == " " or min(counts, default=0) >= len(cells) - 1 > 0
 
 
 def stacked(rows: Iterator[Row], forecast: memory.Forecast, separator: str = "") -> Records:
+    """Collect the rows into one padded array, in batches, and check that it will fit in memory."""
     batches, lines, fields, held = [], list[int](), list[int](), 0
     while batch := list(
         islice(rows, _CELLS_AT_ONCE // max([1, *fields[-99:]]) + 1 if lines else 1)
@@ -118,7 +138,7 @@ def stacked(rows: Iterator[Row], forecast: memory.Forecast, separator: str = "")
         batches.append(np.strings.strip(np.array(padded, TEXT)))
     memory.require(TEXT.itemsize * len(lines) * max(fields, default=0) - held // 3)
     cells, end = np.zeros((len(lines), max(fields, default=0)), TEXT), len(lines)
-    while batches:  # Each is freed as it is copied.
+    while batches:  # Each batch is freed once it is copied, to limit peak memory.
         last = batches.pop()
         cells[end - len(last) : end, : last.shape[1]], end = last, end - len(last)
     return Records(cells, np.array(lines, np.intp), np.array(fields, np.intp), separator)

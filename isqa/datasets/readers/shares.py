@@ -1,4 +1,4 @@
-"""Which rows of a data set each process keeps."""
+"""Partitioning a data set's rows among MPI ranks."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,18 +14,23 @@ from isqa.runtime.threads import even_bounds
 
 @dataclass(frozen=True)
 class Share:
-    """Consecutive rows, about equally many on each rank, or else whole `blocks` of equal size."""
+    """One rank's part of the rows, which is a consecutive range.
+
+    The ranks get about equally many rows. If `blocks` is given, the rows are cut into that many equal
+    blocks, and each rank gets whole blocks.
+    """
 
     ranks: Space = LOCAL
     blocks: int | None = None
 
     def rows(self, height: int) -> range:
+        """Return this rank's range among `height` rows in all."""
         edges = even_bounds(height, blocks := self.blocks or self.ranks.size)
         first, last = even_bounds(blocks, self.ranks.size)[self.ranks.rank :][:2]
         return range(edges[first], edges[last])
 
     def of(self, whole: Contents) -> Contents:
-        """Views, so that of a memory map only these rows are ever read."""
+        """Return this rank's rows as views, so that no other rows of a memory map are read."""
         if self.ranks.size == 1:
             return whole
         X, y, reading = whole
@@ -41,7 +46,10 @@ class Share:
         return Contents(part, y[own], reading)
 
     def of_text(self, to_count: Iterator[bytes], blocks: Iterator[bytes]) -> Iterator[bytes]:
-        """LIBSVM text in which the lines of other ranks' rows are empty, so that none is parsed."""
+        """Yield LIBSVM text with the rows of other ranks blanked out, so that they are not parsed.
+
+        `to_count` is a second stream of the same text, which is used to count the rows.
+        """
         rows, seen = self.rows(sum(int(_row_marks(block)[1].sum()) for block in to_count)), 0
         for block in blocks:
             lines, marks = _row_marks(block)
@@ -56,5 +64,6 @@ WHOLE = Share()
 
 
 def _row_marks(block: bytes) -> tuple[list[bytes], Array]:
+    """Split a block into lines, and mark with 1 each line that is neither blank nor a comment."""
     lines = block.splitlines(keepends=True)
     return lines, np.array([line.lstrip()[:1] not in b"#" for line in lines], np.int64)

@@ -1,4 +1,4 @@
-"""A file as blocks of whole UTF-8 lines, whatever its compression, encoding and line ends."""
+"""Reading a file as blocks of whole UTF-8 lines, whatever its compression, encoding and line ends."""
 
 import bz2
 import codecs
@@ -19,8 +19,10 @@ from isqa.datasets.readers import decoders
 from isqa.datasets.readers.contents import Options, ReadError
 from isqa.datasets.readers.memory import Forecast, affordable_threads
 
-BLOCK = 2**21  # Bytes parsed at once: enough to hide Python, few enough to stay in the cache.
-_PARALLEL_FROM = 2**20  # Bytes of bzip2. Fewer hold too few of its blocks to share out.
+# A block of this many bytes is large enough to amortise Python's overhead, and fits in the CPU's cache.
+BLOCK = 2**21
+# A bzip2 file of fewer bytes than this has too few blocks to decode in parallel.
+_PARALLEL_FROM = 2**20
 _OTHER_FORMATS = {
     rb"\s*<(?:!doctype|html|head|body|\?xml)": "an HTML or XML page, not data",
     rb"version https://git-lfs": "a Git LFS pointer, not data",
@@ -32,10 +34,11 @@ _OTHER_FORMATS = {
 
 
 class LongLineError(ReadError):
-    """The line after those already yielded is too long. The reader knows its number."""
+    """The line after those already yielded is too long. The caller adds the line number."""
 
 
 def decompressed(path: Path, options: Options, forecast: Forecast) -> Iterator[bytes]:
+    """Yield the file's decompressed blocks, enforce `max_bytes`, and report progress to `forecast`."""
     with path.open("rb") as file:
         length, size = os.fstat(file.fileno()).st_size, 0  # A pipe has the length 0.
         for block, used in _decoded(file, length):
@@ -45,6 +48,7 @@ def decompressed(path: Path, options: Options, forecast: Forecast) -> Iterator[b
 
 
 def _decoded(file: BufferedReader, length: int) -> decoders.Decoded:
+    """Detect the compression, and yield each block with the number of the file's bytes read so far."""
     kind = filetype.guess_extension(file.peek(8)[:8])
     try:
         if kind == "bz2" and length >= _PARALLEL_FROM and (threads := affordable_threads()) > 1:
@@ -62,7 +66,7 @@ def _decoded(file: BufferedReader, length: int) -> decoders.Decoded:
 
 
 def as_utf8(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """Only a byte order mark changes the encoding, so that nothing is guessed."""
+    """Convert the blocks to UTF-8 if a byte order mark names another encoding. Nothing is guessed."""
     first = next(blocks, b"")
     encoding, mark = identify_sig_or_bom(first)
     if encoding in (None, "utf_8"):
@@ -75,13 +79,14 @@ def as_utf8(blocks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def require_text(first: bytes) -> None:
+    """Raise `ReadError` if the first block shows an unsupported format, such as HTML or JSON."""
     for pattern, kind in _OTHER_FORMATS.items():
         if re.match(pattern, first[:1024], re.IGNORECASE):
             raise ReadError(f"the file is {kind}", line=1)
 
 
 def whole_lines(blocks: Iterator[bytes], options: Options) -> Iterator[bytes]:
-    """Blocks that each end with a line feed, which is their only kind of line end."""
+    """Yield blocks that end at the end of a line, with every line end converted to a line feed."""
     pending, after_return = b"", False
     for raw in blocks:
         block = raw.removeprefix(b"\n") if after_return else raw
@@ -101,6 +106,7 @@ def whole_lines(blocks: Iterator[bytes], options: Options) -> Iterator[bytes]:
 
 
 def _first_long_line(block: bytes, longest: int) -> int | None:
+    """Return the offset of the first line of more than `longest` bytes, or None."""
     start = 0
     while len(block) - start > longest:
         end = block.rfind(b"\n", start, start + longest + 1)

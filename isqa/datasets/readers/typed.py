@@ -1,4 +1,4 @@
-"""Workbooks, Parquet and ARFF, whose cells have types. Only their strings are read as text."""
+"""Readers of the typed table formats: workbooks, Parquet and ARFF. Only their strings are parsed as text."""
 
 import io
 import re
@@ -19,7 +19,7 @@ from isqa.datasets.readers.spelling import MISSING, key
 from isqa.runtime.arrays import Array, Vector
 
 _BYTES_PER_CELL = 24
-# liac-arff refuses a date, and cuts the fraction off an integer.
+# Date and integer attributes get another type, since liac-arff rejects dates and truncates fractions.
 _ATTRIBUTE = re.compile(
     r"""(?im)^(\s*@attribute\s+('[^']*'|"[^"]*"|\S+)\s+)(?:integer|(date)\b *(.*?))\s*$"""
 )
@@ -29,7 +29,7 @@ _JAVA |= {"EEE": "%a", "D": "%j", "Z": "%z", "X": "%z", "z": "%Z"}
 
 
 class Typed:
-    """A column of numbers, dates or durations."""
+    """A column of numbers, dates or durations, held as a pyarrow array."""
 
     def __init__(self, array: Any) -> None:
         self.array = array
@@ -41,7 +41,10 @@ class Typed:
         return np.array(list(map(_as_text, self.array.to_pylist())), TEXT)
 
     def read(self, name: str) -> tuple[Column, Vector]:
-        """Dates are days since 1970, and durations are hours. A missing value is NaN."""
+        """Return the column's description and its values as floats.
+
+        Dates are days since 1970, durations are hours, and a missing value is NaN.
+        """
         kind, values = self.array.type, self.array.to_numpy(zero_copy_only=False)
         if pa.types.is_duration(kind):
             return Column(name, NUMBER, unit=HOURS), values / np.timedelta64(1, "h")
@@ -51,6 +54,7 @@ class Typed:
 
 
 def read(content: bytes, wanted: set[str], options: Options, are_new: bool) -> Cells:
+    """Read a workbook, Parquet or ARFF file. Empty rows stay only if the rows `are_new`, for prediction."""
     try:
         if content.startswith(records.WORKBOOK):
             return _of_sheet(_sheet(content, wanted, options), wanted, options, are_new)
@@ -66,7 +70,10 @@ def read(content: bytes, wanted: set[str], options: Options, are_new: bool) -> C
 
 
 def _column(array: Any) -> Array | Typed:
-    """Strings, booleans and times of day become text, which gives them back unchanged."""
+    """Wrap numbers, dates and durations as `Typed`, and convert other columns to text.
+
+    Strings, booleans and times of day lose nothing as text.
+    """
     kind, types = array.type, pa.types
     if types.is_dictionary(kind):
         return _column(array.cast(kind.value_type))
@@ -88,7 +95,11 @@ def _as_text(value: Any) -> str:
 
 
 def _of_table(table: Any, categorical: list[str], index: list[str]) -> Cells:
-    """Digits in a column of strings are codes, since numbers would have had their type."""
+    """Convert a pyarrow table to `Cells`.
+
+    A string column of digits is categorical, since real numbers would have been stored with a numeric
+    type.
+    """
     names, columns = table.column_names, list(map(_column, table.columns))
     digits = [
         name
@@ -133,7 +144,7 @@ def _arff(content: bytes) -> Cells:
 
 
 def _strptime(java: str) -> str:
-    """Python's form of a pattern of Java's `SimpleDateFormat`, which may be in quotes."""
+    """Translate a pattern of Java's `SimpleDateFormat`, which may be in quotes, for `strptime`."""
     java = java[1:-1].replace("\\'", "'") if java[:1] in "'\"" else java
 
     def field(found: re.Match[str]) -> str:
@@ -143,6 +154,7 @@ def _strptime(java: str) -> str:
 
 
 def _sheet(content: bytes, wanted: set[str], options: Options) -> list[list[Any]]:
+    """Return the rows of the sheet that `options` names, or else of the only plausible sheet."""
     from python_calamine import CalamineWorkbook
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
@@ -153,7 +165,7 @@ def _sheet(content: bytes, wanted: set[str], options: Options) -> list[list[Any]
     if len(chosen := [name for name in filled if wanted & heads[name]] or list(filled)) != 1:
         raise ReadError(f"choose a sheet that has rows with --sheet: {listed(book.sheet_names)}")
     rows = filled[chosen[0]]
-    # A cell that is merged downward stands for each of its rows.
+    # A vertically merged cell gives its value to each of its rows.
     for (top, left), (bottom, right) in sheets[chosen[0]].merged_cell_ranges or ():
         for row in rows[top + 1 : bottom + 1] if left == right < len(rows[0]) else ():
             row[left] = rows[top][left]
@@ -161,20 +173,23 @@ def _sheet(content: bytes, wanted: set[str], options: Options) -> list[list[Any]
 
 
 def _of_sheet(rows: list[list[Any]], wanted: set[str], options: Options, are_new: bool) -> Cells:
-    """A sheet may have titles and notes, so its table is found as in text."""
+    """Convert a sheet to `Cells`. It may have titles and notes, so the table is located as in text."""
     texts = (list(map(_as_text, row)) for row in rows)
     found = records.stacked(enumerate(texts, 1), memory.Forecast())
     cells = cells_of(found, wanted, options, are_new)
     body = [rows[line - 1] for line in cells.lines.tolist()]
     for j, values in zip(range(len(cells.names)), zip(*body, strict=True), strict=False):
-        own = list(map(_sheet_value, values))
-        if {type(value) for value in own} - {type(None)} in ({float}, {datetime}, {timedelta}):
-            cells.columns[j] = _column(pa.array(own))
+        typed = list(map(_sheet_value, values))
+        if {type(value) for value in typed} - {type(None)} in ({float}, {datetime}, {timedelta}):
+            cells.columns[j] = _column(pa.array(typed))
     return cells
 
 
 def _sheet_value(value: Any) -> Any:
-    """A sheet has one type of number and one of date, though the library gives two of each."""
+    """Convert an int to a float, a date to a datetime, and a missing-value marker to None.
+
+    A sheet has one type of number and one of date, but the library returns two of each.
+    """
     if isinstance(value, str):
         return None if value.strip().lower() in MISSING else value
     if type(value) is date:

@@ -1,1 +1,1 @@
-"""Where a study's data comes from: the catalogue, downloads and generators."""
+"""The sources of a study's data: the catalogue, downloads and generators."""

@@ -11,6 +11,7 @@ CREDITS = {
 
 
 def bundled(name: str) -> tuple[Array, Array]:
+    """Load a data set with each column divided by its largest magnitude. Odd classes are +1, and even −1."""
     from sklearn import datasets
 
     loaders = {"breast-cancer": datasets.load_breast_cancer, "digits": datasets.load_digits}

@@ -7,14 +7,17 @@ BASE_URL = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets/"
 
 @dataclass(frozen=True)
 class Entry:
-    """`files` maps each name that the data goes by to its SHA-256, or to None if none is known."""
+    """A data set's files and expected size.
+
+    `files` maps each alternative file name to its SHA-256, or to None if none is known.
+    """
 
     files: dict[str, str | None]
     rows: int = 0
     columns: int = 0
     nonzeros: int = 0
     base_url: str = f"{BASE_URL}binary/"
-    counted: bool = True  # Or else `nonzeros` is an estimate, and is not checked.
+    counted: bool = True  # If False, `nonzeros` is an estimate and is not checked.
 
 
 CATALOGUE = {

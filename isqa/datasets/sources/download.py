@@ -1,4 +1,4 @@
-"""One file over HTTP, resumed and retried."""
+"""Downloading one file over HTTP, with resumption and retries."""
 
 import http.client
 import re
@@ -20,7 +20,7 @@ from isqa.runtime.files import write_text
 _TRANSIENT = {408, 425, 429, 500, 502, 503, 504}
 _RANGE_REFUSED = 416
 _CHUNK = 2**20
-_BROKEN = (
+_CONNECTION_ERRORS = (
     urllib.error.URLError,
     http.client.HTTPException,
     ssl.SSLError,
@@ -30,11 +30,11 @@ _BROKEN = (
 
 
 class DownloadError(OSError):
-    """A file could not be had, and trying again at once would not help."""
+    """A file could not be obtained, and an immediate retry would not help."""
 
 
 class _SetbackError(Exception):
-    """An attempt got no further into the file. The server may have asked for a `wait`."""
+    """An attempt made no progress. `wait` is the delay that the server asked for, if any."""
 
     def __init__(self, reason: object, wait: float | None = None) -> None:
         super().__init__(reason)
@@ -43,9 +43,11 @@ class _SetbackError(Exception):
 
 @dataclass(frozen=True)
 class Patience:
-    timeout: float = 30.0  # Seconds of silence after which a connection is given up.
-    attempts: int = 4  # In a row, that get no further into the file.
-    first_wait: float = 1.0  # It doubles with each of them.
+    """The timeout and the retry policy of a download. Times are in seconds."""
+
+    timeout: float = 30.0  # A connection is abandoned after this long without data.
+    attempts: int = 4  # The download fails after this many attempts in a row without progress.
+    first_wait: float = 1.0  # The wait doubles after each failed attempt.
     longest_wait: float = 60.0
 
     def _wait(self, state: Any) -> float:
@@ -54,7 +56,10 @@ class Patience:
 
 
 def download(url: str, partial: Path, patience: Patience) -> None:
-    """Complete the file `partial` from `url`. What has arrived stays, for a later call."""
+    """Download `url` into the file `partial`, resuming from its end.
+
+    After a failure the bytes received are kept, so that a later call can resume.
+    """
     retrying = tenacity.Retrying(
         retry=tenacity.retry_if_exception_type(_SetbackError),
         stop=tenacity.stop_after_attempt(patience.attempts),
@@ -67,11 +72,15 @@ def download(url: str, partial: Path, patience: Patience) -> None:
             furthest = _size(partial)
     except _SetbackError as error:
         raise DownloadError(f"{url}: {error} ({patience.attempts} attempts)") from None
-    _version_of(partial).unlink(missing_ok=True)
+    _validator_file(partial).unlink(missing_ok=True)
 
 
 def _advance(url: str, partial: Path, timeout: float, furthest: int) -> bool:
-    """Get beyond the byte `furthest`, and say whether the file is complete."""
+    """Make one attempt, and return whether the file is complete.
+
+    Raise `_SetbackError` after a transient HTTP status, or if the file has not grown beyond `furthest`
+    bytes.
+    """
     try:
         if _attempt(url, partial, timeout):
             return True
@@ -79,11 +88,11 @@ def _advance(url: str, partial: Path, timeout: float, furthest: int) -> bool:
     except urllib.error.HTTPError as error:
         error.close()
         if error.code == _RANGE_REFUSED and _size(partial):
-            return True  # Nothing lies beyond what is here. The caller checks that it is right.
+            return True  # The server has no further bytes. The caller verifies the file.
         if error.code not in _TRANSIENT:
             raise DownloadError(f"{url}: HTTP status {error.code}") from None
         raise _SetbackError(f"HTTP status {error.code}", _asked_wait(error.headers)) from None
-    except _BROKEN as error:
+    except _CONNECTION_ERRORS as error:
         reason = getattr(error, "reason", error)
     if _size(partial) <= furthest:
         raise _SetbackError(reason)
@@ -97,7 +106,8 @@ def _asked_wait(headers: Any) -> float | None:
 
 
 def _attempt(url: str, partial: Path, timeout: float) -> bool:
-    have, version = _size(partial), _version_of(partial)
+    """Request the rest of the file and append it. Return whether the file is complete."""
+    have, version = _size(partial), _validator_file(partial)
     headers = {"Range": f"bytes={have}-"} if have else {}
     if have and version.exists() and (validator := version.read_text("utf-8")):
         headers["If-Range"] = validator
@@ -113,12 +123,12 @@ def _attempt(url: str, partial: Path, timeout: float) -> bool:
             if start == 0:
                 write_text(version, _validator(response.headers))
             _receive(response, file, start, total)
-    # A part of a file of unknown length is followed by another request, until one is refused.
+    # If the length is unknown, a partial response is followed by more requests, until a range is refused.
     return response.status != 206 if total is None else _size(partial) >= total
 
 
 def _extent(response: Any) -> tuple[int, int | None]:
-    """Where the response starts in the file, and the whole file's length if it is given."""
+    """Return the response's offset in the file, and the whole file's length if it is given."""
     part = re.match(r"bytes (\d+)-\d*/?(\d*)", response.headers.get("Content-Range", ""))
     whole = 0, response.headers.get("Content-Length", "")
     start, total = part.groups() if part and response.status == 206 else whole
@@ -126,12 +136,12 @@ def _extent(response: Any) -> tuple[int, int | None]:
 
 
 def _validator(headers: Any) -> str:
-    """What names this version of the file in `If-Range`, where a weak tag is not allowed."""
+    """Return the value for `If-Range`: the ETag, or Last-Modified if the ETag is absent or weak."""
     tag = headers.get("ETag", "W/")
     return str(headers.get("Last-Modified", "") if tag.startswith("W/") else tag)
 
 
-def _version_of(partial: Path) -> Path:
+def _validator_file(partial: Path) -> Path:
     return partial.with_name(f".{partial.name}.version")
 
 

@@ -1,4 +1,4 @@
-"""Getting a catalogue entry's file, and checking it before it takes its name."""
+"""Fetching a catalogue entry's file, which gets its final name only once it has been verified."""
 
 import shutil
 from dataclasses import dataclass, field
@@ -23,15 +23,17 @@ class Access:
 
 
 def held(entry: Entry, folder: Path) -> Path | None:
+    """Return the path of the entry's file in `folder`, or None if it is not there."""
     return next((folder / file for file in entry.files if (folder / file).exists()), None)
 
 
 def fetch(name: str, folder: Path, access: Access) -> Path:
-    """The checked file of a catalogue entry in `folder`, which gets it first if it must."""
+    """Return the path of a catalogue entry's verified file in `folder`, and fetch it first if necessary."""
     return fetch_entry(name, CATALOGUE[name], folder, access)
 
 
 def fetch_entry(name: str, entry: Entry, folder: Path, access: Access) -> Path:
+    """Do what `fetch` does for any `entry`, trying each of its file names in turn."""
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / f".{name}.lock"):
         if path := held(entry, folder):
@@ -45,7 +47,7 @@ def fetch_entry(name: str, entry: Entry, folder: Path, access: Access) -> Path:
         reasons = []
         for file in entry.files:
             partial = folder / f"{file}.part"
-            # What an earlier call left may be the start of another version of the file.
+            # A leftover partial file may be of another version, so it earns one retry from scratch.
             for _ in range(1 + partial.exists()):
                 try:
                     _transfer(access.mirror or entry.base_url, file, partial, access)
@@ -54,7 +56,7 @@ def fetch_entry(name: str, entry: Entry, folder: Path, access: Access) -> Path:
                 except DownloadError as error:
                     reasons.append(str(error))
                     break
-                except MemoryError:  # The file may be right, so it stays.
+                except MemoryError:  # The file may be valid, so it is kept.
                     raise
                 except ValueError as error:
                     partial.unlink(missing_ok=True)
@@ -76,6 +78,7 @@ def verify(entry: Entry, file: str, path: Path) -> None:
 
 
 def _transfer(source: str, file: str, partial: Path, access: Access) -> None:
+    """Download or copy `file` from `source`, a URL or a folder, into `partial`."""
     if not source:
         raise DownloadError("it has no url, and there is no mirror")
     if source.startswith(("http://", "https://")):

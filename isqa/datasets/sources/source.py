@@ -1,4 +1,4 @@
-"""Where a study's data set comes from, and how it gets into the cache."""
+"""Preparing a study's data set: obtaining it from its source, splitting it and storing it in the cache."""
 
 import hashlib
 from pathlib import Path
@@ -18,7 +18,7 @@ from isqa.datasets.sources.synthetic import GENERATORS
 from isqa.runtime.arrays import Array
 from isqa.runtime.files import sha256
 
-# It has one of the keys `catalogue`, `file`, `path`, `bundled` and `generator`, and that one's options.
+# A source has one of the keys `catalogue`, `file`, `path`, `bundled` and `generator`, with its options.
 Source = dict[str, Any]
 
 
@@ -27,7 +27,7 @@ def prepare(
 ) -> None:
     """Parse or generate a data set, and store it in `folder` with its checksum and origin.
 
-    It may have been `made` already, as X, y and their origin.
+    If the caller has generated the data already, `made` holds X, y and their origin.
     """
     options = dict(source)
     positive, test = options.pop("positive", None), options.pop("test", None)
@@ -35,12 +35,16 @@ def prepare(
     standardize = not made and options.pop("standardize", False)
     given = made and (Contents(made[0], made[1], {}), made[2], digest_of(*made[:2]))
     (X, y, reading), origin, checksum = given or _obtained(options, downloads, access)
-    parts, doubts = [(X, y)], reading.get("warnings", [])
+    parts, warnings = [(X, y)], reading.get("warnings", [])
     if isinstance(test, str):
         path = fetch(test, downloads, access) if test in CATALOGUE else Path(test)
-        # It has the training part's columns, whatever its own few rows would suggest.
+        # The test set uses the training set's columns, whatever its own few rows would suggest.
         same = {"drop": reading.get("drop"), "keep": reading.get("names")}
-        parts.append(_like(read(path, Options.among(options | reading | same)), X, reading, path))
+        parts.append(
+            _with_training_columns(
+                read(path, Options.among(options | reading | same)), X, reading, path
+            )
+        )
     elif test:
         held_out = rng.permutation(len(y)) < max(round(test * len(y)), 1)
         parts = [(X[rows], y[rows]) for rows in (~held_out, held_out)]
@@ -49,27 +53,27 @@ def prepare(
         parts = [(X, np.where(y % 2 == 1, 1.0, -1.0)) for X, y in parts]
         origin += "; odd labels against even"
     if standardize and not sp.issparse(X):
-        means, spreads = parts[0][0].mean(axis=0), parts[0][0].std(axis=0)
-        parts = [((X - means) / np.where(spreads > 0, spreads, 1), y) for X, y in parts]
+        means, deviations = parts[0][0].mean(axis=0), parts[0][0].std(axis=0)
+        parts = [((X - means) / np.where(deviations > 0, deviations, 1), y) for X, y in parts]
         origin += "; standardized"
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / ".lock"):  # Another study may share this cache.
         if test:
             _require_known_classes(parts[0][1], parts[1][1])
             cache.store(folder / cache.TEST, *parts[1])
-        facts = {"origin": origin, "sha256": checksum, "has_test": bool(test), "warnings": doubts}
+        facts = {"origin": origin, "sha256": checksum, "has_test": bool(test), "warnings": warnings}
         cache.store(folder, *parts[0], **facts)
 
 
 def entry_of(source: Source) -> tuple[str, Entry]:
-    """The name and the entry of a data set that is fetched."""
+    """Return the name and the `Entry` of a source that must be fetched."""
     if name := source.get("catalogue"):
         return name, CATALOGUE[name]
     return source["file"], Entry({source["file"]: source["sha256"]}, base_url=source.get("url", ""))
 
 
 def _obtained(source: Source, downloads: Path, access: Access) -> tuple[Contents, str, str]:
-    """The data, its origin and its checksum."""
+    """Generate, fetch or read the data, and return it with its origin and its checksum."""
     options = dict(source)
     if name := options.pop("generator", None):
         X, y = GENERATORS[name](**options)
@@ -87,13 +91,18 @@ def _obtained(source: Source, downloads: Path, access: Access) -> tuple[Contents
     else:
         path = Path(options["path"])
         origin = path.name
-    if options.get("label") is False:  # It is then read as new rows are, which need no label.
+    if options.get("label") is False:  # Read it as rows for prediction, which need no label.
         options |= {"label": None, "model": {}}
     return read(path, Options.among(options)), origin, sha256(path)
 
 
-def _like(test: Contents, X: Any, reading: dict[str, Any], path: Path) -> tuple[Any, Array]:
-    """A test part with the columns of X. Only LIBSVM text may have fewer or more."""
+def _with_training_columns(
+    test: Contents, X: Any, reading: dict[str, Any], path: Path
+) -> tuple[Any, Array]:
+    """Return the test set's X and y, and check that it has the columns of the training matrix `X`.
+
+    A sparse test set is resized, since LIBSVM text does not state its width.
+    """
     if sp.issparse(test.X):
         test.X.resize(test.X.shape[0], X.shape[1])
     if test.X.shape[1] != X.shape[1] or test.reading.get("names") != reading.get("names"):
@@ -108,6 +117,7 @@ def _require_known_classes(y: Array, test: Array) -> None:
 
 
 def digest_of(X: Any, y: Array) -> str:
+    """Return the SHA-256 of the arrays of X and y."""
     digest = hashlib.sha256()
     for array in (X.data, X.indices, X.indptr, y) if sp.issparse(X) else (X, y):
         digest.update(array.data if array.flags.c_contiguous else array.tobytes())

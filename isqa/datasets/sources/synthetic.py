@@ -1,4 +1,7 @@
-"""Seeded stand-ins with the shape of rcv1, epsilon, click logs and gene data. They never go by such names."""
+"""Seeded generators of data that resembles rcv1, epsilon, click logs and gene expression.
+
+Generated data is never given the name of a real data set.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +13,7 @@ from isqa.runtime.arrays import Array
 
 
 def text_like(rows: int, seed: int = 0, vocabulary: int = 47_236) -> tuple[sp.csr_matrix, Array]:
-    """Unit-length tf-idf rows from a topic model, about 73 nonzeros a row."""
+    """Generate unit-length tf-idf rows from a topic model, with about 73 nonzeros a row."""
     rng = np.random.default_rng(seed)
     return _labelled(rng, *_words(rng, rows, vocabulary, 4.17, 0.12, 0.45), vocabulary)
 
@@ -18,9 +21,10 @@ def text_like(rows: int, seed: int = 0, vocabulary: int = 47_236) -> tuple[sp.cs
 def articles_like(
     rows: int, seed: int = 0, vocabulary: int = 47_236
 ) -> tuple[sp.csr_matrix, Array]:
-    """As `text_like`, with narrower topics. Half of the words have a partner that mostly comes along.
+    """Generate text as `text_like` does, with narrower topics and with pairs of words that co-occur.
 
-    Real text has such phrases. Their columns are nearly equal, which makes it harder to fit.
+    Half of the words are usually accompanied by a partner, as in the phrases of real text. The columns of
+    a pair are nearly equal, which makes the problem harder.
     """
     rng = np.random.default_rng(seed)
     row_of, word, topic = _words(rng, rows, vocabulary, 4.2, 0.02, 0.2)
@@ -37,9 +41,11 @@ def _words(
     breadth: float,
     common: float,
 ) -> tuple[Array, Array, Array]:
-    """Each word's row and its rank by frequency, and each row's main topic.
+    """Sample documents.
 
-    A topic of less `breadth` has fewer words of its own. The share `common` of words belongs to none.
+    Return each token's row and frequency rank, and each row's main topic. A smaller `breadth`
+    concentrates a topic on fewer words. The share `common` of the tokens comes from a background
+    distribution that all topics share.
     """
     topics = 100
     background = 1.0 / (np.arange(vocabulary) + 40.0) ** 1.25
@@ -63,6 +69,7 @@ def _words(
 def _labelled(
     rng: np.random.Generator, row_of: Array, word: Array, topic: Array, vocabulary: int
 ) -> tuple[sp.csr_matrix, Array]:
+    """Build the tf-idf matrix from the tokens. A label is the parity of the topic, flipped in 1% of rows."""
     rows = topic.size
     column = rng.permutation(vocabulary).astype(np.int32)[np.minimum(word, vocabulary - 1)]
     X = sp.csr_matrix((np.ones(column.size), (row_of, column)), shape=(rows, vocabulary))
@@ -76,7 +83,7 @@ def _labelled(
 
 
 def dense_like(rows: int, seed: int = 0, features: int = 2_000) -> tuple[Array, Array]:
-    """Standardized, strongly correlated columns; unit-length rows; about 10% Bayes error."""
+    """Generate standardized, strongly correlated columns, with unit-length rows and about 10% Bayes error."""
     rng = np.random.default_rng(seed)
     factors = 200
     loadings = rng.standard_normal((factors, features)) / np.arange(1, factors + 1)[:, None] ** 0.8
@@ -97,7 +104,10 @@ def dense_like(rows: int, seed: int = 0, features: int = 2_000) -> tuple[Array, 
 
 
 def click_like(rows: int, seed: int = 0, features: int = 2**20) -> tuple[sp.csr_matrix, Array]:
-    """20 categorical fields of Zipf-distributed values, hashed; float32; about 1% positive labels."""
+    """Generate 20 hashed categorical fields of Zipf-distributed values, in float32.
+
+    About 1% of the labels are positive.
+    """
     rng = np.random.default_rng(seed)
     sizes = np.geomspace(10, 10_000_000, 20)
     columns = np.empty((rows, sizes.size), np.int32)
@@ -119,11 +129,11 @@ def click_like(rows: int, seed: int = 0, features: int = 2**20) -> tuple[sp.csr_
 def genes_like(
     rows: int, seed: int = 0, features: int = 5_000, response: str = "logistic"
 ) -> tuple[Array, Array]:
-    """Standardized columns, correlated in runs of 20 (0.6) and through five common factors.
+    """Generate standardized columns, correlated in blocks of 20 (at 0.6) and through five common factors.
 
-    Fifty columns matter, or for the `response` "group" five runs of ten. "logistic" gives 0 or 1,
+    The true support is 50 columns, in five blocks of ten if `response` is "group". "logistic" gives 0 or 1,
     "multinomial" five classes, "poisson" counts, and "lasso" or "group" a real number.
-    "gamma" gives amounts, "survival" a time and an event, and "many" five real numbers.
+    "gamma" gives positive numbers, "survival" a time and an event, and "many" five real numbers.
     """
     if features < 50:
         raise ValueError(f"genes_like needs 50 features or more, not {features}")
@@ -139,7 +149,7 @@ def genes_like(
 def categories_like(
     rows: int, seed: int = 0, features: int = 1_000, response: str = "logistic"
 ) -> tuple[Any, Array]:
-    """Five categorical columns as about so many indicators, each with the standard deviation 1.
+    """Generate five categorical columns, one-hot encoded as about `features` indicators of unit variance.
 
     As in real tables, most categories are rare. The `response` is as in `genes_like`.
     """
@@ -155,6 +165,7 @@ def categories_like(
 
 
 def _response(X: Any, response: str, seed: int = 0) -> Array:
+    """Sample labels from a linear model with 50 nonzero coefficients. See `genes_like` for the kinds."""
     (rows, features), rng = X.shape, np.random.default_rng(seed + 1)
     if response == "group":
         chosen = (
@@ -174,8 +185,10 @@ def _response(X: Any, response: str, seed: int = 0) -> Array:
     if response == "gamma":
         return np.asarray(rng.gamma(2, np.exp(0.7 * score.clip(-4, 4)) / 2))
     if response == "survival":
-        end, leaving = rng.exponential([np.exp(-score), np.full(rows, 2)])
-        return np.column_stack([np.minimum(end, leaving), end <= leaving])
+        event_time, censoring_time = rng.exponential([np.exp(-score), np.full(rows, 2)])
+        return np.column_stack(
+            [np.minimum(event_time, censoring_time), event_time <= censoring_time]
+        )
     if response == "many":
         return np.asarray(scores + 0.5 * rng.standard_normal(scores.shape))
     return np.asarray(score + 0.5 * rng.standard_normal(rows))
