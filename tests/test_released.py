@@ -30,12 +30,12 @@ def present():
 
 
 def keeps(old, new):
-    """Whether every call of the old parameters means the same, and they are in the same order."""
+    """Whether every call of the old parameters means the same. Keywords have no order."""
     positional = [p for p in old if not p.startswith("*")]
     added = [p for p in new if p not in old]
     return (
         new[: len(positional)] == positional
-        and [p for p in new if p in old] == old
+        and set(old) <= set(new)
         and all("=" in p or re.fullmatch(r"\*+\w+", p) for p in added)
     )
 
@@ -64,7 +64,7 @@ def test_every_released_function_and_command_takes_its_arguments_as_before(prese
         (["x", "z=0", "y=1", "* a=2", "* b=3"], False),
         (["x", "y=2", "* a=2", "* b=3"], False),
         (["x", "* y=1", "* a=2", "* b=3"], False),
-        (["x", "y=1", "* b=3", "* a=2"], False),
+        (["x", "y=1", "* b=3", "* a=2"], True),
         (["x", "y=1", "* a=2"], False),
         (["x", "y=1", "* a=2", "* b=3", "* required"], False),
     ],

@@ -1,4 +1,4 @@
-"""How accurately the subproblems are solved: just so that the gap passes."""
+"""How accurately the subproblems are solved: just enough for the duality gap to pass."""
 
 import math
 from typing import Any
@@ -13,7 +13,10 @@ LOOSEST = 3e-3  # The share of λ by which a coordinate may violate its optimali
 
 
 class Accuracy:
-    """One problem stands for all. Its loss is at `point`, and `penalty` is its ψ."""
+    """Turns the tolerance on the gap into one on each coordinate of the subproblem.
+
+    One problem stands for all K. Its loss is at `point`, and `penalty` is its ψ(x).
+    """
 
     def __init__(self, screening: Screening, has_gap: bool) -> None:
         self._screening, self._has_gap = screening, has_gap
@@ -21,7 +24,7 @@ class Accuracy:
 
     @staticmethod
     def share(point: DataPoint, penalty: float, tol: float) -> float:
-        """An error of this share of λ costs a gap of about `tol`."""
+        """The relative error in λ that widens the gap by about `tol`, which is tol·F/ψ."""
         size = min(abs(point.net_value + penalty), abs(point.value + penalty))
         return tol * size / penalty if tol * size < LOOSEST * penalty else LOOSEST
 
@@ -49,6 +52,6 @@ class Accuracy:
         return np.asarray(self._looseness * allowed)
 
     def learn(self, ratio: float) -> None:
-        """The subproblems' error has used up this `ratio` of the tolerance. The aim is a quarter."""
+        """Adapt to the `ratio` of the tolerance that the last subproblems used up. The aim is a quarter."""
         self._looseness *= min(max(0.25 / ratio, 0.5), 1.2) if ratio > 0 else 1.2
         self._looseness = min(max(self._looseness, 0.03), 4.0)

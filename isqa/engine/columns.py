@@ -31,11 +31,11 @@ _CONSTANT = 1e-10  # A column whose variance is below this share of its mean squ
 
 
 class Columns:
-    """A copy of the columns of `data` that are in use. The column `slots[j]` of it is X's column j.
+    """A copy of the columns of `data` that are in use. Column j of X is its column `slots[j]`.
 
-    Vectors have the `height` of the copy, which adds rows of zeros to fill a cache line.
-    H is formed on centred columns, if f allows it: one without zeros has its mean, `shifts[j]`, taken
-    out. `scales` are then their root mean squares, and `norms` are their norms before that.
+    Vectors have the `height` of the copy, which adds rows of zeros to fill a cache line. H is formed on
+    centred columns if f allows it: a column without zeros has its mean, `shifts[j]`, taken out. `scales`
+    are the root mean squares after that, and `norms` are the norms before it.
     """
 
     def __init__(self, data: Matrix, weights: Vector, may_shift: bool) -> None:
@@ -267,7 +267,7 @@ def _copy_columns(rows: Rows, start: int, stop: int, columns: Indices, out: Arra
 
 @kernel
 def _standardize(copy: Stored, shifts: Vector, scales: Vector, out: Array, step: int) -> None:
-    """A dense column begins `step` entries after the last."""
+    """Write (X − shifts)/scales into `out`. There, a dense column begins `step` entries after the last."""
     for j in range(shifts.size):
         first, last = span(copy, j)
         for at in range(first, last):
@@ -276,12 +276,14 @@ def _standardize(copy: Stored, shifts: Vector, scales: Vector, out: Array, step:
 
 @kernel
 def _gather(copy: Stored, columns: Indices, vector: Array, out: Array) -> None:
+    """out = X[:, columns]′·vector, in every lane."""
     for k in range(columns.size):
         store(out, k, column_dot(copy, columns[k], vector))
 
 
 @kernel
 def _scatter(copy: Stored, columns: Indices, factors: Array, out: Array) -> None:
+    """out += X[:, columns]·factors, in every lane."""
     for k in range(columns.size):
         factor, j = load(factors, k), columns[k]
         first, last = span(copy, j)

@@ -34,15 +34,18 @@ from isqa.runtime.threads import each_in_parallel
 
 _STEP = Backtracking()
 _SHORTEST_STEP = 1e-9
-_LONGEST_FALL = 0.6  # Where λ would fall by more than this factor, values in between are solved,
-_MOST_BETWEEN = 40  # but at most so many.
-_MOST_FREE = 200  # Unpenalised coordinates. Each gap solves a system in them.
-_PATIENCE = 5  # Iterations that do not halve a problem's gap, after which it is given up.
+# If λ would fall by more than this factor, values in between are solved first, but at most so many.
+_LONGEST_FALL, _MOST_BETWEEN = 0.6, 40
+_MOST_FREE = (
+    200  # Each gap solves a system in the unpenalised coordinates, so there may be only so many.
+)
+_PATIENCE = 5  # A problem falls back to `solve` after so many iterations that do not halve its gap.
 
 Outcome = TypeVar("Outcome")
 
 
 def can_drive(problem: Problem) -> bool:
+    """Whether the engine can take this problem: a loss on data, and a separable ψ or disjoint groups."""
     f, psi, zero = problem.f, problem.penalty, np.zeros(problem.size)
     if not (f.on_data and f.ranks.size == 1 and psi.has_blocks):
         return False
@@ -51,7 +54,10 @@ def can_drive(problem: Problem) -> bool:
 
 
 class Solutions(NamedTuple):
-    """All problems at λ = `lam`, with what their gaps rest on. `products` are as in `Screening`."""
+    """A snapshot of all problems at λ = `lam`, with what is needed to interpolate their gaps.
+
+    `products` has each X′u, and `outside` is the least λ that keeps all other columns at zero.
+    """
 
     lam: float
     x: Array
@@ -62,10 +68,11 @@ class Solutions(NamedTuple):
 
 
 class Driver:
-    """Problem k is `problem` with its row weights times `factors[k]`, and its columns times `units[k]`.
+    """Solves K problems together, one λ at a time.
 
-    After each iteration, `points[k]` is its loss at `x[k]`, and `penalties[k]` its ψ. `errors[k]`
-    is its duality gap, or else its distance from stationarity.
+    Problem k is `problem` with its row weights times `factors[k]`, and its columns times `units[k]`. After
+    each iteration, `points[k]` is its loss at `x[k]`, and `penalties[k]` is its ψ. `errors[k]` is its
+    duality gap, or for a nonconvex problem its distance from stationarity.
     """
 
     def __init__(self, problem: Problem, factors: Array, units: Array | None, seed: int) -> None:
@@ -85,7 +92,7 @@ class Driver:
         self._accuracy = Accuracy(self.screening, self.has_gap)
 
     def start(self, starts: dict[int, Vector], lam: float) -> None:
-        """Begin at λ = `lam`. Some problems first move to their flat `starts`, and are judged there."""
+        """Begin at λ = `lam`. The problems in `starts` move to those points, and get their gaps there."""
         problems, screening = np.array(list(starts)), self.screening
         self.errors[:] = np.inf
         if not starts:
@@ -95,8 +102,8 @@ class Driver:
         self.x[problems] = [screening.restricted(k, flat) for k, flat in starts.items()]
         self._evaluate(problems)
         screening.thresholds[:] = 0
-        self._judge(self.all, lam, lambda k: self.points[k].derivatives)
-        if not self._lams:  # Columns that violate by much call for values of λ in between.
+        self._check_gaps(self.all, lam, lambda k: self.points[k].derivatives)
+        if not self._lams:  # If columns would enter at a far larger λ, the path begins there.
             finite = screening.thresholds[np.isfinite(screening.thresholds)]
             self._lams = [max(finite.max(initial=0.0), lam)]
             self._x_before, self._before = self.x.copy(), [p.predictions for p in self.points]
@@ -113,6 +120,7 @@ class Driver:
         yield from self._iterations(problems, lam, tol)
 
     def _iterations(self, problems: Indices, lam: float, tol: float) -> Iterator[Indices]:
+        """The loop at one λ. A problem leaves it once it is proven, or has stopped making progress."""
         screening = self.screening
         margin = tuning().screening_margin * max(self._lams[-1] - lam, 0)
         self._include(~(screening.thresholds < lam - margin), lam)
@@ -120,16 +128,16 @@ class Driver:
         best, waited = np.full(self.all.size, np.inf), np.zeros(self.all.size, np.intp)
         if problems.size == self.all.size:
             screening.thresholds[:] = 0
-        for iteration in range(tuning().iterations_at_one_weight):
+        for iteration in range(tuning().iterations_at_one_lambda):
             psi, lead = screening.psi.scaled(lam), problems[0]
-            standing = self.points[lead], psi.value(start[lead, screening.intercepts :]), tol
+            current = self.points[lead], psi.value(start[lead, screening.intercepts :]), tol
             if self._f.couples_rows and self.has_gap:
                 # Scaling a dual point of Cox's loss widens the gap much, so aim at one that needs none.
-                psi = psi.scaled(1 - Accuracy.share(*standing) / (4 + iteration))
+                psi = psi.scaled(1 - Accuracy.share(*current) / (4 + iteration))
             failed = (1 + problems.size / self.all.size) / 2 * (iteration > 0)
             self._hessians.update(centres, failed, np.count_nonzero(self.x[lead]) / self.x.shape[1])
             model = start[problems], centre[problems], self._gradient(problems, centres, iteration)
-            allowed = self._accuracy.allowed(lead, psi, *standing) * 0.4**iteration
+            allowed = self._accuracy.allowed(lead, psi, *current) * 0.4**iteration
             self._seed += 1
             new, self.sweeps[problems] = subproblem.solved(
                 self._hessians,
@@ -142,7 +150,9 @@ class Driver:
                 self._seed,
             )
             self._line_search(psi, problems, new)
-            outside, inner_error = self._judge(problems, lam, partial(self._candidate, centres))
+            outside, inner_error = self._check_gaps(
+                problems, lam, partial(self._candidate, centres)
+            )
             if outside <= lam and not iteration:
                 self._accuracy.learn(inner_error / max(tol, EPSILON))
             yield problems
@@ -185,7 +195,10 @@ class Driver:
         return x, penalties + [point.value for point in points], np.array(errors)
 
     def _predicted(self, problems: Indices, lam: float) -> tuple[Array, Array, list[DataPoint]]:
-        """The inner solver's start, and the centre of the model with the loss there. It reads no data."""
+        """The predictor: extrapolate x from the last two solutions. This reads no data.
+
+        Return the inner solver's start, the centre of the quadratic model, and the loss at that centre.
+        """
         x, moved, before, last = self.x.copy(), self.x - self._x_before, self._before, self._lams
         self._x_before, self._before = x, [point.predictions for point in self.points]
         self._lams = [last[-1], lam]
@@ -208,16 +221,16 @@ class Driver:
         return start, centre, self._each(extrapolated, self.all)
 
     def _gradient(self, problems: Indices, centres: list[DataPoint], iteration: int) -> Array:
-        """For a quadratic f, the check at the last λ has found it."""
+        """∇f on the working set at the `centres`. For a quadratic f, the last gap check has it already."""
         if self._f.quadratic and not iteration:
             return self.screening.picked(problems, self.screening.products)
         for index, k in enumerate(problems):
-            if centres[k] is self.points[k]:  # Those at a prediction are there already.
+            if centres[k] is self.points[k]:  # `_predicted` has stored those of a prediction.
                 self.screening.derivatives[index] = centres[k].derivatives
         return self.screening.gradients(problems)
 
     def _line_search(self, psi: Any, problems: Indices, new: Array) -> None:
-        """Move each x towards its `new` one."""
+        """Move each x towards its `new` value, by the backtracking of Algorithm 1."""
         first, far = self.screening.intercepts, self.screening.predictions(problems, new)
 
         def at_the_end(index: int) -> tuple[DataPoint, float]:
@@ -247,19 +260,19 @@ class Driver:
             self._hessians.distrust()
 
     def _candidate(self, centres: list[DataPoint], k: int) -> Array:
-        """The model's own derivatives, if its step was taken."""
+        """Problem k's dual candidate u: after a full step the model's derivatives, and else the loss's."""
         point = self.points[k]
         if self.step_sizes[k] < 1 or self._f.quadratic or self._f.couples_rows or not self.has_gap:
             return point.derivatives
         return self._hessians.points[k].linearised(centres[k], point)
 
-    def _judge(
+    def _check_gaps(
         self, problems: Indices, lam: float, candidate: Callable[[int], Array]
     ) -> tuple[float, float]:
-        """Set the `errors`, with the dual `candidate` of each problem.
+        """Set the `errors`, from the dual `candidate` of each problem and one pass over all columns.
 
-        Return the least λ that holds all coordinates outside the working set at 0, and the median error
-        that is due to a subproblem.
+        Return the least λ that keeps all coordinates outside the working set at 0, and the median share of
+        the gap that a more accurate subproblem would remove.
         """
         screening, psi = self.screening, self.screening.psi.scaled(lam)
         self._set_penalties(problems, psi)
@@ -288,12 +301,13 @@ class Driver:
         ]
 
     def _include(self, wanted: Array, lam: float) -> None:
-        """Each change forms any Gram matrices anew, so then the working set grows ahead of need."""
+        """Add the `wanted` coordinates. Gram matrices must then be formed anew, so with them add more."""
         if self.screening.include(wanted, lam * (0.6 if self._hessians.is_formed else 0.9)):
             more = np.zeros((len(self.x), self.screening.coordinates.size - self.x.shape[1]))
             self.x, self._x_before = np.hstack([self.x, more]), np.hstack([self._x_before, more])
 
     def _evaluate(self, problems: Indices) -> None:
+        """Compute the predictions and the loss of these problems from the data."""
         predictions = self.screening.predictions(problems, self.x[problems])
         for k, own in zip(problems, predictions, strict=True):
             self.points[k] = self.terms[k].predicted(own)

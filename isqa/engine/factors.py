@@ -20,9 +20,10 @@ _PANEL = 512  # So many rows stay in the cache between their two products.
 
 
 def factor_model(data: Matrix, curvatures: Vector, offset: float) -> tuple[Operator, Vector]:
-    """H and its diagonal. Dense rows are sampled, as an `offset` between 0 and 1 decides.
+    """Approximate X′WX by D + FF′, and return that with its diagonal.
 
-    Sparse data gets one factor for its mean row, which is exact if the centred columns are uncorrelated.
+    Dense rows are sampled, as an `offset` between 0 and 1 decides. Sparse data gets one factor for its mean
+    row, which is exact if the centred columns are uncorrelated.
     """
     total = data.space.total(curvatures.sum()) or 1.0
     if data.sparse:
@@ -36,7 +37,7 @@ def factor_model(data: Matrix, curvatures: Vector, offset: float) -> tuple[Opera
 
 
 def factor_cost(data: Matrix) -> float:
-    """In nanoseconds. Dense factors are so rough that new ones would gain little, so they count thrice."""
+    """The nanoseconds of `factor_model`. Renewing dense factors gains little, so they count thrice."""
     if data.sparse:
         return data.all_entries * COSTS.scattered / data.space.size
     entries = min(_sample_size(data), data.all_rows) * data.shape[1] / data.space.size

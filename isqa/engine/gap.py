@@ -17,13 +17,15 @@ from isqa.problems.smooth.term import DualPoint, SmoothTerm
 from isqa.runtime.arrays import EPSILON, Array, Indices, Vector
 from isqa.runtime.threads import each_in_parallel
 
-_CORRECTIONS = 3  # One may be cut short by the domain of ℓ*.
+_CORRECTIONS = (
+    3  # Newton steps that make u feasible. One would do, unless the domain of ℓ* cuts it short.
+)
 
 
 def relative_gap(objective: float, difference: float, least: float = 0.0) -> float:
     """(F − D)/min(|F|, |D|) for D = F − difference. It bounds the relative error if D has F's sign.
 
-    The divisor is at `least` so large.
+    The divisor is never below `least`.
     """
     if abs(objective) < least and math.isfinite(difference):
         return max(difference / least, EPSILON)
@@ -39,14 +41,14 @@ def gap_of(f: SmoothTerm, net_value: float, difference: float) -> float:
 
 
 def allowance(rounding_of_f: float, net_value: float) -> float:
-    """Rounding may have moved F by that of f and of its sum with ψ, and the bound by as much again."""
+    """What is added to F − D for rounding: the error in f and in f + ψ, and as much again for D."""
     return 2 * (rounding_of_f + EPSILON * abs(net_value))
 
 
 class Gaps:
-    """Of some `problems` at λ = `lam`, where ψ is `psi` on the working set.
+    """The duality gaps of some `problems` at λ = `lam`, where ψ is `psi` on the working set.
 
-    Each has a row of `x`, its loss among the `points`, and its ψ(x) among the `penalties`.
+    Each problem has a row of `x`, its loss among the `points`, and its ψ(x) among the `penalties`.
     """
 
     def __init__(
@@ -59,13 +61,13 @@ class Gaps:
         points: list[DataPoint],
         penalties: Vector,
     ) -> None:
-        self._screening, self._psi, self._weight, self._x = screening, psi, lam, x
+        self._screening, self._psi, self._lam, self._x = screening, psi, lam, x
         self._points, self._penalties, self._units = (
             points,
             penalties.tolist(),
             screening.units[problems],
         )
-        # These are flat, unless they are pressed against a bound.
+        # ψ is constant in these coordinates, unless they lie on a bound.
         self._free = np.flatnonzero(self._is_flat(zero := np.zeros(x.shape[1]), zero))
 
     def dual(self, k: int, candidate: Array) -> DualPoint:
@@ -91,6 +93,7 @@ class Gaps:
         return dual
 
     def _is_flat(self, x: Vector, v: Vector) -> Array:
+        """Where ψ is constant near x, so that a feasible dual point needs v = −X′u to be 0."""
         first = self._screening.intercepts
         return np.append(np.ones(first, bool), ~self._psi.penalised_at(x[first:], v[first:]))
 
@@ -136,7 +139,7 @@ class Gaps:
 
     def _scaled(self, v: Vector, outside: float) -> tuple[float, float]:
         """The least s ≥ 1 at which ψ*(v/s) is finite on all coordinates, and that value."""
-        first, least = self._screening.intercepts, outside / self._weight
+        first, least = self._screening.intercepts, outside / self._lam
         scale = padded(max(self._psi.excess(v[first:]), least * (1 + 2 * EPSILON)))
         return scale, self._psi.conjugate(v[first:] / scale)
 
@@ -154,14 +157,14 @@ class Gaps:
             rates /= scales[k]
             fall = rates @ rates / (2 * point.curvatures.sum() / screening.width)
             share = fall / (point.net_value + self._penalties[k])
-            found.append(math.sqrt(share) if outside <= self._weight and share >= 0 else math.inf)
+            found.append(math.sqrt(share) if outside <= self._lam and share >= 0 else math.inf)
         return found
 
 
 def _with_a_rounded_intercept(
     difference: float, point: DataPoint, columns: Indices, sizes: Vector
 ) -> float:
-    """The user's intercept takes up the large means of X and y, so it has fewer digits than ours."""
+    """Widen the gap `difference` by the rounding of the user's intercept, which absorbs large means."""
     origin = point.term.origin
     assert origin
     at = np.flatnonzero(np.isin(columns, origin.columns))

@@ -13,15 +13,15 @@ from isqa.runtime import lanes
 from isqa.runtime.arrays import Array, Indices
 from isqa.runtime.threads import each_in_parallel
 
-_CACHED = 2**20  # Entries of all the matrices. With more, they are held in float32.
-_ROWS_TO_SHARE = 20  # For each column.
+_CACHED = 2**20  # With more entries than this in all, the matrices are held in float32.
+_ROWS_TO_SHARE = 20  # With so many rows for each column, Cox's problems share one matrix.
 _MIXED = 2**14  # Entries of each matrix that are summed over the blocks at a time.
 
 
 class Grams:
-    """Problem k has `multiples[k]` times `matrices[k]`, where coordinate a has the row `slots[a]`.
+    """Problem k's H is `multiples[k]` times `matrices[k]`, where coordinate a has the row `slots[a]`.
 
-    Its B is that at `points[k]`. The columns are centred and scaled, as in `Columns`.
+    Its B is taken at `points[k]`. The columns are centred and scaled, as in `Columns`.
     """
 
     def __init__(self, f: DataTerm, factors: Array, screening: Screening) -> None:
@@ -33,12 +33,15 @@ class Grams:
 
     @property
     def size(self) -> int:
-        """The order that they would have now. Responses do not interact, so they share one matrix."""
+        """The matrices' order on this working set. Responses do not interact, so they share one matrix."""
         screening = self._screening
         return screening.coordinates.size if self._f.couples_outputs else screening.in_use.size
 
     def cost(self, entries: float) -> float:
-        """In nanoseconds, if the working set's columns have so many `entries`. It is ∞ without the memory."""
+        """The nanoseconds that forming them takes, or ∞ if they would need too much memory.
+
+        The working set's columns have so many `entries`.
+        """
         f, size, rows = self._f, self.size, self._screening.rows
         count = 1 if self._is_shared() else len(self._factors)
         if 4 * count * size**2 > max(
@@ -59,10 +62,11 @@ class Grams:
         )
 
     def _is_shared(self) -> bool:
-        """Cox's B cannot be summed by blocks of rows. With many rows, one matrix is near all the others."""
+        """Whether one matrix serves all problems. Cox's B is no sum over rows, so each is costly."""
         return self._f.couples_rows and _ROWS_TO_SHARE * self.size < self._screening.rows
 
     def form(self, centres: list[DataPoint]) -> None:
+        """Form the matrices, with B at the `centres`."""
         screening, size, count = self._screening, self.size, len(centres)
         own = screening.coordinates if self._f.couples_outputs else screening.in_data
         self._places, self.slots = np.unique(own, return_inverse=True)
@@ -114,9 +118,10 @@ class Grams:
 
 
 def _folds_of(factors: Array) -> tuple[Indices, Array, int] | None:
-    """Blocks of rows that have one factor in each problem, those factors, and a problem on all rows.
+    """Cut the rows into blocks that have one factor in each problem, as the folds of cross-validation do.
 
-    It is None unless there are fewer blocks than twice the problems, as in cross-validation.
+    Return each row's block, each problem's factors on the blocks, and a problem that has all rows. Return
+    None if there are twice as many blocks as problems, or more.
     """
     whole = np.flatnonzero((factors > 0).all(axis=1))
     keys = np.einsum("k,ki->i", np.random.default_rng(0).random(len(factors)), factors)

@@ -19,14 +19,15 @@ from isqa.runtime.arrays import Array, Indices
 from isqa.runtime.jit import kernel
 from isqa.runtime.lanes import like, load, maximum, store
 
-_FLOOR = 1e-12  # Of the mean curvature. Smaller ones would be slow subnormal numbers in float32.
-_USES = 4  # Subproblems that a Gram matrix is expected to serve.
+# No curvature is below this share of the mean, since subnormal numbers in float32 are slow.
+_FLOOR = 1e-12
+_USES = 4  # A Gram matrix is expected to serve so many subproblems.
 
 
-class Part(NamedTuple):
-    """What the kernel needs of H, for some `problems` that it solves together.
+class Batch(NamedTuple):
+    """H as the kernel takes it, for some `problems` that it solves together.
 
-    `sums` and `squares` have, for each coordinate, H's entry with its intercept and on the diagonal.
+    For each coordinate, `sums` has H's entry with its intercept, and `squares` has its diagonal entry.
     """
 
     problems: slice
@@ -37,12 +38,15 @@ class Part(NamedTuple):
 
 
 class Hessians:
-    """`points[k]` is where problem k's B is taken, and `totals[k]` has the trace of B for each output."""
+    """Chooses the form of H, and decides when to renew it.
+
+    `points[k]` is where problem k's B is taken, and `totals[k]` has the trace of B for each output.
+    """
 
     def __init__(self, f: DataTerm, factors: Array, screening: Screening) -> None:
         self._f, self._count, self._screening = f, len(factors), screening
         self._grams = Grams(f, factors, screening)
-        self.sweeps = 10.0  # That a subproblem has lately taken.
+        self.sweeps = 10.0  # A running mean of the sweeps that a subproblem takes.
         self._waste = 0.0
 
     @property
@@ -64,7 +68,7 @@ class Hessians:
         return bool(self._f.intercepts) and not self._f.couples_outputs
 
     def distrust(self) -> None:
-        """After a step that had to be shortened, a Gram matrix is renewed at any cost."""
+        """Have the Gram matrices renewed at any cost, since a step had to be shortened."""
         self._waste = 0.0 if self._f.quadratic else np.inf
 
     def update(self, centres: list[DataPoint], failed: float, density: float) -> None:
@@ -106,21 +110,22 @@ class Hessians:
             self.totals = np.array([np.atleast_2d(p.curvatures).sum(axis=1) for p in self.points])
         self.sweep = by_grams if self.is_formed else by_columns
 
-    def parts(self, problems: Indices) -> list[slice]:
+    def ranges(self, problems: Indices) -> list[slice]:
         """The ranges of these `problems` that are solved together. Lanes pay only on sparse columns."""
         together = self._f.data.sparse and not self.is_formed and self._count > 1
         return (
             batches(problems.size) if together else [slice(k, k + 1) for k in range(problems.size)]
         )
 
-    def part(self, problems: Indices, at: slice) -> Part:
+    def batch(self, problems: Indices, at: slice) -> Batch:
+        """H for the range `at` of these `problems`, in float32 unless it is a small Gram matrix."""
         screening = self._screening
         if self.is_formed:
             matrix, slots = self._grams.matrices[k := problems[at.start]], self._grams.slots
             outputs, length = screening.outputs * (not self._f.couples_outputs), matrix.shape[1]
             state = lanes.zeros((length * (outputs.max() + 1),), matrix.dtype)
             core: Any = Gram(matrix, slots, outputs * length, multiple := self._grams.multiples[k])
-            return Part(
+            return Batch(
                 at,
                 core,
                 state,
@@ -151,11 +156,12 @@ class Hessians:
             core = ClassResidual(*columns, rounded(shares), rounded(weighted))
         size = len(curvatures) + rows * self._f.couples_outputs
         state = lanes.zeros((size, *curvatures.shape[1:]), np.float32)
-        return Part(at, core, state, sums, squares)
+        return Batch(at, core, state, sums, squares)
 
 
 @kernel
 def _round(curvatures: Array, out: Array) -> None:
+    """Copy the `curvatures` into the float32 array `out`, with a floor."""
     total = 0.0
     for c in range(len(curvatures)):
         for i in range(curvatures.shape[1]):
@@ -170,6 +176,7 @@ def _round(curvatures: Array, out: Array) -> None:
 def _moments(
     stored: Stored, picks: Indices, starts: Indices, curvatures: Array, sums: Array, squares: Array
 ) -> None:
+    """For each column x and the row curvatures b, write Σ bx into `sums` and Σ bx² into `squares`."""
     for a in range(picks.size):
         (first, last), own = span(stored, picks[a]), curvatures[starts[a] :]
         total = square = like(own, 0.0)

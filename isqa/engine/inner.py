@@ -23,10 +23,12 @@ from isqa.runtime import checks
 from isqa.runtime.arrays import EPSILON, Indices, Vector
 
 _SPARE = 0.2  # A working set has this share of coordinates that would not move yet.
-_FIRST_REVIEW = 60  # It is chosen again after so many iterations, which costs a product with H.
+_FIRST_REVIEW = 60  # A working set is chosen again after so many iterations.
 _FEW = 50  # If more coordinates want to join a factor at once, sweeps first choose among them.
 _SHORT_RUN, _LONG_RUN = 10, 200  # Sweeps before the first exact solve, and at most between two.
-_LONGEST_RUN = 3e8  # Multiplications, so that Ctrl-C and the deadline are soon heard.
+_LONGEST_RUN = (
+    3e8  # One call makes at most so many multiplications, so that Ctrl-C is soon noticed.
+)
 
 
 @dataclass(frozen=True)
@@ -71,19 +73,19 @@ class Polished(_Wrapper):
         checks.count("sweeps", self.sweeps)
 
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
-        advance_part, done = self.inner.start(subproblem, context), 0
+        advance_restricted, done = self.inner.start(subproblem, context), 0
         latest = base = _origin(subproblem)
 
         def advance(count: int) -> Candidate:
-            nonlocal latest, base, done, advance_part
+            nonlocal latest, base, done, advance_restricted
             if done < self.sweeps < count - self.sweeps:
                 count -= (first := self.sweeps - done)
                 advance(first)
             if done >= self.sweeps and base.point is subproblem.x:
                 base = latest
-                advance_part = _finishing(base._recentred(), context)
-            part, done = advance_part(count), done + count
-            latest = Candidate(subproblem, part.point, part.residual, base.value + part.value)
+                advance_restricted = _finishing(base._recentred(), context)
+            found, done = advance_restricted(count), done + count
+            latest = Candidate(subproblem, found.point, found.residual, base.value + found.value)
             return latest
 
         return advance
@@ -103,20 +105,24 @@ class WorkingSet(_Wrapper):
 
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
         latest = base = _origin(subproblem)
-        chosen, iterations, review, advance_part = np.empty(0, np.intp), 0, 0, None
+        chosen, iterations, review, advance_restricted = np.empty(0, np.intp), 0, 0, None
 
         def on_one_set(count: int) -> Candidate | None:
             """None if the set is solved, and others would now move."""
-            nonlocal base, latest, iterations, review, chosen, advance_part
+            nonlocal base, latest, iterations, review, chosen, advance_restricted
             if iterations >= review:
                 base, review = latest, max(_FIRST_REVIEW, 2 * iterations)
                 chosen = self._choose(Q := base._recentred())
                 context.columns["working_set"] = chosen.size
                 if chosen.size == 0:
                     return Candidate(subproblem, base.point, 0.0, base.value)
-                advance_part = self.inner.start(_restricted(Q, chosen), context)
-            assert advance_part
-            found, iterations, point = advance_part(count), iterations + count, base.point.copy()
+                advance_restricted = self.inner.start(_restricted(Q, chosen), context)
+            assert advance_restricted
+            found, iterations, point = (
+                advance_restricted(count),
+                iterations + count,
+                base.point.copy(),
+            )
             point[chosen] = found.point
             latest = Candidate(subproblem, point, found.residual, base.value + found.value)
             is_solved = latest.settled and found.value < SETTLED * latest.value
@@ -129,6 +135,7 @@ class WorkingSet(_Wrapper):
         return lambda count: next(filter(None, map(on_one_set, repeat(count))))
 
     def _choose(self, Q: Subproblem) -> Indices:
+        """The working set: the support of x, and the coordinates with the largest violations."""
         psi = cast(BlockPenalty, Q.psi)
         violation, smooth = _violations(Q), psi.smooth(Q.x)
         violation[smooth] = np.inf
@@ -177,6 +184,7 @@ class ActiveSet:
 
 
 def _finishing(Q: Subproblem, context: Context) -> Advance:
+    """The solver that `Polished` goes on with, by the size of the subproblem and its ψ."""
     most, latest, done = tuning().factorised_up_to, _origin(Q), 0
     if not Q.psi.separable:
         return Accelerated().start(Q, context)
@@ -202,7 +210,7 @@ def _finishing(Q: Subproblem, context: Context) -> Advance:
 
 
 def _conjugate_gradients(Q: Subproblem, ridge: Vector) -> Advance:
-    """With a ridge term alone, Q is a linear system. Sweeps would hardly move along the null space of X."""
+    """Solve a Q with only a ridge term as a linear system. Sweeps crawl along the null space of X."""
     is_wide = Q.H.core is not None and Q.H.core.rank < Q.x.size
     scales = 1 / usable_scales(ridge if is_wide else Q.H.diagonal + ridge)
     steps = conjugate_iterates(
@@ -231,4 +239,5 @@ def _origin(subproblem: Subproblem) -> Candidate:
 
 
 def _violations(Q: Subproblem) -> Vector:
+    """By how much each coordinate violates its optimality condition at d = 0."""
     return cast(BlockPenalty, Q.psi).violations(Q.x, Q.gradient)

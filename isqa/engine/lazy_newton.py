@@ -24,7 +24,7 @@ from isqa.runtime import checks
 from isqa.runtime.arrays import Indices, Vector
 
 _GOOD_RATE = 0.2  # An iteration is partly wasted unless it shrinks the model's decrease so much.
-_SWEEPS = 30  # That one H is expected to serve.
+_SWEEPS = 30  # One H is expected to serve so many sweeps.
 # After a short step, each coordinate is damped by this share of its violation. The share then decays.
 _CAUTION, _CAUTION_DECAY = 0.5, 0.6
 _PROBED = 2000  # Rows on which changes of the curvature are estimated.
@@ -75,7 +75,7 @@ class LazyNewton:
             state.is_exact = begins_exact(data)
         if is_new or _is_stale(point, state):
             state.made_at, state.recent_waste, state._model = point.curvatures, 0.0, None
-            if state.is_exact:  # It knows more than the old pairs do.
+            if state.is_exact:  # A new exact Hessian makes the old pairs useless.
                 state.steps = state.changes = state.squares = state.secants = ()
         if state._model is None:
             state._model = _model(point, state, np.random.default_rng(context.seed).random())
@@ -113,13 +113,13 @@ class LazyNewton:
 
 
 def begins_exact(data: Matrix) -> bool:
-    """With few rows for so many sparse columns, a diagonal says nothing."""
+    """Whether to begin with X′WX: if it is cheap, or if the data is wide, where a diagonal is poor."""
     cost, is_short = exact_cost(data, np.arange(data.shape[1])), data.shape[1] > data.all_rows
     return cost <= tuning().affordable * _iteration_cost(data) or (is_short and cost < math.inf)
 
 
 def _is_stale(point: LinearPoint, state: _State) -> bool:
-    """Whether to renew the model. It may set `is_exact`."""
+    """Whether to renew the model. This also decides whether the next one `is_exact`."""
     data, support = point.term.data, np.flatnonzero(point.x)
     exact = exact_cost(data, support if support.size else np.arange(point.x.size))
     exact /= _iteration_cost(data)
@@ -140,7 +140,7 @@ def _is_stale(point: LinearPoint, state: _State) -> bool:
 
 
 def _model(point: LinearPoint, state: _State, offset: float) -> tuple[Operator, Vector]:
-    """H without the pairs, and the scale of each coordinate."""
+    """H before its BFGS corrections, and the scale of each coordinate."""
     term, data = point.term, point.term.data
     if not state.is_exact:
         return factor_model(data, state.made_at, offset)
@@ -151,7 +151,7 @@ def _model(point: LinearPoint, state: _State, offset: float) -> tuple[Operator, 
 
 
 def _corrected(H: Operator, point: LinearPoint, state: _State) -> Operator:
-    """Each y is first scaled by the curvature along its step now, over that while it was taken."""
+    """H with the BFGS updates. Each y is rescaled by how the curvature along its s has changed since."""
     data, steps, then = point.term.data, np.array(state.steps), np.array(state.secants)
     now = data.space.sum(np.array(state.squares) @ _probed(data, point.curvatures))
     ratios = np.divide(now, then, np.ones(now.size), where=(now > 0) & (then > 0))
@@ -161,6 +161,7 @@ def _corrected(H: Operator, point: LinearPoint, state: _State) -> Operator:
 
 
 def _probed(data: Matrix, per_row: Vector) -> Vector:
+    """A sample of about 2,000 rows, on which changes of the curvature are estimated."""
     return per_row[:: max(data.all_rows // _PROBED, 1) | 1]
 
 
@@ -174,11 +175,12 @@ def _iteration_cost(data: Matrix) -> float:
 
 
 def exact_cost(data: Matrix, columns: Indices) -> float:
-    """Of forming X′WX on these columns, and sweeping over it. It is ∞ if that takes too much memory."""
+    """The nanoseconds to form X′WX on these columns and sweep over it, or ∞ without the memory."""
     return min(_costs(data, columns))
 
 
 def gram_pays(data: Matrix, columns: Indices) -> bool:
+    """Whether X′WX on these columns is cheaper as a matrix than as a copy of the columns."""
     as_a_matrix, as_columns = _costs(data, columns)
     return columns.size <= tuning().factorised_up_to or as_a_matrix < as_columns
 

@@ -15,14 +15,15 @@ from isqa.problems.regularizers.assembled.penalty import BlockPenalty
 from isqa.runtime import lanes
 from isqa.runtime.arrays import Array, Indices, Vector
 
-_LEAST_GROWTH = 32  # Coordinates.
+_LEAST_GROWTH = 32  # The working set may always grow by so many spare coordinates.
 
 
 class Screening:
-    """`coordinates` are places in the flat x, with the intercepts first and each group in one run.
+    """The working set, and the products with X on it.
 
-    Coordinate a is column `slots[a]` of the copy, for the class or response `outputs[a]`. In problem k
-    that column is multiplied by `units[k, a]`. `psi` is ψ at λ = 1, on all but the intercepts.
+    `coordinates` are places in the flat x, with the intercepts first and each group in one run. Coordinate
+    a is column `slots[a]` of the copy, for the class or response `outputs[a]`. In problem k that column is
+    multiplied by `units[k, a]`. `psi` is ψ at λ = 1, on all but the intercepts.
     """
 
     def __init__(self, problem: Problem, columns: Columns, units: Array | None, count: int) -> None:
@@ -54,9 +55,8 @@ class Screening:
         )
         self.entries = float(self.columns.lengths()[self.slots].sum())
         shifts, self._shifts = self.columns.shifts[self.in_data, None], None
-        if (
-            self.intercepts and shifts.any()
-        ):  # What each coordinate's centring moves to each intercept.
+        if self.intercepts and shifts.any():
+            # Centring a column moves its mean, times its coefficient, into an intercept.
             self._shifts = shifts * (self.outputs[:, None] == np.arange(self.intercepts))
         self.psi: Any = self._psi.restricted(self.coordinates[self.intercepts :])
         self.units = np.ones((self._count, self.coordinates.size))
@@ -64,9 +64,9 @@ class Screening:
             self.units[:, self.intercepts :] = self._units[:, self.in_data[self.intercepts :]]
 
     def include(self, wanted: Array, spare: float = math.inf) -> bool:
-        """Add the coordinates that this mask has. Return whether any were new.
+        """Add the coordinates of the mask `wanted`, and return whether any were new.
 
-        If so, the next most likely come too, of those that would enter by λ = `spare`.
+        If so, also add the likeliest of those that would enter by λ = `spare`.
         """
         wanted = wanted & self._outside
         if not wanted.any() and self.coordinates.size > self.intercepts:
@@ -86,15 +86,15 @@ class Screening:
         return products.reshape(self.width, len(x), -1).swapaxes(0, 1)[..., : self.rows]
 
     def gradients(self, problems: Indices) -> Array:
-        """X′ times the first of the `derivatives`, one for each problem, on the working set."""
+        """X′ℓ′ on the working set. The first rows of `derivatives` have ℓ′, one for each problem."""
         products = self._products(problems, False)
         places = self.outputs * products.shape[2] + self.slots
         return self._centred(problems, products.reshape(problems.size, -1).take(places, axis=1))
 
     def check(self, problems: Indices) -> float:
-        """The same on all columns, as `products`. It raises the `thresholds`.
+        """The check of all columns: keep X′ℓ′ as `products`, and raise the `thresholds` by it.
 
-        Return the least λ that holds all coordinates outside the working set at zero.
+        Return the least λ that keeps all coordinates outside the working set at zero.
         """
         products = self._products(problems, True)
         self.products = self.products.copy()

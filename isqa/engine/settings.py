@@ -26,25 +26,25 @@ class Tuning:
     # The working set grows by at least this share, since each change forms the Gram matrices anew.
     growth: float = 0.4
     # A problem that is unproven after so many iterations at one λ falls back to `solve`.
-    iterations_at_one_weight: int = 40
+    iterations_at_one_lambda: int = 40
     # From so many entries of X, cross-validation tries to interpolate. Below, that saves too little.
     interpolate_from: int = 2**15
-    # Gram matrices may take this share of the data's memory,
+    # Gram matrices may take this share of the data's memory. More memory saves time on tall data.
     memory_share: float = 0.6
-    # and so many bytes in any case.
+    # Gram matrices may always take so many bytes, however small the data is.
     memory_floor: int = 2**24
 
     # Up to so many variables, a single fit may form H as a matrix. Beyond, that costs more than it saves.
     explicit_up_to: int = 2000
-    # Up to so many, it solves each subproblem exactly, which then costs no more than sweeps do.
+    # Up to so many variables, a single fit solves each subproblem exactly. Sweeps would cost as much.
     factorised_up_to: int = 400
-    # It uses the exact Hessian from the start if that costs at most so many iterations.
+    # A single fit uses the exact Hessian from the start if that costs at most so many iterations.
     affordable: float = 8.0
-    # Otherwise it begins on dense data with a diagonal plus so many factors. More cost what they save.
+    # Its cheap Hessian on dense data is a diagonal plus so many factors. More cost what they save.
     rank: int = 160
-    # It tries a step beyond 1 if F still falls there at this share of its first slope.
+    # A single fit tries a step beyond 1 if F still falls there at this share of its first slope.
     steep_slope: float = 0.2
-    # If it is unproven after so many iterations, it goes on with another start or method.
+    # A single fit that is unproven after so many iterations goes on with another start or method.
     fallback_after: int = 1000
 
     def __post_init__(self) -> None:
@@ -63,10 +63,10 @@ class Tuning:
 class _Costs(NamedTuple):
     """Nanoseconds, as measured. Only their ratios matter, and those vary little between processors."""
 
-    vector: float = 0.05  # A multiplication in a sweep over a dense vector,
-    scattered: float = 0.6  # and over sparse entries.
-    dense_pair: float = 0.015  # A multiplication in a Gram matrix of dense rows,
-    sparse_pair: float = 0.3  # and of sparse ones.
+    vector: float = 0.05  # A multiplication in a sweep over a dense vector.
+    scattered: float = 0.6  # A multiplication in a sweep over sparse entries.
+    dense_pair: float = 0.015  # A multiplication in a Gram matrix of dense rows.
+    sparse_pair: float = 0.3  # A multiplication in a Gram matrix of sparse rows.
     row: float = 8.0  # The loss of one row, and its part in the gap.
     call: float = 1e5  # The Python of one problem in one iteration.
 

@@ -13,9 +13,10 @@ from isqa.runtime.jit import kernel
 from isqa.runtime.lanes import load, maximum, store
 from isqa.runtime.threads import each_in_parallel
 
-_DAMPING = {False: 1e-12, True: 1e-6}  # Of the mean curvature. Each outweighs the rounding of H.
-_LONGEST = 5e8  # Nanoseconds of one call, so that Ctrl-C and the deadline are soon heard.
-_PATIENCE = 100  # Sweeps without progress, which show that float32 has run out of digits.
+# H gets this share of its mean curvature added, to outweigh its rounding in float64 or in float32.
+_DAMPING = {False: 1e-12, True: 1e-6}
+_LONGEST = 5e8  # One call takes at most so many nanoseconds, so that Ctrl-C is soon noticed.
+_PATIENCE = 100  # So many sweeps without progress show that float32 has run out of digits.
 _FEWEST_SWEEPS, _MOST_SWEEPS = 50, 20_000
 
 
@@ -29,15 +30,15 @@ def solved(
     allowed: Vector,
     seed: int,
 ) -> tuple[Array, Indices]:
-    """Each problem's x + d, and its number of sweeps. `arrays` has the start, the centre and g there.
+    """Solve the subproblems, and return each one's x + d and its number of sweeps.
 
-    H is damped by this share of its mean curvature. A coordinate may violate its optimality condition
-    by `allowed`.
+    `arrays` has the start, the centre of the model, and the gradient there. H gets the share `damping` of
+    its mean curvature added. Each coordinate may violate its optimality condition by `allowed`.
     """
     (start, centre, gradient), first = arrays, screening.intercepts
     totals, is_apart = hessians.totals[problems], hessians.has_intercepts_apart
     shifts = (damping + _DAMPING[hessians.is_rounded]) * totals.mean(axis=1)
-    # If the intercepts are eliminated, each has this curvature, and else it is a coordinate as others.
+    # The root of each intercept's curvature. It is ∞ if they are not eliminated, but are coordinates.
     roots = np.sqrt(totals + shifts[:, None]) if is_apart else totals + np.inf
     offsets = gradient[:, :first] / roots if first else np.zeros(totals.shape)
     scales = screening.units[problems] * screening.scales
@@ -46,7 +47,7 @@ def solved(
     moved, (kernel_psi, blocks) = np.empty(totals.shape), psi.for_descent(first, allowed)
 
     def solve(index: int) -> Vector:
-        at, core, state, sums, squares = hessians.part(problems, parts[index])
+        at, core, state, sums, squares = hessians.batch(problems, ranges[index])
         lane = state.shape[1:]
         records, means = (
             lanes.empty((start.shape[1] * FIELDS, *lane)),
@@ -71,10 +72,10 @@ def solved(
             out[at] = found.T[: at.stop - at.start] if lane else found
         return model.multiples
 
-    parts = hessians.parts(problems)
+    ranges = hessians.ranges(problems)
     most = int(min(max(_LONGEST / (hessians.sweep + 1), _FEWEST_SWEEPS), _MOST_SWEEPS))
     multiples = each_in_parallel(
-        solve, len(parts), int(hessians.sweep * hessians.sweeps / len(parts) / 10)
+        solve, len(ranges), int(hessians.sweep * hessians.sweeps / len(ranges) / 10)
     )
     screening.multiples = np.max(multiples, axis=0)
     hessians.sweeps += (sweeps.mean() - hessians.sweeps) / 4
@@ -85,7 +86,10 @@ def solved(
 
 @kernel
 def _fill(records: Array, outputs: Indices, sums: Array, squares: Array, given: Array) -> None:
-    """Eliminating an intercept takes mm′ from H, and a multiple of m from g."""
+    """Write the kernel's record of each coordinate, with the intercepts eliminated.
+
+    For the scaled column means m, that takes mm′ from H and a multiple of m from the gradient.
+    """
     size, width = outputs.size, (len(given) - 4 * outputs.size) // 2
     start, centre, gradient, scales = given, given[size:], given[2 * size :], given[3 * size :]
     roots, offsets, shift = (

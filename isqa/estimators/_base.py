@@ -1,8 +1,12 @@
-"""What the estimators share."""
+"""The one implementation of the linear estimators: checking the data, posing the problem and solving it.
+
+An estimator is three classes: one for its loss, one for its penalty unless that is the elastic net, and
+`SingleFit` or `CrossValidated`. Its arguments are the annotated names of those marked `with_arguments`.
+"""
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
 from typing import Any, TypeVar, dataclass_transform
 
@@ -13,9 +17,10 @@ from sklearn.exceptions import ConvergenceWarning as SklearnConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from isqa.estimators._fits import Fits, Posed, Sample
+from isqa.estimators._fits import Fits, Sample, UnitProblem
 from isqa.linalg.data.matrix import Matrix
 from isqa.method.choices import Method
+from isqa.migrations.pickles import upgraded_estimator
 from isqa.problems.problem import Problem
 from isqa.problems.regularizers.separable import L1, Box, SquaredL2
 from isqa.problems.smooth.data_term import DataTerm
@@ -32,7 +37,7 @@ _FIT_CHECKS = {
     "dtype": [np.float64, np.float32],
     "ensure_all_finite": False,
 }
-_FORMAT = 2  # Of a pickle. Those of the first three releases have none.
+_FORMAT = 2  # Of a pickle. Those up to version 0.3 have none.
 _NAMED = 5  # Columns in one message.
 Kind = TypeVar("Kind", bound=type)
 
@@ -45,17 +50,18 @@ def with_arguments(kind: Kind) -> Kind:
 
 
 class LinearEstimator(BaseEstimator):
-    """It minimises the mean loss plus α times a penalty. A subclass gives the loss."""
+    """Minimises the mean loss plus α times a penalty. A subclass gives `_sample_of` and `_loss`."""
 
-    # For a pickle that lacks them, or an estimator that has no such argument.
-    standardize: bool = False
-    penalty_factor: Any = None
+    # The values for an estimator that has no such argument.
+    l1_ratio: Any = 1.0
     positive: bool = False
-    _spreads: Vector | float = 1.0
     _method: Method | str | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_format": _FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(upgraded_estimator(state))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -75,19 +81,24 @@ class LinearEstimator(BaseEstimator):
         return pd.DataFrame(coef.T[chosen], pd.Index(self._names(chosen), name="column"), outputs)
 
     def _loss(self, sample: Sample) -> DataTerm:
-        """The weights of `sample` have the sum 1."""
+        """The sum of the rows' losses, each times its weight in `sample`."""
         raise NotImplementedError
+
+    def _without_solving(self, sample: Sample, count: int) -> Fits | None:
+        """`count` copies of the model if it is known without solving, as with a single class."""
+        return None
 
     def _directions(self, sample: Sample) -> Vector:
         """For each row, 1 if its loss falls for ever as its prediction rises, −1 for the reverse, or 0."""
         return np.zeros(len(sample.y))
 
-    def _fits(self, sample: Sample, posed: Posed, results: list[Result]) -> Fits:
-        return posed.fits(results)
+    def _fits(self, sample: Sample, unit: UnitProblem, results: list[Result]) -> Fits:
+        return unit.fits(results)
 
     def _adopt(self, coef: Array, intercept: Vector) -> None:
-        self.coef_: Any = coef[0]
-        self.intercept_: Any = float(intercept[0])
+        """Set the fitted model, from a row for each output. A single output gets no axis."""
+        self.coef_: Any = coef if len(coef) > 1 else coef[0]
+        self.intercept_: Any = intercept if len(coef) > 1 else float(intercept[0])
 
     def _names(self, columns: Indices) -> list[str]:
         names = getattr(self, "feature_names_in_", None)
@@ -105,7 +116,8 @@ class LinearEstimator(BaseEstimator):
         more = f" and {columns.size - _NAMED} more" * (columns.size > _NAMED)
         return ", ".join(map(repr, self._names(columns[:_NAMED]))) + more
 
-    def _sample(self, X: Any, y: Any, sample_weight: Any, **validation: Any) -> Sample:
+    def _validated(self, X: Any, y: Any, sample_weight: Any, **validation: Any) -> Sample:
+        """Check the data, and keep its column names, penalty factors and standard deviations."""
         labels = getattr(X, "columns", None)
         X, y = validate_data(self, X, y, **_FIT_CHECKS, **validation)
         self._penalty_factors = self._factors(labels)
@@ -117,7 +129,7 @@ class LinearEstimator(BaseEstimator):
             raise ValueError(f"{error} (in {self._listed(faulty)})" if named else error) from None
         given = np.full(len(y), sample_weight) if np.isscalar(sample_weight) else sample_weight
         weights = row_weights(given, len(y))
-        self._spreads = 1.0
+        self._spreads: Vector | float = 1.0
         if self.standardize:
             spreads = data.deviations(weights / weights.sum())
             self._spreads = np.where(spreads > 0, spreads, 1)
@@ -126,14 +138,19 @@ class LinearEstimator(BaseEstimator):
                 warnings.warn(f"Constant columns cannot be standardized: {constant}.", stacklevel=3)
         return Sample(X, data, y, weights, None if given is None else weights)
 
-    def _posed(self, sample: Sample, ratio: float) -> Posed:
-        """`ratio` is the share of ℓ1 in the penalty."""
+    def _unit_problem(self, sample: Sample, ratio: float) -> UnitProblem:
+        """The problem on these rows, where `ratio` is the share of ℓ1 in the penalty."""
         spreads = sample.spreads() if self.standardize else np.ones(sample.X.shape[1])
         sample = sample._replace(weights=sample.shares())
         return self._penalised(self._loss(sample), self._penalty_factors, spreads, ratio)
 
-    def _penalised(self, loss: DataTerm, factors: Vector, spreads: Vector, ratio: float) -> Posed:
-        """Standardizing a column is the same as weighting its penalty, so the data stays as it is."""
+    def _penalised(
+        self, loss: DataTerm, factors: Vector, spreads: Vector, ratio: float
+    ) -> UnitProblem:
+        """Add the elastic net Σⱼ factorⱼ·(ratio·sⱼ|wⱼ| + (1 − ratio)·sⱼ²wⱼ²/2), for the `spreads` s.
+
+        That is the same as standardizing the columns, so the data need not be copied.
+        """
         if checks.positive("l1_ratio", ratio, or_zero=True) > 1:
             raise ValueError(f"l1_ratio must be at most 1, not {ratio!r}")
         shape, reach = loss.shape[::-1], np.where(np.isinf(factors), 0, np.inf)
@@ -143,10 +160,10 @@ class LinearEstimator(BaseEstimator):
         if self.positive or not reach.all():
             upper = np.broadcast_to(reach, shape).T
             psi += Box(0 if self.positive else -upper, upper)
-        return Posed(loss, psi)
+        return UnitProblem(loss, psi)
 
     def _factors(self, labels: Any) -> Vector:
-        """A dictionary or a Series is matched to X's `labels` or names, and else to its places."""
+        """Each column's penalty factor. A dictionary or a Series is matched to X's `labels`, or by place."""
         given, width = self.penalty_factor, self.n_features_in_
         if isinstance(given, Mapping | pd.Series):
             given = _by_column(given, [] if labels is None else list(labels), width)
@@ -162,7 +179,7 @@ class LinearEstimator(BaseEstimator):
         return np.asarray(X @ self.coef_.T + self.intercept_)
 
     def _options(self) -> Options:
-        """Without a `random_state` the seed is fixed, so fits repeat."""
+        """The solver's options. Without a `random_state` the seed is fixed, so fits repeat."""
         state = self.random_state
         if not isinstance(state, Integral | None):
             state = check_random_state(state).randint(2**31 - 1)
@@ -189,7 +206,7 @@ class LinearEstimator(BaseEstimator):
             message += f" No penalty bounds {self._listed(free)}." * bool(free.size)
             warnings.warn(message, SklearnConvergenceWarning, stacklevel=4)
 
-    def _name_the_unbounded(self, problem: Problem, result: Result) -> None:
+    def _warn_of_separation(self, problem: Problem, result: Result) -> None:
         with Options().limits(problem):
             columns = unbounded_columns(problem, result)
         if columns.size:
@@ -200,8 +217,20 @@ class LinearEstimator(BaseEstimator):
             warnings.warn(message, stacklevel=4)
 
 
+@with_arguments
+class CommonArguments(LinearEstimator):
+    """The arguments that every linear estimator has."""
+
+    _: KW_ONLY
+    standardize: bool = False
+    penalty_factor: Any = None
+    max_iter: int = 1000
+    tol: float = 1e-4
+    random_state: Any = None
+
+
 def _by_column(given: Any, labels: list[Any], width: int) -> list[Any]:
-    """A column that is not mentioned has the factor 1."""
+    """Penalty factors by name as a list. A column that is not mentioned has the factor 1."""
     by_place = isinstance(given, pd.Series) and given.index.equals(pd.RangeIndex(len(given)))
     if by_place and len(given) != width:
         return list(given)

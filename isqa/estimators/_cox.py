@@ -10,8 +10,8 @@ import scipy.sparse as sp
 
 from isqa.estimators._base import LinearEstimator, with_arguments
 from isqa.estimators._fits import Fits, Sample
-from isqa.estimators._regression import OneWeight
 from isqa.estimators._regression_cv import RegressionCV
+from isqa.estimators._single import SingleFit
 from isqa.problems.smooth.cox import CoxDeviance
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.survival import Survival
@@ -25,11 +25,12 @@ _COMPARED, _FEWEST_STEPS = 100, 10  # Times at which a column is compared with t
 
 @with_arguments
 class _Hazards(LinearEstimator):
+    """Cox's loss, and the predictions of a model of the time to an event."""
+
     _: KW_ONLY
     l1_ratio: Any = 1.0
     ties: str = "efron"
-    _had_start = False  # For a pickle that lacks it.
-    # It is never right to leave these out, so metadata routing hands them on unasked.
+    # It is never right to leave these out, so metadata routing passes them on unasked.
     __metadata_request__fit = __metadata_request__score = {"start": True, "strata": True}
 
     def __sklearn_tags__(self) -> Any:
@@ -49,7 +50,7 @@ class _Hazards(LinearEstimator):
         if start is None and self._had_start:
             raise ValueError(
                 "the model was fitted with `start`, so pass it here too, or start=-numpy.inf for no "
-                "late entry; scikit-learn's tools hand it on only with metadata routing switched on"
+                "late entry; scikit-learn's tools pass it on only with metadata routing switched on"
             )
         start = np.full(scores.size, start) if np.isscalar(start) else start
         weights, own = row_weights(sample_weight, scores.size), self._strata(strata, scores.size)
@@ -58,7 +59,7 @@ class _Hazards(LinearEstimator):
 
     @property
     def unique_times_(self) -> Vector:
-        """Those of the training rows' events."""
+        """The distinct times of the training rows' events."""
         return np.unique(self._baseline[2])
 
     def predict_survival_function(self, X: Any, times: Any = None, strata: Any = None) -> Any:
@@ -96,7 +97,7 @@ class _Hazards(LinearEstimator):
         if y is None:
             raise ValueError("Cox regression requires y to be passed, but the target y is None")
         time, event = _times(y)
-        sample = self._sample(X, time, sample_weight, y_numeric=True)
+        sample = self._validated(X, time, sample_weight, y_numeric=True)
         survival = Survival(time, event, start, strata, sample.weights, self.ties)
         columns = np.broadcast_arrays(
             sample.y, event, -np.inf if start is None else np.ravel(start)
@@ -111,13 +112,14 @@ class _Hazards(LinearEstimator):
         return CoxDeviance(sample.data, *_columns(sample), sample.weights, self.ties)
 
     def _with_baseline(self, sample: Sample) -> Self:
+        """Keep the baseline hazard, for the survival curves."""
         survival = Survival(*_columns(sample), sample.weights, self.ties)
         logs = survival.log_hazards(sample.data @ self.coef_)
         self._baseline = self._strata_labels, survival.owners, survival.times, logs
-        self._name_copies_of_the_time(sample)
+        self._warn_of_copies_of_the_time(sample)
         return self
 
-    def _name_copies_of_the_time(self, sample: Sample) -> None:
+    def _warn_of_copies_of_the_time(self, sample: Sample) -> None:
         copies = _copies_of_the_time(sample, np.flatnonzero(self.coef_))
         if copies.size:
             message = f"The time itself seems to be among the columns, as {self._listed(copies)}."
@@ -144,7 +146,7 @@ class Curve:
 
 
 def _copies_of_the_time(sample: Sample, columns: Indices) -> Indices:
-    """Those of these `columns` that rise or fall at nearly every step from one time to a later one."""
+    """The `columns` that rise, or fall, at nearly every step from one time to a later one."""
     rows = np.unique(sample.y[:, 0], return_index=True)[1]
     part = sample.X[rows[:: rows.size // _COMPARED + 1]][:, columns]
     steps = np.sign(np.diff(part.toarray() if sp.issparse(part) else part, axis=0))
@@ -157,7 +159,7 @@ def _columns(sample: Sample) -> tuple[Vector, Vector, Vector, Vector]:
 
 
 def _times(y: Any) -> tuple[Array, Array]:
-    """The times and the events."""
+    """Split y, which is in scikit-survival's layout, into the times and the events."""
     array = y.to_records(index=False) if isinstance(y, pd.DataFrame) else np.asarray(y)
     parts = (
         [array[name] for name in array.dtype.names] if array.dtype.names else np.atleast_1d(array.T)
@@ -170,7 +172,7 @@ def _times(y: Any) -> tuple[Array, Array]:
 
 
 @with_arguments
-class SparseCoxRegression(_Hazards, OneWeight):
+class SparseCoxRegression(_Hazards, SingleFit):
     """A model of the time to an event. It minimises the mean of `isqa.Cox`'s loss plus a penalty.
 
     - `ties` is "efron" or "breslow".
@@ -196,7 +198,6 @@ class SparseCoxRegressionCV(_Hazards, RegressionCV):
       `tol`, `max_iter` and `random_state` are as in `ElasticNetCV`.
     """
 
-    _: KW_ONLY
     _usual_eps = 1e-2
     _error_name = "partial likelihood deviance"
 
@@ -217,7 +218,7 @@ class SparseCoxRegressionCV(_Hazards, RegressionCV):
     def _falls_for_ever(self, sample: Sample, fits: Fits) -> bool:
         return bool(_copies_of_the_time(sample, np.unique(fits.coefs.indices)).size)
 
-    def _classes_to_share(self, sample: Sample) -> Array | None:
+    def _strata_of_folds(self, sample: Sample) -> Array | None:
         return _columns(sample)[1]
 
     def _fold_weight(self, sample: Sample, rows: Indices) -> float:

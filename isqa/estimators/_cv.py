@@ -1,6 +1,7 @@
-"""Choosing the penalty's weight by cross-validation along a path."""
+"""Choosing the strength α of the penalty by cross-validation along a path."""
 
 import warnings
+from dataclasses import KW_ONLY
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
+from isqa.estimators._base import with_arguments
 from isqa.estimators._fits import Fits, Sample
 from isqa.estimators._folds import Fold
 from isqa.estimators._grids import (
@@ -39,30 +41,27 @@ _QUIET_SECONDS = 0.5  # A shorter fit shows no bar.
 
 
 class Search(NamedTuple):
-    """`errors` are by fold, ℓ1 ratio and weight, and less is better. `grids` has α by ratio and weight.
+    """What a cross-validation found. `errors` are by fold, ℓ1 ratio and α, and less is better.
 
-    The best ratio and the chosen weight have these places.
+    `grids` has the values of α for each ratio. `ratio` and `chosen` are the places of those that won.
     """
 
     grids: Array
     errors: Array
     ratio: int
-    weight: int
+    chosen: int
     training: list[Indices]  # The rows of each fold.
 
 
-class CrossValidated(WithInference):
-    # For a pickle that lacks them.
-    rule: str = "min"
-    eps: float | None = None
+class Searching(WithInference):
+    """The search over α. `CrossValidated` adds its arguments."""
 
     _usual_eps = 1e-3
-    _follows_scikit_learn = False  # Or else its folds are as in glmnet: shuffled, and weighted.
-
+    # scikit-learn's folds are consecutive and count equally. glmnet's are shuffled and weighted.
+    _follows_scikit_learn = False
     _error_name = "mean squared error"
-    _sign = 1  # What turns an error into the number that `path_` shows.
-    # If it is a list, it gets the models of each fold.
-    _fold_models: list[Fits] | None = None
+    _sign = 1  # `path_` shows the error times this, so −1 makes it a score.
+    _fold_models: list[Fits] | None = None  # If this is a list, each fold's models are added to it.
 
     def plot(self) -> Any:
         """A matplotlib Figure with the coefficients' paths and the cross-validation curve."""
@@ -94,7 +93,7 @@ class CrossValidated(WithInference):
     def _grids(self, sample: Sample, ratios: Vector) -> tuple[Array, Result | None]:
         """Falling values of α for each ratio, and the model of zeros if they begin there.
 
-        They are those given, or so many from the least that gives that model.
+        The values are those given, or else so many, from the least α that gives a model of zeros.
         """
         if not isinstance(given := self._alphas, Integral | None):
             alphas = checks.nonnegative("alphas", given)
@@ -103,10 +102,10 @@ class CrossValidated(WithInference):
             return np.tile(np.sort(alphas)[::-1], (ratios.size, 1)), None
         count = 100 if given is None else checks.count("alphas", given)
         eps = self._usual_eps if self.eps is None else checks.fraction("eps", self.eps)
-        lasso = self._posed(sample, 1.0).problem()
+        lasso = self._unit_problem(sample, 1.0).at(1.0)
         with (options := self._options()).limits(lasso), np.errstate(all="ignore"):
             top, null = null_model(lasso, None, options)
-            ridge = None if (ratios == 1).all() else self._posed(sample, 0.0).problem()
+            ridge = None if (ratios == 1).all() else self._unit_problem(sample, 0.0).at(1.0)
             grids = default_grids(top, null, ridge, ratios, count, eps)
             if self._is_automatic and top:
                 x = lasso._flatten("x", null.x, null.intercept)
@@ -118,12 +117,12 @@ class CrossValidated(WithInference):
         """Whether these models show that the held-out error has no least value."""
         return False
 
-    def _classes_to_share(self, sample: Sample) -> Array | None:
-        """Each fold should get its share of each."""
+    def _strata_of_folds(self, sample: Sample) -> Array | None:
+        """The classes by which the folds are stratified, if any."""
         return sample.y if is_classifier(self) else None
 
     def _splits(self, sample: Sample, groups: Any) -> list[tuple[Indices, Indices]]:
-        cv, classes = self.cv, self._classes_to_share(sample)
+        cv, classes = self.cv, self._strata_of_folds(sample)
         if groups is not None and isinstance(cv, Integral | None):
             cv = (GroupKFold if classes is None else StratifiedGroupKFold)(cv or 5)
         elif isinstance(cv, Integral | None) and not self._follows_scikit_learn:
@@ -155,7 +154,7 @@ class CrossValidated(WithInference):
             ) as bar,
         ):
             (grids, null), done = self._grids(sample, ratios), 0
-            # The last is on all rows. From another start, its first model could keep a tiny coefficient.
+            # The last path is on all rows. From another start, its first model could keep a tiny coefficient.
             paths = [
                 [*(Fold(*split, keep) for split in splits), Fold(every, every[:0], True, null)]
                 for _ in ratios
@@ -169,50 +168,63 @@ class CrossValidated(WithInference):
                 errors = np.array(
                     [[fold.errors for fold in folds[:-1]] for folds in paths]
                 ).swapaxes(0, 1)
-                mean, se, ratio, weight = _chosen(errors, shares, self.rule)
+                mean, se, ratio, chosen = _choice(errors, shares, self.rule)
                 falls = grids.shape[1] > 1 and grids[ratio, -1] and still_falls(grids[ratio], mean)
                 if not (falls and self._is_automatic and grids[0, -1] > deepest):
                     break
                 if self._falls_for_ever(sample, paths[ratio][-1].models):
                     break
                 grids, done = lengthened(grids, 0.1), grids.shape[1]
-            if not self._is_automatic and grids[ratio, weight] and 0 < weight == len(mean) - 1:
+            if not self._is_automatic and grids[ratio, chosen] and 0 < chosen == len(mean) - 1:
                 warn_of_the_end(grids[ratio, -1], stacklevel=6)
             self._path, own = paths[ratio][-1].models, paths[ratio][-1].results
-            model = self._path.model(weight)
+            model = self._path.model(chosen)
             if own:
-                model = self._refined(sample, ratios[ratio], grids[ratio, weight], own[weight])
+                model = self._refined(sample, ratios[ratio], grids[ratio, chosen], own[chosen])
         if self._fold_models is not None:
             self._fold_models += [fold.models for fold in paths[ratio][:-1]]
         results = [result for folds in paths for fold in folds[:-1] for result in fold.results]
         self._report(results + own)
         self._adopt(*model)
-        self.alpha_, self._weight_place = float(grids[ratio, weight]), weight
+        self.alpha_, self._chosen = float(grids[ratio, chosen]), chosen
         # Each point's start is the solution of a subproblem too.
-        self.n_iter_: Any = sum(result.iterations + 1 for result in own[: weight + 1])
-        self.dual_gap_ = abs(own[weight].gap * own[weight].objective) if own else 0.0
+        self.n_iter_: Any = sum(result.iterations + 1 for result in own[: chosen + 1])
+        self.dual_gap_ = abs(own[chosen].gap * own[chosen].objective) if own else 0.0
         with np.errstate(divide="ignore"):
             columns = {"alpha": grids[ratio], "C": 1 / (grids[ratio] * sample.weights.sum())}
         columns |= {"nonzeros": self._path.nonzeros(), "mean": self._sign * mean, "se": se}
         self.path_ = pd.DataFrame(columns)
-        return Search(grids, errors, ratio, weight, [train for train, _ in splits])
+        return Search(grids, errors, ratio, chosen, [train for train, _ in splits])
 
 
-def _chosen(errors: Array, shares: Vector, rule: str) -> tuple[Vector, Vector, int, int]:
-    """The best ratio's mean errors and standard errors, its place, and that of the chosen weight.
+@with_arguments
+class CrossValidated(Searching):
+    """The arguments that every cross-validated linear estimator has."""
 
-    A tie goes to the larger weight. A fold with no score, such as the AUC of one class, has no say.
+    _: KW_ONLY
+    alphas: Any = 100
+    eps: float | None = None
+    cv: Any = None
+    rule: str = "min"
+    verbose: int = False
+    n_jobs: int | None = None
+
+
+def _choice(errors: Array, shares: Vector, rule: str) -> tuple[Vector, Vector, int, int]:
+    """The best ratio's mean errors and standard errors, its place, and the place of the chosen α.
+
+    A tie goes to the larger α. A fold with no score, such as the AUC of one class, is left out.
     """
     counted = ~np.isnan(errors).all(axis=(1, 2)) & (shares > 0)
     if not counted.any():
         raise ValueError("the score is undefined on every fold")
     scored, shares = errors[counted], shares[counted] / shares[counted].sum()
     means = np.tensordot(shares, np.where(np.isnan(scored), np.inf, scored), 1)
-    weight, ratio = divmod(int(means.T.argmin()), len(means))
+    chosen, ratio = divmod(int(means.T.argmin()), len(means))
     with np.errstate(invalid="ignore"):
         sizes = np.abs(scored[:, ratio]).max(axis=0).clip(min=1)  # The squares could overflow.
         variances = shares @ ((scored[:, ratio] - means[ratio]) / sizes) ** 2
         se = np.sqrt(variances / max(len(scored) - 1, 1)) * sizes
-    if rule == "1se" and np.isfinite(se[weight]):
-        weight = int(np.argmax(means[ratio] <= means[ratio, weight] + se[weight]))
-    return means[ratio], se, ratio, weight
+    if rule == "1se" and np.isfinite(se[chosen]):
+        chosen = int(np.argmax(means[ratio] <= means[ratio, chosen] + se[chosen]))
+    return means[ratio], se, ratio, chosen

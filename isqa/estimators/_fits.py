@@ -19,13 +19,16 @@ from isqa.solving.start import Start
 
 
 class Sample(NamedTuple):
-    """`data` wraps X. A fold has the same rows, with the weight 0 on those that it holds out."""
+    """The checked training data. `data` wraps X for the solver.
+
+    A fold has the same rows, with the weight 0 on those that it holds out.
+    """
 
     X: Any
     data: Matrix
     y: Array
     weights: Vector
-    scoring_weights: Vector | None  # As the user gave them.
+    scoring_weights: Vector | None  # The weights of held-out rows. None stands for equal ones.
     offset: Vector | None = None
 
     def without_all_but(self, rows: Indices) -> Sample:
@@ -38,7 +41,7 @@ class Sample(NamedTuple):
         return Sample(X, Matrix.of(X), self.y[rows], weights, None, offset)
 
     def shares(self) -> Vector:
-        """The weights, over their sum."""
+        """The weights divided by their sum."""
         return np.asarray(self.weights / row_weights(self.weights, len(self.y)).sum())
 
     def spreads(self) -> Vector:
@@ -47,24 +50,25 @@ class Sample(NamedTuple):
         return np.where(deviations > 0, deviations, 1)
 
 
-class Posed(NamedTuple):
-    """The mean `loss`, and the penalty at α = 1."""
+class UnitProblem(NamedTuple):
+    """An estimator's problem: the mean `loss`, and the penalty `psi` at α = 1."""
 
     loss: DataTerm
     psi: Regularizer
 
-    def problem(self, alpha: float = 1.0) -> Problem:
+    def at(self, alpha: float) -> Problem:
         return Problem(self.loss, self.psi._at(alpha))
 
     def start(self, coef: Array, intercept: Any) -> Start | None:
-        """The last fit as a start, unless the data now has another shape."""
+        """Turn an earlier model into a feasible start, or None if the data has another shape."""
         if coef.T.shape != self.loss.shape:
             return None
-        problem, own = self.problem(), intercept if self.loss.intercepts else None
+        problem, own = self.at(1.0), intercept if self.loss.intercepts else None
         inside = problem.penalty.nearest(problem._flatten("coef_", coef.T, own))
         return Start(*problem._split(inside))
 
     def fits(self, results: list[Result]) -> Fits:
+        """The solver's results as sparse coefficients, in scikit-learn's layout."""
         flat, width = Path(np.empty(0), results).sparse_x.tocoo(), self.loss.shape[0]
         outputs = flat.shape[1] // width
         columns, output = np.divmod(flat.col, outputs)
@@ -75,7 +79,7 @@ class Posed(NamedTuple):
 
 
 class Fits(NamedTuple):
-    """Some models. Each has a row of `intercepts`, and a row of the sparse `coefs` for each output."""
+    """Several fitted models. Each has a row of `intercepts`, and a row of the sparse `coefs` for each output."""
 
     coefs: Any
     intercepts: Array
@@ -85,14 +89,14 @@ class Fits(NamedTuple):
         return self.coefs[k * outputs : (k + 1) * outputs].toarray(), self.intercepts[k]
 
     def scores(self, X: Any, rows: Indices) -> Array:
-        """By row, model and output. Only the columns that some model uses are read."""
+        """The linear predictors of some `rows`, by row, model and output. Unused columns are not read."""
         used = np.flatnonzero(np.bincount(self.coefs.indices))
         part = X[rows][:, used] if sp.issparse(X) else X[np.ix_(rows, used)]
         products = part @ self.coefs[:, used].toarray().T
         return np.asarray(products.reshape(rows.size, *self.intercepts.shape) + self.intercepts)
 
     def scores_at(self, X: Any, k: int) -> Array:
-        """Those of one model, by row and output."""
+        """The linear predictors of model k, by row and output."""
         coef, intercept = self.model(k)
         return np.asarray(X @ coef.T + intercept)
 

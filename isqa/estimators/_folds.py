@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from isqa.estimators._base import LinearEstimator
+from isqa.estimators._base import CommonArguments
 from isqa.estimators._fits import Fits, Sample
 from isqa.linalg.data.matrix import Matrix
 from isqa.runtime.arrays import Array, Indices, Vector
@@ -21,7 +21,7 @@ _REFINING: dict[str, Any] = {"tol": 1e-12, "max_iter": 10}
 
 @dataclass(eq=False)
 class Fold:
-    """A path so far. It has all its `results` if it is to `keep` them, and else the worst and the last."""
+    """One fold's path so far. Unless it is to `keep` its models, only its worst result is kept."""
 
     train: Indices
     test: Indices
@@ -45,19 +45,22 @@ class Fold:
         return Fits(sp.vstack(coefs, "csr"), np.vstack(intercepts))
 
 
-class WithFolds(LinearEstimator):
-    """A subclass gives the held-out error of each row."""
+class WithFolds(CommonArguments):
+    """Solves the paths of several folds together. A subclass gives the held-out error of each row."""
 
-    # From a fold's training rows to its X, where that depends on them.
+    # Gives a fold's own X from its training rows, as when they are used to fill missing values.
     _X_of_fold: Callable[[Indices], Any] | None = None
-    _keeps_alpha = True  # Or else each fold has the same C.
+    _keeps_alpha = (
+        True  # Each fold has the same α. Otherwise it has the same C, as in scikit-learn.
+    )
     _scores_on_threads = True
 
     def _row_errors(self, scores: Array, sample: Sample, rows: Indices) -> Array:
-        """By row and model, from `scores` by row, model and output."""
+        """The errors by row and model, from the linear predictors `scores` by row, model and output."""
         raise NotImplementedError
 
     def _errors(self, fits: Fits, sample: Sample, rows: Indices) -> Vector:
+        """Each model's mean error on the held-out `rows`."""
         given = sample.scoring_weights
         weights = np.ones(rows.size) if given is None else given[rows]
         if not weights.any():
@@ -68,12 +71,8 @@ class WithFolds(LinearEstimator):
         return np.asarray(shares @ np.where(counted, errors, 0) / (shares @ counted))
 
     def _has_the_same_loss(self, sample: Sample, other: Sample) -> bool:
-        """Whether they differ only in their rows' weights."""
+        """Whether the losses of two samples differ only in their rows' weights."""
         return True
-
-    def _without_solving(self, sample: Sample, count: int) -> Fits | None:
-        """So many equal models, if there is nothing to solve."""
-        return None
 
     def _extend(
         self,
@@ -83,7 +82,7 @@ class WithFolds(LinearEstimator):
         grid: Vector,
         tick: Callable[[int], Any],
     ) -> None:
-        """Add these values of α to each path. Those that can are solved together."""
+        """Add the values of α in `grid` to each path. Folds that share X and the loss are solved together."""
         samples = {fold: sample.without_all_but(fold.train) for fold in folds}
         own_X = [fold for fold in folds if self._X_of_fold and fold.test.size]
         apart = own_X or [f for f in folds if not self._has_the_same_loss(sample, samples[f])]
@@ -127,12 +126,12 @@ class WithFolds(LinearEstimator):
             yield [(fold, sample, fits) for fold, sample in samples.items()]
             return
         try:
-            posed = self._posed(lead, ratio)
+            unit = self._unit_problem(lead, ratio)
             factors, units = self._differences(whole, lead, list(samples.values()))
             starts = [fold.start for fold in samples]
-            paths = Paths(posed.problem(), self._method, starts, self._options(), factors, units)
+            paths = Paths(unit.at(1.0), self._method, starts, self._options(), factors, units)
         except ValueError as error:
-            self._posed(whole, ratio)  # A fault of all the rows is no fold's.
+            self._unit_problem(whole, ratio)  # A fault of all the rows is no fold's.
             raise ValueError(f"on the training rows of a fold, {error}") from None
         waiting, stored = list[list[Result]](), 0
         for place, found in enumerate(paths.along(grid), 1):
@@ -142,7 +141,7 @@ class WithFolds(LinearEstimator):
             if place == grid.size or stored > max(_STORED, lead.data.entries / 8):
                 batch = []
                 for (fold, sample), *results in zip(samples.items(), *waiting, strict=True):
-                    fold.add(fits := self._fits(sample, posed, results), results)
+                    fold.add(fits := self._fits(sample, unit, results), results)
                     batch.append((fold, sample, fits))
                 waiting, stored = [], 0
                 yield batch
@@ -162,10 +161,10 @@ class WithFolds(LinearEstimator):
     def _refined(
         self, sample: Sample, ratio: float, alpha: float, point: Result
     ) -> tuple[Array, Vector]:
-        """The chosen model is the one that people read. Where F falls, its proof still holds."""
-        posed, options = self._posed(sample, ratio), replace(self._options(), **_REFINING)
+        """Solve the chosen model more exactly, since people read it. A lower F keeps its proof."""
+        unit, options = self._unit_problem(sample, ratio), replace(self._options(), **_REFINING)
         if point.status == "converged":
-            (finer,) = Paths(posed.problem(), self._method, [point], options).at(alpha)
+            (finer,) = Paths(unit.at(1.0), self._method, [point], options).at(alpha)
             point = finer if finer.gap <= point.gap or finer.objective <= point.objective else point
-        self._name_the_unbounded(posed.problem(alpha), point)
-        return self._fits(sample, posed, [point]).model(0)
+        self._warn_of_separation(unit.at(alpha), point)
+        return self._fits(sample, unit, [point]).model(0)

@@ -17,7 +17,7 @@ from isqa.runtime import checks
 from isqa.runtime.arrays import Array
 from isqa.solving.solve import Options
 
-_END = 1e-2  # A default grid falls to this share of the weight at which the first edge appears.
+_END = 1e-2  # A default grid falls to this share of the α at which the first edge appears.
 
 
 class _Graph(covariance.EmpiricalCovariance):
@@ -33,7 +33,10 @@ class _Graph(covariance.EmpiricalCovariance):
         return list(getattr(self, "feature_names_in_", unnamed))
 
     def _covariance(self, X: Array, alpha: Any = None) -> Array:
-        """Given `alpha`, a column without variance is refused unless its diagonal has a weight."""
+        """The sample covariance.
+
+        Given `alpha`, a constant column is refused unless its diagonal entry is penalised.
+        """
         X = X if self.assume_centered else X - X[0]  # Else rounding gives a constant a variance.
         S = covariance.empirical_covariance(X, assume_centered=self.assume_centered)
         for j in np.flatnonzero(S.diagonal() == 0) if np.isscalar(alpha) else []:
@@ -76,7 +79,7 @@ class _Graph(covariance.EmpiricalCovariance):
 class GraphicalLasso(_Graph, covariance.GraphicalLasso):
     """scikit-learn's `GraphicalLasso`: `precision_` solves `isqa.graphical_lasso` for X's covariance.
 
-    - `alpha` is the weight of the penalty, or a matrix with one for each entry.
+    - `alpha` is the strength of the penalty, or a matrix with one for each entry.
     - With `covariance`="precomputed", X is the covariance itself. `assume_centered` takes its mean as 0.
     - `tol` bounds `gap_`, which is the duality gap over the number of columns,
       and `max_iter` the outer iterations.
@@ -94,7 +97,7 @@ class GraphicalLasso(_Graph, covariance.GraphicalLasso):
 class GraphicalLassoCV(_Graph, covariance.GraphicalLassoCV):
     """scikit-learn's `GraphicalLassoCV`: its `alpha_` has the best held-out likelihood.
 
-    - `alphas` lists the weights to try. A number asks for so many, in each of `n_refinements` rounds
+    - `alphas` lists the values of α to try. A number asks for so many, in each of `n_refinements` rounds
       that close in on the best. The first goes on until any edge could enter and the likelihood has
       stopped rising.
     - `cv` is a splitter, a list of splits, or a number of folds.

@@ -1,4 +1,4 @@
-"""The weights that cross-validation tries if it is given none."""
+"""The values of α that cross-validation tries if it is given none."""
 
 import math
 import warnings
@@ -12,30 +12,30 @@ from isqa.problems.smooth.data_term import DataPoint
 from isqa.runtime.arrays import Array, Vector
 from isqa.solving.result import Result
 
-_NO_WEIGHT = 1e-15  # The top of the grid if every weight gives the same model.
+_NO_PENALTY = 1e-15  # The top of the grid if every α gives the same model.
 _BEYOND = 100.0  # A ridge's grid passes the columns' curvatures by this factor at both ends.
 SLIGHT = 0.01  # A column with this correlation must be able to enter.
 _SAMPLED = 200  # Rows that show a column's typical deviation.
 _WILD = 10  # A standard deviation of over so many median deviations is due to outliers.
-_NOTICEABLE = 1e-4  # Of the held-out error.
-_EXACT = 1e-6  # Of the largest held-out error. Without noise, the error would fall for ever.
-_RELEVANT = 0.1  # Of the largest correlation with the residuals.
+_NOTICEABLE = 1e-4  # A smaller relative fall of the held-out error does not lengthen a grid.
+_EXACT = 1e-6  # Nor does a fall below this share of the largest error, as on data without noise.
+_RELEVANT = 0.1  # A relevant column has this share of the largest correlation with the residuals.
 
 
 def default_grids(
     top: float, null: Result, ridge: Problem | None, ratios: Vector, count: int, eps: float
 ) -> Array:
-    """`count` falling weights for each share of ℓ1 in `ratios`.
+    """`count` falling values of α for each share of ℓ1 in `ratios`.
 
-    The lasso's model is `null` from the weight `top` on, and scikit-learn's grid falls from there.
+    The lasso's model is `null` from α = `top` on, and scikit-learn's grid falls from there.
     A ridge term goes by the columns' curvatures instead, whatever the units of y. Where it would
     dominate every grid to its end, they follow those curvatures.
     """
     if not top:
-        return np.tile(_NO_WEIGHT * np.geomspace(1, eps, count), (ratios.size, 1))
+        return np.tile(_NO_PENALTY * np.geomspace(1, eps, count), (ratios.size, 1))
     firsts, lasts = top / ratios, eps * top / ratios
     if ridge is not None:
-        largest, typical, least = _halving_weights(ridge, null)
+        largest, typical, least = _halving_alphas(ridge, null)
         shrinkage = 1 / (1 + typical / ((1 - ratios) * lasts))
         dominated = (ratios == 0) | (shrinkage > np.minimum(ratios, 0.5)).all()
         firsts = np.where(dominated, np.minimum(firsts, _BEYOND * largest), firsts)
@@ -53,7 +53,7 @@ def last_entry(sample: Sample, lasso: Problem, null: Vector, units: Vector) -> f
     point = lasso.f.at(null)
     assert isinstance(point, DataPoint)
     deviations = sample.data.deviations(sample.weights / sample.weights.sum())
-    if not sample.data.sparse:  # One wild cell would hide the scale of the others.
+    if not sample.data.sparse:  # One outlier would hide the scale of the other cells.
         rows = np.flatnonzero(sample.weights)
         some = sample.X[rows[:: rows.size // _SAMPLED + 1]]
         spreads = _WILD * np.median(np.abs(some - np.median(some, axis=0)), axis=0)
@@ -66,7 +66,7 @@ def last_entry(sample: Sample, lasso: Problem, null: Vector, units: Vector) -> f
 
 
 def lengthened(grids: Array, factor: float) -> Array:
-    """With more values at the same spacing, until each grid has fallen by this further `factor`."""
+    """Add values at the same spacing, until each grid has fallen by this further `factor`."""
     if factor >= 1:
         return grids
     steps = grids[:, -1:] / grids[:, -2:-1]
@@ -88,8 +88,11 @@ def warn_of_the_end(alpha: float, stacklevel: int) -> None:
     warnings.warn(message, stacklevel=stacklevel)
 
 
-def _halving_weights(ridge: Problem, null: Result) -> tuple[float, float, float]:
-    """The weights of ψ that halve at most any direction, the best column, and every relevant one."""
+def _halving_alphas(ridge: Problem, null: Result) -> tuple[float, float, float]:
+    """The values of α at which a ridge halves a coefficient.
+
+    They are a bound for any direction, the value for the best column, and the least for a relevant one.
+    """
     point, psi = ridge.f.at(ridge._flatten("x", null.x, null.intercept)), ridge.penalty
     assert isinstance(point, DataPoint)
     assert isinstance(psi, SeparablePenalty)
@@ -99,10 +102,14 @@ def _halving_weights(ridge: Problem, null: Result) -> tuple[float, float, float]
         squares = rows.sum() * f.data.deviations(rows / rows.sum()) ** 2
     squares = np.repeat(squares, point.x.size // squares.size)
     used = (squares > 0) & (psi.l2 > 0) & (psi.lower < psi.upper)
-    weights, pulls = (
+    alphas, correlations = (
         squares[used] / psi.l2[used],
         np.abs(point.gradient[used] / squares[used] ** 0.5),
     )
-    if not weights.size:
+    if not alphas.size:
         return 1.0, 1.0, 1.0
-    return weights.sum(), weights[pulls.argmax()], weights[pulls >= _RELEVANT * pulls.max()].min()
+    return (
+        alphas.sum(),
+        alphas[correlations.argmax()],
+        alphas[correlations >= _RELEVANT * correlations.max()].min(),
+    )

@@ -3,6 +3,7 @@
 import copy
 import inspect
 from collections.abc import Callable
+from dataclasses import KW_ONLY
 from numbers import Integral
 from typing import Any, Self
 
@@ -10,12 +11,12 @@ import numpy as np
 from scipy.special import log_expit, log_softmax
 from sklearn.metrics import check_scoring
 
+from isqa.estimators._base import with_arguments
+from isqa.estimators._classifier import LogisticClassifier, Penalty, is_marker
 from isqa.estimators._cv import CrossValidated, Search
 from isqa.estimators._fits import Fits, Sample
 from isqa.estimators._folds import Fold
 from isqa.estimators._grids import last_entry, lengthened
-from isqa.estimators._logistic import LogisticClassifier, is_word
-from isqa.method.choices import Method
 from isqa.runtime import checks
 from isqa.runtime.arrays import EPSILON, Array, Indices, Vector
 from isqa.runtime.threads import limited_to
@@ -26,6 +27,7 @@ _DEVIANCE = "mean deviance"
 _FLOORS = {_DEVIANCE: 1e-5, "neg_log_loss": EPSILON}
 
 
+@with_arguments
 class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
     """scikit-learn's `LogisticRegressionCV`, with the ℓ1 penalty by default.
 
@@ -48,55 +50,15 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
     - `dual` and `intercept_scaling` have no effect.
     """
 
-    # For a pickle that lacks them.
+    _: KW_ONLY
+    penalty: Any = Penalty()
+    Cs: Any = 10
     alphas: Any = None
+    l1_ratios: Any = None
+    scoring: Any = None
     refit: bool = True
-    dual: bool = False
-    intercept_scaling: float = 1
     use_legacy_attributes: bool | str = False
-
     _follows_scikit_learn = True
-
-    def __init__(
-        self,
-        *,
-        Cs: Any = 10,
-        alphas: Any = None,
-        l1_ratios: Any = None,
-        fit_intercept: bool = True,
-        cv: Any = None,
-        penalty: str = "auto",
-        scoring: Any = None,
-        solver: str | Method = "auto",
-        tol: float = 1e-4,
-        max_iter: int = 100,
-        class_weight: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        random_state: Any = None,
-        refit: bool = True,
-        dual: bool = False,
-        intercept_scaling: float = 1,
-        use_legacy_attributes: bool | str = False,
-        eps: float | None = None,
-        rule: str = "min",
-        standardize: bool = False,
-        penalty_factor: Any = None,
-    ) -> None:
-        self.Cs, self.l1_ratios, self.penalty = Cs, l1_ratios, penalty
-        self.cv, self.scoring, self.n_jobs, self.verbose = cv, scoring, n_jobs, verbose
-        self.fit_intercept, self.class_weight, self.solver = fit_intercept, class_weight, solver
-        self.tol, self.max_iter, self.random_state = tol, max_iter, random_state
-        self.alphas, self.refit, self.use_legacy_attributes = alphas, refit, use_legacy_attributes
-        self.dual, self.intercept_scaling = dual, intercept_scaling
-        self.eps, self.rule = eps, rule
-        self.standardize, self.penalty_factor = standardize, penalty_factor
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle without a format chose its C by the accuracy, unless it had `alphas`."""
-        super().__setstate__(state)
-        if "_format" not in state and self.scoring is None and not self._keeps_alpha:
-            self.scoring = "accuracy"
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """`groups` goes to the splitter `cv`. With a number of folds, it keeps each group in one."""
@@ -106,15 +68,14 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
         )
         if self._keeps_alpha and not isinstance(self.alphas, Integral):
             self._refuse_their_solver("alphas", "Cs")
-        if (
-            self._error_name == _DEVIANCE
-        ):  # It is the loss that is fitted, with the classes' weights.
+        # The deviance is the loss that is fitted, so it has the classes' weights too.
+        if self._error_name == _DEVIANCE:
             sample = sample._replace(scoring_weights=sample.weights)
         search = self._search(sample, groups, self.l1_ratios_)
         self.scores_: Any = -search.errors
         given = np.empty(0) if self._keeps_alpha else self._Cs()
         self.Cs_ = np.append(given, self.path_["C"][given.size :])
-        self.C_: Any = float(self.Cs_[search.weight])
+        self.C_: Any = float(self.Cs_[search.chosen])
         self.l1_ratio_: Any = float(self.l1_ratios_[search.ratio])
         self.n_iter_ = np.array([self.n_iter_])
         if not self.refit:
@@ -149,7 +110,7 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
 
     @property
     def _keeps_alpha(self) -> bool:  # type: ignore[override]
-        """Beside `Cs="deprecated"`, the arguments are scikit-learn's, whose `alphas` are 1/Cs."""
+        """Whether the grid is one of α. Beside `Cs="deprecated"`, `alphas` are scikit-learn's 1/Cs."""
         if self.alphas is not None and not (_is_default(self.Cs) or _is_default(self.alphas)):
             raise ValueError("give Cs or alphas, not both")
         ours = isinstance(self.Cs, Integral) and not self._has_their_arguments
@@ -173,7 +134,7 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
         return 1 if self._error_name == _DEVIANCE else -1
 
     def _Cs(self) -> Vector:
-        inverse = is_word(self.Cs, "deprecated")
+        inverse = is_marker(self.Cs, "deprecated")
         name, grid = ("alphas", self.alphas) if inverse else ("Cs", self.Cs)
         if isinstance(grid, Integral):
             powers = (4, -4) if inverse else (-4, 4)
@@ -186,19 +147,16 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
         if self._keeps_alpha:
             grids, null = super()._grids(sample, ratios)
             return (0 * grids, None) if self._penalty is None else (grids, null)
-        grid = [self._weight(C) / float(sample.weights.sum()) for C in self._Cs()]
+        grid = [self._inverse(C) / float(sample.weights.sum()) for C in self._Cs()]
         grids = np.tile(grid, (ratios.size, 1))
         if self._is_automatic and grid[-1] and self._fitted(sample).sum() > 1:
-            lasso = self._posed(sample, 1.0).problem()
+            lasso = self._unit_problem(sample, 1.0).at(1.0)
             end = last_entry(sample, lasso, lasso._guess(), self._penalty_factors * self._spreads)
             grids = lengthened(grids, end / grid[-1])
         return grids, None
 
     def _has_the_same_loss(self, sample: Sample, other: Sample) -> bool:
         return bool((self._fitted(sample) == self._fitted(other)).all())
-
-    def _without_solving(self, sample: Sample, count: int) -> Fits | None:
-        return self._of_one_class(sample, count)
 
     @property
     def _scores_on_threads(self) -> bool:  # type: ignore[override]
@@ -250,26 +208,24 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
             )
 
     def _average_the_folds(self, sample: Sample, search: Search) -> None:
-        """Each fold's best model is solved again, which spares keeping every path."""
+        """Adopt the mean of the folds' best models. They are solved again, so no path need be kept."""
         models, chosen = [], []
         for train, errors in zip(search.training, search.errors, strict=True):
             if not np.isnan(errors).all():
-                weight, ratio = divmod(int(np.nanargmin(errors.T)), self.l1_ratios_.size)
+                best, ratio = divmod(int(np.nanargmin(errors.T)), self.l1_ratios_.size)
                 fold, grid = (
                     Fold(train, train[:0], keep=True),
-                    search.grids[ratio, weight : weight + 1],
+                    search.grids[ratio, best : best + 1],
                 )
                 with limited_to(None), np.errstate(all="ignore"):
                     self._extend(sample, [fold], self.l1_ratios_[ratio], grid, int)
                 models.append(fold.models.model(0))
-                chosen.append(
-                    (self.Cs_[weight], self.l1_ratios_[ratio], search.grids[ratio, weight])
-                )
+                chosen.append((self.Cs_[best], self.l1_ratios_[ratio], search.grids[ratio, best]))
         self._adopt(*(np.mean(part, axis=0) for part in zip(*models, strict=True)))
         self.C_, self.l1_ratio_, self.alpha_ = map(float, np.mean(chosen, axis=0))
 
     def _repeat_for_each_class(self) -> None:
-        """The shapes that scikit-learn calls legacy."""
+        """Give the attributes the shapes that scikit-learn calls legacy."""
         classes = self.classes_[-len(self.coef_) :]
         self.C_, self.l1_ratio_ = (np.full(len(classes), v) for v in (self.C_, self.l1_ratio_))
         scores = self.scores_.swapaxes(1, 2) if _is_given(self.l1_ratios) else self.scores_[:, 0]
@@ -277,11 +233,11 @@ class SparseLogisticRegressionCV(LogisticClassifier, CrossValidated):
 
 
 def _is_default(grid: Any) -> bool:
-    return is_word(grid, "deprecated") or (isinstance(grid, Integral) and int(grid) == 10)
+    return is_marker(grid, "deprecated") or (isinstance(grid, Integral) and int(grid) == 10)
 
 
 def _is_given(value: Any) -> bool:
-    return value is not None and not is_word(value, "warn")
+    return value is not None and not is_marker(value, "warn")
 
 
 def _with_every_class(

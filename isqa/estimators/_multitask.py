@@ -3,24 +3,24 @@
 from dataclasses import KW_ONLY
 from typing import Any, Self
 
-import numpy as np
-
 from isqa.estimators._base import with_arguments
 from isqa.estimators._fits import Sample
-from isqa.estimators._regression import Grouped, OneWeight, Regression
+from isqa.estimators._penalties import Grouped
+from isqa.estimators._regression import Squares
 from isqa.estimators._regression_cv import SquaresCV
+from isqa.estimators._single import SingleFit, WithAlpha
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.responses import ManyResponses
 from isqa.runtime.arrays import Array, Vector
 
 
 @with_arguments
-class _Tasks(Grouped, Regression):
+class _Tasks(Grouped, Squares):
+    """The squared error of several responses, with a group for the coefficients of each column."""
+
     _: KW_ONLY
-    fit_intercept: bool = True
     copy_X: bool = True
     selection: str = "cyclic"
-    groups, weights = 1, None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -28,7 +28,7 @@ class _Tasks(Grouped, Regression):
         return tags
 
     def _sample_of(self, X: Any, y: Any, sample_weight: Any = None) -> Sample:
-        sample = self._sample(X, y, sample_weight, multi_output=True, y_numeric=True)
+        sample = self._validated(X, y, sample_weight, multi_output=True, y_numeric=True)
         if sample.y.ndim != 2:
             raise ValueError("y needs a column for each response; for one response, use Lasso")
         return sample
@@ -39,11 +39,11 @@ class _Tasks(Grouped, Regression):
         )
 
     def _adopt(self, coef: Array, intercept: Vector) -> None:
-        self.coef_, self.intercept_ = coef, intercept + np.zeros(len(coef))
+        self.coef_, self.intercept_ = coef, intercept
 
 
 @with_arguments
-class MultiTaskLasso(_Tasks, OneWeight):
+class MultiTaskLasso(_Tasks, SingleFit, WithAlpha):
     """scikit-learn's `MultiTaskLasso`: it minimises ‖Y − XW − b‖² / (2·rows) + alpha·Σ ‖row j of W‖.
 
     - `alpha`, `standardize`, `penalty_factor`, `fit_intercept`, `tol`, `max_iter`, `warm_start` and
@@ -52,8 +52,7 @@ class MultiTaskLasso(_Tasks, OneWeight):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """`y` has a column for each response."""
-        self._fit(self._sample_of(X, y, sample_weight))._adopt(self.coef_, self.intercept_)
-        return self
+        return self._fit(self._sample_of(X, y, sample_weight))
 
 
 @with_arguments

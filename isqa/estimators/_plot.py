@@ -43,7 +43,7 @@ def _draw_paths(axes: Axes, model: Any) -> style.Looks:
     used = np.unique(fits.coefs.indices)
     spreads = np.broadcast_to(model._spreads, fits.coefs.shape[1])[used]
     lines = (fits.coefs[:, used].toarray() * spreads).reshape(count, outputs * used.size).T
-    order = np.lexsort((-(lines != 0).sum(axis=1), -np.abs(lines[:, model._weight_place])))
+    order = np.lexsort((-(lines != 0).sum(axis=1), -np.abs(lines[:, model._chosen])))
     order, looks = order[lines[order].any(axis=1)], {}
     others = [np.column_stack([alphas, line]) for line in lines[order[_NAMED:]]]
     axes.add_collection(

@@ -9,8 +9,8 @@ from sklearn.base import RegressorMixin
 
 from isqa.estimators._base import LinearEstimator, with_arguments
 from isqa.estimators._fits import Sample
-from isqa.estimators._regression import OneWeight
 from isqa.estimators._regression_cv import RegressionCV
+from isqa.estimators._single import SingleFit, WithAlpha
 from isqa.problems.smooth.data_term import DataTerm
 from isqa.problems.smooth.targets import offsets_of, one_per_row, row_weights
 from isqa.problems.smooth.tweedie import Tweedie
@@ -18,10 +18,15 @@ from isqa.runtime import checks
 from isqa.runtime.arrays import Array, Indices, Vector
 
 
+@with_arguments
 class _Counts(RegressorMixin, LinearEstimator):
-    power: float = 1
-    _had_offset = False  # For a pickle that lacks it.
-    # It is never right to leave an offset out, so metadata routing hands it on unasked.
+    """Tweedie's loss, which at the power 1 is Poisson's."""
+
+    _: KW_ONLY
+    l1_ratio: Any = 1.0
+    fit_intercept: bool = True
+    power = 1.0
+    # It is never right to leave an offset out, so metadata routing passes it on unasked.
     __metadata_request__fit = __metadata_request__predict = {"offset": True}
     __metadata_request__score = {"offset": True}
 
@@ -35,7 +40,7 @@ class _Counts(RegressorMixin, LinearEstimator):
         return np.asarray(np.exp(self._with_offsets(X, offset)[0]))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """The share of the deviance that it explains, beside an intercept with the same `offset`."""
+        """The share of the deviance that the model explains, against an intercept with the same `offset`."""
         z, offsets = self._with_offsets(X, offset)
         counts = checks.nonnegative("y", one_per_row("y", y, z.size))
         weights = row_weights(sample_weight, z.size)
@@ -59,7 +64,7 @@ class _Counts(RegressorMixin, LinearEstimator):
         return scores + offsets, offsets
 
     def _sample_of(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Sample:
-        sample = self._sample(X, y, sample_weight, y_numeric=True)
+        sample = self._validated(X, y, sample_weight, y_numeric=True)
         counts = checks.nonnegative("y", sample.y)
         if self.fit_intercept and not counts @ sample.weights:
             raise ValueError("every count or amount in y is 0, so the best intercept is −∞")
@@ -75,12 +80,13 @@ class _Counts(RegressorMixin, LinearEstimator):
 
 
 def best_intercept(y: Vector, weights: Vector, offsets: Vector, power: float) -> float:
-    """For a model without columns."""
+    """That of the model without columns: log(Σ w·y·t^(1−p) / Σ w·t^(2−p)), for the exposures t."""
     shares = weights * np.exp((1 - power) * offsets)
     return float(np.log(shares @ y / (shares @ np.exp(offsets))))
 
 
 def _deviances(z: Array, y: Array, power: float) -> Array:
+    """Each row's Tweedie deviance at the logarithmic mean z, also near a power of 1 or 2."""
     a, b = 2 - power, power - 1
     with np.errstate(all="ignore"):
         errors = z - np.log(y)
@@ -89,7 +95,7 @@ def _deviances(z: Array, y: Array, power: float) -> Array:
 
 
 @with_arguments
-class SparsePoissonRegression(_Counts, OneWeight):
+class SparsePoissonRegression(_Counts, SingleFit, WithAlpha):
     """A model of counts. It minimises the mean of exp(z) − yz plus a penalty, for z = Xw + b + offset.
 
     - `alpha` and `l1_ratio` give the penalty, alpha·(l1_ratio·‖w‖₁ + (1 − l1_ratio)·‖w‖²/2).
@@ -103,8 +109,6 @@ class SparsePoissonRegression(_Counts, OneWeight):
     """
 
     _: KW_ONLY
-    l1_ratio: float = 1.0
-    fit_intercept: bool = True
     solver: str = "lbfgs"
     verbose: int = 0
 
@@ -123,9 +127,6 @@ class SparsePoissonRegressionCV(_Counts, RegressionCV):
       in `SparsePoissonRegression`.
     """
 
-    _: KW_ONLY
-    l1_ratio: Any = 1.0
-    fit_intercept: bool = True
     _error_name = "mean deviance"
 
     def fit(

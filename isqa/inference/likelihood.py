@@ -11,10 +11,12 @@ from isqa.problems.smooth.data_term import DataPoint, DataTerm
 from isqa.runtime.arrays import Array, Vector
 
 _STEPS, _HALVINGS = 50, 30
-_SETTLED = 1e-4  # The last squared Newton decrement, over the loss of a typical row.
+_SETTLED = (
+    1e-4  # A fit ends once its squared Newton decrement is this share of a typical row's loss.
+)
 _LONG = 0.25  # A settled fit whose step still changes a prediction by so much has no minimum.
 _FOLDS, _REFINEMENTS = 5, 8  # Of the jackknife.
-_MOVING = 1e-2  # Of the largest change in the predictions that one column makes.
+_MOVING = 1e-2  # A column diverges if its effect changes by this share of the largest change.
 
 
 class Fit(NamedTuple):

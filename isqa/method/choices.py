@@ -115,7 +115,7 @@ class Method:
         return None
 
     def _description(self) -> str:
-        """The same in every process, so without the address of a user's object."""
+        """Text that identifies the method in every process, so without the address of a user's object."""
         return re.sub(" at 0x[0-9a-fA-F]+", "", repr(self))
 
     def _choices(self) -> dict[str, Any]:

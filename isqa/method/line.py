@@ -43,7 +43,7 @@ class Line:
         return self._last[1]
 
     def _interpolated(self, alpha: float, x: Vector) -> Point | None:
-        """None where the start's rounding error would grow, or would be large beside the new f."""
+        """The point at α from the predictions at both ends, or None if that would lose too many digits."""
         start = self.start
         if alpha >= 2 or (point := start.towards(self.far, alpha, x)) is None:
             return None

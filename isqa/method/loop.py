@@ -75,7 +75,7 @@ def solve_subproblem(
 
 
 def _advanced(advance: Advance, count: int) -> tuple[Candidate, int]:
-    """After `count` iterations, with the number of them that time did not allow."""
+    """Make `count` inner iterations. Return the candidate, and how many the deadline did not allow."""
     while count > _BETWEEN_LOOKS and deadline.is_set():
         candidate, count = advance(_BETWEEN_LOOKS), count - _BETWEEN_LOOKS
         if deadline.passed():

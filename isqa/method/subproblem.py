@@ -33,7 +33,7 @@ class Subproblem:
     holders: Space = LOCAL
 
     def with_curvature(self, H: Any) -> Subproblem:
-        """`H` may have any form that a curvature may return."""
+        """The same subproblem with another `H`, in any form that a curvature may return."""
         return replace(self, H=Operator.of(H, self.x.size, self.psi.space))
 
     def restricted(self, coordinates: Indices) -> Subproblem:
@@ -108,7 +108,7 @@ class Candidate:
             return -np.inf
 
     def _recentred(self) -> Subproblem:
-        """The same model, seen from this point."""
+        """The same quadratic model, as a subproblem whose x is this point."""
         Q = self.subproblem
         if self.point is Q.x:
             return Q

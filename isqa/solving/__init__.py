@@ -1,4 +1,4 @@
-"""`solve` and `path`: they follow a plan, stop the loop, and record it.
+"""`solve` and `path`: they set up the loop, stop it once the answer is proven, and record it.
 
-Nothing here changes an iterate, or asks whether the method is the default.
+Nothing here changes an iterate.
 """

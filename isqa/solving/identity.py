@@ -1,4 +1,4 @@
-"""What tells one run from another, for a checkpoint."""
+"""The hash that ties a checkpoint to one run."""
 
 import hashlib
 from collections.abc import Iterable, Iterator
@@ -56,7 +56,7 @@ class Identity:
             yield hashlib.sha256("".join(f.ranks.each(digest.hexdigest())).encode()).hexdigest()
 
     def _seen(self, h: Any) -> Any:
-        """A user's regularizer is known by what it does, since its attributes may be anything."""
+        """What is hashed of a term h. A user's regularizer may have any attributes, so its prox is probed."""
         if type(h) in _TRANSPARENT:
             return [type(h).__name__, *vars(h).values()]
         if not isinstance(h, Regularizer):

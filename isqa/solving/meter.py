@@ -1,4 +1,4 @@
-"""What the method has spent. Recording and stopping happen between its measurements."""
+"""The time, data passes and messages that a method has spent. Recording and stopping do not count."""
 
 from isqa.linalg.data.tally import tally
 from isqa.problems.smooth.term import SmoothTerm
@@ -6,7 +6,7 @@ from isqa.runtime.jit import clock
 
 
 class Meter:
-    """It measures inside `with`. `spent` has the trace's columns, and is the same on every rank."""
+    """Measures what runs inside `with`. `spent` has the trace's columns, and is the same on every rank."""
 
     def __init__(self, f: SmoothTerm) -> None:
         self._ranks, self._entries = f.ranks, f.data.all_entries if f.data else 0

@@ -90,22 +90,20 @@ def path(
 
 
 def _points(paths: Paths, weights: Vector, earlier: list[Result]) -> Iterator[Result]:
-    for weight, tried in zip_longest(weights.tolist(), earlier):
+    for lam, tried in zip_longest(weights.tolist(), earlier):
         if not paths.called_off:
-            yield from paths.at(weight, tried)
+            yield from paths.at(lam, tried)
 
 
 def _grid(
     problem: Problem, weights: Any, count: int, ratio: float, x0: Any, settings: Options
 ) -> tuple[Vector, Any]:
-    """The weights, and the start for the first."""
+    """The values of λ, and the start for the first."""
     if weights is None:
         count, ratio = checks.count("count", count), checks.fraction("ratio", ratio)
         largest, x0 = null_model(problem, x0, settings)
         if not largest:
-            raise ValueError(
-                "no weight makes this ψ give a zero solution, or all do: pass `weights`"
-            )
+            raise ValueError("no λ makes this ψ give a zero solution, or all do: pass `weights`")
         weights = largest * np.geomspace(1, ratio, count)
     grid = checks.nonnegative("weights", weights)
     if grid.ndim != 1:

@@ -28,10 +28,10 @@ _LONGEST_STRIDE, _SPAN = 4, 0.8  # Interpolation covers at most so many steps, a
 
 
 class Paths:
-    """Problem k is `problem` with its row weights times `factors[k]`, and its columns times `units[k]`.
+    """The paths of K problems. The engine solves them together, and falls back to `solve` where it must.
 
-    The engine solves them together. One that it cannot take, or leaves unproven, falls back to `solve`.
-    Use it within the `limits` of its `options`.
+    Problem k is `problem` with its row weights times `factors[k]`, and its columns times `units[k]`. Use it
+    within the `limits` of its `options`.
     """
 
     def __init__(
@@ -71,9 +71,10 @@ class Paths:
         return list(self._starts)
 
     def along(self, lams: Vector) -> Iterator[list[Result]]:
-        """The same for each of these falling `lams`.
+        """Yield the solutions at each of the falling `lams`.
 
-        Some are skipped at first. If the solutions on either side interpolate to a proven one, it stands.
+        Some values are skipped at first, and then interpolated from both sides. One whose gap is too wide
+        is solved after all. The stride grows while that does not happen.
         """
         driver, data, left = self._driver, self._problem.f.data, lams.tolist()
         if not (driver and driver.has_gap and data and data.entries >= tuning().interpolate_from):
@@ -107,6 +108,7 @@ class Paths:
         )
 
     def _driven(self, lam: float, earlier: Result | None) -> Iterator[Result]:
+        """Run the engine at this λ within the budget. A problem that it leaves unproven is "stalled"."""
         driver, options = cast(Driver, self._driver), _after(self._options, earlier)
         meter, rows = Meter(self._problem.f), [list[dict[str, float]]() for _ in driver.all]
         with meter:
@@ -133,7 +135,7 @@ class Paths:
         )
 
     def _flat_start(self, x0: Any, lam: float) -> Vector:
-        """A fold's own solution is taken as it is. Another start may be so poor that zero is better."""
+        """The start as a flat x. A user's start may be so poor that zero is taken instead."""
         if self._factors is not None and isinstance(x0, Result):
             return self._problem._start(x0.x, x0.intercept)
         return self._zero if x0 is None else first_point(self._problem._at(lam), x0).x
@@ -159,6 +161,7 @@ class Paths:
     def _results(
         self, xs: Array, rows: list[list[dict[str, float]]], statuses: list[Status]
     ) -> Iterator[Result]:
+        """The engine's rows of x as results, in the user's coordinates."""
         driver, f = cast(Driver, self._driver), self._problem.f
         screening = driver.screening
         places = screening.coordinates[screening.increasing]
@@ -180,11 +183,11 @@ class Paths:
 
     @staticmethod
     def _progress(seen: Result) -> Progress:
-        standing = seen.iterations, seen.seconds, seen.objective, seen.gap
-        return Progress(*standing, seen.x, seen.intercept)
+        current = seen.iterations, seen.seconds, seen.objective, seen.gap
+        return Progress(*current, seen.x, seen.intercept)
 
     def _solved(self, k: int, lam: float, tried: Result | None) -> Result:
-        """By `solve`, from what was `tried` at this λ or else from the last solution."""
+        """The fallback: `solve` problem k, from what was `tried` at this λ or else from its last solution."""
         problem, start, loop = self._problem._at(lam), tried or self._starts[k], self._loops[k]
         if self._method is None and problem.f is not self._problem.f:
             start, loop = tried, None  # It brings a better start of its own.
@@ -204,7 +207,7 @@ class Paths:
 
 
 def _after(options: Options, first: Result | None) -> Options:
-    """For a run that goes on from `first`, and counts from there."""
+    """The options of a run that continues `first`, with what is left of the budget."""
     if first is None:
         return options
     callback, done = options.callback, first.iterations

@@ -57,7 +57,7 @@ class Result:
         return places, self.x.ravel()[places], self.x.shape
 
     def _after(self, first: Result | None) -> Result:
-        """As one run with any `first`, from whose end it began."""
+        """Join this result to the run `first` that it continued, as if they were one."""
         if first is None:
             return self
         end = first._rows[-1]

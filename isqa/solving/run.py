@@ -1,4 +1,4 @@
-"""Stopping and recording, wrapped around the loop and off its clock."""
+"""A single run: the loop, with its stopping test, trace and checkpoints. Only the loop is timed."""
 
 import copy
 import json
@@ -27,7 +27,7 @@ from isqa.tuned.plan import Fallback
 # A run has stalled after this many iterations in which neither F nor the gap fell noticeably.
 _PATIENCE = 30
 _NOTICEABLE = 0.9
-_AGREEMENT = 1e-9  # Between what a checkpoint holds and what is computed from its x.
+_AGREEMENT = 1e-9  # What a checkpoint holds must agree so closely with what its x gives.
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Run:
 
     @np.errstate(all="ignore")  # A trial point may overflow; the step rule then rejects it.
     def finish(self, budget: Budget, checkpoint: PathLike | None = None) -> Result:
-        """With `checkpoint`, it goes on from the state in that file, and keeps the file up to date."""
+        """Run to the end. With `checkpoint`, resume from that file, and keep it up to date."""
         saves = Checkpoint(checkpoint, self._identity) if checkpoint else None
         if saves and (state := saves.load()):
             self._restore(state, saves)
@@ -100,7 +100,7 @@ class Run:
     def _iterate(self, budget: Budget, saves: Checkpoint | None) -> Status:
         certificate, callback = self.certificate, self.watch.callback
         with progress_bar(certificate.tol, shown=self._ranks.rank == 0) as show:
-            while not (status := self._verdict(budget) or self._advance()):
+            while not (status := self._status(budget) or self._advance()):
                 show(self.loop.iteration, certificate.objective, certificate.error)
                 if saves and saves.due:
                     saves.save(self._state())
@@ -112,6 +112,7 @@ class Run:
         return status
 
     def _advance(self) -> Status | None:
+        """Make one iteration. A run that is stuck first switches to its fallback, if it has one."""
         loop, fallback, merit = self.loop, self._fallback, self.certificate.merit
         with self.meter:
             due = fallback and loop.iteration >= fallback.iteration and fallback.value < merit
@@ -137,19 +138,20 @@ class Run:
 
     def _progress(self) -> Progress:
         certificate, seconds = self.certificate, self.meter.spent["seconds"]
-        standing = (self.loop.iteration, seconds, certificate.objective, certificate.gap)
-        return Progress(*standing, *certificate.problem._split(certificate.x.copy()))
+        current = (self.loop.iteration, seconds, certificate.objective, certificate.gap)
+        return Progress(*current, *certificate.problem._split(certificate.x.copy()))
 
     def _record(self, move: Move | None) -> None:
         loop, certificate, judge = self.loop, self.certificate, self.watch.judge
         certificate.observe(loop.point, loop.iteration, move.candidate if move else None)
         problem = certificate.problem
         nonzeros = problem.f.space.nonzeros(certificate.x[: math.prod(problem.f.shape)])
-        standing = certificate.objective, certificate.gap, nonzeros
-        row = row_of(loop.iteration, self.meter.spent, *standing, move)
+        current = certificate.objective, certificate.gap, nonzeros
+        row = row_of(loop.iteration, self.meter.spent, *current, move)
         self.rows.append(row | loop.columns | (judge(certificate.x) if judge else {}))
 
-    def _verdict(self, budget: Budget) -> Status | None:
+    def _status(self, budget: Budget) -> Status | None:
+        """Why the run should end now, or None. This also notes whether it has made progress."""
         iteration, objective = self.loop.iteration, self.certificate.merit
         error, (_, old_objective, old_error) = self.certificate.error, self._last_progress
         ranks = self._ranks
@@ -181,7 +183,7 @@ class Run:
         }
 
     def _restore(self, state: State, saves: Checkpoint) -> None:
-        """Nothing that the file says about F or its bound is believed: both are computed again."""
+        """Resume from a saved `state`. F and its bound are computed again, and not taken from the file."""
         loop = self.loop
         try:
             rows, saved = json.loads(state["run"]["rows"]), state["point"]
@@ -200,7 +202,7 @@ class Run:
         self.rows, self._last_progress, self.meter.spent = rows, last, spent
         loop.point, loop.iteration = point, len(rows) - 1
         if loop.iteration and self._fallback and not self._fallback.iteration:
-            self._fallback = None  # It has been taken.
+            self._fallback = None  # The fallback was taken before the checkpoint.
         loop.states = {role: nested(state.get(role, {})) for role in loop.states}
         self.certificate.__dict__ = self._unobserved
         self.certificate.observe(point, loop.iteration, None)
@@ -238,7 +240,7 @@ def row_of(
 
 
 def _with_the_rounding_of(saved: dict[str, Any], point: Point) -> Point:
-    """A copy with the saved arrays, so that the iterates repeat, if those differ by rounding alone."""
+    """The point with the saved arrays if they differ only by rounding, so that the iterates repeat."""
     own, inheriting = numbers_of(point), copy.copy(point)
     shared = {name: saved[name] for name in own.keys() & saved.keys()}
 

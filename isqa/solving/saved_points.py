@@ -20,7 +20,7 @@ from isqa.tuned.plan import plan
 
 
 class SavedPoints:
-    """Of the path of `problem` whose weights follow from `grid`."""
+    """The checkpoint of the path of `problem`. `grid` is the list of λ, or what determines it."""
 
     def __init__(
         self, file: PathLike, problem: Problem, method: Method | str | None, grid: Any, x0: Any
@@ -31,7 +31,7 @@ class SavedPoints:
         self._file = Checkpoint(file, Identity(problem, self._method, 0, kind, start, None))
 
     def kept(self, found: Iterator[Result], earlier: list[Result]) -> Iterator[Result]:
-        """The points that are `found`, each of which replaces an `earlier` one in the file."""
+        """Yield the points that are `found`, and save each in place of any `earlier` one."""
         points = list(earlier)
         try:
             for k, result in enumerate(found):

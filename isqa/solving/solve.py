@@ -115,7 +115,7 @@ class Options:
 
     @contextmanager
     def limits(self, problem: Problem) -> Iterator[None]:
-        """Ranks repeat some sums, so they need one number of threads to round them alike."""
+        """Apply the threads, the deadline and the tuning. Ranks share one thread count, to round alike."""
         ranks, seconds = problem.f.ranks, math.inf if self.max_time is None else self.max_time
         threads = int(ranks.smallest(self.threads or ranks.threads or thread_count()))
         with limited_to(threads), deadline.at(self.began + seconds, ranks), tuned_by(self.tuning):

@@ -1,4 +1,4 @@
-"""Setting a run up by its plan, with the certificate that will judge it."""
+"""Setting a run up: its start, its method, and the certificate that will judge it."""
 
 import math
 from typing import Any, NamedTuple

@@ -18,17 +18,17 @@ from isqa.solving.progress import Progress
 from isqa.solving.result import Result
 from isqa.solving.solve import Options
 
-_ROUGHLY = 1e-5  # Of F. Further on, rounding would hide the derivatives of the separated rows.
-_WIDE = 20.0  # Predictions that span less are not that far on.
-_STEPS = 5  # Of Newton's method. What has a finite best value has settled by then.
+_LOOSE_TOL = 1e-5  # With a finer one, rounding would hide the derivatives of the separated rows.
+_WIDE = 20.0  # A fit whose predictions span more than this is solved again, loosely.
+_STEPS = 5  # After so many Newton steps, a coefficient with a finite best value has settled.
 _LONG = 0.25  # A step that changes no prediction by so much is converging.
-_FAR = 30.0  # Steps along which F must not rise.
-_MOVING = 1e-2  # Of the largest change in the predictions that one column makes.
+_FAR = 30.0  # F must not rise over this multiple of the last step.
+_MOVING = 1e-2  # A column diverges if its effect changes by this share of the largest change.
 
 
 @np.errstate(all="ignore")
 def unbounded_columns(problem: Problem, result: Result) -> Indices:
-    """It depends on the unpenalised columns alone, so they are fitted without the others."""
+    """The unpenalised columns along which F falls for ever. They are fitted without the others."""
     f, psi = cast(DataTerm, problem.f), cast(SeparablePenalty, problem.penalty)
     if f.attains_zero or not psi.separable:
         return np.empty(0, np.intp)
@@ -39,25 +39,25 @@ def unbounded_columns(problem: Problem, result: Result) -> Indices:
     if columns.size < f.shape[0]:
         coordinates = np.flatnonzero(free & free.all(axis=1, keepdims=True))
         problem = Problem._of(f.restricted(columns), psi.restricted(coordinates))
-        return columns[_diverging(problem, _roughly_solved(problem))]
+        return columns[_diverging(problem, _loosely_solved(problem))]
     x = problem._flatten("x", result.x, result.intercept)
     is_far = np.ptp(cast(DataPoint, f.at(x)).predictions) > _WIDE
-    return columns[_diverging(problem, _roughly_solved(problem) if is_far else x)]
+    return columns[_diverging(problem, _loosely_solved(problem) if is_far else x)]
 
 
-def _roughly_solved(problem: Problem) -> Vector:
+def _loosely_solved(problem: Problem) -> Vector:
     values = [math.inf]
 
     def has_slowed(seen: Progress) -> bool:
         values.append(seen.objective - problem.f.constant)
-        return values[-2] - values[-1] <= _ROUGHLY * values[1]
+        return values[-2] - values[-1] <= _LOOSE_TOL * values[1]
 
-    result, _ = Options(_ROUGHLY, 100, callback=has_slowed, quiet=True).solve(problem, None, None)
+    result, _ = Options(_LOOSE_TOL, 100, callback=has_slowed, quiet=True).solve(problem, None, None)
     return problem._flatten("x", result.x, result.intercept)
 
 
 def _diverging(problem: Problem, x: Vector) -> Indices:
-    """Near a minimum, Newton's steps shrink fast. Along these columns they keep a length of about 1."""
+    """The columns in which Newton's steps keep a length of about 1. Near a minimum they shrink fast."""
     f, none = cast(DataTerm, problem.f), np.empty(0, np.intp)
     point, each = f.at(x), math.prod(f.shape[1:])
     if not (flat := problem.penalty.flat_directions(x, -point.gradient, None)):

@@ -1,4 +1,4 @@
-"""From a table as it is to a model: its columns' treatment, the fit, the saved form and a report.
+"""`isqa fit`: from the columns of a table to a model, its summary, its page and its saved form.
 
-It reads no text by itself, and solves nothing by itself.
+The readers decide what each column is, and the estimators do the fitting.
 """

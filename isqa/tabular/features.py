@@ -9,7 +9,7 @@ from isqa.tabular.design import features_of
 
 
 class Feature(NamedTuple):
-    """A mark has the number of `rows` that it is 1 in. A measurement has its `spread` instead."""
+    """An indicator has the number of `rows` in which it is 1. A measurement has its `spread` instead."""
 
     compares: str
     rows: int | None = None
@@ -19,13 +19,13 @@ class Feature(NamedTuple):
 def described(
     column: Column, values: Values, cells: np.ndarray, reference: str | None
 ) -> dict[str, Feature]:
-    """`cells` is the text of a boolean column. A categorical one is compared with its `reference`."""
-    names, words = features_of(column), column.levels
-    counts = np.bincount(values.places[values.places >= 0], minlength=len(words)).tolist()
-    other = "the rows with a number" if column.kind != CATEGORICAL else reference or words[0]
-    marks = [Feature(f"against {other}", count) for count in counts]
+    """The features that a column gives. `cells` is the text of a boolean column."""
+    names, levels = features_of(column), column.levels
+    counts = np.bincount(values.places[values.places >= 0], minlength=len(levels)).tolist()
+    other = "the rows with a number" if column.kind != CATEGORICAL else reference or levels[0]
+    indicators = [Feature(f"against {other}", count) for count in counts]
     if column.kind == CATEGORICAL:
-        return dict(zip(names, marks[len(marks) - len(names) :], strict=True))
+        return dict(zip(names, indicators[len(indicators) - len(names) :], strict=True))
     numbers = np.nan_to_num(values.numbers, nan=column.fill)
     known = np.unique(values.numbers[~np.isnan(values.numbers)])
     if known.size == 2 and np.ptp(known) == 1:
@@ -37,7 +37,7 @@ def described(
     else:
         unit = "day" if column.kind == DATE else column.unit or "unit"
         own = Feature(f"one {unit} more", spread=float(numbers.std()))
-    return dict(zip(names, [own, *marks], strict=True))
+    return dict(zip(names, [own, *indicators], strict=True))
 
 
 def reference_of(column: Column, values: Values, coefficients: dict[str, float]) -> str | None:
@@ -45,10 +45,10 @@ def reference_of(column: Column, values: Values, coefficients: dict[str, float])
 
     It is the commonest. If the lasso has singled that out, it is a common one that the lasso has not.
     """
-    if column.kind != CATEGORICAL or len(words := column.levels) < 3:
+    if column.kind != CATEGORICAL or len(levels := column.levels) < 3:
         return None
-    counts = np.bincount(values.places, minlength=len(words))
+    counts = np.bincount(values.places, minlength=len(levels))
     common = np.flatnonzero(counts >= counts.max() / 2)
-    return words[
-        min(common, key=lambda k: (abs(coefficients[f"{column.name}={words[k]}"]), -counts[k]))
+    return levels[
+        min(common, key=lambda k: (abs(coefficients[f"{column.name}={levels[k]}"]), -counts[k]))
     ]

@@ -55,7 +55,7 @@ _ROLES = ("weights", "offset", "exposure", "groups", "time", "start", "strata")
 
 
 class Request(NamedTuple):
-    """Those after `power` name a column that has this role, and so is no feature."""
+    """The options of `isqa fit`. Those after `power` name the column that has this role."""
 
     family: str | None = None
     categories: Sequence[str | int] = ()
@@ -70,7 +70,7 @@ class Request(NamedTuple):
     strata: str | int | None = None
 
     def settled(self) -> "Request":
-        """With the family that a time or a power implies, and with that family's power."""
+        """Check the options, and fill in the family that a time or a power implies."""
         family = self.family or (COX if self.time is not None else self.power and TWEEDIE) or None
         if (family == COX) != (self.time is not None):
             raise ReadError("the family cox needs --time, and no other takes it")
@@ -97,6 +97,7 @@ class TableFit(NamedTuple):
 
 
 def fit_table(cells: Cells, options: Options, request: Request) -> TableFit:
+    """Decide what each column is, cross-validate the lasso, and estimate each column without a penalty."""
     request = request.settled()
     names, at = cells.titles, cells.place(options.label or 0, "label")
     roles = {r: cells.place(k, r) for r in _ROLES if (k := getattr(request, r)) is not None}
@@ -179,7 +180,7 @@ def _inference(
     used: dict[int, tuple[Column, Values]],
     texts: dict[int, Array],
 ) -> tuple[pd.DataFrame, dict[str, Feature]]:
-    """The marks of a categorical column add up to 1, so one of them is left out as the reference."""
+    """The estimates and the features. A categorical column's reference is left out of the refit."""
     names, features, references = estimator.feature_names_in_, dict[str, Feature](), []
     coefficients = dict(zip(names, np.atleast_2d(estimator.coef_)[0], strict=True))
     for j, (column, values) in used.items():
@@ -230,6 +231,7 @@ def _features(
 def _require_a_clear_offset(
     request: Request, label: Label, offset: tuple[Column, Values] | None
 ) -> None:
+    """Ask if --offset names a column called "exposure", whose logarithm is probably meant."""
     is_named = "exposure" in words_of(str(request.offset)).split()[:1]
     if offset and is_named and label.family in LOGARITHMIC and (offset[1].numbers > 0).all():
         raise ReadError(
@@ -316,7 +318,7 @@ def _cross_validated(
     )
     for (train, test), fits in zip(folds, estimator._fold_models, strict=True):
         held_out = (of_fold(train) if any(has_missing) else X)[test]
-        scores[test] = fits.scores_at(held_out, estimator._weight_place) + offset[test, None]
+        scores[test] = fits.scores_at(held_out, estimator._chosen) + offset[test, None]
         null[test] = _without_columns(label, weights, offset, train, test, power)
     tests, predicted = [test for _, test in folds], means(scores, label.family)
     if label.family == COX:
@@ -327,7 +329,7 @@ def _cross_validated(
         estimator.intercept_ = 0 - float(np.average(X @ estimator.coef_, weights=weights))
     else:
         held_out, plain = (scores_of(y, each, weights, tests) for each in (predicted, null))
-    chosen = estimator.path_.iloc[estimator._weight_place]
+    chosen = estimator.path_.iloc[estimator._chosen]
     facts = {"alpha": estimator.alpha_, "measure": estimator._error_name, "folds": len(folds)}
     facts |= {"score": chosen["mean"], "se": chosen["se"], "null_score": estimator.path_["mean"][0]}
     facts |= {"held_out": held_out, "without_columns": plain, "gap": estimator.gap_}
@@ -343,6 +345,7 @@ def _cross_validated(
 
 
 def _folds(label: Label, groups: Array | None) -> list[tuple[Indices, Indices]]:
+    """Up to ten shuffled folds, stratified by class or event, that keep each group whole."""
     stratified = bool(label.classes) or label.family == COX
     most = int(np.bincount(label.y).max()) if stratified else len(label.y)
     if label.family == COX and label.y.sum() < 2:
@@ -359,6 +362,7 @@ def _folds(label: Label, groups: Array | None) -> list[tuple[Indices, Indices]]:
 def _without_columns(
     label: Label, weights: Vector, offset: Vector, train: Indices, test: Indices, power: float
 ) -> Array:
+    """What a model with only an intercept predicts for the `test` rows."""
     y, weights = label.y[train], weights[train] / weights[train].sum()
     if label.classes:
         return np.bincount(y, weights, len(label.classes))

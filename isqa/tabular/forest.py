@@ -17,7 +17,7 @@ _LONGEST_NAME = 26
 
 
 def forest(table: pd.DataFrame, family: str, label: str) -> Picture | None:
-    """A measurement is drawn for a step of its own size, since one unit may be too small to see."""
+    """The plot of `quoted` estimates. A measurement gets a step of its own size, so that it shows."""
     table, ends = table[table["p"].notna()], ["estimate", "low", "high"]
     if table.empty:
         return None

@@ -14,11 +14,11 @@ FAMILIES = "gaussian", "binomial", "multinomial", "poisson", "gamma", "tweedie",
 GAUSSIAN, BINOMIAL, MULTINOMIAL, POISSON, GAMMA, TWEEDIE, COX = FAMILIES
 LOGARITHMIC = POISSON, GAMMA, TWEEDIE  # Their score is the logarithm of the mean.
 _MOST_CODES, _MOST_CLASSES = 10, 100
-_SMALL_COUNT, _LARGE_COUNT = 10, 100  # Counts get as low as one, and are mostly below the other.
+_SMALL_COUNT, _LARGE_COUNT = 10, 100  # Counts reach down to 10, and are mostly below 100.
 
 
 class Label(NamedTuple):
-    """For `classes`, y has each row's place among them. `about` says why it has this family."""
+    """A table's label. With `classes`, y has each row's place among them. `about` explains the family."""
 
     family: str
     about: str
@@ -27,7 +27,7 @@ class Label(NamedTuple):
 
 
 def label_of(table: Table, j: int, column: Column, values: Values, family: str | None) -> Label:
-    """Every row has a label."""
+    """Read column j as the label, and infer the `family` unless it is given. No row may lack a label."""
     found = values.places if column.kind == CATEGORICAL else values.numbers
     distinct, first, y, counts = np.unique(found, True, True, True)
     name, count = f"the label {column.name!r}", distinct.size
@@ -66,11 +66,12 @@ def label_of(table: Table, j: int, column: Column, values: Values, family: str |
 
 
 def _inferred(column: Column, distinct: Array, counts: Array) -> tuple[str, str]:
+    """The family that the `distinct` values and their `counts` suggest, and the reason."""
     count, rows = distinct.size, counts.sum()
     if count == 2:
         return BINOMIAL, "since the label has two values"
     if column.kind != NUMBER:
-        return MULTINOMIAL, f"since the label has {count} different words"
+        return MULTINOMIAL, f"since the label has {count} categories"
     if column.unit or (distinct % 1).any():
         return GAUSSIAN, "since the label is a measurement"
     # Counts and ratings thin out towards their largest value, and the codes of classes do not.

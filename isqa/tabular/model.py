@@ -23,10 +23,11 @@ FORMAT = 4
 
 @dataclass(frozen=True)
 class Model:
-    """`coefficients` has the nonzero ones by name. Each is a list, with an entry for each `intercept`.
+    """A fitted linear model, with all that is needed to apply it to another file.
 
-    The column `offset`, or its logarithm if it is an `exposure`, is added to each score.
-    `facts` are about the fit.
+    `coefficients` has the nonzero ones by name. Each is a list, with an entry for each `intercept`. The
+    column `offset`, or its logarithm if it is an `exposure`, is added to each score. `facts` describe the
+    fit.
 
     A model of plain numbers has a `reading` in place of `columns`, which says how the training file's
     columns were numbered or named. The name of a coefficient is then its column's place.
@@ -90,7 +91,7 @@ class Model:
 
     @property
     def names(self) -> list[str]:
-        """Those of the training file's columns."""
+        """The names of the training file's columns."""
         return list(self.facts.get("header") or [*self.facts["treatments"], self.label])
 
     def _has_its_outputs(self) -> bool:

@@ -11,7 +11,7 @@ from isqa.tabular.model import Model
 
 
 def scores(model: Model, X: Any, names: list[str] | None) -> Vector:
-    """A column that the model never saw has no coefficient. One that X lacks is zero, unless it is named."""
+    """Xw + intercept. Columns that the model lacks are ignored, and unnamed ones that X lacks are 0."""
     places, trained = list(map(int, model.coefficients)), (model.reading or {}).get("names")
     if names is not None and trained and names != trained:
         for name in (trained[j] for j in places):
@@ -25,7 +25,7 @@ def scores(model: Model, X: Any, names: list[str] | None) -> Vector:
 
 
 def accuracy(model: Model, scores: Vector, y: Array) -> float | None:
-    """None where `y` has labels that the model does not know, which are placeholders."""
+    """The share of rows that are classified rightly, or None if `y` has labels that the model lacks."""
     classes = model.classes
     if isinstance(classes[0], str):  # As the readers would give these words.
         classes = [unicodedata.normalize("NFC", word) for word in classes]

@@ -24,7 +24,7 @@ _NO_VALUE = MISSING | {"missing", "unknown", "none"}
 
 
 def predict(model: Model, table: Table) -> Array:
-    """For each row its mean, its relative risk, or the probability of each class."""
+    """Each row's mean, its relative risk, or its probability of each class."""
     cells = table.cells
     used = [c for c in model.columns if model.coefficients.keys() & features_of(c)]
     if cells.header_line is None:
@@ -51,7 +51,7 @@ def predict(model: Model, table: Table) -> Array:
 
 
 def score(model: Model, table: Table, predicted: Array) -> dict[str, float]:
-    """On the rows that have a label. It is empty if there is none."""
+    """The model's scores on the rows that have a label. There are none if no row has one."""
     if (j := _place(model, table, model.label)) is None:
         return {}
     if model.family == COX:
@@ -69,7 +69,7 @@ def score(model: Model, table: Table, predicted: Array) -> dict[str, float]:
         own = table.values_of(np.array(model.classes, TEXT), column)
         found, codes = (v.places if words else v.numbers for v in (values, own))
         y, known = (found[:, None] == codes).argmax(axis=1), np.isin(found, codes)
-    if new := _strangers(table, j, ~known):
+    if new := _unknown_cells(table, j, ~known):
         message = f"the label has values that the model never saw, which count for no score: {new}"
         warnings.warn(message, stacklevel=2)
     y, predicted = y[known], predicted[known]
@@ -77,7 +77,7 @@ def score(model: Model, table: Table, predicted: Array) -> dict[str, float]:
 
 
 def _concordance(model: Model, table: Table, j: int, risks: Vector) -> dict[str, float]:
-    """Of the rows that have their event and their time."""
+    """Harrell's C on the rows that have their event and their time."""
     named = {
         r: name
         for r, name in model.facts["roles"].items()
@@ -97,13 +97,14 @@ def _concordance(model: Model, table: Table, j: int, risks: Vector) -> dict[str,
 
 
 def _place(model: Model, table: Table, name: str) -> int | None:
-    """Another of the training file's columns does not stand in for it."""
+    """Where the column `name` is in this table, allowing for letter case and separators in its name."""
     own, found = table.cells.titles, table.cells.named(name)
     found = [j for j in found if own[j] == name or own[j] not in model.names]
     return table.cells.place(name, "") if found[1:] else next(iter(found), None)
 
 
 def means(scores: Array, family: str) -> Array:
+    """The inverse link: from linear predictors to means, relative risks or probabilities."""
     if family in (BINOMIAL, MULTINOMIAL):
         return np.asarray(softmax(np.pad(scores, ((0, 0), (int(family == BINOMIAL), 0))), axis=1))
     with np.errstate(over="ignore"):
@@ -116,12 +117,14 @@ def offsets(table: Table, j: int, values: Values, exposure: bool) -> Vector:
     return np.log(values.numbers) if exposure else values.numbers
 
 
-def _strangers(table: Table, j: int, rows: Array) -> str:
+def _unknown_cells(table: Table, j: int, rows: Array) -> str:
+    """The distinct cells of these `rows` that are no missing values, as text for a message."""
     cells = dict.fromkeys(table.cells.text(j)[rows].tolist() if rows.any() else ())
     return listed([cell for cell in cells if casefolded(cell) not in MISSING])
 
 
 def _known(table: Table, j: int, column: Column) -> Values:
+    """The values of column j, read as in training. A new category warns, and a bad number is refused."""
     values = table.values(j, column)
     unknown = np.isnan(values.numbers) & (values.places < 0)
     if column.kind != CATEGORICAL and unknown.any():
@@ -130,7 +133,7 @@ def _known(table: Table, j: int, column: Column) -> Values:
         ]
         form = f"number in {column.unit}" if column.unit else f"plain {column.kind}"
         table.refuse(j, unknown, f"is not a {form}, as the model needs")
-    elif new := _strangers(table, j, unknown):
+    elif new := _unknown_cells(table, j, unknown):
         message = f"column {column.name!r} has categories that the model never saw: {new}"
         taken = "a mixture of the others" if column.exact else listed([*column.fill])
         warnings.warn(f"{message}; they count as {taken}", stacklevel=2)

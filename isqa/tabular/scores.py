@@ -1,4 +1,4 @@
-"""How well predictions match a label, and which columns give it away."""
+"""How well predictions match a label, and which columns leak it."""
 
 from typing import Any
 
@@ -9,14 +9,14 @@ from isqa.datasets.readers.columns import CATEGORICAL
 from isqa.runtime.arrays import Array, Vector
 from isqa.tabular.design import Found
 
-_LEAKING = 0.98  # The share of the label's variance from which one column says all.
+_LEAKING = 0.98  # A column leaks if it explains this share of the label's variance.
 _FEWEST_ROWS = 20
 
 
 def scores_of(y: Array, predicted: Array, weights: Vector, folds: list[Any]) -> dict[str, float]:
-    """`predicted` has the means, or a column of probabilities for each class.
+    """The scores of `predicted`, which has the means, or a column of probabilities for each class.
 
-    The AUC ranks rows within each of the `folds`, since each was predicted by another fit.
+    The AUC ranks rows within each of the `folds`, since each fold was predicted by another fit.
     """
     if predicted.ndim == 1:
         errors, spreads = (y - each for each in (predicted, np.average(y, weights=weights)))
@@ -37,7 +37,7 @@ def scores_of(y: Array, predicted: Array, weights: Vector, folds: list[Any]) -> 
 
 @np.errstate(all="ignore")
 def leaking_columns(found: Found, y: Array, classes: int) -> list[str]:
-    """The columns that alone give the label away."""
+    """The columns that alone explain nearly all of the label, and so were probably derived from it."""
     if len(y) < _FEWEST_ROWS:
         return []
     targets = np.eye(classes)[y] if classes else y[:, None]

@@ -41,7 +41,7 @@ def quoted(fit: TableFit) -> pd.DataFrame:
 
 
 def plain(value: float, digits: int = 3) -> str:
-    """With so many significant digits, and without an exponent unless the number is extreme."""
+    """A number with so many significant digits, and without an exponent unless it is extreme."""
     if not math.isfinite(value) or not 1e-5 <= abs(value) < 1e12:
         return "" if math.isnan(value) else f"{value:.{digits}g}"
     rounded = float(f"{value:.{digits}g}")

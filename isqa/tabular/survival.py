@@ -20,7 +20,7 @@ _DIGITS = 9  # Equal spans between dates must be ties, whatever their rounding.
 
 
 def without_event(table: Table, j: int, named: Sequence[str]) -> Array:
-    """The rows that do not say whether they had the event. Beside one `named` value, a blank is a no."""
+    """The rows that do not say whether they had the event. Beside one `named` value, a blank means no."""
     column, values = table.decided(j)
     lacking = table.unlabelled(j, column, values, strict=not named)
     is_box = np.unique(table.cells.text(j)[~lacking]).size == 1 and lacking.any()
@@ -31,7 +31,7 @@ def without_event(table: Table, j: int, named: Sequence[str]) -> Array:
 
 
 def event_of(table: Table, j: int, named: Sequence[str]) -> Label:
-    """The event has the values that are `named`, if there are any."""
+    """Read column j as the label of a Cox model. Any `named` values mean an event."""
     cells, name = table.cells.text(j), table.cells.titles[j]
     y = (
         np.isin([*map(casefolded, cells.tolist())], [*map(casefolded, named)])
@@ -64,7 +64,7 @@ def require_a_clear_event(table: Table, j: int, event: Array, roles: dict[str, i
 
 
 def _plain(table: Table, j: int) -> Array | None:
-    """Where that is plain, which rows have an event. Of the numbers 0 and 1, or 1 and 2, it is the larger."""
+    """Which rows have an event, or None if that is in doubt. Of 0 and 1, or 1 and 2, it is the larger."""
     column, (numbers, places) = table.decided(j)
     words = [casefolded(word) for word in column.levels] if column.kind == CATEGORICAL else []
     if not words:
@@ -102,7 +102,7 @@ def times_of(table: Table, roles: dict[str, int]) -> dict[str, Array]:
 
 
 def concordance(event: Array, given: dict[str, Array], scores: Vector, rows: Array) -> float:
-    """Among these `rows`. It is NaN if none of them has an event."""
+    """Harrell's C among these `rows`, or NaN if none of them has an event."""
     weights = given.get("sample_weight", np.ones(event.size)) * np.isin(np.arange(event.size), rows)
     if not weights @ event:
         return np.nan

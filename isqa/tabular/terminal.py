@@ -14,7 +14,7 @@ _MORE = "--json or --report has them all"
 
 
 def as_json(fit: TableFit) -> dict[str, Any]:
-    """With several classes, each column has its nonzero values by class."""
+    """The object of `--json`. With over two classes, each column has its nonzero values by class."""
     model, said = fit.model, sentences(fit)
 
     def shown(row: list[float]) -> Any:
@@ -54,7 +54,7 @@ def as_text(fit: TableFit) -> str:
 
 
 def _treatments(treatments: dict[str, str]) -> list[str]:
-    """If there are many, what was left out comes first, and plain numbers are only counted."""
+    """A line for each column. Of many, those left out come first, and plain numbers are only counted."""
     rows = [(_printable(name), text) for name, text in treatments.items()]
     if len(rows) > _MOST_TREATMENTS:
         others = sorted(
@@ -67,7 +67,7 @@ def _treatments(treatments: dict[str, str]) -> list[str]:
 
 
 def _coefficients(fit: TableFit) -> list[str]:
-    """The model's columns, and then those that it lacks."""
+    """The lines of the table of coefficients: the lasso's columns first, and then the others."""
     model, table = fit.model, quoted(fit)
     names = [
         *model.coefficients,
@@ -97,7 +97,7 @@ def _coefficients(fit: TableFit) -> list[str]:
 
 
 def _printable(name: str) -> str:
-    """A name from a file must not steer the terminal."""
+    """A name that is short, and has no control characters that could steer the terminal."""
     name = name if name.isprintable() else repr(name)
     return (
         name

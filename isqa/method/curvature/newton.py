@@ -62,7 +62,7 @@ def usable_scales(diagonal: Vector) -> Vector:
 
 
 def damping_scales(point: Point, H: Operator) -> Vector:
-    """H's diagonal. A column whose rows have lost their curvature gets one that suits its scale."""
+    """What the damping is a share of: the diagonal of H, with a floor for a column without curvature."""
     scales = np.abs(H.diagonal)
     if isinstance(point.term, DataTerm) and not scales.all():
         squares = np.repeat(point.term.column_norms**2, scales.size // point.term.data.shape[1])

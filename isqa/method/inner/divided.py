@@ -25,7 +25,7 @@ def can_be_divided(Q: Subproblem) -> bool:
 
 
 class Divided:
-    """It stands for both H and ψ in a solver's loop, and keeps the loop's vectors in its parts."""
+    """Stands for both H and ψ in SpaRSA's loop, and keeps the loop's vectors in blocks of coordinates."""
 
     def __init__(self, Q: Subproblem) -> None:
         assert isinstance(Q.psi, SeparablePenalty)
@@ -57,7 +57,7 @@ class Divided:
         return self._quadratic
 
     def accept(self, *_: Vector) -> None:
-        """The next try makes the move, which spares waking the threads for it."""
+        """Accept the last try. The next try applies it, which spares waking the threads twice."""
         self._accepted = True
 
     def point(self) -> Vector:

@@ -32,7 +32,7 @@ class FISTA(ProximalGradient):
 def _iterate(
     count: int, H: Any, psi: Any, modulus: float, numbers: Array, work: Array
 ) -> tuple[float, float]:
-    """The step from the extrapolated point is made from the current one, with a shifted slope."""
+    """Make `count` iterations. A step from the extrapolated point is one from x with a shifted gradient."""
     point, slope, trial, step, product, shifted = (
         work[0],
         work[1],

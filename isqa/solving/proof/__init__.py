@@ -1,1 +1,4 @@
-"""How good a point is proven to be. None of this is on a run's clock."""
+"""The stopping tests: a duality gap for a convex problem, and stationarity for any other.
+
+The formula of the gap is in `engine/gap.py`. No test counts in the time of a run.
+"""

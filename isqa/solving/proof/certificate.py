@@ -1,4 +1,4 @@
-"""How good a point is proven to be. None of this is on a run's clock."""
+"""Certificates: each follows a run, and says when its relative error is proven to be at most `tol`."""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,18 +18,20 @@ from isqa.runtime.arrays import EPSILON, Vector
 from isqa.solving.proof.newton_step import barrier_guesses, newton_step, sweeps_the_data
 from isqa.tuned.default import needs_barriers
 
-# A Newton step for the dual point is spent only if so many iterations shrank the gap by less than this,
-# or by less than the third number if the step may take hundreds of passes over the data.
-_WINDOW, _BRISK, _SLUGGISH = 10, 30, 3
+_WINDOW = 10  # The gap's progress is measured over so many iterations.
+# A Newton step for the dual point is tried if the gap shrank by less than the first factor in that time.
+# If the step may take hundreds of passes over the data, the second factor applies.
+_BRISK, _SLUGGISH = 30, 3
 _WORTHWHILE = 3  # A bound that costs a pass over the data should shrink the gap so many times.
-_REFINEMENT_SPACING = 1.3  # The next one waits for this many times as many iterations.
-_NEWTON_STEPS = 4  # On a quadratic f, one solves it and the others mend its rounding.
+_REFINEMENT_SPACING = 1.3  # The next Newton step waits until the run is longer by this factor.
+_NEWTON_STEPS = 4  # On a quadratic f, one solves it and the others correct its rounding.
 _CHEAP_BARRIER = 300  # Variables up to which a barrier method is tried before the run has stalled.
-_TINY_PSI = 1e-6  # Of F. A larger ψ gives the usual bound, which costs far less, a chance.
-_NEGLIGIBLE = 1e-3  # Of the tolerance. Less rounding than this is not worth a closer estimate.
+_TINY_PSI = 1e-6  # Below this share of F, ψ is ignored in a costlier bound.
+_NEGLIGIBLE = 1e-3  # Rounding below this share of the tolerance needs no closer estimate.
 
 
 def rounding_at(point: Point, net_value: float, allowed: float) -> float:
+    """The allowance for rounding at this point. It is estimated closely only if it is near `allowed`."""
     return allowance(point.rounding(_NEGLIGIBLE * allowed), net_value)
 
 
@@ -67,9 +69,10 @@ class Certificate(ABC):
 
     @abstractmethod
     def conclude(self, point: Point, stalled: bool) -> None:
-        """Make a last effort, for a run that is ending unproven."""
+        """Make a last effort to prove the `point`, for a run that is ending unproven."""
 
     def _take(self, point: Point) -> None:
+        """Adopt this point as the current x, and compute F there."""
         previous, value = self.net_value, point.net_value + self.problem.penalty.value(point.x)
         # The step rule measured a decrease more finely than these two sums can.
         rounded_up = 0 < value - previous <= ROUNDING * abs(previous)
@@ -107,7 +110,11 @@ class Bounded(Certificate):
 
 
 class DualityGap(Bounded):
-    """Keeps the best dual bound so far."""
+    """The gap between F and the best dual bound D(u) so far.
+
+    The usual u is the loss derivative at x, scaled to be feasible. If that closes the gap too slowly, the
+    dual point of a Newton step is tried.
+    """
 
     def __init__(self, problem: Problem, tol: float) -> None:
         super().__init__(problem, tol)
@@ -173,16 +180,18 @@ class DualityGap(Bounded):
         return point
 
     def _lagging(self, point: Point) -> bool:
+        """Whether the gap shrinks so slowly that a Newton step is worth its cost."""
         if self._gaps[-1] < self._gaps[0] / _BRISK:
             return False
         return self._gaps[-1] >= self._gaps[0] / _SLUGGISH or not sweeps_the_data(point)
 
     def _improve(self, point: Point, wanted: float) -> None:
+        """Raise the bound by the usual dual point. Costly variants are skipped unless they reach `wanted`."""
         if math.isfinite(self.net_value) and not self._exact_fit:
             self.bound = max(self.bound, self.problem._lower_bound(point, self._split, wanted))
 
     def _ignore_psi(self, point: Point, share: float) -> None:
-        """Where ψ adds less than this `share` of F, min f + min ψ is a good bound. It is tried once."""
+        """If ψ adds less than this `share` of F, try min f + min ψ as the bound, once."""
         if (
             point.term.on_data
             and 0 < self.problem.penalty.value(point.x) <= share * self.net_value / 2
@@ -219,7 +228,7 @@ class DualityGap(Bounded):
 
 
 class Mapped(Bounded):
-    """Describes the problem asked for while the loop runs on its dual: F and D trade places."""
+    """The certificate of a problem that is solved through its dual, so that F and D trade places."""
 
     def __init__(
         self, problem: Problem, tol: float, bound: float, equivalent: Equivalent, start: Point
@@ -234,16 +243,16 @@ class Mapped(Bounded):
         return self._solved_objective
 
     def observe(self, point: Point, iteration: int, candidate: Candidate | None) -> None:
-        self._judge(point)
+        self._update_bound(point)
         if iteration > 0:
-            self._offer(self._equivalent.map_back(point))
+            self._consider(self._equivalent.map_back(point))
         if due := iteration >= self._next_refinement:
             self._next_refinement = 2 * iteration
         if due or self.gap <= self.tol:
             self.conclude(point, stalled=due)
 
     def conclude(self, point: Point, stalled: bool) -> None:
-        self._judge(self._equivalent.problem._as_returned(point))
+        self._update_bound(self._equivalent.problem._as_returned(point))
         if self._known == -math.inf:
             if (
                 stalled
@@ -254,11 +263,11 @@ class Mapped(Bounded):
             self.rounding = rounding_at(self._best, self.net_value, self._allowed)
         self.met = self.gap <= self.tol
 
-    def _judge(self, point: Point) -> None:
+    def _update_bound(self, point: Point) -> None:
         self._solved_objective = point.net_value + self._equivalent.problem.penalty.value(point.x)
         self.bound, self.rounding = max(self._known, -self._solved_objective), 0.0
 
-    def _offer(self, point: Point) -> None:
+    def _consider(self, point: Point) -> None:
         if point.net_value < self.net_value:
             self._best = point
             self._take(point)
@@ -273,5 +282,5 @@ class Mapped(Bounded):
             if self.gap <= self.tol or deadline.passed():
                 return
             point = point.term.at(newton_step(self.problem, point, point.hessian()).point)
-            self._offer(point)
+            self._consider(point)
             self.bound = max(self.bound, self.problem._lower_bound(point))

@@ -1,4 +1,4 @@
-"""Subproblems solved far more accurately than a run needs, to judge that run. Off its clock."""
+"""Newton steps that are solved very accurately. They serve the stopping tests, and move no iterate."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -47,7 +47,7 @@ def newton_step(
     H: Operator,
     enough: Callable[[Candidate], bool] = lambda _: False,
 ) -> Candidate:
-    """The step with the Hessian H, solved closely or until it is `enough`."""
+    """Solve the subproblem with the Hessian H closely, or until a candidate is `enough`."""
     inner = (
         explicit_inner(problem)
         if problem.size <= tuning().factorised_up_to
@@ -73,7 +73,7 @@ def closely_solved(
 
 
 def barrier_guesses(problem: Problem, point: Point, gap: float) -> Iterator[Guess]:
-    """Points of the Newton step's central path, from the first that is within `gap` of its end."""
+    """Guesses at x* on the central path of the Newton step, once that is within `gap` of its end."""
     H = Operator.of(point.hessian().matrix, point.x.size)
     solve, tried = semidefinite_solver(H.matrix), 0
     for stage in central_path(_damped(problem, point, H)):

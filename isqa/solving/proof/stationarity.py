@@ -25,12 +25,19 @@ from isqa.solving.proof.newton_step import closely_solved, newton_step
 from isqa.tuned.barrier.central_path import minimiser
 from isqa.tuned.default import default_inner
 
-_UNRESOLVED = 1e-26  # Of x′Hx. A smaller decrease moves x in its last three digits only.
-_UNSEEN = 1e-13  # Of F or of x′Hx. A line search may not see a smaller decrease.
-_LAST_DIGITS = (-64, -27, -8, 8, 27, 64)  # Changes of x, in roundings.
+_UNRESOLVED = 1e-26  # A decrease below this share of x′Hx moves only the last three digits of x.
+_UNSEEN = 1e-13  # A line search may not see a decrease below this share of F or of x′Hx.
+_LAST_DIGITS = (
+    -64,
+    -27,
+    -8,
+    8,
+    27,
+    64,
+)  # The noise in f is measured by moving x so many roundings.
 _ZERO = 1e-30  # If F and the decrease are both smaller, there is no scale left to go by.
 _RAY = 1.001  # An F without a lower bound still falls between x and this multiple of it.
-_ROUNDS, _PRODUCTS = 6, 100  # Of the search for flat directions, and the products with H in each.
+_ROUNDS, _PRODUCTS = 6, 100  # The search for flat directions has so many rounds of products.
 _SPACING = 1.1  # After a failed test, the next waits for this many times as many iterations.
 
 
@@ -46,7 +53,7 @@ class Stationarity(Certificate):
         return self._error
 
     def observe(self, point: Point, iteration: int, candidate: Candidate | None) -> None:
-        """The method's own model says when the test, which costs more, is worth making."""
+        """Follow a step. The costly test is made only once the method's own model predicts little gain."""
         self._take(point)
         if candidate is None:
             return
@@ -66,6 +73,7 @@ class Stationarity(Certificate):
             self._take(self.problem._as_returned(point))
 
     def _test(self, point: Point, stalled: bool) -> None:
+        """Compute the decrease of a Newton step, and compare it with tol² times the scale of F."""
         point = point if point.inherited is None else self.problem.f.at(point.x)
         self._take(point)
         size, H = abs(self.net_value), point.convex_hessian(damping=1.0)
@@ -94,6 +102,7 @@ class Stationarity(Certificate):
             self.met = self.net_value - tested <= self.tol * size + point.term.rounded_zero
 
     def _falls_along_a_ray(self, point: Point) -> bool:
+        """Whether F still falls as x is scaled up, which suggests that it has no lower bound."""
         if self.net_value >= 0:
             return False
         x = self.problem.penalty.nearest(_RAY * point.x)
@@ -139,7 +148,7 @@ def _newton_decrease(
 
 
 def _left_by(step: Candidate) -> float:
-    """What coordinate steps would still gain. A solver with one step length misses small columns."""
+    """What coordinate steps would still gain after `step`. One step length misses small columns."""
     Q = step.subproblem
     slope: Vector = Q.gradient + step.product
     minorant = Q.psi.minorant(step.point, slope, Q.curvature_estimate, step.split)
@@ -160,10 +169,10 @@ def _decrease_by_products(Q: Subproblem, too_large: Callable[[Candidate], bool])
 def _on_flat_directions(
     step: Candidate, too_large: Callable[[Candidate], bool]
 ) -> Iterator[Candidate]:
-    """Steps of one length miss what has far less curvature than the rest.
+    """Yield better steps along directions of very low curvature, which first-order steps miss.
 
-    Conjugate gradients find such directions. Each round keeps only the coordinates whose slope the
-    last one has left as it was, so that no scale hides a smaller one.
+    Conjugate gradients find them. Each round keeps only the coordinates whose gradient the last round left
+    as it was, so that no scale hides a smaller one.
     """
     Q, x, slope = step.subproblem, step.point, np.zeros(step.point.size)
     smooth = Q.gradient + step.product
