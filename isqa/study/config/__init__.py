@@ -1,1 +1,1 @@
-"""A study file to a checked list of runs. Nothing here solves."""
+"""Reading and checking a study file, and expanding it into a list of runs. Nothing here runs a solver."""

@@ -1,4 +1,4 @@
-"""A study's data sets."""
+"""The `datasets` section of a study: expanding and checking its entries, and calling users' loaders."""
 
 from __future__ import annotations
 
@@ -25,39 +25,41 @@ from isqa.study.config.plugins import blaming, use
 from isqa.study.config.schema import unknown
 
 _KINDS = ("catalogue", "path", "file", "bundled", "generator", "use")
-_FOR_US = ("use", "positive", "test", "split_seed", "folder")
+_HARNESS_KEYS = ("use", "positive", "test", "split_seed", "folder")  # Not passed to a loader.
 WITHOUT_DATA = {layout.NO_DATA: {"empty": True}}
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """One pick from each list of the `entry` of that name."""
+    """A data set of a study: the entry named `entry`, with one value chosen from each of its lists."""
 
     name: str
     entry: str
     source: Source
     optional: bool
-    seeds: int | None = None  # Its replicates, if they are not the study's.
+    seeds: int | None = None  # The number of replicates, if it overrides the study's.
 
     @property
     def files(self) -> list[str]:
-        """The user's own."""
+        """The paths of the user's own training and test files."""
         named = (self.source.get(key) for key in ("test", "" if "use" in self.source else "path"))
         return [name for name in named if isinstance(name, str) and name not in CATALOGUE]
 
     @property
     def is_generated(self) -> bool:
-        """Whether each seed gives other data."""
+        """Whether the data depends on a seed."""
         return "generator" in self.source or ("use" in self.source and "seed" in self.source)
 
     @property
     def key(self) -> str:
-        # A study that is moved keeps its results. Only a shared cache must tell files by their place.
-        places = [] if layout.SHARED != "data" else [*self.files, self.source.get("folder", ())]
-        return layout.file_key(self.name, {k: v for k, v in self.source.items() if v not in places})
+        """The name of the data set's cache folder, which changes with its settings."""
+        # Paths are left out, so that a moved study keeps its results. A shared cache needs them, to tell
+        # the files of different studies apart.
+        paths = [] if layout.SHARED != "data" else [*self.files, self.source.get("folder", ())]
+        return layout.file_key(self.name, {k: v for k, v in self.source.items() if v not in paths})
 
     def drawn(self, seed: int) -> Dataset:
-        """With `seed` for its test split, and added to that of its generator."""
+        """Return a copy that uses `seed` for its test split, and adds it to its generator's seed."""
         source = dict(self.source)
         if self.is_generated and seed:
             source["seed"] = source.get("seed", 0) + seed
@@ -67,6 +69,7 @@ class Dataset:
 
 
 def datasets_of(name: str, entry: dict[str, Any], folder: Path) -> Iterator[Dataset]:
+    """Check one entry of `datasets`, and yield a data set for each combination of its listed settings."""
     source = dict(entry)
     optional = source.pop("optional", False)
     if "generator" in source and source.get("kind") == "real":
@@ -74,7 +77,7 @@ def datasets_of(name: str, entry: dict[str, Any], folder: Path) -> Iterator[Data
     if name.lower() in CATALOGUE and ("generator" in source or source.get("kind") == "synthetic"):
         raise ValueError("synthetic data cannot take a real data set's name")
     if source.get("kind") in layout.MARKS and not _takes(source.get("use"), "kind", folder):
-        del source["kind"]  # It marks the data in the report, and changes no run.
+        del source["kind"]  # It only labels the data in the report, so it must not affect any run.
     seeds = None if "use" in source else source.pop("seeds", None)
     if "use" not in source and sum(kind in source for kind in (*_KINDS, "empty")) != 1:
         raise ValueError(f"give exactly one of {', '.join(_KINDS)}")
@@ -94,6 +97,7 @@ def _takes(loader: Any, setting: str, folder: Path) -> bool:
 
 
 def _checked(name: str, source: Source, folder: Path) -> Source:
+    """Check the source's files and settings, and return it with absolute paths."""
     for key in ("test",) if "use" in source else ("path", "test"):
         if isinstance(source.get(key), str) and (key == "path" or source[key] not in CATALOGUE):
             source[key] = str((folder / Path(source[key]).expanduser()).resolve())
@@ -102,7 +106,7 @@ def _checked(name: str, source: Source, folder: Path) -> Source:
     if "use" in source:
         function = use(source["use"], folder)
         check_settings(
-            function, {key: value for key, value in source.items() if key not in _FOR_US}
+            function, {key: value for key, value in source.items() if key not in _HARNESS_KEYS}
         )
         seeded = {"seed": 0} if _takes(source["use"], "seed", folder) else {}
         return seeded | source | {"folder": str(folder)}
@@ -114,10 +118,16 @@ def _checked(name: str, source: Source, folder: Path) -> Source:
 
 
 def generated(source: Source) -> tuple[Any, Array, str] | None:
-    """X, y and their origin, if they do not come from isqa's own sources."""
+    """Return X, y and a description of their origin, from a user's loader or for a study without data.
+
+    Return None for isqa's own sources.
+    """
     if "use" not in source:
         return (np.zeros((1, 1)), np.zeros(1), "none") if "empty" in source else None
-    folder, own = Path(source["folder"]), {k: v for k, v in source.items() if k not in _FOR_US}
+    folder, own = (
+        Path(source["folder"]),
+        {k: v for k, v in source.items() if k not in _HARNESS_KEYS},
+    )
     with blaming(function := use(source["use"], folder), folder), chdir(folder):
         made = function(**own)
         if not isinstance(made, tuple | list) or len(made) != 2:

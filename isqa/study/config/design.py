@@ -1,13 +1,13 @@
-"""A study's *design* is its file's content, with whatever that leaves unsaid filled in.
+"""Functions on a study's *design*, which is the content of its file with omitted parts filled in.
 
-Results keep the content as it was written, and the design is made from it again when they are read.
-A design may hold functions where a file can only name them. It may also have:
+Results store the content as it was written, and the design is rebuilt from it when they are read.
+A design may hold functions where a file can only name them. It may also have these keys:
 
 computed    By name: a function to `use` on the cache of a `dataset`, and the `tables` that it makes.
 appendix    A function of the report's rows, which gives the report's last section.
-paper_data  The named data sets that a paper used, each with its experiments.
-colour      `variant`, if that and not the method picks a solver's colour.
-featured    The solvers that the report's plot opens with.
+paper_data  The catalogue's data sets that a paper used, each with its experiments.
+colour      Set to `variant` to colour solvers by variant instead of by method.
+featured    The solvers that the report's plot shows at first.
 """
 
 from collections.abc import Callable, Iterator
@@ -20,13 +20,13 @@ Complete = Callable[[dict[str, Any]], Design]  # It checks a study file's conten
 
 BOUNDS = {"at_most": "≤", "at_least": "≥", "below": "<", "above": ">"}
 FILTERS = ("where", "of", "over")
-_NAMING = ("x", "y", "value", "colour", "color", "style", "rows", "columns", *FILTERS)
+_COLUMN_KEYS = ("x", "y", "value", "colour", "color", "style", "rows", "columns", *FILTERS)
 _JOINED = ("claims", "figures", "tables", "metrics", "names", "terms", "paper_data")
 _COMMON = ("title", "about", "assumed", "colour", "featured")
 
 
 def design_of(study: dict[str, Any], complete: Complete) -> Design:
-    """Of stored results, which `study` describes. They may be merged from several."""
+    """Rebuild the design of stored results from their description `study`, which may merge several."""
     if "merged" not in study:
         return complete(content) if (content := content_of(study)) else {}
     parts = [design_of(part, complete) for part in study["merged"]]
@@ -44,27 +44,28 @@ def design_of(study: dict[str, Any], complete: Complete) -> Design:
 
 
 def is_curated(design: Design) -> bool:
-    """A study of experiments that has figures for them gets no others."""
+    """Return whether the study defines experiments and its own figures, and so gets no default figures."""
     return bool(design.get("curated", design.get("experiments") and design.get("figures")))
 
 
 def datasets_in(study: dict[str, Any], part: dict[str, Any]) -> list[str]:
-    """The data sets that a claim or a figure is about, whether they were run or not."""
+    """Return the data sets that the claim or figure `part` is about, whether they were run or not."""
     return [name for name, experiments in study["datasets"].items() if belongs(part, experiments)]
 
 
 def belongs(part: dict[str, Any], experiments: list[Any]) -> bool:
+    """Return whether the claim or figure `part` is about one of `experiments`, or names no experiment."""
     return "experiment" not in part or str(part["experiment"]) in map(str, experiments)
 
 
 def grids_of(design: Design) -> dict[str, dict[str, Any]]:
-    """By experiment. A study without `experiments` has one, whose name is empty."""
+    """Return each experiment's grid by name. A study without `experiments` has one grid, named ""."""
     own = {key: design[key] for key in ("problems", "methods", "peers") if key in design}
     return {name: own | grid for name, grid in design.get("experiments", {"": {}}).items()}
 
 
 def direction_of(metric: str | dict[str, str]) -> int:
-    """1 if more of this entry of `metrics` is better, −1 if less is, and 0 if that is not known."""
+    """Return 1 if higher values of this entry of `metrics` are better, −1 if lower are, and 0 if unknown."""
     if not isinstance(metric, str):
         return 1 if metric["better"] == "higher" else -1
     name = metric.lower().replace("_", "-")
@@ -72,6 +73,6 @@ def direction_of(metric: str | dict[str, str]) -> int:
 
 
 def columns_in(view: dict[str, Any], *keys: str) -> Iterator[str]:
-    """Those that a claim, a figure or a table names."""
-    for given in (view[key] for key in keys or _NAMING if key in view):
+    """Yield the columns that a claim, figure or table names under `keys`, or by default under any key."""
+    for given in (view[key] for key in keys or _COLUMN_KEYS if key in view):
         yield from [given] if isinstance(given, str) else given

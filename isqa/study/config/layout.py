@@ -1,4 +1,7 @@
-"""Where the workflow lies, and a study's files, which are relative to its working directory."""
+"""The paths of the workflow and of a study's files, and the column names of its tables.
+
+A study's paths are relative to its working directory.
+"""
 
 import hashlib
 import json
@@ -14,9 +17,9 @@ WORKFLOWS = SNAKEFILE.with_name("workflows")
 DEFAULT_PROFILE = SNAKEFILE.parent / "profiles/default"
 SLURM_PROFILE = WORKFLOWS / "profiles/slurm"
 
-RECORD_FORMAT = 1  # Of optima and runs.
+RECORD_FORMAT = 1  # The format version of the records of optima and runs.
 
-# Studies that name the same folder here share their downloads and their parsed data.
+# Studies with the same ISQA_DATA share their downloads and their parsed data.
 SHARED = os.path.expanduser(os.environ.get("ISQA_DATA") or "data")
 DOWNLOADS = f"{SHARED}/downloads"
 DATASET = SHARED + "/cache/{dataset}/facts.json"
@@ -31,20 +34,22 @@ PROGRESS = "data/jobs/progress.json"
 BATCH = "data/batches/{rule}/{{batch}}.done"
 LOGS = "data/logs"
 
+# These lists of columns identify a problem on a data set, one replicate of it, and one solver's run on that.
 CASE = ["dataset", "problem", "C"]
 INSTANCE = [*CASE, "replicate"]  # A replicate counts a study's seeds from 0.
 RUN = [*INSTANCE, "method", "variant"]
-KEYS = [*RUN, "algorithm", "strategy", "T"]  # With the usual words for the method.
+# The last three of these keys describe the method in the paper's terms.
+KEYS = [*RUN, "algorithm", "strategy", "T"]
 LEVELS = {f"1e-{digits}": 10.0**-digits for digits in (1, 2, 4, 6, 8)}
 COSTS = {"iteration": "iterations", "seconds": "seconds", "passes": "passes"}
-ITERATED = ("fista", "sparsa", "cd", "anderson-cd")  # The baselines that are no preset.
-CALLS = ("values", "gradients", "proxes")  # Of f, ∇f and the prox.
-SHIFTS = {
-    "seconds": 0.01,
-    "passes": 10.0,
-}  # In a geometric mean, so that tiny costs count for little.
-MARKS = ("real", "synthetic")  # What a data set may say that it is.
-NO_DATA = "no data"  # The data set of a study whose problems bring their own.
+# The baselines that are not presets. These must be the keys of `BASELINES` in running/baselines.py.
+ITERATED = ("fista", "sparsa", "cd", "anderson-cd")
+# The columns that count evaluations of f, ∇f and the prox.
+CALLS = ("values", "gradients", "proxes")
+# A shifted geometric mean adds these to each cost, so that tiny costs have little influence.
+SHIFTS = {"seconds": 0.01, "passes": 10.0}
+MARKS = ("real", "synthetic")  # The values of a data set's `kind` that label it in the report.
+NO_DATA = "no data"  # The placeholder data set of a study whose problems bring their own data.
 RESERVED_COLUMNS = {
     *KEYS,
     *(
@@ -74,14 +79,14 @@ TABLE_FILES = [
         *(f"{table}.csv" for table in CSV_TABLES),
     )
 ]
-BENCHMARKS = "benchmarks/index.html"  # Beside the report.
+BENCHMARKS = "benchmarks/index.html"  # This path is relative to REPORTS.
 FIGURES = "reports/figures"
 REPORT = "reports/index.html"
-DRAWN = [REPORT, FIGURES]  # What is made from the tables, and must go with them.
+DRAWN = [REPORT, FIGURES]  # These are made from the tables, and must be deleted with them.
 
 
 def file_key(name: str, content: Any) -> str:
-    """A file name that is safe whatever the user's `name`, and differs whenever `content` does."""
+    """Return a safe file name: a readable form of `name`, and a hash of `name` and `content`."""
     readable = re.sub(r"[^A-Za-z0-9.]+", "-", name).strip("-.")[:48] or "x"
     digest = hashlib.sha256(json.dumps([name, content], sort_keys=True).encode()).hexdigest()
     return f"{readable}-{digest[:8]}"

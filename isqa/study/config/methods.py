@@ -1,4 +1,4 @@
-"""From a study file's words to a `Method`."""
+"""Building a `Method`, or one of its choices, from an entry of a study's `methods`."""
 
 import inspect
 from dataclasses import replace
@@ -38,6 +38,8 @@ from isqa.tuned.step import Extrapolating, Minimising
 
 
 class _EqualGroups(Regularizer):
+    """The group lasso on groups of `size` consecutive columns. The last group may be smaller."""
+
     def __init__(self, size: int, weight: float) -> None:
         self.size, self.weight = checks.count("size", size), weight
 
@@ -47,7 +49,7 @@ class _EqualGroups(Regularizer):
 
 
 def _group_l2(groups: Any = None, weight: Any = 1.0, size: Any = None) -> Regularizer:
-    """With `size`, so many consecutive columns make a group."""
+    """Build a group lasso from explicit `groups`, or from groups of `size` consecutive columns."""
     if (groups is None) == (size is None):
         raise ValueError("give either `groups` or `size`")
     return _EqualGroups(size, weight) if groups is None else GroupL2(groups, weight)
@@ -103,16 +105,17 @@ _ALGORITHMS: dict[type, str] = {
 
 
 def is_outside(settings: str | dict[str, Any]) -> bool:
-    """Whether these settings name a whole solver that is not ours."""
+    """Return whether the settings name a complete solver, such as a peer or baseline, not a `Method`."""
     return isinstance(settings, dict) and bool(
         settings.keys() & {"use", "command", "peer", "benchopt", "baseline"}
     )
 
 
 def build_method(settings: str | dict[str, Any], folder: Path) -> Method | None:
-    """`default` (which gives None), a preset, or choices by role that may amend a `preset`.
+    """Build the method that `settings` describes, or return None for `default`.
 
-    A preset is one of ours by name, or a user's function that returns a method.
+    The settings are a preset's name, all four choices, or a `preset` with some choices replaced. A preset
+    is a built-in one, or a user's function that returns a method.
     """
     given = {"preset": settings} if isinstance(settings, str) else dict(settings)
     if build_tuning(settings):
@@ -136,6 +139,7 @@ def build_method(settings: str | dict[str, Any], folder: Path) -> Method | None:
 
 
 def build_tuning(settings: str | dict[str, Any]) -> Tuning | None:
+    """Return the engine's thresholds from a method's `tuning` key, or None if it has none."""
     if isinstance(settings, str) or "tuning" not in settings:
         return None
     check_settings(Tuning, settings["tuning"])
@@ -143,7 +147,10 @@ def build_tuning(settings: str | dict[str, Any]) -> Tuning | None:
 
 
 def build_choice(role: str, choice: Any, folder: Path) -> Any:
-    """`name`, `{name: first setting}`, `{name: {setting: value}}` or `{use: file.py:Name, …}`."""
+    """Build the object for one `role`, such as the curvature or the regularizer.
+
+    `choice` is `name`, `{name: first setting}`, `{name: {setting: value}}` or `{use: file.py:Name, …}`.
+    """
     if isinstance(choice, str):
         choice = {"use": choice} if ".py:" in choice else {choice: {}}
     if not isinstance(choice, dict) or (len(choice) != 1 and "use" not in choice):
@@ -176,6 +183,7 @@ def build_choice(role: str, choice: Any, folder: Path) -> Any:
 
 
 def check_settings(function: Any, settings: dict[str, Any]) -> None:
+    """Raise ValueError for a setting that `function` does not accept."""
     known = inspect.signature(function).parameters
     if not any(parameter.kind == parameter.VAR_KEYWORD for parameter in known.values()):
         for key in settings.keys() - known:
@@ -183,7 +191,7 @@ def check_settings(function: Any, settings: dict[str, Any]) -> None:
 
 
 def table_keys(method: Method) -> dict[str, Any]:
-    """The paper's words for a method: its `algorithm`, its `strategy` and its `T`."""
+    """Return the columns `algorithm`, `strategy` and `T`, which describe a method in the paper's terms."""
     strategies = {kind: name for name, kind in CHOICES["accuracy"].items()}
     step, accuracy = type(method.step), type(method.accuracy)
     restricted = isinstance(method.inner, RestrictedSpaRSA) and step is Backtracking

@@ -1,4 +1,4 @@
-"""The columns that a study adds: functions of a model and a sample."""
+"""Metrics, which a study adds as columns to its tables. Each is a function of a model w and data X, y."""
 
 import zlib
 from collections.abc import Callable
@@ -17,18 +17,19 @@ from isqa.study.config.plugins import use
 from isqa.study.config.problems import CLASSIFICATION
 from isqa.study.config.schema import unknown
 
-Metric = Callable[..., float]  # Of (w, X, y), and of those `METRIC_ARGUMENTS` that it names.
+# A metric takes (w, X, y), and any of the `METRIC_ARGUMENTS` that it names.
+Metric = Callable[..., float]
 METRIC_ARGUMENTS = ("intercept", "problem", "solution")
 
 
 def _margins(w: Array, X: Any, intercept: Any) -> Array:
-    """A column for each class. Of two classes, the first has the score 0."""
+    """Return the scores Xw + intercept, a column for each class. In a binary model, the first is 0."""
     scores = np.asarray(X @ w + intercept)
     return scores if scores.ndim == 2 else np.column_stack([np.zeros_like(scores), scores])
 
 
-def _places(y: Array, w: Array, problem: Any) -> Array:
-    """Each label's column. A class that the training part lacks gets -1."""
+def _class_indices(y: Array, w: Array, problem: Any) -> Array:
+    """Return the score column of each label, or −1 for a class that the training data lacks."""
     if w.ndim == 1:
         return (y > 0).astype(int)
     return np.where(np.isin(y, problem.f.classes), np.searchsorted(problem.f.classes, y), -1)
@@ -44,26 +45,26 @@ def accuracy(w: Array, X: Any, y: Array, intercept: Any, problem: Any) -> float:
 def log_loss(w: Array, X: Any, y: Array, intercept: Any, problem: Any) -> float:
     from scipy.special import log_softmax
 
-    logs, places = log_softmax(_margins(w, X, intercept), axis=1), _places(y, w, problem)
-    return np.inf if (places < 0).any() else -float(logs[np.arange(len(y)), places].mean())
+    logs, classes = log_softmax(_margins(w, X, intercept), axis=1), _class_indices(y, w, problem)
+    return np.inf if (classes < 0).any() else -float(logs[np.arange(len(y)), classes].mean())
 
 
 def auc(w: Array, X: Any, y: Array, intercept: Any, problem: Any) -> float:
-    """With more than two classes, the mean over each class against the rest."""
+    """Return the area under the ROC curve. A multinomial model gets the mean of its one-vs-rest areas."""
     from scipy.special import log_softmax
     from scipy.stats import rankdata
 
-    scores, places, areas = _margins(w, X, intercept), _places(y, w, problem), []
+    scores, classes, areas = _margins(w, X, intercept), _class_indices(y, w, problem), []
     for k, column in enumerate((log_softmax(scores, axis=1) if w.ndim == 2 else scores).T):
-        if 0 < (count := np.count_nonzero(places == k)) < len(y) and (k or w.ndim == 2):
+        if 0 < (count := np.count_nonzero(classes == k)) < len(y) and (k or w.ndim == 2):
             areas.append(
-                (rankdata(column)[places == k].mean() - (count + 1) / 2) / (len(y) - count)
+                (rankdata(column)[classes == k].mean() - (count + 1) / 2) / (len(y) - count)
             )
     return float(np.mean(areas)) if areas else np.nan
 
 
 def squared_error(w: Array, X: Any, y: Array, intercept: Any, problem: Any) -> float:
-    """The mean. A Poisson model predicts exp(a′w)."""
+    """Return the mean squared error. A Poisson or other Tweedie model predicts exp(Xw + intercept)."""
     scores = X @ w + intercept
     return float(np.mean((y - (np.exp(scores) if isinstance(problem.f, Tweedie) else scores)) ** 2))
 
@@ -77,12 +78,12 @@ def distance(w: Array, X: Any, y: Array, solution: Array) -> float:
 
 
 def support_settled(w: Array, X: Any, y: Array) -> float:
-    """A fingerprint of the support, which `last_changes` turns into an iteration."""
+    """Return a checksum of the support, from which `last_changes` finds when the support last changed."""
     return float(zlib.crc32(np.flatnonzero(w).tobytes()))
 
 
 def last_changes(values: list[Any]) -> list[Any]:
-    """For each entry, the place since which the values have stayed the same."""
+    """Return, for each entry, the index at which the values last changed up to that entry."""
     changes = (k * (value != values[k - 1]) for k, value in enumerate(values))
     return list(accumulate(changes, max))
 
@@ -103,6 +104,7 @@ def built_in(name: str) -> Metric | None:
 
 
 def build_metric(name: str, folder: Path) -> Metric:
+    """Return the built-in metric called `name`, or the user's function that it names."""
     if ".py:" in name:
         return use(name, folder)  # type: ignore[no-any-return]
     if metric := built_in(name):
@@ -111,12 +113,15 @@ def build_metric(name: str, folder: Path) -> Metric:
 
 
 def function_of(entry: str | dict[str, str]) -> str:
-    """An entry of a study's `metrics` names its function, and may say which values are `better`."""
+    """Return the name of the function in an entry of `metrics`, which is a name or a mapping with `use`."""
     return entry if isinstance(entry, str) else entry["use"]
 
 
 def may_suit(metric: Metric, name: str | None) -> bool:
-    """Judged by a problem's name alone. Least squares can classify, and a user's problem has no name."""
+    """Return whether the metric can apply to the problem called `name`, before the data is known.
+
+    Least squares can be used to classify. A user's problem has the name None, and passes.
+    """
     if metric in (accuracy, auc):
         return name in (*CLASSIFICATION, "least-squares", None)
     if metric is log_loss:
@@ -125,6 +130,7 @@ def may_suit(metric: Metric, name: str | None) -> bool:
 
 
 def suits(metric: Metric, f: Any, y: Array) -> bool:
+    """Return whether the metric applies to the smooth term f with the targets y."""
     if metric in (accuracy, auc):
         two_signs = isinstance(f, LeastSquares) and np.unique(y).size <= 2 and y.min() <= 0
         return two_signs or isinstance(f, BinaryLoss | MultinomialLogistic)

@@ -1,4 +1,8 @@
-"""The settings of solvers that are not ours: a Python function, a program, or a built-in peer."""
+"""The settings of outside solvers, and the table `PEERS` of the built-in ones.
+
+An outside solver is a user's Python function, a program, a benchopt solver, a baseline or a peer. A peer
+is a third-party package with a built-in adapter: `running/peers.py` says how to add one.
+"""
 
 import inspect
 import os
@@ -30,12 +34,13 @@ from isqa.study.config.problems import (
 )
 from isqa.study.config.schema import unknown
 
-_GIVEN = ("C", "tol", "threads", "seed")
+_STANDARD_PLACEHOLDERS = ("C", "tol", "threads", "seed")
 RETURNS = ("primal", "dual")
-ADELIE_PYTHON = "ISQA_ADELIE_PYTHON"  # This variable names the interpreter that has adelie.
-RSCRIPT = "ISQA_RSCRIPT"  # This one names an Rscript that has glassoFast.
-# The peers that run in another interpreter, and how that is asked for their version.
-_APART = {
+ADELIE_PYTHON = "ISQA_ADELIE_PYTHON"  # This environment variable names a Python that has adelie.
+RSCRIPT = "ISQA_RSCRIPT"  # This environment variable names an Rscript that has glassoFast.
+# These peers run in another interpreter. Each has the environment variable that names the interpreter,
+# and the arguments that make it print the peer's version.
+_IN_OTHER_INTERPRETER = {
     "adelie": (
         ADELIE_PYTHON,
         "-I",
@@ -47,9 +52,11 @@ _APART = {
 
 
 class Peer(NamedTuple):
+    """A third-party solver: the package that provides it, and what it can solve."""
+
     distribution: str
-    kinds: tuple[str, ...]  # The problems that it solves.
-    paths: tuple[str, ...] = ()  # Those whose path it solves in one call.
+    kinds: tuple[str, ...]  # The kinds of problem that it solves, as `kind_of` names them.
+    paths: tuple[str, ...] = ()  # The kinds for which it solves a whole path in one call.
 
 
 _LOGISTIC, _LASSO = (PRIMAL, CLASSIFIER), (SQUARES,)
@@ -77,11 +84,11 @@ PEERS = {
 
 
 def installed(peer: str) -> dict[str, str]:
-    """Its distribution with its version, or nothing."""
+    """Return {distribution: version} for the peer, or {} if it is not installed."""
     name = PEERS[peer].distribution
-    if name in _APART:
-        variable, *words = _APART[name]
-        found = _printed(os.environ.get(variable, ""), *words)
+    if name in _IN_OTHER_INTERPRETER:
+        variable, *words = _IN_OTHER_INTERPRETER[name]
+        found = _output_of(os.environ.get(variable, ""), *words)
         return {name: found} if found else {}
     with suppress(PackageNotFoundError):
         return {name: version(name)}
@@ -90,18 +97,22 @@ def installed(peer: str) -> dict[str, str]:
 
 def how_to_install(peer: str) -> str:
     name = PEERS[peer].distribution
-    return f"set {_APART[name][0]}" if name in _APART else "install isqa-opt[peers]"
+    return (
+        f"set {_IN_OTHER_INTERPRETER[name][0]}"
+        if name in _IN_OTHER_INTERPRETER
+        else "install isqa-opt[peers]"
+    )
 
 
 @cache
-def _printed(*words: str) -> str:
+def _output_of(*words: str) -> str:
     with suppress(OSError):
         return subprocess.run(words, capture_output=True, text=True).stdout.strip()
     return ""
 
 
 def check(settings: dict[str, Any], problem: dict[str, Any], folder: Path) -> None:
-    """Refuse now what could only crash later."""
+    """Raise ValueError for settings of an outside solver that would crash once it runs."""
     own = own_settings(settings)
     if "use" in settings:
         function = use(settings["use"], folder)
@@ -120,12 +131,16 @@ def check(settings: dict[str, Any], problem: dict[str, Any], folder: Path) -> No
         program = shlex.split(settings["command"])[0]
         if not shutil.which(folder / program if "/" in program else program):
             raise ValueError(f"command: there is no program {program!r} that can be run")
-        known = ["data", *_GIVEN, *own, *settings_of(problem)]
+        known = ["data", *_STANDARD_PLACEHOLDERS, *own, *settings_of(problem)]
         for name in _placeholders(settings["command"]) - set(known):
             raise ValueError(f"command: {unknown('placeholder', name, known)}")
 
 
 def is_ladder(settings: dict[str, Any], folder: Path) -> bool:
+    """Return whether the solver is restarted for each tolerance, instead of yielding its iterates.
+
+    The tables store this as the strategy `ladder`.
+    """
     if "use" in settings:
         function = use(settings["use"], folder)
         takes_tol = "tol" in inspect.signature(function).parameters
@@ -136,13 +151,14 @@ def is_ladder(settings: dict[str, Any], folder: Path) -> bool:
 
 
 def own_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings without the key that names the solver."""
     return {
         key: value for key, value in settings.items() if key not in ("use", "command", "benchopt")
     }
 
 
 def passed_settings(settings: dict[str, Any], function: Any) -> dict[str, Any]:
-    """`returns` is meant for us, and reaches only a function that can take it."""
+    """Return the settings to pass to `function`. The harness's key `returns` is passed only if accepted."""
     known = inspect.signature(function).parameters
     takes = "returns" in known or any(p.kind == p.VAR_KEYWORD for p in known.values())
     return {

@@ -1,4 +1,4 @@
-"""Users' code beside a study, named as `file.py:Name`, and what it depends on."""
+"""Loading and calling users' code, which a study names as `file.py:Name`, and finding its dependencies."""
 
 import ast
 import inspect
@@ -20,7 +20,11 @@ from isqa.study.config.schema import unknown
 
 
 def use(reference: Any, folder: Path, neighbours: bool = True) -> Any:
-    """With `neighbours`, the file can import those beside it."""
+    """Import and return the callable that `reference` names as `file.py:Name`, relative to `folder`.
+
+    With `neighbours`, the file's folder is added to `sys.path`, so that it can import the files beside
+    it.
+    """
     file, _, name = str(reference).rpartition(":")
     if not file.endswith(".py"):
         raise ValueError(f"write 'file.py:Name', not {reference!r}")
@@ -37,7 +41,7 @@ def use(reference: Any, folder: Path, neighbours: bool = True) -> Any:
 
 @cache
 def _imported(path: Path, checksum: str) -> ModuleType:
-    """From its source, since cached bytecode misses an edit of equal length within a second."""
+    """Import a file from its source, since cached bytecode misses a same-length edit within a second."""
     module = ModuleType(f"{path.stem}_{checksum[:8]}")
     module.__file__, sys.modules[module.__name__] = str(path), module
     try:
@@ -53,9 +57,10 @@ forget_imports = _imported.cache_clear
 def call(
     function: Any, data: tuple[Any, Any], available: dict[str, Any], own: dict[str, Any]
 ) -> Any:
-    """`function` with its `own` settings and what it names of the `available`, waiting for a `tol`.
+    """Return `function` with its `own` settings bound, and the `available` values that it names.
 
-    It gets X and y first, unless its first argument is one of the others.
+    `data` is (X, y). They are passed by position, unless the first parameter is `tol` or one of the other
+    arguments; then they are available by name.
     """
     names = list(inspect.signature(function).parameters)
     if not names or names[0] in available or names[0] in own or names[0] == "tol":
@@ -68,7 +73,7 @@ def call(
 
 @contextmanager
 def blaming(function: Any, folder: Path) -> Iterator[None]:
-    """Turn any failure into one line, with its place in the user's files or else that of `function`."""
+    """Re-raise any failure as a one-line ValueError that points to the user's code. See `described`."""
     try:
         yield
     except (Exception, SystemExit) as error:
@@ -76,7 +81,10 @@ def blaming(function: Any, folder: Path) -> Iterator[None]:
 
 
 def described(error: BaseException, folder: Path, function: Any = None) -> str:
-    """An exception in one line, with the last place in the files of `folder` that it passed."""
+    """Describe an exception in one line, with the innermost line of its traceback that lies in `folder`.
+
+    If there is none, the definition of `function` is given, provided that it lies there.
+    """
     code = getattr(function, "__code__", None)
     places = [(code.co_filename, code.co_firstlineno)] if code else []
     places += [(f.filename, f.lineno) for f in traceback.extract_tb(error.__traceback__)]
@@ -90,13 +98,13 @@ def described(error: BaseException, folder: Path, function: Any = None) -> str:
 
 
 def is_own(file: Path, folder: Path) -> bool:
-    """A study's folder may hold an environment too."""
+    """Return whether `file` is the user's code: it lies in `folder`, but not in an installed package."""
     installed = "site-packages" in file.parts or file.is_relative_to(Path(__file__).parents[2])
     return file.is_absolute() and file.is_relative_to(folder) and not installed
 
 
 def dependencies(settings: Any, folder: Path) -> dict[str, dict[str, str]]:
-    """The checksums of the `files` that `settings` names or these import, and their `libraries`."""
+    """Return the checksums of the `files` and the versions of the `libraries` that `settings` depends on."""
     paths, libraries = files_used(settings, folder)
     names = {str(p.relative_to(folder)) if p.is_relative_to(folder) else p.name: p for p in paths}
     files = {name: sha256(names[name]) for name in sorted(names)}
@@ -104,18 +112,19 @@ def dependencies(settings: Any, folder: Path) -> dict[str, dict[str, str]]:
 
 
 def files_used(settings: Any, folder: Path) -> tuple[list[Path], dict[str, str]]:
+    """Return the files that `settings` names or imports indirectly, and the libraries that these import."""
     files: list[Path] = []
     libraries: dict[str, str] = {}
-    waiting = [path for path in _named_files(settings, folder) if path.is_file()]
-    while waiting:
-        if (path := waiting.pop()) in files:
+    pending = [path for path in _named_files(settings, folder) if path.is_file()]
+    while pending:
+        if (path := pending.pop()) in files:
             continue
         files.append(path)
         for module in _imports(path) if path.suffix == ".py" else ():
             if (sibling := path.with_name(f"{module}.py")).is_file():
-                waiting.append(sibling)
+                pending.append(sibling)
             elif (package := path.with_name(module)).joinpath("__init__.py").is_file():
-                waiting += package.rglob("*.py")
+                pending += package.rglob("*.py")
             elif module != "isqa" and module not in sys.stdlib_module_names:
                 libraries |= {name: version(name) for name in _distributions().get(module, [])}
     return files, libraries
@@ -125,6 +134,7 @@ _distributions = cache(packages_distributions)
 
 
 def _named_files(settings: Any, folder: Path) -> Iterator[Path]:
+    """Yield the paths that `settings` may name, as `file.py:Name`, in a `command` or under `benchopt`."""
     if isinstance(settings, str) and re.fullmatch(r".{1,1000}\.py:\w+", settings):
         yield folder / settings.rpartition(":")[0]
     elif isinstance(settings, list):
@@ -146,7 +156,7 @@ def _named_files(settings: Any, folder: Path) -> Iterator[Path]:
 def _imports(path: Path) -> set[str]:
     try:
         nodes = list(ast.walk(ast.parse(path.read_bytes())))
-    except SyntaxError:  # Running it will say so.
+    except SyntaxError:  # The error is reported when the file is run.
         return set()
     names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]

@@ -1,4 +1,4 @@
-"""From a study file's words to a `Problem`."""
+"""Building a `Problem` from an entry of a study's `problems`."""
 
 from __future__ import annotations
 
@@ -24,10 +24,11 @@ from isqa.runtime.arrays import Array, Vector
 from isqa.study.config.methods import build_choice, check_settings
 from isqa.study.config.plugins import blaming, call, use
 
-# The kinds of problem that a peer may solve.
+# These are the kinds of problem that a peer may solve. `kind_of` classifies an entry.
 CLASSIFIER = "classifier"  # ℓ1 logistic regression with an intercept.
 SQUARES, POISSON, MULTINOMIAL = "least-squares", "poisson", "multinomial"  # Each with ℓ1.
-GROUPS = "groups"  # A loss of one prediction a row that a peer knows, with equal groups.
+# The logistic, squared or Poisson loss, with a group lasso on groups of equal size.
+GROUPS = "groups"
 COX, GAMMA, TWEEDIE, GRAPH = "cox", "gamma", "tweedie", "graphical-lasso"
 TASKS = "multi-task"  # Least squares on several responses, with a group for each column.
 FOLDED_CONCAVE = "folded"  # Least squares with MCP.
@@ -50,15 +51,15 @@ _REGRESSION: dict[str, Any] = {
     **{TWEEDIE: partial(Tweedie, power=1.5), GAMMA: partial(Tweedie, power=2), COX: _cox},
     TASKS: losses.LeastSquares,
 }
-_OF_THE_LOSS = {"delta": "huber", "nu": "student-t", "power": TWEEDIE, "ties": COX}
-_FOR_US = ("use", "path", "study_seed")
+_LOSS_OF_SETTING = {"delta": "huber", "nu": "student-t", "power": TWEEDIE, "ties": COX}
+_HARNESS_KEYS = ("use", "path", "study_seed")  # These are not passed to a user's function.
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """An `entry` of a study's problems on some data. Users' files are in `folder`.
+    """An `entry` of a study's `problems`, with its data and its value of C. Users' files are in `folder`.
 
-    On a path, `weights` are the factors of ψ.
+    On a path, `weights` holds the values of λ in f + λψ. The weights of the rows are `row_weights`.
     """
 
     entry: dict[str, Any]
@@ -82,24 +83,24 @@ class Instance:
 
     @property
     def start(self) -> Array:
-        """Where an outside solver begins. With intercepts, it is flat and ends in them."""
+        """The starting point for an outside solver. With intercepts, it is flat and they come last."""
         x, intercept = self.problem._split(self.problem._start(self.x0))
         return np.append(x, intercept) if self.problem.f.intercepts else x
 
     def with_data(self, X: Any, y: Array) -> Instance:
-        """The same problem, with other arrays for a solver to read."""
+        """Return a copy that shares the built problem, but gives a solver other arrays X and y."""
         other = replace(self, X=X, y=y)
         vars(other).update(_built=self._built, row_weights=self.row_weights)
         return other
 
     def build(self) -> Problem:
-        """A named problem, from the arrays."""
+        """Build one of the named problems from X and y."""
         entry, name = self.entry, self.entry["name"]
         if name == DUAL:
             return squared_hinge_dual(self.X, self.y, self.C)
         if name == GRAPH:
             return graphical_lasso(self.correlations, 1 / self.C)
-        options = {key: entry[key] for key in _OF_THE_LOSS.keys() & entry.keys()}
+        options = {key: entry[key] for key in _LOSS_OF_SETTING.keys() & entry.keys()}
         options |= {"intercept": entry.get("intercept", False), "weights": self.row_weights}
         if name in CLASSIFICATION:
             options["C"] = self.C
@@ -113,17 +114,18 @@ class Instance:
 
     @cached_property
     def correlations(self) -> Array:
-        """Of the columns. A constant one is correlated with no other."""
+        """The correlation matrix of the columns. A constant column has zero correlation with the others."""
         with np.errstate(invalid="ignore"):
             found = np.corrcoef(self.X.toarray() if sp.issparse(self.X) else self.X, rowvar=False)
         return np.where(np.eye(self.X.shape[1]), 1, np.nan_to_num(found + found.T) / 2)
 
     @cached_property
     def row_weights(self) -> Vector | None:
+        """The entry's `weights`: balanced by class, computed by a user's function, or None."""
         given = None if "use" in self.entry else self.entry.get("weights")
         if given == "balanced":
-            _, places, counts = np.unique(self.y, return_inverse=True, return_counts=True)
-            return np.asarray(len(places) / counts.size / counts[places])
+            _, classes, counts = np.unique(self.y, return_inverse=True, return_counts=True)
+            return np.asarray(len(classes) / counts.size / counts[classes])
         if given is None:
             return None
         with blaming(function := use(given, self.folder), self.folder):
@@ -132,11 +134,12 @@ class Instance:
 
     @cached_property
     def _built(self) -> tuple[Problem, Array | None]:
+        """The problem and its x0, built from a name or by the user's function."""
         if "use" not in self.entry:
             return (problem := self.build()), self._start(problem)
         with blaming(function := use(self.entry["use"], self.folder), self.folder):
             made = self._call(
-                function, own={k: v for k, v in self.entry.items() if k not in _FOR_US}
+                function, own={k: v for k, v in self.entry.items() if k not in _HARNESS_KEYS}
             )
             problem, x0 = made if isinstance(made, tuple) else (made, None)
             if not isinstance(problem, Problem):
@@ -146,18 +149,18 @@ class Instance:
             problem = (
                 problem if self.C == 1 else Problem(problem.f, 1 / self.C * problem.psi)
             )._shaped_like(x0)
-            problem.f.at(problem._start(x0)).gradient  # noqa: B018  (A mistake in f shows here.)
+            problem.f.at(problem._start(x0)).gradient  # noqa: B018  (This exposes errors in f early.)
             return problem, None if x0 is None else np.asarray(x0, np.float64)
 
     def _start(self, problem: Problem) -> Array | None:
-        """A number or a random point is moved into the domain of ψ."""
+        """Return the entry's x0, if any. A constant or random start is projected onto the domain of ψ."""
         given, shape = self.entry.get("x0"), problem.f.shape
         if isinstance(given, str) and given != "random":
             with blaming(function := use(given, self.folder), self.folder):
                 return problem._split(problem._start(self._call(function, problem=problem)))[0]
         if isinstance(given, str | dict):
             scale = given["random"] if isinstance(given, dict) else 1.0
-            # It has a stream of its own, or it could repeat the numbers of a generator with this seed.
+            # A separate random stream avoids repeating the numbers of a data generator with this seed.
             given = scale * np.random.default_rng([self.entry["study_seed"], 1]).standard_normal(
                 shape
             )
@@ -172,7 +175,7 @@ class Instance:
 
 
 def kind_of(entry: dict[str, Any]) -> str:
-    """The name under which a built-in peer may know this problem."""
+    """Return the kind of the problem, as `PEERS` lists kinds. It is empty for most customised problems."""
     name, plain = entry.get("name", ""), entry.keys().isdisjoint(["weights", "x0", "use"])
     regularizer = entry.get("regularizer", "l1")
     if regularizer != "l1":
@@ -187,20 +190,25 @@ def kind_of(entry: dict[str, Any]) -> str:
 
 
 def settings_of(entry: dict[str, Any]) -> dict[str, Any]:
-    """Those of a problem that an outside solver may ask for. Its C and weights reach it otherwise."""
+    """Return the problem's settings that an outside solver may take as arguments.
+
+    A named problem's C and row weights are passed separately.
+    """
     if "use" not in entry:
-        return {key: entry[key] for key in (*_OF_THE_LOSS, "regularizer") if key in entry}
-    taken = (*_FOR_US, *(["C"] if "path" in entry else []))
+        return {key: entry[key] for key in (*_LOSS_OF_SETTING, "regularizer") if key in entry}
+    taken = (*_HARNESS_KEYS, *(["C"] if "path" in entry else []))
     return {key: value for key, value in entry.items() if key not in taken}
 
 
 def is_random(entry: dict[str, Any]) -> bool:
+    """Return whether the problem may depend on the study's seed: it has `use`, `x0` or `weights`."""
     return not entry.keys().isdisjoint(["use", "x0", "weights"])
 
 
 def check_problem(entry: dict[str, Any], folder: Path) -> None:
+    """Raise ValueError if an entry of `problems` has invalid or conflicting settings."""
     if "use" in entry:
-        own = {key: value for key, value in entry.items() if key not in _FOR_US}
+        own = {key: value for key, value in entry.items() if key not in _HARNESS_KEYS}
         return check_settings(use(entry["use"], folder), own)
     name = entry["name"]
     if "C" in entry and "C_multiple" in entry:
@@ -212,8 +220,8 @@ def check_problem(entry: dict[str, Any], folder: Path) -> None:
     lacking = {DUAL: ["intercept", "weights", "path"], GRAPH: ["intercept", "weights", "x0"]}
     for key in entry.keys() & (lacking | {COX: ["intercept"]}).get(name, ()):
         raise ValueError(f"{name} takes no `{key}`")
-    for key in (key for key, loss in _OF_THE_LOSS.items() if key in entry and name != loss):
-        raise ValueError(f"`{key}` is a setting of {_OF_THE_LOSS[key]}, not of {name}")
+    for key in (key for key, loss in _LOSS_OF_SETTING.items() if key in entry and name != loss):
+        raise ValueError(f"`{key}` is a setting of {_LOSS_OF_SETTING[key]}, not of {name}")
     for key, word in {"weights": "balanced", "x0": "random"}.items():
         if isinstance(entry.get(key), str) and entry[key] != word:
             use(entry[key], folder)

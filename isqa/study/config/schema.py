@@ -16,7 +16,7 @@ _LONGEST_VALUE = 10_000
 
 
 class _Extent(NamedTuple):
-    """Of a part of a file, with its aliases written out."""
+    """The size of a part of a YAML file, with its aliases expanded."""
 
     levels: int
     values: int
@@ -27,9 +27,10 @@ _MOST = _Extent(levels=32, values=50_000, characters=_MOST_BYTES)
 
 
 class _Loader(yaml.SafeLoader):
-    """Reads 1e-6 as a number, keeps every key as text, and refuses a key that is given twice.
+    """A YAML loader that reads 1e-6 as a number, keeps every key as text, and refuses duplicate keys.
 
-    It measures the file as it goes, so that it stops before an absurd one has cost time or memory.
+    It tracks the size of the file while parsing, so that it refuses a huge one before using much time or
+    memory.
     """
 
     def __init__(self, stream: bytes) -> None:
@@ -94,6 +95,7 @@ _Loader.add_implicit_resolver(
 
 
 def read_yaml(path: Path) -> Any:
+    """Parse a YAML file. Raise ValueError if it is malformed or too large."""
     with path.open("rb") as file:
         text = file.read(_MOST_BYTES + 1)
     if len(text) > _MOST_BYTES:
@@ -112,6 +114,7 @@ def schema_of(name: str) -> Any:
 
 
 def validate(content: Any, schema: Any) -> None:
+    """Raise ValueError, with the path of the faulty key, if `content` does not match `schema`."""
     errors = list(jsonschema.Draft202012Validator(schema).iter_errors(content))
     if not errors:
         return
@@ -130,7 +133,7 @@ def validate(content: Any, schema: Any) -> None:
 
 
 def unknown(kind: str, given: Any, known: Iterable[Any]) -> str:
-    """A message that names what was given, and the nearest of the valid names."""
+    """Return an error message for the unknown name `given`, which suggests the nearest `known` name."""
     names = list(dict.fromkeys(map(str, known)))
     nearest = difflib.get_close_matches(str(given).lower(), names, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""

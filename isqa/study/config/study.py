@@ -1,4 +1,4 @@
-"""A study file, read and checked."""
+"""The class `Study`, which reads and checks a study file, and lists its runs and their limits."""
 
 from __future__ import annotations
 
@@ -23,13 +23,13 @@ from isqa.study.config.views import check_views
 
 _BUDGET = {"iterations": 10_000, "seconds": 60}
 _DEFAULTS = {"target": 1e-6, "repeats": 3, "seed": 0, "patience": 120, "metrics": {}}
-_BESIDE_A_RESIDUAL = 1e-10
+_TARGET_WITH_RESIDUAL = 1e-10  # The target error in F, when a study's own target is a residual.
 _MOST_RUNS = 100_000
 _LONGEST_MESSAGE = 600
 
 
 class Experiment(NamedTuple):
-    """A grid of `tasks` on the named `datasets`. Some of these may have fewer `seeds` than usual."""
+    """A grid of `tasks` on the named `datasets`. `seeds` limits the replicates on some data sets."""
 
     tasks: list[Task]
     datasets: list[str]
@@ -38,8 +38,10 @@ class Experiment(NamedTuple):
 
 @dataclass(frozen=True)
 class Study:
+    """A checked study file. `content` is the file as written, and `design` is its completed form."""
+
     path: Path
-    folder: Path  # Where its relative paths start.
+    folder: Path  # Relative paths in the file start here.
     datasets: list[Dataset]
     experiments: dict[str, Experiment]
     content: dict[str, Any]
@@ -49,7 +51,7 @@ class Study:
     def read(
         cls, path: Path, complete: Complete, folder: Path | None = None, seed: int | None = None
     ) -> Study:
-        """A `seed` replaces the file's."""
+        """Read and check the file at `path`. A given `seed` overrides the file's."""
         folder, (content, design) = folder or path.resolve().parent, checked(path, complete)
         for each in (content, design) if seed is not None else ():
             each["seed"] = seed
@@ -76,16 +78,16 @@ class Study:
 
     @cached_property
     def tasks(self) -> list[Task]:
-        """Experiments may share some."""
+        """The tasks of all experiments, without duplicates."""
         return list({repr(t): t for own in self.experiments.values() for t in own.tasks}.values())
 
     @cached_property
-    def _names(self) -> set[str | None]:
-        """Of its problems. A user's own has none."""
+    def _problem_names(self) -> set[str | None]:
+        """The names of the study's problems, with None for a user's own problem."""
         return {task.problem.get("name") for task in self.tasks}
 
     def _check(self) -> None:
-        content, names = self.design, self._names
+        content, names = self.design, self._problem_names
         self._check_tuning_and_target()
         if "datasets" not in content and names != {None}:
             raise ValueError("'datasets' is a required property, unless every problem is your own")
@@ -122,8 +124,11 @@ class Study:
             raise ValueError("target: a path has no single residual")
 
     def sole_metrics(self, task: Task) -> list[str]:
-        """Those that no other kind of problem could use. Whether they suit this one depends on its data."""
-        others = self._names - {task.problem.get("name")}
+        """Return the built-in metrics that no problem of another name in the study could use.
+
+        They must suit this task's problem, which can be checked only once the data is loaded.
+        """
+        others = self._problem_names - {task.problem.get("name")}
         built_in = [name for name in self.limits(task)["metrics"].values() if ".py:" not in name]
         return [
             m
@@ -132,7 +137,7 @@ class Study:
         ]
 
     def runs(self, dataset: Dataset, experiments: Container[str]) -> Iterator[tuple[Dataset, Task]]:
-        """Each task of these experiments, with the draw of the data set that it runs on."""
+        """Yield each task and replicate of `experiments` on `dataset`, with the data set seeded for it."""
         own = [
             self.experiments[name] for name in self.experiments_on(dataset) if name in experiments
         ]
@@ -142,7 +147,7 @@ class Study:
             # Without `seeds`, a built-in generator and a test split keep seeds of their own.
             drawn = dataset.drawn(seed) if redrawn or "use" in dataset.source else dataset
             grids = [each for each in own if replicate < each.seeds.get(dataset.entry, math.inf)]
-            tasks = {repr(t): t for each in grids for t in self._on(dataset, each.tasks)}
+            tasks = {repr(t): t for each in grids for t in self._tasks_on(dataset, each.tasks)}
             for task in tasks.values():
                 problem = task.problem | ({"study_seed": seed} if is_random(task.problem) else {})
                 yield drawn, replace(task, problem=problem, replicate=replicate)
@@ -150,8 +155,8 @@ class Study:
     def is_for_tuning(self, dataset: Dataset) -> bool:
         return dataset.entry in self.design.get("tune", {}).get("datasets", ())
 
-    def _on(self, dataset: Dataset, tasks: list[Task]) -> Iterator[Task]:
-        """With `tune`, the variants of a method become one task on all other data sets."""
+    def _tasks_on(self, dataset: Dataset, tasks: list[Task]) -> Iterator[Task]:
+        """Yield the tasks for `dataset`. With `tune`, variants become one task except on the tuning data."""
         for task in tasks:
             if task.variant and "tune" in self.design and not self.is_for_tuning(dataset):
                 task = replace(task, variant=TUNED, settings=self.design["methods"][task.method])
@@ -164,19 +169,19 @@ class Study:
         return "seeds" in self.design or bool(dataset.seeds)
 
     def shuffles(self, dataset: Dataset) -> bool:
-        """Whether its replicates differ in the order of the rows, since they have the same data."""
+        """Return whether the replicates have the same data, and so differ by a shuffle of the rows."""
         is_fixed = self._has_seeds(dataset) and not dataset.is_generated
         return is_fixed or bool(self.design.get("same_data"))
 
     def limits(self, task: Task) -> dict[str, Any]:
-        """What ends a run, how it is repeated, and what is measured."""
+        """Return the task's budget, target, number of repeats, seed, patience and metrics."""
         budget = _BUDGET | self.design.get("budget", {})
         budget |= {} if "use" in task.problem else task.problem.get("budget", {})
         own = {key: self.design.get(key, default) for key, default in _DEFAULTS.items()}
         own["seed"] += task.replicate
         own["metrics"] = {name: function_of(entry) for name, entry in own["metrics"].items()}
-        if isinstance(own["target"], dict):  # F* is still proven, so that errors can be shown.
-            own |= {"target": _BESIDE_A_RESIDUAL, "residual": own["target"]["residual"]}
+        if isinstance(own["target"], dict):  # F* is still computed, so that errors can be shown.
+            own |= {"target": _TARGET_WITH_RESIDUAL, "residual": own["target"]["residual"]}
         own |= (
             {"by": self.design["tune"].get("by", "seconds_to_target")}
             if task.is_to_be_tuned
@@ -186,7 +191,7 @@ class Study:
 
 
 def checked(path: Path, complete: Complete) -> tuple[dict[str, Any], Design]:
-    """The content and the design of a file that is within the limits. None of the user's code runs."""
+    """Read a study file, check its size, and return its content and design. None of the user's code runs."""
     with _at(str(path)):
         design = complete(content := read_yaml(path))
         _check_size(design)
@@ -194,12 +199,14 @@ def checked(path: Path, complete: Complete) -> tuple[dict[str, Any], Design]:
 
 
 def _identity(task: Task) -> tuple[Any, ...]:
-    weight = repr([task.problem.get(key) for key in ("C", "C_multiple")])
-    return task.problem_title, weight, task.method, task.variant
+    """Return the values that identify a task in the tables."""
+    C = repr([task.problem.get(key) for key in ("C", "C_multiple")])
+    return task.problem_title, C, task.method, task.variant
 
 
 @contextmanager
 def _at(place: str) -> Iterator[None]:
+    """Prefix the message of an error with `place`, and shorten it to one line."""
     try:
         yield
     except (OverflowError, TypeError, ValueError) as error:
@@ -223,6 +230,7 @@ def _check_size(design: Design) -> None:
 
 
 def _tasks(content: dict[str, Any], folder: Path) -> list[Task]:
+    """Check the problems and solvers of one grid, and return its tasks."""
     methods, peers = content.get("methods", {}), content.get("peers", [])
     for name in set(methods) & set(peers):
         raise ValueError(f"methods.{name}: a peer has this name too")
@@ -248,6 +256,6 @@ def _tasks(content: dict[str, Any], folder: Path) -> list[Task]:
 
 
 def _by_peers(problems: list[dict[str, Any]], peers: Iterable[str]) -> list[Task]:
-    """A peer runs only on the problems that it solves."""
+    """Return the peers' tasks. A peer runs only on the problems that it can solve."""
     tasks = own_tasks(problems, {name: {"peer": name} for name in peers}) if problems else []
     return [task for task in tasks if kind_of(task.problem) in PEERS[task.method].kinds]

@@ -1,4 +1,4 @@
-"""A suite is a study file with data sets and problems, but no methods."""
+"""Benchmark suites. A suite is a study file with data sets and problems, but no methods."""
 
 from typing import Any
 
@@ -7,9 +7,10 @@ from isqa.study.config.schema import read_yaml
 
 
 def with_suite(content: dict[str, Any]) -> dict[str, Any]:
-    """The study's own data sets and problems join the suite's, and its other keys replace the suite's.
+    """Merge the suite that a study names into the study's content.
 
-    `suite` becomes the suite's title, which has its version.
+    The study's data sets and problems are added to the suite's, and its other keys override the suite's.
+    `suite` is replaced by the suite's title, which includes its version.
     """
     if "suite" not in content:
         return content

@@ -1,4 +1,4 @@
-"""The claims, figures and tables that a study file asks for, checked before anything runs."""
+"""Checking the claims, figures and tables (together, *views*) of a study file before anything runs."""
 
 from __future__ import annotations
 
@@ -18,13 +18,26 @@ _MEASURES = [
     f"{cost}_to_{level}" for cost in layout.COSTS.values() for level in ("target", *layout.LEVELS)
 ]
 _KNOWN = sorted({*layout.RESERVED_COLUMNS, *_MEASURES, "solver", "C_multiple", "stationarity"})
-_WORDS = ("dataset", "problem", "method", "variant", "solver", "status", "note", "optimum_kind")
-_OF_CHOICES = ["inner_iterations", "working_set", "hessian_factors", "zeta"]
+_TEXT_COLUMNS = (
+    "dataset",
+    "problem",
+    "method",
+    "variant",
+    "solver",
+    "status",
+    "note",
+    "optimum_kind",
+)
+_CHOICE_COLUMNS = ["inner_iterations", "working_set", "hessian_factors", "zeta"]
 
 
 def check_views(design: Design, tasks: list[Task], folder: Path) -> None:
-    """A user's own choice may add any column, so then a wrong name is found only after the runs."""
-    known = [*design.get("metrics", {}), *_KNOWN, *_OF_CHOICES]
+    """Raise ValueError for a view with an invalid name, column, filter, claim or formula.
+
+    A user's own choice may add any column, so with one of those, a wrong column is found only after the
+    runs.
+    """
+    known = [*design.get("metrics", {}), *_KNOWN, *_CHOICE_COLUMNS]
     open_ended = any(".py:" in repr(t.settings) and not is_outside(t.settings) for t in tasks)
     tables = [*layout.CSV_TABLES, *layout.EXTRA_TABLES]
     tables += [name for own in design.get("computed", {}).values() for name in own["tables"]]
@@ -41,14 +54,14 @@ def check_views(design: Design, tasks: list[Task], folder: Path) -> None:
                 _check_names(view, design, tasks)
                 if kind == "claims":
                     _check_claim(view, design, folder)
-                elif kind == "figures" and (fault := _bad_mathematics(view)):
+                elif kind == "figures" and (fault := _mathtext_error(view)):
                     raise ValueError(fault)
             except ValueError as error:
                 raise ValueError(f"{kind}.{name}: {error}") from None
 
 
 def _check_names(view: dict[str, Any], design: Design, tasks: list[Task]) -> None:
-    for column in (name for name in columns_in(view, "y", "value") if name in _WORDS):
+    for column in (name for name in columns_in(view, "y", "value") if name in _TEXT_COLUMNS):
         raise ValueError(f"{column} is no number")
     for key in view.keys() & {"experiment", "figure"}:
         if str(view[key]) not in design.get(f"{key}s", {}):
@@ -74,7 +87,8 @@ def _check_claim(claim: dict[str, Any], design: Design, folder: Path) -> None:
         use(claim["use"], folder)
 
 
-def _bad_mathematics(view: dict[str, Any]) -> str | None:
+def _mathtext_error(view: dict[str, Any]) -> str | None:
+    """Return an error message if matplotlib cannot typeset a title or label, and otherwise None."""
     texts = [view.get(key, "") for key in ("title", "xlabel", "ylabel")]
     for text in (text for text in (*texts, *view.get("labels", {}).values()) if "$" in text):
         from matplotlib.cbook import is_math_text

@@ -1,1 +1,1 @@
-"""Records to tables, and what is done with tables: statistics, merging and comparing."""
+"""Turning records into tables, and working with tables: statistics, verdicts, merging and comparing."""

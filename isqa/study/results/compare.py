@@ -1,4 +1,4 @@
-"""The differences between two sets of results. `isqa compare` and `isqa verify` both read them."""
+"""Finding the differences between two sets of results, for `isqa compare` and `isqa verify`."""
 
 from __future__ import annotations
 
@@ -16,18 +16,28 @@ from isqa.study.results.statistics import ENDED_WELL, without_restarts
 from isqa.study.results.storage import Tables
 from isqa.study.results.verdicts import WAITED
 
-# Repeats within one process vary less than two processes do, so a time gets this much more room.
+# Times vary more between processes than between repeats in one. So a time has changed only if it is
+# beyond the other's range by this factor plus this many seconds.
 _TIME_MARGIN, _TIMER_NOISE = 1.25, 0.01
-_ROUNDING = 1e-11  # Of F*, relative to it.
+_ROUNDING = 1e-11  # This is the relative rounding error allowed in F*.
 _METRIC_NOISE = 1e-4  # Runs end at slightly different points, so a smaller change is not listed.
-# If one of these changes, rounding moves the iterates.
-_SETTING = ["source_hash", "numpy", "scipy", "numba", "processor", "threads", "ranks", "libraries"]
-_PROVENANCE = [*_SETTING, "isqa", "files", "choices", "python", "llvmlite", "seed", "target"]
+# A change in one of these columns can change the iterates through rounding.
+_ENVIRONMENT = [
+    "source_hash",
+    "numpy",
+    "scipy",
+    "numba",
+    "processor",
+    "threads",
+    "ranks",
+    "libraries",
+]
+_PROVENANCE = [*_ENVIRONMENT, "isqa", "files", "choices", "python", "llvmlite", "seed", "target"]
 _PROVENANCE += ["max_iter", "max_time"]
 
 
 class Margins(NamedTuple):
-    """A count may grow by `factor` and then by `further`, and a metric may change by `metric`."""
+    """The changes allowed: a count n may become `factor` · n + `further`, and `metric` is relative."""
 
     factor: float = 1.1
     further: int = 0
@@ -35,7 +45,7 @@ class Margins(NamedTuple):
 
 
 class Change(NamedTuple):
-    """One that `matters` is beyond its margin. An `excuse` says why a rerun may show it."""
+    """One difference. It `matters` if it is beyond its margin. An `excuse` says why a rerun may show it."""
 
     text: str
     matters: bool = True
@@ -48,7 +58,7 @@ class Change(NamedTuple):
 
 
 class Check(NamedTuple):
-    """So many things of one `kind` were compared."""
+    """The `changes` found in one `kind` of result, of which `checked` items were compared."""
 
     kind: str
     checked: int
@@ -59,6 +69,7 @@ Pairs = list[tuple[str, pd.DataFrame, pd.DataFrame]]
 
 
 def compare(before: Tables, after: Tables, margins: Margins = Margins()) -> list[Check]:  # noqa: B008
+    """Compare two sets of results, and return a `Check` for each kind of result."""
     old, new = without_restarts(before.runs), without_restarts(after.runs)
     if not (runs := _paired(old, new, RUN)):
         raise ValueError("the two sets of results have no run in common")
@@ -86,14 +97,17 @@ def compare(before: Tables, after: Tables, margins: Margins = Margins()) -> list
 
 
 def agreement(stored: Tables, rerun: Tables) -> list[Check]:
-    """Whether a rerun confirms results. Times count only through the verdicts on them."""
-    is_alike = stored.runs[_SETTING].iloc[0].tolist() == rerun.runs[_SETTING].iloc[0].tolist()
+    """Return the checks of whether a rerun confirms stored results. Times count only through verdicts."""
+    is_alike = (
+        stored.runs[_ENVIRONMENT].iloc[0].tolist() == rerun.runs[_ENVIRONMENT].iloc[0].tolist()
+    )
     has_spread = stored.runs["replicate"].nunique() >= LEAST_REPLICATES
     margins = Margins(1.1 if is_alike or has_spread else 1.5, 1, 1e-3 if is_alike else 1e-2)
     return [c for c in compare(stored, rerun, margins) if c.kind not in ("times", "provenance")]
 
 
 def _grouped(table: pd.DataFrame, keys: list[str]) -> dict[str, pd.DataFrame]:
+    """Split a table by `keys`, and return the parts under readable names."""
     if table.empty:
         return {}
     # The last digits of C depend on the machine, if it is given as a multiple.
@@ -131,16 +145,18 @@ def _runs(before: pd.DataFrame, after: pd.DataFrame) -> Check:
 
 
 def _rank(statuses: set[str]) -> int:
+    """Score a run's statuses from 0 to 3: absent, failed, ended normally, converged."""
     return ("absent" not in statuses) + (statuses <= {*ENDED_WELL}) + (statuses == {"converged"})
 
 
 def _levels(before: pd.DataFrame, after: pd.DataFrame) -> dict[str, float]:
-    """The errors that both runs were timed to, by the endings of their columns."""
+    """Return the error levels that both runs were timed to, keyed by the suffixes of their columns."""
     same = not _differ(before, after, "target")
     return LEVELS | ({"target": before["target"].iloc[0]} if same else {})
 
 
 def _lost_level(before: pd.DataFrame, after: pd.DataFrame) -> float:
+    """Return the largest error level, no finer than the targets, that only `before` reached, or else 0."""
     lost = [
         level
         for key, level in _levels(before, after).items()
@@ -150,7 +166,7 @@ def _lost_level(before: pd.DataFrame, after: pd.DataFrame) -> float:
 
 
 def _finest(name: str, before: pd.DataFrame, after: pd.DataFrame, cost: str) -> Pairs:
-    """Each run's costs to the least error that both reach. The list is empty if there is none."""
+    """Return both runs' costs to the smallest error that both reach, as a list of one entry or none."""
     levels = _levels(before, after)
     columns = [(levels[key], f"{cost}_to_{key}") for key in sorted(levels, key=levels.__getitem__)]
     return [
@@ -161,7 +177,7 @@ def _finest(name: str, before: pd.DataFrame, after: pd.DataFrame, cost: str) -> 
 
 
 def _optimum(name: str, before: pd.DataFrame, after: pd.DataFrame) -> Iterator[Change]:
-    """Two proven optima of the same problem cannot differ by more than their gaps."""
+    """Yield any change in F*. Two proven optima of one problem cannot differ by more than their gaps."""
     old, new = before.iloc[0], after.iloc[0]
     values = f"{old['optimum']:.12g} -> {new['optimum']:.12g}"
     slack = (old["optimum_gap"] + new["optimum_gap"] + _ROUNDING) * abs(old["optimum"])
@@ -175,7 +191,7 @@ def _optimum(name: str, before: pd.DataFrame, after: pd.DataFrame) -> Iterator[C
 def _metric(
     name: str, before: pd.DataFrame, after: pd.DataFrame, metric: str, better: int, margins: Margins
 ) -> Iterator[Change]:
-    """`better` is 1 or -1 for the direction that is, and 0 if it is unknown."""
+    """Yield any change in a metric. `better` is 1 if higher is better, −1 if lower is, and 0 if unknown."""
     first, second = (run.get(metric, pd.Series([np.nan])).astype(float) for run in (before, after))
     old, new = first.median(), second.median()
     if not np.allclose(first, new, _METRIC_NOISE, 0, equal_nan=True):
@@ -190,7 +206,7 @@ def _metric(
 
 
 def _iterations(before: pd.DataFrame, after: pd.DataFrame, margins: Margins) -> Check:
-    """Each median over the replicates must lie within the other's range, widened by the margins."""
+    """Compare iteration counts. Each median must lie within the other's range, widened by the margins."""
     old, new = (r.assign(C=r["C_multiple"].fillna(r["C"]).astype(float)) for r in (before, after))
     pairs = _paired(old, new, [key for key in RUN if key != "replicate"])
     counts, changes = [own for pair in pairs for own in _finest(*pair, "iterations")], []
@@ -207,7 +223,8 @@ def _iterations(before: pd.DataFrame, after: pd.DataFrame, margins: Margins) -> 
 
 
 def _times(run: str, before: pd.DataFrame, after: pd.DataFrame) -> Iterator[Change]:
-    if min(len(before), len(after)) < 2:  # One repeat has no spread to be beyond.
+    """Yield a change if the ranges of the two runs' times are further apart than the margin."""
+    if min(len(before), len(after)) < 2:  # A single repeat gives no range to compare with.
         return
     for name, old, new in _finest(run, before, after, "seconds"):
         is_slower = new.min() > _TIME_MARGIN * old.max() + _TIMER_NOISE

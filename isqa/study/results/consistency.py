@@ -1,4 +1,4 @@
-"""Whether stored tables follow from their own iterations."""
+"""Checking that stored tables agree with the stored iterations that they were computed from."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,7 +12,7 @@ from isqa.study.results.tables import derived, summed_up_again
 
 
 def unexplained(tables: Tables, design: Design, folder: Path) -> Iterator[str]:
-    """The stored tables that are not what `iterations` gives, each with its columns that differ."""
+    """Recompute the tables from `iterations`, and yield a message for each stored table that differs."""
     again = derived(
         tables.study,
         tables.iterations,
@@ -23,7 +23,7 @@ def unexplained(tables: Tables, design: Design, folder: Path) -> Iterator[str]:
         folder,
     )
     for name, table in (again.small | {"runs": summed_up_again(tables)}).items():
-        if name == "league" and "study_commit" not in tables.study:  # No earlier release had one.
+        if name == "league" and "study_commit" not in tables.study:  # Older releases had no league.
             continue
         stored = tables.small.get(name, table[:0])
         columns = [

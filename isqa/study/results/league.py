@@ -1,4 +1,4 @@
-"""The league table: every solver's record over all instances, the best first."""
+"""The league table, which ranks the solvers over all instances."""
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,20 @@ COLUMNS = ["solver", "solved", "seconds", "passes", "instances", "not_run"]
 
 
 def is_for_tuning(runs: pd.DataFrame, design: Design) -> pd.Series:
-    """A data set with a list among its settings has several names, which begin with its own."""
+    """Return a mask of the runs on tuning data.
+
+    An entry with listed settings expands to several data sets, whose names start with the entry's.
+    """
     names = design.get("tune", {}).get("datasets", [])
     return runs["dataset"].isin(names) | runs["dataset"].str.partition(", ")[0].isin(names)
 
 
 def league(runs: pd.DataFrame, design: Design) -> pd.DataFrame | None:
-    """None where there is no contest. A study of experiments with its own figures is none.
+    """Rank the solvers by the share of instances solved, and then by the shifted geometric mean of time.
 
-    An instance is solved once more than half of its repeats have reached the target. Otherwise it
-    counts as its whole budget, also for a solver that refused it or was `not_run` on it.
+    An instance is solved if more than half of its repeats reached the target. Otherwise it costs its
+    whole budget, even if the solver refused it or was `not_run` on it. Return None for fewer than two
+    solvers, or for a study of experiments with its own figures.
     """
     if runs.empty or is_curated(design):
         return None
@@ -39,7 +43,7 @@ def league(runs: pd.DataFrame, design: Design) -> pd.DataFrame | None:
             .reindex(budgets.index)
         )
         seconds, passes, spent = (costs[name].replace(np.inf, np.nan) for name in costs)
-        # The budget has no passes, but an iteration takes at least one.
+        # The budget does not limit passes, but each iteration takes at least one.
         passes = passes.where(seconds.notna(), np.fmax(spent, budgets["max_iter"]))
         means = (
             _shifted_mean(seconds.fillna(budgets["max_time"]), "seconds"),
@@ -62,4 +66,5 @@ def league(runs: pd.DataFrame, design: Design) -> pd.DataFrame | None:
 
 
 def _shifted_mean(costs: pd.Series, kind: str) -> float:
+    """Return the shifted geometric mean exp(mean(log(cost + s))) − s, where s is `SHIFTS[kind]`."""
     return float(np.expm1(np.log1p(costs.to_numpy(float) / SHIFTS[kind]).mean()) * SHIFTS[kind])

@@ -1,4 +1,4 @@
-"""What a claim measures on one replicate: a column of `runs`, or whatever its own rule returns."""
+"""Measuring a claim on one replicate, from a column of `runs` or from the claim's own rule."""
 
 import inspect
 import math
@@ -17,13 +17,15 @@ from isqa.study.results.statistics import ENDED_WELL
 Claim = dict[str, Any]  # An entry of a study's `claims`.
 Rule = Callable[[pd.DataFrame, pd.DataFrame], Any]
 RATIO = "×"
-_OF_A_MEASURE = ("value", "unit", "error", *BOUNDS)
+_MEASURE_KEYS = ("value", "unit", "error", *BOUNDS)
 
 
 class Measure(NamedTuple):
-    """The claim needs `value relation bound`. It may say at which relative `error` it was taken.
+    """A measured value, for which a claim requires `value relation bound`.
 
-    If a run ended before its level, the true value lies beyond this one, on the `side` +1 or −1.
+    `error` is the relative error at which it was taken, if known. If a run ended before reaching the
+    required accuracy, the value is censored: the true one is larger if `side` is +1, and smaller if it is
+    −1.
     """
 
     name: str
@@ -36,22 +38,23 @@ class Measure(NamedTuple):
 
 
 class UndecidedError(Exception):
-    """The replicate cannot be measured. To leave it out would bias the rest, so nothing is decided."""
+    """A replicate cannot be measured. Dropping it would bias the rest, so the claim is inconclusive."""
 
 
 def scope(claim: Claim, runs: pd.DataFrame) -> pd.DataFrame:
-    """The rows of one replicate's `runs` that the claim rests on."""
+    """Return the rows of one replicate's `runs` that the claim depends on."""
     runs = selected(runs, claim.get("where", {}))
     picked = [selected(runs, claim[key]).index for key in ("of", "over") if key in claim]
     return runs[runs.index.isin(np.concatenate(picked))] if "of" in claim else runs
 
 
 def is_sound(runs: pd.DataFrame) -> bool:
+    """Return whether every run ended normally: converged, stalled or out of budget."""
     return bool(runs["status"].isin(ENDED_WELL).all())
 
 
 def is_timed(claim: Claim, rule: Rule | None, runs: pd.DataFrame, iterations: pd.DataFrame) -> bool:
-    """A rule is about time if it cannot do without the columns of seconds."""
+    """Return whether the claim depends on time. A rule does if it fails or differs without the seconds."""
     if rule is None:
         return "seconds" in claim["value"]
     answer = repr(rule(runs.copy(), iterations.copy()))
@@ -63,7 +66,10 @@ def is_timed(claim: Claim, rule: Rule | None, runs: pd.DataFrame, iterations: pd
 
 
 def by_column(claim: Claim, runs: pd.DataFrame) -> list[Measure]:
-    """A measure for each run that `of` picks, and for each that it is compared with."""
+    """Return the measures of the column `value` for each run that `of` selects.
+
+    With `over`, they are ratios: one for each run that it is compared with.
+    """
     column, table = claim["value"], per_run(runs)
     if column not in table.select_dtypes("number"):
         raise ValueError(unknown("column", column, table.select_dtypes("number")))
@@ -94,7 +100,10 @@ def by_column(claim: Claim, runs: pd.DataFrame) -> list[Measure]:
 
 
 def _cost(run: dict[str, Any], column: str) -> tuple[float, int]:
-    """A run that ended before a level would have needed more than it spent."""
+    """Return the run's value of `column`, and its `side`.
+
+    If the run never reached that accuracy, its total cost is returned as a lower bound, with the side +1.
+    """
     spent = column.partition("_to_")[0]
     for value, side in ((run[column], 0), (run.get(spent, math.nan), 1)):
         if math.isfinite(value):
@@ -103,15 +112,19 @@ def _cost(run: dict[str, Any], column: str) -> tuple[float, int]:
 
 
 def _name(run: dict[str, Any], runs: pd.DataFrame) -> str:
-    """It is the same in every replicate, where a C that is given as a multiple is not."""
-    weight = "C" if pd.isna(run["C_multiple"]) else "C_multiple"
+    """Name a run alike in every replicate: by `C_multiple` if that is given, since C then varies."""
+    key = "C" if pd.isna(run["C_multiple"]) else "C_multiple"
     where = [run["problem"]] * (runs["problem"].nunique() > 1)
-    where += [f"{weight} = {run[weight]:g}"] * (runs["C"].nunique() > 1)
+    where += [f"{key} = {run[key]:g}"] * (runs["C"].nunique() > 1)
     return str(run["solver"]) + f" ({', '.join(where)})" * bool(where)
 
 
 def by_rule(claim: Claim, answer: Any) -> list[Measure]:
-    """A rule gives a number, numbers by name, None if its runs are absent, or why it cannot tell."""
+    """Convert a rule's answer to measures.
+
+    A rule returns a number, numbers by name, None if its runs are absent, or a text on why it cannot
+    decide. A number may also be a mapping with its `value`, and any `unit`, `error` and bounds.
+    """
     if isinstance(answer, str):
         raise UndecidedError(answer)
     if answer is None:
@@ -121,8 +134,8 @@ def by_rule(claim: Claim, answer: Any) -> list[Measure]:
     measures: list[Measure] = []
     for name, given in answer.items() if is_named else [(claim["says"], answer)]:
         own = dict(given) if isinstance(given, Mapping) else {"value": given}
-        for key in own.keys() - _OF_A_MEASURE:
-            raise ValueError(unknown("key of a measure", key, _OF_A_MEASURE))
+        for key in own.keys() - _MEASURE_KEYS:
+            raise ValueError(unknown("key of a measure", key, _MEASURE_KEYS))
         if not isinstance(value := own.get("value"), Real | np.bool_):
             raise TypeError(
                 f"it must return a number, or numbers by name, not {type(value).__name__}"
@@ -145,6 +158,8 @@ def _bounded(name: str, value: float, unit: str, bounds: Claim, **more: Any) -> 
 
 
 def in_words(claim: Claim, rule: Rule | None) -> str:
+    """Describe the claim's test in a sentence, from its `rule` text, its rule's docstring or its keys."""
+
     def runs(key: str, before: str) -> str:
         picks = (f"{k} {' or '.join(map(str, np.atleast_1d(v)))}" for k, v in claim[key].items())
         return f"{before} {' and '.join(picks)}" if claim.get(key) else ""

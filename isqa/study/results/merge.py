@@ -1,4 +1,4 @@
-"""Several sets of results as one, without solving."""
+"""Merging several sets of results into one, without running any solver."""
 
 from dataclasses import replace
 from typing import Any
@@ -14,7 +14,7 @@ _MEASURED = ("iterations", "runs", "solutions")
 
 
 def merge(results: dict[str, Tables], complete: Complete) -> Tables:
-    """`results` are by name. A method that repeats an earlier set's run gets that name added."""
+    """Merge the named `results`. A method that repeats an earlier set's run gets its set's name added."""
     parts: list[Tables] = []
     seen: set[tuple[object, ...]] = set()
     for name, tables in results.items():
@@ -49,7 +49,7 @@ def merge(results: dict[str, Tables], complete: Complete) -> Tables:
 
 
 def _with_kept_verdicts(merged: Tables, parts: list[Tables], design: Design) -> dict[str, Any]:
-    """Merging runs no code of a user's, so the verdicts of such rules stay as they were."""
+    """Add the stored verdicts of claims with a user's rule, since merging runs no user code."""
     kept = [c["says"] for c in design["claims"].values() if isinstance(c.get("use"), str)]
     found = {}
     for name, keys in {"claims": [], "measures": ["measure", "relation"]}.items() if kept else ():

@@ -1,4 +1,4 @@
-"""From what the replicates measure to a verdict."""
+"""Pooling a claim's measures over the replicates into confidence intervals and a verdict."""
 
 import operator
 from bisect import bisect_left
@@ -11,14 +11,16 @@ from scipy.special import stdtrit
 from isqa.study.results.measures import RATIO, Measure
 
 LEAST_REPLICATES = 3
-MOST_REPLICATES = 1000  # That are worth advising.
-CONFIDENCE = 0.95  # Of each end of an interval, since a claim has a direction.
-TIME_MARGIN = 1.1  # A machine's speed also drifts in ways that all replicates of a study share.
+MOST_REPLICATES = 1000  # `advice` suggests at most this many further replicates.
+# Each end of an interval is a one-sided bound at this level, as a claim is one-sided.
+CONFIDENCE = 0.95
+# An interval for a time is widened by this factor, to cover drift in speed that all replicates share.
+TIME_MARGIN = 1.1
 _RELATIONS = {"<": operator.lt, "≤": operator.le, ">": operator.gt, "≥": operator.ge}
 
 
 class Pooled(NamedTuple):
-    """One measure over the replicates. The interval for its mean is from `low` to `high`."""
+    """One measure pooled over the replicates. The confidence interval for its mean is [`low`, `high`]."""
 
     measure: str
     unit: str
@@ -43,9 +45,10 @@ def amount(value: float, unit: str) -> str:
 
 
 def pooled(measures: Sequence[Measure], timed: bool, count: int | None = None) -> Pooled:
-    """By Student's t. The mean of ratios is geometric, and a time's interval is wider by a margin.
+    """Pool one measure by a Student's t interval for its mean, which is geometric for positive ratios.
 
-    With `count`, the interval is the one that so many replicates with this mean and spread would give.
+    If `timed`, the interval is widened by `TIME_MARGIN`. With `count`, it is the interval that this many
+    replicates would give, with the same mean and spread.
     """
     first, values = measures[0], np.array([measure.value for measure in measures], float)
     count, geometric = count or len(measures), first.unit == RATIO and values.min() > 0
@@ -70,11 +73,12 @@ def pooled(measures: Sequence[Measure], timed: bool, count: int | None = None) -
 
 
 def agreeing(replicates: list[list[Measure]]) -> int:
+    """Count the replicates in which every measure meets its bound."""
     return sum(all(_RELATIONS[m.relation](m.value, m.bound) for m in own) for own in replicates)
 
 
 def verdict_of(replicates: list[list[Measure]], timed: bool, count: int | None = None) -> str:
-    """A verdict needs the intervals of the means, and also most replicates, on its side."""
+    """Return "holds", "differs" or "inconclusive". The intervals and most replicates must agree on it."""
     verdicts = {pooled(own, timed, count).verdict for own in zip(*replicates, strict=True)}
     lead = 2 * agreeing(replicates) - len(replicates)
     if verdicts == {"holds"} and lead > 0:
@@ -83,7 +87,7 @@ def verdict_of(replicates: list[list[Measure]], timed: bool, count: int | None =
 
 
 def advice(replicates: list[list[Measure]], timed: bool) -> str:
-    """What would decide a claim that is inconclusive, if its mean and its spread stay as they are."""
+    """Say what would decide an inconclusive claim, assuming that its mean and spread stay the same."""
     count = len(replicates)
     if count < 2:
         return (

@@ -1,4 +1,4 @@
-"""The runs that a claim, a figure or a table is about."""
+"""Selecting the runs that a claim, a figure or a table is about."""
 
 from typing import Any
 
@@ -11,52 +11,52 @@ from isqa.study.config.layout import CASE, INSTANCE, KEYS
 from isqa.study.config.schema import unknown
 from isqa.study.results.statistics import ENDED_WELL, labels, without_restarts
 
-Where = dict[str, Any]  # For some columns, the value or the values to keep.
-_BEFORE_SETTINGS = (", ", " + ", "(")
-_OF_A_CASE = ["C_multiple", "optimum_kind", "rows", "columns"]
+Where = dict[str, Any]  # A filter maps columns to the value or the values to keep.
+_SETTING_SEPARATORS = (", ", " + ", "(")
+_CASE_COLUMNS = ["C_multiple", "optimum_kind", "rows", "columns"]
 
 
 def per_run(runs: pd.DataFrame) -> pd.DataFrame:
-    """The median of each run's repeats. A level counts as reached if over half of them did."""
+    """Reduce each run's repeats to their median. A level is reached if over half of them reached it."""
     runs = without_restarts(runs)
     numbers = runs.select_dtypes("number").drop(columns=[*KEYS, "repeat"], errors="ignore")
     numbers = numbers.astype(float).fillna({name: np.inf for name in numbers if "_to_" in name})
     keys = {"by": [runs[key] for key in KEYS], "dropna": False, "sort": False}
     medians = numbers.groupby(**keys).median()
     medians = medians.replace({name: np.inf for name in medians if "_to_" in name}, np.nan)
-    words = runs.assign(sound=runs["status"].isin(ENDED_WELL)).groupby(**keys)
-    words = words.agg(
+    summary = runs.assign(sound=runs["status"].isin(ENDED_WELL)).groupby(**keys)
+    summary = summary.agg(
         {"status": "last", "optimum_kind": "last", "disturbed": "any", "sound": "all"}
     )
-    medians = medians.assign(**{name: words[name].to_numpy() for name in words}).reset_index()
+    medians = medians.assign(**{name: summary[name].to_numpy() for name in summary}).reset_index()
     return medians.assign(solver=labels(medians))
 
 
 def with_cases(iterations: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
-    """With the columns of `runs` that describe the problem, and with `solver`."""
-    cases = runs.drop_duplicates(INSTANCE)[[*INSTANCE, *_OF_A_CASE]]
-    table = iterations.drop(columns=_OF_A_CASE, errors="ignore").merge(cases, on=INSTANCE)
+    """Return `iterations` with `solver`, and with the columns of `runs` that describe the problem."""
+    cases = runs.drop_duplicates(INSTANCE)[[*INSTANCE, *_CASE_COLUMNS]]
+    table = iterations.drop(columns=_CASE_COLUMNS, errors="ignore").merge(cases, on=INSTANCE)
     return table.assign(solver=labels(table))
 
 
 def in_experiment(table: pd.DataFrame, part: dict[str, Any], design: Design) -> pd.DataFrame:
-    """The rows whose problem and solver are in the `experiment` of a claim or a figure, if it has one."""
+    """Return the rows in the `experiment` of the claim or figure `part`, or all rows if it names none."""
     if "experiment" not in part:
         return table
     grid = grids_of(design)[str(part["experiment"])]
     solvers = grid.get("methods", {}) | dict.fromkeys(grid.get("peers", ()), "")
-    kept, weights = np.zeros(len(table), bool), ("C", "C_multiple")
+    kept, C_keys = np.zeros(len(table), bool), ("C", "C_multiple")
     keys = table.groupby(["problem", "method", "variant"]).indices
     for task in own_tasks(grid.get("problems", USUAL_PROBLEMS), solvers):
         rows = keys.get((task.problem_title, task.method, task.variant), np.zeros(0, int))
-        for key in () if "use" in task.problem else task.problem.keys() & weights:
+        for key in () if "use" in task.problem else task.problem.keys() & C_keys:
             rows = rows[np.isclose(table[key].iloc[rows].astype(float), task.problem[key], 1e-9, 0)]
         kept[rows] = True
     return table[kept]
 
 
 def selected(table: pd.DataFrame, where: Where) -> pd.DataFrame:
-    """A data set or a problem is also found by its name without settings."""
+    """Return the rows that match `where`. A data set or problem also matches its name without settings."""
     for column, given in where.items():
         if column not in table:
             raise ValueError(unknown("column", column, table))
@@ -72,15 +72,15 @@ def _matches(column: str, value: Any, wanted: Any) -> bool:
     if not isinstance(value, str):
         return bool(np.isclose(value, wanted, rtol=1e-9, atol=0))
     return value == wanted or (
-        column in CASE and value.startswith(tuple(wanted + s for s in _BEFORE_SETTINGS))
+        column in CASE and value.startswith(tuple(wanted + s for s in _SETTING_SEPARATORS))
     )
 
 
 def paired(runs: pd.DataFrame, of: Where, over: Where) -> pd.DataFrame:
-    """Each run `of` beside each that it is compared with, whose columns end in " over".
+    """Join each run that `of` selects to those that `over` selects, whose columns end in " over".
 
-    The two have one replicate and one problem, unless these filters pick the problems. Where `over`
-    leaves a choice of methods or of variants, they also have the same one if they can.
+    Paired runs share their data set and replicate, and their problem unless the filters select problems.
+    If `over` matches several methods or variants, they also share those where possible.
     """
     first, second, named = selected(runs, of), selected(runs, over), {*of, *over}
     named |= (

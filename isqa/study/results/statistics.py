@@ -1,4 +1,4 @@
-"""Statistics of the iterations and runs tables."""
+"""Statistics of the tables `iterations` and `runs`: step acceptance, costs to each accuracy and profiles."""
 
 import json
 from typing import Any
@@ -14,7 +14,7 @@ _ACCEPTANCE = ["iterations", "first_try_share", "mean_adjustments", "max_adjustm
 
 
 def data_kinds(runs: pd.DataFrame, study: dict[str, Any]) -> dict[str, str]:
-    """Whether each data set is `real` or `synthetic`. A loader's is neither, unless the study says."""
+    """Label each data set `real` or `synthetic`. A user's loader gets "", unless it has a `kind`."""
     entries = {
         name: entry
         for part in study.get("merged", [study])
@@ -36,7 +36,7 @@ def data_kinds(runs: pd.DataFrame, study: dict[str, Any]) -> dict[str, str]:
 
 
 def without_restarts(runs: pd.DataFrame) -> pd.DataFrame:
-    """A solver that is restarted for each tolerance has no iterations that we could count."""
+    """Blank the iteration counts of solvers that are restarted for each tolerance, as they are unknown."""
     if not (restarted := runs["strategy"] == "ladder").any():
         return runs
     counts = [name for name in runs if name == "iterations" or name.startswith("iterations_to_")]
@@ -45,20 +45,20 @@ def without_restarts(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def first_within(trace: pd.DataFrame, level: float) -> pd.DataFrame:
-    """Each repeat's first row with a relative error of at most `level`."""
+    """Return each repeat's first row with a relative error of at most `level`."""
     return trace[trace["relative_error"] <= level].drop_duplicates("repeat")
 
 
 def steps_of(iterations: pd.DataFrame) -> pd.DataFrame:
-    """Every step once: repeats have the same iterates, and row 0 is no step."""
+    """Return one row for each step: repeats have the same iterates, and row 0 is the starting point."""
     return iterations[(iterations["repeat"] == 0) & (iterations["iteration"] > 0)]
 
 
 def acceptance(iterations: pd.DataFrame) -> pd.DataFrame:
-    """For each run, how often its first try was accepted, and how many adjustments it made.
+    """Tabulate how often each run's first trial step was accepted, and how many adjustments it made.
 
-    `histogram` is JSON from a number of adjustments to the iterations that needed as many.
-    An exact line search and an outside solver make no tries, so their runs are left out.
+    `histogram` is JSON that maps a number of adjustments to the number of iterations that needed it. An
+    exact line search and an outside solver make no trial steps, so their runs are left out.
     """
     rows = []
     for keys, run in steps_of(iterations).groupby(KEYS, dropna=False, sort=False):
@@ -73,12 +73,15 @@ def acceptance(iterations: pd.DataFrame) -> pd.DataFrame:
 
 
 def labels(table: pd.DataFrame) -> pd.Series:
-    """The name that a legend gives each row's solver."""
+    """Return the name of each row's solver, as a legend shows it."""
     return (table["method"].astype(str) + " " + table["variant"].astype(str)).str.strip()
 
 
 def accuracy(runs: pd.DataFrame) -> pd.DataFrame:
-    """For each run and error level, the median cost of the repeats that reached it, and their range."""
+    """Tabulate each run's median cost to each error level, and the range of its times.
+
+    Only the repeats that reached the level count.
+    """
     parts = [
         runs.assign(level=level)
         .groupby([*RUN, "level"], sort=False)
@@ -98,11 +101,11 @@ def accuracy(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def profiles(runs: pd.DataFrame) -> pd.DataFrame:
-    """The `share` of all instances that a solver took to the target at a `cost` or less.
+    """Tabulate the `share` of all instances that each solver took to the target within each `cost`.
 
-    The cost is its seconds over the fastest solver's (`ratio`, the performance profile of Dolan and
-    Moré), or its `seconds` or `passes` (the data profile of Moré and Wild). An instance counts as
-    solved once more than half of the repeats got there.
+    The cost is its time divided by the fastest solver's (`ratio`, the performance profile of Dolan and
+    Moré), or its `seconds` or `passes` (the data profile of Moré and Wild). An instance counts as solved
+    if more than half of the repeats reached the target.
     """
     rows = []
     if len(runs):

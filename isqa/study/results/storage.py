@@ -1,4 +1,4 @@
-"""The stored forms of the tables. Each carries its format's version."""
+"""Reading and writing the tables as Parquet and CSV. Each file stores the version of its format."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _COLUMNS = {
     "runs": [*KEYS, "repeat", "status", "note"],
     "claims": ["claim", "dataset", "verdict"],
 }
-FORMULA = r"^([=+\-@\t\r'])"  # A spreadsheet would run a cell that begins so.
+FORMULA = r"^([=+\-@\t\r'])"  # A spreadsheet may treat a cell that begins like this as a formula.
 _TEXT_COLUMNS = (
     *("dataset", "method", "variant", "solver", "note", "origin", "libraries", "files"),
     *("source_hash", "data_sha256", "version", "commit", "date", "paper_data", "unit"),
@@ -56,14 +56,14 @@ def read_parquet(path: Path) -> pd.DataFrame:
     with naming_damage(path):
         try:
             frame = pd.read_parquet(stored)
-        except OSError as error:  # Arrow's word for a page that it cannot decode.
+        except OSError as error:  # Arrow raises this for a page that it cannot decode.
             raise ValueError(error) from None
     require_format(path, frame.attrs.pop("format", None), FORMAT)
     return frame
 
 
 def as_text(frame: pd.DataFrame) -> pd.DataFrame:
-    """Text that a spreadsheet would run gets an apostrophe in front, which `read_csv` removes."""
+    """Escape text that a spreadsheet would run as a formula with an apostrophe, which `read_csv` removes."""
     frame = frame.rename(columns=lambda name: re.sub(FORMULA, r"'\1", name))
     return frame.replace(FORMULA, r"'\1", regex=True)
 
@@ -90,7 +90,7 @@ def read_csv(path: Path) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Tables:
-    """All that a report is made from. `study` describes what was asked for."""
+    """All the tables that a report is made from. `study` describes the study that produced them."""
 
     study: dict[str, Any]
     iterations: pd.DataFrame
@@ -103,11 +103,11 @@ class Tables:
 
     @property
     def small(self) -> dict[str, pd.DataFrame]:
-        """Those that are kept as CSV."""
+        """The tables that are stored as CSV, by name."""
         return {name: getattr(self, name) for name in CSV_TABLES} | self.extras
 
     def write(self, folder: Path) -> list[Path]:
-        """Return the files. An earlier study's further tables are removed."""
+        """Write the tables, delete extra tables left by an earlier study, and return the paths written."""
         with suppress(OSError, ValueError):
             for name in _extras_in(folder, read_json(folder / "study.json", FORMAT)):
                 for suffix in ("csv", "tex") if name not in self.extras else ():
@@ -125,7 +125,7 @@ class Tables:
 
     @classmethod
     def read(cls, folder: Path, as_they_are: bool = False) -> Tables:
-        """Tables that were `edited` are refused, unless they are wanted `as_they_are`."""
+        """Read the tables in `folder`. Edited tables raise an error, unless `as_they_are` is set."""
         study = read_json(folder / "study.json", FORMAT)
         with naming_damage(folder / "study.json"):
             _require(_DESCRIPTION, study)
@@ -141,13 +141,14 @@ class Tables:
 
 
 def edited(folder: Path) -> list[Path]:
-    """The tables whose checksums are not those in study.json. The first release kept none."""
+    """Return the tables whose checksums differ from those in study.json. The first release stored none."""
     checksums = read_json(folder / "study.json", FORMAT).get("checksums", {})
     paths = {folder / Path(name).name: checksum for name, checksum in checksums.items()}
     return [path for path, checksum in paths.items() if sha256(path) != checksum]
 
 
 def _extras_in(folder: Path, study: dict[str, Any]) -> list[str]:
+    """Return the names of the stored tables that belong in `Tables.extras`."""
     files = study.get("checksums") or sorted(folder.glob("*.csv"))
     others = {*_PARQUET, *CSV_TABLES, *study.get("content", {}).get("tables", ())}
     return [name for file in files if (name := Path(file).stem) not in others]
@@ -174,7 +175,7 @@ def _require(names: Iterable[str], found: Container[str]) -> None:
 
 
 def tables_in(results: Path) -> Path:
-    """`results` is a study's working directory, its `reports` or their `tables`."""
+    """Return the folder of the tables, given that folder, a study's working directory or its `reports`."""
     for folder in (results / TABLES, results / "tables", results):
         if (folder / "study.json").is_file():
             return folder

@@ -1,4 +1,4 @@
-"""From records to tables."""
+"""Building a study's tables from the records of its runs."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -25,7 +25,7 @@ _COUNTS = ["iterations", "iteration", "adjustments", "inner_iterations", "nonzer
 def collect(
     paths: list[Path], description: dict[str, Any], design: Design, folder: Path | None = None
 ) -> Tables:
-    """The rules of the design's claims are in `folder`."""
+    """Read the records at `paths`, and build all tables. `folder` holds the user's rules for claims."""
     traces, rows, solutions, entrants = [], [], [], []
     extras: dict[str, pd.DataFrame] = {}
     computed = [name for own in design.get("computed", {}).values() for name in own["tables"]]
@@ -53,7 +53,7 @@ def collect(
 
 
 def _repeats(record: dict[str, Any], metrics: list[str]) -> Iterator[tuple[Any, Any, Any]]:
-    """Each one's trace, its row of `runs`, and its row of `solutions` if it has one."""
+    """Yield each repeat's trace, its row of `runs`, and its row of `solutions` if it has one."""
     keys, facts = {"replicate": 0} | record["keys"], {"optimum_kind": "proven"} | record["facts"]
     for repeat, run in enumerate(record["repeats"]):
         columns = list(dict.fromkeys([*_TRACE, *run["trace"]]))
@@ -68,14 +68,14 @@ def _repeats(record: dict[str, Any], metrics: list[str]) -> Iterator[tuple[Any, 
 
 
 def _scores(study: dict[str, Any]) -> list[str]:
-    """The columns of the trace whose last value goes into `runs`."""
+    """Return the columns of the trace whose final value goes into `runs`."""
     return list(dict.fromkeys([*study["metrics"], "objective", "stationarity"]))
 
 
 def _with_best_found(
     iterations: pd.DataFrame, runs: pd.DataFrame, scores: list[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Where F* has no proof, it becomes the least F that any run or search for it has found."""
+    """Replace each unproven F* by the least F found by any run or by its own solve, and update the errors."""
     if not len(runs) or not (unproven := runs["optimum_kind"] == "best-found").any():
         return iterations, runs
     iterations, rows = iterations.copy(), runs.to_dict("index")
@@ -102,7 +102,7 @@ def derived(
     design: Design,
     folder: Path | None = None,
 ) -> Tables:
-    """What was measured, with the statistics and verdicts that follow from it."""
+    """Return `Tables` with the measured tables, and the statistics and verdicts computed from them."""
     iterations, runs = _with_best_found(iterations, runs, _scores(study))
     runs = statistics.without_restarts(runs)
     extras = {
@@ -121,7 +121,7 @@ def derived(
 
 
 def summed_up_again(tables: Tables) -> pd.DataFrame:
-    """`runs`, with each column that follows from `iterations` computed from them."""
+    """Return `runs` with its summary columns recomputed from `iterations`."""
     traces, rows = tables.iterations.groupby([*RUN, "repeat"]).indices, []
     for run in tables.runs.to_dict("records"):
         trace = tables.iterations.iloc[traces.get(tuple(run[k] for k in (*RUN, "repeat")), [])]
@@ -132,16 +132,18 @@ def summed_up_again(tables: Tables) -> pd.DataFrame:
 
 
 def _ordered(table: pd.DataFrame, first: list[str]) -> pd.DataFrame:
+    """Put the key columns and `first` at the front, and set the types of the numeric columns."""
     table = table.reindex(columns=list(dict.fromkeys([*KEYS, *first, *table])))
     counts = {name: "Int64" if table[name].hasnans else int for name in _COUNTS if name in table}
-    gaps = {name: float for name in ("optimum_gap", "C_multiple") if name in table}
-    return table.astype(counts | gaps | {"T": "Int64"}).reset_index(drop=True)
+    floats = {name: float for name in ("optimum_gap", "C_multiple") if name in table}
+    return table.astype(counts | floats | {"T": "Int64"}).reset_index(drop=True)
 
 
 def _summary(trace: pd.DataFrame, run: dict[Any, Any], metrics: list[str]) -> dict[str, Any]:
-    """A run that fell below the bound on F* has reached nothing.
+    """Summarise a trace: its final costs, error and metrics, and its costs to each error level.
 
-    A solver that is restarted for each tolerance may be better or faster in an earlier restart.
+    A run that fell below the bound on F* reaches no level. A solver that is restarted for each tolerance
+    is credited with its most accurate restart, and at each level with its cheapest.
     """
     status, residual = run["status"], run.get("residual_target", np.nan)
     last = best = trace.iloc[-1] if len(trace) else {}

@@ -1,4 +1,4 @@
-"""From stored results back to the study that made them, in a fresh folder."""
+"""Recreating a study from its stored results in a fresh folder, so that it can be run again."""
 
 import os
 import shlex
@@ -16,11 +16,11 @@ from isqa.runtime.files import sha256, write_text
 from isqa.study.config import layout
 from isqa.study.results.storage import Tables
 
-_MOST_LEVELS = 32  # That a stored name may lead up from the study's folder.
+_MOST_LEVELS = 32  # A stored path may lead at most this many levels above the study's folder.
 
 
 class Wanted(NamedTuple):
-    """A data file. A released study kept no size, and for some files no checksum."""
+    """A data file that the study needs. Older releases stored no size, and for some files no checksum."""
 
     name: str
     sha256: str | None = None
@@ -32,13 +32,14 @@ class ChangedError(Exception):
 
 
 class Shelf:
-    """Where the data files are. With `searching`, they may have any name and lie in any subfolder."""
+    """A folder in which to find data files. With `searching`, they may have any name and any subfolder."""
 
     def __init__(self, folder: Path, searching: bool) -> None:
         self.folder, self._checksum = folder, cache(sha256)
         self._files = sorted(p for p in folder.rglob("*") if p.is_file()) if searching else []
 
     def find(self, wanted: Wanted) -> Path | None:
+        """Return the wanted file, or None. Raise `ChangedError` if only a changed copy is found."""
         base = Path(wanted.name).name
         places = [
             self.folder / wanted.name,
@@ -64,7 +65,7 @@ class Shelf:
 
 
 def unpack(tables: Tables, shelf: Shelf, root: Path) -> tuple[Path, dict[str, Any]]:
-    """Write the study under `root`. Return its file, and the config that it ran with."""
+    """Write the study and its data under `root`. Return the study file, and the config that it ran with."""
     study = tables.study
     if "content" not in study or "merged" in study:
         raise ValueError("these results are merged from several studies; verify each of those")
@@ -82,7 +83,7 @@ def unpack(tables: Tables, shelf: Shelf, root: Path) -> tuple[Path, dict[str, An
                 f"{shelf.folder} lacks the data file {file.name}; give its folder with --data"
             )
         _link(found, places[file.name])
-    # A loader may read files without Python's knowing it, and no release noted what it read.
+    # A loader may read files without going through Python, and older releases did not record its reads.
     for path in shelf.folder.iterdir() if ".py:" in repr(study["content"]) else ():
         if path.suffix != ".py" and not root.is_relative_to(path.resolve()):
             _link(path, folder / path.name)
@@ -107,7 +108,7 @@ def _levels_up(names: list[str]) -> int:
 
 
 def _link(original: Path, place: Path) -> None:
-    """Small files are copied, so that the study's code cannot write to the originals."""
+    """Link `place` to `original`. A small file is copied instead, so that the study cannot overwrite it."""
     if not place.exists():
         place.parent.mkdir(parents=True, exist_ok=True)
         is_small = original.is_file() and original.stat().st_size < 2**26
@@ -115,7 +116,7 @@ def _link(original: Path, place: Path) -> None:
 
 
 def _entries(tables: Tables) -> dict[str, dict[str, Any]]:
-    """Of the data sets that were run."""
+    """Return the study's entries for the data sets that were run."""
     names = set(tables.runs["dataset"])
     entries = tables.study["content"].get("datasets", {})
     return {
@@ -124,7 +125,10 @@ def _entries(tables: Tables) -> dict[str, dict[str, Any]]:
 
 
 def _wanted(tables: Tables) -> Iterator[Wanted]:
-    """A release kept only `data_sha256`, which is the file's own unless a share of it was held out."""
+    """Yield the user's data files that the study read.
+
+    Older releases stored only `data_sha256`, which is the file's checksum unless rows were held out.
+    """
     inputs, ran = tables.study.get("inputs"), _entries(tables)
     yield from (Wanted(name, own["sha256"], own["bytes"]) for name, own in (inputs or {}).items())
     checksums = dict(zip(tables.runs["dataset"], tables.runs.get("data_sha256", ()), strict=True))
@@ -138,7 +142,7 @@ def _wanted(tables: Tables) -> Iterator[Wanted]:
 
 
 def _published(tables: Tables) -> Iterator[Wanted]:
-    """Those that are not on the shelf are fetched as usual."""
+    """Yield the downloadable files that the study used. Any that are not found locally are fetched later."""
     for entry in _entries(tables).values():
         yield from (
             [Wanted(entry["file"], entry["sha256"])]
@@ -150,7 +154,7 @@ def _published(tables: Tables) -> Iterator[Wanted]:
 
 
 def _relocated(content: Any, places: dict[str, Path]) -> Any:
-    """A path from the root of the author's machine leads to the stored file that it ends in."""
+    """Replace each absolute path in `content` by the unpacked file whose name matches its end."""
     if isinstance(content, dict):
         return {key: _relocated(value, places) for key, value in content.items()}
     if isinstance(content, list):
@@ -166,7 +170,7 @@ def _relocated(content: Any, places: dict[str, Path]) -> Any:
 
 
 def _config(tables: Tables) -> dict[str, Any]:
-    """The second release kept it only in its command."""
+    """Return the config for running the study again. The second release stored it only in its `command`."""
     words = shlex.split(tables.study.get("command", ""))[4:]
     config = tables.study.get("config") or {
         k: yaml.safe_load(v) for k, _, v in (w.partition("=") for w in words)

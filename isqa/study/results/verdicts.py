@@ -1,4 +1,4 @@
-"""The tables `claims` and `measures`: each claim of a study, judged on each of its data sets."""
+"""Building the tables `claims` and `measures`, which judge each claim on each of its data sets."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -22,11 +22,11 @@ _COLUMNS += ["agreeing", "note", "data_kind", "paper_data"]
 _FAULTY = "had a faulty run"
 WAITED = "had a run that was disturbed, since it waited for a processor"
 
-Replicate = tuple[pd.DataFrame, pd.DataFrame]  # Its runs, and their iterations.
+Replicate = tuple[pd.DataFrame, pd.DataFrame]  # A replicate's runs, and their iterations.
 
 
 class Finding(NamedTuple):
-    """Of so many `replicates` that are evidence, `agreeing` meet the claim's whole rule."""
+    """The verdict on one claim and data set. Of the usable `replicates`, `agreeing` meet every bound."""
 
     verdict: str
     replicates: int = 0
@@ -42,7 +42,10 @@ def verdicts(
     design: Design,
     folder: Path | None,
 ) -> dict[str, pd.DataFrame]:
-    """Without the `folder` of the user's code, the claims that need it are left out."""
+    """Judge every claim, and return the tables by name. Claims that need user code need its `folder`.
+
+    If `folder` is None, those claims are left out.
+    """
     if not design.get("claims"):
         return {}
     replicates, kinds = _replicates(runs, iterations), data_kinds(runs, study)
@@ -60,7 +63,7 @@ def verdicts(
         for name in selected(pd.DataFrame({"dataset": list(datasets)}), about)["dataset"]:
             if belongs(claim, datasets[name]):
                 own = [(in_experiment(r, claim, design), t) for r, t in replicates.get(name, [])]
-                found = _blamed(key, claim, rule, own, folder)
+                found = _finding_or_error(key, claim, rule, own, folder)
                 keys = {"claim": claim["says"], "dataset": name}
                 pooled += [keys | measure._asdict() for measure in found.measures]
                 row = {"data_kind": kinds.get(name, "real"), "paper_data": known.get(name, "")}
@@ -81,9 +84,10 @@ def _replicates(runs: pd.DataFrame, iterations: pd.DataFrame) -> dict[str, list[
     return found
 
 
-def _blamed(
+def _finding_or_error(
     key: str, claim: Claim, rule: Rule | None, replicates: list[Replicate], folder: Path | None
 ) -> Finding:
+    """Call `finding`, and make any error name the claim and the line of the user's rule."""
     try:
         with blaming(rule, folder or Path()):
             return finding(claim, rule, replicates)
@@ -92,39 +96,45 @@ def _blamed(
 
 
 def finding(claim: Claim, rule: Rule | None, replicates: list[Replicate]) -> Finding:
+    """Judge one claim on the replicates of one data set.
+
+    Replicates with a faulty run are left out. A claim on time also leaves out disturbed repeats, and any
+    replicate in which a run has no other.
+    """
     scoped = [(own, t) for runs, t in replicates if len(own := measures.scope(claim, runs))]
     sound = [(runs, traces) for runs, traces in scoped if measures.is_sound(runs)]
     timed = any(measures.is_timed(claim, rule, *_narrowed(*each)) for each in sound[:1])
-    calm = [
+    usable = [
         (runs[~runs["disturbed"]], t) if timed else (runs, t)
         for runs, t in sound
-        if not timed or _was_calm(runs)
+        if not timed or _has_undisturbed_repeats(runs)
     ]
     try:
-        found = list(filter(None, (_measured(claim, rule, *each) for each in calm)))
+        found = list(filter(None, (_measured(claim, rule, *each) for each in usable)))
         if len({tuple((m.name, m.relation) for m in own) for own in found}) > 1:
             raise UndecidedError("its replicates do not all have the same measures")
     except UndecidedError as reason:
         return Finding("inconclusive", note=str(reason))
-    left_out = Counter({_FAULTY: len(scoped) - len(sound), WAITED: len(sound) - len(calm)})
+    left_out = Counter({_FAULTY: len(scoped) - len(sound), WAITED: len(sound) - len(usable)})
     notes = [
         f"{n} of {len(scoped)} replicates {why}, and are left out" for why, n in (+left_out).items()
     ]
     if not found:
         return Finding("inconclusive" if notes else "not run", note="; ".join(notes))
     verdict = pooling.verdict_of(found, timed)
-    notes += _circumstances(found, calm[0][0] if timed else None)
+    notes += _circumstances(found, usable[0][0] if timed else None)
     notes += [pooling.advice(found, timed)] if verdict == "inconclusive" else []
     pooled = tuple(pooling.pooled(own, timed) for own in zip(*found, strict=True))
     return Finding(verdict, len(found), pooling.agreeing(found), pooled, "; ".join(notes))
 
 
-def _was_calm(runs: pd.DataFrame) -> bool:
-    """Whether each run has a repeat that was not disturbed."""
+def _has_undisturbed_repeats(runs: pd.DataFrame) -> bool:
+    """Return whether each run has a repeat that was not disturbed."""
     return not runs.groupby(RUN)["disturbed"].all().any()
 
 
 def _narrowed(runs: pd.DataFrame, iterations: pd.DataFrame) -> Replicate:
+    """Return `runs`, and only the iterations that belong to them."""
     return runs.reset_index(drop=True), iterations.merge(runs[[*RUN, "repeat"]])
 
 
@@ -135,6 +145,7 @@ def _measured(claim: Claim, rule: Rule | None, runs: Any, iterations: Any) -> li
 
 
 def _circumstances(found: list[list[Measure]], timed_runs: pd.DataFrame | None) -> Iterable[str]:
+    """Yield notes on how the measures were taken: their accuracy, any censoring, and the threads."""
     every = [measure for own in found for measure in own]
     if errors := [measure.error for measure in every if np.isfinite(measure.error)]:
         ends = dict.fromkeys(f"{error:.1e}" for error in (min(errors), max(errors)))
@@ -156,14 +167,20 @@ def _in_words(claim: Claim, rule: Rule | None, found: Finding) -> dict[str, Any]
 
 
 def paper_data(runs: pd.DataFrame, names: Iterable[str]) -> str:
-    """Which of these named sets the runs are on. A file with no published checksum is known by its size."""
+    """Return which of the catalogue's data sets `names` the runs used, or "" if none.
+
+    A file is recognised by its checksum, or by the size of the data if no checksum is published.
+    """
     run = runs.iloc[0]
-    for name in names if ";" not in run["origin"] else ():  # After a ; come our changes.
+    # A ";" means that isqa modified the data.
+    for name in names if ";" not in run["origin"] else ():
         entry = CATALOGUE[name]
         size = run["rows"], run["columns"], run["nonzeros"]
-        unsummed = any(run["origin"].startswith(f) for f, own in entry.files.items() if not own)
+        lacks_checksum = any(
+            run["origin"].startswith(f) for f, own in entry.files.items() if not own
+        )
         if run["data_sha256"] in entry.files.values() or (
-            unsummed and size == (entry.rows, entry.columns, entry.nonzeros)
+            lacks_checksum and size == (entry.rows, entry.columns, entry.nonzeros)
         ):
             return name
     return ""

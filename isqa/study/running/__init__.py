@@ -1,1 +1,4 @@
-"""One run to one record: workers, the evaluator, outside solvers and optima. It loads no pandas."""
+"""Making one run and writing its record: workers, the evaluator, outside solvers and optima.
+
+Nothing here imports pandas.
+"""

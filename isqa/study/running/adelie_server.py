@@ -1,4 +1,4 @@
-"""A script for the Python that has adelie. It reads a problem, and then answers each tolerance."""
+"""A script for the Python that has adelie. It reads a problem, and then fits it for each tolerance sent."""
 
 import os
 import pickle
@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb", buffering=0)
-    os.dup2(2, 1)  # Whatever adelie prints must not mix with them.
+    os.dup2(2, 1)  # Send adelie's own output to stderr, so that it does not corrupt the answers.
     import adelie
 
     data, shape, family, intercept, y, lambdas, starts = pickle.load(sys.stdin.buffer)

@@ -1,4 +1,12 @@
-"""The standard methods that are no choice of the four parts. Each yields its iterates, as a user's would."""
+"""Baselines: standard methods that cannot be built from the four choices of a `Method`.
+
+Each takes (problem, x0) and yields its iterates, as a user's solver would, or raises `RefusedError` if it
+cannot solve the problem.
+
+To add one, write it here, add it to `BASELINES` below, and add its name to `ITERATED` in
+`config/layout.py`. A baseline that is a `Method`, such as `ista`, belongs in `isqa/method/presets.py`,
+and a third-party package in `peers.py`.
+"""
 
 import math
 from collections import deque
@@ -19,9 +27,10 @@ from isqa.study.running.judge import RefusedError
 
 
 def fista(problem: Problem, x0: Array, shrink: float = 0.9) -> Iterator[Vector]:
-    """Beck and Teboulle (2009) with backtracking, and the gradient restart of O'Donoghue and Candès (2015).
+    """Yield the iterates of FISTA with backtracking (Beck and Teboulle, 2009).
 
-    After each iteration, the estimate L of the Lipschitz constant is multiplied by `shrink`.
+    It uses the gradient restart of O'Donoghue and Candès (2015). After each iteration, the estimate L of
+    the Lipschitz constant is multiplied by `shrink`.
     """
     x = y = x0.ravel()
     L, t = _first_curvature(problem, x), 1.0
@@ -37,13 +46,17 @@ def fista(problem: Problem, x0: Array, shrink: float = 0.9) -> Iterator[Vector]:
                 break
             L *= 2
         t = 1.0 if d @ (new - x) < 0 else t
-        following = (1 + math.sqrt(1 + 4 * t**2)) / 2
-        x, y, t, L = new, new + (t - 1) / following * (new - x), following, shrink * L
+        t_next = (1 + math.sqrt(1 + 4 * t**2)) / 2
+        x, y, t, L = new, new + (t - 1) / t_next * (new - x), t_next, shrink * L
         yield x
 
 
 def sparsa(problem: Problem, x0: Array, memory: int = 5) -> Iterator[Vector]:
-    """Wright, Nowak and Figueiredo (2009): spectral steps that beat one of the last `memory` + 1 values."""
+    """Yield the iterates of SpaRSA (Wright, Nowak and Figueiredo, 2009).
+
+    It takes spectral steps, and accepts one that sufficiently decreases the largest of the last `memory`
+    + 1 values of F.
+    """
     x = x0.ravel()
     alpha, gradient = _first_curvature(problem, x), problem.gradient(x)
     values = deque([_objective(problem, x)], memory + 1)
@@ -63,12 +76,19 @@ def sparsa(problem: Problem, x0: Array, memory: int = 5) -> Iterator[Vector]:
 
 
 def cd(problem: Problem, x0: Array) -> Iterator[Vector]:
-    """Cyclic coordinate descent, with each coordinate's own Lipschitz constant (Tseng and Yun, 2009)."""
+    """Yield the iterates of cyclic coordinate descent (Tseng and Yun, 2009), one for each sweep.
+
+    Each coordinate's step uses its own Lipschitz constant.
+    """
     return anderson_cd(problem, x0, every=0)
 
 
 def anderson_cd(problem: Problem, x0: Array, every: int = 5) -> Iterator[Vector]:
-    """Bertrand and Massias (2021): after `every` few sweeps of `cd`, extrapolate if that lowers F."""
+    """Yield the iterates of `cd` with Anderson extrapolation (Bertrand and Massias, 2021).
+
+    Once in `every` sweeps, the extrapolated point replaces x if it lowers F. With 0, it never
+    extrapolates.
+    """
     f, psi = problem.f, problem.penalty
     if not (isinstance(f, LinearModel) and f.plain.kind in cyclic.LARGEST_CURVATURE):
         raise RefusedError("it needs a loss of one prediction a row, whose curvature is bounded")
@@ -93,14 +113,14 @@ def anderson_cd(problem: Problem, x0: Array, every: int = 5) -> Iterator[Vector]
 
 
 def _extrapolated(iterates: Array) -> Vector:
-    """The combination of the later iterates, with the sum 1, whose same combination of steps is shortest."""
+    """Return Σ cₖxₖ over k ≥ 1, where c minimises ‖Σ cₖ(xₖ − xₖ₋₁)‖ subject to Σ cₖ = 1."""
     steps = np.diff(iterates, axis=0)
-    shares = np.linalg.lstsq(steps @ steps.T, np.ones(len(steps)))[0]
-    return np.asarray(shares / shares.sum() @ iterates[1:] if shares.sum() > 0 else iterates[-1])
+    c = np.linalg.lstsq(steps @ steps.T, np.ones(len(steps)))[0]
+    return np.asarray(c / c.sum() @ iterates[1:] if c.sum() > 0 else iterates[-1])
 
 
 def _first_curvature(problem: Problem, x: Vector) -> float:
-    """That of f over a short step along the gradient."""
+    """Estimate f's curvature by a finite difference along the gradient. Refuse a ψ with no cheap prox."""
     if not (problem.penalty.has_prox or problem.penalty.by_entries):
         raise RefusedError("it needs a ψ with a cheap prox")
     gradient = problem.gradient(x)

@@ -1,4 +1,4 @@
-"""Many runs, one after another. They share a worker until one of them crashes or hangs."""
+"""Making a batch of runs in sequence. They share a worker process until one of them crashes or hangs."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -18,7 +18,10 @@ Job = dict[str, Any]
 
 
 def measured(jobs: Iterable[Job], folder: Path, ranks: Space = LOCAL) -> Iterator[Job]:
-    """Yield each job once its record is written. On ranks there is no worker: a fault ends them all."""
+    """Run each job, write its record, and yield the job with its `inputs` and `disturbed` added.
+
+    On MPI ranks there is no worker process, so a failure ends all ranks.
+    """
     with ExitStack() as workers:
         worker = None
         for job in jobs:
@@ -39,19 +42,20 @@ def measured(jobs: Iterable[Job], folder: Path, ranks: Space = LOCAL) -> Iterato
 
 
 def _ended_cleanly(worker: Worker, record: Record) -> bool:
+    """Run the record's trial in the worker, fill the record, and return whether the worker can be reused."""
     try:
         worker.send(record.trial)
         threads = EndedThreads(worker.process.pid or 0)
         while (message := worker.receive(record.silence, threads.sample)) is not None:
             threads.sample()
             if type(message) is tuple:
-                number, news = message
-                if news.status != "running":
-                    news.disturbed |= threads.waited_too_long()
-                if news.status != "running" or number == len(record.repeats):
+                number, update = message
+                if update.status != "running":
+                    update.disturbed |= threads.waited_too_long()
+                if update.status != "running" or number == len(record.repeats):
                     threads = EndedThreads(worker.process.pid or 0)  # A repeat ends or begins.
             record.hear(message)
-        return not worker.has_children()  # They would take time from the next run.
+        return not worker.has_children()  # Leftover processes would slow the next run.
     except TimeoutError:
         record.fail("hung", f"no iterate for {record.silence:g} seconds")
     except CrashError as error:

@@ -1,4 +1,4 @@
-"""A solver file of benchopt's lasso or logistic regression benchmarks, as an outside solver."""
+"""Running a solver file of benchopt's lasso or logistic regression benchmarks as an outside solver."""
 
 from __future__ import annotations
 
@@ -23,15 +23,15 @@ from isqa.study.running.measure import LADDER
 from isqa.study.running.outside import Iterate, Iterates, timed
 
 _BENCHMARKS = ("lasso", "logreg_l1", "logreg_l2")
-_GROWTH = 1.5  # Of the count of iterations from one run to the next, as in benchopt.
-_FRUITLESS = 12  # Runs in a row with the same answer, after which a solver has stalled.
+_GROWTH = 1.5  # The iteration limit grows by this factor from one run to the next, as in benchopt.
+_MOST_UNCHANGED = 12  # A solver has stalled once its answer is unchanged this many times in a row.
 _BUDGETS = 10  # All runs together may take this many times the budget of one.
 
 
 def runs(settings: dict[str, Any], instance: Instance, budget: float) -> Iterates:
-    """The solver is restarted with ever more effort, and each answer has the time of its one run."""
-    weights = [1.0] if instance.weights is None else instance.weights
-    solvers = [_solver(settings, instance, weight) for weight in weights]
+    """Restart the solver with growing effort, and yield each answer with the time of that run alone."""
+    lams = [1.0] if instance.weights is None else instance.weights
+    solvers = [_solver(settings, instance, lam) for lam in lams]
     last, same, spent = None, 0, 0.0
     for effort in _efforts(solvers[0]):
         fits = [_run(solver, effort, instance) for solver in solvers]
@@ -40,17 +40,18 @@ def runs(settings: dict[str, Any], instance: Instance, budget: float) -> Iterate
             x, seconds, effort if _strategy(solvers[0]) == "tolerance" else np.nan, "primal"
         )
         last, same, spent = x, same + 1 if np.array_equal(x, last) else 0, spent + seconds
-        if same >= _FRUITLESS or spent > _BUDGETS * budget:
+        if same >= _MOST_UNCHANGED or spent > _BUDGETS * budget:
             return
 
 
-def _solver(settings: dict[str, Any], instance: Instance, weight: float) -> Any:
+def _solver(settings: dict[str, Any], instance: Instance, lam: float) -> Any:
+    """Return the solver, set up for f + λψ and warmed up."""
     file = (instance.folder / settings["benchopt"]).resolve()
-    benchmark, objective = _objective(instance, weight)
+    benchmark, objective = _objective(instance, lam)
     if (named := [b for b in _BENCHMARKS if b in file.parents[1].name]) and benchmark not in named:
         raise RefusedError(f"it is a solver for {named[0]}, and this problem is {benchmark}")
     kind = _solver_class(file)
-    # As the first of benchopt's own runs does, it takes the first value of each parameter.
+    # Each parameter defaults to its first value, as in benchopt's own first run.
     parameters: dict[str, Any] = {}
     for key, values in getattr(kind, "parameters", {}).items():
         first = values[0] if isinstance(values, list | tuple) else values
@@ -72,7 +73,7 @@ def _solver_class(file: Path) -> Any:
         importlib.import_module("benchopt")
     except ImportError:
         raise NotInstalledError("install benchopt") from None
-    # Each benchmark has its own helpers, under one name.
+    # Each benchmark has its own package `benchmark_utils`, so unload any earlier one.
     for name in [name for name in sys.modules if name.partition(".")[0] == "benchmark_utils"]:
         del sys.modules[name]
     sys.path.insert(0, str(file.parents[1]))
@@ -88,8 +89,8 @@ def _solver_class(file: Path) -> Any:
     return kind
 
 
-def _objective(instance: Instance, weight: float) -> tuple[str, dict[str, Any]]:
-    """The benchmark whose objective is a multiple of F, and the arguments that it gives a solver."""
+def _objective(instance: Instance, lam: float) -> tuple[str, dict[str, Any]]:
+    """Return the benchmark whose objective is a multiple of f + λψ, and the arguments for its solvers."""
     f, psi = instance.problem.f, instance.problem.penalty
     if (
         isinstance(psi, SeparablePenalty)
@@ -100,7 +101,7 @@ def _objective(instance: Instance, weight: float) -> tuple[str, dict[str, Any]]:
         l1, l2, rows = psi.l1[: f.shape[0]], psi.l2[: f.shape[0]], f.weights
         if "use" not in instance.entry and not any(map(np.ptp, (l1, l2, rows))):
             X = sp.csc_matrix(instance.X) if sp.issparse(instance.X) else instance.X
-            objective = {"X": X, "y": instance.y, "lmbd": float(weight * (l1[0] + l2[0]) / rows[0])}
+            objective = {"X": X, "y": instance.y, "lmbd": float(lam * (l1[0] + l2[0]) / rows[0])}
             if isinstance(f, LeastSquares) and l1[0] and not l2[0]:
                 return "lasso", objective | {"fit_intercept": bool(f.intercepts)}
             if isinstance(f, Logistic) and not f.intercepts and bool(l1[0]) != bool(l2[0]):
@@ -116,6 +117,7 @@ def _strategy(solver: Any) -> str:
 
 
 def _efforts(solver: Any) -> Iterator[Any]:
+    """Yield the solver's successive stopping values: decreasing tolerances or growing iteration limits."""
     if _strategy(solver) in ("tolerance", "run_once"):
         yield from LADDER if _strategy(solver) == "tolerance" else [1]
         return

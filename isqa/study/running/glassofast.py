@@ -1,4 +1,4 @@
-"""R's glassoFast as a peer. Its own clock counts, so starting R does not."""
+"""The adapter for R's glassoFast. The fit is timed inside R, so that R's start-up does not count."""
 
 import os
 import subprocess

@@ -1,4 +1,4 @@
-"""The one evaluator of a study. It sees only iterates, ours or another solver's, and no clock."""
+"""The evaluator that computes the objective and metrics for every solver's iterates. It does no timing."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from isqa.runtime.arrays import Array, Vector
 from isqa.study.config.metrics import METRIC_ARGUMENTS, Metric, suits
 from isqa.study.config.problems import Instance
 
-_ROUNDING = 1e-11  # Of F, relative to it.
+_ROUNDING = 1e-11  # This is the relative rounding error allowed in F.
 
 
 class RefusedError(ValueError):
@@ -28,17 +28,22 @@ class NotInstalledError(Exception):
 
 
 def relative_error(objective: Any, optimum: Any) -> Any:
-    """It is absolute where F* is 0."""
+    """Return (F − F*)/|F*|, or the absolute error where F* is 0."""
     return (objective - optimum) / (np.abs(optimum) + (optimum == 0))
 
 
 def is_below_the_bound(objective: float, best: dict[str, Any]) -> bool:
+    """Return whether F is below the certified lower bound on F* by more than rounding."""
     gap = best["optimum_gap"]
     return gap is not None and bool(relative_error(objective, best["optimum"]) < -gap - _ROUNDING)
 
 
 class Judge:
-    """`best` holds F*. `metrics` are functions of the linear model w on `sample`, with labels ±1."""
+    """The evaluator of iterates on one instance. `best` is the result of `find_optimum`.
+
+    `metrics` are evaluated on the data `sample`, with binary labels as ±1. The stationarity residual is
+    computed if `residuals` is set or the problem is nonconvex.
+    """
 
     def __init__(
         self,
@@ -62,7 +67,7 @@ class Judge:
         }
 
     def labels(self, y: Array) -> Array:
-        """A copy of y, with two classes as ±1."""
+        """Return a copy of y, with the classes of a binary loss as ±1."""
         loss = self.primal.f
         return (
             np.where(y == loss.classes[1], 1.0, -1.0)
@@ -71,14 +76,14 @@ class Judge:
         )
 
     def __call__(self, x: Vector) -> dict[str, float]:
-        """The columns for an iterate of our own loop."""
+        """Return the objective, the metrics and any residual for an iterate of isqa's own loop."""
         point = self.problem.f.lazily_at(x)
         objective = point.value + self.problem.penalty.value(x)
         row = self._row(objective, point.model if isinstance(point, Multipliers) else x)
         return self._stationarity(self.problem, point) | row
 
     def _stationarity(self, problem: Problem, point: Point) -> dict[str, float]:
-        """The residual ‖x − prox(x − ∇f(x))‖, where it is wanted."""
+        """Return the column for the residual ‖x − prox(x − ∇f(x))‖, if it is needed."""
         if not self._residuals:
             return {}
         step = point.x - problem.penalty.prox(point.x - point.gradient, 1.0)
@@ -86,10 +91,14 @@ class Judge:
 
     @np.errstate(all="ignore")
     def of_answer(self, x: Vector, returns: str) -> dict[str, float]:
-        """The same for another solver's x and intercepts. It `returns` "primal", "dual" or nothing."""
-        problem, weights = self.problem, self.instance.weights
+        """Evaluate an outside solver's answer x, which is flat and ends in any intercepts.
+
+        On the dual problem, `returns` says whether x is "primal" or "dual". If it is empty, x's size
+        decides.
+        """
+        problem, lams = self.problem, self.instance.weights
         size = (math.prod(problem._shape) + problem.f.intercepts) * (
-            1 if weights is None else weights.size
+            1 if lams is None else lams.size
         )
         primal = self.primal is not problem and x.size == self.primal.size
         if primal and x.size == size and not returns:
@@ -102,20 +111,23 @@ class Judge:
         if not np.isfinite(x).all():
             return {"objective": np.nan}
         if primal and (x.size != size or returns == "primal"):
-            # It is credited with the primal's error, since both have one F*.
+            # The primal optimum is −F*, so this objective has the same error as the primal model.
             row = self._row(2 * self.optimum + self.primal.objective(x), x)
             return self._stationarity(self.primal, self.primal.f.lazily_at(x)) | row
-        if weights is not None:
-            return self._of_path(x.reshape(weights.size, -1), weights)
+        if lams is not None:
+            return self._of_path(x.reshape(lams.size, -1), lams)
         # A problem may solve for only some entries of the user's x.
         whole = {} if size == problem.size else {"objective": _objective(problem, x)}
         return self(problem._inward(x)) | whole
 
-    def _of_path(self, rows: Array, weights: Vector) -> dict[str, float]:
-        """The objective is the last weight's F*, with the relative error of the worst point."""
+    def _of_path(self, rows: Array, lams: Vector) -> dict[str, float]:
+        """Evaluate a path. The reported objective has the worst relative error over all λ.
+
+        That error is applied to the F* of the last λ, at which the metrics are also evaluated.
+        """
         problem = self.problem
         values = np.array(
-            [_objective(problem._at(w), x) for w, x in zip(weights, rows, strict=True)]
+            [_objective(problem._at(lam), x) for lam, x in zip(lams, rows, strict=True)]
         )
         worst = relative_error(values, self._optima).max()
         return self._row(self.optimum + (abs(self.optimum) or 1) * worst, problem._inward(rows[-1]))

@@ -1,4 +1,4 @@
-"""The repeats of one run, measured against F*. They share a seed, so that only their time varies."""
+"""Running the repeats of one run, measured against F*. They share a seed, so only their times vary."""
 
 import hashlib
 import math
@@ -24,15 +24,21 @@ from isqa.study.running.memory import PeakMemory
 from isqa.study.running.outside import Iterate, Iterates, flattened
 from isqa.study.running.waiting import Waiting
 
-_REHEARSED = 30  # Iterates or tolerances of an untimed first run, which compiles the solver.
-_WARM_UP = 2  # Iterations of a method of four choices, which needs all of its kernels at once.
-LADDER = [10.0**-digits for digits in range(1, 15)]  # For a solver that takes a tolerance.
-_RUNGS, _ITERATES = 2, 50  # Without a gain in so many, a solver has settled.
-_HEARTBEAT = 0.5  # Seconds between two signs of life.
+# An untimed warm-up run of this many iterates or tolerances compiles the solver.
+_LONG_WARM_UP = 30
+# A method of four choices uses all of its kernels at once, so this many iterations warm it up.
+_SHORT_WARM_UP = 2
+# A solver that takes a tolerance is restarted with each of these in turn.
+LADDER = [10.0**-digits for digits in range(1, 15)]
+# A solver has settled once F stops falling over this many tolerances, or at least this many iterates.
+_SETTLING_FITS, _SETTLING_ITERATES = 2, 50
+_HEARTBEAT = 0.5  # A run reports that it is alive at most once in this many seconds.
 
 
 @dataclass
 class Repeat:
+    """One timed repetition of a run, or an update to one. `disturbed` means it waited for a processor."""
+
     status: str = "running"
     rows: list[dict[str, float]] = field(default_factory=list)
     x: Vector | None = None
@@ -41,15 +47,17 @@ class Repeat:
     peak_memory: float = math.nan
 
 
-# It takes a repeat's number with its news: further rows, and at its end the status and x.
-# Or it takes the seconds for which the run may be silent from now on.
+# A `Tell` takes a repeat's number and an update, which has new rows and, at the end, the status and x.
+# It also takes a float, which is the timeout in seconds for further messages.
 Tell = Callable[[tuple[int, Repeat] | float], None]
 
 
 @lru_cache(maxsize=1)
-def _judgements(case: object) -> dict[bytes, dict[str, float]]:
-    """By the hash of x. A judgement reads all of the data, and iterates recur: in repeats,
-    and in methods that differ only once a step is rejected.
+def _evaluation_cache(case: object) -> dict[bytes, dict[str, float]]:
+    """Return the cache of evaluations for `case`, keyed by the hash of x.
+
+    An evaluation reads all of the data, and iterates recur: across repeats, and across methods that
+    differ only once a step is rejected.
     """
     return {}
 
@@ -62,12 +70,13 @@ def run_ours(
     tell: Tell,
     case: str | None = None,
 ) -> None:
-    """A run stops on its error against F*: a method's own gap lags far behind that error.
+    """Warm up one of isqa's methods, then run and report each repeat, with checkpoints in `saves`.
 
-    Where F* is not proven, it stops on its own test, so that it can find a lower value.
-    Runs of one `case` have equal judges.
+    A run stops on its error against F*, since a method's own duality gap lags far behind that error. If
+    F* is not proven, it stops on its own test, so that it can find a lower value. Runs with the same
+    `case` must have equivalent evaluators, and share cached evaluations.
     """
-    told, known = -math.inf, _judgements(case or object())
+    told, known = -math.inf, _evaluation_cache(case or object())
 
     def judged(x: Vector) -> dict[str, float]:
         nonlocal told
@@ -115,7 +124,7 @@ def run_ours(
         return run(budget, checkpoint)
 
     number = 0
-    run(Budget(_WARM_UP if method else _REHEARSED, limits["budget"]["seconds"]), None)
+    run(Budget(_SHORT_WARM_UP if method else _LONG_WARM_UP, limits["budget"]["seconds"]), None)
     for number in range(limits["repeats"]):
         tell((number, resumed(saves / f"{number}.npz")))
 
@@ -125,7 +134,11 @@ def _is_stationary(row: dict[str, float], limits: dict[str, Any]) -> bool:
 
 
 def _with_calls(rows: list[dict[str, float]]) -> list[dict[str, float]]:
-    """A try of a step takes a value, and an accepted one a gradient. An inner iteration counts as a prox."""
+    """Add cumulative counts of evaluations to the rows.
+
+    Each trial step counts as a value of f, each accepted step as a gradient, and each inner iteration as
+    a prox.
+    """
     values = accumulate(1 + row["adjustments"] for row in rows)
     proxes = accumulate(row["inner_iterations"] for row in rows)
     each = enumerate(zip(rows, values, proxes, strict=True), 1)
@@ -135,6 +148,8 @@ def _with_calls(rows: list[dict[str, float]]) -> list[dict[str, float]]:
 def run_theirs(
     start: Callable[[], Iterates], judge: Judge, limits: dict[str, Any], tell: Tell
 ) -> None:
+    """Warm up a solver whose answers `start()` yields, then run, evaluate and report each repeat."""
+
     def repeat(number: int, tell: Tell, most: int | None = None) -> None:
         last, status = Iterate(_start_of(judge), 0.0, returns="dual"), "stalled"
         tell((number, Repeat(rows=[first_row := row_of(0, last, judge)])))
@@ -143,19 +158,20 @@ def run_theirs(
             for iteration, last in enumerate(islice(iterates, most), start=1):
                 tell((number, Repeat(rows=[row := row_of(iteration, last, judge)])))
                 lowest.append(min(lowest[-1], row["objective"]))
-                if ended := _verdict(row, lowest, judge, limits):
+                if ended := _final_status(row, lowest, judge, limits):
                     status = ended
                     break
         tell((number, Repeat(status, [], last.x, "", waiting.is_too_long(), memory.bytes())))
 
     # A solver may compile a part of itself only once it iterates, or at a fine tolerance.
-    silence = float(limits["budget"]["seconds"] + limits["patience"])
-    repeat(0, lambda _: tell(silence), _REHEARSED)
+    timeout = float(limits["budget"]["seconds"] + limits["patience"])
+    repeat(0, lambda _: tell(timeout), _LONG_WARM_UP)
     for number in range(limits["repeats"]):
         repeat(number, tell)
 
 
 def row_of(iteration: int, iterate: Iterate, judge: Judge) -> dict[str, float]:
+    """Return the row of the trace for an outside solver's iterate."""
     row = {"iteration": iteration, "seconds": iterate.seconds, "tol": iterate.tol, **iterate.counts}
     judged = judge.of_answer(iterate.x, iterate.returns)
     return row | judged | {"nonzeros": int(np.count_nonzero(iterate.x))}
@@ -166,12 +182,15 @@ def _start_of(judge: Judge) -> Vector:
     return np.tile(judge.instance.start.ravel(), 1 if weights is None else weights.size)
 
 
-def _verdict(
+def _final_status(
     row: dict[str, float], lowest: list[float], judge: Judge, limits: dict[str, Any]
 ) -> str | None:
-    """`lowest` has the least F after each iterate. Without a proven F*, a run goes on while that falls."""
+    """Return the status with which the run ends at this row, or None if it goes on.
+
+    `lowest` holds the least F after each iterate. Without a proven F*, the run goes on while that falls.
+    """
     near = relative_error(row["objective"], judge.optimum) <= limits["target"]
-    window = _RUNGS if row["tol"] > 0 else max(_ITERATES, len(lowest) // 4)
+    window = _SETTLING_FITS if row["tol"] > 0 else max(_SETTLING_ITERATES, len(lowest) // 4)
     earlier = lowest[max(len(lowest) - 1 - window, 0)]
     settled = (
         earlier - lowest[-1] <= limits["target"] / 10 * abs(lowest[-1]) and earlier < lowest[0]

@@ -1,4 +1,4 @@
-"""The memory that one run takes, in a process that may have made others before it."""
+"""Measuring the peak memory of one run, in a process that may have made other runs before it."""
 
 import ctypes
 import gc
@@ -9,13 +9,14 @@ from pathlib import Path
 
 
 class PeakMemory:
-    """How far the resident memory has risen since this was made. Only Linux can reset its peak."""
+    """The peak rise in resident memory since construction. It is NaN unless Linux can reset the peak."""
 
     def __init__(self) -> None:
         self._before = math.nan
         with suppress(OSError, AttributeError):
             gc.collect()
-            ctypes.CDLL(None).malloc_trim(0)  # Or a run could reuse what an earlier one has freed.
+            # Return freed memory to the system, or this run could reuse it without being charged.
+            ctypes.CDLL(None).malloc_trim(0)
             Path("/proc/self/clear_refs").write_text("5")
             self._before = _peak()
 

@@ -1,4 +1,7 @@
-"""F*, which every run on an instance is measured against. Without a proof, it is the best value found."""
+"""Computing the optimal value F*, against which every run on an instance is measured.
+
+If no duality gap proves it, F* is the best value found.
+"""
 
 from __future__ import annotations
 
@@ -19,8 +22,9 @@ from isqa.solving.solve import Options, solve
 from isqa.study.config.metrics import build_metric, suits
 from isqa.study.config.problems import Instance
 
-_STATIONARY = 1e-7  # The error in F is about its square.
-_SECONDS_PER_ENTRY = 1e-5  # Of the data, beyond the seconds that are given.
+# This is the tolerance on stationarity where there is no duality gap. The error in F is about its square.
+_STATIONARY = 1e-7
+_SECONDS_PER_ENTRY = 1e-5  # The time limit grows by this much for each stored entry of X.
 
 
 def find_optimum(
@@ -33,14 +37,16 @@ def find_optimum(
     wanted: float = 1e-10,
     with_solution: bool = False,
 ) -> dict[str, Any]:
-    """C, F*, and the relative gap to it. A path also has its `weights`, and F* for each as `optima`.
+    """Solve the problem accurately, and return C, F* and its relative duality gap.
 
-    F* counts as proven if that gap is at most `wanted`.
+    F* counts as proven if the gap is at most `wanted`. For a path, the result also has the values of λ as
+    `weights`, and F* for each as `optima`. Raise ValueError if one of `metrics` does not suit the
+    problem.
     """
     C = 1.0 if "use" in entry else entry.get("C")
-    C = C or entry["C_multiple"] / _threshold(Instance(entry, X, y, 1.0, folder))
+    C = C or entry["C_multiple"] / _lambda_max(Instance(entry, X, y, 1.0, folder))
     instance = Instance(entry, X, y, C, folder)
-    problem, weights = instance.problem, weights_of(instance)
+    problem, lams = instance.problem, weights_of(instance)
     for name in metrics:
         if not suits(build_metric(name, folder), problem._primal().f, y):
             raise ValueError(f"the metric {name} does not suit this problem and its labels")
@@ -51,48 +57,46 @@ def find_optimum(
     }
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         results = (
-            [solve(problem, **options)]
-            if weights is None
-            else path(problem, weights, **options).results
+            [solve(problem, **options)] if lams is None else path(problem, lams, **options).results
         )
     gap = float(np.max([result.gap for result in results]))
-    # A gap of 0 says that the fit is exact. F* is then 0, and no error is relative.
+    # A gap of 0 means that the fit is exact. F* is then 0, and errors are absolute.
     optima = [result.objective if result.gap or problem.f.constant else 0.0 for result in results]
     return {
         "C": C,
         "optimum": optima[-1],
         "optimum_gap": gap if math.isfinite(gap) else None,
         "optimum_kind": "proven" if gap <= wanted else "best-found",
-        **({} if weights is None else {"optima": optima, "weights": weights.tolist()}),
+        **({} if lams is None else {"optima": optima, "weights": lams.tolist()}),
         **({"solution": _model(problem, results[-1].x).tolist()} if with_solution else {}),
     }
 
 
 def _model(problem: Problem, x: Array) -> Array:
-    """Metrics see the primal model, also where x is the dual's."""
+    """Return the primal model, which metrics need even where x is the dual variable."""
     return x if problem._primal() is problem else np.asarray(problem.f.at(x).model)  # type: ignore[attr-defined]
 
 
 def weights_of(instance: Instance) -> Vector | None:
-    """On a path, the factors of ψ."""
+    """Return the path's values of λ, decreasing geometrically from λ_max, or None if there is no path."""
     entry = instance.entry
     if "path" not in entry:
         return None
     given = entry["path"] if isinstance(entry["path"], dict) else {}
-    return _threshold(instance) * np.geomspace(1, given.get("ratio", 1e-3), given.get("count", 100))
+    return _lambda_max(instance) * np.geomspace(
+        1, given.get("ratio", 1e-3), given.get("count", 100)
+    )
 
 
-def _threshold(instance: Instance) -> float:
-    """The least factor of ψ at which the penalised entries are zero."""
+def _lambda_max(instance: Instance) -> float:
+    """Return λ_max, the smallest λ at which the penalised entries of the minimiser of f + λψ are zero."""
     problem = instance.problem._relaxed()
     zero = np.zeros(problem.size)
     if problem.f.data and problem.penalty.flat_directions(zero, zero, None) is None:
-        least = problem.penalty.dual_norm(-problem.f.at(problem._start(None)).gradient)
-    else:  # The free entries must be fitted.
+        lam_max = problem.penalty.dual_norm(-problem.f.at(problem._start(None)).gradient)
+    else:  # The unpenalised entries must be fitted first.
         with Options().limits(problem), np.errstate(all="ignore"):
-            least = null_model(problem, instance.x0, Options())[0]
-    if not least > 0:
-        raise ValueError(
-            "there is no weight at which the solution turns nonzero, so give C and no path"
-        )
-    return least
+            lam_max = null_model(problem, instance.x0, Options())[0]
+    if not lam_max > 0:
+        raise ValueError("there is no λ at which the solution turns nonzero, so give C and no path")
+    return lam_max

@@ -1,7 +1,7 @@
-"""Calling a solver that is not ours, and timing it.
+"""Calling and timing an outside solver: a function, a program, a peer or a baseline.
 
-One that takes a tolerance gives one fit for each call, and any other yields its iterates.
-Their clock stands still while they wait at a `yield`.
+A solver that takes a tolerance gives one fit for each call, and any other yields its iterates. The clock
+is paused while an iterate is evaluated.
 """
 
 import inspect
@@ -38,10 +38,10 @@ from isqa.study.running.waiting import waited
 
 
 class Iterate(NamedTuple):
-    """On a ladder, `seconds` is the time of the one fit at `tol`.
+    """An outside solver's answer x, and the time taken. With a `tol`, that is the time of this one fit.
 
-    `returns` is what the solver says that x is, on the dual: "primal", "dual" or nothing.
-    `counts` are its passes and calls so far, if they went through isqa.
+    On the dual problem, `returns` says whether x is "primal" or "dual", and is empty if that is not
+    known. `counts` holds the data passes and calls so far, if they went through isqa.
     """
 
     x: Vector
@@ -61,7 +61,7 @@ Start = Callable[..., Iterates]  # It takes `tol` if the solver does.
 def prepared(
     settings: dict[str, Any], instance: Instance, threads: int, seed: int
 ) -> Iterator[Start]:
-    """Yield a function that starts one run. Input is converted here, off the clock."""
+    """Yield a function that starts one run of the solver. The data is converted beforehand, untimed."""
     given = {"C": instance.C} | settings_of(instance.entry) | {"threads": threads, "seed": seed}
     returns, folder = (
         settings["returns"] if settings.get("returns") in RETURNS else "",
@@ -74,7 +74,9 @@ def prepared(
         with tempfile.TemporaryDirectory() as scratch:
             given |= {"data": _as_libsvm(instance.X, instance.y, Path(scratch))}
             given, words = given | own_settings(settings), shlex.split(settings["command"])
-            yield lambda **tol: _printed([w.format(**given, **tol) for w in words], folder, returns)
+            yield lambda **tol: _program_iterates(
+                [w.format(**given, **tol) for w in words], folder, returns
+            )
     elif "baseline" in settings:
         baseline = BASELINES[settings["baseline"]]
         yield lambda: timed(lambda: baseline(problem, instance.start), "dual", problem)
@@ -97,6 +99,7 @@ def prepared(
 
 
 def _takes_paths(settings: dict[str, Any], instance: Instance) -> bool:
+    """Return whether the solver fits a whole path in one call. Refuse one that cannot fit a path at all."""
     if "use" in settings:
         named = inspect.signature(use(settings["use"], instance.folder)).parameters
         if named.keys() & {"weights", "Cs"}:
@@ -109,23 +112,27 @@ def _takes_paths(settings: dict[str, Any], instance: Instance) -> bool:
 def _point_by_point(
     settings: dict[str, Any], instance: Instance, threads: int, seed: int, tol: float
 ) -> Iterates:
-    """f + wψ has the solution of the same problem at C/w. Only the fits are on the clock."""
+    """Solve a path by a separate fit for each λ, and time only the fits.
+
+    f + λψ has the same solution as the problem with C/λ in place of C.
+    """
     points = []
-    for weight in np.asarray(instance.weights).tolist():
-        one = replace(instance, C=instance.C / weight, weights=None)
+    for lam in np.asarray(instance.weights).tolist():
+        one = replace(instance, C=instance.C / lam, weights=None)
         with prepared(settings, one, threads, seed) as start:
             points.append(fitted(start, tol))
     yield Iterate(np.concatenate([p.x for p in points]), sum(p.seconds for p in points))
 
 
 def fitted(start: Start, tol: float) -> Iterate:
+    """Run the solver to `tol`, and return its last iterate."""
     if not (iterates := list(start(tol=tol))):
         raise ValueError("it gave no x")
     return iterates[-1]._replace(tol=tol)
 
 
 def timed(answers: Callable[[], Iterable[Any]], returns: str, problem: Problem) -> Iterates:
-    """What happens between two answers is the judge's, and is neither timed nor counted."""
+    """Yield each answer with the time and calls so far. Work between two answers is not timed or counted."""
     seconds, entries, calls = 0.0, 0.0, Counter[str]()
     before, began = (tally.entries, tally.calls.copy()), time.perf_counter()
     for answer in answers():
@@ -142,7 +149,7 @@ def timed(answers: Callable[[], Iterable[Any]], returns: str, problem: Problem) 
 
 
 def flattened(answer: Any, intercepts: int) -> Vector:
-    """x and then any intercepts, from an array, an estimator, a `Result`, a `Path` or a list."""
+    """Return x and then any intercepts as a vector, from an array, estimator, `Result`, `Path` or list."""
     answer = answer.results if isinstance(answer, SolutionPath) else answer
     if isinstance(answer, list | tuple) and not all(map(np.isscalar, answer)):
         return np.concatenate([flattened(part, intercepts) for part in answer])
@@ -153,10 +160,14 @@ def flattened(answer: Any, intercepts: int) -> Vector:
     return np.array(answer, np.float64).ravel()
 
 
-def _printed(words: list[str], folder: Path, returns: str) -> Iterates:
-    """Each line `x V1 V2 …` is an iterate. After a line `seconds T`, the program's own clock counts."""
+def _program_iterates(argv: list[str], folder: Path, returns: str) -> Iterates:
+    """Run a program, and yield an iterate for each line `x V1 V2 …` that it prints.
+
+    The program is suspended while the iterate is evaluated. After a line `seconds T`, its own time is
+    used.
+    """
     seconds, reported, began = 0.0, None, time.perf_counter()
-    with subprocess.Popen(words, cwd=folder, stdout=subprocess.PIPE) as program:
+    with subprocess.Popen(argv, cwd=folder, stdout=subprocess.PIPE) as program:
         try:
             for line in program.stdout or ():
                 kind, *numbers = line.split(maxsplit=1) or [b""]
@@ -165,20 +176,23 @@ def _printed(words: list[str], folder: Path, returns: str) -> Iterates:
                 elif kind == b"x":
                     seconds += time.perf_counter() - began
                     signal_family(program.pid, signal.SIGSTOP)
-                    waited()  # The program's count ends with it.
+                    waited()  # Sample the program's waiting time, which is lost when it exits.
                     x = np.array(line.split()[1:], np.float64)
                     yield Iterate(x, seconds if reported is None else reported, returns=returns)
                     signal_family(program.pid, signal.SIGCONT)
                     began = time.perf_counter()
             if program.wait():
-                raise RuntimeError(f"{words[0]} ended with status {program.returncode}")
+                raise RuntimeError(f"{argv[0]} ended with status {program.returncode}")
         finally:
             if program.poll() is None:
                 signal_family(program.pid, signal.SIGKILL)
 
 
 def _as_libsvm(X: Any, y: Array, folder: Path) -> Path:
-    """With every digit, and the last column named in the first row, so that the width is clear."""
+    """Write the data in LIBSVM format at full precision, and return the path.
+
+    The first row always lists the last column, so that a reader finds the right number of columns.
+    """
     X, path = sp.csr_array(X), folder / "data.svm"
     with path.open("w") as file:
         for i, label in enumerate(y.tolist()):

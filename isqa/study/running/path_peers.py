@@ -1,4 +1,4 @@
-"""glmnet and adelie, which solve a whole path of a generalised linear model in one call."""
+"""Adapters for glmnet and adelie, which solve a whole path of a generalised linear model in one call."""
 
 import os
 import pickle
@@ -30,18 +30,18 @@ _FAMILIES: dict[type, str] = {
     Cox: "cox",
     MultinomialLogistic: "multinomial",
 }
-_MANY = 10**7  # Passes, so that only the tolerance ends a fit.
+_MANY = 10**7  # This limit on passes is so high that only the tolerance ends a fit.
 
 
 class Timed(NamedTuple):
-    """An answer that comes with its solver's own time."""
+    """An answer x, with a time that the adapter or the solver has measured itself."""
 
     seconds: float
     x: Vector
 
 
 class Model(NamedTuple):
-    """In the peers' terms: the mean loss plus λψ. Only the last `wanted` values of λ are judged."""
+    """A problem as these peers pose it: the mean loss plus λψ. Only the last `wanted` λ are evaluated."""
 
     family: str
     y: Array
@@ -51,25 +51,25 @@ class Model(NamedTuple):
 
     @classmethod
     def of(cls, instance: Instance, steps: int) -> "Model":
-        """A single λ is reached in so many `steps` from the one that gives x = 0."""
+        """Convert an instance. With `steps` > 1, a single λ ends a path of that many values from λ_max."""
         problem, y = instance.problem, instance.y
         f, family = problem.f, _FAMILIES[type(problem.f)]
         assert isinstance(f, DataTerm)
-        weights = np.ones(1) if instance.weights is None else instance.weights
-        wanted = weights.size
+        lams = np.ones(1) if instance.weights is None else instance.weights
+        wanted = lams.size
         if steps > 1 and wanted == 1:
             start = problem._flatten("x", np.zeros(f.shape), None)
             start[start.size - f.intercepts :] = f.intercept_alone()
-            largest = problem.penalty.dual_norm(-f.at(start).gradient)
-            weights = np.geomspace(max(largest, 2 * weights[0]), weights[0], steps)
+            lam_max = problem.penalty.dual_norm(-f.at(start).gradient)
+            lams = np.geomspace(max(lam_max, 2 * lams[0]), lams[0], steps)
         if isinstance(f, MultinomialLogistic):
             y = np.asarray(f.truth.T, np.float64)
         y = (y > 0).astype(np.float64) if family == "binomial" else y
         total = instance.C * len(y) if family == "cox" else f.weights.sum()
-        return cls(family, y, weights / total, wanted, bool(f.intercepts))
+        return cls(family, y, lams / total, wanted, bool(f.intercepts))
 
     def flat(self, coefficients: Array, intercepts: Array) -> Vector:
-        """A path that was given up goes on with its last point."""
+        """Flatten the wanted solutions. If the peer ended the path early, its last solution is repeated."""
         count = len(coefficients)
         parts = [coefficients.reshape(count, -1), *[intercepts.reshape(count, -1)] * self.intercept]
         rows = np.minimum(np.arange(self.lambdas.size), count - 1)[-self.wanted :]
@@ -77,12 +77,14 @@ class Model(NamedTuple):
 
 
 def by_columns(X: Any) -> Any:
+    """Return X as float64 in column-major form: CSC or Fortran order."""
     if sp.issparse(X):
         return sp.csc_matrix(X, dtype=np.float64)
     return np.asfortranarray(X, np.float64)
 
 
 def glmnet(steps: int, instance: Instance, threads: int) -> Callable[[float], Any]:
+    """Return a function that fits glmnet to a tolerance. `steps` is as in `Model.of`."""
     model, X = Model.of(instance, steps), by_columns(instance.X)
 
     def fit(tol: float) -> Timed:
@@ -91,13 +93,13 @@ def glmnet(steps: int, instance: Instance, threads: int) -> Callable[[float], An
         from glmnet.paths.fastnet import FastNetControl
 
         kinds = {"binomial": glmnet.LogNet, "gaussian": glmnet.GaussNet, "poisson": glmnet.FishNet}
-        # With its usual `fdev` and `devmax`, it ends a path early.
+        # With the default `fdev` and `devmax`, glmnet would end a path early.
         control = FastNetControl(thresh=tol, fdev=0, devmax=1, maxit=_MANY)
         options = {"lambda_values": model.lambdas, "fit_intercept": model.intercept}
         peer = kinds.get(model.family, glmnet.MultiClassNet)(
             standardize=False, control=control, **options
         )
-        # Each fit would begin with this copy of X, which is no part of the solver.
+        # Copy X before the clock starts. `fit` would otherwise do it, though it is not part of solving.
         peer.design_ = Design(X, np.ones(X.shape[0]), standardize=False, intercept=False)
         began = perf_counter()
         peer.fit(X, model.y.argmax(axis=1) if model.y.ndim > 1 else model.y)
@@ -109,17 +111,18 @@ def glmnet(steps: int, instance: Instance, threads: int) -> Callable[[float], An
 def adelie(
     instance: Instance, threads: int, steps: int = 1, rule: str = "pivot", slack: float = 1.0
 ) -> Callable[[float], Any]:
-    """It needs NumPy 1, so it runs in a Python of its own. Only lists and bytes pass between them.
+    """Return a function that fits adelie to a tolerance. `steps` is as in `Model.of`.
 
-    `rule` is its `screen_rule`, and its `irls_tol` is `slack` times the tolerance.
+    `rule` is adelie's `screen_rule`, and its `irls_tol` is `slack` times the tolerance. adelie needs
+    NumPy 1, so it runs in a separate Python, and arrays are sent as lists or bytes.
     """
     model, X, psi = Model.of(instance, steps), by_columns(instance.X), instance.problem.penalty
     starts = np.arange(X.shape[1])
     if isinstance(psi, GroupPenalty):
         starts = np.flatnonzero(np.diff(psi.h.labels[:: model.y[0].size], prepend=-1))
     sparse = sp.issparse(X) and (X.data.tobytes(), X.indices.tolist(), X.indptr.tolist())
-    words = [os.environ[ADELIE_PYTHON], "-I", str(Path(__file__).with_name("adelie_server.py"))]
-    server = subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    argv = [os.environ[ADELIE_PYTHON], "-I", str(Path(__file__).with_name("adelie_server.py"))]
+    server = subprocess.Popen(argv, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
     def ask(message: Any) -> Any:
         assert server.stdin

@@ -1,6 +1,11 @@
-"""The built-in peers. The extra `peers` installs all but adelie.
+"""Adapters for the built-in peers, which are third-party solvers.
 
-A peer's input is converted to the form it likes best beforehand, off its clock.
+An adapter takes an `Instance` and a thread count, converts the data to the peer's preferred form
+(untimed), and returns a function from `tol` to the fit. The extra `peers` installs all peers but adelie
+and glassoFast.
+
+To add a peer, add its adapter to `ADAPTERS` here, its package and problems to `PEERS` in
+`config/outside.py`, and its name to `peers` in `workflows/study.schema.yaml`.
 """
 
 import math
@@ -20,9 +25,9 @@ from isqa.study.running.glassofast import glassofast
 from isqa.study.running.judge import RefusedError
 from isqa.study.running.path_peers import ADELIE, by_columns, glmnet
 
-Fit = Callable[..., Any]  # From `tol` to an array or a fitted estimator.
-_MOST_DENSE = 250_000_000  # Entries of a dense copy of sparse data, which then takes 2 GB.
-MANY = 100_000  # Iterations, so that only the tolerance ends a fit.
+Fit = Callable[..., Any]  # A fit takes `tol`, and returns an array or a fitted estimator.
+_MOST_DENSE = 250_000_000  # A dense copy of sparse data may have this many entries, or 2 GB.
+MANY = 100_000  # This iteration limit is so high that only the tolerance ends a fit.
 
 
 def _estimator(kind: Any, X: Any, y: Any, tol_name: str = "tol", /, **options: Any) -> Fit:
@@ -52,7 +57,7 @@ def _scikit_learn(instance: Instance, threads: int) -> Fit:
         return lambda tol: graphical_lasso(S, alpha, tol=tol, enet_tol=tol, max_iter=1000)[1]
     if instance.problem.f.quadratic:
         return lasso_path(instance, gram=False)
-    # Its LIBLINEAR penalises the intercept, so that problem goes to saga.
+    # The solver liblinear penalises the intercept, so a problem with one uses saga.
     intercept = instance.kind == CLASSIFIER
     options = {"C": instance.C, "l1_ratio": 1, "solver": "saga" if intercept else "liblinear"}
     options |= {"fit_intercept": intercept, "max_iter": MANY, "random_state": 0}
@@ -60,7 +65,11 @@ def _scikit_learn(instance: Instance, threads: int) -> Fit:
 
 
 class _Lasso(NamedTuple):
-    """With the mean loss, and with dense data centred if there is an intercept."""
+    """A least-squares problem as the peers pose it: with the mean loss, and no intercept.
+
+    If the problem has an intercept, the data is made dense and centred, and `means` holds the means of X
+    and y.
+    """
 
     X: Any
     y: Vector
@@ -81,7 +90,7 @@ class _Lasso(NamedTuple):
         return cls(by_columns(X - means[0]), y - means[1], alphas, means)
 
     def answer(self, columns: Array) -> Array:
-        """`columns` is by any response, by column and by weight."""
+        """Return the coefficients and any intercepts for each λ. `columns` is ([response,] column, λ)."""
         if self.means is None:
             return columns.T
         return np.concatenate(
@@ -90,6 +99,7 @@ class _Lasso(NamedTuple):
 
 
 def lasso_path(instance: Instance, threads: int = 1, gram: bool = True) -> Fit:
+    """Adapt scikit-learn's `lasso_path`, with a precomputed Gram matrix if `gram` is set."""
     from sklearn import linear_model
 
     if gram and instance.X.shape[1] ** 2 > _MOST_DENSE / 10:
@@ -111,7 +121,7 @@ def _glum(instance: Instance, threads: int) -> Fit:
     from glum import GeneralizedLinearRegressor
 
     if instance.kind == GAMMA:
-        weights = np.ones(1) if instance.weights is None else instance.weights
+        lams = np.ones(1) if instance.weights is None else instance.weights
         given = {
             "family": "gamma",
             "link": "log",
@@ -119,7 +129,7 @@ def _glum(instance: Instance, threads: int) -> Fit:
             "max_iter": 1000,
             "alpha_search": True,
         }
-        given |= {"alpha": list(weights / instance.C / len(instance.y))}
+        given |= {"alpha": list(lams / instance.C / len(instance.y))}
         given |= {"fit_intercept": (intercept := bool(instance.problem.f.intercepts))}
         fit = _estimator(
             GeneralizedLinearRegressor, by_columns(instance.X), instance.y, "gradient_tol", **given
@@ -139,9 +149,8 @@ def _skglm(instance: Instance, threads: int) -> Fit:
     if isinstance(instance.problem.f, LeastSquares):
         X, y, alphas, _ = lasso = _Lasso.of(instance)
         model = partial(Lasso, fit_intercept=False, max_iter=1000)
-        if (
-            instance.kind == FOLDED_CONCAVE
-        ):  # With the mean loss, both the weight and the bend are smaller.
+        if instance.kind == FOLDED_CONCAVE:
+            # With the mean loss, both λ and MCP's concavity 1/γ are scaled down.
             (level, *_), _, (rate, *_) = cast(FoldedConcavePenalty, instance.problem.penalty).fold
             alphas, gamma = level * alphas, instance.C * len(y) / rate
             model = partial(MCPRegression, gamma=gamma, fit_intercept=False, max_iter=1000)

@@ -1,4 +1,7 @@
-"""What a result depends on, beyond its settings."""
+"""What a result depends on beyond its settings: the source code, library versions and the machine.
+
+The source hashes cover the bytes of the files, so editing even a comment makes a study redo its runs.
+"""
 
 import json
 import platform
@@ -16,7 +19,7 @@ from isqa.runtime.version import __version__
 
 PACKAGE = Path(__file__).parents[2]
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
-# The hashes name what they leave out, so that a new or a moved file counts until it is listed.
+# These lists name what the hashes exclude, so that a new or moved file is hashed by default.
 _AFTER_THE_RUNS = (
     "report",
     "cli",
@@ -34,17 +37,18 @@ _AFTER_THE_DATA = (*_AFTER_THE_RUNS, "estimators", "method", "engine", "tuned", 
 
 @cache
 def solver_hash() -> str:
-    """A hash of all the source that can change a run's iterates or its time."""
+    """Return a hash of all the source that can change a run's iterates or its time."""
     return _hash_without(_AFTER_THE_RUNS)
 
 
 @cache
 def reader_hash() -> str:
-    """A hash of all the source that can change a cached data set."""
+    """Return a hash of all the source that can change a cached data set."""
     return _hash_without(_AFTER_THE_DATA)
 
 
 def hash_of(*parts: str) -> str:
+    """Return a hash of the source in these folders of the package."""
     return source_hash(*(PACKAGE / part for part in parts))
 
 
@@ -55,6 +59,7 @@ def _hash_without(parts: tuple[str, ...]) -> str:
 
 
 def provenance() -> dict[str, Any]:
+    """Return the versions, source hash, processor and thread count that each record stores."""
     return {
         "isqa": __version__,
         "source_hash": solver_hash(),
@@ -67,7 +72,7 @@ def provenance() -> dict[str, Any]:
 
 @cache
 def commit() -> str:
-    """Of a checkout, or of an install from git. It is empty if unknown, and marked if edited."""
+    """Return isqa's commit, for a checkout or an install from git, and otherwise "". See `commit_of`."""
     if (PACKAGE.parent / ".git").exists():
         return commit_of(PACKAGE)
     origins = (own.read_text("direct_url.json") for own in distributions(name="isqa-opt"))
@@ -75,7 +80,7 @@ def commit() -> str:
 
 
 def commit_of(folder: Path) -> str:
-    """Of the repository that it lies in, or else empty."""
+    """Return the commit of the repository around `folder`, with "-edited" if it is dirty, or "" if none."""
     words = ["git", "describe", "--always", "--abbrev=40", "--dirty=-edited", "--exclude=*"]
     with suppress(OSError):
         return subprocess.run(words, cwd=folder, text=True, capture_output=True).stdout.strip()
@@ -83,7 +88,7 @@ def commit_of(folder: Path) -> str:
 
 
 def versions(runs: list[dict[str, Any]]) -> dict[str, str]:
-    """Of everything that is installed, unless one of `runs` was made with another."""
+    """Return the version of every installed package. A version recorded in `runs` takes precedence."""
     found = {_canonical(package.name): package.version for package in distributions()}
     for run in runs:
         found |= {library: run[library] for library in _LIBRARIES}

@@ -1,4 +1,4 @@
-"""Which files a user's problem, method or metric opens. A result is stale once one of them changes."""
+"""Tracking the files that a user's code opens, so that a result is redone when one of them changes."""
 
 import os
 import sys
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from isqa.study.config.plugins import is_own
 
 _SYSTEM = ("/proc/", "/sys/", "/dev/", f"{sys.prefix}/lib", f"{sys.base_prefix}/lib")
-_CODE = (".py", ".pyc", ".nbi", ".nbc")  # Python's and numba's.
+_CODE = (".py", ".pyc", ".nbi", ".nbc")  # Python's source and bytecode, and numba's cache.
 
 
 class Opened(NamedTuple):
@@ -21,12 +21,13 @@ class Opened(NamedTuple):
 
 
 _listeners: list[tuple[Path, Callable[[Opened], None]]] = []
-_by_imports: set[Opened] = set()  # A module is imported once, but later runs depend on it too.
+# Files opened while a module is imported. It is imported only once, but later runs depend on them too.
+_by_imports: set[Opened] = set()
 
 
 @contextmanager
 def watching_files(folder: Path, tell: Callable[[Opened], None]) -> Iterator[None]:
-    """Tell of each file that Python opens while code from `folder` is running."""
+    """Call `tell` for each file that Python opens while code from `folder` is running."""
     _install_hook()
     for opened in _by_imports:
         tell(opened)
@@ -38,7 +39,7 @@ def watching_files(folder: Path, tell: Callable[[Opened], None]) -> Iterator[Non
 
 
 def inputs_among(files: list[Opened]) -> set[str]:
-    """A file that the code also writes is its own log or cache."""
+    """Return the paths that were only read. A file that the code also writes is taken as a log or cache."""
     return {file.path for file in files} - {file.path for file in files if file.written}
 
 
@@ -48,12 +49,13 @@ def _install_hook() -> None:
 
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open" and _listeners and os.getpid() == process:
-            _note(arguments[0], arguments[2])
+            _report_open(arguments[0], arguments[2])
 
     sys.addaudithook(hook)
 
 
-def _note(file: Any, flags: int) -> None:
+def _report_open(file: Any, flags: int) -> None:
+    """Report an opened file if the user's code is on the stack, unless it is code or a system file."""
     if isinstance(file, int):
         return
     path, (folder, tell) = os.path.abspath(os.fsdecode(file)), _listeners[-1]

@@ -1,4 +1,4 @@
-"""One run's record: the trace of every repeat, with all that is needed to interpret and redo it."""
+"""The record of one run: the trace of every repeat, and all that is needed to interpret and redo it."""
 
 import math
 import shutil
@@ -20,7 +20,7 @@ from isqa.study.running.trial import Trial
 
 
 class Record:
-    """It is filled from the messages of `trial`, which runs on so many `ranks`."""
+    """A run's record, which is filled from the messages of `trial`. `ranks` is the number of MPI ranks."""
 
     def __init__(self, trial: Trial, ranks: int = 1) -> None:
         self.trial, self.ranks = trial, ranks
@@ -30,6 +30,12 @@ class Record:
         self.silence: float | None = None
 
     def hear(self, message: Any) -> None:
+        """Take in one message from the trial.
+
+        A dictionary describes the method, an `Opened` is a file that it used, and a float is the timeout
+        for further messages. A pair holds a repeat's number and a `Repeat` with its new rows and its
+        status.
+        """
         if isinstance(message, dict):
             self.words |= message
         elif isinstance(message, Opened):
@@ -37,22 +43,24 @@ class Record:
         elif isinstance(message, float):
             self.silence = message
         else:
-            number, news = message
+            number, update = message
             self.repeats.extend(Repeat() for _ in range(number + 1 - len(self.repeats)))
-            self.repeats[number].rows += news.rows
-            self.repeats[number] = replace(news, rows=self.repeats[number].rows)
+            self.repeats[number].rows += update.rows
+            self.repeats[number] = replace(update, rows=self.repeats[number].rows)
 
     def fail(self, status: str, note: str) -> None:
+        """Give the first unfinished repeat, if there is one, this status and note."""
         finished = sum(repeat.status != "running" for repeat in self.repeats)
         if finished < self.trial.limits["repeats"]:
             self.hear((finished, Repeat(status, note=note)))
 
     def write(self, path: str) -> None:
-        trial, words = self.trial, dict(self.words)
+        """Write the record as JSON, and delete the run's checkpoints."""
+        trial, description = self.trial, dict(self.words)
         task, limits, stored = trial.task, trial.limits, cache.facts_of(trial.data)
         keys = {"dataset": trial.name, "problem": task.problem_title, "C": trial.best["C"]}
         keys |= {"replicate": task.replicate, "method": task.method, "variant": task.variant}
-        keys |= {key: words.pop(key) for key in ("algorithm", "strategy", "T")}
+        keys |= {key: description.pop(key) for key in ("algorithm", "strategy", "T")}
         facts = {
             "C_multiple": None if "use" in task.problem else task.problem.get("C_multiple"),
             **{key: trial.best[key] for key in ("optimum", "optimum_gap", "optimum_kind")},
@@ -60,7 +68,7 @@ class Record:
             **({"residual_target": limits["residual"]} if "residual" in limits else {}),
             "max_iter": limits["budget"]["iterations"],
             "max_time": limits["budget"]["seconds"],
-            **words,
+            **description,
             **provenance(),
             "commit": commit(),
             "date": datetime.now(UTC).date().isoformat(),
@@ -81,8 +89,9 @@ class Record:
         shutil.rmtree(trial.saves, ignore_errors=True)
 
     def _checked(self, repeat: Repeat) -> Repeat:
+        """Flag a repeat whose F fell below the bound on F*, and drop the peak memory of a program."""
         if isinstance(settings := self.trial.task.settings, dict) and "command" in settings:
-            repeat = replace(repeat, peak_memory=math.nan)  # It was that of another process.
+            repeat = replace(repeat, peak_memory=math.nan)  # The program ran in another process.
         if any(is_below_the_bound(row["objective"], self.trial.best) for row in repeat.rows):
             note = "F fell below the certified bound on F*, which is a bug"
             return replace(repeat, status="below-bound", note=note)
@@ -90,7 +99,10 @@ class Record:
 
 
 def _stored(repeat: Repeat, settled: list[str], keep_x: bool) -> dict[str, Any]:
-    """JSON has no NaN. A run's `gap` is left out: here it only restates the error against F*."""
+    """Convert a repeat for JSON, with None for NaN and infinity. `settled` names the support checksums.
+
+    The column `gap` is left out, since here it only restates the error against F*.
+    """
     names = dict.fromkeys(name for row in repeat.rows for name in row if name != "gap")
     trace = {name: _finite([row.get(name, np.nan) for row in repeat.rows]) for name in names}
     for name in names.keys() & settled:
@@ -98,11 +110,11 @@ def _stored(repeat: Repeat, settled: list[str], keep_x: bool) -> dict[str, Any]:
     stored = {"status": repeat.status, "note": repeat.note, "disturbed": repeat.disturbed}
     stored |= {"peak_memory": _finite([repeat.peak_memory])[0], "trace": trace}
     if keep_x and repeat.x is not None:
-        places = np.flatnonzero(repeat.x)
+        support = np.flatnonzero(repeat.x)
         stored["x"] = {
             "size": repeat.x.size,
-            "index": places.tolist(),
-            "value": _finite(repeat.x[places]),
+            "index": support.tolist(),
+            "value": _finite(repeat.x[support]),
         }
     return stored
 

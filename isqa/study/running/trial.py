@@ -1,4 +1,4 @@
-"""One run, set up from its job. Only the process that runs it opens the data and the user's code."""
+"""Setting up and making one run from its job. Only the process that runs it loads data and user code."""
 
 from __future__ import annotations
 
@@ -42,12 +42,16 @@ from isqa.study.running.reads import watching_files
 from isqa.study.running.tuning import tuned
 from isqa.tuned.plan import plan
 
-Send = Callable[[Any], None]  # It takes the tables' words for the method, and all that `Tell` does.
+Send = Callable[[Any], None]  # It takes any message that `Record.hear` accepts.
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`task` on the data set `name`, which is cached in `data`. Users' files are in `folder`."""
+    """A run of `task` on the data set `name`, which is cached in `data`. Users' files are in `folder`.
+
+    `best` is the result of `find_optimum`, `uses` lists the files and libraries that the run depends on,
+    and `saves` is the folder of its checkpoints.
+    """
 
     name: str
     data: Path
@@ -64,12 +68,13 @@ class Trial:
         best, *trials = (read_json(p, layout.RECORD_FORMAT) for p in [job["best"], *job["trials"]])
         if task.is_to_be_tuned:
             task = tuned(task, trials, limits["by"])
-        # A saved state is good for these settings, code and data alone.
+        # A checkpoint is valid only for the same settings, code, data and machine.
         state = layout.file_key(Path(job["output"]).stem, [job["stamp"], best, provenance()])
         data, saves = Path(job["data"]).absolute(), Path(layout.CHECKPOINTS, state).absolute()
         return cls(job["name"], data, task, best, limits, job["uses"], folder, saves)
 
     def work(self, send: Send, ranks: Space = LOCAL) -> None:
+        """Make all repeats of the run, and report them through `send`."""
         settings = self.task.settings
         try:
             with watching_files(self.folder, send):
@@ -85,8 +90,9 @@ class Trial:
             send((0, Repeat("not-installed", note=str(error))))
 
     def _ours(self, method: Method | None, send: Send, ranks: Space) -> None:
+        """Run one of isqa's own methods, or the default if `method` is None."""
         judge = self._judge(method, ranks)
-        problem, weights, planned = (
+        problem, lams, planned = (
             judge.problem,
             judge.instance.weights,
             plan(judge.problem, method),
@@ -94,8 +100,8 @@ class Trial:
         send({**table_keys(planned.method), "choices": planned.method._description()})
         if reason := planned.refusal():
             raise RefusedError(reason)
-        send(self._silence)
-        if weights is None:
+        send(self._timeout)
+        if lams is None:
             return run_ours(method, judge, self.limits, self.saves, send, self._case)
         # A path has no iterates, so it is restarted for each tolerance as other solvers are.
         send({"strategy": "ladder"})
@@ -104,24 +110,25 @@ class Trial:
         options |= {"max_iter": budget["iterations"], "max_time": budget["seconds"]}
 
         def start(tol: float) -> Any:
-            return timed(lambda: [path(problem, weights, tol=tol, **options)], "", problem)
+            return timed(lambda: [path(problem, lams, tol=tol, **options)], "", problem)
 
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            run_theirs(_ladder(start), judge, self.limits, send)
+            run_theirs(_at_each_tolerance(start), judge, self.limits, send)
 
     @property
     def _case(self) -> str | None:
-        """All that the judge depends on, unless a user's code takes part."""
+        """A key for all that the evaluator depends on, or None if a user's code takes part."""
         parts = self.data, self.task.problem, self.best, self.limits
         return None if self.uses["files"] else repr(parts)
 
     @property
-    def _silence(self) -> float:
+    def _timeout(self) -> float:
+        """The seconds without a message after which the run counts as hung."""
         return float(self.limits["budget"]["seconds"] + self.limits["patience"])
 
     @cached_property
     def _order(self) -> Indices | None:
-        """Of the rows, if this run shuffles them."""
+        """The permutation of the rows, or None if this run does not shuffle them."""
         if not self.limits.get("shuffled"):
             return None
         rows = cache.facts_of(self.data)["rows"]
@@ -129,7 +136,7 @@ class Trial:
         return None if is_random(self.task.problem) and self._depends_on(order) else order
 
     def _depends_on(self, order: Indices) -> bool:
-        """Whether the user's code makes another problem of the shuffled rows, as of a time series."""
+        """Return whether shuffling the rows changes the objective, as it may for a user's time series."""
         (X, y), values = cache.open_stored(self.data), []
         for rows in (slice(None), order):
             instance = Instance(self.task.problem, X[rows], y[rows], self.best["C"], self.folder)
@@ -143,13 +150,14 @@ class Trial:
         return not np.allclose(values[0], values[1], rtol=1e-12, atol=0)
 
     def _rows(self, share: Share) -> tuple[Any, Array]:
+        """Return this rank's `share` of X and y, shuffled if the run asks for it."""
         if self._order is None:
             return read(self.data, Options(), share=share)[:2]
         (X, y), own = cache.open_stored(self.data), self._order[share.rows(self._order.size)]
         return X[own] if share is WHOLE else Matrix.spread(X[own], share.ranks), y[own]
 
     def _in_the_files_order(self, send: Send) -> Send:
-        """The dual's x has an entry for each row."""
+        """Wrap `send` to undo the shuffle in a solution of the dual, which has an entry for each row."""
 
         def tell(message: Any) -> None:
             x = message[1].x if type(message) is tuple else None
@@ -160,10 +168,11 @@ class Trial:
         return tell if self.task.problem.get("name") == DUAL else send
 
     def _judge(self, method: Method | None = None, ranks: Space = LOCAL) -> Judge:
+        """Load the data and build the evaluator. Metrics use the test data if there is any."""
         share = WHOLE if ranks is LOCAL else Share(ranks, blocks_of(method))
         X, y = self._rows(share)
-        weights = np.array(self.best["weights"]) if "weights" in self.best else None
-        instance = Instance(self.task.problem, X, y, self.best["C"], self.folder, weights)
+        lams = np.array(self.best["weights"]) if "weights" in self.best else None
+        instance = Instance(self.task.problem, X, y, self.best["C"], self.folder, lams)
         metrics = {k: build_metric(v, self.folder) for k, v in self.limits["metrics"].items()}
         sample = X, y
         if metrics and cache.facts_of(self.data).get("has_test"):
@@ -173,6 +182,7 @@ class Trial:
         return Judge(instance, self.best, metrics, sample, "residual" in self.limits)
 
     def _theirs(self, settings: dict[str, Any], send: Send) -> None:
+        """Run an outside solver."""
         ladder, threads, limits = is_ladder(settings, self.folder), thread_count(), self.limits
         strategy = "ladder" if ladder else "iterates"
         send({"algorithm": "outside", "strategy": strategy, "choices": repr(settings)})
@@ -181,7 +191,7 @@ class Trial:
         judge = self._judge()
         # A copy, since other solvers may not cope with a read-only memory map.
         own = judge.instance.with_data(judge.instance.X.copy(), judge.labels(judge.instance.y))
-        send(self._silence)
+        send(self._timeout)
         with warnings.catch_warnings(action="once"):
             if "benchopt" in settings:
                 with threadpool_limits(threads):
@@ -191,8 +201,9 @@ class Trial:
                 prepared(settings, own, threads, limits["seed"]) as start,
                 threadpool_limits(threads),
             ):
-                run_theirs(_ladder(start) if ladder else start, judge, limits, send)
+                run_theirs(_at_each_tolerance(start) if ladder else start, judge, limits, send)
 
 
-def _ladder(start: Start) -> Start:
+def _at_each_tolerance(start: Start) -> Start:
+    """Turn a solver that takes `tol` into one that yields a fresh fit for each tolerance of `LADDER`."""
     return lambda: (fitted(start, tol) for tol in LADDER)

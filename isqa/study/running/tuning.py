@@ -1,4 +1,4 @@
-"""Choosing a method's settings on other data than those that it is judged on."""
+"""Choosing a method's best variant on tuning data, which is separate from the data it is evaluated on."""
 
 import math
 from collections import defaultdict
@@ -12,9 +12,10 @@ from isqa.study.running.judge import relative_error
 
 
 def tuned(task: Task, records: list[dict[str, Any]], by: str) -> Task:
-    """The variant that has solved most of these runs, and then has the least shifted geometric mean.
+    """Return `task` with the variant that solved most of the tuning runs in `records`.
 
-    If none has solved any, it is the one that came nearest.
+    Ties go to the least shifted geometric mean of the cost `by`, and then to the least total error, which
+    decides if no variant solved any.
     """
     cost = by.removesuffix("_to_target")
     column, shift = cost.replace("iterations", "iteration"), SHIFTS.get(cost, 1)

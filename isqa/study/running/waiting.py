@@ -1,4 +1,8 @@
-"""How long a run has waited for a processor. Linux counts that for each thread; other systems do not."""
+"""Detecting *disturbed* runs, whose times are unreliable because they waited for a processor.
+
+Linux counts each thread's waiting time in `schedstat`. On other systems, no run is found to be disturbed.
+`reopen_disturbed` in `workflow/checksums.py` has such runs redone.
+"""
 
 import hashlib
 import os
@@ -8,19 +12,24 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-_SHARE = 0.1  # Of a run's time. Verdicts allow a time as much for the machine's drift.
-_FLOOR = 5e-4  # Seconds. Waking a thread takes a little even on a quiet machine.
-_PROBE = 0.2  # Seconds.
-INTERVAL = 0.04  # Seconds between two samples. Each takes a processor for about 0.3 ms.
+# A run may wait for this share of its time. Verdicts allow the same margin for drift in the machine's speed.
+_SHARE = 0.1
+# A run may wait this many seconds more, since waking a thread always takes some time.
+_FLOOR = 5e-4
+_PROBE = 0.2  # `is_calm` keeps its threads busy for this many seconds.
+# Samples are this many seconds apart, since each takes about 0.3 ms of processor time.
+INTERVAL = 0.04
 _RUNNING, _WAITING = 0, 1  # The fields of a thread's `schedstat`.
 
-_nanoseconds: dict[str, int] = {}  # By thread. One that has ended keeps its last count.
+# This is the waiting time of each thread. A thread that has ended keeps its last count.
+_nanoseconds: dict[str, int] = {}
 
 
 def waited() -> float:
-    """The seconds so far, summed over the threads of this process and of those that it started.
+    """Return the seconds that the threads of this process and its descendants have waited in total.
 
-    The parent takes in every row, on any machine. So the time for which it ran is no disturbance.
+    The parent's running time is subtracted. It must receive every row even on an idle machine, so waiting
+    for it is not a disturbance.
     """
     _nanoseconds.update(_family_counts(os.getpid()))
     _nanoseconds.update((name, -count) for name, count in _counts(os.getppid(), _RUNNING))
@@ -28,6 +37,7 @@ def waited() -> float:
 
 
 def _counts(pid: int | str, field: int) -> Iterator[tuple[str, int]]:
+    """Yield the id of each thread of `pid`, and one field of its `schedstat` in nanoseconds."""
     with suppress(OSError):
         for thread in Path(f"/proc/{pid}/task").iterdir():
             with suppress(OSError, IndexError):
@@ -35,6 +45,7 @@ def _counts(pid: int | str, field: int) -> Iterator[tuple[str, int]]:
 
 
 def _family_counts(pid: int | str) -> Iterator[tuple[str, int]]:
+    """Yield the id and waiting time of each thread of `pid` and of its descendants."""
     for thread, count in _counts(pid, _WAITING):
         yield thread, count
         with suppress(OSError):
@@ -47,7 +58,7 @@ def _is_too_long(waiting: float, began: float) -> bool:
 
 
 class Waiting:
-    """It watches from the moment that it is made."""
+    """A test of whether this process has waited too long for a processor since construction."""
 
     def __init__(self) -> None:
         self._waited, self._began = waited(), time.perf_counter()
@@ -57,7 +68,10 @@ class Waiting:
 
 
 class EndedThreads:
-    """A thread's count ends with it. So another process samples those of `pid` and its programs."""
+    """The waiting time of the threads of `pid` and its descendants that have ended since construction.
+
+    A thread's count disappears when it ends, so another process must `sample` it while it runs.
+    """
 
     def __init__(self, pid: int) -> None:
         self._pid, self._began = pid, time.perf_counter()
@@ -76,11 +90,11 @@ class EndedThreads:
 
 
 def is_calm(threads: int) -> bool:
-    """Whether so many busy threads get their processors now."""
+    """Return whether this many busy threads can run at present without waiting for a processor."""
 
     def spin(end: float) -> None:
         while time.perf_counter() < end:
-            hashlib.sha256(bytes(2**20))  # It releases the interpreter's lock.
+            hashlib.sha256(bytes(2**20))  # Hashing releases the GIL.
 
     with ThreadPoolExecutor(threads) as pool:
         waiting = Waiting()

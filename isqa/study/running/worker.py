@@ -1,6 +1,6 @@
-"""A process for code that may crash or hang, so that either is only a marked row.
+"""A worker process for code that may crash or hang, so that a failure only sets one run's status.
 
-It is a fresh interpreter, because a fork of one that has used BLAS can crash on macOS.
+The worker is spawned, because forking a process that has used BLAS can crash on macOS.
 """
 
 import errno
@@ -36,14 +36,17 @@ class Worker(NamedTuple):
     process: BaseProcess
 
     def send(self, message: Any) -> None:
-        with suppress(ConnectionError):  # `receive` will say how it died.
+        with suppress(ConnectionError):  # If the worker has died, `receive` reports why.
             self.pipe.send_bytes(cloudpickle.dumps(message))
 
     def has_children(self) -> bool:
         return bool(psutil.Process(self.process.pid).children())
 
     def receive(self, seconds: float | None, meanwhile: Callable[[], None] = lambda: None) -> Any:
-        """Its next message. TimeoutError means that it stayed silent for so long."""
+        """Return the worker's next message, calling `meanwhile` periodically while waiting.
+
+        Raise TimeoutError after `seconds` without a message, and CrashError if the worker fails.
+        """
         end = time.monotonic() + (math.inf if seconds is None else seconds)
         while not self.pipe.poll(INTERVAL):
             if time.monotonic() > end:
@@ -64,7 +67,7 @@ class Worker(NamedTuple):
 
 @contextmanager
 def spawned(work: Callable[[Connection], None], folder: Path = Path()) -> Iterator[Worker]:
-    """Run a copy of `work(pipe)`. An exception is described by its place in the files of `folder`."""
+    """Run `work(pipe)` in a new process, which is killed on exit. Errors cite the user's code in `folder`."""
     context = multiprocessing.get_context("spawn")
     here, there = context.Pipe()
     process = context.Process(target=_guarded, args=(there, folder, thread_count()))
@@ -82,8 +85,10 @@ def spawned(work: Callable[[Connection], None], folder: Path = Path()) -> Iterat
 
 
 def _guarded(pipe: Connection, folder: Path, threads: int) -> None:
+    """Receive the work and run it, in the worker. Any exception is sent to the parent."""
     gc.freeze()  # The collector need not walk the imported modules.
-    multiprocessing.set_start_method(None, force=True)  # A user's solver gets the usual one.
+    # A user's solver gets the default start method.
+    multiprocessing.set_start_method(None, force=True)
     try:
         with limited_to(threads):
             pipe.recv()(pipe)

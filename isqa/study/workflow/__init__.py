@@ -1,1 +1,1 @@
-"""A study as the jobs that Snakemake asks for, and which of them are done."""
+"""Turning a study into Snakemake's jobs, and deciding which must be redone (see `checksums.py`)."""

@@ -1,7 +1,15 @@
-"""A study's work, as jobs in batches. Snakemake starts Python once for each batch.
+"""Splitting a study into jobs and batches of jobs. Snakemake starts Python once for each batch.
 
-A job is JSON, with its `output` and a `stamp` of all that the output depends on. A batch skips the jobs
-whose outputs are sealed with their stamps, so each is redone alone.
+A job is a JSON object with its `output` and a `stamp`, which is a hash of what the output depends on. A
+batch skips the jobs that are up to date (see `checksums.py`), so each is redone on its own. Each stamp
+includes the one before it, so a change also redoes all later jobs:
+
+- A data set's stamp covers its settings, its files, what its loader returned, and `reader_hash`.
+- An optimum's covers the problem, its accuracy and time limit, the user's code for it, and `solver_hash`.
+- A run's covers its task and limits, the user's code and the versions of the libraries that it imports, a
+  peer's version, and the stamps of any runs that it is tuned on.
+
+The machine and the thread count are in no stamp.
 """
 
 from __future__ import annotations
@@ -27,19 +35,18 @@ from isqa.study.running.provenance import hash_of, reader_hash, solver_hash
 from isqa.study.workflow.checksums import fault_of
 
 Job = dict[str, Any]
-_OPTIMUM_SECONDS = 60  # The least that the search for F* may take.
-_OPTIMUM_GAP = 1e-10  # That proves F*, unless the target is finer.
-_MOST_SECONDS = (
-    3 * 3600
-)  # That a batch's budgets allow. A scheduler can run several batches at once.
+_OPTIMUM_SECONDS = 60  # The time limit for computing F* is at least this many seconds.
+_OPTIMUM_GAP = 1e-10  # This relative duality gap proves F*, unless the target is smaller.
+# The budgets of a batch sum to about this many seconds at most. A scheduler can run batches in parallel.
+_MOST_SECONDS = 3 * 3600
 
 
 @dataclass(frozen=True)
 class Batch:
-    """It runs after the batch that it `needs`."""
+    """Jobs of one Snakemake `rule` that run in one process, after the batch that it `needs`."""
 
     rule: str
-    datasets: dict[str, Dataset]  # By the folder of their cache.
+    datasets: dict[str, Dataset]  # These are keyed by their cache folder.
     jobs: list[Job]
     needs: Batch | None = None
 
@@ -50,20 +57,20 @@ class Batch:
 
     @cached_property
     def faults(self) -> dict[str, str]:
-        """Of the outputs that must be made."""
+        """The outputs that must be made, each with its message from `fault_of`."""
         faults = {job["output"]: fault_of(job["output"], job["stamp"]) for job in self.jobs}
         return {output: fault for output, fault in faults.items() if fault is not None}
 
 
 def data_job(dataset: Dataset, loaded: str | None = None) -> Job:
-    """`loaded` is the digest of what a user's loader has returned."""
+    """Return the job that caches a data set. `loaded` is the digest of what a user's loader returned."""
     job = {"output": layout.DATASET.format(dataset=dataset.key)}
     inputs = [sha256(file) for file in dataset.files], loaded
     return _stamped(job, reader_hash(), inputs) | {"source": dataset.source}
 
 
 def computed_batch(batches: list[Batch], study: Study, name: str) -> Batch:
-    """For one of a design's `computed` entries. It gets its data set, if that is among the `batches`."""
+    """Return the batch for one of a design's `computed` entries, with its data set if `batches` has it."""
     job = {"output": layout.COMPUTED.format(name=name), "name": name, "data": None}
     code, unstamped = (solver_hash(), hash_of("papers")), {"content": study.content}
     for batch in (batch for batch in batches if batch.rule == "dataset"):
@@ -77,7 +84,7 @@ def computed_batch(batches: list[Batch], study: Study, name: str) -> Batch:
 def batches_of(
     study: Study, runs: list[tuple[Dataset, Task]], ranks: int, loaded: dict[str, str]
 ) -> Iterator[Batch]:
-    """The data, then the optima, and then the runs."""
+    """Yield the batch of data sets, then that of optima, and then the batches of runs."""
     data: dict[str, Job] = {}
     optima: dict[str, Job] = {}
     groups: dict[tuple[str, int], list[Job]] = {}
@@ -109,7 +116,7 @@ def batches_of(
         job = _run_job(study, dataset, task, optima[output], ranks if spread else 1, list(before))
         if study.is_for_tuning(dataset) and not task.replicate:
             trials.setdefault(task.method, []).append(job)
-        # A run stays in one batch with the earlier ones that it reads.
+        # A tuned run reads the records of the tuning runs, so a study with `tune` is not split.
         allowed += 0 if "tune" in study.design else limits["repeats"] * limits["budget"]["seconds"]
         group = "measure_on_ranks" if spread else "measure", int(allowed // _MOST_SECONDS)
         groups.setdefault(group, []).append(job)
@@ -120,13 +127,16 @@ def batches_of(
 
 
 def interleaved(jobs: list[Job]) -> list[Job]:
-    """Replicate by replicate, and every other one backwards, so that a drift in speed hits all alike."""
+    """Order jobs by replicate, every other one backwards, so that drift in speed affects all alike."""
     turns = {id(job): (r := job["task"]["replicate"], (-1) ** r * k) for k, job in enumerate(jobs)}
     return sorted(jobs, key=lambda job: turns[id(job)])
 
 
 def can_spread(task: Task) -> bool:
-    """Our own methods can, on a named problem whose rows each rank builds by itself."""
+    """Return whether the task can run on MPI ranks.
+
+    That needs one of isqa's methods, and a named problem whose rows each rank can build by itself.
+    """
     own = is_random(task.problem) or "path" in task.problem
     return not (is_outside(task.settings) or own or task.problem["name"].startswith("multinomial"))
 
@@ -134,6 +144,7 @@ def can_spread(task: Task) -> bool:
 def _run_job(
     study: Study, dataset: Dataset, task: Task, best: Job, ranks: int, trials: list[Job]
 ) -> Job:
+    """Return the job of one run. `best` is the job of its optimum, and `trials` are its tuning runs."""
     limits = study.limits(task)
     limits |= {"shuffled": True} if limits["seed"] and study.shuffles(dataset) else {}
     uses = dependencies([task.problem, task.settings, limits["metrics"]], study.folder)
@@ -157,5 +168,6 @@ def _cache_of(data: Job) -> str:
 
 
 def _stamped(job: Job, *further: Any) -> Job:
+    """Return `job` with a `stamp`, which is a hash of the job and of `further`."""
     text = json.dumps([job, further], sort_keys=True)
     return job | {"stamp": hashlib.sha256(text.encode()).hexdigest()[:16]}

@@ -1,6 +1,14 @@
-"""What each job of the workflow wrote, so that a lost or damaged file is made again.
+"""Deciding whether a job, such as a run, is up to date or must be redone.
 
-A `stamp` is a hash of all that an output was made from: its settings, its code and its inputs.
+A job's *stamp* is a hash of its settings, code and inputs; `batches.py` lists what goes into it. When a
+job ends, a *seal* is written: a JSON file, usually in `data/checksums`, with the stamp (under the key
+`code`) and the checksums of the files that the job wrote and read. `fault_of` has a job redone if:
+
+- it has no readable seal, because it never finished or its settings gave it a new file name;
+- its stamp has changed;
+- a file that the user's code read has changed;
+- a file that it wrote is missing or damaged; or
+- it is a run that waited for a processor, and `reopen_disturbed` has marked it to be timed again.
 """
 
 import os
@@ -15,10 +23,9 @@ from isqa.study.config import layout
 from isqa.study.running.waiting import is_calm
 
 _FORMAT = 1
-_MOST_TRIES = (
-    3  # A run that disturbs itself, with more threads than cores, must not be redone for ever.
-)
-_AGAIN = "again"  # In place of a stamp.
+# A disturbed run is made at most this many times, since one with more threads than cores disturbs itself.
+_MOST_TRIES = 3
+_AGAIN = "again"  # This replaces the stamp in a seal, so that the job is redone.
 
 
 def seal(
@@ -28,34 +35,39 @@ def seal(
     inputs: Iterable[str] = (),
     disturbed: bool = False,
 ) -> None:
-    """Note the checksums of `output`, of the job's other `files`, and of `inputs` that it has read."""
-    folder, earlier = Path(output).parent, _sealed(output)
+    """Mark a job as done: store its stamp, and the checksums of `output`, `files` and `inputs`.
+
+    `files` are the other files that it wrote, and `inputs` are those that the user's code read. For a
+    `disturbed` run, the seal also counts the attempts so far.
+    """
+    folder, earlier = Path(output).parent, _read_seal(output)
     own = [file for file in (Path(output), *files) if file.is_file() and file.name[0] != "."]
     checksums = {str(file.relative_to(folder)): sha256(file) for file in own}
     read = {os.path.relpath(path): _checksum_of(path) for path in inputs}
     tries = earlier.get("disturbed", 0) + 1 if earlier.get("code") == _AGAIN else 1
     sealed = {"code": stamp, "files": checksums, "inputs": read, "disturbed": tries * disturbed}
-    write_json(_seal_of(output), sealed, _FORMAT)
+    write_json(_seal_path(output), sealed, _FORMAT)
 
 
 def reopen_disturbed(outputs: Iterable[str], threads: int) -> bool:
-    """If the machine is calm, let the runs that were disturbed be made again. Say if there are any."""
-    seals = {o: s for o in outputs if 0 < (s := _sealed(o)).get("disturbed", 0) < _MOST_TRIES}
+    """Mark disturbed runs to be redone if `threads` processors are free. Return whether any were marked."""
+    seals = {o: s for o in outputs if 0 < (s := _read_seal(o)).get("disturbed", 0) < _MOST_TRIES}
     if not seals or not is_calm(threads):
         return False
     for output, sealed in seals.items():
-        write_json(_seal_of(output), sealed | {"code": _AGAIN}, _FORMAT)
+        write_json(_seal_path(output), sealed | {"code": _AGAIN}, _FORMAT)
     return True
 
 
 def inputs_of(output: str) -> list[str]:
-    """The files that a user's code read for it."""
-    return list(_sealed(output).get("inputs", ()))
+    """Return the files that the user's code read while `output` was made."""
+    return list(_read_seal(output).get("inputs", ()))
 
 
-def _sealed(output: str) -> dict[str, Any]:
+def _read_seal(output: str) -> dict[str, Any]:
+    """Return the seal of `output`, or {} if it cannot be read."""
     try:
-        return read_json(_seal_of(output), _FORMAT)
+        return read_json(_seal_path(output), _FORMAT)
     except (OSError, ValueError):
         return {}
 
@@ -65,9 +77,13 @@ def _checksum_of(path: str) -> str | None:
 
 
 def fault_of(output: str, stamp: str = "") -> str | None:
-    """Why the job must be done again, if it must. The text is empty unless a file has come to harm."""
+    """Return None if `output` is up to date, and otherwise a string, which means that its job is redone.
+
+    The string names a missing or damaged file. It is empty for every other cause, so test it with `is
+    None`.
+    """
     try:
-        sealed = read_json(_seal_of(output), _FORMAT)
+        sealed = read_json(_seal_path(output), _FORMAT)
         inputs = sealed.get("inputs", {}).items()
         if sealed["code"] != stamp or any(_checksum_of(path) != sha for path, sha in inputs):
             return ""
@@ -83,9 +99,9 @@ def fault_of(output: str, stamp: str = "") -> str | None:
 
 
 def sealed_with(output: str) -> list[str]:
-    """The files that its job wrote last time."""
+    """Return the files that the job of `output` wrote last time."""
     with suppress(TypeError):
-        names = _sealed(output).get("files", ())
+        names = _read_seal(output).get("files", ())
         return [
             str(Path(output).parent / name)
             for name in names
@@ -103,14 +119,14 @@ def discard(outputs: Iterable[str]) -> None:
 
 
 def withdraw_stale_report() -> None:
-    """Remove what was drawn from the tables, if one of these is lost or damaged."""
+    """Delete the report and the figures if a table that they were made from is missing or damaged."""
     if fault_of(layout.TABLE_FILES[0]) or not all(map(Path.exists, map(Path, layout.TABLE_FILES))):
         discard(layout.DRAWN)
         discard(sealed_with(layout.REPORT))
 
 
-def _seal_of(output: str) -> Path:
-    """A data set's seal is shared, as its cache is."""
+def _seal_path(output: str) -> Path:
+    """Return the path of the seal. A data set's seal lies in its cache, which studies may share."""
     path = Path(output)
     if path.parent.parent == Path(layout.DATASET).parent.parent:
         return path.with_name(".checksums")

@@ -1,4 +1,4 @@
-"""A rough forecast of what a study will take, for its user and for a scheduler."""
+"""Estimating a study's time, memory and disk space, for its user and for a scheduler."""
 
 import math
 from contextlib import suppress
@@ -13,16 +13,18 @@ from isqa.study.config.layout import DATASET, DOWNLOADS
 from isqa.study.config.methods import is_outside
 from isqa.study.workflow.batches import Batch, Job
 
-_SMALL = 5_000_000  # Nonzeros, up to which starting Python takes longer than reading the data.
-_LONG = 15 * 60  # Seconds from which a study announces its cost.
-_SECONDS_PER_ENTRY = 2.5e-9  # One thread's outer iteration, for each nonzero of the data.
-_SECONDS_PER_COLUMN = 1e-6  # The inner iterations of one outer iteration.
+_SMALL = 5_000_000  # Up to this many nonzeros, starting Python takes longer than reading the data.
+_LONG = 15 * 60  # A study that is expected to take at least this many seconds announces its cost.
+_SECONDS_PER_ENTRY = 2.5e-9  # One thread's pass over the data takes this long for each nonzero.
+_SECONDS_PER_COLUMN = 1e-6  # The inner solver takes this long for each column and outer iteration.
 _TYPICAL_ITERATIONS = 500
 _PROCESS_BYTES = 2**30
-_BYTES_PER_COLUMN = 1000  # The pairs of L-BFGS, and the vectors of the inner solver.
-_PREPARING = 1e-6  # Seconds for each nonzero, to download and parse it or to find F*.
-_START_UP = 600  # Seconds to compile, and to spare.
-_DUAL_PASSES = 13  # Ten of RPCD, two for the gradient, and one to judge.
+_BYTES_PER_COLUMN = 1000  # This covers the pairs of L-BFGS and the vectors of the inner solver.
+# Downloading and parsing, or finding F*, takes this many seconds for each nonzero.
+_PREPARING = 1e-6
+_START_UP = 600  # Each batch gets this many seconds for compiling and as a reserve.
+# A dual iteration makes ten passes in RPCD, two for the gradient and one to evaluate.
+_DUAL_PASSES = 13
 _COMPRESSED_BYTES_PER_ENTRY = 5
 
 
@@ -40,7 +42,7 @@ class Size(NamedTuple):
         return 13 * self.nonzeros + _PROCESS_BYTES
 
     def solving_bytes(self, ranks: int = 1) -> int:
-        """Of each rank."""
+        """Estimate the memory that each rank needs for a solve."""
         factor = 2.5 if self.nonzeros < self.rows * self.columns else 1.5
         return (
             int(factor * self.cached_bytes / ranks)
@@ -50,6 +52,7 @@ class Size(NamedTuple):
 
 
 def size_of(dataset: Dataset) -> Size:
+    """Return the size of the cached data set, or an estimate if it is not cached."""
     with suppress(OSError, ValueError, KeyError, TypeError):  # The cache may be absent or damaged.
         stored = facts_of(Path(DATASET.format(dataset=dataset.key)).parent)
         return Size(*(int(stored[key]) for key in Size._fields))
@@ -57,12 +60,15 @@ def size_of(dataset: Dataset) -> Size:
 
 
 def is_small(dataset: Dataset) -> bool:
-    """The answer must not change while a study runs, so it uses no cache and no download."""
+    """Return whether the data set is small enough to share its batches with others.
+
+    The answer must not change while a study runs, so it uses neither the cache nor a download.
+    """
     return "file" not in dataset.source and _guessed_size(dataset.source).nonzeros <= _SMALL
 
 
 def _guessed_size(source: dict[str, Any]) -> Size:
-    """From the catalogue, the generator's arguments or the file's length."""
+    """Estimate the size from the catalogue, the generator's arguments or the file's length."""
     if source.keys() & {"use", "empty"}:
         return Size(0, 0, 0)
     if "catalogue" in source:
@@ -81,7 +87,7 @@ def _guessed_size(source: dict[str, Any]) -> Size:
 
 
 def run_seconds(size: Size, problem: str, limits: dict[str, Any], threads: int) -> float:
-    """The expected time of all repeats of one run."""
+    """Estimate the time of all repeats of one run."""
     budget, one_pass = limits["budget"], size.nonzeros * _SECONDS_PER_ENTRY / threads
     if problem == DUAL:
         seconds = budget["iterations"] * _DUAL_PASSES * one_pass
@@ -92,7 +98,7 @@ def run_seconds(size: Size, problem: str, limits: dict[str, Any], threads: int) 
 
 
 def minutes_of(batch: Batch) -> int:
-    """A time limit. Judging can take as long as the method."""
+    """Return a batch's time limit for the scheduler. Evaluating iterates can take as long as solving."""
     seconds, size = 0.0, _largest(batch)
     for job in batch.jobs:
         if "task" not in job:
@@ -103,7 +109,7 @@ def minutes_of(batch: Batch) -> int:
 
 
 def megabytes_of(batch: Batch, ranks: int = 1) -> int:
-    """Of each rank. Other solvers copy the data."""
+    """Estimate the memory that each rank needs for a batch. Outside solvers copy the data."""
     size = _largest(batch)
     copies = 1 + 2 * any(is_outside(job["task"]["settings"]) for job in batch.jobs if "task" in job)
     needed = size.parsing_bytes if batch.rule == "dataset" else copies * size.solving_bytes(ranks)
@@ -119,7 +125,7 @@ def _allowed(job: Job) -> float:
 
 
 def expected_cost(runs: list[tuple[Dataset, Job]], threads: int) -> list[str]:
-    """One notice if these runs will take long, and else none."""
+    """Return a notice of the expected cost in a list, which is empty if the runs will not take long."""
     sizes = {dataset.name: size_of(dataset) for dataset in {d.key: d for d, _ in runs}.values()}
     seconds = sum(
         run_seconds(

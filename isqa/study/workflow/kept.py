@@ -1,6 +1,6 @@
-"""What results keep of the user's files, so that another person can make them again.
+"""What results store of the user's files, so that someone else can reproduce them.
 
-A file is known by its path from the study's folder. Python files are kept whole, and others by checksum.
+Paths are relative to the study's folder. Python files are stored whole, and others only as checksums.
 """
 
 import os
@@ -15,6 +15,7 @@ from isqa.study.config.study import Study
 
 
 def sources_of(study: Study) -> dict[str, str]:
+    """Return the text of each Python file that the study uses, by its path."""
     return {
         os.path.relpath(path, study.folder): path.read_text("utf-8", "replace")
         for path in sorted(files_used(study.content, study.folder)[0])
@@ -23,7 +24,7 @@ def sources_of(study: Study) -> dict[str, str]:
 
 
 def named_inputs(study: Study, datasets: list[Dataset]) -> list[str]:
-    """Data files, and what a command names. A program that is installed elsewhere is none of them."""
+    """Return the data files, and the non-Python files in the study's folder that its commands name."""
     used = files_used(study.content, study.folder)[0]
     programs = [p for p in used if p.suffix != ".py" and p.is_relative_to(study.folder)]
     return sorted({*map(str, programs), *(file for own in datasets for file in own.files)})

@@ -1,4 +1,7 @@
-"""A user's loader may read anything, so only calling it again tells whether its data has changed."""
+"""Detecting changes in the data that users' loaders return.
+
+A loader may read anything, so it is called again whenever the workflow starts.
+"""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,7 +19,7 @@ _DIGESTS = Path(layout.JOBS, "loaded.json")
 
 
 def load_again(datasets: Iterable[Dataset], access: Access, store: bool) -> dict[str, str]:
-    """The digest of what each loader returns now, by its data set's key. New data is cached."""
+    """Call each loader, and return a digest of its data by data set key. With `store`, new data is cached."""
     digests, opened = {}, list[Opened]()
     for dataset in {d.key: d for d in datasets if "use" in d.source}.values():
         with watching_files(Path(dataset.source["folder"]), opened.append):
@@ -34,10 +37,10 @@ def load_again(datasets: Iterable[Dataset], access: Access, store: bool) -> dict
 
 
 def last_loaded() -> dict[str, str]:
-    """For a job on a cluster, which must arrive at the plan that submitted it."""
+    """Return the stored digests, so that a cluster job builds the same plan as its submitter did."""
     return dict(read_json(_DIGESTS, 1)["digests"]) if _DIGESTS.exists() else {}
 
 
 def last_read() -> list[str]:
-    """The files that the loaders opened."""
+    """Return the files that the loaders read when they were last called."""
     return list(read_json(_DIGESTS, 1).get("inputs", ())) if _DIGESTS.exists() else []

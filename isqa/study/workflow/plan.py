@@ -1,4 +1,4 @@
-"""A study and the workflow's config, as all that Snakemake is asked for."""
+"""The plan of a workflow: the batches and outputs that Snakemake needs for a study and its config."""
 
 from __future__ import annotations
 
@@ -29,9 +29,9 @@ from isqa.study.workflow.loaders import last_loaded, load_again
 
 # The study can do without an optional data set, so it does not wait long for one.
 _BRIEF = Patience(timeout=10, attempts=2)
-_PRESENTED = (layout.TABLE_FILES[0], layout.FIGURES, layout.REPORT)
-# The config that shapes the results. Where the data comes from is no part of that.
-_SHAPING = ("datasets", "figures", "seed", "ranks")
+_FINAL_OUTPUTS = (layout.TABLE_FILES[0], layout.FIGURES, layout.REPORT)
+# These keys of the config affect the results. Keys that only say where to fetch data do not.
+_RESULT_KEYS = ("datasets", "figures", "seed", "ranks")
 
 
 def make_plan(
@@ -42,7 +42,11 @@ def make_plan(
     fetching: bool = True,
     dry: bool = False,
 ) -> Plan:
-    """A relative path in `config` is looked for in each of `folders`."""
+    """Read the study that `config` names, and plan its jobs.
+
+    Relative paths are tried in each of `folders`. With `fetching`, optional data sets are fetched and
+    users' loaders are called. A `dry` run calls the loaders, but does not store their data.
+    """
     try:
         validate(config, schema_of("config"))
     except ValueError as error:
@@ -69,7 +73,7 @@ def make_plan(
 
 
 def _experiments(config: dict[str, Any], study: Study) -> set[str]:
-    """Those that the chosen figures show. The figure called figure-2 is also just 2."""
+    """Return the experiments that the selected figures need. The figure `figure-2` may be given as `2`."""
     figures = study.design.get("figures", {})
     figures = {name.removeprefix("figure-"): view for name, view in figures.items()} | figures
     views = [figures[name] for name in _selection(config, "figures", list(figures))]
@@ -84,6 +88,7 @@ def _located(path: str, folders: list[Path]) -> Path:
 
 
 def study_file(name: str, folders: list[Path]) -> Path:
+    """Return the path of the built-in study or the study file called `name`."""
     built_in = {path.stem: path for path in sorted((layout.WORKFLOWS / "studies").glob("*.yaml"))}
     path = built_in.get(name) or _located(name, folders)
     if not path.is_file():
@@ -94,6 +99,7 @@ def study_file(name: str, folders: list[Path]) -> Path:
 
 
 def _selection(config: dict[str, Any], key: str, known: list[str]) -> list[str]:
+    """Return the names that `config[key]` selects, as a list or separated by commas. The default is all."""
     given = config.get(key, known)
     names = [str(name).strip() for name in (given if isinstance(given, list) else [given])]
     names = [part.strip() for n in names for part in ([n] if n in known else n.split(","))]
@@ -103,7 +109,10 @@ def _selection(config: dict[str, Any], key: str, known: list[str]) -> list[str]:
 
 
 def _why_missing(dataset: Dataset, access: Access, fetching: bool) -> str | None:
-    """An optional data set is fetched now, because the list of jobs depends on the outcome."""
+    """Try to fetch an optional data set, and return why that failed, or None.
+
+    This happens during planning, because the list of jobs depends on the outcome.
+    """
     job = data_job(dataset) if dataset.optional and fetching else None
     if not job or fault_of(job["output"], job["stamp"]) is None:
         return None
@@ -121,6 +130,11 @@ def _why_missing(dataset: Dataset, access: Access, fetching: bool) -> str | None
 
 @dataclass(frozen=True)
 class Plan:
+    """The jobs of one invocation of the workflow.
+
+    `missing` says why each absent data set could not be fetched, and `loaded` holds the loaders' digests.
+    """
+
     study: Study
     datasets: list[Dataset]
     experiments: set[str]
@@ -133,7 +147,7 @@ class Plan:
 
     @cached_property
     def batches(self) -> dict[str, Batch]:
-        """Each under the path of the file that marks it as done."""
+        """The batches, each keyed by the path of the marker file that says that it is done."""
         groups: dict[str | None, list[Dataset]] = {}
         for dataset in self.datasets:  # All small data sets share their batches.
             is_shared = forecast.is_small(dataset) or "tune" in self.study.design
@@ -142,15 +156,17 @@ class Plan:
         for group in groups.values():
             runs = [run for dataset in group for run in self.study.runs(dataset, self.experiments)]
             found += batches_of(self.study, runs, self.ranks, self.loaded)
-        if found and self.experiments == set(
-            self.study.experiments
-        ):  # Or only those were asked for.
+        # Computed tables are skipped if only some experiments were selected.
+        if found and self.experiments == set(self.study.experiments):
             computed = self.study.design.get("computed", ())
             found += [computed_batch(found, self.study, name) for name in computed]
         return {self.mark_of(batch): batch for batch in found}
 
     def mark_of(self, batch: Batch) -> str:
-        """A dry run removes no mark, so it asks for another where there is work to do."""
+        """Return the path of a batch's marker file.
+
+        A dry run deletes no marker, so it names one that does not exist if the batch has work to do.
+        """
         key = batch.key + "-again" * (self.dry and bool(batch.faults))
         return layout.BATCH.format(rule=batch.rule).format(batch=key)
 
@@ -160,19 +176,19 @@ class Plan:
 
     @property
     def outputs(self) -> list[str]:
-        return [*self.batches, *_PRESENTED]
+        return [*self.batches, *_FINAL_OUTPUTS]
 
     @cached_property
     def spoilt(self) -> dict[str, str]:
-        """The outputs that must be made again, each with the harm that it has come to, if any."""
+        """The markers and final outputs to make again, with a message for a lost or damaged file."""
         marks = {mark: "" for mark, batch in self.batches.items() if batch.faults}
-        faults = {path: fault_of(path) for path in _PRESENTED if Path(path).exists()}
-        # New results will replace the report anyway. Until they are there, a sound one stays.
+        faults = {path: fault_of(path) for path in _FINAL_OUTPUTS if Path(path).exists()}
+        # New results will replace the report anyway. Until then, an undamaged one is kept.
         return marks | {p: f for p, f in faults.items() if f is not None and (f or not marks)}
 
     @property
     def setting(self) -> str:
-        """What every job may need, but is no reason to redo one."""
+        """JSON of the options that every job receives, but whose change causes no job to be redone."""
         places = {"folder": str(self.study.folder), "mirror": self.access.mirror}
         return json.dumps({**places, "offline": self.access.offline, "retime": self._retimes})
 
@@ -181,7 +197,7 @@ class Plan:
         return self.config.get("retime") not in (False, "false")
 
     def begin(self) -> None:
-        """Remove what is spoilt, and start counting the runs."""
+        """Mark disturbed runs to be redone, delete outdated outputs, and start the progress counter."""
         if self._retimes:
             threads = self.config.get("threads") or thread_count()
             reopen_disturbed((job["output"] for _, job in self.runs), threads)
@@ -190,13 +206,16 @@ class Plan:
         progress.begin(sum(job["output"] in batch.faults for batch, job in self.runs))
 
     def notices(self, threads: int) -> list[str]:
-        """What the user should know before anything runs."""
+        """Return the messages to show before anything runs: missing data, damaged files and the cost.
+
+        A dry run also lists the runs that remain.
+        """
         missing = [
             f"{name} is missing, so its runs are left out. {why}"
             for name, why in self.missing.items()
         ]
         faults = [self.spoilt, *(batch.faults for batch in self.batches.values())]
-        harmed = [f"{f}, so it is made again." for part in faults for f in part.values() if f]
+        damaged = [f"{f}, so it is made again." for part in faults for f in part.values() if f]
         pending = [
             (batch.datasets[job["data"]], job)
             for batch, job in self.runs
@@ -204,14 +223,15 @@ class Plan:
         ]
         remaining = [f"{len(pending)} runs remain, of {len(self.runs)}{':' if pending else '.'}"]
         remaining += [f"  {progress.title_of(job)}" for _, job in pending]
-        return missing + harmed + remaining * self.dry + forecast.expected_cost(pending, threads)
+        return missing + damaged + remaining * self.dry + forecast.expected_cost(pending, threads)
 
     def tables_job(self) -> str:
+        """Return the argument of the job that builds the tables. Snakemake redoes it when this changes."""
         study, config = self.study, self.config
         description = {
             "study": study.path.stem,
             "command": _command(study.path, config),
-            "config": {key: config[key] for key in _SHAPING if key in config},
+            "config": {key: config[key] for key in _RESULT_KEYS if key in config},
             "datasets": {d.name: study.experiments_on(d) for d in study.datasets},
             "missing": self.missing,
             "metrics": list(study.design.get("metrics", {})),
@@ -230,6 +250,7 @@ class Plan:
         return by_file("tables", job)
 
     def report_job(self) -> str:
+        """Return the argument of the jobs for the figures and report, which are redone when it changes."""
         benchmarks = Path(layout.REPORTS, layout.BENCHMARKS).exists()
         return json.dumps({"code": hash_of("report", "papers"), "benchmarks": benchmarks})
 
@@ -240,14 +261,17 @@ def _command(study: Path, config: dict[str, Any]) -> str:
     )
     settings = [
         f"{key}={','.join(map(str, value)) if isinstance(value, list) else value}"
-        for key in _SHAPING
+        for key in _RESULT_KEYS
         if (value := config.get(key)) is not None
     ]
     return shlex.join(["isqa", "run", name, *["--config"] * bool(settings), *settings])
 
 
 def by_file(rule: str, job: Job) -> str:
-    """For a job that is too long for a command line. The file's name changes when the job does."""
+    """Write a job that is too long for a command line to a file, and return `@path`.
+
+    The file's name changes whenever the job does.
+    """
     path = Path(layout.JOBS, layout.file_key(rule, job) + ".json")
     write_json(path, job, version=1)
     return f"@{path}"

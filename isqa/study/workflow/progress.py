@@ -1,4 +1,4 @@
-"""Which run is being made, and how long the rest will take. The batches count in one file."""
+"""Progress messages: the current run and the time left. All batches share one counter file."""
 
 from __future__ import annotations
 
@@ -14,9 +14,8 @@ from isqa.runtime.files import read_json, write_json
 from isqa.study.config.grid import Task
 from isqa.study.config.layout import NO_DATA, PROGRESS
 
-terminal: int | None = (
-    None  # A descriptor that the workflow opens. A job's other output goes to a log.
-)
+# The workflow opens this file descriptor for progress messages. A job's other output goes to a log.
+terminal: int | None = None
 
 
 def say(text: str) -> None:
@@ -30,6 +29,7 @@ def begin(runs: int) -> None:
 
 
 def extend(runs: int) -> None:
+    """Announce that this many disturbed runs are timed again, and add them to the total."""
     say(f"the machine is calm now, so {runs} runs that waited for a processor are timed again")
     count = read_json(PROGRESS, 1)
     write_json(PROGRESS, count | {"runs": count["runs"] + runs}, 1)
@@ -45,7 +45,7 @@ def title_of(job: dict[str, Any]) -> str:
 
 
 def announced(jobs: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
-    """The time left is that of the runs so far, in proportion."""
+    """Yield each job after announcing it. The time left is estimated from the mean of the runs so far."""
     for job in jobs:
         began, count = time.monotonic(), read_json(PROGRESS, 1)
         runs, done, seconds = count["runs"], count["done"], count["seconds"]
