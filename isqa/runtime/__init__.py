@@ -1,4 +1,4 @@
-"""What any numerical program needs from its machine: threads, compiling, ranks, processes and files.
+"""General infrastructure: threads, compilation, MPI ranks, processes and files.
 
-Nothing here knows of matrices or optimization.
+Nothing here depends on matrices or optimization.
 """

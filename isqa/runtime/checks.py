@@ -1,4 +1,4 @@
-"""Checks of arguments, with messages that name the argument and the place."""
+"""Validation of arguments, with messages that name the argument and the offending entry."""
 
 import math
 from numbers import Integral, Real
@@ -8,7 +8,8 @@ import numpy as np
 
 from isqa.runtime.arrays import Vector
 
-# NumPy would turn a time into a count of its own unit, and a missing one into −9e18.
+# These dtype kinds are refused. NumPy would turn a time into a count of its own unit, and a missing time
+# into −9e18.
 _NO_NUMBERS = {
     "c": "it is complex",
     "m": "it holds durations; divide them by a unit, such as a day",
@@ -47,7 +48,7 @@ def as_floats(name: str, values: Any) -> Vector:
 
 
 def numbers(name: str, values: Any, *, infinite: bool = False) -> Vector:
-    """A float64 copy of `values`, with no NaN, and no infinity unless that is allowed."""
+    """Return a float64 copy of `values`. NaN is refused, and so is infinity unless `infinite`."""
     array = as_floats(name, values)
     refuse_where(name, array, np.isnan(array) if infinite else ~np.isfinite(array), "not finite")
     return array
@@ -60,7 +61,7 @@ def nonnegative(name: str, values: Any, *, infinite: bool = False) -> Vector:
 
 
 def refuse_where(name: str, array: Any, bad: Any, fault: str) -> None:
-    """Name the first entry of `array` that `bad` marks."""
+    """If the mask `bad` marks any entry of `array`, raise ValueError with the first one and its `fault`."""
     if np.any(bad):
         place = tuple(np.argwhere(bad)[0].tolist())
         index = str(list(place)) if place else ""
@@ -68,4 +69,5 @@ def refuse_where(name: str, array: Any, bad: Any, fault: str) -> None:
 
 
 def spelt(value: Any) -> str:
+    """Format a value for a message, writing nan as NaN."""
     return "NaN" if str(value) == "nan" else str(value)

@@ -1,4 +1,4 @@
-"""The moment at which a call must end. Every long loop looks at it between two rounds."""
+"""The time limit of the current call. Every long loop checks it between iterations."""
 
 import math
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ _current: ContextVar[tuple[float, Space]] = ContextVar("deadline", default=(math
 
 @contextmanager
 def at(moment: float, ranks: Space) -> Iterator[None]:
-    """`moment` is a reading of `clock`, so compiling does not count."""
+    """Set the deadline inside the block. `moment` is a value of `clock`, so compilation does not count."""
     before = _current.get()
     try:
         _current.set((moment, ranks))
@@ -27,6 +27,6 @@ def is_set() -> bool:
 
 
 def passed() -> bool:
-    """All ranks must ask together, and get one answer."""
+    """Return whether the deadline has passed on any rank. All ranks must call this together."""
     moment, ranks = _current.get()
     return moment < math.inf and bool(ranks.largest(clock() >= moment))

@@ -1,4 +1,4 @@
-"""How a command ends: bad input gives one line and status 2, and ends every rank of an MPI job."""
+"""The exit status of a command. Bad input prints one line, gives status 2, and ends all MPI ranks."""
 
 import sys
 from collections.abc import Callable
@@ -8,7 +8,10 @@ from isqa.runtime.ranks import end_all, launched_world
 
 
 def status_of(command: Callable[[Any], int | None], may_be_spread: bool) -> int:
-    """Call `command` with the job's communicator, which is None for a process on its own."""
+    """Call `command` with the MPI communicator, and return the exit status.
+
+    The communicator is None for a single process, or if `may_be_spread` is false.
+    """
     comm = None
     try:
         comm = launched_world() if may_be_spread else None

@@ -1,4 +1,4 @@
-"""Writing a file so that it is either whole or absent."""
+"""Atomic writing of files, versioned JSON, and hashes of files."""
 
 import hashlib
 import json
@@ -14,7 +14,7 @@ PathLike = str | os.PathLike[str]
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path, and give it the name `path` once the block has succeeded."""
+    """Yield a temporary path, and rename it to `path` if the block succeeds. No partial file is left."""
     final = Path(path)
     final.parent.mkdir(parents=True, exist_ok=True)
     # The suffix stays, because writers choose their format by it.
@@ -32,7 +32,7 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def valid(content: Any) -> Any:
-    """With null for NaN and infinity, which JSON lacks."""
+    """Return `content` as valid JSON data, with None for NaN and infinity, which JSON lacks."""
     return json.loads(json.dumps(content), parse_constant=lambda _: None)
 
 
@@ -42,7 +42,7 @@ def write_json(path: PathLike, content: dict[str, Any], version: int) -> None:
 
 @contextmanager
 def naming_damage(path: PathLike) -> Iterator[None]:
-    """Turn a failure to make sense of a stored file into an error that names it."""
+    """Turn an error in parsing a stored file into a ValueError that names the file."""
     try:
         yield
     except (
@@ -58,6 +58,7 @@ def naming_damage(path: PathLike) -> Iterator[None]:
 
 
 def read_json(path: PathLike, newest: int) -> dict[str, Any]:
+    """Read a file from `write_json`, whose format version must be at most `newest`."""
     with naming_damage(path):
         content = dict(json.loads(Path(path).read_bytes()))
     require_format(path, content.pop("format", None), newest)
@@ -65,7 +66,7 @@ def read_json(path: PathLike, newest: int) -> dict[str, Any]:
 
 
 def require_format(path: PathLike, found: object, newest: int) -> None:
-    """Refuse a stored file that this release would misread."""
+    """Raise ValueError unless the format version `found` is an integer of at most `newest`."""
     if not isinstance(found, int):
         raise ValueError(f"{path} has no format version, so isqa did not write it")
     if found > newest:
@@ -78,7 +79,7 @@ def sha256(path: PathLike) -> str:
 
 
 def source_hash(*sources: Path) -> str:
-    """A digest of the given files, and of the Python files, templates and studies in the given folders."""
+    """Return a hash of the given files, and of the Python files, templates and studies in given folders."""
     digest = hashlib.sha256()
     for source in sources:
         for file in sorted(source.rglob("*")) if source.is_dir() else [source]:

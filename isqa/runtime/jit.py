@@ -1,4 +1,4 @@
-"""How kernels are compiled, and how long the compiler has worked."""
+"""The decorators that compile kernels with numba, and a clock that excludes compilation time."""
 
 import sys
 import threading
@@ -29,6 +29,7 @@ _REORDERED = {"contract", "reassoc", "nsz"}
 
 @cache
 def _helpers_hash(folder: Path) -> str:
+    """Return a hash of the sources that a kernel in `folder` may call: runtime, linalg and that folder."""
     return source_hash(Path(__file__).parent, Path(__file__).parents[1] / "linalg", folder)[:8]
 
 
@@ -43,7 +44,7 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def keeps_kernels() -> bool:
-    """Whether there is a folder that compiled code can be written to."""
+    """Return whether compiled kernels can be cached on disk, which needs a writable folder."""
     try:
         numba.njit(cache=True)(clock)
     except RuntimeError:
@@ -52,23 +53,27 @@ def keeps_kernels() -> bool:
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use and keep on disk. Sums may be reordered, so that loops vectorise."""
+    """Compile `function` on first use, and cache it on disk. Sums may be reordered, so loops vectorise."""
     return _compile(function, fastmath=_REORDERED)
 
 
 def subroutine(function: Function) -> Function:
-    """A kernel that only kernels may call. Without an entry from Python, it compiles much faster."""
+    """Compile a function that only kernels call. Without a Python wrapper, it compiles much faster."""
     options = {**_OPTIONS, "fastmath": _REORDERED, "no_cpython_wrapper": True}
     return cast(Function, numba.extending.register_jitable(**options)(function))
 
 
 def inlined(function: Function) -> Function:
-    """Compile a scalar helper into its callers, with its operations in the order written."""
+    """Compile a scalar helper inline into its callers, keeping its operations in the order written."""
     return _compile(function, fastmath={"contract"}, forceinline=True)
 
 
 def in_kernels(function: Callable[..., Any], *, reorder: bool = True) -> Callable[[Function], Any]:
-    """Say what `function` means inside a kernel: the decorated chooser maps types to code."""
+    """Return a decorator that registers a numba overload of the stub `function`.
+
+    The decorated function takes the types of the arguments, and returns an implementation, or None if it
+    does not apply. All three must use the same argument names. `reorder` lets sums be reordered.
+    """
     options = {**_OPTIONS, "fastmath": _REORDERED if reorder else {"contract"}, "forceinline": True}
     return cast(Callable[[Function], Any], overload(function, jit_options=options, strict=False))
 
@@ -81,17 +86,20 @@ def _prefetch(_: Any, array: Any, position: Any) -> Any:
         address = builder.bitcast(builder.gep(start, [arguments[1]]), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [address, *map(cgutils.int32_t, (0, 3, 1))])  # Read, keep, data.
+        builder.call(
+            hint, [address, *map(cgutils.int32_t, (0, 3, 1))]
+        )  # Read, high locality, data cache.
 
     return numba.void(array, position), build
 
 
-# In a kernel, asks for array[position] to be cached. The array may be None, or end before that.
+# In a kernel, prefetch(array, position) hints that array[position] will be read soon. The array may be
+# None, and the position may be out of bounds.
 prefetch = intrinsic(_prefetch)
 
 
 class _CompilerTime(event.Listener):  # type: ignore[misc]
-    """Seconds in which some thread was compiling a kernel or loading one from disk."""
+    """Counts the seconds in which any thread was compiling a kernel or loading one from disk."""
 
     def __init__(self) -> None:
         self.seconds = 0.0
@@ -117,7 +125,7 @@ event.register("numba:compiler_lock", _compiler)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
-    """Says once that kernels are being compiled. Loading one from disk is no such event."""
+    """Prints one notice when kernels are first compiled. Loading one from disk does not trigger it."""
 
     def __init__(self) -> None:
         self.wanted = sys.stderr is not None and sys.stderr.isatty()
@@ -136,10 +144,10 @@ event.register("numba:compile", _announcer)
 
 
 def announce_compiling() -> None:
-    """Say so off a terminal too."""
+    """Print the notice about compilation even if stderr is not a terminal."""
     _announcer.wanted = True
 
 
 def clock() -> float:
-    """A wall clock in seconds that stands still while the compiler works."""
+    """Return the wall-clock time in seconds, excluding the time spent in the compiler."""
     return time.perf_counter() - _compiler.seconds

@@ -1,8 +1,8 @@
-"""Arithmetic in kernels on one number, or on several at once as the lanes of a vector.
+"""Arithmetic in kernels that works on one number, or on several as the lanes of a SIMD vector.
 
-`load` takes a number from an array with one axis, and a row of LANES numbers from one with two. The
-operators and the functions below work on either, so one kernel serves one problem or several. LLVM
-maps a vector to the registers that the processor has.
+`load` reads a number from a 1-D array, and a row of LANES numbers from a 2-D array. The operators and the
+functions below work on either, so one kernel solves one problem or several. LLVM maps a vector to the
+registers that the processor has.
 """
 
 import math
@@ -37,7 +37,7 @@ def _model(manager: Any, kind: _Lanes) -> Any:
 
 
 def empty(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
-    """It begins on a cache line, so that no row of lanes straddles two."""
+    """Return an uninitialised array that starts on a cache line, so that no row of lanes straddles two."""
     room = np.empty(math.prod(shape) + _CACHE_LINE // 4, dtype)
     return room[(start := _to_next_line(room)) : start + room.size - _CACHE_LINE // 4].reshape(
         shape
@@ -50,19 +50,19 @@ def zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
 
 
 def padded(size: int, unit: int = 16) -> int:
-    """The next multiple of a `unit`, which by default fills a cache line in float32."""
+    """Round `size` up to a multiple of `unit`. The default unit fills a cache line in float32."""
     return -(-size // unit) * unit
 
 
 def interleaved(rows: Array, dtype: Any = np.float64) -> Array:
-    """Up to LANES rows as the columns of one array. Spare lanes repeat the last."""
+    """Return up to LANES `rows` as the columns of one array. Unused lanes repeat the last row."""
     _interleave(np.ascontiguousarray(rows), out := empty((rows.shape[1], LANES), dtype))
     return out
 
 
 @kernel
 def separate(interleaved: Array, rows: Array, start: int) -> None:
-    """The inverse, into the `rows` from the column `start` on."""
+    """Undo `interleaved`: write interleaved[i, lane] to rows[lane, start + i]."""
     for first in range(0, len(interleaved), _CACHE_LINE):
         part = interleaved[first : first + _CACHE_LINE]
         for lane in range(len(rows)):
@@ -73,11 +73,13 @@ def separate(interleaved: Array, rows: Array, start: int) -> None:
 
 @kernel
 def _to_next_line(room: Array) -> int:
+    """Return the index of the first entry of `room` that starts a cache line."""
     return int(-np.intp(room.ctypes.data) % _CACHE_LINE // room.itemsize)
 
 
 @kernel
 def _interleave(rows: Array, out: Array) -> None:
+    """Write rows[lane, i] to out[i, lane], repeating the last row in unused lanes."""
     for i in range(len(out)):
         for lane in range(LANES):
             out[i, lane] = rows[min(lane, len(rows) - 1), i]
@@ -88,12 +90,13 @@ def _entry(kind: Any) -> Any:
 
 
 def _common(*kinds: Any) -> Any:
-    """Lanes if any is, in float32 only if all are."""
+    """Return the result type: lanes if any operand has lanes, and float32 only if all operands are."""
     entry = types.float32 if all(_entry(k) == types.float32 for k in kinds) else types.float64
     return _Lanes(entry) if any(isinstance(kind, _Lanes) for kind in kinds) else entry
 
 
 def _converted(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
+    """Emit code that casts `value` to the `target` type. A number is broadcast to all lanes."""
     if not isinstance(source, _Lanes):
         value = context.cast(builder, value, source, _entry(target))
         if isinstance(target, _Lanes):
@@ -109,7 +112,7 @@ def _converted(context: Any, builder: Any, value: Any, source: Any, target: Any)
 
 
 def _lowered(instructions: Callable[..., Any]) -> Callable[..., Any]:
-    """From the code for operands of the result's type, to that for any."""
+    """Return a numba lowering that casts every operand to the result type, and then emits `instructions`."""
 
     def build(context: Any, builder: Any, types_: Any, values: Any) -> Any:
         pairs = zip(values, types_.args, strict=True)
@@ -120,6 +123,8 @@ def _lowered(instructions: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _define_operator(function: Any, instruction: str) -> None:
+    """Define the Python operator `function` on lanes as the LLVM `instruction`."""
+
     class Template(AbstractTemplate):  # type: ignore[misc]
         def generic(self, kinds: Any, _: Any) -> Any:
             is_ours = any(isinstance(kind, _Lanes) for kind in kinds)
@@ -137,6 +142,7 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 
 
 def _call(builder: Any, name: str, value: Any) -> Any:
+    """Emit a call of the unary LLVM intrinsic `name` on a number or a vector."""
     is_vector = isinstance(value.type, ir.VectorType)
     entry = (value.type.element if is_vector else value.type).intrinsic_name
     name = f"llvm.{name}.{f'v{LANES}' * is_vector}{entry}"
@@ -149,6 +155,7 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _row(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    """Emit a pointer to array[index], which is a number or a row of lanes."""
     entries = context.make_array(kind)(context, builder, array).data
     row = context.get_value_type(_row_type(kind))
     return builder.gep(builder.bitcast(entries, row.as_pointer()), [index])
@@ -174,6 +181,7 @@ def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 def _run(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    """Emit a pointer to the LANES consecutive entries from array[index] on."""
     first = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
     return builder.bitcast(first, context.get_value_type(_Lanes(kind.dtype)).as_pointer())
 
@@ -234,9 +242,9 @@ store = intrinsic(_store)  # store(array, i, value) sets it.
 load_run = intrinsic(_load_run)  # load_run(vector, i) is vector[i : i + LANES].
 store_run = intrinsic(_store_run)
 like = intrinsic(_like)  # like(array, value) is that value with the type of array[i].
-largest = intrinsic(_largest)  # largest(a) is that of the lanes.
+largest = intrinsic(_largest)  # largest(a) is the maximum over the lanes of a.
 absolute, root = _unary("fabs"), _unary("sqrt")
-# If either operand is NaN, these two give the second.
+# If either operand is NaN, `maximum` and `minimum` return the second.
 maximum = intrinsic(lambda _, a, b: (_common(a, b)(a, b), _lowered(_larger)))
 minimum = intrinsic(lambda _, a, b: (_common(a, b)(a, b), _lowered(_smaller)))
 # if_positive(test, a, b) is a in the lanes where test > 0, and b in the others.

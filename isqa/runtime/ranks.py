@@ -16,17 +16,22 @@ from isqa.runtime.jit import clock
 from isqa.runtime.space import Space
 from isqa.runtime.threads import even_bounds, thread_count, usable_processors
 
-_LAUNCHED = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
-# srun counts the tasks of any step. They are an MPI job only if it also gives them one of these.
-_WIRED_UP = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID")
-# Seconds in which rank 0 can report an error that all ranks have, so that it is printed once.
-_DEFERENCE = 2.0
-# Multiplications that take as long as a message there and back, which is about 40 µs on Ethernet.
+# MPI launchers put the number of ranks in one of these variables.
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
+# srun sets a task count for every step. The tasks are an MPI job only if one of these is also set.
+_RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID")
+# Other ranks wait this many seconds for rank 0 to report an error, so that one that all ranks share is
+# printed once.
+_REPORT_DELAY = 2.0
+# A message's round trip, about 40 µs on Ethernet, takes as long as this many multiplications.
 _ROUND_TRIP = 80_000
 
 
 class Ranks(Space):
-    """An uncaught exception on one rank ends them all, since the others would wait for it forever."""
+    """The `Space` of the ranks of the MPI communicator `comm`.
+
+    An uncaught exception on one rank aborts them all, since the others would wait for it forever.
+    """
 
     def __init__(self, comm: Any) -> None:
         from mpi4py import MPI
@@ -71,8 +76,12 @@ class Ranks(Space):
 
 
 def launched_world() -> Any:
-    """The communicator, if mpiexec or srun started this process as one of several MPI ranks."""
-    names = [*_LAUNCHED, "SLURM_STEP_NUM_TASKS"] if os.environ.keys() & _WIRED_UP else _LAUNCHED
+    """Return COMM_WORLD if mpiexec or srun started this process as one of several ranks, or else None."""
+    names = (
+        [*_SIZE_VARIABLES, "SLURM_STEP_NUM_TASKS"]
+        if os.environ.keys() & _RANK_VARIABLES
+        else _SIZE_VARIABLES
+    )
     size = next((int(os.environ[name]) for name in names if name in os.environ), 1)
     if size == 1:
         return None
@@ -88,8 +97,9 @@ def launched_world() -> Any:
 
 
 def end_all(comm: Any, report: Callable[[], None], status: int) -> None:
-    time.sleep(_DEFERENCE if comm.Get_rank() else 0)
+    """Call `report` to print an error, and abort every rank with this `status`."""
+    time.sleep(_REPORT_DELAY if comm.Get_rank() else 0)
     report()
     sys.stderr.flush()
-    time.sleep(0.1)  # For the launcher to pass the message on.
+    time.sleep(0.1)  # The launcher needs time to forward the message.
     comm.Abort(status)

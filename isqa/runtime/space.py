@@ -1,4 +1,4 @@
-"""Reductions over a vector that may be spread over processes."""
+"""Reductions over a vector that may be distributed over processes."""
 
 import math
 from typing import Any
@@ -9,43 +9,45 @@ from isqa.runtime.arrays import Array, Vector
 
 
 class Space:
-    """Where a variable lives, or the rows of the data. Every sum and decision over them goes here.
+    """The processes that hold a variable, or the rows of the data. All reductions over them go through it.
 
-    This space is one process; `Ranks` is several.
+    This base class is a single process. `Ranks` is the processes of an MPI job.
     """
 
     rank, size = 0, 1
-    threads: int | None = None  # This process's share of its machine.
+    threads: int | None = None  # This is the process's share of its machine's cores.
     bytes_sent, seconds = 0, 0.0
 
     def sum(self, part: Array) -> Array:
-        """The sum of each process's `part`, which may be overwritten."""
+        """Return the sum of the array `part` over all processes. `part` may be overwritten."""
         return part
 
     def total(self, part: float) -> float:
-        """The sum of each process's `part`."""
+        """Return the sum of the number `part` over all processes."""
         return float(part)
 
     def largest(self, part: float) -> float:
-        """The maximum of each process's `part`."""
+        """Return the maximum of `part` over all processes."""
         return float(part)
 
     def smallest(self, part: float) -> float:
         return -self.largest(-part)
 
     def each(self, part: Any) -> list[Any]:
-        """Each process's `part`, in order."""
+        """Return every process's `part`, in the order of their ranks."""
         return [part]
 
     def place(self, count: int) -> tuple[int, int]:
-        """How many items the earlier processes have, and how many all have."""
+        """Return the sum of `count` over the lower ranks, and its sum over all ranks."""
         counts = self.each(count)
         return sum(counts[: self.rank]), sum(counts)
 
     def divided(self, size: int, work: float) -> tuple[slice, "Space"]:
-        """This process's part of `size` items that all hold, and the space that sums over the parts.
+        """Divide the work on `size` items, of which every process has a copy.
 
-        Each sum follows so many multiplications. If those are too few, every process keeps all items.
+        Return this process's slice, and the space that sums over the slices. `work` is the number of
+        multiplications before each sum. If it does not repay the communication, every process takes all
+        items.
         """
         return slice(0, size), LOCAL
 

@@ -1,4 +1,4 @@
-"""Running one kernel on several ranges at once.
+"""Running a kernel on several index ranges in parallel, and limiting the threads of BLAS.
 
 Kernels release the GIL and run on a pool of Python threads. numba's own threading layers would save
 about 60 µs a call, but `workqueue` aborts when two threads call it, GNU OpenMP aborts after a fork,
@@ -20,20 +20,24 @@ from threadpoolctl import ThreadpoolController
 
 Outcome = TypeVar("Outcome")
 
-# Multiplications that justify one more thread: fewer take about as long as waking it.
+# Each thread must get at least this many multiplications. Fewer take about as long as waking it.
 _WORK_PER_THREAD = 100_000
-_LONG_VECTOR = 15_000  # On shorter ones, threads mostly wait for the GIL.
+# Tasks on vectors shorter than this run serially, since threads would mostly wait for the GIL.
+_LONG_VECTOR = 15_000
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 def thread_count() -> int:
-    """The limit set by `limited_to`, else numba's, which follows NUMBA_NUM_THREADS."""
+    """Return the limit set by `limited_to`, or else numba's, which follows NUMBA_NUM_THREADS."""
     return _limit.get() or _numbas_threads()
 
 
 def _numbas_threads() -> int:
-    """Asking numba would start its threading layer, and fix multiprocessing's start method."""
+    """Return numba's thread count without starting its threading layer.
+
+    Starting that layer would also fix multiprocessing's start method.
+    """
     try:
         numba.threading_layer()
     except ValueError:
@@ -42,28 +46,31 @@ def _numbas_threads() -> int:
 
 
 def parts_for(work: float) -> int:
-    """The number of threads worth using for so many multiplications."""
+    """Return the number of threads that are worth using for `work` multiplications."""
     return max(1, min(thread_count(), int(work // _WORK_PER_THREAD)))
 
 
 def even_bounds(size: int, parts: int) -> list[int]:
-    """The edges of `parts` nearly equal ranges that cover `range(size)`."""
+    """Return the edges of `parts` nearly equal ranges that cover `range(size)`."""
     return [size * part // parts for part in range(parts + 1)]
 
 
 def thread_bounds(size: int, work: float) -> list[int]:
-    """The edges of a range for each thread that so many multiplications justify."""
+    """Split `range(size)` evenly among the threads that `work` multiplications justify. Return the edges."""
     return [0, size] if work < 2 * _WORK_PER_THREAD else even_bounds(size, parts_for(work))
 
 
 def bounds_by_work(edges: Any, work: float) -> list[int]:
-    """The same for items of unequal size. `edges` are the sums of their sizes, from 0."""
+    """Return `thread_bounds` for items of unequal size. `edges` has their cumulative sizes, from 0."""
     inner = edges.searchsorted(thread_bounds(int(edges[-1]), work)[1:-1])
     return [0, *inner.tolist(), edges.size - 1]
 
 
 def in_parallel(task: Callable[[int, int], Outcome], bounds: list[int]) -> list[Outcome]:
-    """`task(start, stop)` for each range. Outcomes come in order, so sums of them repeat."""
+    """Run `task(start, stop)` on a thread for each range between consecutive `bounds`.
+
+    The results are returned in order, so their sum is reproducible.
+    """
     if len(bounds) == 2:
         return [task(*bounds)]
     others = [_pool().submit(task, *edges) for edges in pairwise(bounds[1:])]
@@ -71,12 +78,16 @@ def in_parallel(task: Callable[[int, int], Outcome], bounds: list[int]) -> list[
 
 
 def each_in_parallel(task: Callable[[int], Outcome], count: int, size: int) -> list[Outcome]:
-    """`task(k)` for each k below `count`. A task works on vectors of this `size`, on one thread."""
+    """Return `task(k)` for each k below `count`, where each task is limited to one thread.
+
+    `size` is the length of the vectors that a task works on. If they are short, the tasks run serially,
+    without that limit.
+    """
 
     def run(start: int, stop: int) -> list[Outcome]:
         return [task(k) for k in range(start, stop)]
 
-    def alone(start: int, stop: int) -> list[Outcome]:
+    def run_single_threaded(start: int, stop: int) -> list[Outcome]:
         own = context.copy()
         own.run(_limit.set, 1)
         return own.run(run, start, stop)
@@ -84,14 +95,15 @@ def each_in_parallel(task: Callable[[int], Outcome], count: int, size: int) -> l
     if size < _LONG_VECTOR:
         return run(0, count)
     context, bounds = copy_context(), even_bounds(count, min(thread_count(), count) or 1)
-    return [outcome for part in in_parallel(alone, bounds) for outcome in part]
+    return [outcome for part in in_parallel(run_single_threaded, bounds) for outcome in part]
 
 
 @contextmanager
 def limited_to(threads: int | None) -> Iterator[None]:
-    """Use at most so many threads. BLAS gets one, and is called from each of ours instead.
+    """Use at most this many `threads` inside the block.
 
-    Its idle threads spin, which would take cores from the kernels that run between its calls.
+    BLAS is limited to one thread, and is called from each of ours instead. Its idle threads would
+    otherwise spin, and take cores from the kernels that run between its calls.
     """
     before, user, own = _limit.get(), object(), _blas(for_each_thread=True).limit()
     try:
@@ -113,14 +125,17 @@ def _limit_this_threads_blas() -> None:
 
 
 class _SerialBlas:
-    """Where the limit is process-wide, the first solve to begin sets it and the last one lifts it.
+    """Keeps BLAS on one thread while any solve runs, for libraries whose limit is process-wide.
 
-    Code between two nested calls may have raised it, so a later one sets it again for its own time.
+    The first solve to begin sets the limit, and the last to end restores it. Code between two nested
+    calls may have raised the limit, so a later solve sets it again for its own duration.
     """
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self._users: dict[object, Any] = {}  # Each with any raised limit that it has found.
+        self._users: dict[
+            object, Any
+        ] = {}  # Each solve maps to any raised limit that it must restore.
         self._original: Any = None
 
     def begin(self, user: object) -> None:
@@ -132,7 +147,7 @@ class _SerialBlas:
             else:
                 self._original = _blas().limit()
                 _blas().limit(limits=1)
-                # threadpoolctl heeds no other thread until this one has left such a block.
+                # threadpoolctl ignores other threads until this one has exited a `limit` block.
                 with _blas().limit():
                     pass
 
@@ -147,7 +162,10 @@ class _SerialBlas:
 
 @cache
 def _blas(for_each_thread: bool = False) -> ThreadpoolController:
-    """MKL and builds on OpenMP keep a limit for each thread. The others have one for the process."""
+    """Return a controller of the BLAS libraries whose limit is per thread, or else of the others.
+
+    MKL and builds on OpenMP keep a limit for each thread. The others have one for the whole process.
+    """
     import scipy.linalg  # noqa: F401  (SciPy brings its own BLAS, which must be loaded to be found)
 
     libraries = ThreadpoolController().select(user_api="blas")
@@ -161,7 +179,7 @@ def _blas(for_each_thread: bool = False) -> ThreadpoolController:
 
 
 def usable_processors() -> set[int]:
-    """Those that this process may run on."""
+    """Return the processors that this process may run on."""
     known = hasattr(os, "sched_getaffinity")
     return set(os.sched_getaffinity(0) if known else range(os.cpu_count() or 1))
 
@@ -172,7 +190,7 @@ def _pool() -> ThreadPoolExecutor:
 
 
 def _forget_threads() -> None:
-    """A forked child has none of its parent's threads, nor anyone to release their locks."""
+    """Reset the pool and the lock in a forked child, which has none of its parent's threads."""
     _pool.cache_clear()
     _serial_blas.lock = threading.Lock()
 

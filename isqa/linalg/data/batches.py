@@ -1,4 +1,4 @@
-"""Products of the data with several vectors at once, which read it only once."""
+"""Products of X with several vectors at once, in one pass over the data."""
 
 from collections.abc import Iterator
 
@@ -13,17 +13,21 @@ from isqa.runtime.jit import kernel, prefetch
 from isqa.runtime.lanes import LANES, load, store
 from isqa.runtime.threads import in_parallel, thread_bounds
 
-_DENSE_SPEED = 16  # Dense multiplications in the time of a sparse one.
-_AHEAD = np.uint64(24)  # Entries, which take as long as a read from the last cache.
-_PANEL = 2**17  # Entries that are converted at a time, and stay in the cache.
-_FEW = 0.2  # Below this share of the columns, a product is faster on a copy of them.
+# This many dense multiplications take the time of one sparse multiplication.
+_DENSE_SPEED = 16
+# Data is prefetched this many entries early, which covers the latency of the last-level cache.
+_AHEAD = np.uint64(24)
+# This many entries are converted at a time, so that they stay in the cache.
+_PANEL = 2**17
+# A product that uses at most this fraction of the columns is faster on a copy of them.
+_COPY_BELOW = 0.2
 
 
 def times_each(rows: Rows, height: int, entries: int, columns: Array) -> Array:
-    """(X·columns)′"""
+    """Return (X·columns)′, where X has `height` rows and stores this many `entries`."""
     count, used = columns.shape[1], np.asarray((columns != 0).any(axis=1))
     if not isinstance(stored_of(rows), tuple):
-        at = np.flatnonzero(used | (used.mean() > _FEW))
+        at = np.flatnonzero(used | (used.mean() > _COPY_BELOW))
         out, vectors = np.empty((count, height)), np.ascontiguousarray(columns[at].T)
 
         def multiply(start: int, stop: int) -> None:
@@ -50,7 +54,7 @@ def times_each(rows: Rows, height: int, entries: int, columns: Array) -> Array:
 
 
 def transposed_times_each(rows: Rows, width: int, entries: int, factors: Array) -> Array:
-    """X′·factors′"""
+    """Return X′·factors′, where X has `width` columns and stores this many `entries`."""
     count, height = factors.shape
 
     def dense(start: int, stop: int) -> Array:
@@ -65,7 +69,7 @@ def transposed_times_each(rows: Rows, width: int, entries: int, factors: Array) 
             lanes.zeros((size, lanes.padded(count, LANES))) for size in (width, stop - start)
         )
         own[:, :count] = factors[:, start:stop].T
-        _add(rows, start, _flat(own), _flat(sums), len(own.T) // LANES)
+        _add_transposed(rows, start, _flat(own), _flat(sums), len(own.T) // LANES)
         return sums
 
     is_sparse = isinstance(stored_of(rows), tuple)
@@ -77,7 +81,7 @@ def transposed_times_each(rows: Rows, width: int, entries: int, factors: Array) 
 
 
 def largest_in_rows(matrix: Array) -> Vector:
-    """The largest magnitude in each of many short rows, or NaN."""
+    """Return the largest magnitude in each row, or NaN if it has one. This is fast for many short rows."""
     if matrix.strides[0] < matrix.strides[1]:
         return np.asarray(np.maximum(matrix.max(axis=1), -matrix.min(axis=1)))
     out = np.empty(len(matrix))
@@ -87,6 +91,7 @@ def largest_in_rows(matrix: Array) -> Vector:
 
 @kernel
 def _largest(matrix: Array, out: Vector) -> None:
+    """Write each row's largest magnitude to `out`. Its sum detects a NaN, which `max` can drop."""
     for i in range(len(matrix)):
         largest = total = 0.0
         for entry in matrix[i]:
@@ -95,7 +100,7 @@ def _largest(matrix: Array, out: Vector) -> None:
 
 
 def _panels(rows: Rows, start: int, stop: int, at: Indices) -> Iterator[tuple[slice, Array]]:
-    """Ranges of dense rows, each with its entries in the increasing columns `at`."""
+    """Yield consecutive slices of a dense X's rows, each with its entries in the increasing columns `at`."""
     if isinstance(rows, np.ndarray) and at.size == rows.shape[1]:
         yield slice(start, stop), rows[start:stop]
         return
@@ -109,6 +114,7 @@ def _panels(rows: Rows, start: int, stop: int, at: Indices) -> Iterator[tuple[sl
 
 @kernel
 def _gather(rows: Rows, first: int, at: Indices, out: Array) -> None:
+    """out[i, j] = X[first + i, at[j]]"""
     for i in range(len(out)):
         for j in range(at.size):
             out[i, j] = value(rows, first + i, np.uint64(at[j]))
@@ -122,6 +128,10 @@ def _flat(array: Array) -> Array:
 def _multiply(
     rows: Rows, start: int, stop: int, columns: Array, used: Array, out: Array, length: int
 ) -> None:
+    """Add X·columns to `out`, in the rows from `start` to `stop`. Only the `used` columns of X count.
+
+    `columns` and `out` are flattened, so that each of their rows is `length` vectors of lanes.
+    """
     for i in range(start, stop):
         first, last = span(rows, i)
         for at in range(first, last):
@@ -132,7 +142,8 @@ def _multiply(
 
 
 @kernel
-def _add(rows: Rows, start: int, factors: Array, out: Array, length: int) -> None:
+def _add_transposed(rows: Rows, start: int, factors: Array, out: Array, length: int) -> None:
+    """Add X′·factors to `out`, over the rows from `start` on. Both are flattened as in `_multiply`."""
     end = span(rows, start + len(factors) // length - 1)[1]
     for i in range(len(factors) // length):
         first, last = span(rows, start + i)

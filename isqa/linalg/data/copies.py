@@ -1,4 +1,4 @@
-"""Copies of a part of the data: as it is, transposed, or in single precision."""
+"""Copies of selected rows and columns of the data: in the same layout, transposed, or in float32."""
 
 from typing import Any
 
@@ -10,11 +10,12 @@ from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import kernel
 from isqa.runtime.threads import in_parallel, thread_bounds
 
-_TILE = 16  # Dense rows copied together, so that each write fills whole cache lines.
+# This many dense rows are transposed together, so that each write fills whole cache lines.
+_TILE = 16
 
 
 def places_of(columns: Indices, width: int) -> Array:
-    """For each column its place among `columns`, or −1."""
+    """Return the position in `columns` of each of the `width` columns, or −1 if it is absent."""
     places = np.full(width, -1, np.int32)
     places[columns] = np.arange(columns.size)
     return places
@@ -23,7 +24,7 @@ def places_of(columns: Indices, width: int) -> Array:
 def transposed(
     rows: Rows, width: int, used: Indices, columns: Indices, ones: bool, in_float32: bool = False
 ) -> Stored:
-    """X[used, columns]′, with a last row of ones if asked. A `in_float32` dense one is in float32."""
+    """Return X[used, columns]′, with a last row of ones if `ones`. `in_float32` applies only to a dense X."""
     if isinstance(stored_of(rows), tuple):
         return _sparse_transposed(rows, used, places_of(columns, width), columns.size, ones)
     out = np.empty(
@@ -38,7 +39,7 @@ def transposed(
 
 
 def _type_of_entries(rows: Rows) -> Any:
-    """None if all are 1, and so need not be stored."""
+    """Return the dtype for a copy's values, or None if all are 1 and so need not be stored."""
     if stored_of(rows) is not rows:
         return np.float64
     values: Any = rows[2] if isinstance(rows, tuple) else rows
@@ -49,6 +50,7 @@ def _type_of_entries(rows: Rows) -> Any:
 def _copy_tiles(
     rows: Rows, used: Indices, start: int, stop: int, columns: Indices, out: Array
 ) -> None:
+    """out[j, k] = X[used[k], columns[j]], for start ≤ k < stop."""
     for first in range(start, stop, _TILE):
         for j in range(columns.size):
             for k in range(first, min(first + _TILE, stop)):
@@ -56,7 +58,7 @@ def _copy_tiles(
 
 
 def _sparse_transposed(rows: Rows, used: Indices, places: Array, size: int, ones: bool) -> Stored:
-    """A counting sort by column. Each thread gets its own stretch of every column."""
+    """Transpose by a counting sort on the column. Each thread fills its own segment of every column."""
     stored, kind = stored_of(rows), _type_of_entries(rows)
     bounds = thread_bounds(used.size, stored[1].size * used.size / stored[0].size)
 
@@ -83,6 +85,7 @@ def _sparse_transposed(rows: Rows, used: Indices, places: Array, size: int, ones
 
 @kernel
 def _count_columns(rows: Rows, used: Indices, counts: Array) -> None:
+    """Add the number of entries that each column stores in the `used` rows to `counts`."""
     for i in used:
         first, last = span(rows, i)
         for at in range(first, last):
@@ -101,6 +104,10 @@ def _scatter(
     indices: Array,
     values: Array | None,
 ) -> None:
+    """Write the rows used[start:stop] into the transpose's `indices` and `values`.
+
+    `cursors` holds the next free position of each selected column, and is advanced.
+    """
     for k in range(start, stop):
         first, last = span(rows, used[k])
         for at in range(first, last):
@@ -115,15 +122,16 @@ def _scatter(
 
 @kernel
 def fill_scaled(rows: Rows, weights: Vector, chosen: Indices, scales: Vector, out: Array) -> None:
+    """Write the `chosen` rows of √W X diag(scales) to `out`, for a dense X."""
     for k in range(chosen.size):
         i, root = chosen[k], np.sqrt(weights[chosen[k]])
-        out[k, -1] = root * scales[-1]  # A column of ones, unless the next lines overwrite it.
+        out[k, -1] = root * scales[-1]  # This is overwritten unless X has a column of ones.
         for j in range(span(rows, i)[1]):
             out[k, j] = root * value(rows, i, j) * scales[j]
 
 
 def restricted(rows: Stored, width: int, columns: Indices) -> Stored:
-    """X[:, columns], for increasing `columns`."""
+    """Return a copy of X[:, columns], for increasing `columns`."""
     if not isinstance(rows, tuple):
         out = np.empty((len(rows), columns.size), rows.dtype)
         in_parallel(
@@ -145,6 +153,7 @@ def restricted(rows: Stored, width: int, columns: Indices) -> Stored:
 
 @kernel
 def _count_kept(rows: Rows, start: int, stop: int, places: Array, counts: Array) -> None:
+    """Write to counts[i] the number of row i's entries in the selected columns, those with places ≥ 0."""
     for i in range(start, stop):
         (first, last), count = span(rows, i), 0
         for at in range(first, last):
@@ -163,7 +172,10 @@ def _copy_kept(
     indices: Array,
     values: Array | None,
 ) -> None:
-    """Every entry is written, and only a kept one is not overwritten. That spares a branch."""
+    """Write the rows' entries in the selected columns to `indices` and `values`, at the new `pointers`.
+
+    To avoid a branch, every entry is written, but the cursor advances only past a selected one.
+    """
     for i in range(start, stop):
         at, end, last = span(rows, i)[0], pointers[i], pointers[i + 1]
         while end < last:

@@ -7,12 +7,13 @@ from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import inlined, kernel, prefetch
 from isqa.runtime.lanes import LANES, load_run, store_run
 
-_TILE = 512  # Entries of a row that are used together, so that four rows stay in the first cache.
+# Rows are processed in tiles of this many entries, so that four of them stay in the L1 cache.
+_TILE = 512
 
 
 @inlined
-def _four(matrix: Array, picks: Indices, m: int, first: int, last: int) -> tuple[Vector, ...]:
-    """Past the end of `picks`, its last row is repeated."""
+def _four_rows(matrix: Array, picks: Indices, m: int, first: int, last: int) -> tuple[Vector, ...]:
+    """Return the rows picks[m : m + 4], cut to first:last. Past the end, the last pick is repeated."""
     end = picks.size - 1
     a, b, c, d = (
         picks[min(m, end)],
@@ -34,13 +35,13 @@ def add_dots(
 ) -> None:
     """out[k, m] += vectors[k] · matrix[picks[m]], over the columns from `start` to `stop`.
 
-    `out` has room for two more rows and three more columns.
+    `out` must be padded with two extra rows and three extra columns.
     """
     end = len(vectors) - 1
     for first in range(start, stop, 2 * _TILE):
         last = min(first + 2 * _TILE, stop)
         for m in range(0, picks.size, 4):
-            a, b, c, d = _four(matrix, picks, m, first, last)
+            a, b, c, d = _four_rows(matrix, picks, m, first, last)
             for k in range(0, len(vectors), 3):
                 u, v = vectors[k][first:last], vectors[min(k + 1, end)][first:last]
                 w = vectors[min(k + 2, end)][first:last]
@@ -78,7 +79,8 @@ def _add(out: Vector, m: int, a: float, b: float, c: float, d: float) -> None:
 
 
 @inlined
-def _factors(factors: Array, k: int, m: int) -> tuple[float, ...]:
+def _four_factors(factors: Array, k: int, m: int) -> tuple[float, ...]:
+    """Return factors[k, m : m + 4], with zeros outside the array."""
     row, size = factors[min(k, len(factors) - 1)], factors.shape[1] * (k < len(factors))
     return (
         row[m] if m < size else 0.0,
@@ -94,24 +96,24 @@ def add_multiples(
 ) -> None:
     """out[k] += Σ factors[k, m] · matrix[picks[m]], in the columns from `start` to `stop`.
 
-    `out` has room for two more rows.
+    `out` must be padded with two extra rows.
     """
     for first in range(start, stop, _TILE):
         last = min(first + _TILE, stop)
         whole = (last - first) // LANES * LANES
         for m in range(0, picks.size, 4):
-            a, b, c, d = _four(matrix, picks, m, first, last)
-            following = _four(matrix, picks, m + 4, first, last)
+            a, b, c, d = _four_rows(matrix, picks, m, first, last)
+            following = _four_rows(matrix, picks, m + 4, first, last)
             for k in range(0, len(factors), 3):
                 p, q, r = (
-                    _factors(factors, k, m),
-                    _factors(factors, k + 1, m),
-                    _factors(factors, k + 2, m),
+                    _four_factors(factors, k, m),
+                    _four_factors(factors, k + 1, m),
+                    _four_factors(factors, k + 2, m),
                 )
                 if p == q == r == (0.0, 0.0, 0.0, 0.0):
                     continue
                 u, v, w = out[k][first:last], out[k + 1][first:last], out[k + 2][first:last]
-                later = following[k // 3 % 4]  # So that reading overlaps with arithmetic.
+                later = following[k // 3 % 4]  # Prefetching it overlaps reads with arithmetic.
                 for i in range(0, whole, LANES):
                     prefetch(later, i)
                     A, B, C, D = load_run(a, i), load_run(b, i), load_run(c, i), load_run(d, i)

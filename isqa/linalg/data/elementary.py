@@ -1,6 +1,6 @@
 """exp and log without calls or branches, so that loops over them vectorise.
 
-The C library's versions take one number at a time. These are within a few units of the last place.
+The C library's versions take one number at a time. These are accurate to a few units in the last place.
 """
 
 import math
@@ -12,7 +12,7 @@ from numba.extending import intrinsic
 
 from isqa.runtime.jit import inlined
 
-# log 2 in two parts; the first has so few bits that its product with an exponent is exact.
+# log 2 is split in two parts. The first has so few bits that its product with an exponent is exact.
 _LOG2_HIGH = math.floor(math.log(2) * 2**32) / 2**32
 _LOG2_LOW = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # Adding it leaves the nearest integer in the low bits.
@@ -20,6 +20,8 @@ _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 def _reinterpretation(source: Any, target: Any) -> Any:
+    """Return an intrinsic that reads the bits of a `source` number as the `target` type."""
+
     def typer(_: Any, number: Any) -> Any:
         def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
             return builder.bitcast(arguments[0], context.get_value_type(target))
@@ -30,7 +32,10 @@ def _reinterpretation(source: Any, target: Any) -> Any:
 
 
 def _polynomial(coefficients: list[float]) -> Any:
-    """Estrin's scheme, written out in full: the compiler vectorises only innermost loops."""
+    """Return an intrinsic for Σ coefficients[k]·xᵏ, by Estrin's scheme.
+
+    It is fully unrolled, since the compiler vectorises only innermost loops.
+    """
 
     def typer(_: Any, x: Any) -> Any:
         def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
@@ -61,14 +66,14 @@ _atanh_series = _polynomial([2 / (2 * k + 3) for k in range(16)])
 
 @inlined
 def _log_ratio(s: float) -> float:
-    """log((1 + s) / (1 − s)) for |s| ≤ 1/3."""
+    """Return log((1 + s) / (1 − s)), for |s| ≤ 1/3."""
     tail: float = _atanh_series(s * s)
     return 2.0 * s + s * s * s * tail
 
 
 @inlined
 def exp(x: float) -> float:
-    """eˣ, taken as 0 below e⁻⁷⁰⁸ and as infinite above e⁷⁰⁹."""
+    """Return eˣ, taken as 0 below e⁻⁷⁰⁸ and as infinite above e⁷⁰⁹."""
     shifted = x * math.log2(math.e) + _ROUNDER
     k = shifted - _ROUNDER
     rest = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
@@ -79,20 +84,20 @@ def exp(x: float) -> float:
 
 @inlined
 def exp_tail(x: float) -> float:
-    """eˣ − 1 − x, which keeps its digits near 0."""
+    """Return eˣ − 1 − x, without cancellation near 0."""
     near: float = x * x * _exp_tail_series(x)
     return near if abs(x) < 0.5 else exp(x) - 1.0 - x
 
 
 @inlined
 def log1p_unit(x: float) -> float:
-    """log(1 + x) for 0 ≤ x ≤ 1."""
+    """Return log(1 + x), for 0 ≤ x ≤ 1."""
     return _log_ratio(x / (2.0 + x))
 
 
 @inlined
 def log(x: float) -> float:
-    """log x for a positive normal x. At 0 it is finite, so x·log(x) is 0 there."""
+    """Return log x, for a positive normal x. The result at 0 is finite, so x·log(x) is 0 there."""
     k: int = (_bits_of(x) - _SQRT_HALF_BITS) >> 52
     mantissa = _float_of(_bits_of(x) - (k << 52))
     return k * _LOG2_HIGH + (k * _LOG2_LOW + _log_ratio((mantissa - 1.0) / (mantissa + 1.0)))

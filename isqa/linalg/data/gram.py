@@ -1,4 +1,4 @@
-"""X′WX as an explicit matrix, on some of the columns. Rows of zero weight cost nothing."""
+"""The Gram matrix X′WX on selected columns, as an explicit array. Rows of zero weight are skipped."""
 
 from collections.abc import Callable
 from typing import Any
@@ -23,17 +23,22 @@ from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import inlined, kernel
 from isqa.runtime.threads import in_parallel, thread_bounds
 
-# Rows per BLAS call: more would leave the cache, fewer would pay for adding up the results.
+# Each BLAS call takes this many rows. More would not fit in the cache, and fewer would spend more time on
+# adding up the results.
 _PANEL = 2048
-_FLOAT32_RANGE = 1e25  # Sums of squares beyond it, or below its inverse, are redone in float64.
+# A float32 result is recomputed in float64 if a diagonal entry is above this, or below its inverse.
+_FLOAT32_RANGE = 1e25
 
-Known = tuple[Indices, Array]  # Increasing columns, and X′WX on them.
+Known = tuple[Indices, Array]  # A known submatrix: increasing columns, and X′WX on them.
 
 
 def gram(
     rows_from: Callable[[Indices, int], Array], columns: Indices, known: Known | None
 ) -> Array:
-    """The whole matrix from a function like `strip`, which is spared the part that is `known`."""
+    """Return X′WX on `columns`, reusing the `known` submatrix if it covers at least half of them.
+
+    `rows_from(columns, skip)` computes the rows from `skip` on, as `strip` does.
+    """
     if known is None or known[0].size < columns.size / 2:
         return rows_from(columns, 0)
     old, size = known[0], known[0].size
@@ -51,13 +56,14 @@ def strip(
     skip: int,
     in_float32: bool,
 ) -> Array:
-    """The rows of X′WX from `skip` on. The column `width` is one of ones."""
+    """Return (X′WX)[columns[skip:], columns], summed over the `used` rows. Column `width` is all ones."""
     if isinstance(stored_of(rows), tuple):
         return _sparse_strip(rows, weights, used, places_of(columns, width + 1), columns.size, skip)
     return dense_strip(rows, weights, used, columns, skip, in_float32)
 
 
 def submatrix(matrix: Array, chosen: Indices) -> Array:
+    """Return a copy of the principal submatrix on the indices `chosen`."""
     out = np.empty((chosen.size, chosen.size))
     in_parallel(
         lambda start, stop: _gather(frozen(matrix), chosen[start:stop], chosen, out[start:stop]),
@@ -68,6 +74,7 @@ def submatrix(matrix: Array, chosen: Indices) -> Array:
 
 @kernel
 def _gather(matrix: Array, rows: Indices, columns: Indices, out: Array) -> None:
+    """out[i, j] = matrix[rows[i], columns[j]]"""
     for i in range(rows.size):
         row = matrix[rows[i]]
         for j in range(columns.size):
@@ -83,7 +90,11 @@ def dense_strip(
     in_float32: bool,
     scaled: tuple[Array, Indices] | None = None,
 ) -> Array:
-    """If `scaled` is (scales, which), then entry (i, j) is first multiplied by scales[i, which[j]]."""
+    """Compute `strip` for a dense X, by BLAS on panels of rows.
+
+    If `scaled` is (scales, which), entry (i, j) of X[:, columns] is first multiplied by scales[i,
+    which[j]].
+    """
     scales, which = scaled or (None, None)
 
     def task(start: int, stop: int) -> Array:
@@ -111,9 +122,11 @@ def dense_strip(
     squares = np.abs(np.diagonal(out, skip))
     if not (squares.max() < _FLOAT32_RANGE and squares.min() > 1 / _FLOAT32_RANGE):
         # A column of zeros is exact in any precision.
-        odd = columns[skip:][~((squares < _FLOAT32_RANGE) & (squares > 1 / _FLOAT32_RANGE))]
-        stored = isinstance(rows, np.ndarray) and odd.max() < rows.shape[1]
-        if not stored or np.asarray(rows)[np.ix_(used, odd)].any():
+        out_of_range = columns[skip:][
+            ~((squares < _FLOAT32_RANGE) & (squares > 1 / _FLOAT32_RANGE))
+        ]
+        stored = isinstance(rows, np.ndarray) and out_of_range.max() < rows.shape[1]
+        if not stored or np.asarray(rows)[np.ix_(used, out_of_range)].any():
             return dense_strip(rows, weights, used, columns, skip, False, scaled)
     return out
 
@@ -134,6 +147,7 @@ def _scaled_panel(
     which: Any,
     out: Array,
 ) -> None:
+    """Write (√|W| X)[chosen, columns] to `out`, times any `scales` as in `dense_strip`."""
     for k in range(chosen.size):
         i, root = chosen[k], np.sqrt(abs(weights[chosen[k]]))
         width = span(rows, i)[1]
@@ -166,8 +180,12 @@ def _sparse_strip(
 
 
 @inlined
-def _keep(rows: Rows, i: int, places: Array, kept: Array, values: Vector) -> Any:
-    """List the places and values of row i's chosen columns, and return their number."""
+def _select_entries(rows: Rows, i: int, places: Array, kept: Array, values: Vector) -> Any:
+    """Write the positions and values of row i's selected entries to `kept` and `values`. Return how many.
+
+    `places` has each column's position in the Gram matrix, or −1. Its last entry is for the column of
+    ones.
+    """
     first, last = span(rows, i)
     length = np.uint64(0)
     for at in range(first, last):
@@ -189,9 +207,10 @@ def _add_last_rows(
     values: Vector,
     out: Array,
 ) -> None:
+    """Add the last len(out) rows of X′WX, over the `used` rows, to `out`. `kept` and `values` are scratch."""
     skip = out.shape[1] - out.shape[0]
     for i in used:
-        length = _keep(rows, i, places, kept, values)
+        length = _select_entries(rows, i, places, kept, values)
         for a in range(length):
             if kept[a] >= skip:
                 row, factor = out[kept[a] - skip], weights[i] * values[a]
@@ -209,13 +228,15 @@ def _add_lower_triangle(
     values: Vector,
     lower: Array,
 ) -> None:
+    """Add the lower triangle of X′WX, over the `used` rows, to `lower`. `kept` and `values` are scratch."""
     for i in used:
-        length = _keep(rows, i, places, kept, values)
+        length = _select_entries(rows, i, places, kept, values)
         weight, odd = weights[i], length & THREE
         for a in range(odd):
             for b in range(a + ONE):
                 lower[kept[a], kept[b]] += weight * values[a] * values[b]
-        # Four rows at a time save loads and mispredicted loop ends. They spill above the diagonal.
+        # Updating four rows at a time saves loads and mispredicted loop ends. It also writes some
+        # entries above the diagonal, which are ignored.
         for a in range(odd, length, FOUR):
             first, p = lower[kept[a]], weight * values[a]
             second, q = lower[kept[a + ONE]], weight * values[a + ONE]
@@ -231,6 +252,7 @@ def _add_lower_triangle(
 
 @kernel
 def _add_lower(lower: Array, total: Array) -> None:
+    """Add the lower triangle of `lower` to that of `total`."""
     for i in range(lower.shape[0]):
         for j in range(i + 1):
             total[i, j] += lower[i, j]
@@ -238,6 +260,7 @@ def _add_lower(lower: Array, total: Array) -> None:
 
 @kernel
 def _mirror(lower: Array) -> None:
+    """Copy the lower triangle to the upper one, in place."""
     for i in range(lower.shape[0]):
         for j in range(i):
             lower[j, i] = lower[i, j]

@@ -1,4 +1,4 @@
-"""The built-in losses ℓ(z, y) of a prediction z, in the form that the fused pass calls."""
+"""Kernels for the built-in losses ℓ(z, y) of a prediction z and a target y, and for their conjugates."""
 
 import math
 from typing import NamedTuple
@@ -11,7 +11,7 @@ LOGISTIC, SQUARED, SQUARED_HINGE, HUBER, POISSON, STUDENT_T, TWEEDIE = range(7)
 
 
 class PlainLoss(NamedTuple):
-    """Σ weights[i] · ℓ(z[i], targets[i]), where `kind` and `parameter` say what ℓ is."""
+    """The loss Σ weights[i]·ℓ(z[i], targets[i]), where `kind` and `parameter` select ℓ."""
 
     kind: int
     parameter: float
@@ -59,33 +59,38 @@ def evaluate(
             total += loss
     else:
         for i in range(z.size):
-            loss, slope, curvature = _robust(kind, parameter, z[i] - y[i] if w[i] > 0.0 else 0.0)
+            loss, derivative, curvature = _robust(
+                kind, parameter, z[i] - y[i] if w[i] > 0.0 else 0.0
+            )
             total += w[i] * loss
-            derivatives[i], curvatures[i] = w[i] * slope, w[i] * curvature
+            derivatives[i], curvatures[i] = w[i] * derivative, w[i] * curvature
     return total
 
 
 @inlined
 def _weighted(w: float, row: tuple[float, float, float]) -> tuple[float, float, float]:
-    """A row of zero weight counts for nothing, even where its loss overflows."""
+    """Multiply a row's (ℓ, ℓ′, ℓ″) by w. A weight of 0 gives zeros, even if the loss has overflowed."""
     return (w * row[0], w * row[1], w * row[2]) if w > 0.0 else (0.0, 0.0, 0.0)
 
 
 @inlined
 def _tweedie(b: float, y: float, z: float) -> tuple[float, float, float]:
-    """Half the deviance, for the power 1 + b with 0 < b ≤ 1."""
+    """Return (ℓ, ℓ′, ℓ″) for half the Tweedie deviance with mean eᶻ and power 1 + b, where 0 < b ≤ 1."""
     a, error = 1.0 - b, z - log(y)
     size, mean = exp(a * log(y)), exp(a * z)
     rising, falling = exp_tail(a * error), exp_tail(-b * error)
     loss = size * (rising / (a if a > 0.0 else 1.0) + falling / b)
-    slope = size * ((rising + a * error) - (falling - b * error))
+    derivative = size * ((rising + a * error) - (falling - b * error))
     curvature = a * mean + b * size * exp(-b * error)
-    return (loss, slope, curvature) if y > 0.0 else (mean / a, mean, a * mean)
+    return (loss, derivative, curvature) if y > 0.0 else (mean / a, mean, a * mean)
 
 
 @inlined
 def _poisson(y: float, z: float) -> tuple[float, float, float]:
-    """Half the deviance. Written in z − log y, it keeps its digits where counts are large."""
+    """Return (ℓ, ℓ′, ℓ″) for half the Poisson deviance, ℓ = eᶻ − y − y(z − log y).
+
+    It is computed from z − log y, which avoids cancellation when counts are large.
+    """
     mean, error = exp(z), z - log(y)
     tail = exp_tail(error)
     return (y * tail, y * (tail + error), mean) if y > 0.0 else (mean, mean, mean)
@@ -93,9 +98,14 @@ def _poisson(y: float, z: float) -> tuple[float, float, float]:
 
 @inlined
 def _robust(kind: int, parameter: float, error: float) -> tuple[float, float, float]:
+    """Return (ℓ, ℓ′, ℓ″) at error = z − y, for Huber's loss or Student's log(1 + error²/parameter)."""
     if kind == HUBER:
-        slope = min(max(error, -parameter), parameter)
-        return slope * (error - 0.5 * slope), slope, 1.0 if abs(error) <= parameter else 0.0
+        derivative = min(max(error, -parameter), parameter)
+        return (
+            derivative * (error - 0.5 * derivative),
+            derivative,
+            1.0 if abs(error) <= parameter else 0.0,
+        )
     spread = parameter + error * error
     curvature = 2.0 * (parameter - error * error) / spread / spread
     return math.log1p(error * error / parameter), 2.0 * error / spread, curvature
@@ -103,11 +113,11 @@ def _robust(kind: int, parameter: float, error: float) -> tuple[float, float, fl
 
 @kernel
 def logistic_conjugate(y: Vector, w: Vector, derivatives: Vector, scale: float) -> float:
-    """Σ w (p log p + (1 − p) log(1 − p)) for p = −y·slope/(scale·w), which must lie in [0, 1]."""
+    """Return Σ w (p log p + (1 − p) log(1 − p)) for p = −y·derivatives/(scale·w), which must be in [0, 1]."""
     total = 0.0
     for i in range(y.size):
         p = min(-y[i] * derivatives[i] / (scale * w[i]), 1.0) if w[i] > 0.0 else 0.0
-        # From the nearer end, log(1 − p) keeps its digits when p is tiny.
+        # The term is symmetric in p and 1 − p. With the smaller one, log1p stays accurate.
         p = min(p, 1.0 - p)
         total += w[i] * (p * log(p) - (1.0 - p) * log1p_unit(p / (1.0 - p)))
     return total
@@ -122,9 +132,10 @@ def balanced(
     highest: Vector,
     out: Vector,
 ) -> float:
-    """Write the slopes after the step of any intercept that makes their sum 0, within their bounds.
+    """Write derivatives − t·curvatures to `out`, clipped to [lowest, highest], and return their sum.
 
-    Return the sum that is left.
+    With an intercept, t = Σ derivatives / Σ curvatures is its Newton step, which makes the sum 0 before
+    clipping. If `intercepts` is 0, t is 0.
     """
     total = curvature = 0.0
     for i in range(derivatives.size * intercepts):
@@ -140,7 +151,10 @@ def balanced(
 def squared_conjugate(
     y: Vector, divisors: Vector, derivatives: Vector, scale: float, share: float
 ) -> float:
-    """Σ u (y + share·u/w) for u = slopes/scale."""
+    """Return Σ u (y + share·u/divisors) for u = derivatives/scale.
+
+    This is the conjugate of least squares if `share` is ½, and of the squared hinge if it is ¼.
+    """
     total, inverse = 0.0, 1.0 / scale
     for i in range(y.size):
         u = inverse * derivatives[i]

@@ -1,4 +1,4 @@
-"""The data matrix, which owns every pass over the data."""
+"""The data matrix X. Every pass over the data goes through its methods."""
 
 from __future__ import annotations
 
@@ -22,23 +22,30 @@ from isqa.runtime.ranks import Ranks
 from isqa.runtime.space import LOCAL, Space
 from isqa.runtime.threads import even_bounds, in_parallel, parts_for, thread_bounds
 
-# Entries that the fused pass reads before it returns to them: they must stay in the L2 cache.
+# The fused pass reads this many entries for Xx before it rereads them for X′ℓ′. They must fit in the L2
+# cache.
 _BATCH_ENTRIES = 16_384
-# But wide x and X′ℓ′ push each other out of it, so they should seldom take turns.
+# A sparse batch has at least this many entries for each column. On wide data, x and X′ℓ′ evict each other
+# from the cache, so the pass should seldom switch between them.
 _BATCH_WIDTHS = 32
-# Where columns are few, sums over rows go by fixed blocks, and then pairwise. They then round alike on any
-# number of threads, and on 2, 4, 8… ranks, which matters because SpaRSA magnifies rounding 10¹¹ times.
+# If there are few columns, rows are summed in fixed blocks, and the blocks pairwise. The rounding is then
+# the same on any number of threads, and on 2, 4, 8… ranks. That matters because SpaRSA amplifies rounding
+# errors by 10¹¹.
 _FIXED_BLOCKS, _LEAST_ENTRIES_PER_SUM = 64, 25
-_DENSE_SPEED = 4  # Dense entries that are read in the time of a sparse one.
-_FULL = 0.25  # From this share of nonzero entries, a Gram matrix is formed faster by BLAS.
-_SURVEYED = 50_000  # Entries from which the length of each column is estimated.
+# This many dense entries are read in the time of one sparse entry.
+_DENSE_SPEED = 4
+# Above this density, a Gram matrix is formed faster by dense BLAS.
+_DENSE_ABOVE = 0.25
+# The density of each column is estimated from a sample of about this many entries.
+_SAMPLED_ENTRIES = 50_000
 
 
 class Matrix:
-    """A sparse or dense matrix X. With `ones` it has one more column, of ones, that is not stored.
+    """A sparse or dense matrix X. With `ones`, it has an implicit last column of ones.
 
-    Its rows may be spread over the processes of `space`. Then `shape`, `entries` and every vector
-    with an entry for each row are this process's part, and sums over rows cover all processes.
+    Its rows may be distributed over the processes of `space`. Then `shape`, `entries` and every vector
+    with an entry for each row refer to this process's rows, while sums over rows cover all processes. In
+    the methods, W is diag(weights).
     """
 
     def __init__(
@@ -63,7 +70,7 @@ class Matrix:
 
     @classmethod
     def of(cls, X: Any, *, ones: bool = False) -> Matrix:
-        """Check a user's matrix and wrap it. It is never changed."""
+        """Validate a user's matrix and wrap it. The user's matrix is never modified."""
         if isinstance(X, Matrix):
             return cls(X.rows, X.shape[0], X._width, ones=ones, space=X.space, squares=X._squares)
         rows, shape, squares = checked_rows(X)
@@ -71,7 +78,10 @@ class Matrix:
 
     @classmethod
     def spread(cls, X: Any, space: Space) -> Matrix:
-        """From each process's rows, of which it may have none. A sparse part may lack last columns."""
+        """Build a distributed matrix from each process's rows `X`.
+
+        A process may have no rows, and a sparse part may lack trailing columns.
+        """
         if space.largest(sp.issparse(X)) and not sp.issparse(X):
             X = sp.csr_array(X)
         rows, (height, width), squares = checked_rows(X, may_be_empty=True)
@@ -86,7 +96,7 @@ class Matrix:
         return matrix
 
     def centred(self, shifts: Vector) -> Matrix:
-        """With shifts[j] taken from each stored entry of column j. Nothing is copied."""
+        """Return X with shifts[j] subtracted from each stored entry of column j. The data is not copied."""
         if self._stored is not self.rows and self.rows[1].ndim == 2:
             before, factors = self.rows[1].T
             shifts = np.column_stack([before + shifts / np.where(factors, factors, 1), factors])
@@ -96,7 +106,7 @@ class Matrix:
         return Matrix(rows, self.shape[0], self._width, ones=self.ones, space=self.space)
 
     def scaled(self, factors: Vector) -> Matrix:
-        """With column j multiplied by factors[j]. Nothing is copied."""
+        """Return X with column j multiplied by factors[j]. The data is not copied."""
         shifts = np.zeros(self._width) if self._stored is self.rows else self.rows[1]
         if shifts.ndim == 2:
             shifts, factors = shifts[:, 0], shifts[:, 1] * factors
@@ -104,16 +114,18 @@ class Matrix:
         return Matrix(rows, self.shape[0], self._width, ones=self.ones, space=self.space)
 
     def deviations(self, weights: Vector) -> Vector:
-        """Each column's standard deviation, for `weights` whose sum is 1. A constant column has 0."""
-        means, lost = self.transposed_times(weights), EPSILON * math.sqrt(self.all_rows)
-        absent = 1 - self.column_counts(weights)  # Of the entries that are not stored.
+        """Return each column's standard deviation under `weights` that sum to 1, or 0 if it is constant."""
+        means, noise = self.transposed_times(weights), EPSILON * math.sqrt(self.all_rows)
+        absent = 1 - self.column_counts(
+            weights
+        )  # This is the weight of each column's implicit zeros.
         squares = self.centred(means[: self._width]).column_squares(weights) + means**2 * absent * (
-            absent > 4 * lost
+            absent > 4 * noise
         )
-        return np.where(squares > (4 * lost * means) ** 2, np.sqrt(squares), 0)
+        return np.where(squares > (4 * noise * means) ** 2, np.sqrt(squares), 0)
 
     def sample(self, rows: Indices) -> Any:
-        """Each process's `rows` as they are stored, in one array or CSR matrix."""
+        """Gather each process's `rows` into one array or CSR matrix, without shifts or factors."""
         if isinstance(self._stored, tuple):
             pointers, indices, values = self._stored
             starts, stops = pointers[rows].astype(np.intp), pointers[rows + 1].astype(np.intp)
@@ -132,11 +144,11 @@ class Matrix:
         return out
 
     def transposed_times(self, u: Vector) -> Vector:
-        """X′u"""
+        """Return X′u."""
         return self._summed(passes.add_rows, u)
 
     def times_each(self, columns: Array) -> Array:
-        """X times each column, as the rows of the result."""
+        """Return (X·columns)′, which has a row for each of the `columns`."""
         tally.entries += self.entries
         products = batches.times_each(
             self.rows, self.shape[0], self.entries, columns[: self._width]
@@ -146,52 +158,52 @@ class Matrix:
         return products
 
     def transposed_times_each(self, rows: Array) -> Array:
-        """X′ times each row, as the columns of the result."""
+        """Return X′·rows′, which has a column for each of the `rows`."""
         tally.entries += self.entries
         sums = batches.transposed_times_each(self.rows, self._width, self.entries, rows)
         return self.space.sum(np.vstack([sums, rows.sum(axis=1)]) if self.ones else sums)
 
     @property
     def norm_bound(self) -> float:
-        """An upper bound on the Frobenius norm that reads no data. It may be ∞."""
+        """An upper bound on the Frobenius norm, possibly ∞, that needs no pass over the data."""
         return math.sqrt(self._squares + self.ones * self.all_rows)
 
     def column_counts(self, weights: Vector) -> Vector:
-        """For each column, the sum of `weights` over the rows in which it stores an entry."""
+        """Return for each column the sum of `weights` over the rows in which it stores an entry."""
         if not isinstance(self._stored, tuple):
             return np.full(self.shape[1], self.space.total(weights.sum()))
         pattern = Matrix((*self._stored[:2], None), self.shape[0], self._width, ones=self.ones)
         return self.space.sum(pattern.column_squares(weights))
 
     def digest(self) -> int:
-        """A 64-bit hash of this process's nonzero entries, however they are stored."""
+        """Return a 64-bit hash of this process's nonzero entries, independent of the storage format."""
         bounds = thread_bounds(self.shape[0], self.entries)
         parts = in_parallel(lambda a, b: passes.hash_entries(self._stored, a, b), bounds)
         return sum(map(int, parts)) % 2**64
 
     def normal_product(self, weights: Vector, v: Vector) -> Vector:
-        """X′WXv, in one read of the rows whose weight is not zero."""
+        """Return X′WXv, in one pass over the rows of nonzero weight."""
         return self._summed(passes.add_normal_product, weights, v, self._offset(v))
 
     def column_squares(self, weights: Vector) -> Vector:
-        """diag(X′WX)"""
+        """Return diag(X′WX)."""
         return self._summed(passes.add_squares, weights)
 
     def column_moments(self, weights: Vector) -> tuple[Vector, Vector]:
-        """X′w and diag(X′WX), in one read."""
+        """Return X′w and diag(X′WX), in one pass."""
         both = self._own_sum(passes.add_moments, weights, dtype=complex)[0]
         return self.space.sum(both.real.copy()), self.space.sum(both.imag.copy())
 
     def row_squares(self, weights: Vector) -> Vector:
-        """diag(XWX′)"""
+        """Return diag(XWX′). Here `weights` has an entry for each column."""
         out = np.empty(self.shape[0])
         self._each_range(lambda a, b: passes.row_squares(self.rows, a, b, weights, out))
         return out + self._offset(weights)
 
     def loss_and_gradient(self, x: Vector, loss: PlainLoss) -> tuple[float, Array, Vector]:
-        """In one read of the data: the loss at z = Xx, the stack of z, ℓ′ and ℓ″, and X′ℓ′.
+        """Return the loss at z = Xx, an array with the rows z, ℓ′ and ℓ″, and X′ℓ′, in one pass.
 
-        X′ℓ′ is this process's part, so that a rejected step sends no vector.
+        X′ℓ′ covers only this process's rows, so that a rejected step communicates no vector.
         """
         out, offset, plain = np.empty((3, self.shape[0])), self._offset(x), tuple(loss)
         row_length = self.all_entries / max(self.all_rows, 1) + 1
@@ -207,9 +219,10 @@ class Matrix:
         known: Known | None = None,
         in_float32: bool = False,
     ) -> Array:
-        """X′WX on the increasing `columns`, which include any that it is `known` on.
+        """Return X′WX on the increasing `columns`.
 
-        If it may be `in_float32`, dense products are formed in float32.
+        `known` is a submatrix that is already computed, on a subset of them. `in_float32` lets dense
+        products be formed in float32.
         """
         if known is not None and known[0].size == columns.size:
             return known[1]
@@ -220,7 +233,7 @@ class Matrix:
     def strip(
         self, weights: Vector, columns: Indices, skip: int = 0, in_float32: bool = False
     ) -> Array:
-        """The rows from `skip` on of X′WX on `columns`, which must increase unless some are skipped."""
+        """Return (X′WX)[columns[skip:], columns]. `columns` must increase if `skip` is 0."""
         if columns.size == 0 or (columns.size == 1 and columns[0] == self._width):
             return np.full((columns.size - skip, columns.size), self.space.total(weights.sum()))
         used = np.flatnonzero(weights)
@@ -230,19 +243,19 @@ class Matrix:
         )
 
     def restricted(self, columns: Indices) -> Matrix:
-        """A copy of the increasing `columns`, beside any column of ones."""
+        """Return a copy of the increasing `columns`. An implicit column of ones is kept."""
         tally.entries += self.entries
         stored, squares = restricted(self._stored, self._width, columns), self._squares
         rows: Rows = (
             stored if self._stored is self.rows else (stored, frozen(self.rows[1][columns]))
         )
         if self._stored is not self.rows and self.rows[1].ndim == 2:
-            rows = _applied(stored, self.rows[1][columns])
+            rows = _materialised(stored, self.rows[1][columns])
         size = self.shape[0], columns.size
         return Matrix(rows, *size, ones=self.ones, space=self.space, squares=squares)
 
     def transposed(self, rows: Indices, columns: Indices, in_float32: bool = False) -> Matrix:
-        """A copy of X[rows, columns]′, for increasing `columns`. Each process gets all of it."""
+        """Return a copy of X[rows, columns]′, for increasing `columns`. Every process gets all of it."""
         stored = columns[columns < self._width]
         self._count_rows(rows.size)
         copy = transposed(
@@ -254,13 +267,13 @@ class Matrix:
         return Matrix.of(sp.hstack(parts) if self.sparse else np.hstack(parts))
 
     def scaled_rows(self, weights: Vector, chosen: Indices, lengths: Vector) -> Array:
-        """The `chosen` rows of a dense √W X diag(lengths)⁻¹, in float32."""
+        """Return the `chosen` rows of √W X diag(lengths)⁻¹ in float32, for a dense X."""
         out = np.empty((chosen.size, lengths.size), np.float32)
         fill_scaled(self.rows, weights, chosen, 1 / lengths, out)
         return out
 
     def row_range(self, start: int, stop: int) -> Matrix:
-        """A view of this process's X[start:stop], as a matrix that is not spread."""
+        """Return a view of this process's X[start:stop], as a local matrix."""
         stored = self._stored
         part: Stored = (
             (stored[0][start : stop + 1], *stored[1:])
@@ -272,10 +285,10 @@ class Matrix:
 
     @cached_property
     def column_shares(self) -> Vector:
-        """About what share of the rows has an entry in each column."""
+        """The estimated density of each column: the fraction of rows in which it stores an entry."""
         if not self.sparse:
             return np.ones(self.shape[1])
-        stride = max(1, self.entries // _SURVEYED) | 1
+        stride = max(1, self.entries // _SAMPLED_ENTRIES) | 1
         counts = np.bincount(self._stored[1][::stride].astype(np.intp), minlength=self.shape[1])
         shares = self.space.sum((counts + 0.1 * (stride > 1)) * stride) / self.all_rows
         shares[self._width :] = 1
@@ -283,7 +296,7 @@ class Matrix:
 
     @cached_property
     def row_lengths(self) -> Indices:
-        """The entries that each row stores."""
+        """The number of entries that each row stores."""
         if isinstance(self._stored, tuple):
             return np.diff(self._stored[0]).astype(np.intp)
         return np.full(self.shape[0], self._width)
@@ -297,7 +310,7 @@ class Matrix:
         skip: int,
         in_float32: bool,
     ) -> Array:
-        """Like `strip`, for the `columns` of X times the rows `which` of `scales`. Columns may repeat."""
+        """Return (Z′WZ)[skip:], where Z[:, j] = X[:, columns[j]]·scales[which[j]]. Columns may repeat."""
         every, order = np.arange(self.shape[0]), np.arange(columns.size)
         if not self.sparse:
             self._count_rows(every.size)
@@ -307,18 +320,19 @@ class Matrix:
         copy = self.transposed(every, distinct)
         rows = _as_array(copy._stored, copy.shape)[picks]
         rows.data = rows.data * scales[np.repeat(which, np.diff(rows.indptr)), rows.indices]
-        full = rows.nnz > _FULL * math.prod(rows.shape)
+        full = rows.nnz > _DENSE_ABOVE * math.prod(rows.shape)
         return Matrix.of(rows.T.toarray() if full else rows.T).strip(
             weights, order, skip, in_float32
         )
 
     def _offset(self, x: Vector) -> float:
-        """What the column of ones adds to each entry of Xx."""
+        """Return what the column of ones adds to each entry of Xx."""
         if x.shape != (self.shape[1],):
             raise ValueError(f"expected {self.shape[1]} entries, one a column, not {x.shape}")
         return float(x[-1]) if self.ones else 0.0
 
     def _summed(self, add: Callable[..., None], factors: Vector, *arguments: Any) -> Vector:
+        """Run the kernel `add` with one of the `factors` for each row, and sum over all processes."""
         if factors.shape != (self.shape[0],):
             raise ValueError(f"expected {self.shape[0]} entries, one a row, not {factors.shape}")
         return self.space.sum(self._own_sum(add, factors, *arguments)[0])
@@ -326,7 +340,7 @@ class Matrix:
     def _own_sum(
         self, add: Callable[..., Any], *arguments: Any, dtype: type = float
     ) -> tuple[Array, list[Any]]:
-        """Over this process's rows, with what the kernel returned on each thread."""
+        """Run the kernel `add` on this process's rows. Return the sum, and each thread's return value."""
         edges, shares = self._begin_pass()
         sums: Array = np.empty((len(edges) - 1, self._width + 1), dtype)
 
@@ -346,7 +360,7 @@ class Matrix:
         in_parallel(task, edges[shares].tolist())
 
     def _begin_pass(self) -> tuple[Indices, list[int]]:
-        """The edges of the blocks of rows, and where each thread's blocks begin and end."""
+        """Count a pass. Return the edges of the row blocks, and the bounds of each thread's blocks."""
         tally.entries += self.entries
         threads = parts_for(self.entries / (1 if self.sparse else _DENSE_SPEED) + 4 * self.shape[0])
         if threads not in self._divisions:
@@ -354,7 +368,7 @@ class Matrix:
         return self._divisions[threads]
 
     def _divided(self, threads: int) -> tuple[Indices, list[int]]:
-        """Each thread gets about equally many entries."""
+        """Split the rows into blocks, so that each thread gets about the same number of entries."""
         edges = np.array(even_bounds(self.shape[0], threads))
         if self.sparse:
             entries = np.array(even_bounds(self.entries, threads)[1:-1], np.uint64)
@@ -368,8 +382,8 @@ class Matrix:
         return fixed, [*(int(np.abs(fixed - edge).argmin()) for edge in edges[:-1]), _FIXED_BLOCKS]
 
 
-def _applied(rows: Stored, changes: Array) -> Stored:
-    """With each column's shift and factor worked into its entries."""
+def _materialised(rows: Stored, changes: Array) -> Stored:
+    """Return a copy of `rows` with each column's shift and factor applied to its entries."""
     shifts, factors = changes.T
     if not isinstance(rows, tuple):
         return frozen((rows - shifts) * factors)
@@ -379,6 +393,7 @@ def _applied(rows: Stored, changes: Array) -> Stored:
 
 
 def _as_array(rows: Stored, shape: tuple[int, int]) -> Any:
+    """Return `rows` as a NumPy array or a SciPy CSR array."""
     if not isinstance(rows, tuple):
         return rows
     pointers, indices, values = rows
@@ -387,9 +402,9 @@ def _as_array(rows: Stored, shape: tuple[int, int]) -> Any:
 
 
 def shard(X: Any, comm: Any) -> Matrix:
-    """A matrix whose rows `X` lie on this process, and the rest on the other ranks of mpi4py's `comm`.
+    """Build a data matrix from this process's rows `X` and those on the other ranks of mpi4py's `comm`.
 
-    A loss takes it as X, with the labels and weights of these rows. All ranks must then make the
-    same calls.
+    Pass it to a loss as X, with the labels and weights of this process's rows. All ranks must then make
+    the same calls.
     """
     return Matrix.spread(X, Ranks(comm))

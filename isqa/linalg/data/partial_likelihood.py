@@ -1,4 +1,9 @@
-"""The loops over rows and terms in Cox's partial likelihood, as `problems/smooth/survival.py` has it."""
+"""Kernels for Cox's partial likelihood, which `problems/smooth/survival.py` defines.
+
+There is a term for each death, and `terms` is (times, fractions, counts). At each event time, sums[0] is
+the risk of the rows that survive it, and sums[1] that of the rows that die. The total risk of a term is
+sums[0] + fraction·sums[1]. The mask `taken` selects the event times to include.
+"""
 
 import math
 
@@ -6,14 +11,18 @@ from isqa.linalg.data.elementary import exp, log, log1p_unit
 from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import kernel
 
-TINY, _REACH = 1e-290, 600.0  # The least risk and the largest score that float64 is safe with.
+# In float64, a risk is safe down to TINY, and a shifted score up to _LARGEST_SCORE.
+TINY, _LARGEST_SCORE = 1e-290, 600.0
 
 
 @kernel
 def shifted_risks(
     scores: Vector, weights: Vector, strata: Indices, shifts: Vector, risks: Vector
 ) -> None:
-    """Write a shift for each stratum that keeps its largest risks in range, and w·exp(score − shift)."""
+    """Write a shift for each stratum to `shifts`, and w·exp(score − shift) to `risks`.
+
+    The shift keeps the largest risks of its stratum within the range of float64.
+    """
     for k in range(shifts.size):
         shifts[k] = -math.inf
     for i in range(scores.size):
@@ -23,7 +32,7 @@ def shifted_risks(
     for i in range(scores.size):
         risks[i] = scores[i] - shifts[strata[i]]
         spread = max(spread, -risks[i] if weights[i] > 0.0 else 0.0)
-    lift = min(spread / 2, _REACH)
+    lift = min(spread / 2, _LARGEST_SCORE)
     for i in range(scores.size):
         risks[i] = weights[i] * exp(risks[i] + lift) if weights[i] > 0.0 else 0.0
     for k in range(shifts.size):
@@ -32,19 +41,19 @@ def shifted_risks(
 
 @kernel
 def invert(
-    terms: tuple[Array, ...], sums: Array, taken: Array, inverses: Vector, own: Vector
+    terms: tuple[Array, ...], sums: Array, taken: Array, inverses: Vector, taken_counts: Vector
 ) -> None:
-    """For the terms at the times that are `taken`, write 1 over their total risk, and their counts."""
+    """Write each term's 1/(total risk) to `inverses` and its count to `taken_counts`, or 0 if not `taken`."""
     times, fractions, counts = terms
     for t in range(times.size):
         at = times[t]
         inverses[t] = 1.0 / (sums[0, at] + fractions[t] * sums[1, at]) if taken[at] else 0.0
-        own[t] = counts[t] if taken[at] else 0.0
+        taken_counts[t] = counts[t] if taken[at] else 0.0
 
 
 @kernel
 def add_by_time(terms: tuple[Array, ...], factors: Vector, out: Array) -> None:
-    """The sums of counts·factors at each time, for those who survive it and for those who die."""
+    """At each term's time, add count·factor to out[0], and count·factor·fraction to out[1]."""
     times, fractions, counts = terms
     for t in range(times.size):
         out[0, times[t]] += counts[t] * factors[t]
@@ -60,9 +69,11 @@ def small_deviance(
     taken: Array,
     work: Vector,
 ) -> float:
-    """The loss above its least at the times that are `taken`, with its digits near 0, or else NaN.
+    """Return the loss minus its infimum, accurately even near 0, or NaN if a ratio overflows.
 
-    `dead` has the rows that die, their times, their weights, and their shares of the deaths there.
+    It is Σ count·log(1 + sums[0]/(fraction·sums[1])) over the terms, plus Σ w·log(share·sums[1]/risk)
+    over the deaths. `dead` has the rows that die, their times, their weights w, and their shares of the
+    weight that dies at that time. `work` is scratch.
     """
     (times, fractions, counts), (rows, ends, weights, shares), total = terms, dead, 0.0
     for t in range(times.size):

@@ -1,7 +1,7 @@
-"""Kernels that read some rows of the data once.
+"""Kernels that make one pass over a range of rows of X.
 
-Those that sum over rows take the `edges` of consecutive blocks, and add each block's sum to its own row
-of `sums`. The last column of `sums` is that of a column of ones.
+A kernel that sums over rows takes the `edges` of consecutive blocks, and adds the sum over block k to
+sums[k]. The last column of `sums` belongs to an implicit column of ones.
 """
 
 from typing import Any
@@ -26,12 +26,13 @@ from isqa.runtime.jit import inlined, kernel
 
 @kernel
 def multiply(rows: Rows, start: int, stop: int, x: Vector, offset: float, out: Vector) -> None:
-    """out = X x + offset"""
+    """Write Xx + offset to `out`, in the rows from `start` to `stop`."""
     range_dots(rows, start, stop, x, offset, out)
 
 
 @kernel
 def _add_range(rows: Rows, start: int, stop: int, u: Vector, out: Vector) -> None:
+    """Add X′u over the rows from `start` to `stop` to `out`, and the sum of those u to out[-1]."""
     range_add(rows, start, stop, u, out)
     total = 0.0
     for factor in u[start:stop]:
@@ -41,14 +42,14 @@ def _add_range(rows: Rows, start: int, stop: int, u: Vector, out: Vector) -> Non
 
 @kernel
 def add_rows(rows: Rows, edges: Indices, sums: Array, u: Vector) -> None:
-    """X′u"""
+    """Add each block's X′u to `sums`."""
     for k in range(len(sums)):
         _add_range(rows, edges[k], edges[k + 1], u, sums[k])
 
 
 @kernel
 def add_pairwise(sums: Array) -> None:
-    """Leave the sum of all blocks in the first row."""
+    """Add up the rows of `sums` pairwise, in place. The total ends in sums[0]."""
     step = 1
     while step < len(sums):
         for k in range(0, len(sums) - step, 2 * step):
@@ -58,7 +59,7 @@ def add_pairwise(sums: Array) -> None:
 
 @kernel
 def add_squares(rows: Rows, edges: Indices, sums: Array, weights: Vector) -> None:
-    """diag(X′WX)"""
+    """Add each block's diag(X′WX) to `sums`."""
     for k in range(len(sums)):
         out, total = sums[k], 0.0
         for i in range(edges[k], edges[k + 1]):
@@ -74,7 +75,10 @@ def add_squares(rows: Rows, edges: Indices, sums: Array, weights: Vector) -> Non
 
 @kernel
 def add_moments(rows: Rows, edges: Indices, sums: Array, weights: Vector) -> None:
-    """X′w + i·diag(X′WX). As one complex number, the two sums of a column share a cache line."""
+    """Add each block's X′w + i·diag(X′WX) to the complex array `sums`.
+
+    As one complex number, the two sums of a column share a cache line.
+    """
     for k in range(len(sums)):
         out, total = sums[k], 0.0
         for i in range(edges[k], edges[k + 1]):
@@ -90,7 +94,7 @@ def add_moments(rows: Rows, edges: Indices, sums: Array, weights: Vector) -> Non
 
 @kernel
 def row_squares(rows: Rows, start: int, stop: int, weights: Vector, out: Vector) -> None:
-    """out = diag(XWX′)"""
+    """Write diag(XWX′) to `out`, in the rows from `start` to `stop`."""
     for i in range(start, stop):
         first, last = span(rows, i)
         total = 0.0
@@ -111,9 +115,9 @@ def loss_and_gradient(
     loss: tuple[int, float, Vector, Vector],
     out: Array,
 ) -> float:
-    """X′ℓ′. Return the loss, and write z = Xx + offset, ℓ′ and ℓ″ to `out`.
+    """Return the loss, add each block's X′ℓ′ to `sums`, and write z = Xx + offset, ℓ′ and ℓ″ to `out`.
 
-    A batch of rows is still in the cache when it is needed again, so memory is read once.
+    Each `batch` of rows is still in the cache when X′ℓ′ needs it, so memory is read only once.
     """
     kind, parameter, y, w = loss
     z, derivatives, curvatures = out[0], out[1], out[2]
@@ -133,7 +137,7 @@ def loss_and_gradient(
 def add_normal_product(
     rows: Rows, edges: Indices, sums: Array, weights: Vector, v: Vector, offset: float
 ) -> None:
-    """X′W(Xv + offset)"""
+    """Add each block's X′W(Xv + offset) to `sums`."""
     for k in range(len(sums)):
         out, total = sums[k], 0.0
         for i in range(edges[k], edges[k + 1]):
@@ -146,7 +150,7 @@ def add_normal_product(
 
 @inlined
 def _mixed(bits: Any) -> Any:
-    """The finaliser of SplitMix64: each bit of the input changes about half of the output's."""
+    """Apply the finaliser of SplitMix64, in which each input bit flips about half of the output bits."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -154,7 +158,7 @@ def _mixed(bits: Any) -> Any:
 
 @kernel
 def hash_entries(rows: Rows, start: int, stop: int) -> Any:
-    """The sum of a hash of (row, column, value) over the nonzero entries, modulo 2⁶⁴."""
+    """Return the sum of a hash of (row, column, value) over the nonzero entries, modulo 2⁶⁴."""
     total = np.uint64(0)
     for i in range(start, stop):
         first, last = span(rows, i)

@@ -1,7 +1,8 @@
-"""Sums over the rows that are at risk at each event time, and the transpose of that.
+"""Sums over the risk set at each event time, and the transpose of that linear map.
 
-A row is at risk over a range of those times. Ranges that begin with their stratum are summed along a
-chain, and the others in a segment tree. Neither subtracts, so a large row cannot swamp the small ones.
+A row is at risk over a range of event times. Ranges that begin at the first time of their stratum are
+added by a cumulative sum, and the others in a segment tree. Neither subtracts, so a large value cannot
+destroy the small ones by cancellation.
 """
 
 from typing import Any, NamedTuple, Self
@@ -13,10 +14,14 @@ from isqa.runtime.jit import inlined, kernel
 
 
 class Ranges(NamedTuple):
-    """Row i survives the times from firsts[i] up to stops[i]. If it `dies`, it does so at stops[i].
+    """The event times at which each row is at risk.
 
-    A time `opens` a stratum or not. A row has two `slots` among the sums: where it joins the chain, and
-    where it dies. A spare slot at the end stands for nowhere. The `late` rows are in the tree.
+    Row i survives the times t with firsts[i] ≤ t < stops[i]. If dies[i], it dies at stops[i]. `opens`
+    marks the first time of each stratum.
+
+    `slots` has two positions in the sums for each row: where it enters the cumulative sum, and where it
+    dies. An extra last position is used if either does not apply. The `late` rows enter after the first
+    time of their stratum, and so go in the segment tree.
     """
 
     firsts: Indices
@@ -34,13 +39,16 @@ class Ranges(NamedTuple):
         return cls(firsts, stops, dies, opens, slots.astype(np.uint64), late)
 
     def sums(self, values: Vector) -> Array:
-        """Of the rows' `values` at each time: over those who survive it, and over those who die."""
-        sums, tree, _ = self._room()
+        """Return the sums of `values` at each time: over its survivors in row 0, and its deaths in row 1."""
+        sums, tree, _ = self._workspace()
         _gather(tuple(self), values, sums, tree)
         return np.reshape(sums[:-1], (2, -1))
 
     def spread(self, living: Array, dying: Array) -> Vector:
-        """The transpose of `sums`."""
+        """Apply the transpose of `sums`.
+
+        Each row gets the sum of `living` over the times that it survives, plus `dying` at its death.
+        """
         out, sums = np.empty(self.firsts.size), np.concatenate([living, dying, [0.0]])
         _scatter(tuple(self), sums, out, np.empty(sums.size))
         return out
@@ -48,28 +56,32 @@ class Ranges(NamedTuple):
     def covariances(
         self, terms: tuple[Array, ...], risks: Vector, expected: Vector, rows: Array
     ) -> Array:
-        """The Hessian of Cox's loss in the scores, times each of these `rows`. See `_covariances`."""
-        out, (sums, tree, means) = np.empty(rows.shape), self._room()
+        """Multiply each of the `rows` by the Hessian of Cox's loss in the scores. See `_covariances`."""
+        out, (sums, tree, means) = np.empty(rows.shape), self._workspace()
         _covariances(tuple(self), terms, risks, expected, rows, out, sums, tree, means)
         return out
 
-    def _room(self) -> Array:
+    def _workspace(self) -> Array:
         return np.empty((3, 2 * self.opens.size + 1))
 
     def concordance(self, scores: Vector, weights: Vector) -> float:
-        """Harrell's C: the share of the pairs of a death and a survivor in which the first scores higher."""
+        """Return Harrell's C: the weighted share of (death, survivor) pairs where the death scores higher.
+
+        A tie in the scores counts as half.
+        """
         ranks = np.unique(scores, return_inverse=True)[1]
-        # In the order of time, rows enter and leave, and then each death counts the rows below it.
+        # At each time, rows first enter and leave the risk set. Each death then counts the lower scores.
         order = np.argsort(np.concatenate([2 * self.firsts, 2 * self.stops, 2 * self.stops + 1]))
         added = np.concatenate([weights, -weights, 0 * weights])[order]
         asked = np.concatenate([0 * weights, 0 * weights, weights * self.dies])[order]
-        pairs = _below(np.tile(ranks, 3)[order], added, asked, np.zeros(ranks.size + 1))
+        pairs = _concordant_weight(np.tile(ranks, 3)[order], added, asked, np.zeros(ranks.size + 1))
         every = self.sums(weights).prod(axis=0).sum()
         return float(pairs / every) if every else np.nan
 
 
 @kernel
 def _gather(ranges: tuple[Any, ...], values: Vector, sums: Vector, tree: Vector) -> None:
+    """Write `Ranges.sums` of the `values` to `sums`, as one flat array. `tree` is scratch."""
     firsts, stops, _, opens, slots, late = ranges
     count, running = opens.size, 0.0
     for k in range(sums.size):
@@ -95,6 +107,7 @@ def _gather(ranges: tuple[Any, ...], values: Vector, sums: Vector, tree: Vector)
 
 @kernel
 def _scatter(ranges: tuple[Any, ...], sums: Vector, out: Vector, tree: Vector) -> None:
+    """Write `Ranges.spread` of the flat `sums` to `out`. `sums` is overwritten, and `tree` is scratch."""
     firsts, stops, _, opens, slots, late = ranges
     count, running = opens.size, 0.0
     for k in range(count):
@@ -112,8 +125,8 @@ def _scatter(ranges: tuple[Any, ...], sums: Vector, out: Vector, tree: Vector) -
 
 
 @inlined
-def _share(total: float, inverse: float, count: float) -> float:
-    """In this order, since the square of the `inverse` can overflow."""
+def _term_factor(total: float, inverse: float, count: float) -> float:
+    """Return count·total·inverse², in an order that avoids inverse², which can overflow."""
     return total * inverse * count * inverse
 
 
@@ -129,9 +142,11 @@ def _covariances(
     tree: Vector,
     means: Vector,
 ) -> None:
-    """A term has its time, its fraction of the dying, 1 over its total risk, and its count.
+    """Write Hv = expected·v − Σₜ countₜ·pₜpₜ′v to `out`, for each v in `rows`.
 
-    A row has its risk, and its `expected` number of events.
+    `terms` has each term's time, its fraction of the dying, 1/(total risk), and its count. pₜ has each
+    row's share of term t's total risk. `risks` and `expected` have each row's risk and expected number of
+    events. `sums`, `tree` and `means` are scratch.
     """
     (times, fractions, inverses, counts), count = terms, np.uint64(sums.size // 2)
     for c in range(len(rows)):
@@ -143,7 +158,7 @@ def _covariances(
             means[k] = 0.0
         for t in range(times.size):
             at = np.uint64(times[t])
-            share = _share(sums[at] + fractions[t] * sums[count + at], inverses[t], counts[t])
+            share = _term_factor(sums[at] + fractions[t] * sums[count + at], inverses[t], counts[t])
             means[at] += share
             means[count + at] += share * fractions[t]
         _scatter(ranges, means, own, tree)
@@ -152,8 +167,11 @@ def _covariances(
 
 
 @kernel
-def _below(ranks: Indices, added: Vector, asked: Vector, tree: Vector) -> float:
-    """Σ asked · (what was added before at a lower rank, and half of that at the same), by Fenwick's tree."""
+def _concordant_weight(ranks: Indices, added: Vector, asked: Vector, tree: Vector) -> float:
+    """Return Σᵢ asked[i]·(the sum of `added` so far at lower ranks, plus half of that at the same rank).
+
+    `tree` is a Fenwick tree of the sums, and must be zero on entry.
+    """
     total = 0.0
     for i in range(ranks.size):
         node = ranks[i] + 1

@@ -1,9 +1,11 @@
-"""One row of a matrix, however it is stored. With these, each kernel is written once.
+"""Access to the rows of a matrix in any storage format, so that each kernel is written once.
 
 `Rows` is a C-ordered 2-D array, or the CSR triple (pointers, indices, values). The triple's values
 are None when all are 1. Its indices are unsigned, which spares numba a test for negative ones.
-The pair (rows, shifts) is either of them with shifts[j] taken from each stored entry of column j.
-If `shifts` has two columns, the second has a factor on each of those differences.
+The pair (rows, shifts) is either of them with shifts[j] subtracted from each stored entry of column j.
+If `shifts` has two columns, the entry becomes (entry − shifts[j, 0])·shifts[j, 1].
+
+The functions from `span` to `range_add` are stubs that only kernels can call. Their overloads follow.
 """
 
 from typing import Any
@@ -19,35 +21,41 @@ Rows = Stored | tuple[Stored, Vector]
 
 _KERNELS_ONLY = "only a kernel can call this"
 ONE, TWO, THREE, FOUR = (np.uint64(number) for number in (1, 2, 3, 4))
-_AHEAD = np.uint64(512)  # Entries. The processor's own prefetching stops at the end of each page.
-CACHED = 2**18  # Entries of a vector that a cache holds.
-_IN_FLIGHT = np.uint64(128)  # Entries of a longer one that are asked for ahead.
+# Values are prefetched this many entries early, since hardware prefetching stops at each page's end.
+_AHEAD = np.uint64(512)
+# A vector with up to this many entries fits in the cache.
+CACHED = 2**18
+# Entries of a vector that does not fit in the cache are prefetched this many positions early.
+_IN_FLIGHT = np.uint64(128)
 
 
 def stored_of(rows: Rows) -> Stored:
+    """Return the underlying array or CSR triple, without any shifts."""
     return rows[0] if isinstance(rows, tuple) and len(rows) == 2 else rows
 
 
 def span(rows: Rows, i: int) -> tuple[Any, Any]:
-    """The range of positions that row i has. `column` and `value` take one of them."""
+    """Return the start and stop of row i's positions, which `column` and `value` take."""
     raise NotImplementedError(_KERNELS_ONLY)
 
 
 def column(rows: Rows, position: Any) -> Any:
+    """Return the column of the entry at this `position`."""
     raise NotImplementedError(_KERNELS_ONLY)
 
 
 def value(rows: Rows, i: int, position: Any) -> float:
+    """Return the entry of row i at this `position`, with any shift and factor applied."""
     raise NotImplementedError(_KERNELS_ONLY)
 
 
 def prefetch_entry(rows: Rows, position: Any, x: Array) -> None:
-    """If x is too long for the cache, ask for the entry that a later position will need."""
+    """If x does not fit in the cache, prefetch the entry of x that a later position will need."""
     raise NotImplementedError(_KERNELS_ONLY)
 
 
 def row_dot(rows: Rows, i: int, x: Vector, in_order: bool = False) -> float:
-    """rows[i] · x. If rows are read `in_order`, later ones are fetched meanwhile."""
+    """Return rows[i]·x. If the caller reads the rows `in_order`, later ones are prefetched."""
     raise NotImplementedError(_KERNELS_ONLY)
 
 
@@ -57,12 +65,15 @@ def row_add(rows: Rows, i: int, factor: float, out: Vector, in_order: bool = Fal
 
 
 def range_dots(rows: Rows, start: int, stop: int, x: Vector, offset: float, out: Vector) -> None:
-    """out = Xx + offset on these rows. Dense ones go in fours, which keeps more reads in flight."""
+    """out[i] = rows[i]·x + offset, for start ≤ i < stop.
+
+    Dense rows are taken four at a time, so that more memory reads overlap.
+    """
     raise NotImplementedError(_KERNELS_ONLY)
 
 
 def range_add(rows: Rows, start: int, stop: int, u: Vector, out: Vector) -> None:
-    """out += X′u on these rows."""
+    """out += Σ u[i]·rows[i], over start ≤ i < stop."""
     raise NotImplementedError(_KERNELS_ONLY)
 
 

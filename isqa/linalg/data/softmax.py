@@ -1,6 +1,7 @@
-"""The multinomial loss in its scores. Arrays have a row for each class, so that loops vectorise.
+"""Kernels for the multinomial loss Σ wᵢ (log Σ_c exp(scores[c, i]) − scores[truth[i], i]).
 
-`truth` has each row's class, and w its weight.
+`truth` has the class of each row of X, and `w` its weight. The class probabilities are
+p = softmax(scores). Arrays have a row for each class, so that loops vectorise.
 """
 
 import math
@@ -21,7 +22,11 @@ def evaluate(
     curvatures: Array,
     work: Array,
 ) -> float:
-    """Return the loss. Write p, 1 − p, the derivatives and the diagonal of the Hessian."""
+    """Return the loss. Write p to `shares` and 1 − p to `others`.
+
+    The loss derivatives w(p − e), for the true class's indicator e, go to `derivatives`. The Hessian's
+    diagonal wp(1 − p) goes to `curvatures`. `work` is four rows of scratch.
+    """
     top, best, rest, own = work[0], work[1], work[2], work[3]
     for i in range(w.size):
         top[i], best[i], rest[i], own[i] = scores[0, i], 0, 0.0, scores[truth[i], i]
@@ -50,7 +55,7 @@ def evaluate(
 
 @kernel
 def hessian_times(w: Vector, shares: Array, moved: Array, out: Array, mean: Vector) -> None:
-    """w(diag(p) − pp′) times each row's `moved` scores."""
+    """Write w(diag(p) − pp′)·moved to `out` and p′moved to `mean`, for each row of X. p is `shares`."""
     for i in range(w.size):
         mean[i] = 0.0
     for c in range(len(shares)):
@@ -63,7 +68,11 @@ def hessian_times(w: Vector, shares: Array, moved: Array, out: Array, mean: Vect
 
 @kernel
 def nearest(truth: Indices, w: Vector, derivatives: Array, out: Array, wrong: Vector) -> None:
-    """Slopes near these for which the wrong classes' shares are not negative, and sum to at most 1."""
+    """Write to `out` loss derivatives near `derivatives` at which the conjugate is finite.
+
+    Those of the wrong classes are clipped at 0 and scaled to sum to at most w. That of the true class is
+    minus their sum. `wrong` is scratch.
+    """
     for i in range(w.size):
         wrong[i] = 0.0
     for c in range(len(derivatives)):
@@ -77,13 +86,13 @@ def nearest(truth: Indices, w: Vector, derivatives: Array, out: Array, wrong: Ve
 
 
 @kernel
-def conjugate(truth: Indices, w: Vector, slopes: Array, scale: float) -> float:
-    """Σ w Σ q log q, for the distributions q that `slopes` over `scale` stand for."""
+def conjugate(truth: Indices, w: Vector, derivatives: Array, scale: float) -> float:
+    """Return the conjugate Σ w Σ q log q, for q = e + derivatives/(scale·w) with e as in `evaluate`."""
     total = 0.0
-    for c in range(len(slopes)):
+    for c in range(len(derivatives)):
         for i in range(w.size):
-            q = min(abs(slopes[c, i]) / (scale * w[i]), 1.0) if w[i] > 0.0 else 0.0
-            # For the true class, q is what its share lacks to 1.
+            q = min(abs(derivatives[c, i]) / (scale * w[i]), 1.0) if w[i] > 0.0 else 0.0
+            # For the true class, the probability is 1 − q.
             near = -log1p_unit(q / (1.0 - q)) if q < 0.5 else log(1.0 - q)
             total += w[i] * ((1.0 - q) * near if truth[i] == c else q * log(q))
     return total

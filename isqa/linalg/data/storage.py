@@ -1,4 +1,4 @@
-"""From a matrix as users hold it to checked, read-only `Rows`."""
+"""Validation of a user's matrix, and its conversion to read-only `Rows`."""
 
 from typing import Any
 
@@ -16,23 +16,28 @@ _WIDEST = 2**32
 
 
 def index_type(width: int) -> type[np.unsignedinteger[Any]]:
+    """Return the unsigned type of the column indices of a matrix with `width` columns."""
     return np.uint16 if width <= _NARROW else np.uint32
 
 
 def frozen(array: Array) -> Array:
-    """A read-only view: no kernel can change the data, and memory maps need no kernels of their own."""
+    """Return a read-only view of `array`.
+
+    No kernel can then change the data, and read-only memory maps need no separately compiled kernels.
+    """
     view = np.asarray(array).view()
     view.flags.writeable = False
     return view
 
 
 def csr_rows(pointers: Array, indices: Array, values: Array | None) -> Stored:
+    """Return the read-only CSR triple that kernels take. `values` is None if all are 1."""
     pointers = pointers.astype(np.uint64, copy=False)
     return frozen(pointers), frozen(indices), None if values is None else frozen(values)
 
 
 def checked_rows(X: Any, may_be_empty: bool = False) -> tuple[Stored, tuple[int, int], float]:
-    """X's rows, shape and sum of squares. C-ordered or CSR floats are not copied."""
+    """Validate X, and return its rows, shape and sum of squares. C-ordered or CSR floats are not copied."""
     if not sp.issparse(X):
         X = _as_floats(X)
     if X.ndim != 2:
@@ -45,7 +50,7 @@ def checked_rows(X: Any, may_be_empty: bool = False) -> tuple[Stored, tuple[int,
     if sp.issparse(X):
         rows, squares = _sparse_rows(X)
         return rows, (height, width), squares
-    squares = _survey(X.reshape(-1))[0]
+    squares = _scan_values(X.reshape(-1))[0]
     if not np.isfinite(squares):
         checks.refuse_where("X", X, ~np.isfinite(X), "not finite")
     return frozen(X), (height, width), squares
@@ -63,13 +68,14 @@ def _as_floats(values: Any) -> Array:
 
 
 def _sparse_rows(X: Any) -> tuple[Stored, float]:
+    """Validate a sparse X. Return its CSR triple, sorted and without duplicates, and its sum of squares."""
     if X.format != "csr":
-        X = _converted(X)
+        X = _to_csr(X)
     pointers = _checked_pointers(X)
     stored, width = int(pointers[-1]), X.shape[1]
     values, given = _as_floats(X.data[:stored]), frozen(np.ascontiguousarray(X.indices[:stored]))
     indices = np.empty(stored, index_type(width))
-    surveys = in_parallel(
+    verdicts = in_parallel(
         lambda start, stop: _copy_indices(pointers, given, start, stop, width, indices),
         thread_bounds(X.shape[0], stored),
     )
@@ -77,14 +83,14 @@ def _sparse_rows(X: Any) -> tuple[Stored, float]:
     def row_of(position: np.intp) -> int:
         return int(np.searchsorted(pointers, position, side="right")) - 1
 
-    if not all(inside for inside, _ in surveys):
+    if not all(inside for inside, _ in verdicts):
         at = np.argmax((given < 0) | (given >= width))
         raise ValueError(f"X has column index {given[at]} in row {row_of(at)}, but {width} columns")
-    if not all(increasing for _, increasing in surveys):
+    if not all(increasing for _, increasing in verdicts):
         X = sp.csr_array((values, given, X.indptr), shape=X.shape, copy=True)
         X.sum_duplicates()
         return _sparse_rows(X)
-    squares, all_ones = _survey(values)
+    squares, all_ones = _scan_values(values)
     if not (np.isfinite(squares) or np.isfinite(values).all()):
         at = np.argmin(np.isfinite(values))
         entry = checks.spelt(values[at])
@@ -92,8 +98,8 @@ def _sparse_rows(X: Any) -> tuple[Stored, float]:
     return csr_rows(pointers, indices, None if all_ones else values), squares
 
 
-def _converted(X: Any) -> Any:
-    """X as CSR. SciPy's converters trust the indices, so those are checked first."""
+def _to_csr(X: Any) -> Any:
+    """Convert X to CSR. SciPy's converters trust the indices, so those are checked first."""
     try:
         if X.format in ("csc", "bsr"):
             type(X)((X.data, X.indices, X.indptr), shape=X.shape).check_format(full_check=True)
@@ -114,11 +120,11 @@ def _checked_pointers(X: Any) -> Array:
     return pointers.astype(np.uint64)
 
 
-def _survey(values: Array) -> tuple[float, bool]:
-    """The sum of squares, which is finite only if all values are, and whether all are 1."""
+def _scan_values(values: Array) -> tuple[float, bool]:
+    """Return the sum of squares, which is finite only if all values are, and whether all values are 1."""
     values = frozen(values)
     parts = in_parallel(
-        lambda start, stop: _squares_and_others(values[start:stop]),
+        lambda start, stop: _sum_squares_count_non_ones(values[start:stop]),
         thread_bounds(values.size, values.size / 4),
     )
     squares, not_one = map(sum, zip(*parts, strict=True))
@@ -126,7 +132,8 @@ def _survey(values: Array) -> tuple[float, bool]:
 
 
 @kernel
-def _squares_and_others(values: Array) -> tuple[float, int]:
+def _sum_squares_count_non_ones(values: Array) -> tuple[float, int]:
+    """Return the sum of squares, and the number of values that are not 1."""
     squares, not_one = 0.0, 0
     for at in range(values.size):
         squares += float(np.float64(values[at]) ** 2)
@@ -138,13 +145,16 @@ def _squares_and_others(values: Array) -> tuple[float, int]:
 def _copy_indices(
     pointers: Array, given: Array, start: int, stop: int, width: int, out: Array
 ) -> tuple[bool, bool]:
-    """Narrow the indices. Say whether all are in range, and whether each row's increase."""
+    """Copy the column indices `given` to the narrower array `out`, for the rows from `start` to `stop`.
+
+    Return whether all are below `width` and not negative, and whether they increase within each row.
+    """
     first, last = pointers[start], pointers[stop]
     outside = descents = 0
     for at in range(first, last):
         outside += (given[at] < 0) | (given[at] >= width)
         out[at] = given[at]
-    # Counting over all rows at once vectorises; a descent is in order where a row begins.
+    # Counting descents over all rows at once vectorises. Those at the start of a row are then discounted.
     for at in range(first + ONE, last):
         descents += given[at] <= given[at - ONE]
     for i in range(start + 1, stop):

@@ -1,4 +1,4 @@
-"""What this thread has spent: the data's `entries` that it read, and its `calls` of f, ∇f and the prox."""
+"""Counters of each thread's work: the data `entries` that it read, and its `calls` of f, ∇f and the prox."""
 
 import threading
 from collections import Counter

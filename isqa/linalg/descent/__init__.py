@@ -1,1 +1,1 @@
-"""The kernels of the inner solvers. They take plain arrays, and know no accuracy rule."""
+"""The kernels of the inner solvers. They take plain arrays, and leave accuracy rules to their callers."""

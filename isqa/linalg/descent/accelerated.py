@@ -1,8 +1,8 @@
 """Coordinate or block descent with momentum, on a quadratic plus ψ.
 
-A sweep visits the blocks in random order. Between sweeps the point is extrapolated as in FISTA, with
-the gradient restart of O'Donoghue and Candès (2015). So an ill-conditioned problem takes about the root
-of the number of plain sweeps. The kernel solves one problem, or several as vector lanes.
+A sweep visits the blocks in random order. Between sweeps the point is extrapolated as in FISTA, with the
+gradient restart of O'Donoghue and Candès (2015). So where plain descent needs k sweeps on an
+ill-conditioned problem, this needs about √k. The kernel solves one problem, or several as SIMD lanes.
 """
 
 from typing import Any, NamedTuple
@@ -25,23 +25,35 @@ from isqa.runtime.lanes import (
     store,
 )
 
-# A coordinate's numbers lie together, since they are read in random order. The quadratic is
+# These are the fields of a coordinate in `Model.records`. They are adjacent in memory, since coordinates
+# are read in random order. The quadratic is
 #     GRADIENT′d + ½ d′(SBS + diag(SHIFT) − mm′)d,   for d = VALUE − LAST,
 # where B is the core, S is diag(SCALE), and m is MEAN on the coordinates of each output in turn.
-# DIAGONAL is that of the whole matrix. VALUE is the start, and becomes the answer.
+# DIAGONAL is the diagonal of the whole matrix. VALUE holds the start on entry, and the solution on exit.
+# During the sweeps, LAST holds the previous iterate, and BEFORE the value before the latest step.
 VALUE, LAST, GRADIENT, SCALE, MEAN, SHIFT, DIAGONAL, BEFORE, FIELDS = range(9)
-# The columns of `Entries.table`. The slope of a concave penalty is LEVEL up to |x| = START, and then
-# falls at this RATE. A coordinate may violate its optimality condition by ALLOWED.
+# These are the columns of `Entries.table`. The derivative of a folded-concave penalty is LEVEL up to
+# |x| = START, and then falls at RATE. A coordinate may violate its optimality condition by ALLOWED.
 L1, L2, LOWER, UPPER, LEVEL, START, RATE, ALLOWED = range(8)
 
-_LIKELY, _NEAR = 0.7, 0.95  # Of its threshold. A block at zero is visited at first, and later.
-_REDUCTION = 1e-5  # Of the first violation. With a core in float32, further digits would be noise.
-_ROOT_STEPS = 50  # Newton's method needs about five.
-_MEASURED = 4  # A group's curvature is measured in one of so many sweeps.
+# A block at zero enters the first sweep if its gradient is at least _LIKELY times the threshold at which
+# it would become nonzero. It stays in later sweeps while that ratio is at least _NEAR.
+_LIKELY, _NEAR = 0.7, 0.95
+# The sweeps stop once the worst violation has fallen by this factor. With a core in float32, further
+# digits would be noise.
+_REDUCTION = 1e-5
+# This limits the Newton steps for a group's prox, which usually needs about five.
+_ROOT_STEPS = 50
+# A group's curvature is measured once in this many sweeps.
+_MEASURE_EVERY = 4
 
 
 class Model(NamedTuple):
-    """`state` is the core's, and `means` has m′d for each output. For `multiples`, see `Groups`."""
+    """The quadratic, and the state of its minimisation.
+
+    `state` is the state of the `core`. `outputs` has each coordinate's output, and `means` has m′d for
+    each output. For `multiples`, see `Groups`.
+    """
 
     core: Any
     records: Array
@@ -52,7 +64,8 @@ class Model(NamedTuple):
 
 
 @inlined
-def _slope(model: Any, a: int) -> Any:
+def _derivative(model: Any, a: int) -> Any:
+    """Return the quadratic's partial derivative in coordinate `a` at the current point."""
     core, records, outputs, state, means, _ = model
     at = a * FIELDS
     own = load(records, at + GRADIENT) + load(records, at + SHIFT) * load(records, at + VALUE)
@@ -62,6 +75,7 @@ def _slope(model: Any, a: int) -> Any:
 
 @inlined
 def _move(model: Any, a: int, step: Any) -> None:
+    """Update the model's `state` and `means` for a `step` in coordinate `a`."""
     core, records, outputs, state, means, _ = model
     if largest(absolute(step)) > 0.0:
         mean = load(records, a * FIELDS + MEAN)
@@ -70,17 +84,20 @@ def _move(model: Any, a: int, step: Any) -> None:
 
 
 def _members(self: Any, block: int) -> Any:
-    """The range of a block's coordinates."""
+    """Return the start and stop of the range of a block's coordinates."""
     raise NotImplementedError
 
 
 def _nearness(self: Any, model: Any, block: int, now: bool) -> Any:
-    """The size of the gradient, `now` or at d = 0, over that at which the block would leave zero."""
+    """Return the norm of a block's gradient, divided by the threshold at which the block leaves zero.
+
+    The gradient is taken at the current point if `now`, and at d = 0 otherwise.
+    """
     raise NotImplementedError
 
 
 def _step(self: Any, model: Any, block: int, sweep: int) -> Any:
-    """Lower the objective in a block. Return its violation over what is allowed, and its nearness."""
+    """Take a descent step in a block. Return its violation over the allowed one, and its `_nearness`."""
     raise NotImplementedError
 
 
@@ -90,7 +107,7 @@ in_kernels(_step)(lambda self, model, block, sweep: self.instance_class.step)
 
 
 class Entries(NamedTuple):
-    """A separable ψ, with a row of the `table` for each coordinate."""
+    """A separable ψ, with a row of `table` for each coordinate. Each coordinate is its own block."""
 
     table: Array
 
@@ -98,29 +115,34 @@ class Entries(NamedTuple):
         return block, block + 1
 
     def nearness(self, model: Any, block: int, now: bool) -> Any:
-        slope = _slope(model, block) if now else load(model.records, block * FIELDS + GRADIENT)
-        return largest(absolute(slope)) / (self.table[block, L1] + self.table[block, LEVEL])
+        derivative = (
+            _derivative(model, block) if now else load(model.records, block * FIELDS + GRADIENT)
+        )
+        return largest(absolute(derivative)) / (self.table[block, L1] + self.table[block, LEVEL])
 
     def step(self, model: Any, block: int, sweep: int) -> Any:
-        """A concave part of ψ is replaced by its tangent, which lies above it."""
-        row, at, slope = self.table[block], block * FIELDS, _slope(model, block)
+        """Minimise over one coordinate. A folded-concave term is majorised by its tangent."""
+        row, at, derivative = self.table[block], block * FIELDS, _derivative(model, block)
         old, curvature = load(model.records, at + VALUE), load(model.records, at + DIAGONAL)
-        bent = row[LEVEL] - row[RATE] * (absolute(old) - row[START])
-        l1, target = row[L1] + minimum(maximum(bent, 0.0), row[LEVEL]), curvature * old - slope
+        tangent = row[LEVEL] - row[RATE] * (absolute(old) - row[START])
+        l1, target = (
+            row[L1] + minimum(maximum(tangent, 0.0), row[LEVEL]),
+            curvature * old - derivative,
+        )
         new = (target - minimum(maximum(target, 0.0 - l1), l1)) / (curvature + row[L2])
         new = minimum(row[UPPER], maximum(row[LOWER], new))
         store(model.records, at + VALUE, new)
         _move(model, block, new - old)
         violation = largest(absolute(new - old) * (curvature + row[L2]))
-        return violation / row[ALLOWED], largest(absolute(slope)) / (row[L1] + row[LEVEL])
+        return violation / row[ALLOWED], largest(absolute(derivative)) / (row[L1] + row[LEVEL])
 
 
 class Groups(NamedTuple):
-    """ψ is Σ weights[g]·‖x_g‖, where group g has the coordinates from starts[g] up to starts[g + 1].
+    """The group penalty Σ weights[g]·‖x_g‖, where group g is the range from starts[g] to starts[g + 1].
 
-    A step is a proximal-gradient step in the metric c·diag(H). The model's `multiples` hold c at the
-    group's first coordinate, and it rises to the largest curvature that steps have met.
-    `work` has three rows for each coordinate of a group.
+    A step is a proximal-gradient step in the metric c·diag(H). The model's `multiples` holds c at the
+    group's first coordinate, and c rises to the largest ratio s′Hs / s′diag(H)s measured along a step s.
+    `allowed` has each group's tolerance. `work` has three rows for each coordinate of a group.
     """
 
     starts: Indices
@@ -134,23 +156,25 @@ class Groups(NamedTuple):
     def nearness(self, model: Any, block: int, now: bool) -> Any:
         square = like(model.records, 0.0)
         for a in range(self.starts[block], self.starts[block + 1]):
-            slope = _slope(model, a) if now else load(model.records, a * FIELDS + GRADIENT)
-            square += slope * slope
+            derivative = (
+                _derivative(model, a) if now else load(model.records, a * FIELDS + GRADIENT)
+            )
+            square += derivative * derivative
         return np.sqrt(largest(square)) / self.weights[block]
 
     def step(self, model: Any, block: int, sweep: int) -> Any:
         records, work, weight = model.records, self.work, max(self.weights[block], 1e-300)
         first, size = self.starts[block], self.starts[block + 1] - self.starts[block]
-        multiple, derivatives = model.multiples[first], like(records, 0.0)
+        multiple, squares = model.multiples[first], like(records, 0.0)
         for k in range(size):
-            slope, at = _slope(model, first + k), (first + k) * FIELDS
+            derivative, at = _derivative(model, first + k), (first + k) * FIELDS
             curvature = multiple * load(records, at + DIAGONAL)
-            store(work, 3 * k, curvature * load(records, at + VALUE) - slope)
+            store(work, 3 * k, curvature * load(records, at + VALUE) - derivative)
             store(work, 3 * k + 1, curvature)
-            store(work, 3 * k + 2, slope)
-            derivatives += slope * slope
+            store(work, 3 * k + 2, derivative)
+            squares += derivative * derivative
         norm = _norm_of_prox(work, size, weight)
-        violation = length = met = like(records, 0.0)
+        violation = length = measured = like(records, 0.0)
         for k in range(size):
             curvature, at = load(work, 3 * k + 1), (first + k) * FIELDS
             new = load(work, 3 * k) * norm / (curvature * norm + weight)
@@ -160,39 +184,40 @@ class Groups(NamedTuple):
             _move(model, first + k, step)
             violation += curvature * step * curvature * step
             length += load(records, at + DIAGONAL) * step * step
-        if sweep % _MEASURED == 0 and size > 1 and largest(length) > 0.0:
+        if sweep % _MEASURE_EVERY == 0 and size > 1 and largest(length) > 0.0:
             for k in range(size):
-                met += load(work, 3 * k) * (_slope(model, first + k) - load(work, 3 * k + 2))
-            model.multiples[first] = min(largest(maximum(met / length, multiple)), size)
-        return np.sqrt(largest(violation)) / self.allowed[block], np.sqrt(
-            largest(derivatives)
-        ) / weight
+                measured += load(work, 3 * k) * (
+                    _derivative(model, first + k) - load(work, 3 * k + 2)
+                )
+            model.multiples[first] = min(largest(maximum(measured / length, multiple)), size)
+        return np.sqrt(largest(violation)) / self.allowed[block], np.sqrt(largest(squares)) / weight
 
 
 @inlined
 def _norm_of_prox(work: Array, size: int, weight: float) -> Any:
-    """‖p‖ for the p that minimises ½ Σ c·p² − b′p + weight·‖p‖, where `work` has b and c.
+    """Return ‖p‖ for the p that minimises ½ Σ c·p² − b′p + weight·‖p‖.
 
-    It is 0, or the root t of ‖b / (c·t + weight)‖ = 1. The reciprocal of that length is concave in t,
-    so Newton's method rises to the root without passing it.
+    Rows 3k and 3k + 1 of `work` hold bₖ and cₖ. The result is 0, or the root t of
+    ‖b / (c·t + weight)‖ = 1. The reciprocal of that norm is concave in t, so Newton's method converges
+    monotonically from below.
     """
-    t = square = steepest = like(work, 0.0)
+    t = square = largest_c = like(work, 0.0)
     for k in range(size):
         b, c = load(work, 3 * k), load(work, 3 * k + 1)
-        t, square, steepest = (
+        t, square, largest_c = (
             maximum((absolute(b) - weight) / c, t),
             square + b * b,
-            maximum(c, steepest),
+            maximum(c, largest_c),
         )
-    t = maximum((root(square) - weight) / steepest, t)
+    t = maximum((root(square) - weight) / largest_c, t)
     for _ in range(_ROOT_STEPS if largest(t) > 0.0 else 0):
-        square = slope = like(work, 0.0)
+        square = derivative = like(work, 0.0)
         for k in range(size):
             inverse = 1.0 / (load(work, 3 * k + 1) * t + weight)
             ratio = load(work, 3 * k) * inverse
             square += ratio * ratio
-            slope += ratio * ratio * load(work, 3 * k + 1) * inverse
-        rise = maximum(square * (root(square) - 1.0) / slope, 0.0)
+            derivative += ratio * ratio * load(work, 3 * k + 1) * inverse
+        rise = maximum(square * (root(square) - 1.0) / derivative, 0.0)
         t += rise
         if not largest(rise - 1e-8 * t) > 0.0:
             break
@@ -201,6 +226,7 @@ def _norm_of_prox(work: Array, size: int, weight: float) -> Any:
 
 @inlined
 def _extrapolate(now: Array, last: Array, i: int, k: int, momentum: Any) -> None:
+    """Set now[i] += momentum·(now[i] − last[k]), and save the old now[i] in last[k]."""
     value = load(now, i)
     store(now, i, value + momentum * (value - load(last, k)))
     store(last, k, value)
@@ -208,7 +234,10 @@ def _extrapolate(now: Array, last: Array, i: int, k: int, momentum: Any) -> None
 
 @inlined
 def _begin(model: Any, psi: Any, blocks: Indices) -> int:
-    """Move from d = 0 to the start. List the blocks that are likely to be nonzero first, and count them."""
+    """Move the model from d = 0 to the starting point.
+
+    Write the blocks that are likely to be nonzero to the front of `blocks`, and return their number.
+    """
     records, count = model.records, 0
     for block in blocks:
         is_likely, (first, stop) = (
@@ -230,15 +259,16 @@ def _begin(model: Any, psi: Any, blocks: Indices) -> int:
 
 @inlined
 def _sweep(model: Any, psi: Any, blocks: Indices, sweep: int) -> tuple[int, float, Any]:
-    """Blocks that stay at zero with room to spare go to the end.
+    """Take a step in each of the `blocks`, and move those that are safely at zero to the end.
 
-    Return how many others there are, the worst violation, and the product of this move with the last.
+    Return the number of other blocks, the worst violation, and the restart criterion: the inner product,
+    in the metric diag(H), of this sweep's step with the change since the previous iterate.
     """
     records, kept, worst, progress = model.records, 0, 0.0, like(model.records, 0.0)
     for k in range(blocks.size):
-        block, ahead = blocks[k], _members(psi, blocks[min(k + 2, blocks.size - 1)])[0] * FIELDS
+        block, upcoming = blocks[k], _members(psi, blocks[min(k + 2, blocks.size - 1)])[0] * FIELDS
         for line in range(0, FIELDS * records.strides[0] // 8, 8):
-            prefetch(records, ahead * records.strides[0] // 8 + line)
+            prefetch(records, upcoming * records.strides[0] // 8 + line)
         first, stop = _members(psi, block)
         for at in range(first * FIELDS, stop * FIELDS, FIELDS):
             store(records, at + BEFORE, load(records, at + VALUE))
@@ -264,10 +294,13 @@ def descend(
     seed: Any,
     inertia: float,
 ) -> int:
-    """Sweep over these `blocks` until all violations are allowed. Return the number of sweeps.
+    """Minimise the `model` plus ψ over these `blocks`, and return the number of sweeps.
 
-    `last` has zeros in the shapes of the state and the means. Without `inertia` there is no momentum.
-    `limits` has the most sweeps, and how many may fail to halve the worst violation.
+    The solution goes to the VALUE field of the model's records. `last` has zeros in the shapes of its
+    state and its means. An `inertia` of 0 turns momentum off.
+
+    The sweeps stop when all violations are within tolerance, or after limits[0] sweeps. They also stop at
+    sweep 2s + limits[1], if the worst violation was last halved at sweep s.
     """
     count = likely = _begin(model, psi, blocks)
     age, enough, least, patience = like(model.records, 0.0), 1.0, np.inf, 0
@@ -275,15 +308,16 @@ def descend(
         seed = shuffle(blocks[:count], seed)
         kept, worst, progress = _sweep(model, psi, blocks[:count], sweep)
         enough, count = enough if sweep else max(_REDUCTION * worst, 1.0), kept
-        if worst < least / 2:  # Where that stops, the violations are rounding errors.
+        if worst < least / 2:  # Once it stops halving, the violations are rounding errors.
             least, patience = worst, 2 * sweep + limits[1]
-        for k in range(count, likely * (worst <= enough)):  # These may have come to violate since.
+        # Before stopping, check whether a block that was dropped has become a violator.
+        for k in range(count, likely * (worst <= enough)):
             if _nearness(psi, model, blocks[k], True) > 1.0:
                 blocks[k], blocks[count] = blocks[count], blocks[k]
                 count += 1
         if (worst <= enough and count == kept) or sweep >= min(limits[0] - 1, patience):
             return sweep + 1
-        # A sweep that has worked against the last move shows that the momentum overshot.
+        # Restart if the sweep went against the last move, since the momentum then overshot.
         age = if_positive(progress, age + inertia * (sweep > 0), 0.0)
         momentum = age / (age + 3.0)
         for block in blocks[:count]:

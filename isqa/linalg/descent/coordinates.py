@@ -1,4 +1,4 @@
-"""Coordinate descent on a quadratic plus a separable ψ, in random order, a block to a thread."""
+"""Randomly permuted coordinate descent on a quadratic plus a separable ψ. H's blocks run in parallel."""
 
 from typing import Any
 
@@ -16,12 +16,14 @@ from isqa.runtime.space import LOCAL, Space
 from isqa.runtime.threads import even_bounds, in_parallel, parts_for
 
 _STEP_WORK = 20  # A coordinate step costs about as much as this many multiplications.
-_CACHED, _LINE = 2**16, 8  # Numbers that a cache holds, and that one of its lines does.
-_AHEAD = 4  # Steps, which take as long as a read from the last cache.
+# A cache holds about _CACHED numbers, and one cache line holds _LINE.
+_CACHED, _LINE = 2**16, 8
+# Data is prefetched this many steps early, which covers the latency of the last-level cache.
+_AHEAD = 4
 
 
 class CoordinateDescent:
-    """Lowers g′(p − x) + ½ (p − x)′H(p − x) + ψ(p), starting from p = x."""
+    """Minimises g′(p − x) + ½ (p − x)′H(p − x) + ψ(p) from p = x. `point` is the current p."""
 
     def __init__(
         self,
@@ -49,7 +51,10 @@ class CoordinateDescent:
         self._data_entries = H.core.data_entries if H.core else 0
 
     def sweep(self, passes: int) -> tuple[float, float]:
-        """Return the change of the objective, and Σ Hⱼⱼ δⱼ² over the last pass."""
+        """Make this many `passes` over all coordinates.
+
+        Return the change of the objective, and Σ Hⱼⱼ δⱼ² over the steps δⱼ of the last pass.
+        """
         blocks = self._seeds.size
         outcomes = np.zeros((blocks, 2))
         tally.entries += passes * self._data_entries
@@ -63,8 +68,8 @@ class CoordinateDescent:
 
 
 @inlined
-def _fetch(j: int, model: tuple[Any, ...], psi: Array, point: Vector) -> None:
-    """Ask for what a step on coordinate j reads, since no processor foresees a random order."""
+def _prefetch_coordinate(j: int, model: tuple[Any, ...], psi: Array, point: Vector) -> None:
+    """Prefetch what a step on coordinate j reads, since the processor cannot predict a random order."""
     x, gradient, diagonal, shift, _, factors, signs = model
     prefetch(point, j)
     prefetch(x, j)
@@ -93,8 +98,13 @@ def _sweep(
     seeds: Array,
     outcomes: Array,
 ) -> None:
+    """Make `passes` passes over each block from `first` up to `last`.
+
+    `point`, the states, `orders` and `seeds` are updated in place. outcomes[block] receives the change of
+    the objective, and Σ Hⱼⱼ δⱼ² over the last pass.
+    """
     x, gradient, diagonal, shift, scale, factors, signs = model
-    scattered = factors.size + 9 * x.size > _CACHED
+    exceeds_cache = factors.size + 9 * x.size > _CACHED
     for block in range(first, last):
         order = orders[edges[block] : edges[block + 1]]
         core_state, factor_state = core_states[block], factor_states[block]
@@ -103,22 +113,24 @@ def _sweep(
             seeds[block] = shuffle(order, seeds[block])
             movement = 0.0
             for at in range(order.size):
-                if scattered:
-                    _fetch(order[min(at + _AHEAD, order.size - 1)], model, psi, point)
+                if exceeds_cache:
+                    _prefetch_coordinate(order[min(at + _AHEAD, order.size - 1)], model, psi, point)
                 j: Any = np.uint64(order[at])
                 old = point[j]
-                slope = gradient[j] + shift[j] * (old - x[j]) + row_dot(factors, j, factor_state)
-                slope += scale * core_slope(core, j, core_state)
-                new = coordinate_minimum(psi, j, old, slope, diagonal[j])
+                derivative = (
+                    gradient[j] + shift[j] * (old - x[j]) + row_dot(factors, j, factor_state)
+                )
+                derivative += scale * core_slope(core, j, core_state)
+                new = coordinate_minimum(psi, j, old, derivative, diagonal[j])
                 step = new - old
                 if step == 0.0:
                     continue
                 if diagonal[j] < 0.0 or not abs(step) < np.inf:
-                    change = -np.inf  # The objective falls without end along this coordinate.
+                    change = -np.inf  # The objective is unbounded below along this coordinate.
                     continue
                 point[j] = new
                 curvature = diagonal[j] * step * step
-                change += slope * step + 0.5 * curvature + coordinate_change(psi, j, old, new)
+                change += derivative * step + 0.5 * curvature + coordinate_change(psi, j, old, new)
                 movement += curvature
                 core_move(core, j, step, core_state)
                 for k in range(signs.size):

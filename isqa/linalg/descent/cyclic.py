@@ -1,4 +1,4 @@
-"""Cyclic coordinate descent on a loss of one prediction a row, plus a separable ψ."""
+"""Cyclic coordinate descent on Σ wᵢ ℓ(zᵢ, yᵢ) + ψ(x), for predictions z = Xx and a separable ψ."""
 
 from isqa.linalg.data.elementary import exp
 from isqa.linalg.data.losses import HUBER, LOGISTIC, SQUARED, SQUARED_HINGE
@@ -7,11 +7,13 @@ from isqa.linalg.descent.separable import coordinate_minimum
 from isqa.runtime.arrays import Array, Vector
 from isqa.runtime.jit import inlined, kernel
 
+# This is the supremum of ℓ″ for each loss that `sweep` supports.
 LARGEST_CURVATURE = {LOGISTIC: 0.25, SQUARED: 1.0, SQUARED_HINGE: 2.0, HUBER: 1.0}
 
 
 @inlined
 def _derivative(kind: int, parameter: float, y: float, z: float) -> float:
+    """Return ℓ′(z, y), the derivative of the loss in the prediction z."""
     if kind == LOGISTIC:
         return -y / (1.0 + exp(y * z))
     if kind == SQUARED_HINGE:
@@ -29,9 +31,10 @@ def sweep(
     z: Vector,
     derivatives: Vector,
 ) -> float:
-    """A proximal-gradient step of length 1/bounds[j] in each coordinate. Return the entries that were read.
+    """Take a proximal-gradient step of length 1/bounds[j] in each coordinate j in turn.
 
-    It keeps the predictions `z` and the loss `derivatives` up to date.
+    `columns` holds X′. The steps update `x`, the predictions `z` and the weighted loss `derivatives` in
+    place. Return the number of entries of X that were read.
     """
     (kind, parameter, y, w), entries = loss, 0.0
     for j in range(x.size):

@@ -1,7 +1,8 @@
-"""Newton steps on a face, by a Cholesky factor from which coordinates can be removed.
+"""Newton steps on a face, with a Cholesky factor from which coordinates can be removed.
 
-The face is the set of coordinates where a separable ψ is smooth. On those that are `held`, H is
-root′root for the upper triangle of `root`. One that has left is held as −1.
+The face is the set of coordinates in which a separable ψ is smooth. `held` lists them in the factor's
+order, with −1 for one that was removed. The upper triangle R of `root` is the factor: on the face, R′R is
+the Hessian H of the quadratic plus ψ.
 """
 
 import numpy as np
@@ -10,19 +11,20 @@ from isqa.linalg.descent.separable import L1, L2, LOWER, UPPER
 from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import inlined, kernel, subroutine
 
-_MOST_WORK = 3 * 10**8  # Entries of the factor that one descent may read.
+# One call of `descend` reads at most about this many entries of the factor.
+_MOST_WORK = 3 * 10**8
 
 
 @inlined
 def _breakpoint(psi: Array, j: int, sign: float, step: float) -> float:
-    """The kink or bound that a coordinate meets first."""
+    """Return the kink or bound that coordinate j meets first in the direction of `step`."""
     bound: float = psi[UPPER, j] if step > 0.0 else psi[LOWER, j]
     return 0.0 if psi[L1, j] > 0.0 and sign * step < 0.0 and sign * bound < 0.0 else bound
 
 
 @inlined
-def _reach(psi: Array, j: int, x: Vector, signs: Vector, step: float) -> float:
-    """The share of its step after which a coordinate is at its wall."""
+def _fraction_to_breakpoint(psi: Array, j: int, x: Vector, signs: Vector, step: float) -> float:
+    """Return the fraction of `step` after which coordinate j reaches its breakpoint."""
     if j < 0 or not abs(step) > 0.0:
         return np.inf
     return max(float((_breakpoint(psi, j, signs[j], step) - x[j]) / step), 0.0)
@@ -34,29 +36,35 @@ def descend(
     held: Indices,
     psi: Array,
     x: Vector,
-    slope: Vector,
-    signs: Vector,
     gradient: Vector,
+    signs: Vector,
+    face_gradient: Vector,
     step: Vector,
 ) -> bool:
-    """Go to the minimum on the face. A coordinate that meets a wall stays there, and leaves it.
+    """Move `x` to the minimum on the face, in the orthant `signs`, by Newton steps.
 
-    On a large face it returns False after some walls, since sweeps then remove coordinates faster.
+    A coordinate that reaches a breakpoint stays there, and is removed from `root` and `held`. `gradient`
+    is the quadratic's at the start, and `face_gradient` and `step` are scratch.
+
+    Return whether the minimum was reached. On a large face it gives up after some breakpoints, since
+    coordinate descent then removes coordinates faster.
     """
     size = step.size
     for k in range(size):
         j = held[k]
-        gradient[k] = slope[j] + psi[L1, j] * signs[j] + psi[L2, j] * x[j] if j >= 0 else 0.0
+        face_gradient[k] = (
+            gradient[j] + psi[L1, j] * signs[j] + psi[L2, j] * x[j] if j >= 0 else 0.0
+        )
     for _ in range(_MOST_WORK // (size * size + 1) + 1):
-        _solve_with(root, gradient, step)
+        _newton_step(root, face_gradient, step)
         length = 1.0
         for k in range(size):
-            length = min(length, _reach(psi, held[k], x, signs, step[k]))
+            length = min(length, _fraction_to_breakpoint(psi, held[k], x, signs, step[k]))
         for k in range(size - 1, -1, -1):
             j = held[k]
-            gradient[k] *= 1.0 - length
-            if _reach(psi, j, x, signs, step[k]) <= length * (1 + 1e-14):
-                x[j], gradient[k], held[k] = _breakpoint(psi, j, signs[j], step[k]), 0.0, -1
+            face_gradient[k] *= 1.0 - length
+            if _fraction_to_breakpoint(psi, j, x, signs, step[k]) <= length * (1 + 1e-14):
+                x[j], face_gradient[k], held[k] = _breakpoint(psi, j, signs[j], step[k]), 0.0, -1
                 remove(root, size, k)
             elif j >= 0:
                 x[j] = min(max(x[j] + length * step[k], psi[LOWER, j]), psi[UPPER, j])
@@ -66,8 +74,8 @@ def descend(
 
 
 @subroutine
-def _solve_with(root: Array, gradient: Vector, step: Vector) -> None:
-    """step = −H⁻¹·gradient"""
+def _newton_step(root: Array, gradient: Vector, step: Vector) -> None:
+    """Write −(R′R)⁻¹·gradient to `step`, by two triangular solves."""
     for i in range(step.size):
         step[i] = -gradient[i]
     for i in range(step.size):
@@ -84,7 +92,7 @@ def _solve_with(root: Array, gradient: Vector, step: Vector) -> None:
 
 @subroutine
 def remove(root: Array, size: int, gone: int) -> None:
-    """Turn coordinate `gone` into a row and column of the identity, by Givens rotations."""
+    """Remove position `gone` from the factor by Givens rotations, leaving an identity row and column."""
     for i in range(gone + 1, size):
         row, spare = root[i, i:size], root[gone, i:size]
         if spare[0] == 0.0:

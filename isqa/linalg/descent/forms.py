@@ -1,4 +1,8 @@
-"""The forms of H that `descend` takes. `slope` gives (Hd)ⱼ from a state, and `move` updates that state."""
+"""The forms of the core B that `accelerated.descend` takes.
+
+Each keeps a state vector that depends linearly on the step d. `slope` computes (Bd)ⱼ from the state, and
+`move` updates the state for dⱼ += step.
+"""
 
 from typing import Any, NamedTuple
 
@@ -10,7 +14,10 @@ from isqa.runtime.lanes import LANES, like, load, load_run, store, store_run
 
 
 class Gram(NamedTuple):
-    """Coordinate a has the row `slots[a]` of the matrix. Its output's state begins at `starts[a]`."""
+    """B is `multiple` times a Gram `matrix` for each output, and the state is Bd.
+
+    Coordinate j has row slots[j] of the matrix, and the state of its output begins at starts[j].
+    """
 
     matrix: Array
     slots: Indices
@@ -28,7 +35,11 @@ class Gram(NamedTuple):
 
 
 class Residual(NamedTuple):
-    """B is diagonal, and the state is BXd. Coordinate a has column `picks[a]`, and rows from `starts[a]`."""
+    """B = X′WX with W = diag(`curvatures`), and the state is WXd.
+
+    Coordinate j has column picks[j] of X, whose transpose is `copy`. The state and the curvatures of its
+    output begin at starts[j].
+    """
 
     copy: Stored
     picks: Indices
@@ -48,7 +59,11 @@ class Residual(NamedTuple):
 
 
 class ClassResidual(NamedTuple):
-    """A row's B is w(diag(p) − pp′). The state is Xd for each class, and then its mean under p."""
+    """B is the multinomial Hessian, in which each row of X has the curvature w(diag(p) − pp′).
+
+    `shares` holds the class probabilities p, and `weighted` holds wp. The state is Xd for each class,
+    followed by its mean under p. The other fields are those of `Residual`.
+    """
 
     copy: Stored
     picks: Indices
@@ -76,9 +91,10 @@ class ClassResidual(NamedTuple):
 
 
 class Whole(NamedTuple):
-    """H without its shift, on the coordinates in this `order`.
+    """B is an `Operator` without its shift, scale·core + R diag(signs) R′, with its coordinates in `order`.
 
-    The state has that of the factors, and then the core's for each of its blocks, from `starts`.
+    The state is diag(signs) R′d, followed by the core's state for each of its blocks. The block of
+    coordinate j has the range from starts[j, 0] to starts[j, 1].
     """
 
     core: Any
@@ -100,7 +116,7 @@ class Whole(NamedTuple):
 
 
 def column_dot(copy: Stored, j: int, vector: Array) -> Any:
-    """In a kernel, the product of a column with a `vector` or with its lanes."""
+    """Return copy[j]·vector, for each lane if `vector` has lanes. Only a kernel can call this."""
     raise NotImplementedError
 
 
@@ -112,7 +128,7 @@ def _term(copy: Stored, j: int, at: Any, vector: Array) -> Any:
 @in_kernels(column_dot, reorder=False)
 def _column_dot(copy: Any, j: Any, vector: Any) -> Any:
     def dot(copy: Stored, j: int, vector: Array) -> Any:
-        """Four sums, so that an addition need not wait for the last one."""
+        """Keep four partial sums, so that an addition need not wait for the previous one."""
         (at, stop), a = span(copy, j), like(vector, 0.0)
         b = c = d = a
         while at + THREE < stop:

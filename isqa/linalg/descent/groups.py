@@ -1,4 +1,4 @@
-"""The sum of the ℓ2 norms of disjoint groups."""
+"""The group lasso penalty ψ(x) = Σ weights[g]·‖x_g‖₂, over disjoint groups g."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from isqa.runtime.jit import kernel
 
 
 class Groups(NamedTuple):
-    """Group g has the coordinates members[starts[g]:starts[g + 1]], and its norm this weight."""
+    """Group g has the coordinates members[starts[g]:starts[g + 1]], and the weight weights[g]."""
 
     members: Indices
     starts: Indices
@@ -20,7 +20,7 @@ class Groups(NamedTuple):
 def norms_change(
     members: Indices, starts: Indices, weights: Vector, old: Vector, new: Vector
 ) -> float:
-    """ψ(new) − ψ(old), which keeps its digits when the two are close."""
+    """Return ψ(new) − ψ(old), without cancellation when the two are close."""
     total = 0.0
     for g in range(weights.size):
         before = after = growth = 0.0

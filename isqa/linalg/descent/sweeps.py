@@ -1,4 +1,4 @@
-"""What the kernels that sweep over coordinates share: reading a core, and a random order."""
+"""Helpers of the coordinate descent kernels: access to the core of H, and a random order."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ _HALF_WORD = np.uint64(32)
 
 
 def core_of(H: Operator) -> tuple[Any, Indices, int]:
-    """What `core_slope` reads, the edges of its blocks, and the length of a block's state."""
+    """Return H's core in the form that kernels take, its block edges, and the length of a block's state."""
     if H.core is None:
         return Dense(NO_MATRIX), np.array([0, H.shift.size]), 0
     return H.core.for_coordinates()
@@ -23,6 +23,7 @@ def core_of(H: Operator) -> tuple[Any, Indices, int]:
 
 @inlined
 def shuffle(order: Indices, seed: Any) -> Any:
+    """Permute `order` in place by the Fisher–Yates shuffle, and return the generator's next seed."""
     for k in range(order.size - 1, 0, -1):
         seed = seed * _MULTIPLIER + _INCREMENT
         other = ((seed >> _HALF_WORD) * np.uint64(k + 1)) >> _HALF_WORD

@@ -12,17 +12,17 @@ from isqa.runtime.jit import kernel
 from isqa.runtime.space import Space
 from isqa.runtime.threads import in_parallel, thread_bounds
 
-# A pair is left out when s′Bs has lost this share of its digits to cancellation.
+# A pair is skipped if s′Bs is below this fraction of s′B₀s, since cancellation then dominates it.
 _PIVOT_FLOOR = 1e-13
-_PANEL = 2048  # Coordinates at a time, which stay in the cache.
+# This many coordinates are processed at a time, so that they stay in the cache.
+_PANEL = 2048
 
 
 def bfgs_factors(steps: Array, changes: Array, start_times_steps: Array) -> tuple[Array, Vector]:
-    """R and signs such that B₀ + R diag(signs) R′ is B₀ after a BFGS update by each pair (s, y).
+    """Return R and signs such that B₀ + R diag(signs) R′ is B₀ after a BFGS update by each pair (s, y).
 
-    The rows of the arguments are s, y and B₀s, oldest first. The compact form is
-    B₀ − [B₀S Y] [[S′B₀S, L], [L′, −D]]⁻¹ [B₀S Y]′, where S′Y = L + D + U; R holds its
-    factorisation. The cost is O(n m²) for m pairs.
+    The rows of the arguments are s, y and B₀s, oldest first. R factorises the compact form B₀ − [B₀S Y]
+    [[S′B₀S, L], [L′, −D]]⁻¹ [B₀S Y]′, where S′Y = L + D + U. The cost is O(n m²) for m pairs.
     """
     basis = _Basis(changes, start_times_steps, 1.0)
     mixing, signs = _mixing(basis.products(steps))
@@ -30,9 +30,10 @@ def bfgs_factors(steps: Array, changes: Array, start_times_steps: Array) -> tupl
 
 
 class LimitedMemory(Operator):
-    """ζI after those updates. The rows of its factors are built only where they are asked for.
+    """The L-BFGS matrix: ζI after a BFGS update by each pair of rows of `steps` and `changes`.
 
-    The pairs lie in `space`. Each of the `holders` has all of them, and sums over a part.
+    The rows of its factors are computed on demand. The pairs are vectors in `space`. Every process of
+    `holders` has a full copy of them, and computes a part of their inner products.
     """
 
     _basis: "_Basis"
@@ -59,7 +60,7 @@ class LimitedMemory(Operator):
 
 
 class _Basis(NamedTuple):
-    """The rows of Y and of B₀S, which is `scale` times `images`."""
+    """The basis [Y B₀S] of the factors. `changes` holds Y′, and `scale` times `images` is (B₀S)′."""
 
     changes: Array
     images: Array
@@ -69,7 +70,7 @@ class _Basis(NamedTuple):
         return _Basis(self.changes[:, coordinates], self.images[:, coordinates], self.scale)
 
     def products(self, steps: Array) -> Array:
-        """S′[Y B₀S]"""
+        """Return S′[Y B₀S]."""
 
         def task(start: int, stop: int) -> Any:
             zero = np.zeros((len(steps), 2 * len(steps)))
@@ -78,6 +79,7 @@ class _Basis(NamedTuple):
         return np.asarray(np.sum(in_parallel(task, self._bounds), axis=0))
 
     def mixed(self, mixing: Array) -> Array:
+        """Return the factors R = [Y B₀S]·mixing′."""
         factors = np.empty((self.changes.shape[1], len(mixing)))
 
         def task(start: int, stop: int) -> None:
@@ -101,6 +103,7 @@ class _Basis(NamedTuple):
 
 
 def _mixing(products: Array) -> tuple[Array, Vector]:
+    """Return the coefficients of the factors in the basis, and their signs, from S′[Y B₀S]."""
     size = products.shape[1]
     mixing, signs = np.zeros((size, size)), np.zeros(size)
     _factorise(products, mixing, signs)
@@ -109,7 +112,11 @@ def _mixing(products: Array) -> tuple[Array, Vector]:
 
 @kernel
 def _factorise(products: Array, mixing: Array, signs: Vector) -> None:
-    """Row k of `mixing` expresses yₖ/√(sₖ′yₖ) in the basis, and row m + k Bₖsₖ/√(sₖ′Bₖsₖ)."""
+    """Fill the zero arrays `mixing` and `signs` from `products` = S′[Y B₀S], for m pairs.
+
+    Row k of `mixing` expresses yₖ/√(sₖ′yₖ) in the basis, and has the sign +1. Row m + k expresses
+    Bₖsₖ/√(sₖ′Bₖsₖ), and has the sign −1. A skipped pair keeps the sign 0.
+    """
     pairs, size = products.shape
     for k in range(pairs):
         image = mixing[pairs + k]

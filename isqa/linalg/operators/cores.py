@@ -1,4 +1,4 @@
-"""The ways to hold the main part of a curvature matrix."""
+"""Representations of the core B, which is the main term of a curvature matrix H. See `Operator`."""
 
 from __future__ import annotations
 
@@ -19,23 +19,23 @@ from isqa.linalg.operators.picked import Picked
 from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.threads import in_parallel, thread_bounds
 
-# A step reads and writes through an entry of V, which costs this many of a matrix.
+# A coordinate step reads and writes through each entry of a data column. One such entry costs as much as
+# this many entries of a dense matrix.
 STORED_ENTRY = 10
 
 
 class Core(ABC):
-    """A symmetric matrix B. Products are all that it must give; the rest can be had from them."""
+    """A symmetric matrix B. A subclass must define the product, from which the rest is derived by default."""
 
     size: int
-    by_columns = (
-        False  # Whether it is held as columns of the data, so that a product costs a sweep.
-    )
+    # This is true if B is held as columns of the data, so that a product costs as much as a sweep.
+    by_columns = False
 
     @abstractmethod
     def __matmul__(self, v: Vector) -> Vector: ...
 
     def restricted(self, coordinates: Indices) -> Core:
-        """B on the increasing `coordinates`."""
+        """Return the principal submatrix of B on the increasing `coordinates`."""
 
         def product(v: Vector) -> Vector:
             padded = np.zeros(self.size)
@@ -45,16 +45,16 @@ class Core(ABC):
         return Products(product, coordinates.size)
 
     def strip(self, coordinates: Indices, skip: int, in_float32: bool) -> Array:
-        """The rows from `skip` on of B on `coordinates`, which must increase unless some are skipped.
+        """Return B[coordinates[skip:], coordinates] as an array.
 
-        If it may be `in_float32`, float32 will do.
+        `coordinates` must increase if `skip` is 0. `in_float32` permits float32 arithmetic.
         """
         increasing = np.sort(coordinates)
         places = np.searchsorted(increasing, coordinates)
         return self.restricted(increasing).matrix[np.ix_(places[skip:], places)]
 
     def block_diagonal(self, edges: Indices) -> Core:
-        """B with zeros outside the blocks that lie between consecutive `edges`."""
+        """Return B with zeros outside the diagonal blocks that lie between consecutive `edges`."""
         block = np.searchsorted(edges, np.arange(self.size), side="right")
         return Explicit(self.matrix * (block[:, None] == block))
 
@@ -68,20 +68,21 @@ class Core(ABC):
 
     @property
     def rank(self) -> int:
-        """An upper bound."""
+        """An upper bound on the rank of B."""
         return self.size
 
     @property
     def entries(self) -> float:
+        """The cost of a sweep over all coordinates, in entries of a dense matrix."""
         return self.size**2
 
     @property
     def data_entries(self) -> float:
-        """Of the data or a copy of it, that a pass over all coordinates reads."""
+        """The number of entries of the data, or of a copy of it, that a sweep over all coordinates reads."""
         return 0
 
     def for_coordinates(self) -> tuple[Any, Indices, int]:
-        """What coordinate descent reads, the edges of its blocks, and the length of their state."""
+        """Return B as a form from `steps.py`, the edges of its blocks, and the length of a block's state."""
         return steps.Dense(frozen(self.matrix)), np.array([0, self.size]), self.size
 
 
@@ -112,9 +113,10 @@ class Explicit(Core):
 
 
 class Outer(Core):
-    """B = S V W V′ S, for signs S and weights W, without the entries that join two blocks.
+    """B = S V W V′ S with S = diag(`signs`) and W = diag(`weights`), but zero between different blocks.
 
-    Row picks[j] of V belongs to coordinate j, so a coordinate step costs that row's entries.
+    Coordinate j has row picks[j] of V = `vectors`, so a coordinate step reads only that row. The blocks
+    lie between consecutive `edges`.
     """
 
     by_columns = True

@@ -1,4 +1,4 @@
-"""The Hessian of a loss whose rows interact."""
+"""The Hessian of a linear model whose loss is not a sum over rows, such as Cox's."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,16 +13,20 @@ from isqa.linalg.operators.hessians import Normal
 from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.threads import each_in_parallel
 
-_FORMED_UP_TO = 1000  # Coordinates. Beyond them, a sweep over their columns costs less.
-_BATCH = 2**19  # So many entries of X are dense at a time.
-_RIDGE = 1e-13  # Of X′WX. It outweighs the rounding of a difference that should be 0.
+# The matrix is formed up to this many coordinates. Beyond that, a sweep over their columns costs less.
+_FORMED_UP_TO = 1000
+# About this many entries of X are made dense at a time.
+_BATCH = 2**19
+# This fraction of diag(X′WX) is added to the diagonal. It exceeds the rounding error of a difference that
+# should be 0.
+_RIDGE = 1e-13
 
 
 @dataclass(eq=False)
 class Coupled(Core):
-    """X′BX on some `columns`, where `times` applies B to each row of an array.
+    """X′BX on some `columns`, where `times` multiplies each row of an array by the loss's Hessian B.
 
-    B lies below the diagonal W of `weights`, so coordinate steps on many columns can use X′WX instead.
+    B ⪯ W = diag(`weights`), so coordinate descent on many columns can use the upper bound X′WX instead.
     """
 
     data: Matrix
@@ -46,7 +50,8 @@ class Coupled(Core):
 
     def strip(self, coordinates: Indices, skip: int, in_float32: bool) -> Array:
         increasing, width = np.sort(self.columns[coordinates]), self.data.shape[1]
-        increasing = np.arange(width) if 2 * increasing.size > width else increasing  # No copy.
+        # If most columns are needed, using all of them avoids a copy.
+        increasing = np.arange(width) if 2 * increasing.size > width else increasing
         places = increasing.searchsorted(self.columns[coordinates])
         part, rows = replace(self, columns=increasing)._part, np.arange(self.weights.size)
         out, new = np.empty((places.size - skip, places.size)), places[skip:]

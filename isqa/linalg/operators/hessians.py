@@ -1,4 +1,4 @@
-"""The Hessians of linear models. Nothing is formed until it is read."""
+"""The Hessians of linear models, as cores. Their entries are computed only on demand."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,12 +12,13 @@ from isqa.linalg.operators.cores import STORED_ENTRY, Core, Outer
 from isqa.linalg.operators.picked import Picked
 from isqa.runtime.arrays import Array, Indices, Vector
 
-_FEW = 0.7  # Below this share of all coordinates, a product reads a copy of their columns.
+# On less than this fraction of all coordinates, a product reads a copy of their columns instead of X.
+_COPY_BELOW = 0.7
 
 
 @dataclass(eq=False)
 class Normal(Core):
-    """B = X′WX on some columns: the Hessian of a linear model. Nothing is formed until it is read."""
+    """B = X′WX on some `columns`, with W = diag(`weights`): the Hessian of a linear model."""
 
     data: Matrix
     weights: Vector
@@ -66,6 +67,7 @@ class Normal(Core):
         return self.copied()
 
     def copied(self) -> Outer:
+        """Return B as an `Outer` core, on a transposed copy of the columns without the rows of weight 0."""
         used = np.flatnonzero(self.weights != 0)
         vectors = self.data.transposed(used, self.columns)
         weights = np.concatenate(self.data.space.each(self.weights[used]))
@@ -74,9 +76,9 @@ class Normal(Core):
 
 @dataclass(eq=False)
 class Softmax(Core):
-    """The multinomial Hessian Σ wᵢ aᵢaᵢ′ ⊗ (diag(pᵢ) − pᵢpᵢ′), on some `coordinates`.
+    """The multinomial Hessian Σ wᵢ aᵢaᵢ′ ⊗ (diag(pᵢ) − pᵢpᵢ′) on some `coordinates`, for the rows aᵢ of X.
 
-    `shares` holds p, with a row for each class, and `others` holds 1 − p.
+    `shares` holds the probabilities p, with a row for each class, and `others` holds 1 − p.
     """
 
     data: Matrix
@@ -98,15 +100,15 @@ class Softmax(Core):
         return self.coordinates % len(self.shares)
 
     def __matmul__(self, v: Vector) -> Vector:
-        if self.size < _FEW * self.data.shape[1] * len(self.shares):
-            return self._picked.dots(self._mixed(self._picked.combined(v)))
+        if self.size < _COPY_BELOW * self.data.shape[1] * len(self.shares):
+            return self._picked.dots(self._loss_hessian_times(self._picked.combined(v)))
         padded = np.zeros((self.data.shape[1], len(self.shares)))
         padded[self._columns, self._classes] = v
-        derivatives = self._mixed(self.data.times_each(padded))
+        derivatives = self._loss_hessian_times(self.data.times_each(padded))
         return self.data.transposed_times_each(derivatives)[self._columns, self._classes]
 
-    def _mixed(self, scores: Array) -> Array:
-        """The change of the slopes that goes with this change of the scores, which is overwritten."""
+    def _loss_hessian_times(self, scores: Array) -> Array:
+        """Return w(diag(p) − pp′) times each row's change of `scores`, which are overwritten."""
         scores -= np.einsum("ki,ki->i", self.shares, scores)
         scores *= self._weighted_shares
         return scores
@@ -122,13 +124,13 @@ class Softmax(Core):
         return part
 
     def strip(self, coordinates: Indices, skip: int, in_float32: bool) -> Array:
-        """Between two classes it is −B′WB, for the columns of X times their class's shares.
+        """Between classes the entries are −Z′WZ, where Z has each column of X times its class's p.
 
-        Within a class, it is formed with 1 − p, since the difference would lose digits.
+        Within a class they are formed from p(1 − p), since p − p² would suffer cancellation.
         """
         columns, classes = np.divmod(self.coordinates[coordinates], len(self.shares))
         data = self.data
-        if data.sparse:  # Each class takes a pass.
+        if data.sparse:  # Each class takes a pass, so copy the needed columns first.
             stored = np.unique(columns[columns < data.shape[1] - data.ones])
             data, columns = data.restricted(stored), np.searchsorted(stored, columns)
         out = data.scaled_gram(self.weights, columns, self.shares, classes, skip, in_float32)
@@ -166,7 +168,7 @@ class Softmax(Core):
         return float(self.data.column_shares[self._columns].sum()) * self.weights.size
 
     def for_coordinates(self) -> tuple[Any, Indices, int]:
-        """A step costs its column's entries. The state is each score's change, and their mean."""
+        """A step reads one column of X. The state is the change of each score, and their mean under p."""
         vectors, picks = self._by_columns
         core = steps.Classes(vectors.rows, picks, self._classes, self.shares, self.weights)
         return core, np.array([0, self.size]), self.shares.size + self.weights.size
@@ -178,9 +180,9 @@ class Softmax(Core):
 
 
 class Repeated(Softmax):
-    """X′WX for each of several responses, which do not interact. `shares` and `others` are all 1."""
+    """X′WX for each of several independent responses. `shares` and `others` are all 1."""
 
-    def _mixed(self, scores: Array) -> Array:
+    def _loss_hessian_times(self, scores: Array) -> Array:
         return scores * self.weights
 
     def strip(self, coordinates: Indices, skip: int, in_float32: bool) -> Array:

@@ -14,9 +14,9 @@ from isqa.runtime.jit import kernel
 
 @dataclass(eq=False)
 class Kronecker(Core):
-    """On some entries of P's upper triangle, each of which stands for its mirror image too.
+    """W ⊗ W on some entries of P's upper triangle, each of which also stands for its transposed entry.
 
-    W is block diagonal, and `pairs.blocks` has the first and the last place of each row's block.
+    W is block diagonal, and `pairs.blocks` has the start and stop of each row's block.
     """
 
     pairs: Pairs
@@ -58,11 +58,15 @@ class Kronecker(Core):
 
 @kernel
 def _multiply(pairs: Pairs, v: Vector, state: Vector, out: Vector) -> None:
+    """Write WDW to `out`, where D is v as a symmetric matrix. Off-diagonal entries count twice.
+
+    Only the entries in `pairs` are computed. `state` is scratch, and must be zero on entry.
+    """
     (W, rows, columns, blocks), size = pairs, len(pairs.inverse)
     for j in range(v.size):
         if v[j] != 0.0:
             core_move(pairs, j, v[j], state)
-    for a in range(size):  # In the transpose, each product reads a row.
+    for a in range(size):  # Transpose DW, so that each product below reads a contiguous row.
         for b in range(blocks[a, 0], a):
             state[a * size + b], state[b * size + a] = state[b * size + a], state[a * size + b]
     for j in range(v.size):

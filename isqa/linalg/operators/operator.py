@@ -1,4 +1,4 @@
-"""The matrix H of a subproblem."""
+"""The curvature matrix H of a subproblem, as a diagonal plus a core plus a low-rank term."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class Operator:
 
     @classmethod
     def of(cls, H: Any, size: int, space: Space = LOCAL) -> Operator:
-        """H from a number ζ (for ζI), a diagonal, a matrix, or anything that has `H @ v`."""
+        """Build H from a number ζ (for ζI), a diagonal, a matrix, or any object that supports `H @ v`."""
         if isinstance(H, Operator):
             return H if space in (LOCAL, H.space) else replace(H, space=space)
         shift, core = np.zeros(size), None
@@ -62,32 +62,35 @@ class Operator:
         return out
 
     def scaled(self, factor: float) -> Operator:
-        """factor · H"""
+        """Return factor · H."""
         shift, signs = factor * self.shift, factor * self.signs
         return Operator(shift, self.core, factor * self.scale, self.factors, signs, self.space)
 
     def shifted(self, amount: float | Vector) -> Operator:
-        """H + amount · I, or H + diag(amount)."""
+        """Return H + amount · I, or H + diag(amount) for a vector."""
         shift = self.shift + amount
         return Operator(shift, self.core, self.scale, self.factors, self.signs, self.space)
 
     def formed(self) -> Operator:
-        """H with its core as an array, so that products no longer read the data."""
+        """Return H with its core as an explicit array, so that products do not read the data."""
         return self if self.core is None else replace(self, core=Explicit(self.core.matrix))
 
     def rayleigh_quotient(self, v: Vector) -> float:
-        """|v′Hv| / v′v, or 1 where that is 0."""
+        """Return |v′Hv| / v′v, or 1 if that is 0."""
         unit = v / (self.space.norm(v) or 1.0)
         return abs(self.space.dot(unit, self @ unit)) or 1.0
 
     def restricted(self, coordinates: Indices) -> Operator:
-        """H on the increasing `coordinates`."""
+        """Return the principal submatrix of H on the increasing `coordinates`."""
         core = None if self.core is None else self.core.restricted(coordinates)
         factors, signs = self._factors_on(coordinates)
         return Operator(self.shift[coordinates], core, self.scale, factors, signs, self.space)
 
     def strip(self, coordinates: Indices, skip: int = 0, in_float32: bool = False) -> Array:
-        """The rows from `skip` on of H on `coordinates`, which must increase unless some are skipped."""
+        """Return H[coordinates[skip:], coordinates] as an array.
+
+        `coordinates` must increase if `skip` is 0. `in_float32` permits float32 arithmetic.
+        """
         size = coordinates.size
         if self.core is None:
             rows = np.zeros((size - skip, size))
@@ -123,11 +126,11 @@ class Operator:
 
     @property
     def entries(self) -> float:
-        """The work of a pass over all coordinates, in entries of a dense matrix."""
+        """The cost of a sweep over all coordinates, in entries of a dense matrix."""
         return self.factors.size + (0 if self.core is None else self.core.entries)
 
     def plain(self) -> tuple[Any, ...] | None:
-        """H as arrays for `multiply`, or None if a product needs the data or Python code."""
+        """Return H as arrays for `multiply`, or None if a product needs the data or Python code."""
         if self.core is not None and not isinstance(self.core, Explicit):
             return None
         matrix = NO_MATRIX if self.core is None else frozen(self.core.matrix)
@@ -137,7 +140,7 @@ class Operator:
 
 @kernel
 def multiply(H: tuple[Any, ...], v: Vector, out: Vector) -> float:
-    """Write Hv and return v′Hv, for an H from `Operator.plain`. Zeros in v cost less."""
+    """Write Hv to `out` and return v′Hv, for an H from `Operator.plain`. Zeros in v cost less."""
     shift, matrix, scale, factors, signs, inner = H
     inner[:] = 0.0
     for j in range(v.size):

@@ -1,4 +1,4 @@
-"""Products with some rows of a matrix V, each of which belongs to one of several classes."""
+"""Products with selected rows of a matrix V, each of which belongs to one of several classes."""
 
 import numpy as np
 
@@ -9,11 +9,12 @@ from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import kernel
 from isqa.runtime.threads import bounds_by_work, in_parallel
 
-_DENSE_SPEED = 8  # Dense entries that are read in the time of a sparse one.
+# This many dense entries are read in the time of one sparse entry.
+_DENSE_SPEED = 8
 
 
 class Picked:
-    """Coordinate j has the row picks[j] of `vectors`, and the class classes[j] of `count`."""
+    """Coordinate j has row picks[j] of V = `vectors`, and belongs to class classes[j] of `count` classes."""
 
     def __init__(self, vectors: Matrix, picks: Indices, classes: Indices, count: int) -> None:
         self._parts, self._shape = (vectors.rows, picks, classes), (count, vectors.shape[1])
@@ -24,7 +25,7 @@ class Picked:
         )
 
     def combined(self, v: Vector) -> Array:
-        """For each class, the sum of v[j] times the row of its coordinates j."""
+        """Return an array whose row k is Σ v[j]·V[picks[j]] over the coordinates j of class k."""
 
         def task(start: int, stop: int) -> Array:
             sums = np.zeros(self._shape)
@@ -38,13 +39,13 @@ class Picked:
         return first
 
     def dots(self, vectors: Array) -> Vector:
-        """Each coordinate's row times the one of `vectors` for its class."""
+        """Return V[picks[j]]·vectors[classes[j]] for each coordinate j."""
         out = np.empty(self._bounds[-1])
         in_parallel(lambda a, b: _dots(*self._parts, a, b, vectors, out), self._bounds)
         return out
 
     def squares(self, weights: Array) -> Vector:
-        """Each coordinate's squared row times the one of `weights` for its class."""
+        """Return V[picks[j]]²·weights[classes[j]] for each coordinate j, with entrywise squares."""
         out = np.empty(self._bounds[-1])
         in_parallel(lambda a, b: _squares(*self._parts, a, b, weights, out), self._bounds)
         return out
@@ -54,6 +55,7 @@ class Picked:
 def _combine(
     rows: Rows, picks: Indices, classes: Indices, start: int, stop: int, v: Vector, sums: Array
 ) -> None:
+    """sums[classes[j]] += v[j]·rows[picks[j]], for start ≤ j < stop."""
     for j in range(start, stop):
         if v[j] != 0.0:
             row_add(rows, picks[j], v[j], sums[classes[j]], True)
@@ -63,7 +65,8 @@ def _combine(
 def _dots(
     rows: Rows, picks: Indices, classes: Indices, start: int, stop: int, vectors: Array, out: Vector
 ) -> None:
-    for j in range(stop - 1, start - 1, -1):  # The last rows are still in the cache.
+    """out[j] = rows[picks[j]]·vectors[classes[j]], for start ≤ j < stop."""
+    for j in range(stop - 1, start - 1, -1):  # Go backwards: the last rows are still in the cache.
         out[j] = row_dot(rows, picks[j], vectors[classes[j]])
 
 
@@ -71,6 +74,7 @@ def _dots(
 def _squares(
     rows: Rows, picks: Indices, classes: Indices, start: int, stop: int, weights: Array, out: Vector
 ) -> None:
+    """out[j] = Σᵢ weights[classes[j], i]·rows[picks[j], i]², for start ≤ j < stop."""
     for j in range(start, stop):
         total, own, (first, last) = 0.0, weights[classes[j]], span(rows, picks[j])
         for at in range(first, last):

@@ -1,6 +1,7 @@
-"""Each form of a core B as arrays, with the two things that a coordinate step does on them.
+"""Each kind of core B as plain arrays, with the two operations of a coordinate step.
 
-`slope` gives (Bd)ⱼ from a state, and `move` brings that state up to date with dⱼ += step.
+Each keeps a state vector that depends linearly on the step d. `slope` computes (Bd)ⱼ from the state, and
+`move` updates the state for dⱼ += step.
 """
 
 from typing import Any, NamedTuple
@@ -13,20 +14,22 @@ from isqa.runtime.jit import in_kernels
 
 
 def core_slope(self: Any, j: int, state: Vector) -> float:
+    """Return (Bd)ⱼ from the `state` of the core `self`. Only a kernel can call this."""
     raise NotImplementedError
 
 
 def core_move(self: Any, j: int, step: float, state: Vector) -> None:
+    """Update the `state` of the core `self` for dⱼ += step. Only a kernel can call this."""
     raise NotImplementedError
 
 
-# A kernel is compiled with the methods of the form that it is given.
+# In a kernel, these calls dispatch at compile time to the methods of the core's class.
 in_kernels(core_slope)(lambda self, j, state: self.instance_class.slope)
 in_kernels(core_move)(lambda self, j, step, state: self.instance_class.move)
 
 
 class Dense(NamedTuple):
-    """The state is Bd. It is empty if there is no core."""
+    """B as a dense `matrix`. The state is Bd, or empty if H has no core."""
 
     matrix: Array
 
@@ -53,6 +56,8 @@ class Columns(NamedTuple):
 
 
 class WeightedColumns(Columns):
+    """An `Outer` core with general weights. The state is WV′Sd."""
+
     def move(self, j: int, step: float, state: Vector) -> None:
         vectors, signs, weights, picks = self
         factor, (first, last) = step * signs[j], span(vectors, picks[j])
@@ -64,7 +69,7 @@ class WeightedColumns(Columns):
 
 
 class Classes(NamedTuple):
-    """A `Softmax` core. The state is the change of each score, and then that of their mean."""
+    """A `Softmax` core. The state is Xd for each class, followed by its mean under p = `shares`."""
 
     vectors: Rows
     picks: Indices
@@ -92,7 +97,7 @@ class Classes(NamedTuple):
 
 
 class Responses(Classes):
-    """A `Repeated` core. The state is the weighted change of each response's predictions."""
+    """A `Repeated` core. The state is WXd for each response."""
 
     def slope(self, j: int, state: Vector) -> Any:
         return row_dot(self.vectors, self.picks[j], state[self.classes[j] * self.weights.size :])
@@ -106,7 +111,10 @@ class Responses(Classes):
 
 
 class Pairs(NamedTuple):
-    """A `Kronecker` core. The state is DW, for the symmetric matrix D of the step."""
+    """A `Kronecker` core with W = `inverse`. The state is DW, where D is the step as a symmetric matrix.
+
+    Coordinate j is the entry (rows[j], columns[j]) of D.
+    """
 
     inverse: Array
     rows: Indices

@@ -1,4 +1,4 @@
-"""Linear systems in H."""
+"""Solvers of linear systems in H: Cholesky factorisations and conjugate gradients."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -16,12 +16,19 @@ Solver = Callable[[Vector], Vector]
 
 _DIRECT_UP_TO = 1000  # Beyond this size, a dense factorisation costs more than iterating.
 _MOST_ITERATIONS = 1000
-RIDGES = (1e-13, 1e-9, 1e-5)  # The smallest makes a singular H definite despite rounding.
-_LEAST_PIVOT = 4e-15  # Of a matrix with a unit diagonal. A smaller one is rounding.
+# The diagonal is raised by each of these fractions in turn until a factorisation succeeds. The smallest
+# makes a singular H positive definite despite rounding.
+RIDGES = (1e-13, 1e-9, 1e-5)
+# In a matrix with a unit diagonal, a pivot below this is rounding error.
+_LEAST_PIVOT = 4e-15
 
 
 def solver_for(H: Operator, extra: Any = None, tol: float = 1e-12) -> Solver:
-    """r ↦ (H + extra)⁻¹r, for a sparse `extra`. It raises LinAlgError unless the sum is definite."""
+    """Return the map r ↦ (H + extra)⁻¹r, for a sparse `extra`.
+
+    A small system is factorised, and a large one is solved to `tol` by preconditioned conjugate
+    gradients. LinAlgError is raised if the sum turns out not to be positive definite.
+    """
     from scipy.linalg import cho_factor, cho_solve
     from scipy.sparse.linalg import splu
 
@@ -30,10 +37,10 @@ def solver_for(H: Operator, extra: Any = None, tol: float = 1e-12) -> Solver:
     if size <= _DIRECT_UP_TO:
         factor = cho_factor(H.matrix + extra.toarray(), check_finite=False)
         return lambda right: np.asarray(cho_solve(factor, right, check_finite=False))
-    nearby = (sp.diags_array(H.diagonal) + extra).tocsc()
-    if not nearby.diagonal().min() > 0:
+    preconditioner = (sp.diags_array(H.diagonal) + extra).tocsc()
+    if not preconditioner.diagonal().min() > 0:
         raise np.linalg.LinAlgError("the matrix has a diagonal entry that is not positive")
-    precondition = splu(nearby, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+    precondition = splu(preconditioner, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
     return lambda right: conjugate_gradients(
         lambda v: H @ v + extra @ v, right, precondition, tol, definite=True
     )
@@ -42,7 +49,11 @@ def solver_for(H: Operator, extra: Any = None, tol: float = 1e-12) -> Solver:
 def conjugate_gradients(
     product: Solver, right: Vector, precondition: Solver, tol: float = 1e-12, definite: bool = False
 ) -> Vector:
-    """Unlike SciPy's, it notices a direction without curvature: it stops there, or raises."""
+    """Solve product(x) = right by preconditioned conjugate gradients, to the relative residual `tol`.
+
+    Unlike SciPy's, it detects a direction of nonpositive curvature. It then raises LinAlgError if
+    `definite`, and otherwise returns the current iterate.
+    """
     iterates = conjugate_iterates(product, right, precondition, tol, definite)
     return deque(islice(iterates, _MOST_ITERATIONS), maxlen=1)[0]
 
@@ -50,7 +61,7 @@ def conjugate_gradients(
 def conjugate_iterates(
     product: Solver, right: Vector, precondition: Solver, tol: float, definite: bool = False
 ) -> Iterator[Vector]:
-    """Those of `conjugate_gradients`, from 0 on."""
+    """Yield the iterates of `conjugate_gradients`, starting with x = 0."""
     x, residual = np.zeros(right.size), right
     direction = precondition(residual)
     size = first = residual @ direction
@@ -70,9 +81,10 @@ def conjugate_iterates(
 
 
 def semidefinite_solver(matrix: Array) -> Solver:
-    """r ↦ a solution of a semidefinite system, whatever the scale of its columns.
+    """Return a map from r to a solution of matrix·x = r, for a positive semidefinite `matrix`.
 
-    It is zero in each column that depends on others. It costs one pivoted Cholesky factorisation.
+    It costs one pivoted Cholesky factorisation, after scaling to a unit diagonal. The solution is zero
+    for each column that is linearly dependent on others.
     """
     from scipy.linalg.lapack import dpotrs, dpstrf
 
@@ -95,19 +107,8 @@ def semidefinite_solver(matrix: Array) -> Solver:
     return solve
 
 
-def semidefinite_root(matrix: Array, lengths: Vector) -> Array:
-    """R with R′R = matrix, up to rounding in units of `lengths`. It has at least one row."""
-    from scipy.linalg.lapack import dpstrf
-
-    lengths = np.where(lengths > 0, lengths, 1)
-    root, pivots, rank, _ = dpstrf(matrix / lengths / lengths[:, None], tol=_LEAST_PIVOT)
-    rows = np.zeros((max(rank, 1), lengths.size))
-    rows[:rank, pivots - 1] = np.triu(root[:rank])
-    return rows * lengths
-
-
 def definite_solver(matrix: Array) -> Solver:
-    """r ↦ matrix⁻¹r, with the least ridge that lets Cholesky's method through."""
+    """Return the map r ↦ matrix⁻¹r, with the smallest ridge for which Cholesky factorisation succeeds."""
     from scipy.linalg.lapack import dpotrs
 
     root = cholesky(matrix, np.diagonal(matrix), (0.0, 1e-15, *RIDGES))
@@ -117,7 +118,10 @@ def definite_solver(matrix: Array) -> Solver:
 
 
 def cholesky(matrix: Array, diagonal: Vector, ridges: tuple[float, ...]) -> Array | None:
-    """The lower factor of `matrix` with this `diagonal`, raised by the first share that suffices."""
+    """Return the lower Cholesky factor of `matrix` with its diagonal set to (1 + ridge)·diagonal.
+
+    The first of the `ridges` that succeeds is used. If none does, return None.
+    """
     from scipy.linalg.lapack import dpotrf
 
     for ridge in ridges:
