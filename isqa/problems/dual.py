@@ -1,4 +1,4 @@
-"""The dual of ℓ2-regularized squared-hinge loss minimisation."""
+"""The dual of ℓ2-regularized squared-hinge loss minimisation (Section 5.2 of the paper)."""
 
 from __future__ import annotations
 
@@ -20,13 +20,15 @@ from isqa.runtime.arrays import EPSILON, Vector
 def squared_hinge_dual(X: Any, y: Any, C: float = 1.0) -> Problem:
     """The dual of a squared hinge SVM: ½ α′A′Aα − 1′α + ‖α‖²/(4C) over α ≥ 0.
 
-    A has a column b·a for each row a of `X`, and `C` is the weight of the loss in the primal.
+    A has a column b·a for each row a of `X`, and `C` multiplies the loss in the primal.
     b is +1 where `y` has the larger of its two labels, and else −1.
     """
     return SquaredHingeDual(DualTerm(SquaredHinge(X, y, C)), Box(lower=0.0))
 
 
 class DualTerm(SmoothTerm):
+    """The smooth part of the dual: f(α) = ½‖Aα‖² − 1′α + ‖α‖²/(4C), with one variable for each row."""
+
     quadratic = True
 
     def __init__(self, loss: SquaredHinge) -> None:
@@ -42,7 +44,7 @@ class DualTerm(SmoothTerm):
 
     @cached_property
     def hessian(self) -> Operator:
-        """Without the entries that join the rows of two processes."""
+        """A′A + I/(2C), without the entries that couple rows held by different ranks."""
         height, width = self.loss.data.shape
         core = Outer(
             self.loss.data.row_range(0, height),
@@ -54,7 +56,7 @@ class DualTerm(SmoothTerm):
 
 
 class Multipliers(Point):
-    """Keeps the primal model w = Aα beside α."""
+    """The dual objective at the multipliers α, which are `x`. `model` is the primal vector w = Aα."""
 
     term: DualTerm
 
@@ -64,7 +66,7 @@ class Multipliers(Point):
 
     @cached_property
     def shortfalls(self) -> Vector:
-        """1 − b a′w for each row."""
+        """The margin violation 1 − b a′w of each row, which is negative beyond the margin."""
         return 1 - self.term.loss.targets * (self.term.loss.data @ self.model)
 
     @cached_property
@@ -79,7 +81,7 @@ class Multipliers(Point):
         return Multipliers(self.term, x, self.model + alpha * (far.model - self.model))
 
     def curvature_along(self, v: Vector) -> float:
-        """It has the entries that join two processes, which `hessian` lacks."""
+        """Return v′∇²f v / v′v, including the entries between ranks that `hessian` leaves out."""
         loss, unit = self.term.loss, v / (self.term.space.norm(v) or 1.0)
         image = loss.data.transposed_times(loss.targets * unit)
         return float(image @ image) + self.term.ridge
@@ -90,7 +92,7 @@ class Multipliers(Point):
         return float(image @ image) + self.term.ridge * self.term.space.dot(d, d)
 
     def rounding(self, negligible: float) -> float:
-        """An error δ in w = Aα moves ½‖w‖² by w′δ + ½‖δ‖²."""
+        """Estimate the rounding error of f. An error δ in w = Aα changes ½‖w‖² by w′δ + ½‖δ‖²."""
         loss = self.term.loss
         error = EPSILON * self.term.space.norm(self.x) * loss.data.norm_bound
         of_model = loss.rounding_of_value(self.x, self.model, negligible) + error**2 / 2
@@ -98,21 +100,27 @@ class Multipliers(Point):
 
 
 class SquaredHingeDual(Problem):
+    """The dual SVM problem, whose lower bounds come from the primal objective."""
+
     f: DualTerm
     _has_bound = True
 
     def _lower_bound(self, point: Point, split: Any = None, wanted: float = -np.inf) -> float:
-        """Minus the primal objective at w = Aα."""
+        """Return minus the primal objective at w = Aα."""
         assert isinstance(point, Multipliers)
         errors = np.maximum(point.shortfalls, 0)
         loss = self.f.loss.C * self.f.space.dot(errors, errors)
         return -float(point.model @ point.model) / 2 - loss
 
     def _plain_bound(self) -> float:
+        """Return minus the primal objective at w = 0."""
         return -self.f.loss.C * self.f.loss.data.all_rows
 
     def _equivalent(self) -> Equivalent:
-        """The primal has one variable a column, not one a row. α = 2C·max(0, 1 − b a′w)."""
+        """Return the primal problem, which has a variable for each column instead of each row.
+
+        The maps between the two are w = Aα and α = 2C·max(0, 1 − b a′w).
+        """
 
         def multipliers(point: Point) -> Point:
             assert isinstance(point, LinearPoint)

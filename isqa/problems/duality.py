@@ -1,4 +1,8 @@
-"""A lower bound on F* from a dual point: D(u) = −ℓ*(u) − ψ*(−X′u)."""
+"""Lower bounds on F* by Fenchel duality, from which the duality gap is computed.
+
+For f(x) = ℓ(Xx), every dual point u gives F* ≥ D(u) = −ℓ*(u) − ψ*(v), where v = −X′u. A `split` is the
+state of a primal-dual inner solver, or None.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -13,16 +17,20 @@ from isqa.problems.smooth.term import DualPoint, Point
 from isqa.runtime import deadline
 from isqa.runtime.arrays import Vector
 
-_DIRECT_UP_TO = 2000  # Flat directions beyond which their system is solved by conjugate gradients.
-_FEW = 50  # Flat directions that are still corrected when time is up.
-_CORRECTIONS = 4  # A correction can free more coordinates, or be cut short by the loss's domain.
+# A Newton system on more flat directions than this is solved by conjugate gradients, not factorised.
+_DIRECT_UP_TO = 2000
+# After the deadline, a dual point is corrected only if ψ has at most this many flat directions.
+_CHEAP_UP_TO = 50
+# A dual point gets up to this many Newton corrections. One may not suffice, since it can make more
+# directions flat or be clipped to the domain of ℓ*.
+_CORRECTIONS = 4
 
 
 class Guess(NamedTuple):
-    """A better x than the point's, and the `split` of the inner solver that found it.
+    """An estimate `x` of the solution that improves on the iterate, with its inner solver's `split`.
 
-    If that solver knows a subgradient of ψ there, `solve` applies the inverse of ∇²f, so that the
-    dual point can be moved until −X′u is that subgradient.
+    If the split holds a subgradient of ψ at x, `solve` applies the inverse of ∇²f. It is used to move the
+    dual point until −X′u equals that subgradient.
     """
 
     x: Vector
@@ -31,30 +39,28 @@ class Guess(NamedTuple):
 
 
 class Bound(NamedTuple):
-    """D, and the `dual` point that gives it once it is scaled down."""
+    """A lower bound `value` on F*, and the `dual` point that gives it after scaling to feasibility."""
 
     value: float = -math.inf
     dual: DualPoint | None = None
 
 
 def dual_bound(point: Point, psi: Penalty, split: Any, wanted: float = -math.inf) -> Bound:
-    """D at the gradient's own dual point. It may be −∞ if it looks like falling short of `wanted`."""
+    """Return the bound D at u = ∇ℓ(Xx), once that is made feasible.
+
+    To save work, the result may be −∞ if D seems unlikely to reach `wanted`.
+    """
     return _feasible_bound(point, psi, point.dual(), Guess(point.x, split), wanted)
 
 
-def bound_from(point: Point, psi: Penalty, dual: DualPoint) -> Bound:
-    """D at a dual point that was found elsewhere."""
-    return _feasible_bound(point, psi, dual, Guess(point.x))
-
-
 def refined_bound(point: Point, psi: Penalty, guess: Guess) -> float:
-    """D at the dual point of a guess. Its gap is of second order in the distance to x*."""
+    """Return D at the dual point predicted for `guess`. Its gap is second order in the distance to x*."""
     dual, subgradient = point.dual().moved(guess.x - point.x), psi.subgradient(guess.split)
     bound = -math.inf
     for _ in range(1 + 2 * bool(guess.solve)):
         if guess.solve:
             dual = dual.moved(guess.solve(dual.v - subgradient))
-        bound = max(bound, _feasible_bound(point, psi, dual, guess, forgiving=True).value)
+        bound = max(bound, _feasible_bound(point, psi, dual, guess, allow_rounding=True).value)
         if (np.abs(dual.v - subgradient) <= dual.rounding()).all():
             break
     return bound
@@ -66,52 +72,57 @@ def _feasible_bound(
     dual: DualPoint,
     guess: Guess,
     wanted: float = -math.inf,
-    forgiving: bool = False,
+    allow_rounding: bool = False,
 ) -> Bound:
-    """D once `dual` is made feasible, or −∞ if it cannot be.
+    """Make `dual` feasible and return D there, or −∞ if that fails.
 
-    Where ψ is flat, as in an intercept, X′u must vanish, and a Newton step along those directions
-    makes it so. Where ψ is a norm, X′u must lie in its dual ball, and u is scaled down.
-    An error in X′u that is within its rounding cannot be removed, and is charged at |x| instead.
-    If `forgiving`, that holds for the whole distance to the guess's subgradient, which matters
-    where a weight in ψ is as small as that rounding.
+    Along a direction in which ψ is flat, such as an intercept, X′u must vanish. Newton steps along those
+    directions enforce this. Where ψ is a norm, X′u must lie in its dual ball, so u is scaled down.
+
+    An error e in X′u at the level of rounding cannot be removed, so |e|′|x| is subtracted from D. With
+    `allow_rounding`, the same is done in every coordinate, for the difference from the subgradient of
+    `guess`. That matters where a λ in ψ is as small as the rounding error.
     """
     x, split = guess.x, guess.split
     for _ in range(_CORRECTIONS + 1):
-        v, charge = dual.v, 0.0
+        v, allowance = dual.v, 0.0
         if not np.isfinite(v).all():
             break
-        if forgiving:
+        if allow_rounding:
             subgradient, rounding = psi.subgradient(split), dual.rounding()
-            forgiven = np.clip(v - subgradient, -rounding, rounding)
-            v, charge = subgradient + (v - subgradient - forgiven), np.abs(forgiven) @ np.abs(x)
+            explained = np.clip(v - subgradient, -rounding, rounding)
+            v, allowance = (
+                subgradient + (v - subgradient - explained),
+                np.abs(explained) @ np.abs(x),
+            )
         flat = psi.flat_directions(x, v, split)
-        if flat and ((leftover := flat.along(dual.v)).any() or forgiving):
-            along, unforgiven = flat.along(x), flat.along(v)
-            v = v - flat.combined(unforgiven)
+        if flat and ((leftover := flat.along(dual.v)).any() or allow_rounding):
+            along, remaining = flat.along(x), flat.along(v)
+            v = v - flat.combined(remaining)
             if not dual.vanishes_along(flat):
-                hopeless = (
+                out_of_reach = (
                     wanted > -math.inf
-                    and _value(dual, psi, x, v, split) - leftover @ along < wanted
+                    and _dual_objective(dual, psi, x, v, split) - leftover @ along < wanted
                 )
-                if hopeless or (flat.count > _FEW and deadline.passed()):
+                if out_of_reach or (flat.count > _CHEAP_UP_TO and deadline.passed()):
                     break
                 wanted = -math.inf
                 dual = dual.moved(flat.combined(solve_along(point.hessian(), flat, leftover)))
                 continue
-            charge += np.abs(unforgiven) @ np.abs(along)
-        bound = _value(dual, psi, x, v, split) - float(charge)
+            allowance += np.abs(remaining) @ np.abs(along)
+        bound = _dual_objective(dual, psi, x, v, split) - float(allowance)
         return Bound(bound, dual) if math.isfinite(bound) else Bound()
     return Bound()
 
 
-def _value(dual: DualPoint, psi: Penalty, x: Vector, v: Vector, split: Any) -> float:
+def _dual_objective(dual: DualPoint, psi: Penalty, x: Vector, v: Vector, split: Any) -> float:
+    """Return −ℓ*(u/s) − ψ*(v/s), for the scale s ≥ 1 that makes ψ* finite."""
     scale, conjugate = psi.scaled_conjugate(x, v, split)
     return -dual.conjugate(scale) - conjugate
 
 
 def solve_along(H: Operator, flat: Directions, right: Vector) -> Vector:
-    """c with N′HNc = right."""
+    """Solve N′HNc = `right` for c, where the columns of N are the `flat` directions."""
     if flat.count <= _DIRECT_UP_TO:
         return semidefinite_solver(flat.curvature(H))(right)
     scales = flat.scales(H.diagonal)

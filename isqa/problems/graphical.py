@@ -16,17 +16,20 @@ from isqa.problems.smooth.term import Point
 from isqa.runtime import checks
 from isqa.runtime.arrays import Array, Indices, Vector
 
-_ASYMMETRY = 1e-6  # A smaller difference, on the scale of a correlation, is rounding in float32.
-_RAISES = 0, 0.003, 0.03, 0.3  # The shares by which a rough diagonal may rise until P is definite.
-_SMALL = 24  # Blocks are joined up to this size, since a smaller factor costs less than its Python.
+# An asymmetry below this, on the scale of a correlation, is accepted as float32 rounding.
+_ASYMMETRY = 1e-6
+# The diagonal of the starting P is inflated by each of these fractions in turn, until P is definite.
+_INFLATIONS = 0, 0.003, 0.03, 0.3
+# Blocks are merged up to this size, below which Python's overhead outweighs a factorisation.
+_MERGED_UP_TO = 24
 
 
 def graphical_lasso(S: Any, alpha: Any = 1.0) -> Problem:
     """The graphical lasso: tr(SP) − log det P + α Σ |Pᵢⱼ| over i ≠ j, for a positive definite P.
 
     `S` is a covariance matrix, which may be singular. `result.x` is P.
-    `alpha` is α, or a symmetric matrix with a weight for each entry, the diagonal too. An entry with
-    the weight ∞ is held at zero.
+    `alpha` is α, or a symmetric matrix with an α for each entry, including the diagonal. An entry
+    whose α is ∞ is held at zero.
     """
     S = _symmetric("S", checks.numbers("S", S.toarray() if sp.issparse(S) else S))
     weights = checks.nonnegative("alpha", alpha, infinite=True)
@@ -40,18 +43,22 @@ def graphical_lasso(S: Any, alpha: Any = 1.0) -> Problem:
 
 
 class Graphical(Problem):
-    """Variables that no |Sᵢⱼ| above its weight connects are independent in P, so only blocks are solved."""
+    """The graphical lasso for a covariance `S`, where the matrix `weights` holds each entry's α.
+
+    The solution is block diagonal, with a block for each connected component of the graph |Sᵢⱼ| > αᵢⱼ.
+    With `split`, only the entries inside those blocks are variables.
+    """
 
     f: LogDet
 
     def __init__(self, S: Array, weights: Array, split: bool = True) -> None:
         self._S, self._weights = S, weights
         f = LogDet(S, *_blocks(np.abs(S) > weights if split else np.ones(S.shape, bool)))
-        self._limits = own = weights[f.places]
-        reach = np.where(np.isinf(own), 0, np.inf)
-        psi = L1(f.copies * np.where(reach, own, 0))
-        super().__init__(f, psi if reach.all() else psi + Box(-reach, reach))
-        if not own.any() and f.factors(f.S * (1 - 1e-12 * (f.copies == 1)))[0] == -math.inf:
+        self._limits = alphas = weights[f.places]
+        bounds = np.where(np.isinf(alphas), 0, np.inf)
+        psi = L1(f.copies * np.where(bounds, alphas, 0))
+        super().__init__(f, psi if bounds.all() else psi + Box(-bounds, bounds))
+        if not alphas.any() and f.factors(f.S * (1 - 1e-12 * (f.copies == 1)))[0] == -math.inf:
             raise ValueError("S is singular, so there is no solution without a penalty")
 
     def objective(self, x: Any, intercept: Any = None) -> float:
@@ -82,28 +89,33 @@ class Graphical(Problem):
 
     @property
     def _variances(self) -> Vector:
+        """The diagonal of P⁻¹ at the solution, which is Sᵢᵢ + αᵢᵢ."""
         return np.asarray(self._S.diagonal() + self._weights.diagonal())
 
-    def _at(self, weight: float) -> Problem:
-        weights = np.where(np.isinf(self._weights), np.inf, weight * np.nan_to_num(self._weights))
+    def _at(self, lam: float) -> Problem:
+        weights = np.where(np.isinf(self._weights), np.inf, lam * np.nan_to_num(self._weights))
         return Graphical(self._S, weights)
 
     def _relaxed(self) -> Problem:
+        """Return the same problem without the split into blocks, so that every entry is a variable."""
         return Graphical(self._S, self._weights, split=False)
 
     def _start(self, x0: Any, intercept: Any = None) -> Vector:
         return super()._start(np.diag(1 / self._variances) if x0 is None else x0)
 
     def _guess(self) -> Vector:
+        """Return an approximate P or the diagonal start, whichever has the lower F."""
         P = np.zeros(self._shape)
         for at in (np.ix_(*[self.f.order[block]] * 2) for block in self.f.blocks):
             P[at] = approximate_precision(self._S[at], self._weights[at])
-        plain, rough = self._start(None), P[self.f.places]
-        for share in _RAISES:
-            x = rough * (1 + share * (self.f.copies == 1))
+        diagonal, approximate = self._start(None), P[self.f.places]
+        for inflation in _INFLATIONS:
+            x = approximate * (1 + inflation * (self.f.copies == 1))
             if self.f.factors(x)[0] > -math.inf:
-                return min(plain, x, key=lambda x: self.f.at(x).net_value + self.penalty.value(x))
-        return plain
+                return min(
+                    diagonal, x, key=lambda x: self.f.at(x).net_value + self.penalty.value(x)
+                )
+        return diagonal
 
     def _flatten(self, name: str, x: Any, intercept: Any) -> Vector:
         if (P := checks.numbers(name, x)).shape != self._shape:
@@ -122,7 +134,11 @@ class Graphical(Problem):
         return -math.inf
 
     def _lower_bound(self, point: Point, split: Any = None, wanted: float = -math.inf) -> float:
-        """log det(S + Z) + n for any Z within the weights. Where P is nonzero, Z takes its limit."""
+        """Return the dual objective log det(S + Z) + n, at a Z with |Zᵢⱼ| ≤ αᵢⱼ.
+
+        Z is P⁻¹ − S clipped to that box. Where Pᵢⱼ ≠ 0, Zᵢⱼ is set to αᵢⱼ·sign(Pᵢⱼ), provided that S + Z
+        stays positive definite.
+        """
         f, x, limits = self.f, point.x, self._limits
         if f.S * f.copies @ x + self.penalty.value(x) < 0:
             raise ValueError("F falls without end, since S is too far from positive semidefinite")
@@ -132,6 +148,7 @@ class Graphical(Problem):
 
 
 def _symmetric(name: str, matrix: Array) -> Array:
+    """Return `matrix` symmetrised. Raise ValueError unless it is symmetric up to rounding."""
     if matrix.ndim != 2 or matrix.shape != matrix.T.shape or not matrix.size:
         raise ValueError(f"{name} must be a square matrix, but has shape {matrix.shape}")
     if np.array_equal(matrix, matrix.T):
@@ -143,13 +160,16 @@ def _symmetric(name: str, matrix: Array) -> Array:
 
 
 def _blocks(linked: Array) -> tuple[Indices, list[int]]:
-    """An order of the variables, and the edges in it that no link crosses."""
+    """Order the variables by connected component of the adjacency matrix `linked`.
+
+    Return that order and the boundaries of its blocks. Small components are merged into one block.
+    """
     from scipy.sparse.csgraph import connected_components
 
     labels = connected_components(sp.csr_array(linked), directed=False)[1]
     sizes, edges = np.bincount(labels), [0, 0]
     for size in np.sort(sizes).tolist():
-        if edges[-1] > edges[-2] and edges[-1] + size - edges[-2] > _SMALL:
+        if edges[-1] > edges[-2] and edges[-1] + size - edges[-2] > _MERGED_UP_TO:
             edges.append(edges[-1])
         edges[-1] += size
     return np.lexsort((labels, sizes[labels])), edges

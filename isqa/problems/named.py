@@ -1,4 +1,4 @@
-"""The problems that the command line and a study can name."""
+"""The problems that can be chosen by name, on the command line or in a study file."""
 
 from collections.abc import Callable
 

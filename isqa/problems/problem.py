@@ -1,4 +1,4 @@
-"""F = f + ψ."""
+"""The `Problem` class, which joins a smooth term f and a regularizer ψ into the objective F = f + ψ."""
 
 from __future__ import annotations
 
@@ -21,7 +21,10 @@ from isqa.runtime.arrays import Array, Vector
 
 
 class Equivalent(NamedTuple):
-    """A problem whose dual is the one asked for, and the maps between their points."""
+    """A primal `problem` that can be solved in place of its dual.
+
+    `map_back` takes a primal point to a dual one, and `map_forth` takes a dual point to a primal x.
+    """
 
     problem: Problem
     map_back: Callable[[Point], Point]
@@ -31,7 +34,7 @@ class Equivalent(NamedTuple):
 class Problem:
     """The problem of minimising F = f + ψ, for a smooth term `f` and a regularizer `psi`, or none.
 
-    It owns the shape of x and the intercept; the loop sees one flat vector.
+    A problem converts between the user's x and intercept and the one flat vector that the solver sees.
     """
 
     _last: Point | None = None
@@ -47,45 +50,45 @@ class Problem:
             self.penalty = assemble(self.psi._terms(f.shape), f.shape, f.intercepts, f.space)
 
     def objective(self, x: Any, intercept: Any = None) -> float:
-        """F at x, which is ∞ outside the domain of ψ."""
+        """Return F at `x` and `intercept`, which is ∞ outside the domain of ψ."""
         problem = self._shaped_like(x)
         flat = problem._flatten("x", x, 0.0 if intercept is None else intercept)
         tally.calls["values"] += 1
         with np.errstate(all="ignore"):
-            return problem._kept(flat).value + problem.penalty.value(flat)
+            return problem._cached_point(flat).value + problem.penalty.value(flat)
 
     def value(self, x: Any) -> float:
-        """f(x). Here and in `gradient` and `prox`, x is flat and ends in the intercepts if there are any."""
+        """Return f(x). Here and in `gradient` and `prox`, x is flat and ends in any intercepts."""
         tally.calls["values"] += 1
         return self._point(x).value
 
     def gradient(self, x: Any) -> Array:
-        """∇f(x), in the shape of x."""
+        """Return ∇f(x), in the shape of x."""
         tally.calls["gradients"] += 1
         gradient, origin = np.array(self._point(x).gradient), self.f.origin
-        if origin:  # The intercepts of the centred data move with x.
+        if origin:  # Chain rule: the intercepts on the centred data depend on x.
             rows = gradient.reshape(-1, self.f.intercepts)
             rows[origin.columns] += origin.shifts[:, None] * rows[-1]
         return gradient.reshape(np.shape(x))
 
     def prox(self, v: Any, step: float) -> Array:
-        """argmin ψ(p) + ‖p − v‖² / (2·step), in the shape of v."""
+        """Return argmin ψ(p) + ‖p − v‖² / (2·step), in the shape of v."""
         problem = self._shaped_like(v)
         tally.calls["proxes"] += 1
-        image = problem.penalty.prox(problem._whole("v", v), checks.positive("step", step))
+        image = problem.penalty.prox(problem._checked_flat("v", v), checks.positive("step", step))
         return image.reshape(np.shape(v))
 
-    def _whole(self, name: str, x: Any) -> Vector:
+    def _checked_flat(self, name: str, x: Any) -> Vector:
         if (flat := checks.numbers(name, x).reshape(-1)).size != self.size:
             raise ValueError(f"{name} has {flat.size} entries, but must have {self.size}")
         return flat
 
     def _point(self, x: Any) -> Point:
         problem = self._shaped_like(x)
-        return problem._kept(problem._inward(problem._whole("x", x)))
+        return problem._cached_point(problem._inward(problem._checked_flat("x", x)))
 
-    def _kept(self, flat: Vector) -> Point:
-        """A value and a gradient at one x share their pass over the data."""
+    def _cached_point(self, flat: Vector) -> Point:
+        """Return f at `flat`, reusing the last point so that a value and a gradient share one data pass."""
         last = self._last
         if last is None or not np.array_equal(last.x, flat):
             last = self.f.at(flat)
@@ -93,26 +96,28 @@ class Problem:
         return last
 
     def _shaped_like(self, x: Any) -> Problem:
+        """Return this problem, with the shape of `x` if f has no shape of its own."""
         return self if self.f.shape else Problem(self.f.shaped_like(x), self.psi)
 
-    def _at(self, weight: float) -> Problem:
-        """At this point of a path."""
-        return Problem(self.f, self.psi._at(weight))
+    def _at(self, lam: float) -> Problem:
+        """Return the problem at λ = `lam` on a regularization path."""
+        return Problem(self.f, self.psi._at(lam))
 
     def _relaxed(self) -> Problem:
-        """A convex problem on all of the variable, whose solution turns nonzero at the same weight."""
+        """Return a convex problem, over the whole variable, whose solution turns nonzero at the same λ."""
         return Problem(self.f, self.psi._relaxed()) if self.penalty.has_majorant else self
 
     def _guess(self) -> Vector:
-        """Where the default begins."""
+        """Return the default method's start: x = 0 moved into ψ's domain, with fitted intercepts."""
         start = self._start(None)
-        if self.f.intercepts:  # Unbalanced labels would give every column a large slope.
+        # With a zero intercept, unbalanced labels would make every entry of the gradient large.
+        if self.f.intercepts:
             start[-self.f.intercepts :] = self.f.intercept_alone()
         return start
 
     @property
     def _shape(self) -> tuple[int, ...]:
-        """That of the user's x."""
+        """The shape of the user's x."""
         return self.f.shape
 
     @property
@@ -120,17 +125,21 @@ class Problem:
         return self.f.has_dual and self.penalty.has_conjugate
 
     def _start(self, x0: Any, intercept: Any = None) -> Vector:
+        """Return `x0` as a checked flat vector, or zero moved into ψ's domain if `x0` is None."""
         if x0 is None:
             return self.penalty.nearest(np.zeros(self.size))
         flat = self._flatten("x0", x0, intercept)
         if not math.isfinite(self.penalty.value(flat)):
-            # If ψ only overflows, x0 is its own nearest.
+            # If ψ merely overflows at a feasible x0, `nearest` leaves x0 alone and nothing is refused.
             start, inside = self._split(flat)[0], self._split(self.penalty.nearest(flat))[0]
             checks.refuse_where("x0", start, start != inside, "outside the domain of ψ")
         return flat
 
     def _flatten(self, name: str, x: Any, intercept: Any) -> Vector:
-        """Without an `intercept`, it is the one that absorbs the large means in the data."""
+        """Check the user's `x` and `intercept`, and return them as one flat vector.
+
+        Without an `intercept`, it is 0 on the centred data, and so absorbs the data's large means.
+        """
         array = checks.numbers(name, x)
         if array.shape != self.f.shape:
             raise ValueError(f"{name} has shape {array.shape}, but must have {self.f.shape}")
@@ -141,14 +150,14 @@ class Problem:
         return flat
 
     def _inward(self, flat: Vector) -> Vector:
-        """From the user's x and intercepts to those on the centred and scaled data."""
+        """Map the user's x and intercepts to those on the centred and scaled data."""
         (x, offsets), units = np.split(flat, [flat.size - self.f.intercepts]), self.f.units
         if self.f.origin:
             offsets = self.f.origin.inward(x.reshape(self.f.shape), offsets)
         return np.append(x if units is None else x / np.where(units > 0, units, np.inf), offsets)
 
     def _split(self, flat: Vector) -> tuple[Array, float | Vector]:
-        """The user's x, in its own shape, and the intercept."""
+        """Map a flat vector to the user's x, in its own shape, and the intercept."""
         size = flat.size - self.f.intercepts
         x, offsets = flat[:size].reshape(self.f.shape), flat[size:]
         x = x if self.f.units is None else x * self.f.units.reshape(x.shape)
@@ -156,37 +165,38 @@ class Problem:
         return x, offsets if offsets.size > 1 else offsets.item() if offsets.size else 0.0
 
     def _rounded(self, flat: Vector) -> Vector:
-        """With the rounding that it suffers on its way to the user."""
+        """Return `flat` after a round trip through the user's coordinates, which may round it."""
         is_mapped = self.f.origin or self.f.units is not None
         return self._inward(np.append(*self._split(flat))[: flat.size]) if is_mapped else flat
 
     def _as_returned(self, point: Point) -> Point:
-        """f at exactly the x and intercept that a user gets, from the data itself."""
+        """Return f at exactly the x and intercept that the user gets, without interpolation."""
         x = self._rounded(point.x)
         return point if point.inherited is None and np.array_equal(x, point.x) else self.f.at(x)
 
     def _lower_bound(self, point: Point, split: Any = None, wanted: float = -math.inf) -> float:
-        """A value D ≤ F*, without f's constant. It may be −∞ if `wanted` looks far."""
+        """Return a bound D ≤ F*, without f's constant. It may be −∞ if `wanted` seems out of reach."""
         return dual_bound(point, self.penalty, split, wanted).value
 
     def _plain_bound(self) -> float:
-        """min f + min ψ, the dual objective at u = 0. It is F* when the data can be fitted exactly."""
+        """Return min f + min ψ, the dual objective at u = 0. It is F* if the data can be fitted exactly."""
         zero = np.zeros(self.size)
         return self.f.least - self.penalty.scaled_conjugate(zero, zero, None)[1]
 
     @staticmethod
     def _of(f: SmoothTerm, penalty: Penalty) -> Problem:
-        """From a penalty that is assembled already. It has no `psi`."""
+        """Build a problem from an assembled `penalty`. The result has no attribute `psi`."""
         other = object.__new__(Problem)
         other.f, other.penalty, other.size = f, penalty, math.prod(f.shape) + f.intercepts
         return other
 
     def _primal(self) -> Problem:
-        """Itself, unless it is a dual."""
+        """Return the primal if this problem is a dual, and otherwise the problem itself."""
         equivalent = self._equivalent()
         return equivalent.problem if equivalent else self
 
     def _equivalent(self) -> Equivalent | None:
+        """Return a problem that the default solves in place of this one, or None."""
         return None
 
 

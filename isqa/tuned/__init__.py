@@ -1,4 +1,6 @@
-"""The default: its choices, its cost model, and its plan for a problem.
+"""The default method: how `solve` chooses a method, a start and a fallback for a problem.
 
-Every number that it is tuned by stands in `tuning.py`. It has no loop of its own.
+`plan.py` makes the plan, and `default.py` picks the method. The other modules hold the choices that the
+default adds to the paper's. All run in the loop of `isqa.method`. The thresholds that a user can set are
+in `isqa.engine.settings`, and the others are constants beside their use.
 """

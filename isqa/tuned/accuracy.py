@@ -1,4 +1,4 @@
-"""The default's rule for when the inner solver has done enough."""
+"""The default's stopping rule for the inner solver."""
 
 from dataclasses import dataclass
 
@@ -9,16 +9,17 @@ from isqa.runtime import checks
 
 @dataclass
 class _State:
-    decrease: float = 0.0  # −Q(d) in this subproblem,
-    before: float = 0.0  # and in the last one.
+    decrease: float = 0.0  # −Q(d) in the current subproblem.
+    before: float = 0.0  # −Q(d) at the end of the previous subproblem.
     iterations: int = 0
 
 
 @dataclass(frozen=True)
 class Adaptive:
-    """Until an inner iteration adds at most `share` of the decrease so far, or for `cap` iterations.
+    """Stop the inner solver once an iteration adds at most `share` of the decrease in Q so far.
 
-    While outer iterations converge fast, the model is good, and the share falls too.
+    It also stops after `cap` iterations. When the outer iterations converge fast, the model is accurate,
+    so the share is reduced.
     """
 
     share: float = 0.05
@@ -29,7 +30,7 @@ class Adaptive:
         checks.count("cap", self.cap)
 
     def interval(self, context: Context) -> int:
-        # About four tests a subproblem: each costs as much as an iteration on a small one.
+        # Aim for about four tests a subproblem: on a small one, a test costs as much as an iteration.
         state = state_of(_State, context)
         state.before, state.decrease = state.decrease, 0.0
         return min(max(2, int(state.iterations) // 3), self.cap)

@@ -1,4 +1,4 @@
-"""Newton's method on an f that need not be convex."""
+"""A modified Newton Hessian, for an f that need not be convex."""
 
 from dataclasses import dataclass
 
@@ -8,15 +8,16 @@ from isqa.method.curvature.newton import LEAST_DAMPING, Damped, damping_scales, 
 from isqa.method.line import Move
 from isqa.problems.smooth.term import Point
 
-_LEAST_REWEIGHTING = 1e-3  # An outlier keeps this share of its weight, so that H stays definite.
+# The damping never falls below this, so that outliers keep some curvature and H stays definite.
+_LEAST_REWEIGHTING = 1e-3
 
 
 @dataclass(frozen=True)
 class ConvexNewton:
-    """A semidefinite model of the Hessian of an f that need not be convex.
+    """A positive semidefinite model of the Hessian of an f that need not be convex.
 
-    On Student's t it begins as iteratively reweighted least squares, and nears Newton's method while
-    steps succeed.
+    On Student's t loss it begins as iteratively reweighted least squares, and approaches Newton's method
+    as long as steps succeed. With `explicit`, H is formed as a matrix.
     """
 
     explicit: bool = False

@@ -1,4 +1,4 @@
-"""The method that `solve` uses when it is given none."""
+"""The choice of the method that `solve` uses when it is given none."""
 
 from dataclasses import replace
 from typing import cast
@@ -27,13 +27,16 @@ from isqa.tuned.barrier.interior_point import InteriorPoint
 from isqa.tuned.convex_newton import ConvexNewton
 from isqa.tuned.step import Extrapolating, Minimising
 
-_BARRIERS_UP_TO = 5000  # Variables. H is formed for so many, where only barriers would converge.
-_UNEVEN = 1e3  # They are needed if one column is this many times as long as another.
-_JOINING = 4000  # So many coordinates may join a working set at once, where each costs little.
+# If only the barrier method would converge, H is formed for up to this many variables.
+_BARRIERS_UP_TO = 5000
+# The barrier method is needed once the norms of two columns differ by more than this factor.
+_COLUMN_NORM_RATIO = 1e3
+# Where extra coordinates are cheap, this many may enter the working set at once.
+_LARGE_WORKING_SET = 4000
 
 
 class TunedMethod(Method):
-    """A method that the default chose. Given to `solve`, it gets the default's whole plan again."""
+    """A method that the default chose. Passing it to `solve` restores the default's whole plan."""
 
     def refusal(self, problem: Problem) -> str | None:
         return super().refusal(problem._primal())
@@ -48,16 +51,18 @@ class TunedMethod(Method):
 
 
 def default_method(problem: Problem) -> TunedMethod:
-    """Proximal Newton where a convex model of the Hessian is affordable, and else L-BFGS."""
-    choices = _chosen(problem)._choices()
+    """Choose proximal Newton if a convex model of the Hessian is affordable, and otherwise L-BFGS."""
+    choices = _base_method(problem)._choices()
     if problem.f.has_kinks:
         choices["step"] = Minimising()
-    if not problem.penalty.convex:  # F may rise along a d that lowers Q, so H must change instead.
+    # With a nonconvex ψ, F may rise along a d that lowers Q, so H is scaled instead of the step.
+    if not problem.penalty.convex:
         choices["step"] = ScaleH()
     return TunedMethod(**choices)
 
 
-def _chosen(problem: Problem) -> Method:
+def _base_method(problem: Problem) -> Method:
+    """Choose the method from the problem's structure and size, before any change of its step rule."""
     f, psi, inner = problem.f, problem.penalty, default_inner(problem.penalty)
     small = problem.size <= tuning().explicit_up_to or needs_barriers(problem)
     products_pay = f.by_rows and f.convex
@@ -81,7 +86,10 @@ def _chosen(problem: Problem) -> Method:
 
 
 def needs_barriers(problem: Problem) -> bool:
-    """Whether columns differ so in scale that one step length cannot serve, and H can be formed."""
+    """Return whether the columns are too badly scaled for one step size, and H can be formed.
+
+    This applies only to a loss on data with a convex ψ that does not separate into blocks.
+    """
     if (
         problem.penalty.has_blocks
         or not problem.penalty.convex
@@ -90,11 +98,14 @@ def needs_barriers(problem: Problem) -> bool:
     ):
         return False
     norms = cast(DataTerm, problem.f).column_norms
-    return bool(norms.max() > _UNEVEN * norms.min(where=norms > 0, initial=np.inf))
+    return bool(norms.max() > _COLUMN_NORM_RATIO * norms.min(where=norms > 0, initial=np.inf))
 
 
 def second_method(problem: Problem) -> Method | None:
-    """For when L-BFGS fails on a user's f, as it does where the entries of x differ much in scale."""
+    """Return a Newton fallback for a small f without a data matrix, and otherwise None.
+
+    L-BFGS can fail on a user's f when the entries of x differ greatly in scale.
+    """
     if problem.f.data is not None or problem.size > FORMED_UP_TO:
         return None
     step = Backtracking() if problem.penalty.convex else ScaleH()
@@ -102,7 +113,7 @@ def second_method(problem: Problem) -> Method | None:
 
 
 def explicit_inner(problem: Problem) -> InnerSolver:
-    """For an H that is held as a matrix. It copes with any scale of the columns."""
+    """Choose an inner solver for an H that is formed as a matrix, to cope with badly scaled columns."""
     inner = default_inner(problem.penalty)
     if not problem.penalty.separable:
         return InteriorPoint(inner) if problem.penalty.convex else inner
@@ -110,20 +121,22 @@ def explicit_inner(problem: Problem) -> InnerSolver:
 
 
 def _for_a_linear_model(data: Matrix, inner: WorkingSet) -> Method:
-    """A working set may be large where further coordinates cost little: as factors, or if sparse.
+    """Choose the method for a convex loss of one prediction a row, with a separable ψ.
 
-    A longer step is tried where the Hessian costs several times as much as the try.
+    The working set may be large if extra coordinates are cheap: when H is held as factors, or the data is
+    sparse. A longer step is tried if a Hessian costs several times as much as that trial.
     """
     is_narrow, is_exact = data.shape[1] <= tuning().factorised_up_to, begins_exact(data)
     if is_narrow:
         inner = WorkingSet(ActiveSet())
     elif data.sparse or not is_exact:
-        inner = replace(inner, first=_JOINING)
+        inner = replace(inner, first=_LARGE_WORKING_SET)
     step = Extrapolating() if is_exact and is_narrow else Backtracking()
     return Method(LazyNewton(), inner, Adaptive(), step)
 
 
 def default_inner(psi: Penalty) -> InnerSolver:
+    """Choose the inner solver that exploits the most structure in ψ."""
     if psi.separable:
         return WorkingSet(Polished(RPCD()))
     if psi.has_blocks:

@@ -1,4 +1,4 @@
-"""The one decision that is made about a problem: what to run, from where, and by which method."""
+"""The plan of a solve, made once before it begins: the problem to run, the start, method and fallback."""
 
 import math
 from typing import NamedTuple, cast
@@ -27,12 +27,18 @@ from isqa.tuned.default import (
     second_method,
 )
 
-_FAR = 10.0  # A given start is left at once if its F is this many times that of the usual start.
-_HUGE = 1e100  # Every method leaves an x0 or an F beyond this, since their squares would overflow.
+# The default abandons a given x0 at once if its F exceeds that of the usual start by this many times
+# the size of the latter.
+_BAD_START_RATIO = 10.0
+# Every method abandons a start whose entries or F exceed this, since products of them could overflow.
+_HUGE = 1e100
 
 
 class Fallback(NamedTuple):
-    """How a run goes on if it gets stuck above this `value` of F, or reaches this `iteration`."""
+    """A switch to another starting `point` or another `method`.
+
+    It applies when the run stalls or reaches `iteration`, provided that F is still above `value`.
+    """
 
     value: float
     iteration: float
@@ -41,7 +47,10 @@ class Fallback(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """`problem` is the one asked for, or else `equivalent` has the maps between the two."""
+    """The `problem` to run and the `method` to run on it. `tuned` says whether the default chose them.
+
+    If the problem is not the one that the user gave, `equivalent` holds the maps between the two.
+    """
 
     problem: Problem
     method: Method
@@ -49,6 +58,7 @@ class Plan(NamedTuple):
     tuned: bool = False
 
     def refusal(self) -> str | None:
+        """Return the reason why the method cannot solve the problem, or None if it can."""
         method = self.method
         by_blocks = isinstance(method.curvature, BlockDiagonal) and isinstance(method.inner, RPCD)
         divided = isinstance(method.curvature, LBFGS) and isinstance(method.inner, SpaRSA)
@@ -61,7 +71,7 @@ class Plan(NamedTuple):
         return method.refusal(self.problem)
 
     def start(self) -> Point:
-        """Where a run begins that is given no x0."""
+        """Return the starting point of a run that is given no x0."""
         f, start = (
             self.problem.f,
             self.problem._guess() if self.tuned else self.problem._start(None),
@@ -69,27 +79,37 @@ class Plan(NamedTuple):
         point = f.at(start)
         zero_is_excluded = start[: math.prod(f.shape)].any() and f.on_data
         if zero_is_excluded and (self.tuned or not point.net_value < _HUGE):
-            other = f.at(_least_predictions(self.problem, start))
+            other = f.at(_low_prediction_start(self.problem, start))
             return min(point, other, key=lambda at: at.net_value)
         return point
 
     def fallback(self, given: Point | None) -> Fallback | None:
-        """A second method, or else the usual start in place of one that was `given`."""
+        """Return the fallback: a second method, or else the usual start in place of a `given` one.
+
+        The result is None if neither applies.
+        """
         f, psi = self.problem.f, self.problem.penalty
         if self.tuned and (second := second_method(self.problem)):
             return Fallback(-math.inf, tuning().fallback_after, method=second)
         if given is None or f.data is None:
             return None
         usual = self.start()
-        value, theirs = (point.net_value + psi.value(point.x) for point in (usual, given))
-        if f.ranks.largest(not theirs < _HUGE or not np.abs(given.x).max(initial=0) < _HUGE):
+        usual_value, given_value = (
+            point.net_value + psi.value(point.x) for point in (usual, given)
+        )
+        if f.ranks.largest(not given_value < _HUGE or not np.abs(given.x).max(initial=0) < _HUGE):
             return Fallback(-math.inf, 0, usual)
-        far = self.tuned and f.convex and psi.convex and theirs - value > _FAR * abs(value)
-        return Fallback(value, 0 if far else tuning().fallback_after, usual)
+        far = (
+            self.tuned
+            and f.convex
+            and psi.convex
+            and given_value - usual_value > _BAD_START_RATIO * abs(usual_value)
+        )
+        return Fallback(usual_value, 0 if far else tuning().fallback_after, usual)
 
 
 def plan(problem: Problem, method: Method | None = None) -> Plan:
-    """The default's plan, or the plain one for a `method` that a user chose."""
+    """Return the default's plan, or a plan that simply runs the `method` that a user chose."""
     if not isinstance(method, TunedMethod | None):
         return Plan(problem, method)
     equivalent = problem._equivalent()
@@ -97,8 +117,12 @@ def plan(problem: Problem, method: Method | None = None) -> Plan:
     return Plan(problem, method or default_method(problem), equivalent, tuned=True)
 
 
-def _least_predictions(problem: Problem, start: Vector) -> Vector:
-    """A point of ψ's domain that avoids the large columns. It keeps the intercepts of `start`."""
+def _low_prediction_start(problem: Problem, start: Vector) -> Vector:
+    """Return a start with small predictions, for a ψ whose domain excludes 0.
+
+    It minimises ½ Σ ‖column j‖²·xⱼ² + ψ(x), which avoids the large columns, and keeps the intercepts of
+    `start`.
+    """
     f, size = cast(DataTerm, problem.f), math.prod(problem.f.shape)
     squares = usable_scales(np.repeat(f.column_norms**2, size // f.shape[0]))
     gradient = np.append(squares[:size] * start[:size], np.zeros(f.intercepts))

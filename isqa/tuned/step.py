@@ -1,4 +1,4 @@
-"""The default's step rules. Each is Algorithm 1, followed by one more try along d."""
+"""The default's step rules. Each runs the backtracking of Algorithm 1, then tries one more step size."""
 
 from dataclasses import dataclass, replace
 from typing import cast
@@ -13,18 +13,20 @@ from isqa.problems.regularizers.assembled.separable import SeparablePenalty
 from isqa.problems.smooth.linear import LinearPoint
 from isqa.problems.smooth.term import Point
 
-# The longer step exceeds 1 by this multiple of the steepness, up to a limit. More would overshoot.
+# The extrapolated step size is 1 plus this multiple of the steepness, up to this limit. A longer step
+# would overshoot.
 _EXTRAPOLATION, _LONGEST_STEP = 4.0, 3.0
-_LEAST_DECREASE = 1e-10  # Below this share of F, a gain could not be told from rounding.
+# Extrapolation is skipped if −Q(d) is below this fraction of |f|, since rounding would hide the gain.
+_LEAST_DECREASE = 1e-10
 
 
 @dataclass(frozen=True)
 class Extrapolating(Backtracking):
-    """Algorithm 1, and then one try beyond a unit step if F still falls steeply there.
+    """Backtracking (Algorithm 1), followed by one trial of a longer step if F still falls steeply at α = 1.
 
-    That pays on losses that flatten, such as the logistic, whose Newton steps are too short.
-    The try stops each coordinate at zero or at its bound, and costs one evaluation of f.
-    `beta` shortens a step and `gamma` is the decrease that it must achieve, as in `Backtracking`.
+    This helps on losses that flatten, such as the logistic, whose Newton steps are too short. The trial
+    stops each coordinate at zero or at its bound, and costs one evaluation of f.
+    As in `Backtracking`, `beta` shortens a step and `gamma` sets the sufficient decrease.
     """
 
     def refusal(self, problem: Problem, method: Method) -> str | None:
@@ -39,7 +41,8 @@ class Extrapolating(Backtracking):
         psi = cast(SeparablePenalty, subproblem.psi)
         end, d = move.end, move.candidate.d
         flattening = psi.space.dot(end.gradient - point.gradient + psi.l2 * d / 2, d)
-        steepness = 1 + flattening / move.candidate.delta  # F's slope at α = 1, over that at 0.
+        # The steepness is the derivative of F along d at α = 1, divided by that at α = 0.
+        steepness = 1 + flattening / move.candidate.delta
         tiny = -move.candidate.value < _LEAST_DECREASE * abs(end.net_value)
         if steepness < tuning().steep_slope or tiny:
             return move
@@ -53,11 +56,12 @@ class Extrapolating(Backtracking):
 
 @dataclass(frozen=True)
 class Minimising(Backtracking):
-    """Algorithm 1, and then on to the least F along d if the step had to be shortened.
+    """Backtracking (Algorithm 1), followed by minimising F along d if the step had to be shortened.
 
-    On a piecewise quadratic loss, a shortened step ends just before the kink that spoilt the unit
-    step, and the next H would miss that kink again. The least F lies just beyond it.
-    Like the exact line search, it reports no adjustments, so H is not damped for a kink.
+    On a piecewise quadratic loss, a shortened step ends just before the breakpoint that made the unit
+    step fail, so the next H would miss that breakpoint again. The minimum of F lies just beyond it. Like
+    the exact line search, this rule reports no adjustments, so a breakpoint does not cause H to be
+    damped.
     """
 
     def refusal(self, problem: Problem, method: Method) -> str | None:

@@ -1,4 +1,4 @@
-"""Constraints that tie the entries of x together."""
+"""Constraints that couple the entries of x: the Euclidean ball and the simplex."""
 
 import math
 
@@ -10,7 +10,8 @@ from isqa.problems.regularizers.regularizer import Regularizer
 from isqa.runtime import checks
 from isqa.runtime.arrays import Array
 
-_SLACK = 1e-12  # A projection can land this far outside, relative to the set's size, by rounding.
+# A point this far outside a set, relative to its size, counts as inside, since projections round.
+_SLACK = 1e-12
 
 
 class L2Ball(Regularizer):
@@ -30,7 +31,7 @@ class L2Ball(Regularizer):
     def conjugate(self, v: Array) -> float:
         return self.radius * float(np.linalg.norm(v))
 
-    def _barrier(self, weight: float, shape: Shape) -> Barrier:
+    def _barrier(self, lam: float, shape: Shape) -> Barrier:
         return InBall(self.radius, math.prod(shape), lambda z, radius: L2Ball(radius).prox(z, 1.0))
 
 
@@ -56,5 +57,5 @@ class Simplex(Regularizer):
     def conjugate(self, v: Array) -> float:
         return self.total * float(v.max())
 
-    def _barrier(self, weight: float, shape: Shape) -> Barrier:
+    def _barrier(self, lam: float, shape: Shape) -> Barrier:
         return InSimplex(self.total, math.prod(shape), lambda z, total: Simplex(total).prox(z, 1.0))

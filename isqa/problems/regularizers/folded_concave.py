@@ -1,4 +1,4 @@
-"""MCP and SCAD. They choose entries as the ℓ1 norm does, but leave large ones unshrunk."""
+"""The folded-concave penalties MCP and SCAD. They select like ℓ1, but do not shrink large entries."""
 
 import copy
 from typing import Any
@@ -13,8 +13,10 @@ from isqa.runtime import checks
 
 
 class _Folded(Regularizer):
+    """A penalty whose derivative in |xⱼ| starts at λ and falls linearly to 0 at |xⱼ| = γλ."""
+
     convex, separable = False, True
-    _start: int  # The slope is constant up to this multiple of the weight.
+    _start: int  # The derivative is constant until |xⱼ| reaches this multiple of λ.
 
     def __init__(self, weight: Any, gamma: float) -> None:
         self.weight, self.gamma = (
@@ -29,9 +31,9 @@ class _Folded(Regularizer):
         rate = np.full(level.size, 1 / (self.gamma - self._start))
         return [Term(Fold(level, self._start * level, rate))]
 
-    def _at(self, weight: float) -> Regularizer:
+    def _at(self, lam: float) -> Regularizer:
         other = copy.copy(self)
-        other.weight = weight * self.weight
+        other.weight = lam * self.weight
         return other
 
     def _relaxed(self) -> Regularizer:
@@ -39,9 +41,10 @@ class _Folded(Regularizer):
 
 
 class MCP(_Folded):
-    """The minimax concave penalty. Its slope in |xⱼ| is max(w − |xⱼ|/γ, 0), for the `weight` w and `gamma` γ.
+    """The minimax concave penalty, whose derivative in |xⱼ| is max(λ − |xⱼ|/γ, 0).
 
-    It is not convex, so a solve finds a stationary point and proves no more. A path scales w and keeps γ.
+    λ is `weight` and γ is `gamma`. The penalty is not convex, so a solve finds a stationary point, which
+    need not be a global minimum. A path scales λ and keeps γ fixed.
     """
 
     _start = 0
@@ -51,9 +54,10 @@ class MCP(_Folded):
 
 
 class SCAD(_Folded):
-    """The smoothly clipped absolute deviation. Its slope in |xⱼ| is the `weight` w up to |xⱼ| = w.
+    """The smoothly clipped absolute deviation penalty, whose derivative in |xⱼ| is λ up to |xⱼ| = λ.
 
-    It then falls evenly to 0 at γw, where γ is `gamma`. As for `MCP`, a solve finds a stationary point.
+    The derivative then falls linearly to 0 at γλ, where λ is `weight` and γ is `gamma`. As for `MCP`, a
+    solve finds a stationary point.
     """
 
     _start = 1

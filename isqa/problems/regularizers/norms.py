@@ -1,4 +1,4 @@
-"""Norms that tie entries of x together: groups, the nuclear norm and total variation."""
+"""Norms that couple the entries of x: the group norm, the nuclear norm and total variation."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from isqa.runtime.arrays import Array
 class GroupL2(Regularizer):
     """The group norm Σ w_g ‖x_g‖. The `weight` w is a number, or has one entry for each group.
 
-    `groups` is a list of index lists, which may overlap. An entry in no group is free. If x is a
+    `groups` is a list of index lists, which may overlap. An entry in no group is unpenalised. If x is a
     matrix, an index stands for a whole row.
     """
 
@@ -38,6 +38,7 @@ class GroupL2(Regularizer):
         members = [entries[group].reshape(-1) for group in self.groups]
         picked = np.concatenate([np.empty(0, np.intp), *members])
         labels = np.repeat(np.arange(len(members)), [group.size for group in members])
+        # If groups overlap, K copies the shared entries so that the groups of Kx are disjoint.
         if np.unique(picked).size < picked.size:
             return [Term(DisjointGroups(labels, self.weights), sp.eye_array(size).tocsr()[picked])]
         free = np.setdiff1d(entries, picked)
@@ -47,7 +48,10 @@ class GroupL2(Regularizer):
 
 
 class Nuclear(Regularizer):
-    """`weight` times the sum of the singular values of x, a matrix or read as one of `shape`."""
+    """The nuclear norm: `weight` times the sum of the singular values of x.
+
+    x must be a matrix, or is reshaped to the matrix `shape`.
+    """
 
     def __init__(self, weight: float = 1.0, shape: Shape | None = None) -> None:
         self.weight, self.shape = checks.positive("weight", weight, or_zero=True), shape
@@ -63,8 +67,8 @@ class Nuclear(Regularizer):
     def dual_norm(self, v: Array) -> float:
         return float(np.linalg.norm(self._matrix(v), 2)) / self.weight
 
-    def _barrier(self, weight: float, shape: Shape) -> Barrier:
-        return SingularValues(weight * self.weight, self.shape or shape)
+    def _barrier(self, lam: float, shape: Shape) -> Barrier:
+        return SingularValues(lam * self.weight, self.shape or shape)
 
     def _matrix(self, x: Array) -> Array:
         return checks.numbers("x", x).reshape(self._as_matrix(np.shape(x)))
@@ -80,9 +84,10 @@ class Nuclear(Regularizer):
 
 
 class TotalVariation(Regularizer):
-    """`weight` times Σ |x_{j+1} − x_j|, along every axis of x or of x read as an image of `shape`.
+    """The total variation: `weight` times Σ |x_{j+1} − x_j|, along every axis of x.
 
-    With `isotropic`, the differences at one pixel count by their ℓ2 norm.
+    With a `shape`, x is first reshaped to it, as for an image. With `isotropic`, the differences at one
+    pixel are combined by their ℓ2 norm.
     """
 
     def __init__(
@@ -94,7 +99,7 @@ class TotalVariation(Regularizer):
     def _terms(self, shape: Shape) -> list[Term]:
         size = math.prod(shape)
         pixels = np.arange(size).reshape(viewed_as("TotalVariation", self.shape, shape))
-        here, ahead = (
+        here, following = (
             np.concatenate(
                 [np.delete(pixels, end, axis).reshape(-1) for axis in range(pixels.ndim)]
             )
@@ -102,4 +107,4 @@ class TotalVariation(Regularizer):
         )
         identity = sp.eye_array(size).tocsr()
         h = DisjointGroups(here, np.ones(size)) if self.isotropic else separable(here.size, l1=1.0)
-        return [Term(h, identity[ahead] - identity[here], self.weight)] if here.size else []
+        return [Term(h, identity[following] - identity[here], self.weight)] if here.size else []

@@ -1,4 +1,4 @@
-"""The regularizers that act on each entry of x alone. Their sums have an exact prox."""
+"""The separable regularizers, which act on each entry of x alone. Any sum of them has an exact prox."""
 
 import math
 from typing import Any
@@ -12,7 +12,7 @@ from isqa.runtime import checks
 
 
 class L1(Regularizer):
-    """The ℓ1 norm Σ wⱼ |xⱼ|. The `weight` w is a number, or has one entry for each of x."""
+    """The ℓ1 norm Σ λⱼ |xⱼ|, where λ is `weight`: a number, or an array in the shape of x."""
 
     def __init__(self, weight: Any = 1.0) -> None:
         self.weight = checks.nonnegative("weight", weight)
@@ -22,7 +22,7 @@ class L1(Regularizer):
 
 
 class SquaredL2(Regularizer):
-    """The ridge ½ Σ wⱼ xⱼ². The `weight` w is a number, or has one entry for each of x."""
+    """The ridge penalty ½ Σ λⱼ xⱼ², where λ is `weight`: a number, or an array in the shape of x."""
 
     def __init__(self, weight: Any = 1.0) -> None:
         self.weight = checks.nonnegative("weight", weight)
@@ -32,7 +32,7 @@ class SquaredL2(Regularizer):
 
 
 class ElasticNet(Sum):
-    """The elastic net w (ρ ‖x‖₁ + ½ (1 − ρ) ‖x‖²), where w is `weight` and ρ is `l1_ratio`."""
+    """The elastic net λ (ρ ‖x‖₁ + ½ (1 − ρ) ‖x‖²), where λ is `weight` and ρ is `l1_ratio`."""
 
     def __init__(self, weight: Any = 1.0, l1_ratio: float = 0.5) -> None:
         if checks.positive("l1_ratio", l1_ratio, or_zero=True) > 1:
@@ -41,7 +41,7 @@ class ElasticNet(Sum):
 
 
 class Box(Regularizer):
-    """The constraint `lower` ≤ x ≤ `upper`. A bound is a number, or has one entry for each of x."""
+    """The constraint `lower` ≤ x ≤ `upper`. Each bound is a number, or an array in the shape of x."""
 
     def __init__(self, lower: Any = -np.inf, upper: Any = np.inf) -> None:
         self.lower = checks.numbers("lower", lower, infinite=True)

@@ -1,6 +1,7 @@
-"""An intercept absorbs the means of X and y. Where one is large, it is taken out before any sum.
+"""Centring of X and y, for a model whose intercept can absorb their means.
 
-Otherwise a column such as a timestamp would leave few digits for what varies in it.
+A large mean is subtracted before any sum is formed. Otherwise a column such as a timestamp would lose
+most digits of its variation to rounding.
 """
 
 import math
@@ -12,28 +13,30 @@ import scipy.sparse as sp
 from isqa.linalg.data.matrix import Matrix
 from isqa.runtime.arrays import Array, Indices, Vector
 
-_SAMPLED_ROWS = 64
-_FAR = 16  # A mean is taken out if it is this many times as large as any deviation from it.
-# It cuts a float64 into two halves whose products are exact (Dekker, 1971).
+_SAMPLED_ROWS = 64  # Large means are detected on a sample of at most this many rows.
+# A column is shifted if the shift is over this many times as large as every sampled deviation from it.
+_LARGE_SHIFT = 16
+# This factor splits a float64 into two halves whose products are exact (Dekker, 1971).
 _SPLITTER = 2.0**27 + 1
 
 
 class Origin(NamedTuple):
-    """`shifts` were taken from these `columns` of X, and `target` from y."""
+    """A record of centring: `shifts` were subtracted from the `columns` of X, and `target` from y."""
 
     columns: Indices
     shifts: Vector
     target: Any  # A number, or one for each response.
 
     def outward(self, x: Array, intercepts: Vector) -> Vector:
-        """The intercepts that give the same predictions on the user's data."""
-        return self._plus(intercepts, 1.0, x)
+        """Convert intercepts on the centred data to those that predict the same on the user's data."""
+        return self._shifted(intercepts, 1.0, x)
 
     def inward(self, x: Array, intercepts: Vector) -> Vector:
-        return self._plus(intercepts, -1.0, x)
+        """Convert the user's intercepts to those on the centred data. This inverts `outward`."""
+        return self._shifted(intercepts, -1.0, x)
 
-    def _plus(self, intercepts: Vector, sign: float, x: Array) -> Vector:
-        """intercepts + sign·(target − shifts′x), with one rounding."""
+    def _shifted(self, intercepts: Vector, sign: float, x: Array) -> Vector:
+        """Return intercepts + sign·(target − shifts′x), with a single rounding."""
         rows = x[self.columns].reshape(self.columns.size, intercepts.size).T
         with np.errstate(all="ignore"):
             if not rows.any():
@@ -45,12 +48,16 @@ class Origin(NamedTuple):
 
 
 def _halves(numbers: Array) -> tuple[Array, Array]:
+    """Split each number into a high and a low half, whose sum is exactly that number."""
     high = _SPLITTER * numbers - (_SPLITTER * numbers - numbers)
     return high, numbers - high
 
 
 def origin_of(data: Matrix, weights: Vector, targets: Vector | None) -> Origin | None:
-    """None if no mean is large. Each shift is an entry of the data, so a constant becomes 0."""
+    """Choose the shifts of `data` and `targets`, or return None if no mean is large.
+
+    Each shift is an entry of the data, so a constant column becomes exactly 0.
+    """
     counted = np.flatnonzero(weights) if not weights.all() else range(weights.size)
     rows = np.array(counted[:: len(counted) // _SAMPLED_ROWS + 1], np.intp)
     sample = data.sample(rows)
@@ -68,7 +75,7 @@ def origin_of(data: Matrix, weights: Vector, targets: Vector | None) -> Origin |
 
 
 def _shifts(sample: Array) -> Vector:
-    """For each column its first entry, if all others are near it, and else 0."""
+    """Return each column's first entry if all its other entries are near it, and otherwise 0."""
     first = np.array(sample[0], np.float64)
     spread = np.maximum(sample.max(axis=0) - first, first - sample.min(axis=0))
-    return np.where(np.abs(first) > _FAR * spread, first, 0.0)
+    return np.where(np.abs(first) > _LARGE_SHIFT * spread, first, 0.0)

@@ -1,4 +1,8 @@
-"""Cox's proportional hazards. Its Hessian in the scores, B, is only ever applied, in linear time."""
+"""The loss of Cox's proportional hazards model.
+
+The scores are z = Xx, and B is the Hessian of the loss in z. B is never formed: a product with it takes
+linear time.
+"""
 
 from __future__ import annotations
 
@@ -44,13 +48,14 @@ class Cox(DataTerm):
         self.shape, weights = self.data.shape[1:], row_weights(weights, self.data.shape[0])
         self._given = time, event, start, strata, weights, ties
         self._weigh(1.0)
-        # A shift of every score changes nothing, so large means are taken out for good.
+        # The loss is invariant to a common shift of the scores, so centring need not be undone.
         self._shift(origin_of(Matrix.of(self.data, ones=True), self.weights, None))
 
     def at(self, x: Vector) -> Risks:
         return Risks(self, x, self.data @ x)
 
     def _weigh(self, factors: Any) -> None:
+        """Rebuild the risk sets, with the original case weights multiplied by `factors`."""
         *times, weights, ties = self._given
         self._survival = Survival(*times, weights * factors, ties)  # type: ignore[call-arg]
         self.weights, self.constant = (
@@ -71,13 +76,16 @@ class Cox(DataTerm):
 
 
 class CoxDeviance(Cox):
-    """Without the constant, which changes with the scale of the weights."""
+    """The Cox loss without its constant, which depends on the scale of the weights."""
 
     _has_constant = False
 
 
 class Risks(DataPoint):
-    """Its `curvatures` are the expected numbers of events. As a diagonal matrix, they lie above B."""
+    """The Cox loss at one vector of scores.
+
+    `curvatures` holds each row's expected number of events, and diag(curvatures) ⪰ B.
+    """
 
     term: Cox
 
@@ -95,7 +103,7 @@ class Risks(DataPoint):
         return self.term.data.transposed_times(self.derivatives)
 
     def derivatives_change(self, moved: Array) -> Array:
-        """B times `moved`, or times each of its rows."""
+        """Return B times `moved`, or times each of its rows."""
         rows, survival = np.array(moved, float, copy=None, order="C", ndmin=2), self.term._survival
         total = np.zeros(rows.shape)
         for band, expected in zip(self._bands, self._expected, strict=True):
@@ -104,9 +112,9 @@ class Risks(DataPoint):
         return total.reshape(moved.shape)
 
     def score_residuals(self, columns: Array) -> Array:
-        """Each row's term of the gradient along each of these `columns`, as in Lin and Wei (1989).
+        """Return each row's contribution to the gradient along each of `columns` (Lin and Wei, 1989).
 
-        The slopes will not do: a row also changes the risk sets of the others.
+        The loss derivatives alone do not give this, since a row also belongs to the risk sets of others.
         """
         survival, residuals = self.term._survival, self.derivatives_change(columns)
         times, dead = survival.of_term, survival.ranges.dies
@@ -120,7 +128,10 @@ class Risks(DataPoint):
         return residuals
 
     def dual_near(self, derivatives: Array) -> DataDual:
-        """Other slopes would need a solve with B, which costs more than it gains."""
+        """Return this point's own dual point, ignoring the candidate `derivatives`.
+
+        Using the candidate would need a solve with B, which costs more than it gains.
+        """
         return _Tilted(self, np.zeros(derivatives.size))
 
     def hessian(self) -> Operator:
@@ -135,7 +146,7 @@ class Risks(DataPoint):
 
     @property
     def _sizes(self) -> Vector:
-        """A slope is the difference of these two, which may be far larger than it is."""
+        """Expected plus observed events. A loss derivative is their difference, and may be far smaller."""
         return np.asarray(self.curvatures + self.term._survival.deaths)
 
     def is_exact_fit(self) -> bool:
@@ -146,9 +157,9 @@ class Risks(DataPoint):
 
 
 class _Tilted(DataDual):
-    """u = ∇ℓ + Bδ, for a `move` δ of the scores z.
+    """The dual point u = ∇ℓ + Bδ, for a `move` δ of the scores z.
 
-    Each term of ℓ has a distribution p over its rows, and u stands for q = p·(1 + δ − p′δ). So ℓ*(u) is
+    Each term of ℓ has a distribution p over its rows, and u corresponds to q = p·(1 + δ − p′δ). So ℓ*(u) is
     at most u′z − ℓ + Σ KL(q‖p). That sum is at most δ′Bδ, and about half of it for a short move.
     """
 
@@ -165,11 +176,11 @@ class _Tilted(DataDual):
         self._conjugate += 4 * EPSILON * (point._sizes @ np.abs(scores))
 
     def conjugate(self, scale: float) -> float:
-        """It is convex, and at most 0 at u = 0."""
+        """Bound ℓ*(u/scale) by ℓ*(u)/scale, which holds since ℓ* is convex and ℓ*(0) ≤ 0."""
         return float(self._conjugate / scale)
 
     def towards(self, other: Any, share: float) -> DataDual:
-        """Only its conjugate is of use. That is convex, and so at most the chord."""
+        """Interpolate the bound on ℓ*, which convexity allows. Only `conjugate` is valid on the result."""
         between = copy.copy(self)
         between._conjugate += share * (other._conjugate - self._conjugate)
         return between

@@ -1,4 +1,4 @@
-"""A user's own smooth function."""
+"""`Smooth`, which makes a smooth term f from a user's own Python functions."""
 
 from __future__ import annotations
 
@@ -16,24 +16,31 @@ from isqa.problems.smooth.term import Basis, DualPoint, Point, SmoothTerm
 from isqa.runtime import checks
 from isqa.runtime.arrays import EPSILON, Array, Vector
 
-FORMED_UP_TO = 500  # Variables. Forming the Hessian costs a few gradients for each.
-_FLAT = 1e-13  # A coordinate without curvature gets this share of the one that would double it.
-DIFFERENCE = 1e-6  # The first step of a finite difference, relative to x.
+# The Hessian is formed for up to this many variables, since each costs a few gradients.
+FORMED_UP_TO = 500
+# To keep H definite, each coordinate gains this fraction of the curvature at which a Newton step
+# would be as long as the coordinate's own scale.
+_CURVATURE_FLOOR = 1e-13
+DIFFERENCE = 1e-6  # A finite difference starts with a step of this length, relative to x.
+# A finite-difference step that is too short grows by this factor, for at most this many trials.
 _GROWTH, _MOST_DIFFERENCES = 1e3, 10
-_RESOLVED = 1e-16  # Of f: the least change along that step that is more than rounding.
-_ABRUPT = 100 * _GROWTH**2 * _RESOLVED  # More than one growth of the step can explain.
-_UNSEEN = 1e-14  # A smaller share of the terms of a slope is lost in the rounding of their sum.
-_AGREEMENT = 1e-9  # f may be below its lower bound by this share, through rounding.
+# A finite difference is accepted once its second-order change in f exceeds this fraction of |f|.
+_RESOLVED = 1e-16
+# A relative second-order change above this is more than one growth of the step can explain.
+_ABRUPT = 100 * _GROWTH**2 * _RESOLVED
+# A directional derivative below this fraction of the terms that it sums counts as rounding error.
+_SUM_ROUNDING = 1e-14
+_BOUND_TOLERANCE = 1e-9  # Rounding may put f below the user's lower bound by this relative amount.
 
 
 class Smooth(SmoothTerm):
-    """f from `value(x)`, `gradient(x)` and, for Newton's method, `hessian_product(x, v)`.
+    """A smooth term f given by `value(x)`, `gradient(x)` and, for Newton's method, `hessian_product(x, v)`.
 
     x has the shape of the `x0` that `solve` is given. Outside its domain, `value` may be NaN or ∞.
-    Say `convex=False` if the Hessian can be indefinite, and `quadratic=True` for an exact line search.
+    Pass `convex=False` if the Hessian can be indefinite, and `quadratic=True` for an exact line search.
 
-    With a `lower_bound`, a convex f gets a duality gap. That is a number which f is never below. Or it
-    is a function of (x, s), for s ≥ 1, that returns a c with f(z) ≥ c + ∇f(x)′z/s for every z.
+    With a `lower_bound`, a convex f gets a duality gap. The bound is either a number that f is never below,
+    or a function of (x, s), for s ≥ 1, that returns a c with f(z) ≥ c + ∇f(x)′z/s for every z.
     """
 
     def __init__(
@@ -68,7 +75,7 @@ class Smooth(SmoothTerm):
         return Evaluation(self, x)
 
     def call(self, name: str, *vectors: Vector) -> Any:
-        """The user's function gets copies, which it may change."""
+        """Call the user's function `name` on copies of `vectors`, which it may overwrite."""
         function: Any = self.functions[name]
         return function(*(vector.reshape(self.shape).copy() for vector in vectors))
 
@@ -80,6 +87,8 @@ class Smooth(SmoothTerm):
 
 
 class Evaluation(Point):
+    """A user's function at one x. The gradient is computed when it is first needed."""
+
     term: Smooth
 
     def __init__(self, term: Smooth, x: Vector) -> None:
@@ -88,7 +97,7 @@ class Evaluation(Point):
         if value.size != 1:
             raise ValueError(f"value(x) must be one number, but has shape {value.shape}")
         self.net_value = value.item()
-        if -np.inf < self.net_value < term.least - _AGREEMENT * abs(term.least):
+        if -np.inf < self.net_value < term.least - _BOUND_TOLERANCE * abs(term.least):
             raise ValueError(f"value(x) is {self.net_value}, which is below the lower_bound")
 
     @cached_property
@@ -96,7 +105,7 @@ class Evaluation(Point):
         return self.term.vector("gradient", self.x)
 
     def hessian(self) -> Operator:
-        """From `hessian_product`, or else from differences of gradients."""
+        """Return ∇²f from `hessian_product`, or else from finite differences of the gradient."""
         return Operator.of(Products(self._product, self.x.size), self.x.size)
 
     def dual(self) -> DualPoint:
@@ -108,7 +117,11 @@ class Evaluation(Point):
         )
 
     def convex_hessian(self, damping: float) -> Operator:
-        """Without the signs of its eigenvalues, once its diagonal is 1. Beyond a size, as it is."""
+        """Return ∇²f with its eigenvalues replaced by their absolute values.
+
+        The eigenvalues are those after scaling to a unit diagonal. With more than `FORMED_UP_TO`
+        variables, ∇²f is returned unchanged.
+        """
         if self.x.size > FORMED_UP_TO:
             return self.hessian()
         matrix = self.hessian().matrix
@@ -119,30 +132,32 @@ class Evaluation(Point):
             scaled if np.isfinite(scaled).all() else np.zeros_like(scaled)
         )
         absolute = (vectors * np.abs(values)) @ vectors.T * scales * scales[:, None]
-        # A tiny entry of x says nothing of its scale, which is then the step that would cancel f.
-        derivatives, sizes = np.abs(self.gradient), np.where(self.x != 0, np.abs(self.x), 1)
-        doubling = np.minimum(
-            derivatives / sizes, derivatives**2 / abs(self.value) if self.value else np.inf
+        # A coordinate's scale is |xⱼ|, or the step |f|/|∇ⱼf| that would bring f to 0 if that is
+        # longer, since a tiny xⱼ says nothing about the scale.
+        magnitudes, sizes = np.abs(self.gradient), np.where(self.x != 0, np.abs(self.x), 1)
+        reference = np.minimum(
+            magnitudes / sizes, magnitudes**2 / abs(self.value) if self.value else np.inf
         )
-        return Operator.of(absolute, self.x.size).shifted(_FLAT * doubling)
+        return Operator.of(absolute, self.x.size).shifted(_CURVATURE_FLOOR * reference)
 
     def _product(self, v: Vector) -> Vector:
+        """Return ∇²f·v, by a one-sided finite difference if there is no `hessian_product`."""
         if self.term.has_hessian:
             return self.term.vector("hessian_product", self.x, v)
         if not v.any():
             return np.zeros(v.size)
-        # f has no known scale, so the step grows from a short one until its effect is resolved.
+        # f has no known scale, so the step grows from a short one until its effect exceeds rounding.
         step = DIFFERENCE * (np.linalg.norm(self.x[v != 0]) or DIFFERENCE**2) / np.linalg.norm(v)
         product = np.zeros(v.size)
         for grown in range(_MOST_DIFFERENCES):
             for signed in (step, -step):
-                with suppress(ValueError):  # It is outside the domain of f.
-                    ahead = self.term.vector("gradient", self.x + signed * v)
-                    product = (ahead - self.gradient) / signed
+                with suppress(ValueError):  # The trial point may be outside the domain of f.
+                    nearby = self.term.vector("gradient", self.x + signed * v)
+                    product = (nearby - self.gradient) / signed
                     break
             effect = abs(product @ v) * step**2
             if grown and effect > _ABRUPT * (abs(self.value) + abs(self.gradient @ v) * step):
-                return np.zeros(v.size)  # That curvature begins far from x.
+                return np.zeros(v.size)  # The curvature found lies far from x, not at x.
             if effect > _RESOLVED * abs(self.value):
                 break
             step *= _GROWTH
@@ -150,7 +165,7 @@ class Evaluation(Point):
 
 
 class _Tangent(DualPoint):
-    """The plane that touches f at a point, and so lies below it."""
+    """The tangent plane of a convex f at a point. It lies below f, and so serves as a dual point."""
 
     def __init__(self, point: Evaluation) -> None:
         self.point = point
@@ -160,13 +175,16 @@ class _Tangent(DualPoint):
         return -self.point.gradient
 
     def conjugate(self, scale: float) -> float:
-        """A mixture of that plane and the least f lies below f too."""
+        """Bound f*(∇f(x)/scale) from above, using the user's `lower_bound`.
+
+        If that is a number, a convex combination of it and the tangent plane also lies below f.
+        """
         point, term = self.point, self.point.term
         if callable(term._bound):
             given = term._bound(point.x.reshape(term.shape).copy(), scale)
             c = checks.numbers("lower_bound(x, s)", given, infinite=True).item()
             at_x = c - self.v @ point.x / scale
-            if at_x > point.net_value + _AGREEMENT * (abs(point.net_value) + abs(c)):
+            if at_x > point.net_value + _BOUND_TOLERANCE * (abs(point.net_value) + abs(c)):
                 raise ValueError(f"lower_bound(x, s) is {c}, which puts its plane above f at x")
             return -float(c)
         return -float((point.net_value + self.v @ point.x) / scale + (1 - 1 / scale) * term.least)
@@ -175,17 +193,18 @@ class _Tangent(DualPoint):
         return EPSILON * np.abs(self.v)
 
     def vanishes_along(self, flat: Basis) -> bool:
-        """The terms that a slope sums are unknown, so their size is taken from the curvature.
+        """Return whether the derivatives of f along `flat` are 0 to within rounding.
 
-        For ‖Xx − y‖²/2, it is the length of the column times those of the residual and of Xx.
-        Unlike the size of x, that holds in any unit of each coordinate.
+        The terms that a derivative sums are unknown, so their size is estimated from the curvature. For
+        ‖Xx − y‖²/2, the estimate is the column's norm times the combined norm of the residual and Xx.
+        Unlike the size of x, this does not depend on the units of the coordinates.
         """
         H, x, derivatives = self.point.hessian(), self.point.x, flat.along(self.v)
         length = np.sqrt(abs(self.point.net_value) + abs(x @ (H @ x)))
 
         def rounding(k: int) -> float:
             direction = flat.combined(np.eye(1, flat.count, k)[0])
-            return float(_UNSEEN * length * np.sqrt(abs(direction @ (H @ direction))))
+            return float(_SUM_ROUNDING * length * np.sqrt(abs(direction @ (H @ direction))))
 
         return all(
             abs(derivatives[k]) <= rounding(k) < np.inf

@@ -1,4 +1,12 @@
-"""Linear models: f(x) = Σ wᵢ ℓ(aᵢ′x + intercept, yᵢ)."""
+"""Base classes for a loss of one prediction a row: f(x) = Σ wᵢ ℓ(aᵢ′x + intercept, yᵢ).
+
+A compiled kernel computes ℓ, ℓ′ and ℓ″. From those, the classes here build the gradient, the Hessian and
+the dual points, so a new loss only subclasses `ConvexModel` or `LinearModel`. `losses.py` lists the
+steps.
+
+`per_row` always holds three vectors: the predictions z, the derivatives w·ℓ′(z) and the curvatures
+w·ℓ″(z).
+"""
 
 from __future__ import annotations
 
@@ -19,18 +27,23 @@ from isqa.problems.smooth.term import DualPoint, Point
 from isqa.runtime import checks
 from isqa.runtime.arrays import EPSILON, Array, Indices, Vector
 
-_INTERCEPT_STEPS = 10
-_RESOLVED = 1e-24  # Of f at zero. If x is so large that its rounding adds more, no fit is exact.
-_ROUNDINGS = 16  # Residuals of an exact fit may be this many times the rounding of a prediction.
+_INTERCEPT_STEPS = 10  # The starting intercept gets at most this many Newton steps.
+# No fit counts as exact if x is so large that its rounding changes f by more than this times f(0).
+_RESOLVED = 1e-24
+# The residuals of an exact fit may be this many times the rounding error of a prediction.
+_ROUNDINGS = 16
 
 
 class LinearModel(DataTerm):
-    """A loss of one prediction a row. Value and gradient together cost one read of the data."""
+    """A loss of one prediction a row. The value and the gradient together cost one pass over the data.
+
+    A subclass sets `_kind`, and a convex one derives from `ConvexModel`.
+    """
 
     by_rows = True
-    _kind: int
-    _parameter = 0.0
-    _of_residuals = False  # Whether ℓ depends on a′x − y alone.
+    _kind: int  # The constant in `isqa.linalg.data.losses` that selects ℓ in the kernel.
+    _parameter = 0.0  # The one number that the kernel gets for ℓ, such as Huber's δ.
+    _of_residuals = False  # Whether ℓ depends on a′x − y alone, so that y can be centred.
 
     def __init__(self, X: Any, y: Any, *, weights: Any = None, intercept: bool = False) -> None:
         self.data = Matrix.of(X, ones=bool(intercept))
@@ -42,10 +55,12 @@ class LinearModel(DataTerm):
         self._centre(self.targets if self._of_residuals else None)
 
     def _encode(self, y: Array) -> Vector:
+        """Check the user's `y`, and return the float targets that the kernel reads."""
         return checks.numbers("y", y)
 
     @property
     def plain(self) -> PlainLoss:
+        """The loss as plain numbers and arrays, which the kernels take."""
         return PlainLoss(self._kind, self._parameter, self.targets, self.weights)
 
     def at(self, x: Vector) -> LinearPoint:
@@ -67,34 +82,44 @@ class LinearModel(DataTerm):
 
     @cached_property
     def _derivative_bounds(self) -> tuple[Vector, Vector]:
+        """The lower and upper end of the conjugate's domain, for each row."""
         far = np.full(self.targets.size, np.inf)
         return self.nearest_slopes(-far), self.nearest_slopes(far)
 
     def nearest_slopes(self, slopes: Vector) -> Vector:
-        """The nearest point of the conjugate's domain."""
+        """Project `slopes`, a candidate for the weighted loss derivatives, onto the conjugate's domain.
+
+        For row i, the domain is the closure of the range of wᵢ·ℓ′: Huber's is [−δwᵢ, δwᵢ]. An override
+        must accept ±∞, which is how the ends are found. The default suits a conjugate that is finite
+        everywhere.
+        """
         return slopes
 
     def from_predictions(self, per_row: Any) -> float:
-        """The net value at the predictions `per_row[0]`. The other two rows get ℓ′ and ℓ″."""
+        """Return the net value at the predictions `per_row[0]`, and fill in the other two vectors."""
         return self.ranks.total(evaluate(*self.plain, *per_row))
 
     def convex_curvatures(self, point: LinearPoint, damping: float) -> Vector:
+        """Return a nonnegative curvature for each row. A nonconvex loss must override this.
+
+        `damping` is between 0 and 1. A larger one asks for a more conservative model.
+        """
         return point.curvatures
 
     def intercept_alone(self) -> float:
-        """By Newton's method, which reads no data for it."""
+        """Fit the intercept at x = 0 by Newton's method, without reading X."""
         per_row, trial = np.empty((3, self.targets.size)), 0.0
         best = lowest = np.inf
         for _ in range(_INTERCEPT_STEPS * self.intercepts):
             per_row[0] = trial
             value = self.from_predictions(per_row)
-            slope, curvature = self.ranks.sum(per_row[1:].sum(axis=1))
+            derivative, curvature = self.ranks.sum(per_row[1:].sum(axis=1))
             if not value < lowest:
                 break
             best, lowest = trial, value
-            if not (curvature > 0 and slope**2 > 1e-4 * curvature * abs(value)):
+            if not (curvature > 0 and derivative**2 > 1e-4 * curvature * abs(value)):
                 break
-            trial -= slope / curvature
+            trial -= derivative / curvature
         return best if lowest < np.inf else 0.0
 
     def identity(self) -> list[Any]:
@@ -102,13 +127,22 @@ class LinearModel(DataTerm):
 
 
 class ConvexModel(LinearModel):
+    """A `LinearModel` with a convex ℓ, whose conjugate gives a duality gap."""
+
     @abstractmethod
     def conjugate(self, slopes: Vector, scale: float = 1.0) -> float:
-        """Σ (wᵢ ℓᵢ)*(slopesᵢ/scale), for slopes inside its domain."""
+        """Return Σ (wᵢℓᵢ)*(uᵢ/scale) over this rank's rows, for the weighted loss derivatives u = `slopes`.
+
+        Here (wℓ)*(u) = sup over z of uz − w·(ℓ(z) − inf ℓ). For least squares it is uy + u²/(2w). The
+        caller ensures that u is in the domain and that `scale` ≥ 1. A row of weight 0 must add 0.
+        """
 
 
 class LinearPoint(DataPoint):
-    """Keeps the predictions Xx, and the loss's first and second derivative at each."""
+    """A linear model at one x, with the predictions Xx and the loss's first two derivatives at each.
+
+    `own_gradient` is this rank's term of the gradient, if the pass over the data has computed it.
+    """
 
     term: LinearModel
 
@@ -138,6 +172,7 @@ class LinearPoint(DataPoint):
         return self._normal(self.term.convex_curvatures(self, damping))
 
     def _normal(self, weights: Vector) -> Operator:
+        """Return the operator X′·diag(weights)·X."""
         return Operator.of(Normal(self.term.data, weights, np.arange(self.x.size)), self.x.size)
 
     def towards(self, far: Point, alpha: float, x: Vector) -> Point | None:
@@ -149,7 +184,7 @@ class LinearPoint(DataPoint):
         return LinearPoint(self.term, x, self.term.from_predictions(per_row), per_row)
 
     def slope_towards(self, far: LinearPoint, alpha: float) -> float:
-        """The derivative in α of f(x + α (far.x − x)). It reads no data."""
+        """Return the derivative of f(x + α (far.x − x)) in α, without reading X."""
         moved, per_row = far.predictions - self.predictions, np.empty((3, self.derivatives.size))
         per_row[0] = self.predictions + alpha * moved
         evaluate(*self.term.plain, *per_row)
@@ -162,6 +197,7 @@ class LinearPoint(DataPoint):
         if not self.net_value <= term.rounded_zero:
             return False
         lengths = np.sqrt(term.data.column_squares(np.abs(self.curvatures)))
+        # These are the residuals, in the Hessian's norm, that rounding in x and in y can explain.
         of_x = EPSILON * float(lengths @ np.abs(self.x))
         of_y = EPSILON * lengths[-1] * abs(term.origin.target) if term.origin else 0.0
         resolved = of_x**2 / 2 <= _RESOLVED * term.null_value
@@ -193,6 +229,8 @@ class LinearPoint(DataPoint):
 
 
 class _Derivatives(DataDual):
+    """The dual point of a `ConvexModel`, with one entry for each row."""
+
     def conjugate(self, scale: float) -> float:
         return float(self.term.ranks.total(self.term.conjugate(self.derivatives, scale)))
 

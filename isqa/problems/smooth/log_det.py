@@ -1,4 +1,4 @@
-"""f(P) = tr(SP) − log det P, for a P that is block diagonal once its variables are put in order."""
+"""The smooth term of the graphical lasso, f(P) = tr(SP) − log det P, for a block diagonal P."""
 
 from __future__ import annotations
 
@@ -17,9 +17,11 @@ from isqa.runtime.arrays import EPSILON, Array, Indices, Vector
 
 
 class LogDet(SmoothTerm):
-    """The flat x has the upper triangle of each block, so every iterate is symmetric.
+    """The function tr(SP) − log det P, where the flat x holds the upper triangle of each block of P.
 
-    The blocks lie between these `edges` of the variables' `order`.
+    Every iterate is therefore symmetric. With the variables permuted into `order`, the blocks lie between
+    consecutive `edges`. `places` holds the row and column in P of each entry of x, and `copies` says how
+    often it occurs there: once on the diagonal, and otherwise twice.
     """
 
     has_dual = has_coordinates = True
@@ -41,7 +43,10 @@ class LogDet(SmoothTerm):
         return Precision(self, x)
 
     def factors(self, x: Vector) -> tuple[float, list[Array]]:
-        """The log det of the matrix that x packs, or −∞ unless it is definite, and each block's factor."""
+        """Return the log det of the matrix packed in `x`, and the Cholesky factor of each block.
+
+        The result is (−∞, []) unless the matrix is positive definite.
+        """
         from scipy.linalg.lapack import dpotrf
 
         matrix = np.zeros(self._upper.shape)
@@ -60,6 +65,8 @@ class LogDet(SmoothTerm):
 
 
 class Precision(Point):
+    """`LogDet` at one precision matrix P, with the Cholesky factors of its blocks."""
+
     term: LogDet
 
     def __init__(self, term: LogDet, x: Vector) -> None:
@@ -68,7 +75,7 @@ class Precision(Point):
 
     @cached_property
     def _inverse(self) -> list[Array]:
-        """W = P⁻¹. It is in a list, so that a checkpoint does not save it."""
+        """W = P⁻¹, wrapped in a list so that a checkpoint does not save it."""
         from scipy.linalg.lapack import dpotri
 
         W = np.zeros(self.term._upper.shape)
@@ -86,5 +93,5 @@ class Precision(Point):
         return Operator.of(Kronecker(pairs), self.x.size)
 
     def rounding(self, negligible: float) -> float:
-        """A factor is exact for a matrix whose entries differ in their last digits."""
+        """Estimate the rounding error of f. A computed factor is exact for a P perturbed by about ε."""
         return 4 * EPSILON * (float(self.term._scales @ np.abs(self.x)) + abs(self.log_det))

@@ -1,4 +1,21 @@
-"""The losses on a data matrix. Their derivatives are in `isqa.linalg.data.losses`."""
+"""The losses of one prediction a row: logistic, squared hinge, least squares, Huber and Student's t.
+
+To add a loss ℓ(z, y) of a prediction z and a target y, with `Huber` as a model:
+
+1. In `isqa.linalg.data.losses`, add a constant for its kind and a branch in the kernel `evaluate`. For a
+   row of weight w, the branch adds w·(ℓ − inf ℓ) to the total, and writes w·ℓ′ and w·ℓ″. Without a branch,
+   a new kind is silently evaluated as Student's t.
+2. Here, subclass `ConvexModel`, or `BinaryLoss` for two labels, and set `_kind` to that constant. Store
+   any parameter of ℓ in `_parameter`, and override `_encode` if y needs checking or converting.
+3. For the duality gap, implement `conjugate`. Override `nearest_slopes` too, unless the conjugate is
+   finite everywhere. `linear.py` states what both must return.
+4. Set the flags that apply: `quadratic`, `has_kinks` if ℓ″ jumps, `attains_zero = False` if ℓ only tends
+   to its infimum, and `_of_residuals` if ℓ depends on z − y alone.
+5. Export the class from `isqa/__init__.py`, and name each argument in its docstring.
+
+A nonconvex loss, such as `StudentT`, subclasses `LinearModel` and sets `convex = has_dual = False`. In
+place of step 3, it overrides `convex_curvatures`.
+"""
 
 from functools import cached_property, update_wrapper
 from typing import Any, Self, cast
@@ -14,7 +31,10 @@ from isqa.runtime.arrays import Array, Vector
 
 
 class BinaryLoss(ConvexModel):
-    """C Σ wᵢ ℓ(bᵢ aᵢ′x), where b is +1 for the larger of two labels and −1 for the other."""
+    """A classification loss C Σ wᵢ ℓ(bᵢ aᵢ′x). b is +1 for the larger of two labels, and else −1.
+
+    The `targets` are b, and C is multiplied into the `weights`.
+    """
 
     def __init__(
         self, X: Any, y: Any, C: float = 1.0, *, weights: Any = None, intercept: bool = False
@@ -47,6 +67,7 @@ class Logistic(BinaryLoss):
 
     @cached_property
     def _domain(self) -> tuple[Vector, Vector]:
+        """The bounds of the conjugate's domain: each row's derivative lies between 0 and −b·w."""
         ends = -self.targets * self.weights
         return np.minimum(ends, 0), np.maximum(ends, 0)
 
@@ -72,7 +93,7 @@ class LeastSquares(ConvexModel):
     """The squared error ½ Σ (a′x − y)², summed over the rows a of `X` and their targets `y`.
 
     `weights` multiplies each row's loss, and `intercept` adds an unpenalised number to every a′x.
-    If `y` has a column for each of several responses, then so has x, and each has its own intercept.
+    If `y` has a column for each of several responses, so does x, and each response has its own intercept.
     """
 
     _kind = losses.SQUARED
@@ -112,7 +133,7 @@ class Huber(LeastSquares):
 class StudentT(LinearModel):
     """Student's t loss Σ log(1 + (a′x − y)²/ν), over the rows a of `X` and their targets `y`.
 
-    A smaller ν, which is `nu`, discounts outliers more. It is not convex, so a solve finds a
+    A smaller ν, which is `nu`, discounts outliers more. The loss is not convex, so a solve finds a
     stationary point.
     `weights` multiplies each row's loss, and `intercept` adds an unpenalised number to every a′x.
     """
@@ -128,6 +149,9 @@ class StudentT(LinearModel):
         super().__init__(X, y, weights=weights, intercept=intercept)
 
     def convex_curvatures(self, point: LinearPoint, damping: float) -> Vector:
-        """No row gets less than this share of ℓ′(r)/r, with which the model would lie above f."""
+        """Return ℓ″(r) for each residual r, raised to at least `damping` times ℓ′(r)/r.
+
+        With the curvatures ℓ′(r)/r, the quadratic model majorises f.
+        """
         majorising = 2 * self.weights / (self._parameter + (point.predictions - self.targets) ** 2)
         return np.maximum(point.curvatures, damping * majorising)

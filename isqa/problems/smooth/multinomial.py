@@ -18,7 +18,9 @@ from isqa.problems.smooth.term import DualPoint, Point
 from isqa.runtime import checks
 from isqa.runtime.arrays import EPSILON, Array, Vector
 
-_BALANCING = 2  # Newton steps on the intercepts. The first may be cut short by the domain of ℓ*.
+# A dual point gets up to this many Newton steps in the intercepts, since the first may be clipped to
+# the domain of ℓ*.
+_BALANCING_STEPS = 2
 
 
 class MultinomialLogistic(DataTerm):
@@ -61,7 +63,10 @@ class MultinomialLogistic(DataTerm):
 
 
 class Scores(DataPoint):
-    """`shares` are the probabilities p, and `others` are 1 − p with all its digits."""
+    """The multinomial loss at one matrix of scores, with a row for each class.
+
+    `shares` holds the class probabilities p, and `others` holds 1 − p, computed without cancellation.
+    """
 
     term: MultinomialLogistic
 
@@ -109,7 +114,7 @@ class Scores(DataPoint):
         H = -(self.term.weights * self.shares) @ self.shares.T
         np.fill_diagonal(H, self.curvatures.sum(axis=1))
         solve, dual = semidefinite_solver(H[:-1, :-1]), _feasible(self, derivatives)
-        for _ in range(_BALANCING):
+        for _ in range(_BALANCING_STEPS):
             if not dual.is_balanced():
                 dual = dual.shifted(
                     -np.append(solve(dual.derivatives[:-1].sum(axis=1)), 0)[:, None]
@@ -118,7 +123,7 @@ class Scores(DataPoint):
 
 
 class _Mistakes(DataDual):
-    """u = w(q − e), for a distribution q over each row's classes and its true class e."""
+    """The dual point u = w(q − e), for a distribution q over each row's classes and its one-hot label e."""
 
     def conjugate(self, scale: float) -> float:
         return softmax.conjugate(self.term.places, self.term.weights, self.derivatives, scale)
@@ -128,6 +133,7 @@ class _Mistakes(DataDual):
 
 
 def _feasible(point: Scores, derivatives: Array) -> DataDual:
+    """Return a dual point near `derivatives` that lies in the domain of ℓ*."""
     out = np.empty(derivatives.shape)
     softmax.nearest(point.term.places, point.term.weights, derivatives, out, np.empty(len(out.T)))
     return _Mistakes(point, out)

@@ -16,12 +16,15 @@ from isqa.problems.smooth.term import DualPoint
 from isqa.runtime import checks
 from isqa.runtime.arrays import Array, Vector
 
-_FORMED_UP_TO = 2500  # Variables. On more rows than that, a sweep over the matrix costs less.
-_EXACT = 1e-28  # Of f at zero. Such residuals are the rounding of the predictions.
+# The Hessian is formed for up to this many variables, if there are at least as many rows. A sweep
+# over the formed matrix then costs less than one over the data.
+_FORMED_UP_TO = 2500
+# A fit is exact if f is at most this times f(0), since such residuals are rounding errors.
+_EXACT = 1e-28
 
 
 class ManyResponses(DataTerm):
-    """½ Σ wᵢ ‖aᵢ′x − yᵢ‖². Its `targets` have a row for each response."""
+    """The loss ½ Σ wᵢ ‖aᵢ′x − yᵢ‖² for a matrix x. `targets` is y transposed: a row for each response."""
 
     quadratic = True
 
@@ -48,6 +51,8 @@ class ManyResponses(DataTerm):
 
 
 class Residuals(DataPoint):
+    """`ManyResponses` at one x. Its loss derivatives are the weighted residuals."""
+
     term: ManyResponses
 
     def __init__(self, term: ManyResponses, x: Vector, predictions: Array) -> None:
@@ -84,6 +89,8 @@ class Residuals(DataPoint):
 
 
 class _Derivatives(DataDual):
+    """The dual point of `ManyResponses`. The conjugate is finite everywhere, so it needs no projection."""
+
     def conjugate(self, scale: float) -> float:
         u = self.derivatives / scale
         return float(np.vdot(u, self.term.targets + self.term.per_weight(u) / 2))

@@ -1,4 +1,4 @@
-"""Times to an event, and Cox's partial likelihood as a function of the rows' scores."""
+"""The risk sets of survival data, and Cox's partial likelihood as a function of the rows' scores."""
 
 import math
 from typing import Any, NamedTuple
@@ -13,10 +13,11 @@ from isqa.runtime.arrays import EPSILON, Array, Indices, Vector
 
 
 class Band(NamedTuple):
-    """Some terms of the likelihood, whose risks fit into float64 after one shift in each stratum.
+    """A subset of the likelihood's terms whose risks fit into float64 after one shift in each stratum.
 
-    `risks` are w·exp(score − shift), and `sums` their sums over the ranges. The other terms have 0 in
-    `counts` and in `inverses`, which is 1 over a term's total risk. `taken` marks the band's times.
+    `risks` are w·exp(score − shift), and `sums` are their sums at each event time. `inverses` is 1 over
+    each term's total risk. Terms outside the band have 0 in `inverses` and `counts`. `taken` marks the
+    event times that are in the band.
     """
 
     risks: Vector
@@ -28,9 +29,11 @@ class Band(NamedTuple):
 
 
 class Survival:
-    """The likelihood has a term for each death: its `counts` times the log of the risk at its time.
+    """The risk sets and terms of Cox's partial likelihood, with Efron's or Breslow's rule for ties.
 
-    That risk is of those who survive the time, plus a `fraction` of those who die at it.
+    Each death gives one term: its entry of `counts` times the log of the total risk at its time. That
+    total is the risk of the rows that survive the time, plus its entry of `fractions` times the risk of
+    the rows that die then. `of_term` maps a term to its event time.
     """
 
     def __init__(
@@ -60,7 +63,8 @@ class Survival:
         keys, tied = np.unique(ends[dies], return_counts=True)
         self.owners, self.times = keys // values.size, values[keys % values.size]
         firsts, stops = keys.searchsorted(begins, "right"), keys.searchsorted(ends, "right")
-        self.weights = weights * (firsts < stops)  # The others are never at risk at an event.
+        # A row that is at risk at no event time gets the weight 0.
+        self.weights = weights * (firsts < stops)
         self.ranges = Ranges.of(firsts, stops - dies, dies, np.diff(self.owners, prepend=-1) > 0)
 
         self.deaths, self.of_term = self.weights * dies, np.repeat(np.arange(keys.size), tied)
@@ -76,12 +80,15 @@ class Survival:
             (self.of_term, self.fractions, self.counts),
             self.fractions[tied.cumsum() - 1],
         )
-        # The loss nears this as the scores come to follow the order of the deaths.
+        # This is the infimum of the loss, approached as the scores separate the deaths in order.
         self.least = float(self.counts @ np.log(self.fractions * self._totals[self.of_term]))
 
     @np.errstate(all="ignore")
     def bands(self, scores: Vector) -> list[Band]:
-        """There is one, unless the scores span more than about 1,200. There is none on an overflow."""
+        """Split the terms into bands that can each be evaluated without underflow.
+
+        One band suffices unless the scores span more than about 1,200. On overflow the list is empty.
+        """
         found, weights, left = [], self.weights, np.ones(self.times.size, bool)
         while True:
             shifts, risks, own = (
@@ -101,12 +108,12 @@ class Survival:
             weights = weights * (self.exposed(1.0 * left[self.of_term]) > 0)
 
     def exposed(self, factors: Vector) -> Vector:
-        """For each row, the sum of counts·factors over the terms in which it is at risk."""
+        """Return, for each row, the sum of counts·factors over the terms in which it is at risk."""
         kernels.add_by_time(self._terms, factors, sums := np.zeros((2, self.times.size)))
         return self.ranges.spread(*sums)
 
     def deviance(self, scores: Vector, bands: list[Band]) -> float:
-        """The loss above its `least`."""
+        """Return the loss minus its infimum `least`, or ∞ if `bands` is empty."""
         return sum(self._deviance(scores, band) for band in bands) if bands else math.inf
 
     def _deviance(self, scores: Vector, band: Band) -> float:
@@ -125,7 +132,7 @@ class Survival:
 
     @np.errstate(divide="ignore")
     def log_hazards(self, scores: Vector) -> Vector:
-        """Of the hazard at each of the `times`, for a row of that stratum with the score 0."""
+        """Return the log baseline hazard at each of `times`: that of a row of its stratum with score 0."""
         logs = [
             np.log(np.bincount(self.of_term, band.counts * band.inverses))
             - band.shifts[self.owners]
@@ -135,9 +142,10 @@ class Survival:
 
 
 def _ranks(times: Array) -> tuple[Vector, Indices]:
-    """The distinct times, and each one's place among them. Those that differ by rounding are one.
+    """Return the distinct times and each time's index among them. Times equal up to rounding are tied.
 
-    R's `coxph` allows about 1e-8 of the mean time. Here a time's own size counts, or the range if less.
+    R's `coxph` has a tolerance of about 1e-8 of the mean time. Here the tolerance is relative to the time
+    itself, or to the range of the times if that is smaller.
     """
     values, places = np.unique(times, return_inverse=True)
     sizes = np.abs(finite := values[np.isfinite(values)])

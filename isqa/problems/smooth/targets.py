@@ -1,4 +1,4 @@
-"""Checking what users give for each row: labels and weights."""
+"""Validation of the inputs that have a value for each row: targets, labels, weights and offsets."""
 
 from typing import Any
 
@@ -8,10 +8,12 @@ from isqa.runtime import checks
 from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.space import LOCAL, Space
 
-_LARGEST_OFFSET = 200.0  # Beyond it, squares of its exponential would overflow.
+# A larger |offset| is refused, to keep the square of its exponential well clear of overflow.
+_LARGEST_OFFSET = 200.0
 
 
 def one_per_row(name: str, values: Any, rows: int) -> Array:
+    """Return `values` as a vector of length `rows`, or raise a ValueError that mentions `name`."""
     array = np.asarray(values)
     if array.shape not in ((rows,), (rows, 1)):
         each = ", and each takes one value" * (array.shape[:1] == (rows,))
@@ -20,13 +22,14 @@ def one_per_row(name: str, values: Any, rows: int) -> Array:
 
 
 def by_rows(y: Any, rows: int) -> Array:
-    """With one entry for each row, or with several."""
+    """Return `y` as a vector with an entry for each row, or as a matrix if it has several columns."""
     array = np.asarray(y)
     several = array.ndim == 2 and len(array) == rows and array.shape[1] > 1
     return array if several else one_per_row("y", array, rows)
 
 
 def row_weights(weights: Any, rows: int, ranks: Space = LOCAL) -> Vector:
+    """Return the rows' weights, which default to 1. They must be nonnegative and not all zero."""
     if weights is None:
         return np.ones(rows)
     checked = checks.nonnegative("weights", one_per_row("weights", weights, rows))
@@ -36,7 +39,7 @@ def row_weights(weights: Any, rows: int, ranks: Space = LOCAL) -> Vector:
 
 
 def offsets_of(offset: Any, rows: int) -> Vector:
-    """One number stands for all rows."""
+    """Return a checked offset for each row. A single number applies to all rows, and None means 0."""
     given = np.full(rows, offset or 0) if np.ndim(offset) == 0 else offset
     offsets = checks.numbers("offset", one_per_row("offset", given, rows))
     too_large = np.abs(offsets) > _LARGEST_OFFSET
@@ -45,7 +48,7 @@ def offsets_of(offset: Any, rows: int) -> Vector:
 
 
 def classes_of(y: Array, ranks: Space = LOCAL, name: str = "y") -> tuple[Array, Indices]:
-    """The sorted labels that occur, and each row's place among them."""
+    """Return the sorted distinct labels over all ranks, and each row's index among them."""
     if y.dtype.kind == "f":
         checks.refuse_where(name, y, ~np.isfinite(y), "not finite")
     elif y.dtype.kind == "O":
@@ -62,7 +65,7 @@ def classes_of(y: Array, ranks: Space = LOCAL, name: str = "y") -> tuple[Array, 
 
 
 def signs_of(y: Array, ranks: Space = LOCAL) -> tuple[Array, Vector]:
-    """The two classes, and ±1 for each row. The larger label is +1; ±1 are taken as they are."""
+    """Return the two classes, and ±1 for each row. The larger label is +1, and labels ±1 are kept."""
     if all(ranks.each(y.size == 0 or (y.dtype.kind in "if" and (np.abs(y) == 1).all()))):
         return np.array([-1, 1], y.dtype), y.astype(np.float64)
     classes, places = classes_of(y, ranks)

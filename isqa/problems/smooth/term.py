@@ -1,4 +1,14 @@
-"""What the method needs from f."""
+"""The interface between the solvers and the smooth term f.
+
+Three classes make it up:
+
+- `SmoothTerm` is the function f. Its flags tell the default method what f supports.
+- `Point` is f evaluated at one x. It keeps what the value, the gradient and the Hessian have in common.
+- `DualPoint` is a point of the dual problem. It is needed only for a duality gap.
+
+A new loss seldom subclasses these directly. For a loss of one prediction a row, follow `losses.py`. For
+any other loss on a data matrix, follow `data_term.py`.
+"""
 
 from __future__ import annotations
 
@@ -13,70 +23,81 @@ from isqa.runtime.space import LOCAL, Space
 
 
 class SmoothTerm(ABC):
-    """f, as a function of one flat vector: the entries of x, then any intercepts."""
+    """The smooth term f, as a function of one flat vector: the entries of x, then any intercepts.
 
-    shape: tuple[int, ...]  # Empty until a start is given, if f does not know it.
-    intercepts = 0
+    A subclass sets `shape`, implements `at`, and overrides the attributes below where they differ.
+    """
+
+    shape: tuple[int, ...]  # The shape of x. If f does not know it, it is () until x0 is given.
+    intercepts = 0  # The number of unpenalised entries that follow x in the flat vector.
     convex = True
     quadratic = False
     has_hessian = True
-    has_dual = False
-    on_data = False  # Whether it is a `DataTerm`,
-    by_rows = False  # and whether each row then has one prediction and a loss of its own.
-    has_coordinates = (
-        False  # Whether its Hessian has cheap coordinate steps, though it has no data.
-    )
-    has_kinks = False  # Whether its curvature jumps.
-    space: Space = LOCAL  # Of the variable.
+    has_dual = False  # Whether f supports a duality gap.
+    on_data = False  # Whether f is a `DataTerm`.
+    by_rows = False  # Whether each row of the data has one prediction and a loss of its own.
+    # Whether the Hessian has cheap coordinate steps, although f has no data matrix.
+    has_coordinates = False
+    has_kinks = False  # Whether the second derivative has jumps, as that of Huber's loss does.
+    space: Space = LOCAL  # The ranks over which the variable is distributed.
     data: Matrix | None = None
-    constant = 0.0  # A part of f that is kept apart, so that it cannot hide an error in the rest.
-    least = 0.0  # If it `has_dual`, the rest is never below this.
-    # If F may be 0 by a mere choice of units, errors are relative to at least this.
+    # An additive constant of f. It is left out of the net value f − constant, so that a large
+    # constant cannot hide an error in the rest.
+    constant = 0.0
+    least = 0.0  # A lower bound on the net value, if f `has_dual`.
+    # Relative errors are divided by at least this, for an F that a change of units could make 0.
     least_size = 0.0
-    origin: Origin | None = None  # Where the flat vector's intercepts are measured from.
-    units: Vector | None = None  # The user's x is the flat vector's entries times these.
+    origin: Origin | None = None  # The shifts by which the data was centred, if it was.
+    units: Vector | None = None  # Column scales: the user's x is the flat vector's x times these.
 
     @property
     def rounded_zero(self) -> float:
-        """A net value this small is lost in rounding."""
+        """The net value below which f cannot be told from 0 in floating point."""
         return 0.0
 
     @property
     def ranks(self) -> Space:
-        """The processes that solve together."""
+        """The MPI ranks that solve the problem together."""
         return LOCAL if self.data is None else self.data.space
 
     @property
     def holders(self) -> Space:
-        """The processes that each hold the whole variable, and so can divide the work on it."""
+        """The ranks that each hold the whole variable, and so can divide the work on it."""
         return self.ranks if self.space is LOCAL else LOCAL
 
     def shaped_like(self, x: Any) -> SmoothTerm:
+        """Return f with the shape of `x`. Only a term without a shape of its own overrides this."""
         return self
 
     @abstractmethod
-    def at(self, x: Vector) -> Point: ...
+    def at(self, x: Vector) -> Point:
+        """Evaluate f at the flat vector `x`."""
 
     def lazily_at(self, x: Vector) -> Point:
-        """The same point, for a caller that may never ask for its gradient."""
+        """Evaluate f like `at`, for a caller that may never ask for the gradient."""
         return self.at(x)
 
     def intercept_alone(self) -> Any:
-        """About the best intercepts for x = 0."""
+        """Return approximately the intercepts that minimise f at x = 0."""
         return 0.0
 
     def identity(self) -> list[Any]:
-        """The arrays and numbers that define f, as far as they can be seen."""
+        """Return the arrays and numbers that define f, as far as known, to tell problems apart."""
         return []
 
 
 class Point(ABC):
-    """f at one x: its `value`, its `gradient` and, on request, its Hessian."""
+    """The term f evaluated at one x: its `value`, its `gradient` and, on request, its Hessian.
+
+    A subclass sets `term`, `x` and `net_value`, and implements `gradient` and `hessian`. For a duality
+    gap it also implements `dual`.
+    """
 
     term: SmoothTerm
     x: Vector
-    net_value: float  # f without its constant.
-    # If this point was interpolated, the largest |net_value| whose rounding it has inherited.
+    net_value: float  # f(x) − term.constant.
+    # For an interpolated point, the largest |net_value| among the points that it derives from. It
+    # carries their rounding error.
     inherited: float | None = None
 
     @property
@@ -85,74 +106,85 @@ class Point(ABC):
 
     @property
     @abstractmethod
-    def gradient(self) -> Vector: ...
+    def gradient(self) -> Vector:
+        """∇f(x), as a flat vector that includes the intercepts."""
 
     @abstractmethod
-    def hessian(self) -> Operator: ...
+    def hessian(self) -> Operator:
+        """Return ∇²f(x) as an operator on flat vectors."""
 
     def convex_hessian(self, damping: float) -> Operator:
-        """∇²f if f is convex, and else a semidefinite model of it, with a `damping` from 0 to 1."""
+        """Return ∇²f if f is convex, and otherwise a positive semidefinite model of it.
+
+        `damping` is between 0 and 1. A larger one asks for a more conservative model.
+        """
         return self.hessian()
 
     def dual(self) -> DualPoint:
-        """The one that the gradient is made from, if f `has_dual`."""
+        """Return the dual point u = ∇ℓ(Xx), for which ∇f = X′u. It is defined only if f `has_dual`."""
         raise NotImplementedError
 
     def towards(self, far: Point, alpha: float, x: Vector) -> Point | None:
-        """f at x = self.x + α (far.x − self.x) by interpolation, or None if f does not allow it."""
+        """Return f at x = self.x + α (far.x − self.x) by interpolation, or None if that is not possible."""
         return None
 
     def curvature_along(self, v: Vector) -> float:
-        """|v′∇²f v| / v′v, or 1 where that is 0."""
+        """Return the Rayleigh quotient |v′∇²f v| / v′v, or 1 if that is 0."""
         return self.hessian().rayleigh_quotient(v)
 
     def curvature_towards(self, far: Point) -> float:
-        """d′∇²f d for d = far.x − self.x, if f is quadratic."""
+        """Return d′∇²f d for d = far.x − self.x. It is exact only if f is quadratic."""
         return self.term.space.dot(far.gradient - self.gradient, far.x - self.x)
 
     def rounding(self, negligible: float) -> float:
-        """How far rounding may have moved f, or a dual bound near it. A `negligible` one is rough."""
+        """Estimate the rounding error of f, or of a dual bound near it.
+
+        An estimate below `negligible` may be a cheap and loose one.
+        """
         return EPSILON * abs(self.net_value)
 
     def is_exact_fit(self) -> bool:
-        """Whether `net_value` is 0 as nearly as float64 can tell."""
+        """Return whether `net_value` is 0 to within float64 rounding."""
         return False
 
 
 class Basis(Protocol):
-    """`count` orthonormal directions, as the columns of a matrix N."""
+    """A set of `count` orthonormal directions, seen as the columns of a matrix N."""
 
     count: int
 
     def along(self, v: Vector) -> Vector:
-        """N′v"""
+        """Return N′v."""
 
     def combined(self, c: Vector) -> Vector:
-        """Nc"""
+        """Return Nc."""
 
 
 class DualPoint(ABC):
-    """For f(x) = ℓ(Xx), a point u in the domain of ℓ*."""
+    """A dual point u in the domain of the conjugate ℓ*, where f(x) = ℓ(Xx).
 
-    derivatives: Array  # u, with a row for each class if there are several.
+    `isqa.problems.duality` turns it into the lower bound −ℓ*(u/s) − ψ*(v/s), for v = −X′u and some s ≥ 1.
+    """
+
+    derivatives: Array  # u, with a row for each output if there are several.
 
     @property
     @abstractmethod
     def v(self) -> Vector:
-        """−X′u"""
+        """The vector −X′u, at which ψ* is evaluated."""
 
     @abstractmethod
     def conjugate(self, scale: float) -> float:
-        """ℓ*(u/scale), for ℓ without its constant."""
+        """Return ℓ*(u/scale) or an upper bound on it, for ℓ without its constant and `scale` ≥ 1."""
 
     @abstractmethod
     def rounding(self) -> Vector:
-        """How far rounding may have moved the entries of v."""
+        """Estimate the rounding error of each entry of v."""
 
     def vanishes_along(self, flat: Basis) -> bool:
-        """Whether v is 0 along these directions, but for rounding."""
+        """Return whether v is 0 along the `flat` directions, to within rounding."""
         return bool((abs(flat.along(self.v)) <= flat.along(self.rounding())).all())
 
     @abstractmethod
     def moved(self, direction: Vector) -> DualPoint:
-        """The u that goes with a step of x, to first order. Then v falls by ∇²f · direction."""
+        """Return the dual point after x moves by `direction`. To first order, v falls by ∇²f·direction."""

@@ -1,4 +1,4 @@
-"""The losses of counts and amounts, whose logarithmic mean is linear: Poisson, Tweedie and gamma."""
+"""The Poisson, Tweedie and gamma losses, for counts and amounts under a log link."""
 
 import math
 from typing import Any, Self
@@ -11,7 +11,9 @@ from isqa.problems.smooth.targets import offsets_of
 from isqa.runtime import checks
 from isqa.runtime.arrays import EPSILON, Array, Vector
 
-_ROOT_STEPS = 50  # Newton's method needs about five, and more at a power very near 1 or 2.
+# The conjugate's root search stops after this many Newton steps. It needs about five, and more at a
+# power very near 1 or 2.
+_ROOT_STEPS = 50
 
 
 class Tweedie(ConvexModel):
@@ -42,7 +44,7 @@ class Tweedie(ConvexModel):
         super().__init__(X, y, weights=weights, intercept=intercept)
         a, b, y = 2 - power, power - 1, self.targets
         logs = np.log(np.where(y > 0, y, 1))
-        # This is f where every mean equals its amount. The rest is half the deviance.
+        # `least` is each row's loss when its mean equals y. The net value is half the deviance.
         least = y**a * (1 / a + 1 / b) if a and b else y * (1 - logs) if a else 1 + logs
         self.constant, self._least = self.ranks.dot(self.weights, least), self.weights * least
         self.attains_zero = not self.ranks.nonzeros((y == 0) & (self.weights > 0))
@@ -71,7 +73,7 @@ class Tweedie(ConvexModel):
         sizes, terms = np.exp(a * self._logs), own * self._logs
         zero = np.flatnonzero((self.targets == 0) & (own != 0))
         terms[zero] = own[zero] * (np.log(own[zero]) - 1) / a
-        for sign, rates in ((1, (a, b)), (-1, (b, a))):  # The two sides mirror each other.
+        for sign, rates in ((1, (a, b)), (-1, (b, a))):  # A change of sign swaps a and b.
             at = np.flatnonzero((self.targets > 0) & (sign * own > 0))
             terms[at] += sizes[at] * _divergence(sign * own[at] / sizes[at], *rates)
         return float(self.weights @ terms)
@@ -94,9 +96,10 @@ class Poisson(Tweedie):
 
 
 def _divergence(t: Vector, a: float, b: float) -> Vector:
-    """The most that te − (eᵃᵉ − 1)/a − (e⁻ᵇᵉ − 1)/b can be, for t > 0 and a + b = 1.
+    """Return the maximum over e of te − (eᵃᵉ − 1)/a − (e⁻ᵇᵉ − 1)/b, for t > 0 and a + b = 1.
 
-    Its e solves ae = log(t + e⁻ᵇᵉ). The difference is concave, so Newton's method rises to the root.
+    The maximiser solves log(t + e⁻ᵇᵉ) − ae = 0. Newton's method starts below that root and rises to it.
+    The result is ∞ if it does not converge.
     """
     if not (a and b):
         t = t if a else -np.minimum(t, 1)

@@ -1,1 +1,1 @@
-"""A barrier method for the subproblem. Its progress does not depend on the scale of the columns."""
+"""A barrier method for the subproblem, whose convergence does not depend on the scale of the columns."""

@@ -1,4 +1,4 @@
-"""The inner solver that turns to barriers where another is slow."""
+"""An inner solver that falls back to the barrier method when a first-order solver is slow."""
 
 from __future__ import annotations
 
@@ -10,21 +10,24 @@ from isqa.method.subproblem import Candidate, Subproblem
 from isqa.problems.problem import Problem
 from isqa.tuned.barrier.central_path import minimiser
 
-_UNEVEN = 1e4  # If H's diagonal spans more than this, a first-order solver is not even tried.
-_INNER_PATIENCE, _OUTER_PATIENCE = 200, 20  # It gets so many iterations, since barriers cost more.
+# If ψ has no blocks and H's diagonal entries differ by more than this factor, barriers are used at once.
+_DIAGONAL_RATIO = 1e4
+# Barriers cost more, so the first solver gets at least this many inner iterations on a subproblem, and
+# is tried in this many outer iterations.
+_INNER_PATIENCE, _OUTER_PATIENCE = 200, 20
 
 
 @dataclass
 class _State:
-    slow: bool = False  # Whether the first solver has ever run out of patience.
+    slow: bool = False  # Whether the first solver has ever failed or hit its iteration limit.
 
 
 @dataclass(frozen=True)
 class InteriorPoint:
-    """Tries `first`, and where that is slow solves Q by Newton's method on barriers for ψ.
+    """Run the inner solver `first`, and fall back to the barrier method on Q if it is slow or fails.
 
-    That forms H, and costs a few dozen factorisations for each subproblem. A regularizer of your own
-    has no barrier, so it is left to `first`.
+    The barrier method forms H, and costs a few dozen factorisations for each subproblem. A user's own
+    regularizer has no barrier, so it is left to `first`.
     """
 
     first: InnerSolver
@@ -34,7 +37,7 @@ class InteriorPoint:
 
     def start(self, subproblem: Subproblem, context: Context) -> Advance:
         state, diagonal, done = state_of(_State, context), subproblem.H.diagonal, 0
-        uneven = diagonal.max() > _UNEVEN * diagonal.min() and not subproblem.psi.has_blocks
+        uneven = diagonal.max() > _DIAGONAL_RATIO * diagonal.min() and not subproblem.psi.has_blocks
         slow = state.slow or uneven or context.iteration >= _OUTER_PATIENCE
         if slow and (solved := minimiser(subproblem)):
             return lambda count: solved

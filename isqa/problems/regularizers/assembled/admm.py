@@ -1,4 +1,4 @@
-"""ADMM on a quadratic plus a sum of terms h(Kx), each h with a prox."""
+"""ADMM for minimising a quadratic plus a sum of terms h(Kx), where each h has a prox."""
 
 import math
 from typing import Any
@@ -9,16 +9,19 @@ from isqa.linalg.operators.operator import Operator
 from isqa.linalg.operators.systems import solver_for
 from isqa.runtime.arrays import EPSILON, Vector
 
-_RELAXATION = 1.6  # Between 1 and 2; larger is faster until it oscillates.
-_IMBALANCE = 3.0  # ρ changes, at the cost of a factorisation, once it is this far off.
-_FIRST_REVIEW = 10  # ρ is reviewed after this many iterations, and then ever more rarely.
-_SYSTEM_TOL = 1e-2  # Each solve corrects the last one, so an iterative one can be rough.
+# The over-relaxation factor lies between 1 and 2. A larger one is faster, until the iterates oscillate.
+_RELAXATION = 1.6
+# A new ρ costs a factorisation, so ρ changes only once it is off by this factor.
+_IMBALANCE = 3.0
+_FIRST_REVIEW = 10  # ρ is reviewed after this many iterations, and then at growing intervals.
+# An iterative linear solve can have this loose tolerance, since each solve corrects the last.
+_SYSTEM_TOL = 1e-2
 
 
 class ADMM:
-    """Lowers g′d + ½ d′Hd + ψ(x + d) for a composite ψ, under the constraint z = K(x + d).
+    """ADMM on g′d + ½ d′Hd + ψ(x + d) for a `Composite` ψ, with the splitting z = K(x + d).
 
-    y holds the multipliers of that constraint, and ρ is its penalty.
+    y holds the multipliers of that constraint, and ρ is the augmented Lagrangian's penalty parameter.
     """
 
     def __init__(
@@ -39,11 +42,11 @@ class ADMM:
 
     @property
     def point(self) -> Vector:
-        """The first term's z, which has its exact zeros and bounds."""
+        """The estimate of x + d. It is the first term's z, whose prox gives exact zeros and bounds."""
         return np.asarray(self.psi.nearest(self.z[: self.x.size]))
 
     def advance(self, count: int) -> float:
-        """Return the length of the last step, or 0 if it was lost in rounding."""
+        """Run `count` iterations. Return the length of the last step, or 0 if it is within rounding."""
         K, K_transposed = self.psi.K, self.psi.K_transposed
         for _ in range(count):
             if self._solve is None:
@@ -67,7 +70,7 @@ class ADMM:
         )
 
     def _review_rho(self) -> None:
-        """Balance the relative primal and dual residuals."""
+        """Rescale ρ to balance the relative primal and dual residuals."""
         self._next_review = math.ceil(1.5 * self._iterations)
         norm = np.linalg.norm
         primal = norm(self._image - self.z) * max(norm(self.y), norm(self._slope))

@@ -1,6 +1,6 @@
-"""Self-concordant barriers for the built-in terms of ψ, with a weight μ that goes to zero.
+"""Self-concordant barriers for the built-in terms of ψ, with a barrier parameter μ that tends to 0.
 
-A norm w‖z‖ becomes the least value over t of wt − μ log(t² − ‖z‖²). Apart from a constant, that is
+A norm w‖z‖ becomes the minimum over t of wt − μ log(t² − ‖z‖²). Apart from a constant, that is
 μ (s − log(1 + s)) with s = √(1 + (w‖z‖/μ)²). The nuclear norm has such a term for each singular value.
 """
 
@@ -17,14 +17,18 @@ from isqa.problems.regularizers.assembled.separable import SeparablePenalty
 from isqa.problems.regularizers.assembled.terms import DisjointGroups
 from isqa.runtime.arrays import Array, Indices, Vector
 
-_VANISHING = 0.2  # What shrinks by more than this between two values of μ is on its way to zero.
+# A norm or a slack that falls below this fraction of its value at the previous μ is taken to tend to 0.
+_VANISHING = 0.2
 
 
-Projection = Callable[[Vector, float], Vector]  # Of a point, onto the set of this size.
+Projection = Callable[[Vector, float], Vector]  # It maps (z, radius or total) into that set.
 
 
 class Derivatives(NamedTuple):
-    """`drift` is the gradient's derivative in log μ, and `hessian` has the entries of the pattern."""
+    """The derivatives of a barrier at one z and μ.
+
+    `drift` is the gradient's derivative in log μ. `hessian` holds the entries at the barrier's `pattern`.
+    """
 
     gradient: Vector
     drift: Vector
@@ -32,7 +36,10 @@ class Derivatives(NamedTuple):
 
 
 class Barrier(ABC):
-    """Of a vector z of `size` entries. `degree` times μ bounds what it adds to the least value."""
+    """A smooth approximation of one term of ψ, as a function of a vector z with `size` entries.
+
+    Using it in place of the term costs at most `degree`·μ in the optimal value.
+    """
 
     size: int
     degree: int
@@ -46,16 +53,16 @@ class Barrier(ABC):
     def derivatives(self, z: Vector, mu: float) -> Derivatives: ...
 
     def inside(self, z: Vector, margin: float) -> Vector:
-        """A point near z that is this share of the domain's size away from its boundary."""
+        """Return a point near z, at least `margin` from the boundary relative to the domain's size."""
         return z
 
     def snapped(self, z: Vector, earlier: Vector) -> Vector:
-        """z with the exact zeros and bounds that it has been nearing since `earlier`."""
+        """Return z with the zeros and bounds that it has been approaching since `earlier` made exact."""
         return z
 
 
 def barriers_of(h: SimplePenalty) -> list[Barrier] | None:
-    """Those whose sum stands for h, or None if h is a user's own."""
+    """Return the barriers whose sum approximates h, or None if h is a user's own regularizer."""
     if isinstance(h, SeparablePenalty):
         wanted: list[Any] = [
             h.l2.any() and _Ridge(h.l2),
@@ -79,13 +86,13 @@ def _full(size: int) -> tuple[Indices, Indices]:
 
 
 def _smoothed(norms: Vector, mu: float) -> float:
-    """The barrier of weighted `norms`, less its value at zero."""
+    """Return the sum of the barriers of the weighted `norms`, minus its value at zero."""
     rise = norms * (norms / (mu + np.hypot(mu, norms)))
     return float(np.sum(rise - mu * np.log1p(rise / (2 * mu))))
 
 
 class _Ridge(Barrier):
-    """½ Σ l2·z², which is smooth as it is."""
+    """The ridge term ½ Σ l2·z², which is already smooth and so does not depend on μ."""
 
     def __init__(self, l2: Vector) -> None:
         self.l2, self.size, self.degree, self.pattern = l2, l2.size, 0, _diagonal(l2.size)
@@ -98,6 +105,8 @@ class _Ridge(Barrier):
 
 
 class _Norms(Barrier):
+    """The barrier of a weighted sum of norms of disjoint groups. With groups of one entry, that is ℓ1."""
+
     def __init__(self, labels: Indices, weights: Vector) -> None:
         self.groups, self.size = DisjointGroups(labels, weights), labels.size
         self.degree = int(np.count_nonzero(weights))
@@ -128,6 +137,8 @@ class _Norms(Barrier):
 
 
 class SingularValues(Barrier):
+    """The barrier of λ = `weight` times the nuclear norm of z, read as a matrix of this `shape`."""
+
     def __init__(self, weight: float, shape: tuple[int, ...]) -> None:
         self.weight, self.shape, self.size = weight, shape, math.prod(shape)
         self.degree, self.pattern = min(shape), _full(self.size)
@@ -139,15 +150,13 @@ class SingularValues(Barrier):
         return _smoothed(self.weight * self._singular(z), mu)
 
     def derivatives(self, z: Vector, mu: float) -> Derivatives:
-        """In the basis of singular vectors, the Hessian joins entry (i, j) with (j, i) alone."""
+        """Differentiate in the basis of singular vectors, where entry (i, j) is coupled only to (j, i)."""
         (height, width), k = self.shape, self.degree
         U, singular, Vt = np.linalg.svd(z.reshape(self.shape))
         a = np.pad(self.weight * singular / mu, (0, max(self.shape) - k))
         s = np.hypot(1, a)
-        slope, rest = (
-            a / (1 + s),
-            2 / (1 + s),
-        )  # Each slope is relative to w, and rest = 1 − slope².
+        # `slope` is the barrier's derivative in each singular value, over λ, and rest = 1 − slope².
+        slope, rest = a / (1 + s), 2 / (1 + s)
         scale = self.weight * (self.weight / mu) * np.outer(rest, rest)
         symmetric = scale / (2 + 2 * np.outer(slope, slope))
         skew = scale / (np.add.outer(rest, rest) + np.subtract.outer(slope, slope) ** 2)
@@ -167,6 +176,8 @@ class SingularValues(Barrier):
 
 
 class _Bounds(Barrier):
+    """The log barrier −μ Σ log(slack) of a box. An entry whose two bounds are equal is held fixed."""
+
     def __init__(self, lower: Vector, upper: Vector) -> None:
         self.lower, self.upper, self.size = lower, upper, lower.size
         self.counted = np.isfinite([lower, upper]) & (lower < upper)
@@ -194,6 +205,8 @@ class _Bounds(Barrier):
 
 
 class InSimplex(_Bounds):
+    """The log barrier of z ≥ 0, with the sum of z held at `total`."""
+
     def __init__(self, total: float, size: int, projected: Projection) -> None:
         super().__init__(np.zeros(size), np.full(size, np.inf))
         self.total, self.fixed, self._projected = total, (np.arange(size),), projected
@@ -208,6 +221,8 @@ class InSimplex(_Bounds):
 
 
 class InBall(Barrier):
+    """The barrier −μ log(radius² − ‖z‖²) of a Euclidean ball."""
+
     def __init__(self, radius: float, size: int, projected: Projection) -> None:
         self.radius, self.size, self.degree, self.pattern = radius, size, 1, _full(size)
         self._projected = projected

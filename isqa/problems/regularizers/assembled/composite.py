@@ -1,4 +1,4 @@
-"""A ψ with no cheap prox: a sum of terms h(Kx), each h with one."""
+"""Penalties without a cheap prox: sums of terms h(Kx), where each h has a prox of its own."""
 
 from __future__ import annotations
 
@@ -15,14 +15,17 @@ from isqa.problems.regularizers.assembled.directions import Directions
 from isqa.problems.regularizers.assembled.penalty import Minorant, Penalty, SimplePenalty, padded
 from isqa.runtime.arrays import Array, Vector
 
-_MOST_PROJECTIONS = 10_000  # Rounds of alternating projections before the domain counts as empty.
-_ROUND, _MOST_ROUNDS = 20, 1000  # Iterations of ADMM for a prox, and rounds of them.
+# The domain counts as empty after this many rounds of alternating projections.
+_MOST_PROJECTIONS = 10_000
+# A prox runs ADMM in rounds of this many iterations, for at most this many rounds.
+_ROUND, _MOST_ROUNDS = 20, 1000
 
 
 class Split(NamedTuple):
-    """For all terms, one after another: a point z near Kx, and a subgradient y of h at z.
+    """The state of a primal-dual solver: a point z near Kx and a subgradient y of h at z, for all terms.
 
-    An `interior` y is the gradient of a barrier. It lies strictly inside the domain of h*.
+    Both are stacked term by term. If `interior`, y is the gradient of a barrier, and lies strictly inside
+    the domain of h*.
     """
 
     z: Vector
@@ -31,7 +34,12 @@ class Split(NamedTuple):
 
 
 class Composite(Penalty):
-    """The `direct` terms have K = I. The first one's prox gives points their zeros and bounds."""
+    """The penalty Σ h(Kx), with each h in `parts` and the matrices stacked in `K`.
+
+    The `direct` terms come first and have K = I. The prox of the first gives iterates their exact zeros
+    and bounds. `mapped` holds the other pairs (h, K), and `constraints` the terms that restrict the
+    domain.
+    """
 
     def __init__(
         self,
@@ -51,7 +59,7 @@ class Composite(Penalty):
         self.has_conjugate = all(h.has_conjugate for h in self.parts)
 
     def each(self, *stacked: Vector) -> Iterator[Any]:
-        """Each h, with its own stretch of every argument."""
+        """Yield each h together with its own slice of every stacked vector."""
         return zip(self.parts, *(np.split(vector, self.edges) for vector in stacked), strict=True)
 
     def value(self, x: Vector) -> float:
@@ -64,7 +72,7 @@ class Composite(Penalty):
         return np.concatenate([h.prox(v, step) for h, v in self.each(stacked)])
 
     def prox(self, v: Vector, step: float) -> Vector:
-        """By ADMM, until its steps are lost in rounding."""
+        """Compute the prox by ADMM, until its steps fall to the level of rounding."""
         admm = ADMM(self, v, np.zeros(v.size), Operator.of(1 / step, v.size), 1 / step)
         for _ in range(_MOST_ROUNDS):
             if admm.advance(_ROUND) == 0:
@@ -75,6 +83,7 @@ class Composite(Penalty):
         return 0.0 if split is None else self.K_transposed @ split.y
 
     def nearest(self, x: Vector) -> Vector:
+        """Return a feasible point near x, by alternating projections onto the constraints."""
         if not np.isfinite(x).all():
             return x
         for _ in range(_MOST_PROJECTIONS):
@@ -95,13 +104,13 @@ class Composite(Penalty):
         return self._penalised_rows(self._or_zero(x, split)).flat
 
     def scaled_conjugate(self, x: Vector, v: Vector, split: Split | None) -> tuple[float, float]:
-        """ψ*(v) ≤ Σ h*(y) for any y with K′y = v."""
+        """Return a scale s and a bound on ψ*(v/s), using ψ*(v) ≤ Σ h*(y) for any y with K′y = v."""
         y = self._decomposed(v, self._or_zero(x, split))
         scale = padded(max(h.excess(part) for h, part in self.each(y)))
         return scale, sum(h.conjugate(part) for h, part in self.each(y / scale))
 
     def dual_norm(self, v: Vector) -> float:
-        """An upper bound, from the shortest y with K′y = v."""
+        """Return an upper bound on the dual norm, from the least-norm y with K′y = v."""
         y = self._decomposed(v, self._or_zero(np.zeros(v.size), None))
         return float(max(h.dual_norm(part) for h, part in self.each(y)))
 
@@ -109,6 +118,7 @@ class Composite(Penalty):
         return split or Split(self.K @ x, np.zeros(self.K.shape[0]))
 
     def _penalised_rows(self, split: Split) -> _Rows:
+        """Return the rows of K in which y may be nonzero. The last result is cached."""
         mask = np.concatenate([h.penalised_at(z, y) for h, z, y in self.each(split.z, split.y)])
         mask |= split.interior & (split.y != 0)
         if (rows := self._last_rows) is None or not np.array_equal(mask, rows.mask):
@@ -116,7 +126,7 @@ class Composite(Penalty):
         return rows
 
     def _decomposed(self, v: Vector, split: Split) -> Vector:
-        """The y nearest to the split's that has K′y = v, and is 0 wherever it must be."""
+        """Return the y nearest to `split.y` that has K′y = v and is 0 outside the penalised rows."""
         rows = self._penalised_rows(split)
         y = np.where(rows.mask, split.y, 0.0)
         y[rows.mask] += rows.matrix @ rows.solve(v - self.K_transposed @ y)
@@ -124,20 +134,22 @@ class Composite(Penalty):
 
 
 class _Rows:
-    """The rows R of K that `mask` picks, their null space `flat`, and solves with R′R."""
+    """The rows R of K that `mask` selects, with their null space `flat` and a solver for R′R."""
 
     def __init__(self, K: Any, mask: Array) -> None:
         from scipy.sparse.csgraph import connected_components
 
         self.mask, self.matrix = mask, (rows := K[mask])
-        # Differences join entries into clusters. A cluster that no other row picks can move freely.
+        # Rows that are differences link entries into clusters. The constant vector on a cluster is in
+        # the null space, unless some row selects a single entry of that cluster.
         count, cluster = connected_components(abs(rows.T) @ abs(rows), directed=False)
         picked = rows.indices[rows.indptr[:-1][np.diff(rows.indptr) == 1]]
         free = np.setdiff1d(np.arange(count), cluster[picked])
         lengths = np.sqrt(np.bincount(cluster))[cluster]
         flat = sp.csc_array((1 / lengths, (np.arange(cluster.size), cluster)))[:, free]
         self.flat = Directions(flat) if free.size else None
-        pins = flat.indices[flat.indptr[:-1]]  # Fixing one entry of each makes R′R regular.
+        # Pinning one entry of each free cluster makes R′R nonsingular.
+        pins = flat.indices[flat.indptr[:-1]]
         normal = rows.T @ rows + sp.coo_array((np.ones(pins.size), (pins, pins)), (K.shape[1],) * 2)
         self._normal = normal.tocsc()
         self._factors: Any = None
@@ -149,4 +161,4 @@ class _Rows:
         return np.asarray(self._factors.solve(right))
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_factors": None}  # They cannot be pickled.
+        return vars(self) | {"_factors": None}  # SuperLU factors cannot be pickled.

@@ -1,4 +1,4 @@
-"""Orthonormal directions along which ψ is constant. They are the columns of a matrix N."""
+"""The flat directions of ψ: orthonormal directions along which it is constant, such as an intercept."""
 
 from typing import Any
 
@@ -9,25 +9,25 @@ from isqa.runtime.arrays import Array, Indices, Vector
 
 
 class Directions:
-    """N is a sparse matrix with no negative entry."""
+    """Orthonormal directions, stored as the `columns` of a sparse matrix N with no negative entry."""
 
     def __init__(self, columns: Any) -> None:
         self._columns, self.count = columns, int(columns.shape[1])
 
     def along(self, v: Vector) -> Vector:
-        """N′v"""
+        """Return N′v."""
         return np.asarray(self._columns.T @ v)
 
     def combined(self, c: Vector) -> Vector:
-        """Nc"""
+        """Return Nc."""
         return np.asarray(self._columns @ c)
 
     def scales(self, diagonal: Vector) -> Vector:
-        """The diagonal of N′·diag(diagonal)·N."""
+        """Return the diagonal of N′·diag(diagonal)·N."""
         return np.asarray(self._columns.power(2).T @ diagonal)
 
     def curvature(self, H: Operator) -> Array:
-        """N′HN"""
+        """Return N′HN as a dense matrix."""
         if self._columns.nnz > self.count:
             return np.array([self.along(H @ column.toarray()) for column in self._columns.T])
         order = np.argsort(np.argsort(self._columns.indices))
@@ -36,7 +36,7 @@ class Directions:
 
 
 class Axes(Directions):
-    """N picks the increasing `coordinates` of a vector of this `size`."""
+    """Directions that are coordinate axes: the sorted `coordinates` of a vector with `size` entries."""
 
     def __init__(self, coordinates: Indices, size: int) -> None:
         self._coordinates, self._size, self.count = coordinates, size, coordinates.size

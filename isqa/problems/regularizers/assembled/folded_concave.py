@@ -1,4 +1,4 @@
-"""A separable ψ whose slope falls to 0 as an entry grows, so that large entries are not shrunk."""
+"""The solvers' form of the folded-concave penalties, whose derivative falls to 0 as an entry grows."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -13,7 +13,10 @@ from isqa.runtime.arrays import Array, Indices, Vector
 
 
 class Fold(NamedTuple):
-    """In t = |x|, its slope is `level` up to `start`, and then falls at this `rate` until it is 0."""
+    """The parameters of a folded-concave function of t = |xⱼ|, with an entry for each coordinate.
+
+    Its derivative in t is `level` up to t = `start`, and then falls linearly at `rate` until it is 0.
+    """
 
     level: Vector
     start: Vector
@@ -31,7 +34,10 @@ class Fold(NamedTuple):
 
 
 class FoldedConcavePenalty(BlockPenalty):
-    """A `fold` plus a convex `base`. It has no useful dual, so a solve can only find a stationary point."""
+    """The folded-concave function `fold` plus a convex separable `base`.
+
+    It has no useful dual, so a solve can only find a stationary point.
+    """
 
     convex = has_conjugate = False
     by_entries = has_majorant = True
@@ -51,26 +57,35 @@ class FoldedConcavePenalty(BlockPenalty):
 
     @np.errstate(all="ignore")
     def prox(self, v: Vector, step: float) -> Vector:
-        """The best of the minimisers on the three pieces."""
+        """Minimise on each of the three quadratic pieces, and keep the best result for each entry."""
         (level, start, rate), base = self.fold, self.base
-        pull, curvature, end = np.abs(v) / step - base.l1, 1 / step + base.l2, start + level / rate
+        linear, curvature, end = (
+            np.abs(v) / step - base.l1,
+            1 / step + base.l2,
+            start + level / rate,
+        )
         sizes = (
-            np.clip((pull - level) / curvature, 0, start),
-            np.clip(np.nan_to_num((pull - level - rate * start) / (curvature - rate)), start, end),
-            np.maximum(pull / curvature, end),
+            np.clip((linear - level) / curvature, 0, start),
+            np.clip(
+                np.nan_to_num((linear - level - rate * start) / (curvature - rate)), start, end
+            ),
+            np.maximum(linear / curvature, end),
         )
         p = base.nearest(np.sign(v) * sizes)
         values = (p - v) ** 2 / (2 * step) + base.l1 * np.abs(p) + base.l2 * p**2 / 2
         return np.asarray(np.choose((values + self.fold.values(p)).argmin(axis=0), p))
 
     def majorant(self, x: Vector) -> SeparablePenalty:
-        """A weighted ℓ1 norm that lies above the fold and touches it at x, up to a constant."""
+        """Return a convex penalty that lies above this one and touches it at x, up to a constant.
+
+        It replaces the folded-concave term by its linearisation in |x|, which is a weighted ℓ1 norm.
+        """
         plain = self.base.plain.copy()
         plain[L1] += self.fold.derivatives(x)
         return SeparablePenalty(plain)
 
     def scaled(self, factor: float) -> "FoldedConcavePenalty":
-        """As along a path: the slope at 0 is scaled, and the rate at which it falls is not."""
+        """Multiply λ by `factor`, as a path does. The rate at which the derivative falls is unchanged."""
         level, start, rate = self.fold
         return FoldedConcavePenalty(
             Fold(factor * level, factor * start, rate), self.base.scaled(factor)

@@ -1,4 +1,4 @@
-"""A sum of the norms of disjoint groups."""
+"""The solvers' form of the group lasso penalty, for disjoint groups."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ from isqa.runtime.arrays import Array, Indices, Vector
 
 
 class GroupPenalty(ProxPenalty, BlockPenalty):
-    """`whole` has the groups of the flat vector, with its `intercepts`, at the weight 1."""
+    """The penalty λ Σ w_g ‖x_g‖ over the disjoint groups of `h`, where λ is `weight`.
+
+    `whole` extends `h` to the flat vector, with an unpenalised group for each intercept. It excludes λ.
+    """
 
     def __init__(self, h: DisjointGroups, weight: float, shape: Shape, intercepts: int) -> None:
         super().__init__(h, weight, shape)
@@ -30,6 +33,7 @@ class GroupPenalty(ProxPenalty, BlockPenalty):
 
     @cached_property
     def _layout(self) -> tuple[Indices, Indices]:
+        """The coordinates sorted by group, and the boundaries of the groups in that order."""
         sizes = np.bincount(self.whole.labels, minlength=self.whole.weights.size)
         return np.argsort(self.whole.labels, kind="stable"), np.append(0, np.cumsum(sizes))
 
@@ -47,6 +51,7 @@ class GroupPenalty(ProxPenalty, BlockPenalty):
 
     @cached_property
     def _counted(self) -> Indices:
+        """The indices of the groups with a nonzero weight."""
         return np.flatnonzero(self.whole.weights)
 
     def penalised_at(self, x: Vector, v: Vector) -> Array:
@@ -82,7 +87,7 @@ class GroupPenalty(ProxPenalty, BlockPenalty):
         return groups, np.arange(starts.size)
 
     def scaled(self, factor: float) -> Any:
-        _ = self._layout, self._counted  # They are found once for all factors.
+        _ = self._layout, self._counted  # Fill the caches, so that all scaled copies share them.
         other = copy.copy(self)
         other.weight *= factor
         return other

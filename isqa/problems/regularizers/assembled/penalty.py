@@ -1,4 +1,8 @@
-"""ψ as the method sees it: a function of the flat vector, free in the intercepts."""
+"""The interfaces through which the solvers use ψ. Each adds to the one before it.
+
+`Penalty` gives values, a prox and dual bounds. `SimplePenalty` has a cheap prox and a conjugate.
+`BlockPenalty` separates into blocks, as working sets and screening require.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,61 +17,68 @@ from isqa.runtime.space import LOCAL, Space
 
 
 class Minorant(NamedTuple):
-    """Around some x: ψ(x + d) ≥ ψ(x) − slack + slope′d + ½ d′diag(l2)d for every d."""
+    """A lower model of ψ around some x: ψ(x + d) ≥ ψ(x) − slack + slope′d + ½ d′diag(l2)d for every d."""
 
     slope: Vector
     slack: float
 
 
 class Penalty(ABC):
-    """Where a method takes `split`, that is the state of a primal-dual inner solver, or None."""
+    """The regularizer ψ as a function of the flat vector. It does not depend on the intercepts.
+
+    An argument `split` is the state of a primal-dual inner solver, or None.
+    """
 
     space: Space = LOCAL
     convex = has_conjugate = True
     has_majorant = False  # Whether it is a `FoldedConcavePenalty`.
-    by_entries = False  # Whether it has a term for each entry, though the kernels do not know it.
-    has_prox = False  # A cheap one, as a `SimplePenalty` has.
-    has_blocks = False  # Whether it is a `BlockPenalty`,
-    separable = False  # and whether each of its blocks is one coordinate.
-    l2: Any = 0.0  # ψ − ½ Σ l2·x² is still convex.
-    modulus = 0.0  # The least entry of l2.
+    by_entries = False  # Whether it is a sum over entries, without being a `SeparablePenalty`.
+    has_prox = False  # Whether its prox is cheap, as that of a `SimplePenalty` is.
+    has_blocks = False  # Whether it is a `BlockPenalty`.
+    separable = False  # Whether it is a `SeparablePenalty`, which the kernels take as an array.
+    l2: Any = 0.0  # The ridge coefficients: ψ − ½ Σ l2·x² is still convex.
+    modulus = 0.0  # The modulus of strong convexity, which is the smallest entry of l2.
 
     @abstractmethod
     def value(self, x: Vector) -> float: ...
 
     @abstractmethod
     def nearest(self, x: Vector) -> Vector:
-        """A point of the domain near x, and x itself if that is inside."""
+        """Return a point of the domain near x, which is x itself if x is feasible."""
 
     @abstractmethod
     def dual_norm(self, v: Vector) -> float:
-        """The least λ at which λψ has the subgradient v at x = 0, where any λ does."""
+        """Return the smallest λ at which v is a subgradient of λψ at 0, over the entries that have one."""
 
     @abstractmethod
     def scaled_conjugate(self, x: Vector, v: Vector, split: Any) -> tuple[float, float]:
-        """A scale s ≥ 1 and an upper bound on ψ*(v/s), given that v is 0 along `flat_directions`."""
+        """Return a scale s ≥ 1 and an upper bound on ψ*(v/s). v must be 0 along `flat_directions`."""
 
     @abstractmethod
     def flat_directions(self, x: Vector, v: Vector, split: Any) -> Directions | None:
-        """Those along which ψ is constant near x, or None if there are none."""
+        """Return the directions along which ψ is constant near x, or None if there are none."""
 
     @abstractmethod
     def minorant(self, x: Vector, slope: Vector, curvature: float, split: Any) -> Minorant:
-        """A minorant at x whose slope is near −slope. `curvature` is the scale of the curvature."""
+        """Return a minorant at x whose own slope is near −`slope`.
+
+        `slope` is the gradient of the smooth part at x, and `curvature` is the scale of its Hessian.
+        """
 
     @abstractmethod
     def prox(self, v: Vector, step: float) -> Vector:
-        """argmin ψ(p) + ‖p − v‖² / (2·step)"""
+        """Return argmin ψ(p) + ‖p − v‖² / (2·step)."""
 
     def subgradient(self, split: Any) -> Any:
-        """The subgradient of ψ that `split` holds, or 0 without one."""
+        """Return the subgradient of ψ that `split` holds, or 0 if `split` is None."""
         return 0.0 if split is None else split.y
 
     def change(self, old: Vector, new: Vector) -> float:
+        """Return ψ(new) − ψ(old). Subclasses override this to avoid cancellation."""
         return self.value(new) - self.value(old)
 
     def line_minimum(self, x: Vector, d: Vector, slope: float, curvature: float) -> float:
-        """The α > 0 that minimises α·slope + ½ α²·curvature + ψ(x + αd), given that α = 1 is feasible."""
+        """Return the α > 0 that minimises α·slope + ½ α²·curvature + ψ(x + αd). α = 1 must be feasible."""
         from scipy.optimize import minimize_scalar
 
         def along(alpha: float) -> float:
@@ -86,26 +97,32 @@ class Penalty(ABC):
 
 
 class SimplePenalty(Penalty):
-    """A ψ with a cheap prox."""
+    """A penalty with a cheap prox."""
 
     has_prox = True
 
     @abstractmethod
     def conjugate(self, v: Vector) -> float:
-        """ψ*(v) = sup v′x − ψ(x), for a v whose `excess` is 1."""
+        """Return ψ*(v) = sup v′x − ψ(x), for a v whose `excess` is 1."""
 
     @abstractmethod
     def penalised_at(self, x: Vector, v: Vector) -> Array:
-        """Where v may change a little and ψ* stay finite after scaling. Elsewhere v must be 0."""
+        """Mark the entries in which v may change a little while ψ* stays finite after scaling.
+
+        In the other entries ψ is flat, and dual feasibility needs v to be 0.
+        """
 
     def excess(self, v: Vector) -> float:
-        """The least s ≥ 1 at which ψ*(v/s) is finite."""
+        """Return the smallest s ≥ 1 at which ψ*(v/s) is finite."""
         return max(self.dual_norm(v), 1.0)
 
     def proximal_step(
         self, x: Vector, slope: Vector, curvature: float, new: Vector, step: Vector
     ) -> tuple[float, float]:
-        """Write a proximal-gradient step of length 1/curvature. Return slope′step + Δψ, and ‖step‖²."""
+        """Take a proximal-gradient step from x, with the gradient `slope` and the step size 1/curvature.
+
+        Write the new point to `new` and new − x to `step`. Return slope′step + Δψ, and ‖step‖².
+        """
         new[:] = self.prox(x - slope / curvature, 1 / curvature)
         np.subtract(new, x, out=step)
         return self.space.dot(slope, step) + self.change(x, new), self.space.dot(step, step)
@@ -123,55 +140,58 @@ class SimplePenalty(Penalty):
         return self.minorant_through(touch, curvature * (x - touch) - slope, x)
 
     def minorant_through(self, touch: Vector, subgradient: Vector, x: Vector) -> Minorant:
+        """Return the minorant around x that comes from a `subgradient` of ψ at the point `touch`."""
         offset = x - touch
         rise = self.space.dot(subgradient + self.l2 * offset / 2, offset)
         return Minorant(subgradient + self.l2 * offset, max(self.change(touch, x) - rise, 0.0))
 
 
 class BlockPenalty(SimplePenalty):
-    """A sum of terms on disjoint blocks of coordinates, so that some blocks can be solved alone."""
+    """A sum of terms on disjoint blocks of coordinates, so that a problem can be restricted to some."""
 
     has_blocks = True
 
     @abstractmethod
     def whole_blocks(self, coordinates: Indices) -> Indices:
-        """These coordinates, and all that share a block with one of them, block by block."""
+        """Return all coordinates of the blocks that contain any of `coordinates`, ordered by block."""
 
     @abstractmethod
     def restricted(self, coordinates: Indices) -> Self:
-        """To `coordinates` that make up whole blocks."""
+        """Return the penalty on `coordinates` alone, which must make up whole blocks."""
 
     @abstractmethod
     def scaled(self, factor: float) -> Self:
-        """For a positive `factor`."""
+        """Return the penalty with λ multiplied by a positive `factor`."""
 
     @abstractmethod
     def thresholds(self, v: Vector) -> Vector:
-        """For each entry of v = −∇f, the least λ at which λψ holds its block at zero."""
+        """Return, for each entry of v = −∇f, the smallest λ at which λψ keeps its block at zero."""
 
     @abstractmethod
     def violations(self, x: Vector, gradient: Vector) -> Vector:
-        """The steepest rate at which each coordinate's block can lower F: negative if it is held fast.
+        """Return, for each coordinate, the steepest rate at which its block can lower F.
 
-        It may be ∞ where ψ is `smooth`.
+        This KKT violation is negative if the block is strictly optimal at a kink or a bound. It may be ∞
+        where ψ is `smooth`.
         """
 
     @abstractmethod
     def smooth(self, x: Vector) -> Indices:
-        """The coordinates where ψ has no kink at x, and no bound."""
+        """Return the coordinates in which x is at neither a kink of ψ nor a bound."""
 
     @abstractmethod
     def kinks(self) -> Vector:
-        """For each coordinate, the size of its block's gradient up to which ψ holds it at zero."""
+        """Return, for each coordinate, the norm of its block's gradient up to which ψ keeps it at zero."""
 
     @abstractmethod
     def for_descent(self, intercepts: int, allowed: Vector) -> tuple[Callable[..., Any], Indices]:
-        """ψ after so many `intercepts` for the kernel `descend`, by the shape of a lane, and its blocks.
+        """Prepare ψ for the kernel `descend`, whose vector begins with `intercepts` unpenalised entries.
 
-        `allowed` has each coordinate's violation. The coordinates of a block must lie in one run.
+        Return a function from the shape of a lane to the kernel's form of ψ, and the indices of the
+        blocks. `allowed` holds each coordinate's tolerated violation. Each block must be contiguous.
         """
 
 
 def padded(scale: float) -> float:
-    """A little more than a scale above 1, so that rounding cannot leave v/scale outside a ball."""
+    """Enlarge a `scale` above 1 slightly, so that rounding cannot leave v/scale outside the dual ball."""
     return scale * (1 + 2 * EPSILON) if scale > 1 else scale

@@ -1,4 +1,4 @@
-"""A regularizer with a prox, as a function of the flat vector."""
+"""The penalty that wraps one regularizer with its own `value` and `prox`, such as a user's."""
 
 import math
 from typing import Any
@@ -11,17 +11,22 @@ from isqa.runtime.arrays import Array, Vector
 
 
 class ProxPenalty(SimplePenalty):
-    """weight · h on the leading entries, in their `shape`. The intercepts after them are free."""
+    """The penalty λ·h(x), where λ is `weight` and x is the flat vector's leading entries in this `shape`.
+
+    The intercepts that follow x are unpenalised.
+    """
 
     def __init__(self, h: Any, weight: float, shape: Shape) -> None:
         self.h, self.weight, self.shape = h, weight, shape
         self.size = math.prod(shape)
         self.is_norm = hasattr(h, "dual_norm")
         self.by_entries = bool(getattr(h, "separable", False))
-        # A user's function is not taken at its word, since it may have no word on this.
+        # A user's class may inherit `convex = True` without meaning to, so its flags are tested.
         built_in = type(h).__module__.startswith("isqa.")
-        self.convex = built_in or bool(h.convex and (h.constraint or not _bends_down(h, shape)))
-        if self.by_entries and not built_in and _joins_entries(h, shape):
+        self.convex = built_in or bool(
+            h.convex and (h.constraint or not _looks_nonconvex(h, shape))
+        )
+        if self.by_entries and not built_in and _couples_entries(h, shape):
             raise ValueError(f"{type(h).__name__} says it is separable, but its prox joins entries")
         self.has_conjugate = self.convex and (self.is_norm or hasattr(h, "conjugate"))
 
@@ -32,7 +37,7 @@ class ProxPenalty(SimplePenalty):
 
     def prox(self, v: Vector, step: float) -> Vector:
         if not (np.isfinite(v).all() and math.isfinite(step * self.weight)):
-            # An overflow, which the caller rejects. h never sees it.
+            # After an overflow, return NaN for the caller to reject, and do not call h.
             return np.full(v.size, np.nan)
         leading = np.asarray(self.h.prox(self._shaped(v), step * self.weight), np.float64)
         if leading.shape != self.shape or np.isnan(leading).any():
@@ -44,8 +49,8 @@ class ProxPenalty(SimplePenalty):
 
     def nearest(self, x: Vector) -> Vector:
         if self.h.constraint and not self.value(x) < math.inf:
-            return self.prox(x, 1e-30)  # With a vanishing step, it is the projection.
-        if getattr(self.h, "_nonnegative", False):  # Its `value` may forgive rounding.
+            return self.prox(x, 1e-30)  # With a vanishing step, the prox is the projection.
+        if getattr(self.h, "_nonnegative", False):  # Its `value` accepts tiny negative entries.
             return np.append(np.maximum(x[: self.size], 0), x[self.size :])
         return x
 
@@ -65,21 +70,21 @@ class ProxPenalty(SimplePenalty):
         return mask
 
     def _shaped(self, x: Vector) -> Array:
-        """A copy, since a user's function may write to its argument."""
+        """Return the leading entries in their shape, as a copy that a user's function may overwrite."""
         return x[: self.size].reshape(self.shape).copy()
 
 
 @np.errstate(all="ignore")
-def _bends_down(h: Any, shape: Shape) -> bool:
-    """Whether h is seen to be nonconvex along a ray. If it is convex, (h(td) − h(0))/t never falls."""
+def _looks_nonconvex(h: Any, shape: Shape) -> bool:
+    """Test h for nonconvexity along one random ray. For a convex h, (h(td) − h(0))/t never decreases."""
     lengths, ray = np.logspace(-6, 6, 7), np.random.default_rng(0).random(shape)
     zero, *values = (float(h.value(length * ray)) for length in (0, *lengths))
     secants, noise = np.subtract(values, zero) / lengths, 1e-6 * (np.abs(values) + abs(zero) + 1e-6)
     return bool((secants[1:] + noise[1:] / lengths[1:] < (secants - noise / lengths)[:-1]).any())
 
 
-def _joins_entries(h: Any, shape: Shape) -> bool:
-    """Whether a change of every other entry is seen to move the prox of the rest."""
+def _couples_entries(h: Any, shape: Shape) -> bool:
+    """Test h for nonseparability: does a change in the odd entries move the prox of the even ones?"""
     v = np.random.default_rng(0).standard_normal(math.prod(shape))
     other = v * np.resize([1, 9], v.size)
     one, two = (np.ravel(h.prox(each.reshape(shape), 1e-3))[::2] for each in (v, other))

@@ -1,4 +1,4 @@
-"""The built-in separable ψ, which reaches the kernels as plain parameters."""
+"""The solvers' form of any sum of `L1`, `SquaredL2` and `Box`."""
 
 from __future__ import annotations
 
@@ -17,7 +17,10 @@ from isqa.runtime.space import LOCAL, Space
 
 
 class SeparablePenalty(BlockPenalty):
-    """Σ l1·|x| + ½ l2·x² on a box. It reaches the kernels as the array `plain`."""
+    """The penalty Σ l1·|x| + ½ l2·x² on the box lower ≤ x ≤ upper.
+
+    The kernels take it as the array `plain`, whose four rows are l1, l2, lower and upper.
+    """
 
     separable = True
 
@@ -64,21 +67,22 @@ class SeparablePenalty(BlockPenalty):
 
     @cached_property
     def _grows(self) -> Array:
-        """Where ψ rises without end in both directions."""
+        """A mask of the coordinates in which ψ tends to ∞ in both directions."""
         boxed = np.isfinite(self.lower) & np.isfinite(self.upper)
         return np.asarray((self.l1 > 0) | (self.l2 > 0) | boxed)
 
     def penalised_at(self, x: Vector, v: Vector) -> Array:
         if not self.bounded:
             return self._grows
-        pressed = np.where(v > 0, x == self.upper, x == self.lower) & (v != 0)
-        return np.asarray(self._grows | pressed)
+        active_bound = np.where(v > 0, x == self.upper, x == self.lower) & (v != 0)
+        return np.asarray(self._grows | active_bound)
 
     def flat_directions(self, x: Vector, v: Vector, split: Any) -> Directions | None:
         return super().flat_directions(x, v, split) if self.bounded else self._free
 
     @cached_property
     def _free(self) -> Directions | None:
+        """The flat directions of a penalty without bounds, which depend on neither x nor v."""
         return None if self.bounded else super().flat_directions(self.l1, self.l1, None)
 
     def line_minimum(self, x: Vector, d: Vector, slope: float, curvature: float) -> float:
@@ -116,7 +120,8 @@ class SeparablePenalty(BlockPenalty):
     def scaled(self, factor: float) -> SeparablePenalty:
         plain = self.plain.copy()
         plain[: kernels.L2 + 1] *= factor
-        other, _ = object.__new__(SeparablePenalty), self._free  # It is found once for all factors.
+        # Reading `_free` fills its cache, so that all scaled copies share it.
+        other, _ = object.__new__(SeparablePenalty), self._free
         vars(other).update(vars(self))
         vars(other).pop("_reach", None)
         other.plain, other.modulus = plain, factor * self.modulus
@@ -124,16 +129,16 @@ class SeparablePenalty(BlockPenalty):
         return other
 
     def thresholds(self, v: Vector) -> Vector:
-        sizes, (reach, never) = np.abs(v), self._reach
+        sizes, (inverse_l1, never_zero) = np.abs(v), self._reach
         if self.bounded:
             sizes[np.where(v > 0, self.upper, self.lower) == 0] = 0
-        sizes *= reach
-        sizes[never] = np.inf
+        sizes *= inverse_l1
+        sizes[never_zero] = np.inf
         return np.asarray(sizes)
 
     @cached_property
     def _reach(self) -> tuple[Vector, Indices]:
-        """1/l1, and the entries that no λ holds at zero."""
+        """The reciprocals 1/l1, and the indices of the entries that no λ keeps at zero."""
         held = (self.l1 > 0) & (self.lower <= 0) & (self.upper >= 0)
         return 1 / np.where(held, self.l1, 1), np.flatnonzero(~held)
 

@@ -1,4 +1,4 @@
-"""The whole of ψ as a sum of barriers of Kx."""
+"""A smooth approximation of the whole of ψ, as the sum of its terms' barriers."""
 
 from __future__ import annotations
 
@@ -13,13 +13,19 @@ from isqa.problems.regularizers.assembled.composite import Composite
 from isqa.problems.regularizers.assembled.penalty import Penalty, SimplePenalty
 from isqa.runtime.arrays import Array, Vector
 
-_MARGINS = (1e-1, 1e-2, 1e-4, 1e-6)  # From the boundary, which a first point tries to keep.
-_PROJECTIONS = 30  # Rounds for each margin.
-_DENSE_UP_TO = 20_000  # Entries of K, up to which sparse arrays cost more than they save.
+# The search for an interior start tries these relative distances from the boundary in turn.
+_MARGINS = (1e-1, 1e-2, 1e-4, 1e-6)
+_PROJECTIONS = 30  # Each margin gets this many rounds of alternating projections.
+# K is stored densely up to this many entries, where sparse arrays cost more than they save.
+_DENSE_UP_TO = 20_000
 
 
 class Smoothing:
-    """Each barrier acts on its own stretch of z = Kx. The `direct` ones act on x itself."""
+    """A sum of barriers, each acting on its own slice of z = Kx.
+
+    `barriers` pairs each with the first row of its slice. The first `direct_rows` rows of K are identity
+    blocks, so the barriers there, listed in `direct`, act on x itself.
+    """
 
     def __init__(self, K: Any, barriers: list[tuple[int, Barrier]], direct_rows: int) -> None:
         self.direct = [each for start, each in barriers if start < direct_rows]
@@ -29,13 +35,14 @@ class Smoothing:
         patterns = [start + np.array(each.pattern) for start, each in barriers]
         self._pattern = np.concatenate([np.empty((2, 0), np.intp), *patterns], axis=1)
         sums = [start + entries for start, each in barriers for entries in each.fixed]
-        self.fixed = np.zeros((len(sums), K.shape[0]))  # Its products with z must not change.
+        # Each row of `fixed` is an equality constraint: its product with z must not change.
+        self.fixed = np.zeros((len(sums), K.shape[0]))
         for row, entries in zip(self.fixed, sums, strict=True):
             row[entries] = 1
 
     @classmethod
     def of(cls, psi: Penalty, size: int) -> Smoothing | None:
-        """None if a term is a user's own, which has no barrier."""
+        """Return the smoothing of `psi`, or None if a term is a user's own and so has no barrier."""
         parts: list[tuple[SimplePenalty, int]]
         if isinstance(psi, Composite):
             K, parts = psi.K, list(zip(psi.parts, [0, *psi.edges], strict=True))
@@ -58,7 +65,7 @@ class Smoothing:
         return sum(each.value(z[part], mu) for part, each in self.terms)
 
     def derivatives(self, x: Vector, mu: float) -> tuple[Vector, Vector, Any]:
-        """In z: the gradient, its derivative in log μ, and the Hessian."""
+        """Return the gradient in z = Kx, its derivative in log μ, and the Hessian in z."""
         z = self.K @ x
         gradient, drift, entries = np.zeros(z.size), np.zeros(z.size), [np.empty(0)]
         for part, each in self.terms:
@@ -73,7 +80,7 @@ class Smoothing:
         return gradient, drift, hessian.reshape(z.size, z.size)
 
     def inside(self, x: Vector) -> Vector | None:
-        """A point near x at which every barrier is finite, or None if there seems to be none."""
+        """Return a point near x at which every barrier is finite, or None if none is found."""
         # A simplex comes last, so that its sum is exact.
         direct = sorted(self.direct, key=lambda each: len(each.fixed) == 1)
         for margin in _MARGINS:

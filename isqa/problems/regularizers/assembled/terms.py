@@ -1,4 +1,4 @@
-"""The terms that a penalty is assembled from."""
+"""The terms λ·h(Kx) that a `Regularizer` lists and that `assemble` turns into a `Penalty`."""
 
 from typing import Any, NamedTuple
 
@@ -10,9 +10,10 @@ Shape = tuple[int, ...]
 
 
 class Term(NamedTuple):
-    """weight · h(Kx). `h` has a value and a prox, or is the array of a separable function.
+    """One term λ·h(Kx) of ψ, where λ is `weight`.
 
-    K is a sparse matrix whose rows pick one entry of x or the difference of two; None is the identity.
+    `h` is an object with `value` and `prox`, the array of a separable function, or a `Fold`. Each row of
+    the sparse matrix `K` selects one entry of x or the difference of two. None means the identity.
     """
 
     h: Any
@@ -21,7 +22,10 @@ class Term(NamedTuple):
 
 
 class DisjointGroups:
-    """Σ weights[g]·‖the entries with label g‖. A group of weight 0 is free."""
+    """The group norm Σ weights[g]·‖x_g‖, where x_g holds the entries whose label is g.
+
+    A group of weight 0 is unpenalised.
+    """
 
     constraint = False
 
@@ -30,7 +34,7 @@ class DisjointGroups:
         self.penalised = weights[labels] > 0
 
     def padded(self, size: int) -> "DisjointGroups":
-        """The groups of a flat vector of this size, in which each intercept is a free one."""
+        """Extend the groups to a flat vector of this `size`, with an unpenalised one for each intercept."""
         if not (extra := np.arange(size - self.labels.size)).size:
             return self
         labels = np.concatenate([self.labels, self.weights.size + extra])
