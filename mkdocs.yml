@@ -18,6 +18,6 @@ nav:
   - Home: index.md
   - Tutorials: [from-a-table.md, tutorial.md]
   - How to: [fit.md, inference.md, survival.md, graphs.md, compare.md, examples.md, extend.md, reproduce.md, scaling.md]
-  - Reference:
-      [solve.md, stopping.md, combinations.md, estimators.md, tables.md, data.md, studies.md, claims.md, formats.md, api.md]
+  - Reference: [solve.md, stopping.md, combinations.md, estimators.md, tables.md, data.md, formats.md, api.md]
+  - Studies: [studies.md, solvers.md, running.md, results.md, claims.md]
   - Explanation: [method.md, performance.md, architecture.md]
