@@ -15,7 +15,17 @@ from .workloads import WORKLOADS, clicks, versioned
 class DataPasses:
     params = (
         list(WORKLOADS),
-        ["check", "multiply", "transposed", "fused", "moments", "normal", "gram", "rough", "copy"],
+        [
+            "check",
+            "multiply",
+            "transposed",
+            "fused",
+            "moments",
+            "normal",
+            "gram",
+            "float32",
+            "copy",
+        ],
     )
     param_names = ("workload", "kernel")
 
@@ -32,7 +42,7 @@ class DataPasses:
             "moments": lambda: data.column_moments(u),
             "gram": lambda: data.gram(u, columns[:400]),
             "normal": lambda: data.normal_product(u, x),
-            "rough": lambda: data.gram(u, columns[:400], in_float32=True),
+            "float32": lambda: data.gram(u, columns[:400], in_float32=True),
             "copy": lambda: data.transposed(rows, columns),
         }[kernel]
         self.time_kernel(workload, kernel)

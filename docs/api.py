@@ -9,7 +9,7 @@ import isqa.estimators
 
 INTRODUCTION = """# API reference
 
-These names, the [commands](solve.md#command-line), the [config keys](studies.md#config-keys) and the
+These names, the [commands](solve.md#command-line), the [config keys](running.md#config-keys) and the
 [study file](studies.md#the-study-file) are public, and keep working in later releases. All else is
 private. [The method](method.md) defines the symbols. `make docs` writes this page from the code.
 """

@@ -69,7 +69,7 @@ def prepared(job, folder):
     lams = lams * np.geomspace(1, ratio, 100)
     alphas = lams / len(y) / (10**0.5 if model == "groups" else 1)
     fit = partial(estimator(alphas=alphas, cv=10).fit, X, y[:, ::-1] if model == "cox" else y)
-    return fit, Instance(entry, X, y, 1.0, weights=lams)
+    return fit, Instance(entry, X, y, 1.0, lams=lams)
 
 
 def fastest_peer(model, instance):

@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
-        return status_of(command, may_be_spread="may_be_spread" in arguments)
+        return status_of(command, may_be_distributed="may_be_distributed" in arguments)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

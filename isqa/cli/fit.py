@@ -38,7 +38,7 @@ _LIMITS = {
 
 def add_commands(commands: Any) -> None:
     command = commands.add_parser("solve", help="fit a model to a data file")
-    command.set_defaults(command=_solve, may_be_spread=True)
+    command.set_defaults(command=_solve, may_be_distributed=True)
     add = command.add_argument
     add("data", type=Path, metavar="DATA", help="LIBSVM text, CSV, TSV or .npz; may be compressed")
     add("--problem", choices=PROBLEMS, default=PRIMAL, help=f"what to fit (default: {PRIMAL})")

@@ -11,7 +11,7 @@ from typing import Any
 from isqa.datasets.readers.cells import Cells
 from isqa.datasets.readers.libsvm_line import NUMBER
 from isqa.runtime.arrays import Array
-from isqa.runtime.files import atomic, valid
+from isqa.runtime.files import atomic, json_safe
 
 _FORMULA = re.compile(rf"(?!{NUMBER}$)[=+\-@\t\r]")  # A spreadsheet runs these as formulas.
 
@@ -28,7 +28,7 @@ def check_output(path: Path | None, *others: Path | None) -> None:
 
 def show(summary: dict[str, Any], as_json: bool) -> None:
     lines = "\n".join(f"{key:<10} {value}" for key, value in summary.items() if value is not None)
-    print(json.dumps(valid(summary)) if as_json else lines)
+    print(json.dumps(json_safe(summary)) if as_json else lines)
 
 
 def write_predictions(

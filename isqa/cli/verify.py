@@ -41,7 +41,7 @@ def _verify(arguments: argparse.Namespace) -> int:
     from isqa.study.results.compare import Change, Check, agreement
     from isqa.study.results.consistency import unexplained
     from isqa.study.results.storage import Tables, edited, tables_in
-    from isqa.study.results.unpacking import ChangedError, Shelf, unpack
+    from isqa.study.results.unpacking import ChangedError, DataFolder, unpack
 
     folder = tables_in(arguments.reports).resolve()
     if arguments.data and not arguments.data.is_dir():
@@ -59,8 +59,10 @@ def _verify(arguments: argparse.Namespace) -> int:
             arguments.directory or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         ).resolve()
         try:
-            shelf = Shelf(arguments.data or folder.parents[1], searching=bool(arguments.data))
-            path, config = unpack(stored, shelf, root)
+            data_folder = DataFolder(
+                arguments.data or folder.parents[1], searching=bool(arguments.data)
+            )
+            path, config = unpack(stored, data_folder, root)
         except ChangedError as error:
             return _print_verdict([Check("data files", 1, [Change(str(error))])])
         except (AttributeError, LookupError, TypeError):

@@ -186,7 +186,7 @@ def gram_pays(data: Matrix, columns: Indices) -> bool:
 
 
 def _costs(data: Matrix, columns: Indices) -> tuple[float, float]:
-    length, size, ranks = float(data.column_shares[columns].sum()), columns.size, data.space.size
+    length, size, ranks = float(data.column_densities[columns].sum()), columns.size, data.space.size
     spare = max(tuning().memory_share * 8 * data.all_entries / ranks, 8 * tuning().memory_floor)
     pairs = length**2 * (COSTS.sparse_pair if data.sparse else COSTS.dense_pair)
     as_a_matrix = data.all_rows * pairs / ranks + size**2 * (8 + 4 * COSTS.vector * _SWEEPS)

@@ -79,7 +79,7 @@ class UnitProblem(NamedTuple):
 
 
 class Fits(NamedTuple):
-    """Several fitted models. Each has a row of `intercepts`, and a row of the sparse `coefs` for each output."""
+    """Several models. Each has a row of `intercepts`, and a row of the sparse `coefs` for each output."""
 
     coefs: Any
     intercepts: Array

@@ -168,7 +168,7 @@ def main() -> int:
         with limited_to(arguments.threads):
             rules[arguments.rule]({**job, "comm": comm})
 
-    return status_of(command, may_be_spread=arguments.rule == "measure_on_ranks")
+    return status_of(command, may_be_distributed=arguments.rule == "measure_on_ranks")
 
 
 if __name__ == "__main__":

@@ -54,8 +54,8 @@ class Chart:
         absent = table.loc[~table["solver"].isin(self.table["solver"]), "solver"].unique()
         self._absent = list(map(rows.name, absent))
         self._assign_keys()
-        self.heights, self.widths = self._panels(self.down), self._panels(self.across)
-        if len(self.heights) * len(self.widths) > _MOST_PANELS:
+        self.panel_rows, self.panel_columns = self._panels(self.down), self._panels(self.across)
+        if len(self.panel_rows) * len(self.panel_columns) > _MOST_PANELS:
             raise ValueError(
                 f"it exceeds the limit of {_MOST_PANELS} panels; narrow it with `where`"
             )

@@ -24,7 +24,7 @@ from isqa.report.summaries import summaries
 from isqa.report.table import SHOWN, Table, without_folders
 from isqa.runtime.files import source_hash, write_text
 from isqa.study.config.design import Complete, design_of, is_curated
-from isqa.study.config.layout import BENCHMARKS, CASE, ITERATED, NO_DATA, RUN
+from isqa.study.config.layout import BENCHMARKS, CASE, GENERATOR_BASELINES, NO_DATA, RUN
 from isqa.study.results import pooling
 from isqa.study.results.statistics import ENDED_WELL
 from isqa.study.results.storage import Tables
@@ -165,7 +165,7 @@ def _baselines(study: Row) -> list[str]:
         name
         for each in methods
         for name, own in each.items()
-        if own in (*ITERATED, "ista", "newglmnet")
+        if own in (*GENERATOR_BASELINES, "ista", "newglmnet")
     ]
 
 

@@ -23,9 +23,13 @@ _MOST_MARKERS = 12  # A curve with at most this many points gets a marker at eac
 
 def plot(chart: Chart) -> Figure:
     """Draw `chart`. If it has several x columns, each panel is a vertical stack with one plot for each."""
-    view, stack, cells = chart.view, len(chart.xs), list(product(chart.heights, chart.widths))
+    view, stack, cells = (
+        chart.view,
+        len(chart.xs),
+        list(product(chart.panel_rows, chart.panel_columns)),
+    )
     wraps = not chart.down and "columns" not in view
-    width = min(len(chart.widths), _PANELS_PER_ROW) if wraps else len(chart.widths)
+    width = min(len(chart.panel_columns), _PANELS_PER_ROW) if wraps else len(chart.panel_columns)
     height = stack * math.ceil(len(cells) / width)
     default_size = (
         style.PAGE_WIDTH if width > 1 else style.COLUMN_WIDTH,

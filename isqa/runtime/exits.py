@@ -7,14 +7,14 @@ from typing import Any
 from isqa.runtime.ranks import end_all, launched_world
 
 
-def status_of(command: Callable[[Any], int | None], may_be_spread: bool) -> int:
+def status_of(command: Callable[[Any], int | None], may_be_distributed: bool) -> int:
     """Call `command` with the MPI communicator, and return the exit status.
 
-    The communicator is None for a single process, or if `may_be_spread` is false.
+    The communicator is None for a single process, or if `may_be_distributed` is false.
     """
     comm = None
     try:
-        comm = launched_world() if may_be_spread else None
+        comm = launched_world() if may_be_distributed else None
         return command(comm) or 0
     except (ValueError, OSError, MemoryError) as error:
         message, status = f"isqa: error: {error}", 2

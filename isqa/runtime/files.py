@@ -31,7 +31,7 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
-def valid(content: Any) -> Any:
+def json_safe(content: Any) -> Any:
     """Return `content` as valid JSON data, with None for NaN and infinity, which JSON lacks."""
     return json.loads(json.dumps(content), parse_constant=lambda _: None)
 

@@ -14,7 +14,7 @@ from isqa.datasets.readers.contents import Options
 from isqa.migrations.models import migrated
 from isqa.runtime import checks
 from isqa.runtime.arrays import Array, Vector
-from isqa.runtime.files import naming_damage, valid
+from isqa.runtime.files import json_safe, naming_damage
 from isqa.tabular.design import features_of
 from isqa.tabular.label import BINOMIAL, FAMILIES, MULTINOMIAL
 
@@ -76,7 +76,7 @@ class Model:
             "columns": list(map(vars, self.columns)),
             "offset": self.offset and vars(self.offset),
         }
-        write_with_checksum(path, vars(self) | columns | {"facts": valid(self.facts)}, FORMAT)
+        write_with_checksum(path, vars(self) | columns | {"facts": json_safe(self.facts)}, FORMAT)
 
     @classmethod
     def read(cls, path: Path) -> Model:

@@ -38,7 +38,7 @@ def predict(model: Model, table: Table) -> Array:
             f"the model needs the missing column{'s' * (len(missing) > 1)} {listed(missing)}"
         )
     found = {(j := needed[c.name] or 0): (c, _known(table, j, c)) for c in used}
-    for doubt in table.doubt_new_rows(found):
+    for doubt in table.warnings_for_new_rows(found):
         warnings.warn(doubt, stacklevel=2)
     zero = [0.0] * len(model.intercept)
     weights = [model.coefficients.get(name, zero) for c in used for name in features_of(c)]

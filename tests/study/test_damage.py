@@ -48,10 +48,10 @@ def smoke():
 
 
 def test_only_the_damaged_output_is_spoilt(outputs):
-    assert smoke().spoilt == {}
+    assert smoke().outdated == {}
     for output in {Path(output).parts[:2]: output for output in outputs}.values():
         Path(output).write_text("found")
-        assert len(smoke().spoilt) == 1
+        assert len(smoke().outdated) == 1
         assert pending().keys() <= {output}
         assert smoke().notices(threads=2) == [f"{output} is damaged, so it is made again."]
         Path(output).write_text("sound")
@@ -71,7 +71,7 @@ def test_other_code_spoils_the_runs_but_leaves_the_report_until_they_are_redone(
 ):
     monkeypatch.setattr(batches, "solver_hash", lambda: "other")
     assert {Path(path).parts[1] for path in pending()} == {"optima", "runs"}
-    assert layout.REPORT not in smoke().spoilt
+    assert layout.REPORT not in smoke().outdated
 
 
 def test_a_report_goes_when_a_table_is_lost(outputs):
@@ -131,7 +131,9 @@ def test_a_runs_hash_covers_any_file_that_it_does_not_leave_out(file, tmp_path, 
     assert provenance.solver_hash.__wrapped__() != before
 
 
-@pytest.mark.parametrize("left_out", [provenance._AFTER_THE_RUNS, provenance._AFTER_THE_DATA])
+@pytest.mark.parametrize(
+    "left_out", [provenance._NOT_IN_SOLVER_HASH, provenance._NOT_IN_READER_HASH]
+)
 def test_code_within_a_hash_imports_none_that_it_leaves_out(left_out):
     names = "|".join(part.removesuffix(".py").replace("/", r"\.") for part in left_out)
     for file in provenance.PACKAGE.rglob("*.py"):

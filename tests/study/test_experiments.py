@@ -185,7 +185,7 @@ problems: [{name: logistic, intercept: true, path: {count: 4, ratio: 0.1}}]
 methods:
   tuned: default
   each-point: {use: "mine.py:restarted"}
-  spoilt: {use: "mine.py:spoilt_path"}
+  outdated: {use: "mine.py:spoilt_path"}
   yields: {use: "mine.py:ista", step: 0.01}
 peers: [scikit-learn]
 repeats: 1

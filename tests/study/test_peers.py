@@ -46,12 +46,12 @@ def judge_of(name, X=X, y=y, **settings):
     y = others.get(name, y)
     best = find_optimum(entry, X, y, None, 60)
     lams = np.array(best["weights"]) if "weights" in best else None
-    return Judge(Instance(entry, X, y, entry["C"], weights=lams), best, {}, (X, y))
+    return Judge(Instance(entry, X, y, entry["C"], lams=lams), best, {}, (X, y))
 
 
 def test_a_path_is_judged_by_its_worst_point():
     judge = judge_of("least-squares", path=PATH)
-    lams = judge.instance.weights
+    lams = judge.instance.lams
     best = np.array([r.x for r in isqa.path(judge.problem, lams, tol=1e-10).results])
 
     def objectives(x):

@@ -83,7 +83,7 @@ class ReadError(ValueError):
         self.cause, self.line = cause, line
 
 
-class DoubtError(ValueError):
+class AmbiguityError(ValueError):
     """A column is ambiguous. `text` is a cell that shows this, from which `Table` finds the line number."""
 
     def __init__(self, cause: str, text: str) -> None:

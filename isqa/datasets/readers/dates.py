@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isqa.datasets.readers.contents import DoubtError, quoted
+from isqa.datasets.readers.contents import AmbiguityError, quoted
 
 ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 _NAMES = "january february march april may june july august september october november december"
@@ -86,7 +86,7 @@ def calendar_of(dates: list[Parts], known: Calendar) -> Calendar:
         or may_be_days
     ):
         cause = f"the year of {quoted(parts['cell'])} is unclear"
-        raise DoubtError(f"{cause}; say --century FIRST_YEAR, or --categories", parts["cell"])
+        raise AmbiguityError(f"{cause}; say --century FIRST_YEAR, or --categories", parts["cell"])
     last = _LATEST - (_LATEST - int(short[intervals.argmax()])) % 100
     return Calendar(order, last + int(intervals.max()) // 2 - 99)
 
@@ -116,7 +116,7 @@ def _fields(parts: Parts, order: str | None) -> list[str]:
 
 
 def _order(dates: list[Parts], known: str | None) -> str | None:
-    """Return the field order under which the most dates are valid, or raise `DoubtError` if it is ambiguous.
+    """Return the field order under which the most dates are valid, or raise `AmbiguityError`.
 
     In a tie, dates written with full stops have the day first. None means that the order makes no
     difference.
@@ -130,7 +130,7 @@ def _order(dates: list[Parts], known: str | None) -> str | None:
         _LEAST_CONTRADICTIONS, counts[known] + 1
     ):
         cell = next(p["cell"] for p in dates if math.isnan(days(p, Calendar(known, 1900))))
-        raise DoubtError(
+        raise AmbiguityError(
             f"{quoted(cell)} is not {known}; correct it, or say --dates {orders[0]}", cell
         )
     if len(orders) == 1 or known in orders:
@@ -142,5 +142,5 @@ def _order(dates: list[Parts], known: str | None) -> str | None:
         dates = [parts for parts in dates if int(parts["a"]) != int(parts["b"])]
     for cell in (parts["cell"] for parts in dates):
         cause = f"{quoted(cell)} may have the {' or the '.join(o[:-6] for o in orders)} first"
-        raise DoubtError(f"{cause}; say --dates {' or --dates '.join(orders)}", cell)
+        raise AmbiguityError(f"{cause}; say --dates {' or --dates '.join(orders)}", cell)
     return None

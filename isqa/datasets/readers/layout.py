@@ -20,7 +20,7 @@ _SAMPLED_ROWS, _SAMPLED_COLUMNS = 60, 100
 _HORIZONTAL_RULE = re.compile(r"[-=_:+| ]*---[-=_:+| ]*")
 
 
-class _Judge:
+class _RowClassifier:
     """Tells data rows from other records, by comparing them with a sample from the second half of the file.
 
     In that sample, `width` is the commonest number of fields, `usual` the median number of nonempty
@@ -129,7 +129,7 @@ def cells_of(records: Records, wanted: set[str], options: Options, are_new: bool
 
     If the rows `are_new`, each needs a prediction, so even a row without any value is kept.
     """
-    judge, (text, lines, fields, separator) = _Judge(records), records
+    judge, (text, lines, fields, separator) = _RowClassifier(records), records
     at, has_header = judge.header(wanted, options.header, lines)
     names = text[at, : fields[at]].tolist() if has_header else [""] * judge.width
     if names[0] == "#" and len(names) == judge.width + 1 and separator == " ":
@@ -172,7 +172,7 @@ def cells_of(records: Records, wanted: set[str], options: Options, are_new: bool
     return cells
 
 
-def _remarks(judge: _Judge, body: Indices, are_new: bool) -> Iterator[int]:
+def _remarks(judge: _RowClassifier, body: Indices, are_new: bool) -> Iterator[int]:
     """Yield the records that are comments, horizontal rules, headings among the rows, or notes below them."""
     first, filled = judge.cells[body, 0], judge.filled[body]
     below = (body > body[2 * filled > judge.usual].max(initial=-1)) & (filled > 0)
@@ -200,7 +200,9 @@ def _remarks(judge: _Judge, body: Indices, are_new: bool) -> Iterator[int]:
             yield row
 
 
-def _reasons(judge: _Judge, body: Indices, header: int | None, are_new: bool) -> dict[int, str]:
+def _reasons(
+    judge: _RowClassifier, body: Indices, header: int | None, are_new: bool
+) -> dict[int, str]:
     """Map each record that is not a data row to the reason for leaving it out."""
     reasons = dict.fromkeys(() if are_new else body[judge.filled[body] == 0].tolist(), "empty")
     reasons |= dict.fromkeys(_remarks(judge, body, are_new), "a remark")

@@ -111,7 +111,7 @@ def _for_a_model(table: Table, options: Options, model: dict[str, Any]) -> Conte
     table.cells, column = cells.without(blank, "empty"), Column("", NUMBER, mark=model.get("mark"))
     X, y = np.full((blank.size, len(features)), np.nan), no_labels(blank.size)
     X[~blank] = _numbers(table, found := {j: (column, table.values(j, column)) for j in features})
-    warnings = [*Table(cells, options).notes(), *table.doubt_new_rows(found)]
+    warnings = [*Table(cells, options).notes(), *table.warnings_for_new_rows(found)]
     if at is not None and at < len(cells.names):
         column, values = table.decided(at)
         if not (table.unlabelled(at, column, values, strict=False).any() or blank.all()):

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from isqa.datasets.readers.contents import DoubtError, quoted
+from isqa.datasets.readers.contents import AmbiguityError, quoted
 from isqa.datasets.readers.libsvm_line import MINUS_SIGNS, NUMBER
 
 _SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}'’"
@@ -136,7 +136,7 @@ def sure_marks(texts: Iterable[str]) -> Counter[str]:
 def decimal_mark(texts: list[str], marks: Marks) -> str | None:
     """Infer a column's decimal mark from its distinct numbers `texts`, and then from `marks`.
 
-    Return None if no number has a mark and none is known. Raise `DoubtError` if the mark is ambiguous.
+    Return None if no number has a mark and none is known. Raise `AmbiguityError` if the mark is ambiguous.
     """
     if marks.asked or (sure := sure_marks(texts)):
         return marks.asked or sure.most_common(1)[0][0]
@@ -163,4 +163,4 @@ def decimal_mark(texts: list[str], marks: Marks) -> str | None:
     if seen == {","} and many and (mixed or marks.separator in (",", ";")):
         return "," if marks.separator == ";" and not mixed else "."
     cause = f"the mark in {quoted(ambiguous[0])} may be for decimals or thousands"
-    raise DoubtError(f"{cause}; say --decimal . or --decimal ,", ambiguous[0])
+    raise AmbiguityError(f"{cause}; say --decimal . or --decimal ,", ambiguous[0])

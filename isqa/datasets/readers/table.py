@@ -13,7 +13,7 @@ import numpy as np
 from isqa.datasets.readers import columns, numerals, records, streams
 from isqa.datasets.readers.cells import Cells
 from isqa.datasets.readers.columns import CATEGORICAL, FEW, NUMBER, Column, Values
-from isqa.datasets.readers.contents import DoubtError, Options, ReadError, listed, quoted
+from isqa.datasets.readers.contents import AmbiguityError, Options, ReadError, listed, quoted
 from isqa.datasets.readers.dates import Calendar
 from isqa.datasets.readers.layout import cells_of
 from isqa.datasets.readers.memory import Forecast
@@ -133,7 +133,7 @@ class Table:
         at_the_end = np.logical_and.accumulate((named | statistics)[::-1])[::-1]
         return _totals(numeric, named, at_the_end & (at_the_end & named).any())
 
-    def doubt_new_rows(self, found: dict[int, tuple[Column, Values]]) -> list[str]:
+    def warnings_for_new_rows(self, found: dict[int, tuple[Column, Values]]) -> list[str]:
         """Return warnings about new rows that are empty or look like totals.
 
         These rows are kept, since every record gets a prediction.
@@ -225,10 +225,10 @@ class Table:
 
     @contextmanager
     def _locating_errors(self, j: int) -> Iterator[None]:
-        """Turn a `DoubtError` in column `j` into a `ReadError` that names the column and the line."""
+        """Turn a `AmbiguityError` in column `j` into a `ReadError` that names the column and the line."""
         try:
             yield
-        except DoubtError as doubt:
+        except AmbiguityError as doubt:
             row = np.argmax(np.strings.find(self.cells.text(j), doubt.text.lstrip("-")) >= 0)
             raise ReadError(f"in {self.cells.about(j)}, {doubt}", self.cells.lines[row]) from None
 

@@ -33,7 +33,7 @@ class DownloadError(OSError):
     """A file could not be obtained, and an immediate retry would not help."""
 
 
-class _SetbackError(Exception):
+class _NoProgressError(Exception):
     """An attempt made no progress. `wait` is the delay that the server asked for, if any."""
 
     def __init__(self, reason: object, wait: float | None = None) -> None:
@@ -61,7 +61,7 @@ def download(url: str, partial: Path, patience: Patience) -> None:
     After a failure the bytes received are kept, so that a later call can resume.
     """
     retrying = tenacity.Retrying(
-        retry=tenacity.retry_if_exception_type(_SetbackError),
+        retry=tenacity.retry_if_exception_type(_NoProgressError),
         stop=tenacity.stop_after_attempt(patience.attempts),
         wait=patience._wait,
         reraise=True,
@@ -70,7 +70,7 @@ def download(url: str, partial: Path, patience: Patience) -> None:
     try:
         while not retrying(_advance, url, partial, patience.timeout, furthest):
             furthest = _size(partial)
-    except _SetbackError as error:
+    except _NoProgressError as error:
         raise DownloadError(f"{url}: {error} ({patience.attempts} attempts)") from None
     _validator_file(partial).unlink(missing_ok=True)
 
@@ -78,7 +78,7 @@ def download(url: str, partial: Path, patience: Patience) -> None:
 def _advance(url: str, partial: Path, timeout: float, furthest: int) -> bool:
     """Make one attempt, and return whether the file is complete.
 
-    Raise `_SetbackError` after a transient HTTP status, or if the file has not grown beyond `furthest`
+    Raise `_NoProgressError` after a transient HTTP status, or if the file has not grown beyond `furthest`
     bytes.
     """
     try:
@@ -91,11 +91,11 @@ def _advance(url: str, partial: Path, timeout: float, furthest: int) -> bool:
             return True  # The server has no further bytes. The caller verifies the file.
         if error.code not in _TRANSIENT:
             raise DownloadError(f"{url}: HTTP status {error.code}") from None
-        raise _SetbackError(f"HTTP status {error.code}", _asked_wait(error.headers)) from None
+        raise _NoProgressError(f"HTTP status {error.code}", _asked_wait(error.headers)) from None
     except _CONNECTION_ERRORS as error:
         reason = getattr(error, "reason", error)
     if _size(partial) <= furthest:
-        raise _SetbackError(reason)
+        raise _NoProgressError(reason)
     return False
 
 

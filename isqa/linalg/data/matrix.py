@@ -284,7 +284,7 @@ class Matrix:
         return Matrix(rows, int(stop - start), self._width, ones=self.ones)
 
     @cached_property
-    def column_shares(self) -> Vector:
+    def column_densities(self) -> Vector:
         """The estimated density of each column: the fraction of rows in which it stores an entry."""
         if not self.sparse:
             return np.ones(self.shape[1])

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isqa.linalg.descent.sweeps import shuffle
-from isqa.linalg.operators.steps import core_move, core_slope
+from isqa.linalg.operators.steps import core_move, core_product
 from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import in_kernels, inlined, kernel, prefetch
 from isqa.runtime.lanes import (
@@ -70,7 +70,7 @@ def _derivative(model: Any, a: int) -> Any:
     at = a * FIELDS
     own = load(records, at + GRADIENT) + load(records, at + SHIFT) * load(records, at + VALUE)
     own -= load(records, at + MEAN) * load(means, outputs[a])
-    return own + load(records, at + SCALE) * core_slope(core, a, state)
+    return own + load(records, at + SCALE) * core_product(core, a, state)
 
 
 @inlined

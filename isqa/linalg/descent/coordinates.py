@@ -9,7 +9,7 @@ from isqa.linalg.data.tally import tally
 from isqa.linalg.descent.separable import coordinate_change, coordinate_minimum
 from isqa.linalg.descent.sweeps import core_of, shuffle
 from isqa.linalg.operators.operator import Operator
-from isqa.linalg.operators.steps import core_move, core_slope
+from isqa.linalg.operators.steps import core_move, core_product
 from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import inlined, kernel, prefetch
 from isqa.runtime.space import LOCAL, Space
@@ -120,7 +120,7 @@ def _sweep(
                 derivative = (
                     gradient[j] + shift[j] * (old - x[j]) + row_dot(factors, j, factor_state)
                 )
-                derivative += scale * core_slope(core, j, core_state)
+                derivative += scale * core_product(core, j, core_state)
                 new = coordinate_minimum(psi, j, old, derivative, diagonal[j])
                 step = new - old
                 if step == 0.0:

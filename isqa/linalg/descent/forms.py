@@ -7,7 +7,7 @@ Each keeps a state vector that depends linearly on the step d. `slope` computes 
 from typing import Any, NamedTuple
 
 from isqa.linalg.data.rows import ONE, THREE, TWO, Stored, column, row_dot, span, value
-from isqa.linalg.operators.steps import core_move, core_slope
+from isqa.linalg.operators.steps import core_move, core_product
 from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import in_kernels, inlined
 from isqa.runtime.lanes import LANES, like, load, load_run, store, store_run
@@ -105,7 +105,7 @@ class Whole(NamedTuple):
     starts: Indices
 
     def slope(self, j: int, state: Vector) -> Any:
-        own = core_slope(self.core, self.order[j], state[self.starts[j, 0] : self.starts[j, 1]])
+        own = core_product(self.core, self.order[j], state[self.starts[j, 0] : self.starts[j, 1]])
         return self.scale * own + row_dot(self.factors, self.order[j], state)
 
     def move(self, j: int, step: float, state: Vector) -> None:

@@ -165,7 +165,7 @@ class Softmax(Core):
 
     @property
     def data_entries(self) -> float:
-        return float(self.data.column_shares[self._columns].sum()) * self.weights.size
+        return float(self.data.column_densities[self._columns].sum()) * self.weights.size
 
     def for_coordinates(self) -> tuple[Any, Indices, int]:
         """A step reads one column of X. The state is the change of each score, and their mean under p."""

@@ -13,7 +13,7 @@ from isqa.runtime.arrays import Array, Indices, Vector
 from isqa.runtime.jit import in_kernels
 
 
-def core_slope(self: Any, j: int, state: Vector) -> float:
+def core_product(self: Any, j: int, state: Vector) -> float:
     """Return (Bd)ⱼ from the `state` of the core `self`. Only a kernel can call this."""
     raise NotImplementedError
 
@@ -24,7 +24,7 @@ def core_move(self: Any, j: int, step: float, state: Vector) -> None:
 
 
 # In a kernel, these calls dispatch at compile time to the methods of the core's class.
-in_kernels(core_slope)(lambda self, j, state: self.instance_class.slope)
+in_kernels(core_product)(lambda self, j, state: self.instance_class.slope)
 in_kernels(core_move)(lambda self, j, step, state: self.instance_class.move)
 
 

@@ -46,7 +46,7 @@ class Cox(DataTerm):
     ) -> None:
         self.data = self._unspread(Matrix.of(X))
         self.shape, weights = self.data.shape[1:], row_weights(weights, self.data.shape[0])
-        self._given = time, event, start, strata, weights, ties
+        self._given: tuple[Any, ...] = time, event, start, strata, weights, ties
         self._weigh(1.0)
         # The loss is invariant to a common shift of the scores, so centring need not be undone.
         self._shift(origin_of(Matrix.of(self.data, ones=True), self.weights, None))
@@ -57,7 +57,8 @@ class Cox(DataTerm):
     def _weigh(self, factors: Any) -> None:
         """Rebuild the risk sets, with the original case weights multiplied by `factors`."""
         *times, weights, ties = self._given
-        self._survival = Survival(*times, weights * factors, ties)  # type: ignore[call-arg]
+        self._given = *times, weights * factors, ties
+        self._survival = Survival(*self._given)
         self.weights, self.constant = (
             self._survival.weights,
             self._survival.least * self._has_constant,
@@ -132,7 +133,7 @@ class Risks(DataPoint):
 
         Using the candidate would need a solve with B, which costs more than it gains.
         """
-        return _Tilted(self, np.zeros(derivatives.size))
+        return _CoxDual(self, np.zeros(derivatives.size))
 
     def hessian(self) -> Operator:
         core = Coupled(
@@ -153,10 +154,10 @@ class Risks(DataPoint):
         return self.net_value <= self.term.vanishing
 
     def dual(self) -> DualPoint:
-        return _Tilted(self, np.zeros(self.derivatives.size))
+        return _CoxDual(self, np.zeros(self.derivatives.size))
 
 
-class _Tilted(DataDual):
+class _CoxDual(DataDual):
     """The dual point u = ∇ℓ + Bδ, for a `move` δ of the scores z.
 
     Each term of ℓ has a distribution p over its rows, and u corresponds to q = p·(1 + δ − p′δ). So ℓ*(u) is
@@ -186,4 +187,4 @@ class _Tilted(DataDual):
         return between
 
     def shifted(self, move: Array) -> DataDual:
-        return _Tilted(self.point, self.move + move)
+        return _CoxDual(self.point, self.move + move)

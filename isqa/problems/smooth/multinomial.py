@@ -106,7 +106,7 @@ class Scores(DataPoint):
         return self.net_value <= self.term.vanishing
 
     def dual(self) -> DualPoint:
-        return _Mistakes(self, self.derivatives)
+        return _MultinomialDual(self, self.derivatives)
 
     def dual_near(self, derivatives: Array) -> DataDual:
         if not self.term.intercepts:
@@ -122,7 +122,7 @@ class Scores(DataPoint):
         return dual
 
 
-class _Mistakes(DataDual):
+class _MultinomialDual(DataDual):
     """The dual point u = w(q − e), for a distribution q over each row's classes and its one-hot label e."""
 
     def conjugate(self, scale: float) -> float:
@@ -136,4 +136,4 @@ def _feasible(point: Scores, derivatives: Array) -> DataDual:
     """Return a dual point near `derivatives` that lies in the domain of ℓ*."""
     out = np.empty(derivatives.shape)
     softmax.nearest(point.term.places, point.term.weights, derivatives, out, np.empty(len(out.T)))
-    return _Mistakes(point, out)
+    return _MultinomialDual(point, out)

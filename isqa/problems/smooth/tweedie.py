@@ -55,7 +55,7 @@ class Tweedie(ConvexModel):
 
     def reweighted(self, factors: Vector) -> Self:
         other = super().reweighted(factors)
-        other.constant = float(self._least @ factors)
+        other.constant, other._least = float(self._least @ factors), self._least * factors
         return other
 
     def _encode(self, y: Array) -> Vector:

@@ -21,7 +21,7 @@ from isqa.runtime.arrays import Array
 from isqa.study.config import layout
 from isqa.study.config.grid import expand
 from isqa.study.config.methods import check_settings
-from isqa.study.config.plugins import blaming, use
+from isqa.study.config.plugins import citing_user_code, use
 from isqa.study.config.schema import unknown
 
 _KINDS = ("catalogue", "path", "file", "bundled", "generator", "use")
@@ -128,7 +128,7 @@ def generated(source: Source) -> tuple[Any, Array, str] | None:
         Path(source["folder"]),
         {k: v for k, v in source.items() if k not in _HARNESS_KEYS},
     )
-    with blaming(function := use(source["use"], folder), folder), chdir(folder):
+    with citing_user_code(function := use(source["use"], folder), folder), chdir(folder):
         made = function(**own)
         if not isinstance(made, tuple | list) or len(made) != 2:
             raise TypeError(f"it must return (X, y), not {type(made).__name__}")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from isqa.study.config.layout import ITERATED, file_key
+from isqa.study.config.layout import GENERATOR_BASELINES, file_key
 
 USUAL_PROBLEMS = [{"name": "l1-logistic"}]
 TUNED = "(its best variant)"
@@ -69,7 +69,7 @@ def own_tasks(problems: list[dict[str, Any]], methods: dict[str, Any]) -> list[T
 
 def _with_baseline_key(settings: Any) -> Any:
     """Expand the name of a baseline to `{"baseline": name}`, and leave other settings unchanged."""
-    return {"baseline": settings} if settings in ITERATED else settings
+    return {"baseline": settings} if settings in GENERATOR_BASELINES else settings
 
 
 def _with_explicit_C(problem: dict[str, Any]) -> dict[str, Any]:

@@ -43,7 +43,7 @@ KEYS = [*RUN, "algorithm", "strategy", "T"]
 LEVELS = {f"1e-{digits}": 10.0**-digits for digits in (1, 2, 4, 6, 8)}
 COSTS = {"iteration": "iterations", "seconds": "seconds", "passes": "passes"}
 # The baselines that are not presets. These must be the keys of `BASELINES` in running/baselines.py.
-ITERATED = ("fista", "sparsa", "cd", "anderson-cd")
+GENERATOR_BASELINES = ("fista", "sparsa", "cd", "anderson-cd")
 # The columns that count evaluations of f, ∇f and the prox.
 CALLS = ("values", "gradients", "proxes")
 # A shifted geometric mean adds these to each cost, so that tiny costs have little influence.

@@ -30,7 +30,7 @@ from isqa.problems.regularizers.norms import GroupL2, Nuclear, TotalVariation
 from isqa.problems.regularizers.regularizer import Regularizer, Sum
 from isqa.problems.regularizers.separable import L1, Box, ElasticNet, SquaredL2
 from isqa.runtime import checks
-from isqa.study.config.layout import ITERATED
+from isqa.study.config.layout import GENERATOR_BASELINES
 from isqa.study.config.plugins import described, use
 from isqa.study.config.schema import unknown
 from isqa.tuned.accuracy import Adaptive
@@ -133,7 +133,7 @@ def build_method(settings: str | dict[str, Any], folder: Path) -> Method | None:
             raise ValueError(f"preset: it must return an isqa.Method, not {type(method).__name__}")
         return replace(method, **choices)
     if not isinstance(name, str) or name not in PRESETS:
-        baselines = ITERATED * isinstance(settings, str)
+        baselines = GENERATOR_BASELINES * isinstance(settings, str)
         raise ValueError(unknown("preset", name, ["default", *PRESETS, *baselines]))
     return replace(PRESETS[name], **choices)
 

@@ -72,7 +72,7 @@ def call(
 
 
 @contextmanager
-def blaming(function: Any, folder: Path) -> Iterator[None]:
+def citing_user_code(function: Any, folder: Path) -> Iterator[None]:
     """Re-raise any failure as a one-line ValueError that points to the user's code. See `described`."""
     try:
         yield

@@ -22,7 +22,7 @@ from isqa.problems.smooth.tweedie import Poisson, Tweedie
 from isqa.runtime import checks
 from isqa.runtime.arrays import Array, Vector
 from isqa.study.config.methods import build_choice, check_settings
-from isqa.study.config.plugins import blaming, call, use
+from isqa.study.config.plugins import call, citing_user_code, use
 
 # These are the kinds of problem that a peer may solve. `kind_of` classifies an entry.
 CLASSIFIER = "classifier"  # ℓ1 logistic regression with an intercept.
@@ -59,7 +59,7 @@ _HARNESS_KEYS = ("use", "path", "study_seed")  # These are not passed to a user'
 class Instance:
     """An `entry` of a study's `problems`, with its data and its value of C. Users' files are in `folder`.
 
-    On a path, `weights` holds the values of λ in f + λψ. The weights of the rows are `row_weights`.
+    On a path, `lams` holds the values of λ in f + λψ. The weights of the rows are `row_weights`.
     """
 
     entry: dict[str, Any]
@@ -67,7 +67,7 @@ class Instance:
     y: Array
     C: float
     folder: Path = Path()
-    weights: Vector | None = None
+    lams: Vector | None = None
 
     @property
     def kind(self) -> str:
@@ -128,7 +128,7 @@ class Instance:
             return np.asarray(len(classes) / counts.size / counts[classes])
         if given is None:
             return None
-        with blaming(function := use(given, self.folder), self.folder):
+        with citing_user_code(function := use(given, self.folder), self.folder):
             found = one_per_row("weights", self._call(function), len(self.y))
             return checks.nonnegative("weights", found)
 
@@ -137,7 +137,7 @@ class Instance:
         """The problem and its x0, built from a name or by the user's function."""
         if "use" not in self.entry:
             return (problem := self.build()), self._start(problem)
-        with blaming(function := use(self.entry["use"], self.folder), self.folder):
+        with citing_user_code(function := use(self.entry["use"], self.folder), self.folder):
             made = self._call(
                 function, own={k: v for k, v in self.entry.items() if k not in _HARNESS_KEYS}
             )
@@ -156,7 +156,7 @@ class Instance:
         """Return the entry's x0, if any. A constant or random start is projected onto the domain of ψ."""
         given, shape = self.entry.get("x0"), problem.f.shape
         if isinstance(given, str) and given != "random":
-            with blaming(function := use(given, self.folder), self.folder):
+            with citing_user_code(function := use(given, self.folder), self.folder):
                 return problem._split(problem._start(self._call(function, problem=problem)))[0]
         if isinstance(given, str | dict):
             scale = given["random"] if isinstance(given, dict) else 1.0

@@ -31,7 +31,7 @@ class ChangedError(Exception):
     """A data file has the right name, but other content."""
 
 
-class Shelf:
+class DataFolder:
     """A folder in which to find data files. With `searching`, they may have any name and any subfolder."""
 
     def __init__(self, folder: Path, searching: bool) -> None:
@@ -64,7 +64,7 @@ class Shelf:
         return None
 
 
-def unpack(tables: Tables, shelf: Shelf, root: Path) -> tuple[Path, dict[str, Any]]:
+def unpack(tables: Tables, data_folder: DataFolder, root: Path) -> tuple[Path, dict[str, Any]]:
     """Write the study and its data under `root`. Return the study file, and the config that it ran with."""
     study = tables.study
     if "content" not in study or "merged" in study:
@@ -78,17 +78,17 @@ def unpack(tables: Tables, shelf: Shelf, root: Path) -> tuple[Path, dict[str, An
     for name, text in study.get("sources", {}).items():
         write_text(places[name], text)
     for file in wanted:
-        if not (found := shelf.find(file)):
+        if not (found := data_folder.find(file)):
             raise ValueError(
-                f"{shelf.folder} lacks the data file {file.name}; give its folder with --data"
+                f"{data_folder.folder} lacks the data file {file.name}; give its folder with --data"
             )
         _link(found, places[file.name])
     # A loader may read files without going through Python, and older releases did not record its reads.
-    for path in shelf.folder.iterdir() if ".py:" in repr(study["content"]) else ():
+    for path in data_folder.folder.iterdir() if ".py:" in repr(study["content"]) else ():
         if path.suffix != ".py" and not root.is_relative_to(path.resolve()):
             _link(path, folder / path.name)
     for file in _published(tables):
-        if found := shelf.find(file):
+        if found := data_folder.find(file):
             _link(found, root / layout.DOWNLOADS / file.name)
     content = yaml.safe_dump(
         _relocated(content_of(study), places), sort_keys=False, allow_unicode=True

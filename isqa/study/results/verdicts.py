@@ -11,7 +11,7 @@ import pandas as pd
 from isqa.datasets.sources.catalogue import CATALOGUE
 from isqa.study.config.design import Design, belongs
 from isqa.study.config.layout import RUN
-from isqa.study.config.plugins import blaming, use
+from isqa.study.config.plugins import citing_user_code, use
 from isqa.study.results import measures, pooling
 from isqa.study.results.measures import Claim, Measure, Rule, UndecidedError
 from isqa.study.results.selection import in_experiment, selected, with_cases
@@ -89,7 +89,7 @@ def _finding_or_error(
 ) -> Finding:
     """Call `finding`, and make any error name the claim and the line of the user's rule."""
     try:
-        with blaming(rule, folder or Path()):
+        with citing_user_code(rule, folder or Path()):
             return finding(claim, rule, replicates)
     except ValueError as error:
         raise ValueError(f"claims.{key}: {str(error).removeprefix('ValueError: ')}") from None

@@ -3,7 +3,7 @@
 Each takes (problem, x0) and yields its iterates, as a user's solver would, or raises `RefusedError` if it
 cannot solve the problem.
 
-To add one, write it here, add it to `BASELINES` below, and add its name to `ITERATED` in
+To add one, write it here, add it to `BASELINES` below, and add its name to `GENERATOR_BASELINES` in
 `config/layout.py`. A baseline that is a `Method`, such as `ista`, belongs in `isqa/method/presets.py`,
 and a third-party package in `peers.py`.
 """

@@ -27,7 +27,7 @@ def measured(jobs: Iterable[Job], folder: Path, ranks: Space = LOCAL) -> Iterato
         for job in jobs:
             record = Record(Trial.of(job, folder), ranks.size)
             if ranks is not LOCAL:
-                record.trial.work(record.hear, ranks)
+                record.trial.work(record.receive, ranks)
             else:
                 worker = worker or workers.enter_context(spawned(_serve, folder))
                 if not _ended_cleanly(worker, record):
@@ -54,7 +54,7 @@ def _ended_cleanly(worker: Worker, record: Record) -> bool:
                     update.disturbed |= threads.waited_too_long()
                 if update.status != "running" or number == len(record.repeats):
                     threads = EndedThreads(worker.process.pid or 0)  # A repeat ends or begins.
-            record.hear(message)
+            record.receive(message)
         return not worker.has_children()  # Leftover processes would slow the next run.
     except TimeoutError:
         record.fail("hung", f"no iterate for {record.silence:g} seconds")

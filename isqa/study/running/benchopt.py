@@ -30,7 +30,7 @@ _BUDGETS = 10  # All runs together may take this many times the budget of one.
 
 def runs(settings: dict[str, Any], instance: Instance, budget: float) -> Iterates:
     """Restart the solver with growing effort, and yield each answer with the time of that run alone."""
-    lams = [1.0] if instance.weights is None else instance.weights
+    lams = [1.0] if instance.lams is None else instance.lams
     solvers = [_solver(settings, instance, lam) for lam in lams]
     last, same, spent = None, 0, 0.0
     for effort in _efforts(solvers[0]):

@@ -96,7 +96,7 @@ class Judge:
         On the dual problem, `returns` says whether x is "primal" or "dual". If it is empty, x's size
         decides.
         """
-        problem, lams = self.problem, self.instance.weights
+        problem, lams = self.problem, self.instance.lams
         size = (math.prod(problem._shape) + problem.f.intercepts) * (
             1 if lams is None else lams.size
         )

@@ -178,7 +178,7 @@ def row_of(iteration: int, iterate: Iterate, judge: Judge) -> dict[str, float]:
 
 
 def _start_of(judge: Judge) -> Vector:
-    weights = judge.instance.weights
+    weights = judge.instance.lams
     return np.tile(judge.instance.start.ravel(), 1 if weights is None else weights.size)
 
 

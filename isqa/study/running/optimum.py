@@ -46,7 +46,7 @@ def find_optimum(
     C = 1.0 if "use" in entry else entry.get("C")
     C = C or entry["C_multiple"] / _lambda_max(Instance(entry, X, y, 1.0, folder))
     instance = Instance(entry, X, y, C, folder)
-    problem, lams = instance.problem, weights_of(instance)
+    problem, lams = instance.problem, lams_of(instance)
     for name in metrics:
         if not suits(build_metric(name, folder), problem._primal().f, y):
             raise ValueError(f"the metric {name} does not suit this problem and its labels")
@@ -77,7 +77,7 @@ def _model(problem: Problem, x: Array) -> Array:
     return x if problem._primal() is problem else np.asarray(problem.f.at(x).model)  # type: ignore[attr-defined]
 
 
-def weights_of(instance: Instance) -> Vector | None:
+def lams_of(instance: Instance) -> Vector | None:
     """Return the path's values of λ, decreasing geometrically from λ_max, or None if there is no path."""
     entry = instance.entry
     if "path" not in entry:

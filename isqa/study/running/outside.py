@@ -68,7 +68,7 @@ def prepared(
         instance.folder,
     )
     problem, ladder = instance.problem, is_ladder(settings, folder)
-    if instance.weights is not None and not _takes_paths(settings, instance):
+    if instance.lams is not None and not _takes_paths(settings, instance):
         yield lambda tol: _point_by_point(settings, instance, threads, seed, tol)
     elif "command" in settings:
         with tempfile.TemporaryDirectory() as scratch:
@@ -87,8 +87,8 @@ def prepared(
         function, x0 = use(settings["use"], folder), instance.start
         given |= {"problem": problem, "intercept": bool(problem.f.intercepts)}
         given |= {"sample_weight": instance.row_weights}
-        if instance.weights is not None:
-            given |= {"weights": instance.weights, "Cs": instance.C / instance.weights}
+        if instance.lams is not None:
+            given |= {"weights": instance.lams, "Cs": instance.C / instance.lams}
 
         def start_it(**tol: float) -> Iterates:
             data, own = (instance.X, instance.y), passed_settings(settings, function)
@@ -117,8 +117,8 @@ def _point_by_point(
     f + λψ has the same solution as the problem with C/λ in place of C.
     """
     points = []
-    for lam in np.asarray(instance.weights).tolist():
-        one = replace(instance, C=instance.C / lam, weights=None)
+    for lam in np.asarray(instance.lams).tolist():
+        one = replace(instance, C=instance.C / lam, lams=None)
         with prepared(settings, one, threads, seed) as start:
             points.append(fitted(start, tol))
     yield Iterate(np.concatenate([p.x for p in points]), sum(p.seconds for p in points))

@@ -55,7 +55,7 @@ class Model(NamedTuple):
         problem, y = instance.problem, instance.y
         f, family = problem.f, _FAMILIES[type(problem.f)]
         assert isinstance(f, DataTerm)
-        lams = np.ones(1) if instance.weights is None else instance.weights
+        lams = np.ones(1) if instance.lams is None else instance.lams
         wanted = lams.size
         if steps > 1 and wanted == 1:
             start = problem._flatten("x", np.zeros(f.shape), None)

@@ -79,7 +79,7 @@ class _Lasso(NamedTuple):
     @classmethod
     def of(cls, instance: Instance, dense: bool = False) -> "_Lasso":
         X, y, f = instance.X, instance.y, cast(DataTerm, instance.problem.f)
-        alphas = (np.ones(1) if instance.weights is None else instance.weights) / f.weights.sum()
+        alphas = (np.ones(1) if instance.lams is None else instance.lams) / f.weights.sum()
         if sp.issparse(X) and (dense or f.intercepts):
             if math.prod(X.shape) > _MOST_DENSE:
                 raise RefusedError("the data is too large for the dense copy that it needs")
@@ -121,7 +121,7 @@ def _glum(instance: Instance, threads: int) -> Fit:
     from glum import GeneralizedLinearRegressor
 
     if instance.kind == GAMMA:
-        lams = np.ones(1) if instance.weights is None else instance.weights
+        lams = np.ones(1) if instance.lams is None else instance.lams
         given = {
             "family": "gamma",
             "link": "log",

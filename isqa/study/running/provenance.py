@@ -20,7 +20,7 @@ from isqa.runtime.version import __version__
 PACKAGE = Path(__file__).parents[2]
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
 # These lists name what the hashes exclude, so that a new or moved file is hashed by default.
-_AFTER_THE_RUNS = (
+_NOT_IN_SOLVER_HASH = (
     "report",
     "cli",
     "tabular",
@@ -32,19 +32,27 @@ _AFTER_THE_RUNS = (
     "study/results",
     "papers",  # A paper's grid is in each run's settings.
 )
-_AFTER_THE_DATA = (*_AFTER_THE_RUNS, "estimators", "method", "engine", "tuned", "solving", "study")
+_NOT_IN_READER_HASH = (
+    *_NOT_IN_SOLVER_HASH,
+    "estimators",
+    "method",
+    "engine",
+    "tuned",
+    "solving",
+    "study",
+)
 
 
 @cache
 def solver_hash() -> str:
     """Return a hash of all the source that can change a run's iterates or its time."""
-    return _hash_without(_AFTER_THE_RUNS)
+    return _hash_without(_NOT_IN_SOLVER_HASH)
 
 
 @cache
 def reader_hash() -> str:
     """Return a hash of all the source that can change a cached data set."""
-    return _hash_without(_AFTER_THE_DATA)
+    return _hash_without(_NOT_IN_READER_HASH)
 
 
 def hash_of(*parts: str) -> str:

@@ -29,7 +29,7 @@ class Record:
         self.opened: list[Opened] = []
         self.silence: float | None = None
 
-    def hear(self, message: Any) -> None:
+    def receive(self, message: Any) -> None:
         """Take in one message from the trial.
 
         A dictionary describes the method, an `Opened` is a file that it used, and a float is the timeout
@@ -52,7 +52,7 @@ class Record:
         """Give the first unfinished repeat, if there is one, this status and note."""
         finished = sum(repeat.status != "running" for repeat in self.repeats)
         if finished < self.trial.limits["repeats"]:
-            self.hear((finished, Repeat(status, note=note)))
+            self.receive((finished, Repeat(status, note=note)))
 
     def write(self, path: str) -> None:
         """Write the record as JSON, and delete the run's checkpoints."""

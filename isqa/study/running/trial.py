@@ -42,7 +42,7 @@ from isqa.study.running.reads import watching_files
 from isqa.study.running.tuning import tuned
 from isqa.tuned.plan import plan
 
-Send = Callable[[Any], None]  # It takes any message that `Record.hear` accepts.
+Send = Callable[[Any], None]  # It takes any message that `Record.receive` accepts.
 
 
 @dataclass(frozen=True)
@@ -92,11 +92,7 @@ class Trial:
     def _ours(self, method: Method | None, send: Send, ranks: Space) -> None:
         """Run one of isqa's own methods, or the default if `method` is None."""
         judge = self._judge(method, ranks)
-        problem, lams, planned = (
-            judge.problem,
-            judge.instance.weights,
-            plan(judge.problem, method),
-        )
+        problem, lams, planned = (judge.problem, judge.instance.lams, plan(judge.problem, method))
         send({**table_keys(planned.method), "choices": planned.method._description()})
         if reason := planned.refusal():
             raise RefusedError(reason)

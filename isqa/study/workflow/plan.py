@@ -179,7 +179,7 @@ class Plan:
         return [*self.batches, *_FINAL_OUTPUTS]
 
     @cached_property
-    def spoilt(self) -> dict[str, str]:
+    def outdated(self) -> dict[str, str]:
         """The markers and final outputs to make again, with a message for a lost or damaged file."""
         marks = {mark: "" for mark, batch in self.batches.items() if batch.faults}
         faults = {path: fault_of(path) for path in _FINAL_OUTPUTS if Path(path).exists()}
@@ -201,7 +201,7 @@ class Plan:
         if self._retimes:
             threads = self.config.get("threads") or thread_count()
             reopen_disturbed((job["output"] for _, job in self.runs), threads)
-        discard(self.spoilt)
+        discard(self.outdated)
         withdraw_stale_report()
         progress.begin(sum(job["output"] in batch.faults for batch, job in self.runs))
 
@@ -214,7 +214,7 @@ class Plan:
             f"{name} is missing, so its runs are left out. {why}"
             for name, why in self.missing.items()
         ]
-        faults = [self.spoilt, *(batch.faults for batch in self.batches.values())]
+        faults = [self.outdated, *(batch.faults for batch in self.batches.values())]
         damaged = [f"{f}, so it is made again." for part in faults for f in part.values() if f]
         pending = [
             (batch.datasets[job["data"]], job)
