@@ -79,7 +79,11 @@ def _run(arguments: argparse.Namespace) -> int:
     command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(layout.SNAKEFILE)]
     command += ["--directory", str(directory), "--workflow-profile", str(profile)]
     command += [] if arguments.slurm else ["--cores", arguments.cores]
-    command += ["--dry-run"] if arguments.dry_run else ["--quiet", "rules", "host"]
+    command += ["--dry-run"] * arguments.dry_run + [
+        "--quiet",
+        "all" if arguments.dry_run else "rules",
+        "host",
+    ]
     command += [
         "--config",
         f"study={json.dumps(str(study), ensure_ascii=False)}",

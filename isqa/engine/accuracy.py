@@ -31,7 +31,8 @@ class Accuracy:
     def allowed(self, k: int, psi: Any, point: DataPoint, penalty: float, tol: float) -> Vector:
         """By how much each coordinate may violate its optimality condition.
 
-        A violation costs the gap its share of λ times ψ, or with a ridge term its square over that term.
+        A violation e in a coordinate with the ℓ1 strength λ widens the gap by about ψ·e/λ, so e may be
+        λ·tol·F/ψ. With a ridge strength μ, it widens the gap by e²/2μ. The smaller cost counts.
         """
         screening, first = self._screening, self._screening.intercepts
         scales = screening.scales * screening.units[k]

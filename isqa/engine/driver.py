@@ -40,6 +40,9 @@ _MOST_FREE = (
     200  # Each gap solves a system in the unpenalised coordinates, so there may be only so many.
 )
 _PATIENCE = 5  # A problem falls back to `solve` after so many iterations that do not halve its gap.
+_TIGHTENING = 0.4  # Each further iteration at one λ multiplies the subproblem's tolerance by this.
+# Columns join early if they would enter by this share of λ: without Gram matrices, and with them.
+_SPARE = {False: 0.9, True: 0.6}
 
 Outcome = TypeVar("Outcome")
 
@@ -133,11 +136,13 @@ class Driver:
             current = self.points[lead], psi.value(start[lead, screening.intercepts :]), tol
             if self._f.couples_rows and self.has_gap:
                 # Scaling a dual point of Cox's loss widens the gap much, so aim at one that needs none.
+                # A λ that is lower by a quarter of the allowed error leaves that room.
                 psi = psi.scaled(1 - Accuracy.share(*current) / (4 + iteration))
-            failed = (1 + problems.size / self.all.size) / 2 * (iteration > 0)
-            self._hessians.update(centres, failed, np.count_nonzero(self.x[lead]) / self.x.shape[1])
+            # A further iteration costs half of a whole one, and the rest in proportion to its problems.
+            wasted = (1 + problems.size / self.all.size) / 2 * (iteration > 0)
+            self._hessians.update(centres, wasted, np.count_nonzero(self.x[lead]) / self.x.shape[1])
             model = start[problems], centre[problems], self._gradient(problems, centres, iteration)
-            allowed = self._accuracy.allowed(lead, psi, *current) * 0.4**iteration
+            allowed = self._accuracy.allowed(lead, psi, *current) * _TIGHTENING**iteration
             self._seed += 1
             new, self.sweeps[problems] = subproblem.solved(
                 self._hessians,
@@ -302,7 +307,7 @@ class Driver:
 
     def _include(self, wanted: Array, lam: float) -> None:
         """Add the `wanted` coordinates. Gram matrices must then be formed anew, so with them add more."""
-        if self.screening.include(wanted, lam * (0.6 if self._hessians.is_formed else 0.9)):
+        if self.screening.include(wanted, lam * _SPARE[self._hessians.is_formed]):
             more = np.zeros((len(self.x), self.screening.coordinates.size - self.x.shape[1]))
             self.x, self._x_before = np.hstack([self.x, more]), np.hstack([self._x_before, more])
 

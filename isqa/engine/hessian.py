@@ -71,10 +71,10 @@ class Hessians:
         """Have the Gram matrices renewed at any cost, since a step had to be shortened."""
         self._waste = 0.0 if self._f.quadratic else np.inf
 
-    def update(self, centres: list[DataPoint], failed: float, density: float) -> None:
+    def update(self, centres: list[DataPoint], wasted: float, density: float) -> None:
         """Take the cheaper form. Gram matrices are kept until failed iterations cost as much as new ones.
 
-        `failed` is the share of an iteration that has just been lost. `density` is the share of the working
+        `wasted` is the share of an iteration that has just been lost. `density` is the share of the working
         set that is nonzero. Then `sweep` is the time in nanoseconds of one sweep over all problems.
         """
         f, screening, grams, count = self._f, self._screening, self._grams, self._count
@@ -94,7 +94,7 @@ class Hessians:
             + 3 * entries * per_entry
             + iteration * f.couples_rows
         )
-        self._waste += failed * iteration * (not f.quadratic)
+        self._waste += wasted * iteration * (not f.quadratic)
         forming = grams.cost(entries)
         is_kept = self.is_formed and size == grams.slots.size and self._waste < forming
         if not saving > (0 if is_kept else forming / _USES):

@@ -94,7 +94,7 @@ def measure(batch: Job) -> None:
         jobs = interleaved(ranks.each(_pending(batch))[0])
         announced = progress.announced(jobs) if ranks is LOCAL else jobs
         for job in measured(announced, Path(batch["folder"]), ranks):
-            seal(job["output"], job["stamp"], inputs=job["inputs"], disturbed=job["disturbed"])
+            seal(job["output"], job["stamp"], (), job["inputs"], job["disturbed"], job["causes"])
         outputs = [job["output"] for job in batch["jobs"]]
         if not (batch["retime"] and ranks is LOCAL and reopen_disturbed(outputs, thread_count())):
             return

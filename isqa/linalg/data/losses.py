@@ -57,13 +57,15 @@ def evaluate(
         for i in range(z.size):
             loss, derivatives[i], curvatures[i] = _weighted(w[i], _tweedie(parameter, y[i], z[i]))
             total += loss
-    else:
+    elif kind in (HUBER, STUDENT_T):
         for i in range(z.size):
             loss, derivative, curvature = _robust(
                 kind, parameter, z[i] - y[i] if w[i] > 0.0 else 0.0
             )
             total += w[i] * loss
             derivatives[i], curvatures[i] = w[i] * derivative, w[i] * curvature
+    else:
+        return math.nan  # A kind without a branch is refused at the start of a solve.
     return total
 
 

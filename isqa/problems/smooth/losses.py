@@ -1,17 +1,20 @@
 """The losses of one prediction a row: logistic, squared hinge, least squares, Huber and Student's t.
 
-To add a loss ℓ(z, y) of a prediction z and a target y, with `Huber` as a model:
+To add a loss ℓ(z, y) of a prediction z and a target y, with `SquaredHinge` as a model:
 
 1. In `isqa.linalg.data.losses`, add a constant for its kind and a branch in the kernel `evaluate`. For a
-   row of weight w, the branch adds w·(ℓ − inf ℓ) to the total, and writes w·ℓ′ and w·ℓ″. Without a branch,
-   a new kind is silently evaluated as Student's t.
+   row of weight w, the branch adds w·(ℓ − inf ℓ) to the total, and writes w·ℓ′ and w·ℓ″.
 2. Here, subclass `ConvexModel`, or `BinaryLoss` for two labels, and set `_kind` to that constant. Store
    any parameter of ℓ in `_parameter`, and override `_encode` if y needs checking or converting.
-3. For the duality gap, implement `conjugate`. Override `nearest_slopes` too, unless the conjugate is
-   finite everywhere. `linear.py` states what both must return.
+3. For the duality gap, implement `conjugate`. Unless that is finite everywhere, also override
+   `nearest_slopes`, the projection of the loss derivatives onto its domain. `linear.py` states both.
 4. Set the flags that apply: `quadratic`, `has_kinks` if ℓ″ jumps, `attains_zero = False` if ℓ only tends
    to its infimum, and `_of_residuals` if ℓ depends on z − y alone.
 5. Export the class from `isqa/__init__.py`, and name each argument in its docstring.
+6. To let a study name it, add it to `study/config/problems.py`, `workflows/study.schema.yaml` and the manual.
+   The baseline `cd` needs it in both places in `linalg/descent/cyclic.py`.
+7. Add it to `tests/problems/test_against_cvxpy.py` and `tests/campaign/cases.py`. A wrong conjugate shows
+   there as a solve that stalls or is falsely proven. To check it directly: ℓ(z) + ℓ*(ℓ′(z)) = z·ℓ′(z).
 
 A nonconvex loss, such as `StudentT`, subclasses `LinearModel` and sets `convex = has_dual = False`. In
 place of step 3, it overrides `convex_curvatures`.

@@ -1,7 +1,8 @@
 """Baselines: standard methods that cannot be built from the four choices of a `Method`.
 
 Each takes (problem, x0) and yields its iterates, as a user's solver would, or raises `RefusedError` if it
-cannot solve the problem.
+cannot solve the problem. x is flat, and ends in any intercepts. `problem.value`, `gradient` and `prox`
+take such an x, are of f or ψ alone, and count their calls. Only code that avoids them updates `tally`.
 
 To add one, write it here, add it to `BASELINES` below, and add its name to `GENERATOR_BASELINES` in
 `config/layout.py`. A baseline that is a `Method`, such as `ista`, belongs in `isqa/method/presets.py`,
@@ -91,7 +92,7 @@ def anderson_cd(problem: Problem, x0: Array, every: int = 5) -> Iterator[Vector]
     """
     f, psi = problem.f, problem.penalty
     if not (isinstance(f, LinearModel) and f.plain.kind in cyclic.LARGEST_CURVATURE):
-        raise RefusedError("it needs a loss of one prediction a row, whose curvature is bounded")
+        raise RefusedError("it needs the logistic, squared, squared hinge or Huber loss")
     if not isinstance(psi, SeparablePenalty):
         raise RefusedError("it needs a convex, separable ψ")
     columns: Any = f.data.transposed(np.arange(f.data.shape[0]), np.arange(f.data.shape[1])).rows

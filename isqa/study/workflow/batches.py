@@ -114,6 +114,12 @@ def batches_of(
         if task.is_to_be_tuned and not before:
             raise ValueError(f"{task.method} is tuned on data sets that are missing or left out")
         job = _run_job(study, dataset, task, optima[output], ranks if spread else 1, list(before))
+        job["causes"] = {
+            "isqa's source": solver_hash(),
+            "the data set": data[dataset.key]["stamp"],
+            "your code or a library": _stamped(job["uses"])["stamp"],
+            "a setting": job["stamp"],
+        }
         if study.is_for_tuning(dataset) and not task.replicate:
             trials.setdefault(task.method, []).append(job)
         # A tuned run reads the records of the tuning runs, so a study with `tune` is not split.

@@ -34,11 +34,12 @@ def seal(
     files: Iterable[Path] = (),
     inputs: Iterable[str] = (),
     disturbed: bool = False,
+    causes: dict[str, str] | None = None,
 ) -> None:
     """Mark a job as done: store its stamp, and the checksums of `output`, `files` and `inputs`.
 
     `files` are the other files that it wrote, and `inputs` are those that the user's code read. For a
-    `disturbed` run, the seal also counts the attempts so far.
+    `disturbed` run, the seal also counts the attempts so far. `causes` are for `why_redone`.
     """
     folder, earlier = Path(output).parent, _read_seal(output)
     own = [file for file in (Path(output), *files) if file.is_file() and file.name[0] != "."]
@@ -46,7 +47,7 @@ def seal(
     read = {os.path.relpath(path): _checksum_of(path) for path in inputs}
     tries = earlier.get("disturbed", 0) + 1 if earlier.get("code") == _AGAIN else 1
     sealed = {"code": stamp, "files": checksums, "inputs": read, "disturbed": tries * disturbed}
-    write_json(_seal_path(output), sealed, _FORMAT)
+    write_json(_seal_path(output), sealed | {"causes": causes or {}}, _FORMAT)
 
 
 def reopen_disturbed(outputs: Iterable[str], threads: int) -> bool:
@@ -96,6 +97,19 @@ def fault_of(output: str, stamp: str = "") -> str | None:
         if sha256(file) != checksum:
             return f"{file} is damaged"
     return None
+
+
+def why_redone(output: str, causes: dict[str, str]) -> str:
+    """Return why a finished run is out of date, or "" if it was never made.
+
+    `causes` has a hash of each thing that its stamp covers, by the name that the user is given.
+    """
+    sealed = _read_seal(output)
+    if sealed.get("code") == _AGAIN:
+        return "it waited for a processor"
+    changed = [name for name, own in causes.items() if sealed.get("causes", {}).get(name) != own]
+    changed += [path for path, sha in sealed.get("inputs", {}).items() if _checksum_of(path) != sha]
+    return f"{changed[0]} has changed" if sealed and changed else ""
 
 
 def sealed_with(output: str) -> list[str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib.util
 import json
 import shlex
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -23,7 +24,13 @@ from isqa.study.config.study import Study
 from isqa.study.running.provenance import commit_of, hash_of
 from isqa.study.workflow import forecast, progress
 from isqa.study.workflow.batches import Batch, Job, batches_of, computed_batch, data_job
-from isqa.study.workflow.checksums import discard, fault_of, reopen_disturbed, withdraw_stale_report
+from isqa.study.workflow.checksums import (
+    discard,
+    fault_of,
+    reopen_disturbed,
+    why_redone,
+    withdraw_stale_report,
+)
 from isqa.study.workflow.kept import named_inputs, sources_of
 from isqa.study.workflow.loaders import last_loaded, load_again
 
@@ -206,7 +213,7 @@ class Plan:
         progress.begin(sum(job["output"] in batch.faults for batch, job in self.runs))
 
     def notices(self, threads: int) -> list[str]:
-        """Return the messages to show before anything runs: missing data, damaged files and the cost.
+        """Return the messages to show before anything runs: what is missing or redone, and the cost.
 
         A dry run also lists the runs that remain.
         """
@@ -223,7 +230,19 @@ class Plan:
         ]
         remaining = [f"{len(pending)} runs remain, of {len(self.runs)}{':' if pending else '.'}"]
         remaining += [f"  {progress.title_of(job)}" for _, job in pending]
-        return missing + damaged + remaining * self.dry + forecast.expected_cost(pending, threads)
+        reasons = Counter(why_redone(job["output"], job["causes"]) for _, job in pending)
+        redone = [
+            f"{count} {'run is' if count == 1 else 'runs are'} redone, since {why}."
+            for why, count in reasons.items()
+            if why
+        ]
+        return (
+            missing
+            + damaged
+            + redone
+            + remaining * self.dry
+            + forecast.expected_cost(pending, threads)
+        )
 
     def tables_job(self) -> str:
         """Return the argument of the job that builds the tables. Snakemake redoes it when this changes."""
