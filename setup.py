@@ -30,7 +30,7 @@ class Complete(build_py):
         for earlier in list(Path(self.build_lib).rglob("__pycache__")):
             shutil.rmtree(earlier)
         if os.environ.get("ISQA_COMPILE") != "0":
-            code = "from isqa.cli.sample_fits import common, run; run(common())"
+            code = "from isqa.install.sample_fits import common, run; run(common())"
             environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
             subprocess.run([sys.executable, "-B", "-c", code], cwd=self.build_lib, env=environment)
 

@@ -17,7 +17,7 @@ def add_commands(commands: Any) -> None:
 def _compile(arguments: argparse.Namespace) -> int:
     from tqdm import tqdm
 
-    from isqa.cli import sample_fits
+    from isqa.install import sample_fits
 
     if not keeps_kernels():
         raise ValueError("no folder for kernels can be written to: name one in NUMBA_CACHE_DIR")

@@ -26,6 +26,7 @@ _SPARE = 0.2  # A working set has this share of coordinates that would not move 
 _FIRST_REVIEW = 60  # A working set is chosen again after so many iterations.
 _FEW = 50  # If more coordinates want to join a factor at once, sweeps first choose among them.
 _SHORT_RUN, _LONG_RUN = 10, 200  # Sweeps before the first exact solve, and at most between two.
+_LAST_DIGITS = 1e-26  # A step with d′Hd below this share of x′Hx is rounding, so the solver stops.
 _LONGEST_RUN = (
     3e8  # One call makes at most so many multiplications, so that Ctrl-C is soon noticed.
 )
@@ -203,6 +204,8 @@ def _finishing(Q: Subproblem, context: Context) -> Advance:
             exact = ActiveSet().start(_restricted(found._recentred(), chosen), Context(0, 0))(2)
             point, change = point.copy(), change + exact.value
             point[chosen], residual = exact.point, math.sqrt(2 * abs(change))
+            if (point - around.x) ** 2 @ Q.H.diagonal <= _LAST_DIGITS * (point**2 @ Q.H.diagonal):
+                residual = 0.0
         latest = Candidate(Q, point, residual, latest.value + change)
         return latest
 

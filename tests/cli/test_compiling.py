@@ -10,7 +10,7 @@ from support import ROOT
 # It prints the kernels that the commands use, and that the install's fits have not used.
 LACKING = """
 import gc, sys, numba
-from isqa.cli import sample_fits
+from isqa.install import sample_fits
 from isqa.cli import main
 
 def kernels():
@@ -34,7 +34,7 @@ absent.remove("numpy")  # numba brings it along.
 for module, names in packages_distributions().items():
     if absent & {name.lower().replace("_", "-") for name in names}:
         sys.modules[module] = None
-from isqa.cli.sample_fits import common, run
+from isqa.install.sample_fits import common, run
 run(common())
 """
 

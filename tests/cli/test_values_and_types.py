@@ -236,7 +236,7 @@ def test_a_blank_is_no_event_only_if_the_event_is_named():
 
 def test_a_full_stop_makes_no_other_category():
     towns = np.array(["Lyon", "Lyon.", "Metz", "Nice"])[np.arange(N) % 4]
-    assert "as 3 categories" in fit({"town": towns, "y": plus(0)})["treatments"]["town"]
+    assert "with 3 categories" in fit({"town": towns, "y": plus(0)})["treatments"]["town"]
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "xlsx"])
@@ -260,7 +260,7 @@ def test_typed_columns_keep_their_types_and_predict_as_their_text_does(suffix):
     book.save("t.xlsx")
     model = found(isqa("fit", f"t.{suffix}", "--label", "label", "--json", "--save", "m.json"))
     kinds = [text.split(",")[0].split(";")[0] for text in model["treatments"].values()]
-    assert kinds == ["numbers", "dates", "numbers in h:mm", "flags", "numbers"]
+    assert kinds == ["numbers", "dates", "numbers in h:mm", "boolean", "numbers"]
     assert model["coefficients"]["span"] == pytest.approx(1, abs=0.05)
     table.to_csv("t.csv", index=False)
     typed, text = (found(isqa("predict", "m.json", f"t.{s}", "--json")) for s in (suffix, "csv"))
@@ -277,4 +277,4 @@ def test_a_named_index_is_no_feature_but_can_be_copied():
 
 def test_digits_that_parquet_declares_as_strings_are_codes():
     pd.DataFrame({"k": (np.arange(N) % 4).astype(str), "label": X}).to_parquet("t.parquet")
-    assert "as 4 categories" in isqa_fit("t.parquet")["treatments"]["k"]
+    assert "with 4 categories" in isqa_fit("t.parquet")["treatments"]["k"]

@@ -200,7 +200,7 @@ def _as_events(y):
 
 
 # Only with Breslow's ties is a weight of 2 the same as a repeated row.
-@parametrize_with_checks([Single(ties="breslow"), Searching(ties="breslow", alphas=4)])
+@parametrize_with_checks([Single(ties="breslow"), Searching(ties="breslow", alphas=4, eps=0.01)])
 def test_scikit_learns_own_checks_pass(estimator, check):
     check(estimator)
 

@@ -106,7 +106,7 @@ def test_the_command_prints_once_and_saves_the_whole_model(small, tmp_path):
     X, y = isqa.load(small)
     w = X.T @ (y * isqa.solve(isqa.squared_hinge_dual(X, y), tol=1e-12).x)
     saved = json.loads((tmp_path / "model").read_text())
-    np.testing.assert_allclose(saved["coefficients"], w, atol=1e-4)
+    np.testing.assert_allclose(np.ravel([*saved["coefficients"].values()]), w, atol=1e-4)
 
 
 def test_an_exception_on_one_rank_ends_all_with_its_message(small):

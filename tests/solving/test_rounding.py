@@ -64,3 +64,9 @@ def test_a_gram_matrix_in_float32_is_not_trusted_for_the_proof():
         ours, least = (np.sum((X @ x - y) ** 2) / 2 + ridge * x @ x / 2 for x in (result.x, best))
         assert result.objective == pytest.approx(ours, rel=1e-11)
         assert ours / least - 1 <= result.gap <= 1e-10
+
+
+def test_a_tiny_multinomial_loss_keeps_its_digits():
+    problem = isqa.Problem(isqa.MultinomialLogistic(np.eye(3).repeat(9, 0), np.arange(3).repeat(9)))
+    expected = 27 * np.log1p(2 * np.exp(-30.0))
+    assert problem.objective(30 * np.eye(3) + 5) == pytest.approx(expected, rel=1e-12, abs=0)

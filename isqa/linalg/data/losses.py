@@ -20,7 +20,7 @@ class PlainLoss(NamedTuple):
 
 
 @kernel
-def evaluate(
+def evaluate(  # noqa: C901  (It has a branch for each loss.)
     kind: int,
     parameter: float,
     y: Vector,

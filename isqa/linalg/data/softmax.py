@@ -39,7 +39,9 @@ def evaluate(
             rest[i] += 0.0 if best[i] == c else shares[c, i]
     total = 0.0
     for i in range(w.size):
-        loss = (log1p_unit(rest[i]) if rest[i] < 1.0 else log(1.0 + rest[i])) + (top[i] - own[i])
+        # Without the max, the compiler may add `top` first, which would round a tiny loss away.
+        margin = max(top[i] - own[i], 0.0)
+        loss = (log1p_unit(rest[i]) if rest[i] < 1.0 else log(1.0 + rest[i])) + margin
         total += w[i] * (loss if rest[i] < math.inf else math.nan) if w[i] > 0.0 else 0.0
         top[i] = 1.0 / (1.0 + rest[i])
     for c in range(len(scores)):

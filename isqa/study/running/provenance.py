@@ -23,6 +23,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
 _NOT_IN_SOLVER_HASH = (
     "report",
     "cli",
+    "install",
     "tabular",
     "estimators/_plot.py",
     "estimators/_graph_plot.py",
