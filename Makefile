@@ -14,7 +14,7 @@ race: .venv/has-peers .venv/has-adelie
 	$(MAKE) report CONFIG="study=race $(CONFIG)"
 
 test: .venv/has-dev
-	$(BIN)/pytest --numprocesses auto --dist loadgroup
+	$(BIN)/pytest --numprocesses auto --dist loadgroup --no-loadscope-reorder
 
 # The solver alone, for daily work. It takes under 2 minutes once the kernels are compiled.
 test-quick: .venv/has-dev

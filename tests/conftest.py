@@ -4,6 +4,7 @@ from support import SHARED
 
 import isqa
 
+QUICK = ("datasets", "linalg", "method", "problems", "solving", "engine", "tuned")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -23,6 +24,8 @@ def a9a(shared):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Tests that share a costly fixture go to one worker: those of a file, and all of harness/."""
+    # Long tests go first, so that the workers end together.
+    items.sort(key=lambda item: item.path.parent.name in QUICK)
     for item in items:
         group = "harness" if item.path.parent.name == "harness" else item.path.stem
         item.add_marker(pytest.mark.xdist_group(group))

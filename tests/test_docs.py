@@ -1,5 +1,6 @@
 import os
 import re
+import shlex
 import shutil
 import socket
 import subprocess
@@ -7,6 +8,7 @@ import sys
 from pathlib import Path
 
 import api
+import driver
 import pytest
 from support import ROOT
 
@@ -17,6 +19,8 @@ from isqa.study.config.study import Study
 README = ROOT / "README.md"
 MANUAL = sorted((ROOT / "docs").glob("*.md"))
 EXAMPLE = re.compile(r"```(python|sh)\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
+# The README's example starts Snakemake. The manual's call its jobs in one process.
+WITHOUT_SNAKEMAKE = f"python {shlex.quote(driver.__file__)}"
 
 
 def examples(page):
@@ -63,11 +67,12 @@ def test_each_example_of_the_readme_runs_alone_as_typed_and_prints_what_is_shown
 
 
 @pytest.mark.parametrize("page", [*filter(examples, MANUAL)], ids=lambda page: page.name)
-def test_a_pages_examples_run_in_order_and_print_what_is_shown(page, check):
+def test_a_pages_examples_run_in_order_and_print_what_is_shown(page, check, monkeypatch):
+    monkeypatch.setattr(isqa, "run_study", driver.run_study)  # Another test starts the real one.
     if "Rscript" in examples(page)[0][1] and not shutil.which("Rscript"):
         pytest.skip("its data comes with R")
-    for example in examples(page):
-        check(*example)
+    for language, code, shown in examples(page):
+        check(language, re.sub(r"(?m)^isqa run study\.yaml$", WITHOUT_SNAKEMAKE, code), shown)
 
 
 @pytest.mark.parametrize("page", [*sorted(ROOT.glob("*.md")), *MANUAL], ids=lambda page: page.name)

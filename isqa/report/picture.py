@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from isqa.report.style import drop_minor_ticks, print_style
+from isqa.report.style import print_style, simplify_log_axes
 from isqa.report.table import Table
 from isqa.runtime.files import atomic
 from isqa.study.results.storage import as_text
@@ -41,7 +41,7 @@ class Picture(NamedTuple):
         digest = hashlib.sha256(f"{self.stem}\n{points}".encode()).hexdigest()
         files = {"csv": points.encode()}
         with print_style():
-            drop_minor_ticks(figure := self.draw())
+            simplify_log_axes(figure := self.draw())
             for suffix, date in (("svg", "Date"), ("pdf", "CreationDate")):
                 metadata = {date: None, "Keywords": f"isqa-points-{digest}"}
                 figure.savefig(file := io.BytesIO(), format=suffix, metadata=metadata)

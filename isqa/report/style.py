@@ -14,7 +14,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogFormatter, LogLocator
 
 PAGE_WIDTH = 7.0  # Sizes are in inches. This is the text width of a two-column journal.
 COLUMN_WIDTH = 3.4
@@ -114,12 +114,21 @@ def logarithmic_x(axes: Axes, values: Any) -> None:
         axes.xaxis.minorticks_off()
 
 
-def drop_minor_ticks(figure: Figure) -> None:
-    """Remove the minor ticks of long logarithmic axes, where they are unseen but slow to draw."""
+def simplify_log_axes(figure: Figure) -> None:
+    """Give each long logarithmic axis plain labels and no minor ticks, which are slow to draw."""
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         low, high = axis.get_view_interval()
         if axis.get_scale() == "log" and high > 100 * low:
             axis.minorticks_off()
+            if isinstance(axis.get_major_formatter(), LogFormatter):
+                axis.set_major_formatter(_power_of_ten)
+
+
+def _power_of_ten(value: float, _: int) -> str:
+    """Return a tick label as plain text. As mathematics, it would take a quarter of a figure's time."""
+    return "10" + str(round(math.log10(value))).translate(
+        str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+    )
 
 
 def literal(text: str) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import yaml
 from browser import needs, opened
+from driver import run
 from playwright.sync_api import expect
 
 import isqa
@@ -41,10 +42,8 @@ SCREENS = {"desktop": {"width": 1280, "height": 800}, "phone": {"width": 375, "h
 
 @pytest.fixture(scope="module")
 def reports(tmp_path_factory):
-    from isqa.cli import main
-
     (study := tmp_path_factory.mktemp("paper") / "small.yaml").write_text(yaml.safe_dump(STUDY))
-    assert main(["run", str(study), "--config", "offline=true", "seed=7"]) == 0
+    run(study.parent, drawn=True, study_file=study, seed=7)
     return study.parent / "reports"
 
 

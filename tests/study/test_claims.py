@@ -78,7 +78,7 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def tables(folder):
-    return run(folder, STUDY, CODE, drawn=True)
+    return run(folder, STUDY, CODE, drawn=True, isolated=True)
 
 
 def counts(tables, method, variant=""):

@@ -61,20 +61,11 @@ def crowded():
         yield
 
 
-@pytest.fixture
-def in_this_process(monkeypatch):
-    """The runs are made here, and not in a worker, which would take seconds to start in a crowd."""
-    from isqa.study.running import batch
-
-    monkeypatch.setattr(batch, "LOCAL", None)
-
-
-def test_beside_busy_processes_runs_are_marked_and_decide_no_claim_on_time(
-    tmp_path, in_this_process
-):
+def test_beside_busy_processes_runs_are_marked_and_decide_no_claim_on_time(tmp_path):
     run(tmp_path, STUDY | {"seeds": 1, "target": 1e-5}, CODE)  # It loads the kernels.
     with crowded():
-        tables = run(tmp_path, STUDY, CODE, drawn=True)
+        run(tmp_path, STUDY, CODE)
+    tables = run(tmp_path, STUDY, CODE, drawn=True)
     assert pd.read_csv(tmp_path / "reports/tables/runs.csv")["disturbed"].tolist() == [True] * 6
     assert tables.extras["claims"]["verdict"].tolist() == ["holds", "inconclusive", "inconclusive"]
     assert "6 of 6 timed runs were disturbed" in (tmp_path / "reports/index.html").read_text(
@@ -83,9 +74,7 @@ def test_beside_busy_processes_runs_are_marked_and_decide_no_claim_on_time(
     assert "†" in (tmp_path / "reports/tables/shown/winners.csv").read_text("utf-8")
 
 
-def test_a_disturbed_run_is_timed_again_once_it_is_calm_but_not_for_ever(
-    tmp_path, monkeypatch, in_this_process
-):
+def test_a_disturbed_run_is_timed_again_once_it_is_calm_but_not_for_ever(tmp_path, monkeypatch):
     made, machine = [], {"calm": False, "disturbed": True}
     monkeypatch.setattr(measure.Waiting, "is_too_long", lambda self: machine["disturbed"])
     monkeypatch.setattr(checksums, "is_calm", lambda threads: machine["calm"])

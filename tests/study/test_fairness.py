@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from driver import run as run_here
+from driver import run_study
 
 from isqa.cli import main
 
@@ -68,7 +69,7 @@ tables:
 
 def run(folder, study):
     np.savez(folder / "data.npz", X=X, y=y)
-    return run_here(folder, study, MINE, drawn="figures" in study, threads=1)
+    return run_here(folder, study, MINE, drawn="figures" in study, isolated=True, threads=1)
 
 
 @pytest.fixture(scope="module")
@@ -122,7 +123,8 @@ def test_a_profile_of_disturbed_times_says_so(done):
     assert re.search("†|disturbed|waited", said)
 
 
-def test_verify_notices_a_swapped_figure(done, tmp_path, capsys):
+def test_verify_notices_a_swapped_figure(done, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("isqa.harness.run_study.run_study", run_study)
     shutil.copytree(done / "reports", tmp_path / "reports")
     for kind in ("pdf", "svg"):
         shutil.copy(
@@ -191,6 +193,6 @@ def test_a_program_or_thread_that_waited_and_has_ended_disturbs_its_run(tmp_path
         "seeds": 1,
         "repeats": 1,
     }
-    runs = run_here(tmp_path, study, threads=1).runs
+    runs = run_here(tmp_path, study, isolated=True, threads=1).runs
     assert (runs["seconds_to_target"] > 1).all()  # Half a second of work has taken over twice that.
     assert runs["disturbed"].tolist() == [True, True]

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -47,6 +48,12 @@ STUDY = {
     "budget": {"iterations": 400, "seconds": 30},
     "repeats": 1,
 }
+
+
+@pytest.fixture(scope="module", autouse=True)
+def few_figures():
+    with patch("isqa.report.figures.MOST_CASES", 1):
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -125,7 +132,7 @@ def test_two_reports_merge_into_one_league(folder, tmp_path):
 def test_an_earlier_run_does_not_affect_a_peak_memory(tmp_path):
     methods = {"mine": {"use": "mine.py:descent", "step": 1, "hoard": [2 * 10**7, 0, 3 * 10**6]}}
     study = {"datasets": {"a": DATA["a"]}, "problems": STUDY["problems"][:1], "methods": methods}
-    peaks = run(tmp_path, study | {"repeats": 1}, CODE).runs["peak_memory"]
+    peaks = run(tmp_path, study | {"repeats": 1}, CODE, isolated=True).runs["peak_memory"]
     assert peaks.tolist() == pytest.approx([16e7, 0, 24e6], abs=5e6)
 
 

@@ -76,13 +76,9 @@ def folder(sent, tmp_path, monkeypatch):
 def verify(monkeypatch, capsys):
     """Without the start of Snakemake."""
 
-    def run_study(path, directory, **config):
-        config.pop("threads")
-        driver.run(directory, **config | {"study_file": path})
-
     def verify(*words):
         with monkeypatch.context() as patch:
-            patch.setattr(runner, "run_study", run_study)
+            patch.setattr(runner, "run_study", driver.run_study)
             status = main(["verify", *map(str, words or ["paper-7", "--data", "data"])])
         return status, "".join(capsys.readouterr())
 

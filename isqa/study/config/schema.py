@@ -1,8 +1,10 @@
 """Reading YAML, and checking it against the workflow's schemas."""
 
+import copy
 import difflib
 import re
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
@@ -110,7 +112,11 @@ def read_yaml(path: Path) -> Any:
 
 
 def schema_of(name: str) -> Any:
-    return read_yaml(WORKFLOWS / f"{name}.schema.yaml")
+    """Return a copy of a schema, which the caller may extend."""
+    return copy.deepcopy(_read_once(WORKFLOWS / f"{name}.schema.yaml"))
+
+
+_read_once = cache(read_yaml)
 
 
 def validate(content: Any, schema: Any) -> None:
