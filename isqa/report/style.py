@@ -124,7 +124,7 @@ def simplify_log_axes(figure: Figure) -> None:
                 axis.set_major_formatter(_power_of_ten)
 
 
-def _power_of_ten(value: float, _: int) -> str:
+def _power_of_ten(value: float, _: float) -> str:
     """Return a tick label as plain text. As mathematics, it would take a quarter of a figure's time."""
     return "10" + str(round(math.log10(value))).translate(
         str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
