@@ -22,7 +22,7 @@ LogisticRegression(l1_ratio=1, solver="liblinear", fit_intercept=False).fit(X, y
 """
 
 
-def time_over_scikit_learn(path):
+def read_over_scikit_learn(path):
     return np.divide(
         *best_times(lambda: isqa.load(path), lambda: load_svmlight_file(path), rounds=2)
     )
@@ -58,7 +58,7 @@ class Reading:
             dump_svmlight_file(*WORKLOADS[name](), name)
 
     def track_time_over_scikit_learn(self):
-        return time_over_scikit_learn("text")
+        return read_over_scikit_learn("text")
 
     def track_peak_memory_over_result(self):
         return peak_memory_over_result("text")

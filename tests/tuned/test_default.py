@@ -74,3 +74,16 @@ def test_a_path_goes_on_after_a_solve_that_could_make_no_step():
         found = isqa.path(problem, [1e6, 1], tol=0, max_iter=20)
     assert not found.results[0].x.any()
     assert found.results[1].objective == pytest.approx(isqa.solve(problem).objective)
+
+
+@pytest.mark.parametrize(("rows", "size"), [(125, 10), (400, 10), (400, 50)])
+def test_groups_of_nearly_equal_columns_in_wide_data_reach_their_optimality_conditions(rows, size):
+    rng, groups = np.random.default_rng(0), np.arange(2500).reshape(-1, size)
+    X = 5 * np.repeat(rng.normal(size=(rows, len(groups))), size, 1) + rng.normal(size=(rows, 2500))
+    y = X[:, : 3 * size] @ rng.normal(size=3 * size) + 20 * rng.normal(size=rows)
+    lam = 0.03 * np.linalg.norm((X.T @ y)[groups], axis=1).max()
+    psi = lam * isqa.GroupL2(groups)
+    result = isqa.solve(isqa.Problem(isqa.LeastSquares(X, y), psi), max_iter=30)
+    norms = np.linalg.norm((X.T @ (X @ result.x - y))[groups], axis=1)
+    assert result.status == "converged" and norms.max() <= 1.001 * lam
+    assert norms[result.x[groups].any(axis=1)] == pytest.approx(lam, 1e-3)

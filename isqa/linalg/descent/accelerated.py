@@ -44,8 +44,9 @@ _LIKELY, _NEAR = 0.7, 0.95
 _REDUCTION = 1e-5
 # This limits the Newton steps for a group's prox, which usually needs about five.
 _ROOT_STEPS = 50
-# A group's curvature is measured once in this many sweeps.
-_MEASURE_EVERY = 4
+# A group's step is taken again if the curvature along it exceeds the assumed one by this factor.
+# With momentum, steps that are longer still would grow from sweep to sweep.
+_OVERSHOOT = 1.2
 
 
 class Model(NamedTuple):
@@ -96,14 +97,14 @@ def _nearness(self: Any, model: Any, block: int, now: bool) -> Any:
     raise NotImplementedError
 
 
-def _step(self: Any, model: Any, block: int, sweep: int) -> Any:
+def _step(self: Any, model: Any, block: int) -> Any:
     """Take a descent step in a block. Return its violation over the allowed one, and its `_nearness`."""
     raise NotImplementedError
 
 
 in_kernels(_members)(lambda self, block: self.instance_class.members)
 in_kernels(_nearness)(lambda self, model, block, now: self.instance_class.nearness)
-in_kernels(_step)(lambda self, model, block, sweep: self.instance_class.step)
+in_kernels(_step)(lambda self, model, block: self.instance_class.step)
 
 
 class Entries(NamedTuple):
@@ -120,7 +121,7 @@ class Entries(NamedTuple):
         )
         return largest(absolute(derivative)) / (self.table[block, L1] + self.table[block, LEVEL])
 
-    def step(self, model: Any, block: int, sweep: int) -> Any:
+    def step(self, model: Any, block: int) -> Any:
         """Minimise over one coordinate. A folded-concave term is majorised by its tangent."""
         row, at, derivative = self.table[block], block * FIELDS, _derivative(model, block)
         old, curvature = load(model.records, at + VALUE), load(model.records, at + DIAGONAL)
@@ -140,8 +141,8 @@ class Entries(NamedTuple):
 class Groups(NamedTuple):
     """The group penalty Σ weights[g]·‖x_g‖, where group g is the range from starts[g] to starts[g + 1].
 
-    A step is a proximal-gradient step in the metric c·diag(H). The model's `multiples` holds c at the
-    group's first coordinate, and c rises to the largest ratio s′Hs / s′diag(H)s measured along a step s.
+    A step s is a proximal-gradient step in the metric c·diag(H), with backtracking: c rises to
+    s′Hs / s′diag(H)s. The model's `multiples` holds c at the group's first coordinate.
     `allowed` has each group's tolerance. `work` has three rows for each coordinate of a group.
     """
 
@@ -162,35 +163,55 @@ class Groups(NamedTuple):
             square += derivative * derivative
         return np.sqrt(largest(square)) / self.weights[block]
 
-    def step(self, model: Any, block: int, sweep: int) -> Any:
+    def step(self, model: Any, block: int) -> Any:
         records, work, weight = model.records, self.work, max(self.weights[block], 1e-300)
         first, size = self.starts[block], self.starts[block + 1] - self.starts[block]
-        multiple, squares = model.multiples[first], like(records, 0.0)
+        squares = like(records, 0.0)
         for k in range(size):
-            derivative, at = _derivative(model, first + k), (first + k) * FIELDS
-            curvature = multiple * load(records, at + DIAGONAL)
-            store(work, 3 * k, curvature * load(records, at + VALUE) - derivative)
-            store(work, 3 * k + 1, curvature)
+            derivative = _derivative(model, first + k)
             store(work, 3 * k + 2, derivative)
             squares += derivative * derivative
-        norm = _norm_of_prox(work, size, weight)
-        violation = length = measured = like(records, 0.0)
-        for k in range(size):
-            curvature, at = load(work, 3 * k + 1), (first + k) * FIELDS
-            new = load(work, 3 * k) * norm / (curvature * norm + weight)
-            step = new - load(records, at + VALUE)
-            store(records, at + VALUE, new)
-            store(work, 3 * k, step)
-            _move(model, first + k, step)
-            violation += curvature * step * curvature * step
-            length += load(records, at + DIAGONAL) * step * step
-        if sweep % _MEASURE_EVERY == 0 and size > 1 and largest(length) > 0.0:
+        while True:
+            multiple = model.multiples[first]
+            violation, length = _group_step(model, work, first, size, weight)
+            if size == 1 or not violation > self.allowed[block]:
+                break
+            excess = (0.0 - multiple) * length
             for k in range(size):
-                measured += load(work, 3 * k) * (
-                    _derivative(model, first + k) - load(work, 3 * k + 2)
-                )
-            model.multiples[first] = min(largest(maximum(measured / length, multiple)), size)
-        return np.sqrt(largest(violation)) / self.allowed[block], np.sqrt(largest(squares)) / weight
+                change = _derivative(model, first + k) - load(work, 3 * k + 2)
+                excess += load(work, 3 * k) * change
+            model.multiples[first] = min(
+                multiple + largest(maximum(excess, 0.0)) / largest(length), size
+            )
+            if not model.multiples[first] > _OVERSHOOT * multiple:
+                break
+        return violation / self.allowed[block], np.sqrt(largest(squares)) / weight
+
+
+@inlined
+def _group_step(model: Any, work: Array, first: int, size: int, weight: float) -> Any:
+    """Move a group to its proximal-gradient step from BEFORE, where row 3k + 2 of `work` is the gradient.
+
+    Write the step s to the rows 3k, and return ‖c·diag(H)s‖ and s′diag(H)s.
+    """
+    records = model.records
+    for k in range(size):
+        at = (first + k) * FIELDS
+        curvature = model.multiples[first] * load(records, at + DIAGONAL)
+        store(work, 3 * k, curvature * load(records, at + BEFORE) - load(work, 3 * k + 2))
+        store(work, 3 * k + 1, curvature)
+    norm = _norm_of_prox(work, size, weight)
+    violation = length = like(records, 0.0)
+    for k in range(size):
+        curvature, at = load(work, 3 * k + 1), (first + k) * FIELDS
+        new = load(work, 3 * k) * norm / (curvature * norm + weight)
+        _move(model, first + k, new - load(records, at + VALUE))
+        store(records, at + VALUE, new)
+        step = new - load(records, at + BEFORE)
+        store(work, 3 * k, step)
+        violation += curvature * step * curvature * step
+        length += load(records, at + DIAGONAL) * step * step
+    return np.sqrt(largest(violation)), length
 
 
 @inlined
@@ -258,7 +279,7 @@ def _begin(model: Any, psi: Any, blocks: Indices) -> int:
 
 
 @inlined
-def _sweep(model: Any, psi: Any, blocks: Indices, sweep: int) -> tuple[int, float, Any]:
+def _sweep(model: Any, psi: Any, blocks: Indices) -> tuple[int, float, Any]:
     """Take a step in each of the `blocks`, and move those that are safely at zero to the end.
 
     Return the number of other blocks, the worst violation, and the restart criterion: the inner product,
@@ -272,7 +293,7 @@ def _sweep(model: Any, psi: Any, blocks: Indices, sweep: int) -> tuple[int, floa
         first, stop = _members(psi, block)
         for at in range(first * FIELDS, stop * FIELDS, FIELDS):
             store(records, at + BEFORE, load(records, at + VALUE))
-        violation, nearness = _step(psi, model, block, sweep)
+        violation, nearness = _step(psi, model, block)
         size = like(records, 0.0)
         for at in range(first * FIELDS, stop * FIELDS, FIELDS):
             new, previous = load(records, at + VALUE), load(records, at + LAST)
@@ -306,7 +327,7 @@ def descend(
     age, enough, least, patience = like(model.records, 0.0), 1.0, np.inf, 0
     for sweep in range(limits[0]):
         seed = shuffle(blocks[:count], seed)
-        kept, worst, progress = _sweep(model, psi, blocks[:count], sweep)
+        kept, worst, progress = _sweep(model, psi, blocks[:count])
         enough, count = enough if sweep else max(_REDUCTION * worst, 1.0), kept
         if worst < least / 2:  # Once it stops halving, the violations are rounding errors.
             least, patience = worst, 2 * sweep + limits[1]
