@@ -59,11 +59,8 @@ bench-compare: .venv/has-dev
 	$(BIN)/asv machine --yes
 	$(BIN)/asv continuous --factor 1.3 --split --show-stderr $(ASV) $(BASE) HEAD
 
-# Runs each benchmark once, to show that it works. These times are no measurement.
-# Those of peak memory are left out: each calls the same code as a timed one.
 bench-quick: .venv/has-dev
-	$(BIN)/asv machine --yes
-	$(BIN)/asv run --environment existing --quick --show-stderr --bench '\.(time|track)_'
+	$(BIN)/pytest tests/test_benchmarks.py
 
 # `.venv/bin/mkdocs serve` shows the site. Its search needs a server.
 docs: .venv/has-dev

@@ -11,6 +11,7 @@ from pathlib import Path
 import isqa
 
 MPIEXEC = Path(sys.executable).with_name("mpiexec")
+ROUNDS = 4
 
 
 def on_this_rank(path):
@@ -53,7 +54,7 @@ class TwoRanks:
             dump_svmlight_file(*WORKLOADS["text"](), file.name)
             # In turns, so that a machine's slow minute does not fall on one side alone.
             one, two = zip(
-                *([on_ranks(n, file.name) for n in (1, 2)] for _ in range(4)), strict=True
+                *([on_ranks(n, file.name) for n in (1, 2)] for _ in range(ROUNDS)), strict=True
             )
         return {name: min(b[name] for b in two) / min(a[name] for a in one) for name in one[0]}
 

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import settings
 from support import SHARED
@@ -7,6 +9,8 @@ import isqa
 QUICK = ("datasets", "linalg", "method", "problems", "solving", "engine", "tuned")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+# MPICH's ranks spin while they wait, which starves the other tests of a small machine.
+os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
 
 
 @pytest.fixture(scope="session")

@@ -82,7 +82,15 @@ def source_hash(*sources: Path) -> str:
     """Return a hash of the given files, and of the Python files, templates and studies in given folders."""
     digest = hashlib.sha256()
     for source in sources:
-        for file in sorted(source.rglob("*")) if source.is_dir() else [source]:
-            if file == source or file.suffix in (".py", ".html", ".css", ".js", ".yaml"):
-                digest.update(file.read_bytes())
+        for file in sorted(_source_files(source)) if source.is_dir() else [source]:
+            digest.update(file.read_bytes())
     return digest.hexdigest()[:16]
+
+
+def _source_files(folder: Path) -> Iterator[Path]:
+    for parent, folders, names in os.walk(folder):
+        # Every import hashes some folders, and their caches hold hundreds of kernels.
+        folders[:] = set(folders) - {"__pycache__"}
+        for name in names:
+            if name.endswith((".py", ".html", ".css", ".js", ".yaml")):
+                yield Path(parent, name)

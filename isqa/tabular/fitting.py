@@ -51,6 +51,7 @@ from isqa.tabular.survival import (
 )
 
 _FOLDS, _FEWEST_ROWS, _TOL, _LEVEL = 10, 5, 1e-6, 0.95
+_GRID_SIZE = 100
 _ROLES = ("weights", "offset", "exposure", "groups", "time", "start", "strata")
 
 
@@ -298,7 +299,7 @@ def _cross_validated(
     kinds |= dict.fromkeys([GAMMA, TWEEDIE], partial(SparseTweedieRegressionCV, power=power))
     kind = kinds.get(label.family, SparseLogisticRegressionCV)
     folds = _folds(label, given.get("groups"))
-    estimator = kind(alphas=100, cv=folds, rule="1se", standardize=True, tol=_TOL)
+    estimator = kind(alphas=_GRID_SIZE, cv=folds, rule="1se", standardize=True, tol=_TOL)
     # With more columns than rows, the end of a longer path seldom fits more than noise.
     estimator._usual_eps = 1e-2 if X.shape[0] < X.shape[1] else 1e-3
     estimator._X_of_fold, estimator._fold_models = of_fold if any(has_missing) else None, []

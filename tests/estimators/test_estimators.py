@@ -31,8 +31,9 @@ TIGHT = {"tol": 1e-11, "max_iter": 100_000}
 
 
 def _quick(kind):
-    is_slow = re.fullmatch("(MCP|Multi|SparseTweedie).*CV", kind.__name__)
-    return kind(alphas=10) if is_slow else kind()
+    """A short grid, since each value of it costs a millisecond in each of some hundred fits."""
+    is_slow = kind.__name__.endswith("CV") and "alphas" in kind().get_params()
+    return kind(alphas=10) if is_slow and not re.search("Graph|Logistic", kind.__name__) else kind()
 
 
 # Cox's y has two fields, which these checks do not know. test_survival.py runs them with such a y.

@@ -39,7 +39,9 @@ def results(tmp_path_factory):
     X, y = classification(rows=200)
     np.savetxt(folder / "my data.csv", np.column_stack([y, X]), delimiter=",")
     (folder / "study.yaml").write_text(yaml.safe_dump(STUDY, sort_keys=False))
-    assert main(["run", str(folder / "study.yaml"), "--config", "offline=true"]) == 0
+    assert (
+        main(["run", str(folder / "study.yaml"), "--config", "offline=true", "retime=false"]) == 0
+    )
     return folder
 
 

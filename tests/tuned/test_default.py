@@ -85,5 +85,6 @@ def test_groups_of_nearly_equal_columns_in_wide_data_reach_their_optimality_cond
     psi = lam * isqa.GroupL2(groups)
     result = isqa.solve(isqa.Problem(isqa.LeastSquares(X, y), psi), max_iter=30)
     norms = np.linalg.norm((X.T @ (X @ result.x - y))[groups], axis=1)
-    assert result.status == "converged" and norms.max() <= 1.001 * lam
+    assert result.status == "converged"
+    assert norms.max() <= 1.001 * lam
     assert norms[result.x[groups].any(axis=1)] == pytest.approx(lam, 1e-3)

@@ -63,9 +63,10 @@ def common_error(*runs: pd.DataFrame) -> float:
 
 def costs(column: str, level: float, *runs: pd.DataFrame) -> list[float]:
     """Return each run's median cost to the error `level`. `column` is "iteration" or "seconds"."""
-    if not all(first_within(run, level)["iteration"].all() for run in runs):
+    reached = [first_within(run, level) for run in runs]
+    if not all(rows["iteration"].all() for rows in reached):
         raise TooShortError("a run got no further than its start")
-    return [float(first_within(run, level)[column].median()) for run in runs]
+    return [float(rows[column].median()) for rows in reached]
 
 
 def rates(run: pd.DataFrame, level: float) -> tuple[float, float, float]:

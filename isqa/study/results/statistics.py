@@ -46,7 +46,9 @@ def without_restarts(runs: pd.DataFrame) -> pd.DataFrame:
 
 def first_within(trace: pd.DataFrame, level: float) -> pd.DataFrame:
     """Return each repeat's first row with a relative error of at most `level`."""
-    return trace[trace["relative_error"] <= level].drop_duplicates("repeat")
+    within = np.flatnonzero(trace["relative_error"].to_numpy(float) <= level)
+    _, firsts = np.unique(trace["repeat"].to_numpy()[within], return_index=True)
+    return trace.iloc[np.sort(within[firsts])]
 
 
 def steps_of(iterations: pd.DataFrame) -> pd.DataFrame:

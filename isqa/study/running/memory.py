@@ -4,7 +4,9 @@ import ctypes
 import gc
 import math
 import re
+import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 
@@ -15,6 +17,7 @@ class PeakMemory:
         self._before = math.nan
         with suppress(OSError, AttributeError):
             gc.collect()
+            _freeze_once_for(len(sys.modules))
             # Return freed memory to the system, or this run could reuse it without being charged.
             ctypes.CDLL(None).malloc_trim(0)
             Path("/proc/self/clear_refs").write_text("5")
@@ -22,6 +25,12 @@ class PeakMemory:
 
     def bytes(self) -> float:
         return math.nan if math.isnan(self._before) else max(_peak() - self._before, 0.0)
+
+
+@cache
+def _freeze_once_for(modules: int) -> None:
+    """Spare later collections the modules imported so far. They would take longer than a small run."""
+    gc.freeze()
 
 
 def _peak() -> float:
