@@ -87,8 +87,7 @@ def written(columns, dialect):
 
 @settings(max_examples=40, suppress_health_check=list(HealthCheck))
 @given(KINDS, st.integers(20, 60), st.integers(0, 10**6), DIALECTS)
-def test_a_dialect_changes_no_model_and_loses_no_row(run, monkeypatch, kinds, rows, seed, dialect):
-    monkeypatch.setattr("isqa.tabular.fitting._GRID_SIZE", 12)  # For speed alone.
+def test_a_dialect_changes_no_model_and_loses_no_row(run, kinds, rows, seed, dialect):
     columns, words = drawn(kinds, rows, seed), ("fit", "DATA", "--label", "y", "--json")
     clean = json.loads(run(written(columns, CLEAN), *words).out)
     printed = run(written(columns, dialect), *words, status=None)

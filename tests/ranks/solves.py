@@ -45,7 +45,7 @@ def with_factors(_):
     for X, y in (dense_like(12_000, features=1500), click_like(100_000, features=2**16)):
         own = slice(comm.rank, None, comm.size)
         spread = isqa.solve(isqa.l1_logistic(isqa.shard(X[own], comm), y[own], intercept=True))
-        alone = isqa.solve(isqa.l1_logistic(X, y, intercept=True))
+        alone = spread if comm.rank else isqa.solve(isqa.l1_logistic(X, y, intercept=True))
         found.append([spread.trace["hessian_factors"][1], spread.objective / alone.objective])
     return found
 
