@@ -15,7 +15,8 @@ LOOSEST = 3e-3  # The share of λ by which a coordinate may violate its optimali
 class Accuracy:
     """Turns the tolerance on the gap into one on each coordinate of the subproblem.
 
-    One problem stands for all K. Its loss is at `point`, and `penalty` is its ψ(x).
+    The first unproven problem sets that tolerance for all K. Its loss is at `point`, and `penalty` is
+    its ψ(x).
     """
 
     def __init__(self, screening: Screening, has_gap: bool) -> None:

@@ -5,8 +5,8 @@
         repeat:  loss derivatives  ->  subproblem  ->  line search  ->  duality gap on all columns
 
 Each array has a row for each problem, so one pass over X and one call serve them all. The first model
-at a λ is centred on the prediction. Its own derivatives at x + d are the dual candidate, whose gap is
-about the true error. So most values of λ take one iteration.
+at a λ is centred on the prediction. The dual candidate is the model's derivative in the predictions,
+u = ℓ′ + ℓ″·Xd. Its gap is about the true error, so most values of λ take one iteration.
 """
 
 import math
@@ -41,8 +41,8 @@ _MOST_FREE = (
 )
 _PATIENCE = 5  # A problem falls back to `solve` after so many iterations that do not halve its gap.
 _TIGHTENING = 0.4  # Each further iteration at one λ multiplies the subproblem's tolerance by this.
-# Columns join early if they would enter by this share of λ: without Gram matrices, and with them.
-_SPARE = {False: 0.9, True: 0.6}
+# A column joins the working set early if it would enter by this share of λ.
+_EARLY, _EARLY_WITH_GRAMS = 0.9, 0.6
 
 Outcome = TypeVar("Outcome")
 
@@ -133,16 +133,19 @@ class Driver:
             screening.thresholds[:] = 0
         for iteration in range(tuning().iterations_at_one_lambda):
             psi, lead = screening.psi.scaled(lam), problems[0]
-            current = self.points[lead], psi.value(start[lead, screening.intercepts :]), tol
+            point, penalty = self.points[lead], psi.value(start[lead, screening.intercepts :])
             if self._f.couples_rows and self.has_gap:
                 # Scaling a dual point of Cox's loss widens the gap much, so aim at one that needs none.
-                # A λ that is lower by a quarter of the allowed error leaves that room.
-                psi = psi.scaled(1 - Accuracy.share(*current) / (4 + iteration))
+                # A λ that is lower by a quarter of the allowed error leaves that room. Further
+                # iterations are more accurate, and need less.
+                psi = psi.scaled(1 - Accuracy.share(point, penalty, tol) / (4 + iteration))
             # A further iteration costs half of a whole one, and the rest in proportion to its problems.
             wasted = (1 + problems.size / self.all.size) / 2 * (iteration > 0)
             self._hessians.update(centres, wasted, np.count_nonzero(self.x[lead]) / self.x.shape[1])
             model = start[problems], centre[problems], self._gradient(problems, centres, iteration)
-            allowed = self._accuracy.allowed(lead, psi, *current) * _TIGHTENING**iteration
+            allowed = (
+                self._accuracy.allowed(lead, psi, point, penalty, tol) * _TIGHTENING**iteration
+            )
             self._seed += 1
             new, self.sweeps[problems] = subproblem.solved(
                 self._hessians,
@@ -247,6 +250,7 @@ class Driver:
             x, old, end, z = self.x[k], self.points[k], trial, point.predictions
             delta = slope + (penalty := psi.change(x[first:], end[first:]))
             self.step_sizes[k], noise = 0.0, ROUNDING * abs(old.net_value)
+            # Without a predicted descent, only the full step is tried.
             for alpha in _STEP._alphas(_SHORTEST_STEP if delta < 0 else 0.9):
                 if alpha < 1:
                     trial = x + alpha * (end - x)
@@ -286,7 +290,7 @@ class Driver:
 
         def dual(index: int) -> Any:
             derivatives = candidate(k := problems[index])
-            self._duals[k] = own = self.has_gap and gaps.dual(index, derivatives)
+            self._duals[k] = own = gaps.dual(index, derivatives) if self.has_gap else None
             screening.derivatives[index] = own.derivatives if own else derivatives
             return own
 
@@ -307,7 +311,8 @@ class Driver:
 
     def _include(self, wanted: Array, lam: float) -> None:
         """Add the `wanted` coordinates. Gram matrices must then be formed anew, so with them add more."""
-        if self.screening.include(wanted, lam * _SPARE[self._hessians.is_formed]):
+        share = _EARLY_WITH_GRAMS if self._hessians.is_formed else _EARLY
+        if self.screening.include(wanted, lam * share):
             more = np.zeros((len(self.x), self.screening.coordinates.size - self.x.shape[1]))
             self.x, self._x_before = np.hstack([self.x, more]), np.hstack([self._x_before, more])
 

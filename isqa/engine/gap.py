@@ -11,7 +11,7 @@ import numpy as np
 
 from isqa.engine.screening import Screening
 from isqa.linalg.operators.systems import semidefinite_solver
-from isqa.problems.regularizers.assembled.penalty import padded
+from isqa.problems.regularizers.assembled.penalty import rounded_up
 from isqa.problems.smooth.data_term import DataPoint
 from isqa.problems.smooth.term import DualPoint, SmoothTerm
 from isqa.runtime.arrays import EPSILON, Array, Indices, Vector
@@ -71,7 +71,10 @@ class Gaps:
         self._free = np.flatnonzero(self._is_flat(zero := np.zeros(x.shape[1]), zero))
 
     def dual(self, k: int, candidate: Array) -> DualPoint:
-        """A dual point near the `candidate`, moved by Newton steps until X′u is 0 where ψ is flat."""
+        """A dual point near the `candidate`, moved by Newton steps until X′u is 0 where ψ is flat.
+
+        Here and below, k is a place among this object's problems.
+        """
         point, free, screening = self._points[k], self._free, self._screening
         dual = point.dual_near(candidate)
         if free.size == screening.intercepts and dual.is_balanced():
@@ -102,7 +105,10 @@ class Gaps:
     ) -> tuple[list[float], list[float]]:
         """Each problem's gap, and the part of it that a more accurate subproblem would remove.
 
-        `v` is −X′u on the working set, and λ = `outside` holds all else at 0.
+        `v` is −X′u on the working set. `outside` is the least λ that keeps all other columns at 0.
+        With the scale s ≥ 1 that makes v/s feasible, the gap is |F − D| + the allowance, where
+
+            D = −ℓ*(u/s) − ψ*(v/s) − Σ |vⱼ|·|xⱼ| over the coordinates in which ψ is flat.
         """
         screening, x, free, points = self._screening, self._x, self._free, self._points
         leftovers = np.abs(v[:, free])
@@ -140,7 +146,7 @@ class Gaps:
     def _scaled(self, v: Vector, outside: float) -> tuple[float, float]:
         """The least s ≥ 1 at which ψ*(v/s) is finite on all coordinates, and that value."""
         first, least = self._screening.intercepts, outside / self._lam
-        scale = padded(max(self._psi.excess(v[first:]), least * (1 + 2 * EPSILON)))
+        scale = rounded_up(max(self._psi.excess(v[first:]), least * (1 + 2 * EPSILON)))
         return scale, self._psi.conjugate(v[first:] / scale)
 
     def residuals(self, gradients: Array, outside: float) -> list[float]:
@@ -164,7 +170,11 @@ class Gaps:
 def _with_a_rounded_intercept(
     difference: float, point: DataPoint, columns: Indices, sizes: Vector
 ) -> float:
-    """Widen the gap `difference` by the rounding of the user's intercept, which absorbs large means."""
+    """Widen the gap `difference` by the rounding of the user's intercept, which absorbs large means.
+
+    Moving the intercept by e changes F by at most 2·√(gap·c) + c, for c = ½ e² Σ ℓ″. So the new gap is
+    (√gap + √c)².
+    """
     origin = point.term.origin
     assert origin
     at = np.flatnonzero(np.isin(columns, origin.columns))

@@ -88,11 +88,11 @@ class Hessians:
         )
         by_columns = 2 * density * entries * per_entry + count * screening.rows * COSTS.vector
         by_grams = density * count * size * (grams.size * COSTS.vector + COSTS.row)
-        # On columns Cox's B is only a diagonal, which costs about one more iteration.
+        # On columns Cox's B is only a diagonal, which costs about three more iterations.
         saving = (
             self.sweeps * (by_columns - by_grams)
             + 3 * entries * per_entry
-            + iteration * f.couples_rows
+            + 3 * iteration * f.couples_rows
         )
         self._waste += wasted * iteration * (not f.quadratic)
         forming = grams.cost(entries)

@@ -31,7 +31,8 @@ class Screening:
         self.width, self.intercepts = math.prod(problem.f.shape[1:]), problem.f.intercepts
         self._units, self._count = units, count
         self.coordinates, self.products = np.empty(0, np.intp), [np.empty(0)] * count
-        self.multiples = np.empty(0)  # What the inner solver has learnt of each group's curvature.
+        # A group's step uses diag(H) times this factor, which the inner solver finds by backtracking.
+        self.multiples = np.empty(0)
         self._outside, self.rows = np.ones(problem.size, bool), columns.data.shape[0]
         self._padded = lanes.zeros((count * self.width, columns.height))
         # By problem, output and row. The driver writes them here, where the products read them.

@@ -70,3 +70,15 @@ def test_a_tiny_multinomial_loss_keeps_its_digits():
     problem = isqa.Problem(isqa.MultinomialLogistic(np.eye(3).repeat(9, 0), np.arange(3).repeat(9)))
     expected = 27 * np.log1p(2 * np.exp(-30.0))
     assert problem.objective(30 * np.eye(3) + 5) == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.mark.filterwarnings("ignore::isqa.ConvergenceWarning")
+@pytest.mark.parametrize("rows", [10_000, 200_000])
+def test_the_gap_covers_the_rounding_of_a_long_sum_of_equal_losses(rows):
+    X = np.where(np.arange(rows) % 2, 1.0, -1.0)[:, None]
+    y, lam = 0.01 * X[:, 0] + 0.3, rows / 200
+    problem = isqa.Problem(isqa.LeastSquares(X, y), isqa.L1(lam))
+    for result in isqa.solve(problem, tol=1e-14), isqa.path(problem, [1.0], tol=1e-14).results[0]:
+        x = Fraction(result.x[0])
+        true = rows * sum((Fraction(X[i, 0]) * x - Fraction(y[i])) ** 2 for i in (0, 1)) / 4
+        assert abs(Fraction(result.objective) / (true + Fraction(lam) * abs(x)) - 1) <= result.gap

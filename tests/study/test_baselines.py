@@ -38,7 +38,8 @@ def test_it_reaches_the_optimum_of_cvxpy(name, seed, loss, layout):
     rng, w, b = np.random.default_rng(seed), cp.Variable(6), cp.Variable()
     data, y = rng.standard_normal((40, 6)) + 99 * np.eye(6)[0], rng.choice([-1.0, 1], 40)
     best = cp.Problem(cp.Minimize(LOSSES[loss](data @ w + b, y) + cp.norm1(w))).solve(cp.CLARABEL)
-    if name in ("fista", "sparsa"):  # They see the user's columns, which must not have large means.
+    # Only these centre the columns. For any other, the columns must not have large means.
+    if name not in ("cd", "anderson-cd", "ista", "newglmnet"):
         data -= data.mean(axis=0)
     problem = isqa.Problem(loss(layout(data), y, intercept=True), isqa.L1())
     if name in BASELINES:

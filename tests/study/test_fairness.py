@@ -4,6 +4,7 @@ import html
 import os
 import re
 import shutil
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ from driver import run as run_here
 from driver import run_study
 
 from isqa.cli import main
+from isqa.papers import completed
+from isqa.study.workflow.plan import make_plan
 
 rng = np.random.default_rng(0)
 X = rng.standard_normal((100, 10))
@@ -147,6 +150,17 @@ def test_dry_run_says_which_runs_remain(done, capfd):
     said = capfd.readouterr().err
     assert re.search(r"\d runs remain, of 9", said)
     assert "ista on d, l1-logistic, C = 2" in said
+    assert re.search(r"\d of 9 runs are new, or have new settings", said)
+
+
+def test_a_second_call_says_why_it_redoes_runs(tmp_path):
+    code = "def mine(problem):\n    yield [0.0] * problem.size\n"
+    study = {"datasets": {"d": {"bundled": "breast-cancer"}}, "repeats": 1}
+    run_here(tmp_path, study | {"methods": {"mine": {"use": "mine.py:mine"}, "a": "default"}}, code)
+    (tmp_path / "mine.py").write_text(code + "# edited\n")
+    with chdir(tmp_path):
+        said = make_plan({"study": "study.yaml", "offline": True}, [tmp_path], completed).notices(1)
+    assert "1 run is redone, since your code or a library has changed." in said
 
 
 SOLVERS = '''

@@ -142,7 +142,7 @@ class Risks(DataPoint):
         return Operator.of(core, self.x.size)
 
     @property
-    def _roundings(self) -> float:  # type: ignore[override]
+    def _roundings(self) -> float:
         return float(4 + self.derivatives.size**0.5)
 
     @property

@@ -199,7 +199,11 @@ class DataPoint(Point):
     predictions: Array
     derivatives: Array  # The loss derivatives ∇ℓ in the predictions, including the rows' weights.
     curvatures: Array  # The diagonal of ∇²ℓ, or a diagonal that bounds ∇²ℓ from above.
-    _roundings = 1.0  # The relative rounding error of `net_value`, in multiples of ε.
+
+    @property
+    def _roundings(self) -> float:
+        """The relative rounding error of `net_value` in multiples of ε. It is a sum over the rows."""
+        return 1 + math.sqrt(self.term.data.all_rows) / 4
 
     @abstractmethod
     def derivatives_change(self, moved: Array) -> Array:

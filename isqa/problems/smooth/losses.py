@@ -10,11 +10,14 @@ To add a loss ℓ(z, y) of a prediction z and a target y, with `SquaredHinge` as
    `nearest_slopes`, the projection of the loss derivatives onto its domain. `linear.py` states both.
 4. Set the flags that apply: `quadratic`, `has_kinks` if ℓ″ jumps, `attains_zero = False` if ℓ only tends
    to its infimum, and `_of_residuals` if ℓ depends on z − y alone.
-5. Export the class from `isqa/__init__.py`, and name each argument in its docstring.
-6. To let a study name it, add it to `study/config/problems.py`, `workflows/study.schema.yaml` and the manual.
-   The baseline `cd` needs it in both places in `linalg/descent/cyclic.py`.
-7. Add it to `tests/problems/test_against_cvxpy.py` and `tests/campaign/cases.py`. A wrong conjugate shows
-   there as a solve that stalls or is falsely proven. To check it directly: ℓ(z) + ℓ*(ℓ′(z)) = z·ℓ′(z).
+5. Export the class from `isqa/__init__.py`, name each argument in its docstring, and run `make docs`.
+   List it in `docs/solve.md`.
+6. To let a study name it, add its name to `_REGRESSION` or `CLASSIFICATION` in `study/config/problems.py`,
+   and any parameter to `_LOSSES_OF_SETTING`. Add both to `workflows/study.schema.yaml` and `docs/studies.md`.
+   For the baseline `cd`, add it to `LARGEST_CURVATURE` and `_derivative` in `linalg/descent/cyclic.py`.
+7. Add it to `tests/problems/test_against_cvxpy.py`. For the campaign, add it to `MORE_LOSSES` in
+   `tests/campaign/cases.py`, and write it independently in `truth.py` there. A wrong conjugate shows as a
+   solve that stalls or is falsely proven. To check it directly: ℓ(z) + ℓ*(ℓ′(z)) = z·ℓ′(z).
 
 A nonconvex loss, such as `StudentT`, subclasses `LinearModel` and sets `convex = has_dual = False`. In
 place of step 3, it overrides `convex_curvatures`.

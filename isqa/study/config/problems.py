@@ -51,7 +51,7 @@ _REGRESSION: dict[str, Any] = {
     **{TWEEDIE: partial(Tweedie, power=1.5), GAMMA: partial(Tweedie, power=2), COX: _cox},
     TASKS: losses.LeastSquares,
 }
-_LOSS_OF_SETTING = {"delta": "huber", "nu": "student-t", "power": TWEEDIE, "ties": COX}
+_LOSSES_OF_SETTING = {"delta": ["huber"], "nu": ["student-t"], "power": [TWEEDIE], "ties": [COX]}
 _HARNESS_KEYS = ("use", "path", "study_seed")  # These are not passed to a user's function.
 
 
@@ -100,7 +100,7 @@ class Instance:
             return squared_hinge_dual(self.X, self.y, self.C)
         if name == GRAPH:
             return graphical_lasso(self.correlations, 1 / self.C)
-        options = {key: entry[key] for key in _LOSS_OF_SETTING.keys() & entry.keys()}
+        options = {key: entry[key] for key in _LOSSES_OF_SETTING.keys() & entry.keys()}
         options |= {"intercept": entry.get("intercept", False), "weights": self.row_weights}
         if name in CLASSIFICATION:
             options["C"] = self.C
@@ -195,7 +195,7 @@ def settings_of(entry: dict[str, Any]) -> dict[str, Any]:
     A named problem's C and row weights are passed separately.
     """
     if "use" not in entry:
-        return {key: entry[key] for key in (*_LOSS_OF_SETTING, "regularizer") if key in entry}
+        return {key: entry[key] for key in (*_LOSSES_OF_SETTING, "regularizer") if key in entry}
     taken = (*_HARNESS_KEYS, *(["C"] if "path" in entry else []))
     return {key: value for key, value in entry.items() if key not in taken}
 
@@ -220,8 +220,9 @@ def check_problem(entry: dict[str, Any], folder: Path) -> None:
     lacking = {DUAL: ["intercept", "weights", "path"], GRAPH: ["intercept", "weights", "x0"]}
     for key in entry.keys() & (lacking | {COX: ["intercept"]}).get(name, ()):
         raise ValueError(f"{name} takes no `{key}`")
-    for key in (key for key, loss in _LOSS_OF_SETTING.items() if key in entry and name != loss):
-        raise ValueError(f"`{key}` is a setting of {_LOSS_OF_SETTING[key]}, not of {name}")
+    for key, takers in _LOSSES_OF_SETTING.items():
+        if key in entry and name not in takers:
+            raise ValueError(f"`{key}` is a setting of {' and '.join(takers)}, not of {name}")
     for key, word in {"weights": "balanced", "x0": "random"}.items():
         if isinstance(entry.get(key), str) and entry[key] != word:
             use(entry[key], folder)

@@ -100,7 +100,7 @@ def fault_of(output: str, stamp: str = "") -> str | None:
 
 
 def why_redone(output: str, causes: dict[str, str]) -> str:
-    """Return why a finished run is out of date, or "" if it was never made.
+    """Return why a finished run is out of date, or "" if it was never made with these settings.
 
     `causes` has a hash of each thing that its stamp covers, by the name that the user is given.
     """
@@ -109,7 +109,8 @@ def why_redone(output: str, causes: dict[str, str]) -> str:
         return "it waited for a processor"
     changed = [name for name, own in causes.items() if sealed.get("causes", {}).get(name) != own]
     changed += [path for path, sha in sealed.get("inputs", {}).items() if _checksum_of(path) != sha]
-    return f"{changed[0]} has changed" if sealed and changed else ""
+    verb = "has" if len(changed) == 1 else "have"
+    return f"{' and '.join(changed)} {verb} changed" if sealed and changed else ""
 
 
 def sealed_with(output: str) -> list[str]:

@@ -28,6 +28,7 @@ from isqa.study.workflow.checksums import (
     discard,
     fault_of,
     reopen_disturbed,
+    sealed_with,
     why_redone,
     withdraw_stale_report,
 )
@@ -236,6 +237,10 @@ class Plan:
             for why, count in reasons.items()
             if why
         ]
+        # Settings are part of a record's name, so a run with new ones has no earlier record.
+        new = sum(not sealed_with(job["output"]) for _, job in pending)
+        if new and Path(layout.TABLE_FILES[0]).exists():
+            redone.append(f"{new} of {len(self.runs)} runs are new, or have new settings.")
         return (
             missing
             + damaged

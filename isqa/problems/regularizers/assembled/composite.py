@@ -12,7 +12,12 @@ import scipy.sparse as sp
 from isqa.linalg.operators.operator import Operator
 from isqa.problems.regularizers.assembled.admm import ADMM
 from isqa.problems.regularizers.assembled.directions import Directions
-from isqa.problems.regularizers.assembled.penalty import Minorant, Penalty, SimplePenalty, padded
+from isqa.problems.regularizers.assembled.penalty import (
+    Minorant,
+    Penalty,
+    SimplePenalty,
+    rounded_up,
+)
 from isqa.runtime.arrays import Array, Vector
 
 # The domain counts as empty after this many rounds of alternating projections.
@@ -106,7 +111,7 @@ class Composite(Penalty):
     def scaled_conjugate(self, x: Vector, v: Vector, split: Split | None) -> tuple[float, float]:
         """Return a scale s and a bound on ψ*(v/s), using ψ*(v) ≤ Σ h*(y) for any y with K′y = v."""
         y = self._decomposed(v, self._or_zero(x, split))
-        scale = padded(max(h.excess(part) for h, part in self.each(y)))
+        scale = rounded_up(max(h.excess(part) for h, part in self.each(y)))
         return scale, sum(h.conjugate(part) for h, part in self.each(y / scale))
 
     def dual_norm(self, v: Vector) -> float:

@@ -128,7 +128,7 @@ class SimplePenalty(Penalty):
         return self.space.dot(slope, step) + self.change(x, new), self.space.dot(step, step)
 
     def scaled_conjugate(self, x: Vector, v: Vector, split: Any) -> tuple[float, float]:
-        scale = padded(self.excess(v))
+        scale = rounded_up(self.excess(v))
         return scale, self.conjugate(v / scale)
 
     def flat_directions(self, x: Vector, v: Vector, split: Any) -> Directions | None:
@@ -192,6 +192,6 @@ class BlockPenalty(SimplePenalty):
         """
 
 
-def padded(scale: float) -> float:
+def rounded_up(scale: float) -> float:
     """Enlarge a `scale` above 1 slightly, so that rounding cannot leave v/scale outside the dual ball."""
     return scale * (1 + 2 * EPSILON) if scale > 1 else scale
