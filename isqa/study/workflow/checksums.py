@@ -108,6 +108,9 @@ def why_redone(output: str, causes: dict[str, str]) -> str:
     if sealed.get("code") == _AGAIN:
         return "it waited for a processor"
     changed = [name for name, own in causes.items() if sealed.get("causes", {}).get(name) != own]
+    changed = (
+        changed[:-1] or changed
+    )  # The last cause is the whole stamp, which any other changes too.
     changed += [path for path, sha in sealed.get("inputs", {}).items() if _checksum_of(path) != sha]
     verb = "has" if len(changed) == 1 else "have"
     return f"{' and '.join(changed)} {verb} changed" if sealed and changed else ""
