@@ -118,7 +118,6 @@ def batches_of(
             "isqa's source": solver_hash(),
             "the data set": data[dataset.key]["stamp"],
             "your code or a library": _stamped(job["uses"])["stamp"],
-            "a setting": job["stamp"],
         }
         if study.is_for_tuning(dataset) and not task.replicate:
             trials.setdefault(task.method, []).append(job)

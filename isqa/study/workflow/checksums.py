@@ -99,18 +99,18 @@ def fault_of(output: str, stamp: str = "") -> str | None:
     return None
 
 
-def why_redone(output: str, causes: dict[str, str]) -> str:
+def why_redone(output: str, stamp: str, causes: dict[str, str]) -> str:
     """Return why a finished run is out of date, or "" if it was never made with these settings.
 
-    `causes` has a hash of each thing that its stamp covers, by the name that the user is given.
+    `causes` has a hash of each thing but the settings that its `stamp` covers, by the name that the user
+    is given.
     """
     sealed = _read_seal(output)
     if sealed.get("code") == _AGAIN:
         return "it waited for a processor"
     changed = [name for name, own in causes.items() if sealed.get("causes", {}).get(name) != own]
-    changed = (
-        changed[:-1] or changed
-    )  # The last cause is the whole stamp, which any other changes too.
+    if not changed and sealed.get("code") != stamp:
+        changed = ["a setting"]
     changed += [path for path, sha in sealed.get("inputs", {}).items() if _checksum_of(path) != sha]
     verb = "has" if len(changed) == 1 else "have"
     return f"{' and '.join(changed)} {verb} changed" if sealed and changed else ""

@@ -231,7 +231,9 @@ class Plan:
         ]
         remaining = [f"{len(pending)} runs remain, of {len(self.runs)}{':' if pending else '.'}"]
         remaining += [f"  {progress.title_of(job)}" for _, job in pending]
-        reasons = Counter(why_redone(job["output"], job["causes"]) for _, job in pending)
+        reasons = Counter(
+            why_redone(job["output"], job["stamp"], job["causes"]) for _, job in pending
+        )
         redone = [
             f"{count} {'run is' if count == 1 else 'runs are'} redone, since {why}."
             for why, count in reasons.items()
